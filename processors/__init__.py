@@ -1,0 +1,1 @@
+"""halfhour: an event-driven calculator for Great Britain's electricity settlement."""

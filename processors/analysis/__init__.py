@@ -1,0 +1,1 @@
+"""Replay, compare, explain and reconcile."""

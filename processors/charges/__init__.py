@@ -1,0 +1,1 @@
+"""Supplier Charges and their statements."""

@@ -1,0 +1,30 @@
+"""The `halfhour` command."""
+
+import importlib
+import pkgutil
+
+import click
+
+from processors import cli
+from processors.market.errors import HalfhourError
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except HalfhourError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(error.exit_status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="halfhour", prog_name="halfhour")
+def main() -> None:
+    """Calculate Great Britain's electricity settlement from flows. Start with `halfhour demo`."""
+
+
+for _module in pkgutil.iter_modules(cli.__path__):
+    if _module.name != "main":
+        for _command in getattr(importlib.import_module(f"{cli.__name__}.{_module.name}"), "COMMANDS", ()):
+            main.add_command(_command)

@@ -1,0 +1,1 @@
+"""Energy Indebtedness and Credit Cover."""

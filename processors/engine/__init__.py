@@ -1,0 +1,1 @@
+"""What every processor shares: keyed state, jobs, and publishing only what changed."""

@@ -1,0 +1,1 @@
+"""Reading flows from users' files, and writing results to files."""

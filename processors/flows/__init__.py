@@ -1,0 +1,1 @@
+"""The wire contract, and the intake that validates and routes flows."""

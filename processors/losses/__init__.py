@@ -1,0 +1,1 @@
+"""F factors and Transmission Loss Multipliers."""

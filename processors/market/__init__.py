@@ -1,0 +1,1 @@
+"""What every rule shares: days, quantities, flows, registration and dated parameters."""

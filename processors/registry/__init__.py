@@ -1,0 +1,1 @@
+"""What is reported from standing data: hedging terms, their audit trail, and the calendar."""

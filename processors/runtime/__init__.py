@@ -1,0 +1,1 @@
+"""What drives the processors: Kafka workers, or one process."""

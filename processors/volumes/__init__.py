@@ -1,0 +1,1 @@
+"""Supplier volumes: meter readings, volume allocation and interim estimates."""
