@@ -1,0 +1,6 @@
+"""Real Apache Kafka on loopback, with no Docker and no Java to install."""
+
+from processors.runtime.broker.errors import BrokerError
+from processors.runtime.broker.local import LocalBroker
+
+__all__ = ["BrokerError", "LocalBroker"]
