@@ -28,6 +28,7 @@ def docker_broker():
     from testcontainers.core.wait_strategies import LogMessageWaitStrategy
 
     port = free_port()
-    container = DockerContainer(IMAGE).with_envs(**container_environment(port)).with_bind_ports(9092, (LOOPBACK, port))
+    container = DockerContainer(IMAGE).with_envs(**container_environment(port))
+    container.ports["9092"] = (LOOPBACK, port)  # with_bind_ports would publish it on every interface.
     with container.waiting_for(LogMessageWaitStrategy("Kafka Server started")):
         yield SimpleNamespace(bootstrap=f"{LOOPBACK}:{port}")
