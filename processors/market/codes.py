@@ -1,0 +1,27 @@
+"""The market's fixed vocabularies."""
+
+RUN_TYPES = ("II", "SF", "R1", "R2", "R3", "RF", "DF")
+"""Earliest first."""
+
+GSP_GROUPS = ("_A", "_B", "_C", "_D", "_E", "_F", "_G", "_H", "_J", "_K", "_L", "_M", "_N", "_P")
+"""In the order of their transmission loss zones, 1 to 14."""
+
+UNIT_TYPES = ("T", "E", "I", "G", "S", "V")
+SUPPLIER_TYPES = ("G", "S")
+
+SP08_SERIALS = ("SP08a", "SP08b", "SP08c")
+DAY_SERIALS = ("SP01", "SP02", "SP04")
+SERIALS = DAY_SERIALS + SP08_SERIALS
+
+AGENTS = ("collector", "aggregator", "CDCA", "SVAA", "SAA")
+"""In the order in which their work for a run falls due."""
+
+CDCA = "CDCA"
+"""The sender of CVA volumes."""
+INTERCONNECTORS = "INTERCONNECTORS"
+"""The sender of a flow that holds every interconnector's volumes."""
+
+
+def runs_before(run_type: str) -> tuple[str, ...]:
+    """Latest first."""
+    return RUN_TYPES[: RUN_TYPES.index(run_type)][::-1]

@@ -1,0 +1,87 @@
+"""Settlement Days, their periods, seasons and months."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from processors.market.quantities import Ints
+
+LONDON = ZoneInfo("Europe/London")
+HALF_HOUR = timedelta(minutes=30)
+ORDINARY_PERIODS = 48
+SEASONS = ("spring", "summer", "autumn", "winter")
+
+
+def start_of(day: date) -> datetime:
+    """Local midnight, in UTC."""
+    return datetime.combine(day, time(), LONDON).astimezone(UTC)
+
+
+@lru_cache(maxsize=4096)
+def periods_in(day: date) -> int:
+    return (start_of(day + timedelta(days=1)) - start_of(day)) // HALF_HOUR
+
+
+def describe_length(day: date) -> str:
+    periods = periods_in(day)
+    why = {46: " (clocks go forward)", 50: " (clocks go back)"}.get(periods, "")
+    return f"{day} has {periods} periods{why}"
+
+
+def is_clock_change(day: date) -> bool:
+    return periods_in(day) != ORDINARY_PERIODS
+
+
+def period_start(day: date, period: int) -> datetime:
+    """Local time with its offset, so that the hour that repeats in October can be told apart."""
+    return (start_of(day) + (period - 1) * HALF_HOUR).astimezone(LONDON)
+
+
+def clock_periods(day: date) -> Ints:
+    """For each of the day's periods, the zero-based period of a 48-period day with the same clock time [ours]."""
+    ordinary = np.arange(ORDINARY_PERIODS)
+    match periods_in(day):
+        case 46:
+            return np.concatenate([ordinary[:2], ordinary[4:]])
+        case 50:
+            return np.concatenate([ordinary[:4], ordinary[2:]])
+        case _:
+            return ordinary
+
+
+def season_of(day: date) -> str:
+    """BSC Seasons start on 1 March, 1 June, 1 September and 1 December."""
+    return SEASONS[(day.month - 3) % 12 // 3]
+
+
+def local_date(moment: datetime) -> date:
+    return moment.astimezone(LONDON).date()
+
+
+def days_between(first: date, last: date) -> list[date]:
+    """Both ends included."""
+    return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
+
+
+def month_of(day: date) -> str:
+    return day.isoformat()[:7]
+
+
+def first_day(month: str) -> date:
+    return date.fromisoformat(f"{month}-01")
+
+
+def last_day(month: str) -> date:
+    return first_day(add_months(month, 1)) - timedelta(days=1)
+
+
+def add_months(month: str, count: int) -> str:
+    year, index = divmod(int(month[:4]) * 12 + int(month[5:7]) - 1 + count, 12)
+    return f"{year:04}-{index + 1:02}"
+
+
+def financial_year(day: date) -> int:
+    """The year in which the day's BSC Year began, on 1 April."""
+    return day.year - (day.month < 4)

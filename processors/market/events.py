@@ -1,0 +1,75 @@
+"""Events: the only way that time enters a calculation."""
+
+from datetime import date, datetime
+
+from processors.market.flows import Flow
+from processors.market.records import Record
+
+
+class Position(Record, frozen=True, kw_only=True):
+    """An offset in one partition of one flow's topic."""
+
+    flow: str
+    partition: int
+    offset: int
+
+
+class Event(Flow, frozen=True, kw_only=True):
+    """Topics are not ordered against each other, so an event says how far each had got when it was published.
+
+    It takes effect once everything before those offsets has been processed.
+    """
+
+    covers: tuple[Position, ...] = ()
+
+    def follows(self, origin: Position) -> bool:
+        # A scenario's overlay has a negative offset: it comes before everything.
+        return origin.offset < 0 or any(
+            (end.flow, end.partition) == (origin.flow, origin.partition) and origin.offset < end.offset
+            for end in self.covers
+        )
+
+
+class Deadline(Record, frozen=True, kw_only=True):
+    settlement_date: date
+    run_type: str
+    agent: str
+
+
+class Deadlines(Event, frozen=True, kw_only=True):
+    """Deadlines that have passed. What is still missing for them is defaulted."""
+
+    name = "deadlines"
+
+    rows: tuple[Deadline, ...]
+
+
+class MonthClose(Event, frozen=True, kw_only=True):
+    """Closes a reporting month and issues its statement."""
+
+    name = "month-closes"
+    identity = ("reporting_month",)
+
+    reporting_month: str
+    closed_at: datetime
+
+
+class Horizon(Event, frozen=True, kw_only=True):
+    """Everything before a month has been archived: drop it, and refuse later flows for it."""
+
+    name = "horizons"
+    identity = ("first_month",)
+
+    first_month: str
+
+
+class Reprocess(Event, frozen=True, kw_only=True):
+    """Try again every calculation that failed on a fault in the program."""
+
+    name = "reprocess"
+
+    reason: str = ""
+
+
+EVENTS = (Deadlines, MonthClose, Horizon, Reprocess)
+"""In the order in which events sent together are published."""

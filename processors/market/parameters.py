@@ -1,0 +1,125 @@
+"""Dated parameters: their names, meanings and defaults."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+from fractions import Fraction
+
+from processors.market.errors import InvalidFlowError, NotCalculableError, did_you_mean
+from processors.market.standing_flows import Parameter
+from processors.market.tables import in_force
+
+ALWAYS = date(1990, 1, 1)
+"""The earliest date that a flow may carry."""
+
+_NUMBER = re.compile(r"-?(\d{1,15}(\.\d{0,18})?|\.\d{1,18}|\d{1,15}/0*[1-9]\d{0,14})", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Kind:
+    expected: str
+    accepts: Callable[[str], object]
+
+
+def _number(least: Fraction | int, most: int) -> Kind:
+    return Kind(
+        f"a number from {float(least):g} to {most:,}",
+        lambda text: _NUMBER.fullmatch(text) and least <= Fraction(text) <= most,
+    )
+
+
+def _one_of(*choices: str) -> Kind:
+    return Kind(" or ".join(choices), choices.__contains__)
+
+
+def _is_date(text: str) -> bool:
+    try:
+        return date.fromisoformat(text).isoformat() == text
+    except ValueError:
+        return False
+
+
+_FRACTION = _number(0, 1)
+_DATE = Kind("a date such as 2004-04-01", _is_date)
+_DAYS = Kind("a whole number of days", re.compile(r"[0-9]{1,5}").fullmatch)
+
+
+@dataclass(frozen=True)
+class Definition:
+    meaning: str
+    kind: Kind
+    defaults: tuple[tuple[date, str], ...] = ()
+
+
+def _always(value: str) -> tuple[tuple[date, str], ...]:
+    return ((date.min, value),)
+
+
+DEFINITIONS = {
+    "alpha": Definition("The share of losses borne by delivering Trading Units", _FRACTION, _always("0.45")),
+    "interconnectors_exempt": Definition(
+        "Whether interconnector units bear no losses",
+        _one_of("true", "false"),
+        ((date.min, "false"), (date(2012, 11, 29), "true")),
+    ),
+    "f_phasing_start": Definition("The first day of P109 hedging", _DATE, _always("2004-04-01")),
+    "f_phasing_end": Definition("The last day of P109 hedging", _DATE, _always("2019-03-31")),
+    "gamma": Definition("P109's run-down of supplier hedges; unset, it falls by 1/15 a year", _FRACTION),
+    "ii_method": Definition(
+        "How supplier volumes are found for the II run",
+        _one_of("scaled", "gross", "allocated"),
+        ((date.min, "scaled"), (date(2011, 11, 3), "allocated")),
+    ),
+    "p157_start_date": Definition("The cutover to P157; the default is illustrative", _DATE, _always("2005-01-01")),
+    "p157_option": Definition("Which of P157's options applies", _one_of("1", "2"), _always("1")),
+    "cap_factor": Definition("P157's Cap Factor", _FRACTION, _always("0.01")),
+    "spdf": Definition("The Supplier Payment Disbursement Factor", _FRACTION, _always("0.9")),
+    "sp01_active_period_days": Definition("Days after a month in which an SP01 return is charged", _DAYS),
+    "sp02_active_period_days": Definition("Days after a month in which an SP02 return is charged", _DAYS),
+    "credit_assessment_price": Definition("The Credit Assessment Price, in £/MWh", _number(Fraction(1, 100), 100_000)),
+    "national_monthly_cap": Definition("The cap on a month's Supplier Charges before P157, in £", _number(0, 10**12)),
+    "interest_rate": Definition("Yearly simple interest on restated charges, as a fraction", _FRACTION),
+}
+
+
+def check_parameter(name: str, value: str) -> None:
+    if name not in DEFINITIONS:
+        raise InvalidFlowError(f"there is no parameter called {name!r}.{did_you_mean(name, DEFINITIONS)}")
+    kind = DEFINITIONS[name].kind
+    if not kind.accepts(value):
+        raise InvalidFlowError(f"{name} must be {kind.expected}, not {value!r}")
+
+
+class Parameters:
+    """The values in force on one day. It remembers those that were read, for the result's lineage."""
+
+    def __init__(self, rows: Iterable[Parameter], day: date) -> None:
+        self._rows = list(rows)
+        self._day = day
+        self.used: dict[str, str] = {}
+
+    def optional(self, name: str) -> str | None:
+        rows = [row for row in self._rows if row.name == name]
+        overrides = [row for row in rows if row.for_all_dates]
+        row = max(overrides, key=lambda row: (row.rank, row.effective_from), default=None) or in_force(rows, self._day)
+        defaults = [value for since, value in DEFINITIONS[name].defaults if since <= self._day]
+        value = row.value if row else defaults[-1] if defaults else None
+        if value is not None:
+            self.used[name] = value
+        return value
+
+    def text(self, name: str) -> str:
+        value = self.optional(name)
+        if value is None:
+            raise NotCalculableError(f"no {name} is in force on {self._day}. Add it to the parameters.")
+        return value
+
+    def number(self, name: str) -> Fraction:
+        return Fraction(self.text(name))
+
+    def flag(self, name: str) -> bool:
+        return self.text(name) == "true"
+
+    def day(self, name: str) -> date:
+        return date.fromisoformat(self.text(name))

@@ -1,0 +1,103 @@
+"""The BM Units registered on one day, as arrays."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processors.market.codes import SUPPLIER_TYPES
+from processors.market.quantities import Bools, Floats, Ints
+from processors.market.records import digest
+from processors.market.standing_flows import BmUnit
+from processors.market.tables import content_of
+
+
+class Labels:
+    """A name for each unit, numbered for summing. Numbers follow the names' order."""
+
+    def __init__(self, per_unit: Sequence[str]) -> None:
+        self.names = sorted(set(per_unit))
+        self.number = {name: number for number, name in enumerate(self.names)}
+        self.of_unit: Ints = np.array([self.number[name] for name in per_unit], dtype=np.int64)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+class Register:
+    """Units are in id order, so no sum depends on the order in which rows arrived."""
+
+    def __init__(self, rows: Iterable[BmUnit], zonal_tlfs: Mapping[str, float]) -> None:
+        self.rows = sorted(rows, key=lambda row: row.bm_unit)
+        self.units = [row.bm_unit for row in self.rows]
+        self.index = {unit: index for index, unit in enumerate(self.units)}
+        self.types: NDArray[np.str_] = np.array([row.type for row in self.rows], dtype="U1")
+        self._zonal_tlfs = zonal_tlfs
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def get(self, unit: str) -> BmUnit | None:
+        return self.rows[self.index[unit]] if unit in self.index else None
+
+    def locate(self, units: Sequence[str]) -> Ints:
+        """Each unit's place in the register, or -1."""
+        place = self.index.get
+        return np.array([place(unit, -1) for unit in units], dtype=np.int64)
+
+    def unknown(self, units: Iterable[str]) -> list[str]:
+        return sorted({unit for unit in units if unit not in self.index})
+
+    def names(self, places: Ints) -> tuple[str, ...]:
+        return tuple([self.units[place] for place in places.tolist()])
+
+    @cached_property
+    def reference(self) -> str:
+        """How a result's lineage names exactly this registration."""
+        return f"bm-units@{digest([[content_of(row) for row in self.rows], dict(self._zonal_tlfs)])}"
+
+    @cached_property
+    def is_supplier(self) -> Bools:
+        return np.isin(self.types, SUPPLIER_TYPES)
+
+    @cached_property
+    def tlf(self) -> Floats:
+        """A unit's own TLF, else its zone's for the season, else NaN."""
+        zonal = self._zonal_tlfs
+        return np.array(
+            [zonal.get(row.zone or row.gsp_group or "", np.nan) if row.tlf is None else row.tlf for row in self.rows]
+        )
+
+    @cached_property
+    def alf(self) -> Floats:
+        """NaN for a unit with no ALF of its own."""
+        return np.array([np.nan if row.alf is None else row.alf for row in self.rows])
+
+    @cached_property
+    def hed(self) -> Bools:
+        return np.array([bool(row.hed) for row in self.rows], dtype=bool)
+
+    @cached_property
+    def parties(self) -> Labels:
+        return Labels([row.lead_party for row in self.rows])
+
+    @cached_property
+    def trading_units(self) -> Labels:
+        """A unit in no Trading Unit is its own; a secondary unit follows its group's Base Trading Unit."""
+        return Labels(
+            [
+                f"DEFAULT_{row.gsp_group}" if row.type == "V" else row.trading_unit or f" {row.bm_unit}"
+                for row in self.rows
+            ]
+        )
+
+    @cached_property
+    def hedge_subjects(self) -> Labels:
+        """Whose QMHA a unit draws on: its own, its GSP Group's or its interconnector's. Empty for none."""
+        return Labels(
+            [
+                {"T": row.bm_unit, "G": row.gsp_group, "S": row.gsp_group, "I": row.interconnector}.get(row.type) or ""
+                for row in self.rows
+            ]
+        )

@@ -1,0 +1,81 @@
+"""What results have in common, and the two that any processor may publish."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from typing import ClassVar
+
+from processors.market.records import Record, digest, key_of
+
+RULE_VERSION = "1"
+"""Raise it when a rule's answer changes: workers then recalculate all that they hold."""
+
+
+class Lineage(Record, frozen=True, kw_only=True):
+    flows: tuple[str, ...]
+    parameters: dict[str, str]
+    rule_version: str = RULE_VERSION
+
+
+def lineage(flows: Iterable[str], parameters: Mapping[str, str] | None = None) -> Lineage:
+    return Lineage(flows=tuple(sorted(set(flows))), parameters=dict(sorted((parameters or {}).items())))
+
+
+class Result(Record, frozen=True, kw_only=True):
+    """One message on the compacted topic `<prefix>.<topic>`. A tombstone withdraws it."""
+
+    topic: ClassVar[str]
+    identity: ClassVar[tuple[str, ...]]
+
+    @property
+    def key(self) -> str:
+        return key_of(*(getattr(self, field) for field in self.identity))
+
+
+class Missing(Record, frozen=True, kw_only=True):
+    flow: str
+    subject: str
+    sender: str
+    due_date: date | None = None
+
+
+class Status(Result, frozen=True, kw_only=True):
+    """How far one calculation has got: what has arrived, what is missing, from whom and by when."""
+
+    topic = "results.status"
+    identity = ("calculation", "period", "run_type", "subject")
+
+    calculation: str
+    period: str = ""
+    run_type: str = ""
+    subject: str = ""
+    state: str
+    restated: bool = False
+    arrived: tuple[str, ...] = ()
+    missing: tuple[Missing, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+COMPLETE, WAITING, DEFAULTED, ERROR, FAILED = "complete", "waiting", "defaulted", "error", "failed"
+"""ERROR is for the user to mend, such as a missing rate. FAILED is the alarm: a fault in the program."""
+
+
+class Rejection(Result, frozen=True, kw_only=True):
+    """A message, flow or row that was not accepted, and why."""
+
+    topic = "rejected"
+    identity = ("id",)
+
+    id: str
+    flow: str
+    source: str
+    line: int
+    reason: str
+    partition: int | None = None
+    offset: int | None = None
+    original_key: bytes | None = None
+    original_value: bytes | None = None
+
+
+def rejection(flow: str, source: str, line: int, reason: str) -> Rejection:
+    """Keyed by its content, so the same fault sent twice is listed once."""
+    return Rejection(id=digest([flow, source, line, reason]), flow=flow, source=source, line=line, reason=reason)

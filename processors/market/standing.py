@@ -1,0 +1,117 @@
+"""All the standing data that a calculation may read."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date, timedelta
+from functools import cached_property, lru_cache
+from typing import Any
+
+from processors.market.calendar import Calendar
+from processors.market.days import season_of
+from processors.market.parameters import Parameters
+from processors.market.records import digest, pack
+from processors.market.register import Register
+from processors.market.registration_rules import Ruling, rule_on_qmha, rule_on_units
+from processors.market.standing_flows import (
+    STANDING_FLOWS,
+    BmUnit,
+    DueDate,
+    Holiday,
+    Parameter,
+    Qmha,
+    StandingFlow,
+    StandingRow,
+    ZonalTlf,
+)
+from processors.market.tables import Dated, Row, Table, content_of, in_force
+
+
+def reference_to(rows: Iterable[StandingRow]) -> list[str]:
+    """How a lineage names the rows, all of one kind, that it used. Empty when it used none."""
+    rows = list(rows)
+    content = b"".join(sorted(pack(content_of(row)) for row in rows))
+    return [f"{STANDING_FLOWS[type(rows[0])].name}@{digest(content)}"] if rows else []
+
+
+class Standing:
+    """Built from flows that intake has accepted, so it holds no conflicts."""
+
+    def __init__(self, flows: Iterable[StandingFlow] = ()) -> None:
+        self._tables: dict[type[StandingRow], Table[Any]] = defaultdict(Table)
+        for load, flow in enumerate(flows):
+            for row in flow.rows:
+                self._tables[type(row)].add(row, flow.source, load)
+        self._latest: dict[type[StandingRow], list[Any]] = {}
+        self._register = lru_cache(maxsize=4)(self._build_register)
+
+    def table(self, kind: type[Row]) -> Table[Row]:
+        return self._tables[kind]
+
+    def rows(self, kind: type[Row]) -> list[Row]:
+        """The latest version of each row."""
+        if kind not in self._latest:
+            self._latest[kind] = self._tables[kind].latest()
+        return self._latest[kind]
+
+    def rows_on(self, kind: type[Dated], day: date) -> list[Dated]:
+        """The row in force for each thing that has one."""
+        return _each_in_force(self.rows(kind), day)
+
+    def parameters_on(self, day: date) -> Parameters:
+        return Parameters(self.rows(Parameter), day)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.rows(Holiday), self.rows(DueDate))
+
+    @cached_property
+    def calendar_reference(self) -> list[str]:
+        return reference_to(self.rows(Holiday)) + reference_to(self.rows(DueDate))
+
+    @cached_property
+    def unit_rulings(self) -> list[Ruling[BmUnit]]:
+        return list(rule_on_units(self.table(BmUnit).versions(), self.parameters_on))
+
+    @cached_property
+    def unit_rows(self) -> list[BmUnit]:
+        """Registration that has taken effect, by unit and then date."""
+        return list(
+            {ruling.version.row.key: ruling.version.row for ruling in self.unit_rulings if not ruling.held}.values()
+        )
+
+    @cached_property
+    def qmha_rulings(self) -> list[Ruling[Qmha]]:
+        first_rows = {row.bm_unit: row for row in reversed(self.unit_rows)}
+        return list(rule_on_qmha(self.table(Qmha).versions(), first_rows.get))
+
+    @cached_property
+    def qmha(self) -> dict[str, dict[str, Qmha]]:
+        """By season, then subject."""
+        by_season: dict[str, dict[str, Qmha]] = {}
+        for ruling in self.qmha_rulings:
+            if not ruling.held:
+                row = ruling.version.row
+                by_season.setdefault(row.season, {})[row.subject] = row
+        return by_season
+
+    def register_on(self, day: date) -> Register:
+        last_change = self._register_changes[bisect_right(self._register_changes, day) - 1]
+        zonal = {row.zone: row.tlf for row in self.rows_on(ZonalTlf, day) if row.season == season_of(day)}
+        return self._register(last_change, tuple(sorted(zonal.items())))
+
+    @cached_property
+    def _register_changes(self) -> list[date]:
+        starts = {row.effective_from for row in self.unit_rows}
+        ends = {row.effective_to for row in self.unit_rows if row.effective_to and row.effective_to < date.max}
+        return sorted({date.min} | starts | {end + timedelta(days=1) for end in ends})
+
+    def _build_register(self, day: date, zonal_tlfs: tuple[tuple[str, float], ...]) -> Register:
+        return Register(_each_in_force(self.unit_rows, day), dict(zonal_tlfs))
+
+
+def _each_in_force(rows: Iterable[Dated], day: date) -> list[Dated]:
+    histories: dict[tuple[object, ...], list[Dated]] = defaultdict(list)
+    for row in rows:
+        histories[row.key[:-1]].append(row)  # A dated row's key ends with its effective_from.
+    return [row for history in histories.values() if (row := in_force(history, day))]

@@ -1,0 +1,62 @@
+"""Versioned rows, and finding the one in force on a day."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Generic, NamedTuple, TypeVar
+
+from msgspec.structs import replace
+
+from processors.market.errors import InvalidFlowError
+from processors.market.standing_flows import DatedRow, StandingRow
+
+Row = TypeVar("Row", bound=StandingRow)
+Dated = TypeVar("Dated", bound=DatedRow)
+
+
+class Version(NamedTuple, Generic[Row]):
+    row: Row
+    source: str
+    load: int
+    """Rows that came in one message share it."""
+
+
+def content_of(row: Row) -> Row:
+    """The row without the record of where, when and why it was sent."""
+    return replace(row, created_at=None, changed_by="", reason="", line=0)
+
+
+def describe_key(row: StandingRow) -> str:
+    return " ".join(str(part) for part in row.key if part is not None and not isinstance(part, bool))
+
+
+class Table(Generic[Row]):
+    """Every accepted version of every row of one kind of standing data."""
+
+    def __init__(self) -> None:
+        self._versions: dict[tuple[object, ...], dict[tuple[int, bool], Version[Row]]] = {}
+
+    def add(self, row: Row, source: str = "", load: int = 0) -> bool:
+        """False for a repeat. The first of two conflicting rows wins."""
+        versions = self._versions.setdefault(row.key, {})
+        held = versions.get(row.rank)
+        if held is None:
+            versions[row.rank] = Version(row, source, load)
+            return True
+        if content_of(held.row) != content_of(row):
+            raise InvalidFlowError(
+                f"conflict: {describe_key(row)} already has run number {row.run_number} with different content. "
+                f"Send a correction as run number {max(versions)[0] + 1}."
+            )
+        return False
+
+    def versions(self) -> list[Version[Row]]:
+        return [version for versions in self._versions.values() for version in versions.values()]
+
+    def latest(self) -> list[Row]:
+        return [versions[max(versions)].row for versions in self._versions.values()]
+
+
+def in_force(rows: Iterable[Dated], day: date) -> Dated | None:
+    """A later `effective_from` supersedes an earlier row for good; `effective_to` is inclusive."""
+    row = max((row for row in rows if row.effective_from <= day), key=lambda row: row.effective_from, default=None)
+    return row if row and (row.effective_to is None or day <= row.effective_to) else None
