@@ -1,0 +1,98 @@
+"""Facts that pass between processors, other than the flows themselves."""
+
+from datetime import date
+from zlib import crc32
+
+from processors.engine.state import State
+from processors.market.events import MonthClose, Position
+from processors.market.quantities import Ints
+from processors.market.records import Record, key_of, unpack
+from processors.market.results import Missing
+from processors.market.standing import Standing
+from processors.market.standing_flows import STANDING_FLOWS, DatedRow, Parameter, StandingFlow
+
+STANDING = "standing"
+HORIZON = "horizon"
+REPROCESS = "reprocess"
+DEADLINE = "deadline"
+CVA = "CVA"
+"""The route, and the part of a run, that holds CDCA's and the interconnectors' volumes."""
+
+METER_BUCKETS = 256
+"""Meters are handled in this many fixed groups. Changing it changes the state format."""
+
+_STANDING_BY_NAME = {flow.name: flow for flow in STANDING_FLOWS.values()}
+
+
+def bucket_of(meter: str) -> str:
+    return f"{crc32(meter.encode()) % METER_BUCKETS:03}"
+
+
+class Received(Record, frozen=True, kw_only=True):
+    """A packed flow and where it was published, for processors that must tell what an event covers."""
+
+    origin: Position
+    flow: bytes
+
+
+class Close(Record, frozen=True, kw_only=True):
+    event: MonthClose
+    first_month: str
+    """The horizon when the close took effect; empty if there was none."""
+
+
+class StandIn(Record, frozen=True, kw_only=True):
+    """Metered volumes for one part of a run that were worked out here, not sent by an agent."""
+
+    bm_units: tuple[str, ...]
+    volume_wh: Ints
+    flows: tuple[str, ...]
+    parameters: dict[str, str] = {}
+    defaulted: tuple[Missing, ...] = ()
+    reference_date: date | None = None
+
+
+class PartyEnergy(Record, frozen=True, kw_only=True):
+    """Each party's loss-adjusted volume in each period of an II run."""
+
+    parties: tuple[str, ...]
+    loss_adjusted_wh: Ints
+    balanced: bool
+    reference: str
+
+
+class UnitTotals(Record, frozen=True, kw_only=True):
+    """Each unit's metered volume over a whole day."""
+
+    total_wh: dict[str, int]
+    reference: str
+
+
+def standing_flows(state: State, keys: list[str] | None = None) -> list[tuple[Position, StandingFlow]]:
+    """Standing data is held as the accepted rows of each message, under `standing/<flow>/<sequence>`."""
+    held = (state.read(key, Received) for key in (state.under(STANDING) if keys is None else keys))
+    return [(each.origin, unpack(each.flow, _STANDING_BY_NAME[each.origin.flow])) for each in held]
+
+
+def standing_in(state: State) -> Standing:
+    return state.derived(STANDING, Standing, lambda: Standing(flow for _, flow in standing_flows(state)))
+
+
+def first_day_changed(state: State, fact: list[str]) -> str:
+    """The first day that a standing fact bears on; empty for every day."""
+    ((_, flow),) = standing_flows(state, [key_of(*fact)])
+    return min(
+        row.effective_from.isoformat()
+        if isinstance(row, DatedRow) and not (isinstance(row, Parameter) and row.for_all_dates)
+        else ""
+        for row in flow.rows
+    )
+
+
+def horizon_in(state: State) -> str:
+    """The first month that has not been archived; empty if nothing has."""
+    return state.get(HORIZON, str) or ""
+
+
+def deadline_passed(state: State, day: date, run_type: str, agent: str) -> bool:
+    return key_of(DEADLINE, day, run_type, agent) in state

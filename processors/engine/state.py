@@ -1,0 +1,144 @@
+"""A processor's keyed state: changes stay in memory until a runtime has committed them."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Protocol, TypeVar
+
+from sortedcontainers import SortedSet
+
+from processors.market.records import pack, unpack
+
+T = TypeVar("T")
+
+STATE_FORMAT = 1
+"""The version of the keys and packed values in state, changelogs and internal topics."""
+
+Changes = Mapping[str, bytes | None]
+"""None deletes the key."""
+
+_CACHE_BYTES = 16 << 20
+_LAST_CHARACTER = "\U0010ffff"
+
+
+class Store(Protocol):
+    """Committed state."""
+
+    def get(self, key: str) -> bytes | None: ...
+
+    def keys(self) -> Iterable[str]: ...
+
+    def write(self, changes: Changes) -> None: ...
+
+
+class MemoryStore:
+    def __init__(self) -> None:
+        self.values: dict[str, bytes] = {}
+
+    def get(self, key: str) -> bytes | None:
+        return self.values.get(key)
+
+    def keys(self) -> Iterable[str]:
+        return self.values.keys()
+
+    def write(self, changes: Changes) -> None:
+        for key, value in changes.items():
+            if value is None:
+                self.values.pop(key, None)
+            else:
+                self.values[key] = value
+
+
+class State:
+    """Keys are `kind/date/...`, made by `key_of`. After a failed commit, drop this object and make another."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._keys: SortedSet[str] = SortedSet(store.keys())
+        self._changes: dict[str, bytes | None] = {}
+        self._created: set[str] = set()
+        self._decoded: OrderedDict[str, tuple[Any, int]] = OrderedDict()
+        self._decoded_bytes = 0
+        self._derived: dict[str, dict[object, Any]] = {}
+        self.changed_bytes = 0
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._keys
+
+    def raw(self, key: str) -> bytes | None:
+        if key not in self._keys:
+            return None
+        return self._changes[key] if key in self._changes else self._store.get(key)
+
+    def get(self, key: str, kind: type[T]) -> T | None:
+        return self.read(key, kind) if key in self._keys else None
+
+    def read(self, key: str, kind: type[T]) -> T:
+        """The value is shared with later readers: do not change it."""
+        if key in self._decoded:
+            self._decoded.move_to_end(key)
+            value: T = self._decoded[key][0]
+            return value
+        data = self.raw(key)
+        if data is None:
+            raise KeyError(key)
+        value = unpack(data, kind)
+        self._decoded[key] = value, len(data)
+        self._decoded_bytes += len(data)
+        while self._decoded_bytes > _CACHE_BYTES:
+            self._decoded_bytes -= self._decoded.popitem(last=False)[1][1]
+        return value
+
+    def under(self, prefix: str) -> list[str]:
+        """The keys below `prefix/`, in order."""
+        return self.between(f"{prefix}/", f"{prefix}/")
+
+    def between(self, first: str, last: str) -> list[str]:
+        """The keys from `first` to those that start with `last`, in order."""
+        return list(self._keys.irange(first, last + _LAST_CHARACTER))
+
+    def first_under(self, prefix: str) -> str | None:
+        return next(iter(self._keys.irange(f"{prefix}/", f"{prefix}/{_LAST_CHARACTER}")), None)
+
+    def values_under(self, prefix: str, kind: type[T]) -> list[T]:
+        return [self.read(key, kind) for key in self.under(prefix)]
+
+    def derived(self, kind: str, name: object, build: Callable[[], T]) -> T:
+        """Keep something built from the keys of one kind, until one of those keys changes."""
+        kept = self._derived.setdefault(kind, {})
+        if name not in kept:
+            kept[name] = build()
+        value: T = kept[name]
+        return value
+
+    def put(self, key: str, value: object) -> None:
+        self.put_raw(key, pack(value))
+
+    def put_raw(self, key: str, data: bytes) -> None:
+        if key not in self._keys:
+            self._keys.add(key)
+            if key not in self._changes:
+                self._created.add(key)
+        self._changes[key] = data
+        self.changed_bytes += len(data)
+        self._forget(key)
+
+    def delete(self, key: str) -> None:
+        if key not in self._keys:
+            return
+        self._keys.remove(key)
+        if key in self._created:
+            self._created.remove(key)
+            del self._changes[key]
+        else:
+            self._changes[key] = None
+        self._forget(key)
+
+    def take_changes(self) -> Changes:
+        """Hand the changes to the runtime, which must write them to the store before this state is read again."""
+        changes, self._changes, self._created, self.changed_bytes = self._changes, {}, set(), 0
+        return changes
+
+    def _forget(self, key: str) -> None:
+        self._derived.pop(key.partition("/")[0], None)
+        if key in self._decoded:
+            self._decoded_bytes -= self._decoded.pop(key)[1]
