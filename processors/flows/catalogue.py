@@ -1,0 +1,125 @@
+"""The topics and schemas, read from `topics.yaml` and `schemas/`, and the record that each topic carries."""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import yaml
+
+from processors.charges.results import MonthCharges, Statement, SupplierCharges
+from processors.credit.results import CreditLevelChange, CreditPosition
+from processors.engine.processor import STAGES
+from processors.losses.results import FFactorPart, IndicativeTlmPart, LossPeriods, TlmPart
+from processors.market.events import EVENTS
+from processors.market.flows import DAILY_FLOWS, MONTHLY_FLOWS, Flow, MeterReadings
+from processors.market.records import Record
+from processors.market.results import Rejection, Result, Status
+from processors.market.standing_flows import STANDING_FLOWS
+from processors.registry.results import HedgingTerms, RegistrationChange, SettlementCalendar
+from processors.volumes.results import (
+    AllocatedVolumesPart,
+    EstimatedReadingsPart,
+    GroupCorrection,
+    IiVolumesPart,
+    MonthCapTakes,
+)
+
+_IN_WHEEL = Path(__file__).parent / "contract"
+CONTRACT = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2]
+SCHEMAS = CONTRACT / "schemas"
+
+_FLOWS: tuple[type[Flow], ...] = (*STANDING_FLOWS.values(), *DAILY_FLOWS, *MONTHLY_FLOWS, *EVENTS)
+FLOW_TYPES = {flow.name: flow for flow in _FLOWS}
+
+_RESULTS: tuple[type[Result], ...] = (
+    FFactorPart,
+    TlmPart,
+    LossPeriods,
+    IndicativeTlmPart,
+    IiVolumesPart,
+    AllocatedVolumesPart,
+    GroupCorrection,
+    MonthCapTakes,
+    EstimatedReadingsPart,
+    CreditPosition,
+    CreditLevelChange,
+    SupplierCharges,
+    MonthCharges,
+    Statement,
+    HedgingTerms,
+    RegistrationChange,
+    SettlementCalendar,
+    Status,
+    Rejection,
+)
+RESULT_TYPES = {result.topic: result for result in _RESULTS}
+
+
+class Topic(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    name: str
+    """Without the prefix."""
+    description: str
+    key: str
+    partitions: int
+    retention: str
+    schema: str | None = None
+    sender: str | None = None
+    config: dict[str, str] = {}
+
+    def full_name(self, prefix: str) -> str:
+        return f"{prefix}.{self.name}"
+
+
+class _File(msgspec.Struct, forbid_unknown_fields=True):
+    version: int
+    retention: dict[str, dict[str, str]]
+    topics: list[Topic]
+
+
+@cache
+def topics() -> Mapping[str, Topic]:
+    """By name. Each topic's `config` holds all its Kafka settings, those of its retention included."""
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    file = msgspec.convert(yaml.load((CONTRACT / "topics.yaml").read_text(encoding="utf-8"), loader), _File)
+    return {
+        topic.name: msgspec.structs.replace(topic, config=file.retention[topic.retention] | topic.config)
+        for topic in file.topics
+    }
+
+
+def flow_topic(flow: str) -> str:
+    return f"flows.{flow}"
+
+
+def record_type(topic: str) -> type[Record]:
+    return RESULT_TYPES.get(topic) or FLOW_TYPES[topic.removeprefix("flows.")]
+
+
+@cache
+def schema_of(topic: str) -> dict[str, Any]:
+    schema: dict[str, Any] = json.loads((SCHEMAS / str(topics()[topic].schema)).read_text(encoding="utf-8"))
+    return schema
+
+
+def fact_topic(stage: str) -> str:
+    """Where a stage's facts arrive. `readings`, the first stage, has none."""
+    return f"internal.{stage}"
+
+
+def changelog_topic(stage: str) -> str:
+    return f"changelog.{stage}"
+
+
+def stage_inputs(stage: str) -> list[str]:
+    """The topics that a stage consumes. They have as many partitions as it has."""
+    if stage == "readings":
+        return [flow_topic(MeterReadings.name)]
+    flows = [flow_topic(name) for name in FLOW_TYPES if name != MeterReadings.name] if stage == "intake" else []
+    return [*flows, fact_topic(stage)]
+
+
+def stage_partitions() -> dict[str, int]:
+    return {stage: topics()[changelog_topic(stage)].partitions for stage in STAGES}

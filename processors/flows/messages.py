@@ -1,0 +1,162 @@
+"""Flows as messages: split into parts that fit, keyed, and joined again."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from itertools import groupby
+from typing import Any, TypeVar
+
+import numpy as np
+from msgspec.structs import replace
+
+from processors.engine.facts import bucket_of
+from processors.flows import limits
+from processors.flows.catalogue import flow_topic, topics
+from processors.flows.codec import Codec
+from processors.market.days import periods_in
+from processors.market.errors import InvalidFlowError
+from processors.market.events import Deadlines, Position
+from processors.market.flows import Flow, GridFlow, MeterReadings, VersionedFlow, as_grid
+from processors.market.records import Record, digest, key_of
+from processors.market.standing_flows import Meter, Qmha, StandingFlow
+
+Grid = TypeVar("Grid", bound=GridFlow)
+
+_VALUES_PER_PART = 100_000
+_ROWS_PER_MESSAGE = 2_000
+
+
+class Message(Record, frozen=True, kw_only=True):
+    """One record of a flow's topic, as it was published."""
+
+    flow: str
+    partition: int = 0
+    offset: int = -1
+    key: bytes | None = None
+    value: bytes | None
+    published_at: datetime | None = None
+
+    @property
+    def origin(self) -> Position:
+        return Position(flow=self.flow, partition=self.partition, offset=self.offset)
+
+
+def messages_for(flow: Flow, codec: Codec) -> list[Message]:
+    """All of a flow's messages, or an InvalidFlowError and none. Whoever publishes them gives them offsets."""
+    topic = flow_topic(flow.name)
+    messages = []
+    for key, partition, part in _split(flow):
+        try:
+            value = codec.encode(topic, part)
+        except (ValueError, TypeError, OverflowError) as error:
+            raise InvalidFlowError(f"a value does not fit {topics()[topic].schema}: {error!s:.200}") from None
+        check_size(value)
+        messages.append(Message(flow=flow.name, partition=partition, key=key.encode(), value=value))
+    return messages
+
+
+def check_size(value: bytes) -> None:
+    if len(value) > limits.MESSAGE_BYTES:
+        raise InvalidFlowError(
+            f"oversize: {len(value):,} bytes is past the limit of {limits.MESSAGE_BYTES:,} a message. Send it in parts."
+        )
+
+
+def content_digest(flow: VersionedFlow) -> str:
+    """The same for two copies of a flow, wherever and whenever each was made."""
+    return digest(replace(flow, source="", line=0, created_at=None))
+
+
+def take_rows(flow: Grid, rows: Sequence[int]) -> Grid:
+    changes: dict[str, Any] = {}
+    for field in flow.row_fields:
+        labels = getattr(flow, field)
+        changes[field] = tuple([labels[row] for row in rows])
+    for field in flow.grid_fields:
+        if (values := getattr(flow, field)) is not None:
+            changes[field] = as_grid(values, flow.settlement_date)[list(rows)].ravel()
+    return replace(flow, **changes)
+
+
+def join_parts(parts: Sequence[Grid]) -> Grid:
+    first = parts[0]
+    changes: dict[str, Any] = {"part": 1, "parts": 1, "batch": ""}
+    for field in first.row_fields:
+        changes[field] = tuple([label for part in parts for label in getattr(part, field)])
+    for field in first.grid_fields:
+        arrays = [getattr(part, field) for part in parts]
+        if len({array is None for array in arrays}) > 1:
+            raise InvalidFlowError(f"some of its parts have {field} and some do not")
+        changes[field] = None if arrays[0] is None else np.concatenate(arrays)
+    return replace(first, **changes)
+
+
+def by_bucket(flow: MeterReadings) -> Iterator[tuple[str, MeterReadings]]:
+    rows = defaultdict(list)
+    for row, meter in enumerate(flow.meters):
+        rows[bucket_of(meter)].append(row)
+    for bucket in sorted(rows):
+        yield bucket, take_rows(flow, rows[bucket])
+
+
+def _split(flow: Flow) -> Iterator[tuple[str, int, Flow]]:
+    match flow:
+        case MeterReadings() if _is_well_shaped(flow):
+            partitions = topics()[flow_topic(flow.name)].partitions
+            for bucket, readings in by_bucket(flow):
+                for part in _grid_parts(readings):
+                    yield key_of(bucket), int(bucket) % partitions, part
+        case GridFlow() if _is_well_shaped(flow) and flow.parts == 1:
+            parts = _grid_parts(flow)
+            batch = content_digest(flow) if len(parts) > 1 else ""
+            for number, grid in enumerate(parts, 1):
+                yield flow.key, 0, replace(grid, part=number, parts=len(parts), batch=batch)
+        case StandingFlow():
+            for rows in _row_batches(flow):
+                yield flow.name, 0, replace(flow, rows=rows)
+        case Deadlines():
+            for start in range(0, len(flow.rows), limits.ROWS_PER_MESSAGE):
+                yield flow.name, 0, replace(flow, rows=flow.rows[start : start + limits.ROWS_PER_MESSAGE])
+        case _:
+            yield flow.key or flow.name, 0, flow
+
+
+def _is_well_shaped(flow: GridFlow) -> bool:
+    """A flow of the wrong shape is sent whole, for intake to reject with the reason."""
+    rows = len(getattr(flow, flow.row_fields[0]))
+    return (
+        limits.FIRST_DATE <= flow.settlement_date <= limits.LAST_DATE
+        and all(len(getattr(flow, field)) == rows for field in flow.row_fields)
+        and all(
+            values is None or len(values) == rows * periods_in(flow.settlement_date)
+            for values in (getattr(flow, field) for field in flow.grid_fields)
+        )
+    )
+
+
+def _grid_parts(flow: Grid) -> list[Grid]:
+    rows = range(len(getattr(flow, flow.row_fields[0])))
+    size = _VALUES_PER_PART // (50 * len(flow.grid_fields))
+    return [flow] if len(rows) <= size else [take_rows(flow, rows[start : start + size]) for start in rows[::size]]
+
+
+def _row_batches(flow: StandingFlow) -> Iterator[tuple[Any, ...]]:
+    """One subject's rows stay together, since a first load of registration is judged by its message."""
+
+    def subject(row: Any) -> str:
+        # Meters go by bucket, so that each message becomes few facts.
+        return bucket_of(row.meter) + row.meter if isinstance(row, Meter) else str(row.key[0])
+
+    size = _ROWS_PER_MESSAGE // 5 if flow.rows and isinstance(flow.rows[0], Qmha) else _ROWS_PER_MESSAGE
+    batch: list[Any] = []
+    for _, group in groupby(sorted(flow.rows, key=subject), key=subject):
+        rows = list(group)
+        if batch and len(batch) + len(rows) > size:
+            yield tuple(batch)
+            batch = []
+        batch += rows
+        while len(batch) > size:
+            yield tuple(batch[:size])
+            batch = batch[size:]
+    if batch:
+        yield tuple(batch)

@@ -1,0 +1,57 @@
+"""Putting flows in publishing order, as messages."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from msgspec.structs import replace
+
+from processors.flows.catalogue import FLOW_TYPES, flow_topic, topics
+from processors.flows.codec import Codec
+from processors.flows.messages import Message, messages_for
+from processors.market.errors import InvalidFlowError
+from processors.market.events import EVENTS, Event, MonthClose, Position
+from processors.market.flows import Flow
+from processors.market.results import Rejection, rejection
+
+
+def flow_partitions() -> list[tuple[str, int]]:
+    return [(name, partition) for name in FLOW_TYPES for partition in range(topics()[flow_topic(name)].partitions)]
+
+
+class Numbering:
+    """Gives messages the offsets that they would have on empty topics."""
+
+    def __init__(self) -> None:
+        self._next: Counter[tuple[str, int]] = Counter()
+
+    def ends(self) -> tuple[Position, ...]:
+        return tuple(Position(flow=flow, partition=at, offset=self._next[flow, at]) for flow, at in flow_partitions())
+
+    def publish(self, items: Iterable[Flow | Rejection]) -> Iterator[Message | Rejection]:
+        """Events go last, each covering all that went before it. A flow that cannot be encoded becomes a Rejection."""
+        events = []
+        for item in items:
+            if isinstance(item, Rejection):
+                yield item
+            elif isinstance(item, Event):
+                events.append(item)
+            else:
+                yield from self._numbered(item)
+        for event in sorted(events, key=_publishing_order):
+            yield from self._numbered(replace(event, covers=self.ends()))
+
+    def _numbered(self, flow: Flow) -> Iterator[Message | Rejection]:
+        try:
+            messages = messages_for(flow, Codec())
+        except InvalidFlowError as error:
+            yield rejection(flow.name, flow.source, flow.line, str(error))
+            return
+        for message in messages:
+            offset = self._next[message.flow, message.partition]
+            self._next[message.flow, message.partition] += 1
+            yield replace(message, offset=offset)
+
+
+def _publishing_order(event: Event) -> tuple[int, float, str]:
+    closed_at = event.closed_at.timestamp() if isinstance(event, MonthClose) else 0
+    return [kind.name for kind in EVENTS].index(event.name), closed_at, event.key

@@ -1,0 +1,98 @@
+"""Which processors need each flow, and under what key."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from processors.engine.facts import CVA, DEADLINE, Received, UnitTotals, bucket_of
+from processors.engine.processor import Send
+from processors.flows.messages import by_bucket
+from processors.market import flows, standing_flows
+from processors.market.codes import AGENTS
+from processors.market.events import Deadline, Position
+from processors.market.records import key_of, pack
+
+_CALENDAR = ("registry", "volumes", "losses", "credit")
+_STANDING_READERS: dict[type[standing_flows.StandingFlow], tuple[str, ...]] = {
+    standing_flows.BmUnits: ("registry", "volumes", "losses", "credit"),
+    standing_flows.HedgedVolumes: ("registry", "losses"),
+    standing_flows.ParameterValues: ("registry", "volumes", "losses", "credit", "charges"),
+    standing_flows.PerformanceTargets: ("charges",),
+    standing_flows.AnnualTakes: ("charges",),
+    standing_flows.ZonalTlfs: ("losses",),
+    standing_flows.EstimatedTlmos: ("losses",),
+    standing_flows.Holidays: _CALENDAR,
+    standing_flows.DueDates: _CALENDAR,
+    standing_flows.CalendarMonths: ("registry",),
+    standing_flows.ConsumptionClasses: ("volumes",),
+    standing_flows.AggregatorAppointments: ("volumes",),
+    standing_flows.CreditCover: ("credit",),
+    standing_flows.MaterialDoubt: ("credit",),
+}
+
+
+def route_standing(key: str, received: Received, flow: standing_flows.StandingFlow) -> Iterator[Send]:
+    for stage in _STANDING_READERS[type(flow)]:
+        yield Send(stage, key, received)
+
+
+def route_meters(flow: standing_flows.Meters, origin: Position) -> Iterator[Send]:
+    """There are too many meters for every partition to hold, so each goes to its bucket, which checks for conflicts."""
+    rows = defaultdict(list)
+    for row in flow.rows:
+        rows[bucket_of(row.meter)].append(row)
+    for bucket in sorted(rows):
+        key = key_of(flow.name, bucket, _sortable(origin))
+        yield Send("meters", key, replace(flow, rows=tuple(rows[bucket])), route=bucket)
+
+
+def route_readings(flow: flows.MeterReadings, origin: Position) -> Iterator[Send]:
+    for bucket, readings in by_bucket(flow):
+        yield Send("meters", key_of(flow.name, flow.settlement_date, bucket, _sortable(origin)), readings, route=bucket)
+
+
+def _sortable(origin: Position) -> str:
+    return f"{origin.partition:04}-{origin.offset:019}"
+
+
+def route_monthly(flow: flows.MonthlyFlow, origin: Position) -> Iterator[Send]:
+    """Every version goes on, since a statement may need one that has since been replaced."""
+    key = f"{flow.name}/{flow.key}/{flow.run_number:010}"
+    yield Send("charges", key, Received(origin=origin, flow=pack(flow)))
+
+
+def route_daily(flow: flows.DailyFlow) -> Iterator[Send]:
+    key, day = f"{flow.name}/{flow.key}", flow.settlement_date.isoformat()
+    match flow:
+        case flows.MeteredVolumes():
+            yield Send("losses", key, flow, route=day)
+            if flow.run_type in ("II", "SF", None):
+                yield Send("volumes", key, flow, route=CVA)
+            totals = flows.as_grid(flow.volume_wh, flow.settlement_date).sum(axis=1).tolist()
+            by_unit = dict(zip(flow.bm_units, totals, strict=True))
+            yield Send("credit", f"unit-totals/{flow.key}", UnitTotals(total_wh=by_unit, reference=flow.reference))
+        case flows.SupplierVolumes():
+            # Whether SVAA's II volumes are used depends on the method, which the volumes processor decides.
+            if flow.run_type != "II":
+                yield Send("losses", key, replace(flow, gross_wh=None), route=day)
+            if flow.run_type in ("II", "SF"):
+                yield Send("volumes", key, flow, route=flow.gsp_group)
+        case flows.GspGroupTake() | flows.AggregatedConsumption() | flows.AnnualConsumption():
+            yield Send("volumes", key, flow, route=flow.gsp_group)
+        case flows.ProfileCoefficients():
+            yield Send("meters", key, flow)
+            yield Send("volumes", key, flow)
+        case flows.ExpectedVolumes():
+            yield Send("losses", key, flow, route=day)
+        case flows.NotifiedVolumes() | flows.Contracts() | flows.SystemPrices() | flows.TradingCharges():
+            yield Send("credit", key, flow)
+
+
+def route_deadline(deadline: Deadline) -> Iterator[Send]:
+    """A deadline implies those before it in the run, and follows the data's path so that it overtakes nothing."""
+    day = deadline.settlement_date
+    yield Send("meters", key_of(DEADLINE, day), True)
+    for agent in ("SVAA", "SAA"):
+        if AGENTS.index(agent) <= AGENTS.index(deadline.agent):
+            yield Send("volumes", key_of(DEADLINE, day, deadline.run_type, agent), True)

@@ -1,0 +1,126 @@
+"""Holds each event back until everything that it covers has passed through intake."""
+
+from collections.abc import Iterable, Iterator
+
+from msgspec.structs import replace
+
+from processors.engine.archiving import is_archived
+from processors.engine.facts import HORIZON, REPROCESS, Close, Received, horizon_in
+from processors.engine.processor import STAGES, Job, Keep, Output, Send
+from processors.engine.state import State
+from processors.flows.catalogue import FLOW_TYPES, flow_topic, topics
+from processors.flows.messages import Message
+from processors.flows.routing import route_deadline
+from processors.market.errors import InvalidFlowError
+from processors.market.events import EVENTS, Deadlines, Event, Horizon, MonthClose, Position
+from processors.market.flows import Flow
+from processors.market.records import key_of, pack, unpack
+from processors.market.results import Missing, rejection
+
+EVENTS_JOB = Job("events")
+PROGRESS = "progress"
+_HELD, _HORIZONS, _CLOSES = "held", "horizons", "closes-released"
+_EVENT_TYPES = {event.name: event for event in EVENTS}
+
+
+def progress_key(flow: str, partition: int) -> str:
+    """Holds the offset below which every message has been accepted or rejected."""
+    return key_of(PROGRESS, flow, partition)
+
+
+class Sequencer:
+    def __init__(self, state: State) -> None:
+        self._state = state
+
+    def progress(self, flow: str, partition: int) -> int:
+        return self._state.get(progress_key(flow, partition), int) or 0
+
+    def hold(self, event: Event, message: Message) -> None:
+        for end in event.covers:
+            if end.flow not in FLOW_TYPES or not 0 <= end.partition < topics()[flow_topic(end.flow)].partitions:
+                raise InvalidFlowError(f"it covers {end.flow[:80]!r} partition {end.partition}, which does not exist")
+        if isinstance(event, Horizon):
+            self._state.put(key_of(_HORIZONS, message.offset), event)
+        received = Received(origin=message.origin, flow=pack(event))
+        self._state.put(key_of(_HELD, event.name, f"{message.offset:019}"), received)
+
+    def check_not_archived(self, flow: Flow, origin: Position) -> None:
+        """Runtimes show intake every horizon before any flow published after it, so this is repeatable."""
+        period = str(getattr(flow, "settlement_date", None) or getattr(flow, "reporting_month", ""))
+        for horizon in self._state.values_under(_HORIZONS, Horizon):
+            if is_archived(period, horizon.first_month) and not horizon.follows(origin):
+                raise InvalidFlowError(
+                    f"archived: {flow.name} for {period} is before the horizon, {horizon.first_month}"
+                )
+
+    def release(self) -> Iterator[Output]:
+        """Let go of each event that is no longer waiting, those it covers first."""
+        held = self._held()
+        while ready := next((key for key in held if not self._awaited(key, held)), None):
+            _, event = held.pop(ready)
+            self._state.delete(ready)
+            yield from self._effects(event)
+
+    def refuse_impossible(self, ends: Iterable[Position]) -> Iterator[Output]:
+        """An event that covers messages which were never published would hold up every later one."""
+        end_of = {(end.flow, end.partition): end.offset for end in ends}
+        for key, (origin, event) in self._held().items():
+            for end in event.covers:
+                is_own = (end.flow, end.partition) == (origin.flow, origin.partition)
+                last = origin.offset if is_own else end_of.get((end.flow, end.partition), end.offset)
+                if end.offset > last:
+                    self._state.delete(key)
+                    if isinstance(event, Horizon):
+                        self._state.delete(key_of(_HORIZONS, origin.offset))
+                    reason = f"it covers {end.flow} up to offset {end.offset}, past the end of that topic"
+                    refused = rejection(event.name, event.source, event.line, reason)
+                    yield replace(refused, partition=origin.partition, offset=origin.offset)
+                    break
+
+    @property
+    def is_holding(self) -> bool:
+        return self._state.first_under(_HELD) is not None
+
+    def report(self, job: Job) -> Iterator[Output]:
+        held = self._held()
+        missing = [
+            Missing(flow=end.flow, subject=f"offset {end.offset - 1}, which {event.name} covers", sender="its sender")
+            for key, (_, event) in list(held.items())[:10]
+            for end in self._awaited(key, held)[:3]
+        ]
+        if missing:
+            yield job.waiting(missing)
+
+    def _held(self) -> dict[str, tuple[Position, Event]]:
+        held = {key: self._state.read(key, Received) for key in self._state.under(_HELD)}
+        return {key: (each.origin, unpack(each.flow, _EVENT_TYPES[each.origin.flow])) for key, each in held.items()}
+
+    def _awaited(self, key: str, held: dict[str, tuple[Position, Event]]) -> list[Position]:
+        origin, event = held[key]
+        earlier = [
+            replace(other, offset=other.offset + 1)
+            for other, _ in held.values()
+            if other != origin
+            and (event.follows(other) or (other.flow == origin.flow and other.offset < origin.offset))
+        ]
+        return earlier or [end for end in event.covers if self.progress(end.flow, end.partition) < end.offset]
+
+    def _effects(self, event: Event) -> Iterator[Output]:
+        later_stages = STAGES[STAGES.index("intake") + 1 :]
+        horizon = horizon_in(self._state)
+        match event:
+            case Deadlines():
+                for deadline in event.rows:
+                    if not is_archived(deadline.settlement_date.isoformat(), horizon):
+                        yield from route_deadline(deadline)
+            case MonthClose():
+                sequence = (self._state.get(_CLOSES, int) or 0) + 1
+                self._state.put(_CLOSES, sequence)
+                yield Send("charges", key_of("close", f"{sequence:09}"), Close(event=event, first_month=horizon))
+            case Horizon():
+                if event.first_month > horizon:
+                    yield Keep(HORIZON, event.first_month)
+                    yield from (Send(stage, HORIZON, event.first_month) for stage in later_stages)
+            case _:
+                yield Keep(REPROCESS, True)
+                yield from (Send(stage, REPROCESS, True) for stage in later_stages)
