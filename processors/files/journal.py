@@ -1,0 +1,86 @@
+"""The journal: published messages, byte for byte, in Parquet. It is all that a replay needs."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Self
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from msgspec.structs import asdict
+
+from processors.flows.catalogue import FLOW_TYPES
+from processors.flows.messages import Message
+from processors.market.errors import UsageError
+from processors.market.events import Horizon
+
+JOURNAL = "flows.parquet"
+"""Its name in a folder of results."""
+
+JOURNAL_FORMAT = 1
+_FORMAT_KEY = b"halfhour.journal"
+_ROW_GROUP_BYTES = 8 << 20
+_SCHEMA = pa.schema(
+    [
+        ("flow", pa.string()),
+        ("partition", pa.int32()),
+        ("offset", pa.int64()),
+        ("key", pa.binary()),
+        ("value", pa.binary()),
+        ("published_at", pa.timestamp("ms", "UTC")),
+    ],
+    metadata={_FORMAT_KEY: str(JOURNAL_FORMAT)},
+)
+
+
+class JournalWriter:
+    """Values must be in Avro's single-object encoding, so that reading them back needs no registry."""
+
+    def __init__(self, path: Path) -> None:
+        self._writer = pq.ParquetWriter(path, _SCHEMA, compression="lz4", use_dictionary=False, write_statistics=False)
+        self._rows: list[dict[str, object]] = []
+        self._bytes = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._flush()
+        self._writer.close()
+
+    def add(self, message: Message) -> None:
+        self._rows.append(asdict(message))
+        self._bytes += len(message.value or b"")
+        if self._bytes > _ROW_GROUP_BYTES:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._rows:
+            self._writer.write_table(pa.Table.from_pylist(self._rows, _SCHEMA))
+        self._rows, self._bytes = [], 0
+
+
+def write_journal(path: Path, messages: Iterable[Message]) -> None:
+    with JournalWriter(path) as journal:
+        for message in messages:
+            journal.add(message)
+
+
+def read_journal(path: Path) -> Iterator[Message]:
+    """Horizons first, as intake needs them; the rest in the order written."""
+    try:
+        with pq.ParquetFile(path) as file:
+            version = (file.schema_arrow.metadata or {}).get(_FORMAT_KEY, b"")
+            if not version.isdigit():
+                raise UsageError(f"{path} is not a halfhour journal")
+            if int(version) > JOURNAL_FORMAT:
+                raise UsageError(f"{path} has format {int(version)}; this release reads {JOURNAL_FORMAT}. Upgrade it.")
+            for horizons in (True, False):
+                for group in range(file.num_row_groups):
+                    flows = set(file.read_row_group(group, ["flow"])["flow"].to_pylist())
+                    if unknown := flows - FLOW_TYPES.keys():
+                        raise UsageError(f"{path} holds a flow that this release does not know: {unknown.pop()!r}")
+                    if not horizons or Horizon.name in flows:
+                        rows = file.read_row_group(group).to_pylist()
+                        yield from (Message(**row) for row in rows if (row["flow"] == Horizon.name) == horizons)
+    except (OSError, pa.ArrowException) as error:
+        raise UsageError(f"cannot read the journal {path}: {error}") from None

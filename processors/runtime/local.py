@@ -1,0 +1,97 @@
+"""The single-process runner: the same tasks as a worker's, with no broker between them."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Self
+
+from processors.engine.processor import STAGES, Job
+from processors.engine.state import State
+from processors.engine.task import FactOut, ResultOut, Task
+from processors.flows.codec import Codec
+from processors.flows.intake_task import IntakeTask
+from processors.flows.messages import Message
+from processors.flows.publishing import flow_partitions
+from processors.market.events import Horizon, Position
+from processors.market.flows import MeterReadings
+from processors.market.results import Rejection, Result
+from processors.runtime.scratch_store import ScratchStore
+from processors.runtime.stages import build_task
+
+_ONE_PARTITION_EACH = dict.fromkeys(STAGES, 1)
+
+
+class Pipeline:
+    """Feed it messages, settle, and repeat. Feed each horizon before any message that was published after it."""
+
+    def __init__(self, codec: Codec | None = None) -> None:
+        self._stores = {stage: ScratchStore() for stage in STAGES}
+        self.tasks: dict[str, Task] = {
+            stage: build_task(stage, 0, _ONE_PARTITION_EACH, State(store), codec or Codec())
+            for stage, store in self._stores.items()
+        }
+        self._results: list[ResultOut] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for store in self._stores.values():
+            store.close()
+
+    def feed(self, message: Message) -> None:
+        for stage in {MeterReadings.name: ("readings",), Horizon.name: ("readings", "intake")}.get(
+            message.flow, ("intake",)
+        ):
+            self._intake(stage).receive_message(message)
+            self._commit(stage)
+
+    def end_of_input(self) -> None:
+        """Nothing more is coming, so no event need wait."""
+        intake = self._intake("intake")
+        for flow, partition in flow_partitions():
+            intake.advance(Position(flow=flow, partition=partition, offset=2**62))
+        self._commit("intake")
+
+    def settle(self, on_job: Callable[[Job], None] = lambda _: None) -> Iterator[ResultOut]:
+        """Stage by stage, so that each due job is settled once."""
+        for stage, task in self.tasks.items():
+            while True:
+                results, self._results = self._results, []
+                yield from results
+                if (job := task.settle_next()) is None:
+                    break
+                self._commit(stage)
+                on_job(job)
+
+    def _intake(self, stage: str) -> IntakeTask:
+        task = self.tasks[stage]
+        assert isinstance(task, IntakeTask)
+        return task
+
+    def _commit(self, stage: str) -> None:
+        task = self.tasks[stage]
+        self._stores[stage].write(task.state.take_changes())
+        receivers = set()
+        for emission in task.take_emissions():
+            if isinstance(emission, FactOut):
+                self.tasks[emission.stage].receive(emission.fact)
+                receivers.add(emission.stage)
+            else:
+                self._results.append(emission)
+        for receiver in sorted(receivers, key=STAGES.index):
+            self._commit(receiver)
+
+
+def calculate(
+    messages: Iterable[Message | Rejection], codec: Codec | None = None, on_job: Callable[[Job], None] = lambda _: None
+) -> Iterator[Result]:
+    """The final results of a whole history. Each topic's come in the order of their days and runs."""
+    with Pipeline(codec) as pipeline:
+        for message in messages:
+            if isinstance(message, Rejection):
+                yield message
+            else:
+                pipeline.feed(message)
+        pipeline.end_of_input()
+        for emission in pipeline.settle(on_job):
+            assert emission.result, "a job that is settled once has nothing to withdraw"
+            yield emission.result

@@ -1,0 +1,43 @@
+"""A store for one process: in memory while it is small, and in a temporary file after that."""
+
+import tempfile
+from collections.abc import Iterable
+from typing import IO
+
+from processors.engine.state import Changes
+
+_SPILL_ABOVE_BYTES = 16_384
+
+
+class ScratchStore:
+    """Large values are appended to an unnamed file, so a long replay's memory does not grow with its days."""
+
+    def __init__(self) -> None:
+        self._held: dict[str, bytes | tuple[int, int]] = {}
+        self._file: IO[bytes] | None = None
+
+    def get(self, key: str) -> bytes | None:
+        held = self._held.get(key)
+        if not isinstance(held, tuple):
+            return held
+        assert self._file
+        self._file.seek(held[0])
+        return self._file.read(held[1])
+
+    def keys(self) -> Iterable[str]:
+        return self._held.keys()
+
+    def write(self, changes: Changes) -> None:
+        for key, value in changes.items():
+            if value is None:
+                self._held.pop(key, None)
+            elif len(value) <= _SPILL_ABOVE_BYTES:
+                self._held[key] = value
+            else:
+                self._file = self._file or tempfile.TemporaryFile(prefix="halfhour-")  # noqa: SIM115
+                self._held[key] = self._file.seek(0, 2), len(value)
+                self._file.write(value)
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()

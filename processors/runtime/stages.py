@@ -1,0 +1,31 @@
+"""The processor behind each stage. Both runtimes build their tasks here."""
+
+from collections.abc import Callable, Mapping
+
+from processors.charges.processor import Charges
+from processors.credit.processor import Credit
+from processors.engine.processor import Context, Processor
+from processors.engine.state import State
+from processors.engine.task import Task
+from processors.flows.codec import Codec
+from processors.flows.intake_task import IntakeTask
+from processors.losses.processor import Losses
+from processors.registry.processor import Registry
+from processors.volumes.meters_processor import MeterAggregation
+from processors.volumes.processor import Volumes
+
+_PROCESSORS: dict[str, Callable[[Context], Processor]] = {
+    "registry": Registry,
+    "meters": MeterAggregation,
+    "volumes": Volumes,
+    "losses": Losses,
+    "credit": Credit,
+    "charges": Charges,
+}
+
+
+def build_task(stage: str, partition: int, partitions: Mapping[str, int], state: State, codec: Codec) -> Task:
+    context = Context(state, partition, partitions[stage])
+    if stage in _PROCESSORS:
+        return Task(_PROCESSORS[stage], context, partitions)
+    return IntakeTask(stage, context, partitions, codec)
