@@ -13,6 +13,7 @@ from processors.market.errors import UsageError
 if TYPE_CHECKING:
     from faust.types.auth import CredentialsT
 
+DEFAULT_PREFIX = "halfhour"
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
 _ADDRESS = re.compile(r"(?:[A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\]):(?P<port>[0-9]{1,5})")
@@ -24,12 +25,29 @@ def _variable(setting: str) -> str:
     return "HALFHOUR_KAFKA" if setting == "bootstrap" else f"HALFHOUR_{setting.upper()}"
 
 
+def check_bootstrap(bootstrap: str) -> None:
+    if "@" in bootstrap:
+        raise UsageError("Kafka's address takes no credentials. Use the HALFHOUR_SASL_* variables.")
+    for address in bootstrap.split(","):
+        match = _ADDRESS.fullmatch(address)
+        if not match or not 0 < int(match["port"]) < 65536:
+            raise UsageError(f"Kafka's address must be HOST:PORT, such as 127.0.0.1:9092, not {address!r}.")
+
+
+def check_prefix(prefix: str) -> None:
+    if not _PREFIX.fullmatch(prefix):
+        raise UsageError(
+            "The prefix must be up to 100 letters, digits, dots, hyphens and underscores, "
+            f"starting with a letter or digit, not {prefix!r}."
+        )
+
+
 @dataclass(frozen=True)
 class KafkaSettings:
     """Each field comes from HALFHOUR_ and its name in capitals, except `bootstrap`, which is HALFHOUR_KAFKA."""
 
     bootstrap: str
-    prefix: str = "halfhour"
+    prefix: str = DEFAULT_PREFIX
     tls: bool = False
     tls_ca_file: Path | None = None
     tls_cert_file: Path | None = None
@@ -44,7 +62,8 @@ class KafkaSettings:
     registry_password: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        self._check_names()
+        check_bootstrap(self.bootstrap)
+        check_prefix(self.prefix)
         self._check_tls()
         self._check_sasl()
         self._check_registry()
@@ -125,19 +144,6 @@ class KafkaSettings:
                     "Both must be PEM and belong together; an encrypted key needs HALFHOUR_TLS_KEY_PASSWORD."
                 ) from None
         return context
-
-    def _check_names(self) -> None:
-        if "@" in self.bootstrap:
-            raise UsageError("Kafka's address takes no credentials. Use the HALFHOUR_SASL_* variables.")
-        for address in self.bootstrap.split(","):
-            match = _ADDRESS.fullmatch(address)
-            if not match or not 0 < int(match["port"]) < 65536:
-                raise UsageError(f"Kafka's address must be HOST:PORT, such as 127.0.0.1:9092, not {address!r}.")
-        if not _PREFIX.fullmatch(self.prefix):
-            raise UsageError(
-                "The prefix must be up to 100 letters, digits, dots, hyphens and underscores, "
-                f"starting with a letter or digit, not {self.prefix!r}."
-            )
 
     def _check_tls(self) -> None:
         self._require_together("tls_cert_file", "tls_key_file")
