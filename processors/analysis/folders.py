@@ -1,0 +1,136 @@
+"""Histories on disk: a folder of results with its journal, and an archive."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+
+from processors.analysis.selection import Dates, Era, History
+from processors.files.journal import JOURNAL, read_journal
+from processors.flows.messages import Message
+from processors.market.days import first_day
+from processors.market.errors import UsageError
+from processors.market.events import Horizon, Position
+from processors.market.records import Record
+
+FORMAT = 1
+SCOPE = "history.json"
+"""Beside a journal that serves only some days."""
+MANIFEST = "archive.json"
+
+
+class Stored(Record, frozen=True, kw_only=True):
+    format: int = FORMAT
+
+
+class Scope(Stored, frozen=True, kw_only=True):
+    dates: Dates
+    eras: tuple[Era, ...] = ()
+
+
+class Manifest(Stored, frozen=True, kw_only=True):
+    """One volume of an archive. It holds the messages that no earlier volume does."""
+
+    volume: int
+    prefix: str
+    first_month: str
+    """The horizon that was in force before; empty for none."""
+    horizon: str
+    covers: tuple[Position, ...]
+    written_at: datetime
+    rule_version: str
+    messages: int
+    results: int
+    sha256: dict[str, str]
+
+    @property
+    def era(self) -> Era:
+        first = first_day(self.first_month) if self.first_month else date.min
+        return Era(dates=Dates(first=first, last=first_day(self.horizon) - timedelta(days=1)), covers=self.covers)
+
+
+AnyStored = TypeVar("AnyStored", bound=Stored)
+Volume = tuple[Path, Manifest]
+
+
+def write_stored(path: Path, stored: Stored) -> None:
+    path.write_bytes(msgspec.json.format(msgspec.json.encode(stored)) + b"\n")
+
+
+def decode_stored(data: bytes, kind: type[AnyStored], place: object) -> AnyStored:
+    try:
+        if (version := msgspec.json.decode(data, type=Stored).format) > FORMAT:
+            raise UsageError(f"{place} has format {version}; this release reads {FORMAT}. Upgrade it.")
+        return msgspec.json.decode(data, type=kind)
+    except msgspec.DecodeError as error:
+        raise UsageError(f"cannot read {place}: {error}") from None
+
+
+def read_stored(path: Path, kind: type[AnyStored]) -> AnyStored:
+    return decode_stored(path.read_bytes(), kind, path)
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def journal_history(journal: Path, description: str) -> History:
+    return History(lambda wanted: (each for each in read_journal(journal) if each.flow in wanted), description)
+
+
+def folder_history(folder: Path) -> History:
+    history = journal_history(folder / JOURNAL, str(folder))
+    if not (folder / SCOPE).is_file():
+        return history
+    scope = read_stored(folder / SCOPE, Scope)
+    return replace(history, dates=scope.dates, eras=scope.eras)
+
+
+def volumes_in(archive: Path) -> list[Volume]:
+    """Oldest first. A folder whose name starts with a dot was never finished."""
+    paths = [path for path in archive.glob(f"*/{MANIFEST}") if not path.parent.name.startswith(".")]
+    volumes = sorted(((path.parent, read_stored(path, Manifest)) for path in paths), key=lambda each: each[1].volume)
+    for number, (folder, manifest) in enumerate(volumes, 1):
+        if manifest.volume != number:
+            raise UsageError(f"{folder} is volume {manifest.volume} of its archive, where volume {number} should be")
+    return volumes
+
+
+def archive_volumes(path: Path) -> list[Volume]:
+    """The volumes of an archive, or one volume and those before it. Empty for any other path."""
+    if (path / MANIFEST).is_file():
+        return volumes_in(path.resolve().parent)[: read_stored(path / MANIFEST, Manifest).volume]
+    return volumes_in(path) if path.is_dir() else []
+
+
+def current_volumes(volumes: Sequence[Volume]) -> list[Volume]:
+    """A later volume that starts from the same month has topped up the earlier one, and holds its results."""
+    return list({manifest.first_month: (folder, manifest) for folder, manifest in volumes}.values())
+
+
+def journals_history(journals: Sequence[Path], description: str) -> History:
+    def read(wanted: frozenset[str]) -> Iterator[Message]:
+        for flows in (wanted & {Horizon.name}, wanted - {Horizon.name}):
+            for journal in journals if flows else ():
+                yield from (message for message in read_journal(journal) if message.flow in flows)
+
+    return History(read, description)
+
+
+def archive_history(path: Path, volumes: Sequence[Volume]) -> History:
+    for folder, manifest in volumes:
+        check_files(folder, manifest, [JOURNAL])
+    eras = [manifest.era for _, manifest in current_volumes(volumes)]
+    history = journals_history([folder / JOURNAL for folder, _ in volumes], f"the archive {path}")
+    return replace(history, eras=(volumes[-1][1].era,) if (path / MANIFEST).is_file() else tuple(eras))
+
+
+def check_files(folder: Path, manifest: Manifest, names: Sequence[str]) -> None:
+    for name in names:
+        if not (folder / name).is_file() or sha256_of(folder / name) != manifest.sha256.get(name):
+            raise UsageError(f"{folder / name} is missing or has changed since it was archived. Restore it.")

@@ -1,0 +1,89 @@
+"""The options that say where a command's flows come from."""
+
+import functools
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from processors.cli.options import kafka_options
+
+if TYPE_CHECKING:
+    from processors.analysis.history import History
+    from processors.runtime.settings import KafkaSettings
+
+
+class _Iso(click.ParamType):
+    def __init__(self, name: str, parse: Callable[[str], object], example: str) -> None:
+        self.name, self._parse, self._example = name, parse, example
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> object:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except ValueError:
+            self.fail(f"{value!r} is not a {self.name} such as {self._example}", param, ctx)
+
+
+DAY = _Iso("date", date.fromisoformat, "2010-05-04")
+MOMENT = _Iso("time", datetime.fromisoformat, "2010-05-04T17:30 or 2010-05-04T16:30:00Z")
+
+
+@dataclass(frozen=True)
+class Source:
+    """What the options said. Nothing is read until `open`."""
+
+    paths: tuple[Path, ...] = ()
+    kafka: str | None = None
+    prefix: str | None = None
+    first: date | None = None
+    last: date | None = None
+    as_of: datetime | None = None
+
+    def settings(self) -> "KafkaSettings":
+        from processors.runtime.settings import KafkaSettings
+
+        return KafkaSettings.from_environment(self.kafka, self.prefix)
+
+    def open(self) -> "History":
+        from processors.analysis.history import open_history
+
+        from_topics = not self.paths and (self.kafka or os.environ.get("HALFHOUR_KAFKA"))
+        settings = self.settings() if from_topics else None
+        return open_history(self.paths, settings, first=self.first, last=self.last, as_of=self.as_of)
+
+
+def source_options(
+    *, positional: bool = True, dates: bool = True
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command one argument, `source`. Paths are `[INPUT]...`, or `--input` if it has arguments of its own."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_source(**given: Any) -> None:
+            names = ("paths", "kafka", "prefix", "first", "last", "as_of")
+            command(source=Source(**{name: given.pop(name) for name in names if name in given}), **given)
+
+        path = click.Path(path_type=Path)
+        where = "Input files, a folder of results or an archive. Without it, the flow topics."
+        options = [
+            click.argument("paths", metavar="[INPUT]...", nargs=-1, type=path)
+            if positional
+            else click.option("--input", "-i", "paths", multiple=True, type=path, help=where),
+            kafka_options,
+            click.option(
+                "--as-of", type=MOMENT, help="Use only what was known then. UK time, unless it has an offset."
+            ),
+        ]
+        if dates:
+            options.append(click.option("--from", "first", type=DAY, help="The first Settlement Day."))
+            options.append(click.option("--to", "last", type=DAY, help="The last Settlement Day."))
+        decorated: Callable[..., None] = with_source
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
