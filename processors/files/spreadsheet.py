@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     import polars as pl
 
 Cell = str | int | float | Decimal | date | None
-Kind = Literal["text", "date", "integer", "money", "volume", "factor", "percent"]
+Kind = Literal["text", "date", "integer", "money", "rate", "volume", "factor", "percent"]
 
-PLACES: dict[Kind, int] = {"integer": 0, "money": 2, "volume": 3, "factor": 7, "percent": 7}
-"""Decimal places in a CSV. Money is in pounds and volume in MWh; a percent is held as a fraction."""
+PLACES: dict[Kind, int] = {"integer": 0, "money": 2, "rate": 2, "volume": 3, "factor": 7, "percent": 7}
+"""Decimal places in a CSV. Money is in pounds and volume in MWh; a percent is held as a fraction.
+A rate is money that keeps any further places it has."""
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ROUNDING = Context(prec=400, rounding=ROUND_HALF_UP)
@@ -26,6 +27,7 @@ _XLSX_FORMATS: dict[Kind, str] = {
     "date": "yyyy-mm-dd",
     "integer": "#,##0",
     "money": "#,##0.00",
+    "rate": "#,##0.00##########",
     "volume": "#,##0.000",
     "factor": "0.0000000",
     "percent": "0.00%",
@@ -69,6 +71,11 @@ def rounded(value: int | float | Decimal, places: int) -> Decimal:
     return result if result else abs(result)
 
 
+def places_for(value: int | float | Decimal, kind: Kind) -> int:
+    own = -int(Decimal(str(value)).normalize().as_tuple().exponent) if kind == "rate" else 0
+    return max(PLACES[kind], min(own, 12))
+
+
 def is_blank(value: Cell) -> bool:
     return value is None or (isinstance(value, float) and not math.isfinite(value))
 
@@ -90,7 +97,7 @@ def _csv_cell(value: Cell, kind: Kind) -> str:
         return as_text(value)
     if isinstance(value, date):
         return value.isoformat()
-    return f"{rounded(value, PLACES[kind]):f}" if kind in PLACES else str(value)
+    return f"{rounded(value, places_for(value, kind)):f}" if kind in PLACES else str(value)
 
 
 def xlsx_bytes(tables: Sequence[Table]) -> bytes:
@@ -132,7 +139,7 @@ def _write_sheet(book: Any, name: str, table: Table) -> None:
         if table.total:
             bold = book.add_format({**style, "bold": True, "top": 1})
             _write_cell(sheet, len(table.rows) + 1, at, table.total[at], bold)
-        longest = max((len(row[at]) for row in table.rows[:200] if isinstance(row[at], str)), default=0)  # type: ignore[arg-type]
+        longest = max((len(text) for row in table.rows[:200] if isinstance(text := row[at], str)), default=0)
         sheet.set_column(at, at, min(max(longest + 2, min(len(column.label) + 2, 24), 16), 90))
     if table.note:
         sheet.write_string(len(table.rows) + 3, 0, table.note)

@@ -28,7 +28,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from processors.files.spreadsheet import PLACES, Cell, Kind, is_blank, rounded
+from processors.files.spreadsheet import PLACES, Cell, Kind, is_blank, places_for, rounded
 from processors.market.days import LONDON
 from processors.market.quantities import pounds
 
@@ -82,11 +82,9 @@ def cell(value: Cell, kind: Kind = "text") -> str:
         return value.isoformat()
     if kind == "percent":
         return percent(value)
-    return number(value, PLACES[kind]) if kind in PLACES else _plain(value)
-
-
-def _plain(value: Number) -> str:
-    return DASH if is_blank(value) else str(value)
+    if value is None or is_blank(value):
+        return DASH
+    return number(value, places_for(value, kind)) if kind in PLACES else str(value)
 
 
 FILTERS = {show.__name__: show for show in (number, money, pence, volume, wh, factor, percent, cell)}
