@@ -1,0 +1,96 @@
+"""From files, folders and dataframes to flows."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from processors.files.reading.faults import UnreadableError
+from processors.files.reading.frames import open_frame
+from processors.files.reading.layouts import BM_UNITS
+from processors.files.reading.opening import Opened, open_source, unreadable
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.period_flows import read_period_flows
+from processors.files.reading.placing import Placing
+from processors.files.reading.row_flows import read_row_flows
+from processors.files.reading.sources import READ_ERRORS, Other, Scratch, check_exist, find_sources
+from processors.files.reading.standing_rows import read_standing
+from processors.files.reading.tables import Table
+from processors.market.flows import Flow, VersionedFlow
+from processors.market.results import Rejection, rejection
+from processors.market.standing_flows import BmUnits
+
+_UNKNOWN = "it has no header that halfhour knows. docs/files.md lists the files and their columns."
+
+
+def read_inputs(paths: Sequence[Path], options: ReadOptions | None = None) -> Iterator[Flow | Rejection]:
+    """Registers first, then the other files in order, each one's flows by date.
+
+    A fault in a file becomes a Rejection. Only a path that does not exist raises, as a UsageError.
+    """
+    paths, chosen = [Path(path) for path in paths], options or ReadOptions()
+    check_exist(paths)
+
+    def read() -> Iterator[Flow | Rejection]:
+        with Scratch() as scratch:
+            yield from _read_all(open_paths(paths, chosen, scratch), chosen)
+
+    return read()
+
+
+def read_frames(frames: Mapping[str, Any], options: ReadOptions | None = None) -> Iterator[Flow | Rejection]:
+    """The same for polars or pandas dataframes. A frame's key is its `source`, and a row's number its `line`."""
+    options = options or ReadOptions()
+    opened: list[Opened] = []
+    for name, frame in frames.items():
+        try:
+            opened.append(open_frame(name, frame, options))
+        except UnreadableError as error:
+            opened.append(unreadable("", name, error))
+    return _read_all(opened, options)
+
+
+def open_paths(paths: Sequence[Path], options: ReadOptions, scratch: Scratch) -> list[Opened]:
+    return [opened for source in find_sources(paths, scratch) for opened in open_source(source, options, scratch)]
+
+
+def registers_first(opened: Iterable[Opened]) -> list[Opened]:
+    return sorted(opened, key=lambda item: not (isinstance(item, Table) and item.layout.flow is BM_UNITS.flow))
+
+
+def _read_all(opened: Iterable[Opened], options: ReadOptions) -> Iterator[Flow | Rejection]:
+    placing = Placing(options.register)
+    for item in registers_first(opened):
+        yield from read_opened(item, placing, options)
+
+
+def read_opened(item: Opened, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
+    if isinstance(item, Rejection):
+        yield item
+    elif isinstance(item, Other) and item.unknown:
+        yield rejection("", item.source, 1, item.about or _UNKNOWN)
+    elif isinstance(item, Other):
+        options.note(item.source, f"passed over: it is {item.about}.")
+    elif item.layout.flow is None:
+        options.note(item.source, f"passed over: it is {item.layout.about}.")
+    else:
+        empty = True
+        try:
+            for flow in _flows(item, placing, options):
+                if isinstance(flow, BmUnits):
+                    placing.add(flow.rows)
+                empty = False
+                yield flow
+        except (UnreadableError, *READ_ERRORS) as error:
+            yield unreadable(item.layout.flow_name, item.source, error)
+            return
+        if empty:
+            options.note(item.source, f"it has the header of {item.layout.name}, but no rows.")
+
+
+def _flows(table: Table, placing: Placing, options: ReadOptions) -> Iterable[Flow | Rejection]:
+    assert table.layout.flow
+    if not issubclass(table.layout.flow, VersionedFlow):
+        return read_standing(table)
+    if table.layout.measures:
+        return read_period_flows(table, placing, options)
+    return read_row_flows(table, placing, options)

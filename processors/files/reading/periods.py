@@ -1,0 +1,36 @@
+"""Saying what is wrong with a day's periods."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from processors.files.reading.faults import Fault
+
+
+def period_faults(
+    length: str, count: int, subject: str, found: Sequence[tuple[int, int]], gaps_allowed: bool = False
+) -> list[Fault]:
+    """`found` is each period with its line, in the file's order. `length` says how many there should be."""
+    lines: dict[int, int] = {}
+    faults = []
+    for period, line in found:
+        if period in lines:
+            faults.append(Fault(line, f"{subject} has period {period} twice: here and on line {lines[period]}."))
+        lines.setdefault(period, line)
+    extra = sorted(period for period in lines if not 1 <= period <= count)
+    missing = [] if gaps_allowed else [period for period in range(1, count + 1) if period not in lines]
+    if extra or missing:
+        has = len(lines) if len(lines) != count and not gaps_allowed else _spans(extra)
+        steps = [f"{verb} {_spans(periods)}." for verb, periods in (("Add", missing), ("Remove", extra)) if periods]
+        line = lines[extra[0]] if extra else found[0][1]
+        faults.append(Fault(line, f"{length}, but {subject} has {has}. {' '.join(steps)}"))
+    return faults
+
+
+def _spans(periods: Sequence[int]) -> str:
+    parts: list[str] = []
+    for _, pairs in groupby(enumerate(periods), key=lambda pair: pair[1] - pair[0]):
+        run = [period for _, period in pairs]
+        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
+    parts = parts if len(parts) <= 10 else [*parts[:9], "others"]
+    listed = f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
+    return f"{'period' if len(periods) == 1 else 'periods'} {listed}"
