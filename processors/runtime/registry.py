@@ -84,7 +84,8 @@ class RegistryFraming:
                 try:
                     if text := self._client.get_schema(schema_id).schema_str:
                         return text
-                    self._client.clear_caches()  # Or it would give the same answer for ever.
+                    # Or the client would give the same answer for ever.
+                    self._client.clear_caches()  # type: ignore[no-untyped-call]
                     raise ValueError("the answer holds no schema")
                 except self._library.SchemaRegistryError as error:
                     # Only the registry's own code counts. A proxy with nothing behind it also says 404.
