@@ -15,7 +15,7 @@ from processors.market.parameters import DEFINITIONS
 _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\u2060\ufeff"))
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u2010\u2011\u2012\u2013\u2014\u2212", "''------")
 _FORMULA_ESCAPE = re.compile(r"'(?='*[-=+@\t\r\n])")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|ERROR!|#+)")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|UNCALCULATED!|ERROR!|#+)")
 _SHORTENED = re.compile(r"\d[.,]\d+E\+\d\d")
 _NOTHING = frozenset({"null", "none", "n/a", "na", "nan", "nat", "<na>", "-"})
 

@@ -13,7 +13,7 @@ from processors.files.reading import limits, text
 from processors.files.reading.cells import fold, tidy
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.headers import Header, explain_unrecognised, near_misses, recognise
-from processors.files.reading.numbers import Number, NumberStyle
+from processors.files.reading.numbers import Number, NumberStyle, is_float_safe
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.own_files import is_own_result
 from processors.files.reading.sources import Other, Source
@@ -134,7 +134,7 @@ class _Body:
         size = text.BLOCK_BYTES // 4 if self.header.period_places else text.BLOCK_BYTES
         held = b""
         with self.source.open() as stream:
-            for line, count, block in text.blocks(stream, None if self.sheet else self.options.encoding, size):
+            for line, count, block in text.blocks(stream, self.options.encoding, size):
                 if line < self.start:
                     skipped = min(self.start - line, count)
                     line, count, block = line + skipped, count - skipped, block.split(b"\n", skipped)[-1]
@@ -157,7 +157,9 @@ class _Body:
         floats = {
             str(at): pl.Float64()
             for name, at in self.header.places.items()
-            if name in layout.measures and is_float_safe(layout.column(name).kind) and self.style.marks[0] == "."
+            if (name in layout.measures or not layout.flow)
+            and is_float_safe(layout.column(name).kind)
+            and self.style.marks[0] == "."
         }
         for attempt in [schema | floats, schema] if floats else [schema]:
             with suppress(pl.exceptions.PolarsError):
@@ -232,11 +234,6 @@ class _Body:
                 f"Put quotation marks round any value that holds {self.separator!r}."
             )
         return None
-
-
-def is_float_safe(kind: object) -> bool:
-    """Whether a float holds any value of this kind well enough to recover it exactly."""
-    return isinstance(kind, Number) and kind.form in ("energy", "float")
 
 
 def _open_ending(block: bytes) -> bytes:

@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from processors.files.reading.delimited import is_float_safe
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.headers import Header, explain_unrecognised, recognise
+from processors.files.reading.numbers import is_float_safe
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.own_files import is_own_result
 from processors.files.reading.sources import Other
@@ -61,7 +61,7 @@ def _as_cells(column: pl.Series, at: int, header: Header) -> pl.Series:
     return (column if is_measure and column.dtype == pl.Float64 else column.cast(pl.String)).alias(str(at))
 
 
-def open_frame(name: str, frame: Any, options: ReadOptions) -> Table | Other:
+def open_frame(name: str, frame: Any, options: ReadOptions, form: str = "a dataframe") -> Table | Other:
     table = frame.collect() if isinstance(frame, pl.LazyFrame) else frame
     if not isinstance(table, pl.DataFrame):
         if not hasattr(table, "reset_index"):
@@ -71,7 +71,7 @@ def open_frame(name: str, frame: Any, options: ReadOptions) -> Table | Other:
         name,
         table.columns,
         lambda names, rows: table.select(map(table.get_column, names)).iter_slices(rows),
-        "a dataframe",
+        form,
         options,
     )
 

@@ -131,7 +131,7 @@ def explain_unrecognised(rows: Sequence[Sequence[str]], period_columns: str | No
         (len(header.layout.required & header.names) - len(header.missing), len(header.names), -at, header)
         for at, row in enumerate(rows)
         for header in _candidates(row, period_columns)
-        if header.layout.flow
+        if header.layout.flow and len(header.layout.required & header.names) > 1
     ]
     best = max((score[:3] for score in scored), default=(-1, 0, 0))
     if best[0] < 0:

@@ -1,6 +1,6 @@
 """From files, folders and dataframes to flows."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from processors.files.reading.placing import Placing
 from processors.files.reading.row_flows import read_row_flows
 from processors.files.reading.sources import READ_ERRORS, Other, Scratch, check_exist, find_sources
 from processors.files.reading.standing_rows import read_standing
-from processors.files.reading.tables import Table
+from processors.files.reading.tables import Composite, Table
 from processors.market.flows import Flow, VersionedFlow
 from processors.market.results import Rejection, rejection
 from processors.market.standing_flows import BmUnits
@@ -70,21 +70,31 @@ def read_opened(item: Opened, placing: Placing, options: ReadOptions) -> Iterato
         yield rejection("", item.source, 1, item.about or _UNKNOWN)
     elif isinstance(item, Other):
         options.note(item.source, f"passed over: it is {item.about}.")
+    elif isinstance(item, Composite):
+        yield from _guarded("", item.source, lambda: item.flows(placing), options)
     elif item.layout.flow is None:
         options.note(item.source, f"passed over: it is {item.layout.about}.")
     else:
-        empty = True
-        try:
-            for flow in _flows(item, placing, options):
-                if isinstance(flow, BmUnits):
-                    placing.add(flow.rows)
-                empty = False
-                yield flow
-        except (UnreadableError, *READ_ERRORS) as error:
-            yield unreadable(item.layout.flow_name, item.source, error)
-            return
+        for flow in _guarded(item.layout.flow_name, item.source, lambda: _flows(item, placing, options), options):
+            if isinstance(flow, BmUnits):
+                placing.add(flow.rows)
+            yield flow
+
+
+def _guarded(
+    flow: str, source: str, read: Callable[[], Iterable[Flow | Rejection]], options: ReadOptions
+) -> Iterator[Flow | Rejection]:
+    """Every reader gets to the end of its file before it gives a flow, so a damaged file gives none."""
+    empty = True
+    try:
+        for item in read():
+            empty = False
+            yield item
+    except (UnreadableError, *READ_ERRORS) as error:
+        yield unreadable(flow, source, error)
+    else:
         if empty:
-            options.note(item.source, f"it has the header of {item.layout.name}, but no rows.")
+            options.note(source, "it has a header, but no rows.")
 
 
 def _flows(table: Table, placing: Placing, options: ReadOptions) -> Iterable[Flow | Rejection]:

@@ -301,7 +301,8 @@ FLOW_LAYOUTS = (
     Layout("deadlines", (SETTLEMENT_DATE, RUN_TYPE, AGENT), events.Deadlines, events.Deadline),
 )
 
-_TLM = Number("float", -100, 100)
+_TLM = Number("float", -(10**12), 10**12)
+"""A hedged unit with a tiny volume has a huge TLM."""
 
 PORTAL_TLM = Layout(
     "portal_tlm",
@@ -343,10 +344,16 @@ TLM_RESULTS = Layout(
     ),
     about="halfhour's own results",
 )
+LOSS_PERIOD_RESULTS = Layout(
+    "loss_periods",
+    (SETTLEMENT_DATE, RUN_TYPE, PERIOD, Column("tlmo_delivering", _TLM), Column("tlmo_offtaking", _TLM)),
+    about="halfhour's own results",
+)
 REFERENCE_LAYOUTS = (
     PORTAL_TLM,
     SETTLEMENT_EXTRACT,
     TLM_RESULTS,
+    LOSS_PERIOD_RESULTS,
     Layout(
         "gsp_groups",
         (GSP_GROUP, Column("gsp_group_name", str)),

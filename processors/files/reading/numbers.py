@@ -130,3 +130,8 @@ def rounded(value: Decimal) -> Decimal:
     """To the places that a flow can carry, with no trailing zeros."""
     kept = value.quantize(Decimal(1).scaleb(-limits.DECIMAL_PLACES), context=_EXACT)
     return Decimal(f"{kept.normalize(_EXACT):f}")
+
+
+def is_float_safe(kind: object) -> bool:
+    """Whether a float holds any value of this kind well enough to recover it exactly."""
+    return isinstance(kind, Number) and kind.form in ("energy", "float")

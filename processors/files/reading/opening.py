@@ -1,17 +1,35 @@
 """Telling what a file is from its content."""
 
+import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 
 from processors.files.reading import limits, text
 from processors.files.reading.delimited import open_delimited
+from processors.files.reading.documents import is_json, open_json
+from processors.files.reading.elexon.envelope import is_flat_file
+from processors.files.reading.elexon.flat_files import open_flat_file
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.sources import READ_ERRORS, Other, Scratch, Source, checked_members, gunzipped, unzipped
-from processors.files.reading.tables import Table
+from processors.files.reading.tables import Composite, Table
 from processors.market.results import Rejection, rejection
 
-Opened = Table | Other | Rejection
+Opened = Table | Composite | Other | Rejection
+
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "an old-style or password-protected Office file. Save it as xlsx or CSV, with no password",
+    b"%PDF": "a PDF. Export the data as CSV or xlsx",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
+    b"BZh9": "compressed with bzip2. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
+    b"PK\x05\x06": "an empty zip archive",
+}
+_PROSE = re.compile(
+    r"(.*/)?(readme|licen[cs]e|notes)(\.txt)?|.*\.(md|rst|pdf|docx?|html?|png|jpe?g|svg|log|py|ipynb)", re.I
+)
 
 
 def unreadable(flow: str, source: str, error: Exception) -> Rejection:
@@ -21,28 +39,75 @@ def unreadable(flow: str, source: str, error: Exception) -> Rejection:
     return rejection(flow, source, 0, f"it could not be read to the end, and may be damaged: {cause}.")
 
 
-def open_source(source: Source, options: ReadOptions, scratch: Scratch, depth: int = 0) -> Iterator[Opened]:
+def open_source(source: Source, options: ReadOptions, scratch: Scratch, depth: int = 0) -> list[Opened]:
     """Reads only as much as it takes to tell."""
     try:
-        yield from _open(source, options, scratch, depth)
+        opened = list(_open(source, options, scratch, depth))
     except (UnreadableError, *READ_ERRORS) as error:
-        yield unreadable("", source.name, error)
+        opened = [unreadable("", source.name, error)]
+    # A name never decides what data a file holds, only whether a file that holds none is a fault.
+    if not source.named and _PROSE.fullmatch(source.name) and not any(map(_holds_data, opened)):
+        return [Other(source.name, "a document, not data")]
+    return opened
+
+
+def _holds_data(opened: Opened) -> bool:
+    return isinstance(opened, Table | Composite)
 
 
 def _open(source: Source, options: ReadOptions, scratch: Scratch, depth: int) -> Iterator[Opened]:
     if depth > limits.ARCHIVE_DEPTH:
         raise UnreadableError(f"it is past the limit of {limits.ARCHIVE_DEPTH} archives, one inside another.")
     with source.open() as stream:
-        magic = stream.read(8)
-    if magic.startswith(b"\x1f\x8b"):
+        start = stream.read(1024)
+    if what := next((what for magic, what in _NOT_READ.items() if start.startswith(magic)), None):
+        raise UnreadableError(f"it is {what}.")
+    if start.startswith(b"\x1f\x8b"):
         yield from open_source(gunzipped(source), options, scratch, depth + 1)
-    elif magic.startswith(b"PK\x03\x04"):
-        path = scratch.on_disk(source)
-        with zipfile.ZipFile(path) as archive:
-            members = checked_members(archive, source.size)
+    elif start.startswith(b"PK\x03\x04"):
+        yield from _open_zip(source, options, scratch, depth)
+    elif start.startswith(b"PAR1"):
+        # pyarrow is slow to import, and few runs need it.
+        from processors.files.reading.parquet import open_parquet
+
+        yield open_parquet(source, scratch.on_disk(source), options)
+    elif is_json(text.decoded(start, options.encoding)):
+        yield open_json(source, options)
+    elif not (head := _head(source, options)).strip():
+        raise UnreadableError("it is empty.")
+    elif is_flat_file(head):
+        yield open_flat_file(source, head, options)
+    else:
+        yield open_delimited(source, head, options)
+
+
+def _head(source: Source, options: ReadOptions) -> bytes:
+    head = b""
+    with source.open() as stream:
+        for _, _, block in text.blocks(stream, options.encoding, text.HEAD_BYTES):
+            if len(head := head + block) > text.HEAD_BYTES // 2:
+                break
+    return head
+
+
+def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, depth: int) -> Iterator[Opened]:
+    from processors.files.reading.workbooks import is_workbook, sheets
+
+    path = scratch.on_disk(source)
+    with zipfile.ZipFile(path) as archive:
+        members = checked_members(archive, source.size)
+    if not is_workbook(members):
         for member in unzipped(source, path, members):
             yield from open_source(member, options, scratch, depth + 1)
-    else:
-        with source.open() as stream:
-            _, _, head = next(text.blocks(stream, options.encoding), (0, 0, b""))
-        yield open_delimited(source, head, options)
+        return
+    opened: list[Opened] = []
+    for sheet in sheets(source, path, options, scratch):
+        try:
+            opened.append(open_delimited(sheet, _head(sheet, options), options, sheet=True))
+        except UnreadableError as error:
+            opened.append(unreadable("", sheet.name, error))
+    if not opened:
+        raise UnreadableError("it is a workbook with nothing in any visible sheet.")
+    for item in opened:
+        is_notes = isinstance(item, Other) and item.unknown and any(map(_holds_data, opened))
+        yield replace(item, about="a sheet with no header that halfhour knows", unknown=False) if is_notes else item

@@ -99,7 +99,9 @@ class _Reader:
             yield from reject_whole(self._flow.name, self._table.source, describe_flow(key), faults, listed, count)
             return
         cells = places * periods_in(day) + periods - 1
-        fields = dict(zip(getattr(self._flow, "row_fields", ()), map(tuple, zip(*labels, strict=True)), strict=True))
+        fields: dict[str, Any] = dict(
+            zip(getattr(self._flow, "row_fields", ()), map(tuple, zip(*labels, strict=True)), strict=True)
+        )
         for name in self._layout.measures:
             if name in rows:
                 fields[self._layout.column(name).field] = self._grid(name, rows, cells, len(labels) * periods_in(day))

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from processors.files.reading.columns import Bad, Column
-from processors.files.reading.delimited import is_float_safe
+from processors.files.reading.numbers import is_float_safe
 from processors.files.reading.parsing import Dictionary, ParsedRow, measure
 from processors.files.reading.spool import Spool
 from processors.files.reading.strays import Strays

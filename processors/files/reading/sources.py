@@ -19,7 +19,7 @@ from processors.market.errors import UsageError
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
-READ_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile)
+READ_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError)
 """What a damaged or vanished file raises."""
 
 

@@ -10,6 +10,9 @@ from processors.files.reading.columns import Layout
 from processors.files.reading.headers import Header
 from processors.files.reading.numbers import Number, NumberStyle, style_of
 from processors.files.reading.options import ReadOptions
+from processors.files.reading.placing import Placing
+from processors.market.flows import Flow
+from processors.market.results import Rejection
 
 LINE, FAULT = "line", "fault"
 """Every batch has a `line`. One with a row of the wrong shape also has a `fault`."""
@@ -26,6 +29,16 @@ class Table:
     """What it was stored as, for `check` to say."""
     unnamed_periods: bool = False
     first_line: int = 0
+
+
+@dataclass(frozen=True)
+class Composite:
+    """A file that is not one table, and gives its flows itself."""
+
+    source: str
+    about: str
+    form: str
+    flows: Callable[[Placing], Iterator[Flow | Rejection]]
 
 
 def number_places(header: Header) -> list[int]:

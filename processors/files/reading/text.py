@@ -48,6 +48,14 @@ def _as_utf8(block: bytes) -> bytes:
     return _NOT_UTF8.sub(lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text).encode()
 
 
+def decoded(data: bytes, given: str | None) -> str:
+    """For text that is not read by lines."""
+    encoding = _encoding(data, given)
+    if encoding == "utf-8":
+        return _as_utf8(data.removeprefix(codecs.BOM_UTF8)).decode()
+    return data.decode(encoding, "replace")
+
+
 def _chunks(stream: IO[bytes], given: str | None, size: int) -> Iterator[bytes]:
     data = stream.read(HEAD_BYTES)
     encoding = _encoding(data, given)

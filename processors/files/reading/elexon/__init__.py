@@ -1,0 +1,1 @@
+"""Elexon's own formats, and gov.uk's holidays."""

@@ -1,0 +1,107 @@
+"""The header, footer, record count and checksum that NETA and Pool flat files share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+
+from processors.files.reading import text
+from processors.files.reading.dates import read_moment
+from processors.files.reading.faults import BadCellError, UnreadableError
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.sources import Source
+from processors.files.reading.tables import LINE
+
+TYPE, TEXT = "record_type", "record"
+
+
+@dataclass(frozen=True)
+class Envelope:
+    file_type: str
+    """Five characters and a three-digit version."""
+    created_at: datetime
+    footer: str
+    sequence: str = ""
+    test_flag: str = ""
+
+
+def is_flat_file(head: bytes) -> bool:
+    return head.lstrip().startswith((b"AAA|", b"ZHD|"))
+
+
+def read_envelope(head: bytes) -> Envelope:
+    fields = [field.strip() for field in head.lstrip().split(b"\n", 1)[0].decode().split("|")]
+    is_neta = fields[0] == "AAA"
+    if len(fields) < (10 if is_neta else 7):
+        raise UnreadableError(f"its {fields[0]} header is short: it needs {9 if is_neta else 6} fields.", 1)
+    created = fields[3 if is_neta else 6]
+    try:
+        created_at = read_moment(created)
+    except BadCellError:
+        raise UnreadableError(f"its header's time {created[:80]!r} is not YYYYMMDDHHMMSS.", 1) from None
+    if not is_neta:
+        return Envelope(fields[1], created_at, "ZPT")
+    return Envelope(fields[1], created_at, "ZZZ", fields[8], "" if fields[9] == "OPER" else fields[9])
+
+
+def checksum(lines: bytes) -> int:
+    """The XOR of every line's 4-byte big-endian words, the last padded with zeros. Each line has its line end."""
+    data = np.frombuffer(bytes(4) + lines + bytes(8 - len(lines) % 4), np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    starts = np.concatenate([[4], ends + 1])[:-1]
+    # With a running XOR of every fourth byte, each line's share of a byte of the sum is two look-ups.
+    running = np.bitwise_xor.accumulate(data.view(np.uint32)).view(np.uint8)
+    total = 0
+    for byte in range(4):
+        before = starts + byte - 4
+        last = before + (ends - starts - byte + 3) // 4 * 4
+        total = total << 8 | int(np.bitwise_xor.reduce(running[last] ^ running[before]))
+    return total
+
+
+def records(source: Source, envelope: Envelope, options: ReadOptions) -> Iterator[pl.DataFrame]:
+    """Each record's line, type and text. The footer is checked last, so trust nothing until this ends."""
+    count, total, last_line = 0, 0, 0
+    footer: tuple[int, str] | None = None
+    with source.open() as stream:
+        for line, _, block in text.blocks(stream, options.encoding, repair=False):
+            texts = pl.Series(TEXT, block.decode(errors="replace").split("\n")[:-1])
+            frame = texts.to_frame().with_columns(
+                pl.int_range(line, line + len(texts)).alias(LINE), pl.col(TEXT).str.head(4).alias(TYPE)
+            )
+            frame = frame.filter(pl.col(TEXT).str.strip_chars() != "")
+            padding = {blank.encode() for blank in texts.filter(texts.str.strip_chars() == "").unique() if blank}
+            total ^= checksum(
+                b"".join(one + b"\n" for one in block.split(b"\n") if one not in padding) if padding else block
+            )
+            if not frame.height:
+                continue
+            footers = frame.filter(pl.col(TYPE) == f"{envelope.footer}|")
+            if footer is None and footers.height:
+                footer = footers[LINE][0], footers[TEXT][0]
+            count, last_line = count + frame.height, frame[LINE][-1]
+            if footer and footer[0] != last_line:
+                raise UnreadableError(
+                    f"records follow the {envelope.footer} footer. If two files were joined, give them apart.",
+                    footer[0],
+                )
+            yield frame
+    if footer is None:
+        raise UnreadableError(f"it has no {envelope.footer} footer, so it is cut short. Fetch it again.", last_line)
+    _check_footer(source, footer, count, total ^ checksum(f"{footer[1]}\n".encode()), options)
+
+
+def _check_footer(source: Source, footer: tuple[int, str], count: int, total: int, options: ReadOptions) -> None:
+    line, record = footer
+    stated = [field.strip() for field in record.split("|")[1:3]]
+    if len(stated) < 2 or not all(field.isascii() and field.isdigit() and len(field) < 20 for field in stated):
+        raise UnreadableError("its footer must hold a record count and a checksum.", line)
+    if int(stated[0]) != count:
+        raise UnreadableError(f"its footer's record count is {stated[0]}, but it has {count}. Fetch it again.", line)
+    if int(stated[1]) != total:
+        mismatch = f"its footer's checksum is {stated[1]}, but its records give {total}"
+        if not options.ignore_checksums:
+            raise UnreadableError(f"{mismatch}. Fetch it again, or accept it with --ignore-checksums.", line)
+        options.note(source.name, f"{mismatch}. It is accepted as asked.")

@@ -1,0 +1,69 @@
+"""The BM Unit register as the Insights API gives it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import polars as pl
+
+from processors.files.reading.layouts import BM_UNITS
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables import LINE, Table
+from processors.market.codes import SUPPLIER_TYPES
+from processors.market.parameters import ALWAYS
+
+_FIELDS = {
+    "bm_unit": "elexonBmUnit",
+    "lead_party": "leadPartyId",
+    "type": "bmUnitType",
+    "gsp_group": "gspGroupId",
+    "interconnector": "interconnectorId",
+    "tlf": "transmissionLossFactor",
+    "production": "productionOrConsumptionFlag",
+    "credit_qualifying": "creditQualifyingStatus",
+    "gc_mw": "generationCapacity",
+    "dc_mw": "demandCapacity",
+}
+
+
+def is_insights_register(record: Mapping[str, Any]) -> bool:
+    return {"elexonBmUnit", "bmUnitType"} <= record.keys()
+
+
+def open_insights_register(source: str, records: Sequence[Mapping[str, Any]], options: ReadOptions) -> Table:
+    def batches() -> Iterator[pl.DataFrame]:
+        # A unit is repeated for each of its EICs.
+        rows: dict[tuple[tuple[str, str | None], ...], int] = {}
+        for number, record in enumerate(records, 1):
+            if record.get("elexonBmUnit"):
+                rows.setdefault(tuple(_row(record).items()), number)
+        if nameless := sum(not record.get("elexonBmUnit") for record in records):
+            options.note(source, f"records with no Elexon BM Unit id are passed over: {nameless:,}.")
+        options.note(
+            source,
+            "Insights gives no dates and no Trading Units. Its units are taken to hold on every date, supplier units "
+            "in their group's Base Trading Unit and the rest each alone. The Portal's register has both.",
+        )
+        if rows:
+            frame = pl.DataFrame([dict(row) for row in rows], infer_schema_length=None).cast(pl.String)
+            yield frame.with_columns(pl.Series(LINE, list(rows.values())))
+
+    return Table(source, BM_UNITS, batches, form="the Insights API's JSON")
+
+
+def _row(record: Mapping[str, Any]) -> dict[str, str | None]:
+    row = {name: record.get(key) for name, key in _FIELDS.items()}
+    row["effective_from"] = ALWAYS
+    row["trading_unit"] = f"DEFAULT_{row['gsp_group']}" if row["type"] in SUPPLIER_TYPES else None
+    row["wd_calf"], row["nwd_calf"] = (_load_factor(record, day) for day in ("workingDay", "nonWorkingDay"))
+    return {name: None if value is None else str(value) for name, value in row.items()}
+
+
+def _load_factor(record: Mapping[str, Any], day: str) -> float | None:
+    """Insights gives the capability, which is the load factor times the capacity."""
+    producing = record.get("productionOrConsumptionFlag") == "P"
+    direction, capacity = ("Export", "generationCapacity") if producing else ("Import", "demandCapacity")
+    with suppress(KeyError, TypeError, ValueError, OverflowError):
+        size = float(record[capacity])
+        return float(record[f"{day}CreditAssessment{direction}Capability"]) / size if size else 0.0
+    return None

@@ -1,0 +1,85 @@
+"""C0291, C0421 and S0061, as the tables of volumes that they hold."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from processors.files.reading.columns import RUN_TYPE, Layout, identifier
+from processors.files.reading.elexon.envelope import Envelope, records
+from processors.files.reading.elexon.nesting import Nesting
+from processors.files.reading.layouts import GSP_GROUP_TAKES, METERED_VOLUMES
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.sources import Source
+from processors.files.reading.tables import FAULT, Table
+
+_RUN = {"settlement_date": 2, "run_type": 3, "run_number": 4}
+_INTERCONNECTOR_VOLUMES = replace(
+    METERED_VOLUMES,
+    columns=(*(column for column in METERED_VOLUMES.columns if column is not RUN_TYPE), identifier("sender")),
+)
+
+
+def _table(
+    source: Source,
+    envelope: Envelope,
+    options: ReadOptions,
+    layout: Layout,
+    nesting: Callable[[], Nesting],
+    finish: Callable[[pl.DataFrame], pl.DataFrame],
+) -> Table:
+    def batches() -> Iterator[pl.DataFrame]:
+        nested = nesting()
+        for frame in records(source, envelope, options):
+            yield finish(nested.rows(frame)).with_columns(created_at=pl.lit(envelope.created_at.isoformat()))
+
+    return Table(source.name, layout, batches, form=f"Elexon's {envelope.file_type}")
+
+
+def _signed(rows: pl.DataFrame, name: str, negative: str) -> pl.DataFrame:
+    direction, size = pl.col("direction").str.strip_chars().str.to_uppercase(), pl.col(name).str.strip_chars()
+    fault = (
+        pl.when(~direction.is_in(["I", "E"]))
+        .then(pl.format("the direction must be I or E, not '{}'.", direction.str.head(80)))
+        .when(size.str.contains("^[-+(]|-$"))
+        .then(pl.format("the volume {} has a sign, but I or E gives its direction.", size.str.head(80)))
+    )
+    signed = pl.when((direction == negative) & (size != "")).then("-" + size).otherwise(size)
+    return rows.with_columns(signed.alias(name), pl.coalesce(FAULT, fault)).drop("direction")
+
+
+def open_group_takes(source: Source, envelope: Envelope, options: ReadOptions) -> Table:
+    """CDCA-I029. A take is positive for import."""
+    return _table(
+        source,
+        envelope,
+        options,
+        GSP_GROUP_TAKES,
+        lambda: Nesting({"AGV": {"gsp_group": 1, **_RUN}}, "AGP", {"period": 1, "direction": 3, "take_mwh": 4}),
+        lambda rows: _signed(rows, "take_mwh", negative="E"),
+    )
+
+
+def open_unit_volumes(source: Source, envelope: Envelope, options: ReadOptions) -> Table:
+    """CDCA-I042. A metered volume is positive for export, and here comes before its direction."""
+    return _table(
+        source,
+        envelope,
+        options,
+        METERED_VOLUMES,
+        lambda: Nesting({"ABV": {"bm_unit": 1, **_RUN}}, "ABP", {"period": 1, "volume_mwh": 3, "direction": 4}),
+        lambda rows: _signed(rows, "volume_mwh", negative="I"),
+    )
+
+
+def open_interconnector_volumes(source: Source, envelope: Envelope, options: ReadOptions) -> Table:
+    """SAA-I006 has no run, so the file's sequence number says which of two is the later."""
+    parents = {"IDM": {"sender": 1, "settlement_date": 2}, "BUD": {"bm_unit": 1}}
+    return _table(
+        source,
+        envelope,
+        options,
+        _INTERCONNECTOR_VOLUMES,
+        lambda: Nesting(parents, "BUP", {"period": 1, "volume_mwh": 2}),
+        lambda rows: rows.with_columns(run_number=pl.lit(envelope.sequence.lstrip("0") or "1")),
+    )
