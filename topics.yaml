@@ -17,6 +17,7 @@ retention:
   compacted:
     cleanup.policy: compact
     delete.retention.ms: "604800000"
+    min.compaction.lag.ms: "3600000"  # So that a value outlasts an export that began before it was replaced.
   # Facts between processors. Workers must not be stopped for longer than this with facts unread.
   transit:
     cleanup.policy: delete

@@ -1,0 +1,158 @@
+"""`halfhour topics`, `worker`, `publish` and `export`: a running service, part by part."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from processors.cli.inputs import input_options
+from processors.cli.options import kafka_options
+
+
+@click.group()
+def topics() -> None:
+    """Manage the Kafka topics."""
+
+
+@topics.command()
+@kafka_options
+@click.option(
+    "--replication-factor",
+    type=click.IntRange(1, 32767),
+    envvar="HALFHOUR_REPLICATION_FACTOR",
+    metavar="N",
+    help="Copies of each new topic. Default: $HALFHOUR_REPLICATION_FACTOR, or 3, or one a broker if there are fewer.",
+)
+def apply(kafka: str | None, prefix: str | None, replication_factor: int | None) -> None:
+    """Create the topics that are missing, and report any that differ from topics.yaml.
+
+    It never changes or removes a topic. The exit status is 1 if one differs.
+    """
+    from processors.runtime.kafka.admin import apply_topics
+    from processors.runtime.settings import KafkaSettings
+
+    settings = KafkaSettings.from_environment(kafka, prefix)
+    applied = apply_topics(settings, replication_factor)
+    click.echo(
+        f"{len(applied.created)} topics created and {len(applied.existing)} already there, as {settings.prefix}.*"
+    )
+    for drift in applied.drift:
+        click.echo(f"Drift: {drift}")
+    if applied.drift:
+        click.echo("Nothing that exists was changed. Kafka's own kafka-configs.sh can put a setting right.", err=True)
+        raise SystemExit(1)
+
+
+@click.command()
+@kafka_options
+@click.option(
+    "--state",
+    type=click.Path(file_okay=False, path_type=Path),
+    required=True,
+    metavar="DIR",
+    help="This worker's own folder. It is only a cache: if lost, it is rebuilt from Kafka.",
+)
+@click.option(
+    "--port", type=click.IntRange(0, 65535), help="Serve /healthz, /readyz and /metrics here. Default: no port."
+)
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address on which --port listens.")
+@click.option(
+    "--session-timeout",
+    type=click.FloatRange(1, 1800),
+    default=10,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long a silent worker keeps its tasks. Most brokers allow no less than 6.",
+)
+@click.option("--log-level", type=click.Choice(["info", "warning", "error"]), default="info", show_default=True)
+@click.option("--stop-with-stdin", is_flag=True, hidden=True)
+def worker(
+    kafka: str | None,
+    prefix: str | None,
+    state: Path,
+    port: int | None,
+    host: str,
+    session_timeout: float,
+    log_level: str,
+    stop_with_stdin: bool,
+) -> None:
+    """Run the processors until stopped. Start more for more capacity.
+
+    Logs are JSON lines on standard error. Ctrl-C or SIGTERM finishes the transaction in hand and passes this
+    worker's tasks to the others. Killing it loses nothing either.
+    """
+    from processors.runtime.kafka.logs import log_as_json
+    from processors.runtime.settings import KafkaSettings
+
+    settings = KafkaSettings.from_environment(kafka, prefix)
+    log_as_json(log_level)
+    from processors.runtime.kafka.worker import WorkerOptions, run_worker
+
+    run_worker(settings, WorkerOptions(state, session_timeout, host, port, stop_with_stdin))
+
+
+@click.command()
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=click.Path(path_type=Path))
+@kafka_options
+@input_options
+def publish(inputs: tuple[Path, ...], kafka: str | None, prefix: str | None, read_options: Any) -> None:
+    """Send files, or folders of files, as flows.
+
+    Closes and deadlines go last. Sending a file twice is harmless. The exit status is 1 if part of a file could
+    not be read; the rest is still sent. Workers check each flow later: `halfhour rejected` lists what they refuse.
+    """
+    from processors.files.reading import read_inputs
+    from processors.market.errors import UsageError
+    from processors.runtime.kafka.publisher import publish_flows
+    from processors.runtime.settings import KafkaSettings
+
+    settings = KafkaSettings.from_environment(kafka, prefix)
+    sent = publish_flows(settings, read_inputs(inputs, read_options))
+    for flow, messages in sorted(sent.messages.items()):
+        click.echo(f"{messages:>8,}  {settings.prefix}.flows.{flow}")
+    for refused in sent.rejections[:20]:
+        line = f" line {refused.line}" if refused.line else ""
+        click.echo(f"Rejected: {refused.source}{line}: {refused.reason}", err=True)
+    if not sent.messages:
+        raise UsageError("There was no flow to send.")
+    click.echo(f"Published {sent.messages.total():,} messages. Rejected while reading: {len(sent.rejections):,}.")
+    click.echo("Workers check each flow in turn: `halfhour rejected --wait` lists all that was refused.", err=True)
+    if sent.rejections:
+        raise SystemExit(1)
+
+
+@click.command()
+@kafka_options
+@click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), required=True, metavar="DIR", help="Folder for results."
+)
+@click.option("--wait", is_flag=True, help="First let the workers finish with all that has been published.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(min=0, min_open=True),
+    default=60,
+    show_default=True,
+    metavar="SECONDS",
+    help="Give up waiting after this long with no progress.",
+)
+@click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv", show_default=True)
+def export(kafka: str | None, prefix: str | None, out: Path, wait: bool, timeout: float, file_format: str) -> None:
+    """Write the latest results to files, as they all stood at one moment.
+
+    The exit status is 1 if something was rejected or could not be calculated.
+    """
+    from processors.cli.summary import print_summary
+    from processors.cli.waiting import wait_for_workers
+    from processors.files.writing import write_results
+    from processors.runtime.kafka.reading import read_results
+    from processors.runtime.settings import KafkaSettings
+
+    settings = KafkaSettings.from_environment(kafka, prefix)
+    if wait:
+        wait_for_workers(settings, timeout)
+    summary = write_results(read_results(settings), out, file_format)
+    print_summary(summary, out)
+    raise SystemExit(summary.exit_status)
+
+
+COMMANDS = [topics, worker, publish, export]

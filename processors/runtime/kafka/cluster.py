@@ -1,0 +1,233 @@
+"""Offsets and committed records on one cluster. Topics are named without their prefix."""
+
+import time
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Self
+
+from confluent_kafka import (
+    Consumer,
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicPartition,
+)
+from confluent_kafka import Message as KafkaMessage
+from confluent_kafka.admin import AdminClient, ClusterMetadata, OffsetSpec
+
+from processors.flows.catalogue import topics
+from processors.market.errors import UsageError, some_of
+from processors.runtime.kafka.errors import ClusterError, LostDataError
+from processors.runtime.settings import KafkaSettings
+
+REQUEST_TIMEOUT_S = 10.0
+TRANSACTION_TIMEOUT_S = 30.0
+QUIET_TIMEOUT_S = 2 * TRANSACTION_TIMEOUT_S
+"""Long enough for the broker to abort a transaction that a dead worker left open."""
+
+_REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
+
+
+class Place(NamedTuple):
+    topic: str
+    partition: int
+
+
+class Entry(NamedTuple):
+    """One record of a topic."""
+
+    place: Place
+    offset: int
+    key: bytes | None
+    value: bytes | None
+    timestamp_ms: int | None = None
+
+
+class GroupOffset(NamedTuple):
+    offset: int
+    note: str = ""
+
+
+def places_of(names: Iterable[str]) -> list[Place]:
+    return [Place(name, partition) for name in names for partition in range(topics()[name].partitions)]
+
+
+class Cluster:
+    """Safe to share between threads."""
+
+    def __init__(self, settings: KafkaSettings) -> None:
+        self.settings = settings
+        self.group = f"{settings.prefix}.workers"
+        # The callback must not refer to this object, or closed clients would wait for the garbage collector.
+        self._errors: list[KafkaError] = []
+        self.admin = AdminClient(self.config({"error_cb": _keeping_last(self._errors)}))
+        self._idle_readers: list[Consumer] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        while self._idle_readers:
+            self._idle_readers.pop().close()
+
+    def config(self, extra: Mapping[str, Any]) -> dict[str, Any]:
+        common = {
+            "client.id": "halfhour",
+            "log_level": 0,  # Errors are raised, with their cause.
+            "socket.nagle.disable": True,
+            "reconnect.backoff.max.ms": 1_000,
+            "allow.auto.create.topics": False,
+            "enable.metrics.push": False,
+        }
+        return self.settings.client_config() | common | dict(extra)
+
+    def full_name(self, topic: str) -> str:
+        return f"{self.settings.prefix}.{topic}"
+
+    def place(self, full_name: str, partition: int) -> Place:
+        return Place(full_name[len(self.settings.prefix) + 1 :], partition)
+
+    def address(self, place: Place, offset: int = -1) -> TopicPartition:
+        return TopicPartition(self.full_name(place.topic), place.partition, offset)
+
+    @contextmanager
+    def asking(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except KafkaException as error:
+            cause = error.args[0].str() if isinstance(error.args[0], KafkaError) else error
+            raise ClusterError(f"Kafka at {self.settings.bootstrap} failed {what}: {cause}") from None
+
+    def metadata(self) -> ClusterMetadata:
+        """Also the check that the cluster can be reached, which says why not."""
+        deadline, wait_s = time.monotonic() + REQUEST_TIMEOUT_S, 0.5
+        while True:
+            try:
+                return self.admin.list_topics(timeout=wait_s)
+            except KafkaException as error:
+                self.admin.poll(0)
+                cause = self._errors[-1] if self._errors else error.args[0]
+                wait_s = min(2 * wait_s, deadline - time.monotonic())
+                if cause.code() in _REFUSALS or wait_s <= 0:
+                    raise ClusterError(f"Cannot reach Kafka at {self.settings.bootstrap}: {cause.str()}") from None
+
+    def require(self, names: Collection[str]) -> None:
+        found = self.metadata().topics
+        counts = {name: len(found[full].partitions) for name in names if (full := self.full_name(name)) in found}
+        if absent := [self.full_name(name) for name in names if name not in counts]:
+            raise UsageError(
+                f"Kafka at {self.settings.bootstrap} has no topic {some_of(absent, 2)}. "
+                "Run `halfhour topics apply`, or check the prefix and your access rights."
+            )
+        for name, count in counts.items():
+            if count != topics()[name].partitions:
+                raise UsageError(
+                    f"{self.full_name(name)} has {count} partitions, but must have {topics()[name].partitions}."
+                )
+
+    def starts(self, places: Iterable[Place]) -> dict[Place, int]:
+        return self._offsets(places, OffsetSpec.earliest(), IsolationLevel.READ_UNCOMMITTED)
+
+    def ends(self, places: Iterable[Place]) -> dict[Place, int]:
+        """High watermarks, so records of open transactions are inside them."""
+        return self._offsets(places, OffsetSpec.latest(), IsolationLevel.READ_UNCOMMITTED)
+
+    def stable_ends(self, places: Iterable[Place]) -> dict[Place, int]:
+        """Where the first open transaction starts."""
+        return self._offsets(places, OffsetSpec.latest(), IsolationLevel.READ_COMMITTED)
+
+    def _offsets(self, places: Iterable[Place], spec: Any, isolation: IsolationLevel) -> dict[Place, int]:
+        wanted = {self.address(place): spec for place in places}
+        if not wanted:
+            return {}
+        with self.asking("to list offsets"):
+            answers = self.admin.list_offsets(wanted, isolation_level=isolation, request_timeout=REQUEST_TIMEOUT_S)
+            return {self.place(at.topic, at.partition): answer.result().offset for at, answer in answers.items()}
+
+    def group_offsets(self) -> dict[Place, GroupOffset]:
+        """How far the workers have got, with every calculation done."""
+        with self.asking("to list the workers' offsets"):
+            request = [ConsumerGroupTopicPartitions(self.group)]
+            answer = self.admin.list_consumer_group_offsets(request, request_timeout=REQUEST_TIMEOUT_S)[self.group]
+            return {
+                self.place(at.topic, at.partition): GroupOffset(at.offset, at.metadata or "")
+                for at in answer.result().topic_partitions
+                if at.offset >= 0
+            }
+
+    def reader(self) -> Consumer:
+        """A consumer of committed records that joins no group and commits nothing."""
+        return Consumer(
+            self.config(
+                {
+                    "group.id": f"{self.settings.prefix}.readers",
+                    "isolation.level": "read_committed",
+                    "enable.auto.commit": False,
+                    "enable.auto.offset.store": False,
+                    "enable.partition.eof": True,
+                    "auto.offset.reset": "error",
+                    "check.crcs": True,
+                    "fetch.wait.max.ms": 20,
+                    "fetch.queue.backoff.ms": 5,
+                    "fetch.error.backoff.ms": 50,
+                    "max.partition.fetch.bytes": 4 << 20,
+                    "queued.max.messages.kbytes": 16 << 10,
+                }
+            )
+        )
+
+    def read(self, place: Place, start: int, end: int) -> Generator[Entry, None, None]:
+        """The committed records from `start` up to `end`. It waits for open transactions among them to finish."""
+        if start >= end:
+            return
+        try:
+            reader = self._idle_readers.pop()
+        except IndexError:
+            reader = self.reader()
+        try:
+            reader.assign([self.address(place, start)])
+            yield from self._read_to(reader, place, end)
+        finally:
+            reader.unassign()
+            self._idle_readers.append(reader)
+
+    def _read_to(self, reader: Consumer, place: Place, end: int) -> Iterator[Entry]:
+        while (message := reader.poll(QUIET_TIMEOUT_S)) is not None:
+            offset = message.offset() or 0
+            if (entry := self.entry(message)) is not None:
+                if offset < end:
+                    yield entry
+                if offset >= end - 1:
+                    return
+            elif is_end(message) and offset >= end:
+                return
+        raise ClusterError(
+            f"{self.full_name(place.topic)} gave nothing for {QUIET_TIMEOUT_S:.0f} s before offset {end}. "
+            "Kafka is down, or a producer has left a transaction open."
+        )
+
+    def entry(self, message: KafkaMessage) -> Entry | None:
+        """None for a notice that holds no record."""
+        error = message.error()
+        if error is None:
+            place = self.place(message.topic() or "", message.partition() or 0)
+            return Entry(place, message.offset() or 0, message.key(), message.value(), message.timestamp()[1])
+        if error.code() == KafkaError._AUTO_OFFSET_RESET:
+            raise LostDataError(f"{message.topic()} no longer holds records that have not been read: {error.str()}")
+        if error.code() in (KafkaError._PARTITION_EOF, KafkaError.GROUP_AUTHORIZATION_FAILED):
+            return None
+        raise ClusterError(f"Kafka at {self.settings.bootstrap} failed to read {message.topic()}: {error.str()}")
+
+
+def is_end(message: KafkaMessage) -> bool:
+    error = message.error()
+    return error is not None and error.code() == KafkaError._PARTITION_EOF
+
+
+def _keeping_last(errors: list[KafkaError]) -> Callable[[KafkaError], None]:
+    def keep(error: KafkaError) -> None:
+        if error.code() != KafkaError._ALL_BROKERS_DOWN:
+            errors[:] = [error]
+
+    return keep

@@ -1,0 +1,19 @@
+"""What the Kafka runtime raises."""
+
+from processors.market.errors import HalfhourError
+
+
+class ClusterError(HalfhourError, OSError):
+    """Kafka did not answer, or refused. As an OSError it is an outage, never the fault of a message."""
+
+
+class LostDataError(HalfhourError):
+    """Kafka no longer holds records that are needed. Trying again cannot help."""
+
+
+class StoreError(HalfhourError, OSError):
+    """A worker's local state cannot be read or written."""
+
+
+class WorkerError(HalfhourError):
+    """A worker has stopped, or none is making progress."""

@@ -1,0 +1,215 @@
+"""A task that this worker owns: its store, its place in each input, and its commit."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import msgspec
+from msgspec.structs import replace
+
+from processors.engine.state import State
+from processors.engine.task import Emission, Fact, ResultOut
+from processors.flows.catalogue import fact_topic, flow_topic, stage_partitions
+from processors.flows.codec import Codec
+from processors.flows.intake_task import IntakeTask
+from processors.market.events import Horizon, Position
+from processors.market.records import unpack
+from processors.market.results import WAITING, Status, rejection
+from processors.runtime.kafka.changelog import restore
+from processors.runtime.kafka.cluster import Cluster, Entry, GroupOffset, Place
+from processors.runtime.kafka.inbox import Delivery, TaskId
+from processors.runtime.kafka.outputs import encoded
+from processors.runtime.kafka.progress import JOBS_DUE
+from processors.runtime.kafka.publisher import flow_ends_on
+from processors.runtime.kafka.reading import message_of
+from processors.runtime.kafka.transactions import Transactions
+from processors.runtime.stages import build_task
+
+log = logging.getLogger(__name__)
+
+TRANSACTION_BYTES = 16 << 20
+TURN_S = 1.0
+"""A task commits, and lets the others have a turn, once it has this much to write or has worked for this long."""
+
+_HORIZONS = Place(flow_topic(Horizon.name), 0)
+_WAITING = "~waiting"
+
+
+@dataclass
+class Tally:
+    """What one transaction did."""
+
+    messages: Counter[tuple[str, bool]] = field(default_factory=Counter)
+    """By flow, and whether it was accepted."""
+    jobs: list[tuple[str, float]] = field(default_factory=list)
+    """The kind of each, and its seconds."""
+    commit_s: float | None = None
+
+
+class OpenTask:
+    """After any exception, close it and open another: nothing in memory can be trusted."""
+
+    def __init__(
+        self,
+        task_id: TaskId,
+        cluster: Cluster,
+        codec: Codec,
+        folder: Path,
+        group_metadata: object,
+        is_cancelled: Callable[[], bool],
+    ) -> None:
+        self.id = task_id
+        self._cluster = cluster
+        self._codec = codec
+        self._transactions = Transactions(cluster, task_id, group_metadata)
+        self._store = restore(cluster, task_id.changelog, folder, is_cancelled)
+        try:
+            self.task = build_task(task_id.stage, task_id.partition, stage_partitions(), State(self._store), codec)
+            self.offsets = dict(self._store.checkpoint().offsets)
+            """The next offset to read, by topic."""
+            self._group = cluster.group_offsets()
+        except BaseException:
+            self.close()
+            raise
+        self._committed_offsets = dict(self.offsets)
+        self._tally = Tally()
+        self._turn_ends_at = 0.0
+
+    @property
+    def has_unfinished_work(self) -> bool:
+        return self.task.has_due_jobs or bool(self._group_changes())
+
+    @property
+    def days_waiting(self) -> set[str]:
+        return {key.split("/")[1] for key in self.task.state.under(_WAITING)}
+
+    def take_turn(self, deliveries: Iterable[Delivery]) -> Tally:
+        """Take as many deliveries and settle as many jobs as make one transaction, and commit it."""
+        self._tally, self._turn_ends_at = Tally(), time.monotonic() + TURN_S
+        self._feed(deliveries)
+        self._settle()
+        self._commit()
+        return self._tally
+
+    def close(self) -> None:
+        self._transactions.close()
+        self._store.close()
+
+    @property
+    def _is_full(self) -> bool:
+        return self.task.state.changed_bytes + self.task.emitted_bytes > TRANSACTION_BYTES
+
+    @property
+    def _turn_is_over(self) -> bool:
+        return self._is_full or time.monotonic() > self._turn_ends_at
+
+    def _next(self, place: Place) -> int:
+        return self.offsets.get(place.topic, 0)
+
+    def _feed(self, deliveries: Iterable[Delivery]) -> None:
+        # These deliveries are already fetched, so this finds every horizon published before them.
+        is_intake = isinstance(self.task, IntakeTask)
+        if is_intake and not self._read_up_to(_HORIZONS, self._cluster.ends([_HORIZONS])[_HORIZONS]):
+            return
+        for delivery in deliveries:
+            if delivery.end <= self._next(delivery.place):
+                continue
+            if not self._read_up_to(delivery.place, delivery.start):
+                break
+            if delivery.entry:
+                self._receive(delivery.entry)
+            self._advance(delivery.place, delivery.end)
+            if self._turn_is_over:
+                break
+        if isinstance(self.task, IntakeTask) and self.task.is_holding_events:
+            self.task.observe_ends(flow_ends_on(self._cluster))
+
+    def _read_up_to(self, place: Place, end: int) -> bool:
+        """Read what Faust has not delivered. False if the turn was over first."""
+        with closing(self._cluster.read(place, self._next(place), end)) as entries:
+            for entry in entries:
+                self._receive(entry)
+                self._advance(place, entry.offset + 1)
+                if self._turn_is_over:
+                    return False
+        self._advance(place, end)
+        return True
+
+    def _receive(self, entry: Entry) -> None:
+        if entry.place.topic == fact_topic(self.id.stage):
+            self._receive_fact(entry)
+            return
+        assert isinstance(self.task, IntakeTask)
+        message = message_of(entry)
+        accepted = self.task.receive_message(message)
+        if entry.place in self.id.inputs:
+            self._tally.messages[message.flow, accepted] += 1
+
+    def _receive_fact(self, entry: Entry) -> None:
+        try:
+            fact = unpack(entry.value or b"", Fact)
+        except (msgspec.DecodeError, ValueError, KeyError, RecursionError) as error:
+            topic, partition = entry.place
+            reason = f"only workers may write to {topic}, and this is not one of their facts: {error!s:.200}"
+            refused = rejection(topic, f"{topic}[{partition}]@{entry.offset}", 0, reason)
+            self.task.put_out(replace(refused, partition=partition, offset=entry.offset))
+        else:
+            self.task.receive(fact)
+
+    def _advance(self, place: Place, offset: int) -> None:
+        if offset > self._next(place):
+            self.offsets[place.topic] = offset
+            if isinstance(self.task, IntakeTask) and place.topic != fact_topic(self.id.stage):
+                flow = place.topic.removeprefix(flow_topic(""))
+                self.task.advance(Position(flow=flow, partition=place.partition, offset=offset))
+
+    def _settle(self) -> None:
+        # A backlog that has used up the turn is fed further before anything is calculated from it.
+        while not self._turn_is_over or not (self._tally.jobs or self.offsets != self._committed_offsets):
+            started = time.perf_counter()
+            if (job := self.task.settle_next()) is None:
+                return
+            self._tally.jobs.append((job.kind, time.perf_counter() - started))
+
+    def _commit(self) -> None:
+        started = time.perf_counter()
+        emissions = self.task.take_emissions()
+        self._note_waiting(emissions)
+        group_changes = self._group_changes()
+        changes = self.task.state.take_changes()
+        if not (emissions or changes or group_changes or self.offsets != self._committed_offsets):
+            return
+        # 1. Encode, so that a registry's outage leaves no transaction open.
+        outputs = list(encoded(emissions, self._codec))
+        records = self._store.records_for(changes, self.offsets)
+        # 2. Outputs, state, checkpoint and the group's offsets go in one transaction.
+        position = self._transactions.commit(outputs, records, group_changes)
+        # 3. Only committed state reaches RocksDB.
+        self._store.apply(records, position)
+        self._group |= group_changes
+        self._committed_offsets = dict(self.offsets)
+        self._tally.commit_s = time.perf_counter() - started
+
+    def _group_changes(self) -> Mapping[Place, GroupOffset]:
+        """The group's offsets move only when no job is due, so whoever waits on them waits for the results."""
+        inputs, start = self.id.inputs, GroupOffset(0)
+        if self.task.has_due_jobs:
+            wanted = {inputs[-1]: GroupOffset(self._group.get(inputs[-1], start).offset, JOBS_DUE)}
+        else:
+            wanted = {place: GroupOffset(self._next(place)) for place in inputs}
+        return {place: offset for place, offset in wanted.items() if offset != self._group.get(place, start)}
+
+    def _note_waiting(self, emissions: Iterable[Emission]) -> None:
+        """Kept in the state, so that the count of days waiting survives a restart."""
+        for emission in emissions:
+            if isinstance(emission, ResultOut) and emission.topic == Status.topic:
+                period = emission.key.split("/")[1]
+                key = f"{_WAITING}/{period}/{emission.key}"
+                if isinstance(emission.result, Status) and emission.result.state == WAITING and period.count("-") == 2:
+                    self.task.state.put_raw(key, b"1")
+                else:
+                    self.task.state.delete(key)

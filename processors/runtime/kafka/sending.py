@@ -1,0 +1,80 @@
+"""A producer that checks every delivery."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from confluent_kafka import KafkaError, Producer
+from confluent_kafka import Message as KafkaMessage
+
+from processors.flows.catalogue import topics
+from processors.runtime.kafka.cluster import TRANSACTION_TIMEOUT_S, Cluster, Place
+from processors.runtime.kafka.errors import ClusterError
+
+_KAFKA_DEFAULT_LIMIT = 1_048_588
+_RECORD_OVERHEAD = 200
+
+
+def room_in(topic: str) -> int:
+    """The most bytes of key and value that one message may have."""
+    return int(topics()[topic].config.get("max.message.bytes", _KAFKA_DEFAULT_LIMIT)) - _RECORD_OVERHEAD
+
+
+class _Receipts:
+    def __init__(self) -> None:
+        self.failure: str | None = None
+        self.ends: dict[tuple[str | None, int | None], int] = {}
+
+    def note(self, error: KafkaError | None, message: KafkaMessage) -> None:
+        if error is None:
+            self.ends[message.topic(), message.partition()] = (message.offset() or 0) + 1
+        elif self.failure is None:
+            self.failure = f"a message for {message.topic()}: {error.str()}"
+
+
+class Sender:
+    def __init__(self, cluster: Cluster, config: Mapping[str, Any] | None = None) -> None:
+        self._cluster = cluster
+        self._receipts = _Receipts()
+        usual = {
+            "enable.idempotence": True,
+            "linger.ms": 2,
+            "message.max.bytes": max(map(room_in, topics())) + _RECORD_OVERHEAD,
+            "batch.size": 900_000,
+            "queue.buffering.max.kbytes": 64 << 10,
+            "message.timeout.ms": int(TRANSACTION_TIMEOUT_S * 1000),
+            # A transaction waits this long for the one before it to finish. The default is 100 ms.
+            "retry.backoff.ms": 2,
+            "retry.backoff.max.ms": 200,
+        }
+        self.producer = Producer(cluster.config(usual | dict(config or {})))
+
+    def send(self, place: Place, key: bytes | None, value: bytes | None) -> None:
+        topic = self._cluster.full_name(place.topic)
+        with self._cluster.asking(f"to take a message for {topic}"):
+            while True:
+                try:
+                    self.producer.produce(topic, value, key, place.partition, on_delivery=self._receipts.note)
+                    break
+                except BufferError:
+                    self.producer.poll(0.05)
+            self.producer.poll(0)
+        self._check()
+
+    def flush(self) -> None:
+        """Return once Kafka has everything sent so far."""
+        with self._cluster.asking("to take messages"):
+            undelivered = self.producer.flush(TRANSACTION_TIMEOUT_S + 5)
+        self._check()
+        if undelivered:
+            raise ClusterError(f"Kafka at {self._cluster.settings.bootstrap} has not confirmed {undelivered} messages")
+
+    def end_of(self, place: Place) -> int:
+        """The offset after the last message delivered there."""
+        return self._receipts.ends[self._cluster.full_name(place.topic), place.partition]
+
+    def abandon(self) -> None:
+        self.producer.purge(blocking=False)
+
+    def _check(self) -> None:
+        if self._receipts.failure:
+            raise ClusterError(f"Kafka at {self._cluster.settings.bootstrap} did not take {self._receipts.failure}")

@@ -1,0 +1,68 @@
+"""One task's transactions."""
+
+from collections.abc import Iterable, Mapping
+
+from confluent_kafka import TopicPartition
+
+from processors.runtime.kafka.cluster import TRANSACTION_TIMEOUT_S, Cluster, GroupOffset, Place
+from processors.runtime.kafka.inbox import TaskId
+from processors.runtime.kafka.sending import Sender
+from processors.runtime.kafka.store import LogRecord
+
+Outgoing = tuple[Place, bytes, bytes | None]
+
+_CALL_TIMEOUT_S = 15.0
+
+
+class Transactions:
+    """Making one fences the task's last owner and finishes any transaction that it left open."""
+
+    def __init__(self, cluster: Cluster, task: TaskId, group_metadata: object) -> None:
+        self._cluster = cluster
+        self._task = task
+        self._group_metadata = group_metadata
+        config = {
+            "transactional.id": f"{cluster.settings.prefix}.{task}",
+            "transaction.timeout.ms": int(TRANSACTION_TIMEOUT_S * 1000),
+        }
+        self._sender = Sender(cluster, config)
+        self._producer = self._sender.producer
+        with cluster.asking(f"to hand over {task}"):
+            # Without a connection, librdkafka would look for the coordinator only every half second.
+            self._producer.list_topics(cluster.full_name(task.changelog.topic), _CALL_TIMEOUT_S)
+            self._producer.init_transactions(_CALL_TIMEOUT_S)
+
+    def commit(
+        self, outputs: Iterable[Outgoing], state: Iterable[LogRecord], offsets: Mapping[Place, GroupOffset]
+    ) -> int:
+        """Write all three or none, and give the changelog's new position. After an error the outcome is unknown."""
+        with self._cluster.asking(f"to commit {self._task}"):
+            self._producer.begin_transaction()
+            self._send_outputs(outputs)
+            self._send_state(state)
+            self._send_offsets(offsets)
+            self._finish()
+        return self._sender.end_of(self._task.changelog)
+
+    def close(self) -> None:
+        self._sender.abandon()
+
+    def _send_outputs(self, outputs: Iterable[Outgoing]) -> None:
+        for place, key, value in outputs:
+            self._sender.send(place, key, value)
+
+    def _send_state(self, state: Iterable[LogRecord]) -> None:
+        for key, value in state:
+            self._sender.send(self._task.changelog, key, value)
+
+    def _send_offsets(self, offsets: Mapping[Place, GroupOffset]) -> None:
+        if offsets:
+            positions = [
+                TopicPartition(self._cluster.full_name(place.topic), place.partition, offset, note)
+                for place, (offset, note) in offsets.items()
+            ]
+            self._producer.send_offsets_to_transaction(positions, self._group_metadata, _CALL_TIMEOUT_S)
+
+    def _finish(self) -> None:
+        self._sender.flush()
+        self._producer.commit_transaction(_CALL_TIMEOUT_S)
