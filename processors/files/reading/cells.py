@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from processors.files.reading.dates import read_date
 from processors.files.reading.faults import BadCellError
-from processors.files.reading.numbers import NumberStyle, read_decimal, rounded
+from processors.files.reading.numbers import Number, NumberStyle, read_decimal, rounded
 from processors.flows import limits
 from processors.market import codes
 from processors.market.parameters import DEFINITIONS
@@ -17,7 +17,8 @@ _TYPOGRAPHY = str.maketrans("\u2018\u2019\u2010\u2011\u2012\u2013\u2014\u2212", 
 _FORMULA_ESCAPE = re.compile(r"'(?='*[-=+@\t\r\n])")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|UNCALCULATED!|ERROR!|#+)")
 _SHORTENED = re.compile(r"\d[.,]\d+E\+\d\d")
-_NOTHING = frozenset({"null", "none", "n/a", "na", "nan", "nat", "<na>", "-"})
+_PERIOD = Number("whole", 0, 9_999)
+_NOTHING = frozenset({"null", "none", "n/a", "na", "nat", "<na>", "-"})
 
 
 def tidy(cell: str) -> str:
@@ -44,6 +45,8 @@ def read_name(text: str) -> str:
     name = " ".join(text.translate(_TYPOGRAPHY).split())
     if len(name) > limits.NAME_CHARACTERS:
         raise BadCellError(f"is past the limit of {limits.NAME_CHARACTERS} characters")
+    if "\ufffd" in name:
+        raise BadCellError("is in neither UTF-8 nor Windows-1252. Name the file's code page with --encoding")
     if not name.isprintable():
         raise BadCellError("has a character that cannot be printed")
     if _SPREADSHEET_ERROR.fullmatch(name):
@@ -53,7 +56,7 @@ def read_name(text: str) -> str:
 
 def read_id(text: str) -> str:
     """Market ids are in capitals, so that two files agree however each was typed."""
-    name = read_name(text.upper())
+    name = read_name(text.upper().removesuffix(".") or text)
     if _SHORTENED.fullmatch(name):
         raise BadCellError("is an id that a spreadsheet has shortened. Format the column as text and enter it again")
     return name.removesuffix(".0") if name.removesuffix(".0").isdigit() else name
@@ -98,10 +101,9 @@ def read_production(text: str) -> bool:
 
 
 def read_period(text: str) -> int:
-    found = re.fullmatch(r"(?:sp|p|period)? ?(\d{1,4})(?:[.,]0+)?", text.lower(), re.ASCII)
-    if not found:
-        raise BadCellError("is not a Settlement Period. Number them from 1")
-    return int(found[1])
+    with suppress(BadCellError):
+        return int(_PERIOD.read(re.sub(r"^(sp|period|p) ?", "", text.lower()), NumberStyle(".,", grouped=False)))
+    raise BadCellError("is not a Settlement Period. Number them from 1")
 
 
 def read_parameter_name(text: str) -> str:

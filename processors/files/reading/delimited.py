@@ -71,7 +71,7 @@ def open_delimited(source: Source, head: bytes, options: ReadOptions, sheet: boo
         row, separator = top
         if len(row.cells) > limits.COLUMNS:
             raise UnreadableError(f"it is past the limit of {limits.COLUMNS:,} columns.", row.line)
-        if is_own_result(row.cells) is not None:
+        if is_own_result(row.cells):
             return Other(source.name, "halfhour's own results")
         try:
             header = recognise(row.cells, options.period_columns)
@@ -95,6 +95,12 @@ def _table(
     places = number_places(header)
     numbers = {row.cells[at] for row in body for at in places if at < len(row.cells)}
     style = number_style(header, numbers, separator, options)
+    if style.assumed:
+        options.note(
+            source.name,
+            f"'{style.marks}' is taken as the decimal mark, as in 1{style.marks}250 for one and a quarter. "
+            "If it separates thousands, give the other with --decimal-mark.",
+        )
     for name, typed in near_misses(header, top.cells).items():
         options.note(source.name, f"the column {typed!r} is ignored. Is it meant to be {name}?")
     reader = _Body(source, header, top.cells, start, separator, style, options, sheet)
@@ -103,11 +109,11 @@ def _table(
 
 
 def _is_units_row(row: Row, header: Header) -> bool:
-    if not any(map(tidy, row.cells)) or not all(_UNIT.fullmatch(fold(cell)) for cell in row.cells):
+    if not any(map(tidy, row.cells)) or not all(_UNIT.fullmatch(fold(cell.strip("- "))) for cell in row.cells):
         return False
     places = header.places | {name: min(periods.values()) for name, periods in header.period_places.items()}
     for name, at in places.items():
-        kind, stated = header.layout.column(name).kind, fold("".join(row.cells[at : at + 1]))
+        kind, stated = header.layout.column(name).kind, fold("".join(row.cells[at : at + 1]).strip("- "))
         if isinstance(kind, Number) and kind.form == "energy" and stated not in ("", kind.unit.lower()):
             raise UnreadableError(f"{name} is said to be in {row.cells[at]}. Convert it to {kind.unit}.", row.line)
     return True
@@ -174,8 +180,9 @@ class _Body:
             return None
         if not tidy(self.headings[-1]) and last.null_count() < count:
             return None
-        needed = [str(at) for name, at in self.header.places.items() if not layout.column(name).may_be_empty]
-        if any(frame[name].has_nulls() for name in needed) or self._may_hold_other_rows(frame[needed[0]]):
+        needed = {at for name, at in self.header.places.items() if not layout.column(name).may_be_empty}
+        leftmost = min(needed.difference(number_places(self.header)))
+        if any(frame[str(at)].has_nulls() for at in needed) or self._may_hold_other_rows(frame[str(leftmost)]):
             return None
         return frame.with_columns(pl.int_range(line, line + count).alias(LINE))
 

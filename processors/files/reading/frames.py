@@ -83,7 +83,7 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
     columns = []
     for name, column in frame.items():
         if column.dtype.kind in "fiubM":
-            columns.append(pl.from_pandas(column).alias(str(name)))
+            columns.append(pl.Series(str(name), column))
         else:
             # Objects may be of mixed types, and months may be Periods.
             cells = [None if empty else str(cell) for cell, empty in zip(column, column.isna(), strict=True)]

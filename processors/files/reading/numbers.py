@@ -32,6 +32,8 @@ class NumberStyle:
     """The decimal marks that the file may use."""
     grouped: bool = True
     """Whether the other mark is known to separate thousands, which settles 1,234."""
+    assumed: bool = False
+    """Nothing in the file proves it, and its separator leaves room for doubt."""
 
 
 def _with_mark(digits: str, mark: str) -> Decimal | None:
@@ -60,10 +62,12 @@ def style_of(cells: Iterable[str], separator: str, all_energy: bool) -> NumberSt
     if proofs[","] > proofs["."] and ("," in grouping or proofs[","] + unsure[","] > unsure["."]):
         return NumberStyle(",", grouped="," in grouping)
     if proofs["."] or unsure["."]:
-        return NumberStyle(".", grouped="." in grouping or separator != ";")
+        return NumberStyle(
+            ".", grouped="." in grouping or separator != ";", assumed=separator == ";" and not proofs["."]
+        )
     if separator == ";" and unsure[","] and all_energy and not whole:
         # Semicolons are how a spreadsheet makes room for decimal commas, and volumes have three places.
-        return NumberStyle(",", grouped=False)
+        return NumberStyle(",", grouped=False, assumed=True)
     return NumberStyle(".") if separator == "," else NumberStyle(".,", grouped=False)
 
 

@@ -3,7 +3,6 @@
 import re
 import zipfile
 from collections.abc import Iterator
-from dataclasses import replace
 
 from processors.files.reading import limits, text
 from processors.files.reading.delimited import open_delimited
@@ -110,4 +109,4 @@ def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, depth: int
         raise UnreadableError("it is a workbook with nothing in any visible sheet.")
     for item in opened:
         is_notes = isinstance(item, Other) and item.unknown and any(map(_holds_data, opened))
-        yield replace(item, about="a sheet with no header that halfhour knows", unknown=False) if is_notes else item
+        yield Other(item.source, "a sheet with no header that halfhour knows") if is_notes else item

@@ -51,7 +51,8 @@ class Dictionary:
     def _encode_each(self, cells: pl.Series) -> Codes:
         distinct = cells.unique().sort()
         codes = np.array([self.code(cell) for cell in distinct.to_list()], dtype=np.int32)
-        return codes[cells.cast(pl.Enum(distinct)).to_physical().to_numpy()]
+        encoded: Codes = codes[cells.cast(pl.Enum(distinct)).to_physical().to_numpy()]
+        return encoded
 
     def bad(self) -> NDArray[np.bool_]:
         return np.array([isinstance(value, Bad) for value in self.values])

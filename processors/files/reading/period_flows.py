@@ -31,8 +31,9 @@ def read_period_flows(table: Table, placing: Placing, options: ReadOptions) -> I
 class _Reader:
     def __init__(self, table: Table, placing: Placing, options: ReadOptions) -> None:
         self._table, self._layout, self._placing, self._options = table, table.layout, placing, options
-        self._flow: Any = table.layout.flow
-        self._keys = (*self._flow.identity, "run_number")
+        flow: Any = table.layout.flow
+        self._flow = flow
+        self._keys = (*flow.identity, "run_number")
         self._rows = PeriodRows(table)
 
     def flows(self) -> Iterator[Flow | Rejection]:

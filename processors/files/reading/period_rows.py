@@ -88,7 +88,7 @@ class PeriodRows:
         stray = self.bad(rows, keys)
         if not stray.any():
             return rows
-        for at in np.flatnonzero(stray):
+        for at in np.flatnonzero(stray).tolist():
             self.strays.add(self.parsed(rows, at))
         return take(rows, ~stray)
 

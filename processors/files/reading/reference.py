@@ -35,7 +35,8 @@ def typed_batches(table: Table) -> Iterator[pl.DataFrame | Rejection]:
 def _typed(
     table: Table, batch: pl.DataFrame, dictionaries: dict[str, Dictionary]
 ) -> tuple[pl.DataFrame, dict[int, str]]:
-    columns, faults = [batch[LINE]], {}
+    columns = [batch[LINE]]
+    faults: dict[int, str] = {}
     for column in reversed(table.layout.columns):
         cells = batch.get_column(column.name, default=pl.repeat("", batch.height, eager=True))
         if is_float_safe(column.kind):

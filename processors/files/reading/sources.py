@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -91,7 +91,7 @@ def find_sources(paths: Sequence[Path], scratch: Scratch) -> Iterator[Source]:
                     yield file_source(inner, relative.as_posix(), named=False)
         elif path.is_fifo():
             # A pipe can be read only once.
-            yield file_source(scratch.on_disk(Source(path.name, partial(path.open, "rb"), 0)), path.name)
+            yield file_source(scratch.on_disk(replace(file_source(path, path.name), path=None)), path.name)
         else:
             yield file_source(path, path.name)
 

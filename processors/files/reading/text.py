@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WORD = re.compile(rb'[^\s,;|"]+')
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
@@ -44,7 +45,18 @@ def _as_utf8(block: bytes) -> bytes:
     """Whatever is not UTF-8 is taken as Windows-1252, which is what British Windows saves."""
     if block.isascii():
         return block
-    text = block.decode(errors="surrogateescape")
+    try:
+        block.decode()
+    except UnicodeDecodeError:
+        return _WORD.sub(lambda word: word[0] if word[0].isascii() else _repaired(word[0]), block)
+    return block
+
+
+def _repaired(word: bytes) -> bytes:
+    text = word.decode(errors="surrogateescape")
+    if _NOT_UTF8.search(text) and sum(byte > 127 for byte in word) >= max(3, 0.6 * len(word)):
+        # No western word is mostly accents. Marked like this, it is refused wherever it matters.
+        return "\ufffd".encode()
     return _NOT_UTF8.sub(lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text).encode()
 
 

@@ -1,0 +1,121 @@
+"""Saying what each file is and what is wrong with it, without calculating anything."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from msgspec import structs
+
+from processors.files.reading.faults import Fault, UnreadableError
+from processors.files.reading.inputs import open_paths, read_opened, registers_first
+from processors.files.reading.opening import Opened, unreadable
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.placing import Placing
+from processors.files.reading.reference import typed_batches
+from processors.files.reading.sources import READ_ERRORS, Other, Scratch, check_exist
+from processors.files.reading.tables import Composite, Table
+from processors.flows.messages import content_digest
+from processors.flows.validation import checked_flow, checked_row
+from processors.market import tables
+from processors.market.errors import InvalidFlowError
+from processors.market.events import Event, MonthClose, Position
+from processors.market.flows import Flow, MeterReadings, VersionedFlow
+from processors.market.results import Rejection
+from processors.market.standing_flows import StandingFlow
+
+_EVERY_FAULT = 10_000
+
+
+@dataclass
+class FileReport:
+    source: str
+    what: str
+    """Empty when it could not be told."""
+    sound: Counter[str] = field(default_factory=Counter)
+    """How many flows or rows have nothing wrong with them."""
+    first: str = ""
+    last: str = ""
+    """The days or months that its flows span."""
+    faults: list[Fault] = field(default_factory=list)
+
+
+def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileReport]:
+    """Registers first. Conflicts between the files are found too."""
+    check_exist(paths)
+    options = replace(options, faults_per_flow=_EVERY_FAULT)
+    placing, intake = Placing(options.register), _Intake()
+    with Scratch() as scratch:
+        for opened in registers_first(open_paths(paths, options, scratch)):
+            report = FileReport(opened.source, _what(opened))
+            if isinstance(opened, Table) and opened.layout.flow is None:
+                _check_reference(opened, report)
+            elif not isinstance(opened, Other) or opened.unknown:
+                for item in read_opened(opened, placing, options):
+                    if isinstance(item, Rejection):
+                        report.faults.append(Fault(item.line, item.reason))
+                    else:
+                        intake.check(item, report)
+            report.faults = sorted(set(report.faults))
+            yield report
+
+
+def _what(opened: Opened) -> str:
+    match opened:
+        case Table():
+            return f"{opened.layout.about or opened.layout.name} ({opened.form})"
+        case Composite():
+            return f"{opened.about} ({opened.form})"
+        case Other(unknown=False):
+            return opened.about
+    return ""
+
+
+def _check_reference(table: Table, report: FileReport) -> None:
+    try:
+        for batch in typed_batches(table):
+            if isinstance(batch, Rejection):
+                report.faults.append(Fault(batch.line, batch.reason))
+            else:
+                report.sound["row"] += batch.height
+    except (UnreadableError, *READ_ERRORS) as error:
+        fault = unreadable("", table.source, error)
+        report.faults.append(Fault(fault.line, fault.reason))
+
+
+class _Intake:
+    """The checks that a flow meets once it is published."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, tables.Table[Any]] = defaultdict(tables.Table)
+        self._flows: dict[str, tuple[str, str]] = {}
+
+    def check(self, flow: Flow, report: FileReport) -> None:
+        items: Sequence[Any] = flow.rows if isinstance(flow, StandingFlow) else [flow]
+        for item in items:
+            try:
+                if item is flow:
+                    self._check_flow(flow)
+                else:
+                    self._rows[flow.name].add(checked_row(item))
+                report.sound["flow" if item is flow else "row"] += 1
+            except InvalidFlowError as error:
+                report.faults.append(Fault(item.line, f"{str(error).rstrip('.')}."))
+        if when := str(getattr(flow, "settlement_date", getattr(flow, "reporting_month", ""))):
+            report.first, report.last = min(report.first or when, when), max(report.last, when)
+
+    def _check_flow(self, flow: Flow) -> None:
+        if isinstance(flow, MonthClose):
+            # Publishing says what a close covers.
+            checked_flow(structs.replace(flow, covers=(Position(flow=flow.name, partition=0, offset=0),)))
+        if isinstance(flow, Event | MeterReadings):
+            return
+        assert isinstance(flow, VersionedFlow)
+        content = content_digest(checked_flow(flow))
+        held, source = self._flows.setdefault(flow.reference, (content, flow.source))
+        if held != content:
+            raise InvalidFlowError(
+                f"conflict: {source} has {flow.name} for {flow.key} with run number {flow.run_number} and different "
+                "content. Put a flow's rows in one file, and give a correction a higher run_number."
+            )
