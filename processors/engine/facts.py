@@ -15,8 +15,6 @@ STANDING = "standing"
 HORIZON = "horizon"
 REPROCESS = "reprocess"
 DEADLINE = "deadline"
-CVA = "CVA"
-"""The route, and the part of a run, that holds CDCA's and the interconnectors' volumes."""
 
 METER_BUCKETS = 256
 """Meters are handled in this many fixed groups. Changing it changes the state format."""
@@ -47,9 +45,8 @@ class StandIn(Record, frozen=True, kw_only=True):
     bm_units: tuple[str, ...]
     volume_wh: Ints
     flows: tuple[str, ...]
-    parameters: dict[str, str] = {}
+    parameters: dict[str, str]
     defaulted: tuple[Missing, ...] = ()
-    reference_date: date | None = None
 
 
 class PartyEnergy(Record, frozen=True, kw_only=True):

@@ -85,10 +85,10 @@ class Intake:
 
     def _accept_version(self, flow: VersionedFlow, message: Message) -> Iterator[Output]:
         key = f"versions-{flow.name}/{flow.key}"
-        versions = self._state.get(key, dict[int, str]) or {}
-        content = content_digest(flow)
-        if flow.run_number in versions:
-            if versions[flow.run_number] != content:
+        versions = self._state.get(key, dict[str, str]) or {}
+        content, number = content_digest(flow), str(flow.run_number)
+        if number in versions:
+            if versions[number] != content:
                 raise InvalidFlowError(
                     f"conflict: {flow.name} {flow.key} already has run number {flow.run_number} with different "
                     "content. Send a correction with a higher run number."
@@ -96,9 +96,9 @@ class Intake:
             return
         if isinstance(flow, MonthlyFlow):
             yield from routing.route_monthly(flow, message.origin)
-        elif isinstance(flow, DailyFlow) and flow.run_number > max(versions, default=0):
+        elif isinstance(flow, DailyFlow) and flow.run_number > max(map(int, versions), default=0):
             yield from routing.route_daily(flow)
-        self._state.put(key, versions | {flow.run_number: content})
+        self._state.put(key, versions | {number: content})
 
     def _collect(self, part: GridFlow) -> GridFlow | None:
         """Hold a part, and give the whole flow once all its parts have come."""
@@ -117,7 +117,7 @@ class Intake:
                 "Send a correction with a higher run number."
             )
         rows = len(getattr(part, part.row_fields[0]))
-        sizes = (self._state.get(f"{prefix}-rows", dict[int, int]) or {}) | {part.part: rows}
+        sizes = (self._state.get(f"{prefix}-rows", dict[str, int]) or {}) | {str(part.part): rows}
         if sum(sizes.values()) > limits.ROWS_PER_FLOW:
             raise InvalidFlowError(f"its parts are past the limit of {limits.ROWS_PER_FLOW:,} rows a flow")
         self._state.put(f"{prefix}-rows", sizes)
@@ -132,9 +132,9 @@ class Intake:
         return join_parts(parts)
 
     def _report_parts(self, job: Job) -> Iterator[Output]:
-        if sizes := self._state.get(f"{key_of('part', job.period, job.subject)}-rows", dict[int, int]):
+        if sizes := self._state.get(f"{key_of('part', job.period, job.subject)}-rows", dict[str, int]):
             name, key, _, _, parts = parts_of(job.subject)
-            absent = [number for number in range(1, int(parts) + 1) if number not in sizes]
+            absent = [number for number in range(1, int(parts) + 1) if str(number) not in sizes]
             yield job.waiting(
                 [Missing(flow=name, subject=f"part {some_of(absent)} of {parts} of {key}", sender="its sender")]
             )

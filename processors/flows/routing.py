@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from processors.engine.facts import CVA, DEADLINE, Received, UnitTotals, bucket_of
+from processors.engine.facts import DEADLINE, Received, UnitTotals, bucket_of
 from processors.engine.processor import Send
 from processors.flows.messages import by_bucket
 from processors.market import flows, standing_flows
-from processors.market.codes import AGENTS
+from processors.market.codes import AGENTS, CVA
 from processors.market.events import Deadline, Position
 from processors.market.records import key_of, pack
 
@@ -78,6 +78,7 @@ def route_daily(flow: flows.DailyFlow) -> Iterator[Send]:
                 yield Send("losses", key, replace(flow, gross_wh=None), route=day)
             if flow.run_type in ("II", "SF"):
                 yield Send("volumes", key, flow, route=flow.gsp_group)
+            yield Send("volumes", f"svaa-sent/{flow.key}", True, route=flow.gsp_group)
         case flows.GspGroupTake() | flows.AggregatedConsumption() | flows.AnnualConsumption():
             yield Send("volumes", key, flow, route=flow.gsp_group)
         case flows.ProfileCoefficients():

@@ -16,6 +16,8 @@ SERIALS = DAY_SERIALS + SP08_SERIALS
 AGENTS = ("collector", "aggregator", "CDCA", "SVAA", "SAA")
 """In the order in which their work for a run falls due."""
 
+CVA = "CVA"
+"""The part of a run that holds the volumes of types T, E and V."""
 CDCA = "CDCA"
 """The sender of CVA volumes."""
 INTERCONNECTORS = "INTERCONNECTORS"

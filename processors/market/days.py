@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from processors.market.quantities import Ints
+from processors.market.quantities import Bools, Ints
 
 LONDON = ZoneInfo("Europe/London")
 HALF_HOUR = timedelta(minutes=30)
@@ -85,3 +85,8 @@ def add_months(month: str, count: int) -> str:
 def financial_year(day: date) -> int:
     """The year in which the day's BSC Year began, on 1 April."""
     return day.year - (day.month < 4)
+
+
+def periods_where(flags: Bools) -> list[int]:
+    """The numbers, from 1, of the flagged periods."""
+    return [int(index) + 1 for index in np.flatnonzero(flags)]

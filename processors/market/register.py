@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.market.codes import SUPPLIER_TYPES
+from processors.market.codes import CVA, INTERCONNECTORS, SUPPLIER_TYPES
 from processors.market.quantities import Bools, Floats, Ints
 from processors.market.records import digest
 from processors.market.standing_flows import BmUnit
@@ -55,7 +55,28 @@ class Register:
     @cached_property
     def reference(self) -> str:
         """How a result's lineage names exactly this registration."""
-        return f"bm-units@{digest([[content_of(row) for row in self.rows], dict(self._zonal_tlfs)])}"
+        return f"bm-units@{digest([content_of(row) for row in self.rows])}"
+
+    @cached_property
+    def tlf_references(self) -> list[str]:
+        return [self.reference, f"zonal-tlfs@{digest(dict(self._zonal_tlfs))}"][: 2 if self._zonal_tlfs else 1]
+
+    @cached_property
+    def parts(self) -> Labels:
+        """The part of a run that brings a unit's volumes: its GSP Group's, its interconnector's, or the CVA's."""
+        return Labels(
+            [
+                {"G": row.gsp_group, "S": row.gsp_group, "I": row.interconnector}.get(row.type) or CVA
+                for row in self.rows
+            ]
+        )
+
+    @cached_property
+    def zones(self) -> Labels:
+        """How results are split for subscribers."""
+        return Labels(
+            [INTERCONNECTORS if row.type == "I" else row.gsp_group or row.zone or "TRANSMISSION" for row in self.rows]
+        )
 
     @cached_property
     def is_supplier(self) -> Bools:

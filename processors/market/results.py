@@ -1,9 +1,10 @@
 """What results have in common, and the two that any processor may publish."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import ClassVar
 
+from processors.market.errors import some_of
 from processors.market.records import Record, digest, key_of
 
 RULE_VERSION = "1"
@@ -36,6 +37,10 @@ class Missing(Record, frozen=True, kw_only=True):
     subject: str
     sender: str
     due_date: date | None = None
+
+
+def unregistered(units: Sequence[str]) -> Missing:
+    return Missing(flow="bm-units", subject=some_of(units), sender="CRA")
 
 
 class Status(Result, frozen=True, kw_only=True):

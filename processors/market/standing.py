@@ -56,7 +56,7 @@ class Standing:
 
     def rows_on(self, kind: type[Dated], day: date) -> list[Dated]:
         """The row in force for each thing that has one."""
-        return _each_in_force(self.rows(kind), day)
+        return each_in_force(self.rows(kind), day)
 
     def parameters_on(self, day: date) -> Parameters:
         return Parameters(self.rows(Parameter), day)
@@ -107,10 +107,10 @@ class Standing:
         return sorted({date.min} | starts | {end + timedelta(days=1) for end in ends})
 
     def _build_register(self, day: date, zonal_tlfs: tuple[tuple[str, float], ...]) -> Register:
-        return Register(_each_in_force(self.unit_rows, day), dict(zonal_tlfs))
+        return Register(each_in_force(self.unit_rows, day), dict(zonal_tlfs))
 
 
-def _each_in_force(rows: Iterable[Dated], day: date) -> list[Dated]:
+def each_in_force(rows: Iterable[Dated], day: date) -> list[Dated]:
     histories: dict[tuple[object, ...], list[Dated]] = defaultdict(list)
     for row in rows:
         histories[row.key[:-1]].append(row)  # A dated row's key ends with its effective_from.

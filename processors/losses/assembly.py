@@ -1,0 +1,134 @@
+"""Putting a run's metered volumes together from its parts, each unit once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from processors.engine.facts import StandIn
+from processors.engine.state import State
+from processors.market.calendar import Calendar
+from processors.market.codes import CDCA, CVA, GSP_GROUPS, INTERCONNECTORS, runs_before
+from processors.market.days import periods_in
+from processors.market.flows import MeteredVolumes, SupplierVolumes, as_grid
+from processors.market.quantities import Bools, Ints
+from processors.market.records import key_of, parts_of
+from processors.market.register import Register
+from processors.market.results import Missing, unregistered
+
+
+@dataclass
+class RunVolumes:
+    """QM has a row for each unit with volumes; `places` gives each one's row in the register."""
+
+    qm_wh: Ints
+    places: Ints
+    flows: list[str] = field(default_factory=list)
+    parameters: dict[str, str] = field(default_factory=dict)
+    missing: list[Missing] = field(default_factory=list)
+    defaulted: list[Missing] = field(default_factory=list)
+
+
+def has_run(state: State, day: date, run_type: str) -> bool:
+    kinds = (MeteredVolumes.name, SupplierVolumes.name, "stand-in", "fallback")
+    return any(state.first_under(key_of(kind, day, run_type)) for kind in kinds)
+
+
+def assemble(state: State, day: date, run_type: str, register: Register, calendar: Calendar) -> RunVolumes:
+    return _Assembly(state, day, register).build(run_type, calendar)
+
+
+class _Assembly:
+    def __init__(self, state: State, day: date, register: Register) -> None:
+        self._state, self._day, self._register = state, day, register
+        self._qm_wh = np.zeros((len(register), periods_in(day)), np.int64)
+        self._taken = np.zeros(len(register), bool)
+        self._run = RunVolumes(self._qm_wh, np.empty(0, np.int64))
+        self._interconnectors = self._parts_of(np.flatnonzero(register.types == "I"))
+        self._awaited = self._parts_of(np.arange(len(register)))
+
+    def build(self, run_type: str, calendar: Calendar) -> RunVolumes:
+        run, unknown = self._run, set[str]()
+        for sender, source in self._sources(run_type):
+            places = self._register.locate(source.bm_units)
+            if (places < 0).any():
+                unknown.update(self._register.unknown(source.bm_units))
+            self._awaited -= self._parts_brought(sender, places)
+            self._take(source, places, places >= 0)
+        for part in sorted(self._awaited):
+            lacking = self._describe(part, run_type, calendar)
+            (run.defaulted if self._default(part, run_type) else run.missing).append(lacking)
+        if unknown:
+            run.missing.append(unregistered(sorted(unknown)))
+        run.places = np.flatnonzero(self._taken)
+        run.qm_wh = self._qm_wh if self._taken.all() else self._qm_wh[run.places]
+        return run
+
+    def _sources(self, run_type: str) -> Iterator[tuple[str, StandIn]]:
+        """In order of precedence, since CDCA's files sometimes list supplier units too."""
+        state, day = self._state, self._day
+        for group in GSP_GROUPS:
+            if sent := state.get(key_of(SupplierVolumes.name, day, run_type, group), SupplierVolumes):
+                yield (
+                    group,
+                    StandIn(bm_units=sent.bm_units, volume_wh=-sent.demand_wh, flows=(sent.reference,), parameters={}),
+                )
+            elif stand_in := state.get(key_of("stand-in", day, run_type, group), StandIn):
+                yield group, stand_in
+        for run in (run_type, ""):
+            for key in state.under(key_of(MeteredVolumes.name, day, run)):
+                flow = state.read(key, MeteredVolumes)
+                yield (
+                    parts_of(key)[-1],
+                    StandIn(bm_units=flow.bm_units, volume_wh=flow.volume_wh, flows=(flow.reference,), parameters={}),
+                )
+
+    def _parts_of(self, places: Ints) -> set[str]:
+        """Secondary units' volumes need not come, so they stand for no part."""
+        parts = self._register.parts
+        primary = places[self._register.types[places] != "V"]
+        return {parts.names[number] for number in np.unique(parts.of_unit[primary])}
+
+    def _parts_brought(self, sender: str, places: Ints) -> set[str]:
+        if sender in GSP_GROUPS or sender in self._interconnectors:
+            return {sender}
+        parts = self._parts_of(places[places >= 0])
+        if sender == INTERCONNECTORS or parts & self._interconnectors:
+            parts |= self._interconnectors
+        return parts | {CVA} if sender == CDCA and not len(places) else parts
+
+    def _take(self, source: StandIn, places: Ints, wanted: Bools) -> None:
+        wanted = wanted.copy()
+        wanted[wanted] = ~self._taken[places[wanted]]
+        volumes = as_grid(source.volume_wh, self._day)
+        self._qm_wh[places[wanted]] = volumes if wanted.all() else volumes[wanted]
+        self._taken[places[wanted]] = True
+        self._run.flows += source.flows
+        self._run.parameters |= source.parameters
+        self._run.defaulted += source.defaulted
+
+    def _default(self, part: str, run_type: str) -> bool:
+        """After the deadline a part comes from the previous run, else from the reference day [ours]."""
+        route = part if part in GSP_GROUPS else CVA
+        fallback = self._state.get(key_of("fallback", self._day, run_type, route), StandIn)
+        if fallback is None:
+            return False
+        in_part = self._register.parts.of_unit == self._register.parts.number[part]
+        earlier_runs = ([source for _, source in self._sources(earlier)] for earlier in runs_before(run_type))
+        for sources in (*earlier_runs, [fallback]):
+            for source in sources:
+                places = self._register.locate(source.bm_units)
+                if (wanted := (places >= 0) & in_part[places] & ~self._taken[places]).any():
+                    self._take(source, places, wanted)
+            if (self._taken & in_part & (self._register.types != "V")).any():
+                return True
+        return False
+
+    def _describe(self, part: str, run_type: str, calendar: Calendar) -> Missing:
+        if part in GSP_GROUPS:
+            due = calendar.due_date(self._day, run_type, "SVAA")
+            return Missing(flow=SupplierVolumes.name, subject=part, sender="SVAA", due_date=due)
+        sender = CDCA if part == CVA else "interconnector administrator"
+        due = calendar.due_date(self._day, run_type, CDCA)
+        return Missing(flow=MeteredVolumes.name, subject=part, sender=sender, due_date=due)

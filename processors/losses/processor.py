@@ -1,0 +1,139 @@
+"""The losses processor, keyed by Settlement Day."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
+
+import numpy as np
+
+from processors.engine.facts import STANDING, first_day_changed, standing_in
+from processors.engine.processor import Context, Job, Output, Send, Settle, known_jobs
+from processors.losses.assembly import RunVolumes, assemble, has_run
+from processors.losses.f_factors import Hedging, f_factors, gamma_on
+from processors.losses.indicative import indicative_tlms, with_expected_hedge
+from processors.losses.multipliers import transmission_loss_multipliers
+from processors.losses.plausibility import warnings
+from processors.losses.results import IndicativeTlmPart
+from processors.losses.working import LossWorking, for_rows, loss_results, party_energy, zone_parts
+from processors.market.days import season_of
+from processors.market.errors import NotCalculableError, some_of
+from processors.market.flows import ExpectedVolumes, MeteredVolumes, as_grid
+from processors.market.parameters import Parameters
+from processors.market.quantities import Ints
+from processors.market.records import key_of
+from processors.market.register import Register
+from processors.market.results import lineage, unregistered
+from processors.market.standing import reference_to
+from processors.market.standing_flows import EstimatedTlmo
+
+
+class Losses:
+    def __init__(self, context: Context) -> None:
+        self._state = context.state
+
+    @property
+    def jobs(self) -> Mapping[str, Settle]:
+        return {"tlm": self._settle_run, "indicative-tlm": self._settle_indicative}
+
+    def touched_by(self, fact: list[str]) -> Iterable[Job]:
+        match fact:
+            case [kind, *_] if kind == STANDING:
+                since = first_day_changed(self._state, fact)
+                for job_kind in self.jobs:
+                    yield from known_jobs(self._state, job_kind, since)
+            case [ExpectedVolumes.name, day]:
+                yield Job("indicative-tlm", day)
+            case [kind, day, run_type, _]:
+                if kind == MeteredVolumes.name:
+                    yield Job("indicative-tlm", day)
+                if run_type:
+                    yield Job("tlm", day, run_type)
+                # Volumes with no run type serve every run, and a run past its deadline may borrow from an earlier one.
+                for job in known_jobs(self._state, "tlm", day, day):
+                    if not run_type or self._state.first_under(key_of("fallback", day, job.run_type)):
+                        yield job
+
+    def work_out(self, day: date, run_type: str) -> LossWorking | RunVolumes:
+        """The run's working; or, while it waits, the volumes so far and what they lack."""
+        standing = standing_in(self._state)
+        register, parameters = standing.register_on(day), standing.parameters_on(day)
+        volumes = assemble(self._state, day, run_type, register, standing.calendar)
+        if volumes.missing:
+            return volumes
+        hedging = self._hedging(day, volumes.qm_wh, volumes.places, register, parameters)
+        multipliers = transmission_loss_multipliers(
+            volumes.qm_wh,
+            volumes.places,
+            register,
+            hedging,
+            float(parameters.number("alpha")),
+            parameters.flag("interconnectors_exempt"),
+        )
+        flows = [*volumes.flows, *register.tlf_references, *reference_to(hedging.qmha.values())]
+        used = lineage(flows, volumes.parameters | parameters.used)
+        return LossWorking(day, run_type, register, volumes, hedging, multipliers, used)
+
+    def _hedging(self, day: date, qm_wh: Ints, places: Ints, register: Register, parameters: Parameters) -> Hedging:
+        qmha = standing_in(self._state).qmha.get(season_of(day), {})
+        return f_factors(day, qm_wh, places, register, qmha, gamma_on(day, parameters))
+
+    def _settle_run(self, job: Job) -> Iterator[Output]:
+        if not has_run(self._state, job.day, job.run_type):
+            return
+        working = self.work_out(job.day, job.run_type)
+        if isinstance(working, RunVolumes):
+            yield job.waiting(working.missing, working.flows)
+            return
+        yield from loss_results(working)
+        if job.run_type == "II":
+            yield Send("credit", key_of("party-energy", job.day), party_energy(working))
+        register, volumes = working.register, working.volumes
+        notes = list(warnings(volumes.qm_wh, volumes.places, register, working.multipliers))
+        absent = np.setdiff1d(np.flatnonzero(register.types != "V"), volumes.places, assume_unique=True)
+        if len(absent):
+            notes.append(
+                f"{len(absent):,} registered units have no volumes and count as zero: {some_of(register.names(absent))}"
+            )
+        yield job.done(volumes.flows, notes, volumes.defaulted)
+
+    def _settle_indicative(self, job: Job) -> Iterator[Output]:
+        day, standing = job.day, standing_in(self._state)
+        expected = self._state.get(key_of(ExpectedVolumes.name, day), ExpectedVolumes)
+        estimates = standing.rows_on(EstimatedTlmo, day)
+        if not estimates:
+            if expected:
+                raise NotCalculableError(f"no estimated TLMO is in force on {day}. Add it to the standing data.")
+            return
+        register, parameters = standing.register_on(day), standing.parameters_on(day)
+        units = expected.bm_units if expected else ()
+        if unknown := register.unknown(units):
+            yield job.waiting([unregistered(unknown)])
+            return
+        places = register.locate(units)
+        expected_wh = as_grid(expected.expected_wh if expected else np.empty(0, np.int64), day)
+        plain = indicative_tlms(register, estimates[0], parameters.flag("interconnectors_exempt"))
+        hedging = self._hedging(day, expected_wh, places, register, parameters)
+        tlm = with_expected_hedge(plain, expected_wh, places, register, hedging, estimates[0])
+        flows = [*register.tlf_references, *reference_to(estimates), *reference_to(hedging.qmha.values())]
+        used = lineage([*flows, expected.reference] if expected else flows, parameters.used)
+        has_tlf = np.flatnonzero(~np.isnan(plain.delivering))
+        for zone, part, parts, rows in zone_parts(register, has_tlf):
+            own = has_tlf[rows]
+            expected_rows = np.flatnonzero(np.isin(places, own))
+            f_mwh = for_rows(hedging.f_mwh, hedging.hedged, expected_rows)
+            yield IndicativeTlmPart(
+                settlement_date=day,
+                zone=zone,
+                part=part,
+                parts=parts,
+                bm_units=register.names(own),
+                tlf=np.nan_to_num(register.tlf[own]),
+                tlm_delivering=plain.delivering[own],
+                tlm_offtaking=plain.offtaking[own],
+                expected_units=register.names(places[expected_rows]),
+                expected_wh=expected_wh[expected_rows].ravel(),
+                f_mwh=np.zeros(tlm[expected_rows].size) if f_mwh is None else f_mwh,
+                tlm=tlm[expected_rows].ravel(),
+                lineage=used,
+            )
+        lacking = register.names(np.flatnonzero(np.isnan(plain.delivering)))
+        yield job.done(used.flows, [f"no TLF, so no indicative TLM, for {some_of(lacking)}"] if lacking else [])
