@@ -1,5 +1,6 @@
 """What the volumes processors publish. `schemas/` documents every field."""
 
+from collections.abc import Iterator
 from datetime import date
 
 from processors.market.flows import CapTake
@@ -7,6 +8,13 @@ from processors.market.quantities import Floats, Ints
 from processors.market.results import Lineage, Result
 
 UNITS_PER_PART = 1000
+
+
+def unit_parts(units: int) -> Iterator[tuple[int, int, slice]]:
+    """Split a group's units into messages: each one's part, number of parts, and rows."""
+    starts = range(0, units, UNITS_PER_PART)
+    for part, start in enumerate(starts, 1):
+        yield part, len(starts), slice(start, start + UNITS_PER_PART)
 
 
 class IiVolumesPart(Result, frozen=True, kw_only=True):

@@ -1,0 +1,178 @@
+"""Gathering each aggregator's consumption for one GSP Group's run, with defaults after the deadline."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from processors.engine.facts import deadline_passed, standing_in
+from processors.engine.state import State
+from processors.market.codes import RUN_TYPES, runs_before
+from processors.market.days import clock_periods, is_clock_change
+from processors.market.errors import some_of
+from processors.market.flows import (
+    AggregatedConsumption,
+    AnnualConsumption,
+    MeterReadings,
+    ProfileCoefficients,
+    as_grid,
+)
+from processors.market.quantities import Ints, round_floats
+from processors.market.records import digest, key_of, parts_of
+from processors.market.results import Missing
+from processors.market.standing_flows import Appointment, ConsumptionClass
+from processors.volumes.meter_facts import METER_TOTALS, ROSTER, MeterTotals, Roster
+from processors.volumes.reference_day import SIMILAR_DAYS, earlier_days, is_similar
+
+_SENT = (AggregatedConsumption.name, AnnualConsumption.name)
+
+
+@dataclass
+class Consumption:
+    """Magnitudes by BM Unit and class. A unit and class may have several rows."""
+
+    bm_units: list[str] = field(default_factory=list)
+    cccs: list[str] = field(default_factory=list)
+    blocks: list[Ints] = field(default_factory=list)
+    flows: list[str] = field(default_factory=list)
+    missing: list[Missing] = field(default_factory=list)
+    defaulted: list[Missing] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    estimated_readings: int = 0
+
+    def add(self, bm_units: Iterable[str], cccs: Iterable[str], consumption_wh: Ints) -> None:
+        self.bm_units += bm_units
+        self.cccs += cccs
+        self.blocks.append(consumption_wh)
+
+
+class Gathering:
+    def __init__(self, state: State, day: date, run_type: str, group: str) -> None:
+        self._state, self._day, self._run_type, self._group = state, day, run_type, group
+        self._standing = standing_in(state)
+        self._consumption = Consumption()
+        appointments = self._standing.rows_on(Appointment, day)
+        self.appointments = [row for row in appointments if row.gsp_group == group]
+        self.senders = {parts_of(key)[-1] for kind in _SENT for key in state.under(key_of(kind, day, run_type, group))}
+        self._buckets = self._buckets_on(day)
+        self.awaited = {row.aggregator for row in self.appointments} | self._buckets.keys()
+
+    def gather(self) -> Consumption:
+        consumption = self._consumption
+        for aggregator in sorted(self.senders | self.awaited):
+            # An aggregator's own totals stand in place of ours from its meters.
+            sent_totals = self._key(AggregatedConsumption.name, self._day, self._run_type, aggregator) in self._state
+            self._add_sent(self._day, self._run_type, aggregator)
+            if aggregator in self._buckets and not sent_totals:
+                self._add_metered(aggregator)
+            elif aggregator not in self.senders:
+                self._default(aggregator, self._lacking(AggregatedConsumption.name, self._group, aggregator))
+        if unappointed := sorted(self.senders - self.awaited):
+            consumption.notes.append(f"{some_of(unappointed)} sent data without being appointed; it is included")
+        return consumption
+
+    def _key(self, kind: str, day: date, run_type: str, aggregator: str) -> str:
+        return key_of(kind, day, run_type, self._group, aggregator)
+
+    def _lacking(self, flow: str, subject: str, sender: str, agent: str = "aggregator") -> Missing:
+        due = self._standing.calendar.due_date(self._day, self._run_type, agent)
+        return Missing(flow=flow, subject=subject, sender=sender, due_date=due)
+
+    def _buckets_on(self, day: date) -> dict[str, list[str]]:
+        buckets = defaultdict(list)
+        for key in self._state.under(key_of(ROSTER, self._group)):
+            for aggregator in self._state.read(key, Roster).aggregators_on(day):
+                buckets[aggregator].append(parts_of(key)[-1])
+        return buckets
+
+    def _on_this_day(self, values: Ints, day: date) -> Ints:
+        grid = as_grid(values, day)
+        return grid if day == self._day else grid[:, clock_periods(self._day)]
+
+    def _add_sent(self, day: date, run_type: str, aggregator: str) -> None:
+        state, consumption = self._state, self._consumption
+        if totals := state.get(self._key(AggregatedConsumption.name, day, run_type, aggregator), AggregatedConsumption):
+            consumption.add(totals.bm_units, totals.cccs, self._on_this_day(totals.consumption_wh, day))
+            consumption.flows.append(totals.reference)
+        if annual := state.get(self._key(AnnualConsumption.name, day, run_type, aggregator), AnnualConsumption):
+            consumption.flows.append(annual.reference)
+            self._add_profiled(annual)
+
+    def _add_profiled(self, annual: AnnualConsumption) -> None:
+        """C = EAC x the profile coefficient, to the nearest Wh."""
+        profiles = self._state.get(key_of(ProfileCoefficients.name, self._day), ProfileCoefficients)
+        known = profiles.profiles if profiles else ()
+        if absent := sorted({row.profile for row in annual.rows}.difference(known)):
+            self._consumption.missing.append(self._lacking(ProfileCoefficients.name, some_of(absent), "SVAA", "SVAA"))
+        elif profiles and annual.rows:
+            coefficients = as_grid(profiles.coefficients, self._day)[[known.index(row.profile) for row in annual.rows]]
+            profiled = round_floats(np.array([row.eac_wh for row in annual.rows])[:, None] * coefficients)
+            self._consumption.add((row.bm_unit for row in annual.rows), (row.ccc for row in annual.rows), profiled)
+            self._consumption.flows.append(profiles.reference)
+
+    def _meter_totals(self, day: date, aggregator: str, buckets: list[str]) -> list[MeterTotals] | None:
+        """None until every bucket has reported."""
+        held = (self._state.get(key_of(METER_TOTALS, day, self._group, bucket), MeterTotals) for bucket in buckets)
+        totals = [each for each in held if each and aggregator in each.by_aggregator]
+        return totals if len(totals) == len(buckets) else None
+
+    def _add_metered(self, aggregator: str) -> None:
+        totals = self._meter_totals(self._day, aggregator, self._buckets[aggregator])
+        subject = f"{aggregator}'s meters in {self._group}"
+        lacking = self._lacking(MeterReadings.name, subject, "collector", "collector")
+        if totals is None:
+            self._consumption.missing.append(lacking)
+        elif awaited := sorted(meter for each in totals for meter in each.by_aggregator[aggregator].awaited_meters):
+            lacking = self._lacking(MeterReadings.name, some_of(awaited), "collector", "collector")
+            if all(each.past_deadline for each in totals):
+                self._default(aggregator, lacking)
+            else:
+                self._consumption.missing.append(lacking)
+        else:
+            self._add_meter_totals(self._day, aggregator, totals)
+            if any(each.by_aggregator[aggregator].unread_meters for each in totals):
+                self._consumption.defaulted.append(lacking)
+
+    def _add_meter_totals(self, day: date, aggregator: str, totals: list[MeterTotals]) -> None:
+        for each in totals:
+            own = each.by_aggregator[aggregator]
+            self._consumption.add(own.bm_units, own.cccs, self._on_this_day(own.consumption_wh, day))
+            self._consumption.estimated_readings += own.estimated_readings
+        name = key_of(MeterReadings.name, day, self._group, aggregator)
+        self._consumption.flows.append(f"{name}@{digest([each.digest for each in totals])}")
+
+    def _default(self, aggregator: str, lacking: Missing) -> None:
+        is_due = deadline_passed(self._state, self._day, self._run_type, "SVAA")
+        found = is_due and aggregator not in self.senders and self._add_default(aggregator)
+        (self._consumption.defaulted if found else self._consumption.missing).append(lacking)
+
+    def _add_default(self, aggregator: str) -> bool:
+        """The previous run; else the most similar day if half hourly, or the previous day if not (Annex S-2 12)."""
+        if run_type := self._latest_run(self._day, runs_before(self._run_type), aggregator):
+            self._add_sent(self._day, run_type, aggregator)
+            return True
+        for earlier in earlier_days(self._day, SIMILAR_DAYS):
+            similar = is_similar(self._day, earlier, self._standing.calendar)
+            if run_type := self._latest_run(earlier, RUN_TYPES[::-1], aggregator):
+                if similar or self._is_non_half_hourly(earlier, run_type, aggregator):
+                    self._add_sent(earlier, run_type, aggregator)
+                    return True
+            elif similar and (buckets := self._buckets_on(earlier).get(aggregator)):
+                totals = self._meter_totals(earlier, aggregator, buckets)
+                if totals and not any(each.by_aggregator[aggregator].awaited_meters for each in totals):
+                    self._add_meter_totals(earlier, aggregator, totals)
+                    return True
+        return False
+
+    def _latest_run(self, day: date, run_types: Iterable[str], aggregator: str) -> str | None:
+        held = (run for run in run_types if any(self._key(kind, day, run, aggregator) in self._state for kind in _SENT))
+        return next(held, None)
+
+    def _is_non_half_hourly(self, day: date, run_type: str, aggregator: str) -> bool:
+        totals = self._state.get(
+            self._key(AggregatedConsumption.name, day, run_type, aggregator), AggregatedConsumption
+        )
+        non_half_hourly = {row.ccc for row in self._standing.rows(ConsumptionClass) if row.kind == "nhh"}
+        return totals is None or (non_half_hourly.issuperset(totals.cccs) and not is_clock_change(day))

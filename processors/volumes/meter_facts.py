@@ -1,0 +1,35 @@
+"""What the meters stage tells the volumes stage."""
+
+from datetime import date
+
+from processors.market.quantities import Ints
+from processors.market.records import Record
+
+ROSTER, METER_TOTALS = "roster", "meter-totals"
+
+
+class Roster(Record, frozen=True, kw_only=True):
+    """When each aggregator has meters in one GSP Group and bucket, so that the group knows which buckets to await."""
+
+    spans: tuple[tuple[str, date, date], ...]
+
+    def aggregators_on(self, day: date) -> set[str]:
+        return {aggregator for aggregator, first, last in self.spans if first <= day <= last}
+
+
+class AggregatorTotals(Record, frozen=True, kw_only=True):
+    bm_units: tuple[str, ...]
+    cccs: tuple[str, ...]
+    consumption_wh: Ints
+    estimated_readings: int
+    awaited_meters: tuple[str, ...]
+    unread_meters: int
+    """Meters with no readings at all, estimated because the deadline has passed."""
+
+
+class MeterTotals(Record, frozen=True, kw_only=True):
+    """One bucket's readings for a day and GSP Group, added up by BM Unit and class."""
+
+    by_aggregator: dict[str, AggregatorTotals]
+    past_deadline: bool
+    digest: str
