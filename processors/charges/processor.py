@@ -1,0 +1,161 @@
+"""The charges processor. It has one partition, so that a statement sees every month."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
+
+from processors.charges.month import calculate_month, month_results
+from processors.charges.results import Statement, StatementLine
+from processors.charges.statements import BilledMonth, IssuedStatement, still_to_bill, with_interest
+from processors.charges.view import View
+from processors.charges.working import MonthWorking
+from processors.engine.facts import HORIZON, STANDING, Close
+from processors.engine.processor import Context, Job, Keep, Output, Settle, known_jobs
+from processors.market.days import local_date
+from processors.market.errors import NotCalculableError
+from processors.market.flows import SupplierCapTakes
+from processors.market.records import key_of
+from processors.market.results import ERROR, Lineage, Missing, Status, lineage, rejection
+
+_CLOSE, _CLOSE_DONE, _STATEMENT = "close", "close-done", "statement"
+
+
+class Charges:
+    def __init__(self, context: Context) -> None:
+        self._state = context.state
+
+    @property
+    def jobs(self) -> Mapping[str, Settle]:
+        return {"close": self._settle_close, "statement": self._publish_statement, "charges": self._settle_month}
+
+    def touched_by(self, fact: list[str]) -> Iterable[Job]:
+        kind = fact[0]
+        if kind == STANDING:
+            yield from known_jobs(self._state, "charges")
+        elif kind == _CLOSE:
+            yield Job("close", subject=fact[1])
+            yield Job("charges", self._state.read(key_of(*fact), Close).event.reporting_month)
+        elif kind == _CLOSE_DONE:
+            if key_of(_CLOSE, following := f"{int(fact[1]) + 1:09}") in self._state:
+                yield Job("close", subject=following)
+        elif kind == _STATEMENT:
+            yield Job("statement", fact[1])
+            yield from known_jobs(self._state, "statement")
+        elif kind != HORIZON:
+            yield Job("charges", fact[1])
+
+    def work_out(self, month: str) -> tuple[MonthWorking, Lineage] | Status | None:
+        """The month as last calculated. None if it has no flows; a Status while it waits."""
+        inputs, flows = View(self._state).inputs(month)
+        if inputs is None:
+            lacking = Missing(flow=SupplierCapTakes.name, subject="P0120002", sender="SVAA")
+            return Job("charges", month).waiting([lacking], flows) if flows else None
+        working = calculate_month(inputs, self._closed_at().get(month))
+        return working, lineage(flows, inputs.parameters.used)
+
+    def work_out_statement(self, month: str) -> IssuedStatement | None:
+        return self._state.get(key_of(_STATEMENT, month), IssuedStatement)
+
+    def _closed_at(self, before: str | None = None) -> dict[str, datetime]:
+        """When each month was first closed, by the closes before one or by all."""
+        keys = [key for key in self._state.under(_CLOSE) if before is None or key < before]
+        events = (self._state.read(key, Close).event for key in reversed(keys))
+        return {event.reporting_month: event.closed_at for event in events}
+
+    def _settle_month(self, job: Job) -> Iterator[Output]:
+        match self.work_out(job.period):
+            case Status() as waiting:
+                yield waiting
+            case working, used:
+                yield from month_results(working, self._closed_at().get(job.period), used)
+                yield job.done(used.flows)
+
+    def _settle_close(self, job: Job) -> Iterator[Output]:
+        sequence, key = int(job.subject), key_of(_CLOSE, job.subject)
+        # Each statement starts from what the ones before it billed.
+        if sequence > 1 and key_of(_CLOSE_DONE, f"{sequence - 1:09}") not in self._state:
+            yield job.waiting(
+                [Missing(flow="month-closes", subject="the statement before this one", sender="halfhour")]
+            )
+            return
+        close, closed_at = self._state.read(key, Close), self._closed_at(before=key)
+        event, done = close.event, key_of(_CLOSE_DONE, job.subject)
+        first_closed = closed_at.get(event.reporting_month)
+        if first_closed is None and done not in self._state:
+            yield Keep(key_of(_STATEMENT, event.reporting_month), self._issue(close, closed_at), for_good=True)
+        elif first_closed not in (None, event.closed_at):
+            reason = (
+                f"conflict: {event.reporting_month} was closed at {first_closed:%Y-%m-%dT%H:%M:%S%z}, and its "
+                "statement never changes. Closing a later month bills any restatement."
+            )
+            yield rejection(event.name, event.source, event.line, reason)
+        yield Keep(done, True, for_good=True)
+
+    def _issue(self, close: Close, closed_before: Mapping[str, datetime]) -> IssuedStatement:
+        event, view = close.event, View(self._state, close.event)
+        closed_at = {
+            month: at for month, at in closed_before.items() if close.first_month <= month < event.reporting_month
+        }
+        closed_at[event.reporting_month] = event.closed_at
+        issued = self._state.values_under(_STATEMENT, IssuedStatement)
+        months: list[BilledMonth] = []
+        left_out, flows, parameters = [], [], {}
+        for month in sorted(closed_at):
+            inputs, month_flows = view.inputs(month)
+            if inputs is None:
+                left_out += [f"{month} is not billed: its P0120002 had not come."] if month_flows else []
+                continue
+            billed = (
+                entry
+                for each in issued
+                for part in each.months
+                if part.reporting_month == month
+                for entry in part.entries
+            )
+            days = (local_date(event.closed_at) - local_date(closed_at[month])).days
+            try:
+                entries = still_to_bill(calculate_month(inputs, closed_at[month]), billed)
+                if entries:
+                    months.append(with_interest(month, entries, days, inputs.parameters))
+                    flows += month_flows
+                    parameters |= {f"{month} {name}": value for name, value in inputs.parameters.used.items()}
+            except NotCalculableError as error:
+                left_out.append(f"{month} is not billed: {error}")
+        return IssuedStatement(
+            statement_month=event.reporting_month,
+            closed_at=event.closed_at,
+            months=tuple(months),
+            left_out=tuple(left_out),
+            lineage=lineage(flows, parameters),
+        )
+
+    def _publish_statement(self, job: Job) -> Iterator[Output]:
+        issued = self.work_out_statement(job.period)
+        if issued is None:
+            return
+        lines = defaultdict(list)
+        for month in issued.months:
+            for entry in month.entries:
+                lines[entry.party].append(
+                    StatementLine(
+                        reporting_month=month.reporting_month,
+                        gsp_group=entry.gsp_group or None,
+                        charge_pence=entry.charge_pence,
+                        receipt_pence=entry.receipt_pence,
+                        interest_pence=entry.interest_pence,
+                    )
+                )
+        for party in sorted(lines):
+            yield Statement(
+                statement_month=issued.statement_month,
+                party=party,
+                closed_at=issued.closed_at,
+                party_count=len(lines),
+                lines=tuple(lines[party]),
+                lineage=issued.lineage,
+            )
+        # What a statement left out is an open error only until a later one has had the chance to bill it.
+        if issued.left_out and self._state.under(_STATEMENT)[-1] == key_of(_STATEMENT, job.period):
+            yield job.status(ERROR, notes=[f"{why} The next statement will bill it." for why in issued.left_out])
+        else:
+            yield job.done(issued.lineage.flows, issued.left_out)

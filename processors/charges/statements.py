@@ -1,0 +1,103 @@
+"""Statements: a month's charges, and adjustments with interest for earlier months (P157 6.2.1.5 l, and ours)."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from fractions import Fraction
+
+from msgspec.structs import replace
+
+from processors.charges.working import MonthWorking
+from processors.market.parameters import Parameters
+from processors.market.quantities import round_half_away, split_pence
+from processors.market.records import Record
+from processors.market.results import Lineage
+
+DAYS_IN_YEAR = 365
+
+Account = tuple[str, str]
+"""A party and a GSP Group. The group is empty for interest and for receipts as a Trading Party."""
+
+
+class Entry(Record, frozen=True, kw_only=True):
+    party: str
+    gsp_group: str
+    due_charge_pence: int = 0
+    """The month's charge as now calculated; `charge_pence` is this less what was billed before."""
+    due_receipt_pence: int = 0
+    charge_pence: int = 0
+    receipt_pence: int = 0
+    interest_pence: int = 0
+
+
+class BilledMonth(Record, frozen=True, kw_only=True):
+    reporting_month: str
+    entries: tuple[Entry, ...]
+    interest_days: int = 0
+    interest_rate: Fraction | None = None
+
+
+class IssuedStatement(Record, frozen=True, kw_only=True):
+    """Stored once and never recalculated."""
+
+    statement_month: str
+    closed_at: datetime
+    months: tuple[BilledMonth, ...]
+    left_out: tuple[str, ...]
+    """Why a month could not be billed. A later statement bills it."""
+    lineage: Lineage
+
+
+def still_to_bill(working: MonthWorking, billed_before: Iterable[Entry]) -> list[Entry]:
+    """The month as now calculated, less all that has been billed for it."""
+    due_charge, due_receipt = Counter[Account](), Counter[Account]()
+    for group in working.groups:
+        for own in group.suppliers:
+            due_charge[own.supplier, group.gsp_group] = own.charge_pence
+            due_receipt[own.supplier, group.gsp_group] = group.receipt_pence[own.supplier]
+    for party, pence in working.party_receipt_pence.items():
+        due_receipt[party, ""] = pence
+    charge, receipt = due_charge.copy(), due_receipt.copy()
+    for entry in billed_before:
+        charge[entry.party, entry.gsp_group] -= entry.charge_pence
+        receipt[entry.party, entry.gsp_group] -= entry.receipt_pence
+    return [
+        Entry(
+            party=account[0],
+            gsp_group=account[1],
+            due_charge_pence=due_charge[account],
+            due_receipt_pence=due_receipt[account],
+            charge_pence=charge[account],
+            receipt_pence=receipt[account],
+        )
+        for account in sorted(charge.keys() | receipt.keys())
+        if charge[account] or receipt[account]
+    ]
+
+
+def net_payments(entries: Iterable[Entry]) -> dict[str, int]:
+    net = Counter[str]()
+    for entry in entries:
+        net[entry.party] += entry.charge_pence - entry.receipt_pence
+    return net
+
+
+def simple_interest(net: Mapping[str, int], rate: Fraction, days: int) -> dict[str, int]:
+    """Net payers pay it; those who are owed share it in proportion, so it adds up to zero."""
+    paid = {party: round_half_away(pence * rate * days / DAYS_IN_YEAR) for party, pence in net.items() if pence > 0}
+    received = split_pence(sum(paid.values()), {party: -pence for party, pence in net.items() if pence < 0})
+    return paid | {party: -pence for party, pence in received.items()}
+
+
+def with_interest(month: str, entries: list[Entry], days: int, parameters: Parameters) -> BilledMonth:
+    net = net_payments(entries)
+    if days <= 0 or not any(net.values()):
+        return BilledMonth(reporting_month=month, entries=tuple(entries))
+    rate = parameters.number("interest_rate")
+    by_account = {(entry.party, entry.gsp_group): entry for entry in entries}
+    for party, pence in simple_interest(net, rate, days).items():
+        if pence:
+            entry = by_account.get((party, ""), Entry(party=party, gsp_group=""))
+            by_account[party, ""] = replace(entry, interest_pence=pence)
+    ordered = tuple(by_account[account] for account in sorted(by_account))
+    return BilledMonth(reporting_month=month, entries=ordered, interest_days=days, interest_rate=rate)

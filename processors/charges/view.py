@@ -1,0 +1,81 @@
+"""The charges processor's inputs as they stand now, or as they stood for a close."""
+
+from datetime import datetime
+from fractions import Fraction
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from processors.charges.returns import MonthInputs
+from processors.engine.facts import Received, standing_flows, standing_in
+from processors.engine.state import State
+from processors.market.days import financial_year, first_day
+from processors.market.events import MonthClose
+from processors.market.flows import (
+    MONTHLY_FLOWS,
+    ForceMajeure,
+    FundingShares,
+    MonthlyFlow,
+    SerialDays,
+    Sp08Energy,
+    SupplierCapTakes,
+)
+from processors.market.records import key_of, unpack
+from processors.market.standing import Standing, reference_to
+from processors.market.standing_flows import AnnualTake, PerformanceTarget
+
+Monthly = TypeVar("Monthly", bound=MonthlyFlow)
+
+
+class View:
+    """A close sees the flows published before it and created up to its `closed_at`."""
+
+    def __init__(self, state: State, close: MonthClose | None = None) -> None:
+        self._state, self._close = state, close
+        if close is None:
+            self._standing = standing_in(state)
+        else:
+            self._standing = Standing(
+                replace(flow, rows=tuple(row for row in flow.rows if self._is_in_time(row.created_at)))
+                for origin, flow in standing_flows(state)
+                if close.follows(origin)
+            )
+
+    def _is_in_time(self, created_at: datetime | None) -> bool:
+        return self._close is None or created_at is None or created_at <= self._close.closed_at
+
+    def _latest(self, kind: type[Monthly], month: str) -> list[Monthly]:
+        latest = {}
+        for received in self._state.values_under(key_of(kind.name, month), Received):  # In order of run number.
+            flow = unpack(received.flow, kind)
+            if self._is_in_time(flow.created_at) and (self._close is None or self._close.follows(received.origin)):
+                latest[flow.key] = flow
+        return list(latest.values())
+
+    def inputs(self, month: str) -> tuple[MonthInputs | None, list[str]]:
+        """The month's inputs, None until its P0120002 has come, and the flows behind them."""
+        held: list[MonthlyFlow] = [flow for kind in MONTHLY_FLOWS for flow in self._latest(kind, month)]
+
+        def of(kind: type[Monthly]) -> list[Monthly]:
+            return [flow for flow in held if isinstance(flow, kind)]
+
+        flows = [flow.reference for flow in held]
+        if not of(SupplierCapTakes):
+            return None, flows
+        day = first_day(month)
+        targets = self._standing.rows_on(PerformanceTarget, day)
+        annual = [row for row in self._standing.rows(AnnualTake) if row.financial_year == financial_year(day) - 1]
+        inputs = MonthInputs(
+            month=month,
+            cap_take_wh={(row.supplier, row.gsp_group): row.cap_take_wh for row in of(SupplierCapTakes)[0].rows},
+            sp08=of(Sp08Energy),
+            serial_days=of(SerialDays),
+            relief={
+                (row.supplier, row.gsp_group, row.serial): row.relief for flow in of(ForceMajeure) for row in flow.rows
+            },
+            funding_shares={row.party: Fraction(row.share) for flow in of(FundingShares) for row in flow.rows},
+            targets={(row.serial, row.run_type): row for row in targets},
+            annual_take_wh={row.gsp_group: row.annual_take_wh for row in annual},
+            parameters=self._standing.parameters_on(day),
+        )
+        return inputs, flows + reference_to(targets) + reference_to(annual)
