@@ -1,0 +1,98 @@
+"""`halfhour run`."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from processors.cli.inputs import input_options
+from processors.cli.progress import Progress
+from processors.cli.summary import print_summary
+from processors.market.errors import UsageError, some_of
+
+if TYPE_CHECKING:
+    from processors.files.reading import ReadOptions
+    from processors.market.flows import Flow
+    from processors.market.results import Rejection
+
+
+def parse_settings(_context: click.Context, _option: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise click.BadParameter(f"write NAME=VALUE, such as alpha=0.5, not {pair!r}")
+        if settings.setdefault(name, value) != value:
+            raise click.BadParameter(f"{name} is set to both {settings[name]} and {value}")
+    return settings
+
+
+def _readable(inputs: Sequence[Path], options: "ReadOptions") -> Iterator["Flow | Rejection"]:
+    """Stops before any earlier results are replaced, if no file is of a kind that we know."""
+    from processors.files.reading import read_inputs
+    from processors.market.results import Rejection
+
+    items, unreadable = read_inputs(inputs, options), list[Rejection]()
+    for item in items:
+        if not isinstance(item, Rejection) or item.flow:
+            return chain(unreadable, [item], items)
+        unreadable.append(item)
+    reasons = "".join(f"\n  {each.source}: {each.reason}" for each in unreadable[:10])
+    raise UsageError(f"nothing readable in {some_of(inputs)}{reasons}")
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
+@click.option(
+    "--out",
+    required=True,
+    metavar="DIR",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for results. Its earlier results are replaced.",
+)
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=parse_settings,
+    help="Override a parameter for all dates. May be repeated.",
+)
+@click.option(
+    "--kafka",
+    metavar="local|HOST:PORT",
+    help="Pass the flows through real topics and a worker. `local` starts and stops a broker.",
+)
+@click.option("--prefix", metavar="NAME", help="With --kafka, use and keep these topics. Default: throwaway ones.")
+@click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv", show_default=True)
+@input_options
+def run(
+    inputs: tuple[Path, ...],
+    out: Path,
+    settings: dict[str, str],
+    kafka: str | None,
+    prefix: str | None,
+    file_format: str,
+    read_options: "ReadOptions",
+) -> None:
+    """Calculate all that the files allow, and write the results.
+
+    Each INPUT is a file or a folder of files, recognised by content. The summary says what is still waiting, and for
+    which flow.
+
+    Exit status: 0 all accepted; 1 something was rejected or could not be calculated, and the rest is done; 2 wrong
+    usage or nothing readable.
+    """
+    from processors.runtime import run as job
+
+    if prefix and not kafka:
+        raise UsageError("--prefix names topics, so it needs --kafka")
+    with Progress() as progress:
+        summary = job.run(_readable(inputs, read_options), out, settings, file_format, kafka, prefix, progress)
+    print_summary(summary, out)
+    raise SystemExit(summary.exit_status)
+
+
+COMMANDS = [run]

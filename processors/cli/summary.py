@@ -1,0 +1,68 @@
+"""The summary that follows a run: what was written, what is waiting, and what went wrong."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from processors.files.writing import Summary
+    from processors.market.results import Status
+
+_MOST_LINES = 12
+
+
+def print_summary(summary: "Summary", out: Path) -> None:
+    from processors.files.result_tables import TABLE_NAMES
+    from processors.files.row_tables import describe_missing
+    from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING
+
+    files = sorted(summary.rows, key=lambda name: TABLE_NAMES.index(Path(name).stem))
+    click.echo(f"Wrote to {out}:" if files else f"There are no results to write to {out}.")
+    for name in files:
+        click.echo(f"  {name:<30}{summary.rows[name]:>12,} rows")
+
+    def lines(states: Iterable[str], notes: bool) -> list[str]:
+        """One line for each thing to be said, however many calculations say it."""
+        said_by: dict[str, list[Status]] = defaultdict(list)
+        for status in sorted(summary.statuses, key=lambda each: (each.period, each.key)):
+            if status.state in states:
+                for text in (
+                    status.notes if notes else [f"needs {_some(describe_missing(status))}"][: len(status.missing)]
+                ):
+                    said_by[text].append(status)
+        return [
+            f"{_name(each[0])}{f' and {len(each) - 1} more' if len(each) > 1 else ''}: {text}"
+            for text, each in said_by.items()
+        ]
+
+    rejections = sorted(summary.rejections.values(), key=lambda each: (each.source, each.line, each.reason))
+    _section("Waiting", lines([WAITING], notes=False), "status")
+    _section("Estimated until the data come", lines([COMPLETE], notes=False), "status")
+    _section("Defaulted at a deadline", lines([DEFAULTED], notes=False), "status")
+    _section("Warnings", lines([COMPLETE, DEFAULTED], notes=True), "status")
+    _section("Could not be calculated", lines([ERROR, FAILED], notes=True), "status")
+    places = [f"{each.source} line {each.line}" if each.line else each.source for each in rejections]
+    _section(
+        "Rejected", [f"{place}: {each.reason}" for place, each in zip(places, rejections, strict=True)], "rejected"
+    )
+
+
+def _name(status: "Status") -> str:
+    return " ".join(filter(None, (status.calculation, status.period, status.run_type, status.subject)))
+
+
+def _some(texts: list[str]) -> str:
+    return "; ".join(texts[:4]) + (f"; and {len(texts) - 4} more" if len(texts) > 4 else "")
+
+
+def _section(title: str, lines: list[str], table: str) -> None:
+    if lines:
+        click.echo(f"{title}:")
+    for line in lines[:_MOST_LINES]:
+        # Users' text must not drive the terminal.
+        click.echo("  " + "".join(each if each.isprintable() else repr(each)[1:-1] for each in line))
+    if len(lines) > _MOST_LINES:
+        click.echo(f"  and {len(lines) - _MOST_LINES:,} more, in the {table} file")

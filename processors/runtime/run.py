@@ -1,0 +1,81 @@
+"""The main job: flows in, result files out, in one process or through Kafka."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+from processors.files.journal import JOURNAL, JournalWriter
+from processors.files.writing import Summary, make_folder, write_results
+from processors.flows.messages import Message
+from processors.flows.publishing import Numbering
+from processors.market.errors import InvalidFlowError, UsageError
+from processors.market.flows import Flow
+from processors.market.parameters import ALWAYS, check_parameter
+from processors.market.results import Rejection
+from processors.market.standing_flows import Parameter, ParameterValues
+from processors.runtime.local import calculate
+
+OnProgress = Callable[[str], None]
+
+
+def overrides(settings: Mapping[str, str], run_number: int = 1) -> ParameterValues:
+    """`--set` as a flow, so that it is journalled and replayed like any other input."""
+    rows = []
+    for name, text in settings.items():
+        value = text.strip().lower()
+        try:
+            check_parameter(name, value)
+        except InvalidFlowError as error:
+            raise UsageError(f"--set: {error}") from None
+        rows.append(Parameter(name=name, value=value, effective_from=ALWAYS, for_all_dates=True, run_number=run_number))
+    return ParameterValues(rows=tuple(rows), source="--set")
+
+
+def run(
+    items: Iterable[Flow | Rejection],
+    out: Path,
+    settings: Mapping[str, str] | None = None,
+    file_format: str = "csv",
+    kafka: str | None = None,
+    prefix: str | None = None,
+    on_progress: OnProgress = lambda _: None,
+) -> Summary:
+    """`kafka` is "local" or an address. The folder also gets a journal of the flows, for explaining and replaying."""
+    make_folder(out)
+    with _journalled(Numbering().publish(chain([overrides(settings or {})], items)), out, on_progress) as messages:
+        if kafka is None:
+            results = calculate(messages, on_job=lambda job: on_progress(f"Calculating {' '.join(job)}"))
+            return write_results(results, out, file_format)
+
+        # Imported here so that a run in one process does not pay for the Kafka clients.
+        from processors.runtime.kafka.publisher import Publisher
+        from processors.runtime.kafka.reading import read_results, wait_until_idle
+        from processors.runtime.kafka.service import temporary_service
+
+        with temporary_service(kafka, prefix) as service:
+            with Publisher(service) as publisher:
+                publisher.send(messages)
+            wait_until_idle(service)
+            return write_results(read_results(service), out, file_format)
+
+
+@contextmanager
+def _journalled(
+    messages: Iterable[Message | Rejection], out: Path, on_progress: OnProgress
+) -> Iterator[Iterator[Message | Rejection]]:
+    partial = out / f".{JOURNAL}.partial"
+
+    def recorded(journal: JournalWriter) -> Iterator[Message | Rejection]:
+        for message in messages:
+            if isinstance(message, Message):
+                journal.add(message)
+                on_progress(f"Reading {message.flow} {(message.key or b'').decode()}")
+            yield message
+
+    try:
+        with JournalWriter(partial) as journal:
+            yield recorded(journal)
+        partial.replace(out / JOURNAL)
+    finally:
+        partial.unlink(missing_ok=True)
