@@ -156,7 +156,7 @@ class Cluster:
                 if at.offset >= 0
             }
 
-    def reader(self) -> Consumer:
+    def reader(self, wait_ms: int = 5) -> Consumer:
         """A consumer of committed records that joins no group and commits nothing."""
         return Consumer(
             self.config(
@@ -168,7 +168,7 @@ class Cluster:
                     "enable.partition.eof": True,
                     "auto.offset.reset": "error",
                     "check.crcs": True,
-                    "fetch.wait.max.ms": 20,
+                    "fetch.wait.max.ms": wait_ms,
                     "fetch.queue.backoff.ms": 5,
                     "fetch.error.backoff.ms": 50,
                     "max.partition.fetch.bytes": 4 << 20,
@@ -186,6 +186,9 @@ class Cluster:
         except IndexError:
             reader = self.reader()
         try:
+            # Left to itself, a client that is already connected looks up a new topic only once a second.
+            with self.asking(f"to find {self.full_name(place.topic)}"):
+                reader.list_topics(self.full_name(place.topic), REQUEST_TIMEOUT_S)
             reader.assign([self.address(place, start)])
             yield from self._read_to(reader, place, end)
         finally:

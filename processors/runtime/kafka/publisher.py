@@ -13,7 +13,7 @@ from processors.flows.publishing import Numbering, flow_partitions
 from processors.market.events import Event, Position
 from processors.market.flows import Flow
 from processors.market.results import Rejection
-from processors.runtime.kafka.cluster import Cluster, Place
+from processors.runtime.kafka.cluster import TRANSACTION_TIMEOUT_S, Cluster, Place
 from processors.runtime.kafka.sending import Sender
 from processors.runtime.registry import codec_for
 from processors.runtime.settings import KafkaSettings
@@ -22,23 +22,33 @@ from processors.runtime.settings import KafkaSettings
 class Publisher:
     """Leaving the `with` block waits until Kafka has confirmed every message, and raises if it has not."""
 
-    def __init__(self, settings: KafkaSettings) -> None:
+    def __init__(self, settings: KafkaSettings, *, atomic: bool = False) -> None:
+        """If `atomic`, all is sent in one transaction, which must be short."""
         self.messages: Counter[str] = Counter()
         """How many were sent, by flow."""
         self.rejections: list[Rejection] = []
         self._cluster = Cluster(settings)
         self._codec = codec_for(settings)
-        self._sender = Sender(self._cluster)
+        self._sender = Sender(self._cluster, {"transactional.id": f"{settings.prefix}.operator"} if atomic else {})
+        self._atomic = atomic
         self._checked: set[str] = set()
 
     def __enter__(self) -> Self:
         self._cluster.metadata()
+        if self._atomic:
+            with self._cluster.asking("to begin a transaction"):
+                self._sender.producer.init_transactions(TRANSACTION_TIMEOUT_S)
+                self._sender.producer.begin_transaction()
         return self
 
     def __exit__(self, error_type: object, *_: object) -> None:
-        with self._cluster:
+        with self._cluster, self._cluster.asking("to finish publishing"):
             if error_type is None:
                 self.flush()
+                if self._atomic:
+                    self._sender.producer.commit_transaction(TRANSACTION_TIMEOUT_S)
+            elif self._atomic:
+                self._sender.producer.abort_transaction(TRANSACTION_TIMEOUT_S)
             else:
                 self._sender.abandon()
 

@@ -95,7 +95,7 @@ def follow_results(
     `positions` gives the next offset to read for a (topic, partition). The others are read from their start.
     """
     codec, names = codec_for(settings), _result_topics(topics)
-    with Cluster(settings) as cluster, closing(cluster.reader()) as reader:
+    with Cluster(settings) as cluster, closing(cluster.reader(wait_ms=100)) as reader:
         cluster.require(names)
         behind = set(places_of(names))
         reader.assign([cluster.address(place, (positions or {}).get(place, OFFSET_BEGINNING)) for place in behind])

@@ -7,7 +7,7 @@ from confluent_kafka import KafkaError, Producer
 from confluent_kafka import Message as KafkaMessage
 
 from processors.flows.catalogue import topics
-from processors.runtime.kafka.cluster import TRANSACTION_TIMEOUT_S, Cluster, Place
+from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, TRANSACTION_TIMEOUT_S, Cluster, Place
 from processors.runtime.kafka.errors import ClusterError
 
 _KAFKA_DEFAULT_LIMIT = 1_048_588
@@ -35,6 +35,7 @@ class Sender:
     def __init__(self, cluster: Cluster, config: Mapping[str, Any] | None = None) -> None:
         self._cluster = cluster
         self._receipts = _Receipts()
+        self._known: set[str] = set()
         usual = {
             "enable.idempotence": True,
             "linger.ms": 2,
@@ -51,6 +52,7 @@ class Sender:
     def send(self, place: Place, key: bytes | None, value: bytes | None) -> None:
         topic = self._cluster.full_name(place.topic)
         with self._cluster.asking(f"to take a message for {topic}"):
+            self.look_up(topic)
             while True:
                 try:
                     self.producer.produce(topic, value, key, place.partition, on_delivery=self._receipts.note)
@@ -59,6 +61,12 @@ class Sender:
                     self.producer.poll(0.05)
             self.producer.poll(0)
         self._check()
+
+    def look_up(self, full_name: str) -> None:
+        """Connect, and learn a topic's leaders now. librdkafka's own timers would take up to a second."""
+        if full_name not in self._known:
+            self.producer.list_topics(full_name, REQUEST_TIMEOUT_S)
+            self._known.add(full_name)
 
     def flush(self) -> None:
         """Return once Kafka has everything sent so far."""

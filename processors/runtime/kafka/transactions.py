@@ -28,8 +28,7 @@ class Transactions:
         self._sender = Sender(cluster, config)
         self._producer = self._sender.producer
         with cluster.asking(f"to hand over {task}"):
-            # Without a connection, librdkafka would look for the coordinator only every half second.
-            self._producer.list_topics(cluster.full_name(task.changelog.topic), _CALL_TIMEOUT_S)
+            self._sender.look_up(cluster.full_name(task.changelog.topic))
             self._producer.init_transactions(_CALL_TIMEOUT_S)
 
     def commit(
