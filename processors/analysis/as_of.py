@@ -6,8 +6,8 @@ from datetime import datetime
 
 import msgspec
 
-from processors.analysis.selection import History
 from processors.analysis.peeking import flow_in
+from processors.analysis.selection import History
 from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import TypeVar
 
 import msgspec
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from processors.analysis.selection import Dates, Era, History
-from processors.files.journal import JOURNAL, read_journal
+from processors.files.journal import JOURNAL, JournalWriter, read_journal
 from processors.flows.messages import Message
 from processors.market.days import first_day
 from processors.market.errors import UsageError
@@ -18,8 +20,8 @@ from processors.market.events import Horizon, Position
 from processors.market.records import Record
 
 FORMAT = 1
-SCOPE = "history.json"
-"""Beside a journal that serves only some days."""
+_SCOPE = b"halfhour.scope"
+"""In the metadata of a journal that serves only some days."""
 MANIFEST = "archive.json"
 
 
@@ -49,8 +51,11 @@ class Manifest(Stored, frozen=True, kw_only=True):
 
     @property
     def era(self) -> Era:
-        first = first_day(self.first_month) if self.first_month else date.min
-        return Era(dates=Dates(first=first, last=first_day(self.horizon) - timedelta(days=1)), covers=self.covers)
+        return Era(dates=days_archived(self.first_month, self.horizon), covers=self.covers)
+
+
+def days_archived(first_month: str, horizon: str) -> Dates:
+    return Dates(first=first_day(first_month) if first_month else date.min, last=first_day(horizon) - timedelta(days=1))
 
 
 AnyStored = TypeVar("AnyStored", bound=Stored)
@@ -79,16 +84,30 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+class _ScopedJournal(JournalWriter):
+    def limit_to(self, scope: Scope) -> None:
+        self._writer.add_key_value_metadata({_SCOPE: msgspec.json.encode(scope)})
+
+
+def write_history(journal: Path, history: History) -> None:
+    with _ScopedJournal(journal) as writer:
+        if history.eras or history.dates != Dates():
+            writer.limit_to(Scope(dates=history.dates, eras=history.eras))
+        for message in history:
+            writer.add(message)
+
+
 def journal_history(journal: Path, description: str) -> History:
-    return History(lambda wanted: (each for each in read_journal(journal) if each.flow in wanted), description)
+    try:
+        noted = (pq.read_metadata(journal).metadata or {}).get(_SCOPE)
+    except (OSError, pa.ArrowException) as error:
+        raise UsageError(f"cannot read the journal {journal}: {error}") from None
+    scope = decode_stored(noted, Scope, journal) if noted else Scope(dates=Dates())
+    return replace(journals_history([journal], description), dates=scope.dates, eras=scope.eras)
 
 
 def folder_history(folder: Path) -> History:
-    history = journal_history(folder / JOURNAL, str(folder))
-    if not (folder / SCOPE).is_file():
-        return history
-    scope = read_stored(folder / SCOPE, Scope)
-    return replace(history, dates=scope.dates, eras=scope.eras)
+    return journal_history(folder / JOURNAL, str(folder))
 
 
 def volumes_in(archive: Path) -> list[Volume]:
@@ -115,7 +134,8 @@ def current_volumes(volumes: Sequence[Volume]) -> list[Volume]:
 
 def journals_history(journals: Sequence[Path], description: str) -> History:
     def read(wanted: frozenset[str]) -> Iterator[Message]:
-        for flows in (wanted & {Horizon.name}, wanted - {Horizon.name}):
+        # Each journal gives its own horizons first; with several, all their horizons must come first.
+        for flows in (wanted & {Horizon.name}, wanted - {Horizon.name}) if len(journals) > 1 else (wanted,):
             for journal in journals if flows else ():
                 yield from (message for message in read_journal(journal) if message.flow in flows)
 

@@ -55,7 +55,7 @@ def _from_paths(paths: list[Path]) -> History:
             if len(paths) > 1:
                 raise UsageError(f"{path} holds a whole history, so it cannot be combined with other inputs")
             return history
-    from processors.files.reading import read_inputs
+    from processors.files.reading import read_inputs  # Like the Kafka clients, slow to import and often not needed.
 
     history = history_of_flows(read_inputs(paths), ", ".join(map(str, paths)))
     if next(iter(history), None) is None:

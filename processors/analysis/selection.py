@@ -11,12 +11,12 @@ from processors.flows.messages import Message
 from processors.market.days import first_day, last_day, month_of
 from processors.market.errors import UsageError
 from processors.market.events import Horizon, Position
-from processors.market.flows import DAILY_FLOWS
+from processors.market.flows import DAILY_FLOWS, Contracts
 from processors.market.records import Record
 from processors.market.results import Rejection
 
-LOOK_BACK = timedelta(days=175)
-"""How long before a day its inputs can start. `engine/archiving.py` adds it up."""
+LOOK_BACK = timedelta(days=203)
+"""How long before a day its inputs can start: 28 days of credit levels, then what `engine/archiving.py` adds up."""
 
 ALL_FLOWS = frozenset(FLOW_TYPES)
 DAILY = frozenset(flow.name for flow in DAILY_FLOWS)
@@ -48,8 +48,10 @@ class Dates(Record, frozen=True, kw_only=True):
 
     def with_inputs(self) -> "Dates":
         """The days whose flows can bear on these days, or on their months' Cap Takes."""
-        months = self.whole_months()
-        return Dates(first=max(months.first, date.min + LOOK_BACK) - LOOK_BACK, last=months.last)
+        return self.whole_months().reaching_back(LOOK_BACK)
+
+    def reaching_back(self, span: timedelta) -> "Dates":
+        return Dates(first=max(self.first, date.min + span) - span, last=self.last)
 
 
 class Era(Record, frozen=True, kw_only=True):
@@ -76,8 +78,9 @@ class History:
         if self.dates == Dates():
             return iter(messages)
         needed = self.dates.with_inputs()
-        # Monthly flows are small, and a statement can reach back to any month.
-        return (message for message in messages if message.flow not in DAILY or period_of(message) in needed)
+        # A statement can reach back to any month, and a credit window starts from a party's first contract.
+        spans = dict.fromkeys(DAILY, needed) | {Contracts.name: Dates(last=needed.last)}
+        return (each for each in messages if each.flow not in spans or period_of(each) in spans[each.flow])
 
     def between(self, first: date | None, last: date | None) -> "History":
         if first and last and first > last:

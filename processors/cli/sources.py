@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -13,7 +13,7 @@ import click
 from processors.cli.options import kafka_options
 
 if TYPE_CHECKING:
-    from processors.analysis.history import History
+    from processors.analysis.selection import Dates, History
     from processors.runtime.settings import KafkaSettings
 
 
@@ -48,12 +48,34 @@ class Source:
 
         return KafkaSettings.from_environment(self.kafka, self.prefix)
 
-    def open(self) -> "History":
-        from processors.analysis.history import open_history
+    def dates(self) -> "Dates":
+        from processors.analysis.selection import Dates
 
+        return Dates(first=self.first or date.min, last=self.last or date.max)
+
+    def open(self, scenarios: Sequence[str] = (), sets: Sequence[str] = ()) -> "History":
+        """The arguments are those of `scenario_options`. They are checked before anything long is read."""
+        from processors.analysis.history import open_history
+        from processors.analysis.scenarios import load_scenario, parse_settings, setting, with_changes
+
+        changes = [*map(load_scenario, scenarios), *([setting(parse_settings(sets))] if sets else [])]
         from_topics = not self.paths and (self.kafka or os.environ.get("HALFHOUR_KAFKA"))
         settings = self.settings() if from_topics else None
-        return open_history(self.paths, settings, first=self.first, last=self.last, as_of=self.as_of)
+        history = open_history(self.paths, settings, first=self.first, last=self.last, as_of=self.as_of)
+        return with_changes(history, changes)
+
+
+def scenario_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `scenarios` and `sets`, for `Source.open`."""
+    scenario = click.option(
+        "--scenario",
+        "scenarios",
+        metavar="NAME|FILE",
+        multiple=True,
+        help="A ready scenario or a scenario file to lay over the flows. A later one wins.",
+    )
+    sets = click.option("--set", "sets", metavar="NAME=VALUE", multiple=True, help="Set a parameter for all dates.")
+    return scenario(sets(command))
 
 
 def source_options(

@@ -1,0 +1,101 @@
+"""The dispute pack: one file with a figure's inputs, parameters and result, which can be checked offline."""
+
+import shutil
+import tempfile
+import zipfile
+import zlib
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from processors.analysis.explain import Explanation, Figure, as_text, explain, inputs_to
+from processors.analysis.folders import Stored, decode_stored, journal_history, sha256_of, write_stored
+from processors.analysis.selection import History
+from processors.files.journal import JOURNAL, write_journal
+from processors.market.errors import UsageError
+from processors.market.standing_flows import STANDING_FLOWS
+
+CLAIM, READABLE = "claim.json", "explanation.txt"
+_MOST_BYTES = {CLAIM: 16 << 20, READABLE: 16 << 20, JOURNAL: 4 << 30}
+_STANDING = [flow.name for flow in STANDING_FLOWS.values()]
+
+
+class Claim(Stored, frozen=True, kw_only=True):
+    release: str
+    flows_sha256: str
+    explanation: Explanation
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What checking a pack found. It holds if there are no `differences`."""
+
+    claimed: Explanation
+    recalculated: Explanation
+    differences: tuple[str, ...]
+    cautions: tuple[str, ...]
+
+
+def write_pack(history: History, figure: Figure, path: Path) -> Explanation:
+    """The claim is worked out from the pack's own flows, so the pack is known to be complete."""
+    with tempfile.TemporaryDirectory(prefix="halfhour-") as scratch:
+        folder = Path(scratch)
+        write_journal(folder / JOURNAL, inputs_to(history, figure))
+        explanation = explain(journal_history(folder / JOURNAL, history.description), figure)
+        claim = Claim(release=version("halfhour"), flows_sha256=sha256_of(folder / JOURNAL), explanation=explanation)
+        write_stored(folder / CLAIM, claim)
+        (folder / READABLE).write_text(as_text(explanation), encoding="utf-8", newline="\n")
+        try:
+            with zipfile.ZipFile(path, "x", zipfile.ZIP_DEFLATED) as pack:
+                for name in _MOST_BYTES:
+                    pack.write(folder / name, name)
+        except OSError as error:
+            raise UsageError(f"cannot write {path}: {error.strerror}") from None
+    return explanation
+
+
+def check_pack(path: Path) -> Finding:
+    with tempfile.TemporaryDirectory(prefix="halfhour-") as scratch:
+        folder = Path(scratch)
+        _unpack(path, folder)
+        claim = decode_stored((folder / CLAIM).read_bytes(), Claim, f"{CLAIM} in {path}")
+        claimed, history = claim.explanation, journal_history(folder / JOURNAL, str(path))
+        if sha256_of(folder / JOURNAL) != claim.flows_sha256:
+            raise UsageError(f"the flows in {path} have changed since it was made")
+        again = explain(history, Figure.parse(claimed.figure))
+        differences = _differences(claimed, again)
+        same_release = claim.release == version("halfhour")
+        if same_release and not differences and (folder / READABLE).read_bytes() != as_text(again).encode():
+            differences.append(f"{READABLE} is not what the flows give")
+        cautions = [] if same_release else [f"It was made by halfhour {claim.release}, so its wording is not checked."]
+        if claimed.rule_version != again.rule_version:
+            cautions.append(f"It used rule version {claimed.rule_version}; this release has {again.rule_version}.")
+        if any(message.offset < 0 for message in history.only(_STANDING)):
+            cautions.append("It is a what-if: a scenario or --set is laid over the flows that were published.")
+    return Finding(claimed, again, tuple(differences), tuple(cautions))
+
+
+def _differences(claimed: Explanation, again: Explanation) -> list[str]:
+    def figures(explanation: Explanation) -> dict[str, str]:
+        return {each.symbol: each.value for each in (*explanation.givens, *explanation.steps)} | explanation.parameters
+
+    said, found = ({"the figure": each.value} | figures(each) for each in (claimed, again))
+    # A later release may show more steps or fewer, so only those that both have are compared.
+    differences = [
+        f"{name} is {found[name]}, not {said[name]}" for name in said if found.get(name, said[name]) != said[name]
+    ]
+    return differences + (
+        [] if claimed.flows == again.flows else ["it names other flows than those that give the figure"]
+    )
+
+
+def _unpack(path: Path, folder: Path) -> None:
+    try:
+        with zipfile.ZipFile(path) as pack:
+            for name, most in _MOST_BYTES.items():
+                if pack.getinfo(name).file_size > most:
+                    raise UsageError(f"{name} in {path} is past the limit of {most:,} bytes")
+                with pack.open(name) as packed, (folder / name).open("wb") as unpacked:
+                    shutil.copyfileobj(packed, unpacked)
+    except (OSError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise UsageError(f"{path} is not a dispute pack: {error}") from None

@@ -1,0 +1,212 @@
+"""Setting out a Supplier Charge, and what a supplier or a Trading Party receives."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from processors.analysis.calculation import processor_of
+from processors.analysis.explain.figures import Figure, NothingThenError, not_among, still_waiting
+from processors.analysis.explain.serials import set_out_serial
+from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
+from processors.charges.processor import Charges
+from processors.charges.working import GroupWorking, MonthWorking, SupplierWorking
+from processors.market.codes import SP08_SERIALS
+from processors.market.flows import SupplierCapTakes
+from processors.market.quantities import mwh, pounds
+from processors.market.results import Lineage, Status
+from processors.runtime.local import Pipeline
+
+BEFORE_P157 = Rule("the Code before P157", ours=True)
+_REGIMES = {
+    "p99": "The month is charged as before P157.",
+    "p157-1": "The month is charged under P157 option 1.",
+    "p157-2": "The month is charged under P157 option 2, of which the paper names only the parts.",
+}
+
+
+def explain_charge(pipeline: Pipeline, figure: Figure) -> Explanation:
+    month, used = _working(pipeline, figure)
+    supplier = _Supplier(month, figure)
+    if month.regime == "p99":
+        supplier.set_out_p99_charge()
+    else:
+        supplier.set_out_p157_charge()
+    supplier.sheet.see_also.append(Figure.of("receipt", *figure.keys))
+    title = f"Supplier Charge of {figure['party']} in {figure['gsp_group']} for {figure['reporting_month']}"
+    return supplier.sheet.finish(title, "SCH", 2, POUNDS, used)
+
+
+def explain_receipt(pipeline: Pipeline, figure: Figure) -> Explanation:
+    month, used = _working(pipeline, figure)
+    if figure["gsp_group"]:
+        sheet, where = _Supplier(month, figure).set_out_receipt(), f"in {figure['gsp_group']}"
+    else:
+        sheet, where = _set_out_party_receipt(month, figure), "as a Trading Party"
+    return sheet.finish(
+        f"Receipt of {figure['party']} {where} for {figure['reporting_month']}", "receipt", 2, POUNDS, used
+    )
+
+
+def _working(pipeline: Pipeline, figure: Figure) -> tuple[MonthWorking, Lineage]:
+    month = figure["reporting_month"]
+    working = processor_of(pipeline, "charges", Charges).work_out(month)
+    if working is None:
+        raise NothingThenError(f"there are no Supplier Charges for {month}.", SupplierCapTakes.name)
+    if isinstance(working, Status):
+        raise still_waiting(month, working.missing)
+    return working
+
+
+def _rule(month: MonthWorking, clause: str, ours: bool = False) -> Rule:
+    """`clause` is option 1's, which the other regimes do not have."""
+    if month.regime == "p157-1":
+        return Rule(f"P157 {clause}", ours)
+    return BEFORE_P157 if month.regime == "p99" else Rule("P157 option 2", ours=True)
+
+
+def _set_out_party_receipt(month: MonthWorking, figure: Figure) -> Sheet:
+    sheet, party, shares = Sheet(figure), figure["party"], month.inputs.funding_shares
+    if party not in month.party_receipt_pence:
+        what = f"{figure['reporting_month']} has no Main Funding Share (add a GSP Group for a supplier's receipt) for"
+        raise not_among(what, party, month.party_receipt_pence)
+    charged = sum(own.charge_pence for group in month.groups for own in group.suppliers)
+    returned = sum(pence for group in month.groups for pence in group.receipt_pence.values())
+    sheet.given("sum(SCH)", pounds(charged), POUNDS, "the Supplier Charges of every group")
+    sheet.given("returned", pounds(returned), POUNDS, "what suppliers receive of that")
+    sheet.given("MFS", shares[party], "", "the party's Main Funding Share")
+    sheet.given("sum(MFS)", sum(shares.values()), "", "over all parties")
+    rule, left = _rule(month, "6.2.1.6 h"), pounds(sum(month.party_receipt_pence.values()))
+    sheet.step("left", "sum(SCH) - returned", left, POUNDS, "What is left for Trading Parties", rule)
+    sheet.share("receipt", "left x MFS / sum(MFS)", pounds(month.party_receipt_pence[party]), "Its part", rule.clause)
+    sheet.notes.append(_REGIMES[month.regime])
+    return sheet
+
+
+class _Supplier:
+    def __init__(self, month: MonthWorking, figure: Figure) -> None:
+        self._month, self.sheet = month, Sheet(figure)
+        self._group, self._own = _find(month.groups, figure)
+        self._parameters = month.inputs.parameters
+        self.sheet.notes.append(_REGIMES[month.regime])
+
+    def set_out_p157_charge(self) -> None:
+        sheet, month, own = self.sheet, self._month, self._own
+        serials = self._set_out_serials()
+        sp08 = " + ".join(serial for serial in serials if serial in SP08_SERIALS) or "0"
+        sheet.step("SP08", sp08, pounds(own.sp08_pence), POUNDS, "SP08 before the cap", _rule(month, "6.2.1.5"))
+        terms = [self._set_out_cap() if own.sp08_pence else "SP08", *(["SP04"] if "SP04" in serials else [])]
+        if any((late := month.late_pence.get(own.supplier, {})).values()):
+            for serial, pence in late.items():
+                set_out_serial(sheet, month, own.supplier, None, serial, pence)
+            groups = sum(own.supplier in group.receipt_pence for group in month.groups)
+            sheet.given("groups", groups, "", "the GSP Groups over which SP01 and SP02 are spread")
+            formula, clause = f"({' + '.join(late)}) / groups", _rule(month, "6.2.1.5 j and k").clause
+            terms.append(sheet.share("late", formula, pounds(own.sp01_sp02_pence), "This group's part", clause))
+        sheet.step("SCH", " + ".join(terms), pounds(own.charge_pence), POUNDS, "The charge", _rule(month, "6.2.1.5"))
+
+    def set_out_p99_charge(self) -> None:
+        sheet, own, inputs = self.sheet, self._own, self._month.inputs
+        total, charge = " + ".join(self._set_out_serials()) or "0", pounds(own.charge_pence)
+        if own.cap_pence is None or self._group.cap_pence is None:
+            sheet.step("SCH", total, charge, POUNDS, "The charge", BEFORE_P157)
+            return
+        in_group = sum(wh for (_, group), wh in inputs.cap_take_wh.items() if group == own.gsp_group)
+        sheet.given("national cap", self._parameters.number("national_monthly_cap"), POUNDS, "national_monthly_cap")
+        takes, basis = inputs.annual_take_wh, "in the previous financial year"
+        if takes:
+            group_wh, all_wh = takes[own.gsp_group], sum(takes.values())
+        else:
+            group_wh, all_wh, basis = in_group, sum(inputs.cap_take_wh.values()), "by the month's Cap Takes"
+        sheet.given("group take", mwh(group_wh), MWH, basis)
+        sheet.given("national take", mwh(all_wh), MWH, basis)
+        self._give_cap_take()
+        sheet.given("sum(Cap Take)", mwh(in_group), MWH, "over the group's suppliers")
+        formula = "national cap x group take / national take" if all_wh else "0"
+        sheet.step("group cap", formula, self._group.cap_pence / 100, POUNDS, "The group's cap", BEFORE_P157)
+        formula = "round(group cap x Cap Take / sum(Cap Take), 2)" if in_group else "0"
+        sheet.step("Cap", formula, pounds(own.cap_pence), POUNDS, "The supplier's cap", BEFORE_P157)
+        sheet.step("SCH", f"min({total}, Cap)", charge, POUNDS, "The charge", BEFORE_P157)
+
+    def set_out_receipt(self) -> Sheet:
+        sheet, group, own, month = self.sheet, self._group, self._own, self._month
+        share, rule = self._set_out_share(), _rule(month, "6.2.1.6 c to e")
+        receipt = pounds(group.receipt_pence[own.supplier])
+        sheet.see_also.append(Figure.of("charge", *sheet.figure.keys))
+        if not own.share:
+            sheet.step("receipt", "0", receipt, POUNDS, "It has no share", rule, when=f"{share} = 0")
+            return sheet
+        shared = "sum(capped SP08)" if month.regime == "p157-2" else "sum(SCH)"
+        sheet.given(shared, pounds(group.shared_pence), POUNDS, "over the group's suppliers")
+        self._give_spdf()
+        pot = pounds(sum(group.receipt_pence.values()))
+        sheet.step("pot", f"round({shared} x SPDF, 2)", pot, POUNDS, "What goes back to the group's suppliers", rule)
+        sheet.share("receipt", f"pot x {share}", receipt, "Its part", rule.clause)
+        return sheet
+
+    def _set_out_serials(self) -> list[str]:
+        own = self._own
+        for serial, pence in own.serial_pence.items():
+            set_out_serial(self.sheet, self._month, own.supplier, own.gsp_group, serial, pence)
+        return list(own.serial_pence)
+
+    def _set_out_cap(self) -> str:
+        sheet, month, own = self.sheet, self._month, self._own
+        assert own.cap_pence is not None and own.net_liability_pence is not None
+        share = self._set_out_share()
+        sheet.given("Cap Factor", self._parameters.number("cap_factor"), "", "cap_factor")
+        sheet.given("CAP", self._parameters.number("credit_assessment_price"), PRICE, "the Credit Assessment Price")
+        self._give_cap_take()
+        self._give_spdf()
+        formula, rule = "round(Cap Factor x CAP x Cap Take, 2)", _rule(month, "6.2.1.4")
+        sheet.step("Cap", formula, pounds(own.cap_pence), POUNDS, "The monthly cap", rule)
+        formula, rule = f"SP08 x (1 - SPDF x {share})", _rule(month, "6.2.1.5 e and f")
+        sheet.step("SNL", formula, own.net_liability_pence / 100, POUNDS, "The Supplier Net Liability", rule)
+        is_within = own.net_liability_pence <= own.cap_pence
+        formula, when = ("SP08", "SNL <= Cap") if is_within else ("round(SP08 x Cap / SNL, 2)", "SNL > Cap")
+        capped, rule = pounds(own.capped_sp08_pence), _rule(month, "6.2.1.5 h")
+        return sheet.step("capped SP08", formula, capped, POUNDS, "SP08 after the cap", rule, when=when)
+
+    def _set_out_share(self) -> str:
+        sheet, month, own = self.sheet, self._month, self._own
+        total, rule = sum((each.weight for each in self._group.suppliers), Fraction(0)), _rule(month, "6.2.1.3")
+        if month.regime != "p157-1":
+            sheet.given("energy", own.weight, MWH, "the supplier's SP08a energy in the group")
+            sheet.given("sum(energy)", total, MWH, "over the group's suppliers")
+            return sheet.step("share", "energy / sum(energy)" if total else "0", own.share, "", "Its share", rule)
+        if own.energy is None:
+            return sheet.step("EMS", "0", own.share, "", "It has no SP08a energy at RF in the group", rule)
+        everyone = [each.energy for each in self._group.suppliers if each.energy]
+        sheet.given("actual", mwh(own.energy.actual_wh), MWH, "the supplier's SP08a energy on actual readings, at RF")
+        sheet.given("total", mwh(own.energy.total_wh), MWH, "all its SP08a energy, at RF")
+        sheet.given("sum(actual)", mwh(sum(each.actual_wh for each in everyone)), MWH, "over the group's suppliers")
+        sheet.given("sum(total)", mwh(sum(each.total_wh for each in everyone)), MWH, "over the group's suppliers")
+        sheet.given("std", month.inputs.target("SP08a", "RF").standard or 0, "", "the SP08a standard at RF")
+        sheet.given("sum(weight)", total, MWH, "over the group's suppliers")
+        sheet.step("SP", "actual / total", own.energy.performance, "", "Its performance", _rule(month, "6.2.1.2"))
+        average, meaning = self._group.average_performance, "The group's average performance"
+        sheet.step("AP", "sum(actual) / sum(total)", average, "", meaning, _rule(month, "6.2.1.1"))
+        if sheet["SP"] >= sheet["std"]:
+            formula, when = "total x (1 + SP - min(AP, std)) x 2", "SP >= std"
+        elif own.weight:
+            formula, when = "total x (1 + SP - min(AP, std))", "SP >= AP and SP < std"
+        else:
+            formula, when = "0", "SP < min(AP, std)"
+        meaning = "Its weight: nothing below the benchmark, and double at the standard"
+        sheet.step("weight", formula, own.weight, MWH, meaning, rule, when=when)
+        return sheet.step("EMS", "weight / sum(weight)", own.share, "", "Its Effective Market Share", rule)
+
+    def _give_cap_take(self) -> None:
+        take = self._month.inputs.cap_take_wh[self._own.supplier, self._own.gsp_group]
+        self.sheet.given("Cap Take", mwh(take), MWH, "the Supplier Cap Take, from P0120002")
+
+    def _give_spdf(self) -> None:
+        self.sheet.given("SPDF", self._parameters.number("spdf"), "", "the Supplier Payment Disbursement Factor")
+
+
+def _find(groups: Sequence[GroupWorking], figure: Figure) -> tuple[GroupWorking, SupplierWorking]:
+    month, party = figure["reporting_month"], figure["party"]
+    found = {group.gsp_group: (group, own) for group in groups for own in group.suppliers if own.supplier == party}
+    if not found:
+        raise not_among(f"{month} has no supplier", party, (own.supplier for each in groups for own in each.suppliers))
+    if figure["gsp_group"] not in found:
+        raise not_among(f"in {month}, {party} has nothing in the GSP Group", figure["gsp_group"], found)
+    return found[figure["gsp_group"]]

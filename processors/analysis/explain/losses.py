@@ -1,0 +1,217 @@
+"""Setting out an F, a TLM and a period's totals."""
+
+import numpy as np
+
+from processors.analysis.calculation import processor_of
+from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
+from processors.analysis.explain.sheet import MWH, Explanation, Rule, Sheet
+from processors.losses.assembly import RunVolumes, has_run
+from processors.losses.multipliers import Side, trading_unit_volumes
+from processors.losses.processor import Losses
+from processors.losses.working import LossWorking
+from processors.market.codes import SUPPLIER_TYPES
+from processors.market.days import clock_periods, season_of
+from processors.market.flows import MeteredVolumes, SupplierVolumes
+from processors.market.quantities import mwh
+from processors.runtime.local import Pipeline
+
+CODE = Rule("BSC Section T2")
+F_FACTOR = Rule("P109 ongoing step 7")
+HEDGE = Rule("P109, which leaves the algebra open", ours=True)
+_EMPTY_SIDE = Rule("BSC Section T2, which does not cover a side with no volume", ours=True)
+
+
+def explain_f(pipeline: Pipeline, figure: Figure) -> Explanation:
+    unit = _Unit(_working(pipeline, figure), figure)
+    unit.set_out_f()
+    return unit.sheet.finish(f"F of {unit.name}, {_when(figure)}", "F", 3, MWH, unit.working.lineage)
+
+
+def explain_tlm(pipeline: Pipeline, figure: Figure) -> Explanation:
+    unit = _Unit(_working(pipeline, figure), figure)
+    unit.set_out_tlm()
+    return unit.sheet.finish(f"TLM of {unit.name}, {_when(figure)}", "TLM", 7, "", unit.working.lineage)
+
+
+def explain_period(pipeline: Pipeline, figure: Figure) -> Explanation:
+    working, sheet, at = _working(pipeline, figure), Sheet(figure), figure.period - 1
+    multipliers, qm_wh = working.multipliers, working.volumes.qm_wh[:, at]
+    sheet.given(
+        "exempt QM", mwh(int(qm_wh[multipliers.is_exempt].sum())), MWH, "of interconnector units that bear no losses"
+    )
+    for mark in "+-":
+        _give_side_volume(sheet, working, mark)
+    losses = mwh(int(multipliers.losses_wh[at]))
+    sheet.step("L", "sum(QM)+ + sum(QM)- + exempt QM", losses, MWH, "Transmission losses", CODE)
+    _give_alpha(sheet, working)
+    for mark in "+-":
+        _set_out_side(sheet, working, mark)
+    sheet.note_defaults(working.volumes.defaulted)
+    return sheet.finish(f"Transmission losses, {_when(figure)}", "L", 3, MWH, working.lineage)
+
+
+def _when(figure: Figure) -> str:
+    return f"{figure.day} {figure['run_type']} period {figure.period}"
+
+
+def _working(pipeline: Pipeline, figure: Figure) -> LossWorking:
+    run = f"{figure['run_type']} run for {figure.day}"
+    if not has_run(pipeline.tasks["losses"].state, figure.day, figure["run_type"]):
+        raise NothingThenError(f"there is no {run}.", MeteredVolumes.name, SupplierVolumes.name)
+    working = processor_of(pipeline, "losses", Losses).work_out(figure.day, figure["run_type"])
+    if isinstance(working, RunVolumes):
+        raise still_waiting(f"the {run}", working.missing)
+    return working
+
+
+def _side(working: LossWorking, mark: str) -> tuple[Side, str]:
+    multipliers = working.multipliers
+    return (multipliers.delivering, "delivering") if mark == "+" else (multipliers.offtaking, "offtaking")
+
+
+def _give_alpha(sheet: Sheet, working: LossWorking) -> None:
+    sheet.given("alpha", working.multipliers.delivering.share, "", "the share of losses that the delivering side bears")
+
+
+def _give_side_volume(sheet: Sheet, working: LossWorking, mark: str) -> None:
+    side, name = _side(working, mark)
+    sheet.given(f"sum(QM){mark}", mwh(int(side.qm_wh[sheet.figure.period - 1])), MWH, f"over the {name} side")
+
+
+def _set_out_side(sheet: Sheet, working: LossWorking, mark: str) -> None:
+    (side, name), at = _side(working, mark), sheet.figure.period - 1
+    qm, share = f"sum(QM){mark}", "alpha" if mark == "+" else "(1 - alpha)"
+    alf, tlmo0, tlmo = (f"{symbol}{mark}" for symbol in ("ALF", "TLMO0", "TLMO"))
+    if not side.qm_wh[at]:
+        for symbol, values in ((alf, side.alf), (tlmo0, side.tlmo0), (tlmo, side.tlmo)):
+            sheet.step(symbol, "0", values[at], "", f"The {name} side bears no losses", _EMPTY_SIDE, when=f"{qm} = 0")
+        sheet.notes.append("The period is unbalanced: its loss-adjusted volumes do not add up to zero.")
+        return
+    weighted = sheet.given(f"sum(QM x TLF){mark}", side.qm_tlf_mwh[at], MWH, f"over the {name} side")
+    offset = f"-({share} x L + {weighted}) / {qm}"
+    if sheet.figure.kind == "losses" or len(working.hedging.hedged):
+        sheet.step(alf, f"-{share} x L / {qm}", side.alf[at], "", f"The {name} side's uniform loss factor", HEDGE)
+    if not len(working.hedging.hedged):
+        sheet.step(tlmo, offset, side.tlmo[at], "", f"The {name} side's losses adjustment", CODE)
+        return
+    hedges = sheet.given(f"sum(H){mark}", side.hedge_mwh[at], MWH, f"the hedges of the {name} side's units")
+    sheet.step(tlmo0, offset, side.tlmo0[at], "", f"The {name} side's losses adjustment, before hedging", CODE)
+    sheet.step(tlmo, f"{tlmo0} - {hedges} / {qm}", side.tlmo[at], "", "The side shares the cost of its hedges", HEDGE)
+
+
+class _Unit:
+    def __init__(self, working: LossWorking, figure: Figure) -> None:
+        register, self.name = working.register, figure["bm_unit"]
+        if (registration := register.get(self.name)) is None:
+            raise not_among(f"on {figure.day} there is no BM Unit", self.name, register.units)
+        self._place = register.index[self.name]
+        if not len(rows := np.flatnonzero(working.volumes.places == self._place)):
+            raise NoSuchFigureError(f"{self.name} is registered, but has no volumes in that run, so it has no figures")
+        hedged = np.flatnonzero(working.hedging.hedged == rows[0])
+        self.working, self.sheet, self._registration = working, Sheet(figure), registration
+        self._row, self._at, self._hedged_row = int(rows[0]), figure.period - 1, int(hedged[0]) if len(hedged) else None
+        self._qm_wh = int(working.volumes.qm_wh[self._row, self._at])
+        self.sheet.given("QM", mwh(self._qm_wh), MWH, "the unit's metered volume; export is positive")
+        self.sheet.note_defaults(working.volumes.defaulted)
+        if figure["run_type"] == "II" and registration.type in SUPPLIER_TYPES:
+            self.sheet.see_also.append(Figure.of("ii-volume", figure.day, figure.period, self.name))
+
+    def set_out_f(self) -> None:
+        sheet, hedging, kind = self.sheet, self.working.hedging, self._registration.type
+        if self._hedged_row is None:
+            why, rule = self._why_unhedged()
+            sheet.step("F", "0", 0, MWH, f"No hedged volume: {why}", rule)
+            return
+        f_mwh, meaning = hedging.f_mwh[self._hedged_row, self._at], "The hedged volume"
+        if kind != "T" and not self._qm_wh:
+            sheet.step("F", "0", f_mwh, MWH, meaning, F_FACTOR, when="QM = 0")
+            return
+        subjects, exports = self.working.register.hedge_subjects, self._qm_wh > 0
+        number = subjects.of_unit[self._place]
+        subject, clock = subjects.names[number], int(clock_periods(self.working.day)[self._at])
+        held = hedging.qmha[subject]
+        qmha = sheet.given(
+            "QMHA+" if exports else "QMHA-",
+            mwh((held.qmha_export_wh if exports else held.qmha_import_wh)[clock]),
+            MWH,
+            f"registered for {subject}, {season_of(self.working.day)}, period {clock + 1}",
+        )
+        if clock != self._at:
+            sheet.notes.append("The clocks change on this day. Matching QMHA by clock time is our reading.")
+        if kind == "T":
+            sheet.step("F", qmha, f_mwh, MWH, meaning, F_FACTOR, when="QM > 0" if exports else "QM <= 0")
+            return
+        total = sheet.given(
+            ("I" if kind == "I" else "G") + ("E" if exports else "I"),
+            mwh(int((hedging.export_wh if exports else hedging.import_wh)[number, self._at])),
+            MWH,
+            f"the sum of {'positive' if exports else 'negative'} QM over {subject}",
+        )
+        if kind != "I":
+            source = "as set" if "gamma" in self.working.lineage.parameters else "1, less 1/15 for each year of phasing"
+            sheet.given("gamma", hedging.gamma, "", f"the run-down of supplier hedges: {source}")
+        formula = f"{qmha} x QM / {total}" if kind == "I" else f"{qmha} x gamma x QM / {total}"
+        sheet.step("F", formula, f_mwh, MWH, meaning, F_FACTOR, when="QM > 0" if exports else "QM < 0")
+
+    def set_out_tlm(self) -> None:
+        sheet, working, multipliers = self.sheet, self.working, self.working.multipliers
+        tlm, adjusted = (each[self._row, self._at] for each in (multipliers.tlm, multipliers.loss_adjusted_mwh))
+        sheet.see_also.append(Figure.of("losses", *sheet.figure.keys[:3]))
+        if multipliers.is_exempt[self._row]:
+            sheet.step("TLM", "1", tlm, "", "An interconnector unit bears no losses", CODE)
+            sheet.step("adjusted QM", "QM x TLM", adjusted, MWH, "The loss-adjusted volume", CODE)
+            return
+        sheet.given(
+            "TLF",
+            multipliers.tlf[self._row],
+            "",
+            "the unit's own" if self._registration.tlf is not None else "its zone's",
+        )
+        sheet.given("L", mwh(int(multipliers.losses_wh[self._at])), MWH, "transmission losses: QM over all units")
+        _give_alpha(sheet, working)
+        mark = "+" if multipliers.is_delivering[self._row, self._at] else "-"
+        on_side = self._give_trading_unit() + (" > 0" if mark == "+" else " <= 0")
+        _give_side_volume(sheet, working, mark)
+        _set_out_side(sheet, working, mark)
+        plain, meaning = f"1 + TLF + TLMO{mark}", f"The multiplier, for a unit on the {_side(working, mark)[1]} side"
+        if self._hedged_row is None:
+            sheet.step("TLM", plain, tlm, "", meaning, CODE, when=on_side)
+            sheet.step("adjusted QM", "QM x TLM", adjusted, MWH, "The loss-adjusted volume", CODE)
+            return
+        self.set_out_f()
+        self._set_out_hedge(mark, self._hedged_row)
+        sheet.step("adjusted QM", f"QM x ({plain}) + H", adjusted, MWH, "The loss-adjusted volume", HEDGE)
+        if self._qm_wh:
+            sheet.step("TLM", "adjusted QM / QM", tlm, "", meaning, HEDGE, when=on_side)
+        else:
+            sheet.step("TLM", plain, tlm, "", meaning, HEDGE, when=f"{on_side} and QM = 0")
+
+    def _give_trading_unit(self) -> str:
+        register, volumes = self.working.register, self.working.volumes
+        number = register.trading_units.of_unit[self._place]
+        total = trading_unit_volumes(volumes.qm_wh[:, [self._at]], volumes.places, register)[number, 0]
+        name = register.trading_units.names[number].strip()
+        return self.sheet.given("TU", mwh(int(total)), MWH, f"QM over the Trading Unit, {name}, which sets the side")
+
+    def _set_out_hedge(self, mark: str, row: int) -> None:
+        sheet, hedge = self.sheet, self.working.multipliers.hedge_mwh[row, self._at]
+        if not sheet[f"sum(QM){mark}"]:
+            sheet.step("H", "0", hedge, MWH, "The hedge", _EMPTY_SIDE, when=f"sum(QM){mark} = 0")
+        elif self._registration.alf is None:
+            meaning = "The hedge keeps the hedged volume at the rate it had before zonal losses"
+            sheet.step("H", f"F x (ALF{mark} - TLF - TLMO0{mark})", hedge, MWH, meaning, HEDGE)
+        else:
+            sheet.given("own ALF", self._registration.alf, "", "registered for the unit")
+            sheet.step("H", "F x (own ALF - TLF)", hedge, MWH, "The hedge, at the unit's own ALF", HEDGE)
+
+    def _why_unhedged(self) -> tuple[str, Rule]:
+        kind = self._registration.type
+        if self.working.hedging.gamma is None:
+            return "the day is outside P109's phasing period", F_FACTOR
+        if kind in ("E", "V"):
+            return "embedded and secondary units have none", Rule("P109, which does not cover them", ours=True)
+        if kind in ("T", "I") and not self._registration.hed:
+            return "the unit has no HED", F_FACTOR
+        subjects = self.working.register.hedge_subjects
+        subject = subjects.names[subjects.of_unit[self._place]]
+        return f"no QMHA is registered for {subject} in {season_of(self.working.day)}", F_FACTOR

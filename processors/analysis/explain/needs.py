@@ -1,0 +1,139 @@
+"""The flows and jobs that one figure rests on, so that explaining it does not recalculate everything."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+from processors.analysis.calculation import CREDIT_SPAN, Wanted, earlier_trading_days
+from processors.analysis.explain.figures import Figure, NoSuchFigureError
+from processors.analysis.peeking import flow_in, heading_of
+from processors.analysis.selection import DAILY, Dates, History
+from processors.engine.processor import Job
+from processors.flows.messages import Message
+from processors.market import flows
+from processors.market import standing_flows as standing
+from processors.market.calendar import SUNDAY
+from processors.market.days import days_between
+from processors.market.events import Deadlines, Horizon, MonthClose
+from processors.runtime.local import Pipeline
+from processors.volumes.readings import WEEKS_OF_HISTORY
+from processors.volumes.reference_day import REFERENCE_DAYS, SIMILAR_DAYS, earlier_days
+
+
+def _names(*kinds: type[flows.Flow]) -> frozenset[str]:
+    return frozenset(kind.name for kind in kinds)
+
+
+_ALWAYS = _names(standing.ParameterValues, Horizon)
+_FOR_MONTHS = _ALWAYS | _names(*flows.MONTHLY_FLOWS, standing.PerformanceTargets, standing.AnnualTakes, MonthClose)
+_CONSUMPTION = _names(flows.AggregatedConsumption, flows.AnnualConsumption)
+_READINGS = _names(flows.MeterReadings, flows.ProfileCoefficients)
+_FOR_VOLUMES = (
+    _ALWAYS
+    | _CONSUMPTION
+    | _READINGS
+    | _names(flows.SupplierVolumes, flows.GspGroupTake, Deadlines, standing.BmUnits, standing.Holidays)
+    | _names(standing.DueDates, standing.ConsumptionClasses, standing.AggregatorAppointments, standing.Meters)
+)
+_FOR_LOSSES = _FOR_VOLUMES | _names(flows.MeteredVolumes, standing.HedgedVolumes, standing.ZonalTlfs)
+_FOR_CREDIT = _FOR_LOSSES | _names(
+    flows.Contracts,
+    flows.NotifiedVolumes,
+    flows.SystemPrices,
+    flows.TradingCharges,
+    standing.CreditCover,
+    standing.MaterialDoubt,
+)
+MONTHLY_KINDS = ("charge", "receipt", "statement")
+
+
+@dataclass(frozen=True)
+class Needs:
+    history: History
+    """The messages that the figure can depend on, and a few that it turns out not to."""
+    figure: Figure
+    days: Collection[str] = ()
+    reference_days: Collection[str] = ()
+    reading_days: Collection[str] = ()
+
+    def jobs(self, pipeline: Pipeline) -> Wanted:
+        """Those that must be settled before the figure's own processor can work it out."""
+        is_credit, run_type = self.figure.kind == "credit", self.figure["run_type"] or "II"
+        earlier = earlier_trading_days(pipeline, self.figure.day - CREDIT_SPAN) if is_credit else ()
+
+        def wanted(job: Job) -> bool:
+            match job.kind:
+                case "meters" | "close":
+                    return True
+                case "meter-readings":
+                    return job.period in self.reading_days
+                case "allocation":
+                    return job.period in self.days or (job.run_type == "SF" and job.period in self.reference_days)
+                case "ii-volumes" | "fallback":
+                    return job.period in self.days
+                case "tlm":
+                    return is_credit and job.run_type == run_type and job.period in self.days
+                case "credit-day":
+                    return is_credit and (job.period in self.days or job.period in earlier)
+            return False
+
+        return wanted
+
+
+def needs_of(history: History, figure: Figure) -> Needs:
+    history = _era_of(history, figure.keys[0])
+    if figure.kind in MONTHLY_KINDS:
+        month, chosen = figure.keys[0], history.only(_FOR_MONTHS)
+
+        def is_of_its_month(message: Message) -> bool:
+            return bool(heading_of(message).get("reporting_month", month) == month)
+
+        return Needs(chosen if figure.kind == "statement" else chosen.where(is_of_its_month), figure)
+    is_credit, run_type = figure.kind == "credit", figure["run_type"] or "II"
+    days = set(days_between(figure.day - CREDIT_SPAN, figure.day)) if is_credit else {figure.day}
+    deadlines = (flow_in(message) for message in history.only([Deadlines.name]))
+    overdue = {row.settlement_date for flow in deadlines if isinstance(flow, Deadlines) for row in flow.rows}
+    references = _like_days(days if run_type == "II" else days & overdue, REFERENCE_DAYS)
+    defaults = {each for day in (days | references) & overdue for each in earlier_days(day, SIMILAR_DAYS)}
+    allocated = days | references | _like_days((days | references) & overdue, SIMILAR_DAYS)
+    readings = allocated | {day - timedelta(weeks=back + 1) for day in allocated for back in range(WEEKS_OF_HISTORY)}
+
+    def is_needed(message: Message) -> bool:
+        heading = heading_of(message) if message.flow in DAILY else None
+        if not heading:
+            return heading is None
+        day, run = heading["settlement_date"], heading.get("run_type")
+        if message.flow in _READINGS:
+            return day in readings
+        if message.flow == flows.Contracts.name:
+            return bool(day <= figure.day)
+        is_metered = message.flow == flows.MeteredVolumes.name
+        if day in days and (run in (run_type, None) or day in overdue or (is_credit and is_metered)):
+            return True
+        if message.flow in _CONSUMPTION and (day in defaults or day in references & overdue):
+            return True
+        if is_metered:
+            return day in references and run in ("SF", None) and not days.isdisjoint(overdue)
+        # A reference day's SF run can itself have defaulted its take, from its II run or from an earlier day.
+        if message.flow == flows.GspGroupTake.name and not references.isdisjoint(overdue):
+            return bool(day <= figure.day) and run in ("II", "SF")
+        return day in references and run == "SF"
+
+    chosen = history.only(_FOR_CREDIT if is_credit else _FOR_VOLUMES if figure.kind == "ii-volume" else _FOR_LOSSES)
+    return Needs(
+        chosen.where(is_needed), figure, *({str(day) for day in each} for each in (days, references, allocated))
+    )
+
+
+def _like_days(days: Collection[date], count: int) -> set[date]:
+    """Every day that could stand in for one of these, whatever the method and the holidays."""
+    return {each for day in days for each in earlier_days(day, count) if each.weekday() in (day.weekday(), SUNDAY)}
+
+
+def _era_of(history: History, period: str) -> History:
+    eras = history.by_era()
+    if era := next((era for era in eras if period in era.dates), None):
+        return replace(era, dates=Dates())
+    first, last = (eras[0].dates.first, eras[-1].dates.last) if eras else (history.dates.first, history.dates.last)
+    span = " ".join([*([f"from {first}"] if first > date.min else []), *([f"up to {last}"] if last < date.max else [])])
+    raise NoSuchFigureError(f"{history.description} holds the days {span}, and not {period}")

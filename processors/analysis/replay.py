@@ -1,0 +1,52 @@
+"""Recalculating a history, or some of its days."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from processors.analysis.calculation import jobs_for, loaded
+from processors.analysis.folders import MANIFEST, write_history
+from processors.analysis.selection import History
+from processors.engine.processor import Job
+from processors.files.journal import JOURNAL
+from processors.files.writing import Summary, write_results
+from processors.market.errors import HalfhourError, UsageError
+from processors.market.results import Result
+
+_PERIOD_FIELDS = ("settlement_date", "as_of_date", "reporting_month", "statement_month", "calendar_month", "period")
+
+
+def period_of_result(result: Result) -> str:
+    """Its day or month; empty for one that has neither, such as a rejection."""
+    return next((str(getattr(result, name)) for name in result.identity if name in _PERIOD_FIELDS), "")
+
+
+def results_of(history: History, on_job: Callable[[Job], None] = lambda _: None) -> Iterator[Result]:
+    """The results for a history's dates. They are the same as those days have in a replay of all of it."""
+    yield from history.unread
+    eras = history.by_era()
+    for era in eras:
+        with loaded(era, partial(jobs_for, era.dates)) as pipeline:
+            for emission in pipeline.settle(on_job):
+                assert emission.result, "a job that is settled once has nothing to withdraw"
+                period = period_of_result(emission.result)
+                if period in era.dates if period else era is eras[-1]:
+                    yield emission.result
+
+
+def replay_to_folder(
+    history: History, out: Path, file_format: str = "csv", results: Iterator[Result] | None = None
+) -> Summary:
+    """Write the results, and beside them the history, so that the folder can be explained and compared in turn."""
+    if (out / MANIFEST).exists() or any(out.glob(f"*/{MANIFEST}")):
+        raise UsageError(f"{out} is an archive, which is never overwritten. Write to another folder.")
+    summary = write_results(results or results_of(history), out, file_format)
+    partial_journal = out / f".{JOURNAL}.partial"
+    try:
+        write_history(partial_journal, history)
+        partial_journal.replace(out / JOURNAL)
+    except OSError as error:
+        raise HalfhourError(f"could not write the results to {out}: {error}") from None
+    finally:
+        partial_journal.unlink(missing_ok=True)
+    return summary

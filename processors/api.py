@@ -1,0 +1,141 @@
+"""halfhour from Python: files or data frames in, data frames out. `docs/python.md` has examples."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import polars as pl
+
+from processors.analysis import compare as _compare
+from processors.analysis.as_of import known_at
+from processors.analysis.comparison_tables import causes_table, movements_table
+from processors.analysis.explain import Explanation, Figure, as_text, explain
+from processors.analysis.history import History, history_of_flows, open_history
+from processors.analysis.movements import DIMENSIONS
+from processors.analysis.replay import results_of
+from processors.analysis.scenarios import ready_scenarios, with_changes
+from processors.files.reading import read_frames
+from processors.files.result_tables import frames_of
+from processors.files.spreadsheet import PLACES, Table
+from processors.market.errors import HalfhourError, UsageError
+from processors.runtime.settings import KafkaSettings
+
+__all__ = ["Explanation", "HalfhourError", "Market", "as_text", "compare", "load", "load_topics", "run", "scenarios"]
+
+_Path = str | os.PathLike[str]
+Inputs = _Path | Sequence[_Path] | Mapping[str, Any]
+Output = Literal["polars", "pandas"]
+
+
+@dataclass(frozen=True)
+class Market:
+    """Flows, ready to be calculated. It never changes: each method that narrows or alters it gives a new one."""
+
+    _history: History
+    _output: Output
+
+    def __repr__(self) -> str:
+        return f"<Market: {self._history.description}>"
+
+    def what_if(self, *scenarios: _Path, **parameters: object) -> Self:
+        """With ready scenarios or scenario files laid over it, and then parameters set for all dates."""
+        named = [each if isinstance(each, str) else Path(each) for each in scenarios]
+        values = {name: _as_text(value) for name, value in parameters.items()}
+        return replace(self, _history=with_changes(self._history, named, values))
+
+    def between(self, first: date | str | None = None, last: date | str | None = None) -> Self:
+        """Only these Settlement Days, both included, and their months."""
+        days = [None if day is None else _moment(day).date() for day in (first, last)]
+        return replace(self, _history=self._history.between(*days))
+
+    def as_of(self, moment: datetime | str) -> Self:
+        """Only what was known then. A time with no offset is UK time."""
+        return replace(self, _history=known_at(self._history, _moment(moment)))
+
+    def results(self) -> dict[str, Any]:
+        """A data frame for each result file that would have rows, by its name without `.csv`."""
+        return _in_form(frames_of(results_of(self._history)), self._output)
+
+    def explain(self, kind: str, *keys: object) -> Explanation:
+        """The working behind one figure, such as `explain("tlm", "2024-03-25", "SF", 17, "T_ALPHA-1")`."""
+        words = [key.date() if isinstance(key, datetime) else key for key in keys]
+        return explain(self._history, Figure.of(kind, *words) if keys else Figure.parse(kind))
+
+
+def load(inputs: Inputs, *, output: Output | None = None) -> Market:
+    """From input files or folders, a folder of results, an archive, or a mapping of names to data frames.
+
+    Data frames come back as pandas if pandas went in, and otherwise as polars, unless `output` says which.
+    """
+    if isinstance(inputs, Mapping):
+        is_pandas = any(type(frame).__module__.startswith("pandas") for frame in inputs.values())
+        history = history_of_flows(read_frames(inputs), "data frames")
+        return Market(history, _checked(output or ("pandas" if is_pandas else "polars")))
+    paths = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    if not isinstance(paths, Sequence) or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise UsageError("give a path, a list of paths, or data frames by name: {'bm_units': frame, ...}")
+    return Market(open_history([Path(path) for path in paths]), _checked(output or "polars"))
+
+
+def load_topics(kafka: str | None = None, prefix: str | None = None, *, output: Output = "polars") -> Market:
+    """From the flow topics as they stand now. Settings that are not given come from HALFHOUR_* variables."""
+    return Market(open_history(settings=KafkaSettings.from_environment(kafka, prefix)), _checked(output))
+
+
+def run(inputs: Inputs, *, output: Output | None = None, **parameters: object) -> dict[str, Any]:
+    """Short for `load(inputs).what_if(**parameters).results()`. Look at `rejected` and `status` among the frames."""
+    return load(inputs, output=output).what_if(**parameters).results()
+
+
+def compare(a: Market, b: Market, *, run_types: tuple[str, str] | None = None) -> dict[str, Any]:
+    """Winners and losers from `a` to `b`: `movements`, `by_party`, `by_gsp_group`, `by_month`, `causes` and `notes`."""
+    first, second = run_types or (None, None)
+    found = _compare.compare(_compare.Side("A", a._history, first), _compare.Side("B", b._history, second))
+    notes = [("", note) for note in found.notes]
+    notes += [(each.name, note) for each in found.measures for note in (each.meaning, each.pricing, *each.notes)]
+    frames = {
+        "movements": _frame(movements_table(found)),
+        **{f"by_{name}": _frame(movements_table(found, [name])) for name in DIMENSIONS},
+        "causes": _frame(causes_table(found)),
+        "notes": pl.DataFrame(notes, ["measure", "note"], orient="row"),
+    }
+    return _in_form(frames, a._output)
+
+
+def scenarios() -> dict[str, str]:
+    """The ready scenarios' names and descriptions."""
+    return {scenario.name: scenario.description for scenario in ready_scenarios()}
+
+
+def _checked(output: Output) -> Output:
+    if output not in ("polars", "pandas"):
+        raise UsageError(f"output is 'polars' or 'pandas', not {output!r}")
+    return output
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{Decimal(str(value)):f}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _moment(value: date | str) -> datetime:
+    try:
+        return datetime.fromisoformat(str(value))
+    except ValueError:
+        raise UsageError(f"{value!r} is not a date or time such as 2010-05-04 or 2010-05-04T17:30") from None
+
+
+def _frame(table: Table) -> pl.DataFrame:
+    schema = {
+        each.name: pl.Decimal(38, PLACES[each.kind]) if each.kind in PLACES else pl.String() for each in table.columns
+    }
+    return pl.DataFrame(table.rows, schema, orient="row")
+
+
+def _in_form(frames: Mapping[str, pl.DataFrame], output: Output) -> dict[str, Any]:
+    return {name: frame.to_pandas() if output == "pandas" else frame for name, frame in frames.items()}

@@ -1,0 +1,97 @@
+"""`halfhour compare` and `halfhour scenarios`."""
+
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from processors.cli.printing import say, show
+from processors.cli.sources import Source, source_options
+
+if TYPE_CHECKING:
+    from processors.analysis.movements import Comparison
+
+
+@click.command()
+@click.argument("a")
+@click.argument("b")
+@click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Write CSV files and an HTML page."
+)
+@click.option(
+    "--by",
+    type=click.Choice(["party", "gsp_group", "month"]),
+    multiple=True,
+    default=["party"],
+    help="What the terminal's tables go by. Default: party.",
+)
+@click.option("--top", type=click.IntRange(0), default=5, help="Winners, and losers, to print; 0 for all. Default: 5.")
+@click.option("--as-written", is_flag=True, help="Take folders' result files as they stand, with no split by cause.")
+@source_options(positional=False)
+def compare(a: str, b: str, out: Path | None, by: tuple[str, ...], top: int, as_written: bool, source: Source) -> None:
+    """Show who wins and loses from A to B, in MWh and pounds, and why.
+
+    \b
+    A and B are each one of:
+      a folder of results or of inputs, or an archive
+      a ready scenario, a scenario file or NAME=VALUE, laid over --input or the topics
+      as-is, which is --input or the topics unchanged
+      a run type, of --input or the topics; or any of the above with @RUN_TYPE
+
+    \b
+    halfhour compare p109-off p109-on --input results --out p109
+    halfhour compare as-is alpha=0.5 --kafka 127.0.0.1:9092
+    halfhour compare II SF --input results
+    halfhour compare march-results april-results
+    """
+    from processors.analysis import compare as comparing
+    from processors.analysis.comparison_tables import write_comparison
+    from processors.analysis.sides import sides_named
+
+    base = cache(source.open)
+    first, second, priced_by = sides_named(a, b, base, source.as_of, as_written)
+    priced_by += [base()] if source.paths and isinstance(first.results, Path) else []
+    comparison = comparing.compare(first, second, source.dates(), priced_by, lambda text: click.echo(text, err=True))
+    show_comparison(comparison, by, top)
+    if out:
+        click.echo(f"\nWrote {', '.join(path.name for path in write_comparison(comparison, out))} to {out}")
+    if comparison.notes:
+        click.get_current_context().exit(1)
+
+
+def show_comparison(comparison: "Comparison", by: tuple[str, ...] = ("party",), top: int = 5) -> None:
+    from processors.analysis.comparison_tables import headline, ranking_table
+
+    click.echo(f"From {comparison.a} (A) to {comparison.b} (B). Above zero, the party is better off.")
+    for measure in comparison.measures:
+        click.secho(f"\n{measure.title}", bold=True)
+        say(headline(measure))
+        if measure.has_moved:
+            say(f"{measure.meaning} {measure.pricing}")
+            click.echo()
+            for dimension in by:
+                show(ranking_table(measure, dimension, top))
+        for note in measure.notes:
+            say(note)
+    for note in comparison.notes:
+        say(f"Not compared: {note}")
+
+
+@click.group()
+def scenarios() -> None:
+    """The ready scenarios, for replay, compare and explain."""
+
+
+@scenarios.command("list")
+def list_scenarios() -> None:
+    """Name each ready scenario, and say what it sets."""
+    from processors.analysis.scenarios import ready_scenarios
+
+    for scenario in ready_scenarios():
+        sets = " ".join(f"{name}={value}" for name, value in scenario.parameters.items())
+        click.echo(f"{click.style(scenario.name, bold=True)}: {sets}")
+        say(scenario.description, "    ")
+
+
+COMMANDS = [compare, scenarios]

@@ -1,0 +1,95 @@
+"""`halfhour explain` and `halfhour dispute`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from processors.cli.sources import Source, scenario_options, source_options
+
+_FIGURE = click.argument("words", metavar="FIGURE...", nargs=-1, required=True)
+
+
+@click.command()
+@_FIGURE
+@click.option("--json", "wants_json", is_flag=True, help="Print JSON instead of text.")
+@scenario_options
+@source_options(positional=False, dates=False)
+def explain(
+    words: Sequence[str], wants_json: bool, scenarios: Sequence[str], sets: Sequence[str], source: Source
+) -> None:
+    """Show how one figure was worked out.
+
+    Each step has its formula, its numbers, its clause and whether it is our reading. The flows and parameters behind
+    the figure follow. Name it by its kind and its row's key columns in the result file:
+
+    \b
+    f          SETTLEMENT_DATE RUN_TYPE PERIOD BM_UNIT
+    tlm        SETTLEMENT_DATE RUN_TYPE PERIOD BM_UNIT
+    losses     SETTLEMENT_DATE RUN_TYPE PERIOD
+    ii-volume  SETTLEMENT_DATE PERIOD BM_UNIT
+    credit     AS_OF_DATE PARTY
+    charge     REPORTING_MONTH PARTY GSP_GROUP
+    receipt    REPORTING_MONTH PARTY [GSP_GROUP]
+    statement  STATEMENT_MONTH REPORTING_MONTH PARTY [GSP_GROUP]
+
+    \b
+    halfhour explain tlm 2024-03-25 SF 17 T_ALPHA-1 --input results
+    """
+    from processors.analysis import explain as explaining
+
+    figure = explaining.Figure.parse(words)
+    explanation = explaining.explain(source.open(scenarios, sets), figure)
+    click.echo((explaining.as_json if wants_json else explaining.as_text)(explanation), nl=False)
+
+
+@click.group()
+def dispute() -> None:
+    """Pack a figure with its inputs, or check such a pack."""
+
+
+@dispute.command()
+@_FIGURE
+@click.option("--out", type=click.Path(dir_okay=False, path_type=Path), required=True, help="A new .zip file.")
+@scenario_options
+@source_options(positional=False, dates=False)
+def pack(words: Sequence[str], out: Path, scenarios: Sequence[str], sets: Sequence[str], source: Source) -> None:
+    """Write one file with a figure's inputs, parameters, working and result.
+
+    Name the figure as for `halfhour explain`. The pack holds whole flows, so it has other parties' data in it.
+
+    \b
+    halfhour dispute pack charge 2024-01 SUPA _A --input results --out charge.zip
+    """
+    from processors.analysis.dispute import write_pack
+    from processors.analysis.explain import Figure, headline
+
+    figure = Figure.parse(words)
+    click.echo(headline(write_pack(source.open(scenarios, sets), figure, out)))
+    click.echo(f"Wrote {out} ({out.stat().st_size:,} bytes). Anyone can check it with: halfhour dispute check {out}")
+    click.echo("It holds whole flows: other parties' figures, and any gross volumes. Mind whom you send it to.")
+
+
+@dispute.command()
+@click.argument("path", metavar="PACK", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--show", is_flag=True, help="Print the working too.")
+def check(path: Path, show: bool) -> None:
+    """Recalculate a pack's figure from its own flows, offline.
+
+    Exits with 0 if the figure and its working are as claimed, and 1 if not. That does not show that the flows are the
+    ones the agents sent: compare them with your own.
+    """
+    from processors.analysis.dispute import check_pack
+    from processors.analysis.explain import as_text, headline
+    from processors.market.errors import HalfhourError
+
+    finding = check_pack(path)
+    click.echo(as_text(finding.recalculated) if show else headline(finding.recalculated))
+    for caution in finding.cautions:
+        click.echo(caution)
+    if finding.differences:
+        raise HalfhourError("\n  ".join(["the pack's flows do not give what it claims:", *finding.differences]))
+    click.echo("Confirmed: the pack's flows give the figure that it claims.")
+
+
+COMMANDS = [explain, dispute]

@@ -1,0 +1,128 @@
+"""`halfhour replay`."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from processors.cli.progress import Progress
+from processors.cli.sources import Source, scenario_options, source_options
+from processors.cli.summary import print_summary
+from processors.market.errors import HalfhourError, UsageError
+
+if TYPE_CHECKING:
+    from processors.analysis.selection import History
+    from processors.analysis.verification import Fingerprints
+    from processors.market.results import Result
+
+
+@click.command()
+@click.option(
+    "--out",
+    metavar="DIR",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for results. Its earlier results are replaced.",
+)
+@click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv", show_default=True)
+@click.option("--out-prefix", metavar="NAME", help="Write to result topics under this prefix, in place of files.")
+@click.option("--verify", is_flag=True, help="Check that the replay gives exactly the live, or the archived, results.")
+@scenario_options
+@source_options()
+def replay(
+    out: Path | None,
+    file_format: str,
+    out_prefix: str | None,
+    verify: bool,
+    scenarios: Sequence[str],
+    sets: Sequence[str],
+    source: Source,
+) -> None:
+    """Recalculate from the flow topics, leaving live results and offsets alone.
+
+    With INPUT, it recalculates from a folder of results, an archive or input files.
+
+    \b
+    halfhour replay --kafka 127.0.0.1:9092 --verify
+    halfhour replay results --scenario p253-gross --from 2024-04-01 --out gross
+    halfhour replay archive --as-of 2024-05-01T09:00 --format parquet --out then
+
+    Exit status: 1 if --verify finds a difference. Without --verify, as for `halfhour run`.
+    """
+    from processors.analysis.replay import replay_to_folder, results_of
+    from processors.analysis.verification import noting, verdict_on, within
+    from processors.files.writing import Summary
+
+    _check_usage(source, out, out_prefix, verify, bool(scenarios or sets))
+    history, held, holder = _to_verify(source) if verify else (source.open(scenarios, sets), {}, "")
+    if not source.paths and not source.as_of:
+        from processors.analysis.topics import with_unread
+
+        history = with_unread(history, source.settings())
+    found: Fingerprints = {}
+    with Progress() as progress:
+        results = results_of(history, lambda job: progress(f"Calculating {' '.join(job)}"))
+        results = noting(results, found) if verify else results
+        summary = replay_to_folder(history, out, file_format, results) if out else Summary()
+        if out_prefix:
+            _publish(source, out_prefix, summary.watch(results))
+        deque(results, maxlen=0)
+    if source.as_of:
+        click.echo(f"Replayed {history.description}.")
+    if out:
+        print_summary(summary, out)
+    if not verify:
+        raise SystemExit(summary.exit_status)
+    # An archive's results are those of its days and months; hedging terms and the audit trail stay live.
+    verdict = verdict_on(*(within(each, history.dates, not source.paths) for each in (found, held)), holder)
+    if verdict.differences or not verdict.same:
+        raise HalfhourError(str(verdict) if verdict.differences else "there are no results to verify")
+    click.echo(verdict)
+
+
+def _check_usage(source: Source, out: Path | None, out_prefix: str | None, verify: bool, is_changed: bool) -> None:
+    if not (out or out_prefix or verify):
+        raise UsageError("say what to do with the results: --out DIR, --out-prefix NAME or --verify")
+    if out and out_prefix:
+        raise UsageError("give --out or --out-prefix, not both")
+    if verify and (is_changed or source.as_of):
+        raise UsageError("--verify checks a replay with nothing changed. To see a change, use `halfhour compare`.")
+    if out and any(path.exists() and out.resolve() in (path.resolve(), path.resolve().parent) for path in source.paths):
+        raise UsageError(f"{out} is being replayed, and its results are left alone. Write to another folder.")
+    if out_prefix and out_prefix == source.settings().prefix:
+        raise UsageError(f"{out_prefix} is the live prefix, whose results are left alone. Choose another.")
+
+
+def _to_verify(source: Source) -> tuple["History", "Fingerprints", str]:
+    """The history, the results that it must give, and whose those are."""
+    from processors.analysis.folders import MANIFEST, archive_volumes
+    from processors.analysis.verification import archived_fingerprints
+
+    if source.paths:
+        history, path = source.open(), source.paths[0]
+        if not (volumes := archive_volumes(path)):
+            raise UsageError(
+                f"--verify checks the topics or an archive, and {path} is neither. "
+                f"For a folder of results, replay it and run `halfhour compare {path} REPLAY --as-written`."
+            )
+        return history, archived_fingerprints(volumes[-1:] if (path / MANIFEST).exists() else volumes), "the archive"
+    from processors.analysis.topics import live_results, topics_history
+
+    live = live_results(source.settings())
+    if not live.is_steady:
+        click.echo("Flows are still coming in, so the newest results may differ. --to leaves them out.", err=True)
+    history = topics_history(source.settings(), live.ends).between(source.first, source.last)
+    return history, live.fingerprints, "the live results"
+
+
+def _publish(source: Source, prefix: str, results: Iterator["Result"]) -> None:
+    from processors.analysis.topics import prepare_prefix, publish_results
+
+    target = replace(source.settings(), prefix=prefix)
+    prepare_prefix(target)
+    click.echo(f"Wrote {publish_results(target, results):,} results to {prefix}.results.*")
+
+
+COMMANDS = [replay]
