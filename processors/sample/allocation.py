@@ -85,7 +85,7 @@ class Allocation:
         yield flows.ProfileCoefficients(
             settlement_date=day,
             profiles=("BUSINESS", "HOMES"),
-            coefficients=np.round(np.concatenate([business, shapes.homes(day)]) / PERIODS_PER_YEAR, 10),
+            coefficients=(np.concatenate([business, shapes.homes(day)]) / PERIODS_PER_YEAR).round(10),
         )
         for collector, span, meters in self._collectors():
             power = np.outer(self._meter_mw[span], business) * random.uniform(0.9, 1.1, (len(meters), len(business)))

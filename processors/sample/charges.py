@@ -21,9 +21,9 @@ _TARGETS = (
     ("SP02", None, None, "25"),
     ("SP04", None, None, "4"),
     ("SP08a", "R3", "0.8", "0.15"),
-    ("SP08a", "RF", "0.97", "1.5"),
-    ("SP08b", "RF", "0.99", "2"),
-    ("SP08c", "RF", "0.99", "2"),
+    ("SP08a", "RF", "0.97", "20"),
+    ("SP08b", "RF", "0.99", "30"),
+    ("SP08c", "RF", "0.99", "30"),
 )
 _RETURNS = (("SP08a", "R3", 7, -0.13), ("SP08a", "RF", 14, 0.0), ("SP08b", "RF", 14, 0.025), ("SP08c", "RF", 14, 0.02))
 """Serial, run, months between the Settlement Days and the return, and performance against the supplier's usual."""

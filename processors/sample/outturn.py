@@ -103,6 +103,7 @@ def outturn(spec: MarketSpec, fleet: Fleet, day: date, run_type: str = "SF") -> 
     stations = np.flatnonzero(fleet.is_station & registered)
     shares = (fleet.station_mw * level)[stations, None] * random.uniform(0.97, 1.03, (len(stations), periods))
     losses = LOSS_RATE * (1 + 0.08 * shapes.weather(spec, "losses", day))
-    needed_mw = -metered.sum(axis=0) * (1 + losses) / (KWH_PER_MW_PERIOD * WH_PER_KWH)
+    needed_wh = -metered.sum(axis=0) - losses * np.minimum(metered, 0).sum(axis=0)
+    needed_mw = needed_wh / (KWH_PER_MW_PERIOD * WH_PER_KWH)
     metered[stations] = energy_wh(shares / shares.sum(axis=0) * np.maximum(needed_mw, 0))
     return Outturn(fleet, day, registered, metered, windy, wind_wh)

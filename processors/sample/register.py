@@ -42,8 +42,8 @@ def _units(spec: MarketSpec) -> Iterator[BmUnit]:
             tlf=zone_tlf(zone),
             production=producing,
             credit_qualifying=producing,
-            gc_mw=round(600 * next(sizes), 1) if producing else 0,
-            dc_mw=0 if producing else round(-60 * next(sizes), 1),
+            gc_mw=round(600 * next(sizes), 1) if producing else 0.0,
+            dc_mw=0.0 if producing else round(-60 * next(sizes), 1),
         )
     for number in range(links):
         link, importing = number // 2 % min(8, max(1, links // 4)) + 1, number % 2 == 0
@@ -54,8 +54,8 @@ def _units(spec: MarketSpec) -> Iterator[BmUnit]:
             interconnector=f"LINK-{link}",
             tlf=0.0,
             production=importing,
-            gc_mw=round(100 * next(sizes), 1) if importing else 0,
-            dc_mw=0 if importing else round(-40 * next(sizes), 1),
+            gc_mw=round(100 * next(sizes), 1) if importing else 0.0,
+            dc_mw=0.0 if importing else round(-40 * next(sizes), 1),
         )
     for number in range(embedded):
         group = groups[number % len(groups)]
@@ -67,7 +67,7 @@ def _units(spec: MarketSpec) -> Iterator[BmUnit]:
             tlf=zone_tlf(group),
             production=True,
             gc_mw=round(40 * next(sizes), 1),
-            dc_mw=0,
+            dc_mw=0.0,
         )
     suppliers = min(200, max(len(SUPPLIER_KINDS), supplied // (3 * len(groups))))
     for number in range(supplied):
@@ -83,5 +83,5 @@ def _units(spec: MarketSpec) -> Iterator[BmUnit]:
             trading_unit=f"DEFAULT_{group}",
             tlf=zone_tlf(group),
             production=False,
-            dc_mw=round((-30 if name == "WIND" else -160) * next(sizes), 1),
+            dc_mw=round((-30 if name == "WIND" else -160) * (0.4 if group == WINDY_GROUP else 1) * next(sizes), 1),
         )

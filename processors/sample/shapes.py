@@ -47,4 +47,4 @@ def weather(spec: MarketSpec, subject: str, day: date) -> Floats:
 
 
 def wind(spec: MarketSpec, day: date) -> Floats:
-    return 0.04 + 0.9 / (1 + np.exp(0.55 - 1.5 * weather(spec, "wind", day)))
+    return np.asarray(0.04 + 0.9 / (1 + np.exp(0.55 - 1.5 * weather(spec, "wind", day))))

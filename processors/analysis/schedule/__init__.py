@@ -1,0 +1,1 @@
+"""The settlement calendar, its deadlines, and what has arrived against them."""

@@ -1,0 +1,1 @@
+"""How well each II method foretells SF, and what its errors mean for credit cover [P253]."""

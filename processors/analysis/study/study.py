@@ -1,0 +1,159 @@
+"""Running the accuracy study over a history."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from processors.analysis.accepted import calendar_of
+from processors.analysis.prices import Prices
+from processors.analysis.replay import results_of
+from processors.analysis.scenarios import with_changes
+from processors.analysis.selection import ALL_FLOWS, Dates, History
+from processors.analysis.study.benefits import Assumptions, Benefits, benefits, underestimates
+from processors.analysis.study.errors import METHODS, Error, Measurer, PriceOn
+from processors.market import flows
+from processors.market.days import periods_in
+from processors.market.errors import HalfhourError, some_of
+from processors.market.events import MonthClose
+from processors.market.results import ERROR, FAILED, Rejection, Result, Status
+
+_REFERENCE_REACH = timedelta(weeks=13)
+_NO_BEARING = (
+    *flows.MONTHLY_FLOWS,
+    MonthClose,
+    flows.Contracts,
+    flows.NotifiedVolumes,
+    flows.TradingCharges,
+    flows.ExpectedVolumes,
+)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    sf_mwh: float
+    absolute_mwh: float
+    net_mwh: float
+    worst_mwh: float
+
+    @property
+    def fraction(self) -> float | None:
+        return self.absolute_mwh / self.sf_mwh if self.sf_mwh else None
+
+
+@dataclass(frozen=True)
+class Study:
+    description: str
+    assumptions: Assumptions
+    methods: Sequence[str]
+    errors: Sequence[Error]
+    """Only for the days and GSP Groups that every one of the methods covers."""
+    as_of_days: Sequence[date]
+    underestimates_gbp: Mapping[str, Mapping[str, Sequence[float]]]
+    """By method and party, on each of `as_of_days`. Empty without prices."""
+    notes: Sequence[str]
+
+    @property
+    def days(self) -> list[date]:
+        return sorted({error.settlement_date for error in self.errors})
+
+    def accuracy(self, dimension: str | None = None) -> dict[str, dict[str, Accuracy]]:
+        """By the values of one of Error's fields, or under "all", and then by method."""
+        groups: dict[str, dict[str, list[Error]]] = defaultdict(lambda: defaultdict(list))
+        for error in self.errors:
+            groups[str(getattr(error, dimension)) if dimension else "all"][error.method].append(error)
+        return {name: {method: _total(groups[name][method]) for method in self.methods} for name in sorted(groups)}
+
+    def benefits(self) -> dict[str, Benefits]:
+        return {method: benefits(parties, self.assumptions) for method, parties in self.underestimates_gbp.items()}
+
+
+def _total(errors: Sequence[Error]) -> Accuracy:
+    return Accuracy(
+        sf_mwh=sum(error.sf_mwh for error in errors),
+        absolute_mwh=sum(error.absolute_mwh for error in errors),
+        net_mwh=sum(error.net_mwh for error in errors),
+        worst_mwh=max((error.worst_mwh for error in errors), default=0.0),
+    )
+
+
+def run_study(
+    history: History,
+    assumptions: Assumptions | None = None,
+    methods: Sequence[str] = METHODS,
+    on_method: Callable[[str], None] = lambda _: None,
+) -> Study:
+    assumptions, calendar = assumptions or Assumptions(), calendar_of(history)
+    measurer = Measurer(calendar, _prices(history, assumptions), assumptions.near_zero)
+    faults = {_describe(rejection) for rejection in history.unread}
+    found: dict[str, list[Error]] = {}
+    for method in (method for method in METHODS if method in {"scaled", *methods}):
+        on_method(method)
+        measured = measurer.errors(method, _noting_faults(_results(history, method), faults))
+        found[method] = [error for error in measured if error.settlement_date.isoformat() in history.dates]
+
+    covered = {method: {(error.settlement_date, error.gsp_group) for error in found[method]} for method in methods}
+    compared = [method for method in METHODS if covered.get(method)]
+    notes = [f"Some input could not be used: {some_of(sorted(faults), 2)}"] if faults else []
+    if not compared:
+        raise HalfhourError(
+            " ".join(
+                [
+                    f"no day in {history.description} has both an II run and an SF run to compare it with.",
+                    "An estimate also needs SF volumes and GSP Group Takes from three weeks before.",
+                    *notes,
+                ]
+            )
+        )
+    common = set.intersection(*(covered[method] for method in compared))
+    if not common:
+        raise HalfhourError(f"{' and '.join(compared)} cover no day in common. Choose among them with --method.")
+    notes += [f"{method} is left out: no day has the data it needs." for method in methods if method not in compared]
+    if left_out := len(set.union(*covered.values()) - common):
+        notes.append(f"Left out, as not every method covers them: {left_out:,} pairs of a day and a GSP Group.")
+
+    kept = {
+        method: [error for error in found[method] if (error.settlement_date, error.gsp_group) in common]
+        for method in compared
+    }
+    errors = [error for method in compared for error in kept[method]]
+    as_of_days: list[date] = []
+    too_low = {}
+    if unpriced := sorted({error.settlement_date for error in errors if error.net_gbp is None}):
+        notes.append(
+            f"There are no figures in pounds: {some_of(unpriced, 3)} has no System Prices and no "
+            "credit_assessment_price. Supply them, or give --price."
+        )
+    else:
+        for method in compared:
+            as_of_days, too_low[method] = underestimates(kept[method], calendar)
+    return Study(history.description, assumptions, compared, errors, as_of_days, too_low, notes)
+
+
+def _results(history: History, method: str) -> Iterator[Result]:
+    needed = history.only(ALL_FLOWS - {flow.name for flow in _NO_BEARING})
+    first = max(history.dates.first, date.min + _REFERENCE_REACH) - _REFERENCE_REACH
+    with_reference_days = replace(needed, dates=Dates(first=first, last=history.dates.last))
+    return results_of(with_changes(with_reference_days, parameters={"ii_method": method}))
+
+
+def _describe(rejection: Rejection) -> str:
+    return f"{rejection.source} line {rejection.line}: {rejection.reason}"
+
+
+def _noting_faults(results: Iterable[Result], faults: set[str]) -> Iterator[Result]:
+    for result in results:
+        if isinstance(result, Rejection):
+            faults.add(_describe(result))
+        elif isinstance(result, Status) and result.state in (ERROR, FAILED):
+            faults.add(f"{result.calculation} {result.period}: {' '.join(result.notes)}")
+        yield result
+
+
+def _prices(history: History, assumptions: Assumptions) -> PriceOn:
+    if (price := assumptions.price_gbp_per_mwh) is not None:
+        return lambda day: np.full(periods_in(day), price)
+    held = Prices([history])
+    return lambda day: found.gbp_per_mwh if (found := held.on(day)) else None

@@ -1,0 +1,92 @@
+"""`halfhour status`."""
+
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import click
+
+from processors.cli.options import kafka_options
+from processors.cli.printing import csv_option, save, say, show
+from processors.cli.sources import DAY, Source
+
+
+@click.command()
+@click.argument("results", required=False, type=click.Path(exists=True, path_type=Path))
+@click.option("--from", "first", type=DAY, help="The first Settlement Day.")
+@click.option("--to", "last", type=DAY, help="The last Settlement Day.")
+@click.option("--run", "run_types", multiple=True, metavar="TYPE", help="Only this run type; repeatable.")
+@click.option(
+    "--state",
+    "states",
+    multiple=True,
+    type=click.Choice(["complete", "waiting", "defaulted", "error", "failed"]),
+    help="Only calculations in this state; repeatable.",
+)
+@click.option("--sender", "senders", multiple=True, metavar="NAME", help="Only what this agent owes; repeatable.")
+@click.option("--overdue", is_flag=True, help="Only what is missing after its due date.")
+@click.option("--today", type=DAY, help="The date against which things are overdue. Default: today in London.")
+@click.option("--arrived", is_flag=True, help="Also name each flow that has arrived.")
+@csv_option
+@kafka_options
+def status(
+    results: Path | None,
+    first: date | None,
+    last: date | None,
+    run_types: tuple[str, ...],
+    states: tuple[str, ...],
+    senders: tuple[str, ...],
+    overdue: bool,
+    today: date | None,
+    arrived: bool,
+    csv_path: Path | None,
+    kafka: str | None,
+    prefix: str | None,
+) -> None:
+    """Say what has arrived for each day and run, and what is missing, from whom and by when.
+
+    RESULTS is a folder written by `run`, `export` or `replay`. Without it, the workers' status is read from Kafka.
+
+    \b
+    Examples:
+      halfhour status halfhour-demo/results --state waiting --state defaulted
+      halfhour status --kafka 127.0.0.1:9092 --sender CDCA --overdue --csv -
+    """
+    from processors.analysis.schedule import status as report
+    from processors.analysis.schedule.timetable import Span, chosen
+    from processors.analysis.selection import Dates
+    from processors.files.spreadsheet import csv_bytes
+    from processors.flows.limits import FIRST_DATE, LAST_DATE
+    from processors.market.codes import RUN_TYPES
+    from processors.market.days import local_date
+    from processors.market.errors import UsageError, some_of
+    from processors.market.results import Status
+
+    span = Span(first or FIRST_DATE, last or LAST_DATE, chosen("a run", run_types, RUN_TYPES) if run_types else ())
+    dates, today = Dates(first=first or date.min, last=last or date.max), today or local_date(datetime.now(UTC))
+    if results and kafka:
+        raise UsageError("give a folder of results or --kafka, but not both")
+    if results:
+        everything = report.read_statuses(results)
+    else:
+        from processors.runtime.kafka.reading import read_results
+
+        found = read_results(Source(kafka=kafka, prefix=prefix).settings(), [Status.topic])
+        everything = [each for each in found if isinstance(each, Status)]
+
+    statuses = report.Filter(today, dates, span.run_types, states, senders, overdue).apply(everything)
+    if csv_path:
+        save(csv_bytes(report.item_table(statuses, today)), csv_path)
+        return
+    if statuses:
+        show(report.overview(statuses))
+    else:
+        click.echo("Nothing matches." if everything else "Nothing has been calculated yet.")
+    for heading, lines in report.details(statuses, today, arrived):
+        say(heading)
+        for line in lines:
+            say(line, indent="  ", hang="  ")
+    if silent := report.silent_days(everything, dates, span.run_types):
+        say(f"No {' or '.join(span.run_types) or 'settlement'} run has begun for {some_of(silent)}.")
+
+
+COMMANDS = [status]

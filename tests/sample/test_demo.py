@@ -1,0 +1,64 @@
+import csv
+import shlex
+from contextlib import chdir
+
+import pytest
+from click.testing import CliRunner
+
+from processors.cli.main import main
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    with chdir(folder):
+        result = CliRunner().invoke(main, ["demo"])
+    assert result.exit_code == 0, result.output
+    return folder, result.stdout
+
+
+def test_the_demo_shows_every_kind_of_result_in_eighty_columns(demo):
+    _, shown = demo
+    for words in (
+        "synthetic",
+        "F factors and TLMs",
+        "II volumes",
+        "Supplier Charges",
+        "Credit",
+        "p109-off",
+        "Try next",
+    ):
+        assert words in shown
+    assert max(map(len, shown.splitlines())) <= 80
+
+
+def test_a_figure_shown_is_the_one_in_the_result_file(demo):
+    folder, shown = demo
+    with (folder / "halfhour-demo/results/tlm.csv").open() as file:
+        (row,) = (row for row in csv.reader(file) if row[:4] == ["2024-03-31", "SF", "35", "T_GEN-1"])
+    assert [*row[3:8], row[9]] in [line.split() for line in shown.splitlines()]
+
+
+def test_the_explanation_that_it_suggests_works(demo):
+    folder, shown = demo
+    (command,) = (line for line in shown.splitlines() if line.startswith("  halfhour explain"))
+    with chdir(folder):
+        result = CliRunner().invoke(main, shlex.split(command)[1:])
+    assert result.exit_code == 0, result.output
+    assert "T_GEN-1" in result.stdout
+
+
+def test_a_second_run_gives_the_same_and_leaves_a_users_file(demo):
+    folder, shown = demo
+    (folder / "halfhour-demo/notes.txt").write_text("mine")
+    with chdir(folder):
+        assert CliRunner().invoke(main, ["demo"]).stdout == shown
+    assert (folder / "halfhour-demo/notes.txt").read_text() == "mine"
+
+
+def test_someone_elses_results_stop_the_demo_before_it_writes(tmp_path):
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results/tlm.csv").write_text("real money")
+    result = CliRunner().invoke(main, ["demo", "--out", str(tmp_path)])
+    assert result.exit_code == 2
+    assert [path.read_text() for path in tmp_path.rglob("*") if path.is_file()] == ["real money"]
