@@ -97,7 +97,7 @@ def _csv_cell(value: Cell, kind: Kind) -> str:
         return as_text(value)
     if isinstance(value, date):
         return value.isoformat()
-    return f"{rounded(value, places_for(value, kind)):f}" if kind in PLACES else str(value)
+    return f"{rounded(value, places_for(value, kind)) if kind in PLACES else Decimal(str(value)):f}"
 
 
 def xlsx_bytes(tables: Sequence[Table]) -> bytes:

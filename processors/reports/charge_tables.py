@@ -57,7 +57,7 @@ def _measure(serial: str, regime: str) -> str:
 
 def serial_totals(suppliers: Sequence[SupplierCharges]) -> Table:
     """P157 6.4.1.1: each serial over all GSP Groups."""
-    rows = []
+    rows: list[Sequence[Cell]] = []
     for serial in SERIALS if suppliers else ():
         found = [each for own in suppliers for each in own.serial_totals if each.serial == serial]
         uncapped = sum(each.charge_pence for each in found)
@@ -72,7 +72,7 @@ def apportionment_ratios(own: SupplierCharges) -> Table:
     serials = SERIALS if own.regime == _BEFORE_P157 else SP08_SERIALS
     at_rf = "" if own.regime == _BEFORE_P157 else " at RF"
     columns = [Column(f"{serial.lower()}_ratio", f"{serial}{at_rf}", "factor") for serial in serials]
-    rows = []
+    rows: list[Sequence[Cell]] = []
     for group in own.groups:
         shares = {each.serial: each for each in group.serials if each.serial in serials}
         ratios = [shares[serial].apportionment_ratio if serial in shares else None for serial in serials]
@@ -86,7 +86,7 @@ def apportioned_charges(own: SupplierCharges) -> Table:
     """P157 6.4.1.2 removes SP01 and SP02."""
     before = own.regime == _BEFORE_P157
     serials = [serial for serial in SERIALS if before or serial not in _LATENESS]
-    rows = []
+    rows: list[Sequence[Cell]] = []
     for group in own.groups:
         amounts = {each.serial: each.apportioned_pence or 0 for each in group.serials} | {"SP04": group.sp04_pence}
         parts = [amounts.get(serial, 0) for serial in serials]
@@ -145,7 +145,7 @@ def _by_column(title: str, fields: dict[Column, Sequence[Cell]]) -> Table:
 
 
 def trading_charges(own: SupplierCharges) -> Table:
-    rows = [(group.gsp_group, *_amounts(own.regime, [group])) for group in own.groups]
+    rows: list[Sequence[Cell]] = [(group.gsp_group, *_amounts(own.regime, [group])) for group in own.groups]
     return _totalled("Charges and receipts", [_GROUP, *_amount_columns(own.regime)], rows)
 
 
@@ -218,7 +218,7 @@ def _amounts(regime: str, groups: Iterable[GroupCharge]) -> list[Decimal]:
 def summary_by_group(month: MonthCharges, suppliers: Sequence[SupplierCharges]) -> Table:
     """P157 6.4.1.4 adds the field for SP01 and SP02."""
     everyone = [group for own in suppliers for group in own.groups]
-    rows = [
+    rows: list[Sequence[Cell]] = [
         (total.gsp_group, *_amounts(month.regime, (group for group in everyone if group.gsp_group == total.gsp_group)))
         for total in month.group_totals
     ]
@@ -227,7 +227,7 @@ def summary_by_group(month: MonthCharges, suppliers: Sequence[SupplierCharges]) 
 
 
 def summary_by_supplier(month: MonthCharges, suppliers: Sequence[SupplierCharges]) -> Table:
-    rows = [(own.supplier, *_amounts(month.regime, own.groups)) for own in suppliers]
+    rows: list[Sequence[Cell]] = [(own.supplier, *_amounts(month.regime, own.groups)) for own in suppliers]
     columns = [Column("supplier", "Supplier"), *_amount_columns(month.regime)]
     return _totalled("Supplier Charges by supplier", columns, rows)
 
@@ -267,3 +267,14 @@ def statement_lines(statement: Statement) -> Table:
         "Negative interest, or a negative net amount, is paid to the party."
     )
     return _totalled("Statement", columns, rows, note)
+
+
+def statement_totals(month: str, statements: Iterable[Statement]) -> Table:
+    rows: list[Sequence[Cell]] = []
+    for statement in statements:
+        charged = sum(line.charge_pence for line in statement.lines)
+        received = sum(line.receipt_pence for line in statement.lines)
+        interest = sum(line.interest_pence for line in statement.lines)
+        rows.append((statement.party, *map(pounds, (charged, received, interest, charged - received + interest))))
+    columns = [Column("party", "Party"), _CHARGE, _RECEIPT, _money("interest", "Interest"), _NET]
+    return _totalled(f"Statement for {month}", columns, rows)

@@ -84,7 +84,6 @@ class Report:
             ("Source", "Calculated by halfhour from the data supplied to it. Not an Elexon publication."),
             ("Rule version", self.lineage.rule_version),
             *self.lineage.parameters.items(),
-            *(("Flow", flow) for flow in self.lineage.flows),
         ]
         return Table("About", [Column("item", "Item"), Column("value", "Value")], rows)
 

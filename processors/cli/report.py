@@ -1,0 +1,130 @@
+"""`halfhour report`."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from processors.cli.months import MONTH
+from processors.cli.sources import DAY, Source, source_options
+
+if TYPE_CHECKING:
+    from processors.reports.document import Report
+
+_CHARGES_REPORTS = ("serials", "apportionment", "trading", "paa-summary")
+_COMBINED = click.option("--combined", is_flag=True, help="One file for everyone, each starting a new page.")
+
+
+def _output_options(command: Callable[..., None]) -> Callable[..., None]:
+    formats = click.option(
+        "--format",
+        "formats",
+        type=click.Choice(["html", "csv", "xlsx"], case_sensitive=False),
+        multiple=True,
+        default=["html"],
+        show_default=True,
+        help="Repeat it for several.",
+    )
+    out = click.option(
+        "--out",
+        type=click.Path(file_okay=False, path_type=Path),
+        default="reports",
+        show_default=True,
+        metavar="DIR",
+        help="Folder for the files.",
+    )
+    return formats(out(source_options(positional=False, dates=False)(command)))
+
+
+def _write(reports: Iterable["Report"], formats: Sequence[str], out: Path) -> None:
+    from processors.market.errors import HalfhourError
+
+    for each in reports:
+        for form in dict.fromkeys(formats):
+            path = out / f"{each.name}.{form}"
+            try:
+                out.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(each.to_bytes(form))
+            except OSError as error:
+                raise HalfhourError(f"cannot write {path}: {error.strerror}") from None
+            click.echo(path)
+
+
+@click.group()
+def report() -> None:
+    """Write reports and statements, as HTML, CSV or xlsx.
+
+    Each is calculated from the flows in --input, or on the topics. The names of the files written are printed.
+
+    \b
+    halfhour report charges 2010-05 --input results --format html --format xlsx
+    halfhour report statement 2010-05 --party ALFA --kafka localhost:9092
+    halfhour report settlement 2010-05-04 --run SF --input results
+    """
+
+
+@report.command()
+@click.argument("month", type=MONTH)
+@click.option("--only", type=click.Choice(_CHARGES_REPORTS), multiple=True, help="Default: all four.")
+@click.option("--supplier", metavar="ID", help="Only this supplier's reports, and so no PAA Summary.")
+@_COMBINED
+@_output_options
+def charges(
+    month: str,
+    only: Sequence[str],
+    supplier: str | None,
+    combined: bool,
+    formats: Sequence[str],
+    out: Path,
+    source: Source,
+) -> None:
+    """The four Supplier Charges reports for a month, as last calculated.
+
+    They are charges by serial, Apportionment and Supplier Trading, with a file for each supplier, and the PAA Summary.
+    """
+    from processors.analysis.reporting import month_charges
+    from processors.reports.supplier_charges import charges_report
+
+    totals, suppliers = month_charges(source.open(), month)
+    reports = []
+    for name in only or [name for name in _CHARGES_REPORTS if supplier is None or name != "paa-summary"]:
+        in_one_file = combined or supplier is not None or name == "paa-summary"
+        for who in [supplier] if in_one_file else totals.suppliers:
+            reports.append(charges_report(name, totals, suppliers, who))
+    _write(reports, formats, out)
+
+
+@report.command()
+@click.argument("month", type=MONTH)
+@click.option("--party", metavar="ID", help="Only this party's statement.")
+@_COMBINED
+@_output_options
+def statement(month: str, party: str | None, combined: bool, formats: Sequence[str], out: Path, source: Source) -> None:
+    """The statements issued when a month was closed, with a file for each party."""
+    from processors.analysis.reporting import month_statements
+    from processors.reports.supplier_charges import statement_report
+
+    issued = month_statements(source.open(), month, party)
+    _write([statement_report(issued)] if combined else (statement_report([each]) for each in issued), formats, out)
+
+
+@report.command()
+@click.argument("day", metavar="DATE", type=DAY)
+@click.option(
+    "--run",
+    type=click.Choice(["II", "SF", "R1", "R2", "R3", "RF", "DF"], case_sensitive=False),
+    metavar="RUN",
+    help="II, SF, R1, R2, R3, RF or DF. Default: the latest that has been calculated.",
+)
+@_output_options
+def settlement(day: date, run: str | None, formats: Sequence[str], out: Path, source: Source) -> None:
+    """A run's losses and hedging: gamma, GE, GI, IE, II, ALF+/-, TLMO+/- and each unit's F."""
+    from processors.analysis.reporting import settlement_run
+    from processors.reports.settlement import settlement_report
+
+    _write([settlement_report(*settlement_run(source.open(), day, run))], formats, out)
+
+
+COMMANDS = [report]
