@@ -61,7 +61,7 @@ def calculated(flows: Iterable[Flow | Rejection], on_note: Callable[[str], None]
                 yield _periods(result).with_columns(
                     tlmo_delivering=result.tlmo_delivering, tlmo_offtaking=result.tlmo_offtaking
                 )
-            case Status(calculation="losses"):
+            case Status(calculation="tlm"):
                 run = f"{result.period} {result.run_type}"
                 if result.state != COMPLETE and result.missing:
                     lacking = sorted({missing.flow for missing in result.missing})

@@ -22,10 +22,11 @@ from processors.files.reading.tables import FAULT, LINE, Table, named, number_pl
 _SEPARATORS = {",": "CSV", ";": "CSV with semicolons", "\t": "tab-separated text", "|": "text separated by |"}
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum", re.IGNORECASE)
 _UNIT = re.compile(r"[kmg]?wh?|gbp(permwh|perday)?|days?|date|text|id|code|fraction|units?|(dd|mm|yy)+|", re.IGNORECASE)
+_IRREGULAR_CELLS = 200_000
 _UNCLOSED = "a quotation mark is never closed."
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Row:
     line: int
     last_line: int
@@ -37,6 +38,9 @@ def split_rows(lines: Sequence[str], first_line: int, separator: str) -> Iterato
     """An unclosed quotation mark spoils its own row and no other."""
     at = 0
     while at < len(lines):
+        if not lines[at]:
+            at += 1
+            continue
         cells, span = (lines[at].split(separator), 1) if '"' not in lines[at] else _quoted(lines, at, separator)
         yield Row(first_line + at, first_line + at + max(span, 1) - 1, cells, None if span else _UNCLOSED)
         at += max(span, 1)
@@ -132,8 +136,12 @@ class _Body:
 
     def batches(self) -> Iterator[pl.DataFrame]:
         for line, count, block in self._blocks():
-            frame = self._regular(line, count, block)
-            yield named(self._line_by_line(line, block) if frame is None else frame, self.header)
+            if (frame := self._regular(line, count, block)) is not None:
+                yield named(frame, self.header)
+            elif not block.isspace():
+                rows = filter(self._is_data, split_rows(_lines(block), line, self.separator))
+                while some := list(islice(rows, _IRREGULAR_CELLS // len(self.headings))):
+                    yield named(self._from_rows(some), self.header)
 
     def _blocks(self) -> Iterator[tuple[int, int, bytes]]:
         """Past the header, and never cut inside a quoted cell."""
@@ -159,6 +167,8 @@ class _Body:
         if quoted and (b' "' in block or b'" ' in block):
             return None
         width, layout = len(self.headings), self.header.layout
+        if len(block) < count * width:
+            return None
         schema: dict[str, pl.DataType] = {str(at): pl.String() for at in range(width)}
         floats = {
             str(at): pl.Float64()
@@ -193,9 +203,8 @@ class _Body:
         suspects = values.filter(~values.str.contains("[0-9]"))
         return any(fold(value) in ("", heading) or _TOTAL.fullmatch(value.strip()) for value in suspects)
 
-    def _line_by_line(self, line: int, block: bytes) -> pl.DataFrame:
+    def _from_rows(self, rows: list[Row]) -> pl.DataFrame:
         width = max(at for at, heading in enumerate(self.headings) if tidy(heading)) + 1
-        rows = [row for row in split_rows(_lines(block), line, self.separator) if self._is_data(row)]
         columns = {
             str(at): pl.Series([row.cells[at] if at < len(row.cells) else None for row in rows], dtype=pl.String)
             for at in self.header.used

@@ -24,6 +24,8 @@ def is_json(start: str) -> bool:
 def open_json(source: Source, options: ReadOptions) -> Table | Other:
     """A record's `line` is its number, from 1."""
     document = _load(source, options)
+    if isinstance(document, dict) and "format" in document and document.keys() & {"dates", "horizon"}:
+        return Other(source.name, "halfhour's own record of a history")
     if isinstance(document, dict):
         document = document.get(_DIVISION, document.get("data", document))
     if isinstance(document, dict) and "events" in document:

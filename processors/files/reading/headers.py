@@ -15,6 +15,8 @@ from processors.market.errors import some_of
 
 _PERIOD_HEADING = re.compile(r"(?P<before>\D*?)(?:settlementperiod|period|sp|p|hh)?(?P<period>\d{1,2})(?P<after>\D*)")
 _FEWEST_PERIODS = 40
+_COMMON = {"bm_unit", "gsp_group", "run_type", "period", "party"}
+"""Columns that people add to any table."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def recognise(row: Sequence[str], period_columns: str | None = None) -> Header |
         return None
     most = max(len(header.layout.required) for header in whole)
     best, *rivals = [header for header in whole if len(header.layout.required) == most]
-    if any(_is_more_likely(other, best) for other in candidates):
+    if any(_is_more_likely(other, best, row) for other in candidates):
         return None
     if rivals and best.layout.flow and not (best.guessed and best.layout.name == "metered_volumes"):
         kinds = " or ".join(header.layout.name for header in (best, *rivals) if header.layout.flow)
@@ -106,18 +108,16 @@ def recognise(row: Sequence[str], period_columns: str | None = None) -> Header |
     return best
 
 
-def _is_more_likely(other: Header, whole: Header) -> bool:
+def _is_more_likely(other: Header, whole: Header, row: Sequence[str]) -> bool:
     """A table that has lost a column must not pass for a simpler kind."""
     if not other.missing or not other.layout.flow:
         return False
     found = other.layout.required & other.names
     if not whole.layout.flow:
         return whole.layout.name == "gsp_groups" and len(found) >= 3
-    return found > whole.layout.required and len(other.missing) == 1 and not found - whole.layout.required <= _COMMON
-
-
-_COMMON = {"bm_unit", "gsp_group", "run_type", "period", "party"}
-"""Columns that people add to any table."""
+    if not found >= whole.layout.required or len(other.missing) > 1:
+        return False
+    return bool(found - whole.layout.required - _COMMON) or other.missing[0] in near_misses(other, row)
 
 
 def name_the_periods(headers: Sequence[Header]) -> str:

@@ -301,8 +301,8 @@ FLOW_LAYOUTS = (
     Layout("deadlines", (SETTLEMENT_DATE, RUN_TYPE, AGENT), events.Deadlines, events.Deadline),
 )
 
-_TLM = Number("float", -(10**12), 10**12)
-"""A hedged unit with a tiny volume has a huge TLM."""
+_FIGURE = Number("float", -(10**12), 10**12)
+"""Wide, since a hedged unit with a tiny volume has a huge TLM."""
 
 PORTAL_TLM = Layout(
     "portal_tlm",
@@ -311,8 +311,8 @@ PORTAL_TLM = Layout(
         RUN_TYPE,
         PERIOD,
         Column("zone", Number("whole", 1, 999)).optional(),
-        Column("offtaking", _TLM),
-        Column("delivering", _TLM),
+        Column("offtaking", _FIGURE),
+        Column("delivering", _FIGURE),
     ),
     about="the Elexon Portal's TLM file, which `halfhour reconcile` reads",
 )
@@ -323,8 +323,8 @@ SETTLEMENT_EXTRACT = Layout(
         RUN_TYPE,
         PERIOD,
         BM_UNIT,
-        Column("published_tlm", _TLM, ("transmission loss multiplier",)),
-        Column("published_tlf", _TLM, ("transmission loss factor",)).optional(),
+        Column("published_tlm", _FIGURE, ("transmission loss multiplier",)),
+        Column("published_tlf", _FIGURE, ("transmission loss factor",)).optional(),
         energy("bm_unit_metered_volume", fills="metered_wh").optional(),
         Column("trading_unit", cells.read_trading_unit, ("trading unit name",)).optional(),
         energy("total_trading_unit_metered_volume", fills="trading_unit_wh").optional(),
@@ -338,15 +338,15 @@ TLM_RESULTS = Layout(
         RUN_TYPE,
         PERIOD,
         BM_UNIT,
-        energy("metered_mwh"),
-        Column("tlf", _TLM),
-        Column("tlm", _TLM),
+        Column("metered_mwh", _FIGURE),
+        Column("tlf", _FIGURE),
+        Column("tlm", _FIGURE),
     ),
     about="halfhour's own results",
 )
 LOSS_PERIOD_RESULTS = Layout(
     "loss_periods",
-    (SETTLEMENT_DATE, RUN_TYPE, PERIOD, Column("tlmo_delivering", _TLM), Column("tlmo_offtaking", _TLM)),
+    (SETTLEMENT_DATE, RUN_TYPE, PERIOD, Column("tlmo_delivering", _FIGURE), Column("tlmo_offtaking", _FIGURE)),
     about="halfhour's own results",
 )
 REFERENCE_LAYOUTS = (

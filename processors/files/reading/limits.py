@@ -17,5 +17,6 @@ WORKBOOK_BYTES = 512 * MEGABYTE
 """Unpacked."""
 SHEET_CELLS = 20_000_000
 JSON_BYTES = 64 * MEGABYTE
+BAD_STANDING_ROWS = 20_000
 STRAY_ROWS = 1_000
 """Rows of one file that belong to no flow. Past this the file is given up."""

@@ -35,6 +35,7 @@ class _Reader:
         self._flow = flow
         self._keys = (*flow.identity, "run_number")
         self._rows = PeriodRows(table)
+        self._era, self._of_unit = -1, np.zeros(0, np.int32)
 
     def flows(self) -> Iterator[Flow | Rejection]:
         # Where the unit decides the flow, a row with no readable unit belongs to none.
@@ -65,10 +66,10 @@ class _Reader:
             ("sender", self._placing.sender) if "sender" in self._keys else ("gsp_group", self._placing.gsp_group)
         )
         units, dictionary = self._rows.dictionaries["bm_unit"].values, self._rows.dictionaries[name]
-        of_unit = np.zeros(len(units), np.int32)
-        present = np.flatnonzero(np.bincount(rows["bm_unit"]))
-        of_unit[present] = [dictionary.number(find(units[code], day)) for code in present.tolist()]
-        found = of_unit[rows["bm_unit"]]
+        if (era := self._placing.era(day)) != self._era:
+            places = [dictionary.number(find(unit, day)) if isinstance(unit, str) else 0 for unit in units]
+            self._era, self._of_unit = era, np.array(places, np.int32)
+        found = self._of_unit[rows["bm_unit"]]
         rows[name] = np.where(rows[name] == 0, found, rows[name]) if name in rows else found
         return self._rows.without_strays(rows, [name])
 

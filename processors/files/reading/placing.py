@@ -17,13 +17,19 @@ class Placing:
 
     def __init__(self, rows: Iterable[BmUnit] = ()) -> None:
         self._history: dict[str, list[BmUnit]] = defaultdict(list)
+        self._changes: set[date] = set()
         self.add(rows)
 
     def add(self, rows: Iterable[BmUnit]) -> None:
         for row in rows:
             history = self._history[row.bm_unit]
             history.append(row)
+            self._changes.add(row.effective_from)
             history.sort(key=lambda row: (row.effective_from, row.rank))
+
+    def era(self, day: date) -> int:
+        """Every unit is placed alike on two days of one era."""
+        return sum(change <= day for change in self._changes)
 
     def registration(self, unit: str, day: date) -> BmUnit | None:
         """The row for that day, or else the nearest: a unit out of its dates still came in someone's flow."""

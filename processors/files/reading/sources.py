@@ -107,16 +107,21 @@ def too_compressed() -> UnreadableError:
 
 
 class _Capped(io.RawIOBase):
-    def __init__(self, stream: io.BufferedIOBase, most: int) -> None:
-        self._stream, self._left = stream, most
+    """Judged as it goes, since gzip does not declare its size."""
+
+    def __init__(self, stream: io.BufferedIOBase, packed_bytes: Callable[[], int]) -> None:
+        self._stream, self._packed_bytes, self._count = stream, packed_bytes, 0
 
     def readable(self) -> bool:
         return True
 
+    def tell(self) -> int:
+        return self._count
+
     def readinto(self, buffer: Any) -> int:
         count = self._stream.readinto(buffer)
-        self._left -= count
-        if self._left < 0:
+        self._count += count
+        if self._count > most_unpacked(self._packed_bytes()):
             raise too_compressed()
         return count
 
@@ -125,7 +130,7 @@ def gunzipped(source: Source) -> Source:
     @contextmanager
     def opened() -> Iterator[IO[bytes]]:
         with source.open() as packed, gzip.GzipFile(fileobj=packed) as stream:
-            yield io.BufferedReader(_Capped(stream, most_unpacked(source.size)))
+            yield io.BufferedReader(_Capped(stream, lambda: min(packed.tell(), source.size)))
 
     return Source(source.name, opened, source.size, named=source.named)
 

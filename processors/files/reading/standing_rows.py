@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from processors.files.reading import limits
 from processors.files.reading.cells import parameter_value
 from processors.files.reading.columns import Layout
+from processors.files.reading.faults import UnreadableError
 from processors.files.reading.layouts import BM_UNITS, PARAMETERS, QMHA
 from processors.files.reading.parsing import ParsedRow, parsed_rows
 from processors.files.reading.periods import period_faults
@@ -23,11 +25,13 @@ def fields_of(layout: Layout, values: dict[str, Any]) -> dict[str, Any]:
 def read_standing(table: Table) -> Iterator[Flow | Rejection]:
     layout = table.layout
     sound: list[ParsedRow] = []
+    bad: list[ParsedRow] = []
     for row in _seasons(table) if layout is QMHA else parsed_rows(table):
-        if row.faults:
-            yield rejection(layout.flow_name, table.source, row.line, row.complaint)
-        else:
-            sound.append(row)
+        (bad if row.faults else sound).append(row)
+        if len(bad) > limits.BAD_STANDING_ROWS:
+            reason = f"More than {limits.BAD_STANDING_ROWS:,} rows are bad, so the whole file is rejected."
+            raise UnreadableError(f"{bad[0].complaint} {reason}", bad[0].line)
+    yield from (rejection(layout.flow_name, table.source, row.line, row.complaint) for row in bad)
     if layout is PARAMETERS:
         for row in sound:
             row.values["value"] = parameter_value(row.values["name"], row.values["value"], table.style)
