@@ -10,11 +10,14 @@ import polars as pl
 
 from processors.analysis.compare import Side, compare
 from processors.analysis.comparison_tables import ranking_table
+from processors.analysis.peeking import period_of
 from processors.analysis.scenarios import with_changes
 from processors.analysis.schedule.status import read_statuses
 from processors.analysis.selection import Dates, History
 from processors.files.spreadsheet import Column, Kind, Table
+from processors.market.flows import MeteredVolumes, SupplierVolumes, SystemPrices
 from processors.market.results import DEFAULTED, WAITING
+from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues
 from processors.sample.register import WINDY_GROUP
 
 DAY, PERIOD, HEDGED_STATION = date(2024, 3, 31), 35, "T_GEN-1"
@@ -22,6 +25,10 @@ _UNITS = (HEDGED_STATION, "T_GEN-2", "T_GEN-3", "I_L1G-1", "2__AHO01000", "2__CO
 _II_DAYS = {"2024-03-27": "", "2024-03-29": "Good Friday", "2024-04-01": "Easter Monday", "2024-04-10": ""}
 _OFFICES, _WIND_FARMS = "2__COF01000", f"2_{WINDY_GROUP}WI01000"
 _SCENARIO = "p109-off"
+_LOSS_FLOWS = [
+    kind.name for kind in (BmUnits, HedgedVolumes, ParameterValues, MeteredVolumes, SupplierVolumes, SystemPrices)
+]
+"""All that the sample's SF runs need, and their prices. Leaving out the rest keeps the demo quick."""
 
 
 def _read(results: Path, name: str) -> pl.LazyFrame:
@@ -115,18 +122,20 @@ def incidents(results: Path) -> Iterator[str]:
         what = " ".join(filter(None, (status.period, status.run_type or status.calculation)))
         missing = " and ".join(f"{each.flow} from {each.sender}" for each in status.missing)
         if status.state == WAITING:
-            yield f"{what} is waiting for {missing}."
+            yield f"{what}: waiting for {missing}."
         elif status.state == DEFAULTED and status.calculation == "allocation":
-            yield f"{what} passed its deadline; {missing} was defaulted."
+            yield f"{what}: the deadline passed, so {missing} was defaulted."
         elif status.restated and status.calculation in ("tlm", "charges"):
-            yield f"{what} was recalculated after a late correction."
+            yield f"{what}: recalculated after a late correction."
 
 
 def scenario_table(history: History) -> Table:
     week = Dates(first=DAY - timedelta(days=6), last=DAY)
+    history = history.only(_LOSS_FLOWS).where(lambda message: period_of(message) in week)
     found = compare(Side("as run", history), Side(_SCENARIO, with_changes(history, [_SCENARIO])), week)
     return replace(
         ranking_table(found.measures[0]),
+        total=None,
         title=f"What if there were no hedging? Scenario {_SCENARIO}, {week.first} to {week.last}",
         note="The change in loss-adjusted volume, valued at system prices. Above zero, the party gains.",
     )

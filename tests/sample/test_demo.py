@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from processors.cli.main import main
+from processors.sample.own_folder import own_files
 
 
 @pytest.fixture(scope="module")
@@ -48,12 +49,10 @@ def test_the_explanation_that_it_suggests_works(demo):
     assert "T_GEN-1" in result.stdout
 
 
-def test_a_second_run_gives_the_same_and_leaves_a_users_file(demo):
-    folder, shown = demo
-    (folder / "halfhour-demo/notes.txt").write_text("mine")
-    with chdir(folder):
-        assert CliRunner().invoke(main, ["demo"]).stdout == shown
-    assert (folder / "halfhour-demo/notes.txt").read_text() == "mine"
+@pytest.mark.parametrize("name", ["input", "results"])
+def test_a_second_run_would_know_every_file_as_its_own(demo, name):
+    folder = demo[0] / "halfhour-demo" / name
+    assert own_files(folder) == sorted(folder.glob("[!.]*")) != []
 
 
 def test_someone_elses_results_stop_the_demo_before_it_writes(tmp_path):

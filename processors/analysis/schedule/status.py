@@ -130,6 +130,8 @@ def overview(statuses: Sequence[Status]) -> Table:
             *(["see notes"] if any(status.notes for status in run) else []),
         ]
         state = min((status.state for status in run), key=STATES.index)
+        if name not in RUN_TYPES and state == COMPLETE and not (missing or remarks or _own_flows(run)):
+            continue  # It needed only standing data, so there is nothing to chase.
         due = min((each.due_date for each in missing if each.due_date), default="")
         rows.append([period, name, state, len(_own_flows(run)), len(missing), due, ", ".join(remarks)])
     columns = [Column(label, label) for label in ("Period", "Run", "State")]
