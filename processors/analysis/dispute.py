@@ -65,8 +65,12 @@ def check_pack(path: Path) -> Finding:
         again = explain(history, Figure.parse(claimed.figure))
         differences = _differences(claimed, again)
         same_release = claim.release == version("halfhour")
-        if same_release and not differences and (folder / READABLE).read_bytes() != as_text(again).encode():
-            differences.append(f"{READABLE} is not what the flows give")
+        if same_release and not differences:
+            copies = (
+                (CLAIM, claimed == again),
+                (READABLE, (folder / READABLE).read_bytes() == as_text(again).encode()),
+            )
+            differences += [f"{name} is not what the flows give" for name, is_same in copies if not is_same]
         cautions = [] if same_release else [f"It was made by halfhour {claim.release}, so its wording is not checked."]
         if claimed.rule_version != again.rule_version:
             cautions.append(f"It used rule version {claimed.rule_version}; this release has {again.rule_version}.")

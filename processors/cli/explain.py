@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from processors.cli.printing import printable, say
 from processors.cli.sources import Source, scenario_options, source_options
 
 _FIGURE = click.argument("words", metavar="FIGURE...", nargs=-1, required=True)
@@ -86,9 +87,11 @@ def check(path: Path, show: bool) -> None:
     finding = check_pack(path)
     click.echo(as_text(finding.recalculated) if show else headline(finding.recalculated))
     for caution in finding.cautions:
-        click.echo(caution)
+        say(caution)
     if finding.differences:
-        raise HalfhourError("\n  ".join(["the pack's flows do not give what it claims:", *finding.differences]))
+        raise HalfhourError(
+            "\n  ".join(["the pack's flows do not give what it claims:", *map(printable, finding.differences)])
+        )
     click.echo("Confirmed: the pack's flows give the figure that it claims.")
 
 

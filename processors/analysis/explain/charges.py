@@ -16,7 +16,7 @@ from processors.market.results import Lineage, Status
 from processors.runtime.local import Pipeline
 
 BEFORE_P157 = Rule("the Code before P157", ours=True)
-_REGIMES = {
+REGIMES = {
     "p99": "The month is charged as before P157.",
     "p157-1": "The month is charged under P157 option 1.",
     "p157-2": "The month is charged under P157 option 2, of which the paper names only the parts.",
@@ -24,26 +24,40 @@ _REGIMES = {
 
 
 def explain_charge(pipeline: Pipeline, figure: Figure) -> Explanation:
-    month, used = _working(pipeline, figure)
-    supplier = _Supplier(month, figure)
-    if month.regime == "p99":
-        supplier.set_out_p99_charge()
-    else:
-        supplier.set_out_p157_charge()
-    supplier.sheet.see_also.append(Figure.of("receipt", *figure.keys))
+    (month, used), sheet = _working(pipeline, figure), Sheet(figure)
+    set_out_charge(sheet, month)
+    sheet.notes.append(REGIMES[month.regime])
+    sheet.see_also.append(Figure.of("receipt", *figure.keys))
     title = f"Supplier Charge of {figure['party']} in {figure['gsp_group']} for {figure['reporting_month']}"
-    return supplier.sheet.finish(title, "SCH", 2, POUNDS, used)
+    return sheet.finish(title, "SCH", 2, POUNDS, used)
 
 
 def explain_receipt(pipeline: Pipeline, figure: Figure) -> Explanation:
-    month, used = _working(pipeline, figure)
+    (month, used), sheet = _working(pipeline, figure), Sheet(figure)
+    set_out_receipt(sheet, month)
+    sheet.notes.append(REGIMES[month.regime])
+    where = "as a Trading Party"
     if figure["gsp_group"]:
-        sheet, where = _Supplier(month, figure).set_out_receipt(), f"in {figure['gsp_group']}"
+        where = f"in {figure['gsp_group']}"
+        sheet.see_also.append(Figure.of("charge", *figure.keys))
+    title = f"Receipt of {figure['party']} {where} for {figure['reporting_month']}"
+    return sheet.finish(title, "receipt", 2, POUNDS, used)
+
+
+def set_out_charge(sheet: Sheet, month: MonthWorking) -> None:
+    """The steps up to `SCH`, for the party and GSP Group of the sheet's figure."""
+    if month.regime == "p99":
+        _Supplier(month, sheet).set_out_p99_charge()
     else:
-        sheet, where = _set_out_party_receipt(month, figure), "as a Trading Party"
-    return sheet.finish(
-        f"Receipt of {figure['party']} {where} for {figure['reporting_month']}", "receipt", 2, POUNDS, used
-    )
+        _Supplier(month, sheet).set_out_p157_charge()
+
+
+def set_out_receipt(sheet: Sheet, month: MonthWorking) -> None:
+    """The steps up to `receipt`: a supplier's, or a Trading Party's if the figure has no GSP Group."""
+    if sheet.figure["gsp_group"]:
+        _Supplier(month, sheet).set_out_receipt()
+    else:
+        _set_out_party_receipt(month, sheet)
 
 
 def _working(pipeline: Pipeline, figure: Figure) -> tuple[MonthWorking, Lineage]:
@@ -63,10 +77,10 @@ def _rule(month: MonthWorking, clause: str, ours: bool = False) -> Rule:
     return BEFORE_P157 if month.regime == "p99" else Rule("P157 option 2", ours=True)
 
 
-def _set_out_party_receipt(month: MonthWorking, figure: Figure) -> Sheet:
-    sheet, party, shares = Sheet(figure), figure["party"], month.inputs.funding_shares
+def _set_out_party_receipt(month: MonthWorking, sheet: Sheet) -> None:
+    party, shares = sheet.figure["party"], month.inputs.funding_shares
     if party not in month.party_receipt_pence:
-        what = f"{figure['reporting_month']} has no Main Funding Share (add a GSP Group for a supplier's receipt) for"
+        what = f"{month.inputs.month} has no Main Funding Share (add a GSP Group for a supplier's receipt) for"
         raise not_among(what, party, month.party_receipt_pence)
     charged = sum(own.charge_pence for group in month.groups for own in group.suppliers)
     returned = sum(pence for group in month.groups for pence in group.receipt_pence.values())
@@ -77,16 +91,13 @@ def _set_out_party_receipt(month: MonthWorking, figure: Figure) -> Sheet:
     rule, left = _rule(month, "6.2.1.6 h"), pounds(sum(month.party_receipt_pence.values()))
     sheet.step("left", "sum(SCH) - returned", left, POUNDS, "What is left for Trading Parties", rule)
     sheet.share("receipt", "left x MFS / sum(MFS)", pounds(month.party_receipt_pence[party]), "Its part", rule.clause)
-    sheet.notes.append(_REGIMES[month.regime])
-    return sheet
 
 
 class _Supplier:
-    def __init__(self, month: MonthWorking, figure: Figure) -> None:
-        self._month, self.sheet = month, Sheet(figure)
-        self._group, self._own = _find(month.groups, figure)
+    def __init__(self, month: MonthWorking, sheet: Sheet) -> None:
+        self._month, self.sheet = month, sheet
+        self._group, self._own = _find(month.groups, sheet.figure)
         self._parameters = month.inputs.parameters
-        self.sheet.notes.append(_REGIMES[month.regime])
 
     def set_out_p157_charge(self) -> None:
         sheet, month, own = self.sheet, self._month, self._own
@@ -99,7 +110,10 @@ class _Supplier:
                 set_out_serial(sheet, month, own.supplier, None, serial, pence)
             groups = sum(own.supplier in group.receipt_pence for group in month.groups)
             sheet.given("groups", groups, "", "the GSP Groups over which SP01 and SP02 are spread")
-            formula, clause = f"({' + '.join(late)}) / groups", _rule(month, "6.2.1.5 j and k").clause
+            formula, clause = (
+                f"({' + '.join(late)}) / groups" if len(late) > 1 else f"{next(iter(late))} / groups",
+                _rule(month, "6.2.1.5 j and k").clause,
+            )
             terms.append(sheet.share("late", formula, pounds(own.sp01_sp02_pence), "This group's part", clause))
         sheet.step("SCH", " + ".join(terms), pounds(own.charge_pence), POUNDS, "The charge", _rule(month, "6.2.1.5"))
 
@@ -126,21 +140,19 @@ class _Supplier:
         sheet.step("Cap", formula, pounds(own.cap_pence), POUNDS, "The supplier's cap", BEFORE_P157)
         sheet.step("SCH", f"min({total}, Cap)", charge, POUNDS, "The charge", BEFORE_P157)
 
-    def set_out_receipt(self) -> Sheet:
+    def set_out_receipt(self) -> None:
         sheet, group, own, month = self.sheet, self._group, self._own, self._month
         share, rule = self._set_out_share(), _rule(month, "6.2.1.6 c to e")
         receipt = pounds(group.receipt_pence[own.supplier])
-        sheet.see_also.append(Figure.of("charge", *sheet.figure.keys))
         if not own.share:
             sheet.step("receipt", "0", receipt, POUNDS, "It has no share", rule, when=f"{share} = 0")
-            return sheet
+            return
         shared = "sum(capped SP08)" if month.regime == "p157-2" else "sum(SCH)"
         sheet.given(shared, pounds(group.shared_pence), POUNDS, "over the group's suppliers")
         self._give_spdf()
         pot = pounds(sum(group.receipt_pence.values()))
         sheet.step("pot", f"round({shared} x SPDF, 2)", pot, POUNDS, "What goes back to the group's suppliers", rule)
         sheet.share("receipt", f"pot x {share}", receipt, "Its part", rule.clause)
-        return sheet
 
     def _set_out_serials(self) -> list[str]:
         own = self._own
@@ -168,6 +180,8 @@ class _Supplier:
     def _set_out_share(self) -> str:
         sheet, month, own = self.sheet, self._month, self._own
         total, rule = sum((each.weight for each in self._group.suppliers), Fraction(0)), _rule(month, "6.2.1.3")
+        if (symbol := "EMS" if month.regime == "p157-1" else "share") in sheet:
+            return symbol
         if month.regime != "p157-1":
             sheet.given("energy", own.weight, MWH, "the supplier's SP08a energy in the group")
             sheet.given("sum(energy)", total, MWH, "over the group's suppliers")

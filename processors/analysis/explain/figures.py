@@ -135,5 +135,5 @@ def nearest_periods(period: str, known: Iterable[str]) -> str:
         one, two = (date.fromisoformat(f"{each.split()[0]}-01"[:10]) for each in (period, other))
         return abs((one - two).days), other
 
-    nearest = sorted(set(known), key=distance)[:3]
+    nearest = sorted({each for each in known if _is_day(f"{each.partition(' ')[0]}-01"[:10])}, key=distance)[:3]
     return f" The nearest with flows: {', '.join(nearest)}." if nearest else ""

@@ -116,7 +116,7 @@ def needs_of(history: History, figure: Figure) -> Needs:
             return day in references and run in ("SF", None) and not days.isdisjoint(overdue)
         # A reference day's SF run can itself have defaulted its take, from its II run or from an earlier day.
         if message.flow == flows.GspGroupTake.name and not references.isdisjoint(overdue):
-            return bool(day <= figure.day) and run in ("II", "SF")
+            return 0 <= (figure.day - day).days <= 2 * REFERENCE_DAYS + CREDIT_SPAN.days and run in ("II", "SF")
         return day in references and run == "SF"
 
     chosen = history.only(_FOR_CREDIT if is_credit else _FOR_VOLUMES if figure.kind == "ii-volume" else _FOR_LOSSES)

@@ -8,7 +8,7 @@ from processors.charges.working import MonthWorking
 from processors.market.codes import SP08_SERIALS
 from processors.market.quantities import mwh, pounds
 
-SERIAL = Rule("BSC Annex S-1", ours=True)
+SERIAL = Rule("the Code's charge for the serial", ours=True)
 ACTIVE_PERIOD = Rule("P157 6.3, measured to the return's creation", ours=True)
 
 

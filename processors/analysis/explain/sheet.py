@@ -84,7 +84,12 @@ class Sheet:
     def __getitem__(self, symbol: str) -> Fraction:
         return self._values[symbol]
 
+    def __contains__(self, symbol: str) -> bool:
+        return symbol in self._values
+
     def given(self, symbol: str, value: Any, unit: str, meaning: str) -> str:
+        if self._values.get(symbol) == _exact(value):
+            return symbol
         self._values[symbol] = _exact(value)
         self._givens.append(Given(symbol=symbol, value=_shown(self[symbol], unit), unit=unit, meaning=meaning))
         return symbol

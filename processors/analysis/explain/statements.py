@@ -1,10 +1,14 @@
 """Setting out one line of a statement."""
 
 from processors.analysis.calculation import processor_of
+from processors.analysis.explain.charges import REGIMES, set_out_charge, set_out_receipt
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among
 from processors.analysis.explain.sheet import POUNDS, Explanation, Rule, Sheet
+from processors.charges.month import calculate_month
 from processors.charges.processor import Charges
 from processors.charges.statements import DAYS_IN_YEAR, BilledMonth, Entry, IssuedStatement, net_payments
+from processors.charges.view import View
+from processors.charges.working import MonthWorking
 from processors.engine.facts import Close
 from processors.market.events import MonthClose
 from processors.market.quantities import pounds
@@ -25,43 +29,60 @@ def explain_line(pipeline: Pipeline, figure: Figure) -> Explanation:
         if (part.reporting_month, each.party, each.gsp_group) == (month.reporting_month, entry.party, entry.gsp_group)
     }
     sheet = Sheet(figure)
-    for name, due, billed in (
-        ("charge", entry.due_charge_pence, entry.charge_pence),
-        ("receipt", entry.due_receipt_pence, entry.receipt_pence),
-    ):
-        if not (entry.charge_pence or entry.receipt_pence):
-            sheet.step(name, "0", pounds(billed), POUNDS, f"There is no {name} to adjust", ADJUSTMENT)
-            continue
-        terms = [
-            sheet.given(f"{name} due", pounds(due), POUNDS, f"for {month.reporting_month}, as known at this close")
-        ]
+    _set_out_due(sheet, _as_at_close(pipeline, issued.statement_month, month.reporting_month))
+    for name, due, billed in (("charge", "SCH", entry.charge_pence), ("receipt", "receipt", entry.receipt_pence)):
+        terms = [due if due in sheet else "0"]
         for closed, each in before.items():
-            pence = getattr(each, f"{name}_pence")
-            terms.append(sheet.given(f"{name}[{closed}]", pounds(pence), POUNDS, f"on the statement for {closed}"))
-        meaning = f"The {name}, less what earlier statements had for it" if before else f"The {name}"
-        sheet.step(name, " - ".join(terms), pounds(billed), POUNDS, meaning, ADJUSTMENT)
+            if pence := getattr(each, f"{name}_pence"):
+                terms.append(sheet.given(f"{name}[{closed}]", pounds(pence), POUNDS, f"on the statement for {closed}"))
+        meaning = f"The {name}, less what earlier statements had for it" if terms[1:] else f"The {name} on this line"
+        sheet.step(f"{name} billed", " - ".join(terms), pounds(billed), POUNDS, meaning, ADJUSTMENT)
     _set_out_interest(sheet, month, entry)
-    net = pounds(entry.charge_pence - entry.receipt_pence + entry.interest_pence)
-    sheet.step("to pay", "charge - receipt + interest", net, POUNDS, "Below zero, the party is paid", ADJUSTMENT)
+    net, formula = (
+        entry.charge_pence - entry.receipt_pence + entry.interest_pence,
+        "charge billed - receipt billed + interest",
+    )
+    sheet.step("to pay", formula, pounds(net), POUNDS, "Below zero, the party is paid", ADJUSTMENT)
     sheet.notes += [
-        f"The statement was issued at {issued.closed_at.isoformat()}, and never changes. To see what is due worked out "
-        "as it stood then, explain the charge or receipt --as-of the time that the close was published.",
+        f"The month is worked out from what was known at the close, {issued.closed_at.isoformat()}. "
+        "A statement never changes.",
         *issued.left_out,
     ]
-    if entry.gsp_group or entry.due_receipt_pence:
-        kinds = ("charge", "receipt") if entry.gsp_group else ("receipt",)
-        sheet.see_also += [Figure.of(kind, *figure.keys[1:]) for kind in kinds]
     where = f" in {entry.gsp_group}" if entry.gsp_group else ""
     title = f"To pay by {entry.party} for {month.reporting_month}{where}, on the statement for {issued.statement_month}"
     return sheet.finish(title, "to pay", 2, POUNDS, issued.lineage)
 
 
+def _first_closes(pipeline: Pipeline) -> dict[str, MonthClose]:
+    """By month, in the order in which they took effect."""
+    closes: dict[str, MonthClose] = {}
+    for close in pipeline.tasks["charges"].state.values_under("close", Close):
+        closes.setdefault(close.event.reporting_month, close.event)
+    return closes
+
+
+def _as_at_close(pipeline: Pipeline, statement_month: str, month: str) -> MonthWorking:
+    """A statement keeps only its amounts. Those are checked against this working as they are set out."""
+    closes = _first_closes(pipeline)
+    inputs, _ = View(pipeline.tasks["charges"].state, closes[statement_month]).inputs(month)
+    assert inputs, "a month that is billed has its inputs"
+    return calculate_month(inputs, closes[month].closed_at)
+
+
+def _set_out_due(sheet: Sheet, month: MonthWorking) -> None:
+    party, group = sheet.figure["party"], sheet.figure["gsp_group"]
+    if any(each.gsp_group == group and party in each.receipt_pence for each in month.groups):
+        set_out_charge(sheet, month)
+        set_out_receipt(sheet, month)
+    elif not group and party in month.party_receipt_pence:
+        set_out_receipt(sheet, month)
+    sheet.notes.append(REGIMES[month.regime])
+
+
 def _issued_up_to(pipeline: Pipeline, month: str) -> list[IssuedStatement]:
     """In the order of their closes."""
-    charges = processor_of(pipeline, "charges", Charges)
-    closes = pipeline.tasks["charges"].state.values_under("close", Close)
-    issued = []
-    for closed in dict.fromkeys(close.event.reporting_month for close in closes):
+    charges, issued = processor_of(pipeline, "charges", Charges), []
+    for closed in _first_closes(pipeline):
         if statement := charges.work_out_statement(closed):
             issued.append(statement)
             if closed == month:

@@ -1,5 +1,6 @@
 """An explanation as plain text and as JSON."""
 
+import shlex
 from collections.abc import Iterator
 from textwrap import fill
 
@@ -43,7 +44,7 @@ def _lines(explanation: Explanation) -> Iterator[str]:
         ("Notes", explanation.notes),
         ("Parameters", [f"{name} = {value}" for name, value in explanation.parameters.items()]),
         ("Flows", [*flows, *([f"and {hidden} more, which --json lists"] if hidden > 0 else [])]),
-        ("See also", [f"halfhour explain {figure}" for figure in explanation.see_also]),
+        ("See also", [f"halfhour explain {shlex.quote(figure)}" for figure in explanation.see_also]),
     ):
         if items:
             yield f"\n{heading}"
