@@ -60,17 +60,18 @@ def remove_throwaway_topics(settings: KafkaSettings) -> None:
     with Cluster(settings) as cluster:
         present = cluster.metadata().topics
         if names := [name for topic in topics() if (name := cluster.full_name(topic)) in present]:
-            with cluster.asking(f"to remove the topics {settings.prefix}.*"):
-                for answer in cluster.admin.delete_topics(names, request_timeout=_TIMEOUT_S).values():
+            with cluster.administering(f"to remove the topics {settings.prefix}.*") as admin:
+                for answer in admin.delete_topics(names, request_timeout=_TIMEOUT_S).values():
                     answer.result()
-        with suppress(KafkaException):  # Kafka drops an empty group by itself in the end.
-            cluster.admin.delete_consumer_groups([cluster.group], request_timeout=5)[cluster.group].result()
+        # Failing that, Kafka drops an empty group by itself in the end.
+        with suppress(ClusterError), cluster.administering("to remove the group") as admin:
+            admin.delete_consumer_groups([cluster.group], request_timeout=5)[cluster.group].result()
 
 
 def _create(cluster: Cluster, missing: dict[str, Topic], replicas: int) -> None:
     wanted = [NewTopic(name, topic.partitions, replicas, config=topic.config) for name, topic in missing.items()]
-    for name, answer in cluster.admin.create_topics(wanted, request_timeout=_TIMEOUT_S).items():
-        with cluster.asking(f"to create {name}"):
+    with cluster.administering("to create the topics") as admin:
+        for answer in admin.create_topics(wanted, request_timeout=_TIMEOUT_S).values():
             try:
                 answer.result()
             except KafkaException as error:
@@ -95,8 +96,8 @@ def _config_drift(cluster: Cluster, existing: dict[str, Topic]) -> Iterator[Drif
     if not existing:
         return
     resources = [ConfigResource(ResourceType.TOPIC, name) for name in existing]
-    with cluster.asking("to describe the topics"):
-        for resource, answer in cluster.admin.describe_configs(resources, request_timeout=_TIMEOUT_S).items():
+    with cluster.administering("to describe the topics") as admin:
+        for resource, answer in admin.describe_configs(resources, request_timeout=_TIMEOUT_S).items():
             found = {name: entry.value for name, entry in answer.result().items()}
             for setting, declared in existing[resource.name].config.items():
                 if found.get(setting) != declared:

@@ -22,8 +22,8 @@ class CancelledError(Exception):
 def restore(cluster: Cluster, changelog: Place, folder: Path, is_cancelled: Callable[[], bool]) -> RocksStore:
     """Call it after fencing the last owner. A folder that cannot be trusted is thrown away and rebuilt."""
     name = cluster.full_name(changelog.topic)
-    with cluster.asking(f"to describe {name}"):
-        described = cluster.admin.describe_topics(TopicCollection([name]), request_timeout=REQUEST_TIMEOUT_S)
+    with cluster.administering(f"to describe {name}") as admin:
+        described = admin.describe_topics(TopicCollection([name]), request_timeout=REQUEST_TIMEOUT_S)
         changelog_id = f"{described[name].result().topic_id}/{changelog.partition}"
     end = cluster.ends([changelog])[changelog]
 

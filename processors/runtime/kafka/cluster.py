@@ -1,5 +1,6 @@
 """Offsets and committed records on one cluster. Topics are named without their prefix."""
 
+import threading
 import time
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -7,7 +8,6 @@ from typing import Any, NamedTuple, Self
 
 from confluent_kafka import (
     Consumer,
-    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -61,8 +61,10 @@ class Cluster:
         self.group = f"{settings.prefix}.workers"
         # The callback must not refer to this object, or closed clients would wait for the garbage collector.
         self._errors: list[KafkaError] = []
-        self.admin = AdminClient(self.config({"error_cb": _keeping_last(self._errors)}))
+        self.admin = self._new_admin()
         self._idle_readers: list[Consumer] = []
+        self._group: Consumer | None = None
+        self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
         return self
@@ -70,6 +72,8 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         while self._idle_readers:
             self._idle_readers.pop().close()
+        if self._group is not None:
+            self._group.close()
 
     def config(self, extra: Mapping[str, Any]) -> dict[str, Any]:
         common = {
@@ -98,6 +102,21 @@ class Cluster:
         except KafkaException as error:
             cause = error.args[0].str() if isinstance(error.args[0], KafkaError) else error
             raise ClusterError(f"Kafka at {self.settings.bootstrap} failed {what}: {cause}") from None
+
+    @contextmanager
+    def administering(self, what: str) -> Iterator[AdminClient]:
+        """An admin client keeps a stale leader for ever, so one that has failed is replaced."""
+        admin = self.admin
+        try:
+            with self.asking(what):
+                yield admin
+        except ClusterError:
+            if admin is self.admin:
+                self.admin = self._new_admin()
+            raise
+
+    def _new_admin(self) -> AdminClient:
+        return AdminClient(self.config({"error_cb": _keeping_last(self._errors)}))
 
     def metadata(self) -> ClusterMetadata:
         """Also the check that the cluster can be reached, which says why not."""
@@ -141,20 +160,38 @@ class Cluster:
         wanted = {self.address(place): spec for place in places}
         if not wanted:
             return {}
-        with self.asking("to list offsets"):
-            answers = self.admin.list_offsets(wanted, isolation_level=isolation, request_timeout=REQUEST_TIMEOUT_S)
-            return {self.place(at.topic, at.partition): answer.result().offset for at, answer in answers.items()}
 
-    def group_offsets(self) -> dict[Place, GroupOffset]:
+        def ask() -> dict[Place, int]:
+            with self.administering("to list offsets") as admin:
+                answers = admin.list_offsets(wanted, isolation_level=isolation, request_timeout=REQUEST_TIMEOUT_S)
+                return {self.place(at.topic, at.partition): answer.result().offset for at, answer in answers.items()}
+
+        try:
+            return ask()
+        except ClusterError:
+            return ask()  # A leader may only have moved.
+
+    def group_offsets(self, places: Iterable[Place]) -> dict[Place, GroupOffset]:
         """How far the workers have got, with every calculation done."""
+        # The admin client has a call for this, but may never find the coordinator again after a broker's restart.
         with self.asking("to list the workers' offsets"):
-            request = [ConsumerGroupTopicPartitions(self.group)]
-            answer = self.admin.list_consumer_group_offsets(request, request_timeout=REQUEST_TIMEOUT_S)[self.group]
-            return {
-                self.place(at.topic, at.partition): GroupOffset(at.offset, at.metadata or "")
-                for at in answer.result().topic_partitions
-                if at.offset >= 0
-            }
+            self._group_client().poll(0)
+            found = self._group_client().committed([self.address(place) for place in places], REQUEST_TIMEOUT_S)
+            if error := next((at.error for at in found if at.error), None):
+                raise KafkaException(error)
+        return {self.place(at.topic, at.partition): GroupOffset(max(at.offset, 0), at.metadata or "") for at in found}
+
+    def group_metadata(self) -> object:
+        """Names the group to which a transaction commits offsets."""
+        return self._group_client().consumer_group_metadata()
+
+    def _group_client(self) -> Consumer:
+        """It never subscribes, so it is no member of the group."""
+        with self._lock:
+            if self._group is None:
+                config = {"group.id": self.group, "enable.auto.commit": False, "isolation.level": "read_uncommitted"}
+                self._group = Consumer(self.config(config))
+            return self._group
 
     def reader(self, wait_ms: int = 5) -> Consumer:
         """A consumer of committed records that joins no group and commits nothing."""

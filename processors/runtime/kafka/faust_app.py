@@ -5,7 +5,7 @@ It commits nothing and keeps no Table. This is the only module that reaches into
 
 import asyncio
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
 import faust
@@ -41,6 +41,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         consumer._isolation_level = "read_committed"
         consumer._partition_assignment_strategy = [self.app.task_assignor]
         consumer._fetch_max_wait_ms = _FETCH_WAIT_MS
+        consumer._client._metadata_update = _pausing_after_failure(consumer._client._metadata_update)
         return consumer
 
     async def seek_to_committed(self) -> Mapping[Any, int]:
@@ -78,6 +79,17 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             fetched[place] = Delivery(place, min(start, state.position), state.position)
             ends[place] = state.highwater or 0
         self.app.inbox.fetched, self.app.inbox.ends = fetched, ends
+
+
+def _pausing_after_failure(update: Callable[..., Awaitable[bool]]) -> Callable[..., Awaitable[bool]]:
+    """While no broker answers, aiokafka would otherwise ask for metadata a thousand times a second."""
+
+    async def paced(*arguments: object) -> bool:
+        if not (succeeded := await update(*arguments)):
+            await asyncio.sleep(0.25)
+        return succeeded
+
+    return paced
 
 
 def _states(consumer: Any) -> list[tuple[Any, Any]]:

@@ -5,6 +5,7 @@ import logging
 from datetime import UTC, datetime
 
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
+_REPEAT_AFTER_S = 10
 
 
 class JsonFormatter(logging.Formatter):
@@ -22,10 +23,28 @@ class JsonFormatter(logging.Formatter):
         return json.dumps(line, default=str)
 
 
+class _WithoutRepeats(logging.Filter):
+    """During an outage a client library says the same thing many times a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        origin = record.pathname, record.lineno
+        if not record.name.startswith("aiokafka"):
+            return True
+        if record.created - self._said_at.get(origin, 0) < _REPEAT_AFTER_S:
+            return False
+        self._said_at[origin] = record.created
+        return True
+
+
 def log_as_json(level: str) -> None:
     """Libraries are held to warnings: below that they are noisy, and may print their credentials."""
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter())
+    handler.addFilter(_WithoutRepeats())
     own = logging.getLevelNamesMapping()[level.upper()]
     logging.basicConfig(level=max(own, logging.WARNING), handlers=[handler], force=True)
     logging.getLogger("processors").setLevel(own)

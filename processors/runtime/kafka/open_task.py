@@ -59,19 +59,18 @@ class OpenTask:
         cluster: Cluster,
         codec: Codec,
         folder: Path,
-        group_metadata: object,
         is_cancelled: Callable[[], bool],
     ) -> None:
         self.id = task_id
         self._cluster = cluster
         self._codec = codec
-        self._transactions = Transactions(cluster, task_id, group_metadata)
+        self._transactions = Transactions(cluster, task_id)
         self._store = restore(cluster, task_id.changelog, folder, is_cancelled)
         try:
             self.task = build_task(task_id.stage, task_id.partition, stage_partitions(), State(self._store), codec)
             self.offsets = dict(self._store.checkpoint().offsets)
             """The next offset to read, by topic."""
-            self._group = cluster.group_offsets()
+            self._group = cluster.group_offsets(task_id.inputs)
         except BaseException:
             self.close()
             raise
@@ -196,12 +195,12 @@ class OpenTask:
 
     def _group_changes(self) -> Mapping[Place, GroupOffset]:
         """The group's offsets move only when no job is due, so whoever waits on them waits for the results."""
-        inputs, start = self.id.inputs, GroupOffset(0)
+        inputs = self.id.inputs
         if self.task.has_due_jobs:
-            wanted = {inputs[-1]: GroupOffset(self._group.get(inputs[-1], start).offset, JOBS_DUE)}
+            wanted = {inputs[-1]: GroupOffset(self._group[inputs[-1]].offset, JOBS_DUE)}
         else:
             wanted = {place: GroupOffset(self._next(place)) for place in inputs}
-        return {place: offset for place, offset in wanted.items() if offset != self._group.get(place, start)}
+        return {place: offset for place, offset in wanted.items() if offset != self._group[place]}
 
     def _note_waiting(self, emissions: Iterable[Emission]) -> None:
         """Kept in the state, so that the count of days waiting survives a restart."""

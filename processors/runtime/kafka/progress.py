@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 
-from confluent_kafka import KafkaException
-
 from processors.engine.processor import STAGES
 from processors.flows.catalogue import changelog_topic, fact_topic, stage_inputs
 from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, Cluster, GroupOffset, Place, places_of
@@ -17,7 +15,6 @@ JOBS_DUE = "jobs due"
 
 _POLL_S = 0.02
 _REPORT_S = 0.25
-_NOT_STARTED = GroupOffset(0)
 _INPUTS = [topic for stage in STAGES for topic in stage_inputs(stage)]
 _checks: dict[KafkaSettings, Callable[[], None]] = {}
 
@@ -36,7 +33,7 @@ def lag(settings: KafkaSettings) -> dict[str, int]:
     """By stage, the offsets that are not yet dealt with. It is 0 only if the stage has nothing to do."""
     with Cluster(settings) as cluster:
         cluster.require(_INPUTS)
-        ends, done = cluster.ends(places_of(_INPUTS)), cluster.group_offsets()
+        ends, done = cluster.ends(places_of(_INPUTS)), cluster.group_offsets(places_of(_INPUTS))
         stable = cluster.stable_ends(ends)
         return {
             stage: sum(_behind(cluster, place, done, stable[place], ends[place]) for place in _inputs_of(stage))
@@ -75,16 +72,16 @@ def _inputs_of(stage: str) -> list[Place]:
 
 
 def _has_reached(cluster: Cluster, ends: Mapping[Place, int]) -> bool:
-    done = cluster.group_offsets()
-    if any(done.get(place, _NOT_STARTED).note == JOBS_DUE for place in ends):
+    done = cluster.group_offsets(ends)
+    if any(done[place].note == JOBS_DUE for place in ends):
         return False
-    short = [place for place, end in ends.items() if done.get(place, _NOT_STARTED).offset < end]
+    short = [place for place, end in ends.items() if done[place].offset < end]
     stable = cluster.stable_ends(short)
     return not any(_behind(cluster, place, done, stable[place], ends[place]) for place in short)
 
 
 def _behind(cluster: Cluster, place: Place, done: Mapping[Place, GroupOffset], stable: int, end: int) -> int:
-    offset, note = done.get(place, _NOT_STARTED)
+    offset, note = done[place]
     # On a flow's topic even an empty offset counts: an event may be held until intake has passed it.
     if offset < end <= stable and place.topic.startswith(fact_topic("")) and _is_empty(cluster, place, offset, end):
         offset = end
@@ -119,8 +116,8 @@ class _Patience:
         if check := _checks.get(self._cluster.settings):
             check()
         if self._report:
-            ends, done = self._cluster.ends(places_of(_INPUTS)), self._cluster.group_offsets()
-            behind = {place: max(0, end - done.get(place, _NOT_STARTED).offset) for place, end in ends.items()}
+            ends, done = self._cluster.ends(places_of(_INPUTS)), self._cluster.group_offsets(places_of(_INPUTS))
+            behind = {place: max(0, end - done[place].offset) for place, end in ends.items()}
             self._report({each: sum(behind[place] for place in _inputs_of(each)) for each in STAGES})
         changelog_ends = self._cluster.ends(places_of(map(changelog_topic, STAGES)))
         if changelog_ends != self._changelog_ends:
@@ -133,8 +130,8 @@ class _Patience:
 
     def _advice(self) -> str:
         group = self._cluster.group
-        with suppress(KafkaException):
-            answers = self._cluster.admin.describe_consumer_groups([group], request_timeout=REQUEST_TIMEOUT_S)
+        with suppress(ClusterError), self._cluster.administering("to describe the group") as admin:
+            answers = admin.describe_consumer_groups([group], request_timeout=REQUEST_TIMEOUT_S)
             if members := len(answers[group].result().members):
                 return f"The group {group} has {members} of them: see their logs."
         return "None is running: start one with `halfhour worker --state DIR`."

@@ -6,10 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from pathlib import Path
-
-from confluent_kafka import Consumer
 
 from processors.engine.task import StateFormatError
 from processors.runtime.kafka.changelog import CancelledError
@@ -24,7 +21,7 @@ from processors.runtime.registry import RegistryError, codec_for
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.25
-_OPENING_THREADS = 8
+_OPENING_THREADS = 20
 _MOST_FAULTS = 3
 _LONGEST_BACKOFF_S = 5.0
 
@@ -59,15 +56,12 @@ class Runner:
         self._inbox.wake()
 
     def run(self) -> None:
-        # Never subscribed: it only names the group to which transactions commit offsets.
-        with closing(Consumer(self._cluster.config({"group.id": self._cluster.group}))) as member:
-            group_metadata = member.consumer_group_metadata()
         try:
             while not self._stopping.is_set():
                 if self._generation != self._inbox.generation:
                     self._close_all()
                     self._generation, self._assigned = self._inbox.assignment()
-                self._open_missing(group_metadata)
+                self._open_missing()
                 turns = [self._give_turn(task) for task in self._assigned]
                 self._tick()
                 if not any(turns):
@@ -79,7 +73,7 @@ class Runner:
         self.seen_at = time.monotonic()
         return self._stopping.is_set() or self._generation != self._inbox.generation
 
-    def _open_missing(self, group_metadata: object) -> None:
+    def _open_missing(self) -> None:
         started = time.monotonic()
         missing = [task for task in self._assigned if task not in self._open and self._retry_at.get(task, 0) <= started]
         if not missing:
@@ -89,7 +83,7 @@ class Runner:
             if self._is_cancelled():
                 raise CancelledError
             folder = self._folder / str(task)
-            return OpenTask(task, self._cluster, self._codec, folder, group_metadata, self._is_cancelled)
+            return OpenTask(task, self._cluster, self._codec, folder, self._is_cancelled)
 
         with ThreadPoolExecutor(_OPENING_THREADS) as pool:
             attempts = {task: pool.submit(opened, task) for task in missing}

@@ -52,7 +52,7 @@ class Sender:
     def send(self, place: Place, key: bytes | None, value: bytes | None) -> None:
         topic = self._cluster.full_name(place.topic)
         with self._cluster.asking(f"to take a message for {topic}"):
-            self.look_up(topic)
+            self._look_up(topic)
             while True:
                 try:
                     self.producer.produce(topic, value, key, place.partition, on_delivery=self._receipts.note)
@@ -62,8 +62,8 @@ class Sender:
             self.producer.poll(0)
         self._check()
 
-    def look_up(self, full_name: str) -> None:
-        """Connect, and learn a topic's leaders now. librdkafka's own timers would take up to a second."""
+    def _look_up(self, full_name: str) -> None:
+        """Learn a topic's leaders now. librdkafka's own timer would take up to a second."""
         if full_name not in self._known:
             self.producer.list_topics(full_name, REQUEST_TIMEOUT_S)
             self._known.add(full_name)

@@ -17,10 +17,10 @@ _CALL_TIMEOUT_S = 15.0
 class Transactions:
     """Making one fences the task's last owner and finishes any transaction that it left open."""
 
-    def __init__(self, cluster: Cluster, task: TaskId, group_metadata: object) -> None:
+    def __init__(self, cluster: Cluster, task: TaskId) -> None:
         self._cluster = cluster
         self._task = task
-        self._group_metadata = group_metadata
+        self._group_metadata = cluster.group_metadata()
         config = {
             "transactional.id": f"{cluster.settings.prefix}.{task}",
             "transaction.timeout.ms": int(TRANSACTION_TIMEOUT_S * 1000),
@@ -28,7 +28,6 @@ class Transactions:
         self._sender = Sender(cluster, config)
         self._producer = self._sender.producer
         with cluster.asking(f"to hand over {task}"):
-            self._sender.look_up(cluster.full_name(task.changelog.topic))
             self._producer.init_transactions(_CALL_TIMEOUT_S)
 
     def commit(
