@@ -26,6 +26,14 @@ def test_no_schema_breaks_a_released_one():
     assert broken_promises(SCHEMAS) == []
 
 
+def test_the_check_notices_a_field_lost_from_any_real_schema():
+    schemas = [json.loads(path.read_bytes()) for path in SCHEMAS.glob("*.avsc")]
+    assert schemas
+    for schema in schemas:
+        assert breakages(schema, schema) == []
+        assert breakages(schema, schema | {"fields": schema["fields"][:-1]})
+
+
 def field(name, kind, **more):
     return {"name": name, "type": kind, **more}
 
