@@ -99,7 +99,9 @@ class Charges:
         closed_at[event.reporting_month] = event.closed_at
         issued = self._state.values_under(_STATEMENT, IssuedStatement)
         months: list[BilledMonth] = []
-        left_out, flows, parameters = [], [], {}
+        left_out: list[str] = []
+        flows: list[str] = []
+        parameters: dict[str, str] = {}
         for month in sorted(closed_at):
             inputs, month_flows = view.inputs(month)
             if inputs is None:

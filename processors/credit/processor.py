@@ -105,7 +105,8 @@ class Credit:
         """None unless the party has a contract position on that day."""
         if party not in (self._state.get(key_of(_TRADERS, as_of), list[str]) or ()):
             return None
-        window, flows = [], []
+        window: list[Contribution] = []
+        flows: list[str] = []
         for day in days_between(max(as_of - _SPAN, self._first_days().get(party, as_of)), as_of):
             held = self._state.read(key_of(_FIGURES, day), DayFigures)
             figures = held.parties.get(party, held.nobody)

@@ -5,9 +5,9 @@ import re
 from processors.engine.state import State
 from processors.market.days import add_months
 
-MARGIN_MONTHS = 6
-"""Inputs outlive their results by this long. A credit position looks back 28 days, to an II run that looks back
-13 weeks, to an allocation that looks back 4 weeks for a default and 4 more for a meter's history: 175 days."""
+MARGIN_MONTHS = 7
+"""Inputs outlive their results by this long. A level change looks back 28 days to a credit position, that 28 to an II
+run, that 91 to an allocation, that 28 for a default, and that 28 for a meter's history: 203 days."""
 
 _DATED_KEY = re.compile(r"[^~/][^/]*/(\d{4}-\d\d)(-\d\d)?(/|$)")
 

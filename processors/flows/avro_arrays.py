@@ -41,7 +41,7 @@ def _varints(values: Ints) -> NDArray[np.uint8]:
     return np.compress(needed.ravel(), septets.ravel())
 
 
-def read_array(source: BytesIO, data: bytes, items: str) -> Ints | Floats:
+def read_array(source: BytesIO, data: bytes, items: str) -> NDArray[Any]:
     """`source` reads from `data`, and is left just past the array."""
     read = _read_longs if items == "long" else _read_doubles
     blocks: list[NDArray[Any]] = [read(source, data, count) for count in _block_counts(source, len(data))]
@@ -91,4 +91,5 @@ def _read_longs(source: BytesIO, data: bytes, count: int) -> Ints:
         septet = (window.take(starts + place, mode="clip") & 0x7F) * (widths > place)
         zigzag |= septet.astype(np.uint64) << np.uint64(7 * place)
     source.seek(start + int(ends[-1]) + 1)
-    return (zigzag >> np.uint64(1)).view(np.int64) ^ -(zigzag & np.uint64(1)).view(np.int64)
+    values: Ints = (zigzag >> np.uint64(1)).view(np.int64) ^ -(zigzag & np.uint64(1)).view(np.int64)
+    return values

@@ -15,7 +15,15 @@ from processors.flows.sequencer import Sequencer
 from processors.flows.validation import checked_flow, checked_row
 from processors.market.errors import InvalidFlowError, some_of
 from processors.market.events import Event
-from processors.market.flows import DailyFlow, Flow, GridFlow, MeterReadings, MonthlyFlow, VersionedFlow
+from processors.market.flows import (
+    DailyFlow,
+    ExpectedVolumes,
+    Flow,
+    GridFlow,
+    MeterReadings,
+    MonthlyFlow,
+    VersionedFlow,
+)
 from processors.market.records import key_of, pack, parts_of
 from processors.market.results import Missing, Rejection, rejection
 from processors.market.standing_flows import Meters, StandingFlow, StandingRow
@@ -86,7 +94,9 @@ class Intake:
     def _accept_version(self, flow: VersionedFlow, message: Message) -> Iterator[Output]:
         key = f"versions-{flow.name}/{flow.key}"
         versions = self._state.get(key, dict[str, str]) or {}
-        content, number = content_digest(flow), str(flow.run_number)
+        # A bare request for indicative TLMs must not take the run number that the expected volumes will have.
+        is_request = isinstance(flow, ExpectedVolumes) and not flow.bm_units and flow.run_number == 1
+        content, number = content_digest(flow), "0" if is_request else str(flow.run_number)
         if number in versions:
             if versions[number] != content:
                 raise InvalidFlowError(
@@ -96,7 +106,7 @@ class Intake:
             return
         if isinstance(flow, MonthlyFlow):
             yield from routing.route_monthly(flow, message.origin)
-        elif isinstance(flow, DailyFlow) and flow.run_number > max(map(int, versions), default=0):
+        elif isinstance(flow, DailyFlow) and int(number) > max(map(int, versions), default=-1):
             yield from routing.route_daily(flow)
         self._state.put(key, versions | {number: content})
 

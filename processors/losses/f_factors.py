@@ -60,7 +60,8 @@ def f_factors(
     qmha_export, qmha_import = _qmha_by_subject(day, drawn_on, subjects.number)
 
     # Supplier and interconnector units share their subject's QMHA in proportion to QM.
-    f_mwh = qm * np.where(qm > 0, ratio(qmha_export, export_wh)[subject], ratio(qmha_import, import_wh)[subject])
+    f_mwh: Floats = np.where(qm > 0, ratio(qmha_export, export_wh)[subject], ratio(qmha_import, import_wh)[subject])
+    f_mwh *= qm
     f_mwh[register.is_supplier[places]] *= float(gamma or 0)
     # A direct connect unit has all of its own, even when QM is 0.
     direct = register.types[places] == "T"

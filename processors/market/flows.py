@@ -223,7 +223,7 @@ class TradingCharges(DailyFlow, frozen=True, kw_only=True):
 
 
 class MonthlyFlow(VersionedFlow, frozen=True, kw_only=True):
-    identity = ("reporting_month",)
+    identity: ClassVar[tuple[str, ...]] = ("reporting_month",)
 
     reporting_month: str
 

@@ -1,8 +1,9 @@
 """The base of every record, how records are keyed, and how they are packed for state and internal topics."""
 
+from collections.abc import Hashable
 from fractions import Fraction
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 from urllib.parse import unquote
 
 import msgspec
@@ -57,7 +58,7 @@ def pack(value: object) -> bytes:
 
 
 def unpack(data: bytes, kind: type[T]) -> T:
-    value: T = _decoder(kind).decode(data)
+    value: T = _decoder(cast(Hashable, kind)).decode(data)
     return value
 
 

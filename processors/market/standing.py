@@ -114,4 +114,4 @@ def each_in_force(rows: Iterable[Dated], day: date) -> list[Dated]:
     histories: dict[tuple[object, ...], list[Dated]] = defaultdict(list)
     for row in rows:
         histories[row.key[:-1]].append(row)  # A dated row's key ends with its effective_from.
-    return [row for history in histories.values() if (row := in_force(history, day))]
+    return [current for history in histories.values() if (current := in_force(history, day))]

@@ -172,7 +172,7 @@ def _add_up(meters: Sequence[Meter], reading_wh: Ints, estimated: Bools, unread:
         cccs=tuple(ccc for _, ccc in lines),
         consumption_wh=sum_by(reading_wh, line_of, len(lines)).ravel(),
         estimated_readings=int(estimated.sum()),
-        awaited_meters=tuple(meters[row].meter for row in np.flatnonzero((reading_wh < 0).any(axis=1))),
+        awaited_meters=tuple(meters[row].meter for row in np.flatnonzero((reading_wh < 0).any(axis=1)).tolist()),
         unread_meters=int(unread.sum()),
     )
 
