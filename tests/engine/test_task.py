@@ -1,0 +1,63 @@
+import pytest
+
+from processors.engine import task as engine
+from processors.engine.processor import Context
+from processors.engine.state import MemoryStore, State
+from processors.engine.task import Fact, StateFormatError, Task
+from processors.losses import processor as losses
+from processors.losses.results import LossPeriods, TlmPart
+from processors.market.events import Reprocess
+from tests.support.market import Live, metered, run, standing, supplier, unit
+
+
+def a_day(on, mwh=100, **fields):
+    return metered(on, "SF", {"T_1": mwh}, **fields), supplier(on, "SF", {"U1": 98})
+
+
+UNITS = standing(unit("T_1"), unit("U1", "G"))
+
+
+def test_a_correction_republishes_only_its_own_day():
+    live = Live()
+    live.publish(UNITS, *a_day("2024-01-10"), *a_day("2024-01-11"))
+    emitted = live.publish(*a_day("2024-01-11", 101, run_number=2))
+    assert emitted
+    assert all("2024-01-11" in each.key for each in emitted)
+
+
+def test_a_bug_in_a_rule_raises_the_alarm_once_and_can_be_reprocessed(monkeypatch):
+    live, calls = Live(), []
+    live.publish(UNITS, *a_day("2024-01-10"))
+    with monkeypatch.context() as patch:
+        patch.setattr(losses, "transmission_loss_multipliers", lambda *_: calls.append(1) or 1 / 0)
+        live.publish(*a_day("2024-01-10", 101, run_number=2))
+        live.settle()
+    assert (live.status("tlm").state, len(calls), live.of(TlmPart)) == ("failed", 1, [])
+    assert "ZeroDivisionError" in live.status("tlm").notes[0]
+    live.publish(Reprocess())
+    assert (live.status("tlm").state, live.one(LossPeriods).losses_wh[0]) == ("complete", 3_000_000)
+    assert live.pipeline.tasks["losses"].failed_jobs == 0
+
+
+def test_a_large_fact_travels_in_pieces(monkeypatch):
+    expected = run(UNITS, *a_day("2024-01-10")).cells(TlmPart, "tlm")
+    monkeypatch.setattr(engine, "PIECE_BYTES", 50)
+    assert run(UNITS, *a_day("2024-01-10")).cells(TlmPart, "tlm") == expected != {}
+
+
+def test_a_new_rule_version_recalculates_all_that_is_held(monkeypatch):
+    live = Live()
+    live.publish(UNITS, *a_day("2024-01-10"))
+    state = live.pipeline.tasks["losses"].state
+    assert not Task(losses.Losses, Context(state), {}).has_due_jobs
+    monkeypatch.setattr(engine, "RULE_VERSION", "next")
+    assert Task(losses.Losses, Context(state), {}).settle_next().kind == "tlm"
+
+
+def test_state_and_facts_from_a_later_release_are_refused():
+    state = State(MemoryStore())
+    with pytest.raises(StateFormatError, match="format 99"):
+        Task(losses.Losses, Context(state), {}).receive(Fact(key="a", value=b"1", format=99))
+    state.put("~versions", (99, "1"))
+    with pytest.raises(StateFormatError, match="format 99"):
+        Task(losses.Losses, Context(state), {})

@@ -1,0 +1,38 @@
+import pytest
+
+from processors.market.errors import NotCalculableError
+from processors.market.standing import Standing
+from processors.market.standing_flows import Parameter
+from processors.runtime.run import overrides
+from tests.support.market import day, parameters, standing, unit
+
+
+def test_defaults_are_dated():
+    def on(text, name):
+        return Standing().parameters_on(day(text)).text(name)
+
+    assert [on(each, "ii_method") for each in ("2011-11-02", "2011-11-03")] == ["scaled", "allocated"]
+    assert [on(each, "interconnectors_exempt") for each in ("2012-11-28", "2012-11-29")] == ["false", "true"]
+
+
+def test_a_gap_in_a_parameter_with_no_default_is_an_error():
+    row = Parameter(
+        name="credit_assessment_price", value="50", effective_from=day("2010-01-01"), effective_to=day("2010-01-31")
+    )
+    held = Standing([standing(row)])
+    assert held.parameters_on(day("2010-01-31")).number("credit_assessment_price") == 50
+    for outside in ("2009-12-31", "2010-02-01"):
+        with pytest.raises(NotCalculableError, match=f"no credit_assessment_price is in force on {outside}"):
+            held.parameters_on(day(outside)).number("credit_assessment_price")
+
+
+def test_set_overrides_every_dated_value():
+    held = Standing([overrides({"alpha": "0.5"}), parameters("2010-01-01", alpha="0.3")])
+    assert {held.parameters_on(day(each)).text("alpha") for each in ("2005-01-01", "2020-01-01")} == {"0.5"}
+
+
+def test_a_later_registration_supersedes_an_earlier_one_and_its_end_is_inclusive():
+    later = unit("T_1", tlf=0.2, effective_from=day("2010-01-01"), effective_to=day("2010-01-02"))
+    held = Standing([standing(later), standing(unit("T_1", tlf=0.1))])
+    days = ("2003-12-31", "2009-12-31", "2010-01-02", "2010-01-03")
+    assert [held.register_on(day(each)).tlf.tolist() for each in days] == [[], [0.1], [0.2], []]
