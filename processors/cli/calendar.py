@@ -1,9 +1,9 @@
 """`halfhour calendar` and `halfhour scheduler`."""
 
 import os
+import signal
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -153,8 +153,7 @@ def scheduler(
     if not _send_due(settings, span, now or datetime.now(UTC)):
         click.echo("No new deadline has passed.")
     if not (once or now):
-        with suppress(KeyboardInterrupt):
-            _keep_sending(settings, span, every)
+        _keep_sending(settings, span, every)
 
 
 def _send_due(settings: "KafkaSettings", span: "Span", now: datetime) -> int:
@@ -174,12 +173,20 @@ def _keep_sending(settings: "KafkaSettings", span: "Span", every: int) -> None:
     """An outage only delays deadlines: the next look finds them still unsent."""
     from processors.runtime.kafka.errors import ClusterError
 
-    while True:
-        time.sleep(every)
+    # A KeyboardInterrupt raised inside one of the Kafka client's callbacks would come out as a SystemError.
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    next_look = time.monotonic() + every
+    while not signals:
+        if time.monotonic() < next_look:
+            time.sleep(0.2)
+            continue
         try:
             _send_due(settings, span, datetime.now(UTC))
         except ClusterError as error:
             click.echo(f"{error} Trying again in {every} s.", err=True)
+        next_look = time.monotonic() + every
 
 
 def _days(month: datetime | None, first: date | None, last: date | None) -> tuple[date, date]:
