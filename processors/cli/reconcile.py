@@ -49,11 +49,10 @@ def reconcile(
     halfhour reconcile tlm_from_portal.csv results
     """
     from processors.analysis import reconcile as reconciling
+    from processors.analysis.scenarios import parse_settings
     from processors.market.errors import UsageError
 
-    if wrong := [setting for setting in settings if "=" not in setting]:
-        raise UsageError(f"--set takes NAME=VALUE, not {wrong[0]!r}.")
-    parameters = {name.strip(): value.strip() for name, _, value in (each.partition("=") for each in settings)}
+    parameters = parse_settings(settings)
     counts: Counter[str] = Counter()
     click.echo("Reading and recalculating...", err=True)
     for item in reconciling.reconcile(inputs, read_options, parameters, tolerance):

@@ -10,6 +10,7 @@ from msgspec import structs
 
 from processors.files.reading.faults import Fault, UnreadableError
 from processors.files.reading.inputs import open_paths, read_opened, registers_first
+from processors.files.reading.layouts import METERED_VOLUMES
 from processors.files.reading.opening import Opened, unreadable
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.placing import Placing
@@ -63,6 +64,8 @@ def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileRe
 
 def _what(opened: Opened) -> str:
     match opened:
+        case Table(unnamed_periods=True) if opened.layout is METERED_VOLUMES:
+            return f"BM Unit volumes with one column per period ({opened.form})"
         case Table():
             return f"{opened.layout.about or opened.layout.name} ({opened.form})"
         case Composite():

@@ -84,7 +84,7 @@ def open_delimited(source: Source, head: bytes, options: ReadOptions, sheet: boo
         if header:
             return _table(source, header, row, lines, separator, options, sheet)
     for rows in tops.values():
-        if found := explain_unrecognised([row.cells for row in rows], options.period_columns):
+        if found := explain_unrecognised([row.cells for row in rows]):
             raise UnreadableError(found[1], rows[found[0]].line)
     return Other(source.name, "", unknown=True)
 

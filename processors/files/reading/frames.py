@@ -26,7 +26,7 @@ def open_columns(source: str, names: Sequence[str], slices: Slices, form: str, o
         return Other(source, "halfhour's own results")
     header = recognise(names, options.period_columns)
     if header is None:
-        if found := explain_unrecognised([names], options.period_columns):
+        if found := explain_unrecognised([names]):
             raise UnreadableError(found[1])
         return Other(source, "", unknown=True)
     wanted = [names[at] for at in header.used]

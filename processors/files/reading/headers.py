@@ -10,7 +10,7 @@ from functools import cache
 from processors.files.reading.cells import fold
 from processors.files.reading.columns import Layout
 from processors.files.reading.faults import UnreadableError
-from processors.files.reading.layouts import LAYOUTS
+from processors.files.reading.layouts import LAYOUTS, METERED_VOLUMES
 from processors.market.errors import some_of
 
 _PERIOD_HEADING = re.compile(r"(?P<before>\D*?)(?:settlementperiod|period|sp|p|hh)?(?P<period>\d{1,2})(?P<after>\D*)")
@@ -59,7 +59,7 @@ def _period_runs(headings: Sequence[str]) -> dict[str, dict[int, int]]:
     return {words: run for words, run in runs.items() if len(run) >= _FEWEST_PERIODS}
 
 
-def _match(layout: Layout, headings: Sequence[str], runs: dict[str, dict[int, int]], held: str | None) -> Header:
+def _match(layout: Layout, headings: Sequence[str], runs: dict[str, dict[int, int]]) -> Header:
     places = {}
     for name, spellings in _spellings(layout).items():
         if present := [spelling for spelling in spellings if spelling in headings]:
@@ -73,22 +73,22 @@ def _match(layout: Layout, headings: Sequence[str], runs: dict[str, dict[int, in
             period_places[measure] = runs[words[0]]
         elif bare := [name for name in ("", measure.rsplit("_", 1)[-1]) if name in runs]:
             only = layout.required.intersection(layout.measures) == {measure}
-            if only and (held is None or fold(held) in names):
-                period_places[measure], guessed = runs[bare[0]], held is None
+            if only:
+                period_places[measure], guessed = runs[bare[0]], True
     return Header(
         layout, {name: at for name, at in places.items() if name not in period_places}, period_places, guessed
     )
 
 
-def _candidates(row: Sequence[str], period_columns: str | None) -> list[Header]:
+def _candidates(row: Sequence[str]) -> list[Header]:
     headings = [fold(cell[:200]) for cell in row]
     runs = _period_runs(headings)
-    return [_match(layout, headings, runs, period_columns) for layout in LAYOUTS]
+    return [_match(layout, headings, runs) for layout in LAYOUTS]
 
 
 def recognise(row: Sequence[str], period_columns: str | None = None) -> Header | None:
     """The header that this row is, if any. It raises when the row could be read two ways."""
-    candidates = _candidates(row, period_columns)
+    candidates = _candidates(row)
     whole = [header for header in candidates if not header.missing]
     if not whole:
         return None
@@ -96,12 +96,8 @@ def recognise(row: Sequence[str], period_columns: str | None = None) -> Header |
     best, *rivals = [header for header in whole if len(header.layout.required) == most]
     if any(_is_more_likely(other, best, row) for other in candidates):
         return None
-    if rivals and best.layout.flow and not (best.guessed and best.layout.name == "metered_volumes"):
-        kinds = " or ".join(header.layout.name for header in (best, *rivals) if header.layout.flow)
-        if best.guessed:
-            raise UnreadableError(f"it could be {kinds}. {name_the_periods([best, *rivals])}")
-        if any(rival.layout.flow for rival in rivals):
-            raise UnreadableError(f"it has the columns of {kinds}. Keep one kind of data to a table.")
+    if best.layout.flow and any(rival.layout.flow for rival in rivals):
+        best = _choose([header for header in (best, *rivals) if header.layout.flow], period_columns)
     counts = Counter(fold(cell[:200]) for cell in row)
     if repeated := [row[at].strip() for at in best.used if counts[fold(row[at][:200])] > 1]:
         raise UnreadableError(f"more than one column is headed {some_of(repeated)}. Remove or rename the others.")
@@ -120,18 +116,37 @@ def _is_more_likely(other: Header, whole: Header, row: Sequence[str]) -> bool:
     return bool(found - whole.layout.required - _COMMON) or other.missing[0] in near_misses(other, row)
 
 
-def name_the_periods(headers: Sequence[Header]) -> str:
-    choices = " or ".join(f"--period-columns {header.layout.measures[0]}" for header in headers)
-    return f"Say what its period columns hold with {choices}, or head them like {headers[0].layout.measures[0]}_1."
+def _choose(headers: Sequence[Header], period_columns: str | None) -> Header:
+    layouts = [header.layout for header in headers]
+    if not headers[0].guessed:
+        kinds = " or ".join(layout.name for layout in layouts)
+        raise UnreadableError(f"it has the columns of {kinds}. Keep one kind of data to a table.")
+    if METERED_VOLUMES in layouts:
+        # Its units will tell, once the register has been read.
+        return headers[layouts.index(METERED_VOLUMES)]
+    return headers[layouts.index(held_by_periods(layouts, period_columns))]
 
 
-def explain_unrecognised(rows: Sequence[Sequence[str]], period_columns: str | None = None) -> tuple[int, str] | None:
+def held_by_periods(layouts: Sequence[Layout], period_columns: str | None, line: int = 0) -> Layout:
+    """The one that the user says a table's period columns hold."""
+    for layout in layouts:
+        if fold(period_columns or "") == fold(layout.measures[0]):
+            return layout
+    choices = " or ".join(f"--period-columns {layout.measures[0]}" for layout in layouts)
+    raise UnreadableError(
+        f"it could be {' or '.join(layout.name for layout in layouts)}. Say what its period columns hold with "
+        f"{choices}, or head them like {layouts[0].measures[0]}_1.",
+        line,
+    )
+
+
+def explain_unrecognised(rows: Sequence[Sequence[str]]) -> tuple[int, str] | None:
     """The place of the row that comes nearest to a header, and what it lacks."""
     scored = [
         (len(header.layout.required & header.names) - len(header.missing), len(header.names), -at, header)
         for at, row in enumerate(rows)
-        for header in _candidates(row, period_columns)
-        if header.layout.flow and len(header.layout.required & header.names) > 1
+        for header in _candidates(row)
+        if header.layout.flow and header.missing and len(header.layout.required & header.names) > 1
     ]
     best = max((score[:3] for score in scored), default=(-1, 0, 0))
     if best[0] < 0:

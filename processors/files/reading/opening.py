@@ -26,9 +26,10 @@ _NOT_READ = {
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
     b"PK\x05\x06": "an empty zip archive",
 }
-_PROSE = re.compile(
-    r"(.*/)?(readme|licen[cs]e|notes)(\.txt)?|.*\.(md|rst|pdf|docx?|html?|png|jpe?g|svg|log|py|ipynb)", re.I
-)
+_DOCUMENT = re.compile(r".*\.(md|rst|pdf|docx?|html?|png|jpe?g|svg|py|ipynb)", re.IGNORECASE)
+"""Passed over in a folder, even if it quotes a table."""
+_MAYBE_PROSE = re.compile(r"(.*/)?(readme|licen[cs]e|notes)(\.txt)?|.*\.log", re.IGNORECASE)
+"""Passed over in a folder, unless it holds a table."""
 
 
 def unreadable(flow: str, source: str, error: Exception) -> Rejection:
@@ -40,13 +41,15 @@ def unreadable(flow: str, source: str, error: Exception) -> Rejection:
 
 def open_source(source: Source, options: ReadOptions, scratch: Scratch, depth: int = 0) -> list[Opened]:
     """Reads only as much as it takes to tell."""
+    prose: list[Opened] = [Other(source.name, "a document, not data")]
+    if not source.named and _DOCUMENT.fullmatch(source.name):
+        return prose
     try:
         opened = list(_open(source, options, scratch, depth))
     except (UnreadableError, *READ_ERRORS) as error:
         opened = [unreadable("", source.name, error)]
-    # A name never decides what data a file holds, only whether a file that holds none is a fault.
-    if not source.named and _PROSE.fullmatch(source.name) and not any(map(_holds_data, opened)):
-        return [Other(source.name, "a document, not data")]
+    if not source.named and _MAYBE_PROSE.fullmatch(source.name) and not any(map(_holds_data, opened)):
+        return prose
     return opened
 
 

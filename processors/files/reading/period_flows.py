@@ -1,13 +1,17 @@
 """Flows that have a value for each period of a day. Each is accepted or rejected whole."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.files.reading.faults import Fault, UnreadableError, reject_whole
+from processors.files.reading.columns import BM_UNIT
+from processors.files.reading.faults import Fault, reject_whole
+from processors.files.reading.headers import held_by_periods
+from processors.files.reading.layouts import METERED_VOLUMES, SUPPLIER_VOLUMES
 from processors.files.reading.numbers import Number
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.parsing import ParsedRow
@@ -19,13 +23,26 @@ from processors.files.reading.spool import Spool
 from processors.files.reading.tables import LINE, Table
 from processors.flows import limits
 from processors.market.days import describe_length, periods_in
-from processors.market.flows import MISSING_READING, Flow, MeteredVolumes, MeterReadings
+from processors.market.flows import MISSING_READING, Flow, MeterReadings
 from processors.market.quantities import Ints
 from processors.market.results import Rejection
 
 
 def read_period_flows(table: Table, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
+    if table.unnamed_periods and table.layout is METERED_VOLUMES:
+        table = _by_its_units(table, placing, options)
     return _Reader(table, placing, options).flows()
+
+
+def _by_its_units(table: Table, placing: Placing, options: ReadOptions) -> Table:
+    """Supplier units' demand and their metered volumes have opposite signs, so for them there is no safe guess."""
+    typed = {cell for batch in table.batches() for cell in batch["bm_unit"].unique()}
+    units = [unit for cell in typed if isinstance(unit := BM_UNIT.read(cell, table.style), str)]
+    if not units or not all(placing.is_supplier(unit, date.max) for unit in units):
+        return table
+    layout = held_by_periods([SUPPLIER_VOLUMES, METERED_VOLUMES], options.period_columns, table.first_line)
+    renamed = {METERED_VOLUMES.measures[0]: layout.measures[0]}
+    return replace(table, layout=layout, batches=lambda: (batch.rename(renamed) for batch in table.batches()))
 
 
 class _Reader:
@@ -43,23 +60,10 @@ class _Reader:
         with Spool[Rows]() as spool:
             self._rows.spool(spool, (*self._keys, "bm_unit") if by_unit else self._keys)
             for day, rows in self._rows.days(spool):
-                self._check_unnamed_periods(day, rows)
                 if by_unit:
                     rows = self._placed(day, rows)
                 yield from self._day(day, rows)
         yield from self._rows.strays.rejections(self._options.faults_per_flow)
-
-    def _check_unnamed_periods(self, day: date, rows: Rows) -> None:
-        """Supplier units' demand and metered volumes have opposite signs, so there is no safe guess."""
-        if self._table.unnamed_periods and self._flow is MeteredVolumes:
-            units = self._rows.dictionaries["bm_unit"].values
-            if all(self._placing.is_supplier(units[code], day) for code in np.unique(rows["bm_unit"])):
-                raise UnreadableError(
-                    "it could be supplier_volumes or metered_volumes, which have opposite signs. Say what its period "
-                    "columns hold with --period-columns demand_mwh or --period-columns volume_mwh, or head them like "
-                    "demand_mwh_1.",
-                    self._table.first_line,
-                )
 
     def _placed(self, day: date, rows: Rows) -> Rows:
         name, find = (
