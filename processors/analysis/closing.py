@@ -35,7 +35,9 @@ def rehearse_close(history: History, close: MonthClose, now: datetime) -> Rehear
     trial = _as_next_message(close, messages)
     results = list(calculate([*messages, trial]))
     rejected = {(each.flow, each.partition, each.offset): each for each in results if isinstance(each, Rejection)}
-    closes, returns, refused = [], [], []
+    closes: list[MonthClose] = []
+    returns: list[MonthlyFlow] = []
+    refused: list[MonthlyFlow] = []
     for message in messages:
         flow, rejection = flow_in(message), rejected.get((message.flow, message.partition, message.offset))
         if isinstance(flow, MonthClose) and not rejection:

@@ -1,6 +1,5 @@
 """Deriving QMHA and ALF from a history, as files to review and then publish."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -25,6 +24,9 @@ from processors.market.register import Register
 from processors.market.results import Status
 from processors.market.standing import Standing
 from processors.market.standing_flows import BmUnit, Qmha
+
+_MOST_NAMED = 20
+"""Past this, a gap that every subject shares is counted. Any other is always listed in full."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def _subjects(standing: Standing, history: History, chosen: Sequence[str]) -> se
     return known & set(chosen or Register(current, {}).hedge_subjects.names)
 
 
-def _without_history(subjects: Iterable[str], derived: Iterable[Qmha]) -> Iterator[str]:
+def _without_history(subjects: set[str], derived: Iterable[Qmha]) -> Iterator[str]:
     have = {row.key for row in derived}
     by_seasons: dict[str, list[str]] = {}
     for subject in sorted(subjects):
@@ -108,7 +110,8 @@ def _without_history(subjects: Iterable[str], derived: Iterable[Qmha]) -> Iterat
             which = "any season" if len(lacking) == len(SEASONS) else ", ".join(lacking)
             by_seasons.setdefault(which, []).append(subject)
     for which, names in by_seasons.items():
-        yield f"No history for {which}: {', '.join(names)}"
+        everyone = len(names) == len(subjects) > _MOST_NAMED
+        yield f"No history for {which}: {f'all {len(names):,} subjects' if everyone else ', '.join(names)}"
 
 
 class _LatestRuns:
@@ -144,7 +147,7 @@ class _LatestRuns:
             yield f"Left out, with no calculated run: {some_of(sorted(left_out))}. {why_not(left_out[min(left_out)])}"
         if self._defaulted:
             yield f"Defaults stand in for missing data on {some_of(self._defaulted)}."
-        if interim := Counter(self.days.values())["II"]:
+        if interim := list(self.days.values()).count("II"):
             yield f"Only the II run is held for {interim} of the days, so their supplier volumes may be estimates."
 
 

@@ -62,7 +62,7 @@ def indicative_tlms(history: History, days: Collection[date]) -> IndicativeTlms:
 
 
 def by_unit(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -> Table:
-    rows = sorted(
+    rows: list[tuple[Cell, ...]] = sorted(
         (part.settlement_date, unit, part.zone, *factors)
         for part in parts
         for unit, *factors in zip(
@@ -78,7 +78,7 @@ def by_unit(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -> 
 
 
 def by_period(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -> Table:
-    rows = []
+    rows: list[tuple[date, str, int, Decimal, float, float]] = []
     for part in parts:
         day = part.settlement_date
         grids = (

@@ -157,7 +157,13 @@ class Charges:
                 lineage=issued.lineage,
             )
         # What a statement left out is an open error only until a later one has had the chance to bill it.
-        if issued.left_out and self._state.under(_STATEMENT)[-1] == key_of(_STATEMENT, job.period):
+        if issued.left_out and not self._is_followed(job.period):
             yield job.status(ERROR, notes=[f"{why} The next statement will bill it." for why in issued.left_out])
         else:
             yield job.done(issued.lineage.flows, issued.left_out)
+
+    def _is_followed(self, month: str) -> bool:
+        """Whether a later month was closed afterwards. Months need not be closed in order."""
+        closes = (self._state.read(key, Close).event.reporting_month for key in self._state.under(_CLOSE))
+        in_order = list(dict.fromkeys(closes))
+        return max(in_order[in_order.index(month) :]) > month

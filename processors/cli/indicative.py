@@ -46,7 +46,7 @@ def indicative(
 
         publish_flows(source.settings(), found.requests)
         asked = ", ".join(str(flow.settlement_date) for flow in found.requests)
-        click.echo(f"Asked the workers to publish {asked}. Send any expected volumes as run number 2.", err=True)
+        click.echo(f"Asked the workers to publish {asked}.", err=True)
     if found.problems:
         raise HalfhourError(" ".join(found.problems))
 

@@ -186,3 +186,11 @@ def test_an_adjustment_with_no_interest_rate_is_named_and_billed_later():
 def test_a_supplier_that_a_restatement_removes_is_refunded():
     withdrawn = days("ALFA", "SP04", {}, run_number=2)
     assert outcome([*may(), CLOSE_MAY], [withdrawn, *quiet(JUNE), CLOSE_JUNE]).billed(JUNE)["ALFA"][0] == -1200_00
+
+
+def test_a_month_left_out_is_an_error_until_a_later_statement_has_followed_it():
+    # June was closed first, so its statement has had no chance to bill May.
+    batches = [*may("sp04_rate"), *quiet(JUNE), CLOSE_JUNE], [close(MAY, "2010-07-11")]
+    _, unbilled, billed = live(*batches, [standing()["sp04_rate"], *quiet(JULY), close(JULY, "2010-08-10")])
+    assert (unbilled.status("statement").state, billed.status("statement").state) == ("error", "complete")
+    assert billed.billed(JULY)["ALFA"] == (1200_00, 3_60)  # 30 days from 11 July.

@@ -37,6 +37,11 @@ def test_a_missing_estimate_is_named_and_the_day_is_calculated_once_it_comes():
     assert plain(after, "I_1") == approx((1.026, 1.041))  # Interconnectors were not yet exempt.
 
 
+def test_expected_volumes_replace_an_earlier_request_for_the_day():
+    result = outcome([UNITS, ESTIMATE, expected_volumes()], [expected_volumes(T_2=100)])
+    assert [name for part in result.of(IndicativeTlmPart) for name in part.expected_units] == ["T_2"]
+
+
 def test_expected_volumes_bring_in_the_hedge(tmp_path):
     results_folder(tmp_path, [UNITS, ESTIMATE, qmha("T_1", 60, 0), expected_volumes(T_1=100, T_2=100, S_1=-196)])
     rows = csv_rows(halfhour("indicative", DAY, "-i", tmp_path, "--periods", "--csv", "-").stdout_bytes)
