@@ -67,7 +67,11 @@ class Archived:
 
 
 def archive(
-    settings: KafkaSettings, folder: Path, horizon: str, timeout: float = 60.0, say: Callable[[str], None] = str
+    settings: KafkaSettings,
+    folder: Path,
+    horizon: str,
+    timeout: float = 60.0,
+    say: Callable[[str], None] = lambda _: None,
 ) -> Archived:
     """Safe to run again after a failure at any point. `horizon` is the first month to keep."""
     try:

@@ -64,7 +64,7 @@ def ranking_table(measure: Measure, dimension: str = "party", most: int | None =
     if most and len(moved) > 2 * most + 1:
         rest = Measure("", "", "", "", measure.causes, tuple(moved[most:-most])).total
         rows[most:-most] = [row(f"{len(moved) - 2 * most} others", rest)]
-    return Table(f"Change by {LABELS[dimension]}", columns, rows, row("Total", measure.total))
+    return Table(f"Change by {dimension.replace('gsp_group', 'GSP Group')}", columns, rows, row("Total", measure.total))
 
 
 def headline(measure: Measure) -> str:

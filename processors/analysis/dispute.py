@@ -81,7 +81,8 @@ def check_pack(path: Path) -> Finding:
 
 def _differences(claimed: Explanation, again: Explanation) -> list[str]:
     def figures(explanation: Explanation) -> dict[str, str]:
-        return {each.symbol: each.value for each in (*explanation.givens, *explanation.steps)} | explanation.parameters
+        givens = {each.symbol: each.value for each in explanation.givens}
+        return givens | {each.symbol: each.value for each in explanation.steps} | explanation.parameters
 
     said, found = ({"the figure": each.value} | figures(each) for each in (claimed, again))
     # A later release may show more steps or fewer, so only those that both have are compared.

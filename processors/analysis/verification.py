@@ -1,6 +1,6 @@
 """Checking that a replay gives exactly the results that were published or archived."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -61,9 +61,7 @@ def verdict_on(replayed: Fingerprints, held: Fingerprints, holder: str) -> Verdi
     return Verdict(len(keys) - len(differences), tuple(differences))
 
 
-def _how(
-    key: tuple[str, str, str], replayed: Mapping[tuple[str, str, str], str], held: Fingerprints, holder: str
-) -> str:
+def _how(key: tuple[str, str, str], replayed: Fingerprints, held: Fingerprints, holder: str) -> str:
     return f"only in {holder}" if key not in replayed else "only in the replay" if key not in held else "not the same"
 
 

@@ -76,7 +76,8 @@ def replay(
     if not verify:
         raise SystemExit(summary.exit_status)
     # An archive's results are those of its days and months; hedging terms and the audit trail stay live.
-    verdict = verdict_on(*(within(each, history.dates, not source.paths) for each in (found, held)), holder)
+    found, held = (within(each, history.dates, undated=not source.paths) for each in (found, held))
+    verdict = verdict_on(found, held, holder)
     if verdict.differences or not verdict.same:
         raise HalfhourError(str(verdict) if verdict.differences else "there are no results to verify")
     click.echo(verdict)

@@ -76,6 +76,18 @@ def test_movement_is_split_by_cause():
         assert total_of(movement.parts) == movement.change
 
 
+def test_rounding_leaves_a_transfer_adding_up_to_nothing():
+    generators = [f"T_{number}" for number in range(7)]
+    units = standing(*(unit(name, lead_party=name) for name in generators), unit("2__ASUP", "G"))
+    market = history(
+        [units, PRICE, metered(DAY, "SF", dict.fromkeys(generators, 15)), supplier(DAY, "SF", {"2__ASUP": 103})]
+    )
+    energy = between(market, with_changes(market, parameters={"alpha": "0.5"})).measure("energy")
+    # Seven generators share 4.8 MWh and £240: 685.71 kWh and 3,428.57 pence each.
+    assert {by_party(energy)[name].change.pence for name in generators} == {-3_428, -3_429}
+    assert energy.total.change == Amount(0, 0)
+
+
 def test_causes_that_cannot_be_calculated_apart_are_shown_together():
     volumes = [metered(DAY, "SF", {"T_GEN": 100, "T_NEW": 1}), supplier(DAY, "SF", {"2__ASUP": 99})]
     b = history([register(), standing(unit("T_NEW")), *volumes])
