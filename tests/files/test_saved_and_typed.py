@@ -177,6 +177,12 @@ def test_a_number_that_reads_two_ways_is_refused_until_the_user_says(tmp_path):
     assert flows_of(path, decimal_mark=",")[0].rows[0].cover_gbp == 500
 
 
+def test_round_thousands_with_points_and_semicolons_are_not_taken_for_decimals(tmp_path):
+    path = put(tmp_path, "reporting_month;supplier;gsp_group;cap_take_mwh\n2006-06;S;_A;90.000")
+    assert "could be 90.000 or 90000" in refusal(path).reason
+    assert flows_of(path, decimal_mark=",")[0].rows[0].cap_take_wh == 90_000 * 10**6
+
+
 def test_three_place_volumes_with_semicolons_have_decimal_commas_and_a_note_says_so(tmp_path):
     notes = []
     [flow] = flows_of(put(tmp_path, volumes().replace(",", ";").replace(".", ",")), on_note=notes.append)

@@ -47,12 +47,14 @@ def _with_mark(digits: str, mark: str) -> Decimal | None:
 def style_of(cells: Iterable[str], separator: str, all_energy: bool) -> NumberStyle:
     """Decide from a sample of a file's numbers. Three digits after a lone mark prove nothing."""
     proofs, unsure, grouping, whole = {".": 0, ",": 0}, {".": 0, ",": 0}, set(), 0
+    uneven = False
     for cell in cells:
         if not (found := _DIGITS.fullmatch(cell)):
             continue
         digits = found[1]
         if either := _EITHER_WAY.fullmatch(digits):
             unsure[either[1]] += 1
+            uneven |= not digits.endswith("00")
         elif len(marks := [mark for mark in ".," if _with_mark(digits, mark) is not None]) == 1:
             proofs[marks[0]] += 1
             if _OTHER[marks[0]] in digits:
@@ -61,12 +63,18 @@ def style_of(cells: Iterable[str], separator: str, all_energy: bool) -> NumberSt
             whole += 1
     if proofs[","] > proofs["."] and ("," in grouping or proofs[","] + unsure[","] > unsure["."]):
         return NumberStyle(",", grouped="," in grouping)
-    if proofs["."] or unsure["."]:
-        return NumberStyle(
-            ".", grouped="." in grouping or separator != ";", assumed=separator == ";" and not proofs["."]
+    if proofs["."] or (unsure["."] and separator != ";"):
+        return NumberStyle(".", grouped="." in grouping or separator != ";")
+    # Semicolons are how a spreadsheet makes room for decimal commas, so 90.000 may well be ninety thousand.
+    # But volumes have three places, and a column of whole thousands with no smaller number among them is unlikely.
+    like_volumes = separator == ";" and all_energy and not whole
+    if unsure["."]:
+        return (
+            NumberStyle(".", grouped=False, assumed=True)
+            if like_volumes and uneven
+            else NumberStyle(",", grouped=False)
         )
-    if separator == ";" and unsure[","] and all_energy and not whole:
-        # Semicolons are how a spreadsheet makes room for decimal commas, and volumes have three places.
+    if like_volumes and unsure[","]:
         return NumberStyle(",", grouped=False, assumed=True)
     return NumberStyle(".") if separator == "," else NumberStyle(".,", grouped=False)
 
