@@ -26,6 +26,10 @@ TRANSACTION_TIMEOUT_S = 30.0
 QUIET_TIMEOUT_S = 2 * TRANSACTION_TIMEOUT_S
 """Long enough for the broker to abort a transaction that a dead worker left open."""
 
+KEEP_BROKERS = {"metadata.recovery.strategy": "none"}
+"""For clients that are replaced when they fail. After an outage librdkafka would forget its brokers but not its
+coordinator, and then hang or crash: https://github.com/confluentinc/librdkafka/issues/5511."""
+
 _REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 
 
@@ -116,7 +120,7 @@ class Cluster:
             raise
 
     def _new_admin(self) -> AdminClient:
-        return AdminClient(self.config({"error_cb": _keeping_last(self._errors)}))
+        return AdminClient(self.config(KEEP_BROKERS | {"error_cb": _keeping_last(self._errors)}))
 
     def metadata(self) -> ClusterMetadata:
         """Also the check that the cluster can be reached, which says why not."""

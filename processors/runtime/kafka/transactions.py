@@ -1,10 +1,13 @@
 """One task's transactions."""
 
-from collections.abc import Iterable, Mapping
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future
 
 from confluent_kafka import TopicPartition
 
-from processors.runtime.kafka.cluster import TRANSACTION_TIMEOUT_S, Cluster, GroupOffset, Place
+from processors.runtime.kafka.cluster import KEEP_BROKERS, TRANSACTION_TIMEOUT_S, Cluster, GroupOffset, Place
+from processors.runtime.kafka.errors import ClusterError
 from processors.runtime.kafka.inbox import TaskId
 from processors.runtime.kafka.sending import Sender
 from processors.runtime.kafka.store import LogRecord
@@ -25,7 +28,7 @@ class Transactions:
             "transactional.id": f"{cluster.settings.prefix}.{task}",
             "transaction.timeout.ms": int(TRANSACTION_TIMEOUT_S * 1000),
         }
-        self._sender = Sender(cluster, config)
+        self._sender = Sender(cluster, KEEP_BROKERS | config)
         self._producer = self._sender.producer
         with cluster.asking(f"to hand over {task}"):
             self._producer.init_transactions(_CALL_TIMEOUT_S)
@@ -59,8 +62,27 @@ class Transactions:
                 TopicPartition(self._cluster.full_name(place.topic), place.partition, offset, note)
                 for place, (offset, note) in offsets.items()
             ]
-            self._producer.send_offsets_to_transaction(positions, self._group_metadata, _CALL_TIMEOUT_S)
+            # This call can outlast its timeout for ever: https://github.com/confluentinc/librdkafka/issues/5456.
+            send = self._producer.send_offsets_to_transaction
+            _or_give_up(lambda: send(positions, self._group_metadata, _CALL_TIMEOUT_S))
 
     def _finish(self) -> None:
         self._sender.flush()
         self._producer.commit_transaction(_CALL_TIMEOUT_S)
+
+
+def _or_give_up(call: Callable[[], object]) -> None:
+    """A call that is left behind does no harm, since the task's next producer fences this one."""
+    outcome: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        outcome.result(_CALL_TIMEOUT_S + 1)
+    except TimeoutError:
+        raise ClusterError(f"The group's coordinator has not answered for {_CALL_TIMEOUT_S:.0f} s.") from None
