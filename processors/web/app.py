@@ -1,0 +1,220 @@
+"""The web application: its routes, and the checks around every request."""
+
+import logging
+import re
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import msgspec
+from flask import Flask, Response, g, jsonify, redirect, request
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from werkzeug import exceptions
+from werkzeug.wrappers import Response as AnyResponse
+
+from processors.analysis.explain import NoSuchFigureError
+from processors.market.errors import HalfhourError, UsageError
+from processors.market.records import digest
+from processors.reports.html import STYLESHEET
+from processors.web import api
+from processors.web.access import HEADERS, LOGIN, Gate, Policy
+from processors.web.blocks import Empty, Field, Form, Notice, Page
+from processors.web.datasets import DATASETS
+from processors.web.health import Metrics, pulse_of
+from processors.web.pages import charges, credit, explain, interim, losses, maintenance, today, what_if
+from processors.web.query import Query, url
+from processors.web.rendering import as_csv, as_html, attachment
+from processors.web.source import Source
+from processors.web.visit import Queues, Visit, sentence
+
+log = logging.getLogger(__name__)
+
+PAGES: dict[str, Callable[[Visit], Page]] = {
+    "/": today.today,
+    "/day": today.day,
+    "/losses": losses.overview,
+    "/losses/units": losses.units,
+    "/losses/unit": losses.unit,
+    "/interim": interim.overview,
+    "/interim/day": interim.day,
+    "/interim/methods": interim.methods,
+    "/credit": credit.credit,
+    "/charges": charges.overview,
+    "/charges/statements": charges.statements,
+    "/explain": explain.page,
+    "/what-if": what_if.page,
+}
+SCREENS: dict[str, Callable[[Visit], Page]] = {
+    "/maintenance/parameters": maintenance.parameters,
+    "/maintenance/targets": maintenance.targets,
+    "/maintenance/units": maintenance.units,
+    "/maintenance/qmha": maintenance.qmha,
+}
+MOST_BODY_BYTES = 64_000
+
+_OPEN = ("/login", "/logout", "/healthz", "/static/")
+_FOR_PROGRAMS = ("/api/", "/metrics", "/pulse", "/healthz")
+_OWN_PATH = re.compile(r"/(?!/)[A-Za-z0-9/?&=%+_.~-]*")
+
+
+def create_app(source: Source, policy: Policy) -> Flask:
+    app = Flask(__name__)
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.config.update(
+        SECRET_KEY=secrets.token_bytes(32),
+        # Cookies ignore the port, so two dashboards on one machine would otherwise share one.
+        SESSION_COOKIE_NAME=f"halfhour-{digest(source.name)}",
+        SESSION_COOKIE_SAMESITE="Lax",
+        SESSION_COOKIE_SECURE=policy.https,
+        MAX_CONTENT_LENGTH=MOST_BODY_BYTES,
+    )
+    site = _Site(source, Gate(policy))
+    app.before_request(site.admit)
+    app.after_request(site.finish)
+    app.register_error_handler(Exception, site.failed)
+    for path, build in (PAGES | SCREENS).items():
+        app.add_url_rule(path, path, partial(site.page, build), methods=["GET", "POST"] if path in SCREENS else ["GET"])
+    app.add_url_rule("/login", view_func=site.login, methods=["GET", "POST"])
+    app.add_url_rule("/logout", view_func=site.logout, methods=["POST"])
+    app.add_url_rule("/maintenance", "maintenance", lambda: redirect(next(iter(SCREENS))))
+    app.add_url_rule("/reports/<name>.<form>", view_func=site.report)
+    app.add_url_rule("/static/page.css", "shell", lambda: Response(STYLESHEET.read_bytes(), mimetype="text/css"))
+    app.add_url_rule("/pulse", "pulse", lambda: jsonify(pulse_of(source)._asdict()))
+    app.add_url_rule("/healthz", view_func=site.health)
+    app.add_url_rule("/metrics", view_func=site.scrape)
+    app.add_url_rule(f"{api.ROOT}/openapi.json", view_func=api.openapi)
+    app.add_url_rule(f"{api.ROOT}/explanation", view_func=site.explanation)
+    app.add_url_rule(f"{api.ROOT}/<name>", view_func=site.dataset)
+    return app
+
+
+class _Site:
+    def __init__(self, source: Source, gate: Gate) -> None:
+        self._source, self._gate = source, gate
+        self._queues, self._metrics = Queues(), Metrics(source)
+
+    def admit(self) -> AnyResponse | None:
+        # The pulse is taken first, so that a change made while a page is built brings a refresh.
+        g.started, pulse = time.perf_counter(), pulse_of(self._source)
+        self._gate.check_request()
+        if self._gate.may_read():
+            g.pulse = pulse
+        elif request.path.startswith(_OPEN):
+            return None
+        elif request.path.startswith(_FOR_PROGRAMS):
+            raise exceptions.Unauthorized("This dashboard needs a login.")
+        else:
+            return redirect(url("/login", next=url(request.path, **request.args.to_dict())), 303)
+        return None
+
+    def finish(self, response: Response) -> Response:
+        response.headers.update(HEADERS)
+        response.headers.setdefault("Cache-Control", "no-store")
+        # Not for the pulse: a browser would put up its own password box.
+        if response.status_code == exceptions.Unauthorized.code and request.path.startswith(("/api/", "/metrics")):
+            response.headers["WWW-Authenticate"] = 'Basic realm="halfhour", charset="UTF-8"'
+        route = request.url_rule.rule if request.url_rule else "unknown"
+        self._metrics.requests.labels(route, response.status_code).observe(time.perf_counter() - g.started)
+        return response
+
+    def failed(self, error: Exception) -> AnyResponse:
+        if isinstance(error, exceptions.HTTPException):
+            refusal = error
+        elif isinstance(error, NoSuchFigureError):
+            refusal = exceptions.NotFound(str(error))
+        elif isinstance(error, HalfhourError):
+            refusal = (exceptions.BadRequest if isinstance(error, UsageError) else exceptions.ServiceUnavailable)(
+                str(error)
+            )
+        else:
+            log.error("%s failed", request.path, exc_info=error)
+            refusal = exceptions.InternalServerError("A fault in halfhour. The dashboard's log has the details.")
+        if request.path.startswith(_FOR_PROGRAMS):
+            response = jsonify(error=refusal.description)
+        else:
+            response = self._html(Page(refusal.name, [Empty("", sentence(refusal.description or ""))]))
+        response.status_code = refusal.code or 500
+        response.headers.update([header for header in refusal.get_headers() if header[0] != "Content-Type"])
+        return response
+
+    def page(self, build: Callable[[Visit], Page]) -> Response:
+        if request.method == "POST" and not (self._gate.user and self._source.is_live):
+            raise exceptions.Forbidden("Changes need a login, and a dashboard that follows a running service.")
+        if "csv" in request.args:
+            self._require_loaded()
+        with self._visit() as visit:
+            page = build(visit)
+        return as_csv(page, request.args["csv"], request.args) if "csv" in request.args else self._html(page)
+
+    def report(self, name: str, form: str) -> Response:
+        with self._visit() as visit:
+            report = charges.report(visit.view, name, visit.query)
+        return attachment(report.to_bytes(form), report.name, form)
+
+    def dataset(self, name: str) -> Response:
+        if name not in DATASETS:
+            raise exceptions.NotFound(f"The API has {', '.join(DATASETS)}, explanation and openapi.json.")
+        self._require_loaded()
+        with self._visit() as visit:
+            return jsonify(api.rows_of(DATASETS[name], visit))
+
+    def explanation(self) -> Response:
+        with self._visit() as visit:
+            job = explain.explanation_job(visit)
+        if not job.done.is_set():
+            return Response(status=202, headers={"Retry-After": "1"})
+        if job.error:
+            raise job.error
+        return Response(msgspec.json.encode(job.value), mimetype="application/json")
+
+    def login(self) -> AnyResponse:
+        if not self._gate.policy.logins:
+            return self._html(Page("Sign in", [Notice(f"There is no login. Start the dashboard with {LOGIN} set.")]))
+        name, tried = request.form.get("name", ""), request.method == "POST"
+        if tried and self._gate.sign_in(name, request.form.get("password", "")):
+            wanted = request.args.get("next", "")
+            return redirect(wanted if _OWN_PATH.fullmatch(wanted) else "/", 303)
+        fields = [
+            Field("name", "Name", name, required=True),
+            Field("password", "Password", kind="password", required=True),
+        ]
+        form = Form("", fields, "Sign in", error="That name and password do not match." if tried else "")
+        return self._html(Page("Sign in", [], form=form, status=403 if tried else 200))
+
+    def logout(self) -> AnyResponse:
+        self._gate.sign_out()
+        return redirect("/", 303)
+
+    def health(self) -> tuple[Response, int]:
+        """It needs no login, so it gives no detail."""
+        state = "failing" if self._source.problem else "ok" if self._source.loaded.is_set() else "reading"
+        return jsonify(status=state), 503 if state == "failing" else 200
+
+    def scrape(self) -> Response:
+        return Response(generate_latest(self._metrics.registry), content_type=CONTENT_TYPE_LATEST)
+
+    def _require_loaded(self) -> None:
+        """A page can say that it is incomplete. Rows in a file or an API's answer would pass for all there are."""
+        if not self._source.loaded.is_set():
+            raise exceptions.ServiceUnavailable("Results are still being read. Try again in a moment.", retry_after=2)
+
+    def _html(self, page: Page) -> Response:
+        return as_html(page, self._gate, g.get("pulse"), self._source.name)
+
+    @contextmanager
+    def _visit(self) -> Iterator[Visit]:
+        arguments = request.args.to_dict()
+        with self._source.model.snapshot() as view:
+            yield Visit(
+                view=view,
+                source=self._source,
+                queues=self._queues,
+                path=request.path,
+                arguments=arguments,
+                query=Query.parse(arguments),
+                user=self._gate.user,
+                has_logins=bool(self._gate.policy.logins),
+                posted=request.form if request.method == "POST" else None,
+            )

@@ -1,0 +1,84 @@
+"""Which results belong together, and whether all of one edition has come."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+from processors.charges.results import MonthCharges, Statement, SupplierCharges
+from processors.flows.catalogue import RESULT_TYPES
+from processors.losses.results import LossPeriods, TlmPart
+from processors.market.records import key_of, parts_of
+from processors.market.results import Result
+from processors.volumes.results import IiVolumesPart
+
+RUN, INTERIM = "run", "interim"
+FAMILIES = {
+    LossPeriods.topic: RUN,
+    TlmPart.topic: RUN,
+    IiVolumesPart.topic: INTERIM,
+    MonthCharges.topic: "charges",
+    SupplierCharges.topic: "charges",
+    Statement.topic: "statements",
+}
+
+_PERIODS = ("settlement_date", "as_of_date", "reporting_month", "statement_month", "period")
+_SUBJECTS = ("zone", "gsp_group", "supplier", "party", "subject")
+
+
+class Scope(NamedTuple):
+    """The messages of one calculation. `within` is a run's run type, or interim volumes' GSP Group."""
+
+    family: str
+    period: str
+    within: str
+
+    @property
+    def key(self) -> str:
+        return key_of(*self)
+
+
+class Address(NamedTuple):
+    topic: str
+    period: str
+    run: str
+    subject: str
+
+    @classmethod
+    def of(cls, topic: str, key: str) -> Self:
+        """From the key, since a withdrawal has nothing else."""
+        fields = dict(zip(RESULT_TYPES[topic].identity, parts_of(key), strict=False))
+        period, subject = (
+            next((fields[each] for each in names if each in fields), "") for names in (_PERIODS, _SUBJECTS)
+        )
+        return cls(topic, period, fields.get("run_type", ""), subject)
+
+    @property
+    def scope(self) -> Scope | None:
+        """None for a result that stands alone."""
+        if (family := FAMILIES.get(self.topic)) is None:
+            return None
+        return Scope(family, self.period, self.subject if family == INTERIM else self.run)
+
+
+def edition_of(result: Result | None) -> str | None:
+    """None for a withdrawal. A statement is issued once, so it has only one edition."""
+    return None if result is None else str(getattr(result, "edition", ""))
+
+
+def size_of(result: Result | None) -> int | None:
+    """How many messages its edition has, where this one says."""
+    match result:
+        case LossPeriods():
+            return result.tlm_parts + 1
+        case MonthCharges():
+            return len(result.suppliers) + 1
+        case IiVolumesPart():
+            return result.parts
+        case Statement():
+            return result.party_count
+    return None
+
+
+def is_whole(parts: Sequence[tuple[str, int | None]]) -> bool:
+    """Each part is an edition and a size. No parts at all is a whole withdrawal."""
+    editions, sizes = {edition for edition, _ in parts}, {size for _, size in parts if size is not None}
+    return not parts or (len(editions) == 1 and sizes == {len(parts)})

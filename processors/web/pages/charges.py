@@ -1,0 +1,235 @@
+"""Supplier Charges: performance, charges, caps and receipts; statements; and the reports."""
+
+from collections import Counter
+from dataclasses import replace
+
+from processors.charges.results import MonthCharges, Statement, SupplierCharges
+from processors.files.spreadsheet import Column, Table
+from processors.market.days import first_day
+from processors.market.errors import UsageError
+from processors.market.quantities import pounds
+from processors.reports import charge_tables, charts, html
+from processors.reports.document import MEDIA_TYPES, Report
+from processors.reports.supplier_charges import REPORTS, charges_report, statement_report
+from processors.web import datasets
+from processors.web.blocks import (
+    Block,
+    Chart,
+    Link,
+    Linker,
+    Listing,
+    Named,
+    Notice,
+    Page,
+    Panel,
+    Tile,
+    Tiles,
+    choice,
+    column_of,
+    explained,
+    figures,
+    steps,
+)
+from processors.web.query import Query, url
+from processors.web.snapshot import Snapshot
+from processors.web.visit import Visit
+
+STATEMENT = "statement"
+_TITLE = "Supplier Charges"
+_CHARTED = 12
+_STATEMENT_NOTE = (
+    "A line for an earlier month is an adjustment. "
+    "One with no GSP Group holds interest, and receipts as a Trading Party."
+)
+_KEYS = ("reporting_month", "supplier", "gsp_group")
+_PERFORMANCE = {"performance", "standard", "group_average", "effective_market_share"}
+
+
+def overview(visit: Visit) -> Page:
+    view = visit.view
+    if not (months := view.periods(MonthCharges)) and not visit.query.month:
+        advice = "A month is calculated once its Supplier Cap Takes (P0120002) have come. Today lists what it lacks."
+        return visit.nothing_yet(_TITLE, _TITLE, advice)
+    chosen = visit.query.month or months[-1]
+    query = Query(month=chosen, party=visit.query.party, group=visit.query.group)
+    filters = [choice("month", "Month", chosen, months)]
+    links = steps(months, chosen, lambda other: url("/charges", month=other, party=query.party, group=query.group))
+    links.append(Link("Statements", url("/charges/statements", party=query.party)))
+    if (month := view.one(MonthCharges, chosen)) is None:
+        status = datasets.status.table(view, Query(day=chosen), "Why")
+        blocks: list[Block] = [
+            Notice(f"{chosen} has not been calculated.", "warn"),
+            Listing("status", status, hidden={"run_type", "subject", "arrived"}, none="No flow has come for it."),
+        ]
+        return Page(_TITLE, blocks, filters=filters, links=links)
+    filters += [
+        choice("party", "Supplier", query.party, sorted(month.suppliers), "All"),
+        choice("group", "GSP Group", query.group, [each.gsp_group for each in month.group_totals], "All"),
+    ]
+    return Page(_TITLE, _month(view, month, query), f"{first_day(chosen):%B %Y}", filters, links)
+
+
+def statements(visit: Visit) -> Page:
+    view, party = visit.view, visit.query.party
+    if not (months := view.periods(Statement)):
+        return visit.nothing_yet("Statements", "statements", "Closing a month issues its statements.")
+    month = visit.query.month or months[-1]
+    issued = list(view.results(Statement, month))
+    lines = datasets.statements.table(view, Query(month=month, party=party), "Lines", _STATEMENT_NOTE)
+    why = explained("statement", "statement_month", "reporting_month", "party", "gsp_group")
+    blocks: list[Block] = []
+    if not party:
+        totals = charge_tables.statement_totals(month, issued)
+
+        def to_party(row: Named) -> str:
+            return url("/charges/statements", month=month, party=row["party"])
+
+        blocks.append(Listing("totals", totals, {**figures(totals, to_party), "party": to_party}, page_rows=25))
+    blocks.append(Listing("lines", _totalled(lines), figures(lines, why), {"statement_month"}))
+    if lines.rows:
+        blocks.append(_downloads({STATEMENT: f"Statement for {party or 'every party'}"}, month, party))
+    return Page(
+        "Statements",
+        blocks,
+        subtitle=f"Issued {html.cell(issued[0].closed_at)}. A statement never changes." if issued else "Not issued",
+        filters=[
+            choice("month", "Month", month, months),
+            choice("party", "Party", party, [each.party for each in issued], "All"),
+        ],
+        links=[
+            *steps(months, month, lambda other: url("/charges/statements", month=other, party=party)),
+            Link(_TITLE, url("/charges", month=month)),
+        ],
+    )
+
+
+def report(view: Snapshot, name: str, query: Query) -> Report:
+    if name == STATEMENT:
+        if not (issued := list(view.results(Statement, query.month or "", subject=query.party))):
+            raise UsageError(f"there is no such statement for {query.month or 'that month'}")
+        return statement_report(issued)
+    if (month := view.one(MonthCharges, query.month)) is None:
+        raise UsageError(f"there are no Supplier Charges for {query.month or 'that month'}")
+    return charges_report(name, month, view.results(SupplierCharges, query.month), query.party)
+
+
+def _month(view: Snapshot, month: MonthCharges, query: Query) -> list[Block]:
+    table = datasets.supplier_charges.table(view, query)
+    money = [column.name for column in table.columns if column.kind == "money"]
+    links: dict[str, Linker] = figures(table, explained("charge", *_KEYS))
+    links |= dict.fromkeys(("receipt_gbp", "effective_market_share"), explained("receipt", *_KEYS))
+    links["supplier"] = lambda row: url("/charges", month=query.month, party=row["supplier"])
+    receipts = datasets.party_receipts.table(view, query, "Trading Party receipts")
+    sp08, capped, charged, received = (
+        sum(column_of(table, f"{name}_gbp")) for name in ("sp08", "capped_sp08", "charge", "receipt")
+    )
+    tiles = [
+        Tile("Charged", html.money(charged), "#charges"),
+        Tile("SP08 taken off by caps", html.money(sp08 - capped), "#charges"),
+        Tile("Paid to suppliers", html.money(received), "#charges"),
+    ]
+    if not query.group:
+        tiles.append(Tile("Paid to Trading Parties", html.money(sum(column_of(receipts, "receipt_gbp"))), "#receipts"))
+    party = query.party if query.party in month.suppliers else None
+    names = {name: title for name, title in REPORTS.items() if not (party and name == "paa-summary")}
+    return [
+        Tiles(tiles),
+        *map(Notice, charges_report("paa-summary", month, view.results(SupplierCharges, query.month)).notices),
+        *_restatement(view, month, query),
+        _performance(table),
+        _net_chart(table),
+        Listing(
+            "charges",
+            _totalled(replace(table, title="Charges, caps and receipts")),
+            links,
+            {"reporting_month", *_PERFORMANCE},
+            page_rows=25,
+        ),
+        Listing("performance", replace(table, title="SP08a performance at RF"), links, {"reporting_month", *money}, 25),
+        Listing(
+            "receipts",
+            _totalled(receipts),
+            figures(receipts, explained("receipt", "reporting_month", "party")),
+            {"reporting_month"},
+            page_rows=10,
+            half=True,
+        ),
+        _downloads(names, month.reporting_month, party),
+    ]
+
+
+def _restatement(view: Snapshot, month: MonthCharges, query: Query) -> list[Block]:
+    """Where the month as last calculated differs from all that statements have billed for it."""
+    name = month.reporting_month
+    billed: Counter[tuple[str, str]] = Counter()
+    issued = list(view.between(Statement, name, "9"))
+    if not any(statement.statement_month == name for statement in issued):
+        return []
+    for statement in issued:
+        for line in statement.lines:
+            if line.reporting_month == name:
+                billed[statement.party, line.gsp_group or ""] += line.charge_pence - line.receipt_pence
+    now = Counter({(each.party, ""): -each.receipt_pence for each in month.party_receipts})
+    for own in view.results(SupplierCharges, name):
+        now.update({(own.supplier, each.gsp_group): each.charge_pence - each.receipt_pence for each in own.groups})
+    rows = [
+        (name, party, group or None, *map(pounds, (billed[key], now[key], now[key] - billed[key])))
+        for key in sorted(billed.keys() | now.keys())
+        for party, group in [key]
+        if now[key] != billed[key] and query.party in (None, party) and query.group in (None, group)
+    ]
+    amounts = {"billed_gbp": "Billed (£)", "now_gbp": "Now (£)", "adjustment_gbp": "To adjust (£)"}
+    columns = [datasets.MONTH, datasets.PARTY, datasets.GROUP, *(Column(*each, "money") for each in amounts.items())]
+    note = "Charges less receipts. The next close bills the difference, with interest."
+    table = Table("Restated since it was billed", columns, rows, note=note)
+
+    def why(row: Named) -> str | None:
+        return explained("charge" if row["gsp_group"] else "receipt", "reporting_month", "party", "gsp_group")(row)
+
+    links: dict[str, Linker] = {
+        **figures(table, why),
+        "billed_gbp": lambda row: url("/charges/statements", month=name, party=row["party"]),
+    }
+    return [Listing("restated", table, links, {"reporting_month"}, page_rows=10)] if rows else []
+
+
+def _performance(table: Table) -> Panel:
+    names = [column.name for column in table.columns]
+    rows: list[Named] = [dict(zip(names, row, strict=True)) for row in table.rows]
+    worst = sorted((row for row in rows if row["performance"] is not None), key=lambda row: row["performance"])[
+        :_CHARTED
+    ]
+    known = [
+        row[name] for row in worst for name in ("performance", "standard", "group_average") if row[name] is not None
+    ]
+    floor = max(0, int(min(known, default=0) * 50 - 0.5) / 50)
+    shown = {"rows": [(row, explained("charge", *_KEYS)(row)) for row in worst], "floor": floor}
+    return Panel("standards", "SP08a at RF, lowest first", shown, half=True)
+
+
+def _net_chart(table: Table) -> Chart:
+    net: dict[str, float] = {}
+    amounts = (column_of(table, name) for name in ("supplier", "charge_gbp", "receipt_gbp"))
+    for supplier, charge, receipt in zip(*amounts, strict=True):
+        net[supplier] = net.get(supplier, 0) + float(receipt - charge)
+    largest = sorted(sorted(net, key=lambda supplier: -abs(net[supplier]))[: _CHARTED * 2 // 3], key=net.__getitem__)
+    title = "Receipts less charges"
+    svg = charts.horizontal_bar_chart(largest, {title: [net[each] for each in largest]}, title=title, show=html.money)
+    return Chart(title, svg, f"The {len(largest)} largest of {len(net)}." if len(largest) < len(net) else "")
+
+
+def _totalled(table: Table) -> Table:
+    summed = [column.kind == "money" and column.name != "cap_gbp" for column in table.columns]
+    total = [
+        sum(column_of(table, column.name)) if add else "" for column, add in zip(table.columns, summed, strict=True)
+    ]
+    total[1] = "Total"
+    return replace(table, total=total)
+
+
+def _downloads(titles: dict[str, str], month: str, party: str | None) -> Panel:
+    reports = {
+        title: [Link(form.upper(), url(f"/reports/{name}.{form}", month=month, party=party)) for form in MEDIA_TYPES]
+        for name, title in titles.items()
+    }
+    return Panel("reports", "Reports", {"reports": reports}, half=True)

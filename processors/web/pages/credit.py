@@ -1,0 +1,124 @@
+"""Credit: each party's indebtedness against the 80% and 90% lines."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+
+from processors.credit.results import CreditPosition
+from processors.files.spreadsheet import Column, Table
+from processors.reports import charts, html
+from processors.web import datasets
+from processors.web.blocks import (
+    Block,
+    Chart,
+    Listing,
+    Named,
+    Notice,
+    Page,
+    Panel,
+    Tile,
+    Tiles,
+    choice,
+    column_of,
+    explained,
+    explanation,
+    figures,
+    linked,
+    steps,
+)
+from processors.web.query import Query, url
+from processors.web.visit import Visit
+
+LEVELS = {"Level 1, 80%": 80.0, "Level 2, 90%": 90.0}
+_TREND = timedelta(days=60)
+_METERS, _LINES = 10, 5
+_PRICE = url("/maintenance/parameters", name="credit_assessment_price")
+_WHY = explained("credit", "as_of_date", "party")
+
+
+def credit(visit: Visit) -> Page:
+    if not (days := visit.view.periods(CreditPosition)):
+        advice = "A position needs a party's contracts, its units' capacities and a Credit Assessment Price."
+        return visit.nothing_yet("Credit", "credit positions", advice)
+    day, party = visit.query.day or days[-1], visit.query.party
+    table = datasets.credit.table(visit.view, Query(day=day), f"Every party at the end of {day}")
+    parties = column_of(table, "party")
+    blocks = _one_party(visit, day, party) if party else _all_parties(visit, day, table)
+    return Page(
+        f"Credit: {party}" if party else "Credit",
+        blocks,
+        filters=[choice("day", "Day", day, days), choice("party", "Party", party, parties, "All")],
+        links=steps(days, day, lambda other: url("/credit", day=other, party=party)),
+    )
+
+
+def _all_parties(visit: Visit, day: str, table: Table) -> list[Block]:
+    names = [column.name for column in table.columns]
+    ranked: list[Named] = sorted((dict(zip(names, row, strict=True)) for row in table.rows), key=_risk, reverse=True)
+    levels = column_of(table, "level")
+    tiles = [
+        Tile("Parties", f"{len(levels):,}", "#parties"),
+        Tile("At Level 1", f"{levels.count(1):,}", "#parties", "warn" if 1 in levels else ""),
+        Tile("At Level 2", f"{levels.count(2):,}", "#parties", "bad" if 2 in levels else ""),
+        Tile("In material doubt", f"{column_of(table, 'material_doubt').count('yes'):,}", "#parties"),
+    ]
+    to_party = linked("/credit", day="as_of_date", party="party")
+    meters = [(row, to_party(row), _WHY(row)) for row in ranked[:_METERS]]
+    covered = [row["party"] for row in ranked if row["cover_fraction"] is not None]
+    in_order = replace(table, rows=[list(row.values()) for row in ranked])
+    return [
+        Tiles(tiles),
+        Panel("cover", "Cover used, highest first", {"meters": meters}, half=True),
+        _cover_chart([_trend(visit, day, party) for party in covered[:_LINES]]),
+        Listing("parties", in_order, {**figures(table, _WHY), "party": to_party}, {"as_of_date"}),
+    ]
+
+
+def _one_party(visit: Visit, day: str, party: str) -> list[Block]:
+    trend = _trend(visit, day, party)
+    history = Listing("days", replace(trend, rows=trend.rows[::-1]), figures(trend, _WHY), {"party"}, page_rows=31)
+    if (position := visit.view.one(CreditPosition, day, subject=party)) is None:
+        return [Notice(f"{party} has no contract position on {day}."), history]
+    why, percent = explanation("credit", day, party), position.cover_percent
+    tiles = [
+        Tile("Cover used", "No cover" if percent is None else html.percent(percent / 100), why),
+        Tile("Level", str(position.level), why, ("", "warn", "bad")[position.level]),
+        Tile("Indebtedness (MWh)", html.volume(position.indebtedness_mwh), why),
+        Tile("Cover lodged", html.money(position.cover_gbp), why),
+        Tile("Price (£/MWh)", html.number(position.price_gbp_per_mwh, 2), _PRICE),
+    ]
+    parts = {name.upper(): column_of(trend, f"{name}_mwh") for name in ("cei", "mei", "aei")}
+    energy = charts.line_chart(column_of(trend, "as_of_date"), parts, title="Indebtedness by basis", from_zero=True)
+    columns = [datasets.DAY, Column("basis", "Basis"), *trend.columns[2:5]]
+    rows = [(each.settlement_date, each.basis, each.cei_mwh, each.mei_mwh, each.aei_mwh) for each in position.window]
+    window = Table(f"The days that make up {day}", columns, rows[::-1])
+    doubt = "A material doubt claim is open, so the figure is shown and no level is raised."
+    return [
+        Tiles(tiles),
+        *([Notice(doubt)] if position.material_doubt else []),
+        _cover_chart([trend]),
+        Chart("Indebtedness by basis (MWh)", energy),
+        history,
+        Listing("window", window, figures(window, lambda _: why)),
+    ]
+
+
+def _risk(row: Named) -> tuple[float, float]:
+    """Debt with no cover at all comes first."""
+    owed, used = row["indebtedness_mwh"], row["cover_fraction"]
+    return (float("inf" if owed > 0 else "-inf") if used is None else used), owed
+
+
+def _trend(visit: Visit, day: str, party: str) -> Table:
+    first = str(date.fromisoformat(day) - _TREND)
+    return datasets.credit.table(visit.view, Query(first=first, last=day, party=party), "Day by day")
+
+
+def _cover_chart(trends: Sequence[Table]) -> Chart:
+    days = sorted({day for trend in trends for day in column_of(trend, "as_of_date")})
+    series = {}
+    for trend in trends:
+        used = dict(zip(column_of(trend, "as_of_date"), column_of(trend, "cover_fraction"), strict=True))
+        series[column_of(trend, "party")[0]] = [None if used.get(day) is None else 100 * used[day] for day in days]
+    title = "Credit Cover Percentage"
+    return Chart(title, charts.line_chart(days, series, title=title, thresholds=LEVELS, from_zero=True))

@@ -1,0 +1,83 @@
+"""Why a figure is what it is."""
+
+from msgspec.structs import replace
+
+from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, explain, with_unit
+from processors.files.spreadsheet import Column, Table
+from processors.web.blocks import Block, Empty, Link, Listing, Notice, Page, Panel, Tile, Tiles
+from processors.web.jobs import Job
+from processors.web.query import url
+from processors.web.visit import Visit, sentence, working
+
+_GROSS = "BMUAGV"
+WITHHELD = "withheld"
+
+
+def without_gross(explanation: Explanation) -> Explanation:
+    """Gross volumes appear in no report meant for Parties (P253 Alternative, requirement 2)."""
+    if not any(_GROSS in given.symbol for given in explanation.givens):
+        return explanation
+    return replace(
+        explanation,
+        givens=tuple(
+            replace(each, value=WITHHELD, unit="") if _GROSS in each.symbol else each for each in explanation.givens
+        ),
+        steps=tuple(
+            replace(each, numbers=each.formula) if _GROSS in each.formula else each for each in explanation.steps
+        ),
+        notes=(*explanation.notes, "Gross volumes are not for Parties, so the dashboard withholds them."),
+    )
+
+
+def explanation_job(visit: Visit) -> Job[Explanation]:
+    figure, source = Figure.parse(visit.arguments.get("figure", "")), visit.source
+    mark = source.flows_mark
+    return visit.queues.explanations.get(
+        figure, mark, lambda _: without_gross(explain(source.history(), figure)), lambda old: old.flows_mark != mark
+    )
+
+
+def page(visit: Visit) -> Page:
+    job = explanation_job(visit)
+    if not job.done.is_set():
+        return Page("Explanation", [working(job)], visit.arguments["figure"], working=True)
+    if (found := job.value) is None:
+        absent = isinstance(job.error, NoSuchFigureError)
+        why = Empty("No such figure" if absent else "It could not be explained", sentence(str(job.error)))
+        return Page("Explanation", [why], visit.arguments["figure"], status=404 if absent else 503)
+    givens = [(each.symbol, with_unit(each.value, each.unit), each.meaning) for each in found.givens]
+    steps = [
+        (
+            each.symbol,
+            each.meaning,
+            each.formula,
+            each.numbers,
+            each.value,
+            each.unit,
+            each.clause,
+            str(each.our_reading),
+        )
+        for each in found.steps
+    ]
+    worked = _table("", "Symbol Meaning Formula Numbers Value Unit Clause Ours", steps)
+    blocks: list[Block] = [
+        Tiles([Tile("Result", with_unit(found.value, found.unit)), Tile("Rule version", found.rule_version)]),
+        *map(Notice, found.notes),
+        Panel("steps", "Working", {"steps": found.steps, "with_unit": with_unit}, worked),
+        Listing("givens", _table("Given", "Symbol Value Meaning", givens), page_rows=200),
+        Listing("flows", _table("Flows behind it", "Flow", [(flow,) for flow in found.flows]), page_rows=10, half=True),
+        Listing(
+            "parameters",
+            _table("Parameters", "Name Value", list(found.parameters.items())),
+            {"name": lambda row: url("/maintenance/parameters", name=row["name"])},
+            half=True,
+        ),
+    ]
+    if found.see_also:
+        related = _table("Built on", "Figure", [(figure,) for figure in found.see_also])
+        blocks.append(Listing("see-also", related, {"figure": lambda row: url("/explain", **row)}, page_rows=10))
+    return Page(found.title, blocks, links=[Link("JSON", url("/api/v1/explanation", figure=found.figure))])
+
+
+def _table(title: str, labels: str, rows: list[tuple[str, ...]] | list[tuple[str, str]]) -> Table:
+    return Table(title, [Column(label.lower(), label) for label in labels.split()], rows)

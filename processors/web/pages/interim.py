@@ -1,0 +1,160 @@
+"""Interim volumes: how near the II run came to SF, by the method in force and by each of the others."""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import date
+
+from processors.analysis.study import report
+from processors.analysis.study.study import Study, run_study
+from processors.files.spreadsheet import Column, Table
+from processors.market.quantities import WH_PER_MWH
+from processors.reports import charts, html
+from processors.volumes.results import IiVolumesPart
+from processors.web import datasets
+from processors.web.blocks import (
+    Block,
+    Chart,
+    Field,
+    Link,
+    Listing,
+    Notice,
+    Page,
+    Tile,
+    Tiles,
+    choice,
+    column_of,
+    explained,
+    figures,
+    linked,
+    steps,
+)
+from processors.web.jobs import Say
+from processors.web.query import Query, url
+from processors.web.visit import Visit
+
+_TITLE = "Interim volumes"
+_NEEDS = "An II run needs the day's GSP Group Take, and SVAA's volumes or a reference day's SF data."
+_ERROR = "Error is the sum of |II - SF| over supplier units and periods, as a share of the sum of |SF|."
+_DAYS_SHOWN = 35
+
+
+def overview(visit: Visit) -> Page:
+    if not (days := visit.view.periods(IiVolumesPart)):
+        return visit.nothing_yet(_TITLE, "II volumes", _NEEDS)
+    last = visit.query.last or max(days[-1], visit.query.first or "")
+    first = visit.query.first or ([day for day in days if day <= last][-_DAYS_SHOWN:] or [last])[0]
+    query = Query(first=first, last=last, group=visit.query.group)
+    table = datasets.ii_accuracy.table(visit.view, query, "By day and GSP Group")
+    by_method = _totals(table, "By method", Column("method", "Method"))
+    by_day = _totals(table, "", datasets.DAY, Column("method", "Method"))
+    by_group = _totals(table, "By GSP Group", datasets.GROUP)
+    labels = sorted(set(column_of(by_day, "settlement_date")))
+    errors = {(row[0], row[1]): row[-1] for row in by_day.rows}
+    series = {
+        method: [_hundredths(errors.get((day, method))) for day in labels] for method in column_of(by_method, "method")
+    }
+    to_day = linked("/interim/day", day="settlement_date", group="gsp_group")
+    awaited = "None of these days has an SF run yet."
+    blocks: list[Block] = [
+        Tiles([Tile(f"Error, {row[0]}", html.cell(row[-1], "percent"), "#days") for row in by_method.rows]),
+        Chart(
+            "II error against SF, by the method used (%)",
+            charts.line_chart(labels, series, title="II error by day", from_zero=True),
+            f"{_ERROR} Each day has one method; to set them against each other on the same days, compare the methods.",
+            half=False,
+        ),
+        Listing("methods", by_method, figures(by_method, lambda _: "#days"), none=awaited),
+        Listing(
+            "groups",
+            by_group,
+            figures(by_group, lambda row: url("/interim", first=first, last=last, group=row["gsp_group"]) + "#days"),
+            none=awaited,
+        ),
+        Listing("days", replace(table, rows=table.rows[::-1]), figures(table, to_day), page_rows=28),
+    ]
+    groups = [group for (group,) in visit.view.rows("SELECT DISTINCT gsp_group FROM interim_days ORDER BY 1")]
+    return Page(
+        _TITLE,
+        blocks,
+        filters=[*_dates(query), choice("group", "GSP Group", query.group, groups, "All")],
+        links=[Link("Compare the methods", url("/interim/methods", first=first, last=last))],
+    )
+
+
+def day(visit: Visit) -> Page:
+    view = visit.view
+    if not (days := view.periods(IiVolumesPart)):
+        return visit.nothing_yet(_TITLE, "II volumes", _NEEDS)
+    chosen = visit.query.day or days[-1]
+    groups = {row[1]: row for row in datasets.ii_accuracy.rows(view, Query(day=chosen))}
+    group = visit.query.group or str(next(iter(groups), "_A"))
+    query = Query(day=chosen, group=group, unit=visit.query.unit)
+    units = datasets.ii_units.table(view, query, "Supplier units")
+    to_unit = linked("/interim/day", day="settlement_date", group="gsp_group", unit="bm_unit")
+    blocks: list[Block] = []
+    if (
+        periods := datasets.ii_volumes.table(view, query, f"{query.unit} by period") if query.unit else None
+    ) and periods.rows:
+        series = {"II": column_of(periods, "ii_mwh"), "SF": column_of(periods, "sf_mwh")}
+        chart = charts.line_chart(column_of(periods, "period"), series, title="II and SF by period")
+        links = {
+            **figures(periods, explained("ii-volume", "settlement_date", "period", "bm_unit")),
+            "sf_mwh": lambda row: explained("tlm", "settlement_date", "run", "period", "bm_unit")({**row, "run": "SF"}),
+        }
+        blocks += [
+            Chart(f"{query.unit}: II and SF (MWh)", chart, half=False),
+            Listing("periods", periods, links, {"settlement_date", "bm_unit"}),
+        ]
+    links = {**figures(units, to_unit), "bm_unit": to_unit}
+    blocks.append(Listing("units", units, links, {"settlement_date", "gsp_group"}, none="It has no II volumes."))
+    method, reference = groups[group][2:4] if group in groups else (None, None)
+    return Page(
+        f"II volumes of {group}",
+        blocks,
+        subtitle=(f"Method: {method}" if method else "") + (f", from {reference}" if reference else ""),
+        filters=[choice("day", "Day", chosen, days), choice("group", "GSP Group", group, list(map(str, groups)))],
+        links=steps(days, chosen, lambda other: url("/interim/day", day=other, group=group, unit=query.unit)),
+    )
+
+
+def methods(visit: Visit) -> Page:
+    query, source = visit.query, visit.source
+    first, last = (date.fromisoformat(each) if each else None for each in (query.first, query.last))
+
+    def work(say: Say) -> Study:
+        history = source.history().between(first, last)
+        return run_study(history, on_method=lambda method: say(f"Calculating every day by the {method} method"))
+
+    job, blocks = visit.study(("methods", first, last), work)
+    if study := job.value:
+        overall = study.accuracy()["all"]
+        by_day = study.accuracy("settlement_date")
+        series = {method: [_hundredths(own[method].fraction) for own in by_day.values()] for method in study.methods}
+        chart = charts.line_chart(list(by_day), series, title="II error by day and method", from_zero=True)
+        blocks += [
+            Tiles([Tile(f"Error, {method}", html.percent(own.fraction)) for method, own in overall.items()]),
+            *(Notice(note, "warn") for note in study.notes),
+            Chart("II error against SF (%)", chart, report.headline(study), half=False),
+            *(Listing(name, report.error_table(study, name), page_rows=15, half=True) for name in report.DIMENSIONS),
+        ]
+    subtitle = "The same days, calculated again by each method"
+    return Page("II methods compared", blocks, subtitle, _dates(query), working=not job.done.is_set())
+
+
+def _dates(query: Query) -> list[Field]:
+    return [Field("first", "From", query.first, kind="date"), Field("last", "To", query.last, kind="date")]
+
+
+def _hundredths(fraction: object) -> float | None:
+    return 100 * fraction if isinstance(fraction, float) else None
+
+
+def _totals(table: Table, title: str, *keys: Column) -> Table:
+    """Over the rows that have SF to compare with."""
+    groups: dict[tuple[str, ...], list[list[int]]] = defaultdict(list)
+    amounts = zip(*(column_of(table, column.name) for column in datasets.ACCURACY[:-1]), strict=True)
+    for key, own in zip(zip(*(column_of(table, key.name) for key in keys), strict=True), amounts, strict=True):
+        if None not in own:
+            groups[key].append([round(mwh * WH_PER_MWH) for mwh in own])
+    rows = [(*key, *datasets.accuracy(*map(sum, zip(*own, strict=True)))) for key, own in sorted(groups.items())]
+    return Table(title, [*keys, *datasets.ACCURACY], rows)

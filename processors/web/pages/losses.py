@@ -1,0 +1,208 @@
+"""Losses: TLM by zone and period, TLMO and losses over time, and each unit's F and TLM."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from typing import NamedTuple
+
+from processors.files.spreadsheet import Table
+from processors.losses.results import LossPeriods
+from processors.market.days import periods_in
+from processors.reports import charts, html
+from processors.web import datasets
+from processors.web.blocks import (
+    Block,
+    Chart,
+    Empty,
+    Field,
+    Link,
+    Listing,
+    Notice,
+    Page,
+    Panel,
+    Tile,
+    Tiles,
+    choice,
+    column_of,
+    explained,
+    figures,
+    linked,
+    steps,
+)
+from processors.web.query import Query, url
+from processors.web.visit import Visit
+
+_TREND = timedelta(days=45)
+"""Either side of the chosen day."""
+_SHADES = 8
+"""Either side of a TLM of 1. The stylesheet has a class for each."""
+_SIDES = {"tlm": "All units", "exporting_tlm": "Exporting units", "importing_tlm": "Importing units"}
+_PERIOD = ("settlement_date", "run_type", "period")
+_KEYS = {"settlement_date", "run_type"}
+
+
+class Shade(NamedTuple):
+    period: int
+    text: str
+    style: str
+
+
+def _for_a_run(title: str) -> Callable[[Callable[[Visit, Query, LossPeriods], Page]], Callable[[Visit], Page]]:
+    """Chooses the day and run, the latest by default, and gives the page its ways to choose others."""
+
+    def decorate(page: Callable[[Visit, Query, LossPeriods], Page]) -> Callable[[Visit], Page]:
+        def with_run(visit: Visit) -> Page:
+            view, asked = visit.view, visit.query
+            if not (days := view.periods(LossPeriods)):
+                advice = (
+                    "A run needs the register, CVA and interconnector volumes, and each GSP Group's supplier volumes."
+                )
+                return visit.nothing_yet(title, "TLMs", advice)
+            day = asked.day or (view.periods(LossPeriods, asked.run) or days)[-1]
+            runs = view.runs(LossPeriods, day)
+            query = replace(asked, day=day, run=asked.run or (runs or ["SF"])[-1])
+            if run := view.one(LossPeriods, day, query.run):
+                built = page(visit, query, run)
+            else:
+                status = Notice("See what has come for this day.", link=Link("Status", url("/day", day=day)))
+                built = Page(title, [Empty(f"No {query.run} run for {day}", "Choose another day or run."), status])
+            kept = {name: visit.arguments.get(name) for name in ("zone", "unit", "search", "side")}
+            around = steps(
+                view.periods(LossPeriods, query.run),
+                day,
+                lambda other: url(visit.path, day=other, run=query.run, **kept),
+            )
+            filters = [choice("day", "Day", day, days), choice("run", "Run", query.run, runs)]
+            filters += built.filters or [Field(name, "", value, kind="hidden") for name, value in kept.items() if value]
+            warning = Notice("Some volumes were defaulted.", "warn", Link("See which", url("/day", day=day)))
+            blocks = [warning, *built.blocks] if run and run.defaulted else built.blocks
+            return replace(built, filters=filters, blocks=blocks, links=[*around, *built.links])
+
+        return with_run
+
+    return decorate
+
+
+@_for_a_run("Losses")
+def overview(visit: Visit, query: Query, run: LossPeriods) -> Page:
+    view, day = visit.view, run.settlement_date
+    side = visit.arguments.get("side", "")
+    side = side if side in _SIDES else "tlm"
+    periods = datasets.loss_periods.table(view, query, "By period")
+    trend = datasets.loss_days.table(
+        view, Query(first=str(day - _TREND), last=str(day + _TREND), run=query.run), "By day"
+    )
+    total = datasets.loss_days.table(view, Query(day=query.day, run=query.run))
+    (units,) = view.rows("SELECT count(*) FROM unit_days WHERE day = ? AND run = ?", [query.day, query.run])[0]
+    tiles = [
+        Tile("Losses (MWh)", html.volume(column_of(total, "losses_mwh")[0]), "#periods"),
+        Tile("Of delivering volume", html.percent(column_of(total, "loss_fraction")[0]), "#periods"),
+        Tile("Mean TLMO, delivering", html.factor(column_of(total, "tlmo_delivering")[0]), "#periods"),
+        Tile("Mean TLMO, offtaking", html.factor(column_of(total, "tlmo_offtaking")[0]), "#periods"),
+        Tile("BM Units", f"{units:,}", url("/losses/units", day=query.day, run=query.run)),
+    ]
+    blocks: list[Block] = [Tiles(tiles)]
+    if run.unbalanced_periods:
+        listed = ", ".join(map(str, run.unbalanced_periods))
+        blocks.append(
+            Notice(f"One side has no volume, so losses are not fully shared out, in period {listed}.", "warn")
+        )
+    to_day = linked("/losses", day="settlement_date", run="run_type")
+    blocks += [
+        _heat_map(datasets.zone_tlms.table(view, query), side, query),
+        *_charts(periods, "period", "by period"),
+        *_charts(trend, "settlement_date", f"by day, {query.run} runs"),
+        Listing("periods", periods, figures(periods, explained("losses", *_PERIOD)), _KEYS),
+        Listing("days", replace(trend, rows=trend.rows[::-1]), figures(trend, to_day), page_rows=14),
+    ]
+    return Page(
+        "Losses",
+        blocks,
+        filters=[Field("side", "Heat map of", side, list(_SIDES.items()))],
+        links=[Link("Find a unit", url("/losses/units", day=query.day, run=query.run))],
+    )
+
+
+@_for_a_run("BM Units")
+def units(visit: Visit, query: Query, run: LossPeriods) -> Page:
+    query = replace(query, unit=None)
+    to_unit = linked("/losses/unit", unit="bm_unit", day="settlement_date", run="run_type")
+    if query.period:
+        table = datasets.tlm.table(visit.view, query, f"Period {query.period}")
+        links = _unit_links(table)
+    else:
+        table = datasets.unit_days.table(visit.view, query, "The whole day")
+        links = figures(table, to_unit)
+    found = visit.view.rows("SELECT DISTINCT zone FROM zone_periods WHERE day = ? AND run = ?", [query.day, query.run])
+    periods = [str(period) for period in range(1, periods_in(run.settlement_date) + 1)]
+    return Page(
+        "BM Units",
+        [Listing("units", table, {**links, "bm_unit": to_unit}, {*_KEYS, "period"}, none="No unit matches.")],
+        filters=[
+            choice("zone", "Zone", query.zone, sorted(zone for (zone,) in found), "All"),
+            choice("period", "Period", query.period, periods, "All"),
+            Field("search", "Unit or party", query.search, kind="search"),
+        ],
+        links=[Link("Losses", url("/losses", day=query.day, run=query.run))],
+    )
+
+
+@_for_a_run("BM Unit")
+def unit(visit: Visit, query: Query, run: LossPeriods) -> Page:
+    back = Link("All units", url("/losses/units", day=query.day, run=query.run))
+    own = Query(day=query.day, run=query.run, unit=query.unit or "?")
+    table = datasets.tlm.table(visit.view, own, "By period")
+    if not (query.unit and table.rows):
+        absent = Empty("No such unit in this run", "A registered unit that sent no volumes has no TLM.")
+        return Page(query.unit or "BM Unit", [absent], links=[back], status=404)
+    periods = column_of(table, "period")
+    volumes = {"Metered": column_of(table, "metered_mwh"), "F, hedged": column_of(table, "f_mwh")}
+    blocks: list[Block] = [
+        _chart("Metered volume and F (MWh)", periods, volumes),
+        _chart("TLM", periods, {"TLM": column_of(table, "tlm")}),
+        Listing("periods", table, _unit_links(table), {*_KEYS, "bm_unit", "lead_party", "zone"}),
+    ]
+    return Page(
+        query.unit,
+        blocks,
+        subtitle=f"Lead Party {column_of(table, 'lead_party')[0]}, zone {column_of(table, 'zone')[0]}",
+        links=[back, Link("Registration", url("/maintenance/units", unit=query.unit))],
+    )
+
+
+def _unit_links(table: Table) -> dict[str, Callable[..., str | None]]:
+    return figures(table, explained("tlm", *_PERIOD, "bm_unit")) | {"f_mwh": explained("f", *_PERIOD, "bm_unit")}
+
+
+def _chart(title: str, labels: Sequence[object], series: dict[str, list[float | None]]) -> Chart:
+    return Chart(title, charts.line_chart(labels, series, title=title, height=160))
+
+
+def _charts(table: Table, across: str, by: str) -> list[Chart]:
+    labels = column_of(table, across)
+    tlmos = {side.capitalize(): column_of(table, f"tlmo_{side}") for side in ("delivering", "offtaking")}
+    losses = {"Losses": column_of(table, "losses_mwh")}
+    return [_chart(f"TLMO {by}", labels, tlmos), _chart(f"Losses {by} (MWh)", labels, losses)]
+
+
+def _heat_map(table: Table, side: str, query: Query) -> Panel:
+    """A table and not a drawing, so that each cell can lead to its units."""
+    values = column_of(table, side)
+    distances = sorted(abs(value - 1) for value in values if value is not None)
+    # A hedged unit with little volume can have a TLM far from 1, which must not wash out the rest.
+    reach = (distances[int(len(distances) * 0.98)] if distances else 0) or 0.01
+    zones: dict[str, list[Shade]] = {}
+    for zone, period, value in zip(column_of(table, "zone"), column_of(table, "period"), values, strict=True):
+        depth = 0 if value is None else min(round(abs(value - 1) / reach * _SHADES), _SHADES)
+        style = "gap" if value is None else f"{'above' if value > 1 else 'below'}{depth}"
+        zones.setdefault(zone, []).append(Shade(period, html.factor(value), style))
+    shown = {
+        "zones": {
+            zone: (url("/losses/units", day=query.day, run=query.run, zone=zone), own) for zone, own in zones.items()
+        },
+        "periods": len(next(iter(zones.values()), [])),
+        "shades": _SHADES,
+        "low": html.number(1 - reach, 4),
+        "high": html.number(1 + reach, 4),
+    }
+    return Panel("heat-map", "TLM by zone and period", shown, table)

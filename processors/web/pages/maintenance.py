@@ -1,0 +1,230 @@
+"""The maintenance screens: parameters, performance targets, BM Units and QMHA."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, date, datetime
+
+from processors.files.spreadsheet import Cell, Column, Table
+from processors.market import codes
+from processors.market.days import SEASONS, local_date
+from processors.market.errors import UsageError
+from processors.market.parameters import DEFINITIONS
+from processors.market.quantities import WH_PER_MWH
+from processors.market.standing_flows import BmUnit, Parameter, PerformanceTarget, Qmha, StandingRow
+from processors.reports import charts
+from processors.web import entries
+from processors.web.blocks import Block, Chart, Field, Form, Link, Listing, Notice, Page, choice, column_of, linked
+from processors.web.changes import versions_of
+from processors.web.pages.editing import as_typed, form_for, history
+from processors.web.query import url
+from processors.web.visit import Visit
+
+_DATES = [Field("effective_from", "From", kind="date", required=True), Field("effective_to", "Until", kind="date")]
+_DATED = "A new From date adds a row, which supersedes earlier ones. An existing one corrects that row."
+_FLAG = ("true", "false")
+_UNIT_FIELDS = [
+    Field("bm_unit", "BM Unit", required=True),
+    Field("lead_party", "Lead Party", required=True),
+    choice("type", "Type", None, codes.UNIT_TYPES),
+    *_DATES,
+    choice("hed", "HED", None, _FLAG, "Not set"),
+    Field("alf", "ALF"),
+    Field("tlf", "TLF"),
+    choice("gsp_group", "GSP Group", None, codes.GSP_GROUPS, "None"),
+    choice("zone", "Loss zone", None, codes.GSP_GROUPS, "None"),
+    Field("interconnector", "Interconnector"),
+    Field("trading_unit", "Trading Unit"),
+    choice("production", "Production", None, _FLAG, "Not set"),
+    choice("credit_qualifying", "Credit Qualifying", None, _FLAG, "Not set"),
+    Field("gc_mw", "GC (MW)"),
+    Field("dc_mw", "DC (MW)"),
+    Field("wd_calf", "Working day CALF"),
+    Field("nwd_calf", "Non-working day CALF"),
+]
+_TARGET_FIELDS = [
+    choice("serial", "Serial", None, codes.SERIALS),
+    replace(choice("run_type", "Run", None, codes.RUN_TYPES, "None"), hint="SP08 only"),
+    Field("standard", "Standard", hint="SP08 only: 0.97 is 97%"),
+    Field("rate_gbp", "Rate (£)", hint="A day, or a MWh for SP08"),
+    *_DATES,
+]
+
+
+def parameters(visit: Visit) -> Page:
+    standing, day = visit.source.standing, _day(visit)
+    name = visit.arguments.get("name") or None
+    if name and name not in DEFINITIONS:
+        raise UsageError(f"there is no parameter called {name[:80]!r}")
+    in_force, rows = standing.parameters_on(day), standing.rows(Parameter)
+    sent = {row.name for row in standing.rows_on(Parameter, day)}
+    overridden = {row.name for row in rows if row.for_all_dates}
+    values = [
+        (
+            each,
+            value,
+            "for all dates" if each in overridden else "sent" if each in sent else value and "default",
+            own.meaning,
+        )
+        for each, own in DEFINITIONS.items()
+        for value in [in_force.optional(each)]
+        if name in (None, each)
+    ]
+    labels = {"name": "Parameter", "value": "Value", "origin": "Origin", "meaning": "Meaning"}
+    table = Table(f"In force on {day}", [Column(*each) for each in labels.items()], values)
+    fields = [
+        Field("name", "Parameter", name, kind="fixed")
+        if name
+        else choice("name", "Parameter", "credit_assessment_price", list(DEFINITIONS)),
+        Field("value", "Value", hint=DEFINITIONS[name].kind.expected if name else "", required=True),
+        *_DATES,
+    ]
+    note = f"{_DATED} A reporting month takes the value of its first day."
+    form = form_for(
+        visit,
+        "Set a value",
+        Parameter,
+        name,
+        fields,
+        entries.parameter,
+        lambda row: url(visit.path, name=row.name),
+        note,
+    )
+    blocks: list[Block] = [
+        *(
+            Notice(f"{each} is set for all dates, as by --set, so its dated values have no effect.", "warn")
+            for each in sorted(overridden)
+            if name in (None, each)
+        ),
+        Listing("in-force", table, {"name": linked(visit.path, name="name")}),
+        history(versions_of(standing, Parameter, name), _columns(fields)),
+    ]
+    filters = [choice("name", "Parameter", name, list(DEFINITIONS), "All"), Field("day", "On", str(day), kind="date")]
+    return _page("Parameters", blocks, form, filters)
+
+
+def targets(visit: Visit) -> Page:
+    standing, day = visit.source.standing, _day(visit)
+    columns = _columns(_TARGET_FIELDS)
+    rows = sorted(standing.rows_on(PerformanceTarget, day), key=lambda row: (row.serial, row.run_type or ""))
+    wanted = visit.arguments.get("serial"), visit.query.run
+    fields = _filled(_TARGET_FIELDS, next((row for row in rows if (row.serial, row.run_type) == wanted), None))
+    form = form_for(
+        visit, "Set a target", PerformanceTarget, None, fields, entries.target, lambda _: visit.path, _DATED
+    )
+    table = Table(f"In force on {day}", columns, [_cells(row, columns) for row in rows])
+    links = {"serial": lambda row: url(visit.path, serial=row["serial"], run=row["run_type"], day=visit.query.day)}
+    blocks: list[Block] = [
+        Listing("in-force", table, links, none="None. There are no default rates."),
+        history(versions_of(standing, PerformanceTarget, None), columns),
+    ]
+    return _page("Performance targets", blocks, form, [Field("day", "On", str(day), kind="date")])
+
+
+def units(visit: Visit) -> Page:
+    standing, query = visit.source.standing, visit.query
+    latest = {row.bm_unit: row for row in standing.unit_rows}
+    columns = _columns(_UNIT_FIELDS)
+    if not (query.unit or "new" in visit.arguments):
+        shown = columns[:9]
+        rows = [_cells(row, shown) for name, row in latest.items() if query.finds(name, row.lead_party)]
+        listing = Listing(
+            "units", Table("Latest registration", shown, rows), {"bm_unit": linked(visit.path, unit="bm_unit")}
+        )
+        filters = [Field("search", "Unit or party", query.search, kind="search")]
+        return Page("BM Units", [listing], filters=filters, links=[Link("Register a unit", url(visit.path, new=1))])
+    versions = versions_of(standing, BmUnit, query.unit) if query.unit else []
+    if query.unit and not versions:
+        raise UsageError(f"there is no BM Unit called {query.unit!r}")
+    fields = _filled(_UNIT_FIELDS, latest.get(query.unit or "") or (versions[-1].row if versions else None))
+    if query.unit:
+        fields[0] = replace(fields[0], kind="fixed")
+    title = "Change its details" if query.unit else "Register a unit"
+    form = form_for(
+        visit, title, BmUnit, query.unit, fields, entries.bm_unit, lambda row: url(visit.path, unit=row.bm_unit), _DATED
+    )
+    past = history(versions, columns, rulings=standing.unit_rulings)
+    unchanging = {each.name for each in columns[8:] if len(set(column_of(past.table, each.name))) < 2}
+    blocks = [replace(past, hidden={"bm_unit", *unchanging})] if versions else []
+    links = [Link("All units", visit.path)]
+    if query.unit:
+        links += [Link("F and TLM", url("/losses/unit", unit=query.unit)), Link("QMHA", url(_QMHA, subject=query.unit))]
+    return replace(_page(query.unit or "A new BM Unit", blocks, form), links=links)
+
+
+_QMHA = "/maintenance/qmha"
+_QMHA_COLUMNS = [
+    Column("subject", "Subject"),
+    Column("season", "Season"),
+    Column("export_mwh", "QMHA+ for a day (MWh)", "volume"),
+    Column("import_mwh", "QMHA- for a day (MWh)", "volume"),
+]
+
+
+def qmha(visit: Visit) -> Page:
+    standing, subject = visit.source.standing, visit.arguments.get("subject", "").strip()[:200]
+    if (season := visit.arguments.get("season") or SEASONS[0]) not in SEASONS:
+        raise UsageError(f"season must be one of {', '.join(SEASONS)}, not {season[:80]!r}")
+    filters = [Field("subject", "Unit, GSP Group or interconnector", subject, kind="search")]
+    if not subject:
+        rows = sorted(_qmha_cells(row) for own in standing.qmha.values() for row in own.values())
+        links = {"subject": linked(_QMHA, subject="subject", season="season")}
+        table = Table(
+            "Hedged volumes", _QMHA_COLUMNS, rows, note="To enter QMHA for a new subject, type its name above."
+        )
+        return Page("QMHA", [Listing("qmha", table, links)], filters=filters)
+    held = standing.qmha.get(season, {}).get(subject)
+    hint = "48 lines of period, QMHA+ and QMHA-, in MWh. Three columns can be pasted from a spreadsheet."
+    fields = [
+        Field("subject", "Subject", subject, kind="fixed"),
+        Field("season", "Season", season, kind="fixed"),
+        Field("volumes", "Volumes", entries.qmha_text(held), kind="lines", hint=hint, required=True),
+    ]
+    form = form_for(
+        visit,
+        "Set QMHA",
+        Qmha,
+        subject,
+        fields,
+        entries.qmha,
+        lambda row: url(_QMHA, subject=row.subject, season=row.season),
+    )
+    past = history(versions_of(standing, Qmha, subject), _QMHA_COLUMNS, _qmha_cells, standing.qmha_rulings)
+    blocks = (
+        [*_qmha_periods(held), past] if held else [Notice(f"{subject} has no QMHA for {season}, so its F is 0."), past]
+    )
+    page = _page(f"QMHA: {subject}", blocks, form, [*filters, choice("season", "Season", season, SEASONS)])
+    return replace(page, links=[Link("All subjects", _QMHA)])
+
+
+def _qmha_cells(row: Qmha) -> tuple[str, str, float, float]:
+    return row.subject, row.season, sum(row.qmha_export_wh) / WH_PER_MWH, sum(row.qmha_import_wh) / WH_PER_MWH
+
+
+def _qmha_periods(row: Qmha) -> list[Block]:
+    exports, imports = ([wh / WH_PER_MWH for wh in side] for side in (row.qmha_export_wh, row.qmha_import_wh))
+    periods = range(1, len(exports) + 1)
+    volumes = [Column("qmha_export_mwh", "QMHA+ (MWh)", "volume"), Column("qmha_import_mwh", "QMHA- (MWh)", "volume")]
+    rows = list(zip(periods, exports, imports, strict=True))
+    svg = charts.line_chart(periods, {"QMHA+": exports, "QMHA-": imports}, title="QMHA by period", from_zero=True)
+    table = Table("By period", [Column("period", "Period", "integer"), *volumes], rows)
+    return [Chart(f"In force for {row.season} (MWh)", svg), Listing("periods", table, page_rows=8, half=True)]
+
+
+def _page(title: str, blocks: Sequence[Block], form: Form, filters: Sequence[Field] = ()) -> Page:
+    return Page(title, blocks, filters=filters, form=form, status=422 if form.error or form.breaches else 200)
+
+
+def _day(visit: Visit) -> date:
+    return date.fromisoformat(visit.query.day) if visit.query.day else local_date(datetime.now(UTC))
+
+
+def _columns(fields: Sequence[Field]) -> list[Column]:
+    return [Column(field.name, field.label) for field in fields]
+
+
+def _cells(row: StandingRow, columns: Sequence[Column]) -> list[Cell]:
+    return [as_typed(getattr(row, column.name)) for column in columns]
+
+
+def _filled(fields: Sequence[Field], row: StandingRow | None) -> list[Field]:
+    return [replace(field, value=as_typed(getattr(row, field.name))) if row else field for field in fields]

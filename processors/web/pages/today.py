@@ -1,0 +1,150 @@
+"""Today: how far every run has got, what is missing and from whom, what was rejected, and the workers' lag."""
+
+from calendar import Calendar
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import date
+
+from processors.files.spreadsheet import Column, Table
+from processors.market.codes import RUN_TYPES
+from processors.market.days import describe_length, first_day, is_clock_change
+from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Status
+from processors.web import datasets
+from processors.web.blocks import Block, Link, Listing, Named, Page, Panel, Tile, Tiles, choice, steps
+from processors.web.query import Query, is_day, url
+from processors.web.snapshot import RESTATED, Snapshot
+from processors.web.visit import Visit
+
+STATES = (COMPLETE, RESTATED, DEFAULTED, WAITING, ERROR, FAILED)
+"""A run shows the last of these that any of its calculations is in."""
+
+_NOTES = [*datasets.CALCULATION, Column("state", "State"), Column("notes", "Notes")]
+
+
+def today(visit: Visit) -> Page:
+    view = visit.view
+    periods, rejected = view.periods(Status), datasets.rejected.table(view, Query(), "Rejected")
+    if not (periods or rejected.rows or any((visit.source.lag or {}).values()) or view.count(Status)):
+        advice = "Send flows with `halfhour publish FILES` while a worker runs, and this page fills in by itself."
+        return visit.nothing_yet("Today", "results", advice if visit.source.is_live else "The folder holds no flows.")
+    months = sorted({period[:7] for period in periods})
+    month = visit.query.month or max(filter(is_day, periods), default=max(periods, default=""))[:7]
+    missing = datasets.missing.table(view, Query(), "What is missing, and from whom")
+    errors = Table("Could not be calculated", _NOTES, [_noted(each) for each in view.statuses_in(ERROR, FAILED)])
+    blocks: list[Block] = [_tiles(visit, len(rejected.rows))]
+    if errors.rows:
+        blocks.append(Listing("errors", errors, {"period": _results_of}, page_rows=10))
+    if month:
+        blocks.append(_calendar(view, month))
+    blocks += [
+        Listing("missing", missing, {"period": _status_of}, page_rows=10, none="Nothing is missing."),
+        Listing("rejected", rejected, hidden={"id"}, page_rows=10, none="Nothing has been rejected."),
+    ]
+    if month:
+        statuses = list(view.between(Status, month, f"{month}-31"))[::-1]
+        warned = [_noted(each) for each in statuses if each.notes and each.state not in (ERROR, FAILED)]
+        warnings = Table(f"Warnings in {first_day(month):%B %Y}", _NOTES, warned)
+        blocks.append(Listing("warnings", warnings, {"period": _results_of}, page_rows=10))
+    blocks.append(Listing("months", _months(view, periods), {"period": _results_of}, page_rows=8, half=True))
+    if (lag := visit.source.lag) is not None:
+        columns = [Column("stage", "Stage"), Column("lag", "Messages to go", "integer")]
+        blocks.append(Listing("lag", Table("Workers' lag", columns, list(lag.items())), half=True))
+    filters = [choice("month", "Month", month, months)] if month else []
+    return Page("Today", blocks, filters=filters, links=steps(months, month, lambda other: url("/", month=other)))
+
+
+def day(visit: Visit) -> Page:
+    view = visit.view
+    days = [period for period in view.periods(Status) if is_day(period)]
+    if not (chosen := visit.query.day or max(days, default=None)):
+        return visit.nothing_yet("Settlement Day", "Settlement Days", "A day appears with its first flow.")
+    table = datasets.status.table(view, Query(day=chosen), "Calculations")
+    arrived = sorted({flow for each in view.results(Status, chosen) for flow in each.arrived})
+    columns = [Column("flow", "Flow"), Column("key", "For"), Column("run_number", "Run number", "integer")]
+    rows = [(*name.partition("/")[::2], int(number)) for name, _, number in (flow.rpartition("#") for flow in arrived)]
+    blocks: list[Block] = [
+        Listing("status", table, {"calculation": _results_of}, {"period", "arrived"}, none="Nothing has come for it."),
+        Listing("arrived", Table("Flows used", columns, rows)),
+    ]
+    on = date.fromisoformat(chosen)
+    return Page(
+        f"{on:%A} {on.day} {on:%B %Y}",
+        blocks,
+        subtitle=describe_length(on) if is_clock_change(on) else "",
+        filters=[choice("day", "Day", chosen, days)],
+        links=[
+            *steps(days, chosen, lambda other: url("/day", day=other)),
+            Link("Calendar", url("/", month=chosen[:7])),
+        ],
+    )
+
+
+def _tiles(visit: Visit, rejected: int) -> Tiles:
+    counts, lag = visit.view.count_by_state(), visit.source.lag
+
+    def tile(label: str, count: int, section: str, tone: str) -> Tile:
+        return Tile(label, f"{count:,}", f"#{section}" if count else "", tone if count else "")
+
+    tiles = [
+        tile("Complete", counts.get(COMPLETE, 0) + counts.get(RESTATED, 0), "calendar", "good"),
+        tile("Waiting", counts.get(WAITING, 0), "missing", "warn"),
+        tile("Defaulted", counts.get(DEFAULTED, 0), "missing", "defaulted"),
+        tile("In error", counts.get(ERROR, 0) + counts.get(FAILED, 0), "errors", "bad"),
+        tile("Rejected", rejected, "rejected", "bad"),
+    ]
+    return Tiles(tiles if lag is None else [*tiles, tile("Lag", sum(lag.values()), "lag", "warn")])
+
+
+def _calendar(view: Snapshot, month: str) -> Panel:
+    found = view.rows(
+        "SELECT DISTINCT period, run, state FROM results WHERE topic = ? AND pending = 0 AND period BETWEEN ? AND ?",
+        [Status.topic, f"{month}-01", f"{month}-31"],
+    )
+    states: dict[str, dict[str, str]] = defaultdict(dict)
+    for period, run, state in sorted(found, key=lambda row: STATES.index(row[2])):
+        states[period][run] = state
+    runs: Mapping[str, list[tuple[str, str]]] = {
+        period: [(run, own[run]) for run in RUN_TYPES if run in own] for period, own in sorted(states.items())
+    }
+    start = first_day(month)
+    rows = [(period, *each) for period, own in runs.items() for each in own]
+    values = {
+        "weeks": Calendar().monthdatescalendar(start.year, start.month),
+        "month": start.month,
+        "runs": runs,
+        "states": STATES[:-1],
+    }
+    table = Table("", [datasets.DAY, datasets.RUN, Column("state", "State")], rows)
+    return Panel("calendar", f"{start:%B %Y}", values, table)
+
+
+def _months(view: Snapshot, periods: list[str]) -> Table:
+    statuses = [each for period in reversed(periods) if not is_day(period) for each in view.results(Status, period)]
+    columns = [Column("period", "Month"), Column("calculation", "Calculation"), Column("state", "State")]
+    rows = [
+        (each.period, each.calculation, RESTATED if each.restated and each.state == COMPLETE else each.state)
+        for each in statuses
+    ]
+    return Table("Reporting months", columns, rows)
+
+
+def _noted(status: Status) -> datasets.Row:
+    return *datasets.calculation_of(status), status.state, "; ".join(status.notes)
+
+
+def _status_of(row: Named) -> str | None:
+    return url("/day", day=row["period"]) if is_day(row["period"]) else _results_of(row)
+
+
+def _results_of(row: Named) -> str | None:
+    period, has_results = row["period"], row["state"] in (COMPLETE, RESTATED, DEFAULTED)
+    match row["calculation"]:
+        case "tlm" if has_results:
+            return url("/losses", day=period, run=row["run_type"])
+        case "ii-volumes" if has_results:
+            return url("/interim/day", day=period, group=row["subject"])
+        case "charges":
+            return url("/charges", month=period)
+        case "statement":
+            return url("/charges/statements", month=period)
+    return url("/day", day=period) if is_day(period) else None

@@ -1,0 +1,94 @@
+"""Running the dashboard: its state folder, its source and its HTTP server."""
+
+import os
+import socket
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from waitress import create_server, wasyncore
+
+from processors.market.errors import HalfhourError, UsageError
+from processors.runtime.settings import KafkaSettings
+from processors.web.access import Policy
+from processors.web.app import MOST_BODY_BYTES, create_app
+from processors.web.folder_source import FolderSource, check_folder
+from processors.web.kafka_source import KafkaSource, identity_of
+from processors.web.model import ReadModel
+from processors.web.source import Source
+
+MODEL_FILE = "dashboard.sqlite"
+_THREADS = 8
+
+
+@dataclass(frozen=True)
+class Dashboard:
+    url: str
+    source: Source
+
+
+@contextmanager
+def open_source(results: Path | KafkaSettings, state: Path | None = None) -> Iterator[Source]:
+    """With no `state`, the read model lasts only as long as the block."""
+    if isinstance(results, Path):
+        check_folder(results)
+    else:
+        identity_of(results)  # A wrong address or prefix is better told now than on a page.
+    with ExitStack() as stack:
+        state = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="halfhour-dashboard-")))
+        try:
+            state.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(state / f"{MODEL_FILE}.lock", timeout=0))
+        except Timeout:
+            raise UsageError(f"another dashboard is using {state}. Give each its own --state.") from None
+        except OSError as error:
+            raise UsageError(f"cannot keep the read model in {state}: {error.strerror}") from None
+        model = stack.enter_context(closing(ReadModel(state / MODEL_FILE)))
+        with FolderSource(model, results) if isinstance(results, Path) else KafkaSource(model, results) as source:
+            yield source
+
+
+@contextmanager
+def serving(
+    results: Path | KafkaSettings, policy: Policy, port: int = 0, state: Path | None = None
+) -> Iterator[Dashboard]:
+    """Pages are answered, on other threads, until the block ends. Port 0 takes any that is free."""
+    with _listening(policy.host, port) as listener, open_source(results, state) as source:
+        channels: dict[int, Any] = {}
+        server = create_server(
+            create_app(source, policy),
+            map=channels,
+            sockets=[listener],
+            threads=_THREADS,
+            ident="halfhour",
+            max_request_body_size=2 * MOST_BODY_BYTES,
+        )
+        stopping = threading.Event()
+
+        def answer() -> None:
+            while not stopping.is_set():
+                wasyncore.loop(timeout=0.2, use_poll=True, map=channels, count=1)
+
+        thread = threading.Thread(target=answer, daemon=True)
+        thread.start()
+        host = f"[{policy.host}]" if ":" in policy.host else policy.host
+        try:
+            yield Dashboard(f"http://{host}:{listener.getsockname()[1]}", source)
+        finally:
+            stopping.set()
+            thread.join()
+            server.task_dispatcher.shutdown()
+            wasyncore.close_all(channels)
+
+
+def _listening(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise HalfhourError(f"cannot listen on {host} port {port}: {cause}. Choose another with --port.") from None

@@ -1,0 +1,76 @@
+// Keeps an open page up to date. Every page also works without this script.
+"use strict";
+
+const EVERY_MS = 1000;
+const PATIENCE_MS = 30000;
+let revision = document.body.dataset.revision;
+let working = "working" in document.body.dataset;
+
+function showPulse({ label, tone, warning }) {
+  const badge = document.getElementById("pulse");
+  const notice = document.getElementById("warning");
+  if (badge.textContent !== label) badge.textContent = label;
+  if (notice.textContent !== warning) notice.textContent = warning;
+  badge.className = `badge ${tone}`;
+  notice.className = `notice ${tone}`;
+  notice.hidden = !warning;
+}
+
+function isInUse(region) {
+  const focused = document.activeElement;
+  const selection = getSelection();
+  return (region.contains(focused) && focused.matches("input, select"))
+    || (!selection.isCollapsed && region.contains(selection.anchorNode));
+}
+
+function replaceRegion(region, fresh) {
+  const href = region.contains(document.activeElement) && document.activeElement.getAttribute("href");
+  const offsets = [...region.querySelectorAll("[id] > .scroll")].map((box) => [box.parentNode.id, box.scrollLeft]);
+  region.replaceChildren(...fresh.childNodes);
+  for (const [id, left] of offsets) document.getElementById(id)?.querySelector(".scroll")?.scrollTo(left, 0);
+  if (href) [...region.querySelectorAll("a")].find((link) => link.getAttribute("href") === href)?.focus({ preventScroll: true });
+}
+
+// A region that someone is typing or selecting in keeps its new content here until they have finished.
+const held = new Map();
+
+async function refresh() {
+  const response = await fetch(location.href, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  if (!page.body.dataset.revision) throw new Error(`the page answered ${response.status}`);
+  for (const region of document.querySelectorAll("[data-live]")) held.set(region, page.getElementById(region.id));
+  document.title = page.title;
+  revision = page.body.dataset.revision;
+  working = "working" in page.body.dataset;
+}
+
+async function poll() {
+  try {
+    if (document.hidden) return;
+    const response = await fetch("/pulse", { signal: AbortSignal.timeout(PATIENCE_MS) });
+    if (response.status === 401) {
+      showPulse({ label: "Signed out", tone: "bad", warning: "This page is no longer updating. Reload it to sign in." });
+      return;
+    }
+    if (!response.ok) throw new Error(`the pulse answered ${response.status}`);
+    const pulse = await response.json();
+    if (working || pulse.revision !== revision) await refresh();
+    for (const [region, fresh] of held) {
+      if (isInUse(region)) continue;
+      replaceRegion(region, fresh);
+      held.delete(region);
+    }
+    const paused = held.has(document.getElementById("blocks")) && !pulse.warning;
+    showPulse(paused ? { label: "Paused while you select", tone: "warn", warning: "" } : pulse);
+  } catch {
+    showPulse({ label: "Offline", tone: "bad", warning: "The dashboard is not answering, so these figures may be out of date." });
+  } finally {
+    setTimeout(poll, EVERY_MS);
+  }
+}
+
+document.addEventListener("change", ({ target }) => {
+  if (target.matches(".filters select")) target.form.requestSubmit();
+});
+
+if (revision) setTimeout(poll, EVERY_MS);
