@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Self
 
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 from msgspec.structs import asdict
@@ -30,6 +31,7 @@ _SCHEMA = pa.schema(
     ],
     metadata={_FORMAT_KEY: str(JOURNAL_FORMAT)},
 )
+_COLUMNS = pl.Schema(_SCHEMA)
 
 
 class JournalWriter:
@@ -55,7 +57,8 @@ class JournalWriter:
 
     def _flush(self) -> None:
         if self._rows:
-            self._writer.write_table(pa.Table.from_pylist(self._rows, _SCHEMA))
+            # By way of polars, because pyarrow's own conversion imports pandas wherever that is installed.
+            self._writer.write_table(pl.DataFrame(self._rows, _COLUMNS).to_arrow().cast(_SCHEMA))
         self._rows, self._bytes = [], 0
 
 
@@ -80,7 +83,7 @@ def read_journal(path: Path) -> Iterator[Message]:
                     if unknown := flows - FLOW_TYPES.keys():
                         raise UsageError(f"{path} holds a flow that this release does not know: {unknown.pop()!r}")
                     if not horizons or Horizon.name in flows:
-                        rows = file.read_row_group(group).to_pylist()
+                        rows = pl.DataFrame(file.read_row_group(group)).to_dicts()
                         yield from (Message(**row) for row in rows if (row["flow"] == Horizon.name) == horizons)
     except (OSError, pa.ArrowException) as error:
         raise UsageError(f"cannot read the journal {path}: {error}") from None
