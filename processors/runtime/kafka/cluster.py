@@ -14,7 +14,7 @@ from confluent_kafka import (
     TopicPartition,
 )
 from confluent_kafka import Message as KafkaMessage
-from confluent_kafka.admin import AdminClient, ClusterMetadata, OffsetSpec
+from confluent_kafka.admin import AdminClient, ClusterMetadata, OffsetSpec  # type: ignore[attr-defined]
 
 from processors.flows.catalogue import topics
 from processors.market.errors import UsageError, some_of
@@ -30,6 +30,7 @@ KEEP_BROKERS = {"metadata.recovery.strategy": "none"}
 """For clients that are replaced when they fail. After an outage librdkafka would forget its brokers but not its
 coordinator, and then hang or crash: https://github.com/confluentinc/librdkafka/issues/5511."""
 
+_EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
 _REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 
 
@@ -150,15 +151,15 @@ class Cluster:
                 )
 
     def starts(self, places: Iterable[Place]) -> dict[Place, int]:
-        return self._offsets(places, OffsetSpec.earliest(), IsolationLevel.READ_UNCOMMITTED)
+        return self._offsets(places, _EARLIEST, IsolationLevel.READ_UNCOMMITTED)
 
     def ends(self, places: Iterable[Place]) -> dict[Place, int]:
         """High watermarks, so records of open transactions are inside them."""
-        return self._offsets(places, OffsetSpec.latest(), IsolationLevel.READ_UNCOMMITTED)
+        return self._offsets(places, _LATEST, IsolationLevel.READ_UNCOMMITTED)
 
     def stable_ends(self, places: Iterable[Place]) -> dict[Place, int]:
         """Where the first open transaction starts."""
-        return self._offsets(places, OffsetSpec.latest(), IsolationLevel.READ_COMMITTED)
+        return self._offsets(places, _LATEST, IsolationLevel.READ_COMMITTED)
 
     def _offsets(self, places: Iterable[Place], spec: Any, isolation: IsolationLevel) -> dict[Place, int]:
         wanted = {self.address(place): spec for place in places}

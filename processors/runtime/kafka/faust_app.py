@@ -5,10 +5,11 @@ It commits nothing and keeps no Table. This is the only module that reaches into
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
 import faust
+from faust.app.base import BootStrategy as FaustBootStrategy
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 
@@ -125,7 +126,7 @@ class _NoTables(TableManager):
 class WorkerApp(faust.App):
     logger = _FAUST_LOG
 
-    class BootStrategy(faust.App.BootStrategy):
+    class BootStrategy(FaustBootStrategy):
         enable_kafka_producer = False
         enable_web = False
 
@@ -172,7 +173,8 @@ class WorkerApp(faust.App):
     async def _revoked(self, *_: object, **__: object) -> None:
         self.inbox.assign(None)
 
-    async def _assigned(self, _app: object, assigned: Iterable[Any], **_: object) -> None:
+    async def _assigned(self, *arguments: Any, **_: object) -> None:
+        _app, assigned = arguments
         places = {self.cluster.place(address.topic, address.partition) for address in assigned}
         tasks = [task for task in all_tasks() if task.inputs[0] in places]
         self.task_assignor.held = [str(task) for task in tasks]

@@ -9,6 +9,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from rocksdict import DBCompressionType, Options, Rdict, WriteBatch
 
@@ -83,7 +84,9 @@ class RocksStore:
         if key not in self._pieces:
             return None
         with self._guard():
-            pieces = [memoryview(self._db[_piece_key(key, piece)]) for piece in range(self._pieces[key])]
+            # A missing piece is None, on which memoryview raises.
+            found: list[Any] = [self._db.get(_piece_key(key, piece)) for piece in range(self._pieces[key])]
+            pieces = [memoryview(piece) for piece in found]
         return b"".join([pieces[0][_HEAD.size :], *(piece[len(_FORMAT) :] for piece in pieces[1:])])
 
     def write(self, changes: Changes) -> None:

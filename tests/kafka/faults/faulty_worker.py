@@ -1,0 +1,206 @@
+"""The real `halfhour worker`, wrapped so that it can be told to die, freeze or go wrong at a chosen point.
+
+Workers are forked from a server that has already imported everything, so one starts in a fraction of a second.
+"""
+
+import contextlib
+import ctypes
+import faulthandler
+import json
+import multiprocessing
+import os
+import resource
+import signal
+import threading
+import time
+from pathlib import Path
+
+COMMIT_STEPS = ("calculated", "outputs sent", "state sent", "offsets sent", "committing", "committed", "stored")
+STEPS = (*COMMIT_STEPS, "restoring")
+SESSION_TIMEOUT_S = 2
+SMALL_DISK_BYTES = 3 << 20
+
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(["processors.cli.main", "processors.runtime.kafka.worker"])
+
+
+def switch():
+    """A flag that workers share with the test."""
+    return _FORKS.RawValue(ctypes.c_bool, False)
+
+
+class FaultyWorker:
+    def __init__(self, settings, folder, *, bug=None, die_at=None, small_disk=False, session_timeout=SESSION_TIMEOUT_S):
+        """While the switch `bug` is on, the losses rules raise."""
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self.state, self.log = folder, folder / "state", folder / "worker.log"
+        self._log_start = self.log.stat().st_size if self.log.exists() else 0
+        self._trap = _FORKS.RawArray(ctypes.c_int, [-1, 0])
+        if die_at:
+            self.trap(die_at, signal.SIGKILL)
+        arguments = (
+            settings.to_environment(),
+            folder,
+            self._trap,
+            switch() if bug is None else bug,
+            small_disk,
+            session_timeout,
+        )
+        self.process = _FORKS.Process(target=_work, args=arguments, daemon=True)
+        self.process.start()
+
+    def trap(self, step, signal_number):
+        """Have it send itself a signal at that step of the next transaction that has outputs."""
+        self._trap[1] = signal_number
+        self._trap[0] = STEPS.index(step)
+
+    @property
+    def has_sprung(self):
+        return self._trap[0] < 0
+
+    @property
+    def is_running(self):
+        return self.process.is_alive()
+
+    def events(self, name):
+        lines = []
+        for line in self.output().splitlines():
+            with contextlib.suppress(ValueError):
+                lines.append(json.loads(line))
+        return [line for line in lines if isinstance(line, dict) and line.get("event") == name]
+
+    def output(self):
+        return self.log.read_bytes()[self._log_start :].decode(errors="replace") if self.log.exists() else ""
+
+    def send(self, signal_number):
+        if self.is_running:
+            os.kill(self.process.pid, signal_number)
+
+    def end(self, signal_number=signal.SIGKILL):
+        self.send(signal_number)
+        self.process.join(90)
+        return self.process.exitcode
+
+
+def _work(environment, folder, trap, bug, small_disk, session_timeout):
+    from processors.cli.main import main
+
+    os.environ.update(environment)
+    log = os.open(folder / "worker.log", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
+    os.dup2(log, 1)
+    os.dup2(log, 2)
+    faulthandler.register(signal.SIGUSR1)
+    if small_disk:
+        _shrink_disk(folder / "state")
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    _set_traps(trap)
+    _plant_bug(bug)
+    main(["worker", "--state", str(folder / "state"), "--session-timeout", str(session_timeout), "--port", "0"])
+
+
+def _die_with_parent():
+    multiprocessing.parent_process().join()
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def _wrap(owner, name, before=lambda *_: None, after=lambda *_: None):
+    original = getattr(owner, name)
+
+    def wrapped(*arguments):
+        before(*arguments)
+        answer = original(*arguments)
+        after(*arguments)
+        return answer
+
+    setattr(owner, name, wrapped)
+
+
+def _set_traps(trap):
+    from processors.runtime.kafka import changelog
+    from processors.runtime.kafka.open_task import OpenTask
+    from processors.runtime.kafka.store import RocksStore
+    from processors.runtime.kafka.transactions import Transactions
+
+    thread = threading.local()
+
+    def reach(step, transactions=None, delay_s=0):
+        if trap[0] != STEPS.index(step) or not (getattr(thread, "has_outputs", False) or step == "restoring"):
+            return
+        if transactions:
+            transactions._sender.flush()  # So that the broker really holds the half-written transaction.
+        trap[0] = -1
+        if delay_s:
+            threading.Timer(delay_s, os.kill, (os.getpid(), trap[1])).start()
+        else:
+            os.kill(os.getpid(), trap[1])
+
+    def calculated(_transactions, outputs, *_):
+        thread.has_outputs = bool(outputs)
+        reach("calculated")
+
+    def committing(transactions):
+        reach("committing", transactions, delay_s=0.001)
+
+    def stored(_task):
+        reach("stored")
+        thread.has_outputs = False
+
+    def restoring(*_):
+        thread.is_restoring = True
+
+    def applied(*_):
+        if getattr(thread, "is_restoring", False):
+            reach("restoring")
+
+    _wrap(Transactions, "commit", before=calculated, after=lambda *_: reach("committed"))
+    _wrap(Transactions, "_send_outputs", after=lambda transactions, _: reach("outputs sent", transactions))
+    _wrap(Transactions, "_send_state", after=lambda transactions, _: reach("state sent", transactions))
+    _wrap(Transactions, "_send_offsets", after=lambda transactions, _: reach("offsets sent", transactions))
+    _wrap(Transactions, "_finish", before=committing)
+    _wrap(OpenTask, "_commit", after=stored)
+    _wrap(changelog, "_catch_up", before=restoring)
+    _wrap(RocksStore, "apply", after=applied)
+
+
+def _plant_bug(bug):
+    from processors.losses.processor import Losses
+
+    def faulty(settle):
+        return lambda job: [1 // 0] if bug.value else settle(job)
+
+    jobs = Losses.jobs.fget
+    Losses.jobs = property(lambda losses: {kind: faulty(settle) for kind, settle in jobs(losses).items()})
+
+
+def _shrink_disk(state: Path):
+    """A small tmpfs that only this process sees, kept full. Where that is not allowed, a limit on file size."""
+    state.mkdir(exist_ok=True)
+    if _mount_tmpfs(state):
+        print(json.dumps({"event": "small disk", "kind": "tmpfs"}), flush=True)
+        threading.Thread(target=_keep_full, args=(state / "ballast",), daemon=True).start()
+    else:
+        print(json.dumps({"event": "small disk", "kind": "file size limit"}), flush=True)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (16 << 10, 16 << 10))
+
+
+def _mount_tmpfs(folder):
+    libc, user, group = ctypes.CDLL(None), os.getuid(), os.getgid()
+    new_user_and_mount_namespaces = 0x10000000 | 0x00020000
+    if not hasattr(libc, "unshare") or libc.unshare(new_user_and_mount_namespaces):
+        return False
+    try:
+        Path("/proc/self/setgroups").write_text("deny")
+        Path("/proc/self/uid_map").write_text(f"{user} {user} 1")
+        Path("/proc/self/gid_map").write_text(f"{group} {group} 1")
+    except OSError:
+        return False
+    return libc.mount(b"none", bytes(folder), b"tmpfs", 0, b"size=%d" % SMALL_DISK_BYTES) == 0
+
+
+def _keep_full(ballast):
+    """The disk fills over a few seconds, so that the worker has started to commit by then."""
+    with ballast.open("wb", buffering=0) as file:
+        while True:
+            with contextlib.suppress(OSError):
+                file.write(bytes(SMALL_DISK_BYTES // 100))
+            time.sleep(0.05)

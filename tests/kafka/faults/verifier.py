@@ -1,0 +1,111 @@
+"""Judges what the workers committed. It reads Kafka with its own consumer, and shares no code with the worker's I/O."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import msgspec
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, TopicPartition
+
+from processors.engine.state import MemoryStore, State
+from processors.engine.task import Fact, FactOut
+from processors.flows.catalogue import RESULT_TYPES, fact_topic, stage_partitions, topics
+from processors.flows.codec import Codec
+from processors.flows.publishing import flow_partitions
+from processors.market.events import Position
+from processors.market.flows import MeterReadings
+from processors.market.records import pack, unpack
+from processors.runtime.local import calculate
+from processors.runtime.stages import build_task
+
+
+@dataclass
+class Verdict:
+    records: int = 0
+    results: int = 0
+    differences: list[tuple[str, str, str]] = field(default_factory=list)
+    """The kind (lost, wrong, extra, duplicate or stale), the topic and the key."""
+
+
+def committed_records(settings, names):
+    """(topic, partition, key, value), in each partition's order."""
+    config = {
+        "group.id": f"{settings.prefix}.verifier",
+        "isolation.level": "read_committed",
+        "enable.partition.eof": True,
+        "enable.auto.commit": False,
+        "fetch.wait.max.ms": 10,
+        "fetch.queue.backoff.ms": 10,
+        "log_level": 0,
+    }
+    consumer = Consumer(settings.client_config() | config)
+    try:
+        places = [(f"{settings.prefix}.{name}", at) for name in names for at in range(topics()[name].partitions)]
+        consumer.assign([TopicPartition(*place, OFFSET_BEGINNING) for place in places])
+        unfinished = set(places)
+        while unfinished:
+            message = consumer.poll(60)
+            assert message is not None, f"no end to {unfinished}"
+            if message.error():
+                assert message.error().code() == KafkaError._PARTITION_EOF, message.error()
+                unfinished.discard((message.topic(), message.partition()))
+            else:
+                name = message.topic().removeprefix(f"{settings.prefix}.")
+                yield name, message.partition(), message.key().decode(), message.value()
+    finally:
+        consumer.close()
+
+
+def verify(settings, messages):
+    """Compare with a clean run of the same messages in one process, and check every record on the way there."""
+    codec, verdict = Codec(), Verdict()
+    latest, newest_runs, owed = {}, {}, _facts_from_intake(messages)
+    internal = [name for name in topics() if name.startswith("internal.")]
+    for topic, partition, key, value in committed_records(settings, [*RESULT_TYPES, *internal]):
+        verdict.records += 1
+        if (topic, partition, value) in owed:
+            owed[topic, partition, value] -= 1
+        elif latest.get((topic, partition, key)) == value:
+            # Calculations publish only changes, so a record that changes nothing was published twice.
+            verdict.differences.append(("duplicate", topic, key))
+        latest[topic, partition, key] = value
+        if value is not None and topic in RESULT_TYPES:
+            runs, before = _runs_behind(codec.decode(topic, value)), newest_runs.get((topic, key), Counter())
+            if any(run < before[flow] for flow, run in runs.items()):
+                verdict.differences.append(("stale", topic, key))
+            newest_runs[topic, key] = before | runs
+
+    for (topic, _, value), count in owed.items():
+        if count:
+            verdict.differences.append(("lost" if count > 0 else "duplicate", topic, unpack(value, Fact).key))
+
+    found = {(topic, key): value for (topic, _, key), value in latest.items() if value and topic in RESULT_TYPES}
+    expected = {(result.topic, result.key): codec.encode(result.topic, result) for result in calculate(messages)}
+    verdict.results = len(expected)
+    for address in sorted(found.keys() | expected.keys()):
+        if found.get(address) != expected.get(address):
+            kind = "lost" if address not in found else "extra" if address not in expected else "wrong"
+            verdict.differences.append((kind, *address))
+    return verdict
+
+
+def _facts_from_intake(messages):
+    """How many times a clean run sends each fact that comes straight from a flow. Timing cannot change these."""
+    intake = build_task("intake", 0, stage_partitions(), State(MemoryStore()), Codec())
+    for message in messages:
+        if message.flow != MeterReadings.name:
+            intake.receive_message(message)
+    for flow, partition in flow_partitions():
+        intake.advance(Position(flow=flow, partition=partition, offset=2**62))
+    facts = (emission for emission in intake.take_emissions() if isinstance(emission, FactOut))
+    return Counter((fact_topic(each.stage), each.partition, pack(each.fact)) for each in facts)
+
+
+def _runs_behind(result):
+    """The highest run number of each flow that the result names."""
+    fields = msgspec.structs.asdict(result)
+    runs = Counter()
+    for reference in fields["lineage"].flows if "lineage" in fields else fields.get("arrived", ()):
+        flow, _, run = reference.rpartition("#")
+        if flow and run.isdigit():
+            runs[flow] = max(runs[flow], int(run))
+    return runs

@@ -1,0 +1,98 @@
+"""Other programs' transactions, and events that arrive before what they cover."""
+
+from processors.flows.publishing import Numbering
+from processors.market.events import Horizon, MonthClose, Position, Reprocess
+from processors.market.flows import Sp08Energy
+from processors.market.results import Status
+from processors.runtime.kafka.publisher import Publisher, publish_flows
+from processors.runtime.kafka.reading import lag, read_flows, read_results, wait_until_idle
+from processors.runtime.kafka.rejected import read_rejections
+from processors.runtime.local import calculate
+from processors.sample.market import MarketSpec, sample_flows
+from tests.kafka.foreign import TAKES, Foreigner, encoded, eventually, take
+
+STATEMENTS = "results.statements"
+
+
+def statuses(settings):
+    return list(read_results(settings, [Status.topic]))
+
+
+def test_aborted_record_is_never_seen(service):
+    foreigner = Foreigner(service.settings, transactional=True)
+    foreigner.send(TAKES, encoded(take(1)))
+    foreigner.send(TAKES, b"would be rejected")
+    foreigner.producer.abort_transaction()
+    foreigner.producer.begin_transaction()
+    foreigner.send(TAKES, encoded(take(2)))
+    foreigner.producer.commit_transaction()
+
+    wait_until_idle(service.settings)
+
+    assert {status.period for status in statuses(service.settings)} & {"2024-01-01", "2024-01-02"} == {"2024-01-02"}
+    assert not [each for each in read_rejections(service.settings) if each.flow == "gsp-group-takes"]
+    assert encoded(take(1)) not in [message.value for message in read_flows(service.settings)]
+    assert not any(lag(service.settings).values())
+
+
+def test_event_is_not_held_up_by_offsets_that_hold_no_message(service):
+    foreigner = Foreigner(service.settings, transactional=True)
+    foreigner.send("flows.meter-readings", b"aborted", partition=2)
+    foreigner.producer.abort_transaction()
+    publish_flows(service.settings, [Reprocess()])
+
+    wait_until_idle(service.settings)
+
+    assert not [status for status in statuses(service.settings) if status.calculation == "events"]
+
+
+def test_event_that_covers_what_was_never_published_is_rejected(service):
+    event = Reprocess(covers=(Position(flow="qmha", partition=0, offset=99),))
+    Foreigner(service.settings).send("flows.reprocess", encoded(event))
+
+    wait_until_idle(service.settings)
+
+    assert any("past the end" in each.reason for each in read_rejections(service.settings))
+
+
+def test_close_that_overtakes_its_flows_waits_for_them(service):
+    messages = list(Numbering().publish(sample_flows(MarketSpec(days=1, run_types=["SF"], features=["charges"]))))
+    slow = Foreigner(service.settings, transactional=True)
+    for message in messages:
+        if message.flow == Sp08Energy.name:
+            slow.send("flows.sp08-energy", message.value, message.key)
+    with Publisher(service.settings) as publisher:
+        publisher.send(message for message in messages if message.flow != Sp08Energy.name)
+
+    (held,) = eventually(lambda: [each for each in statuses(service.settings) if each.calculation == "events"])
+    assert held.state == "waiting"
+    assert not list(read_results(service.settings, [STATEMENTS]))
+    slow.producer.commit_transaction()
+    wait_until_idle(service.settings)
+
+    def statements(history):
+        return sorted(
+            (result for result in calculate(history) if result.topic == STATEMENTS), key=lambda each: each.key
+        )
+
+    assert list(read_results(service.settings, [STATEMENTS])) == statements(messages)
+    assert statements(messages) != statements(message for message in messages if message.flow != Sp08Energy.name)
+    assert any(message.flow == MonthClose.name for message in messages)
+
+
+def test_both_intake_stages_obey_a_horizon_published_just_before(service):
+    spec = MarketSpec(
+        days=1,
+        run_types=["SF"],
+        features=["allocation"],
+        meters=2,
+        first_day=take(1).settlement_date.replace(year=2019),
+    )
+    late = [flow for flow in sample_flows(spec) if flow.name in ("meter-readings", "gsp-group-takes")]
+    publish_flows(service.settings, [Horizon(first_month="2020-01")])
+    publish_flows(service.settings, late)
+
+    wait_until_idle(service.settings)
+
+    archived = {each.flow for each in read_rejections(service.settings) if each.reason.startswith("archived")}
+    assert archived == {"meter-readings", "gsp-group-takes"}
