@@ -54,7 +54,7 @@ def _fixed_point(column: pl.Series) -> pl.Series:
     """Rounded half away from zero. Building the decimals' bytes directly is several times quicker than a cast."""
     places = decimal_places(column.name)
     scaled = column.fill_null(0).to_numpy() * (10**places * _TIE_NUDGE)
-    if not np.abs(scaled).max(initial=0) < 2**62:
+    if not -(2**62) < scaled.min(initial=0) <= scaled.max(initial=0) < 2**62:
         return column.cast(pl.String)
     words = np.empty((len(column), 2), np.int64)
     words[:, 0] = round_floats(scaled)
@@ -64,10 +64,16 @@ def _fixed_point(column: pl.Series) -> pl.Series:
     return decimals.scatter(column.is_null().arg_true(), None) if column.has_nulls() else decimals
 
 
+def _has_formula(column: pl.Series) -> bool:
+    """Ids repeat in every period, so look at each once."""
+    distinct = column.unique().to_frame()
+    return not distinct.select(text_column(pl.col(column.name))).equals(distinct)
+
+
 def for_csv(frame: pl.DataFrame) -> pl.DataFrame:
     """Numbers to their fixed places, and text that no spreadsheet will run."""
     numbers = [_fixed_point(column) for column in frame if column.dtype == pl.Float64]
-    texts = [text_column(pl.col(column.name)).alias(column.name) for column in frame if column.dtype == pl.String]
+    texts = [text_column(pl.col(column.name)) for column in frame if column.dtype == pl.String and _has_formula(column)]
     return frame.with_columns(*numbers, *texts)
 
 

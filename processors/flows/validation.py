@@ -71,8 +71,13 @@ def _name(field: str, value: str) -> None:
 
 
 def _names(field: str, values: Sequence[str]) -> None:
-    for value in values:
-        _name(f"each of {field}", value)
+    # One pass over them all settles the usual case, in which no name has a space.
+    joined = "".join(values)
+    if " " in joined or not (
+        all(values) and joined.isprintable() and max(map(len, values), default=0) <= limits.NAME_CHARACTERS
+    ):
+        for value in values:
+            _name(f"each of {field}", value)
 
 
 def _text(field: str, value: str) -> None:

@@ -56,7 +56,9 @@ def split_pence(pence: int, weights: Mapping[Id, Fraction | int]) -> dict[Id, in
 
 def round_floats(values: Floats) -> Ints:
     """Half away from zero."""
-    return (values + np.copysign(0.5, values)).astype(np.int64)
+    nudged = np.copysign(0.5, values)
+    nudged += values
+    return nudged.astype(np.int64)
 
 
 def add_share_to_kwh(base: NDArray[Any], amount: NDArray[Any], weight: NDArray[Any], total: NDArray[Any]) -> Ints:
@@ -80,8 +82,11 @@ def sum_by(values: NDArray[Number], labels: Ints, count: int) -> NDArray[Number]
     totals = np.zeros((count, *values.shape[1:]), values.dtype)
     if len(labels):
         order = np.argsort(labels, kind="stable")
-        present, starts = np.unique(labels[order], return_index=True)
-        totals[present] = np.add.reduceat(values[order], starts)
+        present, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
+        totals[present] = values[order[starts]]
+        # Most labels have one row and a few have many, which is reduceat's worst case.
+        for label, start, size in zip(*(each[sizes > 1].tolist() for each in (present, starts, sizes)), strict=True):
+            totals[label] = values[order[start : start + size]].sum(axis=0)
     return totals
 
 
