@@ -1,0 +1,59 @@
+"""`python -m benchmarks [NAME]... [--register FILE]` prints a table of figures, checking answers as it goes."""
+
+import argparse
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+from benchmarks import files, stream, stream_peers
+from benchmarks.harness import Bench, report, settle_disk
+
+
+def pages(bench):
+    """The dashboard's pages, with a month of results."""
+    from benchmarks import dashboard
+
+    for page, seconds in dashboard.measure(bench.register_path).items():
+        report(f"Dashboard: {page}", f"{seconds * 1000:.0f} ms")
+
+
+BENCHMARKS = {
+    each.__name__: each
+    for each in (
+        files.start_up,
+        files.fortnight,
+        files.scaling,
+        files.meters,
+        stream_peers.day_through_kafka,
+        stream.a_year_in_state,
+        stream.more_workers,
+        stream.replay_a_year,
+        stream.largest_market,
+        pages,
+    )
+}
+
+
+def main():
+    listing = "\n".join(f"  {name:<20}{each.__doc__}" for name, each in BENCHMARKS.items())
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks", epilog=listing, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help="which to run; default all")
+    parser.add_argument("--register", type=Path, help="Elexon's BM Unit register; default 5,391 synthetic units")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - BENCHMARKS.keys():
+        parser.error(f"there is no benchmark called {unknown.pop()}")
+    print(
+        f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}",
+        "\n| Work | Figure |\n|---|---|",
+        sep="\n",
+    )
+    for name in arguments.names or BENCHMARKS:
+        with tempfile.TemporaryDirectory(prefix="halfhour-benchmark-") as folder:
+            BENCHMARKS[name](Bench(Path(folder), arguments.register))
+        settle_disk()
+
+
+main()

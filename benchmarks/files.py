@@ -1,0 +1,62 @@
+"""Whole processes, from files to files."""
+
+import shutil
+import sys
+
+import polars as pl
+
+from benchmarks.harness import HALFHOUR, PEERS, report, require, settle_disk, whole_process
+from processors.sample.files import write_sample
+from processors.sample.market import sample_flows
+
+
+def _run(bench, spec, times=1):
+    inputs, out = bench.folder / "in", bench.folder / "out"
+    shutil.rmtree(inputs, ignore_errors=True)
+    inputs.mkdir()
+    write_sample(sample_flows(spec), inputs)
+    settle_disk()
+    return whole_process(*HALFHOUR, "run", inputs, "--out", out, times=times)
+
+
+def fortnight(bench):
+    """14 days, CSV to CSV, beside DuckDB."""
+    plain = _run(bench, bench.market(14, features=()), times=3)
+    theirs = bench.folder / "duckdb.csv"
+    duckdb = whole_process(sys.executable, PEERS / "duckdb_tlm.py", bench.folder / "in", theirs, times=3)
+    ours, peer = (
+        pl.read_csv(path, columns=["period", "bm_unit", "tlm"]) for path in (bench.folder / "out" / "tlm.csv", theirs)
+    )
+    require(ours.drop("tlm").equals(peer.drop("tlm")), "DuckDB has other rows")
+    require((ours["tlm"] - peer["tlm"]).abs().max() < 1.5e-7, "DuckDB has other TLMs")
+    report(f"14 days, {ours.height:,} rows: DuckDB", duckdb)
+    report("14 days: halfhour, no hedging", plain)
+    report("14 days: halfhour, hedging on", _run(bench, bench.market(14), times=3))
+
+
+def scaling(bench):
+    """Ten times the units, and ten times the days."""
+    base = _run(bench, bench.market(7, 9_400), times=3)
+    report("7 days of 9,400 units", base)
+    for name, spec in (
+        ("7 days of 94,000 units", bench.market(7, 94_000)),
+        ("70 days of 9,400 units", bench.market(70, 9_400)),
+    ):
+        cost = _run(bench, spec)
+        report(name, f"{cost}; {cost.seconds / base.seconds:.1f}x the time")
+
+
+def meters(bench):
+    """A day of meter readings, through volume allocation to TLMs."""
+    for count in (100_000, 300_000):
+        cost = _run(bench, bench.market(1, 9_400, features=("allocation",), meters=count))
+        groups = pl.read_csv(bench.folder / "out" / "group_corrections.csv")
+        allocated = pl.read_csv(bench.folder / "out" / "saa_i007.csv")["allocated_demand_mwh"].sum()
+        require(abs(allocated / groups["corrected_mwh"].sum() - 1) < 1e-5, "the allocation misses the takes")
+        report(f"A day of {count:,} meters", cost)
+
+
+def start_up(bench):
+    """`halfhour --help` and `halfhour demo`."""
+    report("halfhour --help", whole_process(*HALFHOUR, "--help", times=9))
+    report("halfhour demo", whole_process(*HALFHOUR, "demo", "--out", bench.folder / "demo", times=3))

@@ -1,0 +1,91 @@
+"""What the benchmarks share: the market, timing a whole process, and the report."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from statistics import median
+
+from processors.files.reading import read_inputs
+from processors.sample.market import MarketSpec
+
+HALFHOUR = [sys.executable, "-m", "processors"]
+PEERS = Path(__file__).parent / "peers"
+FIRST_DAY = date(2024, 4, 2)
+
+
+@dataclass
+class Bench:
+    folder: Path
+    register_path: Path | None
+
+    @cached_property
+    def register(self):
+        return self.register_path and [row for flow in read_inputs([self.register_path]) for row in flow.rows]
+
+    def market(self, days, units=None, features=("hedging",), **more):
+        """The real register unless `units` is given; without one, as many synthetic units."""
+        register = None if units else self.register
+        return MarketSpec(
+            units=units or 5391,
+            register=register,
+            first_day=FIRST_DAY,
+            days=days,
+            run_types=("SF",),
+            features=features,
+            **more,
+        )
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+    def __str__(self):
+        return f"{self.seconds:.2f} s, {self.megabytes:,.0f} MB"
+
+
+def whole_process(*command, times=1):
+    """The median wall time and peak resident memory."""
+    costs = [_once([str(each) for each in command]) for _ in range(times)]
+    return Cost(median(cost.seconds for cost in costs), median(cost.megabytes for cost in costs))
+
+
+# A child's peak memory starts from its parent's, so a small process stands between it and the benchmark.
+_MEASURE = """
+import os, subprocess, sys, time
+started = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=sys.stderr).pid, 0)
+print(time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+def _once(command):
+    with tempfile.TemporaryFile("w+") as log:
+        done = subprocess.run([sys.executable, "-c", _MEASURE, *command], stdout=subprocess.PIPE, stderr=log, text=True)
+        if done.returncode:
+            log.seek(0)
+            raise SystemExit(f"{' '.join(command)} failed:\n{log.read()[-2000:]}")
+    return Cost(*map(float, done.stdout.split()))
+
+
+def report(work, figure):
+    print(f"| {work} | {figure} |", flush=True)
+
+
+def require(holds, complaint):
+    if not holds:
+        raise SystemExit(f"The answers disagree: {complaint}")
+
+
+def settle_disk():
+    """So that one benchmark's writes are not charged to the next."""
+    os.sync()
+    time.sleep(1)
