@@ -46,9 +46,8 @@ def test_the_real_register_balances_in_every_period_through_kafka(tmp_path, brok
         == 0
     )
     tlm = pl.read_csv(tmp_path / "out" / "tlm.csv")
-    assert tlm["bm_unit"].n_unique() == 5391
-    primary = tlm.filter(~pl.col("bm_unit").str.starts_with("V_"))
-    totals = primary.group_by("period").agg(pl.col("metered_mwh", "loss_adjusted_mwh").sum())
+    assert tlm["bm_unit"].n_unique() == 5391 - 35  # The secondary units have no volumes.
+    totals = tlm.group_by("period").agg(pl.col("metered_mwh", "loss_adjusted_mwh").sum())
     assert totals.height == 48
     assert totals["metered_mwh"].min() > 50
     # Each of some 5,400 rows is rounded to 0.001, so their sum has a standard error of 0.02.
@@ -125,3 +124,10 @@ def test_help_imports_nothing_heavy():
     heavy = {"numpy", "polars", "confluent_kafka", "flask", "rich"}
     code = f"import sys, processors.cli.main; print(*{heavy} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_gross_volumes_are_in_no_result_but_the_flow_to_saa(tmp_path):
+    halfhour("sample", "--out", tmp_path / "in")
+    halfhour("run", tmp_path / "in", "--out", tmp_path / "out")
+    with_gross = [path.name for path in (tmp_path / "out").glob("*.csv") if "gross" in ",".join(read_rows(path)[0])]
+    assert with_gross == ["saa_i007.csv"]
