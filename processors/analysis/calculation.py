@@ -1,6 +1,6 @@
 """Running a history through the processors, leaving out the jobs that no one has asked for."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, timedelta
 from functools import partial
@@ -52,10 +52,10 @@ def processor_of(pipeline: Pipeline, stage: str, kind: type[AnyProcessor]) -> An
     return choosy.processor
 
 
-def jobs_for(dates: Dates, pipeline: Pipeline) -> Wanted:
+def jobs_for(dates: Dates, without: Collection[str], pipeline: Pipeline) -> Wanted:
     """Those that give the results for these dates. Of other days' TLMs, only the II runs that credit needs."""
     if dates == Dates():
-        return lambda _: True
+        return lambda job: job.kind not in without
     # A change of level is judged against the positions of the days before, and each of those has its own window.
     positions = dates.reaching_back(CREDIT_SPAN)
     window = positions.reaching_back(CREDIT_SPAN)
@@ -65,7 +65,7 @@ def jobs_for(dates: Dates, pipeline: Pipeline) -> Wanted:
 
     def wanted(job: Job) -> bool:
         if job.period in dates:
-            return True
+            return job.kind not in without
         match job.kind:
             case "meter-readings" | "allocation":
                 return job.period in dates.with_inputs()

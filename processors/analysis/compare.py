@@ -11,6 +11,7 @@ from processors.analysis.measures import Step, measures_over
 from processors.analysis.movements import Comparison
 from processors.analysis.prices import Prices
 from processors.analysis.replay import results_of
+from processors.analysis.reporting import standing_of
 from processors.analysis.selection import ALL_FLOWS, Dates, History
 from processors.analysis.stored_tally import tally_in
 from processors.analysis.tally import Tally, tally_of
@@ -36,6 +37,8 @@ _STANDING = frozenset(flow.name for flow in standing.STANDING_FLOWS.values())
 CAUSES = {"volumes": ALL_FLOWS - _STANDING, "registration": _STANDING - _PARAMETERS, "parameters": _PARAMETERS}
 """The flows behind each cause, in the order in which they are swapped from A's to B's."""
 NOT_SPLIT = "all causes"
+_UNCOMPARED = ("close", "statement", "indicative-tlm", "credit-levels")
+"""Jobs that no measure reads. Statements alone would take longer than the charges."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ def compare(
         if isinstance(results, Path):
             return tally_in(results, dates, prices, histories)
         say(f"Calculating {label}")
-        return tally_of(results_of(results), prices, as_written)
+        return tally_of(results_of(results, without=_UNCOMPARED), prices, standing_of(results), as_written)
 
     steps = list(_steps(a, b, tally))
     found = measures_over(steps, prices, (a.run_type, b.run_type) if a.run_type and b.run_type else None)

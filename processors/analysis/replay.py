@@ -1,6 +1,6 @@
 """Recalculating a history, or some of its days."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -21,12 +21,17 @@ def period_of_result(result: Result) -> str:
     return next((str(getattr(result, name)) for name in result.identity if name in _PERIOD_FIELDS), "")
 
 
-def results_of(history: History, on_job: Callable[[Job], None] = lambda _: None) -> Iterator[Result]:
-    """The results for a history's dates. They are the same as those days have in a replay of all of it."""
+def results_of(
+    history: History, on_job: Callable[[Job], None] = lambda _: None, without: Collection[str] = ()
+) -> Iterator[Result]:
+    """The results for a history's dates. They are the same as those days have in a replay of all of it.
+
+    `without` names kinds of job to leave out.
+    """
     yield from history.unread
     eras = history.by_era()
     for era in eras:
-        with loaded(era, partial(jobs_for, era.dates)) as pipeline:
+        with loaded(era, partial(jobs_for, era.dates, without)) as pipeline:
             for emission in pipeline.settle(on_job):
                 assert emission.result, "a job that is settled once has nothing to withdraw"
                 period = period_of_result(emission.result)

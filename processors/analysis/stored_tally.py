@@ -89,4 +89,4 @@ def _add_energy(tally: Tally, folder: Path, dates: Dates, prices: Prices, standi
         groups = ["" if at < 0 else register.zones.names[register.zones.of_unit[at]] for at in places]
         tally.has_units_for_parties |= min(places) < 0
         mwh = rows["loss_adjusted_mwh"].to_numpy().reshape(len(units), -1)
-        tally.add_energy((day, run_type), parties, groups, mwh, prices)
+        tally.add_energy((day, run_type), (units, parties, groups), mwh, prices, register)

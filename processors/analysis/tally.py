@@ -14,11 +14,15 @@ from processors.credit.results import CreditPosition
 from processors.losses.results import TlmPart
 from processors.market.flows import as_grid
 from processors.market.quantities import WH_PER_MWH, Floats, round_floats
+from processors.market.register import Register
 from processors.market.results import ERROR, FAILED, Result, Status
+from processors.market.standing import Standing
 
 Run = tuple[date, str]
 Holder = tuple[str, str]
 """A party and a GSP Group, which is empty for a Trading Party's receipt and for credit."""
+Owners = tuple[Sequence[str], Sequence[str], Sequence[str]]
+"""BM Units, and each one's party and GSP Group."""
 
 MILLIPENCE_PER_POUND = 100_000
 
@@ -37,8 +41,10 @@ class Tally:
     as_written: bool = False
     """Volumes are first rounded as in a CSV, to be compared with one."""
 
-    def add_energy(self, run: Run, parties: Sequence[str], groups: Sequence[str], mwh: Floats, prices: Prices) -> None:
-        """`mwh` is units by periods."""
+    def add_energy(self, run: Run, owners: Owners, mwh: Floats, prices: Prices, register: Register) -> None:
+        """`mwh` is units by periods. A secondary unit is left out, as its energy is already in a supplier's unit."""
+        units, parties, groups = owners
+        is_primary = ~np.isin(register.locate(units), np.flatnonzero(register.types == "V"))
         price = prices.on(run[0])
         if self.as_written:
             mwh = round_floats(mwh * (1000 + 1e-12)) / 1000
@@ -49,17 +55,17 @@ class Tally:
             "wh": round_floats(mwh.sum(axis=1) * WH_PER_MWH),
             "millipence": round_floats(value * MILLIPENCE_PER_POUND),
         }
-        self.energy[run].append(pl.DataFrame(columns))
+        self.energy[run].append(pl.DataFrame(columns).filter(is_primary))
 
 
-def tally_of(results: Iterable[Result], prices: Prices, as_written: bool = False) -> Tally:
+def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_written: bool = False) -> Tally:
     tally = Tally(as_written=as_written)
     for result in results:
         match result:
             case TlmPart(settlement_date=day):
-                groups = [result.zone] * len(result.bm_units)
+                owners = result.bm_units, result.lead_parties, [result.zone] * len(result.bm_units)
                 grid = as_grid(result.loss_adjusted_mwh, day)
-                tally.add_energy((day, result.run_type), result.lead_parties, groups, grid, prices)
+                tally.add_energy((day, result.run_type), owners, grid, prices, standing.register_on(day))
             case SupplierCharges():
                 for group in result.groups:
                     holder = result.supplier, group.gsp_group

@@ -40,6 +40,14 @@ def test_energy_is_valued_at_the_credit_assessment_price_without_system_prices()
     assert "Credit Assessment Price on 1 day" in energy.pricing
 
 
+def test_secondary_units_are_not_counted_twice():
+    energy = alpha_moved(
+        standing(unit("V__AFLEX", "V", lead_party="VLP")),
+        metered(DAY, "SF", {"T_GEN": 100, "V__AFLEX": 5}, run_number=2),
+    )
+    assert [each.party for each in energy.ranked()] == ["SUP", "GEN"]
+
+
 def test_system_prices_come_first():
     prices = SystemPrices(
         settlement_date=date(2010, 5, 4), buy_gbp_per_mwh=(Decimal(90),) * 48, sell_gbp_per_mwh=(Decimal(70),) * 48
