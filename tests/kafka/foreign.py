@@ -30,7 +30,7 @@ class Foreigner:
         config = {name.replace("_", "."): value for name, value in config.items()}
         if transactional:
             config["transactional.id"] = f"foreign-{uuid.uuid4()}"
-        self.producer = Producer(settings.client_config() | {"retry.backoff.ms": 5} | config)
+        self.producer = Producer(settings.client_config() | {"retry.backoff.ms": 5, "log_level": 0} | config)
         if transactional:
             self.producer.init_transactions(60)
             self.producer.begin_transaction()

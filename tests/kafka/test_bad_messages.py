@@ -5,7 +5,6 @@ import json
 
 import pytest
 from aiokafka import AIOKafkaProducer
-from aiokafka.producer import message_accumulator
 from aiokafka.record import default_records
 from confluent_kafka import KafkaError
 
@@ -91,7 +90,9 @@ def test_header_that_faust_cannot_decode_loses_nothing(service, monkeypatch):
             await producer.send_and_wait(topic, encoded(take(7)), headers=[(Latin1("?"), b"")])
             await producer.send_and_wait(topic, encoded(take(8)))
 
-    monkeypatch.setattr(message_accumulator, "DefaultRecordBatchBuilder", default_records._DefaultRecordBatchBuilderPy)
+    for module in ("producer", "message_accumulator"):  # The compiled builder would refuse the name.
+        builder = f"aiokafka.producer.{module}.DefaultRecordBatchBuilder"
+        monkeypatch.setattr(builder, default_records._DefaultRecordBatchBuilderPy)
     asyncio.run(send())
 
     assert {"2024-01-07", "2024-01-08"} <= days_seen(service.settings)

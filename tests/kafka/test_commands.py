@@ -8,9 +8,11 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from processors.market.errors import UsageError
 from processors.market.results import Status
 from processors.runtime.kafka.publisher import publish_flows
 from processors.runtime.kafka.reading import read_results, wait_until_idle
+from processors.runtime.kafka.worker import WorkerOptions, run_worker
 from processors.sample.market import MarketSpec, sample_flows
 from tests.kafka.foreign import eventually, take
 
@@ -85,9 +87,6 @@ def test_bug_raises_the_alarm_until_reprocessed(service):
 
 
 def test_two_workers_cannot_share_a_folder(service):
-    from processors.market.errors import UsageError
-    from processors.runtime.kafka.worker import WorkerOptions, run_worker
-
     eventually(lambda: service.worker.events("starting"))
     with pytest.raises(UsageError, match="Another worker"):
         run_worker(service.settings, WorkerOptions(service.worker.state))

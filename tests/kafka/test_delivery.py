@@ -1,14 +1,21 @@
 """Other programs' transactions, and events that arrive before what they cover."""
 
+from msgspec.structs import replace
+
 from processors.flows.publishing import Numbering
 from processors.market.events import Horizon, MonthClose, Position, Reprocess
 from processors.market.flows import Sp08Energy
 from processors.market.results import Status
+from processors.market.standing_flows import BmUnits
+from processors.runtime.kafka.admin import apply_topics
+from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.publisher import Publisher, publish_flows
 from processors.runtime.kafka.reading import lag, read_flows, read_results, wait_until_idle
 from processors.runtime.kafka.rejected import read_rejections
 from processors.runtime.local import calculate
 from processors.sample.market import MarketSpec, sample_flows
+from tests.kafka.faults.faulty_worker import FaultyWorker
+from tests.kafka.faults.verifier import committed_records
 from tests.kafka.foreign import TAKES, Foreigner, encoded, eventually, take
 
 STATEMENTS = "results.statements"
@@ -96,3 +103,42 @@ def test_both_intake_stages_obey_a_horizon_published_just_before(service):
 
     archived = {each.flow for each in read_rejections(service.settings) if each.reason.startswith("archived")}
     assert archived == {"meter-readings", "gsp-group-takes"}
+
+
+def test_wait_outlasts_a_change_that_takes_many_transactions(settings, tmp_path):
+    apply_topics(settings)
+    flows = list(sample_flows(MarketSpec(days=40, run_types=["SF"], features=[])))
+    (register,) = (flow for flow in flows if isinstance(flow, BmUnits))
+    back_dated = BmUnits(rows=tuple(replace(row, tlf=0.0125, run_number=2) for row in register.rows))
+    worker = FaultyWorker(settings, tmp_path, small_turns=True, session_timeout=10)
+
+    def tlfs_and_commits():
+        wait_until_idle(settings)
+        tlfs = {tlf for part in read_results(settings, ["results.tlm"]) for tlf in part.tlf.tolist()}
+        return tlfs, sum(key == "checkpoint" for _, _, key, _ in committed_records(settings, ["changelog.losses"]))
+
+    try:
+        publish_flows(settings, flows)
+        tlfs_before, commits_before = tlfs_and_commits()
+        publish_flows(settings, [back_dated])
+        tlfs_after, commits_after = tlfs_and_commits()
+    finally:
+        worker.end()
+
+    assert len(tlfs_before) > 1
+    assert tlfs_after == {0.0125}
+    assert commits_after - commits_before > 12  # Each of the 4 tasks would need one, and one to pass a marker.
+
+
+def test_worker_stops_if_facts_were_deleted_unread(settings, tmp_path):
+    apply_topics(settings)
+    Foreigner(settings).send("internal.charges", b"expired")
+    with Cluster(settings) as cluster, cluster.administering("to delete a fact") as admin:
+        (deleted,) = admin.delete_records([cluster.address(Place("internal.charges", 0), 1)]).values()
+        deleted.result()
+
+    worker = FaultyWorker(settings, tmp_path, session_timeout=10)
+    eventually(lambda: not worker.is_running)
+
+    assert worker.end() == 1
+    assert "internal.charges no longer holds records that have not been read" in worker.output()

@@ -17,7 +17,7 @@ from pathlib import Path
 
 COMMIT_STEPS = ("calculated", "outputs sent", "state sent", "offsets sent", "committing", "committed", "stored")
 STEPS = (*COMMIT_STEPS, "restoring")
-SESSION_TIMEOUT_S = 2
+SMALL_TURN_BYTES = 30_000
 SMALL_DISK_BYTES = 3 << 20
 
 _FORKS = multiprocessing.get_context("forkserver")
@@ -30,8 +30,12 @@ def switch():
 
 
 class FaultyWorker:
-    def __init__(self, settings, folder, *, bug=None, die_at=None, small_disk=False, session_timeout=SESSION_TIMEOUT_S):
-        """While the switch `bug` is on, the losses rules raise."""
+    def __init__(
+        self, settings, folder, *, bug=None, die_at=None, small_disk=False, small_turns=False, session_timeout=2
+    ):
+        """While the switch `bug` is on, the losses rules raise. `small_turns` makes a small market commit as a large
+        one does: in many transactions, with jobs still due between them.
+        """
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self.state, self.log = folder, folder / "state", folder / "worker.log"
         self._log_start = self.log.stat().st_size if self.log.exists() else 0
@@ -44,6 +48,7 @@ class FaultyWorker:
             self._trap,
             switch() if bug is None else bug,
             small_disk,
+            small_turns,
             session_timeout,
         )
         self.process = _FORKS.Process(target=_work, args=arguments, daemon=True)
@@ -82,8 +87,9 @@ class FaultyWorker:
         return self.process.exitcode
 
 
-def _work(environment, folder, trap, bug, small_disk, session_timeout):
+def _work(environment, folder, trap, bug, small_disk, small_turns, session_timeout):
     from processors.cli.main import main
+    from processors.runtime.kafka import open_task
 
     os.environ.update(environment)
     log = os.open(folder / "worker.log", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
@@ -93,6 +99,8 @@ def _work(environment, folder, trap, bug, small_disk, session_timeout):
     if small_disk:
         _shrink_disk(folder / "state")
     threading.Thread(target=_die_with_parent, daemon=True).start()
+    if small_turns:
+        open_task.TRANSACTION_BYTES = SMALL_TURN_BYTES
     _set_traps(trap)
     _plant_bug(bug)
     main(["worker", "--state", str(folder / "state"), "--session-timeout", str(session_timeout), "--port", "0"])

@@ -51,7 +51,8 @@ class Scene:
             worker.end()
 
     def start(self, folder=None, **faults):
-        worker = FaultyWorker(self.settings, folder or next(self._folders), bug=self.bug, **faults)
+        folder, small_turns = folder or next(self._folders), len(self._everyone) % 2 == 0
+        worker = FaultyWorker(self.settings, folder, bug=self.bug, small_turns=small_turns, **faults)
         self.workers.append(worker)
         self._everyone.append(worker)
         return worker
