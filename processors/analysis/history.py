@@ -11,6 +11,7 @@ from processors.analysis.as_of import known_at
 from processors.analysis.folders import archive_history, archive_volumes, folder_history, journal_history
 from processors.analysis.selection import Dates, History, history_of
 from processors.files.journal import JOURNAL, JournalWriter, read_journal
+from processors.files.reading import ReadOptions, read_inputs
 from processors.flows.messages import Message
 from processors.flows.publishing import Numbering
 from processors.market.errors import UsageError
@@ -29,10 +30,11 @@ def open_history(
     last: date | None = None,
     flows: Collection[str] | None = None,
     as_of: datetime | None = None,
+    read_options: ReadOptions | None = None,
 ) -> History:
     """With no paths it is the topics as they stand now; what is published later is not part of it."""
     if paths:
-        history = _from_paths([Path(path) for path in paths])
+        history = _from_paths([Path(path) for path in paths], read_options)
     elif settings:
         history = _from_topics(settings)
     else:
@@ -47,7 +49,7 @@ def history_of_flows(flows: Iterable[Flow | Rejection], description: str = "flow
     return History(spool.read, description, unread=tuple(spool.unread))
 
 
-def _from_paths(paths: list[Path]) -> History:
+def _from_paths(paths: list[Path], read_options: ReadOptions | None) -> History:
     for path in paths:
         if not path.exists():
             raise UsageError(f"there is no file or folder {path}")
@@ -55,9 +57,7 @@ def _from_paths(paths: list[Path]) -> History:
             if len(paths) > 1:
                 raise UsageError(f"{path} holds a whole history, so it cannot be combined with other inputs")
             return history
-    from processors.files.reading import read_inputs  # Like the Kafka clients, slow to import and often not needed.
-
-    history = history_of_flows(read_inputs(paths), ", ".join(map(str, paths)))
+    history = history_of_flows(read_inputs(paths, read_options), ", ".join(map(str, paths)))
     if next(iter(history), None) is None:
         why = "".join(f"\n{each.source}: {each.reason}" for each in history.unread[:5])
         raise UsageError(f"there is no flow to read in {history.description}{why}")

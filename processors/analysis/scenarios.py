@@ -110,17 +110,6 @@ def setting(parameters: Mapping[str, str]) -> Scenario:
     return Scenario(", ".join(f"{name}={value}" for name, value in parameters.items()), parameters=parameters)
 
 
-def parse_settings(pairs: Iterable[str]) -> dict[str, str]:
-    split = [pair.partition("=") for pair in pairs]
-    if wrong := [name for name, equals, _ in split if not equals]:
-        raise UsageError(f"--set takes NAME=VALUE, such as alpha=0.5, not {wrong[0]!r}")
-    settings: dict[str, str] = {}
-    for name, _, value in split:
-        if settings.setdefault(name.strip(), value.strip()) != value.strip():
-            raise UsageError(f"{name} is set to both {settings[name.strip()]} and {value}")
-    return settings
-
-
 def with_changes(
     history: History, scenarios: Iterable[Scenario | str | Path] = (), parameters: Mapping[str, str] | None = None
 ) -> History:

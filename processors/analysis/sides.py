@@ -7,11 +7,12 @@ from pathlib import Path
 
 from processors.analysis.compare import Side
 from processors.analysis.history import History, open_history
-from processors.analysis.scenarios import parse_settings, ready_names, with_changes
+from processors.analysis.scenarios import ready_names, with_changes
 from processors.analysis.stored_tally import has_result_files
 from processors.files.journal import JOURNAL
 from processors.market.codes import RUN_TYPES
 from processors.market.errors import UsageError, did_you_mean
+from processors.runtime.run import parse_settings
 
 AS_IS = "as-is"
 

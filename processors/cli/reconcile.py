@@ -49,8 +49,8 @@ def reconcile(
     halfhour reconcile tlm_from_portal.csv results
     """
     from processors.analysis import reconcile as reconciling
-    from processors.analysis.scenarios import parse_settings
     from processors.market.errors import UsageError
+    from processors.runtime.run import parse_settings
 
     parameters = parse_settings(settings)
     counts: Counter[str] = Counter()

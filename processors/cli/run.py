@@ -18,17 +18,6 @@ if TYPE_CHECKING:
     from processors.market.results import Rejection
 
 
-def parse_settings(_context: click.Context, _option: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
-    settings: dict[str, str] = {}
-    for pair in pairs:
-        name, equals, value = (part.strip() for part in pair.partition("="))
-        if not equals:
-            raise click.BadParameter(f"write NAME=VALUE, such as alpha=0.5, not {pair!r}")
-        if settings.setdefault(name, value) != value:
-            raise click.BadParameter(f"{name} is set to both {settings[name]} and {value}")
-    return settings
-
-
 def _readable(inputs: Sequence[Path], options: "ReadOptions") -> Iterator["Flow | Rejection"]:
     """Stops before any earlier results are replaced, if no file is of a kind that we know."""
     from processors.files.reading import read_inputs
@@ -57,7 +46,6 @@ def _readable(inputs: Sequence[Path], options: "ReadOptions") -> Iterator["Flow 
     "settings",
     multiple=True,
     metavar="NAME=VALUE",
-    callback=parse_settings,
     help="Override a parameter for all dates. May be repeated.",
 )
 @click.option(
@@ -71,7 +59,7 @@ def _readable(inputs: Sequence[Path], options: "ReadOptions") -> Iterator["Flow 
 def run(
     inputs: tuple[Path, ...],
     out: Path,
-    settings: dict[str, str],
+    settings: tuple[str, ...],
     kafka: str | None,
     prefix: str | None,
     file_format: str,
@@ -89,8 +77,9 @@ def run(
 
     if prefix and not kafka:
         raise UsageError("--prefix names topics, so it needs --kafka")
+    parameters = job.parse_settings(settings)
     with Progress() as progress:
-        summary = job.run(_readable(inputs, read_options), out, settings, file_format, kafka, prefix, progress)
+        summary = job.run(_readable(inputs, read_options), out, parameters, file_format, kafka, prefix, progress)
     print_summary(summary, out)
     raise SystemExit(summary.exit_status)
 

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from processors.cli.inputs import input_options
 from processors.cli.options import kafka_options
 
 if TYPE_CHECKING:
     from processors.analysis.selection import Dates, History
+    from processors.files.reading import ReadOptions
     from processors.runtime.settings import KafkaSettings
 
 
@@ -42,6 +44,7 @@ class Source:
     first: date | None = None
     last: date | None = None
     as_of: datetime | None = None
+    read_options: "ReadOptions | None" = None
 
     def settings(self) -> "KafkaSettings":
         from processors.runtime.settings import KafkaSettings
@@ -56,12 +59,15 @@ class Source:
     def open(self, scenarios: Sequence[str] = (), sets: Sequence[str] = ()) -> "History":
         """The arguments are those of `scenario_options`. They are checked before anything long is read."""
         from processors.analysis.history import open_history
-        from processors.analysis.scenarios import load_scenario, parse_settings, setting, with_changes
+        from processors.analysis.scenarios import load_scenario, setting, with_changes
+        from processors.runtime.run import parse_settings
 
         changes = [*map(load_scenario, scenarios), *([setting(parse_settings(sets))] if sets else [])]
         from_topics = not self.paths and (self.kafka or os.environ.get("HALFHOUR_KAFKA"))
         settings = self.settings() if from_topics else None
-        history = open_history(self.paths, settings, first=self.first, last=self.last, as_of=self.as_of)
+        history = open_history(
+            self.paths, settings, first=self.first, last=self.last, as_of=self.as_of, read_options=self.read_options
+        )
         return with_changes(history, changes)
 
 
@@ -86,7 +92,7 @@ def source_options(
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def with_source(**given: Any) -> None:
-            names = ("paths", "kafka", "prefix", "first", "last", "as_of")
+            names = ("paths", "kafka", "prefix", "first", "last", "as_of", "read_options")
             command(source=Source(**{name: given.pop(name) for name in names if name in given}), **given)
 
         path = click.Path(path_type=Path)
@@ -103,7 +109,7 @@ def source_options(
         if dates:
             options.append(click.option("--from", "first", type=DAY, help="The first Settlement Day."))
             options.append(click.option("--to", "last", type=DAY, help="The last Settlement Day."))
-        decorated: Callable[..., None] = with_source
+        decorated: Callable[..., None] = input_options(with_source)
         for option in reversed(options):
             decorated = option(decorated)
         return decorated

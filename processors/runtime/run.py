@@ -19,6 +19,17 @@ from processors.runtime.local import calculate
 OnProgress = Callable[[str], None]
 
 
+def parse_settings(pairs: Iterable[str]) -> dict[str, str]:
+    split = [pair.partition("=") for pair in pairs]
+    if wrong := [name for name, equals, _ in split if not equals]:
+        raise UsageError(f"--set takes NAME=VALUE, such as alpha=0.5, not {wrong[0]!r}")
+    settings: dict[str, str] = {}
+    for name, _, value in split:
+        if settings.setdefault(name.strip(), value.strip()) != value.strip():
+            raise UsageError(f"{name} is set to both {settings[name.strip()]} and {value}")
+    return settings
+
+
 def overrides(settings: Mapping[str, str], run_number: int = 1) -> ParameterValues:
     """`--set` as a flow, so that it is journalled and replayed like any other input."""
     rows = []

@@ -41,17 +41,15 @@ def test_the_real_register_balances_in_every_period_through_kafka(tmp_path, brok
     one_day = ["--from", "2024-03-20", "--days", 1, "--run", "SF", "--only", "losses"]
     assert halfhour("sample", "--out", tmp_path / "in", "--register", register, *one_day).exit_code == 0
     (tmp_path / "in" / "bm_units.csv").unlink(missing_ok=True)
-    assert (
-        halfhour("run", register, tmp_path / "in", "--out", tmp_path / "out", "--kafka", broker.bootstrap).exit_code
-        == 0
-    )
-    tlm = pl.read_csv(tmp_path / "out" / "tlm.csv")
+    options = ["--out", tmp_path / "out", "--kafka", broker.bootstrap, "--format", "parquet"]
+    result = halfhour("run", register, tmp_path / "in", *options)
+    assert result.exit_code == 0, result.output
+    tlm = pl.read_parquet(tmp_path / "out" / "tlm.parquet")
     assert tlm["bm_unit"].n_unique() == 5391 - 35  # The secondary units have no volumes.
     totals = tlm.group_by("period").agg(pl.col("metered_mwh", "loss_adjusted_mwh").sum())
     assert totals.height == 48
     assert totals["metered_mwh"].min() > 50
-    # Each of some 5,400 rows is rounded to 0.001, so their sum has a standard error of 0.02.
-    assert totals["loss_adjusted_mwh"].abs().max() < 0.15
+    assert totals["loss_adjusted_mwh"].abs().max() < 1e-6
 
 
 def test_the_summary_names_what_is_waiting_and_for_which_flow(tmp_path):
@@ -131,3 +129,11 @@ def test_gross_volumes_are_in_no_result_but_the_flow_to_saa(tmp_path):
     halfhour("run", tmp_path / "in", "--out", tmp_path / "out")
     with_gross = [path.name for path in (tmp_path / "out").glob("*.csv") if "gross" in ",".join(read_rows(path)[0])]
     assert with_gross == ["saa_i007.csv"]
+
+
+def test_commands_that_replay_files_take_the_reading_options(tmp_path):
+    (tmp_path / "units.csv").write_text(
+        "bm_unit,lead_party,type,trading_unit,hed,effective_from\nT_\u0416,P,T,,true,2020-01-01\n", encoding="cp1251"
+    )
+    assert halfhour("replay", tmp_path / "units.csv", "--encoding", "cp1251", "--out", tmp_path / "out").exit_code == 0
+    assert read_rows(tmp_path / "out" / "hedging_terms.csv")[0]["subject"] == "T_\u0416"
