@@ -81,7 +81,7 @@ def _untimely(close: MonthClose, closes: Sequence[MonthClose], now: datetime) ->
     if last and last.closed_at > close.closed_at:
         yield (
             f"{last.reporting_month} was closed later, at {_shown(last.closed_at)}. "
-            "An earlier time can reverse adjustments that its statement made."
+            "An earlier time cannot adjust the months that its statement billed."
         )
 
 

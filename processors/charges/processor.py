@@ -103,13 +103,17 @@ class Charges:
         flows: list[str] = []
         parameters: dict[str, str] = {}
         for month in sorted(closed_at):
+            earlier = [each for each in issued if any(part.reporting_month == month for part in each.months)]
+            # A back-dated close knows less than they did, and would undo their adjustments.
+            if any(each.closed_at > event.closed_at for each in earlier):
+                continue
             inputs, month_flows = view.inputs(month)
             if inputs is None:
                 left_out += [f"{month} is not billed: its P0120002 had not come."] if month_flows else []
                 continue
             billed = (
                 entry
-                for each in issued
+                for each in earlier
                 for part in each.months
                 if part.reporting_month == month
                 for entry in part.entries
@@ -119,7 +123,9 @@ class Charges:
                 entries = still_to_bill(calculate_month(inputs, closed_at[month]), billed)
                 if entries:
                     months.append(with_interest(month, entries, days, inputs.parameters))
-                    flows += month_flows
+                    # Naming every flow of every restated month again could outgrow a message.
+                    flows += set(month_flows).difference(*(each.lineage.flows for each in earlier))
+                    flows += (key_of("statements", each.statement_month) for each in earlier)
                     parameters |= {f"{month} {name}": value for name, value in inputs.parameters.used.items()}
             except NotCalculableError as error:
                 left_out.append(f"{month} is not billed: {error}")

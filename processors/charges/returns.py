@@ -104,7 +104,7 @@ def assess_energy(inputs: MonthInputs, rf_only: bool) -> Iterator[Assessed]:
             standard = Fraction(target.standard or 0)
             actual, total = sum(row.actual_wh for row in rows), sum(row.total_wh for row in rows)
             judged = [(row.actual_wh, row.total_wh) for row in rows] if flow.serial == "SP08a" else [(actual, total)]
-            shortfall = sum((max(standard * mwh(whole) - mwh(met), Fraction(0)) for met, whole in judged), Fraction(0))
+            shortfall = _shortfall_mwh(judged, standard)
             relief = inputs.relief_for(flow.supplier, group, flow.serial)
             performance = SerialPerformance(
                 serial=flow.serial,
@@ -120,6 +120,12 @@ def assess_energy(inputs: MonthInputs, rf_only: bool) -> Iterator[Assessed]:
             yield Assessed(
                 flow.supplier, performance, shortfall * Fraction(target.rate_gbp or 0) * (1 - Fraction(relief))
             )
+
+
+def _shortfall_mwh(actual_and_total_wh: Sequence[tuple[int, int]], standard: Fraction) -> Fraction:
+    """In whole numbers over the standard's denominator, since a month has some 100,000 of these."""
+    needed, of = standard.as_integer_ratio()
+    return mwh(sum(max(needed * total - of * actual, 0) for actual, total in actual_and_total_wh)) / of
 
 
 def nhh_energy(inputs: MonthInputs, run_type: str) -> dict[str, dict[str, NhhEnergy]]:

@@ -194,3 +194,15 @@ def test_a_month_left_out_is_an_error_until_a_later_statement_has_followed_it():
     _, unbilled, billed = live(*batches, [standing()["sp04_rate"], *quiet(JULY), close(JULY, "2010-08-10")])
     assert (unbilled.status("statement").state, billed.status("statement").state) == ("error", "complete")
     assert billed.billed(JULY)["ALFA"] == (1200_00, 3_60)  # 30 days from 11 July.
+
+
+def test_a_back_dated_close_does_not_undo_an_adjustment():
+    restatement = [unmetered(450, 2, created_at=at("2010-08-01T12:00")), *quiet(JULY), close(JULY, "2010-08-10T12:00")]
+    billed = outcome([*may(), CLOSE_MAY], restatement, [*quiet(JUNE), CLOSE_JUNE]).billed
+    assert billed(JULY)["ALFA"][0] == 150 * 4_00
+    assert billed(JUNE) == {}
+
+
+def test_an_adjustment_names_the_new_flows_and_the_statement_that_it_adjusts(restated):
+    flows = restated.one(Statement, statement_month=JUNE, party="ALFA").lineage.flows
+    assert flows == (f"serial-days/{MAY}/ALFA/SP04#2", f"statements/{MAY}")
