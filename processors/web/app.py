@@ -177,7 +177,7 @@ class _Site:
             wanted = request.args.get("next", "")
             return redirect(wanted if _OWN_PATH.fullmatch(wanted) else "/", 303)
         fields = [
-            Field("name", "Name", name, required=True),
+            Field("name", "Name", name, kind="user", required=True),
             Field("password", "Password", kind="password", required=True),
         ]
         form = Form("", fields, "Sign in", error="That name and password do not match." if tried else "")

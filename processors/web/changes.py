@@ -68,7 +68,7 @@ def make(source: KafkaSource, change: Change, subject: str | None) -> None:
             if change.confirms != digest(breaches) or not change.reason:
                 raise BreachError(breaches)
             row = replace(row, confirmed=True)
-        source.publish(STANDING_FLOWS[kind](rows=(row,), source=SOURCE, created_at=now))
+        source.publish(STANDING_FLOWS[kind](rows=(row,), source=SOURCE))
         if row not in (each.row for each in versions_of(source.standing, kind, own_subject)):
             raise InvalidFlowError(
                 f"Another change to {describe_key(row)} was published first, so this one is rejected"

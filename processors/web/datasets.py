@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from operator import itemgetter
 
 import numpy as np
 
@@ -88,8 +89,7 @@ def calculation_of(status: Status) -> Row:
     optional="day month",
 )
 def status(view: Snapshot, query: Query) -> Iterator[Row]:
-    first, last = query.days
-    for each in view.between(Status, query.day or query.month or "", last) if first <= last else ():
+    for each in view.between(Status, query.day or query.month or "", query.days[1]):
         details = ("; ".join(texts) for texts in (describe_missing(each), each.notes, each.arrived))
         yield *calculation_of(each), each.state, _yes(each.restated), *details
 
@@ -112,7 +112,7 @@ def missing(view: Snapshot, query: Query) -> Iterator[Row]:
     Column("line", "Line", "integer"),
     *_all("text", flow="Flow", reason="Reason", id="Id"),
 )
-def rejected(view: Snapshot, query: Query) -> list[Row]:
+def rejected(view: Snapshot, query: Query) -> Iterable[Row]:
     return sorted((each.source, each.line, each.flow, each.reason, each.id) for each in view.results(Rejection))
 
 
@@ -208,7 +208,7 @@ def tlm(view: Snapshot, query: Query) -> list[Row]:
         parts = view.results(TlmPart, query.day, query.run, query.zone)
     else:
         raise UsageError("tlm needs unit or period")
-    return sorted((row for part in parts for row in _tlm_rows(part, query)), key=lambda row: row[2:4])
+    return sorted((row for part in parts for row in _tlm_rows(part, query)), key=itemgetter(2, 3))
 
 
 def _tlm_rows(part: TlmPart, query: Query) -> Iterator[Row]:
@@ -230,7 +230,7 @@ def _tlm_rows(part: TlmPart, query: Query) -> Iterator[Row]:
         yield query.day, query.run, period, part.bm_units[row], part.lead_parties[row], part.zone, *own
 
 
-def accuracy(ii_wh: int, sf_wh: int | None, magnitude_wh: int | None, error_wh: int | None) -> Row:
+def accuracy(ii_wh: int, sf_wh: int | None = None, magnitude_wh: int | None = None, error_wh: int | None = None) -> Row:
     share = error_wh / magnitude_wh if magnitude_wh and error_wh is not None else None
     return *map(_mwh, (ii_wh, sf_wh, magnitude_wh, error_wh)), share
 
@@ -259,7 +259,7 @@ def ii_units(view: Snapshot, query: Query) -> Iterator[Row]:
             [grid.sum(axis=1) for grid in ([ii] if sf is None else [ii, sf, abs(sf), abs(ii - sf)])]
         )
         for unit, own in sorted(zip(interim.units, totals.tolist(), strict=True)):
-            yield query.day, query.group, unit, *accuracy(*[*own, None, None, None][:4])
+            yield query.day, query.group, unit, *accuracy(*own)
 
 
 @_dataset(

@@ -43,6 +43,7 @@ def _withdrawals_kept_s() -> float:
 
 class KafkaSource(Source):
     is_live = True
+    _pause_s = 2.0
 
     def __init__(self, model: ReadModel, settings: KafkaSettings) -> None:
         super().__init__(model, f"{settings.prefix} at {settings.bootstrap}")
@@ -74,6 +75,7 @@ class KafkaSource(Source):
         too_old = time.time() - float(model.fact("read_at") or 0) > _withdrawals_kept_s()
         if too_old or model.fact("origin") != origin:
             self.loaded.clear()
+            self._standing_ends = None
             model.clear()
             model.note("origin", origin)
             model.note("read_at", str(time.time()))

@@ -11,12 +11,11 @@ from processors.web.blocks import Listing
 from processors.web.query import url
 
 _TONES = {
-    **dict.fromkeys(("complete", "accepted", "current"), "good"),
+    **dict.fromkeys(("complete", "applied"), "good"),
     **dict.fromkeys(("waiting", "held"), "warn"),
     **dict.fromkeys(("error", "failed"), "bad"),
     "defaulted": "defaulted",
     "restated": "info",
-    "confirmed": "info",
 }
 _WRAP_FROM = 32
 """Shorter text stays on one line."""
@@ -70,9 +69,9 @@ def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
 
     def cells(row: Sequence[Cell]) -> list[Shown]:
         named = dict(zip(names, row, strict=True))
-        linkers = {listing.links[column.name] for _, column in shown if column.name in listing.links}
-        hrefs = {linker: linker(named) for linker in linkers}
-        return [_shown(row[at], column, hrefs.get(listing.links.get(column.name))) for at, column in shown]  # type: ignore[arg-type]
+        by_linker = {linker: linker(named) for linker in set(listing.links.values())}
+        hrefs = {name: by_linker[linker] for name, linker in listing.links.items()}
+        return [_shown(row[at], column, hrefs.get(column.name)) for at, column in shown]
 
     return Window(
         headings=[heading(column) for _, column in shown],
@@ -97,5 +96,5 @@ def _is_number(column: Column) -> bool:
 def _shown(value: Cell, column: Column, href: str | None) -> Shown:
     text = html.cell(value, column.kind)
     style = "num" if _is_number(column) else "prose" if len(text) > _WRAP_FROM else ""
-    tone = _TONES.get(text, "") if column.name in ("state", "outcome") else ""
+    tone = _TONES.get(text, "") if column.name == "state" else ""
     return Shown(text, style, None if is_blank(value) else href, tone)

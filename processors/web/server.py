@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from waitress import create_server, wasyncore
+from waitress import wasyncore
+from waitress.server import create_server
 
 from processors.market.errors import HalfhourError, UsageError
 from processors.runtime.settings import KafkaSettings

@@ -29,7 +29,6 @@ from processors.web.model import ReadModel
 log = logging.getLogger(__name__)
 
 MAINTAINED = tuple(flow.name for flow in (ParameterValues, PerformanceTargets, BmUnits, HedgedVolumes))
-_PAUSE_S = 1.0
 _STOP_S = 15.0
 
 
@@ -37,6 +36,7 @@ class Source(ABC):
     """Inside a `with` block, its threads feed the model. An outage is shown on the pages and tried again."""
 
     is_live = False
+    _pause_s = 1.0
 
     def __init__(self, model: ReadModel, name: str) -> None:
         self.model, self.name = model, name
@@ -86,7 +86,7 @@ class Source(ABC):
                 if duty.__name__ not in self._problems:
                     log.error("%s", text, exc_info=not expected)
                 self._problems[duty.__name__] = text
-            self._stopping.wait(_PAUSE_S)
+            self._stopping.wait(self._pause_s)
 
     def _recovered(self, duty: Callable[[], None]) -> None:
         self._problems.pop(duty.__name__, None)

@@ -1,7 +1,10 @@
 """Supplier Charges: performance, charges, caps and receipts; statements; and the reports."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+
+import msgspec
 
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.files.spreadsheet import Column, Table
@@ -134,7 +137,7 @@ def _month(view: Snapshot, month: MonthCharges, query: Query) -> list[Block]:
     names = {name: title for name, title in REPORTS.items() if not (party and name == "paa-summary")}
     return [
         Tiles(tiles),
-        *map(Notice, charges_report("paa-summary", month, view.results(SupplierCharges, query.month)).notices),
+        *map(Notice, _notices(month)),
         *_restatement(view, month, query),
         _performance(table),
         _net_chart(table),
@@ -156,6 +159,11 @@ def _month(view: Snapshot, month: MonthCharges, query: Query) -> list[Block]:
         ),
         _downloads(names, month.reporting_month, party),
     ]
+
+
+def _notices(month: MonthCharges) -> Sequence[str]:
+    """What every report says of the month's rules, and of whether it is closed."""
+    return charges_report("serials", msgspec.structs.replace(month, suppliers=()), []).notices
 
 
 def _restatement(view: Snapshot, month: MonthCharges, query: Query) -> list[Block]:

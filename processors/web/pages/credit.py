@@ -29,7 +29,8 @@ from processors.web.blocks import (
 from processors.web.query import Query, url
 from processors.web.visit import Visit
 
-LEVELS = {"Level 1, 80%": 80.0, "Level 2, 90%": 90.0}
+_LEVELS = {"": 80.0, " ": 90.0}
+"""Unlabelled on the chart, where the labels would lie on the latest figures."""
 _TREND = timedelta(days=60)
 _METERS, _LINES = 10, 5
 _PRICE = url("/maintenance/parameters", name="credit_assessment_price")
@@ -41,7 +42,7 @@ def credit(visit: Visit) -> Page:
         advice = "A position needs a party's contracts, its units' capacities and a Credit Assessment Price."
         return visit.nothing_yet("Credit", "credit positions", advice)
     day, party = visit.query.day or days[-1], visit.query.party
-    table = datasets.credit.table(visit.view, Query(day=day), f"Every party at the end of {day}")
+    table = datasets.credit.table(visit.view, Query(day=day), "At the end of the day")
     parties = column_of(table, "party")
     blocks = _one_party(visit, day, party) if party else _all_parties(visit, day, table)
     return Page(
@@ -121,4 +122,8 @@ def _cover_chart(trends: Sequence[Table]) -> Chart:
         used = dict(zip(column_of(trend, "as_of_date"), column_of(trend, "cover_fraction"), strict=True))
         series[column_of(trend, "party")[0]] = [None if used.get(day) is None else 100 * used[day] for day in days]
     title = "Credit Cover Percentage"
-    return Chart(title, charts.line_chart(days, series, title=title, thresholds=LEVELS, from_zero=True))
+    return Chart(
+        title,
+        charts.line_chart(days, series, title=title, thresholds=_LEVELS, from_zero=True),
+        "The dashed lines are at 80% and 90%.",
+    )

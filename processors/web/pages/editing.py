@@ -80,6 +80,12 @@ def as_typed(value: object) -> str | None:
     return None if value is None else str(value)
 
 
+def cells_of(row: StandingRow, columns: Sequence[Column]) -> list[Cell]:
+    """Numbers stay numbers, so that they sort and download as such."""
+    values = (getattr(row, column.name) for column in columns)
+    return [Decimal(str(value)) if isinstance(value, float | Decimal) else as_typed(value) for value in values]
+
+
 def history(
     versions: Sequence[Version[Any]],
     columns: Sequence[Column],
@@ -94,9 +100,9 @@ def history(
     def line(version: Version[Any]) -> Sequence[Cell]:
         row = version.row
         broken = breaches.get((row.key, row.rank), ())
-        state = "held" if broken and not row.confirmed else "current" if current[row.key] == row.rank else "replaced"
-        own = cells(row) if cells else [as_typed(getattr(row, column.name)) for column in columns]
-        why = " ".join(filter(None, [row.reason, broken and f"Breach: {'; '.join(broken)}."]))
+        state = "held" if broken and not row.confirmed else "applied" if current[row.key] == row.rank else "replaced"
+        own = cells(row) if cells else cells_of(row, columns)
+        why = " ".join(filter(None, [row.reason, f"(Breach: {'; '.join(broken)}.)" if broken else ""]))
         return *own, row.run_number, state, row.changed_by or version.source or None, row.created_at, why or None
 
     trail = [

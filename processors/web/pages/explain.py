@@ -1,5 +1,7 @@
 """Why a figure is what it is."""
 
+from collections.abc import Sequence
+
 from msgspec.structs import replace
 
 from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, explain, with_unit
@@ -55,7 +57,7 @@ def page(visit: Visit) -> Page:
             each.value,
             each.unit,
             each.clause,
-            str(each.our_reading),
+            "yes" if each.our_reading else "no",
         )
         for each in found.steps
     ]
@@ -79,5 +81,5 @@ def page(visit: Visit) -> Page:
     return Page(found.title, blocks, links=[Link("JSON", url("/api/v1/explanation", figure=found.figure))])
 
 
-def _table(title: str, labels: str, rows: list[tuple[str, ...]] | list[tuple[str, str]]) -> Table:
+def _table(title: str, labels: str, rows: Sequence[Sequence[str]]) -> Table:
     return Table(title, [Column(label.lower(), label) for label in labels.split()], rows)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 
 from processors.analysis.study import report
+from processors.analysis.study.errors import METHODS
 from processors.analysis.study.study import Study, run_study
 from processors.files.spreadsheet import Column, Table
 from processors.market.quantities import WH_PER_MWH
@@ -24,6 +25,7 @@ from processors.web.blocks import (
     choice,
     column_of,
     explained,
+    explanation,
     figures,
     linked,
     steps,
@@ -51,7 +53,9 @@ def overview(visit: Visit) -> Page:
     labels = sorted(set(column_of(by_day, "settlement_date")))
     errors = {(row[0], row[1]): row[-1] for row in by_day.rows}
     series = {
-        method: [_hundredths(errors.get((day, method))) for day in labels] for method in column_of(by_method, "method")
+        method: [_hundredths(errors.get((day, method))) for day in labels]
+        for method in METHODS
+        if method in column_of(by_method, "method")
     }
     to_day = linked("/interim/day", day="settlement_date", group="gsp_group")
     awaited = "None of these days has an SF run yet."
@@ -92,14 +96,13 @@ def day(visit: Visit) -> Page:
     units = datasets.ii_units.table(view, query, "Supplier units")
     to_unit = linked("/interim/day", day="settlement_date", group="gsp_group", unit="bm_unit")
     blocks: list[Block] = []
-    if (
-        periods := datasets.ii_volumes.table(view, query, f"{query.unit} by period") if query.unit else None
-    ) and periods.rows:
+    if query.unit in column_of(units, "bm_unit"):
+        periods = datasets.ii_volumes.table(view, query, f"{query.unit} by period")
         series = {"II": column_of(periods, "ii_mwh"), "SF": column_of(periods, "sf_mwh")}
         chart = charts.line_chart(column_of(periods, "period"), series, title="II and SF by period")
         links = {
             **figures(periods, explained("ii-volume", "settlement_date", "period", "bm_unit")),
-            "sf_mwh": lambda row: explained("tlm", "settlement_date", "run", "period", "bm_unit")({**row, "run": "SF"}),
+            "sf_mwh": lambda row: explanation("tlm", chosen, "SF", row["period"], query.unit),
         }
         blocks += [
             Chart(f"{query.unit}: II and SF (MWh)", chart, half=False),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
-from processors.files.spreadsheet import Cell, Column, Table
+from processors.files.spreadsheet import Column, Table
 from processors.market import codes
 from processors.market.days import SEASONS, local_date
 from processors.market.errors import UsageError
@@ -15,7 +15,7 @@ from processors.reports import charts
 from processors.web import entries
 from processors.web.blocks import Block, Chart, Field, Form, Link, Listing, Notice, Page, choice, column_of, linked
 from processors.web.changes import versions_of
-from processors.web.pages.editing import as_typed, form_for, history
+from processors.web.pages.editing import as_typed, cells_of, form_for, history
 from processors.web.query import url
 from processors.web.visit import Visit
 
@@ -111,7 +111,7 @@ def targets(visit: Visit) -> Page:
     form = form_for(
         visit, "Set a target", PerformanceTarget, None, fields, entries.target, lambda _: visit.path, _DATED
     )
-    table = Table(f"In force on {day}", columns, [_cells(row, columns) for row in rows])
+    table = Table(f"In force on {day}", columns, [cells_of(row, columns) for row in rows])
     links = {"serial": lambda row: url(visit.path, serial=row["serial"], run=row["run_type"], day=visit.query.day)}
     blocks: list[Block] = [
         Listing("in-force", table, links, none="None. There are no default rates."),
@@ -126,7 +126,7 @@ def units(visit: Visit) -> Page:
     columns = _columns(_UNIT_FIELDS)
     if not (query.unit or "new" in visit.arguments):
         shown = columns[:9]
-        rows = [_cells(row, shown) for name, row in latest.items() if query.finds(name, row.lead_party)]
+        rows = [cells_of(row, shown) for name, row in latest.items() if query.finds(name, row.lead_party)]
         listing = Listing(
             "units", Table("Latest registration", shown, rows), {"bm_unit": linked(visit.path, unit="bm_unit")}
         )
@@ -189,10 +189,10 @@ def qmha(visit: Visit) -> Page:
         lambda row: url(_QMHA, subject=row.subject, season=row.season),
     )
     past = history(versions_of(standing, Qmha, subject), _QMHA_COLUMNS, _qmha_cells, standing.qmha_rulings)
-    blocks = (
-        [*_qmha_periods(held), past] if held else [Notice(f"{subject} has no QMHA for {season}, so its F is 0."), past]
+    blocks: list[Block] = (
+        _qmha_periods(held) if held else [Notice(f"{subject} has no QMHA for {season}, so its F is 0.")]
     )
-    page = _page(f"QMHA: {subject}", blocks, form, [*filters, choice("season", "Season", season, SEASONS)])
+    page = _page(f"QMHA: {subject}", [*blocks, past], form, [*filters, choice("season", "Season", season, SEASONS)])
     return replace(page, links=[Link("All subjects", _QMHA)])
 
 
@@ -205,7 +205,7 @@ def _qmha_periods(row: Qmha) -> list[Block]:
     periods = range(1, len(exports) + 1)
     volumes = [Column("qmha_export_mwh", "QMHA+ (MWh)", "volume"), Column("qmha_import_mwh", "QMHA- (MWh)", "volume")]
     rows = list(zip(periods, exports, imports, strict=True))
-    svg = charts.line_chart(periods, {"QMHA+": exports, "QMHA-": imports}, title="QMHA by period", from_zero=True)
+    svg = charts.line_chart(periods, {"Export": exports, "Import": imports}, title="QMHA by period", from_zero=True)
     table = Table("By period", [Column("period", "Period", "integer"), *volumes], rows)
     return [Chart(f"In force for {row.season} (MWh)", svg), Listing("periods", table, page_rows=8, half=True)]
 
@@ -222,9 +222,11 @@ def _columns(fields: Sequence[Field]) -> list[Column]:
     return [Column(field.name, field.label) for field in fields]
 
 
-def _cells(row: StandingRow, columns: Sequence[Column]) -> list[Cell]:
-    return [as_typed(getattr(row, column.name)) for column in columns]
-
-
 def _filled(fields: Sequence[Field], row: StandingRow | None) -> list[Field]:
-    return [replace(field, value=as_typed(getattr(row, field.name))) if row else field for field in fields]
+    """From is left for the user to give: keeping the row's own date rewrites the past."""
+
+    def filled(field: Field) -> Field:
+        value = as_typed(getattr(row, field.name))
+        return replace(field, hint=f"Now {value}") if field.name == "effective_from" else replace(field, value=value)
+
+    return [filled(field) if row else field for field in fields]

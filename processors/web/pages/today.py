@@ -33,7 +33,7 @@ def today(visit: Visit) -> Page:
     errors = Table("Could not be calculated", _NOTES, [_noted(each) for each in view.statuses_in(ERROR, FAILED)])
     blocks: list[Block] = [_tiles(visit, len(rejected.rows))]
     if errors.rows:
-        blocks.append(Listing("errors", errors, {"period": _results_of}, page_rows=10))
+        blocks.append(Listing("errors", errors, {"period": _status_of}, page_rows=10))
     if month:
         blocks.append(_calendar(view, month))
     blocks += [
@@ -44,7 +44,7 @@ def today(visit: Visit) -> Page:
         statuses = list(view.between(Status, month, f"{month}-31"))[::-1]
         warned = [_noted(each) for each in statuses if each.notes and each.state not in (ERROR, FAILED)]
         warnings = Table(f"Warnings in {first_day(month):%B %Y}", _NOTES, warned)
-        blocks.append(Listing("warnings", warnings, {"period": _results_of}, page_rows=10))
+        blocks.append(Listing("warnings", warnings, {"period": _most_telling}, page_rows=10))
     blocks.append(Listing("months", _months(view, periods), {"period": _results_of}, page_rows=8, half=True))
     if (lag := visit.source.lag) is not None:
         columns = [Column("stage", "Stage"), Column("lag", "Messages to go", "integer")]
@@ -132,6 +132,10 @@ def _noted(status: Status) -> datasets.Row:
     return *datasets.calculation_of(status), status.state, "; ".join(status.notes)
 
 
+def _most_telling(row: Named) -> str | None:
+    return _results_of(row) or _status_of(row)
+
+
 def _status_of(row: Named) -> str | None:
     return url("/day", day=row["period"]) if is_day(row["period"]) else _results_of(row)
 
@@ -147,4 +151,4 @@ def _results_of(row: Named) -> str | None:
             return url("/charges", month=period)
         case "statement":
             return url("/charges/statements", month=period)
-    return url("/day", day=period) if is_day(period) else None
+    return None

@@ -38,10 +38,12 @@ async function refresh() {
   const response = await fetch(location.href, { signal: AbortSignal.timeout(PATIENCE_MS) });
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
   if (!page.body.dataset.revision) throw new Error(`the page answered ${response.status}`);
-  for (const region of document.querySelectorAll("[data-live]")) held.set(region, page.getElementById(region.id));
-  document.title = page.title;
   revision = page.body.dataset.revision;
   working = "working" in page.body.dataset;
+  // An answer stays on the screen while the next is worked out.
+  if (working && !document.querySelector("progress")) return;
+  for (const region of document.querySelectorAll("[data-live]")) held.set(region, page.getElementById(region.id));
+  document.title = page.title;
 }
 
 async function poll() {
@@ -60,8 +62,8 @@ async function poll() {
       replaceRegion(region, fresh);
       held.delete(region);
     }
-    const paused = held.has(document.getElementById("blocks")) && !pulse.warning;
-    showPulse(paused ? { label: "Paused while you select", tone: "warn", warning: "" } : pulse);
+    const delay = held.has(document.getElementById("blocks")) ? "Paused while you select" : working && "Calculating";
+    showPulse(delay && !pulse.warning ? { label: delay, tone: "warn", warning: "" } : pulse);
   } catch {
     showPulse({ label: "Offline", tone: "bad", warning: "The dashboard is not answering, so these figures may be out of date." });
   } finally {

@@ -1,0 +1,57 @@
+"""Using the dashboard as a browser would, without one."""
+
+import csv
+import html
+import io
+import re
+import time
+
+from processors.web.access import Policy
+from processors.web.app import create_app
+
+NAME, PASSWORD = "analyst", "a test's own password"
+LOGINS = {NAME: PASSWORD}
+
+
+def until(condition, timeout=60):
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+    return value
+
+
+def client_of(source, **policy):
+    return create_app(source, Policy(**policy)).test_client()
+
+
+def finished(client, url):
+    """The page once its calculation is done."""
+    return until(lambda: (response := client.get(url)) and b"data-working" not in response.data and response)
+
+
+def table(client, url):
+    response = client.get(url)
+    assert response.mimetype == "text/csv", response.text
+    return list(csv.DictReader(io.StringIO(response.text)))
+
+
+def links_in(response):
+    return [html.unescape(href) for href in re.findall(r'href="(/[^"#]*)', response.text)]
+
+
+def words_of(response):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", response.text)).split())
+
+
+def hidden_in(response):
+    return dict(re.findall(r'<input type="hidden" name="(token|seen|confirms)" value="([^"]*)"', response.text))
+
+
+def submit(client, url, after=None, /, **fields):
+    """Fills in the form at `url`, or the one in the response `after`."""
+    return client.post(url, data=hidden_in(after or client.get(url)) | fields)
+
+
+def sign_in(client, url="/login", password=PASSWORD):
+    return submit(client, url, name=NAME, password=password)

@@ -1,0 +1,217 @@
+"""The dashboard on a running service: real Kafka, a real worker and, where it matters, a real browser."""
+
+import uuid
+from datetime import UTC, datetime
+from types import SimpleNamespace
+
+import pytest
+
+from processors.files.reading import read_inputs
+from processors.flows.codec import Codec
+from processors.market.events import MonthClose
+from processors.market.results import Rejection, rejection
+from processors.runtime.kafka.admin import apply_topics
+from processors.runtime.kafka.cluster import Cluster, Place
+from processors.runtime.kafka.publisher import flow_ends, publish_flows
+from processors.runtime.kafka.sending import Sender
+from processors.runtime.settings import KafkaSettings
+from processors.web.access import Policy
+from processors.web.server import open_source, serving
+from tests.support import market
+from tests.support.service import running_service
+from tests.support.shared import ROOT
+from tests.web.sites import LOGINS, NAME, PASSWORD, client_of, finished, sign_in, submit, table, until, words_of
+
+DAY = "2010-05-04"
+PATIENCE_MS = 60_000
+
+
+@pytest.fixture(scope="module")
+def service(broker, tmp_path_factory):
+    """Each test keeps to its own subjects, so they may run in any order."""
+    settings = KafkaSettings(broker.bootstrap, prefix=f"test-{uuid.uuid4().hex[:12]}")
+    with running_service(settings, tmp_path_factory.mktemp("service")):
+        later = market.day("2015-01-01")
+        units = [
+            market.unit("T_GEN"),
+            market.unit("2__ASUP", "G"),
+            market.unit("T_LATE", effective_from=later, hed=False),
+        ]
+        close = MonthClose(reporting_month="2006-05", closed_at=datetime(2006, 6, 20, tzinfo=UTC))
+        charges = read_inputs([ROOT / "tests" / "cases" / "p157-charges" / "input"])
+        publish_flows(settings, [market.standing(*units), *charges, close])
+        with serving(settings, Policy(logins=LOGINS)) as dashboard:
+            until(dashboard.source.loaded.is_set)
+            yield SimpleNamespace(settings=settings, url=dashboard.url, source=dashboard.source)
+
+
+@pytest.fixture
+def editor(service):
+    client = client_of(service.source, logins=LOGINS)
+    sign_in(client)
+    return client
+
+
+@pytest.fixture
+def open_tab(browser, service):
+    context, complaints = browser.new_context(base_url=service.url), []
+    context.set_default_timeout(PATIENCE_MS)
+    context.on("console", lambda message: complaints.append(message.text))
+    context.on("weberror", lambda error: complaints.append(error.error))
+
+    def opened(path):
+        tab = context.new_page()
+        tab.goto(path)
+        tab.evaluate("window.neverReloaded = true")
+        return tab
+
+    yield opened
+    context.close()
+    assert complaints == []  # A breach of the Content-Security-Policy would be among them.
+
+
+def row_in(tab, section, *texts):
+    rows = tab.locator(f"#{section} tbody tr")
+    for text in texts:
+        rows = rows.filter(has_text=text)
+    return rows
+
+
+def test_publishing_a_flow_changes_an_open_page(service, open_tab):
+    today, losses = open_tab("/?month=2010-05"), open_tab("/losses")
+    losses.get_by_text("No TLMs yet").wait_for()
+
+    publish_flows(service.settings, [market.metered(DAY, "SF", {"T_GEN": 100})])
+    today.get_by_label("SF waiting").wait_for()
+    row_in(today, "missing", DAY, "supplier-volumes", "SVAA").wait_for()
+
+    publish_flows(service.settings, [market.supplier(DAY, "SF", {"2__ASUP": 90})])
+    today.get_by_label("SF complete").wait_for()
+    row_in(losses, "days", "480.000").wait_for()  # 10 MWh in each of 48 periods.
+
+    publish_flows(service.settings, [market.metered(DAY, "SF", {"T_GEN": 110}, run_number=2)])
+    today.get_by_label("SF restated").wait_for()
+    row_in(losses, "days", "960.000").wait_for()
+    assert today.evaluate("window.neverReloaded") and losses.evaluate("window.neverReloaded")
+
+    row_in(losses, "periods").first.get_by_role("link", name="20.000").click()
+    losses.get_by_text(f"metered-volumes/{DAY}/SF/CDCA#2").wait_for()
+
+
+def test_editing_a_price_restates_the_charges(service, open_tab):
+    charges = open_tab("/charges?month=2006-05")
+    # SU03 is at its cap in _B: 0.01 x £56 x 2,497.527 MWh.
+    row_in(charges, "charges", "SU03", "_B", "1,398.62").wait_for()
+    statement = open_tab("/charges/statements?month=2006-05&party=SU03")
+    row_in(statement, "lines", "_B", "1,398.62").wait_for()
+
+    screen = open_tab("/maintenance/parameters?name=credit_assessment_price")
+    screen.locator("main").get_by_role("link", name="Sign in").click()
+    screen.get_by_label("Name").fill(NAME)
+    screen.get_by_label("Password").fill(PASSWORD)
+    screen.get_by_role("button", name="Sign in").click()
+    screen.get_by_role("textbox", name="Value").fill("28")
+    screen.get_by_role("textbox", name="From", exact=True).fill("2006-05-01")
+    screen.get_by_role("textbox", name="Reason").fill("Keyed twice over")
+    screen.get_by_role("button", name="Publish").click()
+    row_in(screen, "history", "28", "applied", NAME, "Keyed twice over").wait_for()
+    row_in(screen, "history", "56", "replaced").wait_for()
+
+    # 0.01 x £28 x 2,497.527 MWh.
+    row_in(charges, "charges", "SU03", "_B", "699.31").wait_for()
+    row_in(charges, "restated", "SU03", "_B", "1,398.62", "\N{MINUS SIGN}699.31").wait_for()
+    assert charges.evaluate("window.neverReloaded")
+    statement.reload()
+    assert row_in(statement, "lines", "_B", "1,398.62").count() == 1
+
+    charges.set_viewport_size({"width": 360, "height": 640})
+    assert charges.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_breach_is_published_only_once_confirmed_with_a_reason(service, editor):
+    url = "/maintenance/units?unit=T_LATE"
+    change = {"bm_unit": "T_LATE", "lead_party": "GEN", "type": "T", "effective_from": "2015-01-01", "hed": "true"}
+    before = flow_ends(service.settings)
+    warned = submit(editor, url, **change)
+    assert warned.status_code == 422 and "HED does not change once it is set" in words_of(warned)
+    assert "A confirmation needs a reason" in words_of(submit(editor, url, warned, **change))
+    another_breach = submit(editor, url, warned, **change | {"type": "E"}, reason="Agreed")
+    assert "this is type E" in words_of(another_breach)
+    assert flow_ends(service.settings) == before
+
+    assert submit(editor, url, warned, **change, reason="Agreed").status_code == 303
+    latest, first = table(editor, f"{url}&csv=history")
+    assert [latest[name] for name in ("hed", "run_number", "state", "changed_by")] == ["true", "2", "applied", NAME]
+    assert latest["reason"].startswith("Agreed (Breach: HED") and first["state"] == "replaced"
+
+
+def test_qmha_is_pasted_checked_and_published(editor):
+    url, group = "/maintenance/qmha?subject=_P&season=winter", {"subject": "_P", "season": "winter"}
+    lines = [f"{period}\t{period}.5\t-0.0001" for period in range(1, 49)]
+    for volumes, words in (
+        (lines[:-1], "lacks 48"),
+        ([*lines, lines[0]], "Line 49 must be a new period"),
+        (["1, 2, 3", *lines[1:]], "QMHA- at most 0"),
+        (["1, nan, 0", *lines[1:]], "must be a number"),
+    ):
+        assert words in words_of(submit(editor, url, **group, volumes="\n".join(volumes)))
+    whole = "\r\n".join(lines)
+    assert "is not a BM Unit" in words_of(submit(editor, url, subject="T_GENE", season="winter", volumes=whole))
+    assert "this is type G" in words_of(submit(editor, url, subject="2__ASUP", season="winter", volumes=whole))
+    assert submit(editor, url, **group, volumes=whole).status_code == 303
+    assert "48, 48.5, -0.0001</textarea>" in editor.get(url).text
+    assert [row["export_mwh"] for row in table(editor, f"{url}&csv=history")] == ["1200.000"]  # 48 x 49 / 2 + 24
+
+
+def test_a_form_opened_before_another_change_is_refused(editor):
+    url, target = "/maintenance/targets", {"serial": "SP04", "effective_from": "2030-01-01"}
+    stale = editor.get(url)
+    assert "has no run_type or standard" in words_of(submit(editor, url, **target, standard="0.9"))
+    assert submit(editor, url, **target, rate_gbp="4.125").status_code == 303
+    assert "has changed since the form was opened" in words_of(submit(editor, url, stale, **target, rate_gbp="9"))
+    in_force = table(editor, f"{url}?day=2030-01-01&csv=in-force")
+    assert [row["rate_gbp"] for row in in_force if row["serial"] == "SP04"] == ["4.125"]
+
+
+def test_a_change_needs_a_login_and_a_token(service, editor):
+    url, change = "/maintenance/parameters", {"name": "spdf", "value": "0.5", "effective_from": "2030-01-01"}
+    before, visitor = flow_ends(service.settings), client_of(service.source, logins=LOGINS)
+    assert submit(visitor, url, visitor.get("/login"), **change).status_code == 403
+    assert submit(editor, url, **change, token="").status_code == 403
+    assert "Read-only: changes need a login" in words_of(client_of(service.source).get(url))
+    assert flow_ends(service.settings) == before
+
+
+def test_a_scenario_says_when_flows_have_come_since(service, editor):
+    url = "/what-if?name=cap_factor&value=0.02&last=2006-12-31"
+    until(lambda: "SU03" in editor.get("/charges").text)
+    assert "Winners and losers" in words_of(finished(editor, url))
+    publish_flows(service.settings, [market.parameters("2040-01-01", alpha=0.5)])
+    until(lambda: "Flows have arrived since" in editor.get(url).text)
+
+
+def test_only_committed_results_are_shown_and_a_kept_model_follows_its_topics(settings, service, tmp_path):
+    def reasons(source):
+        until(source.loaded.is_set)
+        with source.model.snapshot() as view:
+            return sorted(each.reason for each in view.results(Rejection))
+
+    apply_topics(settings)
+    with Cluster(settings) as cluster:
+        sender, aborted = Sender(cluster, {"transactional.id": settings.prefix}), rejection("", "", 1, "aborted")
+        sender.producer.init_transactions(30)
+        sender.producer.begin_transaction()
+        sender.send(Place(aborted.topic, 0), aborted.key.encode(), Codec().encode(aborted.topic, aborted))
+        sender.flush()
+        sender.producer.abort_transaction(30)
+    publish_flows(settings, [rejection("", "", 1, "first"), market.parameters(alpha=0.5)])
+    with open_source(settings, tmp_path) as source:
+        assert reasons(source) == ["first"]
+        until(lambda: source.lag)
+        assert "Live, 1 to go" in client_of(source).get("/").text  # It has no worker.
+
+    publish_flows(settings, [rejection("", "", 1, "second")])
+    with open_source(settings, tmp_path) as source:
+        assert (reasons(source), source.model.revision) == (["first", "second"], 1)  # One batch, and no rebuild.
+    with open_source(service.settings, tmp_path) as source:
+        assert "first" not in reasons(source)
