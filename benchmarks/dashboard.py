@@ -1,0 +1,100 @@
+"""How long the dashboard takes to answer each page, with a month of II and SF runs.
+
+    python -m benchmarks.dashboard [--register FILE] [--days N]
+
+Each figure is the median of five whole HTTP requests on loopback. No page is cached. Explanations and scenarios are
+calculated from the flows on request, and are not measured here.
+"""
+
+import argparse
+import tempfile
+import time
+from datetime import date
+from pathlib import Path
+from statistics import median
+from urllib.request import ProxyHandler, build_opener
+
+from processors.files.journal import JOURNAL, write_journal
+from processors.files.reading import read_inputs
+from processors.flows.publishing import Numbering
+from processors.sample.market import MarketSpec, sample_flows
+from processors.web.access import Policy
+from processors.web.query import url
+from processors.web.server import serving
+from processors.web.source import Source
+
+FIRST_DAY = date(2024, 5, 1)
+SYNTHETIC_UNITS = 5391
+"""As many as the register of March 2024 has."""
+REQUESTS = 5
+
+
+def measure(register_path: Path | None, days: int = 31) -> dict[str, float]:
+    """Seconds by page. The volumes are synthetic, and with no register so are the units."""
+    register = register_path and [row for flow in read_inputs([register_path]) for row in flow.rows]
+    spec = MarketSpec(
+        units=SYNTHETIC_UNITS,
+        register=register,
+        first_day=FIRST_DAY,
+        days=days,
+        features=("hedging", "credit", "charges"),
+    )
+    with tempfile.TemporaryDirectory(prefix="halfhour-benchmark-") as folder:
+        write_journal(Path(folder) / JOURNAL, Numbering().publish(sample_flows(spec)))
+        with serving(Path(folder), Policy()) as dashboard:
+            while not dashboard.source.loaded.wait(1):
+                if dashboard.source.problem:
+                    raise RuntimeError(dashboard.source.problem)
+            pages = _pages(dashboard.source, spec.all_days)
+            return {
+                name: median(_seconds(dashboard.url + path) for _ in range(REQUESTS)) for name, path in pages.items()
+            }
+
+
+def _pages(source: Source, days: list[date]) -> dict[str, str]:
+    with source.model.snapshot() as view:
+        ((runs,),) = view.rows("SELECT count(DISTINCT day || run) FROM zone_periods")
+        if runs != 2 * len(days):
+            raise RuntimeError(f"{runs} of {2 * len(days)} runs were calculated, so the pages would be too light")
+        ((unit, party),) = view.rows("SELECT unit, party FROM unit_days WHERE zone = '_A' AND f_mwh <> 0 LIMIT 1")
+    return {
+        "Today": "/",
+        "A day": "/day",
+        "Losses": "/losses",
+        "Every unit, for a day": "/losses/units",
+        "Every unit in a period, sorted": "/losses/units?period=35&sort-units=-tlm",
+        "One unit": url("/losses/unit", unit=unit),
+        "Interim volumes": "/interim",
+        "A group's interim volumes": url("/interim/day", group="_A", unit=unit),
+        "Credit": "/credit",
+        "A party's credit": url("/credit", party=party),
+        "Supplier Charges": "/charges",
+        "Statements": "/charges/statements",
+        "What-if form": "/what-if",
+        "Parameters": "/maintenance/parameters",
+        "Performance targets": "/maintenance/targets",
+        "The register": "/maintenance/units",
+        "A unit's registration": url("/maintenance/units", unit=unit),
+        "QMHA": "/maintenance/qmha",
+        "API, a unit's TLMs": url("/api/v1/tlm", day=days[-1], run="SF", unit=unit),
+    }
+
+
+def _seconds(address: str) -> float:
+    opener = build_opener(ProxyHandler({}))
+    started = time.perf_counter()
+    with opener.open(address) as response:
+        page = response.read()
+    seconds = time.perf_counter() - started
+    if b'class="card empty"' in page:
+        raise RuntimeError(f"{address} has nothing to show")
+    return seconds
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--register", type=Path, help="Elexon's register of BM Units. Default: synthetic units.")
+    parser.add_argument("--days", type=int, default=31)
+    given = parser.parse_args()
+    for name, seconds in measure(given.register, given.days).items():
+        print(f"{name:<34}{seconds * 1000:6.0f} ms")
