@@ -9,7 +9,20 @@ from processors import cli
 from processors.market.errors import HalfhourError
 
 
+_SECTIONS = {
+    "Files": "demo run check sample reconcile",
+    "Results": "dashboard status report explain replay compare scenarios study dispute",
+    "Settlement": "calendar close-month derive-hedges indicative",
+    "The service": "broker topics worker publish export scheduler rejected reprocess archive asyncapi",
+}
+
+
 class _Commands(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name, self.commands[name].get_short_help_str(200)) for name in names.split()])
+
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)

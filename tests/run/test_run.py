@@ -137,3 +137,8 @@ def test_commands_that_replay_files_take_the_reading_options(tmp_path):
     )
     assert halfhour("replay", tmp_path / "units.csv", "--encoding", "cp1251", "--out", tmp_path / "out").exit_code == 0
     assert read_rows(tmp_path / "out" / "hedging_terms.csv")[0]["subject"] == "T_\u0416"
+
+
+def test_help_lists_every_command():
+    listed = {line.split()[0] for line in halfhour("--help").output.splitlines() if line.startswith("  ")}
+    assert set(main.commands) <= listed
