@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from msgspec.structs import replace
 
+from processors.files.reading.own_files import is_own_result
 from processors.files.result_tables import TABLE_NAMES, stream_frames
 from processors.files.spreadsheet import text_column
 from processors.market.errors import HalfhourError, UsageError
@@ -124,6 +125,23 @@ def make_folder(out: Path) -> None:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise UsageError(f"cannot use {out} for results: {error.strerror}") from None
+    for path in (out / f"{name}.{file_format}" for name in TABLE_NAMES for file_format in FILE_FORMATS):
+        if path.exists() and not _is_result(path):
+            raise UsageError(
+                f"{path} is not a result of ours, and would be replaced. Move it, or choose another --out."
+            )
+
+
+def _is_result(path: Path) -> bool:
+    try:
+        if path.suffix == ".parquet":
+            columns = pq.read_schema(path).names
+        else:
+            with path.open("rb") as file:
+                columns = file.readline(10_000).decode("utf-8-sig", "replace").strip().split(",")
+    except (OSError, pa.ArrowException):
+        return False
+    return is_own_result(columns) or not {"loss_adjusted_mwh", "alf_delivering"}.isdisjoint(columns)
 
 
 def write_results(results: Iterable[Result], out: Path, file_format: str = "csv") -> Summary:

@@ -142,3 +142,10 @@ def test_commands_that_replay_files_take_the_reading_options(tmp_path):
 def test_help_lists_every_command():
     listed = {line.split()[0] for line in halfhour("--help").output.splitlines() if line.startswith("  ")}
     assert set(main.commands) <= listed
+
+
+def test_a_users_file_with_a_results_name_is_never_replaced(tmp_path):
+    cover = "party,effective_from,cover_gbp\nSUP,2020-01-01,100\n"
+    (tmp_path / "credit.csv").write_text(cover)
+    result = halfhour("run", tmp_path, "--out", tmp_path)
+    assert (result.exit_code, (tmp_path / "credit.csv").read_text()) == (2, cover)
