@@ -6,6 +6,7 @@ from datetime import datetime
 
 from processors.charges.month import calculate_month, month_results
 from processors.charges.results import Statement, StatementLine
+from processors.charges.returns import unmatched_relief
 from processors.charges.statements import BilledMonth, IssuedStatement, still_to_bill, with_interest
 from processors.charges.view import View
 from processors.charges.working import MonthWorking
@@ -14,10 +15,11 @@ from processors.engine.processor import Context, Job, Keep, Output, Settle, know
 from processors.market.days import local_date
 from processors.market.errors import NotCalculableError
 from processors.market.flows import SupplierCapTakes
-from processors.market.records import key_of
+from processors.market.records import digest, key_of
 from processors.market.results import ERROR, Lineage, Missing, Status, lineage, rejection
 
 _CLOSE, _CLOSE_DONE, _STATEMENT = "close", "close-done", "statement"
+_MOST_FLOWS_NAMED = 5_000
 
 
 class Charges:
@@ -68,7 +70,7 @@ class Charges:
                 yield waiting
             case working, used:
                 yield from month_results(working, self._closed_at().get(job.period), used)
-                yield job.done(used.flows)
+                yield job.done(used.flows, unmatched_relief(working.inputs))
 
     def _settle_close(self, job: Job) -> Iterator[Output]:
         sequence, key = int(job.subject), key_of(_CLOSE, job.subject)
@@ -124,7 +126,9 @@ class Charges:
                 if entries:
                     months.append(with_interest(month, entries, days, inputs.parameters))
                     # Naming every flow of every restated month again could outgrow a message.
-                    flows += set(month_flows).difference(*(each.lineage.flows for each in earlier))
+                    new = sorted(set(month_flows).difference(*(each.lineage.flows for each in earlier)))
+                    has_room = len(flows) + len(new) <= _MOST_FLOWS_NAMED
+                    flows += new if has_room else [f"{key_of('returns', month)}@{digest(new)}"]
                     flows += (key_of("statements", each.statement_month) for each in earlier)
                     parameters |= {f"{month} {name}": value for name, value in inputs.parameters.used.items()}
             except NotCalculableError as error:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from processors.charges.results import SerialPerformance
 from processors.market.codes import RUN_TYPES
 from processors.market.days import first_day, last_day, local_date
-from processors.market.errors import NotCalculableError
+from processors.market.errors import NotCalculableError, some_of
 from processors.market.flows import SerialDays, Sp08Energy, Sp08Row
 from processors.market.parameters import Parameters
 from processors.market.quantities import mwh
@@ -145,6 +145,16 @@ def average_performance(energy: Mapping[str, NhhEnergy]) -> Fraction | None:
     """P157 6.2.1.1."""
     total = sum(own.total_wh for own in energy.values())
     return Fraction(sum(own.actual_wh for own in energy.values()), total) if total else None
+
+
+def unmatched_relief(inputs: MonthInputs) -> Iterator[str]:
+    """Relief that fits no return is likely to be mistyped."""
+    flows: list[Sp08Energy | SerialDays] = [*inputs.sp08, *inputs.serial_days]
+    returned = {
+        (flow.supplier, group, flow.serial) for flow in flows for row in flow.rows for group in (row.gsp_group, None)
+    }
+    if unmatched := [" ".join(filter(None, key)) for key in inputs.relief if key not in returned]:
+        yield f"force majeure relief for {some_of(unmatched)} fits no return"
 
 
 def suppliers_with_data(inputs: MonthInputs) -> set[SupplierInGroup]:

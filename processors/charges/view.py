@@ -23,6 +23,7 @@ from processors.market.flows import (
 from processors.market.records import key_of, unpack
 from processors.market.standing import Standing, reference_to
 from processors.market.standing_flows import AnnualTake, PerformanceTarget
+from processors.market.tables import age
 
 Monthly = TypeVar("Monthly", bound=MonthlyFlow)
 
@@ -45,12 +46,18 @@ class View:
         return self._close is None or created_at is None or created_at <= self._close.closed_at
 
     def _latest(self, kind: type[Monthly], month: str) -> list[Monthly]:
-        latest = {}
-        for received in self._state.values_under(key_of(kind.name, month), Received):  # In order of run number.
-            flow = unpack(received.flow, kind)
-            if self._is_in_time(flow.created_at) and (self._close is None or self._close.follows(received.origin)):
-                latest[flow.key] = flow
-        return list(latest.values())
+        held = [
+            (each.origin, unpack(each.flow, kind))
+            for each in self._state.values_under(key_of(kind.name, month), Received)
+        ]
+        seen = [
+            flow
+            for origin, flow in held
+            if self._is_in_time(flow.created_at) and (self._close is None or self._close.follows(origin))
+        ]
+        # The last for each key wins: the highest run number, and its earliest copy.
+        seen.sort(key=lambda flow: (flow.key, flow.run_number, -age(flow.created_at)))
+        return list({flow.key: flow for flow in seen}.values())
 
     def inputs(self, month: str) -> tuple[MonthInputs | None, list[str]]:
         """The month's inputs, None until its P0120002 has come, and the flows behind them."""

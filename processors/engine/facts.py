@@ -15,6 +15,7 @@ STANDING = "standing"
 HORIZON = "horizon"
 REPROCESS = "reprocess"
 DEADLINE = "deadline"
+UNIT_TOTALS = "unit-totals"
 
 METER_BUCKETS = 256
 """Meters are handled in this many fixed groups. Changing it changes the state format."""
@@ -63,6 +64,11 @@ class UnitTotals(Record, frozen=True, kw_only=True):
 
     total_wh: dict[str, int]
     reference: str
+
+
+def unit_totals(bm_units: tuple[str, ...], qm_wh: Ints, reference: str) -> UnitTotals:
+    totals = qm_wh.reshape(len(bm_units), -1).sum(axis=1).tolist() if bm_units else []
+    return UnitTotals(total_wh=dict(zip(bm_units, totals, strict=True)), reference=reference)
 
 
 def standing_flows(state: State, keys: list[str] | None = None) -> list[tuple[Position, StandingFlow]]:

@@ -97,18 +97,20 @@ class Intake:
         # A bare request for indicative TLMs must not take the run number that the expected volumes will have.
         is_request = isinstance(flow, ExpectedVolumes) and not flow.bm_units and flow.run_number == 1
         content, number = content_digest(flow), "0" if is_request else str(flow.run_number)
-        if number in versions:
-            if versions[number] != content:
-                raise InvalidFlowError(
-                    f"conflict: {flow.name} {flow.key} already has run number {flow.run_number} with different "
-                    "content. Send a correction with a higher run number."
-                )
-            return
+        if versions.get(number, content) != content:
+            raise InvalidFlowError(
+                f"conflict: {flow.name} {flow.key} already has run number {flow.run_number} with different "
+                "content. Send a correction with a higher run number."
+            )
         if isinstance(flow, MonthlyFlow):
-            yield from routing.route_monthly(flow, message.origin)
+            # Copies made at different times all go on, since a close takes only those made before it.
+            if (copy := f"copies-{routing.monthly_key(flow)}") not in self._state:
+                yield from routing.route_monthly(flow, message.origin)
+                self._state.put(copy, True)
         elif isinstance(flow, DailyFlow) and int(number) > max(map(int, versions), default=-1):
             yield from routing.route_daily(flow)
-        self._state.put(key, versions | {number: content})
+        if number not in versions:
+            self._state.put(key, versions | {number: content})
 
     def _collect(self, part: GridFlow) -> GridFlow | None:
         """Hold a part, and give the whole flow once all its parts have come."""

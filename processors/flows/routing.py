@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from processors.engine.facts import DEADLINE, Received, UnitTotals, bucket_of
+from processors.engine.facts import DEADLINE, UNIT_TOTALS, Received, bucket_of, unit_totals
 from processors.engine.processor import Send
 from processors.flows.messages import by_bucket
 from processors.market import flows, standing_flows
 from processors.market.codes import AGENTS, CVA
 from processors.market.events import Deadline, Position
 from processors.market.records import key_of, pack
+from processors.market.tables import age
 
 _CALENDAR = ("registry", "volumes", "losses", "credit")
 _STANDING_READERS: dict[type[standing_flows.StandingFlow], tuple[str, ...]] = {
@@ -56,10 +57,13 @@ def _sortable(origin: Position) -> str:
     return f"{origin.partition:04}-{origin.offset:019}"
 
 
+def monthly_key(flow: flows.MonthlyFlow) -> str:
+    return f"{flow.name}/{flow.key}/{flow.run_number:010}/{age(flow.created_at):.3f}"
+
+
 def route_monthly(flow: flows.MonthlyFlow, origin: Position) -> Iterator[Send]:
     """Every version goes on, since a statement may need one that has since been replaced."""
-    key = f"{flow.name}/{flow.key}/{flow.run_number:010}"
-    yield Send("charges", key, Received(origin=origin, flow=pack(flow)))
+    yield Send("charges", monthly_key(flow), Received(origin=origin, flow=pack(flow)))
 
 
 def route_daily(flow: flows.DailyFlow) -> Iterator[Send]:
@@ -69,15 +73,18 @@ def route_daily(flow: flows.DailyFlow) -> Iterator[Send]:
             yield Send("losses", key, flow, route=day)
             if flow.run_type in ("II", "SF", None):
                 yield Send("volumes", key, flow, route=CVA)
-            totals = flows.as_grid(flow.volume_wh, flow.settlement_date).sum(axis=1).tolist()
-            by_unit = dict(zip(flow.bm_units, totals, strict=True))
-            yield Send("credit", f"unit-totals/{flow.key}", UnitTotals(total_wh=by_unit, reference=flow.reference))
+            yield Send(
+                "credit", f"{UNIT_TOTALS}/{flow.key}", unit_totals(flow.bm_units, flow.volume_wh, flow.reference)
+            )
         case flows.SupplierVolumes():
             # Whether SVAA's II volumes are used depends on the method, which the volumes processor decides.
             if flow.run_type != "II":
                 yield Send("losses", key, replace(flow, gross_wh=None), route=day)
             if flow.run_type in ("II", "SF"):
                 yield Send("volumes", key, flow, route=flow.gsp_group)
+                yield Send(
+                    "credit", f"{UNIT_TOTALS}/{flow.key}", unit_totals(flow.bm_units, -flow.demand_wh, flow.reference)
+                )
             yield Send("volumes", f"svaa-sent/{flow.key}", True, route=flow.gsp_group)
         case flows.GspGroupTake() | flows.AggregatedConsumption() | flows.AnnualConsumption():
             yield Send("volumes", key, flow, route=flow.gsp_group)

@@ -104,7 +104,9 @@ class Parameters:
         overrides = [row for row in rows if row.for_all_dates]
         row = max(overrides, key=lambda row: (row.rank, row.effective_from), default=None) or in_force(rows, self._day)
         defaults = [value for since, value in DEFINITIONS[name].defaults if since <= self._day]
-        value = row.value if row else defaults[-1] if defaults else None
+        # Once a user's values have begun, a gap in them is not filled from the defaults.
+        has_begun = any(each.effective_from <= self._day for each in rows)
+        value = row.value if row else defaults[-1] if defaults and not has_begun else None
         if value is not None:
             self.used[name] = value
         return value

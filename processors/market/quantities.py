@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from processors.market.errors import NotCalculableError
+
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
@@ -66,8 +68,11 @@ def add_share_to_kwh(base: NDArray[Any], amount: NDArray[Any], weight: NDArray[A
     base, amount, weight, total = np.broadcast_arrays(base, amount, weight, total)
     share = amount.astype(float) * weight.astype(float) / total.astype(float)
     kwh = (base.astype(float) + share) / WH_PER_KWH
-    if np.abs(kwh).max(initial=0) > 1e12:
-        raise OverflowError("a volume is past a thousand million MWh")
+    if (absurd := np.abs(kwh) > 1e13).any():
+        raise NotCalculableError(
+            f"the rule divides by nearly zero in period {np.argwhere(absurd)[0, -1] + 1}, and gives a volume past the "
+            "limit of 10,000,000,000 MWh. Correct the take or the volumes."
+        )
     rounded = round_floats(kwh)
     # Floats settle all but the near-ties, which are redone in fractions.
     float_error = 1e-14 * (np.abs(base.astype(float)) + np.abs(share)) / WH_PER_KWH

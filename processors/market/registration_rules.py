@@ -19,6 +19,7 @@ class Ruling(Generic[Row]):
     version: Version[Row]
     before: Row | None
     first_load: bool
+    """It is no change, so the audit trail leaves it out."""
     breaches: tuple[str, ...]
 
     @property
@@ -53,23 +54,25 @@ def unit_breaches(row: BmUnit, before: BmUnit | None, registered: date, paramete
 def rule_on_units(
     versions: Iterable[Version[BmUnit]], parameters_on: Callable[[date], Parameters]
 ) -> Iterator[Ruling[BmUnit]]:
-    """Judge each unit's rows in date order, so that the outcome does not depend on which came first.
+    """Judge each unit's rows in date order, each against the one before.
 
-    A unit's first load is its earliest row and those sent with it, unless someone entered them as a change.
+    A unit's first load is the first message to bring its lowest run number, less any row entered as a change. So
+    arrival matters only between rows that break a rule together, where, as with a conflict, the first stands.
     """
     ordered = sorted(versions, key=lambda version: (version.row.bm_unit, version.row.effective_from, version.row.rank))
     for _, group in groupby(ordered, key=lambda version: version.row.bm_unit):
         history = list(group)
-        first = history[0]
+        first = min(history, key=lambda version: (version.row.run_number, version.load))
         before: BmUnit | None = None
         for version in history:
             row = version.row
-            first_load = version.load == first.load and row.run_number == first.row.run_number and not row.changed_by
             breaches: tuple[str, ...] = ()
-            if not first_load:
-                parameters = parameters_on(row.effective_from)
-                breaches = tuple(unit_breaches(row, before, first.row.effective_from, parameters))
-            ruling = Ruling(version, before, first_load, breaches)
+            if row.changed_by or (row.run_number, version.load) != (first.row.run_number, first.load):
+                # A back-dated row has nothing before it, and is judged against the first load.
+                against = before or (None if version is first else first.row)
+                registered, parameters = history[0].row.effective_from, parameters_on(row.effective_from)
+                breaches = tuple(unit_breaches(row, against, registered, parameters))
+            ruling = Ruling(version, before, not (before or breaches or row.changed_by), breaches)
             yield ruling
             if not ruling.held:
                 before = row

@@ -1,7 +1,7 @@
 """Versioned rows, and finding the one in force on a day."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from typing import Generic, NamedTuple, TypeVar
 
 from msgspec.structs import replace
@@ -25,6 +25,11 @@ def content_of(row: Row) -> Row:
     return replace(row, created_at=None, changed_by="", reason="", line=0)
 
 
+def age(created_at: datetime | None) -> float:
+    """For finding the earliest copy. One with no time is in time for every close."""
+    return created_at.timestamp() if created_at else 0
+
+
 def describe_key(row: StandingRow) -> str:
     return " ".join(str(part) for part in row.key if part is not None and not isinstance(part, bool))
 
@@ -36,7 +41,7 @@ class Table(Generic[Row]):
         self._versions: dict[tuple[object, ...], dict[tuple[int, bool], Version[Row]]] = {}
 
     def add(self, row: Row, source: str = "", load: int = 0) -> bool:
-        """False for a repeat. The first of two conflicting rows wins."""
+        """False for a repeat, unless it was created earlier, which matters to a close. A conflict raises."""
         versions = self._versions.setdefault(row.key, {})
         held = versions.get(row.rank)
         if held is None:
@@ -47,6 +52,9 @@ class Table(Generic[Row]):
                 f"conflict: {describe_key(row)} already has run number {row.run_number} with different content. "
                 f"Send a correction as run number {max(versions)[0] + 1}."
             )
+        if age(row.created_at) < age(held.row.created_at):
+            versions[row.rank] = Version(row, source, held.load)
+            return True
         return False
 
     def versions(self) -> list[Version[Row]]:

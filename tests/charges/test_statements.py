@@ -6,10 +6,13 @@ Interest is 3.65% a year, which is 0.01% a day. Money is in pence.
 import random
 from collections import Counter
 from datetime import date
+from decimal import Decimal
 
 import pytest
 
+from processors.charges import processor
 from processors.charges.results import Statement
+from processors.market.flows import ForceMajeure, Relief
 from processors.runtime.local import calculate
 from tests.support.charges import (
     MAY,
@@ -206,3 +209,24 @@ def test_a_back_dated_close_does_not_undo_an_adjustment():
 def test_an_adjustment_names_the_new_flows_and_the_statement_that_it_adjusts(restated):
     flows = restated.one(Statement, statement_month=JUNE, party="ALFA").lineage.flows
     assert flows == (f"serial-days/{MAY}/ALFA/SP04#2", f"statements/{MAY}")
+
+
+def test_the_earliest_copy_of_a_return_counts_in_either_order():
+    copies = [unmetered(450, 2, created_at=at(when)) for when in ("2010-06-05T12:00", "2010-06-25T12:00")]
+    for ordered in (copies, copies[::-1]):
+        assert outcome([*may(), *ordered, CLOSE_MAY]).billed(MAY)["ALFA"][0] == 450 * 4_00
+
+
+def test_a_statement_of_very_many_flows_names_a_month_by_digest(monkeypatch):
+    monkeypatch.setattr(processor, "_MOST_FLOWS_NAMED", 2)
+    (named,) = outcome([*may(), CLOSE_MAY]).one(Statement, party="ALFA").lineage.flows
+    assert named.startswith(f"returns/{MAY}@")
+
+
+def test_relief_that_fits_no_return_is_pointed_out():
+    relief = ForceMajeure(
+        reporting_month=MAY, rows=(Relief(supplier="ALPHA", gsp_group="_A", serial="SP04", relief=Decimal(1)),)
+    )
+    assert outcome([*may(), relief]).status("charges").notes == (
+        "force majeure relief for ALPHA _A SP04 fits no return",
+    )

@@ -42,7 +42,7 @@ def losses():
         metered(HOLIDAY, "II", {"I_1": 2}, "INTERCONNECTORS"),
         standing(s.Qmha(subject="T_1", season="summer", qmha_export_wh=(wh(9),) * 48, qmha_import_wh=(0,) * 48)),
         standing(unit("2__A2", "G", effective_from=day(MONDAY), effective_to=day(MONDAY))),
-        standing(unit("T_1", hed=False, tlf=0.02, effective_from=day(MONDAY))),
+        standing(unit("T_1", hed=False, tlf=0.02, effective_from=day(MONDAY), run_number=2)),
         standing(s.Holiday(day=day(HOLIDAY), holiday=False)),
         standing(s.EstimatedTlmo(effective_from=START, tlmo_delivering=-0.01, tlmo_offtaking=0.01)),
         parameters(ii_method="gross"),
