@@ -138,7 +138,9 @@ def _is_at_work(measure: Measure, cause: int) -> bool:
 
 
 def _amount_column(unit: str, label: str) -> Column:
-    return Column(label, label, "money" if unit == "gbp" else "volume")
+    return Column(
+        f"{label.rpartition(' (')[0].lower().replace(' ', '_')}_{unit}", label, "money" if unit == "gbp" else "volume"
+    )
 
 
 def _key_columns(dimensions: Sequence[str]) -> list[Column]:

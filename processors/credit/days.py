@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from processors.credit.indebtedness import PartyDay, assessed_mwh_per_period, imbalance_charge, uses_notifications
-from processors.engine.facts import STANDING, PartyEnergy, UnitTotals, standing_in
+from processors.engine.facts import STANDING, UNIT_TOTALS, PartyEnergy, UnitTotals, standing_in
 from processors.engine.processor import Context
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES
@@ -53,7 +53,7 @@ def _portfolios(register: Register, is_working_day: bool) -> dict[str, _Portfoli
 
 def _metered(state: State, day: date) -> list[UnitTotals]:
     """The earliest run first: it is the one that credit would have seen."""
-    return [totals for run in RUN_TYPES for totals in state.values_under(key_of("unit-totals", day, run), UnitTotals)]
+    return [totals for run in RUN_TYPES for totals in state.values_under(key_of(UNIT_TOTALS, day, run), UnitTotals)]
 
 
 def _by_row(labels: tuple[str, ...], values: Ints, day: date) -> dict[str, Ints]:

@@ -20,6 +20,7 @@ from processors.market.records import key_of, parts_of
 from processors.market.results import ERROR, Lineage, lineage
 from processors.market.standing import each_in_force, reference_to
 from processors.market.standing_flows import Cover, DoubtClaim
+from processors.market.tables import in_force
 
 _FIGURES, _TRADERS, _LEVELS = "figures", "traders", "levels"
 _SPAN = timedelta(days=WINDOW_DAYS - 1)
@@ -125,7 +126,7 @@ class Credit:
         aei = sum((each.aei_mwh for each in window if each.aei_mwh), Fraction(0))
         standing, price, total = standing_in(self._state), self._price_on(as_of), cei + mei + aei
         covers = each_in_force((row for row in standing.rows(Cover) if row.party == party), as_of)
-        claims = each_in_force((row for row in standing.rows(DoubtClaim) if row.party == party), as_of)
+        claims = [row for row in standing.rows(DoubtClaim) if row.party == party and in_force([row], as_of)]
         cover = covers[0].cover_gbp if covers else None
         percent = indebtedness.cover_percent(total, price, cover)
         parameters = standing.parameters_on(as_of)

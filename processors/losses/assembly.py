@@ -11,6 +11,7 @@ from processors.engine.state import State
 from processors.market.calendar import Calendar
 from processors.market.codes import CDCA, CVA, GSP_GROUPS, INTERCONNECTORS, runs_before
 from processors.market.days import periods_in
+from processors.market.errors import NotCalculableError, some_of
 from processors.market.flows import MeteredVolumes, SupplierVolumes, as_grid
 from processors.market.quantities import Bools, Ints
 from processors.market.records import key_of, parts_of
@@ -54,6 +55,9 @@ class _Assembly:
             places = self._register.locate(source.bm_units)
             if (places < 0).any():
                 unknown.update(self._register.unknown(source.bm_units))
+            elif sender in GSP_GROUPS and len(others := places[~self._register.is_supplier[places]]):
+                names = some_of(self._register.names(others))
+                raise NotCalculableError(f"{names} is in the supplier volumes of {sender} but is no supplier unit")
             self._awaited -= self._parts_brought(sender, places)
             self._take(source, places, places >= 0)
         for part in sorted(self._awaited):
@@ -93,7 +97,10 @@ class _Assembly:
     def _parts_brought(self, sender: str, places: Ints) -> set[str]:
         if sender in GSP_GROUPS or sender in self._interconnectors:
             return {sender}
-        parts = self._parts_of(places[places >= 0])
+        known = places[places >= 0]
+        # CDCA's files may list some supplier units. They stand for a group only if they list them all.
+        unlisted = np.setdiff1d(np.flatnonzero(self._register.is_supplier), known, assume_unique=True)
+        parts = self._parts_of(known) - self._parts_of(unlisted)
         if sender == INTERCONNECTORS or parts & self._interconnectors:
             parts |= self._interconnectors
         return parts | {CVA} if sender == CDCA and not len(places) else parts

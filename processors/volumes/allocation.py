@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from processors.engine.facts import StandIn, deadline_passed, standing_in
+from processors.engine.facts import UNIT_TOTALS, StandIn, deadline_passed, standing_in, unit_totals
 from processors.engine.processor import Job, Keep, Output, Send
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES
@@ -124,6 +124,7 @@ def settle_allocation(state: State, job: Job) -> Iterator[Output]:
         lineage=used,
     )
     demand_wh = corrected.demand_wh.ravel()
+    reference = f"{key_of('allocated-volumes', day, run_type, group)}@{digest(used)}"
     if run_type in ("II", "SF"):
         volumes = GroupVolumes(
             bm_units=corrected.units,
@@ -133,13 +134,15 @@ def settle_allocation(state: State, job: Job) -> Iterator[Output]:
             defaulted=defaulted,
         )
         yield Keep(key_of(ALLOCATED, day, run_type, group), volumes)
+        if not defaulted:
+            totals = unit_totals(corrected.units, -demand_wh, reference)
+            yield Send("credit", key_of(UNIT_TOTALS, day, run_type, f"{ALLOCATED} {group}"), totals)
     # II volumes reach the losses by way of the II method, and no participant hears of them.
     if run_type != "II":
         stand_in = StandIn(
             bm_units=corrected.units, volume_wh=-demand_wh, flows=used.flows, parameters={}, defaulted=defaulted
         )
         yield Send("losses", key_of("stand-in", day, run_type, group), stand_in, route=job.period)
-        reference = f"{key_of('allocated-volumes', day, run_type, group)}@{digest(used)}"
         cap_takes = DayCapTakes(cap_take_wh=correction.cap_takes(corrected, working.suppliers), reference=reference)
         yield Keep(key_of(DAY_CAP_TAKES, day, run_type, group), cap_takes)
     yield job.done(used.flows, [*working.consumption.notes, *correction.warnings(corrected)], defaulted)

@@ -42,9 +42,9 @@ def settle_fallback(state: State, job: Job) -> Iterator[Output]:
     if not names:
         return
     # The reference day is the last resort, so it is offered only for parts that no run so far has brought.
-    held = {
-        unit for run in ("II", "SF")[: 1 if job.run_type == "II" else 2] for unit in _volumes(state, day, run, part)
-    }
+    # A group's II volumes do not count, since the II method may pass them over.
+    runs = (("II",) if part == CVA else ()) + (() if job.run_type == "II" else ("SF",))
+    held = {unit for run in runs for unit in _volumes(state, day, run, part)}
     part_of = {
         unit: register.parts.names[number] for unit, number in zip(register.units, register.parts.of_unit, strict=True)
     }

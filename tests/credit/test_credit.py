@@ -161,3 +161,15 @@ def test_the_real_system_prices_price_an_imbalance():
     results = run(*MARKET, *read_inputs([path]), *flows)
     assert len(prices) == 50
     assert position(results, "TRD", "2021-11-05").aei_mwh == approx(sum(prices) / 50)
+
+
+def test_a_credit_qualifying_supplier_unit_uses_its_metered_volume():
+    exporter = standing(unit("U1", "S", credit_qualifying=True))
+    held = position(run(exporter, PRICE, contracts(DAY, SUP=20), supplier(DAY, "II", {"U1": -20})), "SUP")
+    assert (held.mei_mwh, held.indebtedness_mwh, held.level) == (-960, 0, 0)
+
+
+def test_a_short_claim_does_not_end_a_longer_one():
+    short = DoubtClaim(party="TRD", effective_from=day("2024-01-05"), effective_to=day("2024-01-06"))
+    claims = standing(DoubtClaim(party="TRD", effective_from=START), short)
+    assert position(run(PRICE, claims, contracts(DAY, TRD=10)), "TRD").material_doubt

@@ -164,3 +164,22 @@ def test_energy_is_conserved_whatever_the_volumes_and_hedges(exempt, seed):
     balanced = np.delete(total, np.array(results.one(LossPeriods).unbalanced_periods, int) - 1)
     assert len(balanced) > 24
     assert balanced == approx(0, abs=1e-6)
+
+
+def test_cdca_stands_for_a_group_only_if_it_lists_all_its_supplier_units():
+    more = standing(unit("2__A2", "G"))
+    assert run(UNITS, more, metered(DAY, "SF", {"T_1": 100, "2__A1": -8})).status("tlm").state == "waiting"
+    whole = run(UNITS, more, metered(DAY, "SF", {"T_1": 100, "2__A1": -8, "2__A2": -90}))
+    assert whole.one(LossPeriods).losses_wh[0] == wh(2)
+
+
+def test_a_central_unit_in_the_supplier_volumes_is_an_error():
+    status = run(UNITS, GENERATION, supplier(DAY, "SF", {"2__A1": 98, "T_1": 7})).status("tlm")
+    assert (status.state, status.notes) == ("error", ("T_1 is in the supplier volumes of _A but is no supplier unit",))
+
+
+def test_ii_volumes_that_the_method_passes_over_do_not_block_a_default():
+    later = "2024-01-31"
+    flows = [supplier(later, "II", {"2__A1": 97}), metered(later, "SF", {"T_1": 100}), deadline(later, "SF", "SAA")]
+    results = run(UNITS, parameters(ii_method="scaled"), DEMAND, take(DAY, "SF", 98), *flows)
+    assert results.cells(TlmPart, "metered_wh", settlement_date=later) == {"T_1": 100, "2__A1": -98}

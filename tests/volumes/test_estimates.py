@@ -148,3 +148,10 @@ def test_estimates_add_up_to_the_take(method, figures, mwh):
         demand=dict(zip(DEMAND, figures[:3], strict=True)), gross=dict(zip(DEMAND, figures[3:], strict=True))
     )
     assert sum(volumes(estimate(method, *flows, mwh=mwh)).values()) == approx(-mwh, abs=3 * 0.0005)
+
+
+def test_a_take_near_zero_keeps_the_rules_answer_up_to_a_stated_limit():
+    flows = supplier(REFERENCE, "SF", {"U1": 800, "U2": -799.999}), take(REFERENCE, "SF", 0.001)
+    assert volumes(estimate("scaled", *flows, mwh=1500))["U1"] == -800 * 1_500_000
+    status = estimate("scaled", *flows, mwh=15_000).status("ii-volumes")
+    assert (status.state, "nearly zero in period 1" in status.notes[0]) == ("error", True)

@@ -108,7 +108,8 @@ def needs_of(history: History, figure: Figure) -> Needs:
         if message.flow == flows.Contracts.name:
             return bool(day <= figure.day)
         is_metered = message.flow == flows.MeteredVolumes.name
-        if day in days and (run in (run_type, None) or day in overdue or (is_credit and is_metered)):
+        is_for_mei = is_credit and (is_metered or run == "SF")
+        if day in days and (run in (run_type, None) or day in overdue or is_for_mei):
             return True
         if message.flow in _CONSUMPTION and (day in defaults or day in references & overdue):
             return True
