@@ -1,5 +1,6 @@
 """The `halfhour` command."""
 
+import gc
 import importlib
 import pkgutil
 
@@ -35,6 +36,8 @@ class _Commands(click.Group):
 @click.version_option(package_name="halfhour", prog_name="halfhour")
 def main() -> None:
     """Calculate Great Britain's electricity settlement from flows. Start with `halfhour demo`."""
+    # A register is many small objects and no cycles; at its default the collector spends a tenth of a run on them.
+    gc.set_threshold(100_000)
 
 
 for _module in pkgutil.iter_modules(cli.__path__):

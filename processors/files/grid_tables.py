@@ -39,8 +39,8 @@ class _Grid:
             np.zeros((size, self._periods)) if array is None else array.reshape(size, self._periods)
             for size, array in zip(self._sizes, arrays, strict=True)
         ]
-        by_label: NDArray[Any] = np.concatenate(grids)[self._order]
-        return by_label.T.ravel()
+        cells: NDArray[Any] = np.concatenate(grids)[self._order].T.ravel()
+        return cells
 
     def mwh(self, arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
         return self.by_cell(arrays) / WH_PER_MWH

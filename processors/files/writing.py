@@ -71,11 +71,17 @@ def _has_formula(column: pl.Series) -> bool:
     return not distinct.select(text_column(pl.col(column.name))).equals(distinct)
 
 
+def _is_one_day(column: pl.Series) -> bool:
+    return column.dtype == pl.Date and len(column) > 1 and not column.has_nulls() and column.min() == column.max()
+
+
 def for_csv(frame: pl.DataFrame) -> pl.DataFrame:
     """Numbers to their fixed places, and text that no spreadsheet will run."""
     numbers = [_fixed_point(column) for column in frame if column.dtype == pl.Float64]
     texts = [text_column(pl.col(column.name)) for column in frame if column.dtype == pl.String and _has_formula(column)]
-    return frame.with_columns(*numbers, *texts)
+    # A whole piece is often of one day, and writing a date is slow.
+    days = [pl.lit(column[0].isoformat()).alias(column.name) for column in frame if _is_one_day(column)]
+    return frame.with_columns(*numbers, *texts, *days)
 
 
 class _File(Protocol):
@@ -90,7 +96,7 @@ class _CsvFile:
         self._started = False
 
     def write(self, frame: pl.DataFrame) -> None:
-        for_csv(frame).write_csv(self._file, include_header=not self._started)
+        frame.write_csv(self._file, include_header=not self._started)
         self._started = True
 
     def close(self) -> None:
@@ -158,9 +164,10 @@ def write_results(results: Iterable[Result], out: Path, file_format: str = "csv"
                 for name, frame in stream_frames(summary.watch(results)):
                     if name not in files:
                         files[name] = (_CsvFile if file_format == "csv" else _ParquetFile)(partial[name])
+                    piece = for_csv(frame) if file_format == "csv" else frame
                     if writing:
                         writing.result()
-                    writing = writer.submit(files[name].write, frame)
+                    writing = writer.submit(files[name].write, piece)
                     summary.rows[f"{name}.{file_format}"] += frame.height
                 if writing:
                     writing.result()
