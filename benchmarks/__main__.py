@@ -30,6 +30,7 @@ BENCHMARKS = {
         stream.more_workers,
         stream.replay_a_year,
         stream.largest_market,
+        stream.meters_on_kafka,
         pages,
     )
 }

@@ -5,33 +5,36 @@ import sys
 
 import polars as pl
 
-from benchmarks.harness import HALFHOUR, PEERS, report, require, settle_disk, whole_process
+from benchmarks.harness import HALFHOUR, PEERS, in_turn, report, require, settle_disk, whole_process
 from processors.sample.files import write_sample
 from processors.sample.market import sample_flows
 
 
-def _run(bench, spec, times=1):
-    inputs, out = bench.folder / "in", bench.folder / "out"
-    shutil.rmtree(inputs, ignore_errors=True)
-    inputs.mkdir()
-    write_sample(sample_flows(spec), inputs)
+def _inputs(bench, spec, name="in"):
+    folder = bench.folder / name
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    write_sample(sample_flows(spec), folder)
     settle_disk()
-    return whole_process(*HALFHOUR, "run", inputs, "--out", out, times=times)
+    return folder
+
+
+def _run(bench, spec, times=1):
+    return whole_process(*HALFHOUR, "run", _inputs(bench, spec), "--out", bench.folder / "out", times=times)
 
 
 def fortnight(bench):
     """14 days, CSV to CSV, beside DuckDB."""
-    plain = _run(bench, bench.market(14, features=()), times=3)
-    theirs = bench.folder / "duckdb.csv"
-    duckdb = whole_process(sys.executable, PEERS / "duckdb_tlm.py", bench.folder / "in", theirs, times=3)
-    ours, peer = (
-        pl.read_csv(path, columns=["period", "bm_unit", "tlm"]) for path in (bench.folder / "out" / "tlm.csv", theirs)
-    )
+    plain, hedged = _inputs(bench, bench.market(14, features=()), "plain"), _inputs(bench, bench.market(14), "hedged")
+    out, theirs = bench.folder / "out", bench.folder / "duckdb.csv"
+    duckdb = [sys.executable, PEERS / "duckdb_tlm.py", plain, theirs]
+    in_turn(duckdb, [*HALFHOUR, "run", plain, "--out", out], times=1)
+    ours, peer = (pl.read_csv(path, columns=["period", "bm_unit", "tlm"]) for path in (out / "tlm.csv", theirs))
     require(ours.drop("tlm").equals(peer.drop("tlm")), "DuckDB has other rows")
     require((ours["tlm"] - peer["tlm"]).abs().max() < 1.5e-7, "DuckDB has other TLMs")
-    report(f"14 days, {ours.height:,} rows: DuckDB", duckdb)
-    report("14 days: halfhour, no hedging", plain)
-    report("14 days: halfhour, hedging on", _run(bench, bench.market(14), times=3))
+    costs = in_turn(duckdb, [*HALFHOUR, "run", hedged, "--out", out], times=9)
+    for name, cost in zip(("DuckDB", "halfhour, hedging on"), costs, strict=True):
+        report(f"14 days, {ours.height:,} rows: {name}", cost)
 
 
 def scaling(bench):

@@ -51,10 +51,17 @@ class Cost:
         return f"{self.seconds:.2f} s, {self.megabytes:,.0f} MB"
 
 
+def in_turn(*commands, times):
+    """Each command's median wall time and peak resident memory. Taking turns evens out a machine whose speed drifts."""
+    rounds = [[_once([str(each) for each in command]) for command in commands] for _ in range(times)]
+    return [
+        Cost(median(cost.seconds for cost in costs), median(cost.megabytes for cost in costs))
+        for costs in zip(*rounds, strict=True)
+    ]
+
+
 def whole_process(*command, times=1):
-    """The median wall time and peak resident memory."""
-    costs = [_once([str(each) for each in command]) for _ in range(times)]
-    return Cost(median(cost.seconds for cost in costs), median(cost.megabytes for cost in costs))
+    return in_turn(command, times=times)[0]
 
 
 # A child's peak memory starts from its parent's, so a small process stands between it and the benchmark.

@@ -4,6 +4,7 @@ import dataclasses
 import shutil
 import time
 from datetime import date
+from pathlib import Path
 from statistics import median, quantiles
 
 import psutil
@@ -17,6 +18,7 @@ from processors.flows.codec import Codec
 from processors.flows.publishing import Numbering
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.days import periods_in
+from processors.market.flows import DailyFlow
 from processors.market.results import Rejection
 from processors.runtime.kafka.publisher import publish_flows
 from processors.runtime.kafka.reading import read_results, wait_until_idle
@@ -127,3 +129,24 @@ def largest_market(bench):
         "94,000 units, registration and a day, through Kafka",
         f"{seconds:.1f} s; largest result {largest / 1000:.0f} kB",
     )
+
+
+def meters_on_kafka(bench):
+    """A day of meter readings through one worker, whose peak memory is read from Linux."""
+    with local_broker(bench) as broker:
+        for count in (100_000, 300_000):
+            settings = new_topics(broker, f"meters-{count}")
+            flows = list(sample_flows(bench.market(1, 9_400, features=("allocation",), meters=count)))
+            with workers(bench, settings) as (worker,):
+                seconds = []
+                for is_daily in (False, True):
+                    started = time.perf_counter()
+                    publish_flows(settings, [flow for flow in flows if isinstance(flow, DailyFlow) == is_daily])
+                    wait_until_idle(settings)
+                    seconds.append(time.perf_counter() - started)
+                peak_kb = int(Path(f"/proc/{worker.process.pid}/status").read_text().split("VmHWM:")[1].split()[0])
+            require(list(read_results(settings, [LossPeriods.topic])), "the day was not calculated")
+            report(
+                f"{count:,} meters on Kafka",
+                f"register {seconds[0]:.1f} s, a day {seconds[1]:.1f} s, {peak_kb / 1024:,.0f} MB",
+            )

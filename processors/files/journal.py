@@ -22,11 +22,11 @@ _FORMAT_KEY = b"halfhour.journal"
 _ROW_GROUP_BYTES = 8 << 20
 _SCHEMA = pa.schema(
     [
-        ("flow", pa.string()),
+        ("flow", pa.large_string()),
         ("partition", pa.int32()),
         ("offset", pa.int64()),
-        ("key", pa.binary()),
-        ("value", pa.binary()),
+        ("key", pa.large_binary()),
+        ("value", pa.large_binary()),
         ("published_at", pa.timestamp("ms", "UTC")),
     ],
     metadata={_FORMAT_KEY: str(JOURNAL_FORMAT)},
@@ -58,7 +58,7 @@ class JournalWriter:
     def _flush(self) -> None:
         if self._rows:
             # By way of polars, because pyarrow's own conversion imports pandas wherever that is installed.
-            self._writer.write_table(pl.DataFrame(self._rows, _COLUMNS).to_arrow().cast(_SCHEMA))
+            self._writer.write_table(pl.DataFrame(self._rows, _COLUMNS).to_arrow())
         self._rows, self._bytes = [], 0
 
 

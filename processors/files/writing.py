@@ -54,7 +54,7 @@ def decimal_places(column: str) -> int:
 def _fixed_point(column: pl.Series) -> pl.Series:
     """Rounded half away from zero. Building the decimals' bytes directly is several times quicker than a cast."""
     places = decimal_places(column.name)
-    scaled = column.fill_null(0).to_numpy() * (10**places * _TIE_NUDGE)
+    scaled = (column.fill_null(0) if column.has_nulls() else column).to_numpy() * (10**places * _TIE_NUDGE)
     if not -(2**62) < scaled.min(initial=0) <= scaled.max(initial=0) < 2**62:
         return column.cast(pl.String)
     words = np.empty((len(column), 2), np.int64)
