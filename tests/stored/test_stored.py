@@ -1,0 +1,54 @@
+"""What earlier releases stored must still open. Never rewrite these folders: add one for each new format.
+
+`1/flows.parquet` is a journal of every kind of flow in the simulation's market. `1/state.msgpack.gz` is each stage's
+state after the journal's first two thirds, as a changelog holds it.
+"""
+
+import gzip
+from pathlib import Path
+
+import msgspec
+
+from processors.engine.state import MemoryStore, State
+from processors.files.journal import read_journal
+from processors.flows.codec import Codec
+from processors.losses.results import TlmPart
+from processors.market.records import pack
+from processors.market.results import FAILED, Status
+from processors.runtime import local
+from tests.support.market import Live, Results
+
+VERSION_1 = Path(__file__).parent / "1"
+
+
+def test_a_version_1_journal_replays():
+    results = Results(local.calculate(read_journal(VERSION_1 / "flows.parquet"), Codec()))
+    assert (
+        results.cells(TlmPart, "metered_wh", settlement_date="2010-08-08", run_type="SF")["T_1"] == 160
+    )  # As corrected.
+    assert results.of(Status, state=FAILED) == []
+
+
+def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
+    messages = list(read_journal(VERSION_1 / "flows.parquet"))
+    stores = []
+    for values in msgspec.msgpack.decode(gzip.decompress((VERSION_1 / "state.msgpack.gz").read_bytes())):
+        stores.append(MemoryStore())
+        stores[-1].write(values)
+    assert all(State(store).between("", "") for store in stores)
+
+    afresh = Live()
+    for message in messages[: len(messages) * 2 // 3]:
+        afresh.pipeline.feed(message)
+    afresh.settle()
+    monkeypatch.setattr(local, "ScratchStore", iter(stores).__next__)
+    resumed = Live()
+    resumed.latest = dict(afresh.latest)
+    for live in (afresh, resumed):
+        for message in messages[len(messages) * 2 // 3 :]:
+            live.pipeline.feed(message)
+        live.settle()
+    assert len(resumed.latest) > 50
+    assert {key: pack(each) for key, each in resumed.latest.items()} == {
+        key: pack(each) for key, each in afresh.latest.items()
+    }
