@@ -9,7 +9,6 @@ import click
 from processors import cli
 from processors.market.errors import HalfhourError
 
-
 _SECTIONS = {
     "Files": "demo run check sample reconcile",
     "Results": "dashboard status report explain replay compare scenarios study dispute",
