@@ -39,11 +39,11 @@ class _Grid:
             np.zeros((size, self._periods)) if array is None else array.reshape(size, self._periods)
             for size, array in zip(self._sizes, arrays, strict=True)
         ]
-        cells: NDArray[Any] = np.concatenate(grids)[self._order].T.ravel()
-        return cells
+        return np.concatenate(grids)[self._order].T.ravel()
 
     def mwh(self, arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-        return self.by_cell(arrays) / WH_PER_MWH
+        volumes: NDArray[Any] = self.by_cell(arrays) / WH_PER_MWH
+        return volumes
 
     def by_row(self, values: Sequence[Any], dtype: type[pl.DataType]) -> pl.Series:
         return pl.Series([value for each in values for value in each], dtype=dtype).gather(self._row)
