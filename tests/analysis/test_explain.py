@@ -243,4 +243,4 @@ def test_command_prints_text_or_json_and_takes_a_what_if(tmp_path):
     words = ("explain", "tlm", DAY, "SF", 1, "T_GEN", "--input", folder)
     assert "= -(0.45 x 2 + 0) / 100" in halfhour(*words).output
     assert json.loads(halfhour(*words, "--json", "--set", "alpha=0.5").output)["value"] == "0.9900000"
-    assert all(f"\n    {kind} " in explain_command.help for kind in KINDS)
+    assert set(KINDS) <= {line.split()[0] for line in explain_command.help.splitlines() if line.strip()}
