@@ -82,6 +82,5 @@ def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_w
 
 
 def describe_status(status: Status) -> str:
-    what = " ".join(filter(None, (status.calculation, status.period, status.run_type, status.subject)))
     awaited = [f"waiting for {each.flow} ({each.subject}) from {each.sender}" for each in status.missing[:3]]
-    return f"{what}: {'; '.join([*status.notes[:3], *awaited]) or status.state}"
+    return f"{status.title}: {'; '.join([*status.notes[:3], *awaited]) or status.state}"

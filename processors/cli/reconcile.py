@@ -63,7 +63,7 @@ def reconcile(
             counts.update(files=1, agree=item.count(reconciling.AGREES), differ=item.count(reconciling.DIFFERS))
         else:
             counts["rejected"] += 1
-            click.echo(f"{item.source}{f' line {item.line}' if item.line else ''}: {item.reason}", err=True)
+            click.echo(item.complaint, err=True)
     if out and counts["files"]:
         click.echo(f"Every comparison is in {out / 'reconciliation.csv'}.")
     if not counts["agree"] + counts["differ"]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from processors.cli.options import kafka_options
+from processors.cli.printing import escaped
 
 if TYPE_CHECKING:
     from processors.runtime.settings import KafkaSettings
@@ -22,11 +23,6 @@ def _settings(kafka: str | None, prefix: str | None) -> "KafkaSettings":
     parent = click.get_current_context().parent
     before = parent.params if parent else {}
     return KafkaSettings.from_environment(kafka or before.get("kafka"), prefix or before.get("prefix"))
-
-
-def _printable(text: str) -> str:
-    """A sender's text must not be able to steer the terminal."""
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
 @click.group(invoke_without_command=True)
@@ -57,7 +53,7 @@ def rejected(context: click.Context, kafka: str | None, prefix: str | None, wait
             click.echo(json.dumps(row))
         else:
             line = f" line {row['line']}" if row["line"] else ""
-            click.echo(_printable(f"{row['id']}  {row['flow']}  {row['source']}{line}: {row['reason']}"))
+            click.echo(escaped(f"{row['id']}  {row['flow']}  {row['source']}{line}: {row['reason']}"))
     click.echo(f"{len(rows):,} rejected." if rows else "Nothing is rejected.", err=True)
 
 
@@ -174,7 +170,7 @@ def reprocess(kafka: str | None, prefix: str | None, reason: str, wait: bool) ->
         ]
         failed += [f"{each.source}: {each.reason}" for each in faults()]
         for line in failed:
-            click.echo(_printable(f"Still failing: {line}"))
+            click.echo(escaped(f"Still failing: {line}"))
         if failed:
             raise SystemExit(1)
         click.echo("Nothing is failing.")

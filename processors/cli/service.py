@@ -111,8 +111,7 @@ def publish(inputs: tuple[Path, ...], kafka: str | None, prefix: str | None, rea
     for flow, messages in sorted(sent.messages.items()):
         click.echo(f"{messages:>8,}  {settings.prefix}.flows.{flow}")
     for refused in sent.rejections[:20]:
-        line = f" line {refused.line}" if refused.line else ""
-        click.echo(f"Rejected: {refused.source}{line}: {refused.reason}", err=True)
+        click.echo(f"Rejected: {refused.complaint}", err=True)
     if not sent.messages:
         raise UsageError("There was no flow to send.")
     click.echo(f"Published {sent.messages.total():,} messages. Rejected while reading: {len(sent.rejections):,}.")

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from processors.cli.printing import escaped
+
 if TYPE_CHECKING:
     from processors.files.writing import Summary
     from processors.market.results import Status
@@ -29,12 +31,11 @@ def print_summary(summary: "Summary", out: Path) -> None:
         said_by: dict[str, list[Status]] = defaultdict(list)
         for status in sorted(summary.statuses, key=lambda each: (each.period, each.key)):
             if status.state in states:
-                for text in (
-                    status.notes if notes else [f"needs {_some(describe_missing(status))}"][: len(status.missing)]
-                ):
+                needs = [f"needs {_some(describe_missing(status))}"] if status.missing else []
+                for text in status.notes if notes else needs:
                     said_by[text].append(status)
         return [
-            f"{_name(each[0])}{f' and {len(each) - 1} more' if len(each) > 1 else ''}: {text}"
+            f"{each[0].title}{f' and {len(each) - 1} more' if len(each) > 1 else ''}: {text}"
             for text, each in said_by.items()
         ]
 
@@ -44,14 +45,7 @@ def print_summary(summary: "Summary", out: Path) -> None:
     _section("Defaulted at a deadline", lines([DEFAULTED], notes=False), "status")
     _section("Warnings", lines([COMPLETE, DEFAULTED], notes=True), "status")
     _section("Could not be calculated", lines([ERROR, FAILED], notes=True), "status")
-    places = [f"{each.source} line {each.line}" if each.line else each.source for each in rejections]
-    _section(
-        "Rejected", [f"{place}: {each.reason}" for place, each in zip(places, rejections, strict=True)], "rejected"
-    )
-
-
-def _name(status: "Status") -> str:
-    return " ".join(filter(None, (status.calculation, status.period, status.run_type, status.subject)))
+    _section("Rejected", [each.complaint for each in rejections], "rejected")
 
 
 def _some(texts: list[str]) -> str:
@@ -62,7 +56,6 @@ def _section(title: str, lines: list[str], table: str) -> None:
     if lines:
         click.echo(f"{title}:")
     for line in lines[:_MOST_LINES]:
-        # Users' text must not drive the terminal.
-        click.echo("  " + "".join(each if each.isprintable() else repr(each)[1:-1] for each in line))
+        click.echo(f"  {escaped(line)}")
     if len(lines) > _MOST_LINES:
         click.echo(f"  and {len(lines) - _MOST_LINES:,} more, in the {table} file")

@@ -59,6 +59,10 @@ class Status(Result, frozen=True, kw_only=True):
     missing: tuple[Missing, ...] = ()
     notes: tuple[str, ...] = ()
 
+    @property
+    def title(self) -> str:
+        return " ".join(filter(None, (self.calculation, self.period, self.run_type, self.subject)))
+
 
 COMPLETE, WAITING, DEFAULTED, ERROR, FAILED = "complete", "waiting", "defaulted", "error", "failed"
 """ERROR is for the user to mend, such as a missing rate. FAILED is the alarm: a fault in the program."""
@@ -79,6 +83,11 @@ class Rejection(Result, frozen=True, kw_only=True):
     offset: int | None = None
     original_key: bytes | None = None
     original_value: bytes | None = None
+
+    @property
+    def complaint(self) -> str:
+        """Where, and why."""
+        return f"{self.source} line {self.line}: {self.reason}" if self.line else f"{self.source}: {self.reason}"
 
 
 def rejection(flow: str, source: str, line: int, reason: str) -> Rejection:
