@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from fractions import Fraction
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast, get_args
 from urllib.parse import unquote
 
 import msgspec
@@ -18,6 +18,9 @@ _ARRAY_CODES = {dtype: code for code, dtype in _ARRAY_TYPES.items()}
 
 class Record(msgspec.Struct, frozen=True, kw_only=True):
     """Packed by field name, so a field with a default can be added without a migration. Arrays are flat."""
+
+    added_fields: ClassVar[tuple[str, ...]] = ()
+    """The fields that this class gained after version 1. While one has its default, `digest` leaves it out."""
 
 
 def key_of(*parts: object) -> str:
@@ -62,6 +65,59 @@ def unpack(data: bytes, kind: type[T]) -> T:
     return value
 
 
+@cache
+def added_defaults(kind: type[Record]) -> dict[str, object]:
+    """The default of each field that the class, or one that it extends, gained after version 1."""
+    added = {name for base in kind.__mro__ for name in vars(base).get("added_fields", ())}
+    return {
+        field.name: field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
+        for field in msgspec.structs.fields(kind)
+        if field.name in added
+    }
+
+
+@cache
+def _fields_to_search(kind: type[Record]) -> tuple[str, ...]:
+    return tuple(field.name for field in msgspec.structs.fields(kind) if _may_hold_additions(field.type))
+
+
+def _may_hold_additions(annotation: Any) -> bool:
+    if isinstance(annotation, type) and issubclass(annotation, Record):
+        return bool(added_defaults(annotation) or _fields_to_search(annotation))
+    return any(map(_may_hold_additions, get_args(annotation)))
+
+
+@cache
+def _struct_of(names: tuple[str, ...]) -> type[msgspec.Struct]:
+    """A dict would not do: its keys are packed in sorted order, and a record's in the order of its fields."""
+    return msgspec.defstruct("Content", names)
+
+
+def _without_unused_additions(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_without_unused_additions(each) for each in value]
+    if isinstance(value, dict):
+        return {key: _without_unused_additions(each) for key, each in value.items()}
+    if not isinstance(value, Record):
+        return value
+    defaults, nested = added_defaults(type(value)), _fields_to_search(type(value))
+    if not (defaults or nested):
+        return value
+    fields = msgspec.structs.asdict(value)
+    for name in nested:
+        fields[name] = _without_unused_additions(fields[name])
+    for name, default in defaults.items():
+        held = getattr(value, name)
+        if type(held) is type(default) and held == default:
+            del fields[name]
+    return _struct_of(tuple(fields))(*fields.values())
+
+
+def pack_for_digest(value: object) -> bytes:
+    """As `pack`, but content that version 1 could hold gives the very bytes that it gave then."""
+    return pack(_without_unused_additions(value))
+
+
 def digest(value: object) -> str:
     """A short fingerprint of content. It finds repeats and changes; it is not a signature."""
-    return xxhash.xxh3_64_hexdigest(value if isinstance(value, bytes) else pack(value))
+    return xxhash.xxh3_64_hexdigest(value if isinstance(value, bytes) else pack_for_digest(value))

@@ -10,7 +10,7 @@ from typing import Any
 from processors.market.calendar import Calendar
 from processors.market.days import season_of
 from processors.market.parameters import Parameters
-from processors.market.records import digest, pack
+from processors.market.records import digest, pack_for_digest
 from processors.market.register import Register
 from processors.market.registration_rules import Ruling, rule_on_qmha, rule_on_units
 from processors.market.standing_flows import (
@@ -30,7 +30,7 @@ from processors.market.tables import Dated, Row, Table, content_of, in_force
 def reference_to(rows: Iterable[StandingRow]) -> list[str]:
     """How a lineage names the rows, all of one kind, that it used. Empty when it used none."""
     rows = list(rows)
-    content = b"".join(sorted(pack(content_of(row)) for row in rows))
+    content = b"".join(sorted(pack_for_digest(content_of(row)) for row in rows))
     return [f"{STANDING_FLOWS[type(rows[0])].name}@{digest(content)}"] if rows else []
 
 
