@@ -39,6 +39,7 @@ class StandingFlow(Flow, frozen=True, kw_only=True):
 
 class BmUnit(DatedRow, frozen=True, kw_only=True):
     identity = ("bm_unit", "effective_from")
+    added_fields = ("secalf", "name", "party_name")
 
     bm_unit: str
     lead_party: str
@@ -56,6 +57,9 @@ class BmUnit(DatedRow, frozen=True, kw_only=True):
     dc_mw: float | None = None
     wd_calf: float | None = None
     nwd_calf: float | None = None
+    secalf: float | None = None
+    name: str | None = None
+    party_name: str | None = None
 
 
 class BmUnits(StandingFlow, frozen=True, kw_only=True):

@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from processors.market.errors import InvalidFlowError
+from processors.market.records import added_defaults
 from processors.market.standing_flows import DatedRow, StandingRow
 
 Row = TypeVar("Row", bound=StandingRow)
@@ -41,21 +42,27 @@ class Table(Generic[Row]):
         self._versions: dict[tuple[object, ...], dict[tuple[int, bool], Version[Row]]] = {}
 
     def add(self, row: Row, source: str = "", load: int = 0) -> bool:
-        """False for a repeat, unless it was created earlier, which matters to a close. A conflict raises."""
+        """False for a repeat, unless it was created earlier, which matters to a close. A conflict raises.
+
+        A file that is sent again after an upgrade may bring columns that were not read before. They fill in the row.
+        """
         versions = self._versions.setdefault(row.key, {})
         held = versions.get(row.rank)
         if held is None:
             versions[row.rank] = Version(row, source, load)
             return True
-        if content_of(held.row) != content_of(row):
+        before, now, blanks = content_of(held.row), content_of(row), added_defaults(type(row))
+        if before != now and before != replace(now, **blanks) and now != replace(before, **blanks):
             raise InvalidFlowError(
                 f"conflict: {describe_key(row)} already has run number {row.run_number} with different content. "
                 f"Send a correction as run number {max(versions)[0] + 1}."
             )
-        if age(row.created_at) < age(held.row.created_at):
-            versions[row.rank] = Version(row, source, held.load)
-            return True
-        return False
+        kept = Version(row, source, held.load) if age(row.created_at) < age(held.row.created_at) else held
+        if before != now:
+            fuller = now if before == replace(now, **blanks) else before
+            kept = kept._replace(row=replace(kept.row, **{name: getattr(fuller, name) for name in blanks}))
+        versions[row.rank] = kept
+        return kept != held
 
     def versions(self) -> list[Version[Row]]:
         return [version for versions in self._versions.values() for version in versions.values()]

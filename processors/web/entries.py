@@ -95,6 +95,9 @@ def bm_unit(entry: Entry) -> BmUnit:
         dc_mw=entry.real("dc_mw"),
         wd_calf=entry.real("wd_calf"),
         nwd_calf=entry.real("nwd_calf"),
+        secalf=entry.real("secalf"),
+        name=entry.optional("name"),
+        party_name=entry.optional("party_name"),
         effective_from=entry.day("effective_from"),
         effective_to=entry.last_day(),
     )

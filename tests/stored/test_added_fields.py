@@ -20,6 +20,10 @@ from processors.flows.validation import checked_flow
 from processors.market.flows import VersionedFlow
 from processors.market.quantities import Ints
 from processors.market.records import Record, added_defaults, digest, pack, unpack
+from processors.market.results import Rejection
+from processors.market.standing import Standing
+from processors.market.standing_flows import BmUnit
+from tests.support.market import run, standing, unit
 
 VERSION_1 = Path(__file__).parent / "1"
 
@@ -55,6 +59,16 @@ def test_an_added_field_counts_only_when_it_is_used():
     assert digest({"flows": [new]}) == xxhash.xxh3_64_hexdigest(pack({"flows": [old]}))
     used = [NewRow(unit="T_1", kind="hh"), NewRow(unit="T_1", kind="nhh"), NewRow(unit="T_1", values=np.arange(2))]
     assert len({digest(old), *(digest(NewFlow(rows=(row,))) for row in used)}) == 4
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_register_sent_again_with_columns_that_were_not_read_before_is_no_conflict(order):
+    full = unit("U1", "G", secalf=0.25, name="Wind")
+    flows = [standing(unit("U1", "G")), standing(full)][::order]
+    assert run(*flows).of(Rejection) == []
+    assert Standing(flows).rows(BmUnit) == [full]
+    assert "conflict" in run(*flows, standing(unit("U1", "G", secalf=0.3, name="Wind"))).reasons[0]
+    assert "conflict" in run(flows[0], standing(unit("U1", "G", secalf=0.25, tlf=0.01))).reasons[0]
 
 
 @pytest.fixture(scope="module")

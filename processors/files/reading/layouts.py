@@ -73,6 +73,9 @@ BM_UNITS = _standing(
     factor("wd_calf", most=10_000).optional(),
     factor("nwd_calf", most=10_000).optional(),
     *DATED,
+    factor("secalf", most=10_000).optional(),
+    Column("name", str, ("bmu name", "bm unit name")).optional(),
+    Column("party_name", str, ("lead party name",)).optional(),
 )
 QMHA = Layout(
     "qmha",

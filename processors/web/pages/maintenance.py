@@ -40,6 +40,9 @@ _UNIT_FIELDS = [
     Field("dc_mw", "DC (MW)"),
     Field("wd_calf", "Working day CALF"),
     Field("nwd_calf", "Non-working day CALF"),
+    Field("secalf", "SECALF", hint="For a supplier unit that only exports"),
+    Field("name", "Name"),
+    Field("party_name", "Lead Party's name"),
 ]
 _TARGET_FIELDS = [
     choice("serial", "Serial", None, codes.SERIALS),

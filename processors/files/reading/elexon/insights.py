@@ -23,6 +23,8 @@ _FIELDS = {
     "credit_qualifying": "creditQualifyingStatus",
     "gc_mw": "generationCapacity",
     "dc_mw": "demandCapacity",
+    "name": "bmUnitName",
+    "party_name": "leadPartyName",
 }
 
 
@@ -55,14 +57,23 @@ def _row(record: Mapping[str, Any]) -> dict[str, str | None]:
     row = {name: record.get(key) for name, key in _FIELDS.items()}
     row["effective_from"] = ALWAYS
     row["trading_unit"] = f"DEFAULT_{row['gsp_group']}" if row["type"] in SUPPLIER_TYPES else None
-    row["wd_calf"], row["nwd_calf"] = (_load_factor(record, day) for day in ("workingDay", "nonWorkingDay"))
+    producing = record.get("productionOrConsumptionFlag") == "P"
+    row["wd_calf"], row["nwd_calf"] = (_load_factor(record, day, producing) for day in ("workingDay", "nonWorkingDay"))
+    if row["type"] in SUPPLIER_TYPES and _only_exports(record):
+        row["secalf"] = _load_factor(record, "workingDay", exporting=True)
     return {name: None if value is None else str(value) for name, value in row.items()}
 
 
-def _load_factor(record: Mapping[str, Any], day: str) -> float | None:
+def _only_exports(record: Mapping[str, Any]) -> bool:
+    """Only then is a supplier unit's export capability worked from its SECALF."""
+    with suppress(KeyError, TypeError, ValueError, OverflowError):
+        return float(record["generationCapacity"]) > 0 and float(record["demandCapacity"]) == 0
+    return False
+
+
+def _load_factor(record: Mapping[str, Any], day: str, exporting: bool) -> float | None:
     """Insights gives the capability, which is the load factor times the capacity."""
-    producing = record.get("productionOrConsumptionFlag") == "P"
-    direction, capacity = ("Export", "generationCapacity") if producing else ("Import", "demandCapacity")
+    direction, capacity = ("Export", "generationCapacity") if exporting else ("Import", "demandCapacity")
     with suppress(KeyError, TypeError, ValueError, OverflowError):
         size = float(record[capacity])
         return float(record[f"{day}CreditAssessment{direction}Capability"]) / size if size else 0.0
