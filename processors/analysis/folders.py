@@ -107,7 +107,7 @@ def journal_history(journal: Path, description: str) -> History:
 
 
 def folder_history(folder: Path) -> History:
-    return journal_history(folder / JOURNAL, str(folder))
+    return journal_history(folder / JOURNAL, str(folder)).with_results_in(folder)
 
 
 def volumes_in(archive: Path) -> list[Volume]:
@@ -147,6 +147,7 @@ def archive_history(path: Path, volumes: Sequence[Volume]) -> History:
         check_files(folder, manifest, [JOURNAL])
     eras = [manifest.era for _, manifest in current_volumes(volumes)]
     history = journals_history([folder / JOURNAL for folder, _ in volumes], f"the archive {path}")
+    history = history.with_results_in(path)
     return replace(history, eras=(volumes[-1][1].era,) if (path / MANIFEST).is_file() else tuple(eras))
 
 

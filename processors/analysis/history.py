@@ -9,7 +9,7 @@ from pathlib import Path
 
 from processors.analysis.as_of import known_at
 from processors.analysis.folders import archive_history, archive_volumes, folder_history, journal_history
-from processors.analysis.selection import Dates, History, history_of
+from processors.analysis.selection import Dates, History, Service, history_of
 from processors.files.journal import JOURNAL, JournalWriter, read_journal
 from processors.files.reading import ReadOptions, read_inputs
 from processors.flows.messages import Message
@@ -74,8 +74,10 @@ def _stored(path: Path) -> History | None:
 
 def _from_topics(settings: KafkaSettings) -> History:
     from processors.analysis.topics import topics_history
+    from processors.runtime.kafka.publisher import flow_ends
 
-    return topics_history(settings)
+    ends = flow_ends(settings)
+    return topics_history(settings, ends).with_results_in(Service(settings, ends))
 
 
 class _Spool:

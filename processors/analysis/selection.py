@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
 
 from processors.analysis.peeking import period_of
 from processors.flows.catalogue import FLOW_TYPES
@@ -14,6 +16,7 @@ from processors.market.events import Horizon, Position
 from processors.market.flows import DAILY_FLOWS, Contracts
 from processors.market.records import Record
 from processors.market.results import Rejection
+from processors.runtime.settings import KafkaSettings
 
 LOOK_BACK = timedelta(days=203)
 """How long before a day its inputs can start: 28 days of credit levels, then what `engine/archiving.py` adds up."""
@@ -61,6 +64,13 @@ class Era(Record, frozen=True, kw_only=True):
     covers: tuple[Position, ...]
 
 
+class Service(NamedTuple):
+    """A service's topics, and how far its flows had got when a history was taken from them."""
+
+    settings: KafkaSettings
+    ends: tuple[Position, ...]
+
+
 @dataclass(frozen=True)
 class History:
     """It can be iterated any number of times. Each selection gives a new history, and keeps the offsets."""
@@ -72,6 +82,7 @@ class History:
     unread: tuple[Rejection, ...] = ()
     """What the input files held that could not be made into a flow."""
     eras: tuple[Era, ...] = ()
+    _published: tuple[Read, Path | Service] | None = None
 
     def __iter__(self) -> Iterator[Message]:
         messages = self.read(ALL_FLOWS)
@@ -81,6 +92,14 @@ class History:
         # A statement can reach back to any month, and a credit window starts from a party's first contract.
         spans = dict.fromkeys(DAILY, needed) | {Contracts.name: Dates(last=needed.last)}
         return (each for each in messages if each.flow not in spans or period_of(each) in spans[each.flow])
+
+    def with_results_in(self, place: Path | Service) -> "History":
+        return replace(self, _published=(self.read, place))
+
+    @property
+    def results_place(self) -> Path | Service | None:
+        """Where the results of just these flows were published. A selection or a what-if has no such place."""
+        return self._published[1] if self._published and self._published[0] is self.read else None
 
     def between(self, first: date | None, last: date | None) -> "History":
         if first and last and first > last:

@@ -14,15 +14,20 @@ _FIGURE = click.argument("words", metavar="FIGURE...", nargs=-1, required=True)
 @click.command()
 @_FIGURE
 @click.option("--json", "wants_json", is_flag=True, help="Print JSON instead of text.")
+@click.option(
+    "--full", "in_full", is_flag=True, help="Check it against the full calculation too, however long that takes."
+)
 @scenario_options
 @source_options(positional=False, dates=False)
 def explain(
-    words: Sequence[str], wants_json: bool, scenarios: Sequence[str], sets: Sequence[str], source: Source
+    words: Sequence[str], wants_json: bool, in_full: bool, scenarios: Sequence[str], sets: Sequence[str], source: Source
 ) -> None:
     """Show how one figure was worked out.
 
     Each step has its formula, its numbers, its clause and whether it is our reading. The flows and parameters behind
-    the figure follow. Name it by its kind and its row's key columns in the result file:
+    the figure follow. If the working does not give the published figure, it is not shown, and the exit status is 1.
+
+    Name it by its kind and its row's key columns in the result file:
 
     \b
     f          SETTLEMENT_DATE RUN_TYPE PERIOD BM_UNIT
@@ -40,7 +45,7 @@ def explain(
     from processors.analysis import explain as explaining
 
     figure = explaining.Figure.parse(words)
-    explanation = explaining.explain(source.open(scenarios, sets), figure)
+    explanation = explaining.explain(source.open(scenarios, sets), figure, in_full=in_full)
     click.echo((explaining.as_json if wants_json else explaining.as_text)(explanation), nl=False)
 
 
@@ -63,10 +68,11 @@ def pack(words: Sequence[str], out: Path, scenarios: Sequence[str], sets: Sequen
     halfhour dispute pack charge 2024-01 SUPA _A --input results --out charge.zip
     """
     from processors.analysis.dispute import write_pack
-    from processors.analysis.explain import Figure, headline
+    from processors.analysis.explain import Figure, describe_check, headline
 
     figure = Figure.parse(words)
-    click.echo(headline(write_pack(source.open(scenarios, sets), figure, out)))
+    explanation = write_pack(source.open(scenarios, sets), figure, out)
+    click.echo(f"{headline(explanation)}\n{describe_check(explanation)}")
     click.echo(f"Wrote {out} ({out.stat().st_size:,} bytes). Anyone can check it with: halfhour dispute check {out}")
     click.echo("It holds whole flows: other parties' figures, and any gross volumes. Mind whom you send it to.")
 
@@ -74,25 +80,31 @@ def pack(words: Sequence[str], out: Path, scenarios: Sequence[str], sets: Sequen
 @dispute.command()
 @click.argument("path", metavar="PACK", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--show", is_flag=True, help="Print the working too.")
-def check(path: Path, show: bool) -> None:
+@click.option(
+    "--against",
+    multiple=True,
+    type=click.Path(path_type=Path),
+    help="Your own results, archive or input files, which must give the same figure and working.",
+)
+def check(path: Path, show: bool, against: Sequence[Path]) -> None:
     """Recalculate a pack's figure from its own flows, offline.
 
     Exits with 0 if the figure and its working are as claimed, and 1 if not. That does not show that the flows are the
-    ones the agents sent: compare them with your own.
+    ones the agents sent: --against compares the claim with your own.
     """
     from processors.analysis.dispute import check_pack
     from processors.analysis.explain import as_text, headline
+    from processors.analysis.history import open_history
     from processors.market.errors import HalfhourError
 
-    finding = check_pack(path)
+    finding = check_pack(path, open_history(against) if against else None)
     click.echo(as_text(finding.recalculated) if show else headline(finding.recalculated))
     for caution in finding.cautions:
         say(caution)
     if finding.differences:
-        raise HalfhourError(
-            "\n  ".join(["the pack's flows do not give what it claims:", *map(printable, finding.differences)])
-        )
-    click.echo("Confirmed: the pack's flows give the figure that it claims.")
+        raise HalfhourError("\n  ".join(["the pack's claim does not hold:", *map(printable, finding.differences)]))
+    whose = "the pack's flows, and your own," if against else "the pack's flows"
+    click.echo(f"Confirmed: {whose} give the figure that it claims.")
 
 
 COMMANDS = [explain, dispute]

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 
 from confluent_kafka import TopicCollection
 
-from processors.analysis.history import History
+from processors.analysis.history import History, open_history
 from processors.analysis.topics import topics_history
 from processors.flows.catalogue import topics
 from processors.market.errors import InvalidFlowError
@@ -52,7 +52,7 @@ class KafkaSource(Source):
         self._standing_lock = threading.RLock()
 
     def history(self) -> History:
-        return topics_history(self._settings)
+        return open_history(settings=self._settings)
 
     @contextmanager
     def changing(self) -> Iterator[None]:

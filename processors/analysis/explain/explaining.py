@@ -1,17 +1,29 @@
-"""Calculating just enough for one figure, and handing its working to be set out."""
+"""Calculating just enough for one figure, handing its working to be set out, and having it checked."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from msgspec.structs import replace
+
 from processors.analysis.calculation import loaded
 from processors.analysis.explain import charges, credit, losses, statements, volumes
+from processors.analysis.explain.checking import (
+    FULL_CALCULATION,
+    MismatchError,
+    calculated_in_full,
+    differences,
+    is_affordable,
+)
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, nearest_periods
-from processors.analysis.explain.needs import needs_of
+from processors.analysis.explain.needs import era_of, needs_of
+from processors.analysis.explain.published import Published, published_for
 from processors.analysis.explain.sheet import Explanation
 from processors.analysis.peeking import heading_of
 from processors.analysis.selection import History
 from processors.engine.archiving import is_archived
 from processors.engine.facts import horizon_in
+from processors.files.journal import JOURNAL
+from processors.market.errors import HalfhourError, NotCalculableError
 from processors.runtime.local import Pipeline
 
 _EXPLAINERS: dict[str, Callable[[Pipeline, Figure], Explanation]] = {
@@ -26,9 +38,62 @@ _EXPLAINERS: dict[str, Callable[[Pipeline, Figure], Explanation]] = {
 }
 
 
-def explain(history: History, figure: Figure | str) -> Explanation:
-    """A figure that the history does not give is a NoSuchFigureError, which names the nearest that it does."""
+def explain(
+    history: History, figure: Figure | str, *, in_full: bool = False, shown: Published | None = None
+) -> Explanation:
+    """The working, checked against the published figure, or else against the full calculation if that is affordable.
+
+    `in_full` asks for the full calculation as well, whatever it costs. `shown` is what the caller has on display.
+    A difference is a MismatchError. A figure that the history does not give is a NoSuchFigureError, which names the
+    nearest that it does.
+    """
     figure = Figure.parse(figure) if isinstance(figure, str) else figure
+    era_of(history, figure.keys[0])
+    worked: Explanation | HalfhourError
+    try:
+        worked = work_out(history, figure)
+    except (NoSuchFigureError, NotCalculableError) as error:
+        worked = error
+    agreed: list[str] = []
+    notes: list[str] = []
+
+    def check(published: Published | None) -> None:
+        if published is None:
+            return
+        if not (found := differences(figure, worked, published)):
+            agreed.append(published.name)
+        elif published.is_behind():
+            notes.append(f"Not yet in {published.name}, which has still to catch up with these flows: {found[0]}.")
+        else:
+            heading = f"no explanation is given, because {figure} does not match {published.name}:"
+            raise MismatchError("\n  ".join([heading, *found, _cause(history, figure, worked, published)]))
+
+    check(shown)
+    if not agreed:
+        check(published_for(history, figure))
+    if in_full or (not agreed and is_affordable(history)):
+        check(calculated_in_full(history, figure))
+    if isinstance(worked, HalfhourError):
+        raise worked
+    return replace(worked, checked_against=tuple(agreed), notes=(*notes, *worked.notes))
+
+
+def _cause(history: History, figure: Figure, worked: Explanation | HalfhourError, published: Published) -> str:
+    fault = "This is a fault in halfhour's explaining, and not in the figure. Please report it."
+    stale = (
+        "the result was changed since, or made under other rules. `halfhour replay` recalculates results, and "
+        f"--input FOLDER/{JOURNAL} explains a folder's flows under today's rules."
+    )
+    if published.name == FULL_CALCULATION:
+        return fault
+    if not is_affordable(history):
+        return f"Either this is a fault in halfhour, or {stale}"
+    full = calculated_in_full(history, figure)
+    return fault if differences(figure, worked, full) else f"The full calculation agrees with the working, so {stale}"
+
+
+def work_out(history: History, figure: Figure) -> Explanation:
+    """From the selected flows alone, and not yet checked."""
     with _worked_up_to(history, figure) as pipeline:
         try:
             return _EXPLAINERS[figure.kind](pipeline, figure)

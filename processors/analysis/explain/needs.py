@@ -81,7 +81,7 @@ class Needs:
 
 
 def needs_of(history: History, figure: Figure) -> Needs:
-    history = _era_of(history, figure.keys[0])
+    history = era_of(history, figure.keys[0])
     if figure.kind in MONTHLY_KINDS:
         month, chosen = figure.keys[0], history.only(_FOR_MONTHS)
 
@@ -131,7 +131,7 @@ def _like_days(days: Collection[date], count: int) -> set[date]:
     return {each for day in days for each in earlier_days(day, count) if each.weekday() in (day.weekday(), SUNDAY)}
 
 
-def _era_of(history: History, period: str) -> History:
+def era_of(history: History, period: str) -> History:
     eras = history.by_era()
     if era := next((era for era in eras if period in era.dates), None):
         return replace(era, dates=Dates())

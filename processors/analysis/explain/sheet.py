@@ -64,6 +64,8 @@ class Explanation(Record, frozen=True, kw_only=True):
     flows: tuple[str, ...]
     parameters: dict[str, str]
     rule_version: str
+    checked_against: tuple[str, ...] = ()
+    """What was found to have the same figure: a published result, or the full calculation. Empty for nothing."""
 
 
 class DriftError(HalfhourError):

@@ -30,8 +30,18 @@ def headline(explanation: Explanation) -> str:
     return f"{explanation.title}: {with_unit(explanation.value, explanation.unit)}"
 
 
+def describe_check(explanation: Explanation) -> str:
+    if explanation.checked_against:
+        return f"This agrees with {' and with '.join(explanation.checked_against)}."
+    return (
+        "NOT CHECKED: no published result is of just these flows, and they are too many to calculate in full unasked. "
+        "`halfhour explain --full` does that."
+    )
+
+
 def _lines(explanation: Explanation) -> Iterator[str]:
     yield headline(explanation)
+    yield describe_check(explanation)
     if explanation.givens:
         yield "\nGiven"
         shown = [f"{each.symbol} = {with_unit(each.value, each.unit)}" for each in explanation.givens]

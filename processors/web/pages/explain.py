@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, explain, with_unit
+from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, describe_check, explain, with_unit
+from processors.analysis.explain.published import Published, home_of, row_among
 from processors.files.spreadsheet import Column, Table
 from processors.web.blocks import Block, Empty, Link, Listing, Notice, Page, Panel, Tile, Tiles
 from processors.web.jobs import Job
 from processors.web.query import url
+from processors.web.source import Source
 from processors.web.visit import Visit, sentence, working
 
 _GROSS = "BMUAGV"
@@ -35,8 +37,16 @@ def explanation_job(visit: Visit) -> Job[Explanation]:
     figure, source = Figure.parse(visit.arguments.get("figure", "")), visit.source
     mark = source.flows_mark
     return visit.queues.explanations.get(
-        figure, mark, lambda _: without_gross(explain(source.history(), figure)), lambda old: old.flows_mark != mark
+        figure, mark, lambda _: _as_shown(source, figure), lambda old: old.flows_mark != mark
     )
+
+
+def _as_shown(source: Source, figure: Figure) -> Explanation:
+    """A live dashboard can always be a moment behind, so where it differs the topics decide."""
+    history, may_be_behind = source.history(), source.is_live or not source.loaded.is_set()
+    with source.model.snapshot() as view:
+        row = row_among(view.results(home_of(figure).result, figure.keys[0], figure["run_type"] or None), figure)
+    return without_gross(explain(history, figure, shown=Published("the dashboard", row, lambda: may_be_behind)))
 
 
 def page(visit: Visit) -> Page:
@@ -64,6 +74,7 @@ def page(visit: Visit) -> Page:
     worked = _table("", "Symbol Meaning Formula Numbers Value Unit Clause Ours", steps)
     blocks: list[Block] = [
         Tiles([Tile("Result", with_unit(found.value, found.unit)), Tile("Rule version", found.rule_version)]),
+        Notice(describe_check(found), "info" if found.checked_against else "warn"),
         *map(Notice, found.notes),
         Panel("steps", "Working", {"steps": found.steps, "with_unit": with_unit}, worked),
         Listing("givens", _table("Given", "Symbol Value Meaning", givens), page_rows=200),
