@@ -2,5 +2,6 @@
 
 from processors.runtime.broker.errors import BrokerError
 from processors.runtime.broker.local import LocalBroker
+from processors.runtime.broker.nodes import LocalCluster
 
-__all__ = ["BrokerError", "LocalBroker"]
+__all__ = ["BrokerError", "LocalBroker", "LocalCluster"]

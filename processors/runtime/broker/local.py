@@ -1,12 +1,14 @@
 """One KRaft node that is both broker and controller."""
 
 import base64
+import os
+import signal
 import sys
 import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from filelock import FileLock, Timeout
 
@@ -44,6 +46,19 @@ def _to_stderr(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
+class Membership(NamedTuple):
+    """A node's place in a cluster of several."""
+
+    cluster_id: str
+    node_id: int
+    controller_ports: Mapping[int, int]
+    """Of every node, by its id."""
+
+
 class LocalBroker:
     """Apache Kafka on loopback, keeping its topics in `data` from one start to the next.
 
@@ -59,6 +74,7 @@ class LocalBroker:
         properties: Mapping[str, str] | None = None,
         listeners: Mapping[str, str] | None = None,
         progress: Callable[[str], None] = _to_stderr,
+        membership: Membership | None = None,
     ) -> None:
         self.data = data.absolute()
         self.log = self.data / "broker.log"
@@ -66,7 +82,9 @@ class LocalBroker:
         self._properties = dict(properties or {})
         self._progress = progress
         self._protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
-        self._ports = {"PLAINTEXT": self.port}
+        self._membership = membership or Membership(new_cluster_id(), 1, {1: free_port(other_than=[self.port])})
+        self.node_id = self._membership.node_id
+        self._ports = {"PLAINTEXT": self.port, "CONTROLLER": self._membership.controller_ports[self.node_id]}
         for name in self._protocols:
             self._ports.setdefault(name, free_port(other_than=self._ports.values()))
         self._lock = FileLock(self.data / "broker.lock", timeout=0, thread_local=False)
@@ -136,6 +154,13 @@ class LocalBroker:
         self.stop()
         self.start()
 
+    def freeze(self) -> None:
+        """Stop answering without closing a connection, as a stalled machine would, until `thaw`."""
+        os.kill(self.pid, signal.SIGSTOP)
+
+    def thaw(self) -> None:
+        os.kill(self.pid, signal.SIGCONT)
+
     def _claim_data(self) -> None:
         self.data.mkdir(parents=True, exist_ok=True)
         try:
@@ -144,14 +169,16 @@ class LocalBroker:
             raise BrokerError(f"Another broker is using {self.data}. Stop it, or choose another folder.") from None
 
     def _write_properties(self) -> None:
+        voters = self._membership.controller_ports.items()
         properties = {
             **SINGLE_NODE_PROPERTIES,
+            "node.id": str(self.node_id),
             # Relative, because Kafka would split an absolute path at any comma in it.
             "log.dirs": _STORAGE,
             "listeners": ",".join(f"{name}://{self.address(name)}" for name in self._protocols),
             "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in self._protocols.items()),
             "inter.broker.listener.name": "PLAINTEXT",
-            "controller.quorum.voters": f"1@{self.address('CONTROLLER')}",
+            "controller.quorum.voters": ",".join(f"{node}@{LOOPBACK}:{port}" for node, port in voters),
             **self._properties,
         }
         path = self.data / _PROPERTIES_FILE
@@ -159,7 +186,7 @@ class LocalBroker:
         path.write_text("".join(f"{name}={_escaped(value)}\n" for name, value in properties.items()), encoding="ascii")
 
     def _format(self, classpath: Sequence[Path]) -> None:
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        cluster_id = self._membership.cluster_id
         arguments = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", _PROPERTIES_FILE]
         self._jvm = Jvm(classpath, arguments, self.data, self.log)
         if self._jvm.wait(_START_TIMEOUT_S) != 0:
