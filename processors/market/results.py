@@ -7,7 +7,7 @@ from typing import ClassVar
 from processors.market.errors import some_of
 from processors.market.records import Record, digest, key_of
 
-RULE_VERSION = "1"
+RULE_VERSION = "2"
 """Raise it when a rule's answer changes: workers then recalculate all that they hold."""
 
 
