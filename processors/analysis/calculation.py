@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 from typing import TypeVar
 
 from processors.analysis.selection import Dates, History
-from processors.credit.indebtedness import WINDOW_DAYS
+from processors.credit.indebtedness import WINDOW_SPAN
+from processors.credit.parties import day_parties
+from processors.engine.facts import standing_in
 from processors.engine.processor import STAGES, Job, Output, Processor, Settle
 from processors.market.flows import Contracts
 from processors.market.records import key_of, parts_of
 from processors.runtime.local import Pipeline
 
-CREDIT_SPAN = timedelta(days=WINDOW_DAYS - 1)
+CREDIT_SPAN = WINDOW_SPAN
 
 Wanted = Callable[[Job], bool]
 AnyProcessor = TypeVar("AnyProcessor")
@@ -81,11 +83,11 @@ def jobs_for(dates: Dates, without: Collection[str], pipeline: Pipeline) -> Want
 
 
 def earlier_trading_days(pipeline: Pipeline, before: date) -> set[str]:
-    """A few days that between them show which parties had begun to trade, since that sets where a window starts."""
+    """A few days that between them show which parties have had a position, since that sets where a window starts."""
     state, days, seen = pipeline.tasks["credit"].state, set(), set[str]()
     for key in reversed(state.under(Contracts.name)):
         if (day := parts_of(key)[1]) < before.isoformat() and not seen.issuperset(
-            parties := state.read(key, Contracts).parties
+            parties := day_parties(state.read(key, Contracts), standing_in(state)).everyone
         ):
             days.add(day)
             seen.update(parties)

@@ -7,7 +7,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from processors.credit.indebtedness import PartyDay, assessed_mwh_per_period, imbalance_charge, uses_notifications
+from processors.credit.indebtedness import (
+    SECALF_FROM,
+    PartyDay,
+    assessed_mwh_per_period,
+    imbalance_charge,
+    takes_secalf,
+    uses_notifications,
+)
 from processors.engine.facts import STANDING, UNIT_TOTALS, PartyEnergy, UnitTotals, standing_in
 from processors.engine.processor import Context
 from processors.engine.state import State
@@ -34,9 +41,10 @@ class _Portfolio:
     assessed_mwh_per_period: Fraction = Fraction(0)
     notifying: list[BmUnit] = field(default_factory=list)
     unassessable: list[str] = field(default_factory=list)
+    without_secalf: list[str] = field(default_factory=list)
 
 
-def _portfolios(register: Register, is_working_day: bool) -> dict[str, _Portfolio]:
+def _portfolios(register: Register, day: date, is_working_day: bool) -> dict[str, _Portfolio]:
     portfolios: dict[str, _Portfolio] = defaultdict(_Portfolio)
     for unit in register.rows:
         if unit.type == "V":  # A secondary unit's energy is already in a supplier's unit.
@@ -44,10 +52,12 @@ def _portfolios(register: Register, is_working_day: bool) -> dict[str, _Portfoli
         own = portfolios[unit.lead_party]
         if uses_notifications(unit):
             own.notifying.append(unit)
-        elif (assessed := assessed_mwh_per_period(unit, is_working_day)) is None:
+        elif (assessed := assessed_mwh_per_period(unit, day, is_working_day)) is None:
             own.unassessable.append(unit.bm_unit)
         else:
             own.assessed_mwh_per_period += assessed
+            if takes_secalf(unit, day) and unit.secalf is None:
+                own.without_secalf.append(unit.bm_unit)
     return dict(portfolios)
 
 
@@ -63,9 +73,8 @@ def _by_row(labels: tuple[str, ...], values: Ints, day: date) -> dict[str, Ints]
 def day_figures(context: Context, day: date) -> DayFigures:
     state, standing = context.state, standing_in(context.state)
     register, is_working_day = standing.register_on(day), standing.calendar.is_working_day(day)
-    portfolios = state.derived(
-        STANDING, (register.reference, is_working_day), lambda: _portfolios(register, is_working_day)
-    )
+    like_days = (register.reference, is_working_day, day >= SECALF_FROM)
+    portfolios = state.derived(STANDING, like_days, lambda: _portfolios(register, day, is_working_day))
     contracts = state.get(key_of(Contracts.name, day), Contracts)
     notified = state.get(key_of(NotifiedVolumes.name, day), NotifiedVolumes)
     prices = state.get(key_of(SystemPrices.name, day), SystemPrices)
@@ -101,6 +110,7 @@ def day_figures(context: Context, day: date) -> DayFigures:
             other_charges_gbp=other.get(party, Fraction(0)),
             unassessable=tuple(own.unassessable),
             unnotified=tuple(unit for unit in unmetered if unit not in fpn),
+            without_secalf=tuple(own.without_secalf),
         )
 
     parties = portfolios.keys() | sold.keys() | adjusted.keys() | other.keys()

@@ -1,16 +1,19 @@
 """Energy Indebtedness and Credit Cover Percentage, in exact arithmetic (P253 section 2; the algebra is ours)."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
 
+from processors.market.codes import SUPPLIER_TYPES
 from processors.market.quantities import WH_PER_MWH, mwh
 from processors.market.records import Record
 from processors.market.standing_flows import BmUnit
 
 WINDOW_DAYS = 29
+WINDOW_SPAN = timedelta(days=WINDOW_DAYS - 1)
 LEVEL_1_PERCENT, LEVEL_2_PERCENT = 80, 90
+SECALF_FROM = date(2015, 6, 25)
 
 
 class PartyDay(Record, frozen=True, kw_only=True):
@@ -27,6 +30,8 @@ class PartyDay(Record, frozen=True, kw_only=True):
     """Units that lack the capacity or load factor that CEI needs."""
     unnotified: tuple[str, ...] = ()
     """Units with no FPN, which count as zero."""
+    without_secalf: tuple[str, ...] = ()
+    """Export-only supplier units with no SECALF, which are assessed like any other."""
 
     @property
     def cei_mwh(self) -> Fraction:
@@ -51,13 +56,26 @@ def uses_notifications(unit: BmUnit) -> bool:
     return unit.type == "I" or bool(unit.credit_qualifying)
 
 
-def assessed_mwh_per_period(unit: BmUnit, is_working_day: bool) -> Fraction | None:
+def takes_secalf(unit: BmUnit, day: date) -> bool:
+    """P310: a supplier unit that only exports, whatever its Production or Consumption status."""
+    only_exports = bool(unit.gc_mw) and unit.dc_mw == 0
+    return day >= SECALF_FROM and unit.type in SUPPLIER_TYPES and only_exports and not unit.credit_qualifying
+
+
+def assessed_mwh_per_period(unit: BmUnit, day: date, is_working_day: bool) -> Fraction | None:
     """0.5 h x CALF x GC for a producing unit, or x DC for a consuming one. None if the register lacks one of them."""
-    calf = unit.wd_calf if is_working_day else unit.nwd_calf
-    capacity = unit.gc_mw if unit.production else unit.dc_mw
-    if unit.production is None or calf is None or capacity is None:
+    if takes_secalf(unit, day) and unit.secalf is not None:
+        return _half_hour_at(unit.secalf, unit.gc_mw)
+    if unit.production is None:
         return None
-    return Fraction(Decimal(repr(calf)) * Decimal(repr(capacity))) / 2
+    calf = unit.wd_calf if is_working_day else unit.nwd_calf
+    return _half_hour_at(calf, unit.gc_mw if unit.production else unit.dc_mw)
+
+
+def _half_hour_at(load_factor: float | None, capacity_mw: float | None) -> Fraction | None:
+    if load_factor is None or capacity_mw is None:
+        return None
+    return Fraction(Decimal(repr(load_factor)) * Decimal(repr(capacity_mw))) / 2
 
 
 def imbalance_charge(imbalance_wh: Sequence[int], buy: Sequence[Decimal], sell: Sequence[Decimal]) -> Fraction:

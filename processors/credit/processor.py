@@ -8,22 +8,24 @@ from fractions import Fraction
 
 from processors.credit import indebtedness
 from processors.credit.days import DayFigures, day_figures
-from processors.credit.indebtedness import WINDOW_DAYS, Contribution
+from processors.credit.indebtedness import WINDOW_SPAN, Contribution
+from processors.credit.parties import PARTIES, day_parties, first_positions, is_credit_wanted, with_positions
 from processors.credit.results import CreditDay, CreditLevelChange, CreditPosition
-from processors.engine.archiving import first_month_held
 from processors.engine.facts import HORIZON, STANDING, first_day_changed, horizon_in, standing_in
 from processors.engine.processor import Context, Job, Keep, Output, Settle, known_jobs
 from processors.market.days import days_between
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.flows import Contracts
-from processors.market.records import key_of, parts_of
+from processors.market.records import key_of
 from processors.market.results import ERROR, Lineage, lineage
 from processors.market.standing import each_in_force, reference_to
 from processors.market.standing_flows import Cover, DoubtClaim
 from processors.market.tables import in_force
 
-_FIGURES, _TRADERS, _LEVELS = "figures", "traders", "levels"
-_SPAN = timedelta(days=WINDOW_DAYS - 1)
+_FIGURES, _LEVELS = "figures", "levels"
+_RELEASED_TRADERS = "traders"
+"""What version 1 kept in place of `PARTIES`. Recalculating withdraws it."""
+_PASSED_OVER = "credit is passed over, since there is no credit_assessment_price and no credit cover"
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,16 @@ class CreditWorking:
     level: int
     lineage: Lineage
 
+    @property
+    def warnings(self) -> list[str]:
+        estimated = [each.figures for each in self.window if each.basis == "CEI"]
+        notes = []
+        if units := sorted({unit for figures in estimated for unit in figures.unnotified}):
+            notes.append(f"no FPN for {some_of(units)}, so it counts as zero")
+        if units := sorted({unit for figures in estimated for unit in figures.without_secalf}):
+            notes.append(f"no SECALF for export-only {some_of(units)}, so its CALF is used, which may miss its exports")
+        return notes
+
 
 class Credit:
     def __init__(self, context: Context) -> None:
@@ -55,23 +67,25 @@ class Credit:
             since = first_day_changed(state, fact)
             yield from known_jobs(state, "credit-day", since)
             yield from known_jobs(state, "credit", since)
+            # The first price or cover, whatever its date, ends the passing over of every day.
+            yield from (job for job in known_jobs(state, "credit") if key_of(_LEVELS, job.period) not in state)
             return
         if kind == HORIZON:
             yield from known_jobs(state, "credit", "", horizon_in(state))
             return
         day = date.fromisoformat(fact[1])
         if kind == _FIGURES:
-            yield from known_jobs(state, "credit", day, day + _SPAN)
-        elif kind == _TRADERS:
+            yield from known_jobs(state, "credit", day, day + WINDOW_SPAN)
+        elif kind == PARTIES:
             yield self._job("credit", day)
             yield from known_jobs(state, "credit", day)  # A party's first day may have moved.
         elif kind == _LEVELS:
             yield self._job("credit-levels", day)
-            yield from known_jobs(state, "credit-levels", day, day + _SPAN)
-        else:
+            yield from known_jobs(state, "credit-levels", day, day + WINDOW_SPAN)
+        elif kind != _RELEASED_TRADERS:
             yield self._job("credit-day", day)
             if kind == Contracts.name:
-                earlier = days_between(day - _SPAN, day)
+                earlier = days_between(day - WINDOW_SPAN, day)
                 yield from (self._job("credit-day", each) for each in earlier if key_of(_FIGURES, each) not in state)
 
     def _job(self, kind: str, day: date) -> Job:
@@ -79,36 +93,22 @@ class Credit:
 
     def _settle_day(self, job: Job) -> Iterator[Output]:
         day, state = job.day, self._state
-        if state.between(key_of(Contracts.name, day), key_of(Contracts.name, day + _SPAN)):
+        if state.between(key_of(Contracts.name, day), key_of(Contracts.name, day + WINDOW_SPAN)):
             yield Keep(key_of(_FIGURES, day), day_figures(self._context, day))
         if contracts := state.get(key_of(Contracts.name, day), Contracts):
-            yield Keep(key_of(_TRADERS, day), [party for party in contracts.parties if self._context.owns(party)])
-
-    def _first_days(self) -> dict[str, date]:
-        """The first day held on which each party has a contract position."""
-        since = first_month_held(horizon_in(self._state))
-
-        def find() -> dict[str, date]:
-            keys = reversed(self._state.between(f"{_TRADERS}/{since}", f"{_TRADERS}/"))
-            return {
-                party: date.fromisoformat(parts_of(key)[1])
-                for key in keys
-                for party in self._state.read(key, list[str])
-            }
-
-        return self._state.derived(_TRADERS, since, find)
+            yield Keep(key_of(PARTIES, day), day_parties(contracts, standing_in(state)))
 
     def _price_on(self, day: date) -> Fraction:
         parameters = standing_in(self._state).parameters_on(day)
         return self._state.derived(STANDING, ("price", day), lambda: parameters.number("credit_assessment_price"))
 
     def work_out(self, as_of: date, party: str) -> CreditWorking | None:
-        """None unless the party has a contract position on that day."""
-        if party not in (self._state.get(key_of(_TRADERS, as_of), list[str]) or ()):
+        """None unless the party has a position on that day."""
+        if party not in with_positions(self._state, as_of):
             return None
         window: list[Contribution] = []
         flows: list[str] = []
-        for day in days_between(max(as_of - _SPAN, self._first_days().get(party, as_of)), as_of):
+        for day in days_between(max(as_of - WINDOW_SPAN, first_positions(self._state).get(party, as_of)), as_of):
             held = self._state.read(key_of(_FIGURES, day), DayFigures)
             figures = held.parties.get(party, held.nobody)
             if held.ii_date <= as_of and figures.imbalance_gbp is not None:
@@ -139,8 +139,13 @@ class Credit:
 
     def _settle_positions(self, job: Job) -> Iterator[Output]:
         as_of, levels = job.day, {}
-        parties = self._state.get(key_of(_TRADERS, as_of), list[str])
-        for party in parties or ():
+        if key_of(PARTIES, as_of) not in self._state:
+            return
+        if self._context.owns(job.period) and (notes := self._notes_on_market(as_of)):
+            yield Job("credit", job.period).done((), notes)
+        if not is_credit_wanted(standing_in(self._state)):
+            return
+        for party in filter(self._context.owns, sorted(with_positions(self._state, as_of))):
             # Statuses are by party, so that they do not depend on how parties are partitioned.
             own_job = Job("credit", job.period, subject=party)
             try:
@@ -151,17 +156,25 @@ class Credit:
             assert working
             levels[party] = working.level
             yield _position(as_of, party, working)
-            estimated = (each.figures for each in working.window if each.basis == "CEI")
-            if unnotified := sorted({unit for figures in estimated for unit in figures.unnotified}):
-                yield own_job.done((), [f"no FPN for {some_of(unnotified)}, so it counts as zero"])
-        if parties is not None:
-            yield Keep(key_of(_LEVELS, as_of), levels)
+            if notes := working.warnings:
+                yield own_job.done((), notes)
+        yield Keep(key_of(_LEVELS, as_of), levels)
+
+    def _notes_on_market(self, as_of: date) -> list[str]:
+        standing = standing_in(self._state)
+        if not is_credit_wanted(standing):
+            return [_PASSED_OVER]
+        left_out = sorted(set(standing.register_on(as_of).parties.names) - with_positions(self._state, as_of))
+        if not left_out:
+            return []
+        count = "1 party has" if len(left_out) == 1 else f"{len(left_out):,} parties have"
+        return [f"{count} units but neither cover nor contracts, and so no credit position: {some_of(left_out)}"]
 
     def _settle_levels(self, job: Job) -> Iterator[Output]:
         """A level is compared with the party's last one in the window, or with 0."""
         as_of, state = job.day, self._state
         previous: dict[str, int] = {}
-        for key in state.between(key_of(_LEVELS, as_of - _SPAN), key_of(_LEVELS, as_of - timedelta(days=1))):
+        for key in state.between(key_of(_LEVELS, as_of - WINDOW_SPAN), key_of(_LEVELS, as_of - timedelta(days=1))):
             previous |= state.read(key, dict[str, int])
         for party, level in (state.get(key_of(_LEVELS, as_of), dict[str, int]) or {}).items():
             if level != previous.get(party, 0):

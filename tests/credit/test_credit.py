@@ -51,7 +51,7 @@ def test_a_producing_unit_is_assessed_on_its_generation_capacity():
 def test_a_credit_qualifying_unit_uses_its_fpn_until_it_is_metered():
     live = Live()
     live.publish(*MARKET, contracts(DAY, GEN=100))
-    assert live.status("credit").notes == ("no FPN for T_1, so it counts as zero",)
+    assert live.status("credit", subject="GEN").notes == ("no FPN for T_1, so it counts as zero",)
     live.publish(NotifiedVolumes(settlement_date=day(DAY), bm_units=("T_1",), fpn_wh=grid(DAY, [90])))
     assert (position(live, "GEN").cei_mwh, position(live, "GEN").mei_mwh) == (480, 0)
     live.publish(II_RUN[0])
@@ -137,7 +137,7 @@ def test_what_credit_lacks_is_named_and_costs_no_other_party():
     results = run(standing(unit("U1", "G")), PRICE, contracts(DAY, SUP=1, TRD=1))
     assert "CALF for U1" in results.status("credit", subject="SUP", state="error").notes[0]
     assert [each.party for each in results.of(CreditPosition)] == ["TRD"]
-    assert "credit_assessment_price" in run(contracts(DAY, TRD=1)).status("credit").notes[0]
+    assert "credit_assessment_price" in run(cover(1), contracts(DAY, TRD=1)).status("credit").notes[0]
 
 
 def test_capacities_and_load_factors_load_from_the_real_register():

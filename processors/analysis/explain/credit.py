@@ -4,17 +4,19 @@ from processors.analysis.calculation import processor_of
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
 from processors.credit.indebtedness import LEVEL_1_PERCENT, LEVEL_2_PERCENT, Contribution
+from processors.credit.parties import is_credit_wanted, with_positions
 from processors.credit.processor import Credit, CreditWorking
-from processors.market.errors import some_of
+from processors.engine.facts import standing_in
 from processors.market.flows import Contracts
 from processors.market.quantities import mwh
-from processors.market.records import key_of
+from processors.market.standing_flows import CreditCover
 from processors.runtime.local import Pipeline
 
 CREDIT = Rule("P253 section 2 and Elexon's credit guidance", ours=True)
 
 _TERMS = (
-    "sold is net contracts sold. assessed is 0.5 h x CALF x GC or DC, over the party's units and the day's periods. "
+    "sold is net contracts sold. assessed is 0.5 h x CALF x GC or DC, over the party's units and the day's periods, "
+    "with SECALF x GC for a supplier unit that only exports. "
     "FPN and metered are the volumes of its Credit Qualifying and interconnector units. imbalance is what it pays, in "
     "pounds, for loss-adjusted volume less contracts at system prices, and other is its other II Trading Charges."
 )
@@ -22,10 +24,13 @@ _TERMS = (
 
 def explain_position(pipeline: Pipeline, figure: Figure) -> Explanation:
     day, party = figure.day, figure["party"]
+    state = pipeline.tasks["credit"].state
+    if with_positions(state, day) and not is_credit_wanted(standing_in(state)):
+        raise NothingThenError("there is no credit_assessment_price and no cover, so no credit.", CreditCover.name)
     working = processor_of(pipeline, "credit", Credit).work_out(day, party)
     if working is None:
-        if contracts := pipeline.tasks["credit"].state.get(key_of(Contracts.name, day), Contracts):
-            raise not_among(f"on {day} there is no contract position for", party, contracts.parties)
+        if parties := with_positions(state, day):
+            raise not_among(f"on {day} there is no cover and no contract position for", party, sorted(parties))
         raise NothingThenError(f"there are no contract positions for {day}, so no credit positions.", Contracts.name)
     sheet = Sheet(figure)
     sheet.given("CAP", working.price_gbp_per_mwh, PRICE, f"the Credit Assessment Price on {day}")
@@ -42,9 +47,7 @@ def explain_position(pipeline: Pipeline, figure: Figure) -> Explanation:
     sheet.step("EI", "AEI + CEI + MEI", working.indebtedness_mwh, MWH, "Energy Indebtedness", CREDIT)
     _set_out_level(sheet, working)
     sheet.notes.append(_TERMS)
-    estimated = (each.figures for each in working.window if each.basis == "CEI")
-    if unnotified := sorted({unit for figures in estimated for unit in figures.unnotified}):
-        sheet.notes.append(f"There is no FPN for {some_of(unnotified)}, so it counts as zero.")
+    sheet.notes += [f"There is {warning}." for warning in working.warnings]
     if working.cover_percent is None:
         return sheet.finish(f"Energy Indebtedness of {party}, with no cover, on {day}", "EI", 3, MWH, working.lineage)
     return sheet.finish(f"Credit Cover Percentage of {party} on {day}", "CCP", 2, "%", working.lineage)
