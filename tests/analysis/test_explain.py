@@ -98,6 +98,49 @@ def test_every_charge_receipt_and_statement_line_is_explained(regime):
         assert Fraction(explain(changed, figure_of("statement", row)).value) == to_pay
 
 
+def restated_notes(*changes, line="ALFA _A"):
+    first = [*charges.market(), charges.close("2010-05", "2010-06-20T12:00")]
+    market = history(first, [*changes, charges.close("2010-06", "2010-07-20T12:00")])
+    return explain(market, f"statement 2010-06 2010-05 {line}").notes
+
+
+def test_adjustment_names_the_flows_and_figures_that_changed_with_the_partys_own_first():
+    notes = restated_notes(
+        charges.energy("BRAV", (940, 1000), run_number=2), charges.days("CHAR", "SP04", {"_A": 3}), line="CHAR _A"
+    )
+    assert notes[:3] == (
+        "Changed since the statement for 2010-05, which last billed 2010-05: serial-days/2010-05/CHAR/SP04#1 (new), "
+        "sp08-energy/2010-05/BRAV/SP08a#2 (in place of #1).",
+        "CHAR's SP04 count of days in _A was not given, and is now 3.",
+        "BRAV's SP08a RF energy in _A on 2010-05-01 was 960 of 1000 MWh on actual readings, "
+        "and is now 940 of 1000 MWh on actual readings.",
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "says"),
+    [
+        (charges.parameters(credit_assessment_price=60, run_number=2), "credit_assessment_price was 50, and is now 60"),
+        (charges.target("SP04", "4.5", run_number=2), "The SP04 rate in £ was 4, and is now 4.5"),
+        (charges.relief("ALFA", "_A", "SP04", "0.5"), "relief from SP04 in _A was not given"),
+        (
+            charges.cap_takes({"_A": {"ALFA": 100, "BRAV": 20, "CHAR": 2000}}, run_number=2),
+            "ALFA's Supplier Cap Take in _A was 200 MWh, and is now 100 MWh",
+        ),
+    ],
+)
+def test_adjustment_names_the_one_input_that_changed(change, says):
+    (changed,) = (note for note in restated_notes(change) if ", and is now " in note)
+    assert says in changed
+
+
+def test_month_that_could_not_be_billed_at_its_own_close_says_so():
+    first = [*charges.market(takes=None), charges.close("2010-05", "2010-06-20T12:00")]
+    takes = charges.cap_takes({"_A": {"ALFA": 200, "BRAV": 20, "CHAR": 2000}})
+    market = history(first, [takes, charges.close("2010-06", "2010-07-20T12:00")])
+    assert "No earlier statement billed 2010-05" in explain(market, "statement 2010-06 2010-05 ALFA _A").notes[0]
+
+
 def test_plain_tlm_shows_the_codes_formula_with_its_numbers():
     explanation = explain(history([register(), *run_of()]), f"tlm {DAY} SF 1 T_GEN")
     tlmo = steps(explanation)["TLMO+"]

@@ -1,4 +1,7 @@
-"""The flows and jobs that one figure rests on, so that explaining it does not recalculate everything."""
+"""The flows and jobs that one figure rests on, so that explaining it does not recalculate everything.
+
+Too many only cost time. Too few are caught by `checking.py`, and before that by `tests/analysis/markets.py`.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -12,7 +15,7 @@ from processors.engine.processor import Job
 from processors.flows.messages import Message
 from processors.market import flows
 from processors.market import standing_flows as standing
-from processors.market.calendar import SUNDAY
+from processors.market.calendar import SUNDAY, Calendar
 from processors.market.days import days_between
 from processors.market.events import Deadlines, Horizon, MonthClose
 from processors.runtime.local import Pipeline
@@ -91,12 +94,13 @@ def needs_of(history: History, figure: Figure) -> Needs:
         return Needs(chosen if figure.kind == "statement" else chosen.where(is_of_its_month), figure)
     is_credit, run_type = figure.kind == "credit", figure["run_type"] or "II"
     days = set(days_between(figure.day - CREDIT_SPAN, figure.day)) if is_credit else {figure.day}
-    deadlines = (flow_in(message) for message in history.only([Deadlines.name]))
-    overdue = {row.settlement_date for flow in deadlines if isinstance(flow, Deadlines) for row in flow.rows}
+    overdue = {row.settlement_date for flow in _flows_in(history, Deadlines) for row in flow.rows}
     references = _like_days(days if run_type == "II" else days & overdue, REFERENCE_DAYS)
-    defaults = {each for day in (days | references) & overdue for each in earlier_days(day, SIMILAR_DAYS)}
+    # An allocation looks back for its defaults, and to learn which kinds of data to await from an aggregator.
+    consumed = _with_earlier(days | references, SIMILAR_DAYS)
     allocated = days | references | _like_days((days | references) & overdue, SIMILAR_DAYS)
     readings = allocated | {day - timedelta(weeks=back + 1) for day in allocated for back in range(WEEKS_OF_HISTORY)}
+    readings |= _with_earlier(_possible_holidays(history, allocated), 7 * WEEKS_OF_HISTORY)
 
     def is_needed(message: Message) -> bool:
         heading = heading_of(message) if message.flow in DAILY else None
@@ -105,13 +109,13 @@ def needs_of(history: History, figure: Figure) -> Needs:
         day, run = heading["settlement_date"], heading.get("run_type")
         if message.flow in _READINGS:
             return day in readings
+        if message.flow in _CONSUMPTION:
+            return day in consumed
         if message.flow == flows.Contracts.name:
             return bool(day <= figure.day)
         is_metered = message.flow == flows.MeteredVolumes.name
         is_for_mei = is_credit and (is_metered or run == "SF")
         if day in days and (run in (run_type, None) or day in overdue or is_for_mei):
-            return True
-        if message.flow in _CONSUMPTION and (day in defaults or day in references & overdue):
             return True
         if is_metered:
             return day in references and run in ("SF", None) and not days.isdisjoint(overdue)
@@ -124,6 +128,22 @@ def needs_of(history: History, figure: Figure) -> Needs:
     return Needs(
         chosen.where(is_needed), figure, *({str(day) for day in each} for each in (days, references, allocated))
     )
+
+
+def _flows_in(history: History, kind: type[flows.AnyFlow]) -> list[flows.AnyFlow]:
+    return [flow for flow in map(flow_in, history.only([kind.name])) if isinstance(flow, kind)]
+
+
+def _with_earlier(days: Collection[date], count: int) -> set[date]:
+    return {each for day in days for each in (day, *earlier_days(day, count))}
+
+
+def _possible_holidays(history: History, days: Collection[date]) -> set[date]:
+    """Whichever of a user's rows are accepted. With no meters it does not matter, and the holidays are slow to load."""
+    if not any(history.only([standing.Meters.name])):
+        return set()
+    named = {row.day for flow in _flows_in(history, standing.Holidays) for row in flow.rows}
+    return {day for day in days if day in named or Calendar().is_bank_holiday(day)}
 
 
 def _like_days(days: Collection[date], count: int) -> set[date]:

@@ -1,6 +1,9 @@
 """Setting out one line of a statement."""
 
+from typing import NamedTuple
+
 from processors.analysis.calculation import processor_of
+from processors.analysis.explain.changes import MOST_CHANGES_SHOWN, changed_figures, changed_flows
 from processors.analysis.explain.charges import REGIMES, set_out_charge, set_out_receipt
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among
 from processors.analysis.explain.sheet import POUNDS, Explanation, Rule, Sheet
@@ -10,6 +13,7 @@ from processors.charges.statements import DAYS_IN_YEAR, BilledMonth, Entry, Issu
 from processors.charges.view import View
 from processors.charges.working import MonthWorking
 from processors.engine.facts import Close
+from processors.market.errors import some_of
 from processors.market.events import MonthClose
 from processors.market.quantities import pounds
 from processors.runtime.local import Pipeline
@@ -29,7 +33,10 @@ def explain_line(pipeline: Pipeline, figure: Figure) -> Explanation:
         if (part.reporting_month, each.party, each.gsp_group) == (month.reporting_month, entry.party, entry.gsp_group)
     }
     sheet = Sheet(figure)
-    _set_out_due(sheet, _as_at_close(pipeline, issued.statement_month, month.reporting_month))
+    now = _as_at_close(pipeline, issued.statement_month, month.reporting_month)
+    if month.reporting_month != issued.statement_month:
+        _note_changes(sheet, pipeline, earlier, now)
+    _set_out_due(sheet, now.working)
     for name, due, billed in (("charge", "SCH", entry.charge_pence), ("receipt", "receipt", entry.receipt_pence)):
         terms = [due if due in sheet else "0"]
         for closed, each in before.items():
@@ -61,12 +68,34 @@ def _first_closes(pipeline: Pipeline) -> dict[str, MonthClose]:
     return closes
 
 
-def _as_at_close(pipeline: Pipeline, statement_month: str, month: str) -> MonthWorking:
+class _AtClose(NamedTuple):
+    working: MonthWorking
+    flows: list[str]
+
+
+def _as_at_close(pipeline: Pipeline, statement_month: str, month: str) -> _AtClose:
     """A statement keeps only its amounts. Those are checked against this working as they are set out."""
     closes = _first_closes(pipeline)
-    inputs, _ = View(pipeline.tasks["charges"].state, closes[statement_month]).inputs(month)
+    inputs, flows = View(pipeline.tasks["charges"].state, closes[statement_month]).inputs(month)
     assert inputs, "a month that is billed has its inputs"
-    return calculate_month(inputs, closes[month].closed_at)
+    return _AtClose(calculate_month(inputs, closes[month].closed_at), flows)
+
+
+def _note_changes(sheet: Sheet, pipeline: Pipeline, earlier: list[IssuedStatement], now: _AtClose) -> None:
+    """Since the last statement that billed the month to anyone: that one left every party's account square."""
+    month, party, group = (sheet.figure[name] for name in ("reporting_month", "party", "gsp_group"))
+    billing = [each for each in earlier if any(part.reporting_month == month for part in each.months)]
+    if not billing:
+        sheet.notes.append(f"No earlier statement billed {month}, so this one bills all of it.")
+        return
+    last = billing[-1].statement_month
+    before = _as_at_close(pipeline, last, month)
+    flows = some_of(list(changed_flows(before.flows, now.flows)), MOST_CHANGES_SHOWN)
+    sheet.notes.append(f"Changed since the statement for {last}, which last billed {month}: {flows or 'parameters'}.")
+    sheet.notes += changed_figures(before.working.inputs, now.working.inputs, party, group)
+    lines = (each for part in billing[-1].months if part.reporting_month == month for each in part.entries)
+    if any((each.party, each.gsp_group) == (party, group) for each in lines):
+        sheet.see_also.append(Figure.of("statement", last, month, party, group))
 
 
 def _set_out_due(sheet: Sheet, month: MonthWorking) -> None:
