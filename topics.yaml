@@ -87,6 +87,20 @@ topics:
     schema: due-dates.avsc
     partitions: 1
     retention: forever
+  - name: flows.settlement-timetable
+    description: "How many Working Days after a Settlement Day each run is made."
+    sender: BSCCo
+    key: the flow's name
+    schema: settlement-timetable.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.input-notes
+    description: "What a publisher could not read or chose to pass over, or a rejection that an operator has dismissed."
+    sender: any publisher
+    key: the flow's name
+    schema: input-notes.avsc
+    partitions: 1
+    retention: forever
   - name: flows.calendar-months
     description: "The months whose settlement calendar is to be published as Market Domain Data."
     sender: BSCCo

@@ -1,12 +1,15 @@
 """halfhour from Python: files or data frames in, data frames out. `docs/python.md` has examples."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal, Self
+from types import NoneType
+from typing import Any, Literal, Self, TypeVar
 
 import polars as pl
 
@@ -14,21 +17,42 @@ from processors.analysis import compare as _compare
 from processors.analysis.as_of import known_at
 from processors.analysis.comparison_tables import causes_table, movements_table
 from processors.analysis.explain import Explanation, Figure, as_text, explain
+from processors.analysis.explain.needs import calculation_of
 from processors.analysis.history import History, history_of_flows, open_history
+from processors.analysis.input_account import account_for
 from processors.analysis.movements import DIMENSIONS
 from processors.analysis.replay import results_of
 from processors.analysis.scenarios import ready_scenarios, with_changes
+from processors.analysis.selection import Dates
 from processors.files.reading import read_frames
+from processors.files.reading.inputs import with_notes
 from processors.files.result_tables import frames_of
+from processors.files.row_tables import ROW_TABLES
 from processors.files.spreadsheet import PLACES, Table
-from processors.market.errors import HalfhourError, UsageError
+from processors.market.errors import HalfhourError, UsageError, some_of
 from processors.runtime.settings import KafkaSettings
 
-__all__ = ["Explanation", "HalfhourError", "Market", "as_text", "compare", "load", "load_topics", "run", "scenarios"]
+__all__ = [
+    "Explanation",
+    "HalfhourError",
+    "InputWarning",
+    "Market",
+    "as_text",
+    "compare",
+    "load",
+    "load_topics",
+    "run",
+    "scenarios",
+]
 
 _Path = str | os.PathLike[str]
 Inputs = _Path | Sequence[_Path] | Mapping[str, Any]
 Output = Literal["polars", "pandas"]
+_T = TypeVar("_T")
+
+
+class InputWarning(UserWarning):
+    """Some input was rejected, passed over or missing. Python's `warnings` module can turn this into an error."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +67,8 @@ class Market:
 
     def what_if(self, *scenarios: _Path, **parameters: object) -> Self:
         """With ready scenarios or scenario files laid over it, and then parameters set for all dates."""
-        named = [each if isinstance(each, str) else Path(each) for each in scenarios]
+        given = [_of_type("a scenario", each, str, os.PathLike) for each in scenarios]
+        named = [each if isinstance(each, str) else Path(each) for each in given]
         values = {name: _as_text(value) for name, value in parameters.items()}
         return replace(self, _history=with_changes(self._history, named, values))
 
@@ -57,13 +82,22 @@ class Market:
         return replace(self, _history=known_at(self._history, _moment(moment)))
 
     def results(self) -> dict[str, Any]:
-        """A data frame for each result file that would have rows, by its name without `.csv`."""
-        return _in_form(frames_of(results_of(self._history)), self._output)
+        """A data frame for each result file with rows, by its name without `.csv`. Look at `rejected` and `status`.
+
+        Those two and `notes` are there even when they are empty.
+        """
+        frames = frames_of(results_of(self._history))
+        empty = {name: ROW_TABLES[name].frame([]) for name in ("status", "notes", "rejected") if name not in frames}
+        if "rejected" in frames:
+            _warn([f"{frames['rejected'].height:,} of the inputs were rejected. See the frame called rejected."])
+        return _in_form(frames | empty, self._output)
 
     def explain(self, kind: str, *keys: object) -> Explanation:
         """The working behind one figure, such as `explain("tlm", "2024-03-25", "SF", 17, "T_ALPHA-1")`."""
         words = [key.date() if isinstance(key, datetime) else key for key in keys]
-        return explain(self._history, Figure.of(kind, *words) if keys else Figure.parse(kind))
+        figure = Figure.of(_of_type("kind", kind, str), *words) if keys else Figure.parse(_of_type("kind", kind, str))
+        _warn(account_for(self._history, [calculation_of(figure)], Dates.of(figure.keys[0])).lines())
+        return explain(self._history, figure)
 
 
 def load(inputs: Inputs, *, output: Output | None = None) -> Market:
@@ -73,7 +107,8 @@ def load(inputs: Inputs, *, output: Output | None = None) -> Market:
     """
     if isinstance(inputs, Mapping):
         is_pandas = any(type(frame).__module__.startswith("pandas") for frame in inputs.values())
-        history = history_of_flows(read_frames(inputs), "data frames")
+        frames = {_of_type("a data frame's name", name, str): frame for name, frame in inputs.items()}
+        history = history_of_flows(with_notes(partial(read_frames, frames)), "data frames")
         return Market(history, _checked(output or ("pandas" if is_pandas else "polars")))
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     if not isinstance(paths, Sequence) or not all(isinstance(path, str | os.PathLike) for path in paths):
@@ -83,6 +118,7 @@ def load(inputs: Inputs, *, output: Output | None = None) -> Market:
 
 def load_topics(kafka: str | None = None, prefix: str | None = None, *, output: Output = "polars") -> Market:
     """From the flow topics as they stand now. Settings that are not given come from HALFHOUR_* variables."""
+    kafka, prefix = _of_type("kafka", kafka, str, NoneType), _of_type("prefix", prefix, str, NoneType)
     return Market(open_history(settings=KafkaSettings.from_environment(kafka, prefix)), _checked(output))
 
 
@@ -93,9 +129,14 @@ def run(inputs: Inputs, *, output: Output | None = None, **parameters: object) -
 
 def compare(a: Market, b: Market, *, run_types: tuple[str, str] | None = None) -> dict[str, Any]:
     """Winners and losers from `a` to `b`: `movements`, `by_party`, `by_gsp_group`, `by_month`, `causes` and `notes`."""
+    a, b = _of_type("a", a, Market), _of_type("b", b, Market)
+    if run_types is not None and len(_of_type("run_types", run_types, tuple, list)) != 2:
+        raise UsageError(f"run_types is a pair such as ('II', 'SF'), not {run_types!r}")
     first, second = run_types or (None, None)
+    left_out = list(dict.fromkeys(line for side in (a, b) for line in account_for(side._history).lines()))
+    _warn(left_out)
     found = _compare.compare(_compare.Side("A", a._history, first), _compare.Side("B", b._history, second))
-    notes = [("", note) for note in found.notes]
+    notes = [("", note) for note in (*left_out, *found.notes)]
     notes += [(each.name, note) for each in found.measures for note in (each.meaning, each.pricing, *each.notes)]
     frames = {
         "movements": _frame(movements_table(found)),
@@ -109,6 +150,17 @@ def compare(a: Market, b: Market, *, run_types: tuple[str, str] | None = None) -
 def scenarios() -> dict[str, str]:
     """The ready scenarios' names and descriptions."""
     return {scenario.name: scenario.description for scenario in ready_scenarios()}
+
+
+def _warn(lines: Sequence[str]) -> None:
+    if lines:
+        warnings.warn(some_of(lines, 10), InputWarning, stacklevel=3)
+
+
+def _of_type(name: str, value: _T, *kinds: type) -> _T:
+    if not isinstance(value, kinds):
+        raise UsageError(f"{name} must be a {kinds[0].__name__}, not a {type(value).__name__}")
+    return value
 
 
 def _checked(output: Output) -> Output:

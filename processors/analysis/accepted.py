@@ -6,9 +6,9 @@ from typing import cast
 from processors.analysis.peeking import flow_in
 from processors.analysis.selection import History
 from processors.flows.validation import checked_row
-from processors.market.calendar import Calendar
+from processors.market.calendar import CALENDAR_ROWS, Calendar
 from processors.market.errors import InvalidFlowError
-from processors.market.standing_flows import STANDING_FLOWS, DueDate, Holiday, StandingFlow
+from processors.market.standing_flows import STANDING_FLOWS, StandingFlow
 from processors.market.tables import Row, Table
 
 
@@ -24,4 +24,4 @@ def accepted_rows(history: History, kind: type[Row]) -> list[Row]:
 
 
 def calendar_of(history: History) -> Calendar:
-    return Calendar(accepted_rows(history, Holiday), accepted_rows(history, DueDate))
+    return Calendar(row for kind in CALENDAR_ROWS for row in accepted_rows(history, kind))

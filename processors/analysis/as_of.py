@@ -11,12 +11,12 @@ from processors.analysis.selection import History
 from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message
-from processors.market.calendar import Calendar
+from processors.market.calendar import CALENDAR_ROWS, Calendar
 from processors.market.days import LONDON, local_date
 from processors.market.errors import UsageError
 from processors.market.events import Deadlines, Horizon, MonthClose
 from processors.market.flows import Flow, VersionedFlow
-from processors.market.standing_flows import DueDates, Holidays, StandingFlow
+from processors.market.standing_flows import STANDING_FLOWS, StandingFlow
 
 
 def known_at(history: History, moment: datetime) -> History:
@@ -30,11 +30,15 @@ def known_at(history: History, moment: datetime) -> History:
     if not any(_says_when_created(flow_in(message)) for message in history):
         since = f"the first flow was published at {min(published).isoformat()}" if published else "none was published"
         raise UsageError(f"cannot tell that any flow was known at {moment.isoformat()}: none has a created_at; {since}")
-    calendar = _calendar(_created_by(history.only({Holidays.name, DueDates.name}), moment, Calendar()))
+    calendar_flows = history.only({STANDING_FLOWS[kind].name for kind in CALENDAR_ROWS})
+    calendar = _calendar(_created_by(calendar_flows, moment, Calendar()))
+    flows = (flow_in(message) for message in history if message.offset >= 0)
+    undated = sum(map(_is_undated, flows))
+    label += f" by created_at ({undated:,} flows have none, and count as known)" if undated else " by created_at"
     return replace(
         history,
         read=lambda wanted: _created_by(history.read(wanted), moment, calendar),
-        description=f"{label} by created_at",
+        description=label,
     )
 
 
@@ -44,11 +48,15 @@ def _says_when_created(flow: Flow | None) -> bool:
     return isinstance(flow, VersionedFlow) and flow.created_at is not None
 
 
+def _is_undated(flow: Flow | None) -> bool:
+    if isinstance(flow, StandingFlow):
+        return not all(row.created_at for row in flow.rows)
+    return isinstance(flow, VersionedFlow) and flow.created_at is None
+
+
 def _calendar(messages: Iterable[Message]) -> Calendar:
-    flows = [flow_in(message) for message in messages]
-    holidays = [row for flow in flows if isinstance(flow, Holidays) for row in flow.rows]
-    due_dates = [row for flow in flows if isinstance(flow, DueDates) for row in flow.rows]
-    return Calendar(sorted(holidays, key=lambda row: row.rank), sorted(due_dates, key=lambda row: row.rank))
+    rows = [row for flow in map(flow_in, messages) if isinstance(flow, StandingFlow) for row in flow.rows]
+    return Calendar(sorted(rows, key=lambda row: row.rank))
 
 
 def _created_by(messages: Iterable[Message], moment: datetime, calendar: Calendar) -> Iterator[Message]:

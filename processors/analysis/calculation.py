@@ -69,7 +69,7 @@ def jobs_for(dates: Dates, without: Collection[str], pipeline: Pipeline) -> Want
         if job.period in dates:
             return job.kind not in without
         match job.kind:
-            case "meter-readings" | "allocation":
+            case "meter-readings" | "sent-classes" | "allocation":
                 return job.period in dates.with_inputs()
             case "ii-volumes" | "fallback" | "tlm":
                 return has_credit and job.run_type == "II" and job.period in window

@@ -17,7 +17,7 @@ from processors.market.days import LONDON, last_day, local_date
 from processors.market.errors import HalfhourError, some_of
 from processors.market.events import MonthClose, Position
 from processors.market.flows import MonthlyFlow
-from processors.market.results import Rejection
+from processors.market.results import COMPLETE, Rejection
 from processors.runtime.local import calculate
 
 
@@ -37,13 +37,12 @@ def rehearse_close(history: History, close: MonthClose, now: datetime) -> Rehear
     rejected = {(each.flow, each.partition, each.offset): each for each in results if isinstance(each, Rejection)}
     closes: list[MonthClose] = []
     returns: list[MonthlyFlow] = []
-    refused: list[MonthlyFlow] = []
     for message in messages:
         flow, rejection = flow_in(message), rejected.get((message.flow, message.partition, message.offset))
         if isinstance(flow, MonthClose) and not rejection:
             closes.append(flow)
-        elif isinstance(flow, MonthlyFlow) and flow.reporting_month == month:
-            (refused if rejection else returns).append(flow)
+        elif isinstance(flow, MonthlyFlow) and flow.reporting_month == month and not rejection:
+            returns.append(flow)
     for earlier in closes:
         if earlier.reporting_month == month:
             raise HalfhourError(
@@ -59,8 +58,11 @@ def rehearse_close(history: History, close: MonthClose, now: datetime) -> Rehear
         objections.append(f"{month} has no flows{' that were created by then' if late else ''}.")
     issued = statuses(results, "statement", month)
     objections += [note for status in issued for note in status.notes] if issued else ["No statement would be issued."]
+    warnings = [
+        note for status in statuses(results, "charges", month) if status.state == COMPLETE for note in status.notes
+    ]
     notes = [f"Created after the close, and so left for a later statement: {some_of(late)}."] if late else []
-    notes += [f"Rejected, and so not billed: {some_of([flow.reference for flow in refused])}."] if refused else []
+    notes += [f"Warning: {text}" for text in warnings if text not in objections]
     statements = [each for each in results if isinstance(each, Statement) and each.statement_month == month]
     return Rehearsal(statements, objections, notes)
 

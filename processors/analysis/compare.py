@@ -30,6 +30,7 @@ _PARAMETERS = frozenset(
         standing.AnnualTakes,
         standing.Holidays,
         standing.DueDates,
+        standing.SettlementTimetable,
         standing.CalendarMonths,
     )
 )

@@ -5,6 +5,7 @@ import tempfile
 import weakref
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 
 from processors.analysis.as_of import known_at
@@ -12,10 +13,11 @@ from processors.analysis.folders import archive_history, archive_volumes, folder
 from processors.analysis.selection import Dates, History, Service, history_of
 from processors.files.journal import JOURNAL, JournalWriter, read_journal
 from processors.files.reading import ReadOptions, read_inputs
+from processors.files.reading.inputs import with_notes
 from processors.flows.messages import Message
 from processors.flows.publishing import Numbering
 from processors.market.errors import UsageError
-from processors.market.flows import Flow
+from processors.market.flows import Flow, InputNote
 from processors.market.results import Rejection
 from processors.runtime.settings import KafkaSettings
 
@@ -46,7 +48,7 @@ def open_history(
 def history_of_flows(flows: Iterable[Flow | Rejection], description: str = "flows") -> History:
     """As if they were published in this order, to empty topics."""
     spool = _Spool(Numbering().publish(flows))
-    return History(spool.read, description, unread=tuple(spool.unread))
+    return History(spool.read, description, unread=tuple(spool.unread), is_from_files=True)
 
 
 def _from_paths(paths: list[Path], read_options: ReadOptions | None) -> History:
@@ -57,8 +59,8 @@ def _from_paths(paths: list[Path], read_options: ReadOptions | None) -> History:
             if len(paths) > 1:
                 raise UsageError(f"{path} holds a whole history, so it cannot be combined with other inputs")
             return history
-    history = history_of_flows(read_inputs(paths, read_options), ", ".join(map(str, paths)))
-    if next(iter(history), None) is None:
+    history = history_of_flows(with_notes(partial(read_inputs, paths), read_options), ", ".join(map(str, paths)))
+    if all(message.flow == InputNote.name for message in history):
         why = "".join(f"\n{each.source}: {each.reason}" for each in history.unread[:5])
         raise UsageError(f"there is no flow to read in {history.description}{why}")
     return history

@@ -11,7 +11,7 @@ from processors.engine.processor import Job
 from processors.files.journal import JOURNAL
 from processors.files.writing import Summary, write_results
 from processors.market.errors import HalfhourError, UsageError
-from processors.market.results import Result
+from processors.market.results import Rejection, Result
 
 _PERIOD_FIELDS = ("settlement_date", "as_of_date", "reporting_month", "statement_month", "calendar_month", "period")
 
@@ -29,11 +29,14 @@ def results_of(
     `without` names kinds of job to leave out.
     """
     yield from history.unread
+    unread = {each.id for each in history.unread}
     eras = history.by_era()
     for era in eras:
         with loaded(era, partial(jobs_for, era.dates, without)) as pipeline:
             for emission in pipeline.settle(on_job):
                 assert emission.result, "a job that is settled once has nothing to withdraw"
+                if emission.topic == Rejection.topic and emission.key in unread:
+                    continue
                 period = period_of_result(emission.result)
                 if period in era.dates if period else era is eras[-1]:
                     yield emission.result

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from processors.analysis.peeking import period_of
-from processors.flows.catalogue import FLOW_TYPES
+from processors.flows.catalogue import FLOW_TYPES, LOOK_BACK_DAYS
 from processors.flows.messages import Message
 from processors.market.days import first_day, last_day, month_of
 from processors.market.errors import UsageError
@@ -18,8 +18,8 @@ from processors.market.records import Record
 from processors.market.results import Rejection
 from processors.runtime.settings import KafkaSettings
 
-LOOK_BACK = timedelta(days=203)
-"""How long before a day its inputs can start: 28 days of credit levels, then what `engine/archiving.py` adds up."""
+LOOK_BACK = timedelta(days=LOOK_BACK_DAYS)
+"""How long before a day its inputs can start."""
 
 ALL_FLOWS = frozenset(FLOW_TYPES)
 DAILY = frozenset(flow.name for flow in DAILY_FLOWS)
@@ -53,6 +53,17 @@ class Dates(Record, frozen=True, kw_only=True):
         """The days whose flows can bear on these days, or on their months' Cap Takes."""
         return self.whole_months().reaching_back(LOOK_BACK)
 
+    def reaching_back_days(self, days: int) -> "Dates":
+        return self.reaching_back(timedelta(days=days))
+
+    @classmethod
+    def of(cls, period: object) -> "Dates":
+        """One day, or one month's days."""
+        text = str(period)
+        is_month = len(text) < len("2010-05-04")
+        first, last = (first_day(text), last_day(text)) if is_month else (date.fromisoformat(text),) * 2
+        return cls(first=first, last=last)
+
     def reaching_back(self, span: timedelta) -> "Dates":
         return Dates(first=max(self.first, date.min + span) - span, last=self.last)
 
@@ -82,6 +93,7 @@ class History:
     unread: tuple[Rejection, ...] = ()
     """What the input files held that could not be made into a flow."""
     eras: tuple[Era, ...] = ()
+    is_from_files: bool = False
     _published: tuple[Read, Path | Service] | None = None
 
     def __iter__(self) -> Iterator[Message]:

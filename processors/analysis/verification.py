@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
+from msgspec.structs import replace
 
 from processors.analysis.folders import Volume, check_files, current_volumes
 from processors.analysis.replay import period_of_result
 from processors.analysis.selection import Dates
+from processors.charges.results import Statement
 from processors.flows.codec import Codec
 from processors.market.records import digest
-from processors.market.results import Rejection, Result
+from processors.market.results import Lineage, Rejection, Result
 
 FINGERPRINTS = "fingerprints.parquet"
 
@@ -37,8 +39,14 @@ def noting(results: Iterable[Result], into: Fingerprints) -> Iterator[Result]:
     codec = Codec()
     for result in results:
         if not isinstance(result, Rejection):
-            into[period_of_result(result), result.topic, result.key] = digest(codec.encode(result.topic, result))
+            encoded = codec.encode(result.topic, _as_billed(result) if isinstance(result, Statement) else result)
+            into[period_of_result(result), result.topic, result.key] = digest(encoded)
         yield result
+
+
+def _as_billed(statement: Statement) -> Statement:
+    """A statement keeps the lineage and detail of the release that issued it, so only what it billed is compared."""
+    return replace(statement, lineage=Lineage(flows=(), parameters={}, rule_version=""), adjustments=())
 
 
 def fingerprints_of(results: Iterable[Result]) -> Fingerprints:

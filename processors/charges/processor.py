@@ -4,16 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 
+from msgspec.structs import replace
+
 from processors.charges.month import calculate_month, month_results
-from processors.charges.results import Statement, StatementLine
-from processors.charges.returns import unmatched_relief
-from processors.charges.statements import BilledMonth, IssuedStatement, still_to_bill, with_interest
+from processors.charges.results import SerialAdjustment, Statement, StatementLine
+from processors.charges.statements import BilledMonth, IssuedStatement, change_by_serial, still_to_bill, with_interest
 from processors.charges.view import View
+from processors.charges.warnings import month_warnings
 from processors.charges.working import MonthWorking
 from processors.engine.facts import HORIZON, STANDING, Close
 from processors.engine.processor import Context, Job, Keep, Output, Settle, known_jobs
 from processors.market.days import local_date
-from processors.market.errors import NotCalculableError
+from processors.market.errors import NotCalculableError, some_of
+from processors.market.events import MonthClose
 from processors.market.flows import SupplierCapTakes
 from processors.market.records import digest, key_of
 from processors.market.results import ERROR, Lineage, Missing, Status, lineage, rejection
@@ -70,7 +73,7 @@ class Charges:
                 yield waiting
             case working, used:
                 yield from month_results(working, self._closed_at().get(job.period), used)
-                yield job.done(used.flows, unmatched_relief(working.inputs))
+                yield job.done(used.flows, month_warnings(working))
 
     def _settle_close(self, job: Job) -> Iterator[Output]:
         sequence, key = int(job.subject), key_of(_CLOSE, job.subject)
@@ -122,9 +125,14 @@ class Charges:
             )
             days = (local_date(event.closed_at) - local_date(closed_at[month])).days
             try:
-                entries = still_to_bill(calculate_month(inputs, closed_at[month]), billed)
+                working = calculate_month(inputs, closed_at[month])
+                entries = still_to_bill(working, billed)
                 if entries:
-                    months.append(with_interest(month, entries, days, inputs.parameters))
+                    part = with_interest(month, entries, days, inputs.parameters)
+                    if month != event.reporting_month:
+                        last_billed = self._as_last_billed(month, closed_at[month], earlier)
+                        part = replace(part, serial_pence=change_by_serial(working, last_billed))
+                    months.append(part)
                     # Naming every flow of every restated month again could outgrow a message.
                     new = sorted(set(month_flows).difference(*(each.lineage.flows for each in earlier)))
                     has_room = len(flows) + len(new) <= _MOST_FLOWS_NAMED
@@ -139,7 +147,16 @@ class Charges:
             months=tuple(months),
             left_out=tuple(left_out),
             lineage=lineage(flows, parameters),
+            warnings=tuple(_unplaced_corrections(view, event)),
         )
+
+    def _as_last_billed(self, month: str, closed_at: datetime, bills: list[IssuedStatement]) -> MonthWorking | None:
+        closes = [self._state.read(key, Close).event for key in self._state.under(_CLOSE)]
+        billing = {(each.statement_month, each.closed_at) for each in bills}
+        last = next((each for each in reversed(closes) if (each.reporting_month, each.closed_at) in billing), None)
+        first_copy = last and next(e for e in closes if (e.key, e.closed_at) == (last.key, last.closed_at))
+        inputs = View(self._state, first_copy).inputs(month)[0] if first_copy else None
+        return calculate_month(inputs, closed_at) if inputs else None
 
     def _publish_statement(self, job: Job) -> Iterator[Output]:
         issued = self.work_out_statement(job.period)
@@ -165,15 +182,30 @@ class Charges:
                 party_count=len(lines),
                 lines=tuple(lines[party]),
                 lineage=issued.lineage,
+                adjustments=tuple(
+                    SerialAdjustment(reporting_month=month.reporting_month, serial=serial, charge_pence=pence)
+                    for month in issued.months
+                    for serial, pence in month.serial_pence.get(party, {}).items()
+                ),
             )
         # What a statement left out is an open error only until a later one has had the chance to bill it.
         if issued.left_out and not self._is_followed(job.period):
-            yield job.status(ERROR, notes=[f"{why} The next statement will bill it." for why in issued.left_out])
+            notes = [f"{why} The next statement will bill it." for why in issued.left_out]
+            yield job.status(ERROR, notes=[*notes, *issued.warnings])
         else:
-            yield job.done(issued.lineage.flows, issued.left_out)
+            yield job.done(issued.lineage.flows, [*issued.left_out, *issued.warnings])
 
     def _is_followed(self, month: str) -> bool:
         """Whether a later month was closed afterwards. Months need not be closed in order."""
         closes = (self._state.read(key, Close).event.reporting_month for key in self._state.under(_CLOSE))
         in_order = list(dict.fromkeys(closes))
         return max(in_order[in_order.index(month) :]) > month
+
+
+def _unplaced_corrections(view: View, close: MonthClose) -> Iterator[str]:
+    """A close from a file has a line number. Files have no order, so only `created_at` can place a correction."""
+    if close.line and (undated := view.undated_corrections(close.reporting_month)):
+        yield (
+            f"{some_of(undated)} has no created_at, so it counts as made before the close. "
+            "If it came later, give its created_at, and the next statement will bill it as an adjustment."
+        )

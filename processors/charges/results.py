@@ -98,11 +98,18 @@ class StatementLine(Record, frozen=True, kw_only=True):
     interest_pence: int
 
 
+class SerialAdjustment(Record, frozen=True, kw_only=True):
+    reporting_month: str
+    serial: str
+    charge_pence: int
+
+
 class Statement(Result, frozen=True, kw_only=True):
     """What one party was billed when a month was closed. It never changes."""
 
     topic = "results.statements"
     identity = ("statement_month", "party")
+    added_fields = ("adjustments",)
 
     statement_month: str
     party: str
@@ -110,3 +117,4 @@ class Statement(Result, frozen=True, kw_only=True):
     party_count: int
     lines: tuple[StatementLine, ...]
     lineage: Lineage
+    adjustments: tuple[SerialAdjustment, ...] = ()

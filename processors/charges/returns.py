@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
+from processors.charges.active_period import Chosen, choose
 from processors.charges.results import SerialPerformance
 from processors.market.codes import RUN_TYPES
-from processors.market.days import first_day, last_day, local_date
-from processors.market.errors import NotCalculableError, some_of
+from processors.market.days import first_day
+from processors.market.errors import NotCalculableError
 from processors.market.flows import SerialDays, Sp08Energy, Sp08Row
 from processors.market.parameters import Parameters
 from processors.market.quantities import mwh
@@ -25,7 +26,8 @@ class MonthInputs:
     month: str
     cap_take_wh: Mapping[SupplierInGroup, int]
     sp08: Sequence[Sp08Energy]
-    serial_days: Sequence[SerialDays]
+    serial_day_versions: Sequence[Sequence[SerialDays]]
+    """Every version of each return, by rising run number."""
     relief: Mapping[tuple[str, str | None, str], Decimal]
     """By supplier, GSP Group and serial."""
     funding_shares: Mapping[str, Fraction]
@@ -34,6 +36,10 @@ class MonthInputs:
     annual_take_wh: Mapping[str, int]
     """Each GSP Group's take in the previous financial year."""
     parameters: Parameters
+
+    @property
+    def serial_days(self) -> list[SerialDays]:
+        return [versions[-1] for versions in self.serial_day_versions]
 
     def target(self, serial: str, run_type: str | None = None) -> PerformanceTarget:
         target = self.targets.get((serial, run_type))
@@ -56,6 +62,8 @@ class Assessed:
     supplier: str
     performance: SerialPerformance
     charge: Fraction
+    days_missed: int = 0
+    """How many of the days returned fall after the Active Period."""
 
 
 @dataclass(frozen=True)
@@ -68,25 +76,28 @@ class NhhEnergy:
         return Fraction(self.actual_wh, self.total_wh)
 
 
+def counted_returns(inputs: MonthInputs, has_active_period: bool) -> Iterator[Chosen]:
+    for versions in inputs.serial_day_versions:
+        yield choose(versions, inputs.parameters) if has_active_period else Chosen(versions[-1])
+
+
 def assess_days(inputs: MonthInputs, has_active_period: bool) -> Iterator[Assessed]:
     """SP01, SP02 and SP04: days x rate."""
-    for flow in inputs.serial_days:
-        lapsed = has_active_period and _is_past_active_period(flow, inputs.parameters)
+    for chosen in counted_returns(inputs, has_active_period):
+        flow, missed = chosen.flow, chosen.days_missed
         for row in flow.rows:
-            rate = inputs.target(flow.serial).rate_gbp if row.days and not lapsed else None
+            days = max(row.days - missed, 0)
+            rate = inputs.target(flow.serial).rate_gbp if days else None
             relief = inputs.relief_for(flow.supplier, row.gsp_group, flow.serial)
             performance = SerialPerformance(
-                serial=flow.serial, gsp_group=row.gsp_group, days=row.days, rate_gbp=rate, relief=relief, lapsed=lapsed
+                serial=flow.serial,
+                gsp_group=row.gsp_group,
+                days=row.days,
+                rate_gbp=rate,
+                relief=relief,
+                lapsed=missed > 0,
             )
-            yield Assessed(flow.supplier, performance, row.days * Fraction(rate or 0) * (1 - Fraction(relief)))
-
-
-def _is_past_active_period(flow: SerialDays, parameters: Parameters) -> bool:
-    """P157 6.3 measures to the system date. We measure to the return's creation, so that replay is repeatable."""
-    if flow.serial == "SP04" or flow.created_at is None:
-        return False
-    limit = parameters.optional(f"{flow.serial.lower()}_active_period_days")
-    return limit is not None and (local_date(flow.created_at) - last_day(flow.reporting_month)).days > int(limit)
+            yield Assessed(flow.supplier, performance, days * Fraction(rate or 0) * (1 - Fraction(relief)), missed)
 
 
 def assess_energy(inputs: MonthInputs, rf_only: bool) -> Iterator[Assessed]:
@@ -145,16 +156,6 @@ def average_performance(energy: Mapping[str, NhhEnergy]) -> Fraction | None:
     """P157 6.2.1.1."""
     total = sum(own.total_wh for own in energy.values())
     return Fraction(sum(own.actual_wh for own in energy.values()), total) if total else None
-
-
-def unmatched_relief(inputs: MonthInputs) -> Iterator[str]:
-    """Relief that fits no return is likely to be mistyped."""
-    flows: list[Sp08Energy | SerialDays] = [*inputs.sp08, *inputs.serial_days]
-    returned = {
-        (flow.supplier, group, flow.serial) for flow in flows for row in flow.rows for group in (row.gsp_group, None)
-    }
-    if unmatched := [" ".join(filter(None, key)) for key in inputs.relief if key not in returned]:
-        yield f"force majeure relief for {some_of(unmatched)} fits no return"
 
 
 def suppliers_with_data(inputs: MonthInputs) -> set[SupplierInGroup]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from fractions import Fraction
 
+from msgspec import field
 from msgspec.structs import replace
 
 from processors.charges.working import MonthWorking
@@ -35,6 +36,8 @@ class BilledMonth(Record, frozen=True, kw_only=True):
     entries: tuple[Entry, ...]
     interest_days: int = 0
     interest_rate: Fraction | None = None
+    serial_pence: dict[str, dict[str, int]] = field(default_factory=dict)
+    """For an earlier month, the change in each supplier's charge for each serial."""
 
 
 class IssuedStatement(Record, frozen=True, kw_only=True):
@@ -46,6 +49,7 @@ class IssuedStatement(Record, frozen=True, kw_only=True):
     left_out: tuple[str, ...]
     """Why a month could not be billed. A later statement bills it."""
     lineage: Lineage
+    warnings: tuple[str, ...] = ()
 
 
 def still_to_bill(working: MonthWorking, billed_before: Iterable[Entry]) -> list[Entry]:
@@ -73,6 +77,24 @@ def still_to_bill(working: MonthWorking, billed_before: Iterable[Entry]) -> list
         for account in sorted(charge.keys() | receipt.keys())
         if charge[account] or receipt[account]
     ]
+
+
+def change_by_serial(now: MonthWorking, last_billed: MonthWorking | None) -> dict[str, dict[str, int]]:
+    change = _charged_by_serial(now)
+    change.subtract(_charged_by_serial(last_billed) if last_billed else {})
+    by_supplier: dict[str, dict[str, int]] = {}
+    for (supplier, serial), pence in sorted(change.items()):
+        if pence:
+            by_supplier.setdefault(supplier, {})[serial] = pence
+    return by_supplier
+
+
+def _charged_by_serial(working: MonthWorking) -> Counter[tuple[str, str]]:
+    charged = Counter({(who, serial): p for who, own in working.late_pence.items() for serial, p in own.items()})
+    for own in (own for group in working.groups for own in group.suppliers):
+        for serial, pence in own.serial_pence.items():
+            charged[own.supplier, serial] += own.apportioned_pence.get(serial, pence)
+    return charged
 
 
 def net_payments(entries: Iterable[Entry]) -> dict[str, int]:

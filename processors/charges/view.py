@@ -2,7 +2,8 @@
 
 from datetime import datetime
 from fractions import Fraction
-from typing import TypeVar
+from itertools import groupby
+from typing import TypeVar, cast
 
 from msgspec.structs import replace
 
@@ -45,7 +46,8 @@ class View:
     def _is_in_time(self, created_at: datetime | None) -> bool:
         return self._close is None or created_at is None or created_at <= self._close.closed_at
 
-    def _latest(self, kind: type[Monthly], month: str) -> list[Monthly]:
+    def _versions(self, kind: type[Monthly], month: str) -> list[list[Monthly]]:
+        """Each flow's versions by rising run number. Of copies of one version, the earliest counts."""
         held = [
             (each.origin, unpack(each.flow, kind))
             for each in self._state.values_under(key_of(kind.name, month), Received)
@@ -55,13 +57,20 @@ class View:
             for origin, flow in held
             if self._is_in_time(flow.created_at) and (self._close is None or self._close.follows(origin))
         ]
-        # The last for each key wins: the highest run number, and its earliest copy.
         seen.sort(key=lambda flow: (flow.key, flow.run_number, -age(flow.created_at)))
-        return list({flow.key: flow for flow in seen}.values())
+        return [
+            list({flow.run_number: flow for flow in same}.values()) for _, same in groupby(seen, lambda flow: flow.key)
+        ]
+
+    def undated_corrections(self, month: str) -> list[str]:
+        """The corrections in use that do not say when they were made."""
+        latest = (versions for kind in MONTHLY_FLOWS for versions in self._versions(kind, month))
+        return [each[-1].reference for each in latest if len(each) > 1 and each[-1].created_at is None]
 
     def inputs(self, month: str) -> tuple[MonthInputs | None, list[str]]:
         """The month's inputs, None until its P0120002 has come, and the flows behind them."""
-        held: list[MonthlyFlow] = [flow for kind in MONTHLY_FLOWS for flow in self._latest(kind, month)]
+        versions = {kind: self._versions(kind, month) for kind in MONTHLY_FLOWS}
+        held: list[MonthlyFlow] = [each[-1] for of_kind in versions.values() for each in of_kind]
 
         def of(kind: type[Monthly]) -> list[Monthly]:
             return [flow for flow in held if isinstance(flow, kind)]
@@ -76,7 +85,7 @@ class View:
             month=month,
             cap_take_wh={(row.supplier, row.gsp_group): row.cap_take_wh for row in of(SupplierCapTakes)[0].rows},
             sp08=of(Sp08Energy),
-            serial_days=of(SerialDays),
+            serial_day_versions=cast(list[list[SerialDays]], versions[SerialDays]),
             relief={
                 (row.supplier, row.gsp_group, row.serial): row.relief for flow in of(ForceMajeure) for row in flow.rows
             },

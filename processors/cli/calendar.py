@@ -16,7 +16,7 @@ from processors.cli.sources import DAY, MOMENT, Source
 
 if TYPE_CHECKING:
     from processors.analysis.schedule.timetable import Span
-    from processors.market.standing_flows import DueDates, Holidays
+    from processors.market.standing_flows import StandingFlow
     from processors.runtime.settings import KafkaSettings
 
 _inputs = click.argument("paths", metavar="[INPUT]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
@@ -67,14 +67,14 @@ def calendar(
     from processors.analysis.history import open_history
     from processors.analysis.schedule.timetable import agent_table, calendar_with, entries, entry_table
     from processors.files.spreadsheet import csv_bytes
-    from processors.market.standing_flows import DueDate, Holiday
+    from processors.market.calendar import CALENDAR_ROWS
 
     span, own = _span(*_days(month, first, last), run_types, agents), _own_flows(paths)
     uses_kafka = publish or kafka or (not paths and os.environ.get("HALFHOUR_KAFKA"))
     settings = Source(kafka=kafka, prefix=prefix).settings() if uses_kafka else None
     if settings:
         topics = open_history(settings=settings)
-        dates = calendar_with(own, accepted_rows(topics, Holiday), accepted_rows(topics, DueDate))
+        dates = calendar_with(own, [row for kind in CALENDAR_ROWS for row in accepted_rows(topics, kind)])
     else:
         dates = calendar_with(own)
     found = list(entries(dates, span))
@@ -212,7 +212,7 @@ def _span(first: date, last: date, run_types: Sequence[str], agents: Sequence[st
     return Span(first, last, chosen("a run", run_types, RUN_TYPES), chosen("an agent", agents, AGENTS))
 
 
-def _own_flows(paths: Sequence[Path]) -> "list[Holidays | DueDates]":
+def _own_flows(paths: Sequence[Path]) -> "list[StandingFlow]":
     if not paths:
         return []
     from processors.analysis.schedule.timetable import own_flows
@@ -220,7 +220,7 @@ def _own_flows(paths: Sequence[Path]) -> "list[Holidays | DueDates]":
 
     own = own_flows(read_inputs(paths))
     if not own:
-        click.echo("Note: the input has no holidays or due dates, so the calendar is ours.", err=True)
+        click.echo("Note: the input has no holidays, timetable or due dates, so the calendar is ours.", err=True)
     return own
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from processors.cli.accounting import accounted
 from processors.cli.printing import say, show
 from processors.cli.sources import Source, source_options
 
@@ -47,11 +48,18 @@ def compare(a: str, b: str, out: Path | None, by: tuple[str, ...], top: int, as_
     """
     from processors.analysis import compare as comparing
     from processors.analysis.comparison_tables import write_comparison
+    from processors.analysis.history import open_history
     from processors.analysis.sides import sides_named
+    from processors.files.journal import JOURNAL
 
     base = cache(source.open)
     first, second, priced_by = sides_named(a, b, base, source.as_of, as_written)
     priced_by += [base()] if source.paths and isinstance(first.results, Path) else []
+    for side in (first, second):
+        if not isinstance(side.results, Path):
+            accounted(side.results, dates=source.dates())
+        elif (side.results / JOURNAL).is_file():
+            accounted(open_history([side.results]), dates=source.dates())
     comparison = comparing.compare(first, second, source.dates(), priced_by, lambda text: click.echo(text, err=True))
     show_comparison(comparison, by, top)
     if out:

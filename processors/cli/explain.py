@@ -2,13 +2,25 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from processors.cli.accounting import accounted
 from processors.cli.printing import printable, say
 from processors.cli.sources import Source, scenario_options, source_options
 
+if TYPE_CHECKING:
+    from processors.analysis.explain import Figure
+    from processors.analysis.selection import History
+
 _FIGURE = click.argument("words", metavar="FIGURE...", nargs=-1, required=True)
+
+
+def _history_for(figure: "Figure", source: Source, scenarios: Sequence[str], sets: Sequence[str]) -> "History":
+    from processors.analysis.explain.needs import calculation_of
+
+    return source.open_for(calculation_of(figure).kind, period=figure.keys[0], scenarios=scenarios, sets=sets)
 
 
 @click.command()
@@ -45,7 +57,7 @@ def explain(
     from processors.analysis import explain as explaining
 
     figure = explaining.Figure.parse(words)
-    explanation = explaining.explain(source.open(scenarios, sets), figure, in_full=in_full)
+    explanation = explaining.explain(_history_for(figure, source, scenarios, sets), figure, in_full=in_full)
     click.echo((explaining.as_json if wants_json else explaining.as_text)(explanation), nl=False)
 
 
@@ -71,7 +83,7 @@ def pack(words: Sequence[str], out: Path, scenarios: Sequence[str], sets: Sequen
     from processors.analysis.explain import Figure, describe_check, headline
 
     figure = Figure.parse(words)
-    explanation = write_pack(source.open(scenarios, sets), figure, out)
+    explanation = write_pack(_history_for(figure, source, scenarios, sets), figure, out)
     click.echo(f"{headline(explanation)}\n{describe_check(explanation)}")
     click.echo(f"Wrote {out} ({out.stat().st_size:,} bytes). Anyone can check it with: halfhour dispute check {out}")
     click.echo("It holds whole flows: other parties' figures, and any gross volumes. Mind whom you send it to.")
@@ -97,7 +109,7 @@ def check(path: Path, show: bool, against: Sequence[Path]) -> None:
     from processors.analysis.history import open_history
     from processors.market.errors import HalfhourError
 
-    finding = check_pack(path, open_history(against) if against else None)
+    finding = check_pack(path, accounted(open_history(against)) if against else None)
     click.echo(as_text(finding.recalculated) if show else headline(finding.recalculated))
     for caution in finding.cautions:
         say(caution)

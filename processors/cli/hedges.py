@@ -47,7 +47,7 @@ def derive_hedges(out: Path, subjects: Sequence[str], confirm: str | None, chang
         if (out / name).exists():
             raise UsageError(f"{out / name} is already there. Choose another folder, or remove it.")
     click.echo("Reading the history...", err=True)
-    derived = hedges.derive_hedges(source.open(), subjects, confirm or "", changed_by)
+    derived = hedges.derive_hedges(source.open_for("tlm"), subjects, confirm or "", changed_by)
     if derived.days:
         runs = ", ".join(f"{count} {run}" for run, count in Counter(derived.days.values()).items())
         click.echo(f"History: {min(derived.days)} to {max(derived.days)}; days by run: {runs}.")

@@ -29,13 +29,15 @@ def indicative(
     halfhour indicative 2026-03-02 -i bm_units.csv -i estimated_tlmo.csv
     """
     from processors.analysis.indicative import by_period, by_unit, indicative_tlms
+    from processors.analysis.selection import Dates
+    from processors.cli.accounting import accounted
     from processors.files.spreadsheet import csv_bytes
     from processors.flows.limits import FIRST_DATE, LAST_DATE
     from processors.market.errors import HalfhourError, UsageError
 
     if not FIRST_DATE <= min(days) <= max(days) <= LAST_DATE:
         raise UsageError(f"days must be from {FIRST_DATE} to {LAST_DATE}")
-    found = indicative_tlms(source.open(), days)
+    found = indicative_tlms(accounted(source.open(), ["indicative-tlm"], Dates(first=min(days), last=max(days))), days)
     if found.parts:
         table = (by_period if periods else by_unit)(found.parts, units)
         save(csv_bytes(table), csv_path) if csv_path else show(table)

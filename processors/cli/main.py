@@ -3,10 +3,12 @@
 import gc
 import importlib
 import pkgutil
+import signal
 
 import click
 
 from processors import cli
+from processors.cli.accounting import IN_DOUBT
 from processors.market.errors import HalfhourError
 
 _SECTIONS = {
@@ -23,12 +25,17 @@ class _Commands(click.Group):
             with formatter.section(title):
                 formatter.write_dl([(name, self.commands[name].get_short_help_str(200)) for name in names.split()])
 
-    def invoke(self, ctx: click.Context) -> object:
+    def invoke(self, ctx: click.Context) -> None:
         try:
-            return super().invoke(ctx)
+            super().invoke(ctx)
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted.", err=True)
+            ctx.exit(128 + signal.SIGINT)
         except HalfhourError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(error.exit_status)
+        if ctx.meta.get(IN_DOUBT):
+            ctx.exit(1)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from processors.cli.accounting import tell
 from processors.cli.months import MONTH
 from processors.cli.sources import DAY, Source, source_options
 
@@ -36,6 +37,10 @@ def _output_options(command: Callable[..., None]) -> Callable[..., None]:
         help="Folder for the files.",
     )
     return formats(out(source_options(positional=False, dates=False)(command)))
+
+
+def _warn(note: str) -> None:
+    tell([f"Warning: {note}"])
 
 
 def _write(reports: Iterable["Report"], formats: Sequence[str], out: Path) -> None:
@@ -85,14 +90,17 @@ def charges(
     They are charges by serial, Apportionment and Supplier Trading, with a file for each supplier, and the PAA Summary.
     """
     from processors.analysis.reporting import month_charges
+    from processors.reports.charge_tables import adjustment_pence
     from processors.reports.supplier_charges import charges_report
 
-    totals, suppliers = month_charges(source.open(), month)
+    totals, suppliers, statements = month_charges(source.open_for("charges", period=month), month, _warn)
+    adjusted = {each.party for each in statements if adjustment_pence(each)}
     reports = []
     for name in only or [name for name in _CHARGES_REPORTS if supplier is None or name != "paa-summary"]:
         in_one_file = combined or supplier is not None or name == "paa-summary"
-        for who in [supplier] if in_one_file else totals.suppliers:
-            reports.append(charges_report(name, totals, suppliers, who))
+        everyone = sorted({*totals.suppliers, *(adjusted if name == "serials" else ())})
+        for who in [supplier] if in_one_file else everyone:
+            reports.append(charges_report(name, totals, suppliers, who, statements))
     _write(reports, formats, out)
 
 
@@ -106,7 +114,7 @@ def statement(month: str, party: str | None, combined: bool, formats: Sequence[s
     from processors.analysis.reporting import month_statements
     from processors.reports.supplier_charges import statement_report
 
-    issued = month_statements(source.open(), month, party)
+    issued = month_statements(source.open_for("statement", period=month), month, party, _warn)
     _write([statement_report(issued)] if combined else (statement_report([each]) for each in issued), formats, out)
 
 
@@ -124,7 +132,7 @@ def settlement(day: date, run: str | None, formats: Sequence[str], out: Path, so
     from processors.analysis.reporting import settlement_run
     from processors.reports.settlement import settlement_report
 
-    _write([settlement_report(*settlement_run(source.open(), day, run))], formats, out)
+    _write([settlement_report(*settlement_run(source.open_for("tlm", period=day), day, run, _warn))], formats, out)
 
 
 COMMANDS = [report]

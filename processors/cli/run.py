@@ -71,17 +71,19 @@ def run(
     which flow.
 
     Exit status: 0 all accepted; 1 something was rejected or could not be calculated, and the rest is done; 2 wrong
-    usage or nothing readable.
+    usage, nothing readable, or nothing to write.
     """
+    from processors.files.reading.inputs import with_notes
     from processors.runtime import run as job
 
     if prefix and not kafka:
         raise UsageError("--prefix names topics, so it needs --kafka")
     parameters = job.parse_settings(settings)
     with Progress() as progress:
-        summary = job.run(_readable(inputs, read_options), out, parameters, file_format, kafka, prefix, progress)
+        items = with_notes(lambda options: _readable(inputs, options), read_options)
+        summary = job.run(items, out, parameters, file_format, kafka, prefix, progress)
     print_summary(summary, out)
-    raise SystemExit(summary.exit_status)
+    raise SystemExit(summary.exit_status if summary.rows.keys() - {f"notes.{file_format}"} else 2)
 
 
 COMMANDS = [run]

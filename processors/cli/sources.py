@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from processors.cli.accounting import accounted
 from processors.cli.inputs import input_options
 from processors.cli.options import kafka_options
 
@@ -69,6 +70,14 @@ class Source:
             self.paths, settings, first=self.first, last=self.last, as_of=self.as_of, read_options=self.read_options
         )
         return with_changes(history, changes)
+
+    def open_for(
+        self, *kinds: str, period: object = None, scenarios: Sequence[str] = (), sets: Sequence[str] = ()
+    ) -> "History":
+        """As `open`, and tells the user what the inputs of these calculations, for that day or month, left out."""
+        from processors.analysis.selection import Dates
+
+        return accounted(self.open(scenarios, sets), kinds, Dates.of(period) if period else None)
 
 
 def scenario_options(command: Callable[..., None]) -> Callable[..., None]:

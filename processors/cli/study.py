@@ -55,7 +55,7 @@ def study(source: Source, out: Path | None, methods: tuple[str, ...], **assumed:
 
     assumptions = Assumptions(**assumed)
     found = run_study(
-        source.open(),
+        source.open_for("tlm", "credit"),
         assumptions,
         tuple(dict.fromkeys(methods)) or METHODS,
         on_method=lambda method: click.echo(f"Calculating II volumes by the {method} method", err=True),

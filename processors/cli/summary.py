@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from processors.cli.printing import escaped
+from processors.market.errors import REJECTED_INPUT
 
 if TYPE_CHECKING:
     from processors.files.writing import Summary
@@ -19,7 +20,7 @@ _MOST_LINES = 12
 def print_summary(summary: "Summary", out: Path) -> None:
     from processors.files.result_tables import TABLE_NAMES
     from processors.files.row_tables import describe_missing
-    from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING
+    from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, NOTES, WAITING
 
     files = sorted(summary.rows, key=lambda name: TABLE_NAMES.index(Path(name).stem))
     click.echo(f"Wrote to {out}:" if files else f"There are no results to write to {out}.")
@@ -30,10 +31,10 @@ def print_summary(summary: "Summary", out: Path) -> None:
         """One line for each thing to be said, however many calculations say it."""
         said_by: dict[str, list[Status]] = defaultdict(list)
         for status in sorted(summary.statuses, key=lambda each: (each.period, each.key)):
-            if status.state in states:
+            if status.state in states and status.calculation != NOTES:
                 needs = [f"needs {_some(describe_missing(status))}"] if status.missing else []
                 for text in status.notes if notes else needs:
-                    said_by[text].append(status)
+                    said_by[f"{REJECTED_INPUT} (see below)" if text.startswith(REJECTED_INPUT) else text].append(status)
         return [
             f"{each[0].title}{f' and {len(each) - 1} more' if len(each) > 1 else ''}: {text}"
             for text, each in said_by.items()
@@ -43,7 +44,7 @@ def print_summary(summary: "Summary", out: Path) -> None:
     _section("Waiting", lines([WAITING], notes=False), "status")
     _section("Estimated until the data come", lines([COMPLETE], notes=False), "status")
     _section("Defaulted at a deadline", lines([DEFAULTED], notes=False), "status")
-    _section("Warnings", lines([COMPLETE, DEFAULTED], notes=True), "status")
+    _section("Warnings", lines([COMPLETE, DEFAULTED, WAITING], notes=True), "status")
     _section("Could not be calculated", lines([ERROR, FAILED], notes=True), "status")
     _section("Rejected", [each.complaint for each in rejections], "rejected")
 

@@ -11,6 +11,7 @@ from processors.credit.days import DayFigures, day_figures
 from processors.credit.indebtedness import WINDOW_SPAN, Contribution
 from processors.credit.parties import PARTIES, day_parties, first_positions, is_credit_wanted, with_positions
 from processors.credit.results import CreditDay, CreditLevelChange, CreditPosition
+from processors.credit.warnings import market_warnings
 from processors.engine.facts import HORIZON, STANDING, first_day_changed, horizon_in, standing_in
 from processors.engine.processor import Context, Job, Keep, Output, Settle, known_jobs
 from processors.market.days import days_between
@@ -141,8 +142,11 @@ class Credit:
         as_of, levels = job.day, {}
         if key_of(PARTIES, as_of) not in self._state:
             return
-        if self._context.owns(job.period) and (notes := self._notes_on_market(as_of)):
-            yield Job("credit", job.period).done((), notes)
+        if self._context.owns(job.period):
+            is_wanted = is_credit_wanted(standing_in(self._state))
+            yield Job("credit", job.period).done(
+                (), market_warnings(self._state, as_of) if is_wanted else [_PASSED_OVER]
+            )
         if not is_credit_wanted(standing_in(self._state)):
             return
         for party in filter(self._context.owns, sorted(with_positions(self._state, as_of))):
@@ -159,16 +163,6 @@ class Credit:
             if notes := working.warnings:
                 yield own_job.done((), notes)
         yield Keep(key_of(_LEVELS, as_of), levels)
-
-    def _notes_on_market(self, as_of: date) -> list[str]:
-        standing = standing_in(self._state)
-        if not is_credit_wanted(standing):
-            return [_PASSED_OVER]
-        left_out = sorted(set(standing.register_on(as_of).parties.names) - with_positions(self._state, as_of))
-        if not left_out:
-            return []
-        count = "1 party has" if len(left_out) == 1 else f"{len(left_out):,} parties have"
-        return [f"{count} units but neither cover nor contracts, and so no credit position: {some_of(left_out)}"]
 
     def _settle_levels(self, job: Job) -> Iterator[Output]:
         """A level is compared with the party's last one in the window, or with 0."""

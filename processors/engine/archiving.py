@@ -5,9 +5,8 @@ import re
 from processors.engine.state import State
 from processors.market.days import add_months
 
-MARGIN_MONTHS = 7
-"""Inputs outlive their results by this long. A level change looks back 28 days to a credit position, that 28 to an II
-run, that 91 to an allocation, that 28 for a default, and that 28 for a meter's history: 203 days."""
+MARGIN_MONTHS = 8
+"""Inputs outlive their results by this long. The catalogue checks that it covers the longest look back of any job."""
 
 _DATED_KEY = re.compile(r"[^~/][^/]*/(\d{4}-\d\d)(-\d\d)?(/|$)")
 

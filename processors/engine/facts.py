@@ -5,6 +5,7 @@ from zlib import crc32
 
 from processors.engine.state import State
 from processors.market.events import MonthClose, Position
+from processors.market.parameters import covers_every_day
 from processors.market.quantities import Ints
 from processors.market.records import Record, key_of, unpack
 from processors.market.results import Missing
@@ -86,7 +87,7 @@ def first_day_changed(state: State, fact: list[str]) -> str:
     ((_, flow),) = standing_flows(state, [key_of(*fact)])
     return min(
         row.effective_from.isoformat()
-        if isinstance(row, DatedRow) and not (isinstance(row, Parameter) and row.for_all_dates)
+        if isinstance(row, DatedRow) and not (isinstance(row, Parameter) and covers_every_day(row))
         else ""
         for row in flow.rows
     )

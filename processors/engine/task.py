@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from processors.engine.archiving import forget_old, is_archived, is_forgotten
+from processors.engine.calculations import Calculation
 from processors.engine.facts import HORIZON, REPROCESS, horizon_in
 from processors.engine.processor import LEDGER, Context, Job, Keep, Output, Processor, Send, partition_of
+from processors.engine.remarks import REMARKS, jobs_remarked_on, with_remarks
 from processors.engine.state import STATE_FORMAT, State
 from processors.market.errors import HalfhourError, NotCalculableError
 from processors.market.records import Record, digest, key_of, pack, parts_of
@@ -65,7 +67,14 @@ class StateFormatError(HalfhourError):
 class Task:
     """A runtime calls `receive` and `settle_next`, then commits `take_emissions` with the state's changes."""
 
-    def __init__(self, build: Callable[[Context], Processor], context: Context, partitions: Mapping[str, int]) -> None:
+    def __init__(
+        self,
+        build: Callable[[Context], Processor],
+        context: Context,
+        partitions: Mapping[str, int],
+        calculations: Iterable[Calculation] = (),
+    ) -> None:
+        self._calculations = {each.kind: each for each in calculations}
         self.state: State = context.state
         self.processor = build(context)
         self.emitted_bytes = 0
@@ -108,7 +117,10 @@ class Task:
         elif job.kind == _ROUTING:
             self._route(job.subject)
         else:
-            self._reconcile(job, self._guarded(job, lambda: list(self.processor.jobs[job.kind](job))))
+            outputs = self._guarded(job, lambda: list(self.processor.jobs[job.kind](job)))
+            if calculation := self._calculations.get(job.kind):
+                outputs = with_remarks(self.state, calculation, job, outputs)
+            self._reconcile(job, outputs)
         return job
 
     def take_emissions(self) -> list[Emission]:
@@ -136,7 +148,11 @@ class Task:
 
     def _route(self, key: str) -> None:
         def mark_touched() -> list[Output]:
-            self.make_due(self.processor.touched_by(parts_of(key)))
+            fact = parts_of(key)
+            if fact[0] == REMARKS:
+                self.make_due(jobs_remarked_on(self.state, self._calculations.values(), fact[1]))
+            else:
+                self.make_due(self.processor.touched_by(fact))
             return []
 
         job = Job(_ROUTING, subject=key)
@@ -221,8 +237,15 @@ class Task:
         if held and held[0] > STATE_FORMAT:
             raise StateFormatError(f"the state has format {held[0]}; this release reads {STATE_FORMAT}. Upgrade it.")
         if held != now:
-            self.make_due(Job(*parts_of(key)[1:]) for key in self.state.under(LEDGER))
+            if held:
+                self.upgrade()
             self.state.put(_VERSIONS, now)
+
+    def upgrade(self) -> None:
+        """Settle again every job that an earlier release settled, and any new kind that the facts held call for."""
+        self.make_due(Job(*parts_of(key)[1:]) for key in self.state.under(LEDGER))
+        facts = (key for key in self.state.between("", "") if not key.startswith("~"))
+        self.make_due(Job(_ROUTING, subject=key) for key in facts)
 
 
 def _address_of(output: Output) -> tuple[_Address, bytes]:

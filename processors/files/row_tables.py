@@ -10,7 +10,7 @@ import polars as pl
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.credit.results import CreditLevelChange, CreditPosition
 from processors.market.quantities import WH_PER_MWH, pounds
-from processors.market.results import Rejection, Result, Status
+from processors.market.results import NOTES, Rejection, Result, Status
 from processors.registry.results import HedgingTerms, RegistrationChange, SettlementCalendar
 from processors.volumes.results import MonthCapTakes
 
@@ -63,6 +63,7 @@ ROW_TABLES = {
     ),
     "settlement_calendar": RowTable("settlement_date:date run_type agent", "due:date overridden:flag"),
     "status": RowTable("period run_type calculation subject", "state restated:flag arrived missing notes"),
+    "notes": RowTable("source note", ""),
     "rejected": RowTable("source line:int", "reason flow"),
 }
 
@@ -142,6 +143,8 @@ def rows_of(result: Result) -> Iterator[tuple[str, Row]]:
                     "settlement_calendar",
                     (entry.settlement_date, entry.run_type, entry.agent, entry.due_date, entry.overridden),
                 )
+        case Status() if result.calculation == NOTES:
+            yield from (("notes", (result.subject, note)) for note in result.notes)
         case Status():
             job = (result.period or None, result.run_type or None, result.calculation, result.subject or None)
             details = (_joined(result.arrived), _joined(describe_missing(result)), _joined(result.notes))

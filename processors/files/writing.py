@@ -1,5 +1,6 @@
 """Writing result tables to a folder."""
 
+import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -129,6 +130,7 @@ class _ParquetFile:
 def make_folder(out: Path) -> None:
     try:
         out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
     except OSError as error:
         raise UsageError(f"cannot use {out} for results: {error.strerror}") from None
     for path in (out / f"{name}.{file_format}" for name in TABLE_NAMES for file_format in FILE_FORMATS):

@@ -9,16 +9,23 @@ from typing import Any
 import msgspec
 import yaml
 
+from processors.charges import calculations as charges
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
+from processors.credit import calculations as credit
 from processors.credit.results import CreditLevelChange, CreditPosition
+from processors.engine.archiving import MARGIN_MONTHS
+from processors.engine.calculations import Calculation
 from processors.engine.processor import STAGES
+from processors.losses import calculations as losses
 from processors.losses.results import FFactorPart, IndicativeTlmPart, LossPeriods, TlmPart
 from processors.market.events import EVENTS
-from processors.market.flows import DAILY_FLOWS, MONTHLY_FLOWS, Flow, MeterReadings
+from processors.market.flows import DAILY_FLOWS, MONTHLY_FLOWS, Flow, InputNote, MeterReadings
 from processors.market.records import Record
 from processors.market.results import Rejection, Result, Status
 from processors.market.standing_flows import STANDING_FLOWS
+from processors.registry import calculations as registry
 from processors.registry.results import HedgingTerms, RegistrationChange, SettlementCalendar
+from processors.volumes import calculations as volumes
 from processors.volumes.results import (
     AllocatedVolumesPart,
     EstimatedReadingsPart,
@@ -31,8 +38,24 @@ _IN_WHEEL = Path(__file__).parent / "contract"
 CONTRACT = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2]
 SCHEMAS = CONTRACT / "schemas"
 
-_FLOWS: tuple[type[Flow], ...] = (*STANDING_FLOWS.values(), *DAILY_FLOWS, *MONTHLY_FLOWS, *EVENTS)
+_FLOWS: tuple[type[Flow], ...] = (*STANDING_FLOWS.values(), *DAILY_FLOWS, *MONTHLY_FLOWS, InputNote, *EVENTS)
 FLOW_TYPES = {flow.name: flow for flow in _FLOWS}
+
+CALCULATIONS: dict[str, Calculation] = {
+    each.kind: each for package in (registry, volumes, losses, credit, charges) for each in package.CALCULATIONS
+}
+READERS = {
+    flow: tuple(
+        stage for stage in STAGES if any(each.stage == stage and flow in each.reads for each in CALCULATIONS.values())
+    )
+    for flow in _FLOWS
+}
+"""The stages that each flow is routed to."""
+LOOK_BACK_DAYS = max(days for each in CALCULATIONS.values() for days in each.reach.values())
+
+_unread = [flow.name for flow, stages in READERS.items() if not stages and flow not in (InputNote, *EVENTS)]
+assert not _unread, f"no calculation reads {_unread}, so it would be accepted and dropped"
+assert MARGIN_MONTHS * 30 >= LOOK_BACK_DAYS, "archiving would drop inputs that a job still looks back to"
 
 _RESULTS: tuple[type[Result], ...] = (
     FFactorPart,

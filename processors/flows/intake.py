@@ -8,25 +8,28 @@ from msgspec.structs import replace
 from processors.engine.facts import STANDING, Received, standing_flows
 from processors.engine.processor import Context, Job, Output, Settle
 from processors.flows import limits, routing
+from processors.flows.accounting import REFUSED, Accounts
 from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, check_size, content_digest, join_parts
 from processors.flows.sequencer import Sequencer
 from processors.flows.validation import checked_flow, checked_row
-from processors.market.errors import InvalidFlowError, some_of
+from processors.market.errors import ConflictError, InvalidFlowError, some_of
 from processors.market.events import Event
 from processors.market.flows import (
+    REJECTED,
     DailyFlow,
     ExpectedVolumes,
     Flow,
     GridFlow,
+    InputNote,
     MeterReadings,
     MonthlyFlow,
     VersionedFlow,
 )
 from processors.market.records import key_of, pack, parts_of
-from processors.market.results import Missing, Rejection, rejection
-from processors.market.standing_flows import Meters, StandingFlow, StandingRow
+from processors.market.results import INPUTS, NOTES, Missing, Rejection, rejection
+from processors.market.standing_flows import BmUnit, BmUnits, Cover, CreditCover, Meters, StandingFlow, StandingRow
 from processors.market.tables import Table
 
 log = logging.getLogger(__name__)
@@ -42,14 +45,24 @@ class Intake:
         self._codec = codec
         self._tables: dict[str, Table[StandingRow]] = {}
         self.sequencer = Sequencer(context.state)
+        self.accounts = Accounts(context.state, self._run_held, self._parties)
         self.touched: list[Job] = []
 
     @property
     def jobs(self) -> Mapping[str, Settle]:
-        return {"parts": self._report_parts, "events": self.sequencer.report}
+        return {
+            "parts": self._report_parts,
+            "events": self.sequencer.report,
+            INPUTS: self.accounts.report,
+            NOTES: self.accounts.report_notes,
+        }
 
     def touched_by(self, fact: list[str]) -> Iterable[Job]:
-        return ()
+        return [Job(INPUTS, fact[1])] if fact[0] == REFUSED else ()
+
+    def standing_facts(self) -> Iterator[Output]:
+        for key, (_, flow) in zip(self._state.under(STANDING), standing_flows(self._state), strict=True):
+            yield from routing.route_standing(key, self._state.read(key, Received), flow)
 
     def accept(self, message: Message) -> list[Output]:
         """What the message gives rise to. Only a fault of the machine raises."""
@@ -58,7 +71,7 @@ class Intake:
             flow = self._decode(message)
             return list(self._accept(checked_flow(flow), message))
         except InvalidFlowError as error:
-            return [_rejected(message, flow, str(error))]
+            return [_rejected(message, flow, str(error), isinstance(error, ConflictError))]
         except (OSError, MemoryError):
             raise
         except Exception as error:
@@ -79,6 +92,11 @@ class Intake:
         match flow:
             case Event():
                 self.sequencer.hold(flow, message)
+            case InputNote() if flow.outcome == REJECTED:
+                unread = rejection(flow.flow, flow.source, flow.line, flow.text, flow.flow_key, flow.mended_by)
+                yield replace(unread, id=flow.rejection_id or unread.id)
+            case InputNote():
+                self.touched += self.accounts.add_note(flow)
             case StandingFlow():
                 yield from self._accept_rows(flow, message)
             case MeterReadings():
@@ -98,16 +116,20 @@ class Intake:
         is_request = isinstance(flow, ExpectedVolumes) and not flow.bm_units and flow.run_number == 1
         content, number = content_digest(flow), "0" if is_request else str(flow.run_number)
         if versions.get(number, content) != content:
-            raise InvalidFlowError(
+            raise ConflictError(
                 f"conflict: {flow.name} {flow.key} already has run number {flow.run_number} with different "
-                "content. Send a correction with a higher run number."
+                f"content{self.accounts.describe_conflict(flow)}. Send a correction with a higher run number."
             )
+        # A version with no outline was accepted by release 1, before some of the stages that read it existed.
+        is_new = not self.accounts.has_outline(flow) and not is_request
+        if is_new:
+            self.touched += self.accounts.add_version(flow)
         if isinstance(flow, MonthlyFlow):
             # Copies made at different times all go on, since a close takes only those made before it.
             if (copy := f"copies-{routing.monthly_key(flow)}") not in self._state:
                 yield from routing.route_monthly(flow, message.origin)
                 self._state.put(copy, True)
-        elif isinstance(flow, DailyFlow) and int(number) > max(map(int, versions), default=-1):
+        elif isinstance(flow, DailyFlow) and int(number) + is_new > max(map(int, versions), default=-1):
             yield from routing.route_daily(flow)
         if number not in versions:
             self._state.put(key, versions | {number: content})
@@ -120,11 +142,14 @@ class Intake:
         content = content_digest(part)
         # Parts of a batch that is already whole are repeats, and must not wait for the others to be repeated too.
         repeats = self._state.get(joined, list[str])
+        if repeats and not self.accounts.has_outline(part) and self._run_held(part.name, part.key):
+            is_reread = part.part <= len(repeats) and repeats[part.part - 1] == content
+            repeats = None if is_reread else repeats
         if repeats and repeats[part.part - 1] == content:
             return None
         held = self._state.get(f"{prefix}/{part.part:04}", type(part))
         if repeats or (held and content_digest(held) != content):
-            raise InvalidFlowError(
+            raise ConflictError(
                 f"conflict: part {part.part} of {part.name} {part.key} already came with different content. "
                 "Send a correction with a higher run number."
             )
@@ -157,13 +182,13 @@ class Intake:
         for row in flow.rows:
             try:
                 canonical = checked_row(row)
-                if table is None or table.add(canonical):
+                if table is None or table.add(canonical, flow.source):
                     accepted.append(canonical)
             except InvalidFlowError as error:
                 # Each rejection carries its own row, so that many bad rows do not repeat the whole message.
                 alone = replace(flow, rows=(row,), line=row.line)
                 value = self._codec.encode(flow_topic(flow.name), alone) if len(flow.rows) > 1 else message.value
-                yield _rejected(replace(message, value=value), alone, str(error))
+                yield _rejected(replace(message, value=value), alone, str(error), isinstance(error, ConflictError))
         if not accepted:
             return
         flow = replace(flow, rows=tuple(accepted))
@@ -175,13 +200,33 @@ class Intake:
         received = Received(origin=message.origin, flow=pack(flow))
         yield from routing.route_standing(key, received, flow)
         self._state.put(key, received)
+        self.touched += self.accounts.add_standing()
+
+    def _run_held(self, name: str, key: str) -> int:
+        if versions := self._state.get(f"versions-{name}/{key}", dict[str, str]):
+            return max(map(int, versions))
+
+        def by_key() -> dict[str, int]:
+            return {key_of(*row.key): row.run_number for row in self._table(name).latest()}
+
+        return self._state.derived(STANDING, ("runs", name), by_key).get(key, 0)
+
+    def _parties(self) -> set[str]:
+        """Empty with no register, since there is then nothing to match a party with."""
+
+        def find() -> set[str]:
+            leads = {row.lead_party for row in self._table(BmUnits.name).latest() if isinstance(row, BmUnit)}
+            covered = {row.party for row in self._table(CreditCover.name).latest() if isinstance(row, Cover)}
+            return leads and leads | covered
+
+        return self._state.derived(STANDING, "parties", find)
 
     def _table(self, name: str) -> Table[StandingRow]:
         if name not in self._tables:
             table = Table[StandingRow]()
             for _, flow in standing_flows(self._state, self._state.under(key_of(STANDING, name))):
                 for row in flow.rows:
-                    table.add(row)
+                    table.add(row, flow.source)
             self._tables[name] = table
         return self._tables[name]
 
@@ -190,10 +235,16 @@ def _place_of(message: Message) -> str:
     return f"{flow_topic(message.flow)}[{message.partition}]@{message.offset}"
 
 
-def _rejected(message: Message, flow: Flow | None, reason: str) -> Rejection:
+def _rejected(message: Message, flow: Flow | None, reason: str, is_conflict: bool = False) -> Rejection:
     source, line = (flow.source[: limits.TEXT_CHARACTERS], flow.line) if flow else (_place_of(message), 0)
+    key, run_number = "", 0
+    if isinstance(flow, VersionedFlow):
+        key, run_number = flow.key, flow.run_number
+    elif isinstance(flow, StandingFlow) and len(flow.rows) == 1:
+        key, run_number = key_of(*flow.rows[0].key), flow.rows[0].run_number
+    mended_by = min(max(run_number, 1) + is_conflict, limits.RUN_NUMBER) if key else 0
     return replace(
-        rejection(message.flow, source, line, reason),
+        rejection(message.flow, source, line, reason, key[: limits.TEXT_CHARACTERS], mended_by),
         partition=message.partition,
         offset=message.offset,
         original_key=message.key,

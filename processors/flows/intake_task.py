@@ -2,14 +2,22 @@
 
 from collections.abc import Iterable, Mapping
 
-from processors.engine.processor import Context, Send
+from processors.engine.facts import HORIZON, horizon_in
+from processors.engine.processor import LEDGER, STAGES, Context, Job, Keep, Send
 from processors.engine.task import Fact, Task
+from processors.flows.accounting import refusal_of
+from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.codec import Codec
 from processors.flows.intake import Intake
 from processors.flows.messages import Message
 from processors.flows.sequencer import EVENTS_JOB, progress_key
-from processors.market.events import Horizon, Position
+from processors.market.events import Event, Horizon, Position
+from processors.market.flows import InputNote, MeterReadings
+from processors.market.records import parts_of
 from processors.market.results import Rejection
+from processors.market.standing_flows import Meters
+
+_NEVER_REREAD = (Event, InputNote, Meters, MeterReadings)
 
 
 class IntakeTask(Task):
@@ -22,6 +30,8 @@ class IntakeTask(Task):
         self._intake = Intake(context, codec)
         self._sequencer = self._intake.sequencer
         self._releases_events = stage == "intake"
+        self.flows_to_reread: list[str] = []
+        """After an upgrade, the runtime passes these on again from their start. Repeats do no harm."""
         super().__init__(lambda _: self._intake, context, partitions)
 
     @property
@@ -35,10 +45,37 @@ class IntakeTask(Task):
         if self._releases_events or message.flow != Horizon.name:
             for output in outputs:
                 self.put_out(output)
+                if isinstance(output, Rejection):
+                    self._account_for(output)
         self.make_due(self._intake.touched)
         self._intake.touched.clear()
         self.advance(Position(flow=message.flow, partition=message.partition, offset=message.offset + 1))
         return not any(isinstance(output, Rejection) for output in outputs)
+
+    def outstanding(self, rejected: Rejection) -> bool:
+        """False once a later version has mended it, or an operator has dismissed it."""
+        return self._intake.accounts.is_outstanding(refusal_of(rejected))
+
+    def upgrade(self) -> None:
+        """Intake keeps no daily flows, so for stages that are new it must be given them again."""
+        self.make_due(Job(*parts_of(key)[1:]) for key in self.state.under(LEDGER))
+        if self._releases_events:
+            for output in self._intake.standing_facts():
+                self.put_out(output)
+            if horizon := horizon_in(self.state):
+                for stage in STAGES[STAGES.index("intake") + 1 :]:
+                    self.put_out(Send(stage, HORIZON, horizon))
+            self.flows_to_reread = [name for name, flow in FLOW_TYPES.items() if not issubclass(flow, _NEVER_REREAD)]
+
+    def progress(self, flow: str, partition: int) -> int:
+        return self._sequencer.progress(flow, partition)
+
+    def _account_for(self, rejected: Rejection) -> None:
+        # Bytes that are no flow at all, and flows for archived days, bear on no result that could be named.
+        is_placed = rejected.flow_key or rejected.line
+        if rejected.flow in FLOW_TYPES and is_placed and not rejected.reason.startswith("archived"):
+            refusal = refusal_of(rejected)
+            self.put_out(Keep(refusal.key, refusal) if self._releases_events else Send("intake", refusal.key, refusal))
 
     def receive(self, fact: Fact) -> None:
         super().receive(fact)

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
+from processors.flows import limits
 from processors.flows.catalogue import FLOW_TYPES, flow_topic, topics
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, messages_for
 from processors.market.errors import InvalidFlowError
 from processors.market.events import EVENTS, Event, MonthClose, Position
-from processors.market.flows import Flow
+from processors.market.flows import REJECTED, Flow, InputNote, VersionedFlow
 from processors.market.results import Rejection, rejection
 
 
@@ -32,7 +33,7 @@ class Numbering:
         events = []
         for item in items:
             if isinstance(item, Rejection):
-                yield item
+                yield from self._unread(item)
             elif isinstance(item, Event):
                 events.append(item)
             else:
@@ -40,16 +41,36 @@ class Numbering:
         for event in sorted(events, key=_publishing_order):
             yield from self._numbered(replace(event, covers=self.ends()))
 
+    def _unread(self, rejected: Rejection) -> Iterator[Message | Rejection]:
+        """It travels as a flow too, so that the results that it bears on say so, here and in any replay."""
+        yield rejected
+        yield from self._numbered(note_on(rejected, REJECTED))
+
     def _numbered(self, flow: Flow) -> Iterator[Message | Rejection]:
         try:
             messages = messages_for(flow, Codec())
         except InvalidFlowError as error:
-            yield rejection(flow.name, flow.source, flow.line, str(error))
+            key, run_number = (flow.key, flow.run_number) if isinstance(flow, VersionedFlow) else ("", 0)
+            yield from self._unread(rejection(flow.name, flow.source, flow.line, str(error), key, run_number))
             return
         for message in messages:
             offset = self._next[message.flow, message.partition]
             self._next[message.flow, message.partition] += 1
             yield replace(message, offset=offset)
+
+
+def note_on(rejected: Rejection, outcome: str) -> InputNote:
+    most = limits.TEXT_CHARACTERS
+    return InputNote(
+        outcome=outcome,
+        text=rejected.reason[:most],
+        rejection_id=rejected.id,
+        flow=rejected.flow[:most],
+        flow_key=rejected.flow_key[:most],
+        mended_by=min(max(rejected.mended_by, 0), limits.RUN_NUMBER),
+        source=rejected.source[:most],
+        line=rejected.line,
+    )
 
 
 def _publishing_order(event: Event) -> tuple[int, float, str]:

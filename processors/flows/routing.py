@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from processors.engine.facts import DEADLINE, UNIT_TOTALS, Received, bucket_of, unit_totals
 from processors.engine.processor import Send
+from processors.flows.catalogue import READERS
 from processors.flows.messages import by_bucket
 from processors.market import flows, standing_flows
 from processors.market.codes import AGENTS, CVA
@@ -14,27 +15,9 @@ from processors.market.events import Deadline, Position
 from processors.market.records import key_of, pack
 from processors.market.tables import age
 
-_CALENDAR = ("registry", "volumes", "losses", "credit")
-_STANDING_READERS: dict[type[standing_flows.StandingFlow], tuple[str, ...]] = {
-    standing_flows.BmUnits: ("registry", "volumes", "losses", "credit"),
-    standing_flows.HedgedVolumes: ("registry", "losses"),
-    standing_flows.ParameterValues: ("registry", "volumes", "losses", "credit", "charges"),
-    standing_flows.PerformanceTargets: ("charges",),
-    standing_flows.AnnualTakes: ("charges",),
-    standing_flows.ZonalTlfs: ("losses",),
-    standing_flows.EstimatedTlmos: ("losses",),
-    standing_flows.Holidays: _CALENDAR,
-    standing_flows.DueDates: _CALENDAR,
-    standing_flows.CalendarMonths: ("registry",),
-    standing_flows.ConsumptionClasses: ("volumes",),
-    standing_flows.AggregatorAppointments: ("volumes",),
-    standing_flows.CreditCover: ("credit",),
-    standing_flows.MaterialDoubt: ("credit",),
-}
-
 
 def route_standing(key: str, received: Received, flow: standing_flows.StandingFlow) -> Iterator[Send]:
-    for stage in _STANDING_READERS[type(flow)]:
+    for stage in READERS[type(flow)]:
         yield Send(stage, key, received)
 
 
@@ -67,6 +50,7 @@ def route_monthly(flow: flows.MonthlyFlow, origin: Position) -> Iterator[Send]:
 
 
 def route_daily(flow: flows.DailyFlow) -> Iterator[Send]:
+    """A flow goes whole to each stage that reads it. The two largest are cut down to what each stage needs."""
     key, day = f"{flow.name}/{flow.key}", flow.settlement_date.isoformat()
     match flow:
         case flows.MeteredVolumes():
@@ -86,15 +70,9 @@ def route_daily(flow: flows.DailyFlow) -> Iterator[Send]:
                     "credit", f"{UNIT_TOTALS}/{flow.key}", unit_totals(flow.bm_units, -flow.demand_wh, flow.reference)
                 )
             yield Send("volumes", f"svaa-sent/{flow.key}", True, route=flow.gsp_group)
-        case flows.GspGroupTake() | flows.AggregatedConsumption() | flows.AnnualConsumption():
-            yield Send("volumes", key, flow, route=flow.gsp_group)
-        case flows.ProfileCoefficients():
-            yield Send("meters", key, flow)
-            yield Send("volumes", key, flow)
-        case flows.ExpectedVolumes():
-            yield Send("losses", key, flow, route=day)
-        case flows.NotifiedVolumes() | flows.Contracts() | flows.SystemPrices() | flows.TradingCharges():
-            yield Send("credit", key, flow)
+        case _:
+            routes = {"volumes": getattr(flow, "gsp_group", None), "losses": day}
+            yield from (Send(stage, key, flow, routes.get(stage)) for stage in READERS[type(flow)])
 
 
 def route_deadline(deadline: Deadline) -> Iterator[Send]:

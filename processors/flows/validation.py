@@ -20,13 +20,11 @@ from processors.market.errors import InvalidFlowError, did_you_mean, some_of
 from processors.market.events import Event, Horizon, MonthClose
 from processors.market.flows import (
     MISSING_READING,
+    NOTE_OUTCOMES,
     AnyFlow,
-    CapTake,
-    Eac,
-    FundingShare,
+    FlowRow,
     FundingShares,
     GridFlow,
-    GroupDays,
     GspGroupTake,
     MeteredVolumes,
     MeterReadings,
@@ -35,7 +33,6 @@ from processors.market.flows import (
     Sp08Energy,
     Sp08Row,
     SystemPrices,
-    TradingCharge,
     VersionedFlow,
 )
 from processors.market.parameters import check_parameter
@@ -127,7 +124,8 @@ _FIELD_CHECKS: dict[str, Check] = {
         ("bm_unit lead_party party supplier aggregator collector sender interconnector trading_unit", _name),
         ("subject ccc profile meter", _name),
         ("bm_units parties cccs profiles meters", _names),
-        ("source batch changed_by reason name party_name value", _text),
+        ("source batch changed_by reason name party_name value text rejection_id flow flow_key", _text),
+        ("outcome", _one_of(NOTE_OUTCOMES)),
         ("gsp_group zone", _one_of(codes.GSP_GROUPS)),
         ("run_type", _one_of(codes.RUN_TYPES)),
         ("type", _one_of(codes.UNIT_TYPES)),
@@ -136,7 +134,7 @@ _FIELD_CHECKS: dict[str, Check] = {
         ("season", _one_of(SEASONS)),
         ("direction", _one_of(("import", "export"))),
         ("kind", _one_of(("hh", "nhh"))),
-        ("settlement_date effective_from due_date day", _day),
+        ("settlement_date effective_from due_date day season_start", _day),
         ("created_at closed_at", _moment),
         ("reporting_month first_month calendar_month", _month),
         ("financial_year", _between(limits.FIRST_DATE.year, limits.LAST_DATE.year)),
@@ -148,6 +146,7 @@ _FIELD_CHECKS: dict[str, Check] = {
         ("reading_wh", _between(MISSING_READING, limits.PERIOD_WH)),
         ("eac_wh cap_take_wh actual_wh total_wh annual_take_wh", _between(0, limits.YEAR_WH)),
         ("days", _between(0, limits.DAYS)),
+        ("working_days", _between(4, 1_000)),
         ("standard relief coefficients", _between(0, 1)),
         ("tlf alf tlmo_delivering tlmo_offtaking", _between(-1, 1)),
         ("wd_calf nwd_calf secalf", _between(-10_000, 10_000)),
@@ -160,16 +159,6 @@ _FIELD_CHECKS: dict[str, Check] = {
         ("buy_gbp_per_mwh sell_gbp_per_mwh", _between(-1_000_000, 1_000_000)),
     )
     for field in fields.split()
-}
-
-_ROW_IDENTITY: dict[type[Record], tuple[str, ...]] = {
-    Eac: ("bm_unit", "ccc", "profile"),
-    TradingCharge: ("party",),
-    CapTake: ("supplier", "gsp_group"),
-    Sp08Row: ("gsp_group", "settlement_date", "run_type"),
-    GroupDays: ("gsp_group",),
-    Relief: ("supplier", "gsp_group", "serial"),
-    FundingShare: ("party",),
 }
 
 
@@ -255,8 +244,8 @@ def _check_event(event: Event) -> None:
         )
 
 
-def _checked_rows(rows: Sequence[Record]) -> tuple[Record, ...]:
-    fields = _ROW_IDENTITY[type(rows[0])]
+def _checked_rows(rows: Sequence[FlowRow]) -> tuple[Record, ...]:
+    fields = rows[0].identity
     by_name: dict[tuple[str, ...], Record] = {}
     for row in rows:
         name = tuple(str(getattr(row, field) or "")[:80] for field in fields)

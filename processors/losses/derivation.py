@@ -46,12 +46,15 @@ def mean_volumes(history: Iterable[DayVolumes]) -> list[Qmha]:
     """QMHA+ is the mean of a subject's exports for the season and period, and QMHA- of its imports [ours].
 
     For a unit those are max(QM, 0) and min(QM, 0); for a group, GE and GI; for an interconnector, IE and II.
-    A day counts while the subject is registered. A season is derived only if all 48 periods were observed.
+    A day counts while the subject is registered. A season is derived only if all 48 periods were observed, and the
+    subject had volumes on at least one of its days.
     """
     totals: dict[tuple[str, str], _Totals] = {}
+    metered: set[tuple[str, str]] = set()
     for volumes in history:
         subjects, clock = volumes.register.hedge_subjects, clock_periods(volumes.day)
         labels = subjects.of_unit[volumes.register.locate(volumes.bm_units)]
+        metered.update((subjects.names[number], season_of(volumes.day)) for number in np.unique(labels))
         exports, imports = (
             sum_by(sum_by(side, labels, len(subjects)).T, clock, ORDINARY_PERIODS).T
             for side in (np.maximum(volumes.metered_wh, 0), np.minimum(volumes.metered_wh, 0))
@@ -71,7 +74,7 @@ def mean_volumes(history: Iterable[DayVolumes]) -> list[Qmha]:
             qmha_import_wh=_means(total.import_wh, total.observations),
         )
         for (subject, season), total in sorted(totals.items())
-        if total.observations.all()
+        if total.observations.all() and (subject, season) in metered
     ]
 
 

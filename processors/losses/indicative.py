@@ -48,3 +48,10 @@ def with_expected_hedge(
         hedge = hedges(hedging.f_mwh, tlf[hedged], register.alf[places[hedged]], alf, np.full_like(alf, tlmo))
         tlm[hedged] += ratio(hedge * (members[hedged] & (total != 0)), qm[hedged])
     return tlm
+
+
+def unexpected_units(places: Ints, register: Register, hedging: Hedging) -> tuple[str, ...]:
+    """The registered units that share a hedge with one that has expected volumes, and have none themselves."""
+    subjects = register.hedge_subjects.of_unit
+    sharing = np.flatnonzero(np.isin(subjects, subjects[places[hedging.hedged]]))
+    return register.names(np.setdiff1d(sharing, places))

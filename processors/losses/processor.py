@@ -9,7 +9,7 @@ from processors.engine.facts import STANDING, first_day_changed, standing_in
 from processors.engine.processor import Context, Job, Output, Send, Settle, known_jobs
 from processors.losses.assembly import RunVolumes, assemble, has_run
 from processors.losses.f_factors import Hedging, f_factors, gamma_on
-from processors.losses.indicative import indicative_tlms, with_expected_hedge
+from processors.losses.indicative import indicative_tlms, unexpected_units, with_expected_hedge
 from processors.losses.multipliers import transmission_loss_multipliers
 from processors.losses.plausibility import warnings
 from processors.losses.results import IndicativeTlmPart
@@ -88,6 +88,7 @@ class Losses:
             yield Send("credit", key_of("party-energy", job.day), party_energy(working))
         register, volumes = working.register, working.volumes
         notes = list(warnings(volumes.qm_wh, volumes.places, register, working.multipliers))
+        notes += register.out_of_season(job.day, "TLFs")
         absent = np.setdiff1d(np.flatnonzero(register.types != "V"), volumes.places, assume_unique=True)
         if len(absent):
             notes.append(
@@ -136,4 +137,10 @@ class Losses:
                 lineage=used,
             )
         lacking = register.names(np.flatnonzero(np.isnan(plain.delivering)))
-        yield job.done(used.flows, [f"no TLF, so no indicative TLM, for {some_of(lacking)}"] if lacking else [])
+        notes = [f"no TLF, so no indicative TLM, for {some_of(lacking)}"] if lacking else []
+        if unexpected := unexpected_units(places, register, hedging):
+            notes.append(
+                f"{some_of(unexpected)} has no expected volumes, so the hedge that it would share goes to the rest of "
+                "its GSP Group or interconnector, whose TLMs may be far out"
+            )
+        yield job.done(used.flows, [*notes, *register.out_of_season(day, "TLFs")])

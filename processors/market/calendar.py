@@ -4,10 +4,15 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from functools import cache
 
-from processors.market.standing_flows import DueDate, Holiday
+from processors.market.standing_flows import STANDING_FLOWS, DueDate, Holiday, RunTiming, StandingRow
+from processors.market.tables import in_force
 
 SAA_WORKING_DAYS = {"II": 5, "SF": 16, "R1": 35, "R2": 80, "R3": 150, "RF": 288}
-"""A reconciliation runs 4 Working Days before its payment date. DF is run on demand, and has no date."""
+"""The default timetable. A reconciliation runs 4 Working Days before its payment date. DF is run on demand."""
+
+CALENDAR_ROWS = (Holiday, DueDate, RunTiming)
+"""The standing data that a calendar is made from."""
+CALENDAR_FLOWS = tuple(STANDING_FLOWS[row] for row in CALENDAR_ROWS)
 
 WORKING_DAYS_BEFORE_SAA = {"collector": 3, "aggregator": 2, "CDCA": 2, "SVAA": 1, "SAA": 0}
 """P253 sets these for II. Using them for the other runs is our reading."""
@@ -24,9 +29,12 @@ def _england_and_wales(year: int) -> frozenset[date]:
 
 
 class Calendar:
-    def __init__(self, holidays: Iterable[Holiday] = (), due_dates: Iterable[DueDate] = ()) -> None:
-        self._holidays = {row.day: row.holiday for row in holidays}
-        self._own_dates = {(row.settlement_date, row.run_type, row.agent): row.due_date for row in due_dates}
+    def __init__(self, rows: Iterable[StandingRow] = ()) -> None:
+        """Of two rows with one key, the later in `rows` counts."""
+        latest = {(type(row), row.key): row for row in rows}.values()
+        self._holidays = {row.day: row.holiday for row in latest if isinstance(row, Holiday)}
+        self._own_dates = {row.key: row.due_date for row in latest if isinstance(row, DueDate)}
+        self._timetable = [row for row in latest if isinstance(row, RunTiming)]
         self._counted: dict[tuple[date, int], date] = {}
 
     def is_working_day(self, day: date) -> bool:
@@ -52,11 +60,13 @@ class Calendar:
         return (day, run_type, agent) in self._own_dates
 
     def due_date(self, day: date, run_type: str, agent: str) -> date | None:
-        """The day by the end of which an agent does its part of a run. Only DF may have none."""
-        if run_type not in SAA_WORKING_DAYS:
-            return self._own_dates.get((day, run_type, agent))
-        return self.scheduled_date(day, run_type, agent)
+        """The day by the end of which an agent does its part of a run. A run that is not scheduled has none."""
+        if own := self._own_dates.get((day, run_type, agent)):
+            return own
+        timing = in_force((row for row in self._timetable if row.run_type == run_type), day)
+        count = timing.working_days if timing else SAA_WORKING_DAYS.get(run_type)
+        return None if count is None else self.working_days_after(day, count - WORKING_DAYS_BEFORE_SAA[agent])
 
     def scheduled_date(self, day: date, run_type: str, agent: str = "SAA") -> date:
-        own = self._own_dates.get((day, run_type, agent))
-        return own or self.working_days_after(day, SAA_WORKING_DAYS[run_type] - WORKING_DAYS_BEFORE_SAA[agent])
+        """For comparing with other dates: a run that is not scheduled comes after them all."""
+        return self.due_date(day, run_type, agent) or date.max

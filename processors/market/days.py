@@ -90,3 +90,7 @@ def financial_year(day: date) -> int:
 def periods_where(flags: Bools) -> list[int]:
     """The numbers, from 1, of the flagged periods."""
     return [int(index) + 1 for index in np.flatnonzero(flags)]
+
+
+def season_start(day: date) -> date:
+    return first_day(add_months(month_of(day), -(day.month % 3)))

@@ -1,7 +1,12 @@
 """Errors whose text is meant for the user."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
+
+_MOST_NAMED = 5
+
+REJECTED_INPUT = "some of its input was rejected"
+"""How a status begins the note that names a rejection."""
 
 
 class HalfhourError(Exception):
@@ -20,6 +25,10 @@ class InvalidFlowError(HalfhourError):
     """A flow or row that cannot be accepted."""
 
 
+class ConflictError(InvalidFlowError):
+    """A run number that has already been used for different content."""
+
+
 class NotCalculableError(HalfhourError):
     """A rule lacks something that has no default, such as a rate."""
 
@@ -31,7 +40,19 @@ def did_you_mean(wrong: str, known: Iterable[str]) -> str:
     return f" Did you mean {' or '.join(by_folded[name] for name in nearest)}?" if nearest else ""
 
 
-def some_of(names: Sequence[object], most: int = 5) -> str:
+def some_of(names: Sequence[object], most: int = _MOST_NAMED) -> str:
     """The first few names, and how many more there are."""
     shown = ", ".join(str(name) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def unmatched(ids: Iterable[str], known: Collection[str]) -> str:
+    """The ids that are not known, each with the known one most like it. Empty when all are known."""
+    strays = sorted({each for each in ids if each not in known})
+    by_folded = {name.casefold(): name for name in sorted(known)} if strays else {}
+
+    def named(stray: str) -> str:
+        nearest = get_close_matches(stray.casefold(), by_folded, n=1)
+        return f"{stray} (nearest: {by_folded[nearest[0]]})" if nearest else stray
+
+    return some_of([*map(named, strays[:_MOST_NAMED]), *strays[_MOST_NAMED:]])

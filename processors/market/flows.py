@@ -40,7 +40,35 @@ class VersionedFlow(Flow, frozen=True, kw_only=True):
         return f"{self.name}/{self.key}#{self.run_number}"
 
 
+class InputNote(Flow, frozen=True, kw_only=True):
+    """What a publisher could not read or chose to pass over, or a rejection that an operator has dismissed."""
+
+    name = "input-notes"
+
+    outcome: str
+    text: str = ""
+    rejection_id: str = ""
+    flow: str = ""
+    flow_key: str = ""
+    mended_by: int = 0
+
+
+NOTE, REJECTED, DISMISSED = NOTE_OUTCOMES = ("note", "rejected", "dismissed")
+
+
+class FlowRow(Record, frozen=True, kw_only=True):
+    identity: ClassVar[tuple[str, ...]]
+    """The fields that tell it from the flow's other rows."""
+
+    @property
+    def label(self) -> str:
+        return " ".join([str(value) for field in self.identity if (value := getattr(self, field))])
+
+
 class DailyFlow(VersionedFlow, frozen=True, kw_only=True):
+    is_sparse: ClassVar[bool] = False
+    """A day may rightly have none, so a gap between two days is not named."""
+
     settlement_date: date
 
 
@@ -118,7 +146,9 @@ class AggregatedConsumption(GridFlow, frozen=True, kw_only=True):
     consumption_wh: Ints
 
 
-class Eac(Record, frozen=True, kw_only=True):
+class Eac(FlowRow, frozen=True, kw_only=True):
+    identity = ("bm_unit", "ccc", "profile")
+
     bm_unit: str
     ccc: str
     profile: str
@@ -166,6 +196,7 @@ class ExpectedVolumes(GridFlow, frozen=True, kw_only=True):
     """Volumes expected ahead of a day, for indicative TLMs. With no units it asks for the day's plain ones."""
 
     name = "expected-volumes"
+    is_sparse = True
     identity = ("settlement_date",)
     row_fields = ("bm_units",)
     grid_fields = ("expected_wh",)
@@ -208,7 +239,9 @@ class SystemPrices(DailyFlow, frozen=True, kw_only=True):
     sell_gbp_per_mwh: tuple[Decimal, ...]
 
 
-class TradingCharge(Record, frozen=True, kw_only=True):
+class TradingCharge(FlowRow, frozen=True, kw_only=True):
+    identity = ("party",)
+
     party: str
     charge_gbp: Decimal
 
@@ -228,7 +261,9 @@ class MonthlyFlow(VersionedFlow, frozen=True, kw_only=True):
     reporting_month: str
 
 
-class CapTake(Record, frozen=True, kw_only=True):
+class CapTake(FlowRow, frozen=True, kw_only=True):
+    identity = ("supplier", "gsp_group")
+
     supplier: str
     gsp_group: str
     cap_take_wh: int
@@ -242,7 +277,9 @@ class SupplierCapTakes(MonthlyFlow, frozen=True, kw_only=True):
     rows: tuple[CapTake, ...]
 
 
-class Sp08Row(Record, frozen=True, kw_only=True):
+class Sp08Row(FlowRow, frozen=True, kw_only=True):
+    identity = ("gsp_group", "settlement_date", "run_type")
+
     gsp_group: str
     settlement_date: date
     run_type: str
@@ -261,7 +298,9 @@ class Sp08Energy(MonthlyFlow, frozen=True, kw_only=True):
     rows: tuple[Sp08Row, ...]
 
 
-class GroupDays(Record, frozen=True, kw_only=True):
+class GroupDays(FlowRow, frozen=True, kw_only=True):
+    identity = ("gsp_group",)
+
     gsp_group: str
     days: int
 
@@ -277,7 +316,9 @@ class SerialDays(MonthlyFlow, frozen=True, kw_only=True):
     rows: tuple[GroupDays, ...]
 
 
-class Relief(Record, frozen=True, kw_only=True):
+class Relief(FlowRow, frozen=True, kw_only=True):
+    identity = ("supplier", "gsp_group", "serial")
+
     supplier: str
     gsp_group: str | None
     serial: str
@@ -292,7 +333,9 @@ class ForceMajeure(MonthlyFlow, frozen=True, kw_only=True):
     rows: tuple[Relief, ...]
 
 
-class FundingShare(Record, frozen=True, kw_only=True):
+class FundingShare(FlowRow, frozen=True, kw_only=True):
+    identity = ("party",)
+
     party: str
     share: Decimal
 

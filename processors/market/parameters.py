@@ -91,6 +91,11 @@ def check_parameter(name: str, value: str) -> None:
         raise InvalidFlowError(f"{name} must be {kind.expected}, not {value!r}")
 
 
+def covers_every_day(row: Parameter) -> bool:
+    """Whether a row may bear on days before its own first. A date is no use if it is in force only from itself."""
+    return row.for_all_dates or DEFINITIONS[row.name].kind is _DATE
+
+
 class Parameters:
     """The values in force on one day. It remembers those that were read, for the result's lineage."""
 
@@ -106,6 +111,8 @@ class Parameters:
         defaults = [value for since, value in DEFINITIONS[name].defaults if since <= self._day]
         # Once a user's values have begun, a gap in them is not filled from the defaults.
         has_begun = any(each.effective_from <= self._day for each in rows)
+        if row is None and rows and not has_begun and DEFINITIONS[name].kind is _DATE:
+            row = min(rows, key=lambda each: each.effective_from)
         value = row.value if row else defaults[-1] if defaults and not has_begun else None
         if value is not None:
             self.used[name] = value

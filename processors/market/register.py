@@ -1,12 +1,15 @@
 """The BM Units registered on one day, as arrays."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from processors.market.codes import CVA, INTERCONNECTORS, SUPPLIER_TYPES
+from processors.market.days import season_start
+from processors.market.errors import some_of
 from processors.market.quantities import Bools, Floats, Ints
 from processors.market.records import digest
 from processors.market.standing_flows import BmUnit
@@ -51,6 +54,21 @@ class Register:
 
     def names(self, places: Ints) -> tuple[str, ...]:
         return tuple([self.units[place] for place in places.tolist()])
+
+    def out_of_season(self, day: date, figures: str) -> list[str]:
+        """A warning if the day is outside the one season that a downloaded register's figures are for."""
+        others = self._season_starts - {season_start(day)}
+        if not others:
+            return []
+        stale = [row.bm_unit for row in self.rows if row.season_start in others]
+        return [
+            f"the register's {figures} are for the season from {max(others)}, not for this day's: {some_of(stale, 3)}. "
+            "Give the register of the right season."
+        ]
+
+    @cached_property
+    def _season_starts(self) -> set[date]:
+        return {row.season_start for row in self.rows if row.season_start}
 
     @cached_property
     def reference(self) -> str:

@@ -6,6 +6,8 @@ from datetime import date
 from itertools import groupby
 from typing import Generic
 
+from msgspec.structs import replace
+
 from processors.market.days import local_date
 from processors.market.parameters import Parameters
 from processors.market.standing_flows import BmUnit, Qmha
@@ -21,10 +23,12 @@ class Ruling(Generic[Row]):
     first_load: bool
     """It is no change, so the audit trail leaves it out."""
     breaches: tuple[str, ...]
+    is_loaded: bool = False
+    """It came in the first load, which is accepted whatever it breaks."""
 
     @property
     def held(self) -> bool:
-        return bool(self.breaches) and not self.version.row.confirmed
+        return bool(self.breaches) and not (self.version.row.confirmed or self.is_loaded)
 
 
 def unit_breaches(row: BmUnit, before: BmUnit | None, registered: date, parameters: Parameters) -> Iterator[str]:
@@ -43,6 +47,8 @@ def unit_breaches(row: BmUnit, before: BmUnit | None, registered: date, paramete
         if not in_time:
             yield f"HED must be set before {closes}, the later of the unit's start and the phasing start"
     if row.alf is not None and row.alf != alf_before:
+        if row.type not in ("T", "E", "I"):
+            yield f"ALF is for CVA units, and this is type {row.type}"
         phasing_end = parameters.day("f_phasing_end")
         if not NEW_UNITS_AFTER < registered < phasing_end:
             yield (
@@ -66,23 +72,24 @@ def rule_on_units(
         before: BmUnit | None = None
         for version in history:
             row = version.row
-            breaches: tuple[str, ...] = ()
-            if row.changed_by or (row.run_number, version.load) != (first.row.run_number, first.load):
-                # A back-dated row has nothing before it, and is judged against the first load.
-                against = before or (None if version is first else first.row)
-                registered, parameters = history[0].row.effective_from, parameters_on(row.effective_from)
-                breaches = tuple(unit_breaches(row, against, registered, parameters))
-            ruling = Ruling(version, before, not (before or breaches or row.changed_by), breaches)
+            is_loaded = not row.changed_by and (row.run_number, version.load) == (first.row.run_number, first.load)
+            # A back-dated row has nothing before it, and is judged against the first load.
+            against = before or (None if version is first or is_loaded else first.row)
+            registered, parameters = history[0].row.effective_from, parameters_on(row.effective_from)
+            # When a load was made says nothing of when its HED was set.
+            judged = replace(row, created_at=None) if is_loaded and row.created_at else row
+            breaches = tuple(unit_breaches(judged, against, registered, parameters))
+            ruling = Ruling(version, before, not (before or breaches or row.changed_by), breaches, is_loaded)
             yield ruling
             if not ruling.held:
                 before = row
 
 
-def qmha_breaches(unit: BmUnit | None) -> Iterator[str]:
+def qmha_breaches(unit: BmUnit | None, is_loaded: bool = False) -> Iterator[str]:
     """P109 option 1, ongoing step 1. `unit` is the subject's earliest row; groups and interconnectors have none."""
     if unit and unit.type != "T":
         yield f"QMHA is for direct connect units, and this is type {unit.type}"
-    if unit and unit.effective_from <= NEW_UNITS_AFTER:
+    if unit and not is_loaded and unit.effective_from <= NEW_UNITS_AFTER:
         yield f"QMHA is entered for units registered after {NEW_UNITS_AFTER}; this one dates from {unit.effective_from}"
 
 
@@ -94,9 +101,9 @@ def rule_on_qmha(
         before: Qmha | None = None
         for version in history:
             row = version.row
-            first_load = before is None and not row.changed_by
-            breaches = () if first_load else tuple(qmha_breaches(first_registration(row.subject)))
-            ruling = Ruling(version, before, first_load, breaches)
+            is_loaded = before is None and not row.changed_by
+            breaches = tuple(qmha_breaches(first_registration(row.subject), is_loaded))
+            ruling = Ruling(version, before, is_loaded and not breaches, breaches, is_loaded)
             yield ruling
             if not ruling.held:
                 before = row

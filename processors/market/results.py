@@ -68,11 +68,16 @@ COMPLETE, WAITING, DEFAULTED, ERROR, FAILED = "complete", "waiting", "defaulted"
 """ERROR is for the user to mend, such as a missing rate. FAILED is the alarm: a fault in the program."""
 
 
+INPUTS, NOTES = "inputs", "notes"
+"""Statuses of no calculation: what is amiss in a period's flows, and what a file's reader passed over."""
+
+
 class Rejection(Result, frozen=True, kw_only=True):
     """A message, flow or row that was not accepted, and why."""
 
     topic = "rejected"
     identity = ("id",)
+    added_fields = ("flow_key", "mended_by")
 
     id: str
     flow: str
@@ -83,6 +88,8 @@ class Rejection(Result, frozen=True, kw_only=True):
     offset: int | None = None
     original_key: bytes | None = None
     original_value: bytes | None = None
+    flow_key: str = ""
+    mended_by: int = 0
 
     @property
     def complaint(self) -> str:
@@ -90,6 +97,14 @@ class Rejection(Result, frozen=True, kw_only=True):
         return f"{self.source} line {self.line}: {self.reason}" if self.line else f"{self.source}: {self.reason}"
 
 
-def rejection(flow: str, source: str, line: int, reason: str) -> Rejection:
+def rejection(flow: str, source: str, line: int, reason: str, flow_key: str = "", mended_by: int = 0) -> Rejection:
     """Keyed by its content, so the same fault sent twice is listed once."""
-    return Rejection(id=digest([flow, source, line, reason]), flow=flow, source=source, line=line, reason=reason)
+    return Rejection(
+        id=digest([flow, source, line, reason]),
+        flow=flow,
+        source=source,
+        line=line,
+        reason=reason,
+        flow_key=flow_key,
+        mended_by=mended_by,
+    )

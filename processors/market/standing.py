@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from functools import cached_property, lru_cache
 from typing import Any
 
-from processors.market.calendar import Calendar
+from processors.market.calendar import CALENDAR_ROWS, Calendar
 from processors.market.days import season_of
 from processors.market.parameters import Parameters
 from processors.market.records import digest, pack_for_digest
@@ -16,8 +16,6 @@ from processors.market.registration_rules import Ruling, rule_on_qmha, rule_on_u
 from processors.market.standing_flows import (
     STANDING_FLOWS,
     BmUnit,
-    DueDate,
-    Holiday,
     Parameter,
     Qmha,
     StandingFlow,
@@ -63,11 +61,11 @@ class Standing:
 
     @cached_property
     def calendar(self) -> Calendar:
-        return Calendar(self.rows(Holiday), self.rows(DueDate))
+        return Calendar(row for kind in CALENDAR_ROWS for row in self.rows(kind))
 
     @cached_property
     def calendar_reference(self) -> list[str]:
-        return reference_to(self.rows(Holiday)) + reference_to(self.rows(DueDate))
+        return [name for kind in CALENDAR_ROWS for name in reference_to(self.rows(kind))]
 
     @cached_property
     def unit_rulings(self) -> list[Ruling[BmUnit]]:

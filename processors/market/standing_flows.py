@@ -39,7 +39,7 @@ class StandingFlow(Flow, frozen=True, kw_only=True):
 
 class BmUnit(DatedRow, frozen=True, kw_only=True):
     identity = ("bm_unit", "effective_from")
-    added_fields = ("secalf", "name", "party_name")
+    added_fields = ("secalf", "name", "party_name", "season_start")
 
     bm_unit: str
     lead_party: str
@@ -60,6 +60,7 @@ class BmUnit(DatedRow, frozen=True, kw_only=True):
     secalf: float | None = None
     name: str | None = None
     party_name: str | None = None
+    season_start: date | None = None
 
 
 class BmUnits(StandingFlow, frozen=True, kw_only=True):
@@ -190,6 +191,20 @@ class DueDates(StandingFlow, frozen=True, kw_only=True):
     rows: tuple[DueDate, ...]
 
 
+class RunTiming(DatedRow, frozen=True, kw_only=True):
+    identity = ("run_type", "effective_from")
+
+    run_type: str
+    working_days: int | None = None
+
+
+class SettlementTimetable(StandingFlow, frozen=True, kw_only=True):
+    """How many Working Days after a Settlement Day each run is made."""
+
+    name = "settlement-timetable"
+    rows: tuple[RunTiming, ...]
+
+
 class CalendarMonth(StandingRow, frozen=True, kw_only=True):
     identity = ("calendar_month",)
 
@@ -220,10 +235,12 @@ class ConsumptionClasses(StandingFlow, frozen=True, kw_only=True):
 
 
 class Appointment(DatedRow, frozen=True, kw_only=True):
-    identity = ("gsp_group", "aggregator", "effective_from")
+    identity = ("gsp_group", "aggregator", "kind", "effective_from")
+    added_fields = ("kind",)
 
     aggregator: str
     gsp_group: str
+    kind: str | None = None
 
 
 class AggregatorAppointments(StandingFlow, frozen=True, kw_only=True):
@@ -289,6 +306,7 @@ STANDING_FLOWS: dict[type[StandingRow], type[StandingFlow]] = {
     EstimatedTlmo: EstimatedTlmos,
     Holiday: Holidays,
     DueDate: DueDates,
+    RunTiming: SettlementTimetable,
     CalendarMonth: CalendarMonths,
     ConsumptionClass: ConsumptionClasses,
     Appointment: AggregatorAppointments,

@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
-from processors.market.errors import InvalidFlowError
+from processors.market.errors import ConflictError, some_of
 from processors.market.records import added_defaults
 from processors.market.standing_flows import DatedRow, StandingRow
 
@@ -35,6 +35,14 @@ def describe_key(row: StandingRow) -> str:
     return " ".join(str(part) for part in row.key if part is not None and not isinstance(part, bool))
 
 
+def describe_place(source: str, line: int) -> str:
+    return (f", from {source}" + (f" line {line}" if line else "")) if source else ""
+
+
+def _shown(value: object) -> str:
+    return "empty" if value is None else "one series" if isinstance(value, tuple) else str(value)[:80]
+
+
 class Table(Generic[Row]):
     """Every accepted version of every row of one kind of standing data."""
 
@@ -53,8 +61,14 @@ class Table(Generic[Row]):
             return True
         before, now, blanks = content_of(held.row), content_of(row), added_defaults(type(row))
         if before != now and before != replace(now, **blanks) and now != replace(before, **blanks):
-            raise InvalidFlowError(
-                f"conflict: {describe_key(row)} already has run number {row.run_number} with different content. "
+            changes = [
+                f"{name} is {_shown(getattr(before, name))} there and {_shown(getattr(now, name))} here"
+                for name in row.__struct_fields__
+                if getattr(before, name) != getattr(now, name)
+            ]
+            raise ConflictError(
+                f"conflict: {describe_key(row)} already has run number {row.run_number} with different content"
+                f"{describe_place(held.source, held.row.line)}: {some_of(changes, 3)}. "
                 f"Send a correction as run number {max(versions)[0] + 1}."
             )
         kept = Version(row, source, held.load) if age(row.created_at) < age(held.row.created_at) else held

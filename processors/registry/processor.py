@@ -8,9 +8,10 @@ from processors.engine.facts import STANDING, standing_in
 from processors.engine.processor import Context, Job, Output, Settle
 from processors.market.codes import AGENTS, RUN_TYPES
 from processors.market.days import days_between, first_day, last_day
+from processors.market.errors import some_of, unmatched
 from processors.market.registration_rules import Ruling
 from processors.market.results import lineage, rejection
-from processors.market.standing import reference_to
+from processors.market.standing import Standing, reference_to
 from processors.market.standing_flows import (
     STANDING_FLOWS,
     BmUnit,
@@ -90,7 +91,11 @@ class Registry:
                     applies_to=str(row.key[1]),
                     run_number=row.run_number,
                     confirmed=row.confirmed,
-                    outcome="held" if ruling.held else "confirmed" if ruling.breaches else "accepted",
+                    outcome="held"
+                    if ruling.held
+                    else "confirmed"
+                    if ruling.breaches and not ruling.is_loaded
+                    else "accepted",
                     changes=changes,
                     breaches=ruling.breaches,
                     changed_by=row.changed_by,
@@ -103,6 +108,8 @@ class Registry:
                     "To make the change anyway, send the row again with confirmed true and a reason."
                 )
                 yield rejection(flow, ruling.version.source, row.line, reason)
+        if notes := list(_registration_warnings(standing, latest.values())):
+            yield job.done([], notes)
 
     def _publish_calendar(self, job: Job) -> Iterator[Output]:
         """P253 Proposed, requirements 9 to 11 and 17."""
@@ -124,6 +131,19 @@ class Registry:
         yield SettlementCalendar(
             calendar_month=job.period, entries=entries, lineage=lineage(standing.calendar_reference)
         )
+
+
+def _registration_warnings(standing: Standing, latest: Iterable[Ruling[Any]]) -> Iterator[str]:
+    loaded = sorted({(str(each.version.row.key[0]), why) for each in latest if each.is_loaded for why in each.breaches})
+    if loaded:
+        breaches = some_of([f"{subject} ({why})" for subject, why in loaded])
+        yield f"the first load of registration is accepted, but breaks P109's rules: {breaches}"
+    subjects = {subject for by_subject in standing.qmha.values() for subject in by_subject}
+    registered = {
+        name for row in standing.unit_rows for name in (row.bm_unit, row.gsp_group, row.interconnector) if name
+    }
+    if registered and (strays := unmatched(subjects, registered)):
+        yield f"QMHA for {strays} is not used, since no such unit, GSP Group or interconnector is registered"
 
 
 def _changes(before: StandingRow | None, row: StandingRow) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The tables of the Supplier Charges reports. P157 6.4 says what each regime adds and removes; the layout is ours."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
@@ -65,6 +66,30 @@ def serial_totals(suppliers: Sequence[SupplierCharges]) -> Table:
         rows.append((serial, _measure(serial, suppliers[0].regime), pounds(uncapped), pounds(charged)))
     note = "Over all GSP Groups, after force majeure relief."
     return _totalled("Charges by serial", [_SERIAL, _MEASURE, _UNCAPPED, _CHARGE], rows, note)
+
+
+def serials_billed(own: SupplierCharges | None, statement: Statement | None, regime: str) -> Table:
+    """P157 6.4.1.1: a supplier's own month by serial, and the adjustments to earlier months billed with it."""
+    month = {each.serial: each for each in own.serial_totals} if own else {}
+    adjusted = Counter[str]()
+    for each in statement.adjustments if statement else ():
+        adjusted[each.serial] += each.charge_pence
+    rows: list[Sequence[Cell]] = []
+    for serial in SERIALS:
+        found = month.get(serial)
+        uncapped, charged = (found.charge_pence, found.apportioned_pence or 0) if found else (0, 0)
+        rows.append((serial, _measure(serial, regime), pounds(uncapped), pounds(charged), pounds(adjusted[serial])))
+    if unsplit := adjustment_pence(statement) - adjusted.total():
+        rows.append(("", "Not split by serial", pounds(0), pounds(0), pounds(unsplit)))
+    note = "Over all GSP Groups, after force majeure relief. Adjustments are to earlier months, billed with this one."
+    columns = [_SERIAL, _MEASURE, _UNCAPPED, _CHARGE, _money("adjustment", "Adjustments")]
+    return _totalled("Charges by serial", columns, rows, note)
+
+
+def adjustment_pence(statement: Statement | None) -> int:
+    if statement is None:
+        return 0
+    return sum(line.charge_pence for line in statement.lines if line.reporting_month != statement.statement_month)
 
 
 def apportionment_ratios(own: SupplierCharges) -> Table:

@@ -33,16 +33,27 @@ _REGIMES = {
 
 
 def charges_report(
-    name: str, month: MonthCharges, suppliers: Iterable[SupplierCharges], supplier: str | None = None
+    name: str,
+    month: MonthCharges,
+    suppliers: Iterable[SupplierCharges],
+    supplier: str | None = None,
+    statements: Iterable[Statement] = (),
 ) -> Report:
-    """One of REPORTS, for the month as last calculated. `suppliers` may hold other months' records too."""
+    """One of REPORTS, for the month as last calculated. Other months' `suppliers` and `statements` are passed over."""
     if name not in REPORTS:
         raise UsageError(f"there is no report called {name!r}; there are {', '.join(REPORTS)}")
     if supplier is not None and name == "paa-summary":
         raise UsageError("the PAA Summary covers every supplier")
-    chosen = _of_edition(month, suppliers, supplier)
+    billed = {each.party: each for each in statements if each.statement_month == month.reporting_month}
+    # A supplier that has left the market may still be billed for earlier months.
+    adjusted = {party for party, each in billed.items() if name == "serials" and tables.adjustment_pence(each)}
+    chosen = [] if supplier in adjusted - set(month.suppliers) else _of_edition(month, suppliers, supplier)
     if name == "paa-summary":
         sections = [_summary(month, chosen)]
+    elif name == "serials":
+        own = {each.supplier: each for each in chosen}
+        parties = [supplier] if supplier else sorted(own.keys() | adjusted)
+        sections = [_serials_section(party, month, own.get(party), billed.get(party)) for party in parties]
     else:
         sections = [_supplier_section(name, month, own) for own in chosen]
     context: list[Field] = [
@@ -82,7 +93,10 @@ def statement_report(statements: Iterable[Statement]) -> Report:
         ],
         sections=[_statement_section(statement) for statement in ordered],
         lineage=lineage((flow for each in ordered for flow in each.lineage.flows), first.lineage.parameters),
-        notices=["A statement never changes. A month that is restated later is adjusted on a later statement."],
+        notices=[
+            "A statement never changes. A month that is restated later is adjusted on a later statement. "
+            "P157 is a proposal that, as far as we can find, never took effect."
+        ],
     )
 
 
@@ -106,13 +120,20 @@ def _of_edition(month: MonthCharges, suppliers: Iterable[SupplierCharges], only:
     return [held[supplier] for supplier in wanted]
 
 
+def _tiles(own: SupplierCharges | None) -> list[tuple[str, str]]:
+    charged = sum(group.charge_pence for group in own.groups) if own else 0
+    received = sum(group.receipt_pence for group in own.groups) if own else 0
+    return [("Charged", pence(charged)), ("Received as a supplier", pence(received)), _net(charged - received)]
+
+
+def _serials_section(party: str, month: MonthCharges, own: SupplierCharges | None, billed: Statement | None) -> Section:
+    adjusted = tables.adjustment_pence(billed)
+    tiles = [*_tiles(own), *([("Adjustments to earlier months", pence(adjusted))] if adjusted else [])]
+    return Section([tables.serials_billed(own, billed, month.regime)], (Column("supplier", "Supplier"), party), tiles)
+
+
 def _supplier_section(name: str, month: MonthCharges, own: SupplierCharges) -> Section:
-    charged = sum(group.charge_pence for group in own.groups)
-    received = sum(group.receipt_pence for group in own.groups)
-    tiles = [("Charged", pence(charged)), ("Received as a supplier", pence(received)), _net(charged - received)]
-    if name == "serials":
-        content = [tables.serial_totals([own])]
-    elif name == "apportionment":
+    if name == "apportionment":
         content = [tables.apportionment_ratios(own), tables.apportioned_charges(own)]
     else:
         content = [
@@ -121,7 +142,7 @@ def _supplier_section(name: str, month: MonthCharges, own: SupplierCharges) -> S
             tables.trading_charges(own),
             tables.performance_analysis(own),
         ]
-    return Section(content, (Column("supplier", "Supplier"), own.supplier), tiles)
+    return Section(content, (Column("supplier", "Supplier"), own.supplier), _tiles(own))
 
 
 def _summary(month: MonthCharges, suppliers: Sequence[SupplierCharges]) -> Section:

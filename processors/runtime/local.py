@@ -85,13 +85,16 @@ def calculate(
     messages: Iterable[Message | Rejection], codec: Codec | None = None, on_job: Callable[[Job], None] = lambda _: None
 ) -> Iterator[Result]:
     """The final results of a whole history. Each topic's come in the order of their days and runs."""
+    unread = set()
     with Pipeline(codec) as pipeline:
         for message in messages:
             if isinstance(message, Rejection):
+                unread.add((message.topic, message.key))
                 yield message
             else:
                 pipeline.feed(message)
         pipeline.end_of_input()
         for emission in pipeline.settle(on_job):
             assert emission.result, "a job that is settled once has nothing to withdraw"
-            yield emission.result
+            if (emission.topic, emission.key) not in unread:
+                yield emission.result

@@ -7,6 +7,7 @@ from processors.credit.processor import Credit
 from processors.engine.processor import Context, Processor
 from processors.engine.state import State
 from processors.engine.task import Task
+from processors.flows.catalogue import CALCULATIONS
 from processors.flows.codec import Codec
 from processors.flows.intake_task import IntakeTask
 from processors.losses.processor import Losses
@@ -27,5 +28,8 @@ _PROCESSORS: dict[str, Callable[[Context], Processor]] = {
 def build_task(stage: str, partition: int, partitions: Mapping[str, int], state: State, codec: Codec) -> Task:
     context = Context(state, partition, partitions[stage])
     if stage in _PROCESSORS:
-        return Task(_PROCESSORS[stage], context, partitions)
+        calculations = [each for each in CALCULATIONS.values() if each.stage == stage]
+        task = Task(_PROCESSORS[stage], context, partitions, calculations)
+        assert list(task.processor.jobs) == [each.kind for each in calculations], f"declare each job of {stage}"
+        return task
     return IntakeTask(stage, context, partitions, codec)

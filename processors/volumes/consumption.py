@@ -1,17 +1,18 @@
 """Gathering each aggregator's consumption for one GSP Group's run, with defaults after the deadline."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
+from msgspec.structs import replace
 
 from processors.engine.facts import deadline_passed, standing_in
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES, runs_before
 from processors.market.days import clock_periods, is_clock_change
-from processors.market.errors import some_of
+from processors.market.errors import some_of, unmatched
 from processors.market.flows import (
     AggregatedConsumption,
     AnnualConsumption,
@@ -23,10 +24,11 @@ from processors.market.quantities import Ints, round_floats
 from processors.market.records import digest, key_of, parts_of
 from processors.market.results import Missing
 from processors.market.standing_flows import Appointment, ConsumptionClass
-from processors.volumes.meter_facts import METER_TOTALS, ROSTER, MeterTotals, Roster
+from processors.volumes.kinds import HH, KINDS, NHH, appointed_kinds, recent_kinds, sent_for
+from processors.volumes.meter_facts import METER_TOTALS, ROSTER, SUSPECT, MeterTotals, Roster
 from processors.volumes.reference_day import SIMILAR_DAYS, earlier_days, is_similar
 
-_SENT = (AggregatedConsumption.name, AnnualConsumption.name)
+_FLOW_OF = {HH: AggregatedConsumption.name, NHH: AnnualConsumption.name}
 
 
 @dataclass
@@ -55,23 +57,39 @@ class Gathering:
         self._consumption = Consumption()
         appointments = self._standing.rows_on(Appointment, day)
         self.appointments = [row for row in appointments if row.gsp_group == group]
-        self.senders = {parts_of(key)[-1] for kind in _SENT for key in state.under(key_of(kind, day, run_type, group))}
+        self._kind_of = {row.ccc: row.kind for row in self._standing.rows(ConsumptionClass)}
+        self.senders = set(sent_for(state, day, run_type, group))
         self._buckets = self._buckets_on(day)
         self.awaited = {row.aggregator for row in self.appointments} | self._buckets.keys()
 
     def gather(self) -> Consumption:
         consumption = self._consumption
+        recent = recent_kinds(self._state, self._day, self._run_type, self._group, self._kind_of)
         for aggregator in sorted(self.senders | self.awaited):
+            come = self._kinds_sent(self._day, self._run_type, aggregator)
+            self._add_sent(self._day, self._run_type, aggregator, KINDS)
             # An aggregator's own totals stand in place of ours from its meters.
-            sent_totals = self._key(AggregatedConsumption.name, self._day, self._run_type, aggregator) in self._state
-            self._add_sent(self._day, self._run_type, aggregator)
-            if aggregator in self._buckets and not sent_totals:
+            if aggregator in self._buckets and HH not in come:
                 self._add_metered(aggregator)
-            elif aggregator not in self.senders:
-                self._default(aggregator, self._lacking(AggregatedConsumption.name, self._group, aggregator))
-        if unappointed := sorted(self.senders - self.awaited):
-            consumption.notes.append(f"{some_of(unappointed)} sent data without being appointed; it is included")
+                come.add(HH)
+            named = appointed_kinds(row for row in self.appointments if row.aggregator == aggregator)
+            expected = named or recent.get(aggregator, set())
+            for kind in sorted(expected - come):
+                self._default(aggregator, kind)
+            if not (expected or come):
+                consumption.missing.append(self._lacking(_FLOW_OF[HH], self._group, aggregator))
+        if unappointed := unmatched(self.senders, self.awaited):
+            consumption.notes.append(f"{unappointed} sent data without being appointed; it is included")
+        ever_appointed = {row.aggregator for row in self._standing.rows(Appointment) if row.gsp_group == self._group}
+        if silent := sorted(recent.keys() - self.senders - self.awaited - ever_appointed):
+            consumption.notes.append(
+                f"{some_of(silent)} has sent data lately, but none for this run. With no appointment it is not awaited"
+            )
         return consumption
+
+    def _kinds_sent(self, day: date, run_type: str, aggregator: str) -> set[str]:
+        sent = sent_for(self._state, day, run_type, self._group).get(aggregator)
+        return sent.kinds(self._kind_of) if sent else set()
 
     def _key(self, kind: str, day: date, run_type: str, aggregator: str) -> str:
         return key_of(kind, day, run_type, self._group, aggregator)
@@ -91,12 +109,15 @@ class Gathering:
         grid = as_grid(values, day)
         return grid if day == self._day else grid[:, clock_periods(self._day)]
 
-    def _add_sent(self, day: date, run_type: str, aggregator: str) -> None:
+    def _add_sent(self, day: date, run_type: str, aggregator: str, kinds: Collection[str]) -> None:
         state, consumption = self._state, self._consumption
         if totals := state.get(self._key(AggregatedConsumption.name, day, run_type, aggregator), AggregatedConsumption):
-            consumption.add(totals.bm_units, totals.cccs, self._on_this_day(totals.consumption_wh, day))
-            consumption.flows.append(totals.reference)
-        if annual := state.get(self._key(AnnualConsumption.name, day, run_type, aggregator), AnnualConsumption):
+            rows = [row for row, ccc in enumerate(totals.cccs) if self._kind_of.get(ccc, HH) in kinds]
+            values = self._on_this_day(totals.consumption_wh, day)[rows]
+            consumption.add([totals.bm_units[row] for row in rows], [totals.cccs[row] for row in rows], values)
+            consumption.flows += [totals.reference] if rows or not totals.cccs else []
+        annual = state.get(self._key(AnnualConsumption.name, day, run_type, aggregator), AnnualConsumption)
+        if annual and NHH in kinds:
             consumption.flows.append(annual.reference)
             self._add_profiled(annual)
 
@@ -125,15 +146,17 @@ class Gathering:
         if totals is None:
             self._consumption.missing.append(lacking)
         elif awaited := sorted(meter for each in totals for meter in each.by_aggregator[aggregator].awaited_meters):
-            lacking = self._lacking(MeterReadings.name, some_of(awaited), "collector", "collector")
-            if all(each.past_deadline for each in totals):
-                self._default(aggregator, lacking)
-            else:
-                self._consumption.missing.append(lacking)
+            self._consumption.missing.append(replace(lacking, subject=some_of(awaited)))
         else:
             self._add_meter_totals(self._day, aggregator, totals)
-            if any(each.by_aggregator[aggregator].unread_meters for each in totals):
+            own = [each.by_aggregator[aggregator] for each in totals]
+            if zeroed := sorted(meter for each in own for meter in each.zeroed_meters):
+                subject = f"{some_of(zeroed)}, whose gaps cannot be estimated and count as zero"
+                self._consumption.defaulted.append(replace(lacking, subject=subject))
+            if sum(each.unread_meters for each in own):
                 self._consumption.defaulted.append(lacking)
+            if suspect := sorted(meter for each in own for meter in each.suspect_meters):
+                self._consumption.notes.append(f"{some_of(suspect)} {SUSPECT}")
 
     def _add_meter_totals(self, day: date, aggregator: str, totals: list[MeterTotals]) -> None:
         for each in totals:
@@ -143,36 +166,35 @@ class Gathering:
         name = key_of(MeterReadings.name, day, self._group, aggregator)
         self._consumption.flows.append(f"{name}@{digest([each.digest for each in totals])}")
 
-    def _default(self, aggregator: str, lacking: Missing) -> None:
+    def _default(self, aggregator: str, kind: str) -> None:
         is_due = deadline_passed(self._state, self._day, self._run_type, "SVAA")
-        found = is_due and aggregator not in self.senders and self._add_default(aggregator)
+        found = is_due and self._add_default(aggregator, kind)
+        lacking = self._lacking(_FLOW_OF[kind], self._group, aggregator)
         (self._consumption.defaulted if found else self._consumption.missing).append(lacking)
 
-    def _add_default(self, aggregator: str) -> bool:
+    def _add_default(self, aggregator: str, kind: str) -> bool:
         """The previous run; else the most similar day if half hourly, or the previous day if not (Annex S-2 12)."""
-        if run_type := self._latest_run(self._day, runs_before(self._run_type), aggregator):
-            self._add_sent(self._day, run_type, aggregator)
+        if run_type := self._latest_run(self._day, runs_before(self._run_type), aggregator, kind):
+            self._add_sent(self._day, run_type, aggregator, [kind])
             return True
         for earlier in earlier_days(self._day, SIMILAR_DAYS):
-            similar = is_similar(self._day, earlier, self._standing.calendar)
-            if run_type := self._latest_run(earlier, RUN_TYPES[::-1], aggregator):
-                if similar or self._is_non_half_hourly(earlier, run_type, aggregator):
-                    self._add_sent(earlier, run_type, aggregator)
+            if kind == HH and not is_similar(self._day, earlier, self._standing.calendar):
+                continue
+            if run_type := self._latest_run(earlier, RUN_TYPES[::-1], aggregator, kind):
+                if kind == HH or self._suits_any_day(earlier, run_type, aggregator):
+                    self._add_sent(earlier, run_type, aggregator, [kind])
                     return True
-            elif similar and (buckets := self._buckets_on(earlier).get(aggregator)):
+            elif kind == HH and (buckets := self._buckets_on(earlier).get(aggregator)):
                 totals = self._meter_totals(earlier, aggregator, buckets)
                 if totals and not any(each.by_aggregator[aggregator].awaited_meters for each in totals):
                     self._add_meter_totals(earlier, aggregator, totals)
                     return True
         return False
 
-    def _latest_run(self, day: date, run_types: Iterable[str], aggregator: str) -> str | None:
-        held = (run for run in run_types if any(self._key(kind, day, run, aggregator) in self._state for kind in _SENT))
-        return next(held, None)
+    def _latest_run(self, day: date, run_types: Iterable[str], aggregator: str, kind: str) -> str | None:
+        return next((run for run in run_types if kind in self._kinds_sent(day, run, aggregator)), None)
 
-    def _is_non_half_hourly(self, day: date, run_type: str, aggregator: str) -> bool:
-        totals = self._state.get(
-            self._key(AggregatedConsumption.name, day, run_type, aggregator), AggregatedConsumption
-        )
-        non_half_hourly = {row.ccc for row in self._standing.rows(ConsumptionClass) if row.kind == "nhh"}
-        return totals is None or (non_half_hourly.issuperset(totals.cccs) and not is_clock_change(day))
+    def _suits_any_day(self, day: date, run_type: str, aggregator: str) -> bool:
+        """EACs do. Totals for a day of 46 or 50 periods do not."""
+        cccs = sent_for(self._state, day, run_type, self._group)[aggregator].cccs or ()
+        return not (is_clock_change(day) and any(self._kind_of.get(ccc) == NHH for ccc in cccs))

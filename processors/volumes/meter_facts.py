@@ -7,6 +7,11 @@ from processors.market.records import Record
 
 ROSTER, METER_TOTALS = "roster", "meter-totals"
 
+SUSPECT = (
+    "sent a reading above its whole annual estimate, or above 500,000 kWh. The first is used as sent, and the second "
+    "is estimated as a gap. Neither counts as history."
+)
+
 
 class Roster(Record, frozen=True, kw_only=True):
     """When each aggregator has meters in one GSP Group and bucket, so that the group knows which buckets to await."""
@@ -25,6 +30,9 @@ class AggregatorTotals(Record, frozen=True, kw_only=True):
     awaited_meters: tuple[str, ...]
     unread_meters: int
     """Meters with no readings at all, estimated because the deadline has passed."""
+    zeroed_meters: tuple[str, ...] = ()
+    """Meters with a gap that could not be estimated, and counts as zero because the deadline has passed."""
+    suspect_meters: tuple[str, ...] = ()
 
 
 class MeterTotals(Record, frozen=True, kw_only=True):

@@ -8,19 +8,28 @@ from itertools import pairwise
 
 import numpy as np
 
-from processors.engine.facts import DEADLINE
+from processors.engine.facts import DEADLINE, STANDING, standing_in
 from processors.engine.processor import Context, Job, Output, Send, Settle, known_jobs
 from processors.market.days import periods_in
-from processors.market.errors import InvalidFlowError, some_of
+from processors.market.errors import InvalidFlowError, some_of, unmatched
 from processors.market.flows import MISSING_READING, MeterReadings, ProfileCoefficients, as_grid
 from processors.market.quantities import Bools, Floats, Ints, sum_by
 from processors.market.records import digest, key_of, parts_of
-from processors.market.results import Lineage, Missing, Rejection, lineage, rejection
+from processors.market.results import WAITING, Lineage, Missing, Rejection, lineage, rejection
 from processors.market.standing import each_in_force, reference_to
 from processors.market.standing_flows import Meter, Meters
 from processors.market.tables import Table
-from processors.volumes.meter_facts import METER_TOTALS, ROSTER, AggregatorTotals, MeterTotals, Roster
-from processors.volumes.readings import WEEKS_OF_HISTORY, FilledReadings, by_clock_time, fill_gaps
+from processors.volumes.meter_facts import METER_TOTALS, ROSTER, SUSPECT, AggregatorTotals, MeterTotals, Roster
+from processors.volumes.readings import (
+    DAYS_OF_HISTORY,
+    ERROR_CODE_WH,
+    FilledReadings,
+    by_clock_time,
+    fill_gaps,
+    is_like,
+    is_suspect,
+    like_days,
+)
 from processors.volumes.results import EstimatedReadingsPart
 
 _ESTIMATES_PER_PART = 10_000
@@ -53,10 +62,12 @@ class MeterAggregation:
                 yield from (Job("meter-readings", parts_of(key)[1], subject=bucket) for key in state.under(DEADLINE))
             case [MeterReadings.name, day, bucket, _]:
                 yield Job("meter-readings", day, subject=bucket)
-                for weeks in range(1, WEEKS_OF_HISTORY + 1):
-                    later = date.fromisoformat(day) + timedelta(weeks=weeks)
-                    if self._is_open(later, bucket):
+                read_on = date.fromisoformat(day)
+                for later in (read_on + timedelta(days=after) for after in range(1, DAYS_OF_HISTORY + 1)):
+                    if self._is_open(later, bucket) and is_like(later, read_on, standing_in(state).calendar):
                         yield Job("meter-readings", later.isoformat(), subject=bucket)
+            case [kind, *_] if kind == STANDING:
+                yield from known_jobs(state, "meter-readings")
             case [ProfileCoefficients.name, day]:
                 yield from known_jobs(state, "meter-readings", day, day)
             case [kind, day] if kind == DEADLINE:
@@ -112,33 +123,52 @@ class MeterAggregation:
         readings = self._readings(day, bucket)
         yield from readings.conflicts
         past_deadline = key_of(DEADLINE, day) in self._state
-        actual_wh = readings.grid(meters, day)
+        sent_wh = readings.grid(meters, day)
+        suspect = np.asarray(is_suspect(sent_wh, [row.eac_wh for row in meters]).any(axis=1))
+        actual_wh = np.where(sent_wh > ERROR_CODE_WH, MISSING_READING, sent_wh)
         unread = np.array([row.meter not in readings.by_meter for row in meters], dtype=bool)
         # A gap in a meter's day is estimated at once; a meter with no readings at all is awaited until the deadline.
         gaps = (actual_wh == MISSING_READING) & (~unread | past_deadline)[:, None]
         reading_wh, flows = (
             actual_wh,
-            [f"{key_of(MeterReadings.name, day, bucket)}@{digest(actual_wh.ravel())}", *reference_to(meters)],
+            [f"{key_of(MeterReadings.name, day, bucket)}@{digest(sent_wh.ravel())}", *reference_to(meters)],
         )
-        missing = []
+        missing, defaulted = list[Missing](), list[Missing]()
         if gaps.any():
             filled, drawn_on = self._fill(day, bucket, meters, actual_wh)
             reading_wh, flows = np.where(gaps, filled.reading_wh, actual_wh), flows + drawn_on
             if stuck := [meters[row].meter for row in np.flatnonzero((gaps & (reading_wh < 0)).any(axis=1))]:
                 subject = f"{some_of(stuck)} (no history, and no annual estimate and profile, to estimate from)"
-                missing.append(Missing(flow=MeterReadings.name, subject=subject, sender="collector"))
+                lacking = Missing(flow=MeterReadings.name, subject=subject, sender="collector")
+                (defaulted if past_deadline else missing).append(lacking)
             gaps &= reading_wh != MISSING_READING
             yield from _estimates(job, meters, gaps, filled, lineage(flows))
         if unknown := sorted(readings.by_meter.keys() - {row.meter for row in meters}):
-            missing.append(Missing(flow=Meters.name, subject=some_of(unknown), sender="aggregator"))
+            missing.append(
+                Missing(
+                    flow=Meters.name, subject=unmatched(unknown, [row.meter for row in meters]), sender="aggregator"
+                )
+            )
+        notes = (
+            [f"{some_of([meters[row].meter for row in np.flatnonzero(suspect)])} {SUSPECT}"] if suspect.any() else []
+        )
         if missing:
-            yield job.waiting(missing)
+            yield job.status(WAITING, missing=[*missing, *defaulted], notes=notes)
+        elif defaulted or notes:
+            yield job.done([], notes, defaulted)
         rows: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         for index, meter in enumerate(meters):
             rows[meter.gsp_group][meter.aggregator].append(index)
         for group in sorted(rows):
             totals = {
-                aggregator: _add_up([meters[index] for index in own], reading_wh[own], gaps[own], unread[own])
+                aggregator: _add_up(
+                    [meters[index] for index in own],
+                    reading_wh[own],
+                    gaps[own],
+                    unread[own],
+                    suspect[own],
+                    past_deadline,
+                )
                 for aggregator, own in rows[group].items()
             }
             fact = MeterTotals(by_aggregator=totals, past_deadline=past_deadline, digest=digest(flows))
@@ -147,8 +177,11 @@ class MeterAggregation:
     def _fill(
         self, day: date, bucket: str, meters: Sequence[Meter], actual_wh: Ints
     ) -> tuple[FilledReadings, list[str]]:
-        earlier = [day - timedelta(weeks=weeks) for weeks in range(1, WEEKS_OF_HISTORY + 1)]
-        history = [by_clock_time(self._readings(then, bucket).grid(meters, then), then) for then in earlier]
+        earlier, history = like_days(day, standing_in(self._state).calendar), []
+        for then in earlier:
+            past_wh = self._readings(then, bucket).grid(meters, then)
+            sound_wh = np.where(is_suspect(past_wh, [row.eac_wh for row in meters]), MISSING_READING, past_wh)
+            history.append(by_clock_time(sound_wh, then))
         flows = [
             f"{key_of(MeterReadings.name, then, bucket)}@{digest(past.ravel())}"
             for then, past in zip(earlier, history, strict=True)
@@ -164,15 +197,20 @@ class MeterAggregation:
         return fill_gaps(day, actual_wh, history, profiled), flows
 
 
-def _add_up(meters: Sequence[Meter], reading_wh: Ints, estimated: Bools, unread: Bools) -> AggregatorTotals:
+def _add_up(
+    meters: Sequence[Meter], reading_wh: Ints, estimated: Bools, unread: Bools, suspect: Bools, past_deadline: bool
+) -> AggregatorTotals:
+    lacking = tuple(meters[row].meter for row in np.flatnonzero((reading_wh < 0).any(axis=1)).tolist())
     lines = {line: number for number, line in enumerate(sorted({(row.bm_unit, row.ccc) for row in meters}))}
     line_of = np.array([lines[row.bm_unit, row.ccc] for row in meters])
     return AggregatorTotals(
         bm_units=tuple(unit for unit, _ in lines),
         cccs=tuple(ccc for _, ccc in lines),
-        consumption_wh=sum_by(reading_wh, line_of, len(lines)).ravel(),
+        consumption_wh=sum_by(np.maximum(reading_wh, 0), line_of, len(lines)).ravel(),
         estimated_readings=int(estimated.sum()),
-        awaited_meters=tuple(meters[row].meter for row in np.flatnonzero((reading_wh < 0).any(axis=1)).tolist()),
+        awaited_meters=() if past_deadline else lacking,
+        zeroed_meters=lacking if past_deadline else (),
+        suspect_meters=tuple(meters[row].meter for row in np.flatnonzero(suspect).tolist()),
         unread_meters=int(unread.sum()),
     )
 

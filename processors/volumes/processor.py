@@ -28,6 +28,7 @@ from processors.volumes.allocation import (
 )
 from processors.volumes.fallback import settle_fallback
 from processors.volumes.interim import InterimWorking, settle_interim, work_out_interim
+from processors.volumes.kinds import SENT_CLASSES, note_sent_classes
 from processors.volumes.meter_facts import METER_TOTALS, ROSTER
 from processors.volumes.reference_day import REFERENCE_DAYS, SIMILAR_DAYS
 
@@ -41,6 +42,7 @@ class Volumes:
     @property
     def jobs(self) -> Mapping[str, Settle]:
         return {
+            SENT_CLASSES: partial(note_sent_classes, self._state),
             "allocation": partial(settle_allocation, self._state),
             "cap-takes": partial(settle_cap_takes, self._state),
             "ii-volumes": partial(settle_interim, self._state),
@@ -83,8 +85,11 @@ class Volumes:
             case ["svaa-sent", day, run_type, group]:
                 yield from self._known("allocation", day, 0, group)
             case [AggregatedConsumption.name | AnnualConsumption.name, day, run_type, group, _]:
+                yield Job(SENT_CLASSES, day, run_type, group)
                 yield Job("allocation", day, run_type, group)
                 yield from self._past_deadline(day, SIMILAR_DAYS, group)
+            case [kind, day, _, group] if kind == SENT_CLASSES:
+                yield from self._known("allocation", day, SIMILAR_DAYS, group)
             case [kind, day, group, _] if kind == METER_TOTALS:
                 yield from self._known("allocation", day, 0, group)
                 yield from self._past_deadline(day, SIMILAR_DAYS, group)

@@ -1,7 +1,7 @@
 """Small markets that between them hold every type of flow, each in a place where some figure rests on it.
 
-They also take every road by which a figure reaches another day or run. The numbers are arbitrary, but differ from day to
-day and from run to run, so that a flow left out changes a figure. A new type of flow, or a new default, belongs here.
+They also take every road by which a figure reaches another day or run. The numbers are arbitrary, but differ between
+days and between runs, so that a flow left out changes a figure. A new type of flow, or a new default, belongs here.
 """
 
 from datetime import date

@@ -41,7 +41,7 @@ def test_a_value_past_its_end_date_is_missing(ended, named):
 @pytest.mark.parametrize(
     ("created", "charged"), [("2010-06-20T22:59", True), ("2010-06-20T23:00", False), (None, True)]
 )
-def test_a_return_created_after_its_active_period_is_not_charged(serial, rate, created, charged):
+def test_days_after_the_active_period_are_not_charged(serial, rate, created, charged):
     # 20 days after 31 May is 20 June, which ends at 23:00 UTC.
     late = days("CHAR", serial, {"_A": 1}, created_at=created and at(created))
     result = outcome(market(sp01=late, active=parameters(**{f"{serial.lower()}_active_period_days": 20})))

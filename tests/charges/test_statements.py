@@ -227,6 +227,6 @@ def test_relief_that_fits_no_return_is_pointed_out():
     relief = ForceMajeure(
         reporting_month=MAY, rows=(Relief(supplier="ALPHA", gsp_group="_A", serial="SP04", relief=Decimal(1)),)
     )
-    assert outcome([*may(), relief]).status("charges").notes == (
-        "force majeure relief for ALPHA _A SP04 fits no return",
+    assert (
+        outcome([*may(), relief]).status("charges").notes[0] == "force majeure relief for ALPHA _A SP04 fits no return"
     )

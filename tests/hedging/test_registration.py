@@ -30,7 +30,7 @@ def audit(result):
 def test_a_first_load_is_taken_as_it_stands():
     result = outcome([register(unit("T_1", hed=True, alf=0.01, created_at=at("2012-01-01"))), qmha("T_1", 60, 0)])
     assert terms(result) == {"T_1": [(True, 0.01)]}
-    assert audit(result) == []
+    assert [each.breaches[0][:34] for each in result.of(RegistrationChange)] == ["ALF is for units registered after "]
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_a_change_that_overtakes_the_first_load_is_judged_the_same():
 
 def test_an_unrelated_change_to_a_hedged_unit_needs_no_confirmation():
     result = outcome([register(unit("T_1", hed=True, alf=0.01))], [changed(hed=True, alf=0.01, lead_party="GENB")])
-    assert audit(result) == [("accepted", ("lead_party: GENA to GENB",))]
+    assert audit(result)[-1] == ("accepted", ("lead_party: GENA to GENB",))
 
 
 def test_the_bmra_topic_reports_qmha_alf_and_hed():

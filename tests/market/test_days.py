@@ -54,7 +54,7 @@ def test_the_ii_timetable_counts_working_days():
 
 def test_users_can_add_and_remove_holidays_and_set_their_own_dates():
     own = DueDate(settlement_date=day("2024-05-23"), run_type="DF", agent="SAA", due_date=day("2026-01-05"))
-    calendar = Calendar([Holiday(day=day("2024-05-27"), holiday=False), Holiday(day=day("2024-05-24"))], [own])
+    calendar = Calendar([Holiday(day=day("2024-05-27"), holiday=False), Holiday(day=day("2024-05-24")), own])
     assert calendar.working_days_after(day("2024-05-23"), 1) == day("2024-05-27")
     assert calendar.due_date(day("2024-05-23"), "DF", "SAA") == day("2026-01-05")
     assert calendar.due_date(day("2024-05-24"), "DF", "SAA") is None

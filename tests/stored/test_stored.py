@@ -44,6 +44,9 @@ def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
     monkeypatch.setattr(local, "ScratchStore", iter(stores).__next__)
     resumed = Live()
     resumed.latest = dict(afresh.latest)
+    for message in messages[: len(messages) * 2 // 3]:
+        if message.flow in resumed.pipeline.tasks["intake"].flows_to_reread:
+            resumed.pipeline.feed(message)
     for live in (afresh, resumed):
         for message in messages[len(messages) * 2 // 3 :]:
             live.pipeline.feed(message)

@@ -69,7 +69,8 @@ def cap_takes(by_group, month=MAY, **version):
 
 
 def funding_shares(month=MAY):
-    rows = (flows.FundingShare(party="GENA", share=Decimal(2)), flows.FundingShare(party="GENB", share=Decimal(1)))
+    shares = {"GENA": Decimal("0.666"), "GENB": Decimal("0.333")}
+    rows = tuple(flows.FundingShare(party=party, share=share) for party, share in shares.items())
     return flows.FundingShares(reporting_month=month, rows=rows)
 
 
@@ -147,6 +148,9 @@ class Outcome(Results):
         return {each.party: each.receipt_pence for each in self.month(month).party_receipts}
 
     def status(self, calculation="charges", period=MAY):
+        return super().status(calculation, period=period)
+
+    def of_status(self, calculation, period):
         return super().status(calculation, period=period)
 
     def statements(self, month):

@@ -129,6 +129,7 @@ def test_at_the_deadline_the_previous_run_stands_in_until_data_come():
     assert {each.flow for each in live.status("allocation", run_type="SF").missing} == {
         "gsp-group-takes",
         "aggregated-consumption",
+        "annual-consumption",
     }
     assert live.one(AllocatedVolumesPart, run_type="SF").defaulted
     live.publish(totals(), take(DAY, "SF", 90))

@@ -11,15 +11,17 @@ from processors.analysis.calculation import CREDIT_SPAN, Wanted, earlier_trading
 from processors.analysis.explain.figures import Figure, NoSuchFigureError
 from processors.analysis.peeking import flow_in, heading_of
 from processors.analysis.selection import DAILY, Dates, History
+from processors.engine.calculations import Calculation
 from processors.engine.processor import Job
+from processors.flows.catalogue import CALCULATIONS
 from processors.flows.messages import Message
 from processors.market import flows
 from processors.market import standing_flows as standing
 from processors.market.calendar import SUNDAY, Calendar
 from processors.market.days import days_between
-from processors.market.events import Deadlines, Horizon, MonthClose
+from processors.market.events import Deadlines, Horizon
 from processors.runtime.local import Pipeline
-from processors.volumes.readings import WEEKS_OF_HISTORY
+from processors.volumes.readings import DAYS_OF_HISTORY
 from processors.volumes.reference_day import REFERENCE_DAYS, SIMILAR_DAYS, earlier_days
 
 
@@ -27,26 +29,8 @@ def _names(*kinds: type[flows.Flow]) -> frozenset[str]:
     return frozenset(kind.name for kind in kinds)
 
 
-_ALWAYS = _names(standing.ParameterValues, Horizon)
-_FOR_MONTHS = _ALWAYS | _names(*flows.MONTHLY_FLOWS, standing.PerformanceTargets, standing.AnnualTakes, MonthClose)
 _CONSUMPTION = _names(flows.AggregatedConsumption, flows.AnnualConsumption)
 _READINGS = _names(flows.MeterReadings, flows.ProfileCoefficients)
-_FOR_VOLUMES = (
-    _ALWAYS
-    | _CONSUMPTION
-    | _READINGS
-    | _names(flows.SupplierVolumes, flows.GspGroupTake, Deadlines, standing.BmUnits, standing.Holidays)
-    | _names(standing.DueDates, standing.ConsumptionClasses, standing.AggregatorAppointments, standing.Meters)
-)
-_FOR_LOSSES = _FOR_VOLUMES | _names(flows.MeteredVolumes, standing.HedgedVolumes, standing.ZonalTlfs)
-_FOR_CREDIT = _FOR_LOSSES | _names(
-    flows.Contracts,
-    flows.NotifiedVolumes,
-    flows.SystemPrices,
-    flows.TradingCharges,
-    standing.CreditCover,
-    standing.MaterialDoubt,
-)
 MONTHLY_KINDS = ("charge", "receipt", "statement")
 
 
@@ -66,7 +50,7 @@ class Needs:
 
         def wanted(job: Job) -> bool:
             match job.kind:
-                case "meters" | "close":
+                case "meters" | "close" | "sent-classes":
                     return True
                 case "meter-readings":
                     return job.period in self.reading_days
@@ -83,10 +67,15 @@ class Needs:
         return wanted
 
 
+def calculation_of(figure: Figure) -> Calculation:
+    kinds = {"ii-volume": "ii-volumes", "credit": "credit", "statement": "statement"}
+    return CALCULATIONS[kinds.get(figure.kind, "charges" if figure.kind in MONTHLY_KINDS else "tlm")]
+
+
 def needs_of(history: History, figure: Figure) -> Needs:
-    history = era_of(history, figure.keys[0])
+    history, flows_needed = era_of(history, figure.keys[0]), calculation_of(figure).flows | {Horizon.name}
     if figure.kind in MONTHLY_KINDS:
-        month, chosen = figure.keys[0], history.only(_FOR_MONTHS)
+        month, chosen = figure.keys[0], history.only(flows_needed)
 
         def is_of_its_month(message: Message) -> bool:
             return bool(heading_of(message).get("reporting_month", month) == month)
@@ -99,8 +88,10 @@ def needs_of(history: History, figure: Figure) -> Needs:
     # An allocation looks back for its defaults, and to learn which kinds of data to await from an aggregator.
     consumed = _with_earlier(days | references, SIMILAR_DAYS)
     allocated = days | references | _like_days((days | references) & overdue, SIMILAR_DAYS)
-    readings = allocated | {day - timedelta(weeks=back + 1) for day in allocated for back in range(WEEKS_OF_HISTORY)}
-    readings |= _with_earlier(_possible_holidays(history, allocated), 7 * WEEKS_OF_HISTORY)
+    readings = allocated | {
+        day - timedelta(weeks=back + 1) for day in allocated for back in range(DAYS_OF_HISTORY // 7)
+    }
+    readings |= _with_earlier(_possible_holidays(history, allocated), DAYS_OF_HISTORY)
 
     def is_needed(message: Message) -> bool:
         heading = heading_of(message) if message.flow in DAILY else None
@@ -124,7 +115,7 @@ def needs_of(history: History, figure: Figure) -> Needs:
             return 0 <= (figure.day - day).days <= 2 * REFERENCE_DAYS + CREDIT_SPAN.days and run in ("II", "SF")
         return day in references and run == "SF"
 
-    chosen = history.only(_FOR_CREDIT if is_credit else _FOR_VOLUMES if figure.kind == "ii-volume" else _FOR_LOSSES)
+    chosen = history.only(flows_needed)
     return Needs(
         chosen.where(is_needed), figure, *({str(day) for day in each} for each in (days, references, allocated))
     )

@@ -28,9 +28,12 @@ def set_out_serial(
 def _set_out_days(sheet: Sheet, each: Assessed) -> str:
     figures = each.performance
     symbol, meaning = f"{figures.serial}[{figures.gsp_group}]", f"{figures.serial} in {figures.gsp_group}"
-    if figures.lapsed:
-        return sheet.step(symbol, "0", each.charge, POUNDS, f"{meaning} came after its Active Period", ACTIVE_PERIOD)
     numbers = {"days": figures.days, "rate": figures.rate_gbp or 0, "relief": figures.relief}
+    if each.days_missed:
+        formula = f"max(0, days - missed) x rate{_less_relief(each)}"
+        meaning += ", less the days by which the return missed its Active Period"
+        using = numbers | {"missed": each.days_missed}
+        return sheet.step(symbol, formula, each.charge, POUNDS, meaning, ACTIVE_PERIOD, using=using)
     formula = f"days x rate{_less_relief(each)}" if figures.days else "days"
     return sheet.step(symbol, formula, each.charge, POUNDS, meaning, SERIAL, using=numbers)
 

@@ -9,19 +9,17 @@ from processors.files.spreadsheet import Cell, Column, Table
 from processors.flows import limits
 from processors.flows.validation import checked_row
 from processors.market import tables
-from processors.market.calendar import Calendar
+from processors.market.calendar import CALENDAR_ROWS, Calendar
 from processors.market.codes import AGENTS, RUN_TYPES
 from processors.market.days import days_between, month_of
 from processors.market.errors import InvalidFlowError, UsageError, did_you_mean
 from processors.market.flows import Flow
 from processors.market.results import Rejection
 from processors.market.standing_flows import (
+    STANDING_FLOWS,
     CalendarMonth,
     CalendarMonths,
-    DueDate,
-    DueDates,
-    Holiday,
-    Holidays,
+    StandingFlow,
     StandingRow,
 )
 from processors.registry.results import CalendarEntry
@@ -80,34 +78,29 @@ def entries(calendar: Calendar, span: Span) -> Iterator[CalendarEntry]:
                     )
 
 
-def own_flows(items: Iterable[Flow | Rejection]) -> list[Holidays | DueDates]:
-    """The holidays and due dates among some inputs. A fault stops everything: the dates would be wrong without it."""
-    found = []
+def own_flows(items: Iterable[Flow | Rejection]) -> list[StandingFlow]:
+    """The holidays, timetable and due dates among some inputs. A fault stops all, as the dates would be wrong."""
+    found, names = [], {STANDING_FLOWS[kind].name for kind in CALENDAR_ROWS}
     for item in items:
-        if isinstance(item, Rejection) and item.flow in ("", Holidays.name, DueDates.name):
+        if isinstance(item, Rejection) and item.flow in ("", *names):
             raise UsageError(f"{item.source} line {item.line}: {item.reason}")
-        if isinstance(item, Holidays | DueDates):
+        if isinstance(item, StandingFlow) and item.name in names:
             found.append(item)
     return found
 
 
-def calendar_with(
-    own: Iterable[Holidays | DueDates], holidays: Iterable[Holiday] = (), due_dates: Iterable[DueDate] = ()
-) -> Calendar:
+def calendar_with(own: Iterable[StandingFlow], published: Iterable[StandingRow] = ()) -> Calendar:
     """A user's rows, versioned on top of any that have already been published."""
     table = tables.Table[StandingRow]()
-    for published in (*holidays, *due_dates):
-        table.add(published)
+    for row in published:
+        table.add(row)
     for flow in own:
         for row in flow.rows:
             try:
                 table.add(checked_row(row))
             except InvalidFlowError as error:
                 raise UsageError(f"{flow.source} line {row.line}: {error}") from None
-    rows = table.latest()
-    return Calendar(
-        [row for row in rows if isinstance(row, Holiday)], [row for row in rows if isinstance(row, DueDate)]
-    )
+    return Calendar(table.latest())
 
 
 def entry_table(found: Iterable[CalendarEntry]) -> Table:

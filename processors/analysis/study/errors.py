@@ -11,9 +11,11 @@ import numpy as np
 
 from processors.losses.results import TlmPart
 from processors.market.calendar import Calendar
+from processors.market.codes import SUPPLIER_TYPES
 from processors.market.days import clock_periods, is_clock_change
 from processors.market.flows import as_grid
 from processors.market.quantities import WH_PER_MWH, Bools, Floats, Ints, sum_by
+from processors.market.register import Register
 from processors.market.results import Result
 from processors.volumes.results import IiVolumesPart
 
@@ -64,8 +66,10 @@ class _Volumes:
 class Measurer:
     """Give it the `scaled` results first: that method's reference days decide every method's conditions."""
 
-    def __init__(self, calendar: Calendar, prices: PriceOn, near_zero: float) -> None:
-        self._calendar, self._prices, self._near_zero = calendar, prices, near_zero
+    def __init__(
+        self, calendar: Calendar, register_on: Callable[[date], Register], prices: PriceOn, near_zero: float
+    ) -> None:
+        self._calendar, self._register_on, self._prices, self._near_zero = calendar, register_on, prices, near_zero
         self._scaled_from: dict[tuple[date, str], date | None] = {}
         self._low_take: dict[tuple[date, str], Bools] = {}
 
@@ -80,8 +84,11 @@ class Measurer:
             if method == "scaled":
                 self._note_low_takes(day, runs["SF"], groups)
             for group, names in sorted(units.pop(day, {}).items()):
-                names = [name for name in names if name in runs["II"].places]
-                if names and runs["SF"].has_any(names):
+                if runs["II"].has_any(names) and runs["SF"].has_any(names):
+                    # A new entrant has no reference day, and so no estimate. It counts as estimated at zero.
+                    rows = self._register_on(day).rows
+                    members = (row.bm_unit for row in rows if row.gsp_group == group and row.type in SUPPLIER_TYPES)
+                    names = [name for name in members if name in runs["II"].places or name in runs["SF"].places]
                     yield from self._compare(method, day, group, runs["II"].of(names), runs["SF"].of(names))
 
     def _tlm_parts(
@@ -127,7 +134,9 @@ class Measurer:
         if reference and (reference, group) in self._low_take:
             condition[:, self._low_take[reference, group][clock_periods(day)]] = CONDITIONS.index(NEAR_ZERO)
 
-        parties, party_of_unit = np.unique(ii.parties, return_inverse=True)
+        parties, party_of_unit = np.unique(
+            [a or b for a, b in zip(ii.parties, sf.parties, strict=True)], return_inverse=True
+        )
         error_mwh, prices = (ii.metered_wh - sf.metered_wh) / WH_PER_MWH, self._prices(day)
         error_gbp = (ii.loss_adjusted_mwh - sf.loss_adjusted_mwh) * (0 if prices is None else prices)
         for index, name in enumerate(CONDITIONS):

@@ -10,6 +10,7 @@ import numpy as np
 from processors.analysis.accepted import calendar_of
 from processors.analysis.prices import Prices
 from processors.analysis.replay import results_of
+from processors.analysis.reporting import standing_of
 from processors.analysis.scenarios import with_changes
 from processors.analysis.selection import ALL_FLOWS, Dates, History
 from processors.analysis.study.benefits import Assumptions, Benefits, benefits, underestimates
@@ -86,7 +87,9 @@ def run_study(
     on_method: Callable[[str], None] = lambda _: None,
 ) -> Study:
     assumptions, calendar = assumptions or Assumptions(), calendar_of(history)
-    measurer = Measurer(calendar, _prices(history, assumptions), assumptions.near_zero)
+    measurer = Measurer(
+        calendar, standing_of(history).register_on, _prices(history, assumptions), assumptions.near_zero
+    )
     faults = {_describe(rejection) for rejection in history.unread}
     found: dict[str, list[Error]] = {}
     for method in (method for method in METHODS if method in {"scaled", *methods}):

@@ -1,5 +1,6 @@
 """Saying what each file is and what is wrong with it, without calculating anything."""
 
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ from processors.files.reading.reference import typed_batches
 from processors.files.reading.sources import READ_ERRORS, Other, Scratch, check_exist
 from processors.files.reading.tables import Composite, Table
 from processors.flows.messages import content_digest
+from processors.flows.outlines import Outline, differences, labels_of, outline_of
 from processors.flows.validation import checked_flow, checked_row
 from processors.market import tables
 from processors.market.errors import InvalidFlowError
@@ -92,7 +94,7 @@ class _Intake:
 
     def __init__(self) -> None:
         self._rows: dict[str, tables.Table[Any]] = defaultdict(tables.Table)
-        self._flows: dict[str, tuple[str, str]] = {}
+        self._flows: dict[str, tuple[str, Outline, Sequence[str]]] = {}
 
     def check(self, flow: Flow, report: FileReport) -> None:
         items: Sequence[Any] = flow.rows if isinstance(flow, StandingFlow) else [flow]
@@ -101,7 +103,7 @@ class _Intake:
                 if item is flow:
                     self._check_flow(flow)
                 else:
-                    self._rows[flow.name].add(checked_row(item))
+                    self._rows[flow.name].add(checked_row(item), flow.source)
                 report.sound["flow" if item is flow else "row"] += 1
             except InvalidFlowError as error:
                 report.faults.append(Fault(item.line, f"{str(error).rstrip('.')}."))
@@ -115,10 +117,13 @@ class _Intake:
         if isinstance(flow, Event | MeterReadings):
             return
         assert isinstance(flow, VersionedFlow)
-        content = content_digest(checked_flow(flow))
-        held, source = self._flows.setdefault(flow.reference, (content, flow.source))
+        flow = checked_flow(flow)
+        content, labels = content_digest(flow), tuple(map(sys.intern, labels_of(flow)))
+        outline = outline_of(flow, labels)
+        held, first, its_labels = self._flows.setdefault(flow.reference, (content, outline, labels))
         if held != content:
             raise InvalidFlowError(
-                f"conflict: {source} has {flow.name} for {flow.key} with run number {flow.run_number} and different "
-                "content. Put a flow's rows in one file, and give a correction a higher run_number."
+                f"conflict: {first.source} has {flow.name} for {flow.key} with run number {flow.run_number} and "
+                f"different content: {differences(first, its_labels, outline, labels)}. "
+                "Put a flow's rows in one file, and give a correction a higher run_number."
             )

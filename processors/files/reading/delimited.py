@@ -109,7 +109,7 @@ def _table(
         options.note(source.name, f"the column {typed!r} is ignored. Is it meant to be {name}?")
     reader = _Body(source, header, top.cells, start, separator, style, options, sheet)
     form = "a worksheet" if sheet else _SEPARATORS[separator]
-    return Table(source.name, header.layout, reader.batches, style, form, header.guessed, top.line)
+    return Table(source.name, header.layout, reader.batches, style, form, header.guessed, top.line, top.cells)
 
 
 def _is_units_row(row: Row, header: Header) -> bool:

@@ -1,9 +1,11 @@
 """What can be wrong with a file, and how it is reported."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from processors.market.errors import HalfhourError
+from processors.market.flows import Flow
+from processors.market.records import key_of
 from processors.market.results import Rejection, rejection
 
 
@@ -25,13 +27,15 @@ class Fault(NamedTuple):
 
 
 def reject_whole(
-    flow: str, source: str, subject: str, faults: Sequence[Fault], listed: int, count: int = 0
+    flow: type[Flow], source: str, key: Mapping[str, Any], faults: Sequence[Fault], listed: int, count: int = 0
 ) -> Iterator[Rejection]:
     """The first faults of one flow. `count` is how many it has, when `faults` holds only some."""
-    shown = sorted(faults)[:listed]
+    shown, flow_key = sorted(faults)[:listed], key_of(*(key[name] or "" for name in flow.identity))
+    subject = " ".join(str(value) for name, value in key.items() if value and name != "run_number")
+    subject += f" (run number {key['run_number']})" if key["run_number"] > 1 else ""
     unlisted = max(count, len(faults)) - len(shown)
     for fault in shown:
         reason = f"{fault.reason} The whole flow for {subject} is rejected."
         if unlisted and fault is shown[-1]:
             reason += f" It has {unlisted:,} more {'fault' if unlisted == 1 else 'faults'}."
-        yield rejection(flow, source, fault.line, reason)
+        yield rejection(flow.name, source, fault.line, reason, flow_key, key["run_number"])

@@ -46,7 +46,9 @@ def open_columns(source: str, names: Sequence[str], slices: Slices, form: str, o
         if sample is not None and sample[names[at]].dtype == pl.String
         for cell in sample[names[at]].drop_nulls()
     ]
-    return Table(source, header.layout, batches, number_style(header, typed, ",", options), form, header.guessed)
+    return Table(
+        source, header.layout, batches, number_style(header, typed, ",", options), form, header.guessed, headings=names
+    )
 
 
 def _as_cells(column: pl.Series, at: int, header: Header) -> pl.Series:

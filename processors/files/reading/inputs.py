@@ -1,6 +1,8 @@
 """From files, folders and dataframes to flows."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from processors.files.reading.row_flows import read_row_flows
 from processors.files.reading.sources import READ_ERRORS, Other, Scratch, check_exist, find_sources
 from processors.files.reading.standing_rows import read_standing
 from processors.files.reading.tables import Composite, Table
-from processors.market.flows import Flow, VersionedFlow
+from processors.market.flows import Flow, InputNote, VersionedFlow
 from processors.market.results import Rejection, rejection
 from processors.market.standing_flows import BmUnits
 
@@ -47,6 +49,14 @@ def read_frames(frames: Mapping[str, Any], options: ReadOptions | None = None) -
         except UnreadableError as error:
             opened.append(unreadable("", name, error))
     return _read_all(opened, options)
+
+
+def with_notes(
+    read: Callable[[ReadOptions], Iterable[Flow | Rejection]], options: ReadOptions | None = None
+) -> Iterator[Flow | Rejection]:
+    """What is read, and then the reader's notes as flows, so that they stay with the results."""
+    notes: list[InputNote] = []
+    return chain(read(replace(options or ReadOptions(), kept_notes=notes)), notes)
 
 
 def open_paths(paths: Sequence[Path], options: ReadOptions, scratch: Scratch) -> list[Opened]:

@@ -76,6 +76,7 @@ BM_UNITS = _standing(
     factor("secalf", most=10_000).optional(),
     Column("name", str, ("bmu name", "bm unit name")).optional(),
     Column("party_name", str, ("lead party name",)).optional(),
+    Column("season_start", dates.read_date).optional(),
 )
 QMHA = Layout(
     "qmha",
@@ -172,6 +173,13 @@ FLOW_LAYOUTS = (
     _standing(
         "due_dates", standing.DueDate, SETTLEMENT_DATE, RUN_TYPE, AGENT, Column("due_date", dates.read_date), *STANDING
     ),
+    _standing(
+        "settlement_timetable",
+        standing.RunTiming,
+        RUN_TYPE,
+        Column("working_days", Number("whole", 4, 1_000)).or_empty(),
+        *DATED,
+    ),
     _standing("calendar_months", standing.CalendarMonth, Column("calendar_month", dates.read_month), *STANDING),
     _standing(
         "consumption_classes",
@@ -182,7 +190,14 @@ FLOW_LAYOUTS = (
         fraction("scaling_weight", most=1_000),
         *STANDING,
     ),
-    _standing("aggregator_appointments", standing.Appointment, AGGREGATOR, GSP_GROUP, *DATED),
+    _standing(
+        "aggregator_appointments",
+        standing.Appointment,
+        AGGREGATOR,
+        GSP_GROUP,
+        *DATED,
+        Column("kind", cells.one_of(("hh", "nhh"))).optional(),
+    ),
     _standing(
         "meters",
         standing.Meter,

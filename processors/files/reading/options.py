@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from processors.flows import limits
+from processors.market.flows import NOTE, InputNote
 from processors.market.standing_flows import BmUnit
 
 
@@ -26,7 +28,12 @@ class ReadOptions:
     """How many of a rejected flow's faults are listed."""
     on_note: Callable[[str], None] | None = None
     """Told of what was passed over or assumed, in sentences that start with the file's name."""
+    kept_notes: list[InputNote] | None = None
+    """If given, each note is added to it as well."""
 
     def note(self, source: str, text: str) -> None:
+        if self.kept_notes is not None:
+            most = limits.TEXT_CHARACTERS
+            self.kept_notes.append(InputNote(outcome=NOTE, source=source[:most], text=text[:most]))
         if self.on_note:
             self.on_note(f"{source}: {text}")

@@ -32,4 +32,4 @@ _SIGNATURES = [
 
 
 def is_own_result(headings: Sequence[str]) -> bool:
-    return any(signature.issubset(headings) for signature in _SIGNATURES)
+    return list(headings) == ["source", "note"] or any(signature.issubset(headings) for signature in _SIGNATURES)

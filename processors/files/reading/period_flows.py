@@ -18,7 +18,6 @@ from processors.files.reading.parsing import ParsedRow
 from processors.files.reading.period_rows import DAY, PeriodRows, Rows, combined, groups, take
 from processors.files.reading.periods import period_faults
 from processors.files.reading.placing import Placing
-from processors.files.reading.row_flows import describe_flow
 from processors.files.reading.spool import Spool
 from processors.files.reading.tables import LINE, Table
 from processors.flows import limits
@@ -102,7 +101,7 @@ class _Reader:
             count += len(faults) - len(unread)
             faults = faults or self._gaps(rows) or self._lost_rows(day, key, labels, places, periods)
         if faults:
-            yield from reject_whole(self._flow.name, self._table.source, describe_flow(key), faults, listed, count)
+            yield from reject_whole(self._flow, self._table.source, key, faults, listed, count)
             return
         cells = places * periods_in(day) + periods - 1
         fields: dict[str, Any] = dict(

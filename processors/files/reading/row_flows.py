@@ -1,7 +1,7 @@
 """Flows that are lists of rows, such as a month's Cap Takes. Each is accepted or rejected whole."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from msgspec.structs import replace
@@ -19,11 +19,6 @@ from processors.flows.validation import checked_flow
 from processors.market.errors import InvalidFlowError
 from processors.market.flows import AnnualConsumption, Flow, FundingShares
 from processors.market.results import Rejection
-
-
-def describe_flow(key: Mapping[str, Any]) -> str:
-    words = [str(value) for name, value in key.items() if value and name != "run_number"]
-    return " ".join(words) + (f" (run number {key['run_number']})" if key["run_number"] > 1 else "")
 
 
 def read_row_flows(table: Table, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
@@ -81,7 +76,8 @@ def _flow(
         flow = _built(table, key, rows)
         faults = _broken_rules(flow, rows)
     if faults:
-        yield from reject_whole(layout.flow_name, table.source, describe_flow(key), faults, options.faults_per_flow)
+        assert layout.flow
+        yield from reject_whole(layout.flow, table.source, key, faults, options.faults_per_flow)
     else:
         yield flow
 

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 
 from processors.files.reading import limits
 from processors.files.reading.faults import UnreadableError
@@ -85,15 +85,35 @@ def find_sources(paths: Sequence[Path], scratch: Scratch) -> Iterator[Source]:
     """In the order given; a folder's files in the order of their names."""
     for path in paths:
         if path.is_dir():
-            for inner in sorted(path.rglob("*")):
-                relative = inner.relative_to(path)
-                if (inner.is_file() or not inner.exists()) and not _is_clutter(relative.parts):
-                    yield file_source(inner, relative.as_posix(), named=False)
+            yield from _folder_sources(path, path)
         elif path.is_fifo():
             # A pipe can be read only once.
             yield file_source(scratch.on_disk(replace(file_source(path, path.name), path=None)), path.name)
         else:
             yield file_source(path, path.name)
+
+
+def _folder_sources(folder: Path, top: Path) -> Iterator[Source]:
+    """A folder that cannot be listed, or a link to one, is a source that fails to open, and so is rejected by name."""
+
+    def refusing(path: Path, reason: str) -> Source:
+        def fail() -> NoReturn:
+            raise UnreadableError(reason)
+
+        return Source(f"{path.relative_to(top).as_posix() if path != top else path.name}/", fail, 0)
+
+    try:
+        entries = [(path, path.is_dir()) for path in sorted(folder.iterdir()) if not _is_clutter([path.name])]
+    except OSError as error:
+        yield refusing(folder, f"the folder cannot be read: {error.strerror}.")
+        return
+    for path, is_folder in entries:
+        if is_folder and path.is_symlink():
+            yield refusing(path, "it is a link to a folder, which is not followed. Name that folder as an input.")
+        elif is_folder:
+            yield from _folder_sources(path, top)
+        elif path.is_file() or not path.exists():
+            yield file_source(path, path.relative_to(top).as_posix(), named=False)
 
 
 def most_unpacked(size: int) -> int:

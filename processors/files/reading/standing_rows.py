@@ -12,7 +12,7 @@ from processors.files.reading.layouts import BM_UNITS, PARAMETERS, QMHA
 from processors.files.reading.parsing import ParsedRow, parsed_rows
 from processors.files.reading.periods import period_faults
 from processors.files.reading.tables import Table
-from processors.market.days import ORDINARY_PERIODS
+from processors.market.days import ORDINARY_PERIODS, season_start
 from processors.market.events import Deadline, Deadlines, MonthClose
 from processors.market.flows import Flow
 from processors.market.results import Rejection, rejection
@@ -37,6 +37,8 @@ def read_standing(table: Table) -> Iterator[Flow | Rejection]:
             row.values["value"] = parameter_value(row.values["name"], row.values["value"], table.style)
     if layout is BM_UNITS:
         _spell_trading_units_alike(sound)
+        if table.is_portal_register:
+            _note_season(sound)
     if layout.flow is MonthClose:
         yield from (MonthClose(source=table.source, line=row.line, **row.values) for row in sound)
     elif sound and layout.flow is Deadlines:
@@ -54,6 +56,13 @@ def _spell_trading_units_alike(rows: list[ParsedRow]) -> None:
     for row in rows:
         if name := row.values.get("trading_unit"):
             row.values["trading_unit"] = spellings.setdefault(name.casefold(), name)
+
+
+def _note_season(rows: list[ParsedRow]) -> None:
+    """The Portal's register holds one season's TLFs and CALFs, and all its Effective From dates lie in that season."""
+    starts = {season_start(row.values["effective_from"]) for row in rows}
+    for row in rows if len(starts) == 1 else ():
+        row.values.setdefault("season_start", min(starts))
 
 
 def _seasons(table: Table) -> Iterator[ParsedRow]:

@@ -1,11 +1,11 @@
 """A recognised table, whatever it was stored in, read a batch of rows at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
-from processors.files.reading.cells import tidy
+from processors.files.reading.cells import fold, tidy
 from processors.files.reading.columns import Layout
 from processors.files.reading.headers import Header
 from processors.files.reading.numbers import Number, NumberStyle, style_of
@@ -29,6 +29,12 @@ class Table:
     """What it was stored as, for `check` to say."""
     unnamed_periods: bool = False
     first_line: int = 0
+    headings: Sequence[str] = ()
+    """As they were typed, the unused ones too."""
+
+    @property
+    def is_portal_register(self) -> bool:
+        return {"bmutype", "tlf", "wdbmcaic"} <= set(map(fold, self.headings))
 
 
 @dataclass(frozen=True)

@@ -75,12 +75,22 @@ class OpenTask:
             self.close()
             raise
         self._committed_offsets = dict(self.offsets)
+        if isinstance(self.task, IntakeTask):
+            self.offsets |= {flow_topic(flow): 0 for flow in self.task.flows_to_reread}
         self._tally = Tally()
         self._turn_ends_at = 0.0
 
     @property
     def has_unfinished_work(self) -> bool:
-        return self.task.has_due_jobs or bool(self._group_changes())
+        return self.task.has_due_jobs or bool(self._group_changes()) or bool(self._to_reread())
+
+    def _to_reread(self) -> dict[Place, int]:
+        """After an upgrade: how far intake had got in each topic that it must read again."""
+        if not isinstance(self.task, IntakeTask):
+            return {}
+        flows = (place for place in self.id.inputs if place.topic != fact_topic(self.id.stage))
+        ends = {at: self.task.progress(at.topic.removeprefix(flow_topic("")), at.partition) for at in flows}
+        return {place: end for place, end in ends.items() if self._next(place) < end}
 
     @property
     def days_waiting(self) -> set[str]:
@@ -113,6 +123,8 @@ class OpenTask:
         # These deliveries are already fetched, so this finds every horizon published before them.
         is_intake = isinstance(self.task, IntakeTask)
         if is_intake and not self._read_up_to(_HORIZONS, self._cluster.ends([_HORIZONS])[_HORIZONS]):
+            return
+        if not all(self._read_up_to(place, end) for place, end in self._to_reread().items()):
             return
         for delivery in deliveries:
             if delivery.end <= self._next(delivery.place):

@@ -11,7 +11,7 @@ from processors.flows.codec import Codec
 from processors.flows.messages import Message
 from processors.flows.publishing import Numbering, flow_partitions
 from processors.market.events import Event, Position
-from processors.market.flows import Flow
+from processors.market.flows import Flow, InputNote
 from processors.market.results import Rejection
 from processors.runtime.kafka.cluster import TRANSACTION_TIMEOUT_S, Cluster, Place
 from processors.runtime.kafka.sending import Sender
@@ -65,7 +65,8 @@ class Publisher:
                 event = self._codec.decode(topic, value)
                 value = self._codec.encode(topic, replace(event, covers=_ends(self._cluster)))
             self._send(Place(topic, item.partition), item.key, self._framed(topic, value))
-            self.messages[item.flow] += 1
+            if item.flow != InputNote.name:
+                self.messages[item.flow] += 1
 
     def withdraw(self, rejection: Rejection) -> None:
         """Take a rejection off the list."""

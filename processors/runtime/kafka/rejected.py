@@ -12,9 +12,10 @@ import numpy as np
 from processors.flows.catalogue import FLOW_TYPES, flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, messages_for
+from processors.flows.publishing import note_on
 from processors.flows.validation import checked_flow, checked_row
 from processors.market.errors import HalfhourError, InvalidFlowError, UsageError, did_you_mean
-from processors.market.flows import Flow, GridFlow
+from processors.market.flows import DISMISSED, Flow, GridFlow
 from processors.market.results import Rejection
 from processors.market.standing_flows import StandingFlow
 from processors.runtime.kafka.cluster import Cluster, Place
@@ -95,13 +96,19 @@ def resubmit(settings: KafkaSettings, refused: Rejection, repaired: Flow | None 
         )
     with Publisher(settings, atomic=True) as publisher:
         publisher.withdraw(refused)
-        publisher.send(messages)
+        publisher.send(messages if refused.flow_key else [*messages, *_dismissal(refused)])
 
 
 def dismiss(settings: KafkaSettings, rejections: Sequence[Rejection]) -> None:
     with Publisher(settings) as publisher:
         for refused in rejections:
             publisher.withdraw(refused)
+            publisher.send(_dismissal(refused))
+
+
+def _dismissal(refused: Rejection) -> list[Message]:
+    """Tells intake to stop naming the rejection in statuses."""
+    return messages_for(note_on(refused, DISMISSED), Codec())
 
 
 def _to_plain(value: object) -> object:

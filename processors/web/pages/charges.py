@@ -113,7 +113,8 @@ def report(view: Snapshot, name: str, query: Query) -> Report:
         return statement_report(issued)
     if (month := view.one(MonthCharges, query.month)) is None:
         raise UsageError(f"there are no Supplier Charges for {query.month or 'that month'}")
-    return charges_report(name, month, view.results(SupplierCharges, query.month), query.party)
+    suppliers, statements = view.results(SupplierCharges, query.month), view.results(Statement, query.month)
+    return charges_report(name, month, suppliers, query.party, statements)
 
 
 def _month(view: Snapshot, month: MonthCharges, query: Query) -> list[Block]:

@@ -46,8 +46,8 @@ def open_sp04(source: Source, envelope: Envelope, options: ReadOptions) -> Compo
             returns[row.values["reporting_month"], row.values["supplier"]].append(row)
         for (month, supplier), rows in returns.items():
             if faults := _faults(rows, options.sp04_standard):
-                subject = f"{month} {supplier} SP04"
-                yield from reject_whole(SerialDays.name, source.name, subject, faults, options.faults_per_flow)
+                key = {"reporting_month": month, "supplier": supplier, "serial": "SP04", "run_number": 1}
+                yield from reject_whole(SerialDays, source.name, key, faults, options.faults_per_flow)
                 continue
             yield SerialDays(
                 source=source.name,

@@ -1,0 +1,28 @@
+"""The credit stage's jobs, and what each reads."""
+
+from processors.credit.indebtedness import WINDOW_SPAN
+from processors.engine.calculations import Calculation, same_day
+from processors.losses.calculations import TLM
+from processors.market import flows
+from processors.market.calendar import CALENDAR_FLOWS
+from processors.market.standing_flows import BmUnits, CreditCover, MaterialDoubt, ParameterValues
+
+CREDIT_DAY = Calculation(
+    "credit-day",
+    "credit",
+    "Credit figures",
+    same_day(flows.Contracts, flows.NotifiedVolumes, flows.MeteredVolumes, flows.SupplierVolumes)
+    | same_day(flows.SystemPrices, flows.TradingCharges, BmUnits, CreditCover, *CALENDAR_FLOWS),
+    {TLM: 0},
+)
+CREDIT = Calculation(
+    "credit",
+    "credit",
+    "Credit",
+    same_day(CreditCover, MaterialDoubt, ParameterValues),
+    {CREDIT_DAY: WINDOW_SPAN.days},
+    window_days=WINDOW_SPAN.days,
+)
+CREDIT_LEVELS = Calculation("credit-levels", "credit", "Credit levels", builds_on={CREDIT: WINDOW_SPAN.days})
+
+CALCULATIONS = (CREDIT_DAY, CREDIT, CREDIT_LEVELS)

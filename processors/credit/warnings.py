@@ -1,0 +1,37 @@
+"""Ids in one of credit's inputs that the others lack. A slip in an id leaves a party without its cover or units."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from processors.credit.indebtedness import WINDOW_SPAN
+from processors.credit.parties import PARTIES, DayParties
+from processors.engine.facts import standing_in
+from processors.engine.state import State
+from processors.market.errors import some_of, unmatched
+from processors.market.flows import NotifiedVolumes
+from processors.market.records import key_of
+from processors.market.standing_flows import DoubtClaim
+
+
+def market_warnings(state: State, as_of: date) -> Iterator[str]:
+    standing = standing_in(state)
+    register = standing.register_on(as_of)
+    window = state.between(key_of(PARTIES, as_of - WINDOW_SPAN), key_of(PARTIES, as_of))
+    trading = {party for key in window for party in state.read(key, DayParties).trading}
+    covered, leads = set(state.read(key_of(PARTIES, as_of), DayParties).covered), set(register.parties.names)
+    yield from register.out_of_season(as_of, "CALFs")
+    if left_out := sorted(leads - trading - covered):
+        count = "1 party has" if len(left_out) == 1 else f"{len(left_out):,} parties have"
+        yield f"{count} units but neither cover nor contracts, and so no credit position: {some_of(left_out)}"
+    if strays := unmatched(covered, trading | leads):
+        yield f"cover is lodged for {strays}, which has neither contracts nor units"
+    if strays := unmatched(trading - leads, covered | leads):
+        yield f"{strays} has contracts, but neither cover nor units"
+    if covered and (bare := sorted((trading & leads) - covered)):
+        yield f"no cover is lodged for {some_of(bare)}"
+    claimants = {row.party for row in standing.rows_on(DoubtClaim, as_of)}
+    if strays := unmatched(claimants, trading | covered):
+        yield f"a material doubt claim is open for {strays}, which has no credit position"
+    notified = state.get(key_of(NotifiedVolumes.name, as_of), NotifiedVolumes)
+    if notified and (strays := unmatched(notified.bm_units, register.index)):
+        yield f"the FPN of {strays} is not used, since no such unit is registered"

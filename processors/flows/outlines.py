@@ -1,0 +1,85 @@
+"""An outline of one version of a flow: enough to say later how another version differs, without keeping its data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xxhash
+
+from processors.market.days import periods_in
+from processors.market.errors import some_of
+from processors.market.flows import DailyFlow, GridFlow, VersionedFlow
+from processors.market.records import Record, digest, pack
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Outline(Record, frozen=True, kw_only=True):
+    """Checksums have 16 bits. They only point to a difference that the flow's whole digest has already shown."""
+
+    source: str
+    line: int
+    labels_digest: str
+    row_checksums: bytes
+    period_checksums: bytes
+
+
+def labels_of(flow: VersionedFlow) -> Sequence[str]:
+    """What names each row, such as its BM Unit or party."""
+    if not isinstance(flow, GridFlow):
+        return [row.label for row in getattr(flow, "rows", ())]
+    columns = [getattr(flow, field) for field in flow.row_fields]
+    return columns[0] if len(columns) == 1 else [" ".join(map(str, row)) for row in zip(*columns, strict=True)]
+
+
+def outline_of(flow: VersionedFlow, labels: Sequence[str]) -> Outline:
+    rows = np.array([xxhash.xxh3_64_intdigest(pack(row)) for row in getattr(flow, "rows", ())], np.uint64)
+    periods = np.zeros(0, np.uint64)
+    if isinstance(flow, DailyFlow) and not hasattr(flow, "rows"):
+        count = periods_in(flow.settlement_date)
+        rows, periods = np.zeros(len(labels), np.uint64), np.zeros(count, np.uint64)
+        for series in _series_of(flow):
+            grid = series.reshape(-1, count)
+            periods = periods * _MIXER + _weights(len(grid)) @ grid
+            rows = rows * _MIXER + grid @ _weights(count) if labels else rows
+    return Outline(
+        source=flow.source,
+        line=flow.line,
+        labels_digest=digest(pack(labels)),
+        row_checksums=_short(rows),
+        period_checksums=_short(periods),
+    )
+
+
+def differences(held: Outline, held_labels: Sequence[str], now: Outline, labels: Sequence[str]) -> str:
+    """How a second version differs from the one held, as a phrase."""
+    before = dict(zip(held_labels, np.frombuffer(held.row_checksums, "<u2").tolist(), strict=True))
+    after = dict(zip(labels, np.frombuffer(now.row_checksums, "<u2").tolist(), strict=True))
+    periods = np.flatnonzero(np.frombuffer(held.period_checksums, "<u2") != np.frombuffer(now.period_checksums, "<u2"))
+    found: dict[str, Sequence[object]] = {
+        "only that has": sorted(before.keys() - after.keys()),
+        "only this has": sorted(after.keys() - before.keys()),
+        "the values differ for": sorted(label for label in after if before.get(label, after[label]) != after[label]),
+        "they differ in period": (periods + 1).tolist() if before.keys() == after.keys() else [],
+    }
+    return "; ".join(f"{words} {some_of(names)}" for words, names in found.items() if names) or "a value differs"
+
+
+def _series_of(flow: DailyFlow) -> list[np.ndarray]:
+    """Each field that has a value for every period, as 64-bit words."""
+    found = []
+    for name in flow.__struct_fields__:
+        value = getattr(flow, name)
+        if isinstance(value, np.ndarray):
+            found.append(value.view(np.uint64))
+        elif isinstance(value, tuple) and not isinstance(flow, GridFlow):
+            found.append(np.array(value, np.float64).view(np.uint64))
+    return found
+
+
+def _weights(count: int) -> np.ndarray:
+    return np.arange(1, 2 * count, 2, dtype=np.uint64)
+
+
+def _short(sums: np.ndarray) -> bytes:
+    mixed = (sums ^ (sums >> np.uint64(32))) * _MIXER
+    return bytes((mixed >> np.uint64(48)).astype("<u2").tobytes())

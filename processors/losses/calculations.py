@@ -1,0 +1,22 @@
+"""The losses stage's jobs, and what each reads."""
+
+from processors.engine.calculations import Calculation, same_day
+from processors.market.calendar import CALENDAR_FLOWS
+from processors.market.flows import ExpectedVolumes, MeteredVolumes, SupplierVolumes
+from processors.market.standing_flows import BmUnits, EstimatedTlmos, HedgedVolumes, ParameterValues, ZonalTlfs
+from processors.volumes.calculations import ALLOCATION, FALLBACK, II_VOLUMES
+
+_STANDING = same_day(BmUnits, HedgedVolumes, ZonalTlfs, ParameterValues)
+
+TLM = Calculation(
+    "tlm",
+    "losses",
+    "Losses",
+    _STANDING | same_day(MeteredVolumes, SupplierVolumes, *CALENDAR_FLOWS),
+    {ALLOCATION: 0, II_VOLUMES: 0, FALLBACK: 0},
+)
+INDICATIVE_TLM = Calculation(
+    "indicative-tlm", "losses", "Indicative TLMs", _STANDING | same_day(ExpectedVolumes, EstimatedTlmos)
+)
+
+CALCULATIONS = (TLM, INDICATIVE_TLM)

@@ -1,0 +1,50 @@
+"""The jobs of the meters and volumes stages, and what each reads."""
+
+from processors.engine.calculations import Calculation, back_to, same_day
+from processors.market import flows
+from processors.market import standing_flows as standing
+from processors.market.calendar import CALENDAR_FLOWS
+from processors.market.events import Deadlines
+from processors.volumes.readings import DAYS_OF_HISTORY
+from processors.volumes.reference_day import REFERENCE_DAYS, SIMILAR_DAYS
+
+_STANDING = same_day(standing.BmUnits, standing.ParameterValues, Deadlines, *CALENDAR_FLOWS)
+_CONSUMPTION = (flows.AggregatedConsumption, flows.AnnualConsumption)
+
+ROSTER = Calculation("meters", "meters", "Meter registration", same_day(standing.Meters))
+READINGS = Calculation(
+    "meter-readings",
+    "meters",
+    "Meter readings",
+    same_day(flows.ProfileCoefficients, standing.Meters, standing.Holidays, Deadlines)
+    | back_to(DAYS_OF_HISTORY, flows.MeterReadings),
+)
+SENT_CLASSES = Calculation("sent-classes", "volumes", "Classes sent", same_day(*_CONSUMPTION))
+ALLOCATION = Calculation(
+    "allocation",
+    "volumes",
+    "Volume allocation",
+    _STANDING
+    | same_day(standing.ConsumptionClasses, standing.AggregatorAppointments)
+    | same_day(flows.ProfileCoefficients, flows.SupplierVolumes)
+    | back_to(SIMILAR_DAYS, *_CONSUMPTION)
+    | back_to(REFERENCE_DAYS, flows.GspGroupTake),
+    {ROSTER: 0, READINGS: SIMILAR_DAYS, SENT_CLASSES: SIMILAR_DAYS},
+)
+CAP_TAKES = Calculation("cap-takes", "volumes", "Supplier Cap Takes", builds_on={ALLOCATION: 0})
+II_VOLUMES = Calculation(
+    "ii-volumes",
+    "volumes",
+    "II volumes",
+    _STANDING | back_to(REFERENCE_DAYS, flows.SupplierVolumes, flows.GspGroupTake),
+    {ALLOCATION: REFERENCE_DAYS},
+)
+FALLBACK = Calculation(
+    "fallback",
+    "volumes",
+    "Defaults",
+    _STANDING | back_to(REFERENCE_DAYS, flows.MeteredVolumes, flows.SupplierVolumes),
+    {ALLOCATION: REFERENCE_DAYS},
+)
+
+CALCULATIONS = (ROSTER, READINGS, SENT_CLASSES, ALLOCATION, CAP_TAKES, II_VOLUMES, FALLBACK)
