@@ -405,6 +405,17 @@ topics:
     partitions: 1
     retention: compacted
     config: {max.message.bytes: "2097152"}  # Room for the largest flow message and its reason.
+  - name: receipts
+    description: "Intake's verdict on each message of a flow: accepted, repeat or rejected."
+    key: flow/partition/offset
+    schema: receipts.avsc
+    partitions: 1
+    retention: transit
+  - name: internal.topic-ids
+    description: "The id that Kafka gave each flow's topic, so that one deleted and made again is noticed."
+    key: the topic's name
+    partitions: 1
+    retention: compacted
   - name: internal.intake
     description: "Packed facts for the intake stage (one partition). Not for other readers."
     key: the fact's key

@@ -1,6 +1,5 @@
 """Archiving: write what is before a horizon to Parquet, prove it, and only then let the workers drop it."""
 
-import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +17,7 @@ from processors.analysis.folders import (
     days_archived,
     journals_history,
     sha256_of,
+    sync,
     volumes_in,
     write_stored,
 )
@@ -184,9 +184,9 @@ class _Archiver:
             sha256={path.name: sha256_of(path) for path in sorted(scratch.iterdir()) if path.is_file()},
         )
         write_stored(scratch / MANIFEST, manifest)
-        _sync(*scratch.iterdir(), scratch)
+        sync(*scratch.iterdir(), scratch)
         self._volumes.append((scratch.rename(self._folder / f"{number:04}-before-{horizon}"), manifest))
-        _sync(self._folder)
+        sync(self._folder)
 
     def _watching(self, results: Iterator[Result]) -> Iterator[Result]:
         self._unfinished = []
@@ -203,14 +203,3 @@ def _read_back(folder: Path, fingerprints: Fingerprints) -> None:
                 raise OSError(f"{path.name} does not read back whole")
     if read_fingerprints(folder / FINGERPRINTS) != fingerprints:
         raise OSError(f"{FINGERPRINTS} does not read back as it was written")
-
-
-def _sync(*paths: Path) -> None:
-    """Onto the disk, before the workers are told that they may forget."""
-    for path in paths:
-        if path.is_file() or os.name == "posix":
-            descriptor = os.open(path, os.O_RDWR if path.is_file() else os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)

@@ -1,6 +1,7 @@
 """Histories on disk: a folder of results with its journal, and an archive."""
 
 import hashlib
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
@@ -155,3 +156,14 @@ def check_files(folder: Path, manifest: Manifest, names: Sequence[str]) -> None:
     for name in names:
         if not (folder / name).is_file() or sha256_of(folder / name) != manifest.sha256.get(name):
             raise UsageError(f"{folder / name} is missing or has changed since it was archived. Restore it.")
+
+
+def sync(*paths: Path) -> None:
+    """Onto the disk, before anything relies on their being there."""
+    for path in paths:
+        if path.is_file() or os.name == "posix":
+            descriptor = os.open(path, os.O_RDWR if path.is_file() else os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)

@@ -13,7 +13,7 @@ from processors.runtime.kafka.admin import apply_topics
 from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.progress import wait_until_idle
 from processors.runtime.kafka.publisher import flow_ends
-from processors.runtime.kafka.reading import read_flows, read_results
+from processors.runtime.kafka.reading import check_inputs, read_flows, read_results
 from processors.runtime.kafka.sending import Sender
 from processors.runtime.registry import codec_for
 from processors.runtime.settings import KafkaSettings
@@ -23,6 +23,7 @@ _ATTEMPTS = 3
 
 def topics_history(settings: KafkaSettings, ends: Sequence[Position] | None = None) -> History:
     """What lies below the ends never changes, so it is read from Kafka again each time."""
+    check_inputs(settings)
     fixed = [end for end in (flow_ends(settings) if ends is None else ends) if end.offset]
 
     def read(wanted: frozenset[str]) -> Iterable[Message]:

@@ -21,7 +21,7 @@ from processors.market.flows import SupplierCapTakes
 from processors.market.records import digest, key_of
 from processors.market.results import ERROR, Lineage, Missing, Status, lineage, rejection
 
-_CLOSE, _CLOSE_DONE, _STATEMENT = "close", "close-done", "statement"
+_CLOSE, _CLOSE_DONE, STATEMENT = "close", "close-done", "statement"
 _MOST_FLOWS_NAMED = 5_000
 
 
@@ -39,11 +39,12 @@ class Charges:
             yield from known_jobs(self._state, "charges")
         elif kind == _CLOSE:
             yield Job("close", subject=fact[1])
+            yield from known_jobs(self._state, "statement")
             yield Job("charges", self._state.read(key_of(*fact), Close).event.reporting_month)
         elif kind == _CLOSE_DONE:
             if key_of(_CLOSE, following := f"{int(fact[1]) + 1:09}") in self._state:
                 yield Job("close", subject=following)
-        elif kind == _STATEMENT:
+        elif kind == STATEMENT:
             yield Job("statement", fact[1])
             yield from known_jobs(self._state, "statement")
         elif kind != HORIZON:
@@ -59,7 +60,7 @@ class Charges:
         return working, lineage(flows, inputs.parameters.used)
 
     def work_out_statement(self, month: str) -> IssuedStatement | None:
-        return self._state.get(key_of(_STATEMENT, month), IssuedStatement)
+        return self._state.get(key_of(STATEMENT, month), IssuedStatement)
 
     def _closed_at(self, before: str | None = None) -> dict[str, datetime]:
         """When each month was first closed, by the closes before one or by all."""
@@ -86,8 +87,9 @@ class Charges:
         close, closed_at = self._state.read(key, Close), self._closed_at(before=key)
         event, done = close.event, key_of(_CLOSE_DONE, job.subject)
         first_closed = closed_at.get(event.reporting_month)
-        if first_closed is None and done not in self._state:
-            yield Keep(key_of(_STATEMENT, event.reporting_month), self._issue(close, closed_at), for_good=True)
+        # A statement is there already after an upgrade, or when it was restored from a backup.
+        if first_closed is None and key_of(STATEMENT, event.reporting_month) not in self._state:
+            yield Keep(key_of(STATEMENT, event.reporting_month), self._issue(close, closed_at), for_good=True)
         elif first_closed not in (None, event.closed_at):
             reason = (
                 f"conflict: {event.reporting_month} was closed at {first_closed:%Y-%m-%dT%H:%M:%S%z}, and its "
@@ -102,7 +104,8 @@ class Charges:
             month: at for month, at in closed_before.items() if close.first_month <= month < event.reporting_month
         }
         closed_at[event.reporting_month] = event.closed_at
-        issued = self._state.values_under(_STATEMENT, IssuedStatement)
+        held = self._state.values_under(STATEMENT, IssuedStatement)
+        issued = [each for each in held if each.statement_month in closed_before]
         months: list[BilledMonth] = []
         left_out: list[str] = []
         flows: list[str] = []
@@ -199,7 +202,7 @@ class Charges:
         """Whether a later month was closed afterwards. Months need not be closed in order."""
         closes = (self._state.read(key, Close).event.reporting_month for key in self._state.under(_CLOSE))
         in_order = list(dict.fromkeys(closes))
-        return max(in_order[in_order.index(month) :]) > month
+        return month in in_order and max(in_order[in_order.index(month) :]) > month
 
 
 def _unplaced_corrections(view: View, close: MonthClose) -> Iterator[str]:

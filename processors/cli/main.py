@@ -15,7 +15,7 @@ _SECTIONS = {
     "Files": "demo run check sample reconcile",
     "Results": "dashboard status report explain replay compare scenarios study dispute",
     "Settlement": "calendar close-month derive-hedges indicative",
-    "The service": "broker topics worker publish export scheduler rejected reprocess archive asyncapi",
+    "The service": "broker topics worker publish export scheduler rejected reprocess backup restore archive asyncapi",
 }
 
 

@@ -1,46 +1,18 @@
-"""`halfhour topics`, `worker`, `publish` and `export`: a running service, part by part."""
+"""`halfhour worker`, `publish` and `export`: a running service, part by part."""
 
+from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from processors.cli.inputs import input_options
 from processors.cli.options import kafka_options
+from processors.cli.printing import escaped
 
-
-@click.group()
-def topics() -> None:
-    """Manage the Kafka topics."""
-
-
-@topics.command()
-@kafka_options
-@click.option(
-    "--replication-factor",
-    type=click.IntRange(1, 32767),
-    envvar="HALFHOUR_REPLICATION_FACTOR",
-    metavar="N",
-    help="Copies of each new topic. Default: $HALFHOUR_REPLICATION_FACTOR, or 3, or one a broker if there are fewer.",
-)
-def apply(kafka: str | None, prefix: str | None, replication_factor: int | None) -> None:
-    """Create the topics that are missing, and report any that differ from topics.yaml.
-
-    It never changes or removes a topic. The exit status is 1 if one differs.
-    """
-    from processors.runtime.kafka.admin import apply_topics
+if TYPE_CHECKING:
+    from processors.runtime.kafka.publisher import Publisher
     from processors.runtime.settings import KafkaSettings
-
-    settings = KafkaSettings.from_environment(kafka, prefix)
-    applied = apply_topics(settings, replication_factor)
-    click.echo(
-        f"{len(applied.created)} topics created and {len(applied.existing)} already there, as {settings.prefix}.*"
-    )
-    for drift in applied.drift:
-        click.echo(f"Drift: {drift}")
-    if applied.drift:
-        click.echo("Nothing that exists was changed. Kafka's own kafka-configs.sh can put a setting right.", err=True)
-        raise SystemExit(1)
 
 
 @click.command()
@@ -94,19 +66,22 @@ def worker(
 @click.command()
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=click.Path(path_type=Path))
 @kafka_options
+@click.option("--wait", is_flag=True, help="Wait for the workers, and show their verdict on each message.")
 @input_options
-def publish(inputs: tuple[Path, ...], kafka: str | None, prefix: str | None, read_options: Any) -> None:
+def publish(inputs: tuple[Path, ...], kafka: str | None, prefix: str | None, wait: bool, read_options: Any) -> None:
     """Send files, or folders of files, as flows.
 
     Closes and deadlines go last. Sending a file twice is harmless. The exit status is 1 if part of a file could
-    not be read; the rest is still sent. Workers check each flow later: `halfhour rejected` lists what they refuse.
+    not be read; the rest is still sent. Workers check each flow later. With --wait, what they refuse also gives 1.
     """
     from processors.files.reading import read_inputs
     from processors.market.errors import UsageError
     from processors.runtime.kafka.publisher import publish_flows
+    from processors.runtime.kafka.receipts import receipts_end
     from processors.runtime.settings import KafkaSettings
 
     settings = KafkaSettings.from_environment(kafka, prefix)
+    since = receipts_end(settings) if wait else 0
     sent = publish_flows(settings, read_inputs(inputs, read_options))
     for flow, messages in sorted(sent.messages.items()):
         click.echo(f"{messages:>8,}  {settings.prefix}.flows.{flow}")
@@ -115,9 +90,34 @@ def publish(inputs: tuple[Path, ...], kafka: str | None, prefix: str | None, rea
     if not sent.messages:
         raise UsageError("There was no flow to send.")
     click.echo(f"Published {sent.messages.total():,} messages. Rejected while reading: {len(sent.rejections):,}.")
-    click.echo("Workers check each flow in turn: `halfhour rejected --wait` lists all that was refused.", err=True)
-    if sent.rejections:
+    if not wait:
+        click.echo("Workers check each flow in turn: `halfhour rejected --wait` lists all that was refused.", err=True)
+    if (wait and _show_verdicts(settings, sent, since)) or sent.rejections:
         raise SystemExit(1)
+
+
+def _show_verdicts(settings: "KafkaSettings", sent: "Publisher", since: int) -> bool:
+    """Whether anything was refused."""
+    from processors.cli.waiting import wait_for_workers
+    from processors.market.results import REFUSED
+    from processors.runtime.kafka.receipts import receipts_for
+    from processors.runtime.kafka.rejected import read_rejections
+
+    wait_for_workers(settings)
+    receipts = receipts_for(settings, sent.stored, since)
+    for (flow, outcome), count in sorted(Counter((each.flow, each.outcome) for each in receipts).items()):
+        click.echo(f"{count:>8,}  {flow}: {outcome}")
+    refused = [f"{each.flow} at offset {each.offset}: {each.reason}" for each in receipts if each.outcome == REFUSED]
+    # Conflicting meters and readings, breaches of P109 and a second close are found after intake.
+    known = {each.id for each in sent.rejections}
+    refused += [
+        each.complaint
+        for each in read_rejections(settings)
+        if each.offset is None and each.source in sent.sources and each.id not in known
+    ]
+    for line in refused[:20]:
+        click.echo(escaped(f"Rejected: {line}"))
+    return bool(refused)
 
 
 @click.command()
@@ -143,15 +143,16 @@ def export(kafka: str | None, prefix: str | None, out: Path, wait: bool, timeout
     from processors.cli.summary import print_summary
     from processors.cli.waiting import wait_for_workers
     from processors.files.writing import write_results
-    from processors.runtime.kafka.reading import read_results
+    from processors.runtime.kafka.reading import check_inputs, read_results
     from processors.runtime.settings import KafkaSettings
 
     settings = KafkaSettings.from_environment(kafka, prefix)
     if wait:
         wait_for_workers(settings, timeout)
+    check_inputs(settings)
     summary = write_results(read_results(settings), out, file_format)
     print_summary(summary, out)
     raise SystemExit(summary.exit_status)
 
 
-COMMANDS = [topics, worker, publish, export]
+COMMANDS = [worker, publish, export]

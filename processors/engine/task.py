@@ -214,7 +214,7 @@ class Task:
             return
         count = self._partitions[address.to]
         for partition in range(count) if address.route is None else [partition_of(address.route, count)]:
-            self._emissions.extend(FactOut(address.to, partition, fact) for fact in _pieces(address.key, packed))
+            self._emissions.extend(FactOut(address.to, partition, fact) for fact in pieces_of(address.key, packed))
             self.emitted_bytes += size
 
     def _archive(self) -> None:
@@ -258,7 +258,7 @@ def _address_of(output: Output) -> tuple[_Address, bytes]:
             return _Address(_RESULT, output.key, output.topic), pack(output)
 
 
-def _pieces(key: str, value: bytes | None) -> Iterator[Fact]:
+def pieces_of(key: str, value: bytes | None) -> Iterator[Fact]:
     if value is None or len(value) <= PIECE_BYTES:
         yield Fact(key=key, value=value)
         return

@@ -21,7 +21,7 @@ from processors.losses.results import FFactorPart, IndicativeTlmPart, LossPeriod
 from processors.market.events import EVENTS
 from processors.market.flows import DAILY_FLOWS, MONTHLY_FLOWS, Flow, InputNote, MeterReadings
 from processors.market.records import Record
-from processors.market.results import Rejection, Result, Status
+from processors.market.results import Receipt, Rejection, Result, Status
 from processors.market.standing_flows import STANDING_FLOWS
 from processors.registry import calculations as registry
 from processors.registry.results import HedgingTerms, RegistrationChange, SettlementCalendar
@@ -118,7 +118,7 @@ def flow_topic(flow: str) -> str:
 
 
 def record_type(topic: str) -> type[Record]:
-    return RESULT_TYPES.get(topic) or FLOW_TYPES[topic.removeprefix("flows.")]
+    return (RESULT_TYPES | {Receipt.topic: Receipt}).get(topic) or FLOW_TYPES[topic.removeprefix("flows.")]
 
 
 @cache

@@ -47,6 +47,8 @@ class Intake:
         self.sequencer = Sequencer(context.state)
         self.accounts = Accounts(context.state, self._run_held, self._parties)
         self.touched: list[Job] = []
+        self.was_repeat = False
+        """Whether the last message held nothing new."""
 
     @property
     def jobs(self) -> Mapping[str, Settle]:
@@ -67,6 +69,7 @@ class Intake:
     def accept(self, message: Message) -> list[Output]:
         """What the message gives rise to. Only a fault of the machine raises."""
         flow: Flow | None = None
+        self.was_repeat = False
         try:
             flow = self._decode(message)
             return list(self._accept(checked_flow(flow), message))
@@ -100,7 +103,7 @@ class Intake:
             case StandingFlow():
                 yield from self._accept_rows(flow, message)
             case MeterReadings():
-                yield from routing.route_readings(flow, message.origin)
+                yield from routing.route_readings(flow, message)
             case GridFlow(parts=parts) if parts > 1:
                 if whole := self._collect(flow):
                     yield from self._accept_version(checked_flow(whole), message)
@@ -122,6 +125,7 @@ class Intake:
             )
         # A version with no outline was accepted by release 1, before some of the stages that read it existed.
         is_new = not self.accounts.has_outline(flow) and not is_request
+        self.was_repeat = number in versions
         if is_new:
             self.touched += self.accounts.add_version(flow)
         if isinstance(flow, MonthlyFlow):
@@ -146,6 +150,7 @@ class Intake:
             is_reread = part.part <= len(repeats) and repeats[part.part - 1] == content
             repeats = None if is_reread else repeats
         if repeats and repeats[part.part - 1] == content:
+            self.was_repeat = True
             return None
         held = self._state.get(f"{prefix}/{part.part:04}", type(part))
         if repeats or (held and content_digest(held) != content):
@@ -190,6 +195,7 @@ class Intake:
                 value = self._codec.encode(flow_topic(flow.name), alone) if len(flow.rows) > 1 else message.value
                 yield _rejected(replace(message, value=value), alone, str(error), isinstance(error, ConflictError))
         if not accepted:
+            self.was_repeat = True
             return
         flow = replace(flow, rows=tuple(accepted))
         if isinstance(flow, Meters):

@@ -11,10 +11,11 @@ from processors.flows.codec import Codec
 from processors.flows.intake import Intake
 from processors.flows.messages import Message
 from processors.flows.sequencer import EVENTS_JOB, progress_key
+from processors.market.errors import some_of
 from processors.market.events import Event, Horizon, Position
 from processors.market.flows import InputNote, MeterReadings
 from processors.market.records import parts_of
-from processors.market.results import Rejection
+from processors.market.results import ACCEPTED, REFUSED, REPEAT, Receipt, Rejection
 from processors.market.standing_flows import Meters
 
 _NEVER_REREAD = (Event, InputNote, Meters, MeterReadings)
@@ -38,8 +39,7 @@ class IntakeTask(Task):
     def is_holding_events(self) -> bool:
         return self._releases_events and self._sequencer.is_holding
 
-    def receive_message(self, message: Message) -> bool:
-        """False if the message, or any row of it, was rejected."""
+    def receive_message(self, message: Message) -> Receipt:
         outputs = self._intake.accept(message)
         # The readings stage sees horizons only to obey them. Intake reports a bad one.
         if self._releases_events or message.flow != Horizon.name:
@@ -50,7 +50,16 @@ class IntakeTask(Task):
         self.make_due(self._intake.touched)
         self._intake.touched.clear()
         self.advance(Position(flow=message.flow, partition=message.partition, offset=message.offset + 1))
-        return not any(isinstance(output, Rejection) for output in outputs)
+        # What a conflict says of the flow already held is not for whoever sent this one.
+        reasons = [each.reason.partition(", from ")[0][:500] for each in outputs if isinstance(each, Rejection)]
+        outcome = REFUSED if reasons else REPEAT if self._intake.was_repeat else ACCEPTED
+        return Receipt(
+            flow=message.flow,
+            partition=message.partition,
+            offset=message.offset,
+            outcome=outcome,
+            reason=some_of(reasons, 3),
+        )
 
     def outstanding(self, rejected: Rejection) -> bool:
         """False once a later version has mended it, or an operator has dismissed it."""
@@ -89,6 +98,10 @@ class IntakeTask(Task):
             if not self._releases_events and reached.flow != Horizon.name:
                 self.put_out(Send("intake", key, reached.offset))
         self._release()
+
+    def doubts(self, ends: Iterable[Position]) -> bool:
+        """Whether `observe_ends` would refuse an event."""
+        return any(self._sequencer.impossible(ends))
 
     def observe_ends(self, ends: Iterable[Position]) -> None:
         """The flow topics' end offsets, read after the last message passed on."""

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from processors.engine.facts import DEADLINE, UNIT_TOTALS, Received, bucket_of, unit_totals
 from processors.engine.processor import Send
 from processors.flows.catalogue import READERS
-from processors.flows.messages import by_bucket
+from processors.flows.messages import Message, by_bucket
 from processors.market import flows, standing_flows
 from processors.market.codes import AGENTS, CVA
 from processors.market.events import Deadline, Position
@@ -31,9 +31,12 @@ def route_meters(flow: standing_flows.Meters, origin: Position) -> Iterator[Send
         yield Send("meters", key, replace(flow, rows=tuple(rows[bucket])), route=bucket)
 
 
-def route_readings(flow: flows.MeterReadings, origin: Position) -> Iterator[Send]:
+def route_readings(flow: flows.MeterReadings, message: Message) -> Iterator[Send]:
+    """Of two conflicting readings the first in key order stands. Partitions have no order, so time comes first."""
+    published_ms = round(message.published_at.timestamp() * 1000) if message.published_at else 0
+    order = f"t{published_ms:015}-{_sortable(message.origin)}"
     for bucket, readings in by_bucket(flow):
-        yield Send("meters", key_of(flow.name, flow.settlement_date, bucket, _sortable(origin)), readings, route=bucket)
+        yield Send("meters", key_of(flow.name, flow.settlement_date, bucket, order), readings, route=bucket)
 
 
 def _sortable(origin: Position) -> str:

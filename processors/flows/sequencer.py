@@ -39,6 +39,13 @@ class Sequencer:
         for end in event.covers:
             if end.flow not in FLOW_TYPES or not 0 <= end.partition < topics()[flow_topic(end.flow)].partitions:
                 raise InvalidFlowError(f"it covers {end.flow[:80]!r} partition {end.partition}, which does not exist")
+            if end.offset < 0:
+                raise InvalidFlowError(
+                    f"it covers {end.flow} up to offset {end.offset}, which is Kafka's answer when it does not know. "
+                    "Publish the event again."
+                )
+        if len({(end.flow, end.partition) for end in event.covers}) < len(event.covers):
+            raise InvalidFlowError("it covers one partition twice")
         if isinstance(event, Horizon):
             self._state.put(key_of(_HORIZONS, message.offset), event)
         received = Received(origin=message.origin, flow=pack(event))
@@ -61,21 +68,26 @@ class Sequencer:
             self._state.delete(ready)
             yield from self._effects(event)
 
-    def refuse_impossible(self, ends: Iterable[Position]) -> Iterator[Output]:
-        """An event that covers messages which were never published would hold up every later one."""
+    def impossible(self, ends: Iterable[Position]) -> Iterator[tuple[str, Position]]:
+        """The key of each event that covers messages which were never published, and the first such offset."""
         end_of = {(end.flow, end.partition): end.offset for end in ends}
         for key, (origin, event) in self._held().items():
-            for end in event.covers:
-                is_own = (end.flow, end.partition) == (origin.flow, origin.partition)
-                last = origin.offset if is_own else end_of.get((end.flow, end.partition), end.offset)
-                if end.offset > last:
-                    self._state.delete(key)
-                    if isinstance(event, Horizon):
-                        self._state.delete(key_of(_HORIZONS, origin.offset))
-                    reason = f"it covers {end.flow} up to offset {end.offset}, past the end of that topic"
-                    refused = rejection(event.name, event.source, event.line, reason)
-                    yield replace(refused, partition=origin.partition, offset=origin.offset)
-                    break
+            last = end_of | {(origin.flow, origin.partition): origin.offset}
+            past = (end for end in event.covers if end.offset > last.get((end.flow, end.partition), end.offset))
+            if end := next(past, None):
+                yield key, end
+
+    def refuse_impossible(self, ends: Iterable[Position]) -> Iterator[Output]:
+        """Such an event would hold up every later one."""
+        held = self._held()
+        for key, end in list(self.impossible(ends)):
+            origin, event = held[key]
+            self._state.delete(key)
+            if isinstance(event, Horizon):
+                self._state.delete(key_of(_HORIZONS, origin.offset))
+            reason = f"it covers {end.flow} up to offset {end.offset}, past the end of that topic"
+            refused = rejection(event.name, event.source, event.line, reason)
+            yield replace(refused, partition=origin.partition, offset=origin.offset)
 
     @property
     def is_holding(self) -> bool:

@@ -108,3 +108,19 @@ def rejection(flow: str, source: str, line: int, reason: str, flow_key: str = ""
         flow_key=flow_key,
         mended_by=mended_by,
     )
+
+
+ACCEPTED, REPEAT, REFUSED = "accepted", "repeat", "rejected"
+
+
+class Receipt(Result, frozen=True, kw_only=True):
+    """Intake's verdict on one message. It holds none of the message's data."""
+
+    topic = "receipts"
+    identity = ("flow", "partition", "offset")
+
+    flow: str
+    partition: int
+    offset: int
+    outcome: str
+    reason: str = ""

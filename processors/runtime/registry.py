@@ -115,3 +115,11 @@ def _client_config(settings: KafkaSettings) -> dict[str, Any]:
     if settings.registry_ca_file:
         config["ssl.ca.location"] = str(settings.registry_ca_file)
     return config
+
+
+def reframed(codec: Codec, topic: str, value: bytes | None) -> bytes | None:
+    """A value in single-object encoding, with the registry's header in its place if there is a registry."""
+    plain = Codec().framing.header(topic)
+    if value is None or not value.startswith(plain) or (header := codec.framing.header(topic)) == plain:
+        return value
+    return header + value[len(plain) :]

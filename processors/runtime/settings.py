@@ -60,6 +60,9 @@ class KafkaSettings:
     registry_ca_file: Path | None = None
     registry_username: str | None = None
     registry_password: str | None = field(default=None, repr=False)
+    replication_factor: int | None = None
+    topic_settings: str | None = None
+    """Changes to `topics.yaml`, as `TopicSettings` reads them."""
 
     def __post_init__(self) -> None:
         check_bootstrap(self.bootstrap)
@@ -86,6 +89,10 @@ class KafkaSettings:
         given["bootstrap"] = ",".join(address.strip() for address in given["bootstrap"].split(","))
         if "sasl_mechanism" in given:
             given["sasl_mechanism"] = given["sasl_mechanism"].upper()
+        if (factor := given.get("replication_factor")) is not None:
+            if not (re.fullmatch("[0-9]{1,5}", factor) and 0 < int(factor) < 2**15):
+                raise UsageError(f"HALFHOUR_REPLICATION_FACTOR must be a number from 1 to 32767, not {factor!r}.")
+            given["replication_factor"] = int(factor)
         if "tls" not in given:
             given["tls"] = any(name.startswith("tls_") for name in given)
         elif given["tls"].lower() in _SWITCH:

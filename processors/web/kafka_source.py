@@ -18,6 +18,7 @@ from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, Cluster
 from processors.runtime.kafka.publisher import flow_ends, publish_flows
 from processors.runtime.kafka.reading import follow_results, lag
 from processors.runtime.settings import KafkaSettings
+from processors.runtime.topic_settings import TopicSettings
 from processors.web.model import TOPICS, ReadModel
 from processors.web.source import MAINTAINED, Source
 
@@ -35,10 +36,9 @@ def identity_of(settings: KafkaSettings) -> str:
             return digest({name: str(answer.result().topic_id) for name, answer in answers.items()})
 
 
-def _withdrawals_kept_s() -> float:
-    return (
-        min(int(topics()[name].config.get("delete.retention.ms", _KAFKA_DELETE_RETENTION_MS)) for name in TOPICS) / 1000
-    )
+def _withdrawals_kept_s(settings: KafkaSettings) -> float:
+    configs = map(TopicSettings(settings.topic_settings).of, (topics()[name] for name in TOPICS))
+    return min(int(config.get("delete.retention.ms", _KAFKA_DELETE_RETENTION_MS)) for config in configs) / 1000
 
 
 class KafkaSource(Source):
@@ -72,7 +72,7 @@ class KafkaSource(Source):
     def _follow(self) -> None:
         origin, model = identity_of(self._settings), self.model
         # Compaction forgets a withdrawal in time, so a model left for longer might keep a result that has gone.
-        too_old = time.time() - float(model.fact("read_at") or 0) > _withdrawals_kept_s()
+        too_old = time.time() - float(model.fact("read_at") or 0) > _withdrawals_kept_s(self._settings)
         if too_old or model.fact("origin") != origin:
             self.loaded.clear()
             self._standing_ends = None

@@ -35,6 +35,8 @@ CANNOT_BE_KNOWN = {
     "month_closes": "drop day: a month may be left open",
     "meters": "drop file: an aggregator may have no meters",
     "expected_volumes": "drop id, drop day, drop file: they are optional for each unit and day",
+    "aggregated_consumption": "drop id: a unit that has other consumption may have none of this kind",
+    "annual_consumption": "drop id: a unit that has other consumption may have none of this kind",
     "parameters": "drop file: those with defaults",
 }
 """Optional data whose absence cannot be known."""

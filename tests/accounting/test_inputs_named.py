@@ -28,11 +28,14 @@ def volumes(second=-99, day=DAY, **version):
     [
         ("contracts-missing-day", "no contracts came for 2024-03-05"),
         ("party-misspelt", "TRADR1 (nearest: TRADER1)"),
-        ("partial-correction", "run 2 of contracts"),
     ],
 )
 def test_credit_names_what_is_amiss_in_its_inputs(fault, words):
     assert words in notes_in(results_of(fault), "credit")
+
+
+def test_a_one_party_correction_names_the_parties_that_it_wipes():
+    assert "drops SU00, SU01, TRD0" in notes_in(results_of("partial-correction"), "charges")
 
 
 def test_a_gap_is_named_until_it_is_filled():

@@ -44,6 +44,8 @@ def hedged():
         standing(s.ZonalTlf(zone="_A", season="summer", tlf=0.01, effective_from=START)),
         standing(s.Holiday(day=day("2010-06-01"))),
         standing(late_sf),
+        f.InputNote(outcome=f.NOTE, source="volumes.csv", text="a column is not used"),
+        standing(s.RunTiming(run_type="SF", working_days=40, effective_from=day("2010-06-15"))),
         parameters(ii_method="gross", alpha="0.5"),
         *sent("2010-05-25", "SF", 100)[1:],
         *sent("2010-06-01", "SF", 110)[1:],
@@ -240,4 +242,10 @@ MARKETS = {build.__name__: (build(),) for build in _DAILY} | {"restated": restat
 ABSENT = {"archived": ["losses 2010-05-25 SF 1"], "one_kind_late": ["losses 2010-06-08 SF 1"]}
 """Figures that may be withheld because of some other flow, and must then not be explained."""
 
-NO_FIGURE_RESTS_ON = {s.EstimatedTlmos.name, f.ExpectedVolumes.name, s.CalendarMonths.name, Reprocess.name}
+NO_FIGURE_RESTS_ON = {
+    s.EstimatedTlmos.name,
+    f.ExpectedVolumes.name,
+    s.CalendarMonths.name,
+    Reprocess.name,
+    f.InputNote.name,
+}

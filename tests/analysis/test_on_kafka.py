@@ -101,7 +101,13 @@ def test_archive(settings, tmp_path, monkeypatch):
             patch.setattr(archiving, "publish_flows", slip_one_in)
             assert "The horizon is now 2010-06" in on(settings, "archive", "--out", folder, "--before", "2010-06")
         after = fingerprints_of(settled_results(settings))
-        assert after == {key: value for key, value in before.items() if not key[0].startswith("2010-05")}
+        # The day slipped in has shortened the gap before 1 July.
+        changed = {key for key in before if before[key] != after.get(key) and not key[0].startswith("2010-05")}
+        assert (changed, after.keys() - before.keys()) == (
+            {("2010-07-01", "results.status", "inputs/2010-07-01//")},
+            set(),
+        )
+        assert not any(period.startswith("2010-05") for period, _, _ in after)
         assert len(after) < len(before)
         first = {path: path.read_bytes() for path in folder.glob("0*/*")}
         topped_up = pl.read_parquet(folder / "0002-before-2010-06" / "loss_periods.parquet")

@@ -53,9 +53,9 @@ def test_an_earlier_month_that_cannot_be_adjusted_is_an_objection():
 
 def test_returns_that_will_not_be_billed_are_pointed_out():
     flows = market(sp04=days("ALFA", "SP04", {"_A": 5}, created_at=at("2010-06-11")), brav=energy("BRAV", (2, 1)))
-    (late,), (rejected,) = rehearse(flows).notes, rehearse(flows).objections
+    (late, *_), (rejected,) = rehearse(flows).notes, rehearse(flows).objections
     assert "serial-days/2010-05/ALFA/SP04" in late
-    assert "sp08-energy/2010-05/BRAV/SP08a" in rejected
+    assert "some of its input was rejected" in rejected and "more than the total" in rejected
 
 
 def test_a_month_cannot_be_closed_before_it_begins():

@@ -137,7 +137,7 @@ def test_what_credit_lacks_is_named_and_costs_no_other_party():
     results = run(standing(unit("U1", "G")), PRICE, contracts(DAY, SUP=1, TRD=1))
     assert "CALF for U1" in results.status("credit", subject="SUP", state="error").notes[0]
     assert [each.party for each in results.of(CreditPosition)] == ["TRD"]
-    assert "credit_assessment_price" in run(cover(1), contracts(DAY, TRD=1)).status("credit").notes[0]
+    assert "credit_assessment_price" in run(cover(1), contracts(DAY, TRD=1)).status("credit", subject="TRD").notes[0]
 
 
 def test_capacities_and_load_factors_load_from_the_real_register():

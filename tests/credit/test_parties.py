@@ -20,7 +20,7 @@ def test_a_party_with_cover_and_no_contracts_has_sold_nothing():
     results = run(*read_inputs([FAULT]))
     assert [each.cover_percent for each in results.of(CreditPosition, party="ALFA")] == [24, 48, 288, 528]
     assert [each.cover_percent for each in results.of(CreditPosition, party="BETA")] == [240, 480, 720, 960]
-    assert results.of(Status, calculation="credit") == []
+    assert {each.notes for each in results.of(Status, calculation="credit")} == {()}
 
 
 def test_a_party_with_no_cover_keeps_its_position_for_29_days_from_its_last_contracts():
@@ -48,6 +48,7 @@ def test_parties_with_units_but_neither_cover_nor_contracts_are_counted():
     results = run(standing(CONSUMER, unit("T_1")), PRICE, contracts(DAY, TRD=0))
     assert results.status("credit", subject="").notes == (
         "2 parties have units but neither cover nor contracts, and so no credit position: GEN, SUP",
+        "TRD has contracts, but neither cover nor units",
     )
 
 
@@ -57,5 +58,4 @@ def test_with_no_price_and_no_cover_credit_is_passed_over_until_either_comes():
     assert (live.status("credit").state, live.of(CreditPosition)) == ("complete", [])
     assert "passed over" in live.status("credit").notes[0]
     live.publish(standing(Cover(party="TRD", effective_from=date(2025, 1, 1), cover_gbp=Decimal(1))))
-    assert live.status("credit").state == "error"
-    assert "no credit_assessment_price is in force" in live.status("credit").notes[0]
+    assert "no credit_assessment_price is in force" in live.status("credit", state="error").notes[0]

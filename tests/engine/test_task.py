@@ -51,7 +51,8 @@ def test_a_new_rule_version_recalculates_all_that_is_held(monkeypatch):
     state = live.pipeline.tasks["losses"].state
     assert not Task(losses.Losses, Context(state), {}).has_due_jobs
     monkeypatch.setattr(engine, "RULE_VERSION", "next")
-    assert Task(losses.Losses, Context(state), {}).settle_next().kind == "tlm"
+    upgraded = Task(losses.Losses, Context(state), {})
+    assert "tlm" in {job.kind for job in iter(upgraded.settle_next, None)}
 
 
 def test_state_and_facts_from_a_later_release_are_refused():

@@ -38,6 +38,7 @@ EXAMPLES = {
     "annual_takes": ("financial_year,gsp_group,take_mwh", "2004,_A,35000000.5", "annual_take_wh", 35_000_000_500_000),
     "zonal_tlfs": ("zone,season,effective_from,tlf", "9,winter,2020-01-01,-0.01", "zone", "_J"),
     "estimated_tlmo": ("effective_from,tlmo_delivering,tlmo_offtaking", "2020-01-01,-.01,.02", "tlmo_offtaking", 0.02),
+    "settlement_timetable": ("run_type,working_days,effective_from", "SF,7,2024-01-01", "working_days", 7),
     "due_dates": ("settlement_date,run_type,agent,due_date", "2024-01-01,SF,svaa,2024-01-15", "due_date", DAY),
     "calendar_months": ("calendar_month", "2024-01", "calendar_month", "2024-01"),
     "consumption_classes": ("ccc,direction,kind,scaling_weight", "1,Import,HH,0.5", "direction", "import"),
@@ -129,7 +130,7 @@ def test_each_kind_of_file_gives_a_flow_that_can_be_published(tmp_path, layout):
 
 
 def test_every_flow_that_an_agent_sends_has_a_file():
-    assert FLOW_TYPES.keys() - {layout.flow_name for layout in FLOW_LAYOUTS} == {"horizons", "reprocess"}
+    assert FLOW_TYPES.keys() - {layout.flow_name for layout in FLOW_LAYOUTS} == {"horizons", "reprocess", "input-notes"}
 
 
 @pytest.mark.parametrize("layout", FLOW_LAYOUTS, ids=lambda layout: layout.name)

@@ -9,12 +9,13 @@ from pathlib import Path
 
 import msgspec
 
+from processors.analysis.verification import fingerprints_of
+from processors.charges.results import Statement
 from processors.engine.state import MemoryStore, State
 from processors.files.journal import read_journal
 from processors.flows.codec import Codec
 from processors.losses.results import TlmPart
-from processors.market.records import pack
-from processors.market.results import FAILED, Status
+from processors.market.results import FAILED, Rejection, Status
 from processors.runtime import local
 from tests.support.market import Live, Results
 
@@ -52,6 +53,7 @@ def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
             live.pipeline.feed(message)
         live.settle()
     assert len(resumed.latest) > 50
-    assert {key: pack(each) for key, each in resumed.latest.items()} == {
-        key: pack(each) for key, each in afresh.latest.items()
-    }
+    assert fingerprints_of(resumed.latest.values()) == fingerprints_of(afresh.latest.values())
+    assert {each.key for each in resumed.of(Rejection)} == {each.key for each in afresh.of(Rejection)}
+    # A statement that version 1 issued is published as it was stored, and is not worked out again.
+    assert {each.lineage.rule_version for each in resumed.of(Statement, statement_month="2010-01")} == {"1"}

@@ -18,6 +18,8 @@ from processors.runtime.broker.errors import BrokerError
 
 _DEPENDENCY_PLUGIN = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1"
 _MAVEN_TIMEOUT_S = 900
+_MAVEN_CENTRAL = "https://repo.maven.apache.org/maven2"
+_REPOSITORY_VARIABLE = "HALFHOUR_MAVEN_REPOSITORY"
 _URL_CREDENTIALS = re.compile(r"(?<=://)[^/\s]*@")
 
 
@@ -31,6 +33,10 @@ class Jar:
     @property
     def file_name(self) -> str:
         return f"{self.artifact}-{self.version}.jar"
+
+    @property
+    def repository_path(self) -> str:
+        return f"{self.group.replace('.', '/')}/{self.artifact}/{self.version}/{self.file_name}"
 
     def is_intact_in(self, folder: Path) -> bool:
         try:
@@ -70,15 +76,14 @@ def fetch(jars: Sequence[Jar], cache: Path, progress: Callable[[str], None]) -> 
 
 
 def _download(jars: Sequence[Jar], cache: Path) -> None:
-    repository = os.environ.get("HALFHOUR_MAVEN_REPOSITORY")
-    maven = None if repository else shutil.which("mvn")
+    maven = None if os.environ.get(_REPOSITORY_VARIABLE) else shutil.which("mvn")
     with tempfile.TemporaryDirectory(dir=cache, prefix="download-") as name:
         staging = Path(name)
         if maven:
             _download_with_maven(maven, jars, staging)
         for jar in jars:
             if not maven:
-                _download_with_jgo(repository, jar, staging)
+                download(jar.repository_path, staging / jar.file_name)
             if not jar.is_intact_in(staging):
                 advice = "Delete it from Maven's local repository" if maven else "Check the repository and any proxy"
                 raise BrokerError(
@@ -115,21 +120,19 @@ def _download_with_maven(maven: str, jars: Sequence[Jar], staging: Path) -> None
         raise _download_failed("Apache Kafka with mvn", next((line for line in lines if "ERROR" in line), lines[0]))
 
 
-def _download_with_jgo(repository: str | None, jar: Jar, staging: Path) -> None:
-    from jgo.maven import MavenContext
+def download(repository_path: str, to: Path) -> None:
+    """One file of a Maven repository. The caller checks its checksum."""
+    import requests
 
-    context = MavenContext(
-        repo_cache=staging / "repository",
-        local_repos=[],
-        remote_repos={"configured": repository.rstrip("/")} if repository else None,
-        timeout=60,
-    )
+    url = f"{(os.environ.get(_REPOSITORY_VARIABLE) or _MAVEN_CENTRAL).rstrip('/')}/{repository_path}"
     try:
-        # One exact coordinate: left to resolve the tree, jgo pairs this broker with an older client.
-        path = context.project(jar.group, jar.artifact).at_version(jar.version).artifact().resolve()
-    except (OSError, RuntimeError) as error:
-        raise _download_failed(jar.file_name, str(error)) from None
-    path.replace(staging / jar.file_name)
+        with requests.get(url, stream=True, timeout=60) as response:
+            response.raise_for_status()
+            with to.open("wb") as file:
+                file.writelines(response.iter_content(1 << 20))
+    except requests.RequestException as error:
+        to.unlink(missing_ok=True)
+        raise _download_failed(to.name, str(error)) from None
 
 
 def _download_failed(what: str, cause: str) -> BrokerError:

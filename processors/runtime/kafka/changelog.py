@@ -4,11 +4,9 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
-from confluent_kafka import TopicCollection
-
-from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, Cluster, Place
+from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.errors import ClusterError, LostDataError, StoreError
-from processors.runtime.kafka.store import LogRecord, RocksStore, discard
+from processors.runtime.kafka.store import LogRecord, RocksStore, discard, whole_values
 
 log = logging.getLogger(__name__)
 
@@ -22,9 +20,9 @@ class CancelledError(Exception):
 def restore(cluster: Cluster, changelog: Place, folder: Path, is_cancelled: Callable[[], bool]) -> RocksStore:
     """Call it after fencing the last owner. A folder that cannot be trusted is thrown away and rebuilt."""
     name = cluster.full_name(changelog.topic)
-    with cluster.administering(f"to describe {name}") as admin:
-        described = admin.describe_topics(TopicCollection([name]), request_timeout=REQUEST_TIMEOUT_S)
-        changelog_id = f"{described[name].result().topic_id}/{changelog.partition}"
+    if (topic_id := cluster.topic_ids([changelog.topic])[changelog.topic]) is None:
+        raise ClusterError(f"Kafka does not list {name}")
+    changelog_id = f"{topic_id}/{changelog.partition}"
     end = cluster.ends([changelog])[changelog]
 
     def caught_up() -> RocksStore | None:
@@ -71,3 +69,12 @@ def _catch_up(cluster: Cluster, place: Place, end: int, store: RocksStore, is_ca
             if is_cancelled():
                 raise CancelledError
     store.apply(records, end)
+
+
+def values_under(cluster: Cluster, changelog: Place, prefix: str) -> dict[str, bytes]:
+    """Part of a task's committed state, read without disturbing its owner."""
+    records: dict[bytes, bytes | None] = {}
+    for entry in cluster.read(changelog, cluster.starts([changelog])[changelog], cluster.ends([changelog])[changelog]):
+        if (entry.key or b"").partition(b":")[2].startswith(prefix.encode()):
+            records[entry.key or b""] = entry.value
+    return whole_values(records)

@@ -1,16 +1,19 @@
 """Offsets and committed records on one cluster. Topics are named without their prefix."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, NamedTuple, Self
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple, Self, TypeVar
 
 from confluent_kafka import (
     Consumer,
     IsolationLevel,
     KafkaError,
     KafkaException,
+    Producer,
+    TopicCollection,
     TopicPartition,
 )
 from confluent_kafka import Message as KafkaMessage
@@ -18,7 +21,7 @@ from confluent_kafka.admin import AdminClient, ClusterMetadata, OffsetSpec  # ty
 
 from processors.flows.catalogue import topics
 from processors.market.errors import UsageError, some_of
-from processors.runtime.kafka.errors import ClusterError, LostDataError
+from processors.runtime.kafka.errors import ClusterError, LostDataError, RefusedError
 from processors.runtime.settings import KafkaSettings
 
 REQUEST_TIMEOUT_S = 10.0
@@ -26,12 +29,24 @@ TRANSACTION_TIMEOUT_S = 30.0
 QUIET_TIMEOUT_S = 2 * TRANSACTION_TIMEOUT_S
 """Long enough for the broker to abort a transaction that a dead worker left open."""
 
+ELECTION_TIMEOUT_S = 60.0
+"""How long a request is tried again while some brokers answer. Kafka replaces a silent leader in about 10 s."""
+
 KEEP_BROKERS = {"metadata.recovery.strategy": "none"}
 """For clients that are replaced when they fail. After an outage librdkafka would forget its brokers but not its
 coordinator, and then hang or crash: https://github.com/confluentinc/librdkafka/issues/5511."""
 
 _EARLIEST, _LATEST = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
 _REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
+_FIRST_WAIT_S = 1.0
+_LARGEST_FETCH_BYTES = 16 << 20
+_LARGEST_VALUE_BYTES = 2 << 20
+"""Past every topic's limit. A larger value came compressed, and is cut short: intake refuses it anyway."""
+
+_LIBRARY_LOG = logging.getLogger("librdkafka")
+_LIBRARY_LOG.addHandler(logging.NullHandler())
+
+T = TypeVar("T")
 
 
 class Place(NamedTuple):
@@ -70,6 +85,8 @@ class Cluster:
         self._idle_readers: list[Consumer] = []
         self._group: Consumer | None = None
         self._lock = threading.Lock()
+        self.is_closing = threading.Event()
+        """Set it to end any waiting for an election."""
 
     def __enter__(self) -> Self:
         return self
@@ -84,6 +101,10 @@ class Cluster:
         common = {
             "client.id": "halfhour",
             "log_level": 0,  # Errors are raised, with their cause.
+            "logger": _LIBRARY_LOG,  # Or it would write its fatal errors straight to standard error.
+            # A frozen broker takes connections and never answers. The defaults wait up to a minute for it.
+            "socket.timeout.ms": 8_000,
+            "socket.connection.setup.timeout.ms": 5_000,
             "socket.nagle.disable": True,
             "reconnect.backoff.max.ms": 1_000,
             "allow.auto.create.topics": False,
@@ -105,8 +126,22 @@ class Cluster:
         try:
             yield
         except KafkaException as error:
-            cause = error.args[0].str() if isinstance(error.args[0], KafkaError) else error
-            raise ClusterError(f"Kafka at {self.settings.bootstrap} failed {what}: {cause}") from None
+            known = error.args[0] if isinstance(error.args[0], KafkaError) else None
+            kind = RefusedError if known is not None and "AUTH" in known.name() else ClusterError
+            cause = error if known is None else known.str()
+            raise kind(f"Kafka at {self.settings.bootstrap} failed {what}: {cause}") from None
+
+    def patiently(self, ask: Callable[[float], T]) -> T:
+        """Ask until Kafka has elected a leader that answers. `ask` is given its timeout, which starts short."""
+        deadline, wait_s = time.monotonic() + ELECTION_TIMEOUT_S, _FIRST_WAIT_S
+        while True:
+            try:
+                return ask(wait_s)
+            except ClusterError as error:
+                if isinstance(error, RefusedError) or time.monotonic() > deadline or self.is_closing.wait(wait_s / 10):
+                    raise
+            self.metadata()  # Raises if no broker answers at all.
+            wait_s = min(1.5 * wait_s, REQUEST_TIMEOUT_S)
 
     @contextmanager
     def administering(self, what: str) -> Iterator[AdminClient]:
@@ -135,6 +170,11 @@ class Cluster:
                 wait_s = min(2 * wait_s, deadline - time.monotonic())
                 if cause.code() in _REFUSALS or wait_s <= 0:
                     raise ClusterError(f"Cannot reach Kafka at {self.settings.bootstrap}: {cause.str()}") from None
+                if "," in self.settings.bootstrap:
+                    self.admin, wait_s = (
+                        self._new_admin(),
+                        min(wait_s, 2 * _FIRST_WAIT_S),
+                    )  # It may pick another broker.
 
     def require(self, names: Collection[str]) -> None:
         found = self.metadata().topics
@@ -162,28 +202,55 @@ class Cluster:
         return self._offsets(places, _LATEST, IsolationLevel.READ_COMMITTED)
 
     def _offsets(self, places: Iterable[Place], spec: Any, isolation: IsolationLevel) -> dict[Place, int]:
-        wanted = {self.address(place): spec for place in places}
-        if not wanted:
-            return {}
+        found: dict[Place, int] = {}
+        wanted = list(places)
 
-        def ask() -> dict[Place, int]:
+        def ask(wait_s: float) -> None:
+            asked = {self.address(place): spec for place in wanted if place not in found}
             with self.administering("to list offsets") as admin:
-                answers = admin.list_offsets(wanted, isolation_level=isolation, request_timeout=REQUEST_TIMEOUT_S)
-                return {self.place(at.topic, at.partition): answer.result().offset for at, answer in answers.items()}
+                answers = admin.list_offsets(asked, isolation_level=isolation, request_timeout=wait_s)
+                offsets = {self.place(at.topic, at.partition): each.result().offset for at, each in answers.items()}
+                # A leader that does not answer gives -1001, and no error.
+                found.update({place: offset for place, offset in offsets.items() if offset >= 0})
+                if silent := [f"{self.full_name(at.topic)}[{at.partition}]" for at in wanted if at not in found]:
+                    raise KafkaException(f"no leader answered for {some_of(silent, 2)}")
 
-        try:
-            return ask()
-        except ClusterError:
-            return ask()  # A leader may only have moved.
+        if wanted:
+            self.patiently(ask)
+        return {place: found[place] for place in wanted}
+
+    def topic_ids(self, names: Collection[str]) -> dict[str, str | None]:
+        """Kafka gives a topic a new id each time that it is made. None for a topic that does not exist."""
+
+        def ask(wait_s: float) -> dict[str, str | None]:
+            ids: dict[str, str | None] = {}
+            with self.administering("to describe the topics") as admin:
+                answers = admin.describe_topics(TopicCollection([*map(self.full_name, names)]), request_timeout=wait_s)
+                for name in names:
+                    try:
+                        ids[name] = str(answers[self.full_name(name)].result().topic_id)
+                    except KafkaException as error:
+                        if error.args[0].code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
+                            raise
+                        ids[name] = None
+            return ids
+
+        return self.patiently(ask) if names else {}
 
     def group_offsets(self, places: Iterable[Place]) -> dict[Place, GroupOffset]:
         """How far the workers have got, with every calculation done."""
+        addresses = [self.address(place) for place in places]
+
         # The admin client has a call for this, but may never find the coordinator again after a broker's restart.
-        with self.asking("to list the workers' offsets"):
-            self._group_client().poll(0)
-            found = self._group_client().committed([self.address(place) for place in places], REQUEST_TIMEOUT_S)
-            if error := next((at.error for at in found if at.error), None):
-                raise KafkaException(error)
+        def ask(wait_s: float) -> list[TopicPartition]:
+            with self.asking("to list the workers' offsets"):
+                self._group_client().poll(0)
+                found = self._group_client().committed(addresses, 2 * wait_s)
+                if error := next((at.error for at in found if at.error), None):
+                    raise KafkaException(error)
+            return found
+
+        found = self.patiently(ask)
         return {self.place(at.topic, at.partition): GroupOffset(max(at.offset, 0), at.metadata or "") for at in found}
 
     def group_metadata(self) -> object:
@@ -214,6 +281,8 @@ class Cluster:
                     "fetch.queue.backoff.ms": 5,
                     "fetch.error.backoff.ms": 50,
                     "max.partition.fetch.bytes": 4 << 20,
+                    "fetch.max.bytes": _LARGEST_FETCH_BYTES,
+                    "receive.message.max.bytes": 2 * _LARGEST_FETCH_BYTES,
                     "queued.max.messages.kbytes": 16 << 10,
                 }
             )
@@ -229,13 +298,17 @@ class Cluster:
             reader = self.reader()
         try:
             # Left to itself, a client that is already connected looks up a new topic only once a second.
-            with self.asking(f"to find {self.full_name(place.topic)}"):
-                reader.list_topics(self.full_name(place.topic), REQUEST_TIMEOUT_S)
+            self.look_up(reader, place.topic)
             reader.assign([self.address(place, start)])
             yield from self._read_to(reader, place, end)
         finally:
             reader.unassign()
             self._idle_readers.append(reader)
+
+    def look_up(self, client: Consumer | Producer, topic: str) -> None:
+        """Have a client learn a topic's leaders now. It is only a short cut, so a broker that is silent is no error."""
+        with suppress(KafkaException):
+            client.list_topics(self.full_name(topic), _FIRST_WAIT_S)
 
     def _read_to(self, reader: Consumer, place: Place, end: int) -> Iterator[Entry]:
         while (message := reader.poll(QUIET_TIMEOUT_S)) is not None:
@@ -256,13 +329,23 @@ class Cluster:
         """None for a notice that holds no record."""
         error = message.error()
         if error is None:
-            place = self.place(message.topic() or "", message.partition() or 0)
-            return Entry(place, message.offset() or 0, message.key(), message.value(), message.timestamp()[1])
+            place, value = self.place(message.topic() or "", message.partition() or 0), message.value()
+            return Entry(place, message.offset() or 0, message.key(), bounded(value), message.timestamp()[1])
         if error.code() == KafkaError._AUTO_OFFSET_RESET:
-            raise LostDataError(f"{message.topic()} no longer holds records that have not been read: {error.str()}")
+            place, offset = self.place(message.topic() or "", message.partition() or 0), message.offset() or 0
+            # A leader that has just been deposed may say the same of records that are safe.
+            if not self.starts([place])[place] <= offset <= self.ends([place])[place]:
+                raise LostDataError(f"{message.topic()} no longer holds records that have not been read: {error.str()}")
+        if error.code() == KafkaError._BAD_COMPRESSION:
+            place = self.place(message.topic() or "", message.partition() or 0)
+            return Entry(place, message.offset() or 0, None, bytes(_LARGEST_VALUE_BYTES))
         if error.code() in (KafkaError._PARTITION_EOF, KafkaError.GROUP_AUTHORIZATION_FAILED):
             return None
         raise ClusterError(f"Kafka at {self.settings.bootstrap} failed to read {message.topic()}: {error.str()}")
+
+
+def bounded(value: bytes | None) -> bytes | None:
+    return value and value[:_LARGEST_VALUE_BYTES]
 
 
 def is_end(message: KafkaMessage) -> bool:

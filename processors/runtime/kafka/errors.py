@@ -7,6 +7,10 @@ class ClusterError(HalfhourError, OSError):
     """Kafka did not answer, or refused. As an OSError it is an outage, never the fault of a message."""
 
 
+class RefusedError(ClusterError):
+    """Kafka does not allow this client to do that, so asking again at once is no use."""
+
+
 class LostDataError(HalfhourError):
     """Kafka no longer holds records that are needed. Trying again cannot help."""
 

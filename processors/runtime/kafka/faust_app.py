@@ -8,7 +8,9 @@ import logging
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
+import aiokafka.codec
 import faust
+from aiokafka.errors import UnsupportedCodecError
 from faust.app.base import BootStrategy as FaustBootStrategy
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
@@ -16,7 +18,7 @@ from faust.transport.drivers import aiokafka as driver
 from processors.engine.processor import STAGES
 from processors.flows.catalogue import stage_inputs
 from processors.runtime.kafka.assignor import TaskAssignor
-from processors.runtime.kafka.cluster import Cluster, Entry, Place
+from processors.runtime.kafka.cluster import Cluster, Entry, Place, bounded
 from processors.runtime.kafka.inbox import Delivery, Inbox, TaskId, all_tasks
 
 log = logging.getLogger(__name__)
@@ -58,8 +60,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
     ) -> Any:
         try:
             fetched = await super()._fetch_records(consumer, active_partitions, 2 * _FETCH_WAIT_MS / 1000, max_records)
-        except UnicodeDecodeError:
-            # aiokafka cannot pass a header whose name is not UTF-8. The tasks read what is skipped for themselves.
+        except (UnicodeDecodeError, UnsupportedCodecError):
+            # A header whose name is not UTF-8, or a compressed batch. The tasks read what is skipped for themselves.
             log.warning("skipping a fetch that Faust cannot decode")
             for address, state in _states(consumer):
                 consumer.seek(address, max(state.position, state.lso or 0))
@@ -132,6 +134,9 @@ class WorkerApp(faust.App):
 
     def __init__(self, cluster: Cluster, inbox: Inbox, session_timeout_s: float) -> None:
         settings = cluster.settings
+        # aiokafka would decompress a batch to any size, and then hold it in its queue.
+        for codec in ("gzip", "snappy", "lz4", "zstd"):
+            setattr(aiokafka.codec, f"has_{codec}", lambda: False)
         super().__init__(
             cluster.group,
             broker=[f"kafka://{address}" for address in settings.bootstrap.split(",")],
@@ -187,7 +192,7 @@ class WorkerApp(faust.App):
                 message = event.message
                 place: Place = self.cluster.place(message.topic, message.partition)
                 stamp = None if message.timestamp is None else round(message.timestamp * 1000)
-                entry = Entry(place, message.offset, message.key, message.value, stamp)
+                entry = Entry(place, message.offset, message.key, bounded(message.value), stamp)
                 start = int(dict(message.headers)[_START])
                 self.inbox.put(TaskId(stage, place.partition), Delivery(place, start, message.offset + 1, entry))
                 while self.inbox.is_full:

@@ -27,6 +27,9 @@ class Metrics:
         self._lag = gauge("lag_offsets", "Input offsets not yet read.")
         self._days_waiting = gauge("days_waiting", "Settlement Days with a calculation that waits for a flow.")
         self._failed = gauge("failed_jobs", "Calculations that failed on a fault in the program. Alert above 0.")
+        self.inputs_lost = Gauge(
+            "halfhour_inputs_lost", "Flow topics that have lost records. Alert above 0.", registry=registry
+        )
         self._calculation = Histogram(
             "halfhour_calculation_seconds", "Time to settle one job.", ["stage", "job"], registry=registry
         )

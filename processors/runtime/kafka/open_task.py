@@ -18,10 +18,11 @@ from processors.flows.codec import Codec
 from processors.flows.intake_task import IntakeTask
 from processors.market.events import Horizon, Position
 from processors.market.records import unpack
-from processors.market.results import WAITING, Status, rejection
+from processors.market.results import REFUSED, WAITING, Status, rejection
 from processors.runtime.kafka.changelog import restore
 from processors.runtime.kafka.cluster import Cluster, Entry, GroupOffset, Place
 from processors.runtime.kafka.inbox import Delivery, TaskId
+from processors.runtime.kafka.inputs_guard import InputsGuard
 from processors.runtime.kafka.outputs import encoded
 from processors.runtime.kafka.progress import JOBS_DUE
 from processors.runtime.kafka.publisher import flow_ends_on
@@ -37,6 +38,8 @@ TURN_S = 1.0
 
 _HORIZONS = Place(flow_topic(Horizon.name), 0)
 _WAITING = "~waiting"
+_DEPOSED_LEADER_S = 2.0
+"""A leader that wakes from a freeze gives old ends until it learns that it has been replaced."""
 
 
 @dataclass
@@ -60,7 +63,9 @@ class OpenTask:
         codec: Codec,
         folder: Path,
         is_cancelled: Callable[[], bool],
+        guard: InputsGuard,
     ) -> None:
+        self._guard = guard
         self.id = task_id
         self._cluster = cluster
         self._codec = codec
@@ -71,6 +76,7 @@ class OpenTask:
             self.offsets = dict(self._store.checkpoint().offsets)
             """The next offset to read, by topic."""
             self._group = cluster.group_offsets(task_id.inputs)
+            self._check_checkpoint()
         except BaseException:
             self.close()
             raise
@@ -79,6 +85,19 @@ class OpenTask:
             self.offsets |= {flow_topic(flow): 0 for flow in self.task.flows_to_reread}
         self._tally = Tally()
         self._turn_ends_at = 0.0
+
+    def _flow_topics(self, offsets: Mapping[str, int]) -> list[str]:
+        return [topic for topic, offset in offsets.items() if offset and topic != fact_topic(self.id.stage)]
+
+    def _check_checkpoint(self) -> None:
+        """State that an earlier release wrote has no record of its topics' ids, but cannot be ahead of their ends."""
+        if read := self._flow_topics(self.offsets):
+            ends = self._cluster.ends(place for place in self.id.inputs if place.topic in read)
+            if ahead := [place for place, end in ends.items() if end < self._next(place)]:
+                time.sleep(_DEPOSED_LEADER_S)
+                gone = [place.topic for place, end in self._cluster.ends(ahead).items() if end < self._next(place)]
+                self._guard.record({topic: "unknown" for topic in gone if topic not in self._guard.recorded()})
+            self._guard.vouch_for(read)
 
     @property
     def has_unfinished_work(self) -> bool:
@@ -137,7 +156,11 @@ class OpenTask:
             if self._turn_is_over:
                 break
         if isinstance(self.task, IntakeTask) and self.task.is_holding_events:
-            self.task.observe_ends(flow_ends_on(self._cluster))
+            ends = flow_ends_on(self._cluster)
+            if self.task.doubts(ends):
+                time.sleep(_DEPOSED_LEADER_S)  # A refusal is for good, so it must not rest on one answer.
+                ends = flow_ends_on(self._cluster)
+            self.task.observe_ends(ends)
 
     def _read_up_to(self, place: Place, end: int) -> bool:
         """Read what Faust has not delivered. False if the turn was over first."""
@@ -156,9 +179,11 @@ class OpenTask:
             return
         assert isinstance(self.task, IntakeTask)
         message = message_of(entry)
-        accepted = self.task.receive_message(message)
-        if entry.place in self.id.inputs:
-            self._tally.messages[message.flow, accepted] += 1
+        is_reread = message.offset < self.task.progress(message.flow, message.partition)
+        receipt = self.task.receive_message(message)
+        if entry.place in self.id.inputs and not is_reread:
+            self._tally.messages[message.flow, receipt.outcome != REFUSED] += 1
+            self.task.put_out(receipt)
 
     def _receive_fact(self, entry: Entry) -> None:
         try:
@@ -194,6 +219,10 @@ class OpenTask:
         changes = self.task.state.take_changes()
         if not (emissions or changes or group_changes or self.offsets != self._committed_offsets):
             return
+        moved = {
+            topic: offset for topic, offset in self.offsets.items() if offset != self._committed_offsets.get(topic)
+        }
+        self._guard.vouch_for(self._flow_topics(moved))
         # 1. Encode, so that a registry's outage leaves no transaction open.
         outputs = list(encoded(emissions, self._codec))
         records = self._store.records_for(changes, self.offsets)

@@ -6,8 +6,10 @@ from contextlib import closing, contextmanager, suppress
 
 from processors.engine.processor import STAGES
 from processors.flows.catalogue import changelog_topic, fact_topic, stage_inputs
-from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, Cluster, GroupOffset, Place, places_of
+from processors.runtime.kafka.admin import workers_in
+from processors.runtime.kafka.cluster import Cluster, GroupOffset, Place, places_of
 from processors.runtime.kafka.errors import ClusterError, WorkerError
+from processors.runtime.kafka.inputs_guard import InputsGuard
 from processors.runtime.settings import KafkaSettings
 
 JOBS_DUE = "jobs due"
@@ -51,6 +53,7 @@ def wait_until_idle(
     """
     with Cluster(settings) as cluster:
         cluster.require(_INPUTS)
+        InputsGuard(cluster).check()
         patience = _Patience(cluster, timeout, on_progress)
         for stage in STAGES:
             # Earlier stages are done, so these ends hold every fact that this one is owed.
@@ -130,8 +133,7 @@ class _Patience:
 
     def _advice(self) -> str:
         group = self._cluster.group
-        with suppress(ClusterError), self._cluster.administering("to describe the group") as admin:
-            answers = admin.describe_consumer_groups([group], request_timeout=REQUEST_TIMEOUT_S)
-            if members := len(answers[group].result().members):
+        with suppress(ClusterError):
+            if members := workers_in(self._cluster):
                 return f"The group {group} has {members} of them: see their logs."
         return "None is running: start one with `halfhour worker --state DIR`."

@@ -7,7 +7,6 @@ from typing import Self
 from msgspec.structs import replace
 
 from processors.flows.catalogue import FLOW_TYPES, flow_topic
-from processors.flows.codec import Codec
 from processors.flows.messages import Message
 from processors.flows.publishing import Numbering, flow_partitions
 from processors.market.events import Event, Position
@@ -15,7 +14,7 @@ from processors.market.flows import Flow, InputNote
 from processors.market.results import Rejection
 from processors.runtime.kafka.cluster import TRANSACTION_TIMEOUT_S, Cluster, Place
 from processors.runtime.kafka.sending import Sender
-from processors.runtime.registry import codec_for
+from processors.runtime.registry import codec_for, reframed
 from processors.runtime.settings import KafkaSettings
 
 
@@ -27,9 +26,14 @@ class Publisher:
         self.messages: Counter[str] = Counter()
         """How many were sent, by flow."""
         self.rejections: list[Rejection] = []
+        self.sources: set[str] = set()
+        """The files that `publish_flows` sent."""
         self._cluster = Cluster(settings)
         self._codec = codec_for(settings)
-        self._sender = Sender(self._cluster, {"transactional.id": f"{settings.prefix}.operator"} if atomic else {})
+        config = {"transactional.id": f"{settings.prefix}.operator"} if atomic else {}
+        self._sender = Sender(self._cluster, config, keeps_offsets=True)
+        self.stored: list[Position] = []
+        """Where Kafka has put each flow's message, once it has been flushed."""
         self._atomic = atomic
         self._checked: set[str] = set()
 
@@ -63,8 +67,8 @@ class Publisher:
             if value is not None and issubclass(FLOW_TYPES[item.flow], Event) and not keep_covers:
                 self.flush()
                 event = self._codec.decode(topic, value)
-                value = self._codec.encode(topic, replace(event, covers=_ends(self._cluster)))
-            self._send(Place(topic, item.partition), item.key, self._framed(topic, value))
+                value = self._codec.encode(topic, replace(event, covers=self._covers()))
+            self._send(Place(topic, item.partition), item.key, reframed(self._codec, topic, value))
             if item.flow != InputNote.name:
                 self.messages[item.flow] += 1
 
@@ -74,6 +78,18 @@ class Publisher:
 
     def flush(self) -> None:
         self._sender.flush()
+        self.stored += [
+            Position(flow=flow, partition=entry.place.partition, offset=entry.offset)
+            for entry in self._sender.take_delivered()
+            if (flow := entry.place.topic.removeprefix(flow_topic(""))) in FLOW_TYPES and flow != InputNote.name
+        ]
+
+    def _covers(self) -> tuple[Position, ...]:
+        """A leader that has been deposed gives an end that is too low, so no end is less than what was just sent."""
+        sent = {(each.flow, each.partition): each.offset + 1 for each in self.stored}
+        return tuple(
+            replace(end, offset=max(end.offset, sent.get((end.flow, end.partition), 0))) for end in _ends(self._cluster)
+        )
 
     def _send(self, place: Place, key: bytes | None, value: bytes | None) -> None:
         # Topic by topic, because an agent may have rights to its own flows alone.
@@ -82,17 +98,16 @@ class Publisher:
             self._checked.add(place.topic)
         self._sender.send(place, key, value)
 
-    def _framed(self, topic: str, value: bytes | None) -> bytes | None:
-        plain = Codec().framing.header(topic)
-        if value is None or not value.startswith(plain) or (header := self._codec.framing.header(topic)) == plain:
-            return value
-        return header + value[len(plain) :]
-
 
 def publish_flows(settings: KafkaSettings, flows: Iterable[Flow | Rejection]) -> Publisher:
     """Events go last. The finished publisher says what was sent."""
     with Publisher(settings) as publisher:
-        publisher.send(Numbering().publish(flows))
+
+        def noted(flow: Flow | Rejection) -> Flow | Rejection:
+            publisher.sources.add(flow.source)
+            return flow
+
+        publisher.send(Numbering().publish(map(noted, flows)))
     return publisher
 
 

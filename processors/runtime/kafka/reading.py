@@ -17,6 +17,7 @@ from processors.market.events import Horizon, Position
 from processors.market.results import Result
 from processors.runtime.kafka.cluster import QUIET_TIMEOUT_S, Cluster, Entry, Place, is_end, places_of
 from processors.runtime.kafka.errors import ClusterError
+from processors.runtime.kafka.inputs_guard import TOPIC_IDS, InputsGuard, Loss, deleted_from, lost_error
 from processors.runtime.kafka.progress import lag, wait_until_idle
 from processors.runtime.kafka.publisher import flow_ends_on
 from processors.runtime.registry import codec_for
@@ -53,20 +54,32 @@ def message_of(entry: Entry) -> Message:
     )
 
 
-def read_flows(settings: KafkaSettings, ends: Iterable[Position] | None = None) -> Iterator[Message]:
+def read_flows(
+    settings: KafkaSettings, ends: Iterable[Position] | None = None, since: Iterable[Position] = ()
+) -> Iterator[Message]:
     """Every message below `ends`, horizons first, in single-object encoding. A partition not in `ends` is left out."""
     codec = codec_for(settings)
     with Cluster(settings) as cluster:
         cluster.require([flow_topic(flow) for flow in FLOW_TYPES])
         wanted = sorted(flow_ends_on(cluster) if ends is None else ends, key=lambda end: end.flow != Horizon.name)
         limits = {Place(flow_topic(end.flow), end.partition): end.offset for end in wanted}
-        starts, actual = cluster.starts(limits), cluster.ends(limits)
-        for place, limit in limits.items():
-            for entry in cluster.read(place, starts[place], min(limit, actual[place])):
+        starts = cluster.starts(limits)
+        if trimmed := [Loss(place.topic, deleted_from(cluster, place, at)) for place, at in starts.items() if at]:
+            raise lost_error(trimmed)
+        firsts = {(each.flow, each.partition): each.offset for each in since}
+        for end, (place, limit) in zip(wanted, limits.items(), strict=True):
+            for entry in cluster.read(place, firsts.get((end.flow, end.partition), 0), limit):
                 message = message_of(entry)
                 if settings.registry_url and message.value:
                     message = replace(message, value=_as_single_object(codec, place.topic, message.value))
                 yield message
+
+
+def check_inputs(settings: KafkaSettings) -> None:
+    """Raise if Kafka has lost any flow."""
+    with Cluster(settings) as cluster:
+        cluster.require([TOPIC_IDS.topic])
+        InputsGuard(cluster).check()
 
 
 def read_results(settings: KafkaSettings, topics: Iterable[str] | None = None) -> Iterator[Result]:

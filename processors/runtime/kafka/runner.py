@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 from processors.engine.task import StateFormatError
@@ -13,9 +14,11 @@ from processors.runtime.kafka.changelog import CancelledError
 from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.errors import ClusterError, LostDataError, StoreError, WorkerError
 from processors.runtime.kafka.inbox import Delivery, Inbox, TaskId
+from processors.runtime.kafka.inputs_guard import InputsGuard
 from processors.runtime.kafka.metrics import Metrics
 from processors.runtime.kafka.open_task import OpenTask
 from processors.runtime.kafka.store import discard
+from processors.runtime.kafka.watchdog import Watchdog
 from processors.runtime.registry import RegistryError, codec_for
 
 log = logging.getLogger(__name__)
@@ -34,6 +37,8 @@ class Runner:
         self._metrics = metrics
         self._codec = codec_for(cluster.settings)
         self._stopping = threading.Event()
+        self._guard = InputsGuard(cluster)
+        self._watchdog = Watchdog(self._guard, metrics.inputs_lost)
         self._generation = -1
         self._assigned: tuple[TaskId, ...] = ()
         self._open: dict[TaskId, OpenTask] = {}
@@ -48,14 +53,20 @@ class Runner:
     @property
     def is_ready(self) -> bool:
         """Every task that is assigned to this worker is restored and working."""
-        return self._inbox.is_assigned and not self._is_cancelled() and len(self._open) == len(self._assigned)
+        is_open = self._inbox.is_assigned and not self._is_cancelled() and len(self._open) == len(self._assigned)
+        return is_open and not self._watchdog.losses
 
     def stop(self) -> None:
         """The transaction in hand is finished first."""
         self._stopping.set()
+        self._cluster.is_closing.set()
         self._inbox.wake()
 
     def run(self) -> None:
+        with suppress(ClusterError):
+            self._watchdog.look()
+        watching = threading.Thread(target=self._watchdog.run, args=(self._stopping,), name="watchdog", daemon=True)
+        watching.start()
         try:
             while not self._stopping.is_set():
                 if self._generation != self._inbox.generation:
@@ -67,7 +78,9 @@ class Runner:
                 if not any(turns):
                     self._inbox.wait(_TICK_S)
         finally:
+            self.stop()
             self._close_all()
+            watching.join(_LONGEST_BACKOFF_S)
 
     def _is_cancelled(self) -> bool:
         self.seen_at = time.monotonic()
@@ -83,7 +96,7 @@ class Runner:
             if self._is_cancelled():
                 raise CancelledError
             folder = self._folder / str(task)
-            return OpenTask(task, self._cluster, self._codec, folder, self._is_cancelled)
+            return OpenTask(task, self._cluster, self._codec, folder, self._is_cancelled, self._guard)
 
         with ThreadPoolExecutor(_OPENING_THREADS) as pool:
             attempts = {task: pool.submit(opened, task) for task in missing}
@@ -96,7 +109,7 @@ class Runner:
             log.info("ready", extra={"tasks": [str(task) for task in self._assigned], "restore_s": seconds})
 
     def _give_turn(self, task_id: TaskId) -> bool:
-        if task_id not in self._open or self._is_cancelled():
+        if task_id not in self._open or self._is_cancelled() or any(each.stops_work for each in self._watchdog.losses):
             return False
         task, deliveries = self._open[task_id], self._inbox.waiting(task_id)
         if not deliveries and not task.has_unfinished_work:
@@ -118,6 +131,13 @@ class Runner:
             task.close()
         if isinstance(error, CancelledError):
             return
+        if isinstance(error, LostDataError):
+            with suppress(ClusterError):
+                self._watchdog.look()
+            if self._watchdog.losses:
+                # The worker stays up to say so, since a restart would mend nothing.
+                self._retry_at[task_id] = time.monotonic() + _LONGEST_BACKOFF_S
+                return
         if isinstance(error, LostDataError | StateFormatError):
             raise error
         if isinstance(error, StoreError):

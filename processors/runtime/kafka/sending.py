@@ -7,7 +7,7 @@ from confluent_kafka import KafkaError, Producer
 from confluent_kafka import Message as KafkaMessage
 
 from processors.flows.catalogue import topics
-from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, TRANSACTION_TIMEOUT_S, Cluster, Place
+from processors.runtime.kafka.cluster import ELECTION_TIMEOUT_S, TRANSACTION_TIMEOUT_S, Cluster, Entry, Place
 from processors.runtime.kafka.errors import ClusterError
 
 _KAFKA_DEFAULT_LIMIT = 1_048_588
@@ -23,18 +23,26 @@ class _Receipts:
     def __init__(self) -> None:
         self.failure: str | None = None
         self.ends: dict[tuple[str | None, int | None], int] = {}
+        self.delivered: list[tuple[str, int, int, int]] | None = None
 
     def note(self, error: KafkaError | None, message: KafkaMessage) -> None:
         if error is None:
             self.ends[message.topic(), message.partition()] = (message.offset() or 0) + 1
+            if self.delivered is not None:
+                place = message.topic() or "", message.partition() or 0
+                self.delivered.append((*place, message.offset() or 0, message.timestamp()[1]))
         elif self.failure is None:
             self.failure = f"a message for {message.topic()}: {error.str()}"
 
 
 class Sender:
-    def __init__(self, cluster: Cluster, config: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, cluster: Cluster, config: Mapping[str, Any] | None = None, *, keeps_offsets: bool = False
+    ) -> None:
         self._cluster = cluster
         self._receipts = _Receipts()
+        self._receipts.delivered = [] if keeps_offsets else None
+        self._timeout_s = TRANSACTION_TIMEOUT_S if "transactional.id" in (config or {}) else 2 * ELECTION_TIMEOUT_S
         self._known: set[str] = set()
         usual = {
             "enable.idempotence": True,
@@ -42,36 +50,36 @@ class Sender:
             "message.max.bytes": max(map(room_in, topics())) + _RECORD_OVERHEAD,
             "batch.size": 900_000,
             "queue.buffering.max.kbytes": 64 << 10,
-            "message.timeout.ms": int(TRANSACTION_TIMEOUT_S * 1000),
+            "message.timeout.ms": int(self._timeout_s * 1000),
+            "request.timeout.ms": 6_000,
             # A transaction waits this long for the one before it to finish. The default is 100 ms.
             "retry.backoff.ms": 2,
             "retry.backoff.max.ms": 200,
         }
         self.producer = Producer(cluster.config(usual | dict(config or {})))
 
-    def send(self, place: Place, key: bytes | None, value: bytes | None) -> None:
+    def send(self, place: Place, key: bytes | None, value: bytes | None, timestamp_ms: int = 0) -> None:
+        """With no timestamp, it is now."""
         topic = self._cluster.full_name(place.topic)
+        if topic not in self._known:
+            self._cluster.look_up(self.producer, place.topic)
+            self._known.add(topic)
         with self._cluster.asking(f"to take a message for {topic}"):
-            self._look_up(topic)
             while True:
                 try:
-                    self.producer.produce(topic, value, key, place.partition, on_delivery=self._receipts.note)
+                    self.producer.produce(
+                        topic, value, key, place.partition, on_delivery=self._receipts.note, timestamp=timestamp_ms
+                    )
                     break
                 except BufferError:
                     self.producer.poll(0.05)
             self.producer.poll(0)
         self._check()
 
-    def _look_up(self, full_name: str) -> None:
-        """Learn a topic's leaders now. librdkafka's own timer would take up to a second."""
-        if full_name not in self._known:
-            self.producer.list_topics(full_name, REQUEST_TIMEOUT_S)
-            self._known.add(full_name)
-
     def flush(self) -> None:
         """Return once Kafka has everything sent so far."""
         with self._cluster.asking("to take messages"):
-            undelivered = self.producer.flush(TRANSACTION_TIMEOUT_S + 5)
+            undelivered = self.producer.flush(self._timeout_s + 5)
         self._check()
         if undelivered:
             raise ClusterError(f"Kafka at {self._cluster.settings.bootstrap} has not confirmed {undelivered} messages")
@@ -79,6 +87,11 @@ class Sender:
     def end_of(self, place: Place) -> int:
         """The offset after the last message delivered there."""
         return self._receipts.ends[self._cluster.full_name(place.topic), place.partition]
+
+    def take_delivered(self) -> list[Entry]:
+        """Where and when each message since the last call was stored, with `keeps_offsets`. It has no key or value."""
+        delivered, self._receipts.delivered = self._receipts.delivered or [], []
+        return [Entry(self._cluster.place(topic, at), offset, None, None, ms) for topic, at, offset, ms in delivered]
 
     def abandon(self) -> None:
         self.producer.purge(blocking=False)

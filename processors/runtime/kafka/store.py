@@ -6,7 +6,7 @@ A value is cut into pieces. The record `0:<key>` holds the format, the number of
 
 import shutil
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -150,6 +150,18 @@ class RocksStore:
             yield
         except Exception as error:  # rocksdict raises plain Exception, which a task would take for a faulty rule.
             raise StoreError(f"Cannot use the state in {self.folder}: {error}") from None
+
+
+def whole_values(records: Mapping[bytes, bytes | None]) -> dict[str, bytes]:
+    """From the latest of some changelog records. A value that lacks a piece was still being written."""
+    values = {}
+    for first, head in records.items():
+        if head and first.startswith(_FIRST_PIECE):
+            key = first[len(_FIRST_PIECE) :].decode()
+            rest = [records.get(_piece_key(key, piece)) or b"" for piece in range(1, _HEAD.unpack_from(head)[1])]
+            if all(rest):
+                values[key] = b"".join([head[_HEAD.size :], *(piece[len(_FORMAT) :] for piece in rest)])
+    return values
 
 
 def discard(folder: Path) -> None:

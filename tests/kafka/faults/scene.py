@@ -21,10 +21,10 @@ _PATIENCE_S = 120
 
 
 class Scene:
-    def __init__(self, broker, folder, spec, faults):
+    def __init__(self, broker, folder, spec, faults, registry_url=None):
         """The sample market is spread over this many faults."""
         self.broker = broker
-        self.settings = KafkaSettings(broker.bootstrap, f"faults-{uuid.uuid4().hex[:8]}")
+        self.settings = KafkaSettings(broker.bootstrap, f"faults-{uuid.uuid4().hex[:8]}", registry_url=registry_url)
         self.random = random.Random(spec.seed)
         self.bug = switch()
         self.workers = []
@@ -69,6 +69,9 @@ class Scene:
 
     def load(self, share=0.5):
         self.publish(self._workload.take(max(1, int(self._flows_per_fault * share))))
+
+    def close_a_month(self):
+        self.publish(self._workload.another_month())
 
     def until(self, condition, what, under_load=True):
         deadline = time.monotonic() + _PATIENCE_S

@@ -13,8 +13,11 @@ from processors.flows.codec import Codec
 from processors.flows.publishing import flow_partitions
 from processors.market.events import Position
 from processors.market.flows import MeterReadings
-from processors.market.records import pack, unpack
+from processors.market.records import key_of, pack, unpack
+from processors.market.results import Receipt
+from processors.runtime.kafka.inputs_guard import TOPIC_IDS
 from processors.runtime.local import calculate
+from processors.runtime.registry import codec_for
 from processors.runtime.stages import build_task
 
 
@@ -57,9 +60,9 @@ def committed_records(settings, names):
 
 def verify(settings, messages):
     """Compare with a clean run of the same messages in one process, and check every record on the way there."""
-    codec, verdict = Codec(), Verdict()
+    codec, verdict = codec_for(settings), Verdict()
     latest, newest_runs, owed = {}, {}, _facts_from_intake(messages)
-    internal = [name for name in topics() if name.startswith("internal.")]
+    internal = [name for name in topics() if name.startswith("internal.") and name != TOPIC_IDS.topic]
     for topic, partition, key, value in committed_records(settings, [*RESULT_TYPES, *internal]):
         verdict.records += 1
         if (topic, partition, value) in owed:
@@ -77,6 +80,11 @@ def verify(settings, messages):
     for (topic, _, value), count in owed.items():
         if count:
             verdict.differences.append(("lost" if count > 0 else "duplicate", topic, unpack(value, Fact).key))
+
+    receipts = Counter(key for _, _, key, _ in committed_records(settings, [Receipt.topic]))
+    for key in sorted({*receipts, *(key_of(each.flow, each.partition, each.offset) for each in messages)}):
+        if receipts[key] != 1 and receipts:
+            verdict.differences.append(("duplicate" if receipts[key] else "lost", Receipt.topic, key))
 
     found = {(topic, key): value for (topic, _, key), value in latest.items() if value and topic in RESULT_TYPES}
     expected = {(result.topic, result.key): codec.encode(result.topic, result) for result in calculate(messages)}

@@ -2,11 +2,13 @@
 
 import random
 from collections import deque
+from datetime import datetime
 
 from msgspec.structs import replace
 
-from processors.market.events import Event
-from processors.market.flows import MeteredVolumes, SupplierVolumes
+from processors.market.days import add_months
+from processors.market.events import Event, MonthClose
+from processors.market.flows import FundingShares, MeteredVolumes, SerialDays, SupplierCapTakes, SupplierVolumes
 from processors.sample.market import sample_flows
 
 _FIRST_CORRECTION = 10
@@ -23,6 +25,16 @@ class Workload:
         self._volumes = []
         self._run_number = _FIRST_CORRECTION
         self.size = len(flows)
+        monthly = [flow for flow in flows if isinstance(flow, SupplierCapTakes | FundingShares | SerialDays)]
+        self._returns = [flow for flow in monthly if flow.reporting_month == monthly[0].reporting_month]
+        self._month = "2030-01"
+
+    def another_month(self):
+        """Returns for a month long after the sample's, and its close."""
+        month, self._month = self._month, add_months(self._month, 1)
+        closed_at = datetime.fromisoformat(f"{self._month}-15T12:00Z")
+        returns = [replace(flow, reporting_month=month) for flow in self._returns]
+        return [*returns, MonthClose(reporting_month=month, closed_at=closed_at)]
 
     def take(self, count):
         """The sample's next flows, while it has any, and one each of a repeat, a correction and a bad flow."""

@@ -1,0 +1,1 @@
+"""Copying a service's flows and issued statements to a folder, and back into an empty prefix."""

@@ -1,0 +1,160 @@
+"""Putting a backup into an empty prefix, with every message at the offset and time that it had.
+
+Events and archives name offsets, and `--as-of` goes by Kafka's timestamps, so a copy that moved either would differ.
+"""
+
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from confluent_kafka import KafkaException
+
+from processors.engine.task import pieces_of
+from processors.flows.catalogue import FLOW_TYPES, fact_topic, flow_topic, topics
+from processors.flows.messages import Message
+from processors.market.errors import HalfhourError, UsageError
+from processors.market.records import pack, unpack
+from processors.operations.backup.volumes import STATEMENTS, Backup
+from processors.runtime.kafka.admin import apply_topics, set_on_topics, workers_in
+from processors.runtime.kafka.cluster import ELECTION_TIMEOUT_S, TRANSACTION_TIMEOUT_S, Cluster, Place, places_of
+from processors.runtime.kafka.errors import ClusterError
+from processors.runtime.kafka.inputs_guard import RESTORING, InputsGuard
+from processors.runtime.kafka.sending import Sender, room_in
+from processors.runtime.registry import codec_for, reframed
+from processors.runtime.settings import KafkaSettings
+from processors.runtime.topic_settings import TopicSettings
+
+_TIMESTAMP_TYPE = "message.timestamp.type"
+_FLOW_TOPICS = [flow_topic(flow) for flow in FLOW_TYPES]
+_UNCHECKED_MESSAGES = 2_000
+
+
+@dataclass(frozen=True)
+class Restored:
+    messages: int
+    statements: int
+
+
+def restore(settings: KafkaSettings, folder: Path) -> Restored:
+    """After a failure it can be run again, and carries on. Until it has finished, workers refuse the prefix."""
+    backup = Backup(folder)
+    if backup.latest is None:
+        raise UsageError(f"{folder} holds no backup")
+    as_sent = f"{settings.topic_settings or ''} flows.*:{_TIMESTAMP_TYPE}=CreateTime"
+    apply_topics(replace(settings, topic_settings=as_sent))
+    with Cluster(settings) as cluster:
+        guard = InputsGuard(cluster)
+        if workers_in(cluster):
+            raise UsageError(f"Workers are running on {settings.prefix}. Stop them, restore, and then start them.")
+        is_resumed = guard.recorded().get(RESTORING) == backup.checksum
+        if not is_resumed and (guard.recorded() or any(cluster.ends(places_of(_FLOW_TOPICS)).values())):
+            raise UsageError(f"{settings.prefix} has been used. Restore into an empty prefix.")
+        guard.record({RESTORING: backup.checksum})
+        set_on_topics(cluster, _TIMESTAMP_TYPE, dict.fromkeys(_FLOW_TOPICS, "CreateTime"))
+        writer = _Writer(cluster)
+        for message in backup.messages():
+            writer.put(message)
+        for end in backup.latest.ends:
+            writer.pad_to(Place(flow_topic(end.flow), end.partition), end.offset)
+        writer.finish()
+        statements = _send_statements(cluster, (path / STATEMENTS for path, _ in backup.volumes))
+        declared = TopicSettings(settings.topic_settings)
+        usual = {name: declared.of(topics()[name]).get(_TIMESTAMP_TYPE) for name in _FLOW_TOPICS}
+        set_on_topics(cluster, _TIMESTAMP_TYPE, usual)
+        guard.record({RESTORING: None})
+    return Restored(sum(manifest.messages for _, manifest in backup.volumes), statements)
+
+
+def _send_statements(cluster: Cluster, files: Iterable[Path]) -> int:
+    """As facts, so that a close finds its statement issued and does not work it out again under later rules."""
+    sender, count = Sender(cluster), 0
+    for path in files:
+        for key, value in unpack(path.read_bytes(), dict[str, bytes]).items():
+            count += 1
+            for piece in pieces_of(key, value):
+                sender.send(Place(fact_topic("charges"), 0), key.encode(), pack(piece))
+    sender.flush()
+    return count
+
+
+class _Writer:
+    """Offsets that held no message are filled as they were the first time: with the markers of transactions."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster, self._codec = cluster, codec_for(cluster.settings)
+        # Every message is sent as it was stored, and the filler must be able to send one that is too large.
+        roomy = {"message.max.bytes": 4 * max(map(room_in, _FLOW_TOPICS))}
+        self._sender = Sender(cluster, roomy, keeps_offsets=True)
+        self._filler = Sender(cluster, roomy | {"transactional.id": f"{cluster.settings.prefix}.operator"}).producer
+        with cluster.asking("to begin a transaction"):
+            self._filler.init_transactions(ELECTION_TIMEOUT_S)
+        self._next = cluster.ends(places_of(_FLOW_TOPICS))
+        self._expected: set[tuple[Place, int, int]] = set()
+
+    def put(self, message: Message) -> None:
+        place = Place(flow_topic(message.flow), message.partition)
+        if message.offset < self._next[place]:
+            self._check_held(place, message)
+            return
+        self.pad_to(place, message.offset)
+        stamp = _stamp_of(message)
+        self._sender.send(place, message.key, reframed(self._codec, place.topic, message.value), stamp)
+        self._expected.add((place, message.offset, stamp))
+        self._next[place] += 1
+        if len(self._expected) >= _UNCHECKED_MESSAGES:
+            self.finish()
+
+    def pad_to(self, place: Place, offset: int) -> None:
+        if (gap := offset - self._next[place]) <= 0:
+            return
+        self.finish()
+        topic = self._cluster.full_name(place.topic)
+        # An aborted transaction leaves its records and one marker. If Kafka refused its record, just the marker.
+        fillers = [b""] * min(gap - 1, 50_000) or [bytes(2 * room_in(place.topic))]
+        with self._cluster.asking(f"to fill a gap in {topic}"):
+            self._filler.begin_transaction()
+            for value in fillers:
+                self._filler.produce(topic, value, partition=place.partition)
+            with suppress(KafkaException):
+                self._filler.flush(TRANSACTION_TIMEOUT_S)
+            self._filler.abort_transaction(TRANSACTION_TIMEOUT_S)
+        self._next[place] += min(gap, 50_001)
+        self._wait_for_end(place)
+        self.pad_to(place, offset)
+
+    def finish(self) -> None:
+        self._sender.flush()
+        stored = {(each.place, each.offset, each.timestamp_ms) for each in self._sender.take_delivered()}
+        if moved := self._expected - stored:
+            raise _misplaced(self._cluster, *min(moved)[:2])
+        self._expected = set()
+
+    def _wait_for_end(self, place: Place) -> None:
+        """A marker is written a moment after its transaction has ended."""
+        deadline = time.monotonic() + ELECTION_TIMEOUT_S
+        while (end := self._cluster.ends([place])[place]) < self._next[place]:
+            if time.monotonic() > deadline:
+                raise ClusterError(f"Kafka has not ended a transaction on {self._cluster.full_name(place.topic)}")
+            time.sleep(0.002)
+        if end > self._next[place]:
+            raise _misplaced(self._cluster, place, self._next[place])
+
+    def _check_held(self, place: Place, message: Message) -> None:
+        """What an unfinished restore left must be just what this one would have put there."""
+        held = list(self._cluster.read(place, message.offset, message.offset + 1))
+        if [(each.key, each.timestamp_ms) for each in held] != [(message.key, _stamp_of(message))]:
+            raise _misplaced(self._cluster, place, message.offset)
+
+
+def _stamp_of(message: Message) -> int:
+    """To a producer, 0 means now."""
+    return round(message.published_at.timestamp() * 1000) if message.published_at else 1
+
+
+def _misplaced(cluster: Cluster, place: Place, offset: int) -> HalfhourError:
+    return HalfhourError(
+        f"Kafka did not keep the offset or the time of {cluster.full_name(place.topic)}[{place.partition}]@{offset}. "
+        "Something else may be publishing there. Restore into another, empty prefix."
+    )
