@@ -18,10 +18,10 @@ from processors.files.journal import JOURNAL, write_journal
 from processors.files.reading import read_inputs
 from processors.flows.publishing import Numbering
 from processors.sample.market import MarketSpec, sample_flows
-from processors.web.access import Policy
-from processors.web.query import url
+from processors.web.read_model.query import url
 from processors.web.server import serving
-from processors.web.source import Source
+from processors.web.sources.source import Source
+from processors.web.ui.access import Policy
 
 FIRST_DAY = date(2024, 5, 1)
 SYNTHETIC_UNITS = 5391

@@ -13,22 +13,22 @@ from typing import Any, Literal, Self, TypeVar
 
 import polars as pl
 
-from processors.analysis import compare as _compare
-from processors.analysis.as_of import known_at
-from processors.analysis.comparison_tables import causes_table, movements_table
+from processors.analysis.compare import comparing as _compare
+from processors.analysis.compare.movements import DIMENSIONS
+from processors.analysis.compare.tables import causes_table, movements_table
 from processors.analysis.explain import Explanation, Figure, as_text, explain
 from processors.analysis.explain.needs import calculation_of
-from processors.analysis.history import History, history_of_flows, open_history
-from processors.analysis.input_account import account_for
-from processors.analysis.movements import DIMENSIONS
-from processors.analysis.replay import results_of
-from processors.analysis.scenarios import ready_scenarios, with_changes
-from processors.analysis.selection import Dates
+from processors.analysis.history.as_of import known_at
+from processors.analysis.history.history import Dates, History
+from processors.analysis.history.opening import history_of_flows, open_history
+from processors.analysis.history.scenarios import ready_scenarios, with_changes
+from processors.analysis.replay.input_account import account_for
+from processors.analysis.replay.replaying import results_of
 from processors.files.reading import read_frames
 from processors.files.reading.inputs import with_notes
-from processors.files.result_tables import frames_of
-from processors.files.row_tables import ROW_TABLES
+from processors.files.results.frames import frame_of_rows, frames_of
 from processors.files.spreadsheet import PLACES, Table
+from processors.flows.catalogue import RESULT_TABLES
 from processors.market.errors import HalfhourError, UsageError, some_of
 from processors.runtime.settings import KafkaSettings
 
@@ -87,7 +87,11 @@ class Market:
         Those two and `notes` are there even when they are empty.
         """
         frames = frames_of(results_of(self._history))
-        empty = {name: ROW_TABLES[name].frame([]) for name in ("status", "notes", "rejected") if name not in frames}
+        empty = {
+            name: frame_of_rows(RESULT_TABLES[name], [])
+            for name in ("status", "notes", "rejected")
+            if name not in frames
+        }
         if "rejected" in frames:
             _warn([f"{frames['rejected'].height:,} of the inputs were rejected. See the frame called rejected."])
         return _in_form(frames | empty, self._output)

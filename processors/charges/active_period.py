@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from processors.charges.flows import SerialDays
 from processors.market.days import last_day, local_date
-from processors.market.flows import SerialDays
 from processors.market.parameters import Parameters
 
 

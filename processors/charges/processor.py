@@ -6,6 +6,7 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
+from processors.charges.flows import SupplierCapTakes
 from processors.charges.month import calculate_month, month_results
 from processors.charges.results import SerialAdjustment, Statement, StatementLine
 from processors.charges.statements import BilledMonth, IssuedStatement, change_by_serial, still_to_bill, with_interest
@@ -17,7 +18,6 @@ from processors.engine.processor import Context, Job, Keep, Output, Settle, know
 from processors.market.days import local_date
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.events import MonthClose
-from processors.market.flows import SupplierCapTakes
 from processors.market.records import digest, key_of
 from processors.market.results import ERROR, Lineage, Missing, Status, lineage, rejection
 

@@ -1,10 +1,31 @@
-"""What the charges processor publishes. `schemas/` documents every field."""
+"""What the charges processor publishes, and its tables. `schemas/` documents every field."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 
+from processors.market import result_tables as t
+from processors.market.quantities import pounds
 from processors.market.records import Record
 from processors.market.results import Lineage, Result
+
+_CHARGE, _RECEIPT = t.all_of("money", charge_gbp="Charge (£)", receipt_gbp="Receipt (£)")
+SUPPLIER_CHARGES = t.ResultTable(
+    "supplier_charges",
+    "Supplier Charges as last calculated. Performance is SP08a at RF.",
+    [t.MONTH, t.SUPPLIER, t.GROUP],
+    t.all_of("fraction", performance="Performance", effective_market_share="Market share")
+    + t.all_of("money", cap_gbp="Cap (£)", sp08_gbp="SP08 (£)", capped_sp08_gbp="Capped SP08 (£)")
+    + [*t.all_of("money", sp04_gbp="SP04 (£)", sp01_sp02_gbp="SP01 + SP02 (£)"), _CHARGE, _RECEIPT]
+    + [t.Heading("regime", "Rules")],
+)
+PARTY_RECEIPTS = t.ResultTable("party_receipts", "What each Trading Party receives.", [t.MONTH, t.PARTY], [_RECEIPT])
+STATEMENTS = t.ResultTable(
+    "statements",
+    "The lines of the statements that closing a month issued.",
+    [*t.all_of("text", statement_month="Statement", reporting_month="For month"), t.PARTY, t.GROUP],
+    [_CHARGE, _RECEIPT, t.Heading("interest_gbp", "Interest (£)", "money")],
+)
 
 
 class SerialCharge(Record, frozen=True, kw_only=True):
@@ -49,6 +70,7 @@ class SupplierCharges(Result, frozen=True, kw_only=True):
 
     topic = "results.supplier-charges"
     identity = ("reporting_month", "supplier")
+    tables = (SUPPLIER_CHARGES,)
 
     reporting_month: str
     supplier: str
@@ -58,6 +80,14 @@ class SupplierCharges(Result, frozen=True, kw_only=True):
     serial_totals: tuple[SerialCharge, ...]
     returns: tuple[SerialPerformance, ...]
     lineage: Lineage
+
+    def table_rows(self) -> Iterator[t.Rows]:
+        for own in self.groups:
+            key = self.reporting_month, self.supplier, own.gsp_group
+            serials = own.sp08_pence, own.capped_sp08_pence, own.sp04_pence, own.sp01_sp02_pence
+            pence = own.cap_pence, *serials, own.charge_pence, own.receipt_pence
+            money = (None if each is None else pounds(each) for each in pence)
+            yield SUPPLIER_CHARGES.row(*key, own.performance, own.effective_market_share, *money, self.regime)
 
 
 class GroupSummary(Record, frozen=True, kw_only=True):
@@ -78,6 +108,7 @@ class MonthCharges(Result, frozen=True, kw_only=True):
 
     topic = "results.charge-months"
     identity = ("reporting_month",)
+    tables = (PARTY_RECEIPTS,)
 
     reporting_month: str
     regime: str
@@ -88,6 +119,10 @@ class MonthCharges(Result, frozen=True, kw_only=True):
     group_totals: tuple[GroupSummary, ...]
     party_receipts: tuple[PartyReceipt, ...]
     lineage: Lineage
+
+    def table_rows(self) -> Iterator[t.Rows]:
+        for each in self.party_receipts:
+            yield PARTY_RECEIPTS.row(self.reporting_month, each.party, pounds(each.receipt_pence))
 
 
 class StatementLine(Record, frozen=True, kw_only=True):
@@ -109,6 +144,7 @@ class Statement(Result, frozen=True, kw_only=True):
 
     topic = "results.statements"
     identity = ("statement_month", "party")
+    tables = (STATEMENTS,)
     added_fields = ("adjustments",)
 
     statement_month: str
@@ -118,3 +154,8 @@ class Statement(Result, frozen=True, kw_only=True):
     lines: tuple[StatementLine, ...]
     lineage: Lineage
     adjustments: tuple[SerialAdjustment, ...] = ()
+
+    def table_rows(self) -> Iterator[t.Rows]:
+        for line in self.lines:
+            money = map(pounds, (line.charge_pence, line.receipt_pence, line.interest_pence))
+            yield STATEMENTS.row(self.statement_month, line.reporting_month, self.party, line.gsp_group, *money)

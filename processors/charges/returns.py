@@ -7,14 +7,13 @@ from decimal import Decimal
 from fractions import Fraction
 
 from processors.charges.active_period import Chosen, choose
+from processors.charges.flows import PerformanceTarget, SerialDays, Sp08Energy, Sp08Row
 from processors.charges.results import SerialPerformance
 from processors.market.codes import RUN_TYPES
 from processors.market.days import first_day
 from processors.market.errors import NotCalculableError
-from processors.market.flows import SerialDays, Sp08Energy, Sp08Row
 from processors.market.parameters import Parameters
 from processors.market.quantities import mwh
-from processors.market.standing_flows import PerformanceTarget
 
 SupplierInGroup = tuple[str, str]
 

@@ -7,23 +7,24 @@ from typing import TypeVar, cast
 
 from msgspec.structs import replace
 
+from processors.charges.flows import (
+    MONTHLY_FLOWS,
+    AnnualTake,
+    ForceMajeure,
+    FundingShares,
+    PerformanceTarget,
+    SerialDays,
+    Sp08Energy,
+    SupplierCapTakes,
+)
 from processors.charges.returns import MonthInputs
 from processors.engine.facts import Received, standing_flows, standing_in
 from processors.engine.state import State
 from processors.market.days import financial_year, first_day
 from processors.market.events import MonthClose
-from processors.market.flows import (
-    MONTHLY_FLOWS,
-    ForceMajeure,
-    FundingShares,
-    MonthlyFlow,
-    SerialDays,
-    Sp08Energy,
-    SupplierCapTakes,
-)
+from processors.market.flows import MonthlyFlow
 from processors.market.records import key_of, unpack
 from processors.market.standing import Standing, reference_to
-from processors.market.standing_flows import AnnualTake, PerformanceTarget
 from processors.market.tables import age
 
 Monthly = TypeVar("Monthly", bound=MonthlyFlow)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from processors.charges.active_period import warnings_on
+from processors.charges.flows import SerialDays, Sp08Energy
 from processors.charges.returns import MonthInputs, counted_returns
 from processors.charges.working import MonthWorking
 from processors.market.errors import some_of, unmatched
-from processors.market.flows import SerialDays, Sp08Energy
 
 _ROUNDING_OF_SHARES = Fraction(1, 100)
 

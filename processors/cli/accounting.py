@@ -9,7 +9,7 @@ from processors.cli.printing import escaped
 from processors.market.errors import REJECTED_INPUT
 
 if TYPE_CHECKING:
-    from processors.analysis.selection import Dates, History
+    from processors.analysis.history.history import Dates, History
 
 IN_DOUBT = "halfhour.in-doubt"
 """A key in click's `meta`. Once it is set, the command finishes its work and exits with 1."""
@@ -19,7 +19,7 @@ _MOST_LINES = 12
 
 def accounted(history: "History", kinds: Iterable[str] = (), dates: "Dates | None" = None) -> "History":
     """`kinds` are the calculations that the answer is made from. With none, it is made from them all."""
-    from processors.analysis.input_account import account_for
+    from processors.analysis.replay.input_account import account_for
     from processors.flows.catalogue import CALCULATIONS
 
     account = account_for(history, [CALCULATIONS[kind] for kind in kinds or CALCULATIONS], dates)

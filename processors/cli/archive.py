@@ -33,9 +33,9 @@ def archive(out: Path, before: str | None, yes: bool, timeout: float, kafka: str
     halfhour archive --out archive --kafka 127.0.0.1:9092
     halfhour replay archive --verify
     """
-    from processors.analysis import archive as archiving
     from processors.market.days import local_date, month_of
     from processors.market.errors import UsageError
+    from processors.operations import archive as archiving
     from processors.runtime.settings import KafkaSettings
 
     settings, today = KafkaSettings.from_environment(kafka, prefix), local_date(datetime.now(UTC))

@@ -15,8 +15,8 @@ from processors.cli.printing import csv_option, save, show
 from processors.cli.sources import DAY, MOMENT, Source
 
 if TYPE_CHECKING:
-    from processors.analysis.schedule.timetable import Span
     from processors.market.standing_flows import StandingFlow
+    from processors.operations.schedule.timetable import Span
     from processors.runtime.settings import KafkaSettings
 
 _inputs = click.argument("paths", metavar="[INPUT]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
@@ -63,11 +63,11 @@ def calendar(
     Example:
       halfhour calendar --month 2024-03 --run II
     """
-    from processors.analysis.accepted import accepted_rows
-    from processors.analysis.history import open_history
-    from processors.analysis.schedule.timetable import agent_table, calendar_with, entries, entry_table
+    from processors.analysis.history.accepted import accepted_rows
+    from processors.analysis.history.opening import open_history
     from processors.files.spreadsheet import csv_bytes
     from processors.market.calendar import CALENDAR_ROWS
+    from processors.operations.schedule.timetable import agent_table, calendar_with, entries, entry_table
 
     span, own = _span(*_days(month, first, last), run_types, agents), _own_flows(paths)
     uses_kafka = publish or kafka or (not paths and os.environ.get("HALFHOUR_KAFKA"))
@@ -135,11 +135,11 @@ def scheduler(
       halfhour scheduler --from 2024-03-01 --run II --run SF
       halfhour scheduler input --from 2024-03-01 --to 2024-03-31 --csv input/due.csv
     """
-    from processors.analysis.schedule.deadlines import deadline_table, passed
-    from processors.analysis.schedule.timetable import calendar_with
     from processors.files.spreadsheet import csv_bytes
-    from processors.flows.limits import LAST_DATE
     from processors.market.errors import UsageError
+    from processors.market.limits import LAST_DATE
+    from processors.operations.schedule.deadlines import deadline_table, passed
+    from processors.operations.schedule.timetable import calendar_with
 
     span = _span(first, last or LAST_DATE, run_types, agents)
     if csv_path:
@@ -157,9 +157,9 @@ def scheduler(
 
 
 def _send_due(settings: "KafkaSettings", span: "Span", now: datetime) -> int:
-    from processors.analysis.history import open_history
-    from processors.analysis.schedule.deadlines import unsent
+    from processors.analysis.history.opening import open_history
     from processors.market.events import Deadlines
+    from processors.operations.schedule.deadlines import unsent
     from processors.runtime.kafka.publisher import publish_flows
 
     if due := unsent(open_history(settings=settings), span, now):
@@ -190,9 +190,9 @@ def _keep_sending(settings: "KafkaSettings", span: "Span", every: int) -> None:
 
 
 def _days(month: datetime | None, first: date | None, last: date | None) -> tuple[date, date]:
-    from processors.analysis.schedule.timetable import check_day
     from processors.market.days import last_day, local_date, month_of
     from processors.market.errors import UsageError
+    from processors.operations.schedule.timetable import check_day
 
     if month and (first or last):
         raise UsageError("give --month, or --from and --to, but not both")
@@ -206,8 +206,8 @@ def _days(month: datetime | None, first: date | None, last: date | None) -> tupl
 
 
 def _span(first: date, last: date, run_types: Sequence[str], agents: Sequence[str]) -> "Span":
-    from processors.analysis.schedule.timetable import Span, chosen
     from processors.market.codes import AGENTS, RUN_TYPES
+    from processors.operations.schedule.timetable import Span, chosen
 
     return Span(first, last, chosen("a run", run_types, RUN_TYPES), chosen("an agent", agents, AGENTS))
 
@@ -215,8 +215,8 @@ def _span(first: date, last: date, run_types: Sequence[str], agents: Sequence[st
 def _own_flows(paths: Sequence[Path]) -> "list[StandingFlow]":
     if not paths:
         return []
-    from processors.analysis.schedule.timetable import own_flows
     from processors.files.reading import read_inputs
+    from processors.operations.schedule.timetable import own_flows
 
     own = own_flows(read_inputs(paths))
     if not own:

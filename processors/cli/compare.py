@@ -11,7 +11,7 @@ from processors.cli.printing import say, show
 from processors.cli.sources import Source, source_options
 
 if TYPE_CHECKING:
-    from processors.analysis.movements import Comparison
+    from processors.analysis.compare.movements import Comparison
 
 
 @click.command()
@@ -46,10 +46,10 @@ def compare(a: str, b: str, out: Path | None, by: tuple[str, ...], top: int, as_
     halfhour compare II SF --input results
     halfhour compare march-results april-results
     """
-    from processors.analysis import compare as comparing
-    from processors.analysis.comparison_tables import write_comparison
-    from processors.analysis.history import open_history
-    from processors.analysis.sides import sides_named
+    from processors.analysis.compare import comparing
+    from processors.analysis.compare.naming_sides import sides_named
+    from processors.analysis.compare.tables import write_comparison
+    from processors.analysis.history.opening import open_history
     from processors.files.journal import JOURNAL
 
     base = cache(source.open)
@@ -69,7 +69,7 @@ def compare(a: str, b: str, out: Path | None, by: tuple[str, ...], top: int, as_
 
 
 def show_comparison(comparison: "Comparison", by: tuple[str, ...] = ("party",), top: int = 5) -> None:
-    from processors.analysis.comparison_tables import headline, ranking_table
+    from processors.analysis.compare.tables import headline, ranking_table
 
     click.echo(f"From {comparison.a} (A) to {comparison.b} (B). Above zero, the party is better off.")
     for measure in comparison.measures:
@@ -94,7 +94,7 @@ def scenarios() -> None:
 @scenarios.command("list")
 def list_scenarios() -> None:
     """Name each ready scenario, and say what it sets."""
-    from processors.analysis.scenarios import ready_scenarios
+    from processors.analysis.history.scenarios import ready_scenarios
 
     for scenario in ready_scenarios():
         sets = " ".join(f"{name}={value}" for name, value in scenario.parameters.items())

@@ -56,8 +56,8 @@ def dashboard(
     """
     import logging
 
-    from processors.web.access import Policy, read_logins
     from processors.web.server import serving
+    from processors.web.ui.access import Policy, read_logins
 
     policy = Policy(host, read_logins(login_file), names, https)
     chosen = _chosen(results, kafka, prefix)

@@ -21,8 +21,8 @@ def demo(out: Path) -> None:
 
     It needs no Kafka. Running it again replaces its own files, and never any others.
     """
-    from processors.analysis import tour
-    from processors.analysis.history import open_history
+    from processors.analysis.history.opening import open_history
+    from processors.cli import tour
     from processors.cli.progress import Progress
     from processors.files.reading import read_inputs
     from processors.runtime.run import run

@@ -12,7 +12,7 @@ from processors.cli.sources import Source, scenario_options, source_options
 
 if TYPE_CHECKING:
     from processors.analysis.explain import Figure
-    from processors.analysis.selection import History
+    from processors.analysis.history.history import History
 
 _FIGURE = click.argument("words", metavar="FIGURE...", nargs=-1, required=True)
 
@@ -79,8 +79,8 @@ def pack(words: Sequence[str], out: Path, scenarios: Sequence[str], sets: Sequen
     \b
     halfhour dispute pack charge 2024-01 SUPA _A --input results --out charge.zip
     """
-    from processors.analysis.dispute import write_pack
     from processors.analysis.explain import Figure, describe_check, headline
+    from processors.analysis.explain.dispute import write_pack
 
     figure = Figure.parse(words)
     explanation = write_pack(_history_for(figure, source, scenarios, sets), figure, out)
@@ -104,9 +104,9 @@ def check(path: Path, show: bool, against: Sequence[Path]) -> None:
     Exits with 0 if the figure and its working are as claimed, and 1 if not. That does not show that the flows are the
     ones the agents sent: --against compares the claim with your own.
     """
-    from processors.analysis.dispute import check_pack
     from processors.analysis.explain import as_text, headline
-    from processors.analysis.history import open_history
+    from processors.analysis.explain.dispute import check_pack
+    from processors.analysis.history.opening import open_history
     from processors.market.errors import HalfhourError
 
     finding = check_pack(path, accounted(open_history(against)) if against else None)

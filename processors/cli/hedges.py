@@ -34,10 +34,10 @@ def derive_hedges(out: Path, subjects: Sequence[str], confirm: str | None, chang
     halfhour derive-hedges results --from 2009-03-01 --to 2010-02-28 --out hedges
     halfhour publish hedges
     """
-    from processors.analysis import hedges
     from processors.files.spreadsheet import csv_bytes
-    from processors.flows.limits import TEXT_CHARACTERS
     from processors.market.errors import HalfhourError, UsageError
+    from processors.market.limits import TEXT_CHARACTERS
+    from processors.operations import hedges
 
     if confirm is not None and not confirm.strip():
         raise UsageError("--confirm needs a reason")

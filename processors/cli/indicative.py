@@ -28,12 +28,12 @@ def indicative(
     \b
     halfhour indicative 2026-03-02 -i bm_units.csv -i estimated_tlmo.csv
     """
-    from processors.analysis.indicative import by_period, by_unit, indicative_tlms
-    from processors.analysis.selection import Dates
+    from processors.analysis.history.history import Dates
     from processors.cli.accounting import accounted
     from processors.files.spreadsheet import csv_bytes
-    from processors.flows.limits import FIRST_DATE, LAST_DATE
     from processors.market.errors import HalfhourError, UsageError
+    from processors.market.limits import FIRST_DATE, LAST_DATE
+    from processors.operations.indicative import by_period, by_unit, indicative_tlms
 
     if not FIRST_DATE <= min(days) <= max(days) <= LAST_DATE:
         raise UsageError(f"days must be from {FIRST_DATE} to {LAST_DATE}")

@@ -47,6 +47,6 @@ def main() -> None:
 
 
 for _module in pkgutil.iter_modules(cli.__path__):
-    if _module.name != "main":
+    if _module.name not in ("main", "tour"):  # The tour imports every stage, which `--help` must not wait for.
         for _command in getattr(importlib.import_module(f"{cli.__name__}.{_module.name}"), "COMMANDS", ()):
             main.add_command(_command)

@@ -41,13 +41,13 @@ def close_month(
 
     With `halfhour run`, add a row to month_closes.csv instead.
     """
-    from processors.analysis.closing import rehearse_close
-    from processors.analysis.history import open_history
+    from processors.analysis.history.opening import open_history
     from processors.cli.printing import printable, show
-    from processors.flows.limits import FIRST_DATE, LAST_DATE
     from processors.market.days import LONDON
     from processors.market.errors import HalfhourError, UsageError
     from processors.market.events import MonthClose
+    from processors.market.limits import FIRST_DATE, LAST_DATE
+    from processors.operations.closing import rehearse_close
     from processors.reports.charge_tables import statement_totals
     from processors.runtime.kafka.publisher import publish_flows
     from processors.runtime.settings import KafkaSettings

@@ -14,8 +14,8 @@ from processors.cli.summary import print_summary
 from processors.market.errors import HalfhourError, UsageError
 
 if TYPE_CHECKING:
-    from processors.analysis.selection import History
-    from processors.analysis.verification import Fingerprints
+    from processors.analysis.history.history import History
+    from processors.analysis.replay.verification import Fingerprints
     from processors.market.results import Result
 
 
@@ -51,14 +51,14 @@ def replay(
 
     Exit status: 1 if --verify finds a difference. Without --verify, as for `halfhour run`.
     """
-    from processors.analysis.replay import replay_to_folder, results_of
-    from processors.analysis.verification import noting, verdict_on, within
-    from processors.files.writing import Summary
+    from processors.analysis.replay.replaying import replay_to_folder, results_of
+    from processors.analysis.replay.verification import noting, verdict_on, within
+    from processors.files.results.writing import Summary
 
     _check_usage(source, out, out_prefix, verify, bool(scenarios or sets))
     history, held, holder = _to_verify(source) if verify else (source.open(scenarios, sets), {}, "")
     if not source.paths and not source.as_of:
-        from processors.analysis.topics import with_unread
+        from processors.analysis.history.topics import with_unread
 
         history = with_unread(history, source.settings())
     found: Fingerprints = {}
@@ -98,8 +98,8 @@ def _check_usage(source: Source, out: Path | None, out_prefix: str | None, verif
 
 def _to_verify(source: Source) -> tuple["History", "Fingerprints", str]:
     """The history, the results that it must give, and whose those are."""
-    from processors.analysis.folders import MANIFEST, archive_volumes
-    from processors.analysis.verification import archived_fingerprints
+    from processors.analysis.history.folders import MANIFEST, archive_volumes
+    from processors.analysis.replay.verification import archived_fingerprints
 
     if source.paths:
         history, path = source.open(), source.paths[0]
@@ -109,7 +109,8 @@ def _to_verify(source: Source) -> tuple["History", "Fingerprints", str]:
                 f"For a folder of results, replay it and run `halfhour compare {path} REPLAY --as-written`."
             )
         return history, archived_fingerprints(volumes[-1:] if (path / MANIFEST).exists() else volumes), "the archive"
-    from processors.analysis.topics import live_results, topics_history
+    from processors.analysis.history.topics import topics_history
+    from processors.analysis.replay.live import live_results
 
     live = live_results(source.settings())
     if not live.is_steady:
@@ -119,7 +120,7 @@ def _to_verify(source: Source) -> tuple["History", "Fingerprints", str]:
 
 
 def _publish(source: Source, prefix: str, results: Iterator["Result"]) -> None:
-    from processors.analysis.topics import prepare_prefix, publish_results
+    from processors.analysis.replay.live import prepare_prefix, publish_results
 
     target = replace(source.settings(), prefix=prefix)
     prepare_prefix(target)

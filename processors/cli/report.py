@@ -89,7 +89,7 @@ def charges(
 
     They are charges by serial, Apportionment and Supplier Trading, with a file for each supplier, and the PAA Summary.
     """
-    from processors.analysis.reporting import month_charges
+    from processors.analysis.replay.finding_results import month_charges
     from processors.reports.charge_tables import adjustment_pence
     from processors.reports.supplier_charges import charges_report
 
@@ -111,7 +111,7 @@ def charges(
 @_output_options
 def statement(month: str, party: str | None, combined: bool, formats: Sequence[str], out: Path, source: Source) -> None:
     """The statements issued when a month was closed, with a file for each party."""
-    from processors.analysis.reporting import month_statements
+    from processors.analysis.replay.finding_results import month_statements
     from processors.reports.supplier_charges import statement_report
 
     issued = month_statements(source.open_for("statement", period=month), month, party, _warn)
@@ -129,7 +129,7 @@ def statement(month: str, party: str | None, combined: bool, formats: Sequence[s
 @_output_options
 def settlement(day: date, run: str | None, formats: Sequence[str], out: Path, source: Source) -> None:
     """A run's losses and hedging: gamma, GE, GI, IE, II, ALF+/-, TLMO+/- and each unit's F."""
-    from processors.analysis.reporting import settlement_run
+    from processors.analysis.replay.finding_results import settlement_run
     from processors.reports.settlement import settlement_report
 
     _write([settlement_report(*settlement_run(source.open_for("tlm", period=day), day, run, _warn))], formats, out)

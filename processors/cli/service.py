@@ -142,7 +142,7 @@ def export(kafka: str | None, prefix: str | None, out: Path, wait: bool, timeout
     """
     from processors.cli.summary import print_summary
     from processors.cli.waiting import wait_for_workers
-    from processors.files.writing import write_results
+    from processors.files.results.writing import write_results
     from processors.runtime.kafka.reading import check_inputs, read_results
     from processors.runtime.settings import KafkaSettings
 

@@ -15,7 +15,7 @@ from processors.cli.inputs import input_options
 from processors.cli.options import kafka_options
 
 if TYPE_CHECKING:
-    from processors.analysis.selection import Dates, History
+    from processors.analysis.history.history import Dates, History
     from processors.files.reading import ReadOptions
     from processors.runtime.settings import KafkaSettings
 
@@ -53,14 +53,14 @@ class Source:
         return KafkaSettings.from_environment(self.kafka, self.prefix)
 
     def dates(self) -> "Dates":
-        from processors.analysis.selection import Dates
+        from processors.analysis.history.history import Dates
 
         return Dates(first=self.first or date.min, last=self.last or date.max)
 
     def open(self, scenarios: Sequence[str] = (), sets: Sequence[str] = ()) -> "History":
         """The arguments are those of `scenario_options`. They are checked before anything long is read."""
-        from processors.analysis.history import open_history
-        from processors.analysis.scenarios import load_scenario, setting, with_changes
+        from processors.analysis.history.opening import open_history
+        from processors.analysis.history.scenarios import load_scenario, setting, with_changes
         from processors.runtime.run import parse_settings
 
         changes = [*map(load_scenario, scenarios), *([setting(parse_settings(sets))] if sets else [])]
@@ -75,7 +75,7 @@ class Source:
         self, *kinds: str, period: object = None, scenarios: Sequence[str] = (), sets: Sequence[str] = ()
     ) -> "History":
         """As `open`, and tells the user what the inputs of these calculations, for that day or month, left out."""
-        from processors.analysis.selection import Dates
+        from processors.analysis.history.history import Dates
 
         return accounted(self.open(scenarios, sets), kinds, Dates.of(period) if period else None)
 

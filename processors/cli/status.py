@@ -51,15 +51,15 @@ def status(
       halfhour status halfhour-demo/results --state waiting --state defaulted
       halfhour status --kafka 127.0.0.1:9092 --sender CDCA --overdue --csv -
     """
-    from processors.analysis.schedule import status as report
-    from processors.analysis.schedule.timetable import Span, chosen
-    from processors.analysis.selection import Dates
+    from processors.analysis.history.history import Dates
     from processors.files.spreadsheet import csv_bytes
-    from processors.flows.limits import FIRST_DATE, LAST_DATE
     from processors.market.codes import RUN_TYPES
     from processors.market.days import local_date
     from processors.market.errors import UsageError, some_of
+    from processors.market.limits import FIRST_DATE, LAST_DATE
     from processors.market.results import Status
+    from processors.operations.schedule import status as report
+    from processors.operations.schedule.timetable import Span, chosen
 
     span = Span(first or FIRST_DATE, last or LAST_DATE, chosen("a run", run_types, RUN_TYPES) if run_types else ())
     dates, today = Dates(first=first or date.min, last=last or date.max), today or local_date(datetime.now(UTC))

@@ -11,18 +11,17 @@ from processors.cli.printing import escaped
 from processors.market.errors import REJECTED_INPUT
 
 if TYPE_CHECKING:
-    from processors.files.writing import Summary
+    from processors.files.results.writing import Summary
     from processors.market.results import Status
 
 _MOST_LINES = 12
 
 
 def print_summary(summary: "Summary", out: Path) -> None:
-    from processors.files.result_tables import TABLE_NAMES
-    from processors.files.row_tables import describe_missing
+    from processors.flows.catalogue import RESULT_TABLES
     from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, NOTES, WAITING
 
-    files = sorted(summary.rows, key=lambda name: TABLE_NAMES.index(Path(name).stem))
+    files = sorted(summary.rows, key=lambda name: list(RESULT_TABLES).index(Path(name).stem))
     click.echo(f"Wrote to {out}:" if files else f"There are no results to write to {out}.")
     for name in files:
         click.echo(f"  {name:<30}{summary.rows[name]:>12,} rows")
@@ -32,7 +31,7 @@ def print_summary(summary: "Summary", out: Path) -> None:
         said_by: dict[str, list[Status]] = defaultdict(list)
         for status in sorted(summary.statuses, key=lambda each: (each.period, each.key)):
             if status.state in states and status.calculation != NOTES:
-                needs = [f"needs {_some(describe_missing(status))}"] if status.missing else []
+                needs = [f"needs {_some(status.awaited)}"] if status.missing else []
                 for text in status.notes if notes else needs:
                     said_by[f"{REJECTED_INPUT} (see below)" if text.startswith(REJECTED_INPUT) else text].append(status)
         return [

@@ -20,11 +20,12 @@ from processors.engine.processor import Context
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES
 from processors.market.days import periods_in
-from processors.market.flows import Contracts, NotifiedVolumes, SystemPrices, TradingCharges, as_grid
+from processors.market.flows import as_grid
 from processors.market.quantities import Ints
 from processors.market.records import Record, key_of
 from processors.market.register import Register
 from processors.market.standing_flows import BmUnit
+from processors.trading.flows import Contracts, NotifiedVolumes, SystemPrices, TradingCharges
 
 
 class DayFigures(Record, frozen=True, kw_only=True):

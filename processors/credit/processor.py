@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from processors.credit import indebtedness
 from processors.credit.days import DayFigures, day_figures
+from processors.credit.flows import Cover, DoubtClaim
 from processors.credit.indebtedness import WINDOW_SPAN, Contribution
 from processors.credit.parties import PARTIES, day_parties, first_positions, is_credit_wanted, with_positions
 from processors.credit.results import CreditDay, CreditLevelChange, CreditPosition
@@ -16,12 +17,11 @@ from processors.engine.facts import HORIZON, STANDING, first_day_changed, horizo
 from processors.engine.processor import Context, Job, Keep, Output, Settle, known_jobs
 from processors.market.days import days_between
 from processors.market.errors import NotCalculableError, some_of
-from processors.market.flows import Contracts
 from processors.market.records import key_of
 from processors.market.results import ERROR, Lineage, lineage
 from processors.market.standing import each_in_force, reference_to
-from processors.market.standing_flows import Cover, DoubtClaim
 from processors.market.tables import in_force
+from processors.trading.flows import Contracts
 
 _FIGURES, _LEVELS = "figures", "levels"
 _RELEASED_TRADERS = "traders"

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from datetime import date
 
+from processors.credit.flows import DoubtClaim
 from processors.credit.indebtedness import WINDOW_SPAN
 from processors.credit.parties import PARTIES, DayParties
 from processors.engine.facts import standing_in
 from processors.engine.state import State
 from processors.market.errors import some_of, unmatched
-from processors.market.flows import NotifiedVolumes
 from processors.market.records import key_of
-from processors.market.standing_flows import DoubtClaim
+from processors.trading.flows import NotifiedVolumes
 
 
 def market_warnings(state: State, as_of: date) -> Iterator[str]:

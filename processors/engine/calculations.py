@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from processors.market.flows import Flow
+from processors.market.results import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,7 @@ class Calculation:
     title: str
     reads: Mapping[type[Flow], int] = field(default_factory=dict)
     builds_on: Mapping["Calculation", int] = field(default_factory=dict)
+    publishes: tuple[type[Result], ...] = ()
     window_days: int = 0
     """How many earlier days its result adds up. What is amiss on any of them is named in its status."""
     is_restated_by_standing: bool = True

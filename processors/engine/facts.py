@@ -21,8 +21,6 @@ UNIT_TOTALS = "unit-totals"
 METER_BUCKETS = 256
 """Meters are handled in this many fixed groups. Changing it changes the state format."""
 
-_STANDING_BY_NAME = {flow.name: flow for flow in STANDING_FLOWS.values()}
-
 
 def bucket_of(meter: str) -> str:
     return f"{crc32(meter.encode()) % METER_BUCKETS:03}"
@@ -75,7 +73,8 @@ def unit_totals(bm_units: tuple[str, ...], qm_wh: Ints, reference: str) -> UnitT
 def standing_flows(state: State, keys: list[str] | None = None) -> list[tuple[Position, StandingFlow]]:
     """Standing data is held as the accepted rows of each message, under `standing/<flow>/<sequence>`."""
     held = (state.read(key, Received) for key in (state.under(STANDING) if keys is None else keys))
-    return [(each.origin, unpack(each.flow, _STANDING_BY_NAME[each.origin.flow])) for each in held]
+    by_name = {flow.name: flow for flow in STANDING_FLOWS.values()}
+    return [(each.origin, unpack(each.flow, by_name[each.origin.flow])) for each in held]
 
 
 def standing_in(state: State) -> Standing:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
 
+from processors.charges.flows import FundingShares, SupplierCapTakes
 from processors.engine.processor import Job, Output, Send
 from processors.engine.remarks import REMARKS, Remark
 from processors.engine.state import State
@@ -11,15 +12,7 @@ from processors.flows.catalogue import CALCULATIONS, FLOW_TYPES
 from processors.flows.outlines import Outline, differences, labels_of, outline_of
 from processors.market.days import add_months
 from processors.market.errors import REJECTED_INPUT, some_of, unmatched
-from processors.market.flows import (
-    DISMISSED,
-    DailyFlow,
-    FundingShares,
-    InputNote,
-    MonthlyFlow,
-    SupplierCapTakes,
-    VersionedFlow,
-)
+from processors.market.flows import DISMISSED, InputNote, MonthlyFlow, VersionedFlow
 from processors.market.records import Record, key_of, parts_of
 from processors.market.results import INPUTS, NOTES, Rejection
 from processors.market.tables import describe_place
@@ -107,8 +100,7 @@ class Accounts:
                 state.put(key, Remark(flow=flow.name, text=text, period=period, run_type=run_type, gsp_group=group))
         if len(outlines) > 1 or isinstance(flow, FundingShares) or state.first_under(key_of(REFUSED, period)):
             yield Job(INPUTS, period)
-        is_regular = isinstance(flow, SupplierCapTakes) or (isinstance(flow, DailyFlow) and not flow.is_sparse)
-        if is_regular and run_type != "DF" and (key := key_of(_CAME, period, flow.name, run_type)) not in state:
+        if not flow.is_sparse and run_type != "DF" and (key := key_of(_CAME, period, flow.name, run_type)) not in state:
             state.put(key, True)
             yield Job(INPUTS, period)
             if following := self._nearest(period, 1, flow.name, run_type):

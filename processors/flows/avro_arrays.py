@@ -11,7 +11,7 @@ import numpy as np
 from fastavro import schemaless_reader, schemaless_writer
 from numpy.typing import NDArray
 
-from processors.flows.limits import ARRAY_ITEMS
+from processors.market.limits import ARRAY_ITEMS
 from processors.market.quantities import Floats, Ints
 
 _LONGEST_VARINT = 10

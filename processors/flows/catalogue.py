@@ -10,75 +10,47 @@ import msgspec
 import yaml
 
 from processors.charges import calculations as charges
-from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.credit import calculations as credit
-from processors.credit.results import CreditLevelChange, CreditPosition
 from processors.engine.archiving import MARGIN_MONTHS
 from processors.engine.calculations import Calculation
 from processors.engine.processor import STAGES
 from processors.losses import calculations as losses
-from processors.losses.results import FFactorPart, IndicativeTlmPart, LossPeriods, TlmPart
 from processors.market.events import EVENTS
-from processors.market.flows import DAILY_FLOWS, MONTHLY_FLOWS, Flow, InputNote, MeterReadings
+from processors.market.flows import DailyFlow, Flow, InputNote, MonthlyFlow
 from processors.market.records import Record
 from processors.market.results import Receipt, Rejection, Result, Status
-from processors.market.standing_flows import STANDING_FLOWS
-from processors.registry import calculations as registry
-from processors.registry.results import HedgingTerms, RegistrationChange, SettlementCalendar
+from processors.market.standing_flows import StandingFlow
+from processors.registration import calculations as registry
 from processors.volumes import calculations as volumes
-from processors.volumes.results import (
-    AllocatedVolumesPart,
-    EstimatedReadingsPart,
-    GroupCorrection,
-    IiVolumesPart,
-    MonthCapTakes,
-)
+from processors.volumes.flows import MeterReadings
 
 _IN_WHEEL = Path(__file__).parent / "contract"
 CONTRACT = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2]
 SCHEMAS = CONTRACT / "schemas"
 
-_FLOWS: tuple[type[Flow], ...] = (*STANDING_FLOWS.values(), *DAILY_FLOWS, *MONTHLY_FLOWS, InputNote, *EVENTS)
-FLOW_TYPES = {flow.name: flow for flow in _FLOWS}
-
 CALCULATIONS: dict[str, Calculation] = {
-    each.kind: each for package in (registry, volumes, losses, credit, charges) for each in package.CALCULATIONS
+    each.kind: each for package in (losses, volumes, charges, credit, registry) for each in package.CALCULATIONS
 }
-READERS = {
-    flow: tuple(
-        stage for stage in STAGES if any(each.stage == stage and flow in each.reads for each in CALCULATIONS.values())
-    )
-    for flow in _FLOWS
-}
-"""The stages that each flow is routed to."""
 LOOK_BACK_DAYS = max(days for each in CALCULATIONS.values() for days in each.reach.values())
-
-_unread = [flow.name for flow, stages in READERS.items() if not stages and flow not in (InputNote, *EVENTS)]
-assert not _unread, f"no calculation reads {_unread}, so it would be accepted and dropped"
 assert MARGIN_MONTHS * 30 >= LOOK_BACK_DAYS, "archiving would drop inputs that a job still looks back to"
 
-_RESULTS: tuple[type[Result], ...] = (
-    FFactorPart,
-    TlmPart,
-    LossPeriods,
-    IndicativeTlmPart,
-    IiVolumesPart,
-    AllocatedVolumesPart,
-    GroupCorrection,
-    MonthCapTakes,
-    EstimatedReadingsPart,
-    CreditPosition,
-    CreditLevelChange,
-    SupplierCharges,
-    MonthCharges,
-    Statement,
-    HedgingTerms,
-    RegistrationChange,
-    SettlementCalendar,
+READERS = {
+    flow: tuple(stage for stage in STAGES if any(c.stage == stage and flow in c.reads for c in CALCULATIONS.values()))
+    for each in CALCULATIONS.values()
+    for flow in each.reads
+}
+"""The stages that each flow is routed to. A flow that no job reads is not in the catalogue at all."""
+
+_FLOWS = [flow for kind in (StandingFlow, DailyFlow, MonthlyFlow) for flow in READERS if issubclass(flow, kind)]
+FLOW_TYPES: dict[str, type[Flow]] = {flow.name: flow for flow in (*_FLOWS, InputNote, *EVENTS)}
+
+_RESULTS: list[type[Result]] = [
+    *(result for each in CALCULATIONS.values() for result in each.publishes),
     Status,
     Rejection,
-)
-RESULT_TYPES = {result.topic: result for result in _RESULTS}
+]
+RESULT_TYPES: dict[str, type[Result]] = {result.topic: result for result in _RESULTS}
+RESULT_TABLES = {table.name: table for result in RESULT_TYPES.values() for table in result.tables}
 
 
 class Topic(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

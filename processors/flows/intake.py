@@ -5,32 +5,26 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from msgspec.structs import replace
 
+from processors.credit.flows import Cover, CreditCover
 from processors.engine.facts import STANDING, Received, standing_flows
 from processors.engine.processor import Context, Job, Output, Settle
-from processors.flows import limits, routing
+from processors.flows import routing
 from processors.flows.accounting import REFUSED, Accounts
 from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, check_size, content_digest, join_parts
 from processors.flows.sequencer import Sequencer
 from processors.flows.validation import checked_flow, checked_row
+from processors.losses.flows import ExpectedVolumes
+from processors.market import limits
 from processors.market.errors import ConflictError, InvalidFlowError, some_of
 from processors.market.events import Event
-from processors.market.flows import (
-    REJECTED,
-    DailyFlow,
-    ExpectedVolumes,
-    Flow,
-    GridFlow,
-    InputNote,
-    MeterReadings,
-    MonthlyFlow,
-    VersionedFlow,
-)
+from processors.market.flows import REJECTED, DailyFlow, Flow, GridFlow, InputNote, MonthlyFlow, VersionedFlow
 from processors.market.records import key_of, pack, parts_of
 from processors.market.results import INPUTS, NOTES, Missing, Rejection, rejection
-from processors.market.standing_flows import BmUnit, BmUnits, Cover, CreditCover, Meters, StandingFlow, StandingRow
+from processors.market.standing_flows import BmUnit, BmUnits, StandingFlow, StandingRow
 from processors.market.tables import Table
+from processors.volumes.flows import MeterReadings, Meters
 
 log = logging.getLogger(__name__)
 

@@ -13,10 +13,10 @@ from processors.flows.messages import Message
 from processors.flows.sequencer import EVENTS_JOB, progress_key
 from processors.market.errors import some_of
 from processors.market.events import Event, Horizon, Position
-from processors.market.flows import InputNote, MeterReadings
+from processors.market.flows import InputNote
 from processors.market.records import parts_of
 from processors.market.results import ACCEPTED, REFUSED, REPEAT, Receipt, Rejection
-from processors.market.standing_flows import Meters
+from processors.volumes.flows import MeterReadings, Meters
 
 _NEVER_REREAD = (Event, InputNote, Meters, MeterReadings)
 

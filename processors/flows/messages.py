@@ -10,15 +10,16 @@ import numpy as np
 from msgspec.structs import replace
 
 from processors.engine.facts import bucket_of
-from processors.flows import limits
 from processors.flows.catalogue import flow_topic, topics
 from processors.flows.codec import Codec
+from processors.market import limits
 from processors.market.days import periods_in
 from processors.market.errors import InvalidFlowError
 from processors.market.events import Deadlines, Position
-from processors.market.flows import Flow, GridFlow, MeterReadings, VersionedFlow, as_grid
+from processors.market.flows import Flow, GridFlow, VersionedFlow, as_grid
 from processors.market.records import Record, digest, key_of
-from processors.market.standing_flows import Meter, Qmha, StandingFlow
+from processors.market.standing_flows import Qmha, StandingFlow
+from processors.volumes.flows import Meter, MeterReadings
 
 Grid = TypeVar("Grid", bound=GridFlow)
 

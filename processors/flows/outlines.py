@@ -27,7 +27,7 @@ def labels_of(flow: VersionedFlow) -> Sequence[str]:
     """What names each row, such as its BM Unit or party."""
     if not isinstance(flow, GridFlow):
         return [row.label for row in getattr(flow, "rows", ())]
-    columns = [getattr(flow, field) for field in flow.row_fields]
+    columns = [labels for field in flow.row_fields if (labels := getattr(flow, field)) is not None]
     return columns[0] if len(columns) == 1 else [" ".join(map(str, row)) for row in zip(*columns, strict=True)]
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
-from processors.flows import limits
 from processors.flows.catalogue import FLOW_TYPES, flow_topic, topics
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, messages_for
+from processors.market import limits
 from processors.market.errors import InvalidFlowError
 from processors.market.events import EVENTS, Event, MonthClose, Position
 from processors.market.flows import REJECTED, Flow, InputNote, VersionedFlow

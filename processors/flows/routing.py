@@ -14,6 +14,7 @@ from processors.market.codes import AGENTS, CVA
 from processors.market.events import Deadline, Position
 from processors.market.records import key_of, pack
 from processors.market.tables import age
+from processors.volumes.flows import MeterReadings, Meters
 
 
 def route_standing(key: str, received: Received, flow: standing_flows.StandingFlow) -> Iterator[Send]:
@@ -21,7 +22,7 @@ def route_standing(key: str, received: Received, flow: standing_flows.StandingFl
         yield Send(stage, key, received)
 
 
-def route_meters(flow: standing_flows.Meters, origin: Position) -> Iterator[Send]:
+def route_meters(flow: Meters, origin: Position) -> Iterator[Send]:
     """There are too many meters for every partition to hold, so each goes to its bucket, which checks for conflicts."""
     rows = defaultdict(list)
     for row in flow.rows:
@@ -31,7 +32,7 @@ def route_meters(flow: standing_flows.Meters, origin: Position) -> Iterator[Send
         yield Send("meters", key, replace(flow, rows=tuple(rows[bucket])), route=bucket)
 
 
-def route_readings(flow: flows.MeterReadings, message: Message) -> Iterator[Send]:
+def route_readings(flow: MeterReadings, message: Message) -> Iterator[Send]:
     """Of two conflicting readings the first in key order stands. Partitions have no order, so time comes first."""
     published_ms = round(message.published_at.timestamp() * 1000) if message.published_at else 0
     order = f"t{published_ms:015}-{_sortable(message.origin)}"

@@ -1,9 +1,11 @@
-"""The losses stage's jobs, and what each reads."""
+"""The losses stage's jobs, what each reads, and what it publishes."""
 
 from processors.engine.calculations import Calculation, same_day
+from processors.losses import results
+from processors.losses.flows import EstimatedTlmos, ExpectedVolumes
 from processors.market.calendar import CALENDAR_FLOWS
-from processors.market.flows import ExpectedVolumes, MeteredVolumes, SupplierVolumes
-from processors.market.standing_flows import BmUnits, EstimatedTlmos, HedgedVolumes, ParameterValues, ZonalTlfs
+from processors.market.flows import MeteredVolumes, SupplierVolumes
+from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues, ZonalTlfs
 from processors.volumes.calculations import ALLOCATION, FALLBACK, II_VOLUMES
 
 _STANDING = same_day(BmUnits, HedgedVolumes, ZonalTlfs, ParameterValues)
@@ -14,9 +16,14 @@ TLM = Calculation(
     "Losses",
     _STANDING | same_day(MeteredVolumes, SupplierVolumes, *CALENDAR_FLOWS),
     {ALLOCATION: 0, II_VOLUMES: 0, FALLBACK: 0},
+    publishes=(results.FFactorPart, results.TlmPart, results.LossPeriods),
 )
 INDICATIVE_TLM = Calculation(
-    "indicative-tlm", "losses", "Indicative TLMs", _STANDING | same_day(ExpectedVolumes, EstimatedTlmos)
+    "indicative-tlm",
+    "losses",
+    "Indicative TLMs",
+    _STANDING | same_day(ExpectedVolumes, EstimatedTlmos),
+    publishes=(results.IndicativeTlmPart,),
 )
 
 CALCULATIONS = (TLM, INDICATIVE_TLM)

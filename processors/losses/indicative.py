@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.losses.f_factors import Hedging
+from processors.losses.flows import EstimatedTlmo
 from processors.losses.multipliers import hedges, loss_factors, trading_unit_volumes
 from processors.market.quantities import WH_PER_MWH, Bools, Floats, Ints, ratio
 from processors.market.register import Register
-from processors.market.standing_flows import EstimatedTlmo
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from processors.engine.facts import STANDING, first_day_changed, standing_in
 from processors.engine.processor import Context, Job, Output, Send, Settle, known_jobs
 from processors.losses.assembly import RunVolumes, assemble, has_run
 from processors.losses.f_factors import Hedging, f_factors, gamma_on
+from processors.losses.flows import EstimatedTlmo, ExpectedVolumes
 from processors.losses.indicative import indicative_tlms, unexpected_units, with_expected_hedge
 from processors.losses.multipliers import transmission_loss_multipliers
 from processors.losses.plausibility import warnings
@@ -16,14 +17,13 @@ from processors.losses.results import IndicativeTlmPart
 from processors.losses.working import LossWorking, for_rows, loss_results, party_energy, zone_parts
 from processors.market.days import season_of
 from processors.market.errors import NotCalculableError, some_of
-from processors.market.flows import ExpectedVolumes, MeteredVolumes, as_grid
+from processors.market.flows import MeteredVolumes, as_grid
 from processors.market.parameters import Parameters
 from processors.market.quantities import Ints
 from processors.market.records import key_of
 from processors.market.register import Register
 from processors.market.results import lineage, unregistered
 from processors.market.standing import reference_to
-from processors.market.standing_flows import EstimatedTlmo
 
 
 class Losses:

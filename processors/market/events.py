@@ -1,8 +1,8 @@
 """Events: the only way that time enters a calculation."""
 
-from datetime import date, datetime
-
-from processors.market.flows import Flow
+from processors.market import fields as f
+from processors.market.days import local_date, month_of
+from processors.market.flows import Checked, Flow
 from processors.market.records import Record
 
 
@@ -30,10 +30,10 @@ class Event(Flow, frozen=True, kw_only=True):
         )
 
 
-class Deadline(Record, frozen=True, kw_only=True):
-    settlement_date: date
-    run_type: str
-    agent: str
+class Deadline(Checked, frozen=True, kw_only=True):
+    settlement_date: f.SettlementDate
+    run_type: f.RunType
+    agent: f.Agent
 
 
 class Deadlines(Event, frozen=True, kw_only=True):
@@ -50,8 +50,13 @@ class MonthClose(Event, frozen=True, kw_only=True):
     name = "month-closes"
     identity = ("reporting_month",)
 
-    reporting_month: str
-    closed_at: datetime
+    reporting_month: f.ReportingMonth
+    closed_at: f.Moment
+
+    def fault(self) -> str | None:
+        day = local_date(self.closed_at)
+        is_early = month_of(day) < self.reporting_month
+        return f"{self.reporting_month} cannot be closed on {day}, before it begins" if is_early else None
 
 
 class Horizon(Event, frozen=True, kw_only=True):
@@ -59,16 +64,18 @@ class Horizon(Event, frozen=True, kw_only=True):
 
     name = "horizons"
     identity = ("first_month",)
+    has_file = False
 
-    first_month: str
+    first_month: f.Month
 
 
 class Reprocess(Event, frozen=True, kw_only=True):
     """Try again every calculation that failed on a fault in the program."""
 
     name = "reprocess"
+    has_file = False
 
-    reason: str = ""
+    reason: f.Text = ""
 
 
 EVENTS = (Deadlines, MonthClose, Horizon, Reprocess)

@@ -1,38 +1,57 @@
-"""The flows that agents send for a Settlement Day or a reporting month. `schemas/` documents every field."""
+"""What every flow has, and the flows that several stages share. `schemas/` documents every field.
 
-from datetime import date, datetime
-from decimal import Decimal
-from typing import ClassVar, TypeVar
+A flow's class is its declaration: its annotations give each field's unit, range and heading in files.
+"""
+
+from datetime import date
+from typing import Annotated, ClassVar, TypeVar
 
 from numpy.typing import NDArray
 
+from processors.market import codes, limits
+from processors.market import fields as f
 from processors.market.days import periods_in
-from processors.market.quantities import Floats, Ints, Number
+from processors.market.quantities import Ints, Number
 from processors.market.records import Record, key_of
 
-MISSING_READING = -1
+
+class Checked(Record, frozen=True, kw_only=True):
+    identity: ClassVar[tuple[str, ...]] = ()
+    """The fields that say which flow or row this is a version of."""
+
+    def fault(self) -> str | None:
+        """What is wrong with its fields taken together. Each has already been checked alone."""
+        return None
 
 
-class Flow(Record, frozen=True, kw_only=True):
+class Flow(Checked, frozen=True, kw_only=True):
     """One message on the topic `<prefix>.flows.<name>`."""
 
     name: ClassVar[str]
-    identity: ClassVar[tuple[str, ...]] = ()
-    """The fields that say which flow this is a version of."""
+    has_file: ClassVar[bool] = True
 
-    source: str = ""
-    line: int = 0
+    source: Annotated[f.Text, f.NO_COLUMN] = ""
+    line: f.Line = 0
 
     @property
     def key(self) -> str:
         return key_of(*(getattr(self, field) or "" for field in self.identity))
 
 
+class FlowRow(Checked, frozen=True, kw_only=True):
+    @property
+    def label(self) -> str:
+        return " ".join([str(value) for field in self.identity if (value := getattr(self, field))])
+
+
 class VersionedFlow(Flow, frozen=True, kw_only=True):
     """Accepted or rejected whole; a higher run number replaces it."""
 
-    run_number: int = 1
-    created_at: datetime | None = None
+    is_sparse: ClassVar[bool] = False
+    """A day or month may rightly have none, so a gap between two is not named."""
+
+    run_number: f.RunNumber = 1
+    created_at: f.Moment | None = None
 
     @property
     def reference(self) -> str:
@@ -40,54 +59,60 @@ class VersionedFlow(Flow, frozen=True, kw_only=True):
         return f"{self.name}/{self.key}#{self.run_number}"
 
 
-class InputNote(Flow, frozen=True, kw_only=True):
-    """What a publisher could not read or chose to pass over, or a rejection that an operator has dismissed."""
+class MonthlyFlow(VersionedFlow, frozen=True, kw_only=True):
+    identity: ClassVar[tuple[str, ...]] = ("reporting_month",)
+    is_sparse: ClassVar[bool] = True
 
-    name = "input-notes"
-
-    outcome: str
-    text: str = ""
-    rejection_id: str = ""
-    flow: str = ""
-    flow_key: str = ""
-    mended_by: int = 0
-
-
-NOTE, REJECTED, DISMISSED = NOTE_OUTCOMES = ("note", "rejected", "dismissed")
-
-
-class FlowRow(Record, frozen=True, kw_only=True):
-    identity: ClassVar[tuple[str, ...]]
-    """The fields that tell it from the flow's other rows."""
-
-    @property
-    def label(self) -> str:
-        return " ".join([str(value) for field in self.identity if (value := getattr(self, field))])
+    reporting_month: f.ReportingMonth
 
 
 class DailyFlow(VersionedFlow, frozen=True, kw_only=True):
-    is_sparse: ClassVar[bool] = False
-    """A day may rightly have none, so a gap between two days is not named."""
+    identity: ClassVar[tuple[str, ...]] = ("settlement_date",)
 
-    settlement_date: date
+    settlement_date: f.SettlementDate
+
+
+_Part = Annotated[int, f.Spec("whole", 1, limits.PARTS_PER_FLOW), f.NO_COLUMN]
 
 
 class GridFlow(DailyFlow, frozen=True, kw_only=True):
-    """Rows by periods. A large one travels in parts that share a `batch`."""
+    """Rows by periods: each series holds the first row's periods, then the second's, and so on.
+
+    A large one travels in parts that share a `batch`.
+    """
 
     row_fields: ClassVar[tuple[str, ...]]
     """Each holds one label a row; together they identify the row."""
-    grid_fields: ClassVar[tuple[str, ...]]
-    """Each holds the first row's periods, then the second's, and so on."""
 
-    part: int = 1
-    parts: int = 1
-    batch: str = ""
+    part: _Part = 1
+    parts: _Part = 1
+    batch: Annotated[f.Text, f.NO_COLUMN] = ""
+
+    @property
+    def grid_fields(self) -> list[str]:
+        return [name for name, spec in f.specs_of(type(self)).items() if spec.is_series]
 
 
 def as_grid(values: NDArray[Number], day: date) -> NDArray[Number]:
     """A flat array as rows by periods."""
     return values.reshape(-1, periods_in(day))
+
+
+NOTE, REJECTED, DISMISSED = "note", "rejected", "dismissed"
+
+
+class InputNote(Flow, frozen=True, kw_only=True):
+    """What a publisher could not read or chose to pass over, or a rejection that an operator has dismissed."""
+
+    name = "input-notes"
+    has_file = False
+
+    outcome: Annotated[str, f.choice(NOTE, REJECTED, DISMISSED)]
+    text: f.Text = ""
+    rejection_id: f.Text = ""
+    flow: f.Text = ""
+    flow_key: f.Text = ""
+    mended_by: Annotated[int, f.Spec("whole", 0, limits.RUN_NUMBER)] = 0
 
 
 class MeteredVolumes(GridFlow, frozen=True, kw_only=True):
@@ -96,12 +121,14 @@ class MeteredVolumes(GridFlow, frozen=True, kw_only=True):
     name = "metered-volumes"
     identity = ("settlement_date", "run_type", "sender")
     row_fields = ("bm_units",)
-    grid_fields = ("volume_wh",)
 
-    run_type: str | None
-    sender: str
-    bm_units: tuple[str, ...]
-    volume_wh: Ints
+    run_type: f.RunType | None
+    sender: Annotated[str, f.identifier("sender"), f.NO_COLUMN]
+    bm_units: tuple[f.BmUnitId, ...]
+    volume_wh: Annotated[Ints, f.energy("volume_mwh"), f.heading("", "metered volume mwh"), f.SERIES]
+
+    def fault(self) -> str | None:
+        return "CDCA's volumes need a run_type" if self.sender == codes.CDCA and not self.run_type else None
 
 
 class SupplierVolumes(GridFlow, frozen=True, kw_only=True):
@@ -110,258 +137,20 @@ class SupplierVolumes(GridFlow, frozen=True, kw_only=True):
     name = "supplier-volumes"
     identity = ("settlement_date", "run_type", "gsp_group")
     row_fields = ("bm_units",)
-    grid_fields = ("demand_wh", "gross_wh")
 
-    run_type: str
-    gsp_group: str
-    bm_units: tuple[str, ...]
-    demand_wh: Ints
-    gross_wh: Ints | None = None
-
-
-class GspGroupTake(DailyFlow, frozen=True, kw_only=True):
-    """CDCA-I029: what one GSP Group took from the transmission system."""
-
-    name = "gsp-group-takes"
-    identity = ("settlement_date", "run_type", "gsp_group")
-
-    run_type: str
-    gsp_group: str
-    take_wh: Ints
-
-
-class AggregatedConsumption(GridFlow, frozen=True, kw_only=True):
-    """D0040 or D0298: one aggregator's totals by BM Unit and Consumption Component Class."""
-
-    name = "aggregated-consumption"
-    identity = ("settlement_date", "run_type", "gsp_group", "aggregator")
-    row_fields = ("bm_units", "cccs")
-    grid_fields = ("consumption_wh",)
-
-    run_type: str
-    gsp_group: str
-    aggregator: str
-    bm_units: tuple[str, ...]
-    cccs: tuple[str, ...]
-    consumption_wh: Ints
-
-
-class Eac(FlowRow, frozen=True, kw_only=True):
-    identity = ("bm_unit", "ccc", "profile")
-
-    bm_unit: str
-    ccc: str
-    profile: str
-    eac_wh: int
-
-
-class AnnualConsumption(DailyFlow, frozen=True, kw_only=True):
-    """D0041: one non half hourly aggregator's Estimated Annual Consumption."""
-
-    name = "annual-consumption"
-    identity = ("settlement_date", "run_type", "gsp_group", "aggregator")
-
-    run_type: str
-    gsp_group: str
-    aggregator: str
-    rows: tuple[Eac, ...]
-
-
-class ProfileCoefficients(GridFlow, frozen=True, kw_only=True):
-    """The fraction of a year's consumption that falls in each period of a day, by profile."""
-
-    name = "profile-coefficients"
-    identity = ("settlement_date",)
-    row_fields = ("profiles",)
-    grid_fields = ("coefficients",)
-
-    profiles: tuple[str, ...]
-    coefficients: Floats
-
-
-class MeterReadings(GridFlow, frozen=True, kw_only=True):
-    """D0036: half hourly readings. Each meter's day is versioned on its own, so messages need no parts."""
-
-    name = "meter-readings"
-    identity = ("settlement_date", "collector")
-    row_fields = ("meters",)
-    grid_fields = ("reading_wh",)
-
-    collector: str
-    meters: tuple[str, ...]
-    reading_wh: Ints
-
-
-class ExpectedVolumes(GridFlow, frozen=True, kw_only=True):
-    """Volumes expected ahead of a day, for indicative TLMs. With no units it asks for the day's plain ones."""
-
-    name = "expected-volumes"
-    is_sparse = True
-    identity = ("settlement_date",)
-    row_fields = ("bm_units",)
-    grid_fields = ("expected_wh",)
-
-    bm_units: tuple[str, ...]
-    expected_wh: Ints
-
-
-class NotifiedVolumes(GridFlow, frozen=True, kw_only=True):
-    """Final Physical Notifications, as energy in each period."""
-
-    name = "notified-volumes"
-    identity = ("settlement_date",)
-    row_fields = ("bm_units",)
-    grid_fields = ("fpn_wh",)
-
-    bm_units: tuple[str, ...]
-    fpn_wh: Ints
-
-
-class Contracts(GridFlow, frozen=True, kw_only=True):
-    """Every party's net contract position for a day."""
-
-    name = "contracts"
-    identity = ("settlement_date",)
-    row_fields = ("parties",)
-    grid_fields = ("sold_wh",)
-
-    parties: tuple[str, ...]
-    sold_wh: Ints
-
-
-class SystemPrices(DailyFlow, frozen=True, kw_only=True):
-    """Imbalance prices for each period of a day."""
-
-    name = "system-prices"
-    identity = ("settlement_date",)
-
-    buy_gbp_per_mwh: tuple[Decimal, ...]
-    sell_gbp_per_mwh: tuple[Decimal, ...]
-
-
-class TradingCharge(FlowRow, frozen=True, kw_only=True):
-    identity = ("party",)
-
-    party: str
-    charge_gbp: Decimal
-
-
-class TradingCharges(DailyFlow, frozen=True, kw_only=True):
-    """A day's II Trading Charges other than imbalance."""
-
-    name = "trading-charges"
-    identity = ("settlement_date",)
-
-    rows: tuple[TradingCharge, ...]
-
-
-class MonthlyFlow(VersionedFlow, frozen=True, kw_only=True):
-    identity: ClassVar[tuple[str, ...]] = ("reporting_month",)
-
-    reporting_month: str
+    run_type: f.RunType
+    gsp_group: Annotated[f.GspGroup, f.OPTIONAL]
+    bm_units: tuple[f.BmUnitId, ...]
+    demand_wh: Annotated[Ints, f.energy("demand_mwh"), f.SERIES]
+    gross_wh: Annotated[Ints | None, f.energy("gross_mwh", "+"), f.SERIES] = None
 
 
 class CapTake(FlowRow, frozen=True, kw_only=True):
     identity = ("supplier", "gsp_group")
 
-    supplier: str
-    gsp_group: str
-    cap_take_wh: int
-
-
-class SupplierCapTakes(MonthlyFlow, frozen=True, kw_only=True):
-    """P0120002: every Supplier Cap Take for a month. Its arrival starts the month's calculation."""
-
-    name = "supplier-cap-takes"
-
-    rows: tuple[CapTake, ...]
-
-
-class Sp08Row(FlowRow, frozen=True, kw_only=True):
-    identity = ("gsp_group", "settlement_date", "run_type")
-
-    gsp_group: str
-    settlement_date: date
-    run_type: str
-    actual_wh: int
-    total_wh: int
-
-
-class Sp08Energy(MonthlyFlow, frozen=True, kw_only=True):
-    """A supplier's PARMS return of the energy it settled on actual readings."""
-
-    name = "sp08-energy"
-    identity = ("reporting_month", "supplier", "serial")
-
-    supplier: str
-    serial: str
-    rows: tuple[Sp08Row, ...]
-
-
-class GroupDays(FlowRow, frozen=True, kw_only=True):
-    identity = ("gsp_group",)
-
-    gsp_group: str
-    days: int
-
-
-class SerialDays(MonthlyFlow, frozen=True, kw_only=True):
-    """A supplier's PARMS return of days late (SP01, SP02) or days without half hourly metering (SP04)."""
-
-    name = "serial-days"
-    identity = ("reporting_month", "supplier", "serial")
-
-    supplier: str
-    serial: str
-    rows: tuple[GroupDays, ...]
-
-
-class Relief(FlowRow, frozen=True, kw_only=True):
-    identity = ("supplier", "gsp_group", "serial")
-
-    supplier: str
-    gsp_group: str | None
-    serial: str
-    relief: Decimal
-
-
-class ForceMajeure(MonthlyFlow, frozen=True, kw_only=True):
-    """All the force majeure relief for a month."""
-
-    name = "force-majeure"
-
-    rows: tuple[Relief, ...]
-
-
-class FundingShare(FlowRow, frozen=True, kw_only=True):
-    identity = ("party",)
-
-    party: str
-    share: Decimal
-
-
-class FundingShares(MonthlyFlow, frozen=True, kw_only=True):
-    """Every Trading Party's Main Funding Share for a month."""
-
-    name = "funding-shares"
-
-    rows: tuple[FundingShare, ...]
+    supplier: f.Supplier
+    gsp_group: f.GspGroup
+    cap_take_wh: Annotated[int, f.total_energy("cap_take_mwh")]
 
 
 AnyFlow = TypeVar("AnyFlow", bound=Flow)
-
-MONTHLY_FLOWS = (SupplierCapTakes, Sp08Energy, SerialDays, ForceMajeure, FundingShares)
-DAILY_FLOWS = (
-    MeteredVolumes,
-    SupplierVolumes,
-    GspGroupTake,
-    AggregatedConsumption,
-    AnnualConsumption,
-    ProfileCoefficients,
-    MeterReadings,
-    ExpectedVolumes,
-    NotifiedVolumes,
-    Contracts,
-    SystemPrices,
-    TradingCharges,
-)

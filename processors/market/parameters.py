@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
+from processors.market import limits
 from processors.market.errors import InvalidFlowError, NotCalculableError, did_you_mean
 from processors.market.standing_flows import Parameter
 from processors.market.tables import in_force
 
-ALWAYS = date(1990, 1, 1)
+ALWAYS = limits.FIRST_DATE
 """The earliest date that a flow may carry."""
 
 _NUMBER = re.compile(r"-?(\d{1,15}(\.\d{0,18})?|\.\d{1,18}|\d{1,15}/0*[1-9]\d{0,14})", re.ASCII)

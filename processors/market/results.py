@@ -1,11 +1,12 @@
 """What results have in common, and the two that any processor may publish."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import ClassVar
 
 from processors.market.errors import some_of
 from processors.market.records import Record, digest, key_of
+from processors.market.result_tables import Heading, ResultTable, Rows, all_of
 
 RULE_VERSION = "2"
 """Raise it when a rule's answer changes: workers then recalculate all that they hold."""
@@ -26,6 +27,11 @@ class Result(Record, frozen=True, kw_only=True):
 
     topic: ClassVar[str]
     identity: ClassVar[tuple[str, ...]]
+    tables: ClassVar[tuple[ResultTable, ...]] = ()
+
+    def table_rows(self) -> Iterator[Rows]:
+        """What it adds to its tables."""
+        return iter(())
 
     @property
     def key(self) -> str:
@@ -43,11 +49,38 @@ def unregistered(units: Sequence[str]) -> Missing:
     return Missing(flow="bm-units", subject=some_of(units), sender="CRA")
 
 
+_SOURCE = Heading("source", "Source")
+STATUS_TABLE = ResultTable(
+    "status",
+    "How far each calculation has got.",
+    all_of("text", period="Day or month", run_type="Run", calculation="Calculation", subject="For"),
+    [
+        Heading("state", "State"),
+        Heading("restated", "Restated", "flag"),
+        *all_of("text", arrived="Arrived", missing="Missing", notes="Notes"),
+    ],
+)
+NOTES_TABLE = ResultTable(
+    "notes", "What was passed over or assumed in each file.", [_SOURCE, Heading("note", "Note")], []
+)
+REJECTED_TABLE = ResultTable(
+    "rejected",
+    "What was not accepted.",
+    [_SOURCE, Heading("line", "Line", "integer")],
+    all_of("text", reason="Reason", flow="Flow"),
+)
+
+
+def joined(texts: Iterable[str]) -> str | None:
+    return "; ".join(texts) or None
+
+
 class Status(Result, frozen=True, kw_only=True):
     """How far one calculation has got: what has arrived, what is missing, from whom and by when."""
 
     topic = "results.status"
     identity = ("calculation", "period", "run_type", "subject")
+    tables = (STATUS_TABLE, NOTES_TABLE)
 
     calculation: str
     period: str = ""
@@ -62,6 +95,22 @@ class Status(Result, frozen=True, kw_only=True):
     @property
     def title(self) -> str:
         return " ".join(filter(None, (self.calculation, self.period, self.run_type, self.subject)))
+
+    @property
+    def awaited(self) -> list[str]:
+        return [
+            f"{each.flow} {each.subject} from {each.sender}" + (f" (due {each.due_date})" if each.due_date else "")
+            for each in self.missing
+        ]
+
+    def table_rows(self) -> Iterator[Rows]:
+        if self.calculation == NOTES:
+            yield from (NOTES_TABLE.row(self.subject, note) for note in self.notes)
+        else:
+            job = (self.period or None, self.run_type or None, self.calculation, self.subject or None)
+            yield STATUS_TABLE.row(
+                *job, self.state, self.restated, *map(joined, (self.arrived, self.awaited, self.notes))
+            )
 
 
 COMPLETE, WAITING, DEFAULTED, ERROR, FAILED = "complete", "waiting", "defaulted", "error", "failed"
@@ -78,6 +127,7 @@ class Rejection(Result, frozen=True, kw_only=True):
     topic = "rejected"
     identity = ("id",)
     added_fields = ("flow_key", "mended_by")
+    tables = (REJECTED_TABLE,)
 
     id: str
     flow: str
@@ -90,6 +140,9 @@ class Rejection(Result, frozen=True, kw_only=True):
     original_value: bytes | None = None
     flow_key: str = ""
     mended_by: int = 0
+
+    def table_rows(self) -> Iterator[Rows]:
+        yield REJECTED_TABLE.row(self.source, self.line, self.reason, self.flow or None)
 
     @property
     def complaint(self) -> str:

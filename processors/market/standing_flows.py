@@ -1,22 +1,20 @@
 """Standing data. A message carries many rows, and each row is accepted, rejected and versioned on its own."""
 
-from datetime import date, datetime
-from decimal import Decimal
-from typing import ClassVar
+from datetime import date
+from typing import Annotated, ClassVar, get_args
 
-from processors.market.flows import Flow
-from processors.market.records import Record
+from processors.market import codes
+from processors.market import fields as f
+from processors.market.flows import Checked, Flow
 
 
-class StandingRow(Record, frozen=True, kw_only=True):
-    identity: ClassVar[tuple[str, ...]]
-
-    run_number: int = 1
-    created_at: datetime | None = None
-    changed_by: str = ""
-    reason: str = ""
-    confirmed: bool = False
-    line: int = 0
+class StandingRow(Checked, frozen=True, kw_only=True):
+    run_number: f.RunNumber = 1
+    created_at: f.Moment | None = None
+    changed_by: f.Text = ""
+    reason: f.Text = ""
+    confirmed: f.Flag = False
+    line: f.Line = 0
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -28,39 +26,58 @@ class StandingRow(Record, frozen=True, kw_only=True):
         return self.run_number, self.confirmed
 
 
+EndDate = Annotated[date, f.Spec("end date")]
+
+
 class DatedRow(StandingRow, frozen=True, kw_only=True):
-    effective_from: date
-    effective_to: date | None = None
+    effective_from: Annotated[f.Day, f.heading("", "effective from date")]
+    effective_to: Annotated[EndDate, f.heading("", "effective to date")] | None = None
+
+
+STANDING_FLOWS: dict[type[StandingRow], type["StandingFlow"]] = {}
+"""The flow that carries each kind of row."""
 
 
 class StandingFlow(Flow, frozen=True, kw_only=True):
     rows: tuple[StandingRow, ...]
 
+    def __init_subclass__(cls) -> None:
+        STANDING_FLOWS[get_args(cls.__annotations__["rows"])[0]] = cls
+
+
+_Calf = Annotated[float, f.factor(10_000)]
+
 
 class BmUnit(DatedRow, frozen=True, kw_only=True):
     identity = ("bm_unit", "effective_from")
-    added_fields = ("secalf", "name", "party_name", "season_start")
+    added_fields: ClassVar[tuple[str, ...]] = ("secalf", "name", "party_name", "season_start")
 
-    bm_unit: str
-    lead_party: str
-    type: str
-    gsp_group: str | None = None
-    interconnector: str | None = None
-    trading_unit: str | None = None
-    tlf: float | None = None
-    zone: str | None = None
-    hed: bool | None = None
-    alf: float | None = None
-    production: bool | None = None
-    credit_qualifying: bool | None = None
-    gc_mw: float | None = None
-    dc_mw: float | None = None
-    wd_calf: float | None = None
-    nwd_calf: float | None = None
-    secalf: float | None = None
-    name: str | None = None
-    party_name: str | None = None
-    season_start: date | None = None
+    bm_unit: f.BmUnitId
+    lead_party: Annotated[str, f.identifier("lead_party", "party id")]
+    type: Annotated[str, f.choice(*codes.UNIT_TYPES), f.heading("", "bmu type", "bm unit type")]
+    gsp_group: f.GspGroup | None = None
+    interconnector: Annotated[str, f.identifier("interconnector")] | None = None
+    trading_unit: Annotated[str, f.Spec("trading unit", also=("trading unit name",)), f.MAY_BE_EMPTY] | None = None
+    tlf: Annotated[float, f.factor(), f.heading("", "transmission loss factor")] | None = None
+    zone: f.Zone | None = None
+    hed: f.Flag | None = None
+    alf: Annotated[float, f.factor()] | None = None
+    production: Annotated[bool, f.Spec("production", also=("prod/cons status",))] | None = None
+    credit_qualifying: Annotated[f.Flag, f.heading("", "credit qualifying status")] | None = None
+    gc_mw: Annotated[float, f.Spec("float", 0, 10**6, unit="MW", also=("gc", "generation capacity"))] | None = None
+    dc_mw: Annotated[float, f.Spec("float", -(10**6), 0, unit="MW", also=("dc", "demand capacity"))] | None = None
+    wd_calf: _Calf | None = None
+    nwd_calf: _Calf | None = None
+    secalf: _Calf | None = None
+    name: Annotated[f.Text, f.heading("", "bmu name", "bm unit name")] | None = None
+    party_name: Annotated[f.Text, f.heading("", "lead party name")] | None = None
+    season_start: f.Day | None = None
+
+    def fault(self) -> str | None:
+        if self.type in ("G", "S", "V") and not self.gsp_group:
+            return f"{self.bm_unit} is type {self.type}, so it needs a gsp_group"
+        is_lacking = self.type == "I" and not self.interconnector
+        return f"{self.bm_unit} is type I, so it needs an interconnector" if is_lacking else None
 
 
 class BmUnits(StandingFlow, frozen=True, kw_only=True):
@@ -73,10 +90,14 @@ class BmUnits(StandingFlow, frozen=True, kw_only=True):
 class Qmha(StandingRow, frozen=True, kw_only=True):
     identity = ("subject", "season")
 
-    subject: str
-    season: str
-    qmha_export_wh: tuple[int, ...]
-    qmha_import_wh: tuple[int, ...]
+    subject: Annotated[str, f.identifier("subject")]
+    season: f.Season
+    qmha_export_wh: Annotated[tuple[int, ...], f.energy("qmha_export_mwh", "+"), f.SERIES]
+    qmha_import_wh: Annotated[tuple[int, ...], f.energy("qmha_import_mwh", "-"), f.SERIES]
+
+    def fault(self) -> str | None:
+        is_whole = len(self.qmha_export_wh) == len(self.qmha_import_wh) == 48
+        return None if is_whole else f"QMHA for {self.subject} in {self.season} needs 48 periods"
 
 
 class HedgedVolumes(StandingFlow, frozen=True, kw_only=True):
@@ -89,9 +110,9 @@ class HedgedVolumes(StandingFlow, frozen=True, kw_only=True):
 class Parameter(DatedRow, frozen=True, kw_only=True):
     identity = ("name", "for_all_dates", "effective_from")
 
-    name: str
-    value: str
-    for_all_dates: bool = False
+    name: Annotated[str, f.Spec("parameter", also=("parameter",))]
+    value: f.Text
+    for_all_dates: Annotated[f.Flag, f.NO_COLUMN] = False
 
 
 class ParameterValues(StandingFlow, frozen=True, kw_only=True):
@@ -101,43 +122,12 @@ class ParameterValues(StandingFlow, frozen=True, kw_only=True):
     rows: tuple[Parameter, ...]
 
 
-class PerformanceTarget(DatedRow, frozen=True, kw_only=True):
-    identity = ("serial", "run_type", "effective_from")
-
-    serial: str
-    run_type: str | None = None
-    standard: Decimal | None = None
-    rate_gbp: Decimal | None = None
-
-
-class PerformanceTargets(StandingFlow, frozen=True, kw_only=True):
-    """The standard and charge rate of each PARMS serial."""
-
-    name = "performance-targets"
-    rows: tuple[PerformanceTarget, ...]
-
-
-class AnnualTake(StandingRow, frozen=True, kw_only=True):
-    identity = ("financial_year", "gsp_group")
-
-    financial_year: int
-    gsp_group: str
-    annual_take_wh: int
-
-
-class AnnualTakes(StandingFlow, frozen=True, kw_only=True):
-    """Each GSP Group's take over a financial year, which shares out the cap before P157."""
-
-    name = "annual-takes"
-    rows: tuple[AnnualTake, ...]
-
-
 class ZonalTlf(DatedRow, frozen=True, kw_only=True):
     identity = ("zone", "season", "effective_from")
 
-    zone: str
-    season: str
-    tlf: float
+    zone: Annotated[f.Zone, f.heading("", "gsp group")]
+    season: f.Season
+    tlf: Annotated[float, f.factor()]
 
 
 class ZonalTlfs(StandingFlow, frozen=True, kw_only=True):
@@ -147,25 +137,11 @@ class ZonalTlfs(StandingFlow, frozen=True, kw_only=True):
     rows: tuple[ZonalTlf, ...]
 
 
-class EstimatedTlmo(DatedRow, frozen=True, kw_only=True):
-    identity = ("effective_from",)
-
-    tlmo_delivering: float
-    tlmo_offtaking: float
-
-
-class EstimatedTlmos(StandingFlow, frozen=True, kw_only=True):
-    """Estimated TLMO+ and TLMO-, for indicative TLMs."""
-
-    name = "estimated-tlmo"
-    rows: tuple[EstimatedTlmo, ...]
-
-
 class Holiday(StandingRow, frozen=True, kw_only=True):
     identity = ("day",)
 
-    day: date
-    holiday: bool = True
+    day: Annotated[f.Day, f.heading("date")]
+    holiday: Annotated[f.Flag, f.REQUIRED] = True
 
 
 class Holidays(StandingFlow, frozen=True, kw_only=True):
@@ -178,10 +154,14 @@ class Holidays(StandingFlow, frozen=True, kw_only=True):
 class DueDate(StandingRow, frozen=True, kw_only=True):
     identity = ("settlement_date", "run_type", "agent")
 
-    settlement_date: date
-    run_type: str
-    agent: str
-    due_date: date
+    settlement_date: f.SettlementDate
+    run_type: f.RunType
+    agent: f.Agent
+    due_date: f.Day
+
+    def fault(self) -> str | None:
+        is_early = self.due_date < self.settlement_date
+        return f"due_date {self.due_date} is before its Settlement Day" if is_early else None
 
 
 class DueDates(StandingFlow, frozen=True, kw_only=True):
@@ -194,8 +174,8 @@ class DueDates(StandingFlow, frozen=True, kw_only=True):
 class RunTiming(DatedRow, frozen=True, kw_only=True):
     identity = ("run_type", "effective_from")
 
-    run_type: str
-    working_days: int | None = None
+    run_type: f.RunType
+    working_days: Annotated[int, f.Spec("whole", 4, 1_000), f.MAY_BE_EMPTY] | None = None
 
 
 class SettlementTimetable(StandingFlow, frozen=True, kw_only=True):
@@ -208,7 +188,7 @@ class SettlementTimetable(StandingFlow, frozen=True, kw_only=True):
 class CalendarMonth(StandingRow, frozen=True, kw_only=True):
     identity = ("calendar_month",)
 
-    calendar_month: str
+    calendar_month: f.Month
 
 
 class CalendarMonths(StandingFlow, frozen=True, kw_only=True):
@@ -216,101 +196,3 @@ class CalendarMonths(StandingFlow, frozen=True, kw_only=True):
 
     name = "calendar-months"
     rows: tuple[CalendarMonth, ...]
-
-
-class ConsumptionClass(StandingRow, frozen=True, kw_only=True):
-    identity = ("ccc",)
-
-    ccc: str
-    direction: str
-    kind: str
-    scaling_weight: Decimal
-
-
-class ConsumptionClasses(StandingFlow, frozen=True, kw_only=True):
-    """Consumption Component Classes."""
-
-    name = "consumption-classes"
-    rows: tuple[ConsumptionClass, ...]
-
-
-class Appointment(DatedRow, frozen=True, kw_only=True):
-    identity = ("gsp_group", "aggregator", "kind", "effective_from")
-    added_fields = ("kind",)
-
-    aggregator: str
-    gsp_group: str
-    kind: str | None = None
-
-
-class AggregatorAppointments(StandingFlow, frozen=True, kw_only=True):
-    """The aggregators whose data a GSP Group's volume allocation waits for."""
-
-    name = "aggregator-appointments"
-    rows: tuple[Appointment, ...]
-
-
-class Meter(DatedRow, frozen=True, kw_only=True):
-    identity = ("meter", "effective_from")
-
-    meter: str
-    bm_unit: str
-    gsp_group: str
-    ccc: str
-    aggregator: str
-    eac_wh: int | None = None
-    profile: str | None = None
-
-
-class Meters(StandingFlow, frozen=True, kw_only=True):
-    """Half hourly meters, and where each one's energy is counted."""
-
-    name = "meters"
-    rows: tuple[Meter, ...]
-
-
-class Cover(DatedRow, frozen=True, kw_only=True):
-    identity = ("party", "effective_from")
-
-    party: str
-    cover_gbp: Decimal
-
-
-class CreditCover(StandingFlow, frozen=True, kw_only=True):
-    """The Credit Cover that each party has lodged."""
-
-    name = "credit-cover"
-    rows: tuple[Cover, ...]
-
-
-class DoubtClaim(DatedRow, frozen=True, kw_only=True):
-    identity = ("party", "effective_from")
-
-    party: str
-
-
-class MaterialDoubt(StandingFlow, frozen=True, kw_only=True):
-    """Material doubt claims. While one is open, its party's credit level is not raised."""
-
-    name = "material-doubt"
-    rows: tuple[DoubtClaim, ...]
-
-
-STANDING_FLOWS: dict[type[StandingRow], type[StandingFlow]] = {
-    BmUnit: BmUnits,
-    Qmha: HedgedVolumes,
-    Parameter: ParameterValues,
-    PerformanceTarget: PerformanceTargets,
-    AnnualTake: AnnualTakes,
-    ZonalTlf: ZonalTlfs,
-    EstimatedTlmo: EstimatedTlmos,
-    Holiday: Holidays,
-    DueDate: DueDates,
-    RunTiming: SettlementTimetable,
-    CalendarMonth: CalendarMonths,
-    ConsumptionClass: ConsumptionClasses,
-    Appointment: AggregatorAppointments,
-    Meter: Meters,
-    Cover: CreditCover,
-    DoubtClaim: MaterialDoubt,
-}

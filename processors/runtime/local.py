@@ -11,10 +11,10 @@ from processors.flows.intake_task import IntakeTask
 from processors.flows.messages import Message
 from processors.flows.publishing import flow_partitions
 from processors.market.events import Horizon, Position
-from processors.market.flows import MeterReadings
 from processors.market.results import Rejection, Result
 from processors.runtime.scratch_store import ScratchStore
 from processors.runtime.stages import build_task
+from processors.volumes.flows import MeterReadings
 
 _ONE_PARTITION_EACH = dict.fromkeys(STAGES, 1)
 

@@ -6,7 +6,7 @@ from itertools import chain
 from pathlib import Path
 
 from processors.files.journal import JOURNAL, JournalWriter
-from processors.files.writing import Summary, make_folder, write_results
+from processors.files.results.writing import Summary, make_folder, write_results
 from processors.flows.messages import Message
 from processors.flows.publishing import Numbering
 from processors.market.errors import InvalidFlowError, UsageError

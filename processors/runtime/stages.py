@@ -11,7 +11,7 @@ from processors.flows.catalogue import CALCULATIONS
 from processors.flows.codec import Codec
 from processors.flows.intake_task import IntakeTask
 from processors.losses.processor import Losses
-from processors.registry.processor import Registry
+from processors.registration.processor import Registry
 from processors.volumes.meters_processor import MeterAggregation
 from processors.volumes.processor import Volumes
 

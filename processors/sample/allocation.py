@@ -5,13 +5,25 @@ from decimal import Decimal
 
 import numpy as np
 
-from processors.market import flows, standing_flows
 from processors.market.flows import Flow
 from processors.market.quantities import WH_PER_KWH, Ints
 from processors.sample import shapes
 from processors.sample.fleet import Fleet
 from processors.sample.outturn import Outturn, energy_wh
 from processors.sample.spec import MarketSpec
+from processors.volumes.flows import (
+    AggregatedConsumption,
+    AggregatorAppointments,
+    AnnualConsumption,
+    Appointment,
+    ConsumptionClass,
+    ConsumptionClasses,
+    Eac,
+    Meter,
+    MeterReadings,
+    Meters,
+    ProfileCoefficients,
+)
 
 TOTALS_AGGREGATOR, METERS_AGGREGATOR, EAC_AGGREGATOR = "HHDA1", "HHDA2", "NHHDA1"
 HH_IMPORT, HH_EXPORT, NHH_IMPORT = "HH-IMPORT", "HH-EXPORT", "NHH-IMPORT"
@@ -39,9 +51,9 @@ class Allocation:
 
     def standing(self) -> Iterator[Flow]:
         fleet, since = self._fleet, self._spec.live_days[0]
-        yield standing_flows.ConsumptionClasses(
+        yield ConsumptionClasses(
             rows=tuple(
-                standing_flows.ConsumptionClass(ccc=ccc, direction=direction, kind=kind, scaling_weight=Decimal(weight))
+                ConsumptionClass(ccc=ccc, direction=direction, kind=kind, scaling_weight=Decimal(weight))
                 for ccc, direction, kind, weight in (
                     (HH_EXPORT, "export", "hh", 0),
                     (HH_IMPORT, "import", "hh", 0),
@@ -50,9 +62,9 @@ class Allocation:
             )
         )
         metered_groups = set(fleet.group[self._unit_of_meter].tolist())
-        yield standing_flows.AggregatorAppointments(
+        yield AggregatorAppointments(
             rows=tuple(
-                standing_flows.Appointment(aggregator=aggregator, gsp_group=group, effective_from=since)
+                Appointment(aggregator=aggregator, gsp_group=group, effective_from=since)
                 for group in fleet.groups
                 for aggregator in (TOTALS_AGGREGATOR, METERS_AGGREGATOR, EAC_AGGREGATOR)
                 if aggregator != METERS_AGGREGATOR or group in metered_groups
@@ -60,9 +72,9 @@ class Allocation:
         )
         for _, span, meters in self._collectors():
             places, yearly = self._unit_of_meter[span], energy_wh(self._meter_mw[span] * PERIODS_PER_YEAR)
-            yield standing_flows.Meters(
+            yield Meters(
                 rows=tuple(
-                    standing_flows.Meter(
+                    Meter(
                         meter=meter,
                         bm_unit=unit,
                         gsp_group=group,
@@ -82,14 +94,14 @@ class Allocation:
         """Profiles know nothing of the weather, which leaves GSP Group Correction something to do."""
         fleet, day = self._fleet, actual.day
         random, business = self._spec.random("allocation", day), shapes.businesses(day)
-        yield flows.ProfileCoefficients(
+        yield ProfileCoefficients(
             settlement_date=day,
             profiles=("BUSINESS", "HOMES"),
             coefficients=(np.concatenate([business, shapes.homes(day)]) / PERIODS_PER_YEAR).round(10),
         )
         for collector, span, meters in self._collectors():
             power = np.outer(self._meter_mw[span], business) * random.uniform(0.9, 1.1, (len(meters), len(business)))
-            yield flows.MeterReadings(
+            yield MeterReadings(
                 settlement_date=day,
                 collector=collector,
                 meters=meters,
@@ -99,7 +111,7 @@ class Allocation:
             units, exports = fleet.ids(places), actual.embedded_export_wh(places)
             exporting = fleet.wind_capacity_mw[places] > 0
             imports = energy_wh(np.outer(self._unmetered_mw[places], business))
-            yield flows.AggregatedConsumption(
+            yield AggregatedConsumption(
                 settlement_date=day,
                 run_type=run_type,
                 gsp_group=group,
@@ -109,13 +121,13 @@ class Allocation:
                 consumption_wh=np.concatenate([imports, exports[exporting]]).ravel(),
             )
             yearly = energy_wh(fleet.homes_mw[places] * PERIODS_PER_YEAR).tolist()
-            yield flows.AnnualConsumption(
+            yield AnnualConsumption(
                 settlement_date=day,
                 run_type=run_type,
                 gsp_group=group,
                 aggregator=EAC_AGGREGATOR,
                 rows=tuple(
-                    flows.Eac(bm_unit=unit, ccc=NHH_IMPORT, profile="HOMES", eac_wh=eac)
+                    Eac(bm_unit=unit, ccc=NHH_IMPORT, profile="HOMES", eac_wh=eac)
                     for unit, eac in zip(units, yearly, strict=True)
                 ),
             )

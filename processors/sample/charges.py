@@ -7,6 +7,21 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
+from processors.charges.flows import (
+    AnnualTake,
+    AnnualTakes,
+    ForceMajeure,
+    FundingShare,
+    FundingShares,
+    GroupDays,
+    PerformanceTarget,
+    PerformanceTargets,
+    Relief,
+    SerialDays,
+    Sp08Energy,
+    Sp08Row,
+    SupplierCapTakes,
+)
 from processors.market import flows, standing_flows
 from processors.market.days import add_months, days_between, financial_year, first_day, last_day, month_of
 from processors.market.events import MonthClose
@@ -63,11 +78,11 @@ def charge_flows(spec: MarketSpec, fleet: Fleet) -> Iterator[Flow]:
         yield MonthClose(reporting_month=month, closed_at=_after(month, 20))
 
 
-def _performance(flow: flows.Sp08Energy) -> float:
+def _performance(flow: Sp08Energy) -> float:
     return sum(row.actual_wh for row in flow.rows) / max(1, sum(row.total_wh for row in flow.rows))
 
 
-def _a_third_of_the_rest(row: flows.Sp08Row) -> int:
+def _a_third_of_the_rest(row: Sp08Row) -> int:
     return (row.total_wh - row.actual_wh) // (3 * WH_PER_KWH) * WH_PER_KWH
 
 
@@ -79,9 +94,9 @@ def _standing(months: list[str], portfolios: Portfolios, fleet: Fleet) -> Iterat
             for name, value in values.items()
         )
     )
-    yield standing_flows.PerformanceTargets(
+    yield PerformanceTargets(
         rows=tuple(
-            standing_flows.PerformanceTarget(
+            PerformanceTarget(
                 serial=serial,
                 run_type=run_type,
                 effective_from=ALWAYS,
@@ -91,9 +106,9 @@ def _standing(months: list[str], portfolios: Portfolios, fleet: Fleet) -> Iterat
             for serial, run_type, standard, rate in _TARGETS
         )
     )
-    yield standing_flows.AnnualTakes(
+    yield AnnualTakes(
         rows=tuple(
-            standing_flows.AnnualTake(
+            AnnualTake(
                 financial_year=year,
                 gsp_group=group,
                 annual_take_wh=_wh(sum(groups.get(group, 0) for groups in portfolios.values()), 365),
@@ -104,7 +119,7 @@ def _standing(months: list[str], portfolios: Portfolios, fleet: Fleet) -> Iterat
     )
 
 
-def _sp08_returns(spec: MarketSpec, month: str, portfolios: Portfolios) -> Iterator[flows.Sp08Energy]:
+def _sp08_returns(spec: MarketSpec, month: str, portfolios: Portfolios) -> Iterator[Sp08Energy]:
     random = spec.random("sp08", first_day(month))
     for number, (supplier, groups) in enumerate(portfolios.items()):
         rows = defaultdict(list)
@@ -117,7 +132,7 @@ def _sp08_returns(spec: MarketSpec, month: str, portfolios: Portfolios) -> Itera
                 for day in days_between(first_day(settled), last_day(settled))[:28:7]:
                     performance = min(1, usual + edge + random.uniform(-0.003, 0.003))
                     rows[serial].append(
-                        flows.Sp08Row(
+                        Sp08Row(
                             gsp_group=group,
                             settlement_date=day,
                             run_type=run_type,
@@ -126,7 +141,7 @@ def _sp08_returns(spec: MarketSpec, month: str, portfolios: Portfolios) -> Itera
                         )
                     )
         for serial, energy in rows.items():
-            yield flows.Sp08Energy(
+            yield Sp08Energy(
                 reporting_month=month, supplier=supplier, serial=serial, rows=tuple(energy), created_at=_after(month, 7)
             )
 
@@ -135,20 +150,20 @@ def _other_returns(spec: MarketSpec, month: str, portfolios: Portfolios, fleet: 
     random, sent, suppliers = spec.random("serials", first_day(month)), _after(month, 7), list(portfolios)
     for serial, most_days in (("SP01", 8), ("SP02", 5), ("SP04", 120)):
         supplier = suppliers[random.integers(len(suppliers))]
-        late = flows.GroupDays(gsp_group=min(portfolios[supplier]), days=int(random.integers(1, most_days)))
-        yield flows.SerialDays(reporting_month=month, supplier=supplier, serial=serial, rows=(late,), created_at=sent)
-    relief = flows.Relief(supplier=supplier, gsp_group=late.gsp_group, serial="SP04", relief=Decimal("0.25"))
-    yield flows.ForceMajeure(reporting_month=month, rows=(relief,), created_at=sent)
+        late = GroupDays(gsp_group=min(portfolios[supplier]), days=int(random.integers(1, most_days)))
+        yield SerialDays(reporting_month=month, supplier=supplier, serial=serial, rows=(late,), created_at=sent)
+    relief = Relief(supplier=supplier, gsp_group=late.gsp_group, serial="SP04", relief=Decimal("0.25"))
+    yield ForceMajeure(reporting_month=month, rows=(relief,), created_at=sent)
 
     turnover = dict.fromkeys(fleet.parties.tolist(), 0.0)
     for row, mean in zip(fleet.rows, fleet.mean_mw.tolist(), strict=True):
         turnover[row.lead_party] += abs(mean)
     total = sum(turnover.values())
-    shares = [flows.FundingShare(party=party, share=Decimal(f"{mw / total:.7f}")) for party, mw in turnover.items()]
-    yield flows.FundingShares(reporting_month=month, rows=tuple(shares), created_at=sent)
+    shares = [FundingShare(party=party, share=Decimal(f"{mw / total:.7f}")) for party, mw in turnover.items()]
+    yield FundingShares(reporting_month=month, rows=tuple(shares), created_at=sent)
     takes = [
         flows.CapTake(supplier=supplier, gsp_group=group, cap_take_wh=_wh(demand_mw, last_day(month).day))
         for supplier, groups in portfolios.items()
         for group, demand_mw in groups.items()
     ]
-    yield flows.SupplierCapTakes(reporting_month=month, rows=tuple(takes), created_at=sent)
+    yield SupplierCapTakes(reporting_month=month, rows=tuple(takes), created_at=sent)

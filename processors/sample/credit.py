@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 from msgspec.structs import replace
 
-from processors.market import flows, standing_flows
+from processors.credit.flows import Cover, CreditCover, DoubtClaim, MaterialDoubt
 from processors.market.days import ORDINARY_PERIODS, periods_in
 from processors.market.flows import Flow
 from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, pounds, sum_by
@@ -15,6 +15,7 @@ from processors.sample import shapes
 from processors.sample.fleet import LOSS_RATE, Fleet
 from processors.sample.outturn import Outturn
 from processors.sample.spec import MarketSpec
+from processors.trading.flows import Contracts, NotifiedVolumes, SystemPrices, TradingCharge, TradingCharges
 
 PRICE_GBP_PER_MWH = 70
 WINDOW_DAYS = 29
@@ -39,19 +40,18 @@ def credit_standing(spec: MarketSpec, fleet: Fleet) -> Iterator[Flow]:
     cover = {party: max(1000, round(gbp, -3)) for party, gbp in zip(fleet.parties, three_days_gbp, strict=True)}
     owed_gbp = min(len(spec.live_days), WINDOW_DAYS) * ORDINARY_PERIODS * TRADER_SOLD_MWH * PRICE_GBP_PER_MWH
     cover |= {trader: round(100 * owed_gbp / peak, -2) for trader, peak in TRADERS_PEAK_PERCENT.items()}
-    yield standing_flows.CreditCover(
+    yield CreditCover(
         rows=tuple(
-            standing_flows.Cover(party=str(party), effective_from=since, cover_gbp=Decimal(int(gbp)))
-            for party, gbp in cover.items()
+            Cover(party=str(party), effective_from=since, cover_gbp=Decimal(int(gbp))) for party, gbp in cover.items()
         )
     )
     if fleet.wind_capacity_mw.any():
-        claim = standing_flows.DoubtClaim(
+        claim = DoubtClaim(
             party=fleet.rows[int(fleet.wind_capacity_mw.argmax())].lead_party,
             effective_from=spec.live_days[len(spec.live_days) // 4],
             reason="Synthetic claim: II estimates miss our embedded wind",
         )
-        yield standing_flows.MaterialDoubt(rows=(claim,))
+        yield MaterialDoubt(rows=(claim,))
 
 
 def credit_daily(spec: MarketSpec, actual: Outturn) -> Iterator[Flow]:
@@ -63,20 +63,18 @@ def credit_daily(spec: MarketSpec, actual: Outturn) -> Iterator[Flow]:
     sold = np.rint(after_losses * random.normal(1, 0.02, metered.shape) / WH_PER_KWH).astype(np.int64) * WH_PER_KWH
     positions = dict(zip(fleet.parties.tolist(), sold, strict=True))
     positions |= dict.fromkeys(TRADERS_PEAK_PERCENT, np.full(periods, TRADER_SOLD_MWH * WH_PER_MWH))
-    yield flows.Contracts(
-        settlement_date=day, parties=tuple(positions), sold_wh=np.concatenate(list(positions.values()))
-    )
+    yield Contracts(settlement_date=day, parties=tuple(positions), sold_wh=np.concatenate(list(positions.values())))
 
     shape = shapes.homes(day) + shapes.businesses(day) + random.uniform(0.5, 1.5, periods)
     prices = tuple(pounds(round(pence)) for pence in (100 * PRICE_GBP_PER_MWH * shape / shape.mean()).tolist())
-    yield flows.SystemPrices(settlement_date=day, buy_gbp_per_mwh=prices, sell_gbp_per_mwh=prices)
+    yield SystemPrices(settlement_date=day, buy_gbp_per_mwh=prices, sell_gbp_per_mwh=prices)
 
     notifying = np.array([row.type == "I" or bool(row.credit_qualifying) for row in fleet.rows])
     if len(places := actual.places(notifying)):
-        yield flows.NotifiedVolumes(
+        yield NotifiedVolumes(
             settlement_date=day, bm_units=fleet.ids(places), fpn_wh=actual.forecast_wh(places, random).ravel()
         )
-    service = flows.TradingCharge(
+    service = TradingCharge(
         party=fleet.rows[int(fleet.station_mw.argmax())].lead_party, charge_gbp=pounds(int(random.integers(200_000)))
     )
-    yield flows.TradingCharges(settlement_date=day, rows=(service,))
+    yield TradingCharges(settlement_date=day, rows=(service,))

@@ -6,9 +6,10 @@ from msgspec.structs import replace
 
 from processors.market import codes, flows
 from processors.market.events import Deadline, Deadlines
-from processors.market.flows import MISSING_READING, Flow, as_grid
+from processors.market.flows import Flow, as_grid
 from processors.market.quantities import WH_PER_KWH
 from processors.sample.spec import MarketSpec
+from processors.volumes.flows import MISSING_READING, AggregatedConsumption, MeterReadings
 
 _DAYS_FOR_A_DEFAULT = 9
 """A missing aggregator is defaulted from the same day of an earlier week, so there has to be one."""
@@ -28,11 +29,11 @@ def with_incidents(spec: MarketSpec, first_group: str, clean: Iterable[Flow]) ->
                 if flow.settlement_date == corrected_day:
                     late.append(replace(flow, run_number=2))
                     flow = _misread(flow)
-            case flows.MeterReadings(collector="HHDC1") if flow.settlement_date == gap_day:
+            case MeterReadings(collector="HHDC1") if flow.settlement_date == gap_day:
                 readings = as_grid(flow.reading_wh, gap_day).copy()
                 readings[:3, 20:26] = MISSING_READING
                 flow = replace(flow, reading_wh=readings.ravel())
-            case flows.AggregatedConsumption() if (flow.settlement_date, flow.gsp_group) == (
+            case AggregatedConsumption() if (flow.settlement_date, flow.gsp_group) == (
                 defaulted_day,
                 first_group,
             ):

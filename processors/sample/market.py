@@ -5,8 +5,9 @@ from datetime import date
 
 from msgspec.structs import replace
 
+from processors.losses.flows import EstimatedTlmo, EstimatedTlmos, ExpectedVolumes
 from processors.market import standing_flows
-from processors.market.flows import ExpectedVolumes, Flow
+from processors.market.flows import Flow
 from processors.market.parameters import ALWAYS
 from processors.market.standing_flows import BmUnit, Parameter
 from processors.sample.allocation import Allocation
@@ -42,10 +43,8 @@ def _flows(spec: MarketSpec, fleet: Fleet) -> Iterator[Flow]:
     if spec.has("hedging"):
         yield from hedging_flows(spec, fleet)
     if spec.has("indicative"):
-        estimate = standing_flows.EstimatedTlmo(
-            effective_from=spec.first_day, tlmo_delivering=-0.003, tlmo_offtaking=0.012
-        )
-        yield standing_flows.EstimatedTlmos(rows=(estimate,))
+        estimate = EstimatedTlmo(effective_from=spec.first_day, tlmo_delivering=-0.003, tlmo_offtaking=0.012)
+        yield EstimatedTlmos(rows=(estimate,))
     if allocation:
         yield from allocation.standing()
     if spec.has("credit"):

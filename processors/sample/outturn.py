@@ -8,11 +8,12 @@ import numpy as np
 
 from processors.market import codes
 from processors.market.days import periods_in
-from processors.market.flows import GspGroupTake, MeteredVolumes, SupplierVolumes
+from processors.market.flows import MeteredVolumes, SupplierVolumes
 from processors.market.quantities import WH_PER_KWH, Bools, Floats, Ints
 from processors.sample import shapes
 from processors.sample.fleet import LOSS_RATE, Fleet
 from processors.sample.spec import MarketSpec
+from processors.volumes.flows import GspGroupTake
 
 KWH_PER_MW_PERIOD = 500
 

@@ -8,7 +8,7 @@ from zlib import crc32
 
 import numpy as np
 
-from processors.flows import limits
+from processors.market import limits
 from processors.market.codes import RUN_TYPES
 from processors.market.days import days_between
 from processors.market.errors import UsageError, did_you_mean

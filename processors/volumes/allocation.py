@@ -19,9 +19,9 @@ from processors.market.quantities import WH_PER_KWH, Ints, round_half_away
 from processors.market.records import Record, digest, key_of
 from processors.market.results import Lineage, Missing, Status, lineage, unregistered
 from processors.market.standing import reference_to
-from processors.market.standing_flows import ConsumptionClass, ConsumptionClasses
 from processors.volumes import correction
 from processors.volumes.consumption import Consumption, Gathering
+from processors.volumes.flows import ConsumptionClass, ConsumptionClasses
 from processors.volumes.results import AllocatedVolumesPart, GroupCorrection, MonthCapTakes, unit_parts
 from processors.volumes.takes import sent_take, take_for
 

@@ -1,23 +1,34 @@
-"""The jobs of the meters and volumes stages, and what each reads."""
+"""The jobs of the meters and volumes stages, what each reads, and what it publishes."""
 
 from processors.engine.calculations import Calculation, back_to, same_day
 from processors.market import flows
 from processors.market import standing_flows as standing
 from processors.market.calendar import CALENDAR_FLOWS
 from processors.market.events import Deadlines
+from processors.volumes import results
+from processors.volumes.flows import (
+    AggregatedConsumption,
+    AggregatorAppointments,
+    AnnualConsumption,
+    ConsumptionClasses,
+    GspGroupTake,
+    MeterReadings,
+    Meters,
+    ProfileCoefficients,
+)
 from processors.volumes.readings import DAYS_OF_HISTORY
 from processors.volumes.reference_day import REFERENCE_DAYS, SIMILAR_DAYS
 
 _STANDING = same_day(standing.BmUnits, standing.ParameterValues, Deadlines, *CALENDAR_FLOWS)
-_CONSUMPTION = (flows.AggregatedConsumption, flows.AnnualConsumption)
+_CONSUMPTION = (AggregatedConsumption, AnnualConsumption)
 
-ROSTER = Calculation("meters", "meters", "Meter registration", same_day(standing.Meters))
+ROSTER = Calculation("meters", "meters", "Meter registration", same_day(Meters))
 READINGS = Calculation(
     "meter-readings",
     "meters",
     "Meter readings",
-    same_day(flows.ProfileCoefficients, standing.Meters, standing.Holidays, Deadlines)
-    | back_to(DAYS_OF_HISTORY, flows.MeterReadings),
+    same_day(ProfileCoefficients, Meters, standing.Holidays, Deadlines) | back_to(DAYS_OF_HISTORY, MeterReadings),
+    publishes=(results.EstimatedReadingsPart,),
 )
 SENT_CLASSES = Calculation("sent-classes", "volumes", "Classes sent", same_day(*_CONSUMPTION))
 ALLOCATION = Calculation(
@@ -25,19 +36,23 @@ ALLOCATION = Calculation(
     "volumes",
     "Volume allocation",
     _STANDING
-    | same_day(standing.ConsumptionClasses, standing.AggregatorAppointments)
-    | same_day(flows.ProfileCoefficients, flows.SupplierVolumes)
+    | same_day(ConsumptionClasses, AggregatorAppointments)
+    | same_day(ProfileCoefficients, flows.SupplierVolumes)
     | back_to(SIMILAR_DAYS, *_CONSUMPTION)
-    | back_to(REFERENCE_DAYS, flows.GspGroupTake),
+    | back_to(REFERENCE_DAYS, GspGroupTake),
     {ROSTER: 0, READINGS: SIMILAR_DAYS, SENT_CLASSES: SIMILAR_DAYS},
+    publishes=(results.AllocatedVolumesPart, results.GroupCorrection),
 )
-CAP_TAKES = Calculation("cap-takes", "volumes", "Supplier Cap Takes", builds_on={ALLOCATION: 0})
+CAP_TAKES = Calculation(
+    "cap-takes", "volumes", "Supplier Cap Takes", builds_on={ALLOCATION: 0}, publishes=(results.MonthCapTakes,)
+)
 II_VOLUMES = Calculation(
     "ii-volumes",
     "volumes",
     "II volumes",
-    _STANDING | back_to(REFERENCE_DAYS, flows.SupplierVolumes, flows.GspGroupTake),
+    _STANDING | back_to(REFERENCE_DAYS, flows.SupplierVolumes, GspGroupTake),
     {ALLOCATION: REFERENCE_DAYS},
+    publishes=(results.IiVolumesPart,),
 )
 FALLBACK = Calculation(
     "fallback",

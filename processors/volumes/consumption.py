@@ -13,17 +13,18 @@ from processors.engine.state import State
 from processors.market.codes import RUN_TYPES, runs_before
 from processors.market.days import clock_periods, is_clock_change
 from processors.market.errors import some_of, unmatched
-from processors.market.flows import (
-    AggregatedConsumption,
-    AnnualConsumption,
-    MeterReadings,
-    ProfileCoefficients,
-    as_grid,
-)
+from processors.market.flows import as_grid
 from processors.market.quantities import Ints, round_floats
 from processors.market.records import digest, key_of, parts_of
 from processors.market.results import Missing
-from processors.market.standing_flows import Appointment, ConsumptionClass
+from processors.volumes.flows import (
+    AggregatedConsumption,
+    AnnualConsumption,
+    Appointment,
+    ConsumptionClass,
+    MeterReadings,
+    ProfileCoefficients,
+)
 from processors.volumes.kinds import HH, KINDS, NHH, appointed_kinds, recent_kinds, sent_for
 from processors.volumes.meter_facts import METER_TOTALS, ROSTER, SUSPECT, MeterTotals, Roster
 from processors.volumes.reference_day import SIMILAR_DAYS, earlier_days, is_similar

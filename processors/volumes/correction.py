@@ -13,7 +13,7 @@ from processors.market.days import periods_where
 from processors.market.errors import some_of
 from processors.market.quantities import Bools, Floats, Ints, add_share_to_kwh, round_floats, sum_by
 from processors.market.register import Labels
-from processors.market.standing_flows import ConsumptionClass
+from processors.volumes.flows import ConsumptionClass
 
 PLAUSIBLE_CORRECTION = (0.75, 1.25)
 

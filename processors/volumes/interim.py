@@ -11,12 +11,13 @@ from processors.engine.facts import StandIn, deadline_passed, standing_in
 from processors.engine.processor import Job, Output, Send
 from processors.engine.state import State
 from processors.market.days import clock_periods
-from processors.market.flows import GspGroupTake, SupplierVolumes, as_grid
+from processors.market.flows import SupplierVolumes, as_grid
 from processors.market.quantities import Ints
 from processors.market.records import digest, key_of
 from processors.market.results import Lineage, Missing, Status, lineage, unregistered
 from processors.volumes import estimates
 from processors.volumes.allocation import ALLOCATED, GroupVolumes
+from processors.volumes.flows import GspGroupTake
 from processors.volumes.reference_day import reference_days
 from processors.volumes.results import IiVolumesPart, unit_parts
 from processors.volumes.takes import sent_take, take_for

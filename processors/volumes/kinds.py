@@ -6,9 +6,8 @@ from datetime import date
 from processors.engine.processor import Job, Keep, Output
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES, runs_before
-from processors.market.flows import AggregatedConsumption, AnnualConsumption
 from processors.market.records import Record, key_of, parts_of
-from processors.market.standing_flows import Appointment
+from processors.volumes.flows import AggregatedConsumption, AnnualConsumption, Appointment
 from processors.volumes.reference_day import SIMILAR_DAYS, earlier_days
 
 HH, NHH = KINDS = ("hh", "nhh")

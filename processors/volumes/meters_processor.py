@@ -12,13 +12,13 @@ from processors.engine.facts import DEADLINE, STANDING, standing_in
 from processors.engine.processor import Context, Job, Output, Send, Settle, known_jobs
 from processors.market.days import periods_in
 from processors.market.errors import InvalidFlowError, some_of, unmatched
-from processors.market.flows import MISSING_READING, MeterReadings, ProfileCoefficients, as_grid
+from processors.market.flows import as_grid
 from processors.market.quantities import Bools, Floats, Ints, sum_by
 from processors.market.records import digest, key_of, parts_of
 from processors.market.results import WAITING, Lineage, Missing, Rejection, lineage, rejection
 from processors.market.standing import each_in_force, reference_to
-from processors.market.standing_flows import Meter, Meters
 from processors.market.tables import Table
+from processors.volumes.flows import MISSING_READING, Meter, MeterReadings, Meters, ProfileCoefficients
 from processors.volumes.meter_facts import METER_TOTALS, ROSTER, SUSPECT, AggregatorTotals, MeterTotals, Roster
 from processors.volumes.readings import (
     DAYS_OF_HISTORY,

@@ -8,14 +8,7 @@ from processors.engine.facts import DEADLINE, STANDING, first_day_changed
 from processors.engine.processor import Context, Job, Settle, known_jobs
 from processors.market.calendar import SUNDAY
 from processors.market.codes import CVA, GSP_GROUPS
-from processors.market.flows import (
-    AggregatedConsumption,
-    AnnualConsumption,
-    GspGroupTake,
-    MeteredVolumes,
-    ProfileCoefficients,
-    SupplierVolumes,
-)
+from processors.market.flows import MeteredVolumes, SupplierVolumes
 from processors.market.records import parts_of
 from processors.market.results import Status
 from processors.volumes.allocation import (
@@ -27,6 +20,7 @@ from processors.volumes.allocation import (
     work_out_allocation,
 )
 from processors.volumes.fallback import settle_fallback
+from processors.volumes.flows import AggregatedConsumption, AnnualConsumption, GspGroupTake, ProfileCoefficients
 from processors.volumes.interim import InterimWorking, settle_interim, work_out_interim
 from processors.volumes.kinds import SENT_CLASSES, note_sent_classes
 from processors.volumes.meter_facts import METER_TOTALS, ROSTER

@@ -8,8 +8,8 @@ import numpy as np
 
 from processors.market.calendar import SUNDAY, Calendar
 from processors.market.days import ORDINARY_PERIODS, clock_periods
-from processors.market.flows import MISSING_READING
 from processors.market.quantities import WH_PER_KWH, Bools, Floats, Ints, round_floats
+from processors.volumes.flows import MISSING_READING
 
 DAYS_OF_HISTORY = 4 * 7
 

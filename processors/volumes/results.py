@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from datetime import date
 
+from processors.market import result_tables as t
 from processors.market.flows import CapTake
-from processors.market.quantities import Floats, Ints
+from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Floats, Ints
 from processors.market.results import Lineage, Result
 
 UNITS_PER_PART = 1000
@@ -17,11 +18,54 @@ def unit_parts(units: int) -> Iterator[tuple[int, int, slice]]:
         yield part, len(starts), slice(start, start + UNITS_PER_PART)
 
 
+II_VOLUMES = t.ResultTable(
+    "ii_volumes",
+    "Each supplier unit's II volume, and how it was found.",
+    [t.DAY, t.PERIOD, t.UNIT],
+    [
+        t.GROUP,
+        t.Heading("metered_mwh", "Metered (MWh)", "volume"),
+        t.Heading("method", "Method"),
+        t.Heading("reference_date", "Reference day", "date"),
+        t.DEFAULTED,
+    ],
+)
+ALLOCATED = t.ResultTable(
+    "saa_i007",
+    "Each supplier unit's allocated net and gross volumes.",
+    [t.DAY, t.RUN, t.PERIOD, t.UNIT],
+    [t.GROUP, *t.all_of("volume", allocated_demand_mwh="Demand (MWh)", allocated_gross_mwh="Gross (MWh)"), t.DEFAULTED],
+)
+CORRECTIONS = t.ResultTable(
+    "group_corrections",
+    "Each GSP Group's correction factor.",
+    [t.DAY, t.RUN, t.PERIOD, t.GROUP],
+    [
+        *t.all_of("volume", corrected_mwh="Take (MWh)", uncorrected_mwh="Uncorrected (MWh)"),
+        t.Heading("correction_factor", "Correction factor", "factor"),
+        t.DEFAULTED,
+    ],
+)
+ESTIMATES = t.ResultTable(
+    "estimated_readings",
+    "The meter readings that were estimated.",
+    [t.DAY, t.Heading("meter", "Meter"), t.Heading("period", "In period", "integer")],
+    [t.Heading("estimate_kwh", "Estimate (kWh)", "volume"), t.Heading("weeks_of_history", "Like days", "integer")],
+)
+CAP_TAKES = t.ResultTable(
+    "allocated_cap_takes",
+    "Supplier Cap Takes from the days allocated so far.",
+    [t.MONTH, t.SUPPLIER, t.GROUP],
+    [t.Heading("cap_take_mwh", "Cap Take (MWh)", "volume"), t.Heading("days_allocated", "Days", "integer")],
+)
+
+
 class IiVolumesPart(Result, frozen=True, kw_only=True):
     """The volumes that the II run uses for some of one GSP Group's supplier units."""
 
     topic = "results.ii-volumes"
     identity = ("settlement_date", "gsp_group", "part")
+    tables = (II_VOLUMES,)
 
     settlement_date: date
     gsp_group: str
@@ -35,12 +79,17 @@ class IiVolumesPart(Result, frozen=True, kw_only=True):
     defaulted: bool
     lineage: Lineage
 
+    def table_rows(self) -> Iterator[t.Rows]:
+        how = self.method, self.reference_date, self.defaulted
+        yield II_VOLUMES.block(self.settlement_date, self.bm_units, self.gsp_group, self.metered_wh / WH_PER_MWH, *how)
+
 
 class AllocatedVolumesPart(Result, frozen=True, kw_only=True):
     """SAA-I007 from our own Volume Allocation Run. It holds gross volumes, so it is for agents and not for Parties."""
 
     topic = "results.allocated-volumes"
     identity = ("settlement_date", "run_type", "gsp_group", "part")
+    tables = (ALLOCATED,)
 
     settlement_date: date
     run_type: str
@@ -54,12 +103,17 @@ class AllocatedVolumesPart(Result, frozen=True, kw_only=True):
     defaulted: bool
     lineage: Lineage
 
+    def table_rows(self) -> Iterator[t.Rows]:
+        figures = self.demand_wh / WH_PER_MWH, self.gross_wh / WH_PER_MWH, self.defaulted
+        yield ALLOCATED.block(self.settlement_date, self.run_type, self.bm_units, self.gsp_group, *figures)
+
 
 class GroupCorrection(Result, frozen=True, kw_only=True):
     """GSP Group Correction in each period of a Volume Allocation Run."""
 
     topic = "results.group-corrections"
     identity = ("settlement_date", "run_type", "gsp_group")
+    tables = (CORRECTIONS,)
 
     settlement_date: date
     run_type: str
@@ -71,12 +125,17 @@ class GroupCorrection(Result, frozen=True, kw_only=True):
     defaulted: bool
     lineage: Lineage
 
+    def table_rows(self) -> Iterator[t.Rows]:
+        figures = self.take_wh / WH_PER_MWH, self.uncorrected_wh / WH_PER_MWH, self.correction_factor, self.defaulted
+        yield CORRECTIONS.block(self.settlement_date, self.run_type, self.gsp_group, *figures)
+
 
 class MonthCapTakes(Result, frozen=True, kw_only=True):
     """Supplier Cap Takes in one GSP Group, from each day's latest Volume Allocation Run after II."""
 
     topic = "results.cap-takes"
     identity = ("reporting_month", "gsp_group")
+    tables = (CAP_TAKES,)
 
     reporting_month: str
     gsp_group: str
@@ -84,12 +143,18 @@ class MonthCapTakes(Result, frozen=True, kw_only=True):
     rows: tuple[CapTake, ...]
     lineage: Lineage
 
+    def table_rows(self) -> Iterator[t.Rows]:
+        for row in self.rows:
+            figures = row.cap_take_wh / WH_PER_MWH, self.days_allocated
+            yield CAP_TAKES.row(self.reporting_month, row.supplier, row.gsp_group, *figures)
+
 
 class EstimatedReadingsPart(Result, frozen=True, kw_only=True):
     """The missing readings of one bucket of meters, and the estimates that stand in for them."""
 
     topic = "results.estimated-readings"
     identity = ("settlement_date", "bucket", "part")
+    tables = (ESTIMATES,)
 
     settlement_date: date
     bucket: str
@@ -100,3 +165,7 @@ class EstimatedReadingsPart(Result, frozen=True, kw_only=True):
     estimate_wh: Ints
     weeks_of_history: Ints
     lineage: Lineage
+
+    def table_rows(self) -> Iterator[t.Rows]:
+        figures = self.periods.tolist(), self.estimate_wh / WH_PER_KWH, self.weeks_of_history
+        yield ESTIMATES.block(self.settlement_date, self.meters, *figures)

@@ -7,10 +7,10 @@ from processors.engine.facts import deadline_passed, standing_in
 from processors.engine.state import State
 from processors.market.codes import CDCA, runs_before
 from processors.market.days import clock_periods
-from processors.market.flows import GspGroupTake
 from processors.market.quantities import Ints
 from processors.market.records import key_of
 from processors.market.results import Missing
+from processors.volumes.flows import GspGroupTake
 from processors.volumes.reference_day import reference_days
 
 

@@ -11,9 +11,9 @@ import msgspec
 from processors.analysis.explain import Explanation
 from processors.files.spreadsheet import Cell, Column, is_blank
 from processors.market.errors import UsageError, did_you_mean
-from processors.web.datasets import DATASETS, Dataset
-from processors.web.query import ARGUMENTS, url
-from processors.web.visit import Visit
+from processors.web.read_model.datasets import DATASETS, Dataset
+from processors.web.read_model.query import ARGUMENTS, url
+from processors.web.ui.page_request import Visit
 
 ROOT = "/api/v1"
 PAGE_ROWS, MOST_ROWS = 1_000, 20_000

@@ -19,15 +19,15 @@ from processors.market.errors import HalfhourError, UsageError
 from processors.market.records import digest
 from processors.reports.html import STYLESHEET
 from processors.web import api
-from processors.web.access import HEADERS, LOGIN, Gate, Policy
-from processors.web.blocks import Empty, Field, Form, Notice, Page
-from processors.web.datasets import DATASETS
-from processors.web.health import Metrics, pulse_of
 from processors.web.pages import charges, credit, explain, interim, losses, maintenance, today, what_if
-from processors.web.query import Query, url
-from processors.web.rendering import as_csv, as_html, attachment
-from processors.web.source import Source
-from processors.web.visit import Queues, Visit, sentence
+from processors.web.read_model.datasets import DATASETS
+from processors.web.read_model.query import Query, url
+from processors.web.sources.health import Metrics, pulse_of
+from processors.web.sources.source import Source
+from processors.web.ui.access import HEADERS, LOGIN, Gate, Policy
+from processors.web.ui.blocks import Empty, Field, Form, Notice, Page
+from processors.web.ui.page_request import Queues, Visit, sentence
+from processors.web.ui.rendering import as_csv, as_html, attachment
 
 log = logging.getLogger(__name__)
 

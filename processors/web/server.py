@@ -16,12 +16,12 @@ from waitress.server import create_server
 
 from processors.market.errors import HalfhourError, UsageError
 from processors.runtime.settings import KafkaSettings
-from processors.web.access import Policy
 from processors.web.app import MOST_BODY_BYTES, create_app
-from processors.web.folder_source import FolderSource, check_folder
-from processors.web.kafka_source import KafkaSource, identity_of
-from processors.web.model import ReadModel
-from processors.web.source import Source
+from processors.web.read_model.model import ReadModel
+from processors.web.sources.folder_source import FolderSource, check_folder
+from processors.web.sources.kafka_source import KafkaSource, identity_of
+from processors.web.sources.source import Source
+from processors.web.ui.access import Policy
 
 MODEL_FILE = "dashboard.sqlite"
 _THREADS = 8

@@ -2,8 +2,8 @@
 
 import pytest
 
-from processors.analysis.history import history_of
-from processors.analysis.replay import results_of
+from processors.analysis.history.history import history_of
+from processors.analysis.replay.replaying import results_of
 from processors.flows.publishing import Numbering
 from processors.sample.market import sample_flows
 

@@ -9,9 +9,24 @@ from decimal import Decimal
 
 import numpy as np
 
+from processors.charges.flows import AnnualTake
+from processors.credit.flows import Cover, DoubtClaim
+from processors.losses.flows import EstimatedTlmo, EstimatedTlmos, ExpectedVolumes
 from processors.market import flows as f
 from processors.market import standing_flows as s
 from processors.market.events import Horizon, Reprocess
+from processors.trading.flows import Contracts, NotifiedVolumes, SystemPrices, TradingCharge, TradingCharges
+from processors.volumes.flows import (
+    MISSING_READING,
+    AggregatedConsumption,
+    AnnualConsumption,
+    Appointment,
+    ConsumptionClass,
+    Eac,
+    Meter,
+    MeterReadings,
+    ProfileCoefficients,
+)
 from tests.support import charges
 from tests.support.market import day, deadline, grid, metered, parameters, standing, supplier, take, unit, wh
 
@@ -52,8 +67,8 @@ def hedged():
         *sent("2010-06-08", "SF", 120)[1:],
         *sent("2010-06-29", "II", 130)[::2],
         metered("2010-06-29", None, {"I_1": 1}, "FRANCE"),
-        standing(s.EstimatedTlmo(effective_from=START, tlmo_delivering=-0.01, tlmo_offtaking=0.01)),
-        f.ExpectedVolumes(settlement_date=day("2010-06-29"), bm_units=("T_1",), expected_wh=grid("2010-06-29", [90])),
+        standing(EstimatedTlmo(effective_from=START, tlmo_delivering=-0.01, tlmo_offtaking=0.01)),
+        ExpectedVolumes(settlement_date=day("2010-06-29"), bm_units=("T_1",), expected_wh=grid("2010-06-29", [90])),
         standing(s.CalendarMonth(calendar_month="2010-06")),
         Reprocess(),
     ]
@@ -76,39 +91,39 @@ def defaulted_runs():
 
 def totals(on, run_type, mwh):
     rows = {"bm_units": ("2__A1",), "cccs": ("HH",), "consumption_wh": grid(on, [mwh])}
-    return f.AggregatedConsumption(settlement_date=day(on), run_type=run_type, gsp_group="_A", aggregator="HH", **rows)
+    return AggregatedConsumption(settlement_date=day(on), run_type=run_type, gsp_group="_A", aggregator="HH", **rows)
 
 
 def estimates(on, run_type, mwh):
-    rows = (f.Eac(bm_unit="2__A2", ccc="NHH", profile="P", eac_wh=wh(mwh)),)
-    return f.AnnualConsumption(settlement_date=day(on), run_type=run_type, gsp_group="_A", aggregator="NHH", rows=rows)
+    rows = (Eac(bm_unit="2__A2", ccc="NHH", profile="P", eac_wh=wh(mwh)),)
+    return AnnualConsumption(settlement_date=day(on), run_type=run_type, gsp_group="_A", aggregator="NHH", rows=rows)
 
 
 def profile(on):
-    return f.ProfileCoefficients(settlement_date=day(on), profiles=("P",), coefficients=np.full(48, 1e-4))
+    return ProfileCoefficients(settlement_date=day(on), profiles=("P",), coefficients=np.full(48, 1e-4))
 
 
 def readings(on, mwh, has_gap=False):
     values = grid(on, [mwh])
-    values[GAP - 1] = f.MISSING_READING if has_gap else values[GAP - 1]
-    return f.MeterReadings(settlement_date=day(on), collector="DC", meters=("M1",), reading_wh=values)
+    values[GAP - 1] = MISSING_READING if has_gap else values[GAP - 1]
+    return MeterReadings(settlement_date=day(on), collector="DC", meters=("M1",), reading_wh=values)
 
 
 def allocating(*aggregators):
     def consumption_class(kind, weight):
-        return s.ConsumptionClass(ccc=kind.upper(), direction="import", kind=kind, scaling_weight=Decimal(weight))
+        return ConsumptionClass(ccc=kind.upper(), direction="import", kind=kind, scaling_weight=Decimal(weight))
 
     return [
         standing(unit("T_1"), *suppliers()),
         parameters(ii_method="allocated"),
         standing(consumption_class("hh", "0.5"), consumption_class("nhh", 1)),
-        standing(*(s.Appointment(aggregator=name, gsp_group="_A", effective_from=START) for name in aggregators)),
+        standing(*(Appointment(aggregator=name, gsp_group="_A", effective_from=START) for name in aggregators)),
     ]
 
 
 def from_meters():
     """Gaps are estimated from earlier weeks: on an ordinary day, on a reference day and on a bank holiday."""
-    meter = s.Meter(meter="M1", bm_unit="2__A2", gsp_group="_A", ccc="HH", aggregator="OURS", effective_from=START)
+    meter = Meter(meter="M1", bm_unit="2__A2", gsp_group="_A", ccc="HH", aggregator="OURS", effective_from=START)
     return [
         *allocating("HH"),
         standing(meter),
@@ -159,7 +174,7 @@ def defaulted_takes():
 
 def one_kind_late():
     """An aggregator has lately sent both kinds of data, and today sends one."""
-    both = f.AnnualConsumption(
+    both = AnnualConsumption(
         settlement_date=day("2010-06-07"),
         run_type="R1",
         gsp_group="_A",
@@ -177,27 +192,27 @@ def one_kind_late():
 
 
 def contracts(on, **sold):
-    return f.Contracts(settlement_date=day(on), parties=tuple(sold), sold_wh=grid(on, sold.values()))
+    return Contracts(settlement_date=day(on), parties=tuple(sold), sold_wh=grid(on, sold.values()))
 
 
 def credit():
     """Windows with days on AEI, CEI and MEI, and parties that began to trade at different times."""
     price = (Decimal(50),) * 48
-    other = f.TradingCharge(party="GEN", charge_gbp=Decimal("123.45"))
+    other = TradingCharge(party="GEN", charge_gbp=Decimal("123.45"))
     return [
         standing(unit("T_1", credit_qualifying=True), *suppliers(credit_qualifying=True)),
         parameters(ii_method="allocated", credit_assessment_price=50),
-        standing(*(s.Cover(party=each, effective_from=START, cover_gbp=Decimal(500_000)) for each in ("SUP", "SUP2"))),
-        standing(s.DoubtClaim(party="GEN", effective_from=day("2010-08-31"))),
+        standing(*(Cover(party=each, effective_from=START, cover_gbp=Decimal(500_000)) for each in ("SUP", "SUP2"))),
+        standing(DoubtClaim(party="GEN", effective_from=day("2010-08-31"))),
         contracts("2010-06-15", GEN=1, SUP=-1),
         contracts("2010-08-18", GEN=90, SUP2=-20),
         *sent("2010-08-18", "II", 100),
-        f.SystemPrices(settlement_date=day("2010-08-18"), buy_gbp_per_mwh=price, sell_gbp_per_mwh=price),
-        f.TradingCharges(settlement_date=day("2010-08-18"), rows=(other,)),
+        SystemPrices(settlement_date=day("2010-08-18"), buy_gbp_per_mwh=price, sell_gbp_per_mwh=price),
+        TradingCharges(settlement_date=day("2010-08-18"), rows=(other,)),
         metered("2010-08-19", "R1", {"T_1": 70}),
         supplier("2010-08-20", "SF", {"2__A1": 30, "2__A2": 25}),
         contracts("2010-08-31", GEN=99, SUP=-5, SUP2=-9),
-        f.NotifiedVolumes(settlement_date=day("2010-08-31"), bm_units=("T_1",), fpn_wh=grid("2010-08-31", [90])),
+        NotifiedVolumes(settlement_date=day("2010-08-31"), bm_units=("T_1",), fpn_wh=grid("2010-08-31", [90])),
     ]
 
 
@@ -209,7 +224,7 @@ def archived():
 
 def restated():
     """May is closed under the rules before P157, and restated in the next statement. June has flows of its own."""
-    annual = (s.AnnualTake(financial_year=2009, gsp_group=group, annual_take_wh=wh(9)) for group in ("_A", "_B"))
+    annual = (AnnualTake(financial_year=2009, gsp_group=group, annual_take_wh=wh(9)) for group in ("_A", "_B"))
     first = charges.market(
         relief=charges.relief("BRAV", "_A", "SP08a", "0.25"),
         annual=standing(*annual),
@@ -243,8 +258,8 @@ ABSENT = {"archived": ["losses 2010-05-25 SF 1"], "one_kind_late": ["losses 2010
 """Figures that may be withheld because of some other flow, and must then not be explained."""
 
 NO_FIGURE_RESTS_ON = {
-    s.EstimatedTlmos.name,
-    f.ExpectedVolumes.name,
+    EstimatedTlmos.name,
+    ExpectedVolumes.name,
     s.CalendarMonths.name,
     Reprocess.name,
     f.InputNote.name,

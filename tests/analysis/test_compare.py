@@ -4,11 +4,11 @@ from decimal import Decimal
 
 import pytest
 
-from processors.analysis.compare import Side, compare
-from processors.analysis.movements import Amount, total_of
-from processors.analysis.scenarios import with_changes
+from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.movements import Amount, total_of
+from processors.analysis.history.scenarios import with_changes
 from processors.market.errors import UsageError
-from processors.market.flows import SystemPrices
+from processors.trading.flows import SystemPrices
 from tests.support import charges
 from tests.support.commands import halfhour
 from tests.support.histories import DAY, folder_of, history, register, run_of

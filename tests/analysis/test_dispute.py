@@ -4,8 +4,8 @@ import zipfile
 
 import pytest
 
-from processors.analysis.dispute import check_pack, write_pack
 from processors.analysis.explain import Figure, explain
+from processors.analysis.explain.dispute import check_pack, write_pack
 from tests.support.commands import halfhour
 from tests.support.histories import DAY, folder_of, register, run_of
 

@@ -9,12 +9,12 @@ import pytest
 from processors.analysis.explain import KINDS, Figure, NoSuchFigureError, explain, inputs_to
 from processors.analysis.explain.arithmetic import evaluate
 from processors.analysis.explain.sheet import DriftError, Rule, Sheet
-from processors.analysis.replay import results_of
-from processors.analysis.scenarios import with_changes
+from processors.analysis.history.scenarios import with_changes
+from processors.analysis.replay.replaying import results_of
 from processors.charges import p157
 from processors.cli.explain import explain as explain_command
-from processors.files.result_tables import frames_of
-from processors.files.writing import for_csv
+from processors.files.results.frames import frames_of
+from processors.files.results.writing import for_csv
 from processors.losses import multipliers
 from processors.losses.results import LossPeriods
 from processors.market.errors import UsageError

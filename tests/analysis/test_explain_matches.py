@@ -6,13 +6,13 @@ from functools import cache
 import pytest
 
 from processors import api
-from processors.analysis.dispute import check_pack, write_pack
 from processors.analysis.explain import KINDS, Figure, MismatchError, NoSuchFigureError, checking, explain, explaining
+from processors.analysis.explain.dispute import check_pack, write_pack
 from processors.analysis.explain.published import EXPLAINED_RESULTS, home_of
-from processors.analysis.history import open_history
-from processors.analysis.replay import replay_to_folder
-from processors.analysis.selection import ALL_FLOWS
-from processors.files.result_tables import frames_of
+from processors.analysis.history.history import ALL_FLOWS
+from processors.analysis.history.opening import open_history
+from processors.analysis.replay.replaying import replay_to_folder
+from processors.files.results.frames import frames_of
 from processors.market.results import Rejection
 from processors.runtime.local import calculate
 from tests.analysis.markets import ABSENT, GAP, MARKETS, NO_FIGURE_RESTS_ON

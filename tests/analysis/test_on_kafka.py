@@ -8,15 +8,15 @@ from datetime import UTC, date, datetime
 import polars as pl
 import pytest
 
-from processors.analysis import archive as archiving
-from processors.analysis.replay import period_of_result
-from processors.analysis.topics import publish_results
-from processors.analysis.verification import fingerprints_of
+from processors.analysis.replay.live import publish_results
+from processors.analysis.replay.replaying import period_of_result
+from processors.analysis.replay.verification import fingerprints_of
 from processors.files.reading import read_inputs
 from processors.flows.catalogue import topics
 from processors.losses.results import LossPeriods
 from processors.market.results import Rejection
 from processors.market.standing_flows import BmUnits
+from processors.operations import archive as archiving
 from processors.runtime.kafka.cluster import Cluster, places_of
 from processors.runtime.kafka.publisher import publish_flows
 from processors.runtime.kafka.reading import read_results

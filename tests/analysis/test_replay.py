@@ -4,17 +4,18 @@ import polars as pl
 import pytest
 from msgspec.structs import replace
 
-from processors.analysis.as_of import known_at
-from processors.analysis.history import history_of, open_history
-from processors.analysis.replay import results_of
-from processors.analysis.scenarios import load_scenario, ready_names, with_changes
-from processors.analysis.verification import fingerprints_of, verdict_on, within
+from processors.analysis.history.as_of import known_at
+from processors.analysis.history.history import history_of
+from processors.analysis.history.opening import open_history
+from processors.analysis.history.scenarios import load_scenario, ready_names, with_changes
+from processors.analysis.replay.replaying import results_of
+from processors.analysis.replay.verification import fingerprints_of, verdict_on, within
 from processors.charges.results import MonthCharges, Statement
 from processors.credit.results import CreditPosition
 from processors.losses.processor import Losses
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.errors import UsageError
-from processors.market.flows import Contracts
+from processors.trading.flows import Contracts
 from processors.volumes.results import IiVolumesPart
 from tests.support import charges
 from tests.support.commands import halfhour

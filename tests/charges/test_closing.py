@@ -2,9 +2,9 @@
 
 import pytest
 
-from processors.analysis.closing import rehearse_close
-from processors.analysis.history import history_of
+from processors.analysis.history.history import history_of
 from processors.market.errors import HalfhourError
+from processors.operations.closing import rehearse_close
 from processors.runtime.kafka.admin import apply_topics
 from processors.runtime.kafka.publisher import publish_flows
 from processors.runtime.kafka.reading import read_flows

@@ -5,8 +5,8 @@ import random
 import pytest
 from pytest import approx
 
+from processors.charges.flows import AnnualTake, AnnualTakes
 from processors.charges.results import SupplierCharges
-from processors.market.standing_flows import AnnualTake, AnnualTakes
 from tests.support.charges import OPTION_2, P99, cap_takes, close, days, energy, market, outcome, parameters
 from tests.support.market import wh
 

@@ -11,8 +11,8 @@ from decimal import Decimal
 import pytest
 
 from processors.charges import processor
+from processors.charges.flows import ForceMajeure, Relief
 from processors.charges.results import Statement
-from processors.market.flows import ForceMajeure, Relief
 from processors.runtime.local import calculate
 from tests.support.charges import (
     MAY,

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from processors.files.reading import text
 from processors.files.reading.elexon.envelope import checksum
+from processors.files.reading.formats import text
 from processors.flows.publishing import Numbering
 from tests.support.user_files import content, flows_of, neta, plain_checksum, pool, put, read, refusal
 

@@ -13,7 +13,8 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from processors.files.reading import read_frames, text
+from processors.files.reading import read_frames
+from processors.files.reading.formats import text
 from processors.files.spreadsheet import as_text
 from tests.support.user_files import content, flows_of, put, read, refusal, rows_of, volumes
 

@@ -7,16 +7,18 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
-
-from processors.files.reading import read_inputs, spool, text
-from processors.files.reading.layouts import FLOW_LAYOUTS
 from processors.files.row_tables import ROW_TABLES
+
+from processors.files.reading import read_inputs
+from processors.files.reading.formats import text
+from processors.files.reading.tables.layouts import FLOW_LAYOUTS
+from processors.files.reading.to_flows import spool
 from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.publishing import Numbering
 from processors.market.errors import UsageError
-from processors.market.flows import MISSING_READING
 from processors.market.results import Rejection
 from processors.market.standing_flows import BmUnit
+from processors.volumes.flows import MISSING_READING
 from tests.support.user_files import content, flows_of, put, read, refusal, rows_of, volumes
 
 DAY = date(2024, 1, 15)

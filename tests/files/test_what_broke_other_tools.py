@@ -4,12 +4,12 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from processors.analysis.hedges import derive_hedges
-from processors.analysis.history import history_of_flows
+from processors.analysis.history.opening import history_of_flows
 from processors.flows.publishing import Numbering
 from processors.losses.results import TlmPart
 from processors.market.days import period_start
 from processors.market.results import WAITING, Status
+from processors.operations.hedges import derive_hedges
 from processors.runtime.local import Pipeline, calculate
 from tests.support.user_files import content, flows_of, neta, put, read, refusal, rows_of, volumes
 

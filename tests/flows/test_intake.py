@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from processors.flows import limits
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, messages_for
 from processors.flows.publishing import Numbering
+from processors.losses.flows import EstimatedTlmo, ExpectedVolumes
 from processors.losses.results import IndicativeTlmPart, LossPeriods, TlmPart
+from processors.market import limits
 from processors.market.events import Horizon, MonthClose, Position
-from processors.market.flows import ExpectedVolumes, MeterReadings
 from processors.market.results import Rejection, Status
-from processors.market.standing_flows import EstimatedTlmo
+from processors.volumes.flows import MeterReadings
 from tests.simulation import pool
 from tests.support.market import Live, day, metered, parameters, run, standing, supplier, take, unit, wh
 

@@ -9,7 +9,7 @@ from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, ResourceType
 
 from processors.flows.codec import Codec
-from processors.market.flows import GspGroupTake
+from processors.volumes.flows import GspGroupTake
 
 TAKES = "flows.gsp-group-takes"
 

@@ -2,9 +2,9 @@
 
 from msgspec.structs import replace
 
+from processors.charges.flows import Sp08Energy
 from processors.flows.publishing import Numbering
 from processors.market.events import Horizon, MonthClose, Position, Reprocess
-from processors.market.flows import Sp08Energy
 from processors.market.results import Status
 from processors.market.standing_flows import BmUnits
 from processors.runtime.kafka.admin import apply_topics

@@ -13,7 +13,6 @@ from msgspec.structs import replace
 
 from processors.flows.publishing import Numbering
 from processors.market.events import Position
-from processors.market.flows import MeterReadings
 from processors.market.results import Rejection
 from processors.runtime.broker import LocalBroker
 from processors.runtime.kafka import cluster as cluster_module
@@ -24,6 +23,7 @@ from processors.runtime.kafka.publisher import publish_flows
 from processors.runtime.kafka.sending import Sender
 from processors.runtime.local import calculate
 from processors.runtime.settings import KafkaSettings
+from processors.volumes.flows import MeterReadings
 from tests.kafka.foreign import TAKES, Foreigner, encoded, eventually, take
 from tests.support import charges
 from tests.support.commands import halfhour

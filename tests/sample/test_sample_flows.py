@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from processors.market.errors import UsageError
-from processors.market.flows import GspGroupTake, MeteredVolumes, MeterReadings, SupplierVolumes, as_grid
+from processors.market.flows import MeteredVolumes, SupplierVolumes, as_grid
 from processors.market.records import pack
 from processors.market.standing_flows import BmUnit, BmUnits
 from processors.sample.market import MarketSpec, sample_flows
+from processors.volumes.flows import GspGroupTake, MeterReadings
 
 
 def of_kind(flows, kind):

@@ -6,9 +6,30 @@ from decimal import Decimal
 import numpy as np
 from msgspec.structs import replace
 
+from processors.charges.flows import (
+    FundingShare,
+    FundingShares,
+    GroupDays,
+    PerformanceTarget,
+    SerialDays,
+    SupplierCapTakes,
+)
+from processors.credit.flows import Cover, DoubtClaim
+from processors.losses.flows import EstimatedTlmo
 from processors.market import flows as f
 from processors.market import standing_flows as s
 from processors.market.events import Horizon, MonthClose
+from processors.trading.flows import Contracts, NotifiedVolumes, SystemPrices
+from processors.volumes.flows import (
+    AggregatedConsumption,
+    AnnualConsumption,
+    Appointment,
+    ConsumptionClass,
+    Eac,
+    Meter,
+    MeterReadings,
+    ProfileCoefficients,
+)
 from tests.support.market import day, deadline, grid, metered, parameters, standing, supplier, take, unit, wh
 
 START = date(2004, 1, 1)
@@ -44,7 +65,7 @@ def losses():
         standing(unit("2__A2", "G", effective_from=day(MONDAY), effective_to=day(MONDAY))),
         standing(unit("T_1", hed=False, tlf=0.02, effective_from=day(MONDAY), run_number=2)),
         standing(s.Holiday(day=day(HOLIDAY), holiday=False)),
-        standing(s.EstimatedTlmo(effective_from=START, tlmo_delivering=-0.01, tlmo_offtaking=0.01)),
+        standing(EstimatedTlmo(effective_from=START, tlmo_delivering=-0.01, tlmo_offtaking=0.01)),
         parameters(ii_method="gross"),
         parameters(MONDAY, ii_method="allocated", alpha="0.5"),
         deadline(HOLIDAY, "II", "SAA"),
@@ -54,7 +75,7 @@ def losses():
 
 def allocation():
     def totals(on, run_type, mwh):
-        return f.AggregatedConsumption(
+        return AggregatedConsumption(
             settlement_date=day(on),
             run_type=run_type,
             gsp_group="_A",
@@ -67,15 +88,15 @@ def allocation():
     def readings(on, mwh, run_number=1):
         values = grid(on, [mwh])
         values[5] = -1 if on != EARLIER else values[5]
-        return f.MeterReadings(
+        return MeterReadings(
             settlement_date=day(on), collector="DC", meters=("M1",), reading_wh=values, run_number=run_number
         )
 
-    meter = s.Meter(meter="M1", bm_unit="2__A2", gsp_group="_A", ccc="1", aggregator="OURS", effective_from=START)
-    eac = f.Eac(bm_unit="2__A2", ccc="1", profile="P", eac_wh=wh(9000))
+    meter = Meter(meter="M1", bm_unit="2__A2", gsp_group="_A", ccc="1", aggregator="OURS", effective_from=START)
+    eac = Eac(bm_unit="2__A2", ccc="1", profile="P", eac_wh=wh(9000))
     return [
-        standing(s.ConsumptionClass(ccc="1", direction="import", kind="hh", scaling_weight=Decimal(1))),
-        standing(s.Appointment(aggregator="HH", gsp_group="_A", effective_from=START)),
+        standing(ConsumptionClass(ccc="1", direction="import", kind="hh", scaling_weight=Decimal(1))),
+        standing(Appointment(aggregator="HH", gsp_group="_A", effective_from=START)),
         standing(meter),
         standing(replace(meter, effective_from=day(SUNDAY), eac_wh=wh(500), profile="P")),
         totals(EARLIER, "SF", 50),
@@ -84,8 +105,8 @@ def allocation():
         readings(EARLIER, 3),
         readings(SUNDAY, 4),
         readings(SUNDAY, 5, 2),
-        f.AnnualConsumption(settlement_date=day(SUNDAY), run_type="SF", gsp_group="_A", aggregator="NHH", rows=(eac,)),
-        f.ProfileCoefficients(settlement_date=day(SUNDAY), profiles=("P",), coefficients=np.full(48, 1e-4)),
+        AnnualConsumption(settlement_date=day(SUNDAY), run_type="SF", gsp_group="_A", aggregator="NHH", rows=(eac,)),
+        ProfileCoefficients(settlement_date=day(SUNDAY), profiles=("P",), coefficients=np.full(48, 1e-4)),
         take(EARLIER, "SF", 58),
         take(SUNDAY, "II", 60),
         take(SUNDAY, "SF", 61),
@@ -99,7 +120,7 @@ def allocation():
 
 def credit():
     def contracts(on, **sold):
-        return f.Contracts(settlement_date=day(on), parties=tuple(sold), sold_wh=grid(on, sold.values()))
+        return Contracts(settlement_date=day(on), parties=tuple(sold), sold_wh=grid(on, sold.values()))
 
     price = (Decimal(50),) * 48
     return [
@@ -111,34 +132,34 @@ def credit():
         contracts(HOLIDAY, GEN=95, TRD=5),
         replace(contracts(HOLIDAY, SUP=-3), run_number=2),
         contracts(TUESDAY, GEN=99, SUP=-5, TRD=1),
-        f.SystemPrices(settlement_date=day("2010-08-20"), buy_gbp_per_mwh=price, sell_gbp_per_mwh=price),
-        f.NotifiedVolumes(settlement_date=day(TUESDAY), bm_units=("T_1",), fpn_wh=grid(TUESDAY, [90])),
+        SystemPrices(settlement_date=day("2010-08-20"), buy_gbp_per_mwh=price, sell_gbp_per_mwh=price),
+        NotifiedVolumes(settlement_date=day(TUESDAY), bm_units=("T_1",), fpn_wh=grid(TUESDAY, [90])),
         metered(TUESDAY, "II", {"T_1": 80}),
-        standing(s.Cover(party="SUP", effective_from=START, cover_gbp=Decimal(500_000))),
-        standing(s.DoubtClaim(party="GEN", effective_from=day(TUESDAY))),
+        standing(Cover(party="SUP", effective_from=START, cover_gbp=Decimal(500_000))),
+        standing(DoubtClaim(party="GEN", effective_from=day(TUESDAY))),
     ]
 
 
 def charges():
     def late(month, days, run_number=1):
-        return f.SerialDays(
+        return SerialDays(
             reporting_month=month,
             supplier="SUP",
             serial="SP04",
-            rows=(f.GroupDays(gsp_group="_A", days=days),),
+            rows=(GroupDays(gsp_group="_A", days=days),),
             run_number=run_number,
         )
 
     months = ("2010-01", "2010-08")
     cap_take = f.CapTake(supplier="SUP", gsp_group="_A", cap_take_wh=wh(1000))
-    target = s.PerformanceTarget(serial="SP04", rate_gbp=Decimal(3), effective_from=START)
+    target = PerformanceTarget(serial="SP04", rate_gbp=Decimal(3), effective_from=START)
     return [
         parameters(credit_assessment_price=50, interest_rate="0.05"),
         standing(target),
         standing(replace(target, rate_gbp=Decimal(4), run_number=2)),
-        *(f.SupplierCapTakes(reporting_month=month, rows=(cap_take,)) for month in months),
+        *(SupplierCapTakes(reporting_month=month, rows=(cap_take,)) for month in months),
         *(
-            f.FundingShares(reporting_month=month, rows=(f.FundingShare(party="GEN", share=Decimal(1)),))
+            FundingShares(reporting_month=month, rows=(FundingShare(party="GEN", share=Decimal(1)),))
             for month in months
         ),
         *(late(month, 5) for month in months),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import msgspec
 
-from processors.analysis.verification import fingerprints_of
+from processors.analysis.replay.verification import fingerprints_of
 from processors.charges.results import Statement
 from processors.engine.state import MemoryStore, State
 from processors.files.journal import read_journal

@@ -3,6 +3,19 @@
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
+from processors.charges.flows import (
+    ForceMajeure,
+    FundingShare,
+    FundingShares,
+    GroupDays,
+    PerformanceTarget,
+    PerformanceTargets,
+    Relief,
+    SerialDays,
+    Sp08Energy,
+    Sp08Row,
+    SupplierCapTakes,
+)
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.flows.publishing import Numbering
 from processors.market import flows, standing_flows
@@ -26,7 +39,7 @@ def parameters(since=LONG_AGO, until=None, run_number=1, **values):
 
 
 def target(serial, rate, run_type=None, standard=None, since=LONG_AGO, until=None, **more):
-    row = standing_flows.PerformanceTarget(
+    row = PerformanceTarget(
         serial=serial,
         run_type=run_type,
         standard=standard and Decimal(standard),
@@ -35,14 +48,14 @@ def target(serial, rate, run_type=None, standard=None, since=LONG_AGO, until=Non
         effective_to=until,
         **more,
     )
-    return standing_flows.PerformanceTargets(rows=(row,))
+    return PerformanceTargets(rows=(row,))
 
 
 def energy(supplier, *rows, serial="SP08a", month=MAY, **version):
     """Each row is (actual, total), and may go on with the group, the run type and the day of the month."""
 
     def row(actual, total, group="_A", run="RF", day=1):
-        return flows.Sp08Row(
+        return Sp08Row(
             gsp_group=group,
             settlement_date=date.fromisoformat(f"{month}-{day:02}"),
             run_type=run,
@@ -51,12 +64,12 @@ def energy(supplier, *rows, serial="SP08a", month=MAY, **version):
         )
 
     listed = tuple(row(*each) for each in rows)
-    return flows.Sp08Energy(reporting_month=month, supplier=supplier, serial=serial, rows=listed, **version)
+    return Sp08Energy(reporting_month=month, supplier=supplier, serial=serial, rows=listed, **version)
 
 
 def days(supplier, serial, by_group, month=MAY, **version):
-    rows = tuple(flows.GroupDays(gsp_group=group, days=count) for group, count in by_group.items())
-    return flows.SerialDays(reporting_month=month, supplier=supplier, serial=serial, rows=rows, **version)
+    rows = tuple(GroupDays(gsp_group=group, days=count) for group, count in by_group.items())
+    return SerialDays(reporting_month=month, supplier=supplier, serial=serial, rows=rows, **version)
 
 
 def cap_takes(by_group, month=MAY, **version):
@@ -65,18 +78,18 @@ def cap_takes(by_group, month=MAY, **version):
         for group, takes in by_group.items()
         for supplier, take in takes.items()
     ]
-    return flows.SupplierCapTakes(reporting_month=month, rows=tuple(rows), **version)
+    return SupplierCapTakes(reporting_month=month, rows=tuple(rows), **version)
 
 
 def funding_shares(month=MAY):
     shares = {"GENA": Decimal("0.666"), "GENB": Decimal("0.333")}
-    rows = tuple(flows.FundingShare(party=party, share=share) for party, share in shares.items())
-    return flows.FundingShares(reporting_month=month, rows=rows)
+    rows = tuple(FundingShare(party=party, share=share) for party, share in shares.items())
+    return FundingShares(reporting_month=month, rows=rows)
 
 
 def relief(supplier, group, serial, fraction):
-    row = flows.Relief(supplier=supplier, gsp_group=group, serial=serial, relief=Decimal(fraction))
-    return flows.ForceMajeure(reporting_month=MAY, rows=(row,))
+    row = Relief(supplier=supplier, gsp_group=group, serial=serial, relief=Decimal(fraction))
+    return ForceMajeure(reporting_month=MAY, rows=(row,))
 
 
 def close(month, when):

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from processors.losses.flows import ExpectedVolumes
 from processors.losses.results import FFactorPart, TlmPart
 from processors.market import flows, standing_flows
 from tests.support.charges import LONG_AGO
@@ -46,7 +47,7 @@ def volumes(day=DAY, run="SF", **qm):
 
 
 def expected_volumes(day=DAY, **qm):
-    return flows.ExpectedVolumes(settlement_date=day, bm_units=tuple(qm), expected_wh=grid(day, qm.values()))
+    return ExpectedVolumes(settlement_date=day, bm_units=tuple(qm), expected_wh=grid(day, qm.values()))
 
 
 def _by_unit(parts, field):

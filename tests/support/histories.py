@@ -1,6 +1,6 @@
 """Small histories whose figures can be worked by hand."""
 
-from processors.analysis.history import history_of
+from processors.analysis.history.history import history_of
 from processors.files.journal import JOURNAL, write_journal
 from processors.flows.publishing import Numbering
 from tests.support.market import metered, standing, supplier, unit

@@ -8,11 +8,12 @@ import numpy as np
 from processors.flows.publishing import Numbering
 from processors.market.days import periods_in
 from processors.market.events import Deadline, Deadlines, Event
-from processors.market.flows import GspGroupTake, MeteredVolumes, SupplierVolumes
+from processors.market.flows import MeteredVolumes, SupplierVolumes
 from processors.market.parameters import ALWAYS
 from processors.market.results import Rejection, Status
 from processors.market.standing_flows import STANDING_FLOWS, BmUnit, Parameter
 from processors.runtime.local import Pipeline, calculate
+from processors.volumes.flows import GspGroupTake
 
 
 def day(text):

@@ -11,6 +11,7 @@ DATA = Path(os.environ.get("HALFHOUR_TEST_DATA", ROOT.parent / "shared" / "data"
 
 def real_data(name):
     path = DATA / name
-    if not path.exists():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"real data is absent: {path}")
+    if not DATA.is_dir():
+        pytest.skip(f"there is no folder of real data at {DATA}: see docs/development.md")
+    assert path.exists(), f"the folder of real data lacks {name}"
     return path

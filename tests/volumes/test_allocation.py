@@ -9,8 +9,16 @@ from pytest import approx
 
 from processors.losses.results import TlmPart
 from processors.market.codes import RUN_TYPES
-from processors.market.flows import AggregatedConsumption, AnnualConsumption, Eac, MeterReadings, ProfileCoefficients
-from processors.market.standing_flows import Appointment, ConsumptionClass, Meter
+from processors.volumes.flows import (
+    AggregatedConsumption,
+    AnnualConsumption,
+    Appointment,
+    ConsumptionClass,
+    Eac,
+    Meter,
+    MeterReadings,
+    ProfileCoefficients,
+)
 from processors.volumes.results import (
     AllocatedVolumesPart,
     EstimatedReadingsPart,

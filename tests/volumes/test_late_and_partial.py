@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from processors.files.reading import read_inputs
 from processors.market.results import DEFAULTED, WAITING
-from processors.market.standing_flows import AggregatorAppointments, Appointment
+from processors.volumes.flows import AggregatorAppointments, Appointment
 from processors.volumes.kinds import appointed_kinds
 from processors.volumes.results import AllocatedVolumesPart, EstimatedReadingsPart
 from tests.support.commands import halfhour

@@ -6,8 +6,8 @@ import io
 import re
 import time
 
-from processors.web.access import Policy
 from processors.web.app import create_app
+from processors.web.ui.access import Policy
 
 NAME, PASSWORD = "analyst", "a test's own password"
 LOGINS = {NAME: PASSWORD}

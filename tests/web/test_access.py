@@ -1,7 +1,7 @@
 import pytest
 
 from processors.market.errors import UsageError
-from processors.web.access import LOGIN, MOST_FAILURES, Policy, read_logins
+from processors.web.ui.access import LOGIN, MOST_FAILURES, Policy, read_logins
 from tests.web.sites import LOGINS, NAME, PASSWORD, client_of, hidden_in, sign_in, submit
 
 

@@ -10,8 +10,8 @@ from click.testing import CliRunner
 
 from processors.cli.main import main
 from processors.market.errors import HalfhourError, UsageError
-from processors.web.access import Policy
 from processors.web.server import open_source, serving
+from processors.web.ui.access import Policy
 from tests.web.sites import until
 
 

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from processors.web.jobs import MOST_WAITING, BusyError, Jobs
+from processors.web.ui.jobs import MOST_WAITING, BusyError, Jobs
 
 
 def test_an_answer_is_kept_until_it_is_turned_down():

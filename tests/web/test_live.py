@@ -15,8 +15,8 @@ from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.publisher import flow_ends, publish_flows
 from processors.runtime.kafka.sending import Sender
 from processors.runtime.settings import KafkaSettings
-from processors.web.access import Policy
 from processors.web.server import open_source, serving
+from processors.web.ui.access import Policy
 from tests.support import market
 from tests.support.service import running_service
 from tests.support.shared import ROOT

@@ -6,9 +6,9 @@ from msgspec.structs import replace
 
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.results import Rejection, rejection
-from processors.web import datasets
-from processors.web.model import FORMAT, ReadModel
-from processors.web.query import Query
+from processors.web.read_model import datasets
+from processors.web.read_model.model import FORMAT, ReadModel
+from processors.web.read_model.query import Query
 from tests.support import market
 
 DAY = "2010-05-04"

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from processors.analysis.calculation import processor_of
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among, still_waiting
 from processors.analysis.explain.serials import set_out_serial
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
+from processors.analysis.replay.calculation import processor_of
+from processors.charges.flows import SupplierCapTakes
 from processors.charges.processor import Charges
 from processors.charges.working import GroupWorking, MonthWorking, SupplierWorking
 from processors.market.codes import SP08_SERIALS
-from processors.market.flows import SupplierCapTakes
 from processors.market.quantities import mwh, pounds
 from processors.market.results import Lineage, Status
 from processors.runtime.local import Pipeline

@@ -10,9 +10,10 @@ from processors.analysis.explain.figures import Figure
 from processors.analysis.explain.needs import era_of
 from processors.analysis.explain.published import EXPLAINED_RESULTS, Published, home_of, row_among
 from processors.analysis.explain.sheet import Explanation
-from processors.analysis.selection import History, Read
-from processors.files.writing import decimal_places
+from processors.analysis.history.history import History, Read
+from processors.flows.catalogue import RESULT_TABLES
 from processors.market.errors import HalfhourError, some_of
+from processors.market.result_tables import PLACES
 from processors.market.results import Result
 from processors.runtime.local import calculate
 
@@ -50,10 +51,11 @@ def differences(figure: Figure, worked: Explanation | HalfhourError, published: 
     if row is None:
         return [f"it has no such figure, but the working gives {worked.value}"]
     shown = {each.symbol: each.value for each in worked.givens} | {each.symbol: each.value for each in worked.steps}
+    places = {each.name: PLACES.get(each.kind, 2) for each in RESULT_TABLES[home_of(figure).table].columns}
     found = [
         f"{column} is {row.cells[column] or 'empty'} there, but {shown[symbol]} in the working"
         for symbol, column in home_of(figure).columns.items()
-        if symbol in shown and not _is_same(Decimal(shown[symbol]), row.cells[column], column)
+        if symbol in shown and not _is_same(Decimal(shown[symbol]), row.cells[column], places[column])
     ]
     if figure.kind == "credit" and "CCP" not in shown and row.cells["cover_percent"]:
         found.append(f"cover_percent is {row.cells['cover_percent']} there, but the working has no cover")
@@ -73,12 +75,10 @@ def _other_inputs(worked: Explanation, published: Published) -> Iterator[str]:
             yield f"the working uses {some_of(sorted(ours - theirs))}, and it did not"
 
 
-def _is_same(shown: Decimal, cell: str | None, column: str) -> bool:
+def _is_same(shown: Decimal, cell: str | None, places: int) -> bool:
     """To the places that a result file has. A working shows money in full, and other numbers to ten figures."""
     try:
         gap = abs(shown - Decimal(cell or "missing"))
-        if column.endswith("_gbp"):
-            return gap <= Decimal("0.005")
-        return gap <= Decimal("0.5").scaleb(-decimal_places(column)) + abs(shown).scaleb(1 - SHOWN_DIGITS)
+        return gap <= Decimal("0.5").scaleb(-places) + abs(shown).scaleb(1 - SHOWN_DIGITS)
     except InvalidOperation:
         return False

@@ -1,16 +1,16 @@
 """Setting out a party's credit position."""
 
-from processors.analysis.calculation import processor_of
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
+from processors.analysis.replay.calculation import processor_of
+from processors.credit.flows import CreditCover
 from processors.credit.indebtedness import LEVEL_1_PERCENT, LEVEL_2_PERCENT, Contribution
 from processors.credit.parties import is_credit_wanted, with_positions
 from processors.credit.processor import Credit, CreditWorking
 from processors.engine.facts import standing_in
-from processors.market.flows import Contracts
 from processors.market.quantities import mwh
-from processors.market.standing_flows import CreditCover
 from processors.runtime.local import Pipeline
+from processors.trading.flows import Contracts
 
 CREDIT = Rule("P253 section 2 and Elexon's credit guidance", ours=True)
 

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 from msgspec.structs import replace
 
-from processors.analysis.calculation import loaded
 from processors.analysis.explain import charges, credit, losses, statements, volumes
 from processors.analysis.explain.checking import (
     FULL_CALCULATION,
@@ -18,8 +17,9 @@ from processors.analysis.explain.figures import Figure, NoSuchFigureError, Nothi
 from processors.analysis.explain.needs import era_of, needs_of
 from processors.analysis.explain.published import Published, published_for
 from processors.analysis.explain.sheet import Explanation
-from processors.analysis.peeking import heading_of
-from processors.analysis.selection import History
+from processors.analysis.history.headings import heading_of
+from processors.analysis.history.history import History
+from processors.analysis.replay.calculation import loaded
 from processors.engine.archiving import is_archived
 from processors.engine.facts import horizon_in
 from processors.files.journal import JOURNAL

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from processors.analysis.calculation import processor_of
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
 from processors.analysis.explain.sheet import MWH, Explanation, Rule, Sheet
+from processors.analysis.replay.calculation import processor_of
 from processors.losses.assembly import RunVolumes, has_run
 from processors.losses.multipliers import Side, trading_unit_volumes
 from processors.losses.processor import Losses

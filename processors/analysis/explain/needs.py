@@ -7,10 +7,10 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
-from processors.analysis.calculation import CREDIT_SPAN, Wanted, earlier_trading_days
 from processors.analysis.explain.figures import Figure, NoSuchFigureError
-from processors.analysis.peeking import flow_in, heading_of
-from processors.analysis.selection import DAILY, Dates, History
+from processors.analysis.history.headings import flow_in, heading_of
+from processors.analysis.history.history import DAILY, Dates, History
+from processors.analysis.replay.calculation import CREDIT_SPAN, Wanted, earlier_trading_days
 from processors.engine.calculations import Calculation
 from processors.engine.processor import Job
 from processors.flows.catalogue import CALCULATIONS
@@ -21,6 +21,15 @@ from processors.market.calendar import SUNDAY, Calendar
 from processors.market.days import days_between
 from processors.market.events import Deadlines, Horizon
 from processors.runtime.local import Pipeline
+from processors.trading.flows import Contracts
+from processors.volumes.flows import (
+    AggregatedConsumption,
+    AnnualConsumption,
+    GspGroupTake,
+    MeterReadings,
+    Meters,
+    ProfileCoefficients,
+)
 from processors.volumes.readings import DAYS_OF_HISTORY
 from processors.volumes.reference_day import REFERENCE_DAYS, SIMILAR_DAYS, earlier_days
 
@@ -29,8 +38,8 @@ def _names(*kinds: type[flows.Flow]) -> frozenset[str]:
     return frozenset(kind.name for kind in kinds)
 
 
-_CONSUMPTION = _names(flows.AggregatedConsumption, flows.AnnualConsumption)
-_READINGS = _names(flows.MeterReadings, flows.ProfileCoefficients)
+_CONSUMPTION = _names(AggregatedConsumption, AnnualConsumption)
+_READINGS = _names(MeterReadings, ProfileCoefficients)
 MONTHLY_KINDS = ("charge", "receipt", "statement")
 
 
@@ -102,7 +111,7 @@ def needs_of(history: History, figure: Figure) -> Needs:
             return day in readings
         if message.flow in _CONSUMPTION:
             return day in consumed
-        if message.flow == flows.Contracts.name:
+        if message.flow == Contracts.name:
             return bool(day <= figure.day)
         is_metered = message.flow == flows.MeteredVolumes.name
         is_for_mei = is_credit and (is_metered or run == "SF")
@@ -111,7 +120,7 @@ def needs_of(history: History, figure: Figure) -> Needs:
         if is_metered:
             return day in references and run in ("SF", None) and not days.isdisjoint(overdue)
         # A reference day's SF run can itself have defaulted its take, from its II run or from an earlier day.
-        if message.flow == flows.GspGroupTake.name and not references.isdisjoint(overdue):
+        if message.flow == GspGroupTake.name and not references.isdisjoint(overdue):
             return 0 <= (figure.day - day).days <= 2 * REFERENCE_DAYS + CREDIT_SPAN.days and run in ("II", "SF")
         return day in references and run == "SF"
 
@@ -131,7 +140,7 @@ def _with_earlier(days: Collection[date], count: int) -> set[date]:
 
 def _possible_holidays(history: History, days: Collection[date]) -> set[date]:
     """Whichever of a user's rows are accepted. With no meters it does not matter, and the holidays are slow to load."""
-    if not any(history.only([standing.Meters.name])):
+    if not any(history.only([Meters.name])):
         return set()
     named = {row.day for flow in _flows_in(history, standing.Holidays) for row in flow.rows}
     return {day for day in days if day in named or Calendar().is_bank_holiday(day)}

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import polars as pl
 
 from processors.analysis.explain.figures import KINDS, Figure
-from processors.analysis.folders import archive_volumes, current_volumes
-from processors.analysis.selection import History, Service
+from processors.analysis.history.folders import archive_volumes, current_volumes
+from processors.analysis.history.history import History, Service
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.credit.results import CreditPosition
-from processors.files.result_tables import stream_frames
-from processors.files.writing import FILE_FORMATS
+from processors.files.results.frames import stream_frames
+from processors.files.results.writing import FILE_FORMATS
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.errors import UsageError
 from processors.market.results import Lineage, Result
@@ -113,7 +113,7 @@ def row_among(results: Iterable[Result], figure: Figure) -> Row | None:
     home, keys = home_of(figure), _keys(figure)
     for result in results:
         if isinstance(result, home.result) and _could_hold(result, keys):
-            frames = (frame for name, frame in stream_frames([result]) if name == home.table)
+            frames = (frame for table, frame in stream_frames([result]) if table.name == home.table)
             if cells := next((row for frame in frames for row in _rows(frame.lazy(), figure)), None):
                 return Row(cells, getattr(result, "lineage", None))
     return None

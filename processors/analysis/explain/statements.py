@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from processors.analysis.calculation import processor_of
 from processors.analysis.explain.changes import MOST_CHANGES_SHOWN, changed_figures, changed_flows
 from processors.analysis.explain.charges import REGIMES, set_out_charge, set_out_receipt
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among
 from processors.analysis.explain.sheet import POUNDS, Explanation, Rule, Sheet
+from processors.analysis.replay.calculation import processor_of
 from processors.charges.month import calculate_month
 from processors.charges.processor import Charges
 from processors.charges.statements import DAYS_IN_YEAR, BilledMonth, Entry, IssuedStatement, net_payments

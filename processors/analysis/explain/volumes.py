@@ -2,19 +2,20 @@
 
 from fractions import Fraction
 
-from processors.analysis.calculation import processor_of
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
 from processors.analysis.explain.sheet import MWH, Explanation, Rule, Sheet
+from processors.analysis.replay.calculation import processor_of
 from processors.engine.facts import standing_in
 from processors.market.codes import SUPPLIER_TYPES
 from processors.market.days import clock_periods
-from processors.market.flows import GspGroupTake, SupplierVolumes
+from processors.market.flows import SupplierVolumes
 from processors.market.quantities import WH_PER_MWH, mwh
 from processors.market.records import key_of
 from processors.market.results import Status
 from processors.runtime.local import Pipeline
 from processors.volumes.allocation import AllocationWorking
 from processors.volumes.estimates import Estimate
+from processors.volumes.flows import GspGroupTake
 from processors.volumes.interim import InterimWorking
 from processors.volumes.processor import Volumes
 

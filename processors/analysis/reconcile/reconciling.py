@@ -10,16 +10,16 @@ from processors.analysis.reconcile.comparisons import Comparison
 from processors.analysis.reconcile.ours import Ours, calculated
 from processors.analysis.reconcile.shadow import shadow_settle
 from processors.files.reading import ReadOptions
-from processors.files.reading.columns import Layout
 from processors.files.reading.elexon.settlement_report import SettlementReport
 from processors.files.reading.faults import UnreadableError
+from processors.files.reading.formats.opening import Opened, unreadable
+from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist
 from processors.files.reading.inputs import open_paths, read_opened, registers_first
-from processors.files.reading.layouts import LOSS_PERIOD_RESULTS, PORTAL_TLM, SETTLEMENT_EXTRACT, TLM_RESULTS
-from processors.files.reading.opening import Opened, unreadable
-from processors.files.reading.placing import Placing
-from processors.files.reading.reference import typed_batches
-from processors.files.reading.sources import READ_ERRORS, Other, Scratch, check_exist
-from processors.files.reading.tables import Table
+from processors.files.reading.tables.columns import Layout
+from processors.files.reading.tables.layouts import LOSS_PERIOD_RESULTS, PORTAL_TLM, SETTLEMENT_EXTRACT, TLM_RESULTS
+from processors.files.reading.tables.reference import typed_batches
+from processors.files.reading.tables.table import Table
+from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.market.errors import InvalidFlowError, UsageError
 from processors.market.flows import Flow
 from processors.market.parameters import ALWAYS, check_parameter

@@ -11,9 +11,9 @@ from processors.analysis.reconcile.downloads import tlf_note
 from processors.analysis.reconcile.ours import Ours, calculated
 from processors.files.reading import ReadOptions
 from processors.files.reading.elexon.settlement_report import ReportDay
-from processors.files.reading.placing import Placing
-from processors.files.reading.reference import typed_batches
-from processors.flows import limits
+from processors.files.reading.tables.reference import typed_batches
+from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.market import limits
 from processors.market.errors import some_of
 from processors.market.flows import Flow
 from processors.market.parameters import ALWAYS

@@ -7,28 +7,30 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from processors.analysis.accepted import calendar_of
-from processors.analysis.prices import Prices
-from processors.analysis.replay import results_of
-from processors.analysis.reporting import standing_of
-from processors.analysis.scenarios import with_changes
-from processors.analysis.selection import ALL_FLOWS, Dates, History
+from processors.analysis.history.accepted import calendar_of
+from processors.analysis.history.history import ALL_FLOWS, Dates, History
+from processors.analysis.history.scenarios import with_changes
+from processors.analysis.replay.finding_results import standing_of
+from processors.analysis.replay.prices import Prices
+from processors.analysis.replay.replaying import results_of
 from processors.analysis.study.benefits import Assumptions, Benefits, benefits, underestimates
 from processors.analysis.study.errors import METHODS, Error, Measurer, PriceOn
-from processors.market import flows
+from processors.charges.flows import MONTHLY_FLOWS
+from processors.losses.flows import ExpectedVolumes
 from processors.market.days import periods_in
 from processors.market.errors import HalfhourError, some_of
 from processors.market.events import MonthClose
 from processors.market.results import ERROR, FAILED, Rejection, Result, Status
+from processors.trading.flows import Contracts, NotifiedVolumes, TradingCharges
 
 _REFERENCE_REACH = timedelta(weeks=13)
 _NO_BEARING = (
-    *flows.MONTHLY_FLOWS,
+    *MONTHLY_FLOWS,
     MonthClose,
-    flows.Contracts,
-    flows.NotifiedVolumes,
-    flows.TradingCharges,
-    flows.ExpectedVolumes,
+    Contracts,
+    NotifiedVolumes,
+    TradingCharges,
+    ExpectedVolumes,
 )
 
 

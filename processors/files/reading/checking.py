@@ -10,23 +10,24 @@ from typing import Any
 from msgspec import structs
 
 from processors.files.reading.faults import Fault, UnreadableError
+from processors.files.reading.formats.opening import Opened, unreadable
+from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist
 from processors.files.reading.inputs import open_paths, read_opened, registers_first
-from processors.files.reading.layouts import METERED_VOLUMES
-from processors.files.reading.opening import Opened, unreadable
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.placing import Placing
-from processors.files.reading.reference import typed_batches
-from processors.files.reading.sources import READ_ERRORS, Other, Scratch, check_exist
-from processors.files.reading.tables import Composite, Table
+from processors.files.reading.tables.layouts import METERED_VOLUMES
+from processors.files.reading.tables.reference import typed_batches
+from processors.files.reading.tables.table import Composite, Table
+from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.flows.messages import content_digest
 from processors.flows.outlines import Outline, differences, labels_of, outline_of
 from processors.flows.validation import checked_flow, checked_row
 from processors.market import tables
 from processors.market.errors import InvalidFlowError
 from processors.market.events import Event, MonthClose, Position
-from processors.market.flows import Flow, MeterReadings, VersionedFlow
+from processors.market.flows import Flow, VersionedFlow
 from processors.market.results import Rejection
 from processors.market.standing_flows import StandingFlow
+from processors.volumes.flows import MeterReadings
 
 _EVERY_FAULT = 10_000
 

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from processors.files.reading.faults import UnreadableError
-from processors.files.reading.frames import open_frame
-from processors.files.reading.layouts import BM_UNITS
-from processors.files.reading.opening import Opened, open_source, unreadable
+from processors.files.reading.formats.frames import open_frame
+from processors.files.reading.formats.opening import Opened, open_source, unreadable
+from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist, find_sources
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.period_flows import read_period_flows
-from processors.files.reading.placing import Placing
-from processors.files.reading.row_flows import read_row_flows
-from processors.files.reading.sources import READ_ERRORS, Other, Scratch, check_exist, find_sources
-from processors.files.reading.standing_rows import read_standing
-from processors.files.reading.tables import Composite, Table
+from processors.files.reading.tables.layouts import BM_UNITS
+from processors.files.reading.tables.table import Composite, Table
+from processors.files.reading.to_flows.period_flows import read_period_flows
+from processors.files.reading.to_flows.row_flows import read_row_flows
+from processors.files.reading.to_flows.standing_rows import read_standing
+from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.market.flows import Flow, InputNote, VersionedFlow
 from processors.market.results import Rejection, rejection
 from processors.market.standing_flows import BmUnits

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from processors.flows import limits
+from processors.market import limits
 from processors.market.flows import NOTE, InputNote
 from processors.market.standing_flows import BmUnit
 

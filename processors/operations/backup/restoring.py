@@ -22,7 +22,7 @@ from processors.runtime.kafka.cluster import ELECTION_TIMEOUT_S, TRANSACTION_TIM
 from processors.runtime.kafka.errors import ClusterError
 from processors.runtime.kafka.inputs_guard import RESTORING, InputsGuard
 from processors.runtime.kafka.sending import Sender, room_in
-from processors.runtime.registry import codec_for, reframed
+from processors.runtime.schema_registry import codec_for, reframed
 from processors.runtime.settings import KafkaSettings
 from processors.runtime.topic_settings import TopicSettings
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
-from processors.analysis.folders import Stored, read_stored, sha256_of
+from processors.analysis.history.folders import Stored, read_stored, sha256_of
 from processors.files.journal import JOURNAL, read_journal
 from processors.flows.messages import Message
 from processors.market.errors import UsageError

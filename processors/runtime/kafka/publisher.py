@@ -14,7 +14,7 @@ from processors.market.flows import Flow, InputNote
 from processors.market.results import Rejection
 from processors.runtime.kafka.cluster import TRANSACTION_TIMEOUT_S, Cluster, Place
 from processors.runtime.kafka.sending import Sender
-from processors.runtime.registry import codec_for, reframed
+from processors.runtime.schema_registry import codec_for, reframed
 from processors.runtime.settings import KafkaSettings
 
 

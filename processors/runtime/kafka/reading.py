@@ -20,7 +20,7 @@ from processors.runtime.kafka.errors import ClusterError
 from processors.runtime.kafka.inputs_guard import TOPIC_IDS, InputsGuard, Loss, deleted_from, lost_error
 from processors.runtime.kafka.progress import lag, wait_until_idle
 from processors.runtime.kafka.publisher import flow_ends_on
-from processors.runtime.registry import codec_for
+from processors.runtime.schema_registry import codec_for
 from processors.runtime.scratch_store import ScratchStore
 from processors.runtime.settings import KafkaSettings
 

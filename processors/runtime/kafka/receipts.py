@@ -7,7 +7,7 @@ from processors.market.events import Position
 from processors.market.results import Receipt
 from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.errors import ClusterError
-from processors.runtime.registry import codec_for
+from processors.runtime.schema_registry import codec_for
 from processors.runtime.settings import KafkaSettings
 
 _RECEIPTS = Place(Receipt.topic, 0)

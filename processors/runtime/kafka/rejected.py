@@ -21,7 +21,7 @@ from processors.market.standing_flows import StandingFlow
 from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.publisher import Publisher
 from processors.runtime.kafka.reading import read_results
-from processors.runtime.registry import codec_for
+from processors.runtime.schema_registry import codec_for
 from processors.runtime.settings import KafkaSettings
 
 

@@ -19,7 +19,7 @@ from processors.runtime.kafka.metrics import Metrics
 from processors.runtime.kafka.open_task import OpenTask
 from processors.runtime.kafka.store import discard
 from processors.runtime.kafka.watchdog import Watchdog
-from processors.runtime.registry import RegistryError, codec_for
+from processors.runtime.schema_registry import RegistryError, codec_for
 
 log = logging.getLogger(__name__)
 

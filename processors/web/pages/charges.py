@@ -14,8 +14,10 @@ from processors.market.quantities import pounds
 from processors.reports import charge_tables, charts, html
 from processors.reports.document import MEDIA_TYPES, Report
 from processors.reports.supplier_charges import REPORTS, charges_report, statement_report
-from processors.web import datasets
-from processors.web.blocks import (
+from processors.web.read_model import datasets
+from processors.web.read_model.query import Query, url
+from processors.web.read_model.snapshot import Snapshot
+from processors.web.ui.blocks import (
     Block,
     Chart,
     Link,
@@ -33,9 +35,7 @@ from processors.web.blocks import (
     figures,
     steps,
 )
-from processors.web.query import Query, url
-from processors.web.snapshot import Snapshot
-from processors.web.visit import Visit
+from processors.web.ui.page_request import Visit
 
 STATEMENT = "statement"
 _TITLE = "Supplier Charges"

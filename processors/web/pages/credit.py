@@ -7,8 +7,9 @@ from datetime import date, timedelta
 from processors.credit.results import CreditPosition
 from processors.files.spreadsheet import Column, Table
 from processors.reports import charts, html
-from processors.web import datasets
-from processors.web.blocks import (
+from processors.web.read_model import datasets
+from processors.web.read_model.query import Query, url
+from processors.web.ui.blocks import (
     Block,
     Chart,
     Listing,
@@ -26,8 +27,7 @@ from processors.web.blocks import (
     linked,
     steps,
 )
-from processors.web.query import Query, url
-from processors.web.visit import Visit
+from processors.web.ui.page_request import Visit
 
 _LEVELS = {"": 80.0, " ": 90.0}
 """Unlabelled on the chart, where the labels would lie on the latest figures."""

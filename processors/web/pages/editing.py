@@ -13,13 +13,13 @@ from processors.market.records import digest
 from processors.market.registration_rules import Ruling
 from processors.market.standing_flows import StandingRow
 from processors.market.tables import Version, describe_key
-from processors.web import changes
-from processors.web.access import LOGIN
-from processors.web.blocks import Field, Form, Link, Listing, Notice
-from processors.web.entries import Entry
-from processors.web.kafka_source import KafkaSource
-from processors.web.query import url
-from processors.web.visit import Visit, sentence
+from processors.web.maintenance import changes
+from processors.web.maintenance.entries import Entry
+from processors.web.read_model.query import url
+from processors.web.sources.kafka_source import KafkaSource
+from processors.web.ui.access import LOGIN
+from processors.web.ui.blocks import Field, Form, Link, Listing, Notice
+from processors.web.ui.page_request import Visit, sentence
 
 _REASON = Field("reason", "Reason", kind="wide", hint="Kept in the history")
 

@@ -7,11 +7,11 @@ from msgspec.structs import replace
 from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, describe_check, explain, with_unit
 from processors.analysis.explain.published import Published, home_of, row_among
 from processors.files.spreadsheet import Column, Table
-from processors.web.blocks import Block, Empty, Link, Listing, Notice, Page, Panel, Tile, Tiles
-from processors.web.jobs import Job
-from processors.web.query import url
-from processors.web.source import Source
-from processors.web.visit import Visit, sentence, working
+from processors.web.read_model.query import url
+from processors.web.sources.source import Source
+from processors.web.ui.blocks import Block, Empty, Link, Listing, Notice, Page, Panel, Tile, Tiles
+from processors.web.ui.jobs import Job
+from processors.web.ui.page_request import Visit, sentence, working
 
 _GROSS = "BMUAGV"
 WITHHELD = "withheld"

@@ -11,8 +11,9 @@ from processors.files.spreadsheet import Column, Table
 from processors.market.quantities import WH_PER_MWH
 from processors.reports import charts, html
 from processors.volumes.results import IiVolumesPart
-from processors.web import datasets
-from processors.web.blocks import (
+from processors.web.read_model import datasets
+from processors.web.read_model.query import Query, url
+from processors.web.ui.blocks import (
     Block,
     Chart,
     Field,
@@ -30,9 +31,8 @@ from processors.web.blocks import (
     linked,
     steps,
 )
-from processors.web.jobs import Say
-from processors.web.query import Query, url
-from processors.web.visit import Visit
+from processors.web.ui.jobs import Say
+from processors.web.ui.page_request import Visit
 
 _TITLE = "Interim volumes"
 _NEEDS = "An II run needs the day's GSP Group Take, and SVAA's volumes or a reference day's SF data."

@@ -9,8 +9,9 @@ from processors.files.spreadsheet import Table
 from processors.losses.results import LossPeriods
 from processors.market.days import periods_in
 from processors.reports import charts, html
-from processors.web import datasets
-from processors.web.blocks import (
+from processors.web.read_model import datasets
+from processors.web.read_model.query import Query, url
+from processors.web.ui.blocks import (
     Block,
     Chart,
     Empty,
@@ -29,8 +30,7 @@ from processors.web.blocks import (
     linked,
     steps,
 )
-from processors.web.query import Query, url
-from processors.web.visit import Visit
+from processors.web.ui.page_request import Visit
 
 _TREND = timedelta(days=45)
 """Either side of the chosen day."""

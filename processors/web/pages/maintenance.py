@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
+from processors.charges.flows import PerformanceTarget
 from processors.files.spreadsheet import Column, Table
 from processors.market import codes
 from processors.market.days import SEASONS, local_date
 from processors.market.errors import UsageError
 from processors.market.parameters import DEFINITIONS
 from processors.market.quantities import WH_PER_MWH
-from processors.market.standing_flows import BmUnit, Parameter, PerformanceTarget, Qmha, StandingRow
+from processors.market.standing_flows import BmUnit, Parameter, Qmha, StandingRow
 from processors.reports import charts
-from processors.web import entries
-from processors.web.blocks import Block, Chart, Field, Form, Link, Listing, Notice, Page, choice, column_of, linked
-from processors.web.changes import versions_of
+from processors.web.maintenance import entries
+from processors.web.maintenance.changes import versions_of
 from processors.web.pages.editing import as_typed, cells_of, form_for, history
-from processors.web.query import url
-from processors.web.visit import Visit
+from processors.web.read_model.query import url
+from processors.web.ui.blocks import Block, Chart, Field, Form, Link, Listing, Notice, Page, choice, column_of, linked
+from processors.web.ui.page_request import Visit
 
 _DATES = [Field("effective_from", "From", kind="date", required=True), Field("effective_to", "Until", kind="date")]
 _DATED = "A new From date adds a row, which supersedes earlier ones. An existing one corrects that row."

@@ -9,14 +9,11 @@ from processors.files.spreadsheet import Column, Table
 from processors.market.codes import RUN_TYPES
 from processors.market.days import describe_length, first_day, is_clock_change
 from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Status
-from processors.web import datasets
-from processors.web.blocks import Block, Link, Listing, Named, Page, Panel, Tile, Tiles, choice, steps
-from processors.web.query import Query, is_day, url
-from processors.web.snapshot import RESTATED, Snapshot
-from processors.web.visit import Visit
-
-STATES = (COMPLETE, RESTATED, DEFAULTED, WAITING, ERROR, FAILED)
-"""A run shows the last of these that any of its calculations is in."""
+from processors.web.read_model import datasets
+from processors.web.read_model.query import Query, is_day, url
+from processors.web.read_model.snapshot import RESTATED, STATES, Snapshot
+from processors.web.ui.blocks import Block, Link, Listing, Named, Page, Panel, Tile, Tiles, choice, steps
+from processors.web.ui.page_request import Visit
 
 _NOTES = [*datasets.CALCULATION, Column("state", "State"), Column("notes", "Notes")]
 

@@ -4,18 +4,18 @@ from dataclasses import replace
 from datetime import date
 from functools import cache
 
-from processors.analysis.compare import Side, compare
-from processors.analysis.comparison_tables import headline, movements_table, ranking_table
-from processors.analysis.movements import Comparison, Measure
-from processors.analysis.scenarios import Scenario, ready_scenarios, setting, with_changes
-from processors.analysis.selection import Dates
+from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.movements import Comparison, Measure
+from processors.analysis.compare.tables import headline, movements_table, ranking_table
+from processors.analysis.history.history import Dates
+from processors.analysis.history.scenarios import Scenario, ready_scenarios, setting, with_changes
 from processors.files.spreadsheet import Column, Table
 from processors.market.errors import InvalidFlowError, UsageError
 from processors.market.parameters import DEFINITIONS, check_parameter
 from processors.reports import charts, html
-from processors.web.blocks import Block, Chart, Field, Form, Listing, Notice, Page, Panel, choice, linked
-from processors.web.jobs import Say
-from processors.web.visit import Visit, sentence
+from processors.web.ui.blocks import Block, Chart, Field, Form, Listing, Notice, Page, Panel, choice, linked
+from processors.web.ui.jobs import Say
+from processors.web.ui.page_request import Visit, sentence
 
 _TITLE = "What if"
 _AS_IT_IS = "the flows as they are"

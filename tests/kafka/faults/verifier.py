@@ -12,13 +12,13 @@ from processors.flows.catalogue import RESULT_TYPES, fact_topic, stage_partition
 from processors.flows.codec import Codec
 from processors.flows.publishing import flow_partitions
 from processors.market.events import Position
-from processors.market.flows import MeterReadings
 from processors.market.records import key_of, pack, unpack
 from processors.market.results import Receipt
 from processors.runtime.kafka.inputs_guard import TOPIC_IDS
 from processors.runtime.local import calculate
-from processors.runtime.registry import codec_for
+from processors.runtime.schema_registry import codec_for
 from processors.runtime.stages import build_task
+from processors.volumes.flows import MeterReadings
 
 
 @dataclass

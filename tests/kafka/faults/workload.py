@@ -6,9 +6,10 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
+from processors.charges.flows import FundingShares, SerialDays, SupplierCapTakes
 from processors.market.days import add_months
 from processors.market.events import Event, MonthClose
-from processors.market.flows import FundingShares, MeteredVolumes, SerialDays, SupplierCapTakes, SupplierVolumes
+from processors.market.flows import MeteredVolumes, SupplierVolumes
 from processors.sample.market import sample_flows
 
 _FIRST_CORRECTION = 10

@@ -7,12 +7,12 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from processors.files.reading import text
-from processors.files.reading.dates import read_moment
+from processors.files.reading.cells.dates import read_moment
 from processors.files.reading.faults import BadCellError, UnreadableError
+from processors.files.reading.formats import text
+from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.sources import Source
-from processors.files.reading.tables import LINE
+from processors.files.reading.tables.table import LINE
 
 TYPE, TEXT = "record_type", "record"
 

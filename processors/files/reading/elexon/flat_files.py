@@ -7,9 +7,9 @@ from processors.files.reading.elexon.envelope import Envelope, read_envelope
 from processors.files.reading.elexon.settlement_report import open_settlement_report
 from processors.files.reading.elexon.sp04 import open_sp04
 from processors.files.reading.faults import UnreadableError
+from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.sources import Source
-from processors.files.reading.tables import Composite, Table
+from processors.files.reading.tables.table import Composite, Table
 
 _READERS: dict[str, Callable[[Source, Envelope, ReadOptions], Table | Composite]] = {
     "C0291002": volumes.open_group_takes,

@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from processors.files.reading.layouts import BM_UNITS
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables import LINE, Table
+from processors.files.reading.tables.layouts import BM_UNITS
+from processors.files.reading.tables.table import LINE, Table
 from processors.market.codes import SUPPLIER_TYPES
 from processors.market.parameters import ALWAYS
 

@@ -6,18 +6,24 @@ from datetime import date
 
 import polars as pl
 
-from processors.files.reading.columns import SETTLEMENT_DATE, Bad, Layout
+from processors.files.reading.cells.numbers import NumberStyle
 from processors.files.reading.elexon.envelope import TEXT, TYPE, Envelope, records
 from processors.files.reading.elexon.nesting import Nesting
 from processors.files.reading.faults import UnreadableError
-from processors.files.reading.layouts import METERED_VOLUMES, SETTLEMENT_EXTRACT, SUPPLIER_VOLUMES, SYSTEM_PRICES
-from processors.files.reading.numbers import NumberStyle
+from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.period_flows import read_period_flows
-from processors.files.reading.placing import Placing
-from processors.files.reading.sources import Source
-from processors.files.reading.tables import FAULT, LINE, Composite, Table
-from processors.flows import limits
+from processors.files.reading.tables.columns import Bad, Layout
+from processors.files.reading.tables.layouts import (
+    METERED_VOLUMES,
+    SETTLEMENT_DATE,
+    SETTLEMENT_EXTRACT,
+    SUPPLIER_VOLUMES,
+    SYSTEM_PRICES,
+)
+from processors.files.reading.tables.table import FAULT, LINE, Composite, Table
+from processors.files.reading.to_flows.period_flows import read_period_flows
+from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.market import limits
 from processors.market.codes import RUN_TYPES
 from processors.market.flows import Flow
 from processors.market.results import Rejection

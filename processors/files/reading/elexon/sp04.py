@@ -6,16 +6,18 @@ from dataclasses import replace
 
 import polars as pl
 
-from processors.files.reading.columns import GSP_GROUP, METER, REPORTING_MONTH, SUPPLIER, Layout
+from processors.charges.flows import GroupDays, SerialDays
+from processors.files.reading.cells.names import read_id
 from processors.files.reading.elexon.envelope import Envelope, records
 from processors.files.reading.elexon.nesting import Nesting
 from processors.files.reading.faults import Fault, UnreadableError, reject_whole
-from processors.files.reading.layouts import SERIAL_DAYS
+from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.parsing import ParsedRow, parsed_rows
-from processors.files.reading.sources import Source
-from processors.files.reading.tables import Composite, Table
-from processors.market.flows import Flow, GroupDays, SerialDays
+from processors.files.reading.tables.columns import Column, Layout
+from processors.files.reading.tables.layouts import GSP_GROUP, REPORTING_MONTH, SERIAL_DAYS, SUPPLIER
+from processors.files.reading.tables.parsing import ParsedRow, parsed_rows
+from processors.files.reading.tables.table import Composite, Table
+from processors.market.flows import Flow
 from processors.market.results import Rejection
 
 _COUNTS = {f"standard {number}": number + 2 for number in (1, 2, 3)}
@@ -25,8 +27,8 @@ _LAYOUT = Layout(
         REPORTING_MONTH,
         SUPPLIER,
         GSP_GROUP,
-        METER.or_empty(),
-        *(replace(SERIAL_DAYS.column("days"), name=name).or_empty() for name in _COUNTS),
+        Column("meter", read_id, may_be_empty=True),
+        *(replace(SERIAL_DAYS.column("days"), name=name, may_be_empty=True) for name in _COUNTS),
     ),
 )
 

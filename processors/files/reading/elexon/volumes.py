@@ -5,18 +5,19 @@ from dataclasses import replace
 
 import polars as pl
 
-from processors.files.reading.columns import RUN_TYPE, Layout, identifier
+from processors.files.reading.cells.names import read_id
 from processors.files.reading.elexon.envelope import Envelope, records
 from processors.files.reading.elexon.nesting import Nesting
-from processors.files.reading.layouts import GSP_GROUP_TAKES, METERED_VOLUMES
+from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.sources import Source
-from processors.files.reading.tables import FAULT, Table
+from processors.files.reading.tables.columns import Column, Layout
+from processors.files.reading.tables.layouts import GSP_GROUP_TAKES, METERED_VOLUMES, RUN_TYPE
+from processors.files.reading.tables.table import FAULT, Table
 
 _RUN = {"settlement_date": 2, "run_type": 3, "run_number": 4}
 _INTERCONNECTOR_VOLUMES = replace(
     METERED_VOLUMES,
-    columns=(*(column for column in METERED_VOLUMES.columns if column is not RUN_TYPE), identifier("sender")),
+    columns=(*(column for column in METERED_VOLUMES.columns if column is not RUN_TYPE), Column("sender", read_id)),
 )
 
 

@@ -1,0 +1,1 @@
+"""Who wins and who loses between two sets of results."""

@@ -1,0 +1,134 @@
+"""Who wins and who loses from A to B, and why."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+
+import xxhash
+
+from processors.analysis.compare.measures import Step, measures_over
+from processors.analysis.compare.movements import Comparison
+from processors.analysis.compare.party_totals import Tally, tally_of
+from processors.analysis.compare.stored_totals import tally_in
+from processors.analysis.history.history import ALL_FLOWS, Dates, History
+from processors.analysis.replay.finding_results import standing_of
+from processors.analysis.replay.prices import Prices
+from processors.analysis.replay.replaying import results_of
+from processors.charges.flows import AnnualTakes, PerformanceTargets
+from processors.losses.flows import EstimatedTlmos
+from processors.market import standing_flows as standing
+from processors.market.codes import RUN_TYPES
+from processors.market.errors import UsageError
+from processors.volumes.flows import ConsumptionClasses
+
+_PARAMETERS = frozenset(
+    flow.name
+    for flow in (
+        standing.ParameterValues,
+        PerformanceTargets,
+        standing.ZonalTlfs,
+        EstimatedTlmos,
+        ConsumptionClasses,
+        AnnualTakes,
+        standing.Holidays,
+        standing.DueDates,
+        standing.SettlementTimetable,
+        standing.CalendarMonths,
+    )
+)
+_STANDING = frozenset(flow.name for flow in standing.STANDING_FLOWS.values())
+CAUSES = {"volumes": ALL_FLOWS - _STANDING, "registration": _STANDING - _PARAMETERS, "parameters": _PARAMETERS}
+"""The flows behind each cause, in the order in which they are swapped from A's to B's."""
+NOT_SPLIT = "all causes"
+_UNCOMPARED = ("close", "statement", "indicative-tlm", "credit-levels")
+"""Jobs that no measure reads. Statements alone would take longer than the charges."""
+
+
+@dataclass(frozen=True)
+class Side:
+    """A history, which is recalculated, or a folder whose result files are taken as they stand."""
+
+    label: str
+    results: History | Path
+    run_type: str | None = None
+
+
+def compare(
+    a: Side,
+    b: Side,
+    dates: Dates | None = None,
+    priced_by: Sequence[History] = (),
+    say: Callable[[str], None] = lambda _: None,
+) -> Comparison:
+    """`priced_by` adds histories to take prices, and a folder's parties, from. `say` is told of each recalculation."""
+    if bool(a.run_type) != bool(b.run_type):
+        raise UsageError("give a run type for both sides, or for neither")
+    if wrong := [side.run_type for side in (a, b) if side.run_type and side.run_type not in RUN_TYPES]:
+        raise UsageError(f"a run type is one of {', '.join(RUN_TYPES)}, not {wrong[0]!r}")
+    dates = dates or Dates()
+    a, b = (_within(side, dates) for side in (a, b))
+    histories = [*(side.results for side in (a, b) if isinstance(side.results, History)), *priced_by]
+    prices, as_written = Prices(histories), any(isinstance(side.results, Path) for side in (a, b))
+
+    def tally(results: History | Path, label: str) -> Tally:
+        if isinstance(results, Path):
+            return tally_in(results, dates, prices, histories)
+        say(f"Calculating {label}")
+        return tally_of(results_of(results, without=_UNCOMPARED), prices, standing_of(results), as_written)
+
+    steps = list(_steps(a, b, tally))
+    found = measures_over(steps, prices, (a.run_type, b.run_type) if a.run_type and b.run_type else None)
+    notes = [*_problems(a.label, steps[0].tally), *_problems(b.label, steps[-1].tally)]
+    if not found:
+        runs = sorted({run for step in (steps[0], steps[-1]) for _, run in step.tally.energy}, key=RUN_TYPES.index)
+        held = f" They have TLMs for {', '.join(runs)}." if runs else ""
+        raise UsageError(
+            "\n".join([f"{a.label} and {b.label} have no day or month with results in both.{held}", *notes])
+        )
+    return Comparison(a.label, b.label, found, tuple(notes))
+
+
+def _within(side: Side, dates: Dates) -> Side:
+    history = side.results
+    return (
+        replace(side, results=replace(history, dates=history.dates & dates)) if isinstance(history, History) else side
+    )
+
+
+def _problems(label: str, tally: Tally) -> list[str]:
+    more = f" (and {len(tally.problems) - 1} more)" if len(tally.problems) > 1 else ""
+    return [f"{label} could not calculate {first}{more}" for first in tally.problems[:1]]
+
+
+def _steps(a: Side, b: Side, tally: Callable[[History | Path, str], Tally]) -> Iterator[Step]:
+    yield (step := Step("", tally(a.results, a.label)))
+    first, last = a.results, b.results
+    if not (isinstance(first, History) and isinstance(last, History) and first.eras == last.eras):
+        yield Step(NOT_SPLIT, tally(last, b.label))
+        return
+    differing = [cause for cause, flows in CAUSES.items() if _digest(first, flows) != _digest(last, flows)]
+    if first.dates != last.dates and "volumes" not in differing:
+        differing.insert(0, "volumes")
+    swapped: frozenset[str] = frozenset()
+    for cause, flows in CAUSES.items():
+        swapped |= flows
+        if cause not in differing:
+            step = Step(cause, step.tally)
+        elif cause == differing[-1]:
+            step = Step(cause, tally(last, b.label))
+        else:
+            step = Step(cause, tally(_mixed(first, last, swapped), f"{a.label} with the {cause} of {b.label}"))
+        yield step
+
+
+def _digest(history: History, flows: frozenset[str]) -> str:
+    running = xxhash.xxh3_128()
+    for message in history.only(flows):
+        running.update(f"{message.flow}/{message.partition}/{message.offset}".encode() + (message.value or b""))
+    return running.hexdigest()
+
+
+def _mixed(a: History, b: History, from_b: frozenset[str]) -> History:
+    # Events go with the volumes, so each still covers the offsets that it did.
+    return replace(b, read=lambda wanted: chain(b.read(wanted & from_b), a.read(wanted - from_b)))

@@ -1,0 +1,86 @@
+"""A set of results, boiled down to what each party gets."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from processors.analysis.replay.prices import Prices
+from processors.charges.results import MonthCharges, SupplierCharges
+from processors.credit.results import CreditPosition
+from processors.losses.results import TlmPart
+from processors.market.flows import as_grid
+from processors.market.quantities import WH_PER_MWH, Floats, round_floats
+from processors.market.register import Register
+from processors.market.results import ERROR, FAILED, Result, Status
+from processors.market.standing import Standing
+
+Run = tuple[date, str]
+Holder = tuple[str, str]
+"""A party and a GSP Group, which is empty for a Trading Party's receipt and for credit."""
+Owners = tuple[Sequence[str], Sequence[str], Sequence[str]]
+"""BM Units, and each one's party and GSP Group."""
+
+MILLIPENCE_PER_POUND = 100_000
+
+
+@dataclass
+class Tally:
+    """Sums are of integers, so they do not depend on their order."""
+
+    energy: dict[Run, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    """Each unit's party, gsp_group, and its day's loss-adjusted wh and their value in millipence."""
+    net_pence: dict[str, Counter[Holder]] = field(default_factory=lambda: defaultdict(Counter))
+    """By month: Supplier Charge receipts less charges."""
+    indebtedness_mwh: dict[date, dict[str, float]] = field(default_factory=lambda: defaultdict(dict))
+    problems: list[str] = field(default_factory=list)
+    has_units_for_parties: bool = False
+    as_written: bool = False
+    """Volumes are first rounded as in a CSV, to be compared with one."""
+
+    def add_energy(self, run: Run, owners: Owners, mwh: Floats, prices: Prices, register: Register) -> None:
+        """`mwh` is units by periods. A secondary unit is left out, as its energy is already in a supplier's unit."""
+        units, parties, groups = owners
+        is_primary = ~np.isin(register.locate(units), np.flatnonzero(register.types == "V"))
+        price = prices.on(run[0])
+        if self.as_written:
+            mwh = round_floats(mwh * (1000 + 1e-12)) / 1000
+        value = (mwh * price.gbp_per_mwh).sum(axis=1) if price else np.zeros(len(mwh))
+        columns = {
+            "party": pl.Series(parties, dtype=pl.String),
+            "gsp_group": pl.Series(groups, dtype=pl.String),
+            "wh": round_floats(mwh.sum(axis=1) * WH_PER_MWH),
+            "millipence": round_floats(value * MILLIPENCE_PER_POUND),
+        }
+        self.energy[run].append(pl.DataFrame(columns).filter(is_primary))
+
+
+def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_written: bool = False) -> Tally:
+    tally = Tally(as_written=as_written)
+    for result in results:
+        match result:
+            case TlmPart(settlement_date=day):
+                owners = result.bm_units, result.lead_parties, [result.zone] * len(result.bm_units)
+                grid = as_grid(result.loss_adjusted_mwh, day)
+                tally.add_energy((day, result.run_type), owners, grid, prices, standing.register_on(day))
+            case SupplierCharges():
+                for group in result.groups:
+                    holder = result.supplier, group.gsp_group
+                    tally.net_pence[result.reporting_month][holder] += group.receipt_pence - group.charge_pence
+            case MonthCharges():
+                month = tally.net_pence[result.reporting_month]
+                for receipt in result.party_receipts:
+                    month[receipt.party, ""] += receipt.receipt_pence
+            case CreditPosition():
+                tally.indebtedness_mwh[result.as_of_date][result.party] = result.indebtedness_mwh
+            case Status() if result.state in (ERROR, FAILED):
+                tally.problems.append(describe_status(result))
+    return tally
+
+
+def describe_status(status: Status) -> str:
+    awaited = [f"waiting for {each.flow} ({each.subject}) from {each.sender}" for each in status.missing[:3]]
+    return f"{status.title}: {'; '.join([*status.notes[:3], *awaited]) or status.state}"

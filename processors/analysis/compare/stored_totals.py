@@ -1,0 +1,92 @@
+"""A tally read from result files as they stand, such as those of `halfhour export` or of another release."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import groupby
+from pathlib import Path
+
+import polars as pl
+
+from processors.analysis.compare.party_totals import Tally
+from processors.analysis.history.folders import folder_history
+from processors.analysis.history.history import Dates, History
+from processors.analysis.replay.finding_results import standing_of
+from processors.analysis.replay.prices import Prices
+from processors.files.journal import JOURNAL
+from processors.market.codes import RUN_TYPES
+from processors.market.days import periods_in
+from processors.market.errors import UsageError
+from processors.market.standing import Standing
+
+_COLUMNS = {
+    "tlm": ("settlement_date", "run_type", "period", "bm_unit", "loss_adjusted_mwh"),
+    "supplier_charges": ("reporting_month", "supplier", "gsp_group", "charge_gbp", "receipt_gbp"),
+    "party_receipts": ("reporting_month", "party", "receipt_gbp"),
+    "credit": ("as_of_date", "party", "indebtedness_mwh"),
+}
+
+
+def has_result_files(folder: Path) -> bool:
+    return any(_file_of(folder, name) for name in _COLUMNS)
+
+
+def tally_in(folder: Path, dates: Dates, prices: Prices, others: Sequence[History]) -> Tally:
+    """A unit's party and GSP Group come from the folder's own journal, or else from the first of `others`."""
+    tally = Tally(as_written=True)
+    histories = [folder_history(folder)] if (folder / JOURNAL).is_file() else others
+    try:
+        _add_energy(tally, folder, dates, prices, standing_of(histories[0]) if histories else Standing())
+        for month, supplier, group, charge, receipt in _rows(folder, "supplier_charges", dates):
+            tally.net_pence[month][supplier, group] += int((Decimal(receipt) - Decimal(charge)) * 100)
+        for month, party, receipt in _rows(folder, "party_receipts", dates):
+            tally.net_pence[month][party, ""] += int(Decimal(receipt) * 100)
+        for day, party, mwh in _rows(folder, "credit", dates):
+            tally.indebtedness_mwh[date.fromisoformat(day)][party] = float(mwh)
+    except (pl.exceptions.PolarsError, ValueError, TypeError, ArithmeticError, OSError) as error:
+        raise UsageError(f"the result files in {folder} are not as halfhour wrote them: {error!s:.300}") from None
+    return tally
+
+
+def _file_of(folder: Path, name: str) -> Path | None:
+    return next(filter(Path.is_file, (folder / f"{name}.csv", folder / f"{name}.parquet")), None)
+
+
+def _batches(folder: Path, name: str) -> Iterator[pl.DataFrame]:
+    if path := _file_of(folder, name):
+        is_csv = path.suffix == ".csv"
+        table = pl.scan_csv(path, infer_schema=False, glob=False) if is_csv else pl.scan_parquet(path, glob=False)
+        # In a CSV, an apostrophe guards text that a spreadsheet would run.
+        text = pl.col(_COLUMNS[name]).cast(pl.String).str.replace(r"^'([=+\-@])", "${1}")
+        yield from table.select(text).collect_batches()
+
+
+def _rows(folder: Path, name: str, dates: Dates) -> Iterator[tuple[str, ...]]:
+    return (row for batch in _batches(folder, name) for row in batch.iter_rows() if row[0] in dates)
+
+
+def _add_energy(tally: Tally, folder: Path, dates: Dates, prices: Prices, standing: Standing) -> None:
+    pieces = (
+        piece
+        for batch in _batches(folder, "tlm")
+        for piece in batch.partition_by("settlement_date", "run_type", as_dict=True).items()
+    )
+    for (text, run_type), group in groupby(pieces, key=lambda piece: piece[0]):
+        if text not in dates:
+            continue
+        day, rows = date.fromisoformat(text), pl.concat(frame for _, frame in group)
+        rows = rows.cast({"period": pl.Int64, "loss_adjusted_mwh": pl.Float64}).sort("bm_unit", "period")
+        units = rows["bm_unit"].unique(maintain_order=True).to_list()
+        if (
+            rows.height != len(units) * periods_in(day)
+            or run_type not in RUN_TYPES
+            or rows.null_count().sum_horizontal()[0]
+        ):
+            raise ValueError(f"the TLMs of {day} {run_type} are incomplete or out of order")
+        register = standing.register_on(day)
+        places = register.locate(units).tolist()
+        parties = [unit if at < 0 else register.rows[at].lead_party for unit, at in zip(units, places, strict=True)]
+        groups = ["" if at < 0 else register.zones.names[register.zones.of_unit[at]] for at in places]
+        tally.has_units_for_parties |= min(places) < 0
+        mwh = rows["loss_adjusted_mwh"].to_numpy().reshape(len(units), -1)
+        tally.add_energy((day, run_type), (units, parties, groups), mwh, prices, register)

@@ -1,0 +1,155 @@
+"""A comparison as tables, for the terminal, CSV files and the page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from markupsafe import Markup
+
+from processors.analysis.compare.movements import DIMENSIONS, Amount, Comparison, Measure, Movement
+from processors.files.spreadsheet import Cell, Column, Table, csv_bytes
+from processors.reports import charts, html
+
+PAGE = "comparison.html"
+LABELS = {"party": "Party", "gsp_group": "GSP Group", "month": "Month"}
+_CHARTED = 8
+"""Winners, and as many losers."""
+
+
+def movements_table(comparison: Comparison, dimensions: Sequence[str] = DIMENSIONS) -> Table:
+    """A row for each measure and each value of the dimensions."""
+    amounts = [
+        Column(f"{side}_{unit}", f"{label} ({shown})", "money" if unit == "gbp" else "volume")
+        for side, label in (("a", "A"), ("b", "B"), ("change", "Change"))
+        for unit, shown in (("mwh", "MWh"), ("gbp", "£"))
+    ]
+    rows = [
+        [measure.name, *_names(each, dimensions), *_both(each.before), *_both(each.after), *_both(each.change)]
+        for measure in comparison.measures
+        for each in measure.by(*dimensions)
+    ]
+    return Table("Movements", [*_key_columns(dimensions), *amounts], rows)
+
+
+def causes_table(comparison: Comparison) -> Table:
+    """A row for each part of each movement that is not nothing."""
+    columns = [Column("cause", "Cause"), Column("change_mwh", "MWh", "volume"), Column("change_gbp", "£", "money")]
+    rows = [
+        [measure.name, *_names(each, DIMENSIONS), cause, *_both(part)]
+        for measure in comparison.measures
+        for each in measure.movements
+        for cause, part in zip(measure.causes, each.parts, strict=True)
+        if part.kwh or part.pence
+    ]
+    return Table("Causes", [*_key_columns(DIMENSIONS), *columns], rows)
+
+
+def ranking_table(measure: Measure, dimension: str = "party", most: int | None = None) -> Table:
+    """Winners down to losers, or months in order. `most` keeps that many from each end, and sums the rest."""
+    moved = measure.by("month") if dimension == "month" else measure.ranked(dimension)
+    units = [*([("mwh", "MWh")] if measure.has_energy else []), *([("gbp", "£")] if _any_priced(measure) else [])]
+    part_unit, part_shown = ("gbp", "£") if measure.is_priced else ("mwh", "MWh")
+    causes = [at for at in range(len(measure.causes)) if _is_at_work(measure, at)]
+    causes = causes if len(causes) > 1 else []
+    columns = [
+        Column(dimension, LABELS[dimension]),
+        *(_amount_column(unit, f"Change ({shown})") for unit, shown in units),
+        *(_amount_column(part_unit, f"From {measure.causes[at]} ({part_shown})") for at in causes),
+    ]
+
+    def row(name: str, each: Movement) -> list[Cell]:
+        changes = (getattr(each.change, unit) for unit, _ in units)
+        return [name, *changes, *(getattr(each.parts[at], part_unit) for at in causes)]
+
+    rows = [row(getattr(each, dimension) or "none", each) for each in moved]
+    if most and len(moved) > 2 * most + 1:
+        rest = Measure("", "", "", "", measure.causes, tuple(moved[most:-most])).total
+        rows[most:-most] = [row(f"{len(moved) - 2 * most} others", rest)]
+    return Table(f"Change by {dimension.replace('gsp_group', 'GSP Group')}", columns, rows, row("Total", measure.total))
+
+
+def headline(measure: Measure) -> str:
+    ranked = measure.ranked()
+    if not ranked:
+        return "No party's figure moves."
+    changes = [(each.change.gbp if measure.is_priced else each.change.mwh) or 0 for each in ranked]
+    gains, losses = [each for each in changes if each > 0], [-each for each in changes if each < 0]
+    show = html.money if measure.is_priced else lambda mwh: f"{html.volume(mwh)} MWh"
+    causes = [cause for at, cause in enumerate(measure.causes) if _is_at_work(measure, at)]
+    return (
+        f"Winners: {len(gains)}, gaining {show(sum(gains))}. Losers: {len(losses)}, losing {show(sum(losses))}. "
+        f"Cause: {'; '.join(causes)}."
+    )
+
+
+def comparison_page(comparison: Comparison) -> str:
+    sections = [
+        {
+            "measure": measure,
+            "headline": headline(measure),
+            "views": [(_chart(measure, name), ranking_table(measure, name)) for name in _dimensions_of(measure)],
+        }
+        for measure in comparison.measures
+    ]
+    template = Path(__file__).parent / "templates" / PAGE
+    subtitle = f"From {comparison.a} (A) to {comparison.b} (B)"
+    return html.render(
+        template, title="Winners and losers", subtitle=subtitle, notes=comparison.notes, sections=sections
+    )
+
+
+def write_comparison(comparison: Comparison, out: Path) -> list[Path]:
+    files = {
+        "movements.csv": csv_bytes(movements_table(comparison)),
+        **{f"by_{name}.csv": csv_bytes(movements_table(comparison, [name])) for name in DIMENSIONS},
+        "causes.csv": csv_bytes(causes_table(comparison)),
+        PAGE: comparison_page(comparison).encode(),
+    }
+    out.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        (out / name).write_bytes(content)
+    return [out / name for name in files]
+
+
+def _dimensions_of(measure: Measure) -> list[str]:
+    """Those worth a table: the parties, and any other that has more than one value."""
+    return [name for name in DIMENSIONS if measure.has_moved and (name == "party" or len(measure.by(name)) > 1)]
+
+
+def _chart(measure: Measure, dimension: str) -> Markup:
+    moved = measure.by("month") if dimension == "month" else measure.ranked(dimension)
+    if dimension == "party" and len(moved) > 2 * _CHARTED:
+        moved = moved[:_CHARTED] + moved[-_CHARTED:]
+    values = [float((each.change.gbp if measure.is_priced else each.change.mwh) or 0) for each in moved]
+    return charts.horizontal_bar_chart(
+        [getattr(each, dimension) or "none" for each in moved],
+        {"Change": values},
+        title=f"{measure.title}: change by {LABELS[dimension]}",
+        unit=f"Change by {LABELS[dimension]}, {'£' if measure.is_priced else 'MWh'}",
+        show=html.money if measure.is_priced else html.volume,
+    )
+
+
+def _any_priced(measure: Measure) -> bool:
+    return any(each.before.pence is not None for each in measure.movements)
+
+
+def _is_at_work(measure: Measure, cause: int) -> bool:
+    return any(each.parts[cause].kwh or each.parts[cause].pence for each in measure.movements)
+
+
+def _amount_column(unit: str, label: str) -> Column:
+    return Column(
+        f"{label.rpartition(' (')[0].lower().replace(' ', '_')}_{unit}", label, "money" if unit == "gbp" else "volume"
+    )
+
+
+def _key_columns(dimensions: Sequence[str]) -> list[Column]:
+    return [Column("measure", "Measure"), *(Column(name, LABELS[name]) for name in dimensions)]
+
+
+def _names(movement: Movement, dimensions: Sequence[str]) -> list[Cell]:
+    return [getattr(movement, name) for name in dimensions]
+
+
+def _both(amount: Amount) -> list[Cell]:
+    return [amount.mwh, amount.gbp]

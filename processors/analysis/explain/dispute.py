@@ -1,0 +1,127 @@
+"""The dispute pack: one file with a figure's inputs, parameters and result, which can be checked offline."""
+
+import shutil
+import tempfile
+import zipfile
+import zlib
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from processors.analysis.explain import Explanation, Figure, MismatchError, as_text, explain, inputs_to
+from processors.analysis.history.folders import Stored, decode_stored, journal_history, sha256_of, write_stored
+from processors.analysis.history.history import History
+from processors.files.journal import JOURNAL, write_journal
+from processors.market.errors import UsageError
+from processors.market.standing_flows import STANDING_FLOWS
+
+CLAIM, READABLE = "claim.json", "explanation.txt"
+_MOST_BYTES = {CLAIM: 16 << 20, READABLE: 16 << 20, JOURNAL: 4 << 30}
+_STANDING = [flow.name for flow in STANDING_FLOWS.values()]
+
+
+class Claim(Stored, frozen=True, kw_only=True):
+    release: str
+    flows_sha256: str
+    explanation: Explanation
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What checking a pack found. It holds if there are no `differences`."""
+
+    claimed: Explanation
+    recalculated: Explanation
+    differences: tuple[str, ...]
+    cautions: tuple[str, ...]
+
+
+def write_pack(history: History, figure: Figure, path: Path) -> Explanation:
+    """The claim is checked against the full calculation of the whole history, and the pack's flows must give it."""
+    explanation = explain(history, figure, in_full=True)
+    with tempfile.TemporaryDirectory(prefix="halfhour-") as scratch:
+        folder = Path(scratch)
+        write_journal(folder / JOURNAL, inputs_to(history, figure))
+        packed = explain(journal_history(folder / JOURNAL, history.description), figure, in_full=True)
+        if found := _differences(explanation, packed):
+            raise MismatchError(f"a fault in halfhour: the flows chosen for the pack differ: {'; '.join(found)}")
+        explanation = replace(packed, checked_against=explanation.checked_against)
+        claim = Claim(release=version("halfhour"), flows_sha256=sha256_of(folder / JOURNAL), explanation=explanation)
+        write_stored(folder / CLAIM, claim)
+        (folder / READABLE).write_text(as_text(explanation), encoding="utf-8", newline="\n")
+        try:
+            with zipfile.ZipFile(path, "x", zipfile.ZIP_DEFLATED) as pack:
+                for name in _MOST_BYTES:
+                    pack.write(folder / name, name)
+        except OSError as error:
+            raise UsageError(f"cannot write {path}: {error.strerror}") from None
+    return explanation
+
+
+def check_pack(path: Path, own: History | None = None) -> Finding:
+    """By the full calculation of the pack's flows. With `own`, the claim must also be what that history gives."""
+    with tempfile.TemporaryDirectory(prefix="halfhour-") as scratch:
+        folder = Path(scratch)
+        _unpack(path, folder)
+        claim = decode_stored((folder / CLAIM).read_bytes(), Claim, f"{CLAIM} in {path}")
+        claimed, history = claim.explanation, journal_history(folder / JOURNAL, str(path))
+        if sha256_of(folder / JOURNAL) != claim.flows_sha256:
+            raise UsageError(f"the flows in {path} have changed since it was made")
+        figure = Figure.parse(claimed.figure)
+        again = explain(history, figure, in_full=True)
+        differences = _differences(claimed, again)
+        # A pack that names no check is from before they were made, whatever release it names.
+        same_release = bool(claimed.checked_against) and (claim.release, claimed.rule_version) == (
+            version("halfhour"),
+            again.rule_version,
+        )
+        if same_release and not differences:
+            expected = replace(again, checked_against=claimed.checked_against)
+            copies = (
+                (CLAIM, claimed == expected),
+                (READABLE, (folder / READABLE).read_bytes() == as_text(expected).encode()),
+            )
+            differences += [f"{name} is not what the flows give" for name, is_same in copies if not is_same]
+        cautions = [] if same_release else [f"It was made by halfhour {claim.release}, so its wording is not checked."]
+        if claimed.rule_version != again.rule_version:
+            cautions.append(f"It used rule version {claimed.rule_version}; this release has {again.rule_version}.")
+        if any(message.offset < 0 for message in history.only(_STANDING)):
+            cautions.append("It is a what-if: a scenario or --set is laid over the flows that were published.")
+    if own:
+        differences += [
+            f"in {own.description}, {each}" for each in _differences(claimed, explain(own, figure), own=True)
+        ]
+    elif not claimed.checked_against:
+        cautions.append("Its figure was never compared with a published one, so it may lack flows. Use --against.")
+    return Finding(claimed, again, tuple(differences), tuple(cautions))
+
+
+def _differences(claimed: Explanation, again: Explanation, own: bool = False) -> list[str]:
+    """The flows behind them are named alike only in the pack itself, and under one rule version."""
+
+    def figures(explanation: Explanation) -> dict[str, str]:
+        givens = {each.symbol: each.value for each in explanation.givens}
+        return givens | {each.symbol: each.value for each in explanation.steps} | explanation.parameters
+
+    said, found = ({"the figure": each.value} | figures(each) for each in (claimed, again))
+    # A later release may show more steps or fewer, so only those that both have are compared.
+    differences = [
+        f"{name} is {found[name]}, not {said[name]}" for name in said if found.get(name, said[name]) != said[name]
+    ]
+    if claimed.flows != again.flows and claimed.rule_version == again.rule_version and not own:
+        differences.append("it names other flows than those that give the figure")
+    return differences
+
+
+def _unpack(path: Path, folder: Path) -> None:
+    try:
+        with zipfile.ZipFile(path) as pack:
+            for name, most in _MOST_BYTES.items():
+                if pack.getinfo(name).file_size > most:
+                    raise UsageError(f"{name} in {path} is past the limit of {most:,} bytes")
+                with pack.open(name) as packed, (folder / name).open("wb") as unpacked:
+                    shutil.copyfileobj(packed, unpacked)
+    except (OSError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise UsageError(f"{path} is not a dispute pack: {error}") from None

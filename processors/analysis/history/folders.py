@@ -1,0 +1,169 @@
+"""Histories on disk: a folder of results with its journal, and an archive."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from processors.analysis.history.history import Dates, Era, History
+from processors.files.journal import JOURNAL, JournalWriter, read_journal
+from processors.flows.messages import Message
+from processors.market.days import first_day
+from processors.market.errors import UsageError
+from processors.market.events import Horizon, Position
+from processors.market.records import Record
+
+FORMAT = 1
+_SCOPE = b"halfhour.scope"
+"""In the metadata of a journal that serves only some days."""
+MANIFEST = "archive.json"
+
+
+class Stored(Record, frozen=True, kw_only=True):
+    format: int = FORMAT
+
+
+class Scope(Stored, frozen=True, kw_only=True):
+    dates: Dates
+    eras: tuple[Era, ...] = ()
+
+
+class Manifest(Stored, frozen=True, kw_only=True):
+    """One volume of an archive. It holds the messages that no earlier volume does."""
+
+    volume: int
+    prefix: str
+    first_month: str
+    """The horizon that was in force before; empty for none."""
+    horizon: str
+    covers: tuple[Position, ...]
+    written_at: datetime
+    rule_version: str
+    messages: int
+    results: int
+    sha256: dict[str, str]
+
+    @property
+    def era(self) -> Era:
+        return Era(dates=days_archived(self.first_month, self.horizon), covers=self.covers)
+
+
+def days_archived(first_month: str, horizon: str) -> Dates:
+    return Dates(first=first_day(first_month) if first_month else date.min, last=first_day(horizon) - timedelta(days=1))
+
+
+AnyStored = TypeVar("AnyStored", bound=Stored)
+Volume = tuple[Path, Manifest]
+
+
+def write_stored(path: Path, stored: Stored) -> None:
+    path.write_bytes(msgspec.json.format(msgspec.json.encode(stored)) + b"\n")
+
+
+def decode_stored(data: bytes, kind: type[AnyStored], place: object) -> AnyStored:
+    try:
+        if (version := msgspec.json.decode(data, type=Stored).format) > FORMAT:
+            raise UsageError(f"{place} has format {version}; this release reads {FORMAT}. Upgrade it.")
+        return msgspec.json.decode(data, type=kind)
+    except msgspec.DecodeError as error:
+        raise UsageError(f"cannot read {place}: {error}") from None
+
+
+def read_stored(path: Path, kind: type[AnyStored]) -> AnyStored:
+    return decode_stored(path.read_bytes(), kind, path)
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class _ScopedJournal(JournalWriter):
+    def limit_to(self, scope: Scope) -> None:
+        self._writer.add_key_value_metadata({_SCOPE: msgspec.json.encode(scope)})
+
+
+def write_history(journal: Path, history: History) -> None:
+    with _ScopedJournal(journal) as writer:
+        if history.eras or history.dates != Dates():
+            writer.limit_to(Scope(dates=history.dates, eras=history.eras))
+        for message in history:
+            writer.add(message)
+
+
+def journal_history(journal: Path, description: str) -> History:
+    try:
+        noted = (pq.read_metadata(journal).metadata or {}).get(_SCOPE)
+    except (OSError, pa.ArrowException) as error:
+        raise UsageError(f"cannot read the journal {journal}: {error}") from None
+    scope = decode_stored(noted, Scope, journal) if noted else Scope(dates=Dates())
+    return replace(journals_history([journal], description), dates=scope.dates, eras=scope.eras)
+
+
+def folder_history(folder: Path) -> History:
+    return journal_history(folder / JOURNAL, str(folder)).with_results_in(folder)
+
+
+def volumes_in(archive: Path) -> list[Volume]:
+    """Oldest first. A folder whose name starts with a dot was never finished."""
+    paths = [path for path in archive.glob(f"*/{MANIFEST}") if not path.parent.name.startswith(".")]
+    volumes = sorted(((path.parent, read_stored(path, Manifest)) for path in paths), key=lambda each: each[1].volume)
+    for number, (folder, manifest) in enumerate(volumes, 1):
+        if manifest.volume != number:
+            raise UsageError(f"{folder} is volume {manifest.volume} of its archive, where volume {number} should be")
+    return volumes
+
+
+def archive_volumes(path: Path) -> list[Volume]:
+    """The volumes of an archive, or one volume and those before it. Empty for any other path."""
+    if (path / MANIFEST).is_file():
+        return volumes_in(path.resolve().parent)[: read_stored(path / MANIFEST, Manifest).volume]
+    return volumes_in(path) if path.is_dir() else []
+
+
+def current_volumes(volumes: Sequence[Volume]) -> list[Volume]:
+    """A later volume that starts from the same month has topped up the earlier one, and holds its results."""
+    return list({manifest.first_month: (folder, manifest) for folder, manifest in volumes}.values())
+
+
+def journals_history(journals: Sequence[Path], description: str) -> History:
+    def read(wanted: frozenset[str]) -> Iterator[Message]:
+        # Each journal gives its own horizons first; with several, all their horizons must come first.
+        for flows in (wanted & {Horizon.name}, wanted - {Horizon.name}) if len(journals) > 1 else (wanted,):
+            for journal in journals if flows else ():
+                yield from (message for message in read_journal(journal) if message.flow in flows)
+
+    return History(read, description)
+
+
+def archive_history(path: Path, volumes: Sequence[Volume]) -> History:
+    for folder, manifest in volumes:
+        check_files(folder, manifest, [JOURNAL])
+    eras = [manifest.era for _, manifest in current_volumes(volumes)]
+    history = journals_history([folder / JOURNAL for folder, _ in volumes], f"the archive {path}")
+    history = history.with_results_in(path)
+    return replace(history, eras=(volumes[-1][1].era,) if (path / MANIFEST).is_file() else tuple(eras))
+
+
+def check_files(folder: Path, manifest: Manifest, names: Sequence[str]) -> None:
+    for name in names:
+        if not (folder / name).is_file() or sha256_of(folder / name) != manifest.sha256.get(name):
+            raise UsageError(f"{folder / name} is missing or has changed since it was archived. Restore it.")
+
+
+def sync(*paths: Path) -> None:
+    """Onto the disk, before anything relies on their being there."""
+    for path in paths:
+        if path.is_file() or os.name == "posix":
+            descriptor = os.open(path, os.O_RDWR if path.is_file() else os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)

@@ -1,0 +1,157 @@
+"""A history, which is the messages that were published, and the ways to select from one."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+from processors.analysis.history.headings import period_of
+from processors.flows.catalogue import FLOW_TYPES, LOOK_BACK_DAYS
+from processors.flows.messages import Message
+from processors.market.days import first_day, last_day, month_of
+from processors.market.errors import UsageError
+from processors.market.events import Horizon, Position
+from processors.market.flows import DailyFlow
+from processors.market.records import Record
+from processors.market.results import Rejection
+from processors.runtime.settings import KafkaSettings
+from processors.trading.flows import Contracts
+
+LOOK_BACK = timedelta(days=LOOK_BACK_DAYS)
+"""How long before a day its inputs can start."""
+
+ALL_FLOWS = frozenset(FLOW_TYPES)
+DAILY = frozenset(name for name, flow in FLOW_TYPES.items() if issubclass(flow, DailyFlow))
+
+Read = Callable[[frozenset[str]], Iterable[Message]]
+"""Gives the messages of the flows named, in single-object encoding: horizons first, then each topic's in order."""
+
+
+class Dates(Record, frozen=True, kw_only=True):
+    """Settlement Days, both ends included. A month is in if any of its days is."""
+
+    first: date = date.min
+    last: date = date.max
+
+    def __contains__(self, period: str) -> bool:
+        size = len(period)
+        return self.first.isoformat()[:size] <= period <= self.last.isoformat()[:size]
+
+    def __and__(self, other: "Dates") -> "Dates":
+        return Dates(first=max(self.first, other.first), last=min(self.last, other.last))
+
+    @property
+    def is_empty(self) -> bool:
+        return self.first > self.last
+
+    def whole_months(self) -> "Dates":
+        last = self.last if self.last.year == date.max.year else last_day(month_of(self.last))
+        return Dates(first=first_day(month_of(self.first)), last=last)
+
+    def with_inputs(self) -> "Dates":
+        """The days whose flows can bear on these days, or on their months' Cap Takes."""
+        return self.whole_months().reaching_back(LOOK_BACK)
+
+    def reaching_back_days(self, days: int) -> "Dates":
+        return self.reaching_back(timedelta(days=days))
+
+    @classmethod
+    def of(cls, period: object) -> "Dates":
+        """One day, or one month's days."""
+        text = str(period)
+        is_month = len(text) < len("2010-05-04")
+        first, last = (first_day(text), last_day(text)) if is_month else (date.fromisoformat(text),) * 2
+        return cls(first=first, last=last)
+
+    def reaching_back(self, span: timedelta) -> "Dates":
+        return Dates(first=max(self.first, date.min + span) - span, last=self.last)
+
+
+class Era(Record, frozen=True, kw_only=True):
+    """The days of one archive, and how far each topic had got when they were archived."""
+
+    dates: Dates
+    covers: tuple[Position, ...]
+
+
+class Service(NamedTuple):
+    """A service's topics, and how far its flows had got when a history was taken from them."""
+
+    settings: KafkaSettings
+    ends: tuple[Position, ...]
+
+
+@dataclass(frozen=True)
+class History:
+    """It can be iterated any number of times. Each selection gives a new history, and keeps the offsets."""
+
+    read: Read
+    description: str
+    dates: Dates = Dates()  # noqa: RUF009
+    """The days whose results are wanted. Iterating gives the earlier flows that those need as well."""
+    unread: tuple[Rejection, ...] = ()
+    """What the input files held that could not be made into a flow."""
+    eras: tuple[Era, ...] = ()
+    is_from_files: bool = False
+    _published: tuple[Read, Path | Service] | None = None
+
+    def __iter__(self) -> Iterator[Message]:
+        messages = self.read(ALL_FLOWS)
+        if self.dates == Dates():
+            return iter(messages)
+        needed = self.dates.with_inputs()
+        # A statement can reach back to any month, and a credit window starts from a party's first contract.
+        spans = dict.fromkeys(DAILY, needed) | {Contracts.name: Dates(last=needed.last)}
+        return (each for each in messages if each.flow not in spans or period_of(each) in spans[each.flow])
+
+    def with_results_in(self, place: Path | Service) -> "History":
+        return replace(self, _published=(self.read, place))
+
+    @property
+    def results_place(self) -> Path | Service | None:
+        """Where the results of just these flows were published. A selection or a what-if has no such place."""
+        return self._published[1] if self._published and self._published[0] is self.read else None
+
+    def between(self, first: date | None, last: date | None) -> "History":
+        if first and last and first > last:
+            raise UsageError(f"the first day, {first}, is after the last, {last}")
+        return replace(self, dates=self.dates & Dates(first=first or date.min, last=last or date.max))
+
+    def only(self, flows: Collection[str]) -> "History":
+        return replace(self, read=lambda wanted: self.read(wanted.intersection(flows)), unread=())
+
+    def where(self, keep: Callable[[Message], bool]) -> "History":
+        return replace(self, read=lambda wanted: filter(keep, self.read(wanted)))
+
+    def overlaid(self, overlays: Collection[Message]) -> "History":
+        """With standing data that no one published. Overlays have negative offsets, and come first."""
+
+        def read(wanted: frozenset[str]) -> Iterable[Message]:
+            return chain((message for message in overlays if message.flow in wanted), self.read(wanted))
+
+        return replace(self, read=read)
+
+    def by_era(self) -> list["History"]:
+        """Each archive's days are calculated from what was known when they were archived. Any other has one era."""
+        eras = [era for era in self.eras if not (era.dates & self.dates).is_empty]
+        if not self.eras:
+            return [self]
+        return [replace(self.where(covered_by(era.covers)), dates=era.dates & self.dates, eras=()) for era in eras]
+
+
+def covered_by(ends: Iterable[Position]) -> Callable[[Message], bool]:
+    end_of = {(end.flow, end.partition): end.offset for end in ends}
+    return lambda message: message.offset < end_of.get((message.flow, message.partition), 0)
+
+
+def history_of(messages: Iterable[Message | Rejection], description: str = "messages") -> History:
+    """A history held in memory, such as what `Numbering().publish(flows)` gives."""
+    items = list(messages)
+    held = sorted((item for item in items if isinstance(item, Message)), key=lambda each: each.flow != Horizon.name)
+    return History(
+        read=lambda wanted: (message for message in held if message.flow in wanted),
+        description=description,
+        unread=tuple(item for item in items if isinstance(item, Rejection)),
+    )

@@ -1,0 +1,154 @@
+"""Scenarios: parameters and standing data laid over a history."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import msgspec
+import yaml
+
+from processors.analysis.history.headings import flow_in
+from processors.analysis.history.history import History
+from processors.flows.codec import Codec
+from processors.flows.messages import Message, messages_for
+from processors.flows.validation import checked_row
+from processors.market import limits
+from processors.market.errors import InvalidFlowError, UsageError, did_you_mean
+from processors.market.flows import Flow
+from processors.market.parameters import check_parameter
+from processors.market.results import Rejection
+from processors.market.standing_flows import STANDING_FLOWS, StandingFlow, StandingRow
+from processors.market.tables import Table
+from processors.runtime.run import overrides
+
+READY = Path(__file__).parent / "ready"
+SCENARIO_FORMAT = 1
+SCENARIO_BYTES = 100_000
+_FIRST_RUN_NUMBER = limits.RUN_NUMBER - 1_000
+"""Above any that an agent sends, with room for scenarios laid over scenarios."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    description: str = ""
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    """Each holds for all dates."""
+    standing: tuple[StandingFlow, ...] = ()
+    """Each row replaces the row with the same key, or is added if there is none."""
+
+    def __post_init__(self) -> None:
+        try:
+            for name, value in self.parameters.items():
+                check_parameter(name, value.strip().lower())
+        except InvalidFlowError as error:
+            raise UsageError(f"{self.name}: {error}") from None
+
+    def over(self, history: History) -> History:
+        held = [
+            message for message in history.only([flow.name for flow in STANDING_FLOWS.values()]) if message.offset < 0
+        ]
+        ranks = [
+            row.run_number for each in held if isinstance(flow := flow_in(each), StandingFlow) for row in flow.rows
+        ]
+        run_number = max(_FIRST_RUN_NUMBER, max(ranks, default=0) + 1)
+        if run_number > limits.RUN_NUMBER:
+            raise UsageError(f"{history.description} has no room for another scenario. Start from its inputs.")
+        lowest = min((message.offset for message in held), default=0)
+        messages = list(self._messages(run_number))
+        overlays = [
+            msgspec.structs.replace(each, offset=at) for at, each in enumerate(messages, lowest - len(messages))
+        ]
+        return replace(history.overlaid(overlays), description=f"{history.description}, with {self.name}")
+
+    def _messages(self, run_number: int) -> Iterator[Message]:
+        for flow in (*self.standing, msgspec.structs.replace(overrides(self.parameters), source=self.name[:200])):
+            latest = Table[StandingRow]()
+            try:
+                for row in flow.rows:
+                    where = f"{flow.source} line {row.line}"
+                    latest.add(checked_row(row))
+                where = flow.source
+                winning = [
+                    msgspec.structs.replace(
+                        row, run_number=run_number, confirmed=True, reason=f"scenario {self.name[:200]}"
+                    )
+                    for row in latest.latest()
+                ]
+                yield from messages_for(msgspec.structs.replace(flow, rows=tuple(winning)), Codec())
+            except InvalidFlowError as error:
+                raise UsageError(f"{where}: {error}") from None
+
+
+class _File(msgspec.Struct, forbid_unknown_fields=True):
+    format: int = SCENARIO_FORMAT
+    description: str = ""
+    parameters: dict[str, str] = {}
+    inputs: list[str] = []
+
+
+def ready_names() -> list[str]:
+    return sorted(path.stem for path in READY.glob("*.yaml"))
+
+
+def ready_scenarios() -> list[Scenario]:
+    return [load_scenario(name) for name in ready_names()]
+
+
+def load_scenario(name: str | Path) -> Scenario:
+    """A ready scenario by its name, or a scenario file by its path."""
+    if isinstance(name, str) and name in ready_names():
+        return _read(READY / f"{name}.yaml")
+    if Path(name).is_file():
+        return _read(Path(name))
+    hint = did_you_mean(str(name), ready_names()) or " `halfhour scenarios list` names the ready ones."
+    raise UsageError(f"there is no scenario or scenario file called {str(name)!r}.{hint}")
+
+
+def setting(parameters: Mapping[str, str]) -> Scenario:
+    """What `--set` makes."""
+    return Scenario(", ".join(f"{name}={value}" for name, value in parameters.items()), parameters=parameters)
+
+
+def with_changes(
+    history: History, scenarios: Iterable[Scenario | str | Path] = (), parameters: Mapping[str, str] | None = None
+) -> History:
+    """A later scenario wins over an earlier one, and `parameters` over them all."""
+    for scenario in (*scenarios, *([setting(parameters)] if parameters else [])):
+        history = (scenario if isinstance(scenario, Scenario) else load_scenario(scenario)).over(history)
+    return history
+
+
+def standing_only(items: Iterable[Flow | Rejection]) -> Iterator[StandingFlow]:
+    for item in items:
+        if isinstance(item, Rejection):
+            raise UsageError(f"{item.source} line {item.line}: {item.reason}")
+        if not isinstance(item, StandingFlow):
+            raise UsageError(f"{item.source} holds {item.name}; a scenario takes only parameters and standing data")
+        yield item
+
+
+def _read(path: Path) -> Scenario:
+    if path.stat().st_size > SCENARIO_BYTES:
+        raise UsageError(f"{path} is past the limit of {SCENARIO_BYTES:,} bytes a scenario. List data under `inputs`.")
+    try:
+        # Every value stays text, so that 0.10 and 2004-04-01 reach the rules as they were written.
+        content = yaml.load(path.read_bytes(), yaml.BaseLoader)
+        version = str(content.get("format", "")) if isinstance(content, dict) else ""
+        if version.isdecimal() and int(version[:9]) > SCENARIO_FORMAT:
+            raise UsageError(f"{path} has format {version}; this release reads {SCENARIO_FORMAT}. Upgrade it.")
+        file = msgspec.convert(content, _File, strict=False)
+    except (yaml.YAMLError, msgspec.ValidationError, RecursionError) as error:
+        raise UsageError(f"{path} is not a scenario, which has {', '.join(_File.__struct_fields__)}: {error}") from None
+    inputs = [path.parent / name for name in file.inputs]
+    if absent := [each for each in inputs if not each.exists()]:
+        raise UsageError(f"{path} lists {absent[0]}, which does not exist")
+    return Scenario(path.stem, file.description, file.parameters, _standing_in(inputs))
+
+
+def _standing_in(inputs: list[Path]) -> tuple[StandingFlow, ...]:
+    if not inputs:
+        return ()
+    from processors.files.reading import read_inputs
+
+    return tuple(standing_only(read_inputs(inputs)))

@@ -1,0 +1,1 @@
+"""Recalculating a history, and checking what it gives."""

@@ -1,0 +1,108 @@
+"""Finding the results that a report needs in a history, or saying why they are not there."""
+
+from collections.abc import Callable, Iterable
+from datetime import date
+
+from processors.analysis.history.history import DAILY, History
+from processors.analysis.replay.replaying import results_of
+from processors.charges.calculations import CHARGES
+from processors.charges.results import MonthCharges, Statement, SupplierCharges
+from processors.engine.facts import standing_in
+from processors.losses.calculations import INDICATIVE_TLM
+from processors.losses.results import FFactorPart, LossPeriods
+from processors.market.codes import RUN_TYPES
+from processors.market.days import first_day, last_day
+from processors.market.errors import HalfhourError, UsageError, did_you_mean, some_of
+from processors.market.events import Horizon
+from processors.market.flows import InputNote
+from processors.market.results import COMPLETE, DEFAULTED, Result, Status
+from processors.market.standing import Standing
+from processors.runtime.local import Pipeline
+
+CHARGES_FLOWS = CHARGES.flows | {Horizon.name, InputNote.name}
+"""All that Supplier Charges, statements and their statuses depend on."""
+
+LOSS_STANDING = INDICATIVE_TLM.flows - DAILY
+
+
+def standing_of(history: History) -> Standing:
+    """Registration, hedges, loss factors and parameters, as the losses processor would hold them."""
+    with Pipeline() as pipeline:
+        for message in history.only(LOSS_STANDING):
+            pipeline.feed(message)
+        return standing_in(pipeline.tasks["losses"].state)
+
+
+def why_not(status: Status) -> str:
+    """What a calculation waits for, or what went wrong, as a sentence."""
+    what = " ".join(filter(None, (status.period, status.run_type)))
+    if status.missing:
+        awaited = [f"{each.flow} ({each.subject}) from {each.sender}" for each in status.missing]
+        return f"{what} is waiting for {some_of(awaited, 3)}."
+    return f"{what} cannot be calculated: {' '.join(status.notes)}"
+
+
+def statuses(results: Iterable[Result], calculation: str, period: object) -> list[Status]:
+    wanted = (calculation, str(period))
+    return [each for each in results if isinstance(each, Status) and (each.calculation, each.period) == wanted]
+
+
+Warn = Callable[[str], None] | None
+
+
+def _pass_on(found: Iterable[Status], warn: Warn) -> None:
+    for status in found:
+        if warn and status.state in (COMPLETE, DEFAULTED):
+            for text in (
+                *status.notes,
+                *(f"a default stands in for {each.flow} {each.subject}" for each in status.missing),
+            ):
+                warn(text)
+
+
+def _month_results(history: History, month: str, calculation: str, warn: Warn) -> list[Result]:
+    results = list(results_of(history.only(CHARGES_FLOWS).between(first_day(month), last_day(month))))
+    _pass_on(statuses(results, calculation, month), warn)
+    return results
+
+
+def month_charges(
+    history: History, month: str, warn: Warn = None
+) -> tuple[MonthCharges, list[SupplierCharges], list[Statement]]:
+    results = _month_results(history, month, "charges", warn)
+    for result in results:
+        if isinstance(result, MonthCharges):
+            suppliers = [each for each in results if isinstance(each, SupplierCharges)]
+            return result, suppliers, [each for each in results if isinstance(each, Statement)]
+    for status in statuses(results, "charges", month):
+        raise HalfhourError(why_not(status))
+    raise UsageError(f"{history.description} has no Supplier Charges for {month}")
+
+
+def month_statements(history: History, month: str, party: str | None = None, warn: Warn = None) -> list[Statement]:
+    results = _month_results(history, month, "statement", warn)
+    issued = {each.party: each for each in results if isinstance(each, Statement)}
+    if not issued:
+        for status in statuses(results, "statement", month):
+            raise HalfhourError(f"The statement for {month} billed nothing. {' '.join(status.notes)}".strip())
+        raise UsageError(f"{history.description} has no close of {month}, and so no statement")
+    if party is not None and party not in issued:
+        raise UsageError(f"{party!r} has no statement for {month}.{did_you_mean(party, issued)}")
+    return list(issued.values()) if party is None else [issued[party]]
+
+
+def settlement_run(
+    history: History, day: date, run_type: str | None = None, warn: Warn = None
+) -> tuple[LossPeriods, list[FFactorPart]]:
+    """Without a run type, the latest that has been calculated."""
+    results = [
+        each for each in results_of(history.between(day, day)) if isinstance(each, LossPeriods | FFactorPart | Status)
+    ]
+    runs = {each.run_type: each for each in results if isinstance(each, LossPeriods)}
+    if (chosen := run_type or max(runs, key=RUN_TYPES.index, default="")) in runs:
+        _pass_on((each for each in statuses(results, "tlm", day) if each.run_type == chosen), warn)
+        return runs[chosen], [each for each in results if isinstance(each, FFactorPart)]
+    if stuck := [each for each in statuses(results, "tlm", day) if run_type in (None, each.run_type)]:
+        raise HalfhourError(" ".join(map(why_not, stuck)))
+    others = f". It has {', '.join(sorted(runs, key=RUN_TYPES.index))}." if runs else ""
+    raise UsageError(f"{history.description} has no {f'{run_type} ' if run_type else ''}run for {day}{others}")

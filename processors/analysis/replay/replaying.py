@@ -1,0 +1,60 @@
+"""Recalculating a history, or some of its days."""
+
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
+from pathlib import Path
+
+from processors.analysis.history.folders import MANIFEST, write_history
+from processors.analysis.history.history import History
+from processors.analysis.replay.calculation import jobs_for, loaded
+from processors.engine.processor import Job
+from processors.files.journal import JOURNAL
+from processors.files.results.writing import Summary, write_results
+from processors.market.errors import HalfhourError, UsageError
+from processors.market.results import Rejection, Result
+
+_PERIOD_FIELDS = ("settlement_date", "as_of_date", "reporting_month", "statement_month", "calendar_month", "period")
+
+
+def period_of_result(result: Result) -> str:
+    """Its day or month; empty for one that has neither, such as a rejection."""
+    return next((str(getattr(result, name)) for name in result.identity if name in _PERIOD_FIELDS), "")
+
+
+def results_of(
+    history: History, on_job: Callable[[Job], None] = lambda _: None, without: Collection[str] = ()
+) -> Iterator[Result]:
+    """The results for a history's dates. They are the same as those days have in a replay of all of it.
+
+    `without` names kinds of job to leave out.
+    """
+    yield from history.unread
+    unread = {each.id for each in history.unread}
+    eras = history.by_era()
+    for era in eras:
+        with loaded(era, partial(jobs_for, era.dates, without)) as pipeline:
+            for emission in pipeline.settle(on_job):
+                assert emission.result, "a job that is settled once has nothing to withdraw"
+                if emission.topic == Rejection.topic and emission.key in unread:
+                    continue
+                period = period_of_result(emission.result)
+                if period in era.dates if period else era is eras[-1]:
+                    yield emission.result
+
+
+def replay_to_folder(
+    history: History, out: Path, file_format: str = "csv", results: Iterator[Result] | None = None
+) -> Summary:
+    """Write the results, and beside them the history, so that the folder can be explained and compared in turn."""
+    if (out / MANIFEST).exists() or any(out.glob(f"*/{MANIFEST}")):
+        raise UsageError(f"{out} is an archive, which is never overwritten. Write to another folder.")
+    summary = write_results(results or results_of(history), out, file_format)
+    partial_journal = out / f".{JOURNAL}.partial"
+    try:
+        write_history(partial_journal, history)
+        partial_journal.replace(out / JOURNAL)
+    except OSError as error:
+        raise HalfhourError(f"could not write the results to {out}: {error}") from None
+    finally:
+        partial_journal.unlink(missing_ok=True)
+    return summary

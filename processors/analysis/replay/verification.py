@@ -1,0 +1,93 @@
+"""Checking that a replay gives exactly the results that were published or archived."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+from msgspec.structs import replace
+
+from processors.analysis.history.folders import Volume, check_files, current_volumes
+from processors.analysis.history.history import Dates
+from processors.analysis.replay.replaying import period_of_result
+from processors.charges.results import Statement
+from processors.flows.codec import Codec
+from processors.market.records import digest
+from processors.market.results import Lineage, Rejection, Result
+
+FINGERPRINTS = "fingerprints.parquet"
+
+Fingerprints = dict[tuple[str, str, str], str]
+"""By day or month, topic and key: a digest of the whole message, lineage included."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    same: int
+    differences: tuple[str, ...]
+
+    def __str__(self) -> str:
+        if not self.differences:
+            return f"Verified: all {self.same:,} results are the same."
+        more = [f"and {len(self.differences) - 10:,} more"] if len(self.differences) > 10 else []
+        heading = f"{len(self.differences):,} results differ, and {self.same:,} are the same:"
+        return "\n  ".join([heading, *self.differences[:10], *more])
+
+
+def noting(results: Iterable[Result], into: Fingerprints) -> Iterator[Result]:
+    """Pass results on, and note each. Rejections are left out: they are not calculated, and can be cleared by hand."""
+    codec = Codec()
+    for result in results:
+        if not isinstance(result, Rejection):
+            encoded = codec.encode(result.topic, _as_billed(result) if isinstance(result, Statement) else result)
+            into[period_of_result(result), result.topic, result.key] = digest(encoded)
+        yield result
+
+
+def _as_billed(statement: Statement) -> Statement:
+    """A statement keeps the lineage and detail of the release that issued it, so only what it billed is compared."""
+    return replace(statement, lineage=Lineage(flows=(), parameters={}, rule_version=""), adjustments=())
+
+
+def fingerprints_of(results: Iterable[Result]) -> Fingerprints:
+    found: Fingerprints = {}
+    for _ in noting(results, found):
+        pass
+    return found
+
+
+def within(fingerprints: Fingerprints, dates: Dates, undated: bool = True) -> Fingerprints:
+    return {key: value for key, value in fingerprints.items() if (key[0] in dates if key[0] else undated)}
+
+
+def verdict_on(replayed: Fingerprints, held: Fingerprints, holder: str) -> Verdict:
+    """`holder` names where `held` came from, such as "the archive"."""
+    keys = sorted(replayed.keys() | held.keys())
+    differences = [
+        f"{key[1]} {key[2]}: {_how(key, replayed, held, holder)}" for key in keys if replayed.get(key) != held.get(key)
+    ]
+    return Verdict(len(keys) - len(differences), tuple(differences))
+
+
+def _how(key: tuple[str, str, str], replayed: Fingerprints, held: Fingerprints, holder: str) -> str:
+    return f"only in {holder}" if key not in replayed else "only in the replay" if key not in held else "not the same"
+
+
+def write_fingerprints(path: Path, fingerprints: Fingerprints) -> None:
+    rows = [(*key, value) for key, value in sorted(fingerprints.items())]
+    schema = dict.fromkeys(("period", "topic", "key", "xxh3"), pl.String)
+    pl.DataFrame(rows, schema, orient="row").write_parquet(path)
+
+
+def read_fingerprints(path: Path) -> Fingerprints:
+    rows = pl.read_parquet(path.read_bytes()).iter_rows()
+    return {(period, topic, key): value for period, topic, key, value in rows}
+
+
+def archived_fingerprints(volumes: list[Volume]) -> Fingerprints:
+    found: Fingerprints = {}
+    for folder, manifest in volumes:
+        check_files(folder, manifest, list(manifest.sha256))
+    for folder, _ in current_volumes(volumes):
+        found |= read_fingerprints(folder / FINGERPRINTS)
+    return found

@@ -1,0 +1,1 @@
+"""Reading one cell: numbers, dates and names as people type them."""

@@ -1,0 +1,124 @@
+"""Telling what a file is from its content."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+
+from processors.files.reading import limits
+from processors.files.reading.elexon.envelope import is_flat_file
+from processors.files.reading.elexon.flat_files import open_flat_file
+from processors.files.reading.faults import UnreadableError
+from processors.files.reading.formats import text
+from processors.files.reading.formats.delimited import open_delimited
+from processors.files.reading.formats.json_files import is_json, open_json
+from processors.files.reading.formats.sources import (
+    READ_ERRORS,
+    Other,
+    Scratch,
+    Source,
+    checked_members,
+    gunzipped,
+    unzipped,
+)
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.table import Composite, Table
+from processors.market.results import Rejection, rejection
+
+Opened = Table | Composite | Other | Rejection
+
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "an old-style or password-protected Office file. Save it as xlsx or CSV, with no password",
+    b"%PDF": "a PDF. Export the data as CSV or xlsx",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
+    b"BZh9": "compressed with bzip2. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
+    b"PK\x05\x06": "an empty zip archive",
+}
+_DOCUMENT = re.compile(r".*\.(md|rst|pdf|docx?|html?|png|jpe?g|svg|py|ipynb)", re.IGNORECASE)
+"""Passed over in a folder, even if it quotes a table."""
+_MAYBE_PROSE = re.compile(r"(.*/)?(readme|licen[cs]e|notes)(\.txt)?|.*\.log", re.IGNORECASE)
+"""Passed over in a folder, unless it holds a table."""
+
+
+def unreadable(flow: str, source: str, error: Exception) -> Rejection:
+    if isinstance(error, UnreadableError):
+        return rejection(flow, source, error.line, str(error))
+    cause = getattr(error, "strerror", None) or str(error)[:200]
+    return rejection(flow, source, 0, f"it could not be read to the end, and may be damaged: {cause}.")
+
+
+def open_source(source: Source, options: ReadOptions, scratch: Scratch, depth: int = 0) -> list[Opened]:
+    """Reads only as much as it takes to tell."""
+    prose: list[Opened] = [Other(source.name, "a document, not data")]
+    if not source.named and _DOCUMENT.fullmatch(source.name):
+        return prose
+    try:
+        opened = list(_open(source, options, scratch, depth))
+    except (UnreadableError, *READ_ERRORS) as error:
+        opened = [unreadable("", source.name, error)]
+    if not source.named and _MAYBE_PROSE.fullmatch(source.name) and not any(map(_holds_data, opened)):
+        return prose
+    return opened
+
+
+def _holds_data(opened: Opened) -> bool:
+    return isinstance(opened, Table | Composite)
+
+
+def _open(source: Source, options: ReadOptions, scratch: Scratch, depth: int) -> Iterator[Opened]:
+    if depth > limits.ARCHIVE_DEPTH:
+        raise UnreadableError(f"it is past the limit of {limits.ARCHIVE_DEPTH} archives, one inside another.")
+    with source.open() as stream:
+        start = stream.read(1024)
+    if what := next((what for magic, what in _NOT_READ.items() if start.startswith(magic)), None):
+        raise UnreadableError(f"it is {what}.")
+    if start.startswith(b"\x1f\x8b"):
+        yield from open_source(gunzipped(source), options, scratch, depth + 1)
+    elif start.startswith(b"PK\x03\x04"):
+        yield from _open_zip(source, options, scratch, depth)
+    elif start.startswith(b"PAR1"):
+        # pyarrow is slow to import, and few runs need it.
+        from processors.files.reading.formats.parquet import open_parquet
+
+        yield open_parquet(source, scratch.on_disk(source), options)
+    elif is_json(text.decoded(start, options.encoding)):
+        yield open_json(source, options)
+    elif not (head := _head(source, options)).strip():
+        raise UnreadableError("it is empty.")
+    elif is_flat_file(head):
+        yield open_flat_file(source, head, options)
+    else:
+        yield open_delimited(source, head, options)
+
+
+def _head(source: Source, options: ReadOptions) -> bytes:
+    head = b""
+    with source.open() as stream:
+        for _, _, block in text.blocks(stream, options.encoding, text.HEAD_BYTES):
+            if len(head := head + block) > text.HEAD_BYTES // 2:
+                break
+    return head
+
+
+def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, depth: int) -> Iterator[Opened]:
+    from processors.files.reading.formats.workbooks import is_workbook, sheets
+
+    path = scratch.on_disk(source)
+    with zipfile.ZipFile(path) as archive:
+        members = checked_members(archive, source.size)
+    if not is_workbook(members):
+        for member in unzipped(source, path, members):
+            yield from open_source(member, options, scratch, depth + 1)
+        return
+    opened: list[Opened] = []
+    for sheet in sheets(source, path, options, scratch):
+        try:
+            opened.append(open_delimited(sheet, _head(sheet, options), options, sheet=True))
+        except UnreadableError as error:
+            opened.append(unreadable("", sheet.name, error))
+    if not opened:
+        raise UnreadableError("it is a workbook with nothing in any visible sheet.")
+    for item in opened:
+        is_notes = isinstance(item, Other) and item.unknown and any(map(_holds_data, opened))
+        yield Other(item.source, "a sheet with no header that halfhour knows") if is_notes else item

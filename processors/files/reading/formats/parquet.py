@@ -1,0 +1,46 @@
+"""Parquet files, a batch of rows at a time."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from processors.files.reading import limits
+from processors.files.reading.faults import UnreadableError
+from processors.files.reading.formats.frames import open_columns
+from processors.files.reading.formats.sources import Other, Source, most_unpacked, too_compressed
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.table import Table
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, pl.exceptions.PolarsError, pl.exceptions.PanicException, UnicodeError) as error:
+        raise UnreadableError(f"it is not a sound Parquet file: {str(error)[:200]}") from None
+
+
+def open_parquet(source: Source, path: Path, options: ReadOptions) -> Table | Other:
+    with _reading(), path.open("rb") as stream:
+        file = pq.ParquetFile(stream)
+        names, metadata = file.schema_arrow.names, file.metadata
+        unpacked = sum(metadata.row_group(at).total_byte_size for at in range(metadata.num_row_groups))
+    # A run of one value takes almost no bytes, so rows count too.
+    if max(unpacked, metadata.num_rows) > most_unpacked(source.size):
+        raise too_compressed()
+    if len(names) > limits.COLUMNS:
+        raise UnreadableError(f"it is past the limit of {limits.COLUMNS:,} columns.")
+
+    def slices(wanted: Sequence[str], rows: int) -> Iterator[pl.DataFrame]:
+        with _reading(), path.open("rb") as stream:
+            flat = [name for name in wanted if name in metadata.schema.names]
+            for batch in pq.ParquetFile(stream, read_dictionary=flat, pre_buffer=False).iter_batches(
+                rows, columns=wanted
+            ):
+                yield pl.DataFrame(batch)
+
+    return open_columns(source.name, names, slices, "Parquet", options)

@@ -1,0 +1,1 @@
+"""Recognising a table by its header, and parsing its columns."""

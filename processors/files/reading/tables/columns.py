@@ -1,0 +1,140 @@
+"""A file's columns, made from the declaration of the flow that it holds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+from processors.files.reading import limits
+from processors.files.reading.cells import dates
+from processors.files.reading.cells import names as cells
+from processors.files.reading.cells.numbers import Number, NumberStyle
+from processors.files.reading.faults import BadCellError
+from processors.market.fields import Spec, row_type, specs_of
+from processors.market.flows import Flow, VersionedFlow
+from processors.market.records import Record
+from processors.market.standing_flows import DatedRow
+
+
+@dataclass(frozen=True)
+class Bad:
+    """Stands for a cell that could not be read."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Callable[[str], Any] | Number
+    also: tuple[str, ...] = ()
+    """Other headings for it, the better first."""
+    fills: str = ""
+    """The record's field, where that is not the column's name."""
+    may_be_absent: bool = False
+    may_be_empty: bool = False
+    absent: int | None = None
+    """What its series holds for a period that has no value. With None, every period must have one."""
+
+    @property
+    def field(self) -> str:
+        return self.fills or self.name
+
+    def optional(self) -> "Column":
+        return replace(self, may_be_absent=True, may_be_empty=True)
+
+    def read(self, cell: str | None, style: NumberStyle) -> Any:
+        """The value, None for an empty cell, or a Bad."""
+        if cell and len(cell) > limits.CELL_CHARACTERS:
+            return Bad(f"{self.name} is past the limit of {limits.CELL_CHARACTERS:,} characters.")
+        text = cells.tidy(cell or "")
+        if self.may_be_empty and (not text or cells.means_nothing(text)):
+            return None
+        if not text:
+            return Bad(f"{self.name} is empty.")
+        try:
+            return self.kind.read(text, style) if isinstance(self.kind, Number) else self.kind(text)
+        except BadCellError as error:
+            return Bad(f"{self.name} {text[:80]!r} {error}.")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One kind of table."""
+
+    name: str
+    columns: tuple[Column, ...]
+    flow: type[Flow] | None = None
+    """None for a table that is only for reference."""
+    row: type[Record] | None = None
+    """The record that each line becomes, in a flow that has `rows`."""
+    labels: tuple[str, ...] = ()
+    """The columns that tell one flow's rows apart, the period aside."""
+    measures: tuple[str, ...] = ()
+    """The columns that have a value for each period."""
+    about: str = ""
+
+    @property
+    def flow_name(self) -> str:
+        return self.flow.name if self.flow else self.name
+
+    @property
+    def required(self) -> set[str]:
+        return {column.name for column in self.columns if not column.may_be_absent}
+
+    def column(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+
+PERIOD = Column("period", cells.read_period, ("settlement period", "sp"))
+
+_READERS: dict[str, Callable[[str], Any]] = {
+    "id": cells.read_id,
+    "text": str,
+    "flag": cells.read_flag,
+    "zone": cells.read_zone,
+    "production": cells.read_production,
+    "parameter": cells.read_parameter_name,
+    "trading unit": cells.read_trading_unit,
+    "direction": cells.one_of(("import", "export"), {"AI": "import", "AE": "export"}),
+    "date": dates.read_date,
+    "end date": dates.read_end_date,
+    "month": dates.read_month,
+    "moment": dates.read_moment,
+    "financial year": dates.read_financial_year,
+}
+
+
+def column_for(field: str, spec: Spec) -> Column:
+    kind: Callable[[str], Any] | Number
+    if spec.form == "scaled":
+        kind = Number("energy", spec.least // spec.scale, spec.most // spec.scale, spec.unit, spec.places, spec.scale)
+    elif spec.form in ("whole", "float", "decimal"):
+        kind = Number(spec.form, spec.least, spec.most, spec.unit)
+    else:
+        kind = cells.one_of(spec.choices) if spec.form == "choice" else _READERS[spec.form]
+    is_optional = spec.in_files == "optional"
+    return Column(spec.column, kind, spec.also, field, is_optional, spec.in_files != "required", spec.absent)
+
+
+@cache
+def layout_of(flow: type[Flow]) -> Layout:
+    """What names the flow comes first, then what names the row, the period, the values, and the version."""
+    row = row_type(flow)
+    specs = {
+        name: spec for kind in (flow, row) if kind for name, spec in specs_of(kind).items() if spec.in_files != "never"
+    }
+    labels = getattr(flow, "row_fields", getattr(row, "identity", ()) if issubclass(flow, VersionedFlow) else ())
+    last = ("effective_from", "effective_to", *DatedRow.__struct_fields__)
+    columns = [
+        column_for(name, specs[name]) for name in sorted(specs, key=lambda n: last.index(n) if n in last else -1)
+    ]
+    series = [at for at, column in enumerate(columns) if specs[column.field].is_series]
+    return Layout(
+        flow.name.replace("-", "_"),
+        (*columns[: series[0]], PERIOD, *columns[series[0] :]) if series else tuple(columns),
+        flow,
+        row,
+        tuple(specs[name].column for name in labels),
+        tuple(columns[at].name for at in series),
+    )

@@ -1,0 +1,56 @@
+"""Every kind of table that is read: one for each flow, and some that are only for reference."""
+
+from processors.charges.flows import SerialDays
+from processors.files.reading.cells.numbers import Number
+from processors.files.reading.tables.columns import PERIOD, Column, Layout, column_for, layout_of
+from processors.flows.catalogue import FLOW_TYPES
+from processors.market.fields import energy
+from processors.market.flows import MeteredVolumes, SupplierVolumes
+from processors.market.standing_flows import BmUnits, HedgedVolumes, Holidays, ParameterValues
+from processors.trading.flows import SystemPrices
+from processors.volumes.flows import GspGroupTake
+
+FLOW_LAYOUTS = tuple(layout_of(flow) for flow in FLOW_TYPES.values() if flow.has_file)
+
+BM_UNITS, QMHA, PARAMETERS, HOLIDAYS = map(layout_of, (BmUnits, HedgedVolumes, ParameterValues, Holidays))
+METERED_VOLUMES, SUPPLIER_VOLUMES, GSP_GROUP_TAKES = map(layout_of, (MeteredVolumes, SupplierVolumes, GspGroupTake))
+SYSTEM_PRICES, SERIAL_DAYS = map(layout_of, (SystemPrices, SerialDays))
+SETTLEMENT_DATE, RUN_TYPE, BM_UNIT = map(METERED_VOLUMES.column, ("settlement_date", "run_type", "bm_unit"))
+GSP_GROUP, REPORTING_MONTH, SUPPLIER = map(SERIAL_DAYS.column, ("gsp_group", "reporting_month", "supplier"))
+
+_KEYS = (SETTLEMENT_DATE, RUN_TYPE, PERIOD)
+_FIGURE = Number("float", -(10**12), 10**12)
+"""Wide, since a hedged unit with a tiny volume has a huge TLM."""
+
+
+def _figures(*names: str) -> list[Column]:
+    return [Column(name, _FIGURE) for name in names]
+
+
+PORTAL_TLM = Layout(
+    "portal_tlm",
+    (*_KEYS, Column("zone", Number("whole", 1, 999)).optional(), *_figures("offtaking", "delivering")),
+    about="the Elexon Portal's TLM file, which `halfhour reconcile` reads",
+)
+SETTLEMENT_EXTRACT = Layout(
+    "settlement_extract",
+    (
+        *_KEYS,
+        BM_UNIT,
+        Column("published_tlm", _FIGURE, ("transmission loss multiplier",)),
+        Column("published_tlf", _FIGURE, ("transmission loss factor",)).optional(),
+        column_for("metered_wh", energy("bm_unit_metered_volume")).optional(),
+        BM_UNITS.column("trading_unit").optional(),
+        column_for("trading_unit_wh", energy("total_trading_unit_metered_volume")).optional(),
+    ),
+    about="an extract of the settlement report, which `halfhour reconcile` reads",
+)
+_OURS = "halfhour's own results"
+TLM_RESULTS = Layout("tlm", (*_KEYS, BM_UNIT, *_figures("metered_mwh", "tlf", "tlm")), about=_OURS)
+LOSS_PERIOD_RESULTS = Layout("loss_periods", (*_KEYS, *_figures("tlmo_delivering", "tlmo_offtaking")), about=_OURS)
+GSP_GROUP_NAMES = Layout(
+    "gsp_groups",
+    (GSP_GROUP, Column("gsp_group_name", str)),
+    about="Market Domain Data's list of GSP Groups, which halfhour already holds",
+)
+LAYOUTS = (*FLOW_LAYOUTS, PORTAL_TLM, SETTLEMENT_EXTRACT, TLM_RESULTS, LOSS_PERIOD_RESULTS, GSP_GROUP_NAMES)

@@ -1,0 +1,138 @@
+"""From a batch's text to values. Each distinct cell is read once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from processors.files.reading.cells.numbers import FLOAT_NOISE, RELATIVE_FLOAT_NOISE, Number, NumberStyle
+from processors.files.reading.tables.columns import Bad, Column
+from processors.files.reading.tables.table import FAULT, LINE, Table
+from processors.market.quantities import Floats
+
+Codes = NDArray[np.int32]
+
+
+class Dictionary:
+    """Numbers the values of one column. Two spellings of a value share a number; 0 is None."""
+
+    def __init__(self, column: Column, style: NumberStyle) -> None:
+        self.values: list[Any] = [None]
+        self.has_bad = False
+        self._column, self._style = column, style
+        self._of_value: dict[Any, int] = {None: 0}
+        self._of_cell: dict[str | None, int] = {}
+
+    def number(self, value: Any) -> int:
+        code = self._of_value.setdefault(value, len(self.values))
+        if code == len(self.values):
+            self.values.append(value)
+            self.has_bad |= isinstance(value, Bad)
+        return code
+
+    def code(self, cell: str | None) -> int:
+        code = self._of_cell.get(cell)
+        if code is None:
+            code = self._of_cell[cell] = self.number(self._column.read(cell, self._style))
+        return code
+
+    def encode(self, cells: pl.Series) -> Codes:
+        cells = cells.fill_null("") if cells.has_nulls() else cells
+        sample = cells.head(500)
+        if sample.rle_id().item(-1) < len(sample) // 8:
+            # Sorted files repeat a date or a unit for many rows together.
+            runs = cells.rle().struct.unnest()
+            return np.repeat(self._encode_each(runs["value"]), runs["len"].to_numpy())
+        return self._encode_each(cells)
+
+    def _encode_each(self, cells: pl.Series) -> Codes:
+        distinct = cells.unique().sort()
+        codes = np.array([self.code(cell) for cell in distinct.to_list()], dtype=np.int32)
+        encoded: Codes = codes[cells.cast(pl.Enum(distinct)).to_physical().to_numpy()]
+        return encoded
+
+    def bad(self) -> NDArray[np.bool_]:
+        return np.array([isinstance(value, Bad) for value in self.values])
+
+
+@dataclass(frozen=True)
+class Measured:
+    values: Floats
+    """Energy is in whole Wh, which a float holds exactly. NaN is an empty cell."""
+    faults: dict[int, Bad]
+    """By place in the batch."""
+
+
+def measure(column: Column, cells: pl.Series, style: NumberStyle) -> Measured:
+    """Plain numbers are read together. Any other, and any that fails a check, is read on its own."""
+    kind = column.kind
+    assert isinstance(kind, Number)
+    numbers = cells
+    if cells.dtype == pl.String:
+        numbers = cells.str.strip_chars()
+        if style.marks == ",":
+            numbers = numbers.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+        numbers = numbers.cast(pl.Float64, strict=False)
+    floats = numbers.to_numpy()
+    sound = (floats >= kind.least) & (floats <= kind.most)
+    if kind.form == "energy":
+        scale = 10**kind.places
+        with np.errstate(invalid="ignore", over="ignore"):
+            steps = np.rint(floats * scale)
+            sound &= np.abs(floats - steps / scale) <= FLOAT_NOISE + RELATIVE_FLOAT_NOISE
+            values = steps * (kind.wh_each // scale)
+    else:
+        values = floats + 0.0
+    faults = {}
+    if not sound.all():
+        places = np.flatnonzero(~sound)
+        dictionary = Dictionary(column, style if cells.dtype == pl.String else NumberStyle())
+        codes = dictionary.encode(cells.gather(places).cast(pl.String))
+        read = [np.nan if value is None or isinstance(value, Bad) else value for value in dictionary.values]
+        values[places] = np.array(read, dtype=float)[codes]
+        bad = dictionary.bad()[codes]
+        faults = {
+            at: dictionary.values[code] for at, code in zip(places[bad].tolist(), codes[bad].tolist(), strict=True)
+        }
+    return Measured(values, faults)
+
+
+@dataclass(frozen=True, slots=True)
+class ParsedRow:
+    line: int
+    values: dict[str, Any]
+    """By column. An empty or unreadable cell is left out."""
+    faults: dict[str, str]
+    """By column, or under `fault` for the row's shape."""
+
+    @property
+    def complaint(self) -> str:
+        return self.faults.get(FAULT) or " ".join(self.faults.values())
+
+
+def parsed_batches(table: Table) -> Iterator[list[ParsedRow]]:
+    for whole in table.batches():
+        for batch in whole.iter_slices(50_000):
+            rows = [ParsedRow(line, {}, {}) for line in batch[LINE].to_list()]
+            for column in table.layout.columns:
+                if column.name in batch.columns:
+                    dictionary = Dictionary(column, table.style)
+                    for row, cell in zip(rows, batch[column.name].cast(pl.String).to_list(), strict=True):
+                        value = dictionary.values[dictionary.code(cell)]
+                        if isinstance(value, Bad):
+                            row.faults[column.name] = value.reason
+                        elif value is not None:
+                            row.values[column.name] = value
+            if FAULT in batch.columns:
+                for row, fault in zip(rows, batch[FAULT].to_list(), strict=True):
+                    if fault:
+                        row.faults[FAULT] = fault
+            yield rows
+
+
+def parsed_rows(table: Table) -> Iterator[ParsedRow]:
+    for rows in parsed_batches(table):
+        yield from rows

@@ -1,0 +1,1 @@
+"""Gathering a table's rows into flows."""

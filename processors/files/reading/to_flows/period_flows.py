@@ -1,0 +1,205 @@
+"""Flows that have a value for each period of a day. Each is accepted or rejected whole."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processors.files.reading.cells.numbers import Number
+from processors.files.reading.faults import Fault, reject_whole
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.headers import held_by_periods
+from processors.files.reading.tables.layouts import BM_UNIT, METERED_VOLUMES, SUPPLIER_VOLUMES
+from processors.files.reading.tables.parsing import ParsedRow
+from processors.files.reading.tables.table import LINE, Table
+from processors.files.reading.to_flows.period_faults import period_faults
+from processors.files.reading.to_flows.period_rows import DAY, PeriodRows, Rows, combined, groups, take
+from processors.files.reading.to_flows.spool import Spool
+from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.market import limits
+from processors.market.days import describe_length, periods_in
+from processors.market.flows import Flow
+from processors.market.quantities import Ints
+from processors.market.results import Rejection
+from processors.volumes.flows import MISSING_READING, MeterReadings
+
+
+def read_period_flows(table: Table, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
+    if table.unnamed_periods and table.layout is METERED_VOLUMES:
+        table = _by_its_units(table, placing, options)
+    return _Reader(table, placing, options).flows()
+
+
+def _by_its_units(table: Table, placing: Placing, options: ReadOptions) -> Table:
+    """Supplier units' demand and their metered volumes have opposite signs, so for them there is no safe guess."""
+    typed = {cell for batch in table.batches() for cell in batch["bm_unit"].unique()}
+    units = [unit for cell in typed if isinstance(unit := BM_UNIT.read(cell, table.style), str)]
+    if not units or not all(placing.is_supplier(unit, date.max) for unit in units):
+        return table
+    layout = held_by_periods([SUPPLIER_VOLUMES, METERED_VOLUMES], options.period_columns, table.first_line)
+    renamed = {METERED_VOLUMES.measures[0]: layout.measures[0]}
+    return replace(table, layout=layout, batches=lambda: (batch.rename(renamed) for batch in table.batches()))
+
+
+class _Reader:
+    def __init__(self, table: Table, placing: Placing, options: ReadOptions) -> None:
+        self._table, self._layout, self._placing, self._options = table, table.layout, placing, options
+        flow: Any = table.layout.flow
+        self._flow = flow
+        self._keys = (*flow.identity, "run_number")
+        self._rows = PeriodRows(table)
+        self._era, self._of_unit = -1, np.zeros(0, np.int32)
+
+    def flows(self) -> Iterator[Flow | Rejection]:
+        # Where the unit decides the flow, a row with no readable unit belongs to none.
+        by_unit = "bm_unit" in self._layout.labels and {"sender", "gsp_group"} & set(self._keys)
+        with Spool[Rows]() as spool:
+            self._rows.spool(spool, (*self._keys, "bm_unit") if by_unit else self._keys)
+            for day, rows in self._rows.days(spool):
+                if by_unit:
+                    rows = self._placed(day, rows)
+                yield from self._day(day, rows)
+        yield from self._rows.strays.rejections(self._options.faults_per_flow)
+
+    def _placed(self, day: date, rows: Rows) -> Rows:
+        name, find = (
+            ("sender", self._placing.sender) if "sender" in self._keys else ("gsp_group", self._placing.gsp_group)
+        )
+        units, dictionary = self._rows.dictionaries["bm_unit"].values, self._rows.dictionaries[name]
+        if (era := self._placing.era(day)) != self._era:
+            places = [dictionary.number(find(unit, day)) if isinstance(unit, str) else 0 for unit in units]
+            self._era, self._of_unit = era, np.array(places, np.int32)
+        found = self._of_unit[rows["bm_unit"]]
+        rows[name] = np.where(rows[name] == 0, found, rows[name]) if name in rows else found
+        return self._rows.without_strays(rows, [name])
+
+    def _day(self, day: date, rows: Rows) -> Iterator[Flow | Rejection]:
+        if not len(rows[LINE]):
+            return
+        if "run_number" in rows:
+            rows["run_number"][rows["run_number"] == 0] = self._rows.dictionaries["run_number"].number(1)
+        flows = []
+        for places in groups(combined(rows, [name for name in self._keys if name in rows and name != DAY])):
+            own = take(rows, places)
+            key = {name: self._rows.value(own, name) for name in self._keys}
+            flows.append((key | {"run_number": key["run_number"] or 1}, own))
+        for key, own in sorted(flows, key=lambda flow: [value or "" for value in flow[0].values()]):
+            yield from self._one(day, key, own)
+
+    def _one(self, day: date, key: dict[str, Any], rows: Rows) -> Iterator[Flow | Rejection]:
+        listed = self._options.faults_per_flow
+        bad = self._rows.bad(rows, list(self._rows.dictionaries))
+        unread = [self._rows.parsed(rows, at) for at in np.flatnonzero(bad)[:listed]]
+        faults, count = [Fault(row.line, row.complaint) for row in unread], int(bad.sum())
+        if not self._rows.bad(rows, ["period", *self._layout.labels]).any():
+            labels, places = self._labels(rows)
+            periods = self._periods(rows)
+            faults += self._period_faults(day, key, rows, labels, places, periods)
+            count += len(faults) - len(unread)
+            faults = faults or self._gaps(rows) or self._lost_rows(day, key, labels, places, periods)
+        if faults:
+            yield from reject_whole(self._flow, self._table.source, key, faults, listed, count)
+            return
+        cells = places * periods_in(day) + periods - 1
+        fields: dict[str, Any] = dict(
+            zip(getattr(self._flow, "row_fields", ()), map(tuple, zip(*labels, strict=True)), strict=True)
+        )
+        for name in self._layout.measures:
+            if name in rows:
+                fields[self._layout.column(name).field] = self._grid(name, rows, cells, len(labels) * periods_in(day))
+        times = [self._rows.dictionaries["created_at"].values[code] for code in np.unique(rows.get("created_at", []))]
+        created_at = max(filter(None, times), default=None)
+        yield self._flow(source=self._table.source, line=int(rows[LINE][0]), created_at=created_at, **key, **fields)
+
+    def _labels(self, rows: Rows) -> tuple[list[tuple[str, ...]], Ints]:
+        """The flow's rows in order, and the place among them of each line."""
+        names = self._layout.labels
+        keys = combined(rows, names)
+        if len(names) > 1:
+            keys = np.unique(keys, return_inverse=True)[1]
+        example = np.full(int(keys.max()) + 1, -1)
+        example[keys] = np.arange(len(keys))
+        present = np.flatnonzero(example >= 0)
+        columns = [
+            [self._rows.dictionaries[name].values[code] for code in rows[name][example[present]].tolist()]
+            for name in names
+        ]
+        labels = list(zip(*columns, strict=True)) if names else [()]
+        order = sorted(range(len(labels)), key=labels.__getitem__)
+        place = np.zeros(len(example), np.int64)
+        place[present[order]] = np.arange(len(order))
+        return [labels[at] for at in order], place[keys]
+
+    def _periods(self, rows: Rows) -> Ints:
+        known = [value if isinstance(value, int) else 0 for value in self._rows.dictionaries["period"].values]
+        periods: Ints = np.array(known)[rows["period"]]
+        return periods
+
+    def _period_faults(
+        self, day: date, key: dict[str, Any], rows: Rows, labels: list[tuple[str, ...]], places: Ints, periods: Ints
+    ) -> list[Fault]:
+        count, gaps_allowed = periods_in(day), self._flow is MeterReadings
+        if len(labels) > limits.ROWS_PER_FLOW and not gaps_allowed:
+            return [Fault(int(rows[LINE][0]), f"it is past the limit of {limits.ROWS_PER_FLOW:,} rows a flow.")]
+        # One more column gathers the periods that the day does not have.
+        columns = np.where((periods < 1) | (periods > count), count, periods - 1)
+        times = np.bincount(places * (count + 1) + columns, minlength=len(labels) * (count + 1)).reshape(-1, count + 1)
+        wrong = (times[:, :count] > 1 if gaps_allowed else times[:, :count] != 1).any(axis=1) | (times[:, count] > 0)
+        faults = []
+        involved = np.flatnonzero(wrong[places])
+        for group in groups(places[involved]):
+            own = involved[group]
+            subject = " ".join(labels[places[own[0]]]) or key.get("gsp_group") or "the file"
+            found = list(zip(periods[own].tolist(), rows[LINE][own].tolist(), strict=True))
+            faults += period_faults(describe_length(day), count, subject, found, gaps_allowed)
+        return faults
+
+    def _gaps(self, rows: Rows) -> list[Fault]:
+        """An optional measure is given for all of a flow or for none of it."""
+        for name in self._layout.measures:
+            if name in rows and self._layout.column(name).may_be_absent:
+                empty = np.isnan(rows[name])
+                if empty.any() and not empty.all():
+                    reason = f"{name} is empty, though other rows of the flow have it."
+                    return [Fault(line, reason) for line in rows[LINE][empty].tolist()]
+        return []
+
+    def _lost_rows(
+        self, day: date, key: dict[str, Any], labels: list[tuple[str, ...]], places: Ints, periods: Ints
+    ) -> list[Fault]:
+        if not self._rows.strays.rows:
+            return []
+        place_of = {label: at for at, label in enumerate(labels)}
+
+        def lacks(stray: ParsedRow) -> bool:
+            label = tuple(stray.values.get(name) for name in self._layout.labels)
+            if "period" not in stray.values or (None in label and stray.values.get(DAY) != day):
+                return False
+            if (unit := stray.values.get("bm_unit")) and not stray.values.keys() & {"sender", "gsp_group"}:
+                found = {"sender": self._placing.sender(unit, day), "gsp_group": self._placing.gsp_group(unit, day)}
+                if any(key.get(name, value) != value for name, value in found.items()):
+                    return False
+            if label not in place_of:
+                return None not in label or self._whole_row_lost(day)
+            return self._flow is MeterReadings and stray.values["period"] not in periods[places == place_of[label]]
+
+        return self._rows.strays.lost_from(key, lacks)
+
+    def _whole_row_lost(self, day: date) -> bool:
+        """A few nameless lines leave a gap that shows which flow they left. A whole day of them leaves none."""
+        nameless = [row for row in self._rows.strays.rows if row.values.get(DAY) == day and "bm_unit" in row.faults]
+        return len(nameless) >= periods_in(day)
+
+    def _grid(self, name: str, rows: Rows, cells: Ints, size: int) -> Any:
+        values, column = rows[name], self._layout.column(name)
+        assert isinstance(column.kind, Number)
+        if name in self._rows.dictionaries:
+            return tuple(self._rows.dictionaries[name].values[code] for code in values[np.argsort(cells)])
+        if column.may_be_absent and np.isnan(values[0]):
+            return None
+        grid: NDArray[Any] = np.full(size, MISSING_READING, np.int64 if column.kind.form == "energy" else np.float64)
+        grid[cells] = np.nan_to_num(values, nan=MISSING_READING) if column.may_be_empty else values
+        return grid

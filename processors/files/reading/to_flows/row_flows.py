@@ -1,0 +1,112 @@
+"""Flows that are lists of rows, such as a month's Cap Takes. Each is accepted or rejected whole."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from msgspec.structs import replace
+
+from processors.charges.flows import FundingShares
+from processors.files.reading.faults import Fault, reject_whole
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.columns import Bad
+from processors.files.reading.tables.parsing import ParsedRow, parsed_batches
+from processors.files.reading.tables.table import Table
+from processors.files.reading.to_flows.spool import Spool
+from processors.files.reading.to_flows.standing_rows import fields_of
+from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.files.reading.to_flows.unplaced_rows import Strays
+from processors.flows.validation import checked_flow
+from processors.market.errors import InvalidFlowError
+from processors.market.flows import Flow
+from processors.market.results import Rejection
+from processors.volumes.flows import AnnualConsumption
+
+
+def read_row_flows(table: Table, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
+    assert table.layout.flow
+    names = (*table.layout.flow.identity, "run_number")
+    strays = Strays(table)
+    with Spool[list[ParsedRow]]() as spool:
+        for rows in parsed_batches(table):
+            by_time = defaultdict(list)
+            for row in rows:
+                if "run_number" not in row.faults and len(row.values) > 1:
+                    row.values.setdefault("run_number", 1)
+                if table.layout.flow is AnnualConsumption:
+                    _find_group(row, placing)
+                if all(name in row.values for name in names):
+                    by_time[row.values[names[0]]].append(row)
+                else:
+                    strays.add(row)
+            for time, together in by_time.items():
+                spool.add(time, together)
+        yield from strays.rejections(options.faults_per_flow)
+        for _, pieces in spool.in_order():
+            flows = defaultdict(list)
+            for row in (row for piece in pieces for row in piece):
+                flows[tuple(row.values[name] for name in names)].append(row)
+            for key in sorted(flows):
+                yield from _flow(table, dict(zip(names, key, strict=True)), flows[key], strays, options)
+
+
+def _find_group(row: ParsedRow, placing: Placing) -> None:
+    if "gsp_group" not in row.values | row.faults and {"bm_unit", "settlement_date"} <= row.values.keys():
+        group = placing.gsp_group(row.values["bm_unit"], row.values["settlement_date"])
+        if isinstance(group, Bad):
+            row.faults["gsp_group"] = group.reason
+        else:
+            row.values["gsp_group"] = group
+
+
+def _flow(
+    table: Table, key: dict[str, Any], rows: list[ParsedRow], strays: Strays, options: ReadOptions
+) -> Iterator[Flow | Rejection]:
+    layout = table.layout
+
+    def label(row: ParsedRow) -> tuple[Any, ...]:
+        return tuple(row.values.get(name) for name in layout.labels)
+
+    faults = [Fault(row.line, row.complaint) for row in rows if row.faults]
+    lines: dict[tuple[Any, ...], int] = {}
+    for row in rows:
+        if not row.faults and (first := lines.setdefault(label(row), row.line)) != row.line:
+            name = " ".join(str(part) for part in label(row) if part)
+            faults.append(Fault(row.line, f"{name} appears twice: here and on line {first}."))
+    faults = faults or strays.lost_from(key, lambda stray: label(stray) not in lines)
+    if not faults:
+        flow = _built(table, key, rows)
+        faults = _broken_rules(flow, rows)
+    if faults:
+        assert layout.flow
+        yield from reject_whole(layout.flow, table.source, key, faults, options.faults_per_flow)
+    else:
+        yield flow
+
+
+def _built(table: Table, key: dict[str, Any], rows: list[ParsedRow]) -> Any:
+    flow: Any = table.layout.flow
+    record: Any = table.layout.row
+    records = []
+    for row in rows:
+        fields = fields_of(table.layout, row.values)
+        records.append(record(**{name: fields.get(name) for name in record.__struct_fields__}))
+    created_at = max((row.values["created_at"] for row in rows if "created_at" in row.values), default=None)
+    return flow(source=table.source, line=rows[0].line, created_at=created_at, rows=tuple(records), **key)
+
+
+def _broken_rules(flow: Any, rows: list[ParsedRow]) -> list[Fault]:
+    """Validation would find these later, but could not say on which line."""
+    if (whole := _complaint(flow)) is None:
+        return []
+    alone = [] if isinstance(flow, FundingShares) else [_complaint(replace(flow, rows=(row,))) for row in flow.rows]
+    faults = [Fault(row.line, reason) for row, reason in zip(rows, alone, strict=False) if reason]
+    return faults or [Fault(flow.line, whole)]
+
+
+def _complaint(flow: Flow) -> str | None:
+    try:
+        checked_flow(flow)
+    except InvalidFlowError as error:
+        return f"{str(error).rstrip('.')}."
+    return None

@@ -1,0 +1,89 @@
+"""Standing data and events, whose rows are accepted one by one."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from processors.files.reading import limits
+from processors.files.reading.cells.names import parameter_value
+from processors.files.reading.faults import UnreadableError
+from processors.files.reading.tables.columns import Layout
+from processors.files.reading.tables.layouts import BM_UNITS, PARAMETERS, QMHA
+from processors.files.reading.tables.parsing import ParsedRow, parsed_rows
+from processors.files.reading.tables.table import Table
+from processors.files.reading.to_flows.period_faults import period_faults
+from processors.market.days import ORDINARY_PERIODS, season_start
+from processors.market.events import Deadline, Deadlines, MonthClose
+from processors.market.flows import Flow
+from processors.market.results import Rejection, rejection
+
+
+def fields_of(layout: Layout, values: dict[str, Any]) -> dict[str, Any]:
+    return {column.field: values[column.name] for column in layout.columns if column.name in values}
+
+
+def read_standing(table: Table) -> Iterator[Flow | Rejection]:
+    layout = table.layout
+    sound: list[ParsedRow] = []
+    bad: list[ParsedRow] = []
+    for row in _seasons(table) if layout is QMHA else parsed_rows(table):
+        (bad if row.faults else sound).append(row)
+        if len(bad) > limits.BAD_STANDING_ROWS:
+            reason = f"More than {limits.BAD_STANDING_ROWS:,} rows are bad, so the whole file is rejected."
+            raise UnreadableError(f"{bad[0].complaint} {reason}", bad[0].line)
+    yield from (rejection(layout.flow_name, table.source, row.line, row.complaint) for row in bad)
+    if layout is PARAMETERS:
+        for row in sound:
+            row.values["value"] = parameter_value(row.values["name"], row.values["value"], table.style)
+    if layout is BM_UNITS:
+        _spell_trading_units_alike(sound)
+        if table.is_portal_register:
+            _note_season(sound)
+    if layout.flow is MonthClose:
+        yield from (MonthClose(source=table.source, line=row.line, **row.values) for row in sound)
+    elif sound and layout.flow is Deadlines:
+        yield Deadlines(source=table.source, line=sound[0].line, rows=tuple(Deadline(**row.values) for row in sound))
+    elif sound:
+        flow: Any = layout.flow
+        record: Any = layout.row
+        rows = tuple(record(line=row.line, **fields_of(layout, row.values)) for row in sound)
+        yield flow(source=table.source, line=sound[0].line, rows=rows)
+
+
+def _spell_trading_units_alike(rows: list[ParsedRow]) -> None:
+    """Otherwise a slip of the shift key would split a Trading Unit, and could change its side."""
+    spellings: dict[str, str] = {}
+    for row in rows:
+        if name := row.values.get("trading_unit"):
+            row.values["trading_unit"] = spellings.setdefault(name.casefold(), name)
+
+
+def _note_season(rows: list[ParsedRow]) -> None:
+    """The Portal's register holds one season's TLFs and CALFs, and all its Effective From dates lie in that season."""
+    starts = {season_start(row.values["effective_from"]) for row in rows}
+    for row in rows if len(starts) == 1 else ():
+        row.values.setdefault("season_start", min(starts))
+
+
+def _seasons(table: Table) -> Iterator[ParsedRow]:
+    """A row of QMHA is a subject's whole season, gathered from its 48 lines."""
+    seasons: dict[tuple[str, str, int], list[ParsedRow]] = defaultdict(list)
+    for row in parsed_rows(table):
+        if row.faults.keys() & {"subject", "season", "run_number"}:
+            yield row
+        else:
+            seasons[row.values["subject"], row.values["season"], row.values.get("run_number", 1)].append(row)
+    for (subject, season, _), rows in seasons.items():
+        faults = [(row.line, row.complaint) for row in rows if row.faults] or period_faults(
+            "a season of QMHA has 48 periods",
+            ORDINARY_PERIODS,
+            subject,
+            [(row.values["period"], row.line) for row in rows],
+        )
+        for line, reason in faults:
+            yield ParsedRow(line, {}, {"period": f"{reason} All of {subject}'s QMHA for {season} is rejected."})
+        if not faults:
+            ordered = sorted(rows, key=lambda row: row.values["period"])
+            values = {name: value for row in ordered for name, value in row.values.items() if name != "period"}
+            values |= {name: tuple(row.values[name] for row in ordered) for name in QMHA.measures}
+            yield ParsedRow(rows[0].line, values, {})

@@ -1,0 +1,47 @@
+"""Rows that do not say which flow they belong to."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from processors.files.reading import limits
+from processors.files.reading.faults import Fault, UnreadableError
+from processors.files.reading.tables.parsing import ParsedRow
+from processors.files.reading.tables.table import Table
+from processors.market.results import Rejection, rejection
+
+
+class Strays:
+    """Each is rejected, and so is any flow that it may have been lost from."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.rows: list[ParsedRow] = []
+
+    def add(self, row: ParsedRow) -> None:
+        self.rows.append(row)
+        if len(self.rows) > limits.STRAY_ROWS:
+            first = self.rows[0]
+            raise UnreadableError(
+                f"{first.complaint} More than {limits.STRAY_ROWS:,} rows fit no flow, so the whole file is rejected.",
+                first.line,
+            )
+
+    def rejections(self, listed: int) -> Iterator[Rejection]:
+        """Rows with the same fault are reported together."""
+        lines: dict[str, list[int]] = {}
+        for row in self.rows:
+            lines.setdefault(row.complaint, []).append(row.line)
+        for complaint, repeats in lines.items():
+            distinct = sorted(set(repeats))
+            shown, more = distinct[:listed], len(distinct) - listed
+            for line in shown:
+                others = f" The same goes for {more:,} more of its rows." if more > 0 and line == shown[-1] else ""
+                yield rejection(self._table.layout.flow_name, self._table.source, line, complaint + others)
+
+    def lost_from(self, key: Mapping[str, Any], lacks: Callable[[ParsedRow], bool]) -> list[Fault]:
+        """A flow that agrees with all that can be read of a stray, and has no such row, may be short of it."""
+        for row in self.rows:
+            # One readable cell is a footnote, not a row.
+            if len(row.values) > 1 and all(row.values.get(name, key[name]) == key[name] for name in key) and lacks(row):
+                return [Fault(row.line, "this row cannot be placed, and may be missing from a flow.")]
+        return []

@@ -1,0 +1,87 @@
+"""Results as data frames, made from their declarations: what `halfhour run` writes, and what notebooks get."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from processors.flows.catalogue import RESULT_TABLES
+from processors.market.days import periods_in
+from processors.market.result_tables import PERIOD, PLACES, Heading, ResultTable
+from processors.market.results import Result
+
+Cells = tuple[Any, ...]
+
+_TYPES: dict[str, Any] = dict.fromkeys(PLACES, pl.Float64)
+_TYPES |= {"text": pl.String, "date": pl.Date, "integer": pl.Int64, "flag": pl.Boolean, "money": pl.Decimal(20, 2)}
+
+
+def frame_of_rows(table: ResultTable, rows: Sequence[Cells]) -> pl.DataFrame:
+    schema = {column.name: _TYPES[column.kind] for column in table.columns}
+    return pl.DataFrame(rows, schema=schema, orient="row").sort(list(schema))
+
+
+def frame_of_blocks(table: ResultTable, blocks: Sequence[Cells]) -> pl.DataFrame:
+    """The blocks are of one day and run. Their rows are laid out by period, and then by their other keys."""
+    has_periods = PERIOD in table.keys
+    columns = [column for column in table.columns if column != PERIOD]
+    periods = periods_in(blocks[0][0]) if has_periods else 1
+    sizes = [next((len(cells) for cells in block if isinstance(cells, tuple | list)), 1) for block in blocks]
+    by_column = dict(zip(columns, zip(*blocks, strict=True), strict=True))
+
+    def by_row(column: Heading) -> pl.Series:
+        spread = (
+            each if isinstance(each, tuple | list) else [each] * size
+            for each, size in zip(by_column[column], sizes, strict=True)
+        )
+        return pl.Series(column.name, [value for values in spread for value in values], _TYPES[column.kind])
+
+    keys = pl.DataFrame([by_row(column) for column in table.keys if column != PERIOD])
+    order = keys.with_row_index().sort(keys.columns)["index"].to_numpy()
+    row_of_line = pl.Series(np.tile(order, periods))
+
+    def series(column: Heading) -> pl.Series | pl.Expr:
+        if column == PERIOD:
+            return pl.Series(column.name, np.repeat(np.arange(1, periods + 1, dtype=np.int32), len(order)))
+        first, *others = by_column[column]
+        if isinstance(first, np.ndarray):
+            cells = np.concatenate(by_column[column]).reshape(-1, periods)[order].T.ravel()
+            return pl.Series(column.name, cells, nan_to_null=True)
+        if isinstance(first, tuple | list) or any(each != first for each in others):
+            return by_row(column).gather(row_of_line)
+        return pl.lit(first, _TYPES[column.kind]).alias(column.name)
+
+    return row_of_line.to_frame().with_columns(map(series, table.columns)).drop("")
+
+
+def stream_frames(results: Iterable[Result]) -> Iterator[tuple[ResultTable, pl.DataFrame]]:
+    """Each table in sorted pieces, none empty. A topic's results must come in the order of their days and runs."""
+    runs: dict[ResultTable, tuple[object, list[Cells]]] = {}
+    rows: dict[ResultTable, set[Cells]] = defaultdict(set)
+
+    def finished(table: ResultTable) -> list[tuple[ResultTable, pl.DataFrame]]:
+        frame = frame_of_blocks(table, runs.pop(table)[1])
+        return [(table, frame)] if frame.height else []
+
+    for result in results:
+        for table, cells, is_block in result.table_rows():
+            if not is_block:
+                rows[table].add(cells)
+                continue
+            run = cells[0], getattr(result, "run_type", "")
+            if table in runs and runs[table][0] != run:
+                yield from finished(table)
+            runs.setdefault(table, (run, []))[1].append(cells)
+    for table in list(runs):
+        yield from finished(table)
+    yield from ((table, frame_of_rows(table, list(cells))) for table, cells in rows.items())
+
+
+def frames_of(results: Iterable[Result]) -> dict[str, pl.DataFrame]:
+    """Whole tables, by the names of their files. Results may come in any order."""
+    pieces = defaultdict(list)
+    for table, frame in stream_frames(sorted(results, key=lambda result: (result.topic, result.key))):
+        pieces[table.name].append(frame)
+    return {name: pl.concat(pieces[name]) for name in RESULT_TABLES if name in pieces}

@@ -1,0 +1,187 @@
+"""Writing result tables to a folder."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from msgspec.structs import replace
+
+from processors.files.reading.tables.own_files import own_result
+from processors.files.results.frames import stream_frames
+from processors.files.spreadsheet import text_column
+from processors.flows.catalogue import RESULT_TABLES
+from processors.market.errors import HalfhourError, UsageError
+from processors.market.quantities import round_floats
+from processors.market.result_tables import PLACES, ResultTable
+from processors.market.results import COMPLETE, ERROR, FAILED, Rejection, Result, Status
+
+FILE_FORMATS = ("csv", "parquet")
+
+_TIE_NUDGE = 1 + 1e-15
+"""A decimal tie such as 1.0005 can be a hair short as a float, and must still round away from zero."""
+
+
+@dataclass
+class Summary:
+    rows: Counter[str] = field(default_factory=Counter)
+    """By file name."""
+    statuses: list[Status] = field(default_factory=list)
+    """Those that are not simply complete."""
+    rejections: dict[str, Rejection] = field(default_factory=dict)
+
+    @property
+    def exit_status(self) -> int:
+        return int(bool(self.rejections) or any(status.state in (ERROR, FAILED) for status in self.statuses))
+
+    def watch(self, results: Iterable[Result]) -> Iterator[Result]:
+        for result in results:
+            if isinstance(result, Rejection):
+                self.rejections[result.id] = replace(result, original_value=None)
+            elif isinstance(result, Status) and (result.state != COMPLETE or result.notes or result.missing):
+                self.statuses.append(replace(result, arrived=()))
+            yield result
+
+
+def _fixed_point(column: pl.Series, places: int) -> pl.Series:
+    """Rounded half away from zero. Building the decimals' bytes directly is several times quicker than a cast."""
+    scaled = (column.fill_null(0) if column.has_nulls() else column).to_numpy() * (10**places * _TIE_NUDGE)
+    if not -(2**62) < scaled.min(initial=0) <= scaled.max(initial=0) < 2**62:
+        return column.cast(pl.String)
+    words = np.empty((len(column), 2), np.int64)
+    words[:, 0] = round_floats(scaled)
+    np.right_shift(words[:, 0], 63, out=words[:, 1])
+    array = pa.Array.from_buffers(pa.decimal128(38, places), len(column), [None, pa.py_buffer(words)])
+    decimals = pl.Series(column.name, array)
+    return decimals.scatter(column.is_null().arg_true(), None) if column.has_nulls() else decimals
+
+
+def _has_formula(column: pl.Series) -> bool:
+    """Ids repeat in every period, so look at each once."""
+    distinct = column.unique().to_frame()
+    return not distinct.select(text_column(pl.col(column.name))).equals(distinct)
+
+
+def _is_one_day(column: pl.Series) -> bool:
+    return column.dtype == pl.Date and len(column) > 1 and not column.has_nulls() and column.min() == column.max()
+
+
+def for_csv(table: ResultTable, frame: pl.DataFrame) -> pl.DataFrame:
+    """Numbers to their fixed places, and text that no spreadsheet will run."""
+    numbers = [_fixed_point(frame[each.name], PLACES[each.kind]) for each in table.columns if each.kind in PLACES]
+    texts = [text_column(pl.col(column.name)) for column in frame if column.dtype == pl.String and _has_formula(column)]
+    # A whole piece is often of one day, and writing a date is slow.
+    days = [pl.lit(column[0].isoformat()).alias(column.name) for column in frame if _is_one_day(column)]
+    return frame.with_columns(*numbers, *texts, *days)
+
+
+class _File(Protocol):
+    def write(self, frame: pl.DataFrame) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class _CsvFile:
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("wb")
+        self._started = False
+
+    def write(self, frame: pl.DataFrame) -> None:
+        frame.write_csv(self._file, include_header=not self._started)
+        self._started = True
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class _ParquetFile:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._writer: pq.ParquetWriter | None = None
+
+    def write(self, frame: pl.DataFrame) -> None:
+        table = frame.to_arrow()
+        if self._writer is None:
+            repetitive = [name for name, kind in frame.schema.items() if kind != pl.Float64 or name == "tlf"]
+            self._writer = pq.ParquetWriter(
+                self._path,
+                table.schema,
+                compression="lz4",
+                use_dictionary=repetitive,
+                write_statistics=frame.columns[:1],
+            )
+        self._writer.write_table(table)
+
+    def close(self) -> None:
+        if self._writer:
+            self._writer.close()
+
+
+def make_folder(out: Path) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise UsageError(f"cannot use {out} for results: {error.strerror}") from None
+    for path in (out / f"{name}.{file_format}" for name in RESULT_TABLES for file_format in FILE_FORMATS):
+        if path.exists() and not _is_result(path):
+            raise UsageError(
+                f"{path} is not a result of ours, and would be replaced. Move it, or choose another --out."
+            )
+
+
+def _is_result(path: Path) -> bool:
+    try:
+        if path.suffix == ".parquet":
+            columns = pq.read_schema(path).names
+        else:
+            with path.open("rb") as file:
+                columns = file.readline(10_000).decode("utf-8-sig", "replace").strip().split(",")
+    except (OSError, pa.ArrowException):
+        return False
+    return own_result(columns) is not None
+
+
+def write_results(results: Iterable[Result], out: Path, file_format: str = "csv") -> Summary:
+    """Replace the folder's result files, once all are whole. Each topic's results must come in key order."""
+    make_folder(out)
+    summary = Summary()
+    partial = {name: out / f".{name}.{file_format}.partial" for name in RESULT_TABLES}
+    files: dict[str, _File] = {}
+    try:
+        try:
+            # One piece is written while the next is calculated.
+            with ThreadPoolExecutor(1) as writer:
+                writing: Future[None] | None = None
+                for table, frame in stream_frames(summary.watch(results)):
+                    name = table.name
+                    if name not in files:
+                        files[name] = (_CsvFile if file_format == "csv" else _ParquetFile)(partial[name])
+                    piece = for_csv(table, frame) if file_format == "csv" else frame
+                    if writing:
+                        writing.result()
+                    writing = writer.submit(files[name].write, piece)
+                    summary.rows[f"{name}.{file_format}"] += frame.height
+                if writing:
+                    writing.result()
+        finally:
+            for file in files.values():
+                file.close()
+        for name in RESULT_TABLES:
+            for stale_format in FILE_FORMATS:
+                (out / f"{name}.{stale_format}").unlink(missing_ok=True)
+            if name in files:
+                partial[name].replace(out / f"{name}.{file_format}")
+    except OSError as error:
+        raise HalfhourError(f"could not write the results to {out}: {error}") from None
+    finally:
+        for path in partial.values():
+            path.unlink(missing_ok=True)
+    return summary

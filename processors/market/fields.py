@@ -1,0 +1,124 @@
+"""How a flow's fields are declared. Validation and the columns of input files both follow from these annotations."""
+
+from dataclasses import dataclass, fields, replace
+from datetime import date, datetime
+from functools import cache, reduce
+from typing import Annotated, Any, Literal, get_args
+
+import msgspec
+
+from processors.market import codes, limits
+from processors.market.days import SEASONS
+from processors.market.quantities import WH_PER_KWH, WH_PER_MWH
+from processors.market.records import Record
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Where a field has several, each adds to the one before."""
+
+    form: str = ""
+    """How it is checked and read, such as id, date, choice, flag, whole, float or decimal."""
+    least: float = 0
+    most: float = 0
+    choices: tuple[str, ...] = ()
+    unit: str = ""
+    """A pattern for what may be typed beside a number."""
+    scale: int = 0
+    """For the form "scaled": how many of the whole numbers that are held make one of the file's `unit`."""
+    places: int = 0
+    absent: int | None = None
+    """What a series holds for a period with no value."""
+    is_series: bool = False
+    """It has a value for each period."""
+    column: str = ""
+    """Its name in a file, if that is not the field's."""
+    also: tuple[str, ...] = ()
+    """Other headings for the column, the better first."""
+    in_files: Literal["", "never", "required", "may be empty", "optional"] = ""
+    """Unless this says otherwise, a column is optional if its field has a default."""
+
+    def __or__(self, later: "Spec") -> "Spec":
+        return replace(self, **{f.name: value for f in fields(later) if (value := getattr(later, f.name)) != f.default})
+
+
+def heading(column: str = "", *also: str) -> Spec:
+    return Spec(column=column, also=also)
+
+
+def identifier(column: str, *also: str) -> Spec:
+    return Spec("id", column=column, also=(f"{column} id", *also))
+
+
+def choice(*choices: str) -> Spec:
+    return Spec("choice", choices=choices)
+
+
+def energy(column: str, signs: str = "+-", most_wh: int = limits.PERIOD_WH) -> Spec:
+    """Held in Wh. The column's name ends in its unit."""
+    unit, scale, places = ("kWh", WH_PER_KWH, 3) if column.endswith("_kwh") else ("MWh", WH_PER_MWH, 4)
+    least, most = -most_wh * ("-" in signs), most_wh * ("+" in signs)
+    return Spec("scaled", least, most, unit=unit, scale=scale, places=places, column=column)
+
+
+def total_energy(column: str) -> Spec:
+    return energy(column, "+", limits.YEAR_WH)
+
+
+def money(least: int, most: int) -> Spec:
+    return Spec("decimal", least, most, unit="£|GBP|/MWh")
+
+
+def fraction(most: int = 1) -> Spec:
+    return Spec("decimal", 0, most, unit="%")
+
+
+def factor(most: int = 1) -> Spec:
+    return Spec("float", -most, most, unit="%")
+
+
+SERIES, FLAG = Spec(is_series=True), Spec("flag")
+NO_COLUMN, REQUIRED = Spec(in_files="never"), Spec(in_files="required")
+MAY_BE_EMPTY, OPTIONAL = Spec(in_files="may be empty"), Spec(in_files="optional")
+
+Text = Annotated[str, Spec("text")]
+Flag = Annotated[bool, FLAG]
+Day = Annotated[date, Spec("date")]
+Moment = Annotated[datetime, Spec("moment")]
+Month = Annotated[str, Spec("month")]
+Line = Annotated[int, Spec("whole", -(2**31), 2**31), NO_COLUMN]
+RunNumber = Annotated[int, Spec("whole", 1, limits.RUN_NUMBER)]
+SettlementDate = Annotated[Day, heading("settlement_date", "settlement day", "date")]
+ReportingMonth = Annotated[Month, heading("reporting_month", "month")]
+RunType = Annotated[str, choice(*codes.RUN_TYPES), heading("run_type", "settlement run type", "settlement run", "run")]
+GspGroup = Annotated[str, choice(*codes.GSP_GROUPS), heading("gsp_group", "gsp group id")]
+Zone = Annotated[str, Spec("zone", choices=tuple(codes.GSP_GROUPS))]
+Season = Annotated[str, choice(*SEASONS)]
+Agent = Annotated[str, choice(*codes.AGENTS)]
+BmUnitId = Annotated[str, identifier("bm_unit", "elexon bm unit", "bmu id", "bmu")]
+Party = Annotated[str, identifier("party")]
+Supplier = Annotated[str, identifier("supplier")]
+
+
+def _specs_in(annotation: Any) -> list[Spec]:
+    if isinstance(annotation, Spec):
+        return [annotation]
+    return [spec for each in get_args(annotation) for spec in _specs_in(each)]
+
+
+@cache
+def row_type(kind: type[Record]) -> type[Record] | None:
+    """What its `rows` hold, if it has that field."""
+    return next((get_args(each.type)[0] for each in msgspec.structs.fields(kind) if each.name == "rows"), None)
+
+
+@cache
+def specs_of(kind: type[Record]) -> dict[str, Spec]:
+    """By field, with `column` and `in_files` filled in. Rows, and an event's covers, are records of their own."""
+    specs = {}
+    for field in msgspec.structs.fields(kind):
+        if field.name not in ("rows", "covers"):
+            usual = Spec(column=field.name, in_files="required" if field.required else "optional")
+            specs[field.name] = reduce(Spec.__or__, _specs_in(field.type), usual)
+            assert specs[field.name].form, f"{kind.__name__}.{field.name} does not say what it may hold"
+    return specs

@@ -1,0 +1,22 @@
+"""Limits on input. Each is well above anything real, and `docs/limits.md` lists them."""
+
+from datetime import date
+
+from processors.market.quantities import WH_PER_MWH
+
+MESSAGE_BYTES = 900_000
+PARTS_PER_FLOW = 1_000
+ROWS_PER_FLOW = 200_000
+ROWS_PER_MESSAGE = 20_000
+ARRAY_ITEMS = 450_000
+NAME_CHARACTERS = 64
+TEXT_CHARACTERS = 1_000
+FIRST_DATE = date(1990, 1, 1)
+LAST_DATE = date(2099, 12, 31)
+RUN_NUMBER = 2**31 - 1
+PERIOD_WH = 1_000_000 * WH_PER_MWH
+"""Great Britain as a whole uses about 25,000 MWh in its busiest period."""
+YEAR_WH = 2_000_000_000 * WH_PER_MWH
+DAYS = 10_000_000
+POUNDS = 10**12
+DECIMAL_PLACES = 12

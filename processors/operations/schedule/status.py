@@ -1,0 +1,174 @@
+"""For each day and run: what has arrived, what is missing, from whom and by when."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+from msgspec.structs import replace
+
+from processors.analysis.history.history import Dates
+from processors.files.spreadsheet import Cell, Column, Table
+from processors.flows.catalogue import FLOW_TYPES
+from processors.market.codes import RUN_TYPES
+from processors.market.days import days_between
+from processors.market.errors import UsageError
+from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Missing, Status
+
+STATES = (FAILED, ERROR, WAITING, DEFAULTED, COMPLETE)
+"""Worst first."""
+
+_COLUMNS = ("period", "run_type", "calculation", "subject", "state", "restated", "arrived", "missing", "notes")
+_NEXT_MISSING = re.compile(rf"; (?=(?:{'|'.join(FLOW_TYPES)}) )")
+_MISSING = re.compile(r"(\S+) (.*?) ?from ((?:(?! from ).)*?)(?: \(due (\d{4}-\d\d-\d\d)\))?", re.DOTALL)
+
+
+def read_statuses(place: Path) -> list[Status]:
+    """From a folder of results, or its status file."""
+    files = [place / "status.csv", place / "status.parquet"] if place.is_dir() else [place]
+    if (path := next(filter(Path.is_file, files), None)) is None:
+        raise UsageError(f"{place} has no status.csv. Give the --out folder of `halfhour run` or `halfhour export`.")
+    try:
+        content = path.read_bytes()
+        frame = pl.read_parquet(content) if path.suffix == ".parquet" else pl.read_csv(content, infer_schema=False)
+        text = pl.col(_COLUMNS).cast(pl.String).fill_null("").str.replace(r"^'([=+\-@\t\r])", "${1}")
+        return [_status(*row) for row in frame.select(text).rows()]
+    except (pl.exceptions.PolarsError, OSError, ValueError) as error:
+        raise UsageError(f"{path} is not a status file of halfhour's: {str(error).splitlines()[0]}") from None
+
+
+def _status(*cells: str) -> Status:
+    period, run_type, calculation, subject, state, restated, arrived, missing, notes = cells
+    if state not in STATES:
+        raise ValueError(f"there is no state called {state!r}")
+    return Status(
+        calculation=calculation,
+        period=period,
+        run_type=run_type,
+        subject=subject,
+        state=state,
+        restated=restated.lower() == "true",
+        arrived=tuple(filter(None, arrived.split("; "))),
+        missing=tuple(_missing(text) for text in _NEXT_MISSING.split(missing) if text),
+        notes=(notes,) if notes else (),
+    )
+
+
+def _missing(text: str) -> Missing:
+    if not (match := _MISSING.fullmatch(text)):
+        raise ValueError(f"cannot tell what is missing from {text!r}")
+    flow, subject, sender, due = match.groups()
+    return Missing(flow=flow, subject=subject, sender=sender, due_date=date.fromisoformat(due) if due else None)
+
+
+def _is_overdue(missing: Missing, today: date) -> bool:
+    return missing.due_date is not None and missing.due_date < today
+
+
+@dataclass(frozen=True)
+class Filter:
+    """An empty collection lets everything through."""
+
+    today: date
+    dates: Dates = field(default_factory=Dates)
+    run_types: Collection[str] = ()
+    states: Collection[str] = ()
+    senders: Collection[str] = ()
+    overdue: bool = False
+
+    def apply(self, statuses: Iterable[Status]) -> list[Status]:
+        """In the order of days and runs. With a sender, or overdue, only what is missing in that way is kept."""
+        kept = []
+        for status in statuses:
+            missing = tuple(filter(self._wants, status.missing))
+            if (
+                (status.period in self.dates)
+                and (not self.run_types or status.run_type in self.run_types)
+                and (not self.states or status.state in self.states)
+                and (missing or not (self.senders or self.overdue))
+            ):
+                kept.append(replace(status, missing=missing))
+        order = {run_type: at for at, run_type in enumerate(RUN_TYPES)}
+        return sorted(kept, key=lambda each: (each.period, order.get(each.run_type, len(order)), each.key))
+
+    def _wants(self, missing: Missing) -> bool:
+        named = not self.senders or missing.sender.casefold() in {sender.casefold() for sender in self.senders}
+        return named and (not self.overdue or _is_overdue(missing, self.today))
+
+
+def silent_days(statuses: Iterable[Status], dates: Dates, run_types: Collection[str]) -> list[date]:
+    """Days with no run begun, which therefore have no status. An open end stops at the last day that has one."""
+    begun = {each.period for each in statuses if each.run_type in (run_types or RUN_TYPES) and len(each.period) == 10}
+    days = sorted(map(date.fromisoformat, begun))
+    first = dates.first if dates.first > date.min else min(days, default=date.max)
+    last = dates.last if dates.last < date.max else max(days, default=date.min)
+    return [day for day in days_between(first, last) if day.isoformat() not in begun]
+
+
+def _by_run(statuses: Iterable[Status]) -> dict[tuple[str, str], list[Status]]:
+    """A calculation that belongs to no run, such as credit, stands under its own name."""
+    runs = defaultdict(list)
+    for status in statuses:
+        runs[status.period, status.run_type or status.calculation].append(status)
+    return runs
+
+
+def _own_flows(run: Sequence[Status]) -> list[str]:
+    """Standing data, and the flows of the other days that a run draws on, did not arrive for this one."""
+    return sorted({flow for status in run for flow in status.arrived if "#" in flow and f"/{status.period}" in flow})
+
+
+def overview(statuses: Sequence[Status]) -> Table:
+    rows: list[list[Cell]] = []
+    for (period, name), run in _by_run(statuses).items():
+        missing = {each for status in run for each in status.missing}
+        remarks = [
+            *(["restated"] if any(status.restated for status in run) else []),
+            *(["see notes"] if any(status.notes for status in run) else []),
+        ]
+        state = min((status.state for status in run), key=STATES.index)
+        if name not in RUN_TYPES and state == COMPLETE and not (missing or remarks or _own_flows(run)):
+            continue  # It needed only standing data, so there is nothing to chase.
+        due = min((each.due_date for each in missing if each.due_date), default="")
+        rows.append([period, name, state, len(_own_flows(run)), len(missing), due, ", ".join(remarks)])
+    columns = [Column(label, label) for label in ("Period", "Run", "State")]
+    columns += [Column(label, label, "integer") for label in ("Arrived", "Missing")]
+    return Table("Status", [*columns, Column("due", "Due", "date"), Column("remarks", "Remarks")], rows)
+
+
+def _standing_of(status: Status, missing: Missing, today: date) -> str:
+    return DEFAULTED if status.state == DEFAULTED else "overdue" if _is_overdue(missing, today) else "awaited"
+
+
+def details(statuses: Sequence[Status], today: date, with_arrivals: bool) -> Iterator[tuple[str, list[str]]]:
+    """A heading for each day and run that has something to say, and its lines."""
+    for (period, name), run in _by_run(statuses).items():
+        lines = [f"arrived: {flow}" for flow in _own_flows(run)] if with_arrivals else []
+        for status in run:
+            for each in status.missing:
+                due = f", due {each.due_date}" if each.due_date else ""
+                what = f"{each.flow} {each.subject}".strip()
+                lines.append(f"{_standing_of(status, each, today)}: {what} from {each.sender}{due}")
+            kind, about = status.state if status.state in (ERROR, FAILED) else "note", status.calculation
+            lines += [f"{kind}: {f'{about} {status.subject}'.strip()}: {note}" for note in status.notes]
+        if lines:
+            yield f"{period} {name}".strip(), list(dict.fromkeys(lines))
+
+
+def item_table(statuses: Sequence[Status], today: date) -> Table:
+    """A row for each flow that a calculation has or lacks, and for its notes."""
+    rows: list[list[Cell]] = []
+    for status in statuses:
+        items: list[list[Cell]] = [["arrived", flow, None, None, None, None] for flow in status.arrived]
+        items += [
+            [_standing_of(status, each, today), each.flow, each.subject, each.sender, each.due_date, None]
+            for each in status.missing
+        ]
+        items += [["note", None, None, None, None, "; ".join(status.notes)]] if status.notes else []
+        job = [status.period, status.run_type, status.calculation, status.subject, status.state]
+        rows += [[*job, str(status.restated).lower(), *item] for item in items or [[None] * 6]]
+    names = (*_COLUMNS[:6], "item", "flow", "flow_subject", "sender", "due_date", "note")
+    return Table("Status", [Column(name, name) for name in names], rows)

@@ -1,0 +1,140 @@
+"""The flows that volume allocation and II estimates are made from."""
+
+from decimal import Decimal
+from typing import Annotated
+
+from processors.market import fields as f
+from processors.market.flows import DailyFlow, FlowRow, GridFlow
+from processors.market.quantities import Floats, Ints
+from processors.market.standing_flows import DatedRow, StandingFlow, StandingRow
+
+MISSING_READING = -1
+
+_Aggregator = Annotated[str, f.identifier("aggregator")]
+_Ccc = Annotated[str, f.identifier("ccc")]
+_Profile = Annotated[str, f.identifier("profile")]
+_MeterId = Annotated[str, f.identifier("meter", "mpan")]
+_Kind = Annotated[str, f.choice("hh", "nhh")]
+
+
+class GspGroupTake(DailyFlow, frozen=True, kw_only=True):
+    """CDCA-I029: what one GSP Group took from the transmission system."""
+
+    name = "gsp-group-takes"
+    identity = ("settlement_date", "run_type", "gsp_group")
+
+    run_type: f.RunType
+    gsp_group: f.GspGroup
+    take_wh: Annotated[Ints, f.energy("take_mwh"), f.SERIES]
+
+
+class AggregatedConsumption(GridFlow, frozen=True, kw_only=True):
+    """D0040 or D0298: one aggregator's totals by BM Unit and Consumption Component Class."""
+
+    name = "aggregated-consumption"
+    identity = ("settlement_date", "run_type", "gsp_group", "aggregator")
+    row_fields = ("bm_units", "cccs")
+
+    run_type: f.RunType
+    gsp_group: Annotated[f.GspGroup, f.OPTIONAL]
+    aggregator: _Aggregator
+    bm_units: tuple[f.BmUnitId, ...]
+    cccs: tuple[_Ccc, ...]
+    consumption_wh: Annotated[Ints, f.energy("volume_mwh", "+"), f.SERIES]
+
+
+class Eac(FlowRow, frozen=True, kw_only=True):
+    identity = ("bm_unit", "ccc", "profile")
+
+    bm_unit: f.BmUnitId
+    ccc: _Ccc
+    profile: _Profile
+    eac_wh: Annotated[int, f.total_energy("eac_mwh")]
+
+
+class AnnualConsumption(DailyFlow, frozen=True, kw_only=True):
+    """D0041: one non half hourly aggregator's Estimated Annual Consumption."""
+
+    name = "annual-consumption"
+    identity = ("settlement_date", "run_type", "gsp_group", "aggregator")
+
+    run_type: f.RunType
+    gsp_group: Annotated[f.GspGroup, f.OPTIONAL]
+    aggregator: _Aggregator
+    rows: tuple[Eac, ...]
+
+
+class ProfileCoefficients(GridFlow, frozen=True, kw_only=True):
+    """The fraction of a year's consumption that falls in each period of a day, by profile."""
+
+    name = "profile-coefficients"
+    row_fields = ("profiles",)
+
+    profiles: tuple[_Profile, ...]
+    coefficients: Annotated[Floats, f.Spec("float", 0, 1, unit="%", column="coefficient"), f.SERIES]
+
+
+class MeterReadings(GridFlow, frozen=True, kw_only=True):
+    """D0036: half hourly readings. Each meter's day is versioned on its own, so messages need no parts."""
+
+    name = "meter-readings"
+    identity = ("settlement_date", "collector")
+    row_fields = ("meters",)
+
+    collector: Annotated[str, f.identifier("collector")]
+    meters: tuple[_MeterId, ...]
+    reading_wh: Annotated[Ints, f.energy("reading_kwh", "+"), f.Spec(absent=MISSING_READING), f.MAY_BE_EMPTY, f.SERIES]
+
+    def fault(self) -> str | None:
+        return "meter readings do not come in parts: send each message as part 1 of 1" if self.parts > 1 else None
+
+
+class ConsumptionClass(StandingRow, frozen=True, kw_only=True):
+    identity = ("ccc",)
+
+    ccc: _Ccc
+    direction: Annotated[str, f.Spec("direction", choices=("import", "export"))]
+    kind: _Kind
+    scaling_weight: Annotated[Decimal, f.fraction(1_000)]
+
+
+class ConsumptionClasses(StandingFlow, frozen=True, kw_only=True):
+    """Consumption Component Classes."""
+
+    name = "consumption-classes"
+    rows: tuple[ConsumptionClass, ...]
+
+
+class Appointment(DatedRow, frozen=True, kw_only=True):
+    identity = ("gsp_group", "aggregator", "kind", "effective_from")
+    added_fields = ("kind",)
+
+    aggregator: _Aggregator
+    gsp_group: f.GspGroup
+    kind: _Kind | None = None
+
+
+class AggregatorAppointments(StandingFlow, frozen=True, kw_only=True):
+    """The aggregators whose data a GSP Group's volume allocation waits for."""
+
+    name = "aggregator-appointments"
+    rows: tuple[Appointment, ...]
+
+
+class Meter(DatedRow, frozen=True, kw_only=True):
+    identity = ("meter", "effective_from")
+
+    meter: _MeterId
+    bm_unit: f.BmUnitId
+    gsp_group: f.GspGroup
+    ccc: _Ccc
+    aggregator: _Aggregator
+    eac_wh: Annotated[int, f.total_energy("eac_kwh")] | None = None
+    profile: _Profile | None = None
+
+
+class Meters(StandingFlow, frozen=True, kw_only=True):
+    """Half hourly meters, and where each one's energy is counted."""
+
+    name = "meters"
+    rows: tuple[Meter, ...]

@@ -1,0 +1,1 @@
+"""Checking and publishing the changes that users make to standing data."""

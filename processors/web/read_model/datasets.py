@@ -1,0 +1,366 @@
+"""The tables that pages show and the API serves. Columns are named as in the result files, where those have them."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from operator import itemgetter
+from typing import cast
+
+import numpy as np
+
+from processors.charges.results import PARTY_RECEIPTS, MonthCharges, Statement, SupplierCharges
+from processors.files.results.frames import frames_of
+from processors.files.spreadsheet import Cell, Column, Kind, Table
+from processors.losses.results import LossPeriods, TlmPart
+from processors.market.days import describe_length, periods_in
+from processors.market.errors import UsageError
+from processors.market.quantities import WH_PER_MWH, pounds
+from processors.market.result_tables import ResultTable
+from processors.market.results import DEFAULTED, WAITING, Rejection, Result, Status
+from processors.web.read_model.query import Query
+from processors.web.read_model.snapshot import Snapshot, where
+from processors.web.read_model.summaries import interim_of
+
+Row = Sequence[Cell]
+Rows = Callable[[Snapshot, Query], Iterable[Row]]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    description: str
+    required: Sequence[str]
+    optional: Sequence[str]
+    columns: Sequence[Column]
+    rows: Rows
+
+    def table(self, view: Snapshot, query: Query, title: str = "", note: str = "") -> Table:
+        if absent := [name for name in self.required if getattr(query, name) is None]:
+            raise UsageError(f"{self.name} needs {' and '.join(absent)}")
+        return Table(title, self.columns, list(self.rows(view, query)), note=note)
+
+
+DATASETS: dict[str, Dataset] = {}
+
+
+def _dataset(description: str, *columns: Column, required: str = "", optional: str = "") -> Callable[[Rows], Dataset]:
+    def register(rows: Rows) -> Dataset:
+        name = rows.__name__.replace("_", "-")
+        DATASETS[name] = Dataset(name, description, required.split(), optional.split(), columns, rows)
+        return DATASETS[name]
+
+    return register
+
+
+def plain(kind: type[Result], table: ResultTable, required: str = "", optional: str = "") -> Dataset:
+    """A result's table just as it is declared, for the days or month, run and party asked for."""
+
+    def rows(view: Snapshot, query: Query) -> Iterator[Row]:
+        results = view.results(kind, query.month) if "month" in required else view.between(kind, *query.days, query.run)
+        frame = frames_of(results).get(table.name)
+        if frame is not None:
+            yield from (frame.filter(party=query.party) if query.party else frame).iter_rows()
+
+    name = table.name.replace("_", "-")
+    columns = [Column(each.name, each.label, _KINDS.get(each.kind, cast(Kind, each.kind))) for each in table.columns]
+    DATASETS[name] = Dataset(name, table.description, required.split(), optional.split(), columns, rows)
+    return DATASETS[name]
+
+
+_KINDS: dict[str, Kind] = {"flag": "text", "fraction": "percent", "percentage": "rate", "pounds": "money"}
+party_receipts = plain(MonthCharges, PARTY_RECEIPTS, required="month", optional="party")
+
+
+def _all(kind: Kind, **labels: str) -> list[Column]:
+    return [Column(name, label, kind) for name, label in labels.items()]
+
+
+def _mwh(wh: int | None) -> float | None:
+    return None if wh is None else int(wh) / WH_PER_MWH
+
+
+def _yes(flag: object) -> str:
+    return "yes" if flag else "no"
+
+
+DAY, RUN = Column("settlement_date", "Day", "date"), Column("run_type", "Run")
+PERIOD, UNIT = Column("period", "Period", "integer"), Column("bm_unit", "BM Unit")
+GROUP, ZONE, PARTY = Column("gsp_group", "GSP Group"), Column("zone", "Zone"), Column("party", "Party")
+MONTH = Column("reporting_month", "Month")
+CALCULATION = _all("text", period="Day or month", run_type="Run", calculation="Calculation", subject="For")
+_LEAD_PARTY = Column("lead_party", "Lead Party")
+_TLMOS = _all("factor", tlmo_delivering="TLMO delivering", tlmo_offtaking="TLMO offtaking")
+_VOLUMES = _all("volume", metered_mwh="Metered (MWh)", f_mwh="F (MWh)")
+_ADJUSTED = Column("loss_adjusted_mwh", "Loss-adjusted (MWh)", "volume")
+_MONEY = _all("money", charge_gbp="Charge (£)", receipt_gbp="Receipt (£)")
+ACCURACY = [
+    *_all("volume", ii_mwh="II (MWh)", sf_mwh="SF (MWh)", sf_magnitude_mwh="Σ|SF| (MWh)", error_mwh="Σ|II - SF| (MWh)"),
+    Column("error_fraction", "Error", "percent"),
+]
+
+
+def calculation_of(status: Status) -> Row:
+    return status.period, status.run_type, status.calculation, status.subject
+
+
+@_dataset(
+    "How far each calculation has got, for a day, or for a month and its days.",
+    *CALCULATION,
+    *_all("text", state="State", restated="Restated", missing="Missing", notes="Notes", arrived="Arrived"),
+    optional="day month",
+)
+def status(view: Snapshot, query: Query) -> Iterator[Row]:
+    for each in view.between(Status, query.day or query.month or "", query.days[1]):
+        details = ("; ".join(texts) for texts in (each.awaited, each.notes, each.arrived))
+        yield *calculation_of(each), each.state, _yes(each.restated), *details
+
+
+@_dataset(
+    "Each flow that a calculation is waiting for, or has defaulted, and who owes it. Latest first.",
+    *CALCULATION,
+    *_all("text", state="State", flow="Flow", flow_subject="Of", sender="From"),
+    Column("due_date", "Due", "date"),
+)
+def missing(view: Snapshot, query: Query) -> Iterator[Row]:
+    for each in reversed(list(view.statuses_in(WAITING, DEFAULTED))):
+        for flow in each.missing:
+            yield *calculation_of(each), each.state, flow.flow, flow.subject, flow.sender, flow.due_date
+
+
+@_dataset(
+    "What was not accepted, and why.",
+    Column("source", "Source"),
+    Column("line", "Line", "integer"),
+    *_all("text", flow="Flow", reason="Reason", id="Id"),
+)
+def rejected(view: Snapshot, query: Query) -> Iterable[Row]:
+    return sorted((each.source, each.line, each.flow, each.reason, each.id) for each in view.results(Rejection))
+
+
+@_dataset(
+    "A run's losses and loss factors in each period.",
+    DAY,
+    RUN,
+    PERIOD,
+    Column("losses_mwh", "Losses (MWh)", "volume"),
+    *_all("factor", alf_delivering="ALF delivering", alf_offtaking="ALF offtaking"),
+    *_TLMOS,
+    required="day run",
+)
+def loss_periods(view: Snapshot, query: Query) -> Iterator[Row]:
+    if run := view.one(LossPeriods, query.day, query.run):
+        factors = (run.alf_delivering, run.alf_offtaking, run.tlmo_delivering, run.tlmo_offtaking)
+        for period, figures in enumerate(np.column_stack([run.losses_wh / WH_PER_MWH, *factors]).tolist(), 1):
+            yield query.day, query.run, period, *figures
+
+
+@_dataset(
+    "Each run's losses for the day, and the plain means of its periods' TLMOs.",
+    DAY,
+    RUN,
+    Column("losses_mwh", "Losses (MWh)", "volume"),
+    Column("loss_fraction", "Of delivering volume", "percent"),
+    *_TLMOS,
+    optional="first last run",
+)
+def loss_days(view: Snapshot, query: Query) -> Iterator[Row]:
+    for run in view.between(LossPeriods, *query.days, query.run):
+        losses, delivered = int(run.losses_wh.sum()), int(run.delivering_wh.sum())
+        tlmos = float(run.tlmo_delivering.mean()), float(run.tlmo_offtaking.mean())
+        yield str(run.settlement_date), run.run_type, _mwh(losses), losses / delivered if delivered else None, *tlmos
+
+
+@_dataset(
+    "Each zone's mean TLM in each period, weighted by the size of its units' metered volumes.",
+    DAY,
+    RUN,
+    ZONE,
+    PERIOD,
+    *_all("factor", tlm="All units", exporting_tlm="Exporting units", importing_tlm="Importing units"),
+    required="day run",
+)
+def zone_tlms(view: Snapshot, query: Query) -> Iterable[Row]:
+    return view.rows(
+        "SELECT * FROM zone_periods WHERE day = ? AND run = ? ORDER BY zone, period", [query.day, query.run]
+    )
+
+
+@_dataset(
+    "Each BM Unit's totals for a day's run, and the range of its TLM.",
+    DAY,
+    RUN,
+    UNIT,
+    _LEAD_PARTY,
+    ZONE,
+    *_VOLUMES,
+    *_all("factor", tlf="TLF", lowest_tlm="Lowest TLM", highest_tlm="Highest TLM"),
+    _ADJUSTED,
+    required="day run",
+    optional="zone unit search",
+)
+def unit_days(view: Snapshot, query: Query) -> list[Row]:
+    condition, values = where(day=query.day, run=query.run, zone=query.zone, unit=query.unit)
+    columns = "day, run, unit, party, zone, metered_mwh, f_mwh, tlf, lowest_tlm, highest_tlm, loss_adjusted_mwh"
+    rows = view.rows(f"SELECT {columns} FROM unit_days WHERE {condition} ORDER BY unit", values)
+    return [row for row in rows if query.finds(row[2], row[3])]
+
+
+@_dataset(
+    "F and TLM for one unit in every period, or for many units in one period. Give `unit` or `period`.",
+    DAY,
+    RUN,
+    PERIOD,
+    UNIT,
+    _LEAD_PARTY,
+    ZONE,
+    *_VOLUMES,
+    *_all("factor", tlf="TLF", tlm="TLM"),
+    Column("hedge_mwh", "Hedge (MWh)", "volume"),
+    _ADJUSTED,
+    required="day run",
+    optional="unit period zone search",
+)
+def tlm(view: Snapshot, query: Query) -> list[Row]:
+    if query.unit:
+        condition, values = where(day=query.day, run=query.run, unit=query.unit, zone=query.zone)
+        keys = view.rows(f"SELECT part FROM unit_days WHERE {condition}", values)
+        parts: Iterable[TlmPart] = [view.keyed(TlmPart, key) for (key,) in keys]
+    elif query.period:
+        parts = view.results(TlmPart, query.day, query.run, query.zone)
+    else:
+        raise UsageError("tlm needs unit or period")
+    return sorted((row for part in parts for row in _tlm_rows(part, query)), key=itemgetter(2, 3))
+
+
+def _tlm_rows(part: TlmPart, query: Query) -> Iterator[Row]:
+    count = periods_in(part.settlement_date)
+    if int(query.period or 1) > count:
+        raise UsageError(f"{describe_length(part.settlement_date)}, so there is no period {query.period}")
+    periods = [int(query.period)] if query.period else range(1, count + 1)
+    wanted = [
+        (row, period)
+        for row, unit in enumerate(part.bm_units)
+        if query.unit in (None, unit) and query.finds(unit, part.lead_parties[row])
+        for period in periods
+    ]
+    cells = np.array([row * count + period - 1 for row, period in wanted], dtype=np.int64)
+    f, hedge = (np.zeros(len(cells)) if each is None else each[cells] for each in (part.f_mwh, part.hedge_mwh))
+    metered, tlf = part.metered_wh[cells] / WH_PER_MWH, part.tlf[cells // count]
+    figures = np.column_stack([metered, f, tlf, part.tlm[cells], hedge, part.loss_adjusted_mwh[cells]])
+    for (row, period), own in zip(wanted, figures.tolist(), strict=True):
+        yield query.day, query.run, period, part.bm_units[row], part.lead_parties[row], part.zone, *own
+
+
+def accuracy(ii_wh: int, sf_wh: int | None = None, magnitude_wh: int | None = None, error_wh: int | None = None) -> Row:
+    share = error_wh / magnitude_wh if magnitude_wh and error_wh is not None else None
+    return *map(_mwh, (ii_wh, sf_wh, magnitude_wh, error_wh)), share
+
+
+@_dataset(
+    "II volumes of supplier units against SF, by day and GSP Group. SF is null until a run with nothing defaulted.",
+    DAY,
+    GROUP,
+    Column("method", "Method"),
+    Column("reference_date", "Reference day", "date"),
+    *ACCURACY,
+    optional="day month first last group",
+)
+def ii_accuracy(view: Snapshot, query: Query) -> Iterator[Row]:
+    condition, values = where(gsp_group=query.group)
+    sql = f"SELECT * FROM interim_days WHERE day BETWEEN ? AND ? AND {condition} ORDER BY day, gsp_group"
+    for row in view.rows(sql, [*query.days, *values]):
+        yield *row[:4], *accuracy(*row[4:])
+
+
+@_dataset("Each supplier unit's II volume for a day against SF.", DAY, GROUP, UNIT, *ACCURACY, required="day group")
+def ii_units(view: Snapshot, query: Query) -> Iterator[Row]:
+    if interim := interim_of(view, str(query.day), str(query.group)):
+        ii, sf = interim.ii_wh, interim.sf_wh
+        totals = np.column_stack(
+            [grid.sum(axis=1) for grid in ([ii] if sf is None else [ii, sf, abs(sf), abs(ii - sf)])]
+        )
+        for unit, own in sorted(zip(interim.units, totals.tolist(), strict=True)):
+            yield query.day, query.group, unit, *accuracy(*own)
+
+
+@_dataset(
+    "One supplier unit's II and SF volumes in each period.",
+    DAY,
+    PERIOD,
+    UNIT,
+    *_all("volume", ii_mwh="II (MWh)", sf_mwh="SF (MWh)", difference_mwh="II - SF (MWh)"),
+    required="day group unit",
+)
+def ii_volumes(view: Snapshot, query: Query) -> Iterator[Row]:
+    if (interim := interim_of(view, str(query.day), str(query.group))) and query.unit in interim.units:
+        row = interim.units.index(query.unit)
+        for at, ii in enumerate(interim.ii_wh[row].tolist()):
+            sf = None if interim.sf_wh is None else int(interim.sf_wh[row, at])
+            yield query.day, at + 1, query.unit, _mwh(ii), _mwh(sf), None if sf is None else _mwh(ii - sf)
+
+
+@_dataset(
+    "Each party's Energy Indebtedness at the end of each day. `cover_fraction` is 0.8 at 80%.",
+    Column("as_of_date", "Day", "date"),
+    PARTY,
+    *_all(
+        "volume", cei_mwh="CEI (MWh)", mei_mwh="MEI (MWh)", aei_mwh="AEI (MWh)", indebtedness_mwh="Indebtedness (MWh)"
+    ),
+    Column("cover_gbp", "Cover (£)", "money"),
+    Column("cover_fraction", "Cover used", "percent"),
+    Column("level", "Level", "integer"),
+    Column("material_doubt", "Material doubt"),
+    optional="day first last party",
+)
+def credit(view: Snapshot, query: Query) -> Iterator[Row]:
+    condition, values = where(party=query.party)
+    sql = f"SELECT * FROM credit WHERE day BETWEEN ? AND ? AND {condition} ORDER BY day, party"
+    for *energy, cover, percent, level, doubt in view.rows(sql, [*query.days, *values]):
+        yield *energy, cover and Decimal(cover), None if percent is None else percent / 100, level, _yes(doubt)
+
+
+@_dataset(
+    "Supplier Charges as last calculated. Performance is SP08a at RF.",
+    MONTH,
+    Column("supplier", "Supplier"),
+    GROUP,
+    *_all("percent", performance="Performance", standard="Standard", group_average="Group average"),
+    Column("effective_market_share", "Market share", "percent"),
+    *_all("money", cap_gbp="Cap (£)", sp08_gbp="SP08 (£)", capped_sp08_gbp="Capped SP08 (£)"),
+    *_all("money", sp04_gbp="SP04 (£)", sp01_sp02_gbp="SP01 + SP02 (£)"),
+    *_MONEY,
+    required="month",
+    optional="party group",
+)
+def supplier_charges(view: Snapshot, query: Query) -> Iterator[Row]:
+    if (month := view.one(MonthCharges, query.month)) is None:
+        return
+    averages = {group.gsp_group: group.average_performance for group in month.group_totals}
+    standard = None if month.sp08a_standard is None else float(month.sp08a_standard)
+    for supplier in view.results(SupplierCharges, query.month, subject=query.party):
+        for own in supplier.groups:
+            if query.group in (None, own.gsp_group):
+                shares = (own.performance, standard, averages.get(own.gsp_group), own.effective_market_share)
+                cap = None if own.cap_pence is None else pounds(own.cap_pence)
+                serials = (own.sp08_pence, own.capped_sp08_pence, own.sp04_pence, own.sp01_sp02_pence)
+                money = map(pounds, (*serials, own.charge_pence, own.receipt_pence))
+                yield query.month, supplier.supplier, own.gsp_group, *shares, cap, *money
+
+
+@_dataset(
+    "The lines of the statements that closing a month issued.",
+    Column("statement_month", "Statement"),
+    Column("reporting_month", "For month"),
+    PARTY,
+    GROUP,
+    *_MONEY,
+    *_all("money", interest_gbp="Interest (£)", net_gbp="Net payable (£)"),
+    required="month",
+    optional="party",
+)
+def statements(view: Snapshot, query: Query) -> Iterator[Row]:
+    for statement in view.results(Statement, query.month, subject=query.party):
+        for line in statement.lines:
+            net = line.charge_pence - line.receipt_pence + line.interest_pence
+            money = map(pounds, (line.charge_pence, line.receipt_pence, line.interest_pence, net))
+            yield query.month, line.reporting_month, statement.party, line.gsp_group, *money

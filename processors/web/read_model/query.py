@@ -1,0 +1,90 @@
+"""What a URL asks for. Pages and the API share these names."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple, Self
+from urllib.parse import urlencode
+
+from processors.market import limits
+from processors.market.codes import GSP_GROUPS, RUN_TYPES
+from processors.market.errors import UsageError
+
+
+def is_day(text: str) -> bool:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        return False
+    return day.isoformat() == text and limits.FIRST_DATE <= day <= limits.LAST_DATE
+
+
+class Argument(NamedTuple):
+    expected: str
+    accepts: Callable[[str], object]
+
+
+def _name(what: str) -> Argument:
+    return Argument(
+        f"{what}, of up to {limits.NAME_CHARACTERS} characters", lambda text: len(text) <= limits.NAME_CHARACTERS
+    )
+
+
+_YEARS = f"from {limits.FIRST_DATE.year} to {limits.LAST_DATE.year}"
+_DAY = Argument(f"a date such as 2024-03-25, {_YEARS}", is_day)
+ARGUMENTS = {
+    "day": _DAY,
+    "first": _DAY,
+    "last": _DAY,
+    "month": Argument(f"a month such as 2024-03, {_YEARS}", lambda text: is_day(f"{text}-01")),
+    "run": Argument(f"one of {', '.join(RUN_TYPES)}", RUN_TYPES.__contains__),
+    "period": Argument("a Settlement Period from 1 to 50", re.compile("[1-9]|[1-4][0-9]|50").fullmatch),
+    "group": Argument(f"one of {', '.join(GSP_GROUPS)}", GSP_GROUPS.__contains__),
+    "zone": _name("a GSP Group, TRANSMISSION or INTERCONNECTORS"),
+    "unit": _name("a BM Unit"),
+    "party": _name("a party"),
+    "search": _name("part of a unit's or party's name"),
+}
+
+
+@dataclass(frozen=True)
+class Query:
+    day: str | None = None
+    first: str | None = None
+    last: str | None = None
+    month: str | None = None
+    run: str | None = None
+    period: str | None = None
+    group: str | None = None
+    zone: str | None = None
+    unit: str | None = None
+    party: str | None = None
+    search: str | None = None
+
+    @classmethod
+    def parse(cls, given: Mapping[str, str]) -> Self:
+        """An empty value is no value, as a form sends it."""
+        values = {name: text for name in ARGUMENTS if (text := given.get(name, "").strip())}
+        for name, text in values.items():
+            if not ARGUMENTS[name].accepts(text):
+                raise UsageError(f"{name} must be {ARGUMENTS[name].expected}, not {text[:80]!r}")
+        query = cls(**values)
+        if query.first and query.last and query.first > query.last:
+            raise UsageError(f"the first day, {query.first}, is after the last, {query.last}")
+        return query
+
+    @property
+    def days(self) -> tuple[str, str]:
+        """The first and last ISO day that it allows. They need not be real days."""
+        month = (f"{self.month}-01", f"{self.month}-31") if self.month else (None, None)
+        firsts, lasts = (self.day, self.first, month[0]), (self.day, self.last, month[1])
+        return max(filter(None, firsts), default="0"), min(filter(None, lasts), default="9")
+
+    def finds(self, *names: str) -> bool:
+        return not self.search or any(self.search.casefold() in name.casefold() for name in names)
+
+
+def url(path: str, /, **arguments: object) -> str:
+    given = {name: value for name, value in arguments.items() if value not in (None, "")}
+    return f"{path}?{urlencode(given, safe='/')}" if given else path

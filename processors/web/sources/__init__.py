@@ -1,0 +1,1 @@
+"""Where the dashboard gets its results: a folder, or the topics."""

@@ -1,0 +1,117 @@
+"""A running service as the source: its committed results, its workers' lag, and a way to publish a change."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+
+from confluent_kafka import TopicCollection
+
+from processors.analysis.history.history import History
+from processors.analysis.history.opening import open_history
+from processors.analysis.history.topics import topics_history
+from processors.flows.catalogue import topics
+from processors.market.errors import InvalidFlowError
+from processors.market.events import Position
+from processors.market.records import digest
+from processors.market.standing_flows import StandingFlow
+from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, Cluster
+from processors.runtime.kafka.publisher import flow_ends, publish_flows
+from processors.runtime.kafka.reading import follow_results, lag
+from processors.runtime.settings import KafkaSettings
+from processors.runtime.topic_settings import TopicSettings
+from processors.web.read_model.model import TOPICS, ReadModel
+from processors.web.sources.source import MAINTAINED, Source
+
+_KAFKA_DELETE_RETENTION_MS = 86_400_000
+_CHECK_EVERY_S = 30.0
+
+
+def identity_of(settings: KafkaSettings) -> str:
+    """A topic that is deleted and made again gets a new id, so offsets kept from the old one are never used on it."""
+    with Cluster(settings) as cluster:
+        cluster.require(TOPICS)
+        with cluster.asking("to describe the result topics"):
+            names = TopicCollection([cluster.full_name(topic) for topic in TOPICS])
+            answers = cluster.admin.describe_topics(names, request_timeout=REQUEST_TIMEOUT_S)
+            return digest({name: str(answer.result().topic_id) for name, answer in answers.items()})
+
+
+def _withdrawals_kept_s(settings: KafkaSettings) -> float:
+    configs = map(TopicSettings(settings.topic_settings).of, (topics()[name] for name in TOPICS))
+    return min(int(config.get("delete.retention.ms", _KAFKA_DELETE_RETENTION_MS)) for config in configs) / 1000
+
+
+class KafkaSource(Source):
+    is_live = True
+    _pause_s = 2.0
+
+    def __init__(self, model: ReadModel, settings: KafkaSettings) -> None:
+        super().__init__(model, f"{settings.prefix} at {settings.bootstrap}")
+        self._settings = settings
+        self._standing_ends: list[Position] | None = None
+        self._standing_lock = threading.RLock()
+
+    def history(self) -> History:
+        return open_history(settings=self._settings)
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """One change at a time, each judged against all that has been published."""
+        with self._standing_lock:
+            self._refresh_standing()
+            yield
+
+    def publish(self, flow: StandingFlow) -> None:
+        if refused := publish_flows(self._settings, [flow]).rejections:
+            raise InvalidFlowError(refused[0].reason)
+        self._refresh_standing()
+
+    def _duties(self) -> Sequence[Callable[[], None]]:
+        return [self._follow, self._watch]
+
+    def _follow(self) -> None:
+        origin, model = identity_of(self._settings), self.model
+        # Compaction forgets a withdrawal in time, so a model left for longer might keep a result that has gone.
+        too_old = time.time() - float(model.fact("read_at") or 0) > _withdrawals_kept_s(self._settings)
+        if too_old or model.fact("origin") != origin:
+            self.loaded.clear()
+            self._standing_ends = None
+            model.clear()
+            model.note("origin", origin)
+            model.note("read_at", str(time.time()))
+        self._refresh_standing()
+        checked_at = time.monotonic()
+        with closing(follow_results(self._settings, model.positions(), TOPICS)) as batches:
+            for batch in batches:
+                self._recovered(self._follow)
+                if batch:
+                    ends = {(update.topic, update.partition): update.offset + 1 for update in batch}
+                    model.apply(((update.topic, update.key, update.result) for update in batch), ends)
+                else:
+                    self.loaded.set()
+                if self._stopping.is_set():
+                    return
+                if time.monotonic() - checked_at > _CHECK_EVERY_S:
+                    if identity_of(self._settings) != origin:
+                        return
+                    checked_at = time.monotonic()
+                    if not batch:
+                        model.note("read_at", str(time.time()))
+
+    def _watch(self) -> None:
+        try:
+            self.lag = lag(self._settings)
+        except Exception:
+            self.lag = None
+            raise
+        self._refresh_standing()
+
+    def _refresh_standing(self) -> None:
+        with self._standing_lock:
+            ends = flow_ends(self._settings)
+            maintained = [end for end in ends if end.flow in MAINTAINED]
+            if maintained != self._standing_ends:
+                self._read_standing(topics_history(self._settings, maintained))
+                self._standing_ends = maintained
+            self.flows_mark = sum(end.offset for end in ends)

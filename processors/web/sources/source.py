@@ -1,0 +1,104 @@
+"""What keeps the read model up to date, and what pages may ask of it."""
+
+import logging
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Self
+
+from msgspec.structs import replace
+
+from processors.analysis.history.headings import flow_in
+from processors.analysis.history.history import History
+from processors.charges.flows import PerformanceTargets
+from processors.flows.validation import checked_row
+from processors.market.errors import HalfhourError, InvalidFlowError
+from processors.market.standing import Standing
+from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues, StandingFlow, StandingRow
+from processors.market.tables import Table
+from processors.web.read_model.model import ReadModel
+
+log = logging.getLogger(__name__)
+
+MAINTAINED = tuple(flow.name for flow in (ParameterValues, PerformanceTargets, BmUnits, HedgedVolumes))
+_STOP_S = 15.0
+
+
+class Source(ABC):
+    """Inside a `with` block, its threads feed the model. An outage is shown on the pages and tried again."""
+
+    is_live = False
+    _pause_s = 1.0
+
+    def __init__(self, model: ReadModel, name: str) -> None:
+        self.model, self.name = model, name
+        self.started = time.time()
+        self.loaded = threading.Event()
+        """Set while the model holds all that there was when it last started reading."""
+        self.lag: Mapping[str, int] | None = None
+        """Messages that the workers have yet to deal with, by stage. None where that is not known."""
+        self.standing = Standing()
+        """The standing data of the maintenance screens."""
+        self.flows_mark = 0
+        """Changes when flows arrive."""
+        self._problems: dict[str, str] = {}
+        self._stopping = threading.Event()
+        self._threads = [threading.Thread(target=self._repeat, args=(job,), daemon=True) for job in self._duties()]
+
+    def __enter__(self) -> Self:
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopping.set()
+        for thread in self._threads:
+            thread.join(_STOP_S)
+
+    @property
+    def problem(self) -> str:
+        return next(iter(self._problems.copy().values()), "")
+
+    @abstractmethod
+    def history(self) -> History:
+        """The flows as they stand now."""
+
+    @abstractmethod
+    def _duties(self) -> Sequence[Callable[[], None]]:
+        """Each is called again and again, on a thread of its own."""
+
+    def _repeat(self, duty: Callable[[], None]) -> None:
+        while not self._stopping.is_set():
+            try:
+                duty()
+                self._recovered(duty)
+            except Exception as error:
+                expected = isinstance(error, HalfhourError)
+                text = str(error) if expected else f"A fault in the dashboard: {error!r}"
+                if duty.__name__ not in self._problems:
+                    log.error("%s", text, exc_info=not expected)
+                self._problems[duty.__name__] = text
+            self._stopping.wait(self._pause_s)
+
+    def _recovered(self, duty: Callable[[], None]) -> None:
+        self._problems.pop(duty.__name__, None)
+
+    def _read_standing(self, history: History) -> None:
+        standing = Standing(_accepted(history))
+        standing.qmha_rulings  # noqa: B018  Worked out here, so that no page waits for it.
+        self.standing = standing
+
+
+def _accepted(history: History) -> Iterator[StandingFlow]:
+    """Without the rows that intake rejects: those that are bad, or conflict with an earlier one."""
+    tables = {name: Table[StandingRow]() for name in MAINTAINED}
+    for message in history.only(MAINTAINED):
+        if isinstance(flow := flow_in(message), StandingFlow):
+            rows = []
+            for row in flow.rows:
+                with suppress(InvalidFlowError):
+                    if tables[flow.name].add(canonical := checked_row(row)):
+                        rows.append(canonical)
+            yield replace(flow, rows=tuple(rows))

@@ -1,0 +1,1 @@
+"""What every page shares: logins, the request, tables, charts and templates."""

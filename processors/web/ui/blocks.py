@@ -1,0 +1,157 @@
+"""What a page is made of. `templates/blocks.html` draws each kind."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from markupsafe import Markup
+
+from processors.files.spreadsheet import Table
+from processors.market.records import key_of
+from processors.web.read_model.query import url
+
+Named = Mapping[str, Any]
+"""A row, by its columns' names."""
+Linker = Callable[[Named], str | None]
+
+
+class Link(NamedTuple):
+    label: str
+    href: str
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    href: str = ""
+    tone: str = ""
+
+
+@dataclass(frozen=True)
+class Tiles:
+    tiles: Sequence[Tile]
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    tone: str = "info"
+    link: Link | None = None
+
+
+@dataclass(frozen=True)
+class Empty:
+    title: str
+    advice: str
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    svg: Markup
+    note: str = ""
+    half: bool = True
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table that can be sorted, paged and downloaded. `hidden` columns are only in the download."""
+
+    name: str
+    table: Table
+    links: Mapping[str, Linker] = field(default_factory=dict)
+    hidden: Collection[str] = ()
+    page_rows: int = 50
+    half: bool = False
+    none: str = "None."
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Drawn by a template of its own. `table` is its figures, for download."""
+
+    name: str
+    title: str
+    values: Mapping[str, object]
+    table: Table | None = None
+    half: bool = False
+
+
+Block = Tiles | Notice | Empty | Chart | Listing | Panel
+
+
+@dataclass(frozen=True)
+class Field:
+    """A list to choose from if it has `options`, each a value and its label; else an input of the HTML type `kind`."""
+
+    name: str
+    label: str
+    value: str | None = None
+    options: Sequence[tuple[str, str]] | None = None
+    kind: str = "text"
+    hint: str = ""
+    required: bool = False
+
+
+def choice(name: str, label: str, value: str | None, values: Sequence[str], anything: str = "") -> Field:
+    """`anything` labels the choice of no value. A value that is not among the others is still shown."""
+    known = [*values, *([value] if value and value not in values else [])]
+    return Field(name, label, value, [*([("", anything)] if anything else []), *((each, each) for each in known)])
+
+
+@dataclass(frozen=True)
+class Form:
+    """It stands outside the part of a page that refreshes, so that nothing typed is lost."""
+
+    title: str
+    fields: Sequence[Field]
+    button: str
+    method: str = "post"
+    hidden: Mapping[str, str] = field(default_factory=dict)
+    error: str = ""
+    breaches: Sequence[str] = ()
+    locked: Notice | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    blocks: Sequence[Block]
+    subtitle: str = ""
+    filters: Sequence[Field] = ()
+    links: Sequence[Link] = ()
+    form: Form | None = None
+    status: int = 200
+    working: bool = False
+    """The page is waiting for a calculation, and asks again until that is done."""
+
+
+def explanation(kind: str, *keys: object) -> str:
+    return url("/explain", figure=key_of(kind, *(key for key in keys if key not in (None, ""))))
+
+
+def explained(kind: str, *columns: str) -> Linker:
+    """Links a row's figure to its explanation. The columns name the figure."""
+    return lambda row: explanation(kind, *(row[column] for column in columns))
+
+
+def linked(path: str, **columns: str) -> Linker:
+    """Links to a page, with each argument taken from a column."""
+    return lambda row: url(path, **{argument: row[column] for argument, column in columns.items()})
+
+
+def figures(table: Table, linker: Linker) -> dict[str, Linker]:
+    """The same link from every numeric column."""
+    return {column.name: linker for column in table.columns if column.kind not in ("text", "date", "integer")}
+
+
+def column_of(table: Table, name: str) -> list[Any]:
+    at = [column.name for column in table.columns].index(name)
+    return [row[at] for row in table.rows]
+
+
+def steps(values: Sequence[str], current: str, href: Callable[[str], str]) -> list[Link]:
+    """Links to the values on either side."""
+    before, after = [each for each in values if each < current][-1:], [each for each in values if each > current][:1]
+    return [*(Link(f"← {each}", href(each)) for each in before), *(Link(f"{each} →", href(each)) for each in after)]

@@ -1,0 +1,100 @@
+"""Sorting and paging a table for the screen. The URL holds both, as `sort-NAME` and `page-NAME`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from processors.files.spreadsheet import Cell, Column, is_blank
+from processors.reports import html
+from processors.web.read_model.query import url
+from processors.web.ui.blocks import Listing
+
+_TONES = {
+    **dict.fromkeys(("complete", "applied"), "good"),
+    **dict.fromkeys(("waiting", "held"), "warn"),
+    **dict.fromkeys(("error", "failed"), "bad"),
+    "defaulted": "defaulted",
+    "restated": "info",
+}
+_WRAP_FROM = 32
+"""Shorter text stays on one line."""
+
+
+class Heading(NamedTuple):
+    label: str
+    style: str
+    href: str
+    order: str
+
+
+class Shown(NamedTuple):
+    text: str
+    style: str
+    href: str | None = None
+    tone: str = ""
+
+
+@dataclass(frozen=True)
+class Window:
+    headings: Sequence[Heading]
+    rows: Sequence[Sequence[Shown]]
+    total: Sequence[Shown]
+    place: str
+    previous: str
+    next: str
+
+
+def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
+    table, sort_name, page_name = listing.table, f"sort-{listing.name}", f"page-{listing.name}"
+    names = [column.name for column in table.columns]
+    shown = [(at, column) for at, column in enumerate(table.columns) if column.name not in listing.hidden]
+
+    def here(changes: Mapping[str, object]) -> str:
+        return f"{url(path, **{**arguments, **changes})}#{listing.name}"
+
+    sort, rows = arguments.get(sort_name, ""), table.rows
+    if (by := sort.removeprefix("-")) in names:
+        rows = _sorted(rows, names.index(by), descending=sort != by)
+    pages, asked = max(1, math.ceil(len(rows) / listing.page_rows)), arguments.get(page_name, "")
+    page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 10 else 1
+    start = (page - 1) * listing.page_rows
+    visible = rows[start : start + listing.page_rows]
+
+    def heading(column: Column) -> Heading:
+        order = {column.name: "ascending", f"-{column.name}": "descending"}.get(sort, "")
+        downwards = order == "ascending" or (not order and _is_number(column))
+        href = here({sort_name: f"{'-' if downwards else ''}{column.name}", page_name: None})
+        return Heading(column.label, "num" if _is_number(column) else "", href, order)
+
+    def cells(row: Sequence[Cell]) -> list[Shown]:
+        named = dict(zip(names, row, strict=True))
+        by_linker = {linker: linker(named) for linker in set(listing.links.values())}
+        hrefs = {name: by_linker[linker] for name, linker in listing.links.items()}
+        return [_shown(row[at], column, hrefs.get(column.name)) for at, column in shown]
+
+    return Window(
+        headings=[heading(column) for _, column in shown],
+        rows=[cells(row) for row in visible],
+        total=[_shown(table.total[at], column, None) for at, column in shown] if table.total else [],
+        place=f"{start + 1:,} to {start + len(visible):,} of {len(rows):,}" if pages > 1 else "",
+        previous=here({page_name: page - 1}) if page > 1 else "",
+        next=here({page_name: page + 1}) if page < pages else "",
+    )
+
+
+def _sorted(rows: Sequence[Sequence[Any]], at: int, descending: bool) -> list[Sequence[Cell]]:
+    """Blanks go last, either way."""
+    filled = sorted((row for row in rows if not is_blank(row[at])), key=lambda row: row[at], reverse=descending)
+    return [*filled, *(row for row in rows if is_blank(row[at]))]
+
+
+def _is_number(column: Column) -> bool:
+    return column.kind not in ("text", "date")
+
+
+def _shown(value: Cell, column: Column, href: str | None) -> Shown:
+    text = html.cell(value, column.kind)
+    style = "num" if _is_number(column) else "prose" if len(text) > _WRAP_FROM else ""
+    tone = _TONES.get(text, "") if column.name == "state" else ""
+    return Shown(text, style, None if is_blank(value) else href, tone)
