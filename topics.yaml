@@ -1,5 +1,6 @@
 # Every topic, named without its prefix ("halfhour" unless HALFHOUR_PREFIX says otherwise).
 # Keys are UTF-8: the named fields joined by "/", with "%" and "/" inside a field written as %25 and %2F.
+# A flow whose run_type is optional leaves it out of the key when it has none.
 # A flow topic has one partition, so that the first of two conflicting flows is the same in every replay.
 # State is laid out by partition, so a count cannot change under a prefix that is in use.
 version: 1
@@ -209,21 +210,49 @@ topics:
   - name: flows.contracts
     description: "Every party's net contract position for a day."
     sender: ECVAA
-    key: settlement_date
+    key: settlement_date/run_type
     schema: contracts.avsc
     partitions: 1
     retention: forever
   - name: flows.system-prices
     description: "Imbalance prices for each period of a day."
     sender: SAA
-    key: settlement_date
+    key: settlement_date/run_type
     schema: system-prices.avsc
     partitions: 1
     retention: forever
-  - name: flows.trading-charges
-    description: "A day's II Trading Charges other than imbalance."
+  - name: flows.acceptances
+    description: "Accepted bid and offer volumes, with their prices. A period with no acceptance has zeros."
     sender: SAA
-    key: settlement_date
+    key: settlement_date/run_type
+    schema: acceptances.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.balancing-volumes
+    description: "Balancing volume other than acceptances, and baselines."
+    sender: SAA
+    key: settlement_date/run_type
+    schema: balancing-volumes.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.reallocations
+    description: "Metered volume that a Lead Party has reallocated to another party."
+    sender: ECVAA
+    key: settlement_date/run_type
+    schema: reallocations.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.reported-units
+    description: "A settlement report's own account of its BM Units. For that day and run it outranks the register."
+    sender: SAA
+    key: settlement_date/run_type
+    schema: reported-units.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.trading-charges
+    description: "A day's Trading Charges that are taken as given."
+    sender: SAA
+    key: settlement_date/run_type
     schema: trading-charges.avsc
     partitions: 1
     retention: forever
@@ -344,6 +373,30 @@ topics:
     schema: estimated-readings.avsc
     partitions: 1
     retention: compacted
+  - name: results.imbalances
+    description: "Some accounts' energy imbalance and its cashflows in each period, unrounded."
+    key: settlement_date/run_type/part
+    schema: imbalances.avsc
+    partitions: 1
+    retention: compacted
+  - name: results.unit-charges
+    description: "BM Unit cashflow and non-delivery, for each unit and period with an acceptance, unrounded."
+    key: settlement_date/run_type/part
+    schema: unit-charges.avsc
+    partitions: 1
+    retention: compacted
+  - name: results.trading-periods
+    description: "A run's Trading Charges added up for each period. It follows the run's other messages."
+    key: settlement_date/run_type
+    schema: trading-periods.avsc
+    partitions: 1
+    retention: compacted
+  - name: results.party-charges
+    description: "One party's Trading Charges for a day's run. A charge that could not be worked out is null."
+    key: settlement_date/run_type/party
+    schema: party-charges.avsc
+    partitions: 1
+    retention: compacted
   - name: results.credit
     description: "A party's Energy Indebtedness and Credit Cover Percentage at the end of a day."
     key: as_of_date/party
@@ -441,6 +494,11 @@ topics:
     key: the fact's key
     partitions: 4
     retention: transit
+  - name: internal.trading
+    description: "Packed facts for the trading stage (by Settlement Day). Not for other readers."
+    key: the fact's key
+    partitions: 4
+    retention: transit
   - name: internal.credit
     description: "Packed facts for the credit stage (by party). Not for other readers."
     key: the fact's key
@@ -478,6 +536,11 @@ topics:
     retention: compacted
   - name: changelog.losses
     description: "The losses stage's state and checkpoints. Not for other readers."
+    key: the state's key
+    partitions: 4
+    retention: compacted
+  - name: changelog.trading
+    description: "The trading stage's state and checkpoints. Not for other readers."
     key: the state's key
     partitions: 4
     retention: compacted

@@ -41,7 +41,7 @@ def sample(out: Path, register: Path | None, only: tuple[str, ...], without: tup
       estimates   three weeks of SF history, then II volumes by each method
       allocation  aggregators' data, profiles and meter readings
       indicative  estimated TLMO and expected volumes
-      credit      contracts, prices, FPNs, cover and a material doubt claim
+      credit      the inputs to Trading Charges, cover and a doubt claim
       charges     three months of Supplier Charges, with a restatement
       incidents   a correction, a meter gap, a missed deadline, a run left waiting
 

@@ -1,22 +1,27 @@
 """The credit stage's jobs, what each reads, and what it publishes."""
 
 from processors.credit import results
-from processors.credit.flows import CreditCover, MaterialDoubt
-from processors.credit.indebtedness import WINDOW_SPAN
+from processors.credit.flows import MaterialDoubt
 from processors.engine.calculations import Calculation, same_day
-from processors.losses.calculations import TLM
-from processors.market import flows
+from processors.losses.calculations import QUALIFYING_CVA
 from processors.market.calendar import CALENDAR_FLOWS
 from processors.market.standing_flows import BmUnits, ParameterValues
-from processors.trading.flows import Contracts, NotifiedVolumes, SystemPrices, TradingCharges
+from processors.trading.calculations import TRADING
+from processors.trading.flows import (
+    Contracts,
+    CreditCover,
+    NotifiedVolumes,
+    Reallocations,
+)
+from processors.trading.inputs import WINDOW_SPAN
+from processors.volumes.calculations import QUALIFYING_SUPPLIERS
 
 CREDIT_DAY = Calculation(
     "credit-day",
     "credit",
     "Credit figures",
-    same_day(Contracts, NotifiedVolumes, flows.MeteredVolumes, flows.SupplierVolumes)
-    | same_day(SystemPrices, TradingCharges, BmUnits, CreditCover, *CALENDAR_FLOWS),
-    {TLM: 0},
+    same_day(Contracts, NotifiedVolumes, Reallocations, BmUnits, CreditCover, *CALENDAR_FLOWS),
+    {TRADING: 0, QUALIFYING_CVA: 0, QUALIFYING_SUPPLIERS: 0},
 )
 CREDIT = Calculation(
     "credit",

@@ -1,9 +1,11 @@
 """Each party's figures for one Settlement Day."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,21 +13,25 @@ from processors.credit.indebtedness import (
     SECALF_FROM,
     PartyDay,
     assessed_mwh_per_period,
-    imbalance_charge,
+    exact_sum,
     takes_secalf,
     uses_notifications,
 )
-from processors.engine.facts import STANDING, UNIT_TOTALS, PartyEnergy, UnitTotals, standing_in
+from processors.engine.facts import QUALIFYING, STANDING, QualifyingVolumes, standing_in
 from processors.engine.processor import Context
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES
 from processors.market.days import periods_in
 from processors.market.flows import as_grid
-from processors.market.quantities import Ints
+from processors.market.quantities import WH_PER_MWH, Floats, Ints, mwh
 from processors.market.records import Record, key_of
 from processors.market.register import Register
 from processors.market.standing_flows import BmUnit
-from processors.trading.flows import Contracts, NotifiedVolumes, SystemPrices, TradingCharges
+from processors.trading.flows import WHOLE_PPB, Contracts, NotifiedVolumes, Reallocations
+from processors.trading.inputs import Daily, first_held
+from processors.trading.processor import II_NETS, IiNets
+
+ASSESSED, NOTIFIED, METERED = "assessed", "notified", "metered"
 
 
 class DayFigures(Record, frozen=True, kw_only=True):
@@ -37,8 +43,19 @@ class DayFigures(Record, frozen=True, kw_only=True):
     actual_flows: tuple[str, ...]
 
 
+class Term(NamedTuple):
+    """One volume that a party is credited with."""
+
+    basis: str
+    total_mwh: Fraction
+    period_mwh: Floats | float
+    meaning: str = ""
+
+
 @dataclass
 class _Portfolio:
+    assessed: dict[str, Fraction] = field(default_factory=dict)
+    """MWh a period, by unit."""
     assessed_mwh_per_period: Fraction = Fraction(0)
     notifying: list[BmUnit] = field(default_factory=list)
     unassessable: list[str] = field(default_factory=list)
@@ -56,77 +73,109 @@ def _portfolios(register: Register, day: date, is_working_day: bool) -> dict[str
         elif (assessed := assessed_mwh_per_period(unit, day, is_working_day)) is None:
             own.unassessable.append(unit.bm_unit)
         else:
+            own.assessed[unit.bm_unit] = assessed
             own.assessed_mwh_per_period += assessed
             if takes_secalf(unit, day) and unit.secalf is None:
                 own.without_secalf.append(unit.bm_unit)
     return dict(portfolios)
 
 
-def _metered(state: State, day: date) -> list[UnitTotals]:
-    """The earliest run first: it is the one that credit would have seen."""
-    return [totals for run in RUN_TYPES for totals in state.values_under(key_of(UNIT_TOTALS, day, run), UnitTotals)]
+def earliest(state: State, kind: type[Daily], day: date) -> Daily | None:
+    """Credit comes before every run. It takes the II run's flow, else the one for any run, else the earliest run's."""
+    return first_held(state, kind, day, ("II", "", *RUN_TYPES[1:]))
 
 
-def _by_row(labels: tuple[str, ...], values: Ints, day: date) -> dict[str, Ints]:
-    return dict(zip(labels, as_grid(values, day), strict=True))
+class Assessment:
+    """What one day's flows and register credit each party with."""
 
+    def __init__(self, state: State, day: date) -> None:
+        standing, self._periods = standing_in(state), periods_in(day)
+        register, is_working_day = standing.register_on(day), standing.calendar.is_working_day(day)
+        like_days = (register.reference, is_working_day, day >= SECALF_FROM)
+        self._register = register
+        self.portfolios = state.derived(STANDING, like_days, lambda: _portfolios(register, day, is_working_day))
+        contracts, notified = earliest(state, Contracts, day), earliest(state, NotifiedVolumes, day)
+        moves = earliest(state, Reallocations, day)
+        self.flows = {register.reference, *(flow.reference for flow in (contracts, notified, moves) if flow)}
+        self.sold_wh: dict[str, Ints] = {}
+        for party, sold in zip(contracts.parties, as_grid(contracts.sold_wh, day), strict=True) if contracts else ():
+            self.sold_wh[party] = self.sold_wh[party] + sold if party in self.sold_wh else sold
+        self._fpn_wh = dict(zip(notified.bm_units, as_grid(notified.fpn_wh, day), strict=True)) if notified else {}
+        self._metered_wh: dict[str, Ints] = {}
+        # The earliest run first: it is the one that credit would have seen.
+        for held in (
+            each for run in RUN_TYPES for each in state.values_under(key_of(QUALIFYING, day, run), QualifyingVolumes)
+        ):
+            if new := {
+                u: qm
+                for u, qm in zip(held.bm_units, as_grid(held.qm_wh, day), strict=True)
+                if u not in self._metered_wh
+            }:
+                self._metered_wh |= new
+                self.flows.add(held.reference)
+        self.moves: dict[str, list[tuple[int, BmUnit, str, Ints, Ints]]] = defaultdict(list)
+        """By party: the sign, unit, other party, share and fixed volume of each reallocation."""
+        if moves:
+            grids = as_grid(moves.share_ppb, day), as_grid(moves.fixed_wh, day)
+            for name, party, share, fixed in zip(moves.bm_units, moves.parties, *grids, strict=True):
+                if (unit := register.get(name)) and unit.type != "V":
+                    self.moves[party].append((1, unit, unit.lead_party, share, fixed))
+                    self.moves[unit.lead_party].append((-1, unit, party, share, fixed))
 
-def day_figures(context: Context, day: date) -> DayFigures:
-    state, standing = context.state, standing_in(context.state)
-    register, is_working_day = standing.register_on(day), standing.calendar.is_working_day(day)
-    like_days = (register.reference, is_working_day, day >= SECALF_FROM)
-    portfolios = state.derived(STANDING, like_days, lambda: _portfolios(register, day, is_working_day))
-    contracts = state.get(key_of(Contracts.name, day), Contracts)
-    notified = state.get(key_of(NotifiedVolumes.name, day), NotifiedVolumes)
-    prices = state.get(key_of(SystemPrices.name, day), SystemPrices)
-    charges = state.get(key_of(TradingCharges.name, day), TradingCharges)
-    energy = state.get(key_of("party-energy", day), PartyEnergy)
-    metered = _metered(state, day)
+    def _sent(self, unit: BmUnit) -> tuple[str, Ints | None]:
+        if unit.credit_qualifying and unit.bm_unit in self._metered_wh:
+            return METERED, self._metered_wh[unit.bm_unit]
+        return NOTIFIED, self._fpn_wh.get(unit.bm_unit)
 
-    sold = _by_row(contracts.parties, contracts.sold_wh, day) if contracts else {}
-    fpn = _by_row(notified.bm_units, notified.fpn_wh, day) if notified else {}
-    adjusted = _by_row(energy.parties, energy.loss_adjusted_wh, day) if energy else {}
-    other = {row.party: Fraction(row.charge_gbp) for row in charges.rows} if charges else {}
-    nothing = np.zeros(periods_in(day), np.int64)
+    def terms(self, party: str, by_unit: bool = False) -> Iterator[Term]:
+        """Unless `by_unit`, the units that are assessed from the register make one term."""
+        own = self.portfolios.get(party) or _Portfolio()
+        for name, each in own.assessed.items() if by_unit else [("", own.assessed_mwh_per_period)]:
+            yield Term(ASSESSED, each * self._periods, float(each), name)
+        for unit in own.notifying:
+            basis, series = self._sent(unit)
+            if series is not None:
+                yield Term(basis, mwh(int(series.sum())), series / WH_PER_MWH, unit.bm_unit)
+        for sign, unit, other, share, fixed in self.moves.get(party, ()):
+            if uses_notifications(unit):
+                basis, series = self._sent(unit)
+                series = np.zeros_like(share) if series is None else series
+                part = mwh(sum(map(int.__mul__, share.tolist(), series.tolist()))) / WHOLE_PPB
+                whole: Floats | float = series / WH_PER_MWH
+            else:
+                basis, assessed = ASSESSED, self.portfolios[unit.lead_party].assessed.get(unit.bm_unit, Fraction(0))
+                part, whole = assessed * Fraction(int(share.sum()), WHOLE_PPB), float(assessed)
+            meaning = f"{unit.bm_unit} {'from' if sign > 0 else 'to'} {other}"
+            by_period = sign * (whole * share / WHOLE_PPB + fixed / WH_PER_MWH)
+            yield Term(basis, sign * (part + mwh(int(fixed.sum()))), by_period, meaning)
 
-    def metered_totals(unit: BmUnit) -> UnitTotals | None:
-        return (
-            next((each for each in metered if unit.bm_unit in each.total_wh), None) if unit.credit_qualifying else None
-        )
-
-    def figures(party: str) -> PartyDay:
-        own = portfolios.get(party) or _Portfolio()
-        totals = {unit.bm_unit: metered_totals(unit) for unit in own.notifying}
-        unmetered = [unit for unit, each in totals.items() if each is None]
-        imbalance_gbp = None
-        if energy and energy.balanced and prices:
-            imbalance_wh = adjusted.get(party, nothing) - sold.get(party, nothing)
-            imbalance_gbp = imbalance_charge(imbalance_wh.tolist(), prices.buy_gbp_per_mwh, prices.sell_gbp_per_mwh)
+    def figures(self, party: str, nets: IiNets | None) -> PartyDay:
+        own, terms = self.portfolios.get(party) or _Portfolio(), list(self.terms(party))
+        sold = self.sold_wh.get(party, np.zeros(self._periods, np.int64))
+        received = [unit for sign, unit, *_ in self.moves.get(party, ()) if sign > 0]
+        lacking = [u.bm_unit for u in received if u.bm_unit in self.portfolios[u.lead_party].unassessable]
+        notifying = [*own.notifying, *filter(uses_notifications, received)]
         return PartyDay(
-            sold_wh=int(sold.get(party, nothing).sum()),
-            assessed_mwh=own.assessed_mwh_per_period * periods_in(day),
-            notified_wh=sum(int(fpn[unit].sum()) for unit in unmetered if unit in fpn),
-            metered_wh=sum(each.total_wh[unit] for unit, each in totals.items() if each),
-            imbalance_gbp=imbalance_gbp,
-            other_charges_gbp=other.get(party, Fraction(0)),
-            unassessable=tuple(own.unassessable),
-            unnotified=tuple(unit for unit in unmetered if unit not in fpn),
+            sold_wh=int(sold.sum()),
+            assessed_mwh=exact_sum(each.total_mwh for each in terms if each.basis == ASSESSED),
+            notified_mwh=exact_sum(each.total_mwh for each in terms if each.basis == NOTIFIED),
+            metered_mwh=exact_sum(each.total_mwh for each in terms if each.basis == METERED),
+            net_pence=nets.net_pence.get(party, 0) if nets else None,
+            period_mwh=sold / WH_PER_MWH - sum(each.period_mwh for each in terms),
+            unassessable=(*own.unassessable, *lacking),
+            unnotified=tuple(unit.bm_unit for unit in notifying if self._sent(unit)[1] is None),
             without_secalf=tuple(own.without_secalf),
         )
 
-    parties = portfolios.keys() | sold.keys() | adjusted.keys() | other.keys()
-    # Lineage is worked over every party, so that it does not depend on how parties are partitioned.
-    metered_flows = {
-        each.reference for own in portfolios.values() for unit in own.notifying if (each := metered_totals(unit))
-    }
+
+def day_figures(context: Context, day: date) -> DayFigures:
+    assessment, nets = Assessment(context.state, day), context.state.get(key_of(II_NETS, day), IiNets)
+    parties = {*assessment.portfolios, *assessment.sold_wh, *assessment.moves, *(nets.net_pence if nets else ())}
     return DayFigures(
-        parties={party: figures(party) for party in sorted(parties) if context.owns(party)},
-        nobody=figures(""),
-        ii_date=standing.calendar.scheduled_date(day, "II"),
-        estimate_flows=(
-            register.reference,
-            *sorted(metered_flows),
-            *(flow.reference for flow in (contracts, notified) if flow),
-        ),
-        actual_flows=tuple(flow.reference for flow in (contracts, energy, prices, charges) if flow),
+        parties={party: assessment.figures(party, nets) for party in sorted(parties) if context.owns(party)},
+        nobody=assessment.figures("", nets),
+        ii_date=standing_in(context.state).calendar.scheduled_date(day, "II"),
+        # Lineage is the whole day's, so that it does not depend on how parties are partitioned.
+        estimate_flows=tuple(sorted(assessment.flows)),
+        actual_flows=nets.flows if nets else (),
     )

@@ -1,25 +1,9 @@
 """The standing data that only credit reads."""
 
-from decimal import Decimal
 from typing import Annotated
 
 from processors.market import fields as f
-from processors.market import limits
 from processors.market.standing_flows import DatedRow, EndDate, StandingFlow
-
-
-class Cover(DatedRow, frozen=True, kw_only=True):
-    identity = ("party", "effective_from")
-
-    party: f.Party
-    cover_gbp: Annotated[Decimal, f.money(0, limits.POUNDS)]
-
-
-class CreditCover(StandingFlow, frozen=True, kw_only=True):
-    """The Credit Cover that each party has lodged."""
-
-    name = "credit-cover"
-    rows: tuple[Cover, ...]
 
 
 class DoubtClaim(DatedRow, frozen=True, kw_only=True):

@@ -1,18 +1,20 @@
 """Energy Indebtedness and Credit Cover Percentage, in exact arithmetic (P253 section 2; the algebra is ours)."""
 
-from collections.abc import Sequence
-from datetime import date, timedelta
+import math
+from collections.abc import Iterable, Sequence
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
+import numpy as np
+
 from processors.market.codes import SUPPLIER_TYPES
-from processors.market.quantities import WH_PER_MWH, mwh
+from processors.market.quantities import Floats, mwh
 from processors.market.records import Record
 from processors.market.standing_flows import BmUnit
 
-WINDOW_DAYS = 29
-WINDOW_SPAN = timedelta(days=WINDOW_DAYS - 1)
 LEVEL_1_PERCENT, LEVEL_2_PERCENT = 80, 90
+CURE_PERCENT = 75
 SECALF_FROM = date(2015, 6, 25)
 
 
@@ -21,11 +23,13 @@ class PartyDay(Record, frozen=True, kw_only=True):
 
     sold_wh: int
     assessed_mwh: Fraction
-    notified_wh: int
-    metered_wh: int
-    imbalance_gbp: Fraction | None
-    """None until the day has balanced II results and prices."""
-    other_charges_gbp: Fraction
+    notified_mwh: Fraction
+    metered_mwh: Fraction
+    """Those three are after reallocations."""
+    net_pence: int | None
+    """Its II Trading Charges. None until the day has balanced II results and prices."""
+    period_mwh: Floats
+    """What each period adds before the II run."""
     unassessable: tuple[str, ...] = ()
     """Units that lack the capacity or load factor that CEI needs."""
     unnotified: tuple[str, ...] = ()
@@ -35,11 +39,11 @@ class PartyDay(Record, frozen=True, kw_only=True):
 
     @property
     def cei_mwh(self) -> Fraction:
-        return mwh(self.sold_wh - self.notified_wh) - self.assessed_mwh
+        return mwh(self.sold_wh) - self.notified_mwh - self.assessed_mwh
 
     @property
     def mei_mwh(self) -> Fraction:
-        return -mwh(self.metered_wh)
+        return -self.metered_mwh
 
 
 class Contribution(Record, frozen=True, kw_only=True):
@@ -78,13 +82,13 @@ def _half_hour_at(load_factor: float | None, capacity_mw: float | None) -> Fract
     return Fraction(Decimal(repr(load_factor)) * Decimal(repr(capacity_mw))) / 2
 
 
-def imbalance_charge(imbalance_wh: Sequence[int], buy: Sequence[Decimal], sell: Sequence[Decimal]) -> Fraction:
-    """A short party buys at System Buy Price; a long one sells at System Sell Price. Positive is paid by the party."""
-    scaled = sum(
-        -wh * int((buy_price if wh < 0 else sell_price).scaleb(12))
-        for wh, buy_price, sell_price in zip(imbalance_wh, buy, sell, strict=True)
-    )
-    return Fraction(scaled, WH_PER_MWH * 10**12)
+def exact_sum(values: Iterable[Fraction]) -> Fraction:
+    """A window's figures have few denominators between them, so this is many times quicker than `sum`."""
+    numerators: dict[int, int] = {}
+    for value in values:
+        numerators[value.denominator] = numerators.get(value.denominator, 0) + value.numerator
+    common = math.lcm(*numerators)
+    return Fraction(sum(numerator * (common // denominator) for denominator, numerator in numerators.items()), common)
 
 
 def estimated(day: date, figures: PartyDay) -> Contribution:
@@ -101,7 +105,7 @@ def estimated(day: date, figures: PartyDay) -> Contribution:
 
 def actual(day: date, figures: PartyDay, price: Fraction) -> Contribution:
     """AEI = II Trading Charges / that day's Credit Assessment Price."""
-    aei = ((figures.imbalance_gbp or 0) + figures.other_charges_gbp) / price
+    aei = Fraction(figures.net_pence or 0, 100) / price
     return Contribution(
         day=day,
         basis="AEI",
@@ -115,6 +119,18 @@ def actual(day: date, figures: PartyDay, price: Fraction) -> Contribution:
 
 def cover_percent(indebtedness_mwh: Fraction, price: Fraction, cover_gbp: Decimal | None) -> Fraction | None:
     return 100 * indebtedness_mwh * price / Fraction(cover_gbp) if cover_gbp else None
+
+
+def cover_to_cure_pence(indebtedness_mwh: Fraction, price: Fraction) -> int:
+    """The least cover at which the percentage is no more than 75."""
+    return max(math.ceil(indebtedness_mwh * price * 100 * 100 / CURE_PERCENT), 0)
+
+
+def through_the_day(window: Sequence[Contribution], total_mwh: Fraction) -> Floats:
+    """Indebtedness at the end of each period: the earlier days, and the last day so far [P253]."""
+    today = window[-1]
+    still_to_come = np.cumsum(today.figures.period_mwh[::-1])[::-1] - today.figures.period_mwh
+    return float(total_mwh) - still_to_come * (today.basis == "CEI")
 
 
 def credit_level(indebtedness_mwh: Fraction, percent: Fraction | None, material_doubt: bool) -> int:

@@ -2,15 +2,14 @@
 
 from datetime import date
 
-from processors.credit.flows import Cover
-from processors.credit.indebtedness import WINDOW_SPAN
 from processors.engine.archiving import first_month_held
 from processors.engine.facts import horizon_in
 from processors.engine.state import State
 from processors.market.records import Record, key_of, parts_of
 from processors.market.standing import Standing
 from processors.market.standing_flows import Parameter
-from processors.trading.flows import Contracts
+from processors.trading.flows import Contracts, Cover
+from processors.trading.inputs import WINDOW_SPAN
 
 PARTIES = "parties"
 

@@ -4,7 +4,10 @@ from collections.abc import Iterator
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 
+import numpy as np
+
 from processors.market import result_tables as t
+from processors.market.quantities import Floats, pounds
 from processors.market.records import Record
 from processors.market.results import Lineage, Result
 
@@ -20,7 +23,15 @@ CREDIT = t.ResultTable(
         _LEVEL,
         t.Heading("cover_gbp", "Cover (£)", "money"),
         t.Heading("material_doubt", "Material doubt", "flag"),
+        t.Heading("highest_level", "Highest level that day", "integer", is_added=True),
+        t.Heading("cover_for_75_gbp", "Cover for 75% (£)", "money", is_added=True),
     ],
+)
+CREDIT_PERIODS = t.ResultTable(
+    "credit_periods",
+    "Each party's Energy Indebtedness at the end of each period.",
+    [_AS_OF, t.PERIOD, t.PARTY],
+    CREDIT.values[3:5],
 )
 LEVELS = t.ResultTable(
     "credit_levels",
@@ -43,7 +54,8 @@ class CreditPosition(Result, frozen=True, kw_only=True):
 
     topic = "results.credit"
     identity = ("as_of_date", "party")
-    tables = (CREDIT,)
+    added_fields = ("period_indebtedness_mwh", "highest_level", "cover_for_75_pence")
+    tables = (CREDIT, CREDIT_PERIODS)
 
     as_of_date: date
     party: str
@@ -58,13 +70,24 @@ class CreditPosition(Result, frozen=True, kw_only=True):
     material_doubt: bool
     window: tuple[CreditDay, ...]
     lineage: Lineage
+    period_indebtedness_mwh: Floats | None = None
+    highest_level: int | None = None
+    cover_for_75_pence: int | None = None
+
+    @property
+    def period_percents(self) -> Floats:
+        """NaN with no cover."""
+        per_mwh = 100 * self.price_gbp_per_mwh / float(self.cover_gbp) if self.cover_gbp else np.nan
+        return np.zeros(0) if self.period_indebtedness_mwh is None else self.period_indebtedness_mwh * per_mwh
 
     def table_rows(self) -> Iterator[t.Rows]:
         energy = self.cei_mwh, self.mei_mwh, self.aei_mwh, self.indebtedness_mwh
         cover = None if self.cover_gbp is None else self.cover_gbp.quantize(Decimal("0.01"), ROUND_HALF_UP)
-        yield CREDIT.row(
-            self.as_of_date, self.party, *energy, self.cover_percent, self.level, cover, self.material_doubt
-        )
+        to_cure = None if self.cover_for_75_pence is None else pounds(self.cover_for_75_pence)
+        standing = self.cover_percent, self.level, cover, self.material_doubt, self.highest_level, to_cure
+        yield CREDIT.row(self.as_of_date, self.party, *energy, *standing)
+        if self.period_indebtedness_mwh is not None:
+            yield CREDIT_PERIODS.block(self.as_of_date, self.party, self.period_indebtedness_mwh, self.period_percents)
 
 
 class CreditLevelChange(Result, frozen=True, kw_only=True):

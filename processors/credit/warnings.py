@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from datetime import date
 
 from processors.credit.flows import DoubtClaim
-from processors.credit.indebtedness import WINDOW_SPAN
 from processors.credit.parties import PARTIES, DayParties
 from processors.engine.facts import standing_in
 from processors.engine.state import State
 from processors.market.errors import some_of, unmatched
 from processors.market.records import key_of
 from processors.trading.flows import NotifiedVolumes
+from processors.trading.inputs import WINDOW_SPAN
 
 
 def market_warnings(state: State, as_of: date) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Facts that pass between processors, other than the flows themselves."""
 
+from collections.abc import Sequence
 from datetime import date
 from zlib import crc32
 
@@ -8,6 +9,7 @@ from processors.market.events import MonthClose, Position
 from processors.market.parameters import covers_every_day
 from processors.market.quantities import Ints
 from processors.market.records import Record, key_of, unpack
+from processors.market.register import Register
 from processors.market.results import Missing
 from processors.market.standing import Standing
 from processors.market.standing_flows import STANDING_FLOWS, DatedRow, Parameter, StandingFlow
@@ -16,7 +18,7 @@ STANDING = "standing"
 HORIZON = "horizon"
 REPROCESS = "reprocess"
 DEADLINE = "deadline"
-UNIT_TOTALS = "unit-totals"
+QUALIFYING, PRICED = "qualifying", "priced"
 
 METER_BUCKETS = 256
 """Meters are handled in this many fixed groups. Changing it changes the state format."""
@@ -49,25 +51,20 @@ class StandIn(Record, frozen=True, kw_only=True):
     defaulted: tuple[Missing, ...] = ()
 
 
-class PartyEnergy(Record, frozen=True, kw_only=True):
-    """Each party's loss-adjusted volume in each period of an II run."""
+class QualifyingVolumes(Record, frozen=True, kw_only=True):
+    """The metered volumes of the Credit Qualifying units in one flow, as units by periods."""
 
-    parties: tuple[str, ...]
-    loss_adjusted_wh: Ints
-    balanced: bool
+    bm_units: tuple[str, ...]
+    qm_wh: Ints
     reference: str
 
 
-class UnitTotals(Record, frozen=True, kw_only=True):
-    """Each unit's metered volume over a whole day."""
-
-    total_wh: dict[str, int]
-    reference: str
-
-
-def unit_totals(bm_units: tuple[str, ...], qm_wh: Ints, reference: str) -> UnitTotals:
-    totals = qm_wh.reshape(len(bm_units), -1).sum(axis=1).tolist() if bm_units else []
-    return UnitTotals(total_wh=dict(zip(bm_units, totals, strict=True)), reference=reference)
+def qualifying(register: Register, bm_units: Sequence[str], qm_wh: Ints, reference: str) -> QualifyingVolumes | None:
+    rows = [at for at, unit in enumerate(bm_units) if unit in register.credit_qualifying]
+    if not rows:
+        return None
+    units, volumes = tuple(bm_units[at] for at in rows), qm_wh.reshape(len(bm_units), -1)[rows].ravel()
+    return QualifyingVolumes(bm_units=units, qm_wh=volumes, reference=reference)
 
 
 def standing_flows(state: State, keys: list[str] | None = None) -> list[tuple[Position, StandingFlow]]:

@@ -16,7 +16,7 @@ from processors.market.codes import GSP_GROUPS
 from processors.market.records import key_of, parts_of
 from processors.market.results import COMPLETE, DEFAULTED, WAITING, Missing, Result, Status
 
-STAGES = ("readings", "intake", "registry", "meters", "volumes", "losses", "credit", "charges")
+STAGES = ("readings", "intake", "registry", "meters", "volumes", "losses", "trading", "credit", "charges")
 """Facts only ever go from a stage to a later one."""
 
 LEDGER = "~out"

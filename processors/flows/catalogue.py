@@ -21,6 +21,7 @@ from processors.market.records import Record
 from processors.market.results import Receipt, Rejection, Result, Status
 from processors.market.standing_flows import StandingFlow
 from processors.registration import calculations as registry
+from processors.trading import calculations as trading
 from processors.volumes import calculations as volumes
 from processors.volumes.flows import MeterReadings
 
@@ -29,7 +30,9 @@ CONTRACT = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2]
 SCHEMAS = CONTRACT / "schemas"
 
 CALCULATIONS: dict[str, Calculation] = {
-    each.kind: each for package in (losses, volumes, charges, credit, registry) for each in package.CALCULATIONS
+    each.kind: each
+    for package in (losses, volumes, trading, charges, credit, registry)
+    for each in package.CALCULATIONS
 }
 LOOK_BACK_DAYS = max(days for each in CALCULATIONS.values() for days in each.reach.values())
 assert MARGIN_MONTHS * 30 >= LOOK_BACK_DAYS, "archiving would drop inputs that a job still looks back to"

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from msgspec.structs import replace
 
-from processors.credit.flows import Cover, CreditCover
 from processors.engine.facts import STANDING, Received, standing_flows
 from processors.engine.processor import Context, Job, Output, Settle
 from processors.flows import routing
@@ -24,6 +23,7 @@ from processors.market.records import key_of, pack, parts_of
 from processors.market.results import INPUTS, NOTES, Missing, Rejection, rejection
 from processors.market.standing_flows import BmUnit, BmUnits, StandingFlow, StandingRow
 from processors.market.tables import Table
+from processors.trading.flows import Cover, CreditCover
 from processors.volumes.flows import MeterReadings, Meters
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any, TypeVar
 
 import numpy as np
@@ -71,8 +71,8 @@ def content_digest(flow: VersionedFlow) -> str:
 def take_rows(flow: Grid, rows: Sequence[int]) -> Grid:
     changes: dict[str, Any] = {}
     for field in flow.row_fields:
-        labels = getattr(flow, field)
-        changes[field] = tuple([labels[row] for row in rows])
+        if (labels := getattr(flow, field)) is not None:
+            changes[field] = tuple([labels[row] for row in rows])
     for field in flow.grid_fields:
         if (values := getattr(flow, field)) is not None:
             changes[field] = as_grid(values, flow.settlement_date)[list(rows)].ravel()
@@ -82,13 +82,12 @@ def take_rows(flow: Grid, rows: Sequence[int]) -> Grid:
 def join_parts(parts: Sequence[Grid]) -> Grid:
     first = parts[0]
     changes: dict[str, Any] = {"part": 1, "parts": 1, "batch": ""}
-    for field in first.row_fields:
-        changes[field] = tuple([label for part in parts for label in getattr(part, field)])
-    for field in first.grid_fields:
-        arrays = [getattr(part, field) for part in parts]
-        if len({array is None for array in arrays}) > 1:
+    for field in (*first.row_fields, *first.grid_fields):
+        pieces = [getattr(part, field) for part in parts]
+        if len({piece is None for piece in pieces}) > 1:
             raise InvalidFlowError(f"some of its parts have {field} and some do not")
-        changes[field] = None if arrays[0] is None else np.concatenate(arrays)
+        if pieces[0] is not None:
+            changes[field] = tuple(chain(*pieces)) if field in first.row_fields else np.concatenate(pieces)
     return replace(first, **changes)
 
 
@@ -127,7 +126,7 @@ def _is_well_shaped(flow: GridFlow) -> bool:
     rows = len(getattr(flow, flow.row_fields[0]))
     return (
         limits.FIRST_DATE <= flow.settlement_date <= limits.LAST_DATE
-        and all(len(getattr(flow, field)) == rows for field in flow.row_fields)
+        and all(len(labels) == rows for field in flow.row_fields if (labels := getattr(flow, field)) is not None)
         and all(
             values is None or len(values) == rows * periods_in(flow.settlement_date)
             for values in (getattr(flow, field) for field in flow.grid_fields)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from processors.engine.facts import DEADLINE, UNIT_TOTALS, Received, bucket_of, unit_totals
+from processors.engine.facts import DEADLINE, PRICED, Received, bucket_of
 from processors.engine.processor import Send
 from processors.flows.catalogue import READERS
 from processors.flows.messages import Message, by_bucket
@@ -14,6 +14,8 @@ from processors.market.codes import AGENTS, CVA
 from processors.market.events import Deadline, Position
 from processors.market.records import key_of, pack
 from processors.market.tables import age
+from processors.trading.flows import Contracts, SystemPrices
+from processors.trading.inputs import TRADERS
 from processors.volumes.flows import MeterReadings, Meters
 
 
@@ -61,22 +63,20 @@ def route_daily(flow: flows.DailyFlow) -> Iterator[Send]:
             yield Send("losses", key, flow, route=day)
             if flow.run_type in ("II", "SF", None):
                 yield Send("volumes", key, flow, route=CVA)
-            yield Send(
-                "credit", f"{UNIT_TOTALS}/{flow.key}", unit_totals(flow.bm_units, flow.volume_wh, flow.reference)
-            )
         case flows.SupplierVolumes():
             # Whether SVAA's II volumes are used depends on the method, which the volumes processor decides.
             if flow.run_type != "II":
                 yield Send("losses", key, replace(flow, gross_wh=None), route=day)
             if flow.run_type in ("II", "SF"):
                 yield Send("volumes", key, flow, route=flow.gsp_group)
-                yield Send(
-                    "credit", f"{UNIT_TOTALS}/{flow.key}", unit_totals(flow.bm_units, -flow.demand_wh, flow.reference)
-                )
             yield Send("volumes", f"svaa-sent/{flow.key}", True, route=flow.gsp_group)
         case _:
-            routes = {"volumes": getattr(flow, "gsp_group", None), "losses": day}
+            routes = {"volumes": getattr(flow, "gsp_group", None), "losses": day, "trading": day}
             yield from (Send(stage, key, flow, routes.get(stage)) for stage in READERS[type(flow)])
+    if isinstance(flow, SystemPrices):
+        yield Send("losses", f"{PRICED}/{flow.key}", True, route=day)
+    elif isinstance(flow, Contracts):
+        yield Send("trading", f"{TRADERS}/{flow.key}", sorted(set(flow.parties)))
 
 
 def route_deadline(deadline: Deadline) -> Iterator[Send]:

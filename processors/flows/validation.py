@@ -88,7 +88,7 @@ _CHECKS: dict[str, Callable[[str, Any, Spec], None] | None] = {
     **dict.fromkeys(("text", "parameter"), _text),
     **dict.fromkeys(("choice", "zone", "direction"), _choice),
     **dict.fromkeys(("date", "moment"), _day),
-    **dict.fromkeys(("whole", "float", "decimal", "scaled", "financial year"), _number),
+    **dict.fromkeys(("whole", "float", "decimal", "scaled", "flags", "financial year"), _number),
     **dict.fromkeys(("flag", "production", "end date"), None),
     "month": _month,
 }

@@ -2,7 +2,7 @@
 
 from processors.engine.calculations import Calculation, same_day
 from processors.losses import results
-from processors.losses.flows import EstimatedTlmos, ExpectedVolumes
+from processors.losses.flows import EstimatedTlmos, ExpectedVolumes, ReportedUnits
 from processors.market.calendar import CALENDAR_FLOWS
 from processors.market.flows import MeteredVolumes, SupplierVolumes
 from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues, ZonalTlfs
@@ -14,7 +14,7 @@ TLM = Calculation(
     "tlm",
     "losses",
     "Losses",
-    _STANDING | same_day(MeteredVolumes, SupplierVolumes, *CALENDAR_FLOWS),
+    _STANDING | same_day(MeteredVolumes, SupplierVolumes, ReportedUnits, *CALENDAR_FLOWS),
     {ALLOCATION: 0, II_VOLUMES: 0, FALLBACK: 0},
     publishes=(results.FFactorPart, results.TlmPart, results.LossPeriods),
 )
@@ -25,5 +25,8 @@ INDICATIVE_TLM = Calculation(
     _STANDING | same_day(ExpectedVolumes, EstimatedTlmos),
     publishes=(results.IndicativeTlmPart,),
 )
+QUALIFYING_CVA = Calculation(
+    "qualifying-cva", "losses", "Metered volumes for credit", same_day(MeteredVolumes, BmUnits)
+)
 
-CALCULATIONS = (TLM, INDICATIVE_TLM)
+CALCULATIONS = (TLM, INDICATIVE_TLM, QUALIFYING_CVA)

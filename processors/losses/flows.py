@@ -1,11 +1,32 @@
-"""The flows that only indicative TLMs are made from."""
+"""The flows that only the losses stage reads."""
 
 from typing import Annotated
 
 from processors.market import fields as f
-from processors.market.flows import GridFlow
+from processors.market.flows import DailyFlow, FlowRow, GridFlow
 from processors.market.quantities import Ints
 from processors.market.standing_flows import DatedRow, StandingFlow
+
+
+class ReportedUnit(FlowRow, frozen=True, kw_only=True):
+    identity = ("bm_unit",)
+
+    bm_unit: f.BmUnitId
+    lead_party: f.Party | None = None
+    trading_unit: Annotated[str, f.Spec("trading unit")] | None = None
+    tlf: Annotated[float, f.factor()] | None = None
+
+
+class ReportedUnits(DailyFlow, frozen=True, kw_only=True):
+    """A settlement report's own account of its BM Units. For that day and run it outranks the register."""
+
+    name = "reported-units"
+    identity = ("settlement_date", "run_type")
+    is_sparse = True
+    has_file = False
+
+    run_type: f.RunType
+    rows: tuple[ReportedUnit, ...]
 
 
 class ExpectedVolumes(GridFlow, frozen=True, kw_only=True):

@@ -73,6 +73,18 @@ def hedges(f_mwh: Floats, tlf: Floats, own_alf: Floats, alf: Floats, tlmo0: Floa
     return f_mwh * (np.where(np.isnan(own_alf)[:, None], alf - tlmo0, own_alf[:, None]) - tlf[:, None])
 
 
+def adjusted_for_losses(
+    qm: Floats, tlf: Floats, tlmo: Floats, is_exempt: Bools, hedged: Ints, hedge: Floats
+) -> tuple[Floats, Floats]:
+    """TLM, and the loss-adjusted volume. `hedge` has a row for each unit in `hedged`."""
+    tlm = 1 + tlf[:, None] + tlmo
+    tlm[is_exempt] = 1
+    loss_adjusted = qm * tlm
+    loss_adjusted[hedged] += hedge
+    tlm[hedged] += ratio(hedge, qm[hedged])
+    return tlm, loss_adjusted
+
+
 def transmission_loss_multipliers(
     qm_wh: Ints, places: Ints, register: Register, hedging: Hedging, alpha: float, interconnectors_exempt: bool
 ) -> Multipliers:
@@ -107,11 +119,8 @@ def transmission_loss_multipliers(
     delivering = side(alpha, is_delivering & bears_losses)
     offtaking = side(1 - alpha, ~is_delivering & bears_losses)
 
-    tlm = 1 + tlf[:, None] + np.where(is_delivering, delivering.tlmo, offtaking.tlmo)
-    tlm[is_exempt] = 1
-    loss_adjusted = qm * tlm
-    loss_adjusted[hedged] += hedge
-    tlm[hedged] += ratio(hedge, qm[hedged])
+    tlmo = np.where(is_delivering, delivering.tlmo, offtaking.tlmo)
+    tlm, loss_adjusted = adjusted_for_losses(qm, tlf, tlmo, is_exempt, hedged, hedge)
 
     multipliers = Multipliers(
         losses_wh, delivering, offtaking, is_delivering, is_exempt, tlf, hedge, loss_adjusted, tlm

@@ -5,16 +5,18 @@ from datetime import date
 
 import numpy as np
 
-from processors.engine.facts import STANDING, first_day_changed, standing_in
+from processors.engine.facts import PRICED, QUALIFYING, STANDING, first_day_changed, qualifying, standing_in
 from processors.engine.processor import Context, Job, Output, Send, Settle, known_jobs
 from processors.losses.assembly import RunVolumes, assemble, has_run
 from processors.losses.f_factors import Hedging, f_factors, gamma_on
-from processors.losses.flows import EstimatedTlmo, ExpectedVolumes
+from processors.losses.flows import EstimatedTlmo, ExpectedVolumes, ReportedUnits
 from processors.losses.indicative import indicative_tlms, unexpected_units, with_expected_hedge
 from processors.losses.multipliers import transmission_loss_multipliers
 from processors.losses.plausibility import warnings
+from processors.losses.reported import as_reported
 from processors.losses.results import IndicativeTlmPart
-from processors.losses.working import LossWorking, for_rows, loss_results, party_energy, zone_parts
+from processors.losses.run_energy import RUN_ENERGY, run_energy
+from processors.losses.working import LossWorking, for_rows, loss_results, zone_parts
 from processors.market.days import season_of
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.flows import MeteredVolumes, as_grid
@@ -32,7 +34,11 @@ class Losses:
 
     @property
     def jobs(self) -> Mapping[str, Settle]:
-        return {"tlm": self._settle_run, "indicative-tlm": self._settle_indicative}
+        return {
+            "tlm": self._settle_run,
+            "indicative-tlm": self._settle_indicative,
+            "qualifying-cva": self._pass_on_qualifying,
+        }
 
     def touched_by(self, fact: list[str]) -> Iterable[Job]:
         match fact:
@@ -42,8 +48,13 @@ class Losses:
                     yield from known_jobs(self._state, job_kind, since)
             case [ExpectedVolumes.name, day]:
                 yield Job("indicative-tlm", day)
-            case [kind, day, run_type, _]:
+            case [kind, day, *_] if kind == PRICED:
+                yield from known_jobs(self._state, "tlm", day, day)
+            case [ReportedUnits.name, day, run_type]:
+                yield Job("tlm", day, run_type)
+            case [kind, day, run_type, sender]:
                 if kind == MeteredVolumes.name:
+                    yield Job("qualifying-cva", day, run_type, sender)
                     yield Job("indicative-tlm", day)
                 if run_type:
                     yield Job("tlm", day, run_type)
@@ -56,7 +67,12 @@ class Losses:
         """The run's working; or, while it waits, the volumes so far and what they lack."""
         standing = standing_in(self._state)
         register, parameters = standing.register_on(day), standing.parameters_on(day)
+        reported = self._state.get(key_of(ReportedUnits.name, day, run_type), ReportedUnits)
+        if reported:
+            rows = as_reported(reported.rows, day, standing.nearest_registration(day).get)
+            register = Register(rows, standing.zonal_tlfs_on(day))
         volumes = assemble(self._state, day, run_type, register, standing.calendar)
+        volumes.flows += [reported.reference] if reported else []
         if volumes.missing:
             return volumes
         hedging = self._hedging(day, volumes.qm_wh, volumes.places, register, parameters)
@@ -84,8 +100,9 @@ class Losses:
             yield job.waiting(working.missing, working.flows)
             return
         yield from loss_results(working)
-        if job.run_type == "II":
-            yield Send("credit", key_of("party-energy", job.day), party_energy(working))
+        # Every unit's volumes are a lot to send, and with no prices there are no Trading Charges.
+        if self._state.between(key_of(PRICED, job.period), key_of(PRICED, job.period)):
+            yield Send("trading", key_of(RUN_ENERGY, job.period, job.run_type), run_energy(working), route=job.period)
         register, volumes = working.register, working.volumes
         notes = list(warnings(volumes.qm_wh, volumes.places, register, working.multipliers))
         notes += register.out_of_season(job.day, "TLFs")
@@ -95,6 +112,13 @@ class Losses:
                 f"{len(absent):,} registered units have no volumes and count as zero: {some_of(register.names(absent))}"
             )
         yield job.done(volumes.flows, notes, volumes.defaulted)
+
+    def _pass_on_qualifying(self, job: Job) -> Iterator[Output]:
+        """Credit uses a Credit Qualifying unit's metered volume as soon as it exists, before the run is whole."""
+        sent = self._state.get(key_of(MeteredVolumes.name, *job[1:]), MeteredVolumes)
+        register = standing_in(self._state).register_on(job.day)
+        if sent and job.run_type and (metered := qualifying(register, sent.bm_units, sent.volume_wh, sent.reference)):
+            yield Send("credit", key_of(QUALIFYING, *job[1:]), metered)
 
     def _settle_indicative(self, job: Job) -> Iterator[Output]:
         day, standing = job.day, standing_in(self._state)

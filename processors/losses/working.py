@@ -6,14 +6,13 @@ from datetime import date
 
 import numpy as np
 
-from processors.engine.facts import PartyEnergy
 from processors.losses.assembly import RunVolumes
 from processors.losses.f_factors import Hedging
 from processors.losses.multipliers import Multipliers
 from processors.losses.results import UNITS_PER_PART, FFactorPart, LossPeriods, TlmPart
 from processors.market.days import periods_where
-from processors.market.quantities import WH_PER_MWH, Floats, Ints, round_floats, sum_by
-from processors.market.records import digest, key_of
+from processors.market.quantities import Floats, Ints
+from processors.market.records import digest
 from processors.market.register import Register
 from processors.market.results import Lineage, Result
 
@@ -108,18 +107,4 @@ def loss_results(working: LossWorking) -> Iterator[Result]:
         subject_import_wh=hedging.import_wh[shared].ravel(),
         defaulted=defaulted,
         lineage=working.lineage,
-    )
-
-
-def party_energy(working: LossWorking) -> PartyEnergy:
-    """Rounded to whole Wh, so that the money worked from it is exact."""
-    register, places = working.register, working.volumes.places
-    primary = register.types[places] != "V"
-    parties = register.parties
-    totals = sum_by(working.multipliers.loss_adjusted_mwh[primary], parties.of_unit[places[primary]], len(parties))
-    return PartyEnergy(
-        parties=tuple(parties.names),
-        loss_adjusted_wh=round_floats(totals * WH_PER_MWH).ravel(),
-        balanced=not working.multipliers.unbalanced.any(),
-        reference=f"{key_of('tlm', working.day, working.run_type)}@{digest(working.lineage)}",
     )

@@ -43,6 +43,7 @@ def _is_date(text: str) -> bool:
 
 _FRACTION = _number(0, 1)
 _DATE = Kind("a date such as 2004-04-01", _is_date)
+_PARTY = Kind("a party's id", re.compile(r"\w{1,64}", re.ASCII).fullmatch)
 _DAYS = Kind("a whole number of days", re.compile(r"[0-9]{1,5}").fullmatch)
 
 
@@ -80,6 +81,7 @@ DEFINITIONS = {
     "sp02_active_period_days": Definition("Days after a month in which an SP02 return is charged", _DAYS),
     "credit_assessment_price": Definition("The Credit Assessment Price, in £/MWh", _number(Fraction(1, 100), 100_000)),
     "national_monthly_cap": Definition("The cap on a month's Supplier Charges before P157, in £", _number(0, 10**12)),
+    "system_operator": Definition("The party that is the System Operator", _PARTY, _always("NGC")),
     "interest_rate": Definition("Yearly simple interest on restated charges, as a fraction", _FRACTION),
 }
 

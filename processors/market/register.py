@@ -114,6 +114,10 @@ class Register:
         return np.array([np.nan if row.alf is None else row.alf for row in self.rows])
 
     @cached_property
+    def credit_qualifying(self) -> frozenset[str]:
+        return frozenset(row.bm_unit for row in self.rows if row.credit_qualifying)
+
+    @cached_property
     def hed(self) -> Bools:
         return np.array([bool(row.hed) for row in self.rows], dtype=bool)
 

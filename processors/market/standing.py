@@ -95,8 +95,15 @@ class Standing:
 
     def register_on(self, day: date) -> Register:
         last_change = self._register_changes[bisect_right(self._register_changes, day) - 1]
-        zonal = {row.zone: row.tlf for row in self.rows_on(ZonalTlf, day) if row.season == season_of(day)}
-        return self._register(last_change, tuple(sorted(zonal.items())))
+        return self._register(last_change, tuple(sorted(self.zonal_tlfs_on(day).items())))
+
+    def zonal_tlfs_on(self, day: date) -> dict[str, float]:
+        return {row.zone: row.tlf for row in self.rows_on(ZonalTlf, day) if row.season == season_of(day)}
+
+    def nearest_registration(self, day: date) -> dict[str, BmUnit]:
+        """Each unit's last row to begin by that day, or else its first: even out of its dates, that says what it is."""
+        first = {row.bm_unit: row for row in reversed(self.unit_rows)}
+        return first | {row.bm_unit: row for row in self.unit_rows if row.effective_from <= day}
 
     @cached_property
     def _register_changes(self) -> list[date]:

@@ -12,6 +12,7 @@ from processors.flows.codec import Codec
 from processors.flows.intake_task import IntakeTask
 from processors.losses.processor import Losses
 from processors.registration.processor import Registry
+from processors.trading.processor import Trading
 from processors.volumes.meters_processor import MeterAggregation
 from processors.volumes.processor import Volumes
 
@@ -20,6 +21,7 @@ _PROCESSORS: dict[str, Callable[[Context], Processor]] = {
     "meters": MeterAggregation,
     "volumes": Volumes,
     "losses": Losses,
+    "trading": Trading,
     "credit": Credit,
     "charges": Charges,
 }

@@ -6,16 +6,26 @@ from decimal import Decimal
 import numpy as np
 from msgspec.structs import replace
 
-from processors.credit.flows import Cover, CreditCover, DoubtClaim, MaterialDoubt
+from processors.credit.flows import DoubtClaim, MaterialDoubt
 from processors.market.days import ORDINARY_PERIODS, periods_in
 from processors.market.flows import Flow
 from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, pounds, sum_by
+from processors.market.register import Labels
 from processors.market.standing_flows import BmUnit
 from processors.sample import shapes
 from processors.sample.fleet import LOSS_RATE, Fleet
 from processors.sample.outturn import Outturn
 from processors.sample.spec import MarketSpec
-from processors.trading.flows import Contracts, NotifiedVolumes, SystemPrices, TradingCharge, TradingCharges
+from processors.sample.trading import balancing_daily
+from processors.trading.flows import (
+    Contracts,
+    Cover,
+    CreditCover,
+    NotifiedVolumes,
+    SystemPrices,
+    TradingCharge,
+    TradingCharges,
+)
 
 PRICE_GBP_PER_MWH = 70
 WINDOW_DAYS = 29
@@ -58,12 +68,22 @@ def credit_daily(spec: MarketSpec, actual: Outturn) -> Iterator[Flow]:
     fleet, day, periods = actual.fleet, actual.day, periods_in(actual.day)
     random = spec.random("credit", day)
 
-    metered = sum_by(actual.metered_wh, fleet.party, len(fleet.parties))
+    accounts = Labels([f"{row.lead_party} {'P' if row.production else 'C'}" for row in fleet.rows])
+    primary_wh = actual.metered_wh * (fleet.types != "V")[:, None]
+    metered = sum_by(primary_wh, accounts.of_unit, len(accounts))
     after_losses = metered - np.abs(metered) * LOSS_RATE / 2
     sold = np.rint(after_losses * random.normal(1, 0.02, metered.shape) / WH_PER_KWH).astype(np.int64) * WH_PER_KWH
-    positions = dict(zip(fleet.parties.tolist(), sold, strict=True))
-    positions |= dict.fromkeys(TRADERS_PEAK_PERCENT, np.full(periods, TRADER_SOLD_MWH * WH_PER_MWH))
-    yield Contracts(settlement_date=day, parties=tuple(positions), sold_wh=np.concatenate(list(positions.values())))
+    positions = dict(zip(accounts.names, sold, strict=True))
+    positions |= {f"{trader} C": np.full(periods, TRADER_SOLD_MWH * WH_PER_MWH) for trader in TRADERS_PEAK_PERCENT}
+    # Every sale is someone's purchase. The largest accounts take up what is left over, in proportion.
+    size = np.abs(sold).sum(axis=1)
+    left_kwh = sum(positions.values()) // WH_PER_KWH
+    sold -= np.outer(size / size.sum(), left_kwh).astype(np.int64) * WH_PER_KWH
+    sold[size.argmax()] -= sum(positions.values())
+    parties, letters = zip(*(name.rsplit(" ", 1) for name in positions), strict=True)
+    yield Contracts(
+        settlement_date=day, parties=parties, accounts=letters, sold_wh=np.concatenate(list(positions.values()))
+    )
 
     shape = shapes.homes(day) + shapes.businesses(day) + random.uniform(0.5, 1.5, periods)
     prices = tuple(pounds(round(pence)) for pence in (100 * PRICE_GBP_PER_MWH * shape / shape.mean()).tolist())
@@ -71,9 +91,9 @@ def credit_daily(spec: MarketSpec, actual: Outturn) -> Iterator[Flow]:
 
     notifying = np.array([row.type == "I" or bool(row.credit_qualifying) for row in fleet.rows])
     if len(places := actual.places(notifying)):
-        yield NotifiedVolumes(
-            settlement_date=day, bm_units=fleet.ids(places), fpn_wh=actual.forecast_wh(places, random).ravel()
-        )
+        fpn_wh = actual.forecast_wh(places, random)
+        yield NotifiedVolumes(settlement_date=day, bm_units=fleet.ids(places), fpn_wh=fpn_wh.ravel())
+        yield from balancing_daily(spec, actual, places, fpn_wh, prices)
     service = TradingCharge(
         party=fleet.rows[int(fleet.station_mw.argmax())].lead_party, charge_gbp=pounds(int(random.integers(200_000)))
     )

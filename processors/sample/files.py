@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 import polars as pl
@@ -15,8 +15,10 @@ from processors.files.reading.tables.columns import layout_of
 from processors.files.spreadsheet import as_text
 from processors.market import standing_flows
 from processors.market.days import periods_in
+from processors.market.fields import specs_of
 from processors.market.flows import DailyFlow, Flow, MeteredVolumes, MonthlyFlow
 from processors.market.quantities import WH_PER_KWH, WH_PER_MWH
+from processors.trading.flows import Acceptances
 from processors.volumes.flows import (
     MISSING_READING,
     ProfileCoefficients,
@@ -65,6 +67,7 @@ def _layout(flow: Flow) -> tuple[str, dict[str, str]]:
             for name in ("accounts", "run_type")
             if getattr(flow, name, "") is None and layout.column(name.removesuffix("s")).may_be_absent
         }
+        unset |= {name for name in ("baseline_wh", "trades") if getattr(flow, name, "") is None}
         unset |= set() if isinstance(flow, MeteredVolumes) else {"run_number"}
     return layout.name, {column.name: column.field for column in layout.columns if column.field not in unset}
 
@@ -106,7 +109,7 @@ def _text(column: str, value: object) -> str:
     return str(value)
 
 
-def _period_frame(flow: Any, columns: Mapping[str, str]) -> pl.DataFrame:
+def _period_frame(flow: DailyFlow, columns: Mapping[str, str]) -> pl.DataFrame:
     periods, labels = periods_in(flow.settlement_date), getattr(flow, "row_fields", ())
     rows = len(getattr(flow, labels[0])) if labels else 1
     row_of_line = np.repeat(np.arange(rows), periods)
@@ -122,7 +125,8 @@ def _period_frame(flow: Any, columns: Mapping[str, str]) -> pl.DataFrame:
         if not isinstance(value, np.ndarray):
             return pl.Series([_text(name, value) or None], dtype=pl.String).new_from_index(0, rows * periods)
         # The sample's volumes have three decimal places, which a float prints back exactly.
-        numbers = pl.Series(value / _WH_PER_UNIT.get(name[-3:], 1))
+        numbers = pl.Series(value / (specs_of(type(flow))[field].scale or 1))
         return numbers.scatter(np.flatnonzero(value == MISSING_READING), None) if field == "reading_wh" else numbers
 
-    return pl.DataFrame({name: series(name, field) for name, field in columns.items()})
+    frame = pl.DataFrame({name: series(name, field) for name, field in columns.items()})
+    return frame.filter(pl.col("offer_mwh") != pl.col("bid_mwh")) if isinstance(flow, Acceptances) else frame

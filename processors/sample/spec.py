@@ -19,7 +19,7 @@ FEATURES = {
     "estimates": "three weeks of SF history, then II volumes by each method in turn",
     "allocation": "aggregators' data, profiles and meter readings for the earliest run",
     "indicative": "estimated TLMO and expected volumes",
-    "credit": "contracts, prices, FPNs, cover and a material doubt claim",
+    "credit": "Trading Charges' inputs, cover and a material doubt claim",
     "charges": "three months of Supplier Charges, with closes and a restatement",
     "incidents": "a late correction, a meter gap, a missed deadline and a run left waiting",
 }

@@ -8,13 +8,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from processors.engine.facts import UNIT_TOTALS, StandIn, deadline_passed, standing_in, unit_totals
+from processors.engine.facts import QUALIFYING, StandIn, deadline_passed, qualifying, standing_in
 from processors.engine.processor import Job, Keep, Output, Send
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES
 from processors.market.days import days_between, first_day, last_day, periods_in
 from processors.market.errors import NotCalculableError, some_of
-from processors.market.flows import CapTake
+from processors.market.flows import CapTake, SupplierVolumes
 from processors.market.quantities import WH_PER_KWH, Ints, round_half_away
 from processors.market.records import Record, digest, key_of
 from processors.market.results import Lineage, Missing, Status, lineage, unregistered
@@ -134,9 +134,9 @@ def settle_allocation(state: State, job: Job) -> Iterator[Output]:
             defaulted=defaulted,
         )
         yield Keep(key_of(ALLOCATED, day, run_type, group), volumes)
-        if not defaulted:
-            totals = unit_totals(corrected.units, -demand_wh, reference)
-            yield Send("credit", key_of(UNIT_TOTALS, day, run_type, f"{ALLOCATED} {group}"), totals)
+        metered = qualifying(standing_in(state).register_on(day), corrected.units, -demand_wh, reference)
+        if metered and not defaulted:
+            yield Send("credit", key_of(QUALIFYING, day, run_type, f"{ALLOCATED} {group}"), metered)
     # II volumes reach the losses by way of the II method, and no participant hears of them.
     if run_type != "II":
         stand_in = StandIn(
@@ -146,6 +146,14 @@ def settle_allocation(state: State, job: Job) -> Iterator[Output]:
         cap_takes = DayCapTakes(cap_take_wh=correction.cap_takes(corrected, working.suppliers), reference=reference)
         yield Keep(key_of(DAY_CAP_TAKES, day, run_type, group), cap_takes)
     yield job.done(used.flows, [*working.consumption.notes, *correction.warnings(corrected)], defaulted)
+
+
+def pass_on_qualifying(state: State, job: Job) -> Iterator[Output]:
+    """Credit uses a Credit Qualifying unit's metered volume as soon as SVAA has sent it."""
+    sent = state.get(key_of(SupplierVolumes.name, *job[1:]), SupplierVolumes)
+    register = standing_in(state).register_on(job.day)
+    if sent and (metered := qualifying(register, sent.bm_units, -sent.demand_wh, sent.reference)):
+        yield Send("credit", key_of(QUALIFYING, *job[1:]), metered)
 
 
 def settle_cap_takes(state: State, job: Job) -> Iterator[Output]:

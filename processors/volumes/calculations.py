@@ -61,5 +61,8 @@ FALLBACK = Calculation(
     _STANDING | back_to(REFERENCE_DAYS, flows.MeteredVolumes, flows.SupplierVolumes),
     {ALLOCATION: REFERENCE_DAYS},
 )
+QUALIFYING_SUPPLIERS = Calculation(
+    "qualifying-suppliers", "volumes", "Supplier volumes for credit", same_day(flows.SupplierVolumes, standing.BmUnits)
+)
 
-CALCULATIONS = (ROSTER, READINGS, SENT_CLASSES, ALLOCATION, CAP_TAKES, II_VOLUMES, FALLBACK)
+CALCULATIONS = (ROSTER, READINGS, SENT_CLASSES, ALLOCATION, CAP_TAKES, II_VOLUMES, FALLBACK, QUALIFYING_SUPPLIERS)

@@ -15,6 +15,7 @@ from processors.volumes.allocation import (
     ALLOCATED,
     DAY_CAP_TAKES,
     AllocationWorking,
+    pass_on_qualifying,
     settle_allocation,
     settle_cap_takes,
     work_out_allocation,
@@ -41,6 +42,7 @@ class Volumes:
             "cap-takes": partial(settle_cap_takes, self._state),
             "ii-volumes": partial(settle_interim, self._state),
             "fallback": partial(settle_fallback, self._state),
+            "qualifying-suppliers": partial(pass_on_qualifying, self._state),
         }
 
     def work_out_interim(self, day: date, group: str) -> InterimWorking | Status | None:
@@ -54,7 +56,7 @@ class Volumes:
         match fact:
             case [kind, *_] if kind == STANDING:
                 since = first_day_changed(state, fact)
-                for job_kind in ("allocation", "ii-volumes", "fallback"):
+                for job_kind in ("allocation", "ii-volumes", "fallback", "qualifying-suppliers"):
                     yield from known_jobs(state, job_kind, since)
             case [kind, day, run_type, "SVAA"] if kind == DEADLINE:
                 for group in self._groups:
@@ -69,6 +71,7 @@ class Volumes:
                 if run_type == "SF":
                     yield from self._referring_to(day, "ii-volumes", group)
             case [kind, day, run_type, group] if kind in (SupplierVolumes.name, ALLOCATED):
+                yield Job("qualifying-suppliers", day, run_type, group)
                 if run_type == "II":
                     yield Job("ii-volumes", day, "II", group)
                 else:

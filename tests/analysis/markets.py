@@ -10,12 +10,12 @@ from decimal import Decimal
 import numpy as np
 
 from processors.charges.flows import AnnualTake
-from processors.credit.flows import Cover, DoubtClaim
+from processors.credit.flows import DoubtClaim
 from processors.losses.flows import EstimatedTlmo, EstimatedTlmos, ExpectedVolumes
 from processors.market import flows as f
 from processors.market import standing_flows as s
 from processors.market.events import Horizon, Reprocess
-from processors.trading.flows import Contracts, NotifiedVolumes, SystemPrices, TradingCharge, TradingCharges
+from processors.trading.flows import Contracts, Cover, NotifiedVolumes, SystemPrices, TradingCharge, TradingCharges
 from processors.volumes.flows import (
     MISSING_READING,
     AggregatedConsumption,

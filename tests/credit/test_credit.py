@@ -6,10 +6,10 @@ from decimal import Decimal
 import pytest
 from pytest import approx
 
-from processors.credit.flows import Cover, DoubtClaim
+from processors.credit.flows import DoubtClaim
 from processors.credit.results import CreditLevelChange, CreditPosition
 from processors.files.reading import read_inputs
-from processors.trading.flows import Contracts, NotifiedVolumes, SystemPrices, TradingCharge, TradingCharges
+from processors.trading.flows import Contracts, Cover, NotifiedVolumes, SystemPrices, TradingCharge, TradingCharges
 from tests.support.market import Live, day, grid, metered, parameters, run, standing, supplier, unit
 from tests.support.shared import real_data
 

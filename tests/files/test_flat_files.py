@@ -62,10 +62,10 @@ def test_a_settlement_report_gives_volumes_and_prices(tmp_path):
     assert (prices.buy_gbp_per_mwh[0], prices.sell_gbp_per_mwh[0]) == (Decimal("90.5"), 80)
 
 
-def test_a_later_run_type_has_the_later_prices(tmp_path):
+def test_each_run_type_has_its_own_prices(tmp_path):
     earlier = flows_of(put(tmp_path, neta("S0142013", REPORT)))[-1]
     later = flows_of(put(tmp_path, neta("S0142013", [REPORT[0].replace("SF|2", "R1|1"), *REPORT[1:]])))[-1]
-    assert later.run_number > earlier.run_number
+    assert (earlier.key, later.key) == ("2024-01-15/SF", "2024-01-15/R1")
 
 
 def test_the_user_chooses_which_sp04_count_is_charged(tmp_path):

@@ -102,10 +102,10 @@ def test_a_parameter_changes_our_side_only(tmp_path):
     assert {unit for unit, _ in differing(rows)} == UNITS.keys() - {"I_FR-1"}
 
 
-def test_a_tlf_that_differs_from_the_register_is_named(tmp_path):
+def test_the_reports_own_tlf_outranks_the_registers(tmp_path):
     stale = UNITS | {"2__AX": ("G", "_A", "", "0.011", "")}
-    _, rows = reconcile(tmp_path, register(tmp_path, stale), report(tmp_path))
-    assert (rows[0]["status"], rows[0]["note"]) == ("differs", "our TLF is 0.0110000 and the published one 0.0100000")
+    result, _ = reconcile(tmp_path, register(tmp_path, stale), report(tmp_path))
+    assert result.exit_code == 0 and "another TLF for 2__AX" in result.stderr
 
 
 def test_the_reports_own_tlfs_serve_where_the_register_is_for_another_date(tmp_path):

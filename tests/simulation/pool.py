@@ -14,12 +14,12 @@ from processors.charges.flows import (
     SerialDays,
     SupplierCapTakes,
 )
-from processors.credit.flows import Cover, DoubtClaim
+from processors.credit.flows import DoubtClaim
 from processors.losses.flows import EstimatedTlmo
 from processors.market import flows as f
 from processors.market import standing_flows as s
 from processors.market.events import Horizon, MonthClose
-from processors.trading.flows import Contracts, NotifiedVolumes, SystemPrices
+from processors.trading.flows import Contracts, Cover, NotifiedVolumes, SystemPrices
 from processors.volumes.flows import (
     AggregatedConsumption,
     AnnualConsumption,

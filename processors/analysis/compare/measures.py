@@ -35,9 +35,15 @@ class Step:
 def measures_over(steps: Sequence[Step], prices: Prices, run_types: tuple[str, str] | None) -> tuple[Measure, ...]:
     """Those for which the first step and the last have something in common."""
     if run_types:
-        found = [_between_runs(steps, *run_types, prices)]
+        found = [_bills(steps, run_types), _between_runs(steps, *run_types, prices)]
     else:
-        found = [_settled(steps, prices), _interim(steps, prices), _charges(steps), _credit(steps, prices)]
+        found = [
+            _bills(steps, None),
+            _settled(steps, prices),
+            _interim(steps, prices),
+            _charges(steps),
+            _credit(steps, prices),
+        ]
     return tuple(measure for measure in found if measure and measure.movements)
 
 
@@ -156,6 +162,40 @@ def _energy_cells(tally: Tally, runs: Sequence[Run], unpriced_months: set[str]) 
         (party, group, month): (wh, None if month in unpriced_months else millipence)
         for party, group, month, wh, millipence in totals.iter_rows()
     }
+
+
+def _bills(steps: Sequence[Step], run_types: tuple[str, str] | None) -> Measure | None:
+    in_a, in_b = steps[0].tally.bill_pence, steps[-1].tally.bill_pence
+    if run_types:
+        days = sorted(day for day, run in in_a if run == run_types[0] and (day, run_types[1]) in in_b)
+        before, after = ([(day, run) for day in days] for run in run_types)
+    else:
+        common = sorted(in_a.keys() & in_b.keys(), key=lambda each: RUN_TYPES.index(each[1]))
+        before = after = sorted({day: run for day, run in common if run != "II"}.items())
+    if not before:
+        return None
+
+    def cells(tally: Tally, runs: Sequence[Run]) -> Cells | None:
+        received = Counter[Key]()
+        for run in runs:
+            if run not in tally.bill_pence:
+                return None
+            received.subtract({(party, "", month_of(run[0])): pence for party, pence in tally.bill_pence[run].items()})
+        return {key: (None, 1000 * pence) for key, pence in received.items()}
+
+    which = "from one run to the other" if run_types else "in each day's latest run after II that both have"
+    meaning = f"Each party's real bill: its net Trading Charges {which}, with the sign turned."
+    each = [cells(step.tally, after if at else before) for at, step in enumerate(steps)]
+    measure = _measure(steps, each, "trading", "Trading Charges", meaning, f"In pounds, over {_days(len(before))}.")
+    partial = sorted(
+        {
+            day
+            for day, _ in steps[0].tally.partial_bills.intersection(before)
+            | steps[-1].tally.partial_bills.intersection(after)
+        }
+    )
+    note = f"The residual is left out on {some_of(partial, 3)}, which lacks acceptances or some party's contracts."
+    return replace(measure, notes=(note,) if partial else ())
 
 
 def _charges(steps: Sequence[Step]) -> Measure:

@@ -17,6 +17,7 @@ from processors.market.quantities import WH_PER_MWH, Floats, round_floats
 from processors.market.register import Register
 from processors.market.results import ERROR, FAILED, Result, Status
 from processors.market.standing import Standing
+from processors.trading.results import PartyCharges
 
 Run = tuple[date, str]
 Holder = tuple[str, str]
@@ -36,6 +37,10 @@ class Tally:
     net_pence: dict[str, Counter[Holder]] = field(default_factory=lambda: defaultdict(Counter))
     """By month: Supplier Charge receipts less charges."""
     indebtedness_mwh: dict[date, dict[str, float]] = field(default_factory=lambda: defaultdict(dict))
+    bill_pence: dict[Run, dict[str, int]] = field(default_factory=lambda: defaultdict(dict))
+    """Net Trading Charges, by party."""
+    partial_bills: set[Run] = field(default_factory=set)
+    """The runs whose bills have no residual."""
     problems: list[str] = field(default_factory=list)
     has_units_for_parties: bool = False
     as_written: bool = False
@@ -74,6 +79,10 @@ def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_w
                 month = tally.net_pence[result.reporting_month]
                 for receipt in result.party_receipts:
                     month[receipt.party, ""] += receipt.receipt_pence
+            case PartyCharges():
+                tally.bill_pence[result.settlement_date, result.run_type][result.party] = result.net_pence
+                if result.residual_pence is None:
+                    tally.partial_bills.add((result.settlement_date, result.run_type))
             case CreditPosition():
                 tally.indebtedness_mwh[result.as_of_date][result.party] = result.indebtedness_mwh
             case Status() if result.state in (ERROR, FAILED):

@@ -23,6 +23,7 @@ _COLUMNS = {
     "tlm": ("settlement_date", "run_type", "period", "bm_unit", "loss_adjusted_mwh"),
     "supplier_charges": ("reporting_month", "supplier", "gsp_group", "charge_gbp", "receipt_gbp"),
     "party_receipts": ("reporting_month", "party", "receipt_gbp"),
+    "party_charges": ("settlement_date", "run_type", "party", "net_gbp", "residual_gbp"),
     "credit": ("as_of_date", "party", "indebtedness_mwh"),
 }
 
@@ -41,6 +42,10 @@ def tally_in(folder: Path, dates: Dates, prices: Prices, others: Sequence[Histor
             tally.net_pence[month][supplier, group] += int((Decimal(receipt) - Decimal(charge)) * 100)
         for month, party, receipt in _rows(folder, "party_receipts", dates):
             tally.net_pence[month][party, ""] += int(Decimal(receipt) * 100)
+        for day, run_type, party, net, residual in _rows(folder, "party_charges", dates):
+            tally.bill_pence[date.fromisoformat(day), run_type][party] = int(Decimal(net) * 100)
+            if residual is None:
+                tally.partial_bills.add((date.fromisoformat(day), run_type))
         for day, party, mwh in _rows(folder, "credit", dates):
             tally.indebtedness_mwh[date.fromisoformat(day)][party] = float(mwh)
     except (pl.exceptions.PolarsError, ValueError, TypeError, ArithmeticError, OSError) as error:

@@ -1,24 +1,32 @@
 """Setting out a party's credit position."""
 
+import numpy as np
+
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
 from processors.analysis.replay.calculation import processor_of
-from processors.credit.flows import CreditCover
+from processors.credit.days import ASSESSED, METERED, NOTIFIED, Assessment, earliest
 from processors.credit.indebtedness import LEVEL_1_PERCENT, LEVEL_2_PERCENT, Contribution
 from processors.credit.parties import is_credit_wanted, with_positions
-from processors.credit.processor import Credit, CreditWorking
+from processors.credit.processor import Credit
+from processors.credit.windows import CreditWorking
 from processors.engine.facts import standing_in
-from processors.market.quantities import mwh
+from processors.market.quantities import mwh, pounds
 from processors.runtime.local import Pipeline
-from processors.trading.flows import Contracts
+from processors.trading.flows import Contracts, CreditCover
 
 CREDIT = Rule("P253 section 2 and Elexon's credit guidance", ours=True)
 
+_MEANINGS = {
+    ASSESSED: "0.5 h x its CALF x its capacity, or the part of that which is reallocated",
+    NOTIFIED: "its FPN, or the part of that which is reallocated",
+    METERED: "its metered volume, or the part of that which is reallocated",
+}
 _TERMS = (
     "sold is net contracts sold. assessed is 0.5 h x CALF x GC or DC, over the party's units and the day's periods, "
     "with SECALF x GC for a supplier unit that only exports. "
-    "FPN and metered are the volumes of its Credit Qualifying and interconnector units. imbalance is what it pays, in "
-    "pounds, for loss-adjusted volume less contracts at system prices, and other is its other II Trading Charges."
+    "FPN and metered are the volumes of its Credit Qualifying and interconnector units. All three are after "
+    "reallocations. net is its II Trading Charges, in pounds. Add a period to the figure's name to see each unit."
 )
 
 
@@ -34,8 +42,13 @@ def explain_position(pipeline: Pipeline, figure: Figure) -> Explanation:
         raise NothingThenError(f"there are no contract positions for {day}, so no credit positions.", Contracts.name)
     sheet = Sheet(figure)
     sheet.given("CAP", working.price_gbp_per_mwh, PRICE, f"the Credit Assessment Price on {day}")
+    if figure["period"]:
+        return _explain_period(sheet, working, Assessment(state, day))
     for each in working.window:
         _set_out_day(sheet, each)
+    sheet.see_also.append(Figure.of("credit", day, party, int(working.period_indebtedness_mwh.argmax()) + 1))
+    traded = (each.day for each in working.window if each.aei_mwh and earliest(state, Contracts, each.day))
+    sheet.see_also += [Figure.of("trading", each, "II", party) for each in list(traded)[-3:]]
     for symbol, total, meaning in (
         ("AEI", working.aei_mwh, "Actual"),
         ("CEI", working.cei_mwh, "Credit Assessment"),
@@ -53,24 +66,62 @@ def explain_position(pipeline: Pipeline, figure: Figure) -> Explanation:
     return sheet.finish(f"Credit Cover Percentage of {party} on {day}", "CCP", 2, "%", working.lineage)
 
 
+def _explain_period(sheet: Sheet, working: CreditWorking, assessment: Assessment) -> Explanation:
+    """One period's volumes unit by unit, and the day up to it period by period."""
+    figure, today = sheet.figure, working.window[-1]
+    party, at = figure["party"], figure.period - 1
+    so_far = "today"
+    if today.basis == "CEI":
+        terms = [
+            sheet.given(
+                f"{term.basis}[{term.meaning}]",
+                float(np.broadcast_to(term.period_mwh, len(today.figures.period_mwh))[at]),
+                MWH,
+                _MEANINGS[term.basis],
+            )
+            for term in assessment.terms(party, by_unit=True)
+            if term.total_mwh or np.any(term.period_mwh)
+        ]
+        sold = assessment.sold_wh.get(party)
+        sheet.given("sold", mwh(0 if sold is None else int(sold[at])), MWH, "net contracts sold in the period")
+        periods = today.figures.period_mwh[: at + 1].tolist()
+        sheet.step("this period", " - ".join(["sold", *terms]), periods[at], MWH, "What the period adds", CREDIT)
+        using = {"earlier periods": periods[:at]}
+        sheet.step(so_far, "earlier periods + this period", sum(periods), MWH, "The day so far", CREDIT, using=using)
+    else:
+        sheet.given(so_far, today.aei_mwh, MWH, "the day's AEI, since its II run is already due")
+    before = working.indebtedness_mwh - today.cei_mwh - today.mei_mwh - today.aei_mwh
+    sheet.given("before", before, MWH, "the earlier days of the window")
+    sheet.see_also.append(Figure.of("credit", figure.day, party))
+    total = float(working.period_indebtedness_mwh[at])
+    sheet.step("EI", f"before + {so_far}", total, MWH, "Energy Indebtedness at the end of the period", CREDIT)
+    when = f"of {party} after period {figure.period} of {figure.day}"
+    if not working.cover_gbp:
+        return sheet.finish(f"Energy Indebtedness {when}", "EI", 3, MWH, working.lineage)
+    sheet.given("cover", working.cover_gbp, POUNDS, "the Credit Cover lodged")
+    sheet.step(
+        "CCP",
+        "100 x EI x CAP / cover",
+        100 * sheet["EI"] * sheet["CAP"] / sheet["cover"],
+        "%",
+        "Credit Cover Percentage",
+        CREDIT,
+    )
+    return sheet.finish(f"Credit Cover Percentage {when}", "CCP", 2, "%", working.lineage)
+
+
 def _set_out_day(sheet: Sheet, each: Contribution) -> None:
     figures, day = each.figures, each.day
     if each.basis == "AEI":
-        charges = {
-            "imbalance": figures.imbalance_gbp,
-            "other": figures.other_charges_gbp,
-            "CAP": each.price_gbp_per_mwh,
-        }
-        formula, meaning = "(imbalance + other) / CAP", f"{day}, from its II run"
+        charges = {"net": pounds(figures.net_pence or 0), "CAP": each.price_gbp_per_mwh}
+        formula, meaning = "net / CAP", f"{day}, from its II run"
         sheet.step(f"AEI[{day}]", formula, each.aei_mwh, MWH, meaning, CREDIT, using=charges)
         return
-    volumes = {"sold": mwh(figures.sold_wh), "assessed": figures.assessed_mwh, "FPN": mwh(figures.notified_wh)}
-    meaning = (
-        f"{day}, whose II date has not come" if figures.imbalance_gbp is not None else f"{day}, with no II charges"
-    )
+    volumes = {"sold": mwh(figures.sold_wh), "assessed": figures.assessed_mwh, "FPN": figures.notified_mwh}
+    meaning = f"{day}, whose II date has not come" if figures.net_pence is not None else f"{day}, with no II charges"
     sheet.step(f"CEI[{day}]", "sold - assessed - FPN", each.cei_mwh, MWH, meaning, CREDIT, using=volumes)
     if each.mei_mwh:
-        metered = {"metered": mwh(figures.metered_wh)}
+        metered = {"metered": figures.metered_mwh}
         sheet.step(f"MEI[{day}]", "-metered", each.mei_mwh, MWH, f"{day}, as metered", CREDIT, using=metered)
 
 

@@ -39,7 +39,9 @@ def _names(*kinds: type[flows.Flow]) -> frozenset[str]:
 
 
 _CONSUMPTION = _names(AggregatedConsumption, AnnualConsumption)
+_FOR_ANY_RUN = frozenset(flow.name for flow in CALCULATIONS["trading"].reads)
 _READINGS = _names(MeterReadings, ProfileCoefficients)
+TRADING_KINDS = ("trading", "imbalance", "unit-charge")
 MONTHLY_KINDS = ("charge", "receipt", "statement")
 
 
@@ -67,8 +69,11 @@ class Needs:
                     return job.period in self.days or (job.run_type == "SF" and job.period in self.reference_days)
                 case "ii-volumes" | "fallback":
                     return job.period in self.days
-                case "tlm":
-                    return is_credit and job.run_type == run_type and job.period in self.days
+                case "tlm" | "trading":
+                    is_own = job.run_type == run_type or self.figure.kind == "trading"
+                    return (is_credit or self.figure.kind in TRADING_KINDS) and is_own and job.period in self.days
+                case "qualifying-cva" | "qualifying-suppliers":
+                    return is_credit and job.period in self.days
                 case "credit-day":
                     return is_credit and (job.period in self.days or job.period in earlier)
             return False
@@ -78,6 +83,7 @@ class Needs:
 
 def calculation_of(figure: Figure) -> Calculation:
     kinds = {"ii-volume": "ii-volumes", "credit": "credit", "statement": "statement"}
+    kinds |= dict.fromkeys(TRADING_KINDS, "trading")
     return CALCULATIONS[kinds.get(figure.kind, "charges" if figure.kind in MONTHLY_KINDS else "tlm")]
 
 
@@ -113,6 +119,8 @@ def needs_of(history: History, figure: Figure) -> Needs:
             return day in consumed
         if message.flow == Contracts.name:
             return bool(day <= figure.day)
+        if message.flow in _FOR_ANY_RUN or (figure.kind == "trading" and day in days):
+            return day in days
         is_metered = message.flow == flows.MeteredVolumes.name
         is_for_mei = is_credit and (is_metered or run == "SF")
         if day in days and (run in (run_type, None) or day in overdue or is_for_mei):

@@ -7,16 +7,18 @@ from typing import NamedTuple
 
 import polars as pl
 
-from processors.analysis.explain.figures import KINDS, Figure
+from processors.analysis.explain.figures import Figure
 from processors.analysis.history.folders import archive_volumes, current_volumes
 from processors.analysis.history.history import History, Service
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.credit.results import CreditPosition
 from processors.files.results.frames import stream_frames
 from processors.files.results.writing import FILE_FORMATS
+from processors.flows.catalogue import RESULT_TABLES
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.errors import UsageError
 from processors.market.results import Lineage, Result
+from processors.trading.results import ImbalancePart, PartyCharges, UnitChargesPart
 from processors.volumes.results import IiVolumesPart
 
 
@@ -65,6 +67,20 @@ _HOMES = {
         {"CCP": "cover_percent", "EI": "indebtedness_mwh", "level": "level", "cover": "cover_gbp"}
         | {"AEI": "aei_mwh", "CEI": "cei_mwh", "MEI": "mei_mwh"},
     ),
+    "trading": Home(
+        PartyCharges,
+        "party_charges",
+        {"net": "net_gbp", "CAEI": "imbalance_gbp", "CBM": "bm_gbp", "CND": "non_delivery_gbp"}
+        | {"RCRC": "residual_gbp", "change": "change_gbp"},
+    ),
+    "imbalance": Home(
+        ImbalancePart,
+        "imbalances",
+        {"CAEI": "imbalance_gbp", "QAEI": "imbalance_mwh", "QACE": "credited_mwh", "RCRC": "residual_gbp"},
+    ),
+    "unit-charge": Home(
+        UnitChargesPart, "unit_charges", {"CBM": "bm_gbp", "CND": "non_delivery_gbp", "QBS": "balancing_mwh"}
+    ),
     "charge": _SUPPLIER,
     "receipt": _SUPPLIER,
     "statement": Home(
@@ -73,10 +89,13 @@ _HOMES = {
         {"charge billed": "charge_gbp", "receipt billed": "receipt_gbp", "interest": "interest_gbp"},
     ),
 }
+_CREDIT_PERIOD = Home(CreditPosition, "credit_periods", {"CCP": "cover_percent", "EI": "indebtedness_mwh"})
 EXPLAINED_RESULTS = tuple({home.result for home in (*_HOMES.values(), _TRADING_PARTY)})
 
 
 def home_of(figure: Figure) -> Home:
+    if figure.kind == "credit" and figure["period"]:
+        return _CREDIT_PERIOD
     return _TRADING_PARTY if figure.kind == "receipt" and not figure["gsp_group"] else _HOMES[figure.kind]
 
 
@@ -125,9 +144,9 @@ def _could_hold(result: Result, keys: Mapping[str, str]) -> bool:
 
 def _keys(figure: Figure) -> dict[str, str]:
     home = home_of(figure)
-    names = [name for name in KINDS[figure.kind].keys if name != "gsp_group" or home is not _TRADING_PARTY]
+    names = [each.name for each in RESULT_TABLES[home.table].keys]
     return {
-        home.party_column if name == "party" else name: str(figure.period) if name == "period" else figure[name]
+        name: str(figure.period) if name == "period" else figure["party" if name == home.party_column else name]
         for name in names
     }
 

@@ -31,6 +31,7 @@ _COLUMNS = {
     "note": pl.String,
     "source": pl.String,
     LINE: pl.Int64,
+    "party": pl.String,
 }
 
 
@@ -53,7 +54,8 @@ class Comparison:
         return self.rows.filter(status=NOT_COMPARED).group_by("note", maintain_order=True).len().rows()
 
     def csv(self, header: bool) -> str:
-        rows = self.rows.with_columns(text_column(pl.col(name)) for name in ("bm_unit", "note", "source"))
+        ordered = self.rows.sort(*PERIOD, "bm_unit", "zone", "side", LINE)
+        rows = ordered.with_columns(text_column(pl.col(name)) for name in ("bm_unit", "note", "source", "party"))
         return rows.write_csv(include_header=header, float_precision=7, float_scientific=False)
 
 
@@ -65,7 +67,7 @@ def compared(source: str, basis: str, rows: pl.DataFrame, tolerance: float | Non
         tolerance=pl.when(ours.is_not_null()).then("tolerance" if tolerance is None else tolerance)
     )
     status = (
-        pl.when(ours.is_null())
+        pl.when(gap.is_null())
         .then(pl.lit(NOT_COMPARED))
         .when(gap.abs() <= pl.col("tolerance") + _FLOAT_NOISE)
         .then(pl.lit(AGREES))
@@ -74,4 +76,4 @@ def compared(source: str, basis: str, rows: pl.DataFrame, tolerance: float | Non
     difference = pl.when(gap.abs() < HALF_A_PLACE).then(0.0).otherwise(gap)
     rows = rows.with_columns(status=status, difference=difference, source=pl.lit(source))
     rows = rows.select(pl.col(name).cast(kind) for name, kind in _COLUMNS.items())
-    return Comparison(source, basis, rows.sort(*PERIOD, "bm_unit", "zone", "side", LINE))
+    return Comparison(source, basis, rows)

@@ -1,14 +1,20 @@
 """Sorting a user's files into what was published and what is ours, and comparing the two."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
+from msgspec import structs
 
 from processors.analysis.reconcile import downloads
+from processors.analysis.reconcile.bills import BillCheck, check_bills
 from processors.analysis.reconcile.comparisons import Comparison
 from processors.analysis.reconcile.ours import Ours, calculated
-from processors.analysis.reconcile.shadow import shadow_settle
+from processors.analysis.reconcile.runs import Movement, RunSummary, movement
+from processors.analysis.reconcile.shadow import register_of, shadow_settle, volume_faults
 from processors.files.reading import ReadOptions
 from processors.files.reading.elexon.settlement_report import SettlementReport
 from processors.files.reading.faults import UnreadableError
@@ -20,11 +26,20 @@ from processors.files.reading.tables.layouts import LOSS_PERIOD_RESULTS, PORTAL_
 from processors.files.reading.tables.reference import typed_batches
 from processors.files.reading.tables.table import Table
 from processors.files.reading.to_flows.unit_lookup import Placing
-from processors.market.errors import InvalidFlowError, UsageError
+from processors.flows.validation import checked_row
+from processors.market import tables
+from processors.market.errors import InvalidFlowError, NotCalculableError, UsageError, did_you_mean
 from processors.market.flows import Flow
 from processors.market.parameters import ALWAYS, check_parameter
-from processors.market.results import Rejection
-from processors.market.standing_flows import HedgedVolumes, Parameter, ParameterValues, StandingFlow, ZonalTlfs
+from processors.market.results import Rejection, rejection
+from processors.market.standing import Standing
+from processors.market.standing_flows import (
+    BmUnits,
+    Parameter,
+    ParameterValues,
+    StandingFlow,
+    StandingRow,
+)
 
 
 def reconcile(
@@ -32,8 +47,12 @@ def reconcile(
     options: ReadOptions | None = None,
     parameters: Mapping[str, str] | None = None,
     tolerance: float | None = None,
-) -> Iterator[Comparison | Rejection]:
-    """A Comparison for each S0142, Portal TLM file or extract among the paths, and a Rejection for each fault."""
+    party: str | None = None,
+) -> Iterator[Comparison | BillCheck | Movement | Rejection]:
+    """A Comparison of TLMs for each S0142, Portal TLM file or extract among the paths, and a Rejection for each fault.
+
+    A report with charges also gives a BillCheck, and two reports of one day give a Movement.
+    """
     options = options or ReadOptions()
     check_exist(paths)
     overrides = _overrides(parameters or {})
@@ -59,12 +78,11 @@ def reconcile(
             elif isinstance(item, Table) and item.layout.flow:
                 volumes.append(item)
 
-        bearing = [flow for flow in standing if isinstance(flow, ParameterValues | ZonalTlfs | HedgedVolumes)]
-        for report in reports:
-            try:
-                yield from shadow_settle(report.read(options), placing, bearing, options, tolerance)
-            except (UnreadableError, *READ_ERRORS) as error:
-                yield unreadable("", report.source, error)
+        if party and not reports:
+            raise UsageError("--party needs a settlement report, which says whose each figure is.")
+        if reports:
+            rows = yield from _accepted(standing)
+            yield from _check_reports(reports, rows, placing, options, tolerance, party)
 
         def flows() -> Iterator[Flow | Rejection]:
             yield from standing
@@ -75,6 +93,57 @@ def reconcile(
             has_flows = bool(volumes or reports)
             fresh = calculated(flows(), lambda note: options.note("our results", note)) if has_flows else None
             yield from _compare_downloads(published, _rows(results) if results else fresh, placing, tolerance)
+
+
+def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, Standing]:
+    """Standing data as intake would take it."""
+    held: dict[str, tables.Table[StandingRow]] = defaultdict(tables.Table)
+    accepted = []
+    for flow in flows:
+        assert isinstance(flow, StandingFlow)
+        rows = []
+        for row in flow.rows:
+            try:
+                rows += [checked] if held[flow.name].add(checked := checked_row(row), flow.source) else []
+            except InvalidFlowError as error:
+                yield rejection(flow.name, flow.source, row.line, str(error))
+        accepted.append(structs.replace(flow, rows=tuple(rows)))
+    return Standing(accepted)
+
+
+def _check_reports(
+    files: Sequence[SettlementReport],
+    standing: Standing,
+    placing: Placing,
+    options: ReadOptions,
+    tolerance: float | None,
+    party: str | None,
+) -> Iterator[Comparison | BillCheck | Movement | Rejection]:
+    runs = []
+    for file in files:
+        try:
+            report = file.read(options)
+            if faults := list(volume_faults(report, placing, options)):
+                yield from faults
+                continue
+            if party and party not in (parties := report.records["BPH"]["party"].drop_nulls().to_list()):
+                raise UsageError(f"{file.source} has no party {party!r}.{did_you_mean(party, parties)}")
+            register = register_of(report, standing, options)
+            tlms, is_delivering = shadow_settle(report, register, standing, options, tolerance)
+        except (UnreadableError, *READ_ERRORS) as error:
+            yield unreadable("", file.source, error)
+            continue
+        except NotCalculableError as error:
+            yield rejection(BmUnits.name, file.source, 0, f"{error}.")
+            continue
+        if report.records["APD"].height:
+            operator = standing.parameters_on(report.day).text("system_operator").upper()
+            yield check_bills(report, register, is_delivering, tlms, operator, party)
+            runs += [RunSummary.of(report)] if len(files) > 1 else []
+        yield replace(tlms, rows=tlms.rows.filter(party=party)) if party else tlms
+    for before, after in pairwise(sorted(runs, key=lambda each: each.order)):
+        if before.day == after.day:
+            yield movement(before, after, party)
 
 
 def _of(opened: Iterable[Opened], *layouts: Layout) -> list[Table]:
@@ -91,8 +160,8 @@ def _overrides(parameters: Mapping[str, str]) -> list[ParameterValues]:
     return [ParameterValues(source="--set", rows=tuple(rows))] if rows else []
 
 
-def _rows(tables: Iterable[Table]) -> Iterator[pl.DataFrame | Rejection]:
-    for table in tables:
+def _rows(files: Iterable[Table]) -> Iterator[pl.DataFrame | Rejection]:
+    for table in files:
         try:
             yield from typed_batches(table)
         except (UnreadableError, *READ_ERRORS) as error:
@@ -100,13 +169,13 @@ def _rows(tables: Iterable[Table]) -> Iterator[pl.DataFrame | Rejection]:
 
 
 def _compare_downloads(
-    tables: Sequence[Table],
+    files: Sequence[Table],
     our_rows: Iterable[pl.DataFrame | Rejection] | None,
     placing: Placing,
     tolerance: float | None,
 ) -> Iterator[Comparison | Rejection]:
     published = []
-    for table in tables:
+    for table in files:
         batches = list(_rows([table]))
         yield from (batch for batch in batches if isinstance(batch, Rejection))
         if frames := [batch for batch in batches if isinstance(batch, pl.DataFrame)]:

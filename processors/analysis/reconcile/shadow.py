@@ -1,148 +1,104 @@
 """Shadow settlement: every TLM in a settlement report, recalculated from the report's own volumes."""
 
-from collections.abc import Iterator, Sequence
-from datetime import date
+from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
-from msgspec.structs import replace
 
-from processors.analysis.reconcile.comparisons import HALF_A_PLACE, PERIOD, Comparison, compared
-from processors.analysis.reconcile.downloads import tlf_note
-from processors.analysis.reconcile.ours import Ours, calculated
+from processors.analysis.reconcile.comparisons import HALF_A_PLACE, Comparison, compared
 from processors.files.reading import ReadOptions
 from processors.files.reading.elexon.settlement_report import ReportDay
-from processors.files.reading.tables.reference import typed_batches
+from processors.files.reading.tables.table import LINE
 from processors.files.reading.to_flows.unit_lookup import Placing
-from processors.market import limits
-from processors.market.errors import some_of
-from processors.market.flows import Flow
-from processors.market.parameters import ALWAYS
-from processors.market.quantities import WH_PER_KWH
+from processors.losses.f_factors import f_factors, gamma_on
+from processors.losses.multipliers import transmission_loss_multipliers
+from processors.losses.plausibility import warnings
+from processors.losses.reported import as_reported
+from processors.market.days import periods_in, season_of
+from processors.market.errors import NotCalculableError, some_of
+from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Bools, Floats, Ints, ratio, round_floats
+from processors.market.register import Register
 from processors.market.results import Rejection, rejection
-from processors.market.standing_flows import BmUnit, BmUnits, Parameter, ParameterValues, ZonalTlfs
+from processors.market.standing import Standing
 
 _DEVIATIONS = 4
 """Rounding errors add up to more than four standard deviations about once in 16,000 periods."""
 _LARGER_SHARE = 0.55
 
-# The report's II volumes are the ones that were settled, so they must not be estimated again.
-_AS_REPORTED = ParameterValues(
-    rows=(
-        Parameter(
-            name="ii_method", value="allocated", effective_from=ALWAYS, for_all_dates=True, run_number=limits.RUN_NUMBER
-        ),
-    )
-)
 
-
-def shadow_settle(
-    report: ReportDay, placing: Placing, standing: Sequence[Flow], options: ReadOptions, tolerance: float | None
-) -> Iterator[Comparison | Rejection]:
-    """`standing` is what else bears on TLMs: parameters, zonal TLFs and QMHA."""
-    batches = list(typed_batches(report.published()))
-    if faults := [batch for batch in batches if isinstance(batch, Rejection)]:
-        # Every TLM depends on every volume.
-        yield from faults
-        return
-    if not batches:
-        yield rejection("", report.source, 0, "it has no BPI or BP7 record, so there is no TLM to recalculate.")
-        return
-    published = pl.concat(batch for batch in batches if isinstance(batch, pl.DataFrame))
-    has_zonal_tlfs = any(isinstance(flow, ZonalTlfs) for flow in standing)
-    register = _register(report, published, placing, options)
-    lacking = [unit for unit, row in register.items() if row is None or (row.tlf is None and not has_zonal_tlfs)]
-    if lacking:
-        yield rejection(
-            BmUnits.name,
-            report.source,
-            0,
-            f"the register lacks {some_of(lacking)}, or has no TLF for them. Give a register for {report.day}.",
+def register_of(report: ReportDay, standing: Standing, options: ReadOptions) -> Register:
+    """The report's units. Its own TLFs, Trading Units and Lead Parties outrank the register's."""
+    units, known = report.reported_units().rows, standing.nearest_registration(report.day)
+    register = Register(as_reported(units, report.day, known.get), standing.zonal_tlfs_on(report.day))
+    if lacking := register.names(np.flatnonzero(np.isnan(register.tlf) & (register.types != "I"))):
+        raise NotCalculableError(f"the register lacks {some_of(lacking)}, or has no TLF for them")
+    if other := [
+        each.bm_unit
+        for each in units
+        if each.tlf is not None and (row := known.get(each.bm_unit)) and row.tlf not in (None, each.tlf)
+    ]:
+        options.note(
+            report.source, f"the register has another TLF for {some_of(other)}, so the report's own TLF is used."
         )
-        return
-    rows = tuple(row for row in register.values() if row)
-    flows = [BmUnits(source=report.source, rows=rows), _AS_REPORTED, *standing, *report.volumes(Placing(rows), options)]
-    ours = Ours(units=None)
-    for item in calculated(flows, lambda note: options.note(report.source, note)):
-        if isinstance(item, Rejection):
-            yield item
-        else:
-            ours.add(item)
-    both = published.join(ours.tlms(), on=[*PERIOD, "bm_unit"], how="left")
-    both = _with_tolerance(both, [row.bm_unit for row in rows if row.type in ("I", "V")]).with_columns(
-        published="published_tlm",
-        ours="tlm",
-        note=pl.when(pl.col("tlm").is_null()).then(pl.lit("it could not be recalculated")).otherwise(tlf_note()),
-    )
-    yield compared(report.source, f"its own volumes for {report.day} {report.run_type}", both, tolerance)
-
-
-def _register(
-    report: ReportDay, published: pl.DataFrame, placing: Placing, options: ReadOptions
-) -> dict[str, BmUnit | None]:
-    """The report's units, as they stood that day. Its own Trading Units are the ones that were settled."""
-    units = published.group_by("bm_unit").agg(pl.col("trading_unit", "published_tlf").drop_nulls().first())
-    register: dict[str, BmUnit | None] = {}
-    borrowed, stale = [], []
-    for unit, trading_unit, published_tlf in units.sort("bm_unit").iter_rows():
-        row = placing.registration(unit, report.day)
-        if not (row and _in_force(row, report.day)):
-            if published_tlf is not None:
-                row = row or _from_id(unit, placing, report.day)
-                row = row and replace(row, tlf=published_tlf)
-                borrowed += [unit] if row else []
-            elif row:
-                stale.append(unit)
-        register[unit] = row and replace(
-            row,
-            trading_unit=trading_unit or row.trading_unit,
-            effective_from=report.day,
-            effective_to=None,
-            changed_by="",
-        )
-    for named, taken in ((borrowed, "the report's own TLF is used"), (stale, "the TLF of another date is used")):
-        if named:
-            options.note(report.source, f"the register has no row on {report.day} for {some_of(named)}, so {taken}.")
+    for text in register.out_of_season(report.day, "TLFs"):
+        options.note(report.source, text)
     return register
 
 
-def _in_force(row: BmUnit, day: date) -> bool:
-    return row.effective_from <= day <= (row.effective_to or day)
+def places_in(register: Register, units: pl.Series) -> Ints:
+    distinct = units.unique()
+    codes, places = distinct.to_physical().to_numpy(), register.locate(distinct.to_list())
+    by_code = np.zeros(codes.max(initial=0) + 1, np.int64)
+    by_code[codes] = places
+    found: Ints = by_code[units.to_physical().to_numpy()]
+    return found
 
 
-def _from_id(unit: str, placing: Placing, day: date) -> BmUnit | None:
-    """Elexon's ids begin with the unit's type, which is all that the Code's TLM needs of registration."""
-    kind = {"T_": "T", "M_": "T", "E_": "E", "I_": "I", "2_": "G", "C_": "S", "V_": "V"}.get(unit[:2])
-    if kind is None:
-        return None
-    group = placing.gsp_group(f"2{unit[1:]}", day) if kind in "GSV" else None
-    if not isinstance(group, str | None):
-        return None
-    interconnector = "UNKNOWN" if kind == "I" else None
-    return BmUnit(
-        bm_unit=unit,
-        lead_party="UNKNOWN",
-        type=kind,
-        gsp_group=group,
-        interconnector=interconnector,
-        effective_from=day,
+def volume_faults(report: ReportDay, placing: Placing, options: ReadOptions) -> Iterator[Rejection]:
+    """Every TLM depends on every volume, so each unit needs one in every period."""
+    units, periods = report.units, periods_in(report.day)
+    if not units.height:
+        yield rejection("", report.source, 0, "it has no BPI or BP7 record, so there is no TLM to recalculate.")
+        return
+    is_sound = (
+        not (units["qm"].has_nulls() or units["bm_unit"].has_nulls()) and units["period"].is_between(1, periods).all()
     )
+    cells = units.select((pl.col("bm_unit").to_physical().cast(pl.Int64) * 64 + pl.col("period")).n_unique()).item()
+    if not (is_sound and cells == units.height == periods * units["bm_unit"].n_unique()):
+        yield from (each for each in report.volumes(placing, options) if isinstance(each, Rejection))
 
 
-def _with_tolerance(rows: pl.DataFrame, outside_sums: list[str]) -> pl.DataFrame:
+def shadow_settle(
+    report: ReportDay, register: Register, standing: Standing, options: ReadOptions, tolerance: float | None
+) -> tuple[Comparison, Bools]:
+    """Also gives, for each of the register's units and periods, whether it is on the delivering side."""
+    day, units, parameters = report.day, report.units, standing.parameters_on(report.day)
+    cells = places_in(register, units["bm_unit"]), units["period"].to_numpy() - 1
+    qm_wh, places = np.zeros((len(register), periods_in(day)), np.int64), np.arange(len(register))
+    qm_wh[cells] = round_floats(units["qm"].to_numpy() * WH_PER_MWH)
+    hedging = f_factors(day, qm_wh, places, register, standing.qmha.get(season_of(day), {}), gamma_on(day, parameters))
+    alpha, is_exempt = float(parameters.number("alpha")), parameters.flag("interconnectors_exempt")
+    ours = transmission_loss_multipliers(qm_wh, places, register, hedging, alpha, is_exempt)
+    for text in warnings(qm_wh, places, register, ours):
+        options.note(report.source, f"{day} {report.run_type}: {text}")
+    sides = np.where(ours.is_delivering, ours.delivering.qm_wh, ours.offtaking.qm_wh)
+    in_sums = ~np.isin(register.types, ("I", "V"))[cells[0]]
+    rows = units.select(LINE, "period", "bm_unit", "party", "qm", published="tlm").with_columns(
+        settlement_date=day,
+        run_type=pl.lit(report.run_type),
+        ours=ours.tlm[cells],
+        tolerance=_tolerance(qm_wh, sides)[cells],
+        side=pl.Series(["offtaking", "delivering", None]).gather(np.where(in_sums, ours.is_delivering[cells], 2)),
+    )
+    return compared(report.source, f"its own volumes for {day} {report.run_type}", rows, tolerance), ours.is_delivering
+
+
+def _tolerance(qm_wh: Ints, side_wh: Ints) -> Floats:
     """Half of TLM's last place, plus what rounding the published volumes could do to TLMO.
 
     Each rounded volume adds an error of step / sqrt(12) to the losses. A side bears about half of their sum,
     spread over its own volume.
     """
-    volume = pl.col("metered_wh")
-    step = WH_PER_KWH if (rows["metered_wh"] % WH_PER_KWH == 0).all() else WH_PER_KWH // 10
-    counted = pl.when(~pl.col("bm_unit").is_in(outside_sums)).then(volume).otherwise(0)
-    rows = rows.with_columns(together=pl.coalesce("trading_unit", " " + pl.col("bm_unit")))
-    rows = rows.with_columns(delivering=counted.sum().over("period", "together") > 0)
-    side = pl.when("delivering").then(pl.lit("delivering")).otherwise(pl.lit("offtaking"))
-    side_wh = counted.sum().over("period", "delivering").abs()
-    losses_error_wh = _DEVIATIONS * _LARGER_SHARE * step * ((volume != 0).sum().over("period") / 12).sqrt()
-    return rows.with_columns(
-        side=pl.when(~pl.col("bm_unit").is_in(outside_sums)).then(side),
-        tolerance=HALF_A_PLACE + pl.when(side_wh > 0).then(losses_error_wh / side_wh).otherwise(0),
-    )
+    step = WH_PER_KWH // 10 if (qm_wh % WH_PER_KWH).any() else WH_PER_KWH
+    losses_error_wh = _DEVIATIONS * _LARGER_SHARE * step * np.sqrt(np.count_nonzero(qm_wh, axis=0) / 12)
+    return HALF_A_PLACE + ratio(losses_error_wh, np.abs(side_wh))

@@ -7,13 +7,13 @@ from functools import partial
 from typing import TypeVar
 
 from processors.analysis.history.history import Dates, History
-from processors.credit.indebtedness import WINDOW_SPAN
 from processors.credit.parties import day_parties
 from processors.engine.facts import standing_in
 from processors.engine.processor import STAGES, Job, Output, Processor, Settle
 from processors.market.records import key_of, parts_of
 from processors.runtime.local import Pipeline
 from processors.trading.flows import Contracts
+from processors.trading.inputs import WINDOW_SPAN
 
 CREDIT_SPAN = WINDOW_SPAN
 
@@ -71,7 +71,9 @@ def jobs_for(dates: Dates, without: Collection[str], pipeline: Pipeline) -> Want
         match job.kind:
             case "meter-readings" | "sent-classes" | "allocation":
                 return job.period in dates.with_inputs()
-            case "ii-volumes" | "fallback" | "tlm":
+            case "qualifying-cva" | "qualifying-suppliers":
+                return has_credit and job.period in window
+            case "ii-volumes" | "fallback" | "tlm" | "trading":
                 return has_credit and job.run_type == "II" and job.period in window
             case "credit-day":
                 return has_credit and (job.period in window or job.period in earlier)

@@ -8,6 +8,7 @@ import numpy as np
 
 from processors.analysis.history.history import History
 from processors.engine.facts import standing_in
+from processors.market.codes import RUN_TYPES
 from processors.market.days import periods_in
 from processors.market.events import Horizon
 from processors.market.quantities import Floats
@@ -36,8 +37,9 @@ class Prices:
             with Pipeline() as pipeline:
                 for message in history.only({SystemPrices.name, ParameterValues.name, Horizon.name}):
                     pipeline.feed(message)
-                state = pipeline.tasks["credit"].state
+                state = pipeline.tasks["trading"].state
                 held = state.values_under(SystemPrices.name, SystemPrices)
+                held.sort(key=lambda each: ("", *RUN_TYPES).index(each.run_type or ""))  # The latest run's stand.
                 self._system = {prices.settlement_date: prices for prices in held} | self._system
                 self._standing.append(standing_in(state))
 

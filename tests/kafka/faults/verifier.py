@@ -8,7 +8,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, TopicPartiti
 
 from processors.engine.state import MemoryStore, State
 from processors.engine.task import Fact, FactOut
-from processors.flows.catalogue import RESULT_TYPES, fact_topic, stage_partitions, topics
+from processors.flows.catalogue import RESULT_TYPES, fact_topic, flow_topic, stage_partitions, topics
 from processors.flows.codec import Codec
 from processors.flows.publishing import flow_partitions
 from processors.market.events import Position
@@ -16,7 +16,7 @@ from processors.market.records import key_of, pack, unpack
 from processors.market.results import Receipt
 from processors.runtime.kafka.inputs_guard import TOPIC_IDS
 from processors.runtime.local import calculate
-from processors.runtime.schema_registry import codec_for
+from processors.runtime.schema_registry import codec_for, reframed
 from processors.runtime.stages import build_task
 from processors.volumes.flows import MeterReadings
 
@@ -87,7 +87,11 @@ def verify(settings, messages):
             verdict.differences.append(("duplicate" if receipts[key] else "lost", Receipt.topic, key))
 
     found = {(topic, key): value for (topic, _, key), value in latest.items() if value and topic in RESULT_TYPES}
-    expected = {(result.topic, result.key): codec.encode(result.topic, result) for result in calculate(messages)}
+    # A rejection holds the message's bytes, and so the registry's header.
+    sent = (
+        msgspec.structs.replace(each, value=reframed(codec, flow_topic(each.flow), each.value)) for each in messages
+    )
+    expected = {(result.topic, result.key): codec.encode(result.topic, result) for result in calculate(sent, codec)}
     verdict.results = len(expected)
     for address in sorted(found.keys() | expected.keys()):
         if found.get(address) != expected.get(address):

@@ -1,38 +1,38 @@
-"""S0142, the settlement report. It is streamed, and only what is needed of its one day is kept."""
+"""S0142, the settlement report: one day and run of the whole market, with every input to Trading Charges."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from processors.files.reading.cells.numbers import NumberStyle
-from processors.files.reading.elexon.envelope import TEXT, TYPE, Envelope, records
-from processors.files.reading.elexon.nesting import Nesting
+from processors.files.reading.elexon.envelope import Envelope
+from processors.files.reading.elexon.report_records import Records, read_records
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.columns import Bad, Layout
-from processors.files.reading.tables.layouts import (
-    METERED_VOLUMES,
-    SETTLEMENT_DATE,
-    SETTLEMENT_EXTRACT,
-    SUPPLIER_VOLUMES,
-    SYSTEM_PRICES,
-)
-from processors.files.reading.tables.table import FAULT, LINE, Composite, Table
+from processors.files.reading.tables.columns import Bad, layout_of
+from processors.files.reading.tables.layouts import METERED_VOLUMES
+from processors.files.reading.tables.table import LINE, Composite, Table
 from processors.files.reading.to_flows.period_flows import read_period_flows
+from processors.files.reading.to_flows.row_flows import read_row_flows
 from processors.files.reading.to_flows.unit_lookup import Placing
-from processors.market import limits
+from processors.losses.flows import ReportedUnit, ReportedUnits
 from processors.market.codes import RUN_TYPES
-from processors.market.flows import Flow
+from processors.market.errors import some_of
+from processors.market.flows import Flow, MeteredVolumes, SupplierVolumes
 from processors.market.results import Rejection
+from processors.trading import flows as trading
 
-_VOLUME = "bm_unit_metered_volume"
-_BPI = {"bm_unit": 1, "trading_unit": 2, _VOLUME: 4, "published_tlm": 5}
-_BP7 = {"bm_unit": 1, _VOLUME: 8, "published_tlf": 11, "published_tlm": 12, "trading_unit": 13}
-_SPI = {"period": 1, "buy_gbp_per_mwh": 2, "sell_gbp_per_mwh": 3}
-_MOST_RECORDS = 2 * 50 * limits.ROWS_PER_FLOW
+Flows = Iterator[Flow | Rejection]
+
+
+def given_as_other() -> pl.Expr:
+    """From APC: compensation paid, less Replacement Reserve and compensation received."""
+    return pl.sum_horizontal("paid", "paid_too") - pl.sum_horizontal("rr", "rr_deviation", "received")
 
 
 @dataclass(frozen=True)
@@ -42,46 +42,126 @@ class ReportDay:
     run_type: str
     run_number: int
     envelope: Envelope
-    units: pl.DataFrame
-    """As text: a row for each unit and period."""
-    prices: pl.DataFrame
+    records: Records
 
-    def _table(self, layout: Layout, rows: pl.DataFrame, run_number: int) -> Table:
-        keys = {
-            "settlement_date": self.day,
-            "run_type": self.run_type,
-            "run_number": run_number,
-            "created_at": self.envelope.created_at.isoformat(),
-        }
-        names = [LINE, FAULT, *(column.name for column in layout.columns)]
-        frame = rows.with_columns(pl.lit(str(value)).alias(name) for name, value in keys.items())
-        return Table(self.source, layout, lambda: iter([frame.select(name for name in names if name in frame.columns)]))
+    @cached_property
+    def units(self) -> pl.DataFrame:
+        """A row for each unit and period. A unit is listed for the system, and again under its party with its TLF."""
+        key, system, parties = ["bm_unit", "period"], self.records["BPI"], self.records["BP7"]
+        own = parties.select(LINE, *key, "trading_unit", "fpn", "qm", "tlm", "tlf", "party")
+        if not system.height:
+            return own
+        listed = system.join(own.select(*key, "tlf", "party").unique(key, keep="first"), on=key, how="left")
+        return pl.concat([listed, own.join(system, on=key, how="anti")], how="diagonal")
 
-    def published(self) -> Table:
-        return self._table(SETTLEMENT_EXTRACT, self.units, self.run_number)
-
-    def volumes(self, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
-        """Supplier units go by GSP Group, as demand, which is the negative of a metered volume."""
-        ids = self.units["bm_unit"].drop_nulls().unique()
-        is_supplier = pl.col("bm_unit").is_in([unit for unit in ids if placing.is_supplier(unit, self.day)])
-        is_supplier, volume = is_supplier.fill_null(False), pl.col(_VOLUME).str.strip_chars()
-        demand = (
-            pl.when(volume.cast(pl.Float64, strict=False).is_null())
-            .then(volume)
-            .when(volume.str.starts_with("-"))
-            .then(volume.str.slice(1))
-            .otherwise("-" + volume.str.strip_prefix("+"))
+    def reported_units(self) -> ReportedUnits:
+        """Its Trading Units are the ones that were settled."""
+        said = pl.col("party", "trading_unit", "tlf").drop_nulls().first()
+        rows = self.units.drop_nulls("bm_unit").group_by("bm_unit").agg(said).iter_rows()
+        return ReportedUnits(
+            source=self.source,
+            line=2,
+            settlement_date=self.day,
+            run_type=self.run_type,
+            run_number=self.run_number,
+            created_at=self.envelope.created_at,
+            rows=tuple(
+                ReportedUnit(bm_unit=u, lead_party=party, trading_unit=tu, tlf=tlf)
+                for u, party, tu, tlf in sorted(rows)
+            ),
         )
-        for layout, rows in (
-            (METERED_VOLUMES, self.units.filter(~is_supplier).with_columns(volume_mwh=volume)),
-            (SUPPLIER_VOLUMES, self.units.filter(is_supplier).with_columns(demand_mwh=demand)),
-        ):
-            yield from read_period_flows(self._table(layout, rows, self.run_number), placing, options)
 
-    def system_prices(self, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
-        """Prices are one flow a day, so their run number puts a later run type above an earlier one."""
+    def _flows(
+        self, kind: type[Flow], rows: pl.DataFrame, placing: Placing, options: ReadOptions, **keys: object
+    ) -> Flows:
+        """By way of the same checks as a user's own table."""
+        keys = {"settlement_date": self.day, "run_type": self.run_type, "run_number": self.run_number} | keys
+        layout, keys["created_at"] = layout_of(kind), self.envelope.created_at.isoformat()
+        frame = rows.with_columns(pl.lit(str(value)).alias(name) for name, value in keys.items())
+        names = [column.name for column in layout.columns if column.name in frame.columns]
+        cells = (
+            pl.col(n) if n in layout.measures and frame[n].dtype == pl.Float64 else pl.col(n).cast(pl.String)
+            for n in names
+        )
+        table = Table(self.source, layout, lambda: iter([frame.select(LINE, *cells)]))
+        return (read_period_flows if layout.measures else read_row_flows)(table, placing, options)
+
+    def volumes(self, placing: Placing, options: ReadOptions) -> Flows:
+        """Supplier units go by GSP Group, as demand, which is the negative of a metered volume."""
+        suppliers = [
+            unit for unit in self.units["bm_unit"].drop_nulls().unique() if placing.is_supplier(unit, self.day)
+        ]
+        # II volumes by GSP Group wait for the register. Those of a report are already settled, and need not.
+        if self.run_type == "II" and not all(placing.registration(unit, self.day) for unit in suppliers):
+            suppliers = []
+        is_supplier = pl.col("bm_unit").cast(pl.String).is_in(suppliers).fill_null(False)
+        yield from self._flows(
+            MeteredVolumes, self.units.filter(~is_supplier).rename({"qm": "volume_mwh"}), placing, options
+        )
+        demands = self.units.filter(is_supplier).with_columns(demand_mwh=0 - pl.col("qm"))
+        yield from self._flows(SupplierVolumes, demands, placing, options)
+
+    def trading_inputs(self, placing: Placing, options: ReadOptions) -> Flows:
+        """A flow with no rows is sent too, since it says that nothing happened."""
+        records, zeroed = self.records, pl.col("offer", "bid").fill_null(0)
+        sold = records["APD"].rename({"sold": "sold_mwh"})
+        if not set(sold["account"].unique()) <= {"P", "C"}:
+            options.note(
+                self.source, "it has accounts other than P and C, so each party's accounts are taken together."
+            )
+            sold = sold.group_by("party", "period").agg(pl.col(LINE).min(), pl.col("sold_mwh").sum().round(4))
+        accepted = records["BO4"].with_columns(zeroed).filter((pl.col("offer") != 0) | (pl.col("bid") != 0))
+        prices = {
+            f"{side}_gbp_per_mwh": pl.when(pl.col(side) == 0)
+            .then(pl.col(f"{side}_price").fill_null(0))
+            .otherwise(f"{side}_price")
+            for side in ("offer", "bid")
+        }
+        in_pairs = np.bincount(accepted["unit_row"], accepted["offer"] + accepted["bid"], records["BP7"].height)
+        other = (pl.col("qbs") - pl.Series(in_pairs, dtype=pl.Float64)).fill_null(0).round(4)
+        balancing = records["BP7"].with_columns(
+            other_balancing_mwh=other,
+            baseline_mwh="baseline",
+            trades=pl.col("wm").is_not_null() & pl.col("baseline").is_not_null(),
+        )
+        moved = records["MVR"].with_columns(
+            party="to_party", percent=pl.col("percent").fill_null(0), fixed_mwh=pl.col("fixed").fill_null(0)
+        )
+        notifying = self.units.with_columns(fpn_mwh=pl.col("fpn").fill_null(0))
+        for kind, rows in (
+            (trading.Contracts, sold),
+            (trading.Acceptances, accepted.with_columns(offer_mwh="offer", bid_mwh="bid", **prices)),
+            (
+                trading.BalancingVolumes,
+                balancing.filter((pl.col("other_balancing_mwh") != 0) | pl.col("baseline").is_not_null()),
+            ),
+            (trading.Reallocations, moved),
+        ):
+            yield from self._flows(kind, rows, placing, options) if rows.height else [self._empty(kind)]
+        if records["APC"].height:
+            charges = records["APC"].with_columns(trading_charge_gbp=given_as_other().round(2))
+            yield from self._flows(trading.TradingCharges, charges, placing, options)
+        # FPNs are one flow a day, so their run number is raised by 100 for each later run type, and SF's replace II's.
         run_number = 100 * RUN_TYPES.index(self.run_type) + self.run_number
-        return read_period_flows(self._table(SYSTEM_PRICES, self.prices, run_number), placing, options)
+        yield from self._flows(trading.NotifiedVolumes, notifying, placing, options, run_number=run_number)
+
+    def _empty(self, kind: type[trading.GridForAnyRun]) -> Flow:
+        layout = layout_of(kind)
+        empty = {
+            c.field: () if c.name in layout.labels else np.zeros(0, np.int64)
+            for c in layout.columns
+            if c.name in (*layout.labels, *layout.measures) and not c.may_be_absent
+        }
+        version = {"run_type": self.run_type, "run_number": self.run_number, "created_at": self.envelope.created_at}
+        return kind(source=self.source, settlement_date=self.day, **version, **empty)  # type: ignore[arg-type]
+
+    def flows(self, placing: Placing, options: ReadOptions) -> Flows:
+        yield from self.volumes(placing, options)
+        if self.records["BP7"].height:
+            yield self.reported_units()
+        if self.records["APD"].height:
+            yield from self.trading_inputs(placing, options)
+        yield from self._flows(trading.SystemPrices, self.records["SPI"], placing, options)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,57 +174,27 @@ class SettlementReport(Composite):
 
 
 def open_settlement_report(source: Source, envelope: Envelope, options: ReadOptions) -> SettlementReport:
-    def flows(placing: Placing) -> Iterator[Flow | Rejection]:
-        report = _read(source, envelope, options)
-        yield from report.volumes(placing, options)
-        yield from report.system_prices(placing, options)
+    def flows(placing: Placing) -> Flows:
+        return _read(source, envelope, options).flows(placing, options)
 
     form = f"Elexon's {envelope.file_type}"
     return SettlementReport(source.name, "a settlement report", form, flows, file=source, envelope=envelope)
 
 
 def _read(source: Source, envelope: Envelope, options: ReadOptions) -> ReportDay:
-    nestings = (
-        Nesting({"SPI": {"period": 1}}, "BPI", _BPI, barren=True),
-        Nesting({"SP7": {"period": 1}}, "BP7", _BP7, barren=True),
-        Nesting({"SRH": {}}, "SPI", _SPI, barren=True),
-    )
-    pieces: list[list[pl.DataFrame]] = [[], [], []]
-    headers: list[tuple[int, str]] = []
-    for frame in records(source, envelope, options):
-        headers += frame.filter(pl.col(TYPE) == "SRH|").select(LINE, TEXT).head(2).rows()
-        if len(headers) > 1:
-            raise UnreadableError("it has a second SRH record, but a report is for one day and run.", headers[1][0])
-        for nesting, kept in zip(nestings, pieces, strict=True):
-            # Categories copy out the few fields that are kept, so that the block itself can be freed.
-            kept.append(nesting.rows(frame).cast({pl.String: pl.Categorical}))
-        if sum(piece.height for kept in pieces for piece in kept) > _MOST_RECORDS:
-            raise UnreadableError(f"it is past the limit of {limits.ROWS_PER_FLOW:,} BM Units.")
-    if not headers:
+    found = read_records(source, envelope, options)
+    headers = found["SRH"]
+    if not headers.height:
         raise UnreadableError("it has no SRH record to say which day and run it reports.", 2)
-    system, parties, prices = (pl.concat(kept).cast({pl.Categorical: pl.String}) for kept in pieces)
-    day, run_type, run_number = _run(*headers[0])
-    return ReportDay(source.name, day, run_type, run_number, envelope, _each_once(system, parties), prices)
-
-
-def _run(line: int, record: str) -> tuple[date, str, int]:
-    columns = (
-        SETTLEMENT_DATE,
-        METERED_VOLUMES.column("run_type"),
-        replace(METERED_VOLUMES.column("run_number"), may_be_empty=False),
-    )
-    cells = [*record.split("|")[1:], "", "", ""]
-    day, run_type, run_number = (column.read(cell, NumberStyle()) for column, cell in zip(columns, cells, strict=False))
-    for value in (day, run_type, run_number):
+    if headers.height > 1:
+        raise UnreadableError("it has a second SRH record, but a report is for one day and run.", headers[LINE][1])
+    columns = (replace(METERED_VOLUMES.column(name), may_be_empty=False) for name in headers.columns[1:])
+    day, run_type, run_number = run = [column.read(headers[column.name][0], NumberStyle()) for column in columns]
+    for value in run:
         if isinstance(value, Bad):
-            raise UnreadableError(f"in the SRH record, {value.reason}", line)
-    return day, run_type, run_number
-
-
-def _each_once(system: pl.DataFrame, parties: pl.DataFrame) -> pl.DataFrame:
-    """A unit is listed for the system and again under its party. Only the second has its TLF."""
-    key = ["bm_unit", "period"]
-    tlfs = parties.select(*key, "published_tlf").unique(key, keep="first")
-    listed = system.join(tlfs, on=key, how="left", maintain_order="left")
-    only_by_party = parties.join(system, on=key, how="anti").unique([*_BP7, "period"], keep="first")
-    return pl.concat([listed, only_by_party], how="diagonal").sort(LINE)
+            raise UnreadableError(f"in the SRH record, {value.reason}", headers[LINE][0])
+    reserve = found["APC"].filter(pl.sum_horizontal(pl.col("rr", "rr_deviation").abs()) > 0)["party"].to_list()
+    if reserve or found["BRR"].height:
+        whose = f" ({some_of(reserve)})" if reserve else ""
+        options.note(source.name, f"it has Replacement Reserve{whose}, which is taken as given. Imbalances may differ.")
+    return ReportDay(source.name, day, run_type, run_number, envelope, found)

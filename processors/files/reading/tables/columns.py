@@ -92,6 +92,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "id": cells.read_id,
     "text": str,
     "flag": cells.read_flag,
+    "flags": lambda text: int(cells.read_flag(text)),
     "zone": cells.read_zone,
     "production": cells.read_production,
     "parameter": cells.read_parameter_name,

@@ -15,7 +15,8 @@ FLOW_LAYOUTS = tuple(layout_of(flow) for flow in FLOW_TYPES.values() if flow.has
 BM_UNITS, QMHA, PARAMETERS, HOLIDAYS = map(layout_of, (BmUnits, HedgedVolumes, ParameterValues, Holidays))
 METERED_VOLUMES, SUPPLIER_VOLUMES, GSP_GROUP_TAKES = map(layout_of, (MeteredVolumes, SupplierVolumes, GspGroupTake))
 SYSTEM_PRICES, SERIAL_DAYS = map(layout_of, (SystemPrices, SerialDays))
-SETTLEMENT_DATE, RUN_TYPE, BM_UNIT = map(METERED_VOLUMES.column, ("settlement_date", "run_type", "bm_unit"))
+SETTLEMENT_DATE, RUN_TYPE = map(METERED_VOLUMES.column, ("settlement_date", "run_type"))
+BM_UNIT = BM_UNITS.column("bm_unit")
 GSP_GROUP, REPORTING_MONTH, SUPPLIER = map(SERIAL_DAYS.column, ("gsp_group", "reporting_month", "supplier"))
 
 _KEYS = (SETTLEMENT_DATE, RUN_TYPE, PERIOD)

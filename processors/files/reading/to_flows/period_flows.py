@@ -24,7 +24,7 @@ from processors.market.days import describe_length, periods_in
 from processors.market.flows import Flow
 from processors.market.quantities import Ints
 from processors.market.results import Rejection
-from processors.volumes.flows import MISSING_READING, MeterReadings
+from processors.volumes.flows import MeterReadings
 
 
 def read_period_flows(table: Table, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
@@ -51,6 +51,7 @@ class _Reader:
         self._flow = flow
         self._keys = (*flow.identity, "run_number")
         self._rows = PeriodRows(table)
+        self._is_sparse = table.layout.column(table.layout.measures[0]).absent is not None
         self._era, self._of_unit = -1, np.zeros(0, np.int32)
 
     def flows(self) -> Iterator[Flow | Rejection]:
@@ -99,24 +100,36 @@ class _Reader:
             periods = self._periods(rows)
             faults += self._period_faults(day, key, rows, labels, places, periods)
             count += len(faults) - len(unread)
-            faults = faults or self._gaps(rows) or self._lost_rows(day, key, labels, places, periods)
+            faults = (
+                faults
+                or self._gaps(rows)
+                or self._unlabelled(rows)
+                or self._lost_rows(day, key, labels, places, periods)
+            )
         if faults:
             yield from reject_whole(self._flow, self._table.source, key, faults, listed, count)
             return
         cells = places * periods_in(day) + periods - 1
-        fields: dict[str, Any] = dict(
-            zip(getattr(self._flow, "row_fields", ()), map(tuple, zip(*labels, strict=True)), strict=True)
-        )
+        fields: dict[str, Any] = {
+            self._layout.column(name).field: column
+            for name, column in zip(self._layout.labels, zip(*labels, strict=True), strict=True)
+            if all(column)
+        }
         for name in self._layout.measures:
             if name in rows:
                 fields[self._layout.column(name).field] = self._grid(name, rows, cells, len(labels) * periods_in(day))
         times = [self._rows.dictionaries["created_at"].values[code] for code in np.unique(rows.get("created_at", []))]
         created_at = max(filter(None, times), default=None)
-        yield self._flow(source=self._table.source, line=int(rows[LINE][0]), created_at=created_at, **key, **fields)
+        flow = self._flow(source=self._table.source, line=int(rows[LINE][0]), created_at=created_at, **key, **fields)
+        if fault := flow.fault():
+            yield from reject_whole(self._flow, flow.source, key, [Fault(flow.line, f"{fault}.")], listed)
+        else:
+            yield flow
 
     def _labels(self, rows: Rows) -> tuple[list[tuple[str, ...]], Ints]:
         """The flow's rows in order, and the place among them of each line."""
         names = self._layout.labels
+        rows = {name: np.zeros(len(rows[LINE]), np.int32) for name in names} | rows
         keys = combined(rows, names)
         if len(names) > 1:
             keys = np.unique(keys, return_inverse=True)[1]
@@ -124,7 +137,7 @@ class _Reader:
         example[keys] = np.arange(len(keys))
         present = np.flatnonzero(example >= 0)
         columns = [
-            [self._rows.dictionaries[name].values[code] for code in rows[name][example[present]].tolist()]
+            [self._rows.dictionaries[name].values[code] or "" for code in rows[name][example[present]].tolist()]
             for name in names
         ]
         labels = list(zip(*columns, strict=True)) if names else [()]
@@ -141,8 +154,8 @@ class _Reader:
     def _period_faults(
         self, day: date, key: dict[str, Any], rows: Rows, labels: list[tuple[str, ...]], places: Ints, periods: Ints
     ) -> list[Fault]:
-        count, gaps_allowed = periods_in(day), self._flow is MeterReadings
-        if len(labels) > limits.ROWS_PER_FLOW and not gaps_allowed:
+        count, gaps_allowed = periods_in(day), self._is_sparse
+        if len(labels) > limits.ROWS_PER_FLOW and self._flow is not MeterReadings:
             return [Fault(int(rows[LINE][0]), f"it is past the limit of {limits.ROWS_PER_FLOW:,} rows a flow.")]
         # One more column gathers the periods that the day does not have.
         columns = np.where((periods < 1) | (periods > count), count, periods - 1)
@@ -152,7 +165,7 @@ class _Reader:
         involved = np.flatnonzero(wrong[places])
         for group in groups(places[involved]):
             own = involved[group]
-            subject = " ".join(labels[places[own[0]]]) or key.get("gsp_group") or "the file"
+            subject = " ".join(labels[places[own[0]]]).strip() or key.get("gsp_group") or "the file"
             found = list(zip(periods[own].tolist(), rows[LINE][own].tolist(), strict=True))
             faults += period_faults(describe_length(day), count, subject, found, gaps_allowed)
         return faults
@@ -160,11 +173,19 @@ class _Reader:
     def _gaps(self, rows: Rows) -> list[Fault]:
         """An optional measure is given for all of a flow or for none of it."""
         for name in self._layout.measures:
-            if name in rows and self._layout.column(name).may_be_absent:
+            if name in rows and self._layout.column(name).may_be_absent and not self._is_sparse:
                 empty = np.isnan(rows[name])
                 if empty.any() and not empty.all():
                     reason = f"{name} is empty, though other rows of the flow have it."
                     return [Fault(line, reason) for line in rows[LINE][empty].tolist()]
+        return []
+
+    def _unlabelled(self, rows: Rows) -> list[Fault]:
+        """So is an optional label."""
+        for name in self._layout.labels:
+            if name in rows and (empty := rows[name] == 0).any() and not empty.all():
+                reason = f"{name} is empty, though other rows of the flow have it."
+                return [Fault(line, reason) for line in rows[LINE][empty].tolist()]
         return []
 
     def _lost_rows(
@@ -175,7 +196,7 @@ class _Reader:
         place_of = {label: at for at, label in enumerate(labels)}
 
         def lacks(stray: ParsedRow) -> bool:
-            label = tuple(stray.values.get(name) for name in self._layout.labels)
+            label = tuple(stray.values.get(name, None if name in stray.faults else "") for name in self._layout.labels)
             if "period" not in stray.values or (None in label and stray.values.get(DAY) != day):
                 return False
             if (unit := stray.values.get("bm_unit")) and not stray.values.keys() & {"sender", "gsp_group"}:
@@ -184,7 +205,7 @@ class _Reader:
                     return False
             if label not in place_of:
                 return None not in label or self._whole_row_lost(day)
-            return self._flow is MeterReadings and stray.values["period"] not in periods[places == place_of[label]]
+            return self._is_sparse and stray.values["period"] not in periods[places == place_of[label]]
 
         return self._rows.strays.lost_from(key, lacks)
 
@@ -195,11 +216,15 @@ class _Reader:
 
     def _grid(self, name: str, rows: Rows, cells: Ints, size: int) -> Any:
         values, column = rows[name], self._layout.column(name)
-        assert isinstance(column.kind, Number)
         if name in self._rows.dictionaries:
-            return tuple(self._rows.dictionaries[name].values[code] for code in values[np.argsort(cells)])
-        if column.may_be_absent and np.isnan(values[0]):
+            read = self._rows.dictionaries[name].values
+            if not self._is_sparse:
+                return tuple(read[code] for code in values[np.argsort(cells)])
+            values = np.array([each if isinstance(each, int) else np.nan for each in read])[values]
+        if column.may_be_absent and np.isnan(values).all():
             return None
-        grid: NDArray[Any] = np.full(size, MISSING_READING, np.int64 if column.kind.form == "energy" else np.float64)
-        grid[cells] = np.nan_to_num(values, nan=MISSING_READING) if column.may_be_empty else values
+        is_float = isinstance(column.kind, Number) and column.kind.form == "float"
+        grid: NDArray[Any] = np.full(size, column.absent or 0, np.float64 if is_float else np.int64)
+        given = ~np.isnan(values) if column.may_be_empty else slice(None)
+        grid[cells[given]] = values[given]
         return grid

@@ -35,6 +35,8 @@ def read_row_flows(table: Table, placing: Placing, options: ReadOptions) -> Iter
                     row.values.setdefault("run_number", 1)
                 if table.layout.flow is AnnualConsumption:
                     _find_group(row, placing)
+                if "run_type" in names and "run_type" not in row.faults:
+                    row.values.setdefault("run_type", None)
                 if all(name in row.values for name in names):
                     by_time[row.values[names[0]]].append(row)
                 else:
@@ -46,7 +48,7 @@ def read_row_flows(table: Table, placing: Placing, options: ReadOptions) -> Iter
             flows = defaultdict(list)
             for row in (row for piece in pieces for row in piece):
                 flows[tuple(row.values[name] for name in names)].append(row)
-            for key in sorted(flows):
+            for key in sorted(flows, key=lambda key: [part or "" for part in key]):
                 yield from _flow(table, dict(zip(names, key, strict=True)), flows[key], strays, options)
 
 

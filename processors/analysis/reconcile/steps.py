@@ -1,0 +1,322 @@
+"""Each published figure of Section T, worked out from the published figures that it is made from.
+
+A step gives `ours` and a `tolerance` for every record of one type. The tolerance is what rounding could do: half of
+the figure's own last place, plus half of each input's, carried through the formula.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from processors.files.reading.elexon.report_records import Records
+
+MWH, TLM, PENNY = 0.0005, 0.00000005, 0.005
+"""Half of the last place to which volumes, TLMs and money are published."""
+IMBALANCE, BM, NON_DELIVERY, RESIDUAL, OPERATOR = (
+    "imbalance",
+    "BM Unit cashflow",
+    "non-delivery",
+    "residual",
+    "System Operator",
+)
+_PARTY_PERIOD, _ACCOUNT = ["party", "period"], ["party", "period", "held_in"]
+
+
+@dataclass(frozen=True)
+class Step:
+    record: str
+    field: str
+    symbol: str
+    charge: str
+    work: Callable[[Records], pl.DataFrame]
+    gbp_each: pl.Expr
+    """What one more of the figure costs the party."""
+
+
+STEPS: list[Step] = []
+"""In the Code's order, so that each comes after those that it is made from."""
+
+
+def _step(
+    record: str, field: str, symbol: str, charge: str, gbp_each: Any
+) -> Callable[[Callable[[Records], pl.DataFrame]], None]:
+    per_unit = gbp_each if isinstance(gbp_each, pl.Expr) else pl.lit(float(gbp_each))
+    return lambda work: STEPS.append(Step(record, field, symbol, charge, work, per_unit))
+
+
+def many(count: pl.Expr) -> pl.Expr:
+    """How many half places a sum of so many rounded figures may be out: all of them, or six standard deviations."""
+    return pl.min_horizontal(count, 6 * (count / 3).sqrt())
+
+
+def _given(name: str) -> pl.Expr:
+    return col(name).fill_null(0)
+
+
+def _half_place(values: pl.Series) -> float:
+    """For a figure whose precision is not documented: the fewest places, from three, that hold every value."""
+    numbers = values.drop_nulls().to_numpy()
+    return 0.5 * 10.0 ** -next(
+        (n for n in range(3, 12) if np.allclose(numbers, numbers.round(n), rtol=0, atol=1e-13)), 12
+    )
+
+
+def _of_unit(records: Records, kind: str, *names: str) -> pl.DataFrame:
+    return records[kind].hstack(records["BP7"].select(names)[records[kind]["unit_row"]])
+
+
+def _by_unit(records: Records, rows: pl.DataFrame, **values: pl.Expr) -> pl.DataFrame:
+    """The BP7s, each with these added up over the rows below it."""
+    worked, count = (
+        rows.with_columns(**{name: each.fill_null(0) for name, each in values.items()}),
+        records["BP7"].height,
+    )
+    return records["BP7"].with_columns(
+        pl.Series(name, np.bincount(rows["unit_row"], worked[name], count), pl.Float64) for name in values
+    )
+
+
+def _joined(records: pl.DataFrame, totals: pl.DataFrame, keys: list[str], *names: str) -> pl.DataFrame:
+    return records.join(totals, on=keys, how="left", maintain_order="left").with_columns(col(names).fill_null(0))
+
+
+@_step("BP7", "qm", "QM under its party", IMBALANCE, -col("sbp"))
+def _(records: Records) -> pl.DataFrame:
+    return records["BP7"].select(ours="system_qm", tolerance=0.0)
+
+
+@_step("BP7", "tlm", "TLM under its party", IMBALANCE, -col("qm") * col("sbp"))
+def _(records: Records) -> pl.DataFrame:
+    return records["BP7"].select(ours="system_tlm", tolerance=0.0)
+
+
+@_step("TRA", "volume", "Trading Unit volume", IMBALANCE, 0)
+def _(records: Records) -> pl.DataFrame:
+    keys = ["trading_unit", "period"]
+    totals = records["BPI"].filter(~col("is_secondary")).group_by(keys).agg(ours=col("qm").sum(), n=pl.len())
+    return (
+        records["TRA"]
+        .join(totals, on=keys, how="left", maintain_order="left")
+        .select("ours", tolerance=MWH * (1 + many(col("n"))))
+    )
+
+
+@_step("BP7", "qme", "QME", NON_DELIVERY, 0)
+def _(records: Records) -> pl.DataFrame:
+    return records["BP7"].select(ours=pl.coalesce("baseline", "fpn", 0) + col("qbs"), tolerance=3 * MWH)
+
+
+@_step("BP7", "qndo", "QNDO", NON_DELIVERY, 0)
+def _(records: Records) -> pl.DataFrame:
+    units = _by_unit(records, records["BO4"], offered=col("offer"), n=pl.lit(1.0))
+    return units.select(ours=(col("qme") - col("qm")).clip(0, col("offered")), tolerance=MWH * (3 + col("n")))
+
+
+@_step("BP7", "qndb", "QNDB", NON_DELIVERY, 0)
+def _(records: Records) -> pl.DataFrame:
+    units = _by_unit(records, records["BO4"], bids=col("bid"), n=pl.lit(1.0))
+    return units.select(ours=(col("qme") - col("qm")).clip(col("bids"), 0), tolerance=MWH * (3 + col("n")))
+
+
+def _cashflow(side: str) -> Callable[[Records], pl.DataFrame]:
+    price, volume = _given(f"{side}_price"), _given(side)
+    tolerance = PENNY + price.abs() * (MWH * col("tlm").abs() + TLM * volume.abs())
+    return lambda records: _of_unit(records, "BO4", "tlm").select(ours=col("tlm") * volume * price, tolerance=tolerance)
+
+
+_step("BO4", "offer_gbp", "offer cashflow", BM, -1)(_cashflow("offer"))
+_step("BO4", "bid_gbp", "bid cashflow", BM, -1)(_cashflow("bid"))
+
+
+@_step("BP7", "cnd", "CND", NON_DELIVERY, 1)
+def _(records: Records) -> pl.DataFrame:
+    def undelivered(side: str, sign: int, total: str, system_price: str) -> tuple[pl.Expr, pl.Expr]:
+        volume, margin = sign * _given(side), (sign * (_given(f"{side}_price") - col(system_price))).clip(0)
+        before = volume.cum_sum().over("unit_row", order_by=-sign * _given(f"{side}_price")) - volume
+        return (sign * col(total) - before).clip(0, volume.clip(0)) * margin, margin * (volume > 0) * MWH * (
+            1 + pl.len().over("unit_row")
+        )
+
+    (offers, offer_error), (bids, bid_error) = (
+        undelivered("offer", 1, "qndo", "sbp"),
+        undelivered("bid", -1, "qndb", "ssp"),
+    )
+    units = _by_unit(
+        records, _of_unit(records, "BO4", "qndo", "qndb"), gbp=offers + bids, error=offer_error + bid_error
+    )
+    return units.select(
+        ours=col("tlm") * col("gbp"), tolerance=PENNY + col("tlm").abs() * col("error") + TLM * col("gbp")
+    )
+
+
+@_step("MVR", "qce", "QCE reallocated", IMBALANCE, col("sbp"))
+def _(records: Records) -> pl.DataFrame:
+    volume = (col("qm") - _given("qbs")) * _given("percent") / 100 + _given("fixed")
+    # The cut itself may take off a whole last place, and the figure that it is compared with is not cut.
+    centre = volume * col("tlm") - volume.sign() * MWH
+    tolerance = MWH + MWH * col("tlm").abs() * (1 + _given("percent") / 50) + TLM * volume.abs()
+    return _of_unit(records, "MVR", "qm", "qbs", "tlm").select(ours=centre, tolerance=tolerance)
+
+
+_QSND = pl.max_horizontal(pl.min_horizontal(_given("qbs"), _given("qndo")), _given("qndb"))
+
+
+@_step("BP7", "qde", "QDE", IMBALANCE, -col("sbp"))
+def _(records: Records) -> pl.DataFrame:
+    return records["BP7"].select(
+        ours=pl.when(col("wm").is_not_null()).then(col("qm") - col("baseline")).otherwise(0), tolerance=3 * MWH
+    )
+
+
+@_step("BP7", "wm", "WM", IMBALANCE, -col("qde") * col("sbp"))
+def _(records: Records) -> pl.DataFrame:
+    size, half_place = col("qde").abs(), _half_place(records["BP7"]["wm"])
+    ours = pl.when(size > 0).then(((col("qde") - _given("qbs") + _QSND) / col("qde")).clip(0, 1)).otherwise(0)
+    return records["BP7"].select(ours=ours, tolerance=half_place + 4 * MWH / (size - MWH).clip(1e-9))
+
+
+def _by_account(records: Records, field: str, *parts: pl.DataFrame) -> pl.DataFrame:
+    """Each part has `mwh`, and `error`: what its TLM could add. Accounts taken together share one difference."""
+    totals = pl.concat(parts).group_by(_ACCOUNT).agg(col("mwh", "error", "n").sum())
+    accounts = _joined(records["APD"], totals, _ACCOUNT, "mwh", "error", "n")
+    gap = (col("mwh") - col(field).sum().over(_ACCOUNT)) * (pl.int_range(pl.len()).over(_ACCOUNT) == 0)
+    return accounts.select(
+        ours=col(field) + gap, tolerance=col("error") + MWH * (pl.len().over(_ACCOUNT) + 1.1 * many(col("n")))
+    )
+
+
+def _adjusted(units: pl.DataFrame, volume: pl.Expr, error: pl.Expr | float = 0.0, rounded: float = 1.0) -> pl.DataFrame:
+    return units.filter(volume != 0).select(
+        *_ACCOUNT, mwh=volume * col("tlm"), error=TLM * volume.abs() + error, n=pl.lit(rounded)
+    )
+
+
+def _credited(records: Records, sign: pl.Expr) -> list[pl.DataFrame]:
+    """A reallocation is cut to its last place, so it is exact."""
+    moved = _of_unit(records, "MVR", "held_in", "side", "is_secondary")
+    exact = {"error": pl.lit(0.0), "n": pl.lit(0.0)}
+    return [
+        _adjusted(records["BP7"], col("qm") * sign),
+        moved.select(*_ACCOUNT, mwh=-col("qce") * sign, **exact),
+        moved.select(party="to_party", period="period", held_in="to_held_in", mwh=col("qce") * sign, **exact),
+    ]
+
+
+@_step("APD", "qace", "QACE", IMBALANCE, -col("sbp"))
+def _(records: Records) -> pl.DataFrame:
+    return _by_account(records, "qace", *_credited(records, (~col("is_secondary")).cast(pl.Float64)))
+
+
+@_step("APD", "qabs", "QABS", IMBALANCE, col("sbp"))
+def _(records: Records) -> pl.DataFrame:
+    return _by_account(
+        records, "qabs", _adjusted(records["BP7"], pl.when("is_secondary").then(_QSND).otherwise(_given("qbs")))
+    )
+
+
+@_step("APD", "qade", "QADE", IMBALANCE, -col("sbp"))
+def _(records: Records) -> pl.DataFrame:
+    trading = records["BP7"].filter(col("wm").is_not_null() & col("is_secondary"))
+    return _by_account(
+        records, "qade", _adjusted(trading, col("qde") * col("wm"), 1.1 * _half_place(trading["wm"]) * col("qde").abs())
+    )
+
+
+@_step("APD", "qaei", "QAEI", IMBALANCE, -col("sbp"))
+def _(records: Records) -> pl.DataFrame:
+    return records["APD"].select(ours=col("qace") + _given("qade") - _given("qabs") - col("sold"), tolerance=5 * MWH)
+
+
+@_step("APD", "caei", "CAEI", IMBALANCE, 1)
+def _(records: Records) -> pl.DataFrame:
+    ours = -col("qaei") * pl.when(col("qaei") > 0).then("ssp").otherwise("sbp") * ~col("is_operator")
+    return records["APD"].select(ours=ours, tolerance=PENNY + MWH * pl.max_horizontal(col("sbp", "ssp").abs()))
+
+
+def _total(
+    rows: pl.DataFrame, value: pl.Expr, keys: list[str], onto: pl.DataFrame, half_place: float = PENNY
+) -> pl.DataFrame:
+    totals = rows.group_by(keys).agg(ours=value.sum(), n=pl.len().cast(pl.Float64))
+    return _joined(onto, totals, keys, "ours", "n").select("ours", tolerance=half_place * (1 + many(col("n"))))
+
+
+@_step("SSD", "weights", "sum of the weights", RESIDUAL, 0)
+def _(records: Records) -> pl.DataFrame:
+    totals = pl.concat(_credited(records, col("side"))).filter(col("party").cast(pl.String) != _operator(records))
+    joined = _joined(
+        records["SSD"], totals.group_by("period").agg(col("mwh", "error", "n").sum()), ["period"], "mwh", "error", "n"
+    )
+    return joined.select(ours="mwh", tolerance=col("error") + MWH * (1 + 1.1 * many(col("n"))))
+
+
+def _operator(records: Records) -> str:
+    return str(next(iter(records["BPH"].filter("is_operator")["party"]), ""))
+
+
+def _with_system(records: Records, field: str) -> pl.DataFrame:
+    system = records["SSD"].unique("period", keep="first").select("period", system=field)
+    return records["APD"].join(system, on="period", how="left", maintain_order="left")
+
+
+@_step("APD", "share", "share of the residual", RESIDUAL, 0)
+def _(records: Records) -> pl.DataFrame:
+    accounts = _with_system(records, "weights").with_columns(weight=col("share") * col("system"))
+    worked = _by_account(records | {"APD": accounts}, "weight", *_credited(records, col("side"))).hstack(
+        accounts.select("system", "is_operator")
+    )
+    ours = col("ours") / col("system") * ~col("is_operator")
+    return worked.select(
+        ours=ours, tolerance=2 * _half_place(accounts["share"]) + (col("tolerance") + MWH) / col("system").abs()
+    )
+
+
+@_step("SSD", "qaei", "sum of QAEI", IMBALANCE, 0)
+def _(records: Records) -> pl.DataFrame:
+    return _total(records["APD"].filter(~col("is_operator")), col("qaei"), ["period"], records["SSD"], MWH)
+
+
+@_step("SSD", "caei", "sum of CAEI", RESIDUAL, 0)
+def _(records: Records) -> pl.DataFrame:
+    return _total(records["APD"], col("caei"), ["period"], records["SSD"])
+
+
+@_step("APD", "rcrc", "RCRC", RESIDUAL, -1)
+def _(records: Records) -> pl.DataFrame:
+    tolerance = PENNY * (1 + col("share").abs()) + _half_place(records["APD"]["share"]) * col("system").abs()
+    return _with_system(records, "caei").select(ours=col("share") * col("system"), tolerance=tolerance)
+
+
+def _sum_of(source: str, value: pl.Expr, keys: list[str], target: str) -> Callable[[Records], pl.DataFrame]:
+    return lambda records: _total(records[source], value, keys, records[target])
+
+
+for _field, _charge, _sign, _source in (
+    ("cbm", BM, -1, "BO4"),
+    ("cnd", NON_DELIVERY, 1, "BP7"),
+    ("caei", IMBALANCE, 1, "APD"),
+    ("rcrc", RESIDUAL, -1, "APD"),
+):
+    _value = pl.sum_horizontal("offer_gbp", "bid_gbp") if _source == "BO4" else col(_field)
+    _step("PPC", _field, f"{_field.upper()} for the period", _charge, _sign)(
+        _sum_of(_source, _value, _PARTY_PERIOD, "PPC")
+    )
+    _step("APC", _field, f"{_field.upper()} for the day", _charge, _sign)(_sum_of("PPC", col(_field), ["party"], "APC"))
+_step("SSD", "cbm", "sum of CBM", OPERATOR, 0)(_sum_of("PPC", col("cbm"), ["period"], "SSD"))
+_step("SSD", "cnd", "sum of CND", OPERATOR, 0)(_sum_of("PPC", col("cnd"), ["period"], "SSD"))
+
+
+@_step("SSD", "cso", "CSO", OPERATOR, 0)
+def _(records: Records) -> pl.DataFrame:
+    return records["SSD"].select(ours=col("cbm") - col("cnd"), tolerance=3 * PENNY)
+
+
+@_step("APC", "cso", "CSO for the day", OPERATOR, 1)
+def _(records: Records) -> pl.DataFrame:
+    periods = records["SSD"].unique("period", keep="first")["cso"]
+    return records["APC"].select(
+        ours=col("is_operator") * float(periods.sum()), tolerance=PENNY * (1 + many(pl.lit(len(periods))))
+    )

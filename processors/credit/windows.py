@@ -1,0 +1,163 @@
+"""A day's credit positions: each party's window of days, added up and set against its cover."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+from processors.credit import indebtedness
+from processors.credit.days import DayFigures
+from processors.credit.flows import DoubtClaim
+from processors.credit.indebtedness import Contribution, exact_sum
+from processors.credit.parties import first_positions
+from processors.credit.results import CreditDay, CreditPosition
+from processors.engine.facts import standing_in
+from processors.engine.state import State
+from processors.market.days import days_between
+from processors.market.errors import NotCalculableError, some_of
+from processors.market.quantities import Floats
+from processors.market.records import key_of
+from processors.market.results import Lineage, lineage
+from processors.market.standing import reference_to
+from processors.market.tables import in_force
+from processors.trading.flows import Cover
+from processors.trading.inputs import WINDOW_SPAN
+
+FIGURES = "figures"
+_PRICE = "credit_assessment_price"
+
+
+@dataclass(frozen=True)
+class CreditWorking:
+    window: list[Contribution]
+    cei_mwh: Fraction
+    mei_mwh: Fraction
+    aei_mwh: Fraction
+    indebtedness_mwh: Fraction
+    period_indebtedness_mwh: Floats
+    price_gbp_per_mwh: Fraction
+    cover_gbp: Decimal | None
+    cover_percent: Fraction | None
+    material_doubt: bool
+    level: int
+    lineage: Lineage
+
+    @property
+    def warnings(self) -> list[str]:
+        estimated = [each.figures for each in self.window if each.basis == "CEI"]
+        notes = []
+        if units := sorted({unit for figures in estimated for unit in figures.unnotified}):
+            notes.append(f"no FPN for {some_of(units)}, so it counts as zero")
+        if units := sorted({unit for figures in estimated for unit in figures.without_secalf}):
+            notes.append(f"no SECALF for export-only {some_of(units)}, so its CALF is used, which may miss its exports")
+        return notes
+
+    @property
+    def highest_level(self) -> int:
+        """Periods are summed in floats, so their peak is rounded: one that is exactly at a level is not above it."""
+        peak = Fraction(Decimal(f"{self.period_indebtedness_mwh.max():.7f}"))
+        percent = indebtedness.cover_percent(peak, self.price_gbp_per_mwh, self.cover_gbp)
+        return max(self.level, indebtedness.credit_level(peak, percent and round(percent, 6), self.material_doubt))
+
+
+class _Day:
+    """One day's figures, as they count on the 29 days whose windows hold it."""
+
+    def __init__(self, state: State, day: date) -> None:
+        self.day, self.figures = day, state.read(key_of(FIGURES, day), DayFigures)
+        self._counted: dict[tuple[str, tuple[int, int] | None], tuple[Contribution, CreditDay]] = {}
+
+    def is_actual_on(self, as_of: date) -> bool:
+        return self.figures.ii_date <= as_of and self.figures.nobody.net_pence is not None
+
+    def counted(self, party: str, price: Fraction | None) -> tuple[Contribution, CreditDay]:
+        """As AEI if there is a price to turn its charges into energy."""
+        key = party, None if price is None else price.as_integer_ratio()
+        if (found := self._counted.get(key)) is None:
+            own = self.figures.parties.get(party, self.figures.nobody)
+            if own.unassessable and not price:
+                raise NotCalculableError(
+                    f"CEI needs production, a capacity and a CALF for {some_of(own.unassessable)}. Register them."
+                )
+            each = indebtedness.actual(self.day, own, price) if price else indebtedness.estimated(self.day, own)
+            mwh = {name: float(getattr(each, name)) for name in ("cei_mwh", "mei_mwh", "aei_mwh")}
+            found = self._counted[key] = each, CreditDay(settlement_date=self.day, basis=each.basis, **mwh)
+        return found
+
+
+class Windows:
+    """Everything that the positions on one day share."""
+
+    def __init__(self, state: State, as_of: date) -> None:
+        self._state, self._as_of, self._standing = state, as_of, standing_in(state)
+        kept: dict[date, _Day] = state.derived(FIGURES, "days", dict)
+        days = days_between(as_of - WINDOW_SPAN, as_of)
+        for stale in kept.keys() - set(days):
+            del kept[stale]
+        self._days = [kept.get(day) or kept.setdefault(day, _Day(state, day)) for day in days]
+        self._covers = {row.party: row for row in self._standing.rows_on(Cover, as_of)}
+        self._from: dict[date, tuple[list[tuple[_Day, Fraction | None]], Fraction, Lineage]] = {}
+        self.shown: list[CreditDay] = []
+        """The last window worked out, as it is published."""
+
+    def _shared(self, first: date) -> tuple[list[tuple[_Day, Fraction | None]], Fraction, Lineage]:
+        if first not in self._from:
+            standing, parameters = self._standing, self._standing.parameters_on(self._as_of)
+            days = [
+                (each, standing.parameters_on(each.day).number(_PRICE) if each.is_actual_on(self._as_of) else None)
+                for each in self._days
+                if each.day >= first
+            ]
+            flows = (
+                flow
+                for each, price in days
+                for flow in (each.figures.actual_flows if price else each.figures.estimate_flows)
+            )
+            self._from[first] = (
+                days,
+                parameters.number(_PRICE),
+                lineage([*flows, *standing.calendar_reference], parameters.used),
+            )
+        return self._from[first]
+
+    def work_out(self, party: str) -> CreditWorking:
+        as_of = self._as_of
+        days, price, shared = self._shared(max(as_of - WINDOW_SPAN, first_positions(self._state).get(party, as_of)))
+        counted = [day.counted(party, day_price) for day, day_price in days]
+        window, self.shown = [each for each, _ in counted], [shown for _, shown in counted]
+        estimated = [each for each in window if each.basis == "CEI"]
+        cei, mei = exact_sum(each.cei_mwh for each in estimated), exact_sum(each.mei_mwh for each in estimated)
+        aei = exact_sum(each.aei_mwh for each in window if each.basis == "AEI")
+        total, lodged = exact_sum((cei, mei, aei)), self._covers.get(party)
+        claims = [row for row in self._standing.rows(DoubtClaim) if row.party == party and in_force([row], as_of)]
+        cover = lodged.cover_gbp if lodged else None
+        percent = indebtedness.cover_percent(total, price, cover)
+        used = lineage([*shared.flows, *reference_to(filter(None, [lodged])), *reference_to(claims)], shared.parameters)
+        level, periods = (
+            indebtedness.credit_level(total, percent, bool(claims)),
+            indebtedness.through_the_day(window, total),
+        )
+        return CreditWorking(window, cei, mei, aei, total, periods, price, cover, percent, bool(claims), level, used)
+
+    def position(self, party: str) -> tuple[CreditPosition, list[str]]:
+        """With its warnings."""
+        working = self.work_out(party)
+        position = CreditPosition(
+            as_of_date=self._as_of,
+            party=party,
+            cei_mwh=float(working.cei_mwh),
+            mei_mwh=float(working.mei_mwh),
+            aei_mwh=float(working.aei_mwh),
+            indebtedness_mwh=float(working.indebtedness_mwh),
+            price_gbp_per_mwh=float(working.price_gbp_per_mwh),
+            cover_gbp=working.cover_gbp,
+            cover_percent=None if working.cover_percent is None else float(working.cover_percent),
+            level=working.level,
+            material_doubt=working.material_doubt,
+            window=tuple(self.shown),
+            lineage=working.lineage,
+            period_indebtedness_mwh=working.period_indebtedness_mwh,
+            highest_level=working.highest_level,
+            cover_for_75_pence=indebtedness.cover_to_cure_pence(working.indebtedness_mwh, working.price_gbp_per_mwh),
+        )
+        return position, working.warnings

@@ -1,0 +1,114 @@
+"""The records of an S0142 settlement report, as a data frame for each type. `docs/reconcile.md` lists the fields."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from processors.files.reading.elexon.envelope import TEXT, TYPE, Envelope, records
+from processors.files.reading.faults import UnreadableError
+from processors.files.reading.formats.sources import Source
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.table import LINE
+from processors.market import limits
+
+Records = dict[str, pl.DataFrame]
+"""By record type. Each row has its `line`, and the fields that it inherits from the records above it."""
+
+_MOST_RECORDS = 4 * 50 * limits.ROWS_PER_FLOW
+
+
+class _Layout(NamedTuple):
+    """Positions count from 1 after the record's type. A later version's fields are empty in an earlier one."""
+
+    names: Mapping[str, int]
+    numbers: Mapping[str, int]
+    parents: tuple[str, ...] = ()
+    """The types whose names it inherits. It comes after one of each."""
+
+
+_OF_PARTY, _OF_UNIT = ("BPH", "SP7"), ("BPH", "SP7", "BP7")
+_CHARGES = {"cbm": 2, "caei": 3, "cnd": 5, "rcrc": 6}
+_LAYOUTS = {
+    "SRH": _Layout({"settlement_date": 1, "run_type": 2, "run_number": 3}, {}),
+    "SPI": _Layout({"period": 1, "buy_gbp_per_mwh": 2, "sell_gbp_per_mwh": 3}, {"sbp": 2, "ssp": 3}),
+    "TRA": _Layout({"trading_unit": 1}, {"volume": 2}, ("SPI",)),
+    "BPI": _Layout({"bm_unit": 1, "trading_unit": 2}, {"fpn": 3, "qm": 4, "tlm": 5}, ("SPI",)),
+    "BPH": _Layout({"party": 8}, {}),
+    "APC": _Layout(
+        {}, _CHARGES | {"cso": 7, "rr": 8, "rr_deviation": 9, "paid": 11, "received": 12, "paid_too": 13}, ("BPH",)
+    ),
+    "SP7": _Layout({"period": 1}, {}),
+    "PPC": _Layout({}, _CHARGES, _OF_PARTY),
+    "SSD": _Layout({}, {"cso": 2, "cbm": 8, "caei": 9, "cnd": 10, "qaei": 24, "weights": 25}, _OF_PARTY),
+    "APD": _Layout(
+        {"account": 1},
+        {"caei": 3, "rcrc": 5, "sold": 6, "qabs": 7, "qaei": 8, "qace": 9, "share": 10, "qade": 14},
+        _OF_PARTY,
+    ),
+    "BP7": _Layout(
+        {"bm_unit": 1, "trading_unit": 13},
+        {"cnd": 3, "fpn": 4, "qbs": 5, "qme": 7, "qm": 8, "qndb": 9, "qndo": 10, "tlf": 11, "tlm": 12}
+        | {"baseline": 18, "qde": 19, "wm": 20},
+        _OF_PARTY,
+    ),
+    "BO4": _Layout(
+        {"pair": 1}, {"bid_price": 2, "offer_price": 3, "bid": 4, "offer": 5, "bid_gbp": 14, "offer_gbp": 15}, _OF_UNIT
+    ),
+    "MVR": _Layout({"to_party": 1, "account": 2}, {"qce": 3, "fixed": 4, "percent": 5}, _OF_UNIT),
+    "BRR": _Layout({}, {}),
+}
+_INHERITED = {"SPI": "period", "SP7": "period", "BPH": "party", "BP7": "bm_unit"}
+_IDS = ("bm_unit", "party", "to_party", "account")
+
+
+def read_records(source: Source, envelope: Envelope, options: ReadOptions) -> Records:
+    """A BO4 or MVR also has `unit_row`, the place of its BP7 among the BP7s."""
+    pieces = {kind: [_fields(kind, pl.DataFrame(schema={TEXT: pl.String, LINE: pl.Int64}))] for kind in _LAYOUTS}
+    for block in records(source, envelope, options):
+        known = block.filter(pl.col(TYPE).is_in([f"{kind}|" for kind in _LAYOUTS]))
+        for (kind,), lines in known.partition_by(TYPE, as_dict=True, include_key=False).items():
+            pieces[kind[:3]].append(_fields(kind[:3], lines))
+        if sum(piece.height for kept in pieces.values() for piece in kept) > _MOST_RECORDS:
+            raise UnreadableError(f"it is past the limit of {limits.ROWS_PER_FLOW:,} BM Units.")
+    found = {kind: pl.concat(pieces.pop(kind), rechunk=True) for kind in _LAYOUTS}
+    for kind in ("SPI", "SP7"):
+        found[kind] = found[kind].with_columns(_numbers(kind, found[kind], "period", pl.Int32))
+    for kind, layout in _LAYOUTS.items():
+        for parent in layout.parents:
+            above = np.searchsorted(found[parent][LINE].to_numpy(), found[kind][LINE].to_numpy()) - 1
+            if len(above) and above[0] < 0:
+                raise UnreadableError(f"this {kind} record has no {parent} record above it.", found[kind][LINE][0])
+            inherited = [found[parent][_INHERITED[parent]].gather(above)]
+            found[kind] = found[kind].with_columns(inherited + [pl.Series("unit_row", above)] * (parent == "BP7"))
+    return found
+
+
+def _fields(kind: str, lines: pl.DataFrame) -> pl.DataFrame:
+    layout = _LAYOUTS[kind]
+    places = {**layout.names, **layout.numbers}
+    split = pl.col(TEXT).str.split_exact("|", max(places.values(), default=1))
+    texts = lines.select(LINE, fields=split).select(
+        LINE, *(pl.col("fields").struct[place].alias(name) for name, place in places.items())
+    )
+    # Categories copy out the few fields that are kept, so that the block itself can be freed.
+    names = (pl.col(name).str.strip_chars().replace("", None) for name in layout.names)
+    tidy = (each.str.to_uppercase() if each.meta.output_name() in _IDS else each for each in names)
+    numbers = (_numbers(kind, texts, name, pl.Float64) for name in layout.numbers)
+    return texts.select(LINE, *(each.cast(pl.Categorical) for each in tidy), *numbers)
+
+
+def _numbers(kind: str, rows: pl.DataFrame, name: str, dtype: type[pl.DataType]) -> pl.Series:
+    texts = rows[name].cast(pl.String)
+    numbers = texts.cast(dtype, strict=False)
+    if numbers.null_count() > texts.null_count() + (texts == "").sum():
+        numbers = (texts := texts.str.strip_chars()).cast(dtype, strict=False)
+    is_sound = (numbers.abs() < 1e12).fill_null(texts.fill_null("") == "" if dtype == pl.Float64 else False)
+    if not is_sound.all():
+        at = (~is_sound).arg_true()[0]
+        place = {**_LAYOUTS[kind].names, **_LAYOUTS[kind].numbers}[name]
+        raise UnreadableError(
+            f"field {place} of this {kind} record, {(texts[at] or '')[:80]!r}, is not a number.", rows[LINE][at]
+        )
+    return numbers

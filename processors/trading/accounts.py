@@ -1,0 +1,112 @@
+"""Each energy account's imbalance and cashflows: Section T4.5 to 4.7 and 4.10. Arrays are accounts by periods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from processors.losses.run_energy import UNKNOWN_STATUS, UnitEnergy
+from processors.market.flows import as_grid
+from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Bools, Floats, Ints, sum_by
+from processors.trading.balancing import Balancing
+from processors.trading.flows import WHOLE_PPB
+from processors.trading.inputs import RunInputs
+
+Account = tuple[str, str]
+"""A party, and P or C. The letter is empty where a party's accounts are taken together."""
+
+
+@dataclass(frozen=True)
+class Reallocated:
+    """A row for each unit and receiving party. Secondary units cannot be reallocated, and are left out."""
+
+    rows: Ints
+    """In the flow."""
+    places: Ints
+    parties: Sequence[str]
+    qce_mwh: Floats
+
+
+@dataclass(frozen=True)
+class Accounts:
+    names: Sequence[Account]
+    of_unit: Ints
+    of_reallocation: Ints
+    merged: Sequence[str]
+    """The parties whose two accounts are taken together, because a unit's status is not known."""
+    qace_mwh: Floats
+    qabs_mwh: Floats
+    qade_mwh: Floats
+    sold_mwh: Floats
+    qaei_mwh: Floats
+    caei_gbp: Floats
+    weight_mwh: Floats
+
+
+def cut_to_kwh(net_wh: Ints, share_ppb: Ints, fixed_wh: Ints, tlm: Floats) -> Ints:
+    """T4.5.1 a: ((QM - QBS) x percent / 100 + fixed) x TLM in whole kWh, cut towards zero, exactly."""
+    kwh = (net_wh * (share_ppb / WHOLE_PPB) + fixed_wh) * tlm / WH_PER_KWH
+    cut = kwh.astype(np.int64)
+    is_near_whole = (np.abs(kwh - np.rint(kwh)) < 1e-6) & (np.abs(kwh) > 0.5)
+    for at in zip(*np.nonzero(is_near_whole), strict=True):
+        before_losses = Fraction(int(net_wh[at]) * int(share_ppb[at]), WHOLE_PPB) + int(fixed_wh[at])
+        cut[at] = int(before_losses * Fraction(float(tlm[at])) / WH_PER_KWH)
+    return cut
+
+
+def reallocate(inputs: RunInputs, energy: UnitEnergy, balancing: Balancing, place_of: Mapping[str, int]) -> Reallocated:
+    flow, nothing = inputs.reallocations, np.zeros(0, np.int64)
+    if flow is None:
+        return Reallocated(nothing, nothing, (), np.zeros((0, energy.qm_wh.shape[1])))
+    places = np.array([place_of[unit] for unit in flow.bm_units], np.int64)
+    rows = np.flatnonzero(~inputs.energy.of_type("V")[places])
+    places, net_wh = places[rows], energy.qm_wh[places[rows]]
+    balanced = np.isin(places, balancing.places)
+    net_wh[balanced] -= balancing.qbs_wh[np.searchsorted(balancing.places, places[balanced])]
+    share, fixed = (as_grid(values, inputs.day)[rows] for values in (flow.share_ppb, flow.fixed_wh))
+    qce_mwh = cut_to_kwh(net_wh, share, fixed, energy.tlm[places]) / 1000
+    return Reallocated(rows, places, [flow.parties[row] for row in rows.tolist()], qce_mwh)
+
+
+def settle_accounts(
+    inputs: RunInputs, energy: UnitEnergy, balancing: Balancing, moved: Reallocated, sbp: Floats, ssp: Floats
+) -> Accounts:
+    run, contracts = inputs.energy, inputs.contracts
+    # Energy goes to the account of the unit's own status, whoever receives it.
+    led = list(zip(run.lead_parties, run.statuses, strict=True))
+    received = [(party, run.statuses[place]) for party, place in zip(moved.parties, moved.places.tolist(), strict=True)]
+    letters = contracts.accounts if contracts else None
+    sold = list(zip(contracts.parties, letters or [""] * len(contracts.parties), strict=True)) if contracts else []
+    merged = {party for party, letter in {*led, *received} if letter == UNKNOWN_STATUS} if letters else set()
+    kept = {each: (each[0], each[1] if letters and each[0] not in merged else "") for each in {*led, *received, *sold}}
+    names = sorted(set(kept.values()))
+    number = {name: at for at, name in enumerate(names)}
+    of_unit, of_move, of_sale = (
+        np.array([number[kept[each]] for each in own], np.int64) for own in (led, received, sold)
+    )
+
+    def total(values: Floats, accounts: Ints) -> Floats:
+        return sum_by(values, accounts, len(names))
+
+    def credited(signs: Floats | Bools) -> Floats:
+        """T4.5.1 b: the Lead Party has what is not reallocated."""
+        away = moved.qce_mwh * signs[moved.places]
+        return (
+            total(energy.loss_adjusted_mwh * signs, of_unit) - total(away, of_unit[moved.places]) + total(away, of_move)
+        )
+
+    is_primary, rows = ~run.of_type("V"), balancing.places
+    tlm, is_secondary = energy.tlm[rows], ~is_primary[rows, None]
+    qace = credited(is_primary[:, None])  # T4.6.1
+    qabs = total(
+        np.where(is_secondary, balancing.qsnd_wh, balancing.qbs_wh) * tlm / WH_PER_MWH, of_unit[rows]
+    )  # T4.6.2
+    qade = total(is_secondary * balancing.qde_wh * balancing.wm * tlm / WH_PER_MWH, of_unit[rows])  # T4.6.2A
+    sold_mwh = total(as_grid(contracts.sold_wh, inputs.day) / WH_PER_MWH, of_sale) if contracts else np.zeros_like(qace)
+    qaei = qace + qade - qabs - sold_mwh  # T4.6.3
+    is_liable = np.array([party != inputs.operator for party, _ in names], bool)[:, None]
+    caei = -qaei * np.where(qaei > 0, ssp, sbp) * is_liable  # T4.7.1
+    counts = (is_primary & ~run.of_type("I"))[:, None]
+    weight = credited(np.where(energy.is_delivering, 1.0, -1.0) * counts) * is_liable  # T4.10.2
+    return Accounts(names, of_unit, of_move, sorted(merged), qace, qabs, qade, sold_mwh, qaei, caei, weight)

@@ -1,0 +1,111 @@
+"""What balancing did at each BM Unit: Section T3.10, 3.11, 4.3 and 4.8 of the Code.
+
+Arrays have a row for each unit that balanced at all, and a column for each period.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.losses.run_energy import UnitEnergy
+from processors.market.flows import as_grid
+from processors.market.quantities import WH_PER_MWH, Bools, Floats, Ints, ratio
+from processors.trading.flows import MILLIPENCE_PER_POUND, NO_BASELINE
+from processors.trading.inputs import RunInputs
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """A day's offers, or its bids: one value for each pair and period that has a volume. Volumes are magnitudes."""
+
+    cells: Ints
+    """Where its unit and period are in a flattened array."""
+    pairs: Ints
+    """Its row in the acceptances flow."""
+    volume_wh: Ints
+    gbp_per_mwh: Floats
+
+    def total(self, values: Floats | Ints, shape: tuple[int, ...]) -> Floats:
+        return np.bincount(self.cells, values, shape[0] * shape[1]).reshape(shape).astype(float)
+
+    def shares_of(self, undelivered_wh: Floats) -> Floats:
+        """Each pair takes up to its volume, in the order in which they are held."""
+        running = np.cumsum(self.volume_wh) - self.volume_wh
+        before = running - running[np.searchsorted(self.cells, self.cells)]
+        shares: Floats = np.clip(undelivered_wh.ravel()[self.cells] - before, 0, self.volume_wh)
+        return shares
+
+
+@dataclass(frozen=True)
+class Balancing:
+    places: Ints
+    """Each row's unit, among all the run's."""
+    offers: Accepted
+    bids: Accepted
+    has_acceptance: Bools
+    expected_wh: Ints
+    """The baseline, or else the FPN."""
+    qbs_wh: Ints
+    qndo_wh: Floats
+    qndb_wh: Floats
+    cbm_gbp: Floats
+    cnd_gbp: Floats
+    qsnd_wh: Floats
+    qde_wh: Ints
+    wm: Floats
+
+
+def balance(inputs: RunInputs, energy: UnitEnergy, place_of: Mapping[str, int], sbp: Floats, ssp: Floats) -> Balancing:
+    day, sent, notified = inputs.day, inputs.balancing, inputs.notified
+    units = sorted({unit for flow in (inputs.acceptances, sent) if flow for unit in flow.bm_units})
+    row_of, places = {unit: row for row, unit in enumerate(units)}, np.array([place_of[u] for u in units], np.int64)
+    qm, tlm = energy.qm_wh[places], energy.tlm[places]
+
+    def spread(labels: tuple[str, ...], values: Ints | None, absent: int = 0) -> Ints:
+        grid, known = np.full(qm.shape, absent), [at for at, unit in enumerate(labels) if unit in row_of]
+        if values is not None:
+            grid[[row_of[labels[at]] for at in known]] = as_grid(values, day)[known]
+        return grid
+
+    labels = sent.bm_units if sent else ()
+    other, trades = spread(labels, sent.other_wh if sent else None), spread(labels, sent.trades if sent else None)
+    baseline = spread(labels, sent.baseline_wh if sent else None, NO_BASELINE)
+    fpn = spread(notified.bm_units, notified.fpn_wh) if notified else spread((), None)
+    expected = np.where(baseline == NO_BASELINE, fpn, baseline)
+    offers, bids = (_accepted(inputs, row_of, qm.shape[1], side) for side in (1, -1))
+    offered, bid = (each.total(each.volume_wh, qm.shape) for each in (offers, bids))
+
+    qbs = (offered - bid).astype(np.int64) + other  # T4.3.2
+    shortfall = expected + qbs - qm  # QME - QM, T4.3.3
+    qndo, qndb = np.clip(shortfall, 0, offered), np.clip(shortfall, -bid, 0)  # T4.8.1, T4.8.2
+
+    offer_value, bid_value = (each.total(each.volume_wh * each.gbp_per_mwh, qm.shape) for each in (offers, bids))
+    cbm = tlm * (offer_value - bid_value) / WH_PER_MWH  # T3.10, T3.11
+    above_sbp = np.maximum(offers.gbp_per_mwh - sbp[offers.cells % len(sbp)], 0)
+    below_ssp = np.maximum(ssp[bids.cells % len(ssp)] - bids.gbp_per_mwh, 0)
+    undelivered = offers.total(offers.shares_of(qndo) * above_sbp, qm.shape)
+    undelivered += bids.total(bids.shares_of(-qndb) * below_ssp, qm.shape)
+    cnd = tlm * undelivered / WH_PER_MWH  # T4.8.11 to 13
+
+    qsnd = np.maximum(np.minimum(qbs, qndo), qndb)  # T4.3B.1
+    qde = np.where(trades > 0, qm - expected, 0)  # T4.3AA
+    wm = np.clip(ratio(qde - (qbs - qsnd), qde), 0, 1)  # T4.3C.1
+    return Balancing(
+        places, offers, bids, (offered > 0) | (bid > 0), expected, qbs, qndo, qndb, cbm, cnd, qsnd, qde, wm
+    )
+
+
+def _accepted(inputs: RunInputs, row_of: Mapping[str, int], periods: int, side: int) -> Accepted:
+    """Offers, on side 1, from the dearest down. Bids, on side -1, from the lowest-priced up."""
+    flow, nothing = inputs.acceptances, np.zeros(0, np.int64)
+    if flow is None:
+        return Accepted(nothing, nothing, nothing, np.zeros(0))
+    volumes, prices = (
+        (flow.offer_wh, flow.offer_millipence_per_mwh) if side > 0 else (-flow.bid_wh, flow.bid_millipence_per_mwh)
+    )
+    given = np.flatnonzero(volumes)
+    cells = np.array([row_of[unit] for unit in flow.bm_units], np.int64)[given // periods] * periods + given % periods
+    order = np.lexsort((-side * prices[given], cells))
+    given = given[order]
+    return Accepted(cells[order], given // periods, volumes[given], prices[given] / MILLIPENCE_PER_POUND)

@@ -1,0 +1,21 @@
+"""The trading stage's jobs, what each reads, and what it publishes."""
+
+from processors.engine.calculations import Calculation, back_to, same_day
+from processors.losses.calculations import TLM
+from processors.market.standing_flows import ParameterValues
+from processors.trading import flows, results
+from processors.trading.inputs import WINDOW_SPAN
+
+TRADING = Calculation(
+    "trading",
+    "trading",
+    "Trading Charges",
+    same_day(flows.Acceptances, flows.BalancingVolumes, flows.Reallocations, flows.NotifiedVolumes)
+    | same_day(flows.SystemPrices, flows.TradingCharges, flows.CreditCover, ParameterValues)
+    | back_to(WINDOW_SPAN.days, flows.Contracts),
+    {TLM: 0},
+    publishes=(results.ImbalancePart, results.UnitChargesPart, results.TradingPeriods),
+)
+INVOICES = Calculation("invoices", "trading", "Invoices", builds_on={TRADING: 0}, publishes=(results.PartyCharges,))
+
+CALCULATIONS = (TRADING, INVOICES)

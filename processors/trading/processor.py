@@ -1,0 +1,219 @@
+"""The trading processor, keyed by Settlement Day."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
+
+import numpy as np
+from msgspec.structs import asdict, replace
+
+from processors.engine.facts import STANDING, first_day_changed, standing_in
+from processors.engine.processor import Context, Job, Keep, Output, Send, Settle, known_jobs
+from processors.losses.run_energy import RUN_ENERGY, RunEnergy
+from processors.market.codes import runs_before
+from processors.market.quantities import WH_PER_MWH
+from processors.market.records import Record, digest, key_of
+from processors.market.results import Lineage, Missing, Result, Status, lineage
+from processors.market.standing_flows import BmUnits
+from processors.trading import flows
+from processors.trading.inputs import TRADERS, WINDOW_SPAN, RunInputs, assessed_parties, for_run
+from processors.trading.results import ImbalancePart, PartyCharges, TradingPeriods, UnitChargesPart
+from processors.trading.working import Bill, TradingWorking, trading_charges, unregistered_units, warnings
+
+BILLS, II_NETS = "bills", "ii-nets"
+_ACCOUNTS_PER_PART, _UNIT_PERIODS_PER_PART = 200, 4_000
+
+
+class Bills(Record, frozen=True, kw_only=True):
+    by_party: dict[str, Bill]
+    nobody: Bill
+    lineage: Lineage
+
+
+class IiNets(Record, frozen=True, kw_only=True):
+    """Each party's net II Trading Charges, which credit makes its AEI from."""
+
+    net_pence: dict[str, int]
+    flows: tuple[str, ...]
+
+
+class Trading:
+    def __init__(self, context: Context) -> None:
+        self._state = context.state
+
+    @property
+    def jobs(self) -> Mapping[str, Settle]:
+        return {"trading": self._settle_run, "invoices": self._settle_invoices}
+
+    def touched_by(self, fact: list[str]) -> Iterable[Job]:
+        state, kind = self._state, fact[0]
+        if kind == STANDING:
+            yield from known_jobs(state, "trading", first_day_changed(state, fact))
+        elif kind == TRADERS:
+            yield from known_jobs(state, "trading", fact[1], date.fromisoformat(fact[1]) + WINDOW_SPAN)
+        elif kind == RUN_ENERGY:
+            yield Job("trading", fact[1], fact[2])
+        elif kind == BILLS:
+            yield Job("invoices", fact[1], fact[2])
+            yield from known_jobs(state, "invoices", fact[1], fact[1])
+        elif len(fact) > 1:
+            yield from known_jobs(state, "trading", fact[1], fact[1])
+
+    def work_out(self, day: date, run_type: str) -> tuple[TradingWorking, Lineage] | Status | None:
+        """None until the run has TLMs and prices; a Status while a unit is not registered."""
+        state = self._state
+        energy, prices = (
+            state.get(key_of(RUN_ENERGY, day, run_type), RunEnergy),
+            for_run(state, flows.SystemPrices, day, run_type),
+        )
+        if energy is None or prices is None:
+            return None
+        parameters = standing_in(state).parameters_on(day)
+        inputs = RunInputs(
+            day,
+            run_type,
+            energy,
+            prices,
+            parameters.text("system_operator").upper(),
+            for_run(state, flows.Contracts, day, run_type),
+            for_run(state, flows.NotifiedVolumes, day, run_type),
+            for_run(state, flows.Acceptances, day, run_type),
+            for_run(state, flows.BalancingVolumes, day, run_type),
+            for_run(state, flows.Reallocations, day, run_type),
+            for_run(state, flows.TradingCharges, day, run_type),
+        )
+        if unknown := unregistered_units(inputs):
+            lacking = Missing(flow=BmUnits.name, subject=unknown, sender="CRA")
+            return Job("trading", str(day), run_type).waiting([lacking], inputs.flows)
+        return trading_charges(inputs), lineage(inputs.flows, parameters.used)
+
+    def billed_parties(self, working: TradingWorking) -> list[str]:
+        """With the whole market, everyone. Otherwise a party that the user has said nothing of is left out."""
+        inputs = working.inputs
+        if working.rcrc_gbp is not None:
+            return sorted(working.bills)
+        others = {row.party for row in inputs.other.rows} if inputs.other else set()
+        return sorted(assessed_parties(self._state, inputs.day) | others)
+
+    def last_invoiced(self, day: date, run_type: str) -> tuple[str, Bills] | None:
+        """II is not invoiced."""
+        held = ((run, self._state.get(key_of(BILLS, day, run), Bills)) for run in runs_before(run_type) if run != "II")
+        return next(((run, bills) for run, bills in held if bills), None)
+
+    def _settle_run(self, job: Job) -> Iterator[Output]:
+        found = self.work_out(job.day, job.run_type)
+        if not isinstance(found, tuple):
+            if found or (found := self._awaiting_prices(job)):
+                yield found
+            return
+        working, used = found
+        inputs = working.inputs
+        if job.run_type == "II" and inputs.energy.is_balanced:
+            nets = {party: bill.net_pence for party, bill in working.bills.items()}
+            yield Send("credit", key_of(II_NETS, job.period), IiNets(net_pence=nets, flows=used.flows))
+        if inputs.contracts is None:
+            if inputs.acceptances or inputs.reallocations or inputs.balancing or inputs.other:
+                yield job.waiting(
+                    [Missing(flow=flows.Contracts.name, subject="every party's", sender="ECVAA")], used.flows
+                )
+            return
+        parties = self.billed_parties(working)
+        yield from _results(working, set(parties), used)
+        bills = {party: working.bills.get(party, working.nobody) for party in parties}
+        yield Keep(key_of(BILLS, job.period, job.run_type), Bills(by_party=bills, nobody=working.nobody, lineage=used))
+        status = job.done(used.flows, warnings(working))
+        yield replace(status, restated=status.restated or inputs.energy.is_restated)
+
+    def _awaiting_prices(self, job: Job) -> Status | None:
+        """The day has prices, but only for a later run."""
+        is_begun = key_of(RUN_ENERGY, job.period, job.run_type) in self._state
+        if is_begun and for_run(self._state, flows.Contracts, job.day, job.run_type):
+            return job.waiting([Missing(flow=flows.SystemPrices.name, subject=job.run_type, sender="SAA")])
+        return None
+
+    def _settle_invoices(self, job: Job) -> Iterator[Output]:
+        """Each run is worked as if it were the first, and its invoice is the change from the one before [ours]."""
+        bills = self._state.get(key_of(BILLS, job.period, job.run_type), Bills)
+        if bills is None:
+            return
+        earlier_run, earlier = self.last_invoiced(job.day, job.run_type) or ("", None)
+        used, before = bills.lineage, earlier.by_party if earlier else {}
+        if earlier:
+            used = lineage(
+                [*used.flows, f"{key_of('trading', job.period, earlier_run)}@{digest(earlier.lineage)}"],
+                used.parameters,
+            )
+            if (earlier.nobody.bm_pence, earlier.nobody.residual_pence) != (
+                bills.nobody.bm_pence,
+                bills.nobody.residual_pence,
+            ):
+                yield job.done(
+                    [], [f"this run and {earlier_run} do not have the same charges, so the change is no invoice"]
+                )
+        # With the whole market, a party that has dropped out of it gets back what it was invoiced.
+        gone = dict.fromkeys(before, bills.nobody) if bills.nobody.residual_pence is not None else {}
+        for party, bill in sorted((gone | bills.by_party).items()):
+            change = bill.net_pence - (before[party].net_pence if party in before else 0)
+            yield PartyCharges(
+                settlement_date=job.day,
+                run_type=job.run_type,
+                party=party,
+                **asdict(bill),
+                net_pence=bill.net_pence,
+                change_pence=None if job.run_type == "II" else change,
+                lineage=used,
+            )
+
+
+def _results(working: TradingWorking, parties: set[str], used: Lineage) -> Iterator[Result]:
+    day, run_type, edition = working.inputs.day, working.inputs.run_type, digest([used, sorted(parties)])
+    accounts, balancing, run = working.accounts, working.balancing, working.inputs.energy
+    shown = np.array([at for at, (party, _) in enumerate(accounts.names) if party in parties], np.int64)
+    account_parts = [shown[start : start + _ACCOUNTS_PER_PART] for start in range(0, len(shown), _ACCOUNTS_PER_PART)]
+    for part, rows in enumerate(account_parts, 1):
+        yield ImbalancePart(
+            settlement_date=day,
+            run_type=run_type,
+            part=part,
+            parts=len(account_parts),
+            edition=edition,
+            parties=tuple(accounts.names[row][0] for row in rows),
+            accounts=tuple(accounts.names[row][1] for row in rows),
+            credited_mwh=accounts.qace_mwh[rows].ravel(),
+            balancing_mwh=accounts.qabs_mwh[rows].ravel(),
+            deviation_mwh=accounts.qade_mwh[rows].ravel(),
+            contract_mwh=accounts.sold_mwh[rows].ravel(),
+            imbalance_mwh=accounts.qaei_mwh[rows].ravel(),
+            imbalance_gbp=accounts.caei_gbp[rows].ravel(),
+            residual_gbp=None if working.rcrc_gbp is None else working.rcrc_gbp[rows].ravel(),
+            lineage=used,
+        )
+    cells = np.argwhere(balancing.has_acceptance)
+    starts = range(0, len(cells), _UNIT_PERIODS_PER_PART)
+    for part, start in enumerate(starts, 1):
+        rows, columns = cells[start : start + _UNIT_PERIODS_PER_PART].T
+        places = balancing.places[rows].tolist()
+        yield UnitChargesPart(
+            settlement_date=day,
+            run_type=run_type,
+            part=part,
+            parts=len(starts),
+            edition=edition,
+            periods=columns + 1,
+            bm_units=tuple([run.bm_units[place] for place in places]),
+            lead_parties=tuple([run.lead_parties[place] for place in places]),
+            balancing_mwh=balancing.qbs_wh[rows, columns] / WH_PER_MWH,
+            bm_gbp=balancing.cbm_gbp[rows, columns],
+            non_delivery_gbp=balancing.cnd_gbp[rows, columns],
+            lineage=used,
+        )
+    is_balanced = working.inputs.acceptances is not None
+    yield TradingPeriods(
+        settlement_date=day,
+        run_type=run_type,
+        edition=edition,
+        other_parts=len(account_parts) + len(starts),
+        imbalance_gbp=accounts.caei_gbp[shown].sum(axis=0),
+        bm_gbp=balancing.cbm_gbp.sum(axis=0) if is_balanced else None,
+        non_delivery_gbp=balancing.cnd_gbp.sum(axis=0) if is_balanced else None,
+        lineage=used,
+    )

@@ -1,0 +1,155 @@
+"""One run's Trading Charges, from units to accounts to parties."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from processors.losses.run_energy import UnitEnergy
+from processors.market.days import periods_where
+from processors.market.errors import NotCalculableError, some_of, unmatched
+from processors.market.flows import as_grid
+from processors.market.quantities import Floats, round_floats, to_pence
+from processors.market.records import Record
+from processors.market.register import Labels
+from processors.trading.accounts import Accounts, Reallocated, reallocate, settle_accounts
+from processors.trading.balancing import Balancing, balance
+from processors.trading.inputs import RunInputs
+
+_TIE_NUDGE = 1 + 1e-13
+"""A sum that is exactly half a penny may fall a hair short as a float, and must still round away from zero."""
+
+
+class Bill(Record, frozen=True, kw_only=True):
+    """One party's day, each charge to the penny. None is a charge that could not be worked out."""
+
+    imbalance_pence: int = 0
+    bm_pence: int | None = None
+    non_delivery_pence: int | None = None
+    residual_pence: int | None = None
+    other_pence: int | None = None
+
+    @property
+    def net_pence(self) -> int:
+        """T1.2 and T5.3.3. Above zero, the party pays."""
+        paid = self.imbalance_pence + (self.non_delivery_pence or 0) + (self.other_pence or 0)
+        return paid - (self.bm_pence or 0) - (self.residual_pence or 0)
+
+
+@dataclass(frozen=True)
+class TradingWorking:
+    inputs: RunInputs
+    sbp: Floats
+    ssp: Floats
+    energy: UnitEnergy
+    balancing: Balancing
+    reallocated: Reallocated
+    accounts: Accounts
+    rcrc_gbp: Floats | None
+    """None unless the day has the whole market."""
+    bills: dict[str, Bill]
+    nobody: Bill
+    """The bill of a party with no units, contracts or charges."""
+
+
+def unregistered_units(inputs: RunInputs) -> str:
+    flows = (inputs.acceptances, inputs.balancing, inputs.reallocations)
+    return unmatched({unit for flow in flows if flow for unit in flow.bm_units}, set(inputs.energy.bm_units))
+
+
+def trading_charges(inputs: RunInputs) -> TradingWorking:
+    run, energy = inputs.energy, inputs.energy.by_period()
+    sbp, ssp = np.array(inputs.prices.buy_gbp_per_mwh, float), np.array(inputs.prices.sell_gbp_per_mwh, float)
+    place_of = dict(zip(run.bm_units, range(len(run.bm_units)), strict=True))
+    balancing = balance(inputs, energy, place_of, sbp, ssp)
+    moved = reallocate(inputs, energy, balancing, place_of)
+    needs_tlf = np.setdiff1d(np.union1d(balancing.places, moved.places), np.flatnonzero(run.of_type("I")))
+    if lacking := [run.bm_units[place] for place in needs_tlf[np.isnan(run.tlf[needs_tlf])]]:
+        raise NotCalculableError(f"no TLF for {some_of(lacking)}. Register one, or give its zone one.")
+    accounts = settle_accounts(inputs, energy, balancing, moved, sbp, ssp)
+    rcrc = _residual(accounts) if inputs.acceptances and not unmatched_periods(inputs) else None
+
+    other = {row.party: to_pence(Fraction(row.charge_gbp)) for row in inputs.other.rows} if inputs.other else {}
+    parties = Labels([*(party for party, _ in accounts.names), *other, ""])
+    of_account = parties.of_unit[: len(accounts.names)]
+    of_unit = of_account[accounts.of_unit[balancing.places]]
+
+    def pence(gbp: Floats | None, party_of_row: np.ndarray) -> list[int] | list[None]:
+        if gbp is None:
+            return [None] * len(parties)
+        totals = np.bincount(party_of_row, gbp.sum(axis=1), len(parties)).astype(float)
+        return list(round_floats(totals * 100 * _TIE_NUDGE).tolist())
+
+    cbm, cnd = (balancing.cbm_gbp, balancing.cnd_gbp) if inputs.acceptances else (None, None)
+    charges = (pence(accounts.caei_gbp, of_account), pence(cbm, of_unit), pence(cnd, of_unit), pence(rcrc, of_account))
+    bills = {
+        party: Bill(
+            imbalance_pence=imbalance or 0,
+            bm_pence=bm,
+            non_delivery_pence=non_delivery,
+            residual_pence=residual,
+            other_pence=other.get(party, 0) if inputs.other else None,
+        )
+        for party, imbalance, bm, non_delivery, residual in zip(parties.names, *charges, strict=True)
+    }
+    nobody = bills.pop("")
+    if rcrc is not None:
+        _check_money_is_conserved(bills, balancing)
+    return TradingWorking(inputs, sbp, ssp, energy, balancing, moved, accounts, rcrc, bills, nobody)
+
+
+def unmatched_periods(inputs: RunInputs) -> list[int]:
+    """Where contracts do not add up to zero, as the whole market's must."""
+    if inputs.contracts is None:
+        return [1]
+    return periods_where(as_grid(inputs.contracts.sold_wh, inputs.day).sum(axis=0) != 0)
+
+
+def _residual(accounts: Accounts) -> Floats:
+    """T4.10: what imbalance collects goes back to every account, by its weight."""
+    weights = accounts.weight_mwh.sum(axis=0)
+    if weightless := periods_where(np.abs(weights) < 1e-9):
+        raise NotCalculableError(
+            f"the residual cannot be shared in period {some_of(weightless)}: its weights add up to 0"
+        )
+    shares: Floats = accounts.weight_mwh / weights * accounts.caei_gbp.sum(axis=0)
+    return shares
+
+
+def _check_money_is_conserved(bills: dict[str, Bill], balancing: Balancing) -> None:
+    """T4.9: leaving out what is taken as given, the parties receive just what the System Operator pays."""
+    cso_pence = 100 * float(balancing.cbm_gbp.sum() - balancing.cnd_gbp.sum())
+    gap = sum(bill.net_pence - (bill.other_pence or 0) for bill in bills.values()) + cso_pence
+    if not abs(gap) <= 2 * len(bills) + 1:  # Four charges a party, each rounded by up to half a penny.
+        raise ArithmeticError(f"the parties' nets miss the System Operator's cashflow by {gap:.0f} pence")
+
+
+def warnings(working: TradingWorking) -> Iterator[str]:
+    inputs, run = working.inputs, working.inputs.energy
+    if not run.is_balanced:
+        yield "one side of the market has no volume in some period, so the TLMs that these charges use may be far out"
+    if run.is_defaulted:
+        yield "some of its metered volumes are defaults"
+    if inputs.acceptances is None:
+        yield "only imbalance is worked out: BM Unit cashflow, non-delivery and the residual need acceptances"
+    elif working.rcrc_gbp is None:
+        periods = some_of(unmatched_periods(inputs), 3)
+        yield f"the residual is left out: it needs every party's contracts, and these miss zero in period {periods}"
+    elif inputs.notified is None and inputs.acceptances.bm_units:
+        yield "no FPNs have come, so non-delivery is measured from zero"
+    if inputs.acceptances and inputs.notified and (strays := unmatched(inputs.notified.bm_units, set(run.bm_units))):
+        yield f"the FPN of {strays} is not used, since no such unit is registered"
+    if working.accounts.merged and not np.array_equal(working.sbp, working.ssp):
+        yield (
+            f"the two accounts of {some_of(working.accounts.merged)} are taken together, since a unit's Production or "
+            "Consumption status is not registered. The two prices differ, so its imbalance charge may be too low."
+        )
+    if inputs.reallocations and (
+        unused := {*inputs.reallocations.bm_units} - {run.bm_units[at] for at in working.reallocated.places}
+    ):
+        yield f"the reallocation of {some_of(sorted(unused))} is not used, since it is a secondary unit"
+    known = {*run.lead_parties, *(inputs.contracts.parties if inputs.contracts else ())}
+    named = {*working.reallocated.parties, *(row.party for row in (inputs.other.rows if inputs.other else ()))}
+    if strays := unmatched(named, known):
+        yield f"{strays} has a reallocation or another charge, but neither units nor contracts"
