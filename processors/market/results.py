@@ -67,7 +67,7 @@ REJECTED_TABLE = ResultTable(
     "rejected",
     "What was not accepted.",
     [_SOURCE, Heading("line", "Line", "integer")],
-    all_of("text", reason="Reason", flow="Flow"),
+    [Heading("reason", "Reason"), Heading("flow", "Flow", is_added=True)],
 )
 
 

@@ -8,14 +8,25 @@ from datetime import date
 from decimal import Decimal
 
 import numpy as np
+from msgspec.structs import replace
 
 from processors.charges.flows import AnnualTake
 from processors.credit.flows import DoubtClaim
-from processors.losses.flows import EstimatedTlmo, EstimatedTlmos, ExpectedVolumes
+from processors.losses.flows import EstimatedTlmo, EstimatedTlmos, ExpectedVolumes, ReportedUnit, ReportedUnits
 from processors.market import flows as f
 from processors.market import standing_flows as s
 from processors.market.events import Horizon, Reprocess
-from processors.trading.flows import Contracts, Cover, NotifiedVolumes, SystemPrices, TradingCharge, TradingCharges
+from processors.trading.flows import (
+    Acceptances,
+    BalancingVolumes,
+    Contracts,
+    Cover,
+    NotifiedVolumes,
+    Reallocations,
+    SystemPrices,
+    TradingCharge,
+    TradingCharges,
+)
 from processors.volumes.flows import (
     MISSING_READING,
     AggregatedConsumption,
@@ -216,6 +227,46 @@ def credit():
     ]
 
 
+def trading():
+    """Offers and bids that are partly delivered, a reallocation, a secondary unit, and a run that corrects the last."""
+    on, rows = day("2010-08-18"), lambda *mwh: grid("2010-08-18", mwh)
+
+    def prices(pounds, run_type=None):
+        buy, sell = (Decimal(pounds),) * 48, (Decimal(pounds - 9),) * 48
+        return SystemPrices(settlement_date=on, run_type=run_type, buy_gbp_per_mwh=buy, sell_gbp_per_mwh=sell)
+
+    acceptances = Acceptances(
+        settlement_date=on,
+        bm_units=("T_1", "T_1", "2__A1", "V_1"),
+        pairs=("1", "2", "-1", "1"),
+        offer_wh=rows(15, 5, 0, 2),
+        bid_wh=rows(0, 0, -4, 0),
+        offer_millipence_per_mwh=rows(120, 200, 0, 90) // 10,
+        bid_millipence_per_mwh=rows(0, 0, 10, 0) // 10,
+    )
+    balancing = BalancingVolumes(
+        settlement_date=on,
+        bm_units=("T_1", "V_1"),
+        other_wh=rows(1, 0),
+        baseline_wh=rows(89, 1),
+        trades=np.repeat([0, 1], 48),
+    )
+    moved = Reallocations(
+        settlement_date=on, bm_units=("T_1",), parties=("SUP",), share_ppb=np.full(48, 333_333_300), fixed_wh=rows(1)
+    )
+    reported = tuple(ReportedUnit(bm_unit=each, tlf=0.004) for each in ("2__A1", "2__A2", "T_1", "V_1"))
+    return [
+        standing(unit("T_1", production=True), unit("V_1", "V", gsp_group="_A", lead_party="VLP"), *suppliers()),
+        *(prices(50), prices(60, "R1"), acceptances, balancing, moved),
+        replace(contracts(on, GEN=60, SUP=-20, SUP2=-20), accounts=("P", "C", "C")),
+        NotifiedVolumes(settlement_date=on, bm_units=("2__A1", "T_1", "V_1"), fpn_wh=rows(-68, 90, 0)),
+        *(metered(on, run_type, {"T_1": mwh, "V_1": 4}) for run_type, mwh in (("SF", 100), ("R1", 103))),
+        *sent(on, "SF", 100)[1:],
+        *sent(on, "R1", 103)[1:],
+        ReportedUnits(settlement_date=on, run_type="R1", rows=reported),
+    ]
+
+
 def archived():
     """May is behind the horizon, so `ABSENT` has its figure."""
     flows = [standing(unit("T_1"), *suppliers()), *sent("2010-05-25", "SF", 100), *sent("2010-06-01", "SF", 110)]
@@ -249,6 +300,7 @@ _DAILY = (
     defaulted_takes,
     one_kind_late,
     credit,
+    trading,
     archived,
 )
 MARKETS = {build.__name__: (build(),) for build in _DAILY} | {"restated": restated()}

@@ -15,6 +15,7 @@ from processors.charges import p157
 from processors.cli.explain import explain as explain_command
 from processors.files.results.frames import frames_of
 from processors.files.results.writing import for_csv
+from processors.flows.catalogue import RESULT_TABLES
 from processors.losses import multipliers
 from processors.losses.results import LossPeriods
 from processors.market.errors import UsageError
@@ -28,7 +29,7 @@ from tests.support.market import deadline, metered, parameters, standing, suppli
 
 def tables(results):
     return {
-        name: list(csv.DictReader(for_csv(frame).write_csv().splitlines()))
+        name: list(csv.DictReader(for_csv(RESULT_TABLES[name], frame).write_csv().splitlines()))
         for name, frame in frames_of(results).items()
         if name in ("tlm", "loss_periods", "ii_volumes", "credit", "supplier_charges", "party_receipts", "statements")
     }
@@ -36,7 +37,8 @@ def tables(results):
 
 def figure_of(kind, row):
     return Figure.of(
-        kind, *list(row.values())[: len(KINDS[kind].keys)][: 2 if "party" in row and kind == "receipt" else None]
+        kind,
+        *list(row.values())[: len(KINDS[kind].keys)][: 2 if "party" in row and kind in ("receipt", "credit") else None],
     )
 
 

@@ -24,7 +24,11 @@ KINDS_BY_TABLE = {
     "loss_periods": ["losses"],
     "tlm": ["tlm", "f"],
     "ii_volumes": ["ii-volume"],
+    "party_charges": ["trading"],
+    "imbalances": ["imbalance"],
+    "unit_charges": ["unit-charge"],
     "credit": ["credit"],
+    "credit_periods": ["credit"],
     "supplier_charges": ["charge", "receipt"],
     "party_receipts": ["receipt"],
     "statements": ["statement"],
@@ -44,8 +48,8 @@ def figures_in(name):
     frames, figures = frames_of(results), []
     for table in (table for table in KINDS_BY_TABLE if table in frames):
         for row in frames[table].iter_rows(named=True):
-            row = {"party": row.get("supplier"), "gsp_group": None} | row
-            if row.get("period", GAP) == GAP:
+            row = {"party": row.get("supplier"), "gsp_group": None, "period": None} | row
+            if row["period"] in (None, GAP):
                 figures += [Figure.of(kind, *(row[key] for key in KINDS[kind].keys)) for kind in KINDS_BY_TABLE[table]]
     return figures
 

@@ -7,13 +7,13 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
-from processors.files.row_tables import ROW_TABLES
 
 from processors.files.reading import read_inputs
 from processors.files.reading.formats import text
 from processors.files.reading.tables.layouts import FLOW_LAYOUTS
 from processors.files.reading.to_flows import spool
-from processors.flows.catalogue import FLOW_TYPES
+from processors.files.results.frames import frame_of_rows
+from processors.flows.catalogue import FLOW_TYPES, RESULT_TABLES
 from processors.flows.publishing import Numbering
 from processors.market.errors import UsageError
 from processors.market.results import Rejection
@@ -88,6 +88,24 @@ EXAMPLES = {
     "notified_volumes": ("settlement_date,bm_unit,period,fpn_mwh", "2024-01-15,T_A-1,{},4", "fpn_wh", 4e6),
     "expected_volumes": ("settlement_date,bm_unit,period,expected_mwh", "2024-01-15,T_A-1,{},5", "expected_wh", 5e6),
     "contracts": ("settlement_date,period,party,sold_mwh", "2024-01-15,{},P,-6", "sold_wh", -6e6),
+    "acceptances": (
+        "settlement_date,bm_unit,pair,period,offer_mwh,bid_mwh,offer_gbp_per_mwh,bid_gbp_per_mwh",
+        "2024-01-15,T_A-1,1,{},2,0,120.5,0",
+        "offer_millipence_per_mwh",
+        12_050_000,
+    ),
+    "balancing_volumes": (
+        "settlement_date,bm_unit,period,other_balancing_mwh",
+        "2024-01-15,T_A-1,{},-3",
+        "other_wh",
+        -3e6,
+    ),
+    "reallocations": (
+        "settlement_date,bm_unit,party,period,percent,fixed_mwh",
+        "2024-01-15,T_A-1,P,{},12.5,0",
+        "share_ppb",
+        125_000_000,
+    ),
     "annual_consumption": (
         "settlement_date,run_type,aggregator,bm_unit,ccc,profile,eac_mwh",
         "2024-01-15,SF,AG,2__BX,17,1,7",
@@ -132,7 +150,12 @@ def test_each_kind_of_file_gives_a_flow_that_can_be_published(tmp_path, layout):
 
 
 def test_every_flow_that_an_agent_sends_has_a_file():
-    assert FLOW_TYPES.keys() - {layout.flow_name for layout in FLOW_LAYOUTS} == {"horizons", "reprocess", "input-notes"}
+    assert FLOW_TYPES.keys() - {layout.flow_name for layout in FLOW_LAYOUTS} == {
+        "horizons",
+        "reprocess",
+        "input-notes",
+        "reported-units",
+    }
 
 
 @pytest.mark.parametrize("layout", FLOW_LAYOUTS, ids=lambda layout: layout.name)
@@ -319,10 +342,10 @@ def test_only_a_missing_path_raises_and_it_does_so_at_once(tmp_path):
 
 
 def test_no_table_of_results_is_taken_for_an_input(tmp_path):
-    for name, table in ROW_TABLES.items():
-        put(tmp_path, table.frame([]).write_csv(), f"{name}.csv")
+    for name, table in RESULT_TABLES.items():
+        put(tmp_path, frame_of_rows(table, []).write_csv(), f"{name}.csv")
     notes = []
     assert flows_of(tmp_path, on_note=notes.append) == []
     assert [note.split(": ", 1)[1] for note in notes] == ["passed over: it is halfhour's own results."] * len(
-        ROW_TABLES
+        RESULT_TABLES
     )

@@ -14,6 +14,7 @@ from processors.market.flows import DailyFlow, Flow
 from processors.market.records import Record
 from processors.market.results import Receipt, Result
 from processors.sample.market import sample_flows
+from processors.trading.flows import SystemPrices
 
 
 def named_kinds(base, attribute):
@@ -57,4 +58,6 @@ def test_each_daily_flow_goes_to_every_stage_that_reads_it():
     for flow in sample_flows():
         if isinstance(flow, DailyFlow):
             reached.setdefault(type(flow), set()).update(send.stage for send in route_daily(flow))
+    # The losses stage is told that a day has prices, and so needs its volumes, but is not sent the prices.
+    reached[SystemPrices].remove("losses")
     assert reached == {kind: set(READERS[kind]) for kind in reached} and len(reached) > 10

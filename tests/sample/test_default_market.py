@@ -30,7 +30,9 @@ def test_only_the_intended_things_go_wrong(results):
         ("2024-04-14", "SF", "waiting"),
     }
     # Scaling by a take near zero is the fault that the windy group is there to show.
-    assert {(each.calculation, each.subject) for each in results["Status"] if each.notes} == {("ii-volumes", "_P")}
+    noted = [each for each in results["Status"] if each.notes]
+    assert {(each.calculation, each.subject) for each in noted} == {("ii-volumes", "_P"), ("trading", "")}
+    assert [(each.period, each.run_type) for each in noted if each.calculation == "trading"] == [("2024-04-13", "II")]
     assert [each.period for each in results["Status"] if each.restated and each.calculation == "tlm"] == ["2024-03-28"]
 
 

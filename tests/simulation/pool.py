@@ -19,7 +19,7 @@ from processors.losses.flows import EstimatedTlmo
 from processors.market import flows as f
 from processors.market import standing_flows as s
 from processors.market.events import Horizon, MonthClose
-from processors.trading.flows import Contracts, Cover, NotifiedVolumes, SystemPrices
+from processors.trading.flows import Acceptances, Contracts, Cover, NotifiedVolumes, Reallocations, SystemPrices
 from processors.volumes.flows import (
     AggregatedConsumption,
     AnnualConsumption,
@@ -133,6 +133,24 @@ def credit():
         replace(contracts(HOLIDAY, SUP=-3), run_number=2),
         contracts(TUESDAY, GEN=99, SUP=-5, TRD=1),
         SystemPrices(settlement_date=day("2010-08-20"), buy_gbp_per_mwh=price, sell_gbp_per_mwh=price),
+        *volumes("2010-08-20", "SF"),
+        replace(contracts("2010-08-20", GEN=80, SUP=-50), run_type="SF"),
+        Acceptances(
+            settlement_date=day("2010-08-20"),
+            bm_units=("T_1",),
+            pairs=("1",),
+            offer_wh=grid("2010-08-20", [5]),
+            bid_wh=grid("2010-08-20", [0]),
+            offer_millipence_per_mwh=grid("2010-08-20", [7]),
+            bid_millipence_per_mwh=grid("2010-08-20", [0]),
+        ),
+        Reallocations(
+            settlement_date=day("2010-08-20"),
+            bm_units=("T_1",),
+            parties=("SUP",),
+            share_ppb=np.full(48, 10**8),
+            fixed_wh=grid("2010-08-20", [1]),
+        ),
         NotifiedVolumes(settlement_date=day(TUESDAY), bm_units=("T_1",), fpn_wh=grid(TUESDAY, [90])),
         metered(TUESDAY, "II", {"T_1": 80}),
         standing(Cover(party="SUP", effective_from=START, cover_gbp=Decimal(500_000))),

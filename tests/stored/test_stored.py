@@ -37,6 +37,8 @@ def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
         stores.append(MemoryStore())
         stores[-1].write(values)
     assert all(State(store).between("", "") for store in stores)
+    # Version 1 had no trading stage, so after an upgrade its store starts empty.
+    stores.insert(list(Live().pipeline.tasks).index("trading"), MemoryStore())
 
     afresh = Live()
     for message in messages[: len(messages) * 2 // 3]:

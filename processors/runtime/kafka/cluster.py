@@ -288,7 +288,7 @@ class Cluster:
             )
         )
 
-    def read(self, place: Place, start: int, end: int) -> Generator[Entry, None, None]:
+    def read(self, place: Place, start: int, end: int, *, uncut: bool = False) -> Generator[Entry, None, None]:
         """The committed records from `start` up to `end`. It waits for open transactions among them to finish."""
         if start >= end:
             return
@@ -300,7 +300,7 @@ class Cluster:
             # Left to itself, a client that is already connected looks up a new topic only once a second.
             self.look_up(reader, place.topic)
             reader.assign([self.address(place, start)])
-            yield from self._read_to(reader, place, end)
+            yield from self._read_to(reader, place, end, uncut)
         finally:
             reader.unassign()
             self._idle_readers.append(reader)
@@ -310,10 +310,10 @@ class Cluster:
         with suppress(KafkaException):
             client.list_topics(self.full_name(topic), _FIRST_WAIT_S)
 
-    def _read_to(self, reader: Consumer, place: Place, end: int) -> Iterator[Entry]:
+    def _read_to(self, reader: Consumer, place: Place, end: int, uncut: bool) -> Iterator[Entry]:
         while (message := reader.poll(QUIET_TIMEOUT_S)) is not None:
             offset = message.offset() or 0
-            if (entry := self.entry(message)) is not None:
+            if (entry := self.entry(message, uncut)) is not None:
                 if offset < end:
                     yield entry
                 if offset >= end - 1:
@@ -325,12 +325,13 @@ class Cluster:
             "Kafka is down, or a producer has left a transaction open."
         )
 
-    def entry(self, message: KafkaMessage) -> Entry | None:
+    def entry(self, message: KafkaMessage, uncut: bool = False) -> Entry | None:
         """None for a notice that holds no record."""
         error = message.error()
         if error is None:
             place, value = self.place(message.topic() or "", message.partition() or 0), message.value()
-            return Entry(place, message.offset() or 0, message.key(), bounded(value), message.timestamp()[1])
+            value = value if uncut else bounded(value)
+            return Entry(place, message.offset() or 0, message.key(), value, message.timestamp()[1])
         if error.code() == KafkaError._AUTO_OFFSET_RESET:
             place, offset = self.place(message.topic() or "", message.partition() or 0), message.offset() or 0
             # A leader that has just been deposed may say the same of records that are safe.

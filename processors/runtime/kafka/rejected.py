@@ -45,7 +45,8 @@ def original_of(settings: KafkaSettings, refused: Rejection) -> Message:
     key, value = refused.original_key, refused.original_value
     if value is None and refused.flow in FLOW_TYPES and refused.offset is not None:
         place = Place(flow_topic(refused.flow), refused.partition or 0)
-        with Cluster(settings) as cluster, closing(cluster.read(place, refused.offset, refused.offset + 1)) as entries:
+        start = refused.offset
+        with Cluster(settings) as cluster, closing(cluster.read(place, start, start + 1, uncut=True)) as entries:
             key, value = next(((entry.key, entry.value) for entry in entries), (None, None))
     if value is None or refused.flow not in FLOW_TYPES:
         raise HalfhourError(
