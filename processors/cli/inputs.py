@@ -35,6 +35,11 @@ _OPTIONS = (
         help="What a table with one column per period holds, such as demand_mwh, where it does not say.",
     ),
     click.option(
+        "--time-zone",
+        type=click.Choice(["gmt", "local"], case_sensitive=False),
+        help="Of times of day, and of meters' numbered half hours, where a file does not say.",
+    ),
+    click.option(
         "--sp04-standard", type=click.IntRange(1, 3), help="Which of a P0142 return's three counts of days is charged."
     ),
     click.option("--ignore-checksums", is_flag=True, help="Accept an Elexon flat file whose checksum is wrong."),
@@ -53,7 +58,7 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
     def with_read_options(*args: Any, decimal_mark: str | None, **kwargs: Any) -> Any:
         from processors.files.reading import ReadOptions
 
-        names = ("encoding", "period_columns", "sp04_standard", "ignore_checksums", "accept_test_files")
+        names = ("encoding", "period_columns", "time_zone", "sp04_standard", "ignore_checksums", "accept_test_files")
         given = {name: kwargs.pop(name) for name in names}
         mark = {"point": ".", "comma": ","}.get(decimal_mark or "")
         return command(*args, read_options=ReadOptions(decimal_mark=mark, on_note=_show_note, **given), **kwargs)

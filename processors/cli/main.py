@@ -12,7 +12,7 @@ from processors.cli.accounting import IN_DOUBT
 from processors.market.errors import HalfhourError
 
 _SECTIONS = {
-    "Files": "demo run check sample reconcile",
+    "Files": "demo fetch run check sample reconcile",
     "Results": "dashboard status report explain replay compare scenarios study dispute",
     "Settlement": "calendar close-month derive-hedges indicative",
     "The service": "broker topics worker publish export scheduler rejected reprocess backup restore archive asyncapi",

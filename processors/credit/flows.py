@@ -10,7 +10,7 @@ class DoubtClaim(DatedRow, frozen=True, kw_only=True):
     identity = ("party", "effective_from")
 
     effective_from: Annotated[f.Day, f.heading("doubt_from")]
-    effective_to: Annotated[EndDate, f.heading("doubt_to", "effective to")] | None = None
+    effective_to: Annotated[EndDate, f.heading("doubt_to")] | None = None
     party: f.Party
 
 

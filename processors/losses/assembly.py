@@ -29,6 +29,7 @@ class RunVolumes:
     parameters: dict[str, str] = field(default_factory=dict)
     missing: list[Missing] = field(default_factory=list)
     defaulted: list[Missing] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
 
 
 def has_run(state: State, day: date, run_type: str) -> bool:

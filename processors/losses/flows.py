@@ -18,7 +18,7 @@ class ReportedUnit(FlowRow, frozen=True, kw_only=True):
 
 
 class ReportedUnits(DailyFlow, frozen=True, kw_only=True):
-    """A settlement report's own account of its BM Units. For that day and run it outranks the register."""
+    """A settlement report's, or B1610's, own account of its BM Units. For that day and run it outranks the register."""
 
     name = "reported-units"
     identity = ("settlement_date", "run_type")
@@ -27,6 +27,7 @@ class ReportedUnits(DailyFlow, frozen=True, kw_only=True):
 
     run_type: f.RunType
     rows: tuple[ReportedUnit, ...]
+    is_open_data: f.Flag = False
 
 
 class ExpectedVolumes(GridFlow, frozen=True, kw_only=True):
@@ -37,7 +38,7 @@ class ExpectedVolumes(GridFlow, frozen=True, kw_only=True):
     row_fields = ("bm_units",)
 
     bm_units: tuple[f.BmUnitId, ...]
-    expected_wh: Annotated[Ints, f.energy("expected_mwh"), f.SERIES]
+    expected_wh: Annotated[Ints, f.energy("expected_mwh"), f.EXPORTED, f.SERIES]
 
 
 class EstimatedTlmo(DatedRow, frozen=True, kw_only=True):

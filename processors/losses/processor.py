@@ -13,7 +13,7 @@ from processors.losses.flows import EstimatedTlmo, ExpectedVolumes, ReportedUnit
 from processors.losses.indicative import indicative_tlms, unexpected_units, with_expected_hedge
 from processors.losses.multipliers import transmission_loss_multipliers
 from processors.losses.plausibility import warnings
-from processors.losses.reported import as_reported
+from processors.losses.reported import as_reported, assumptions, with_assumed_tlfs
 from processors.losses.results import IndicativeTlmPart
 from processors.losses.run_energy import RUN_ENERGY, run_energy
 from processors.losses.working import LossWorking, for_rows, loss_results, zone_parts
@@ -68,11 +68,18 @@ class Losses:
         standing = standing_in(self._state)
         register, parameters = standing.register_on(day), standing.parameters_on(day)
         reported = self._state.get(key_of(ReportedUnits.name, day, run_type), ReportedUnits)
+        assumed: list[str] = []
         if reported:
-            rows = as_reported(reported.rows, day, standing.nearest_registration(day).get)
-            register = Register(rows, standing.zonal_tlfs_on(day))
+            registered, zonal_tlfs = standing.nearest_registration(day), standing.zonal_tlfs_on(day)
+            rows = as_reported(reported.rows, day, registered.get)
+            if reported.is_open_data:
+                rows = with_assumed_tlfs(rows, registered, zonal_tlfs)
+                assumed += assumptions(rows, registered, zonal_tlfs)
+            # With no register at all, every TLF would be made up.
+            register = Register(rows, zonal_tlfs) if registered or not reported.is_open_data else register
         volumes = assemble(self._state, day, run_type, register, standing.calendar)
         volumes.flows += [reported.reference] if reported else []
+        volumes.assumptions = assumed
         if volumes.missing:
             return volumes
         hedging = self._hedging(day, volumes.qm_wh, volumes.places, register, parameters)
@@ -104,7 +111,7 @@ class Losses:
         if self._state.between(key_of(PRICED, job.period), key_of(PRICED, job.period)):
             yield Send("trading", key_of(RUN_ENERGY, job.period, job.run_type), run_energy(working), route=job.period)
         register, volumes = working.register, working.volumes
-        notes = list(warnings(volumes.qm_wh, volumes.places, register, working.multipliers))
+        notes = [*volumes.assumptions, *warnings(volumes.qm_wh, volumes.places, register, working.multipliers)]
         notes += register.out_of_season(job.day, "TLFs")
         absent = np.setdiff1d(np.flatnonzero(register.types != "V"), volumes.places, assume_unique=True)
         if len(absent):

@@ -1,6 +1,7 @@
 """The register of a run that came from a settlement report."""
 
-from collections.abc import Callable, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 
 from msgspec.structs import replace
@@ -30,3 +31,44 @@ def as_reported(units: Iterable[ReportedUnit], day: date, registered: Callable[[
     if unknown:
         raise NotCalculableError(f"the register lacks {some_of(unknown)}, and its id does not say what type it is")
     return rows
+
+
+def with_assumed_tlfs(
+    rows: Iterable[BmUnit], registered: Mapping[str, BmUnit], zonal: Mapping[str, float]
+) -> list[BmUnit]:
+    """Open data have no TLFs. A unit that has none takes its GSP Group's commonest, or else 0 [ours]."""
+    seen: dict[str | None, Counter[float]] = defaultdict(Counter)
+    for row in registered.values():
+        if row.gsp_group and row.tlf is not None:
+            seen[row.gsp_group][row.tlf] += 1
+    usual = {group: min(tlfs, key=lambda tlf: (-tlfs[tlf], tlf)) for group, tlfs in seen.items()}
+    return [replace(row, tlf=usual.get(row.gsp_group, 0.0)) if _lacks_tlf(row, zonal) else row for row in rows]
+
+
+def _lacks_tlf(row: BmUnit, zonal: Mapping[str, float]) -> bool:
+    return row.tlf is None and (row.zone or row.gsp_group) not in zonal
+
+
+def assumptions(rows: Iterable[BmUnit], registered: Mapping[str, BmUnit], zonal: Mapping[str, float]) -> Iterator[str]:
+    """What was made up for a run of open data."""
+    yield "this is an estimate from open data, and not a settled figure"
+    by_id = [row for row in rows if row.bm_unit not in registered]
+    if grouped := [row.bm_unit for row in by_id if row.trading_unit]:
+        yield (
+            f"{len(grouped):,} supplier units are not in the register, and are assumed to be in the Base Trading Unit "
+            f"of the GSP Group in their ids: {some_of(grouped)}"
+        )
+    if alone := [row.bm_unit for row in by_id if not row.trading_unit]:
+        yield f"{len(alone):,} other units are not in the register, and are assumed to trade alone: {some_of(alone)}"
+    assumed = [
+        row
+        for row in rows
+        if row.type != "I" and _lacks_tlf(registered.get(row.bm_unit, replace(row, tlf=None)), zonal)
+    ]
+    if assumed:
+        yield (
+            f"{len(assumed):,} units have no TLF, and are assumed to have their GSP Group's usual one, or else 0: "
+            + some_of([f"{row.bm_unit} ({row.tlf:g})" for row in assumed])
+        )
+    if absent := sorted({name for name, row in registered.items() if row.type != "V"} - {row.bm_unit for row in rows}):
+        yield f"{len(absent):,} registered units have no volumes and count as zero: {some_of(absent)}"

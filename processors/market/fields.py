@@ -29,6 +29,12 @@ class Spec:
     places: int = 0
     absent: int | None = None
     """What a series holds for a period with no value."""
+    rounds: bool = False
+    """A file may give more places than are held."""
+    positive: Literal["", "import", "export"] = ""
+    """For signed energy, the direction that is above zero."""
+    digits: int = 0
+    """An id of this many digits may be typed with spaces."""
     is_series: bool = False
     """It has a value for each period."""
     column: str = ""
@@ -78,6 +84,7 @@ def factor(most: int = 1) -> Spec:
 
 
 SERIES, FLAG = Spec(is_series=True), Spec("flag")
+EXPORTED, IMPORTED = Spec(positive="export"), Spec(positive="import")
 NO_COLUMN, REQUIRED = Spec(in_files="never"), Spec(in_files="required")
 MAY_BE_EMPTY, OPTIONAL = Spec(in_files="may be empty"), Spec(in_files="optional")
 
@@ -87,7 +94,7 @@ Day = Annotated[date, Spec("date")]
 Moment = Annotated[datetime, Spec("moment")]
 Month = Annotated[str, Spec("month")]
 Line = Annotated[int, Spec("whole", -(2**31), 2**31), NO_COLUMN]
-RunNumber = Annotated[int, Spec("whole", 1, limits.RUN_NUMBER)]
+RunNumber = Annotated[int, Spec("whole", 1, limits.RUN_NUMBER), heading("", "cdca run number", "saa run number")]
 SettlementDate = Annotated[Day, heading("settlement_date", "settlement day", "date")]
 ReportingMonth = Annotated[Month, heading("reporting_month", "month")]
 RunType = Annotated[str, choice(*codes.RUN_TYPES), heading("run_type", "settlement run type", "settlement run", "run")]

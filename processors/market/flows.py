@@ -125,7 +125,9 @@ class MeteredVolumes(GridFlow, frozen=True, kw_only=True):
     run_type: f.RunType | None
     sender: Annotated[str, f.identifier("sender"), f.NO_COLUMN]
     bm_units: tuple[f.BmUnitId, ...]
-    volume_wh: Annotated[Ints, f.energy("volume_mwh"), f.heading("", "metered volume mwh"), f.SERIES]
+    volume_wh: Annotated[
+        Ints, f.energy("volume_mwh"), f.heading("", "metered volume mwh", "meter volume"), f.EXPORTED, f.SERIES
+    ]
 
     def fault(self) -> str | None:
         return "CDCA's volumes need a run_type" if self.sender == codes.CDCA and not self.run_type else None
@@ -141,7 +143,7 @@ class SupplierVolumes(GridFlow, frozen=True, kw_only=True):
     run_type: f.RunType
     gsp_group: Annotated[f.GspGroup, f.OPTIONAL]
     bm_units: tuple[f.BmUnitId, ...]
-    demand_wh: Annotated[Ints, f.energy("demand_mwh"), f.SERIES]
+    demand_wh: Annotated[Ints, f.energy("demand_mwh"), f.IMPORTED, f.SERIES]
     gross_wh: Annotated[Ints | None, f.energy("gross_mwh", "+"), f.SERIES] = None
 
 

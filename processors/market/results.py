@@ -94,7 +94,8 @@ class Status(Result, frozen=True, kw_only=True):
 
     @property
     def title(self) -> str:
-        return " ".join(filter(None, (self.calculation, self.period, self.run_type, self.subject)))
+        subject = f"(one bucket of meters, number {self.subject})" if self.calculation.startswith("meter") else None
+        return " ".join(filter(None, (self.calculation, self.period, self.run_type, subject or self.subject)))
 
     @property
     def awaited(self) -> list[str]:

@@ -26,12 +26,13 @@ class StandingRow(Checked, frozen=True, kw_only=True):
         return self.run_number, self.confirmed
 
 
-EndDate = Annotated[date, f.Spec("end date")]
+_ENDS = ("effective to", "effective to date", "end date", "to date", "valid to", "expiry date", "until", "end", "to")
+EndDate = Annotated[date, f.Spec("end date", also=_ENDS)]
 
 
 class DatedRow(StandingRow, frozen=True, kw_only=True):
     effective_from: Annotated[f.Day, f.heading("", "effective from date")]
-    effective_to: Annotated[EndDate, f.heading("", "effective to date")] | None = None
+    effective_to: EndDate | None = None
 
 
 STANDING_FLOWS: dict[type[StandingRow], type["StandingFlow"]] = {}

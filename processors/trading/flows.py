@@ -72,7 +72,7 @@ class BalancingVolumes(GridForAnyRun, frozen=True, kw_only=True):
     row_fields = ("bm_units",)
 
     bm_units: tuple[f.BmUnitId, ...]
-    other_wh: Annotated[Ints, f.energy("other_balancing_mwh"), _SPARSE]
+    other_wh: Annotated[Ints, f.energy("other_balancing_mwh"), f.EXPORTED, _SPARSE]
     baseline_wh: Annotated[Ints | None, f.energy("baseline_mwh"), _SPARSE, f.Spec(absent=NO_BASELINE)] = None
     trades: Annotated[Ints | None, f.Spec("flags", 0, 1), _SPARSE] = None
 
@@ -112,7 +112,7 @@ class NotifiedVolumes(GridFlow, frozen=True, kw_only=True):
     row_fields = ("bm_units",)
 
     bm_units: tuple[f.BmUnitId, ...]
-    fpn_wh: Annotated[Ints, f.energy("fpn_mwh"), f.SERIES]
+    fpn_wh: Annotated[Ints, f.energy("fpn_mwh"), f.EXPORTED, f.SERIES]
 
 
 class Contracts(GridForAnyRun, frozen=True, kw_only=True):
@@ -124,7 +124,7 @@ class Contracts(GridForAnyRun, frozen=True, kw_only=True):
 
     parties: tuple[f.Party, ...]
     accounts: tuple[Annotated[str, f.choice("P", "C"), f.heading("account", "energy account")], ...] | None = None
-    sold_wh: Annotated[Ints, f.energy("sold_mwh"), f.SERIES]
+    sold_wh: Annotated[Ints, f.energy("sold_mwh"), f.EXPORTED, f.SERIES]
 
 
 class SystemPrices(ForAnyRun, frozen=True, kw_only=True):

@@ -13,7 +13,8 @@ MISSING_READING = -1
 _Aggregator = Annotated[str, f.identifier("aggregator")]
 _Ccc = Annotated[str, f.identifier("ccc")]
 _Profile = Annotated[str, f.identifier("profile")]
-_MeterId = Annotated[str, f.identifier("meter", "mpan")]
+_MeterId = Annotated[str, f.identifier("meter", "mpan", "mpan core"), f.Spec(digits=13)]
+_READING = f.Spec(absent=MISSING_READING, rounds=True, also=("consumption kwh", "energy kwh", "value kwh", "kwh"))
 _Kind = Annotated[str, f.choice("hh", "nhh")]
 
 
@@ -25,7 +26,7 @@ class GspGroupTake(DailyFlow, frozen=True, kw_only=True):
 
     run_type: f.RunType
     gsp_group: f.GspGroup
-    take_wh: Annotated[Ints, f.energy("take_mwh"), f.SERIES]
+    take_wh: Annotated[Ints, f.energy("take_mwh"), f.heading("", "gsp group take volume"), f.IMPORTED, f.SERIES]
 
 
 class AggregatedConsumption(GridFlow, frozen=True, kw_only=True):
@@ -81,9 +82,9 @@ class MeterReadings(GridFlow, frozen=True, kw_only=True):
     identity = ("settlement_date", "collector")
     row_fields = ("meters",)
 
-    collector: Annotated[str, f.identifier("collector")]
+    collector: Annotated[str, f.identifier("collector"), f.OPTIONAL]
     meters: tuple[_MeterId, ...]
-    reading_wh: Annotated[Ints, f.energy("reading_kwh", "+"), f.Spec(absent=MISSING_READING), f.MAY_BE_EMPTY, f.SERIES]
+    reading_wh: Annotated[Ints, f.energy("reading_kwh", "+"), _READING, f.MAY_BE_EMPTY, f.SERIES]
 
     def fault(self) -> str | None:
         return "meter readings do not come in parts: send each message as part 1 of 1" if self.parts > 1 else None

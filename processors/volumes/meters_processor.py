@@ -95,7 +95,12 @@ class MeterAggregation:
         for flow in self._state.values_under(key_of(MeterReadings.name, day, bucket), MeterReadings):
             for meter, values in zip(flow.meters, as_grid(flow.reading_wh, day), strict=True):
                 held = versions.setdefault((meter, flow.run_number), values)
-                if held is not values and not np.array_equal(held, values):
+                if held is values or np.array_equal(held, values):
+                    continue
+                # Files of GMT days each hold part of a summer's Settlement Day.
+                if ((held == MISSING_READING) | (values == MISSING_READING)).all():
+                    versions[meter, flow.run_number] = np.where(held == MISSING_READING, values, held)
+                else:
                     reason = (
                         f"conflict: meter {meter} on {day} already has run number {flow.run_number} with different "
                         "readings. Send a correction with a higher run number."

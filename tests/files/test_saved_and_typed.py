@@ -198,7 +198,7 @@ def test_one_slip_of_a_comma_does_not_turn_every_point_into_thousands(tmp_path):
 
 
 def test_a_row_of_other_units_is_refused(tmp_path):
-    assert "said to be in kWh" in refusal(put(tmp_path, f"{HEADER}\n,,,,kWh\n{rows_of(CLEAN)}")).reason
+    assert "but kWh by the row of units" in refusal(put(tmp_path, f"{HEADER}\n,,,,kWh\n{rows_of(CLEAN)}")).reason
 
 
 def test_a_supplier_called_total_is_not_a_total(tmp_path):

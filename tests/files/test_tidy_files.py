@@ -304,7 +304,7 @@ def test_a_season_of_qmha_stands_or_falls_together(tmp_path):
 @pytest.mark.parametrize(
     ("header", "reason"),
     [
-        ("settlement_date,run_type,bm_unit,period,volume_kwh", "Is 'volume_kwh' meant to be volume_mwh?"),
+        ("settlement_date,run_type,bm_unit,period,volum_mwh", "Is 'volum_mwh' meant to be volume_mwh?"),
         ("settlement_date,run_type,aggregator,bm_unit,period,volume_mwh", "aggregated_consumption with no ccc"),
         ("settlement_date,run_type,agent,due_dat", "Is 'due_dat' meant to be due_date?"),
         ("settlement_date,run_type,bm_unit,period,volume_mwh,demand_mwh", "metered_volumes or supplier_volumes"),

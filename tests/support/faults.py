@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from processors.files.reading import read_inputs
+from processors.files.reading import ReadOptions, read_inputs
 from processors.flows.publishing import Numbering
 from processors.market.results import Status
 from processors.runtime.local import calculate
@@ -11,8 +11,10 @@ from tests.support.charges import Outcome
 FAULTS = Path(__file__).parents[1] / "faults"
 
 
-def results_of(name):
-    return Outcome(calculate(Numbering().publish(read_inputs([FAULTS / name]))))
+def results_of(*names, **options):
+    return Outcome(
+        calculate(Numbering().publish(read_inputs([FAULTS / name for name in names], ReadOptions(**options))))
+    )
 
 
 def notes_in(results, calculation=None, **fields):

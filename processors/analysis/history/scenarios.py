@@ -19,7 +19,7 @@ from processors.market.parameters import check_parameter
 from processors.market.results import Rejection
 from processors.market.standing_flows import STANDING_FLOWS, StandingFlow, StandingRow
 from processors.market.tables import Table
-from processors.runtime.run import overrides
+from processors.runtime.run import as_parameter, overrides
 
 READY = Path(__file__).parent / "ready"
 SCENARIO_FORMAT = 1
@@ -40,7 +40,7 @@ class Scenario:
     def __post_init__(self) -> None:
         try:
             for name, value in self.parameters.items():
-                check_parameter(name, value.strip().lower())
+                check_parameter(*as_parameter(name, value))
         except InvalidFlowError as error:
             raise UsageError(f"{self.name}: {error}") from None
 

@@ -11,7 +11,7 @@ from processors.analysis.reconcile.shadow import places_in
 from processors.analysis.reconcile.steps import IMBALANCE, STEPS, Step
 from processors.files.reading.elexon.report_records import Records
 from processors.files.reading.elexon.settlement_report import ReportDay, given_as_other
-from processors.files.reading.tables.table import LINE
+from processors.files.reading.tables.columns import LINE
 from processors.market.quantities import Bools
 from processors.market.register import Register
 

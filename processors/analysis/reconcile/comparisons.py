@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from processors.files.reading.tables.table import LINE
+from processors.files.reading.tables.columns import LINE
 from processors.files.spreadsheet import text_column
 
 AGREES, DIFFERS, NOT_COMPARED = "agrees", "differs", "not compared"

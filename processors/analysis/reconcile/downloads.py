@@ -6,7 +6,7 @@ import polars as pl
 
 from processors.analysis.reconcile.comparisons import HALF_A_PLACE, PERIOD, RUN, Comparison, compared
 from processors.analysis.reconcile.ours import Ours
-from processors.files.reading.tables.table import LINE
+from processors.files.reading.tables.columns import LINE
 from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.market.codes import GSP_GROUPS
 

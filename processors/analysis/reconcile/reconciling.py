@@ -30,16 +30,14 @@ from processors.flows.validation import checked_row
 from processors.market import tables
 from processors.market.errors import InvalidFlowError, NotCalculableError, UsageError, did_you_mean
 from processors.market.flows import Flow
-from processors.market.parameters import ALWAYS, check_parameter
 from processors.market.results import Rejection, rejection
 from processors.market.standing import Standing
 from processors.market.standing_flows import (
     BmUnits,
-    Parameter,
-    ParameterValues,
     StandingFlow,
     StandingRow,
 )
+from processors.runtime.run import overrides as overriding
 
 
 def reconcile(
@@ -55,7 +53,7 @@ def reconcile(
     """
     options = options or ReadOptions()
     check_exist(paths)
-    overrides = _overrides(parameters or {})
+    overrides = [overriding(parameters)] if parameters else []
     with Scratch() as scratch:
         opened = registers_first(open_paths(paths, options, scratch))
         reports = [item for item in opened if isinstance(item, SettlementReport)]
@@ -147,17 +145,7 @@ def _check_reports(
 
 
 def _of(opened: Iterable[Opened], *layouts: Layout) -> list[Table]:
-    return [item for item in opened if isinstance(item, Table) and item.layout in layouts]
-
-
-def _overrides(parameters: Mapping[str, str]) -> list[ParameterValues]:
-    try:
-        for name, value in parameters.items():
-            check_parameter(name, value)
-    except InvalidFlowError as error:
-        raise UsageError(f"--set: {error}") from None
-    rows = [Parameter(name=n, value=v, effective_from=ALWAYS, for_all_dates=True) for n, v in parameters.items()]
-    return [ParameterValues(source="--set", rows=tuple(rows))] if rows else []
+    return [item for item in opened if isinstance(item, Table) and item.layout.name in {each.name for each in layouts}]
 
 
 def _rows(files: Iterable[Table]) -> Iterator[pl.DataFrame | Rejection]:
@@ -187,7 +175,7 @@ def _compare_downloads(
         else:
             ours.add(item)
     for table, rows in published:
-        if table.layout is PORTAL_TLM:
+        if table.layout.name == PORTAL_TLM.name:
             yield downloads.compare_portal(table.source, rows, ours, placing, tolerance)
         elif our_rows is None:
             yield downloads.compare_extract_with_itself(table.source, rows, tolerance)

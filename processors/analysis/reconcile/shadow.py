@@ -8,7 +8,7 @@ import polars as pl
 from processors.analysis.reconcile.comparisons import HALF_A_PLACE, Comparison, compared
 from processors.files.reading import ReadOptions
 from processors.files.reading.elexon.settlement_report import ReportDay
-from processors.files.reading.tables.table import LINE
+from processors.files.reading.tables.columns import LINE
 from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.losses.f_factors import f_factors, gamma_on
 from processors.losses.multipliers import transmission_loss_multipliers

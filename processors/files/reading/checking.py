@@ -67,7 +67,7 @@ def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileRe
 
 def _what(opened: Opened) -> str:
     match opened:
-        case Table(unnamed_periods=True) if opened.layout is METERED_VOLUMES:
+        case Table(unnamed_periods=True) if opened.layout.flow is METERED_VOLUMES.flow:
             return f"BM Unit volumes with one column per period ({opened.form})"
         case Table():
             return f"{opened.layout.about or opened.layout.name} ({opened.form})"

@@ -6,11 +6,14 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from processors.files.reading import limits
+from processors.files.reading.elexon.actual_volumes import with_their_units
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.frames import open_frame
 from processors.files.reading.formats.opening import Opened, open_source, unreadable
 from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist, find_sources
 from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.headers import is_b1610
 from processors.files.reading.tables.layouts import BM_UNITS
 from processors.files.reading.tables.table import Composite, Table
 from processors.files.reading.to_flows.period_flows import read_period_flows
@@ -21,7 +24,10 @@ from processors.market.flows import Flow, InputNote, VersionedFlow
 from processors.market.results import Rejection, rejection
 from processors.market.standing_flows import BmUnits
 
-_UNKNOWN = "it has no header that halfhour knows. docs/files.md lists the files and their columns."
+_UNKNOWN = (
+    f"it has no header that halfhour knows in its first {limits.HEADER_WITHIN_ROWS} rows, which is the limit. "
+    "docs/files.md lists the files and their columns."
+)
 
 
 def read_inputs(paths: Sequence[Path], options: ReadOptions | None = None) -> Iterator[Flow | Rejection]:
@@ -111,6 +117,8 @@ def _flows(table: Table, placing: Placing, options: ReadOptions) -> Iterable[Flo
     assert table.layout.flow
     if not issubclass(table.layout.flow, VersionedFlow):
         return read_standing(table)
+    if is_b1610(table.headings):
+        return with_their_units(read_period_flows(table, placing, options))
     if table.layout.measures:
         return read_period_flows(table, placing, options)
     return read_row_flows(table, placing, options)

@@ -20,6 +20,8 @@ class ReadOptions:
     """A point or a comma. Unset, each file's own numbers decide."""
     period_columns: str | None = None
     """The column, such as `demand_mwh`, that a table with one column per period holds."""
+    time_zone: str | None = None
+    """`gmt` or `local`, for times of day, and meters' numbered half hours, in a file that does not say."""
     sp04_standard: int | None = None
     """Which of a P0142 return's three counts is charged."""
     ignore_checksums: bool = False

@@ -13,6 +13,7 @@ from processors.files.spreadsheet import Column, Table
 from processors.market.errors import InvalidFlowError, UsageError
 from processors.market.parameters import DEFINITIONS, check_parameter
 from processors.reports import charts, html
+from processors.runtime.run import as_parameter
 from processors.web.ui.blocks import Block, Chart, Field, Form, Listing, Notice, Page, Panel, choice, linked
 from processors.web.ui.jobs import Say
 from processors.web.ui.page_request import Visit, sentence
@@ -79,8 +80,9 @@ def _setting(visit: Visit) -> list[Scenario]:
         if value:
             raise UsageError("Choose the parameter that the value is for")
         return []
-    check_parameter(name, value.lower())
-    return [setting({name: value.lower()})]
+    name, value = as_parameter(name, value)
+    check_parameter(name, value)
+    return [setting({name: value})]
 
 
 def _catalogue() -> Listing:

@@ -113,6 +113,14 @@ def read_moment(text: str) -> datetime:
     return moment.astimezone(UTC)
 
 
+def read_clock(text: str) -> datetime:
+    """A date and time with its offset if one is written, and otherwise with none. 24:00 ends its date."""
+    text, is_days_end = re.subn(r"(?<=[t ])24:00", "00:00", text.lower())
+    moment = _as_written(text) + timedelta(days=is_days_end)
+    _within_limits(moment.date())
+    return moment if (found := _TIME.fullmatch(text)) and found["zone"] else moment.replace(tzinfo=None)
+
+
 def read_month(text: str) -> str:
     """A spreadsheet turns a month into its first day, and PARMS names it by its last."""
     for pattern in _MONTHS_OF_YEARS:

@@ -15,9 +15,9 @@ _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\u2060\ufeff"))
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u2010\u2011\u2012\u2013\u2014\u2212", "''------")
 _FORMULA_ESCAPE = re.compile(r"'(?='*[-=+@\t\r\n])")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|UNCALCULATED!|ERROR!|#+)")
-_SHORTENED = re.compile(r"\d[.,]\d+E\+\d\d")
+_SHORTENED = re.compile(r"\d([.,]\d+)?E\+\d\d")
 _PERIOD = Number("whole", 0, 9_999)
-_NOTHING = frozenset({"null", "none", "n/a", "na", "nat", "<na>", "-"})
+NOTHING = frozenset({"null", "none", "n/a", "na", "nat", "<na>", "-"})
 
 
 def tidy(cell: str) -> str:
@@ -31,7 +31,7 @@ def tidy(cell: str) -> str:
 
 def means_nothing(text: str) -> bool:
     """How databases and dataframes write an empty cell."""
-    return text.lower() in _NOTHING
+    return text.lower() in NOTHING
 
 
 def fold(text: str) -> str:
@@ -59,6 +59,12 @@ def read_id(text: str) -> str:
     if _SHORTENED.fullmatch(name):
         raise BadCellError("is an id that a spreadsheet has shortened. Format the column as text and enter it again")
     return name.removesuffix(".0") if name.removesuffix(".0").isdigit() else name
+
+
+def read_numbered_id(digits: int, text: str) -> str:
+    """An MPAN is printed in groups, as 12 0000 0000 001."""
+    joined = re.sub("[ -]", "", name := read_id(text))
+    return joined if len(joined) == digits and joined.isdigit() else name
 
 
 def read_trading_unit(text: str) -> str:

@@ -119,9 +119,17 @@ class Number:
     """A pattern."""
     places: int = 0
     wh_each: int = 1
+    rounds: bool = False
+    """More places are let through, for the caller to round and count."""
+    is_percent: bool = False
+    """Its heading says so, and its cells need not."""
+
+    @property
+    def is_scaled(self) -> bool:
+        return self.form == "energy"
 
     def read(self, text: str, style: NumberStyle) -> Decimal | float | int:
-        value = read_decimal(text, style, self.unit)
+        value = read_decimal(f"{text}%" if self.is_percent and "%" not in text else text, style, self.unit)
         if not self.least <= value <= self.most:
             hint = f". For a percentage, write {text}%" if self.unit == "%" and 1 < value <= 100 else ""
             raise BadCellError(f"must be from {self.least:,} to {self.most:,}{hint.replace('%%', '%')}")
@@ -129,6 +137,8 @@ class Number:
             return float(value)
         if self.form == "decimal":
             return rounded(value)
+        if self.rounds:
+            return float(value * self.wh_each)
         nearest = value.quantize(Decimal(1).scaleb(-self.places), context=_EXACT)
         if abs(value - nearest) > FLOAT_NOISE + RELATIVE_FLOAT_NOISE * abs(float(value)):
             raise BadCellError(

@@ -12,7 +12,7 @@ from processors.files.reading.faults import BadCellError, UnreadableError
 from processors.files.reading.formats import text
 from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.table import LINE
+from processors.files.reading.tables.columns import LINE
 
 TYPE, TEXT = "record_type", "record"
 

@@ -1,44 +1,38 @@
 """The BM Unit register as the Insights API gives it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
+from processors.files.reading.cells.names import means_nothing, tidy
+from processors.files.reading.faults import UnreadableError
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.layouts import BM_UNITS
-from processors.files.reading.tables.table import LINE, Table
+from processors.files.reading.tables.columns import FAULT, LINE
+from processors.files.reading.tables.layouts import BM_UNITS, INSIGHTS_FIELDS
+from processors.files.reading.tables.table import Table
 from processors.market.codes import SUPPLIER_TYPES
 from processors.market.parameters import ALWAYS
 
-_FIELDS = {
-    "bm_unit": "elexonBmUnit",
-    "lead_party": "leadPartyId",
-    "type": "bmUnitType",
-    "gsp_group": "gspGroupId",
-    "interconnector": "interconnectorId",
-    "tlf": "transmissionLossFactor",
-    "production": "productionOrConsumptionFlag",
-    "credit_qualifying": "creditQualifyingStatus",
-    "gc_mw": "generationCapacity",
-    "dc_mw": "demandCapacity",
-    "name": "bmUnitName",
-    "party_name": "leadPartyName",
-}
 
+def as_register(table: Table, options: ReadOptions) -> Table:
+    source = table.source
 
-def is_insights_register(record: Mapping[str, Any]) -> bool:
-    return {"elexonBmUnit", "bmUnitType"} <= record.keys()
-
-
-def open_insights_register(source: str, records: Sequence[Mapping[str, Any]], options: ReadOptions) -> Table:
     def batches() -> Iterator[pl.DataFrame]:
+        records = [
+            {name: cell for name, cell in record.items() if name == LINE or not _is_empty(cell)}
+            for batch in table.batches()
+            for record in batch.iter_rows(named=True)
+        ]
+        for record in (each for each in records if FAULT in each):
+            raise UnreadableError(f"{record[FAULT]} The whole file is rejected.", record[LINE])
         # A unit is repeated for each of its EICs.
         rows: dict[tuple[tuple[str, str | None], ...], int] = {}
-        for number, record in enumerate(records, 1):
+        for record in records:
             if record.get("elexonBmUnit"):
-                rows.setdefault(tuple(_row(record).items()), number)
+                rows.setdefault(tuple(_row(record).items()), record[LINE])
         if nameless := sum(not record.get("elexonBmUnit") for record in records):
             options.note(source, f"records with no Elexon BM Unit id are passed over: {nameless:,}.")
         options.note(
@@ -50,11 +44,15 @@ def open_insights_register(source: str, records: Sequence[Mapping[str, Any]], op
             frame = pl.DataFrame([dict(row) for row in rows], infer_schema_length=None).cast(pl.String)
             yield frame.with_columns(pl.Series(LINE, list(rows.values())))
 
-    return Table(source, BM_UNITS, batches, form="the Insights API's JSON")
+    return replace(table, layout=BM_UNITS, batches=batches, form=f"the Insights API's {table.form}")
+
+
+def _is_empty(cell: str | None) -> bool:
+    return not cell or not tidy(cell) or means_nothing(tidy(cell))
 
 
 def _row(record: Mapping[str, Any]) -> dict[str, str | None]:
-    row = {name: record.get(key) for name, key in _FIELDS.items()}
+    row = {name: record.get(key) for name, key in INSIGHTS_FIELDS.items()}
     row["effective_from"] = ALWAYS
     row["trading_unit"] = f"DEFAULT_{row['gsp_group']}" if row["type"] in SUPPLIER_TYPES else None
     producing = record.get("productionOrConsumptionFlag") == "P"

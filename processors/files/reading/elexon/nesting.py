@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from processors.files.reading.elexon.envelope import TEXT, TYPE
-from processors.files.reading.tables.table import FAULT, LINE
+from processors.files.reading.tables.columns import FAULT, LINE
 
 Fields = Mapping[str, int]
 """Names, each with its place in a record. The record's type is at 0."""

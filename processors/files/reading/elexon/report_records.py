@@ -10,7 +10,7 @@ from processors.files.reading.elexon.envelope import TEXT, TYPE, Envelope, recor
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.table import LINE
+from processors.files.reading.tables.columns import LINE
 from processors.market import limits
 
 Records = dict[str, pl.DataFrame]

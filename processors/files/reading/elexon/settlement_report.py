@@ -14,9 +14,9 @@ from processors.files.reading.elexon.report_records import Records, read_records
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.columns import Bad, layout_of
+from processors.files.reading.tables.columns import LINE, Bad, layout_of
 from processors.files.reading.tables.layouts import METERED_VOLUMES
-from processors.files.reading.tables.table import LINE, Composite, Table
+from processors.files.reading.tables.table import Composite, Table
 from processors.files.reading.to_flows.period_flows import read_period_flows
 from processors.files.reading.to_flows.row_flows import read_row_flows
 from processors.files.reading.to_flows.unit_lookup import Placing

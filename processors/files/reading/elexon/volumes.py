@@ -10,9 +10,9 @@ from processors.files.reading.elexon.envelope import Envelope, records
 from processors.files.reading.elexon.nesting import Nesting
 from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.columns import Column, Layout
+from processors.files.reading.tables.columns import FAULT, Column, Layout
 from processors.files.reading.tables.layouts import GSP_GROUP_TAKES, METERED_VOLUMES, RUN_TYPE
-from processors.files.reading.tables.table import FAULT, Table
+from processors.files.reading.tables.table import Table
 
 _RUN = {"settlement_date": 2, "run_type": 3, "run_number": 4}
 _INTERCONNECTOR_VOLUMES = replace(

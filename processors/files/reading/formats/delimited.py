@@ -11,20 +11,26 @@ import polars as pl
 
 from processors.files.reading import limits
 from processors.files.reading.cells.names import fold, tidy
-from processors.files.reading.cells.numbers import Number, NumberStyle, is_float_safe
+from processors.files.reading.cells.numbers import NumberStyle, is_float_safe
+from processors.files.reading.elexon.conversions import converted
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats import text
 from processors.files.reading.formats.sources import Other, Source
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.headers import Header, explain_unrecognised, near_misses, recognise
+from processors.files.reading.tables.columns import FAULT, LINE, Layout
+from processors.files.reading.tables.headers import Header, explain_unrecognised, recognise
+from processors.files.reading.tables.layouts import LAYOUTS
+from processors.files.reading.tables.meanings import Surroundings, interpreted
 from processors.files.reading.tables.own_files import is_own_result
-from processors.files.reading.tables.table import FAULT, LINE, Table, named, number_places, number_style
+from processors.files.reading.tables.shaping import shaped
+from processors.files.reading.tables.table import Table, number_places, number_style
 
 _SEPARATORS = {",": "CSV", ";": "CSV with semicolons", "\t": "tab-separated text", "|": "text separated by |"}
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum", re.IGNORECASE)
 _UNIT = re.compile(r"[kmg]?wh?|gbp(permwh|perday)?|days?|date|text|id|code|fraction|units?|(dd|mm|yy)+|", re.IGNORECASE)
 _IRREGULAR_CELLS = 200_000
-_UNCLOSED = "a quotation mark is never closed."
+_UNCLOSED = f"a quotation mark is never closed, or its cell is past the limit of {limits.LINES_IN_A_ROW} lines."
+_SAMPLE_ROWS = 500
 
 
 @dataclass(slots=True)
@@ -64,7 +70,9 @@ def _lines(block: bytes) -> list[str]:
     return block.decode().split("\n")[:-1]
 
 
-def open_delimited(source: Source, head: bytes, options: ReadOptions, sheet: bool = False) -> Table | Other:
+def open_delimited(
+    source: Source, head: bytes, options: ReadOptions, sheet: bool = False, layouts: Sequence[Layout] = LAYOUTS
+) -> Table | Other:
     """`head` is the first block. A sheet has been saved as CSV, and may have jottings beside its table."""
     lines = _lines(head)
     tops = {
@@ -79,11 +87,11 @@ def open_delimited(source: Source, head: bytes, options: ReadOptions, sheet: boo
         if is_own_result(row.cells):
             return Other(source.name, "halfhour's own results")
         try:
-            header = recognise(row.cells, options.period_columns)
+            header = recognise(row.cells, options.period_columns, layouts)
+            if header:
+                return converted(_table(source, header, row, lines, separator, options, sheet), options)
         except UnreadableError as error:
             raise UnreadableError(str(error), row.line) from None
-        if header:
-            return _table(source, header, row, lines, separator, options, sheet)
     for rows in tops.values():
         if found := explain_unrecognised([row.cells for row in rows]):
             raise UnreadableError(found[1], rows[found[0]].line)
@@ -95,8 +103,12 @@ def _table(
 ) -> Table:
     body = list(split_rows(lines[top.last_line :], top.last_line + 1, separator))
     start = top.last_line + 1
-    if body and _is_units_row(body[0], header):
-        start = body.pop(0).last_line + 1
+    units_row: list[str] = []
+    if body and _is_units_row(body[0]):
+        units_row, start = body[0].cells, body.pop(0).last_line + 1
+    title = " ".join(lines[: top.line - 1]).replace(separator, " ")
+    around = Surroundings(source.name, top.cells, _spare_cells(header, top, body), title, units_row)
+    header = interpreted(header, around, options)
     places = number_places(header)
     numbers = {row.cells[at] for row in body for at in places if at < len(row.cells)}
     style = number_style(header, numbers, separator, options)
@@ -106,22 +118,21 @@ def _table(
             f"'{style.marks}' is taken as the decimal mark, as in 1{style.marks}250 for one and a quarter. "
             "If it separates thousands, give the other with --decimal-mark.",
         )
-    for name, typed in near_misses(header, top.cells).items():
-        options.note(source.name, f"the column {typed!r} is ignored. Is it meant to be {name}?")
     reader = _Body(source, header, top.cells, start, separator, style, options, sheet)
     form = "a worksheet" if sheet else _SEPARATORS[separator]
-    return Table(source.name, header.layout, reader.batches, style, form, header.guessed, top.line, top.cells)
+    return Table.of(
+        source.name, header, reader.batches, style=style, form=form, first_line=top.line, headings=top.cells
+    )
 
 
-def _is_units_row(row: Row, header: Header) -> bool:
-    if not any(map(tidy, row.cells)) or not all(_UNIT.fullmatch(fold(cell.strip("- "))) for cell in row.cells):
-        return False
-    places = header.places | {name: min(periods.values()) for name, periods in header.period_places.items()}
-    for name, at in places.items():
-        kind, stated = header.layout.column(name).kind, fold("".join(row.cells[at : at + 1]).strip("- "))
-        if isinstance(kind, Number) and kind.form == "energy" and stated not in ("", kind.unit.lower()):
-            raise UnreadableError(f"{name} is said to be in {row.cells[at]}. Convert it to {kind.unit}.", row.line)
-    return True
+def _spare_cells(header: Header, top: Row, body: Sequence[Row]) -> dict[int, list[str]]:
+    rows = [row.cells for row in body[:_SAMPLE_ROWS] if row.cells != top.cells]
+    spare = sorted(set(range(len(top.cells))).difference(header.used))
+    return {at: list(dict.fromkeys(cells[at] for cells in rows if at < len(cells))) for at in spare}
+
+
+def _is_units_row(row: Row) -> bool:
+    return any(map(tidy, row.cells)) and all(_UNIT.fullmatch(fold(cell.strip("- "))) for cell in row.cells)
 
 
 @dataclass(frozen=True)
@@ -136,13 +147,16 @@ class _Body:
     sheet: bool
 
     def batches(self) -> Iterator[pl.DataFrame]:
+        return shaped(self._frames(), self.header, self.source.name, self.options)
+
+    def _frames(self) -> Iterator[pl.DataFrame]:
         for line, count, block in self._blocks():
             if (frame := self._regular(line, count, block)) is not None:
-                yield named(frame, self.header)
+                yield frame
             elif not block.isspace():
                 rows = filter(self._is_data, split_rows(_lines(block), line, self.separator))
                 while some := list(islice(rows, _IRREGULAR_CELLS // len(self.headings))):
-                    yield named(self._from_rows(some), self.header)
+                    yield self._from_rows(some)
 
     def _blocks(self) -> Iterator[tuple[int, int, bytes]]:
         """Past the header, and never cut inside a quoted cell."""
@@ -192,6 +206,7 @@ class _Body:
         if not tidy(self.headings[-1]) and last.null_count() < count:
             return None
         needed = {at for name, at in self.header.places.items() if not layout.column(name).may_be_empty}
+        needed.update(self.header.bounds.values())
         leftmost = min(needed.difference(number_places(self.header)))
         if any(frame[str(at)].has_nulls() for at in needed) or self._may_hold_other_rows(frame[str(leftmost)]):
             return None

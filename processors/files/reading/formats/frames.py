@@ -6,12 +6,16 @@ from typing import Any
 import polars as pl
 
 from processors.files.reading.cells.numbers import is_float_safe
+from processors.files.reading.elexon.conversions import converted
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.sources import Other
 from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.columns import LINE
 from processors.files.reading.tables.headers import Header, explain_unrecognised, recognise
+from processors.files.reading.tables.meanings import Surroundings, interpreted
 from processors.files.reading.tables.own_files import is_own_result
-from processors.files.reading.tables.table import LINE, Table, named, number_places, number_style
+from processors.files.reading.tables.shaping import shaped
+from processors.files.reading.tables.table import Table, number_places, number_style
 
 BATCH_ROWS = 250_000
 _SAMPLE_ROWS = 2_000
@@ -24,31 +28,38 @@ def open_columns(source: str, names: Sequence[str], slices: Slices, form: str, o
     """A row's `line` is its number, from 1."""
     if is_own_result(names):
         return Other(source, "halfhour's own results")
-    header = recognise(names, options.period_columns)
-    if header is None:
+    if (recognised := recognise(names, options.period_columns)) is None:
         if found := explain_unrecognised([names]):
             raise UnreadableError(found[1])
         return Other(source, "", unknown=True)
-    wanted = [names[at] for at in header.used]
+    sample = next(
+        slices(list(dict.fromkeys(names)), _SAMPLE_ROWS), pl.DataFrame(schema=dict.fromkeys(names, pl.String))
+    )
+    spare = {at: _distinct(sample[name]) for at, name in enumerate(names) if at not in recognised.used}
+    header = interpreted(recognised, Surroundings(source, names, spare), options)
 
-    def batches() -> Iterator[pl.DataFrame]:
+    def frames() -> Iterator[pl.DataFrame]:
         line = 1
-        for piece in slices(wanted, BATCH_ROWS // 50 if header.period_places else BATCH_ROWS):
+        for piece in slices(
+            [names[at] for at in header.used], BATCH_ROWS // 50 if header.period_places else BATCH_ROWS
+        ):
             frame = pl.DataFrame([_as_cells(piece[names[at]], at, header) for at in header.used])
             filled = pl.any_horizontal(pl.exclude(LINE).is_not_null())
-            yield named(frame.with_columns(pl.int_range(line, line + frame.height).alias(LINE)).filter(filled), header)
+            yield frame.with_columns(pl.int_range(line, line + frame.height).alias(LINE)).filter(filled)
             line += frame.height
 
-    typed = [
-        cell
-        for sample in [next(slices(wanted, _SAMPLE_ROWS), None)]
-        for at in number_places(header)
-        if sample is not None and sample[names[at]].dtype == pl.String
-        for cell in sample[names[at]].drop_nulls()
-    ]
-    return Table(
-        source, header.layout, batches, number_style(header, typed, ",", options), form, header.guessed, headings=names
+    numbers = (sample[names[at]] for at in number_places(header))
+    style = number_style(
+        header, (cell for each in numbers if each.dtype == pl.String for cell in each.drop_nulls()), ",", options
     )
+    table = Table.of(
+        source, header, lambda: shaped(frames(), header, source, options), style=style, form=form, headings=names
+    )
+    return converted(table, options)
+
+
+def _distinct(column: pl.Series) -> list[str]:
+    return list(dict.fromkeys(map(str, column.drop_nulls().to_list())))
 
 
 def _as_cells(column: pl.Series, at: int, header: Header) -> pl.Series:

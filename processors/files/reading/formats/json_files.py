@@ -1,29 +1,39 @@
 """JSON: the Insights register, gov.uk's bank holidays, or any table as a list of objects."""
 
 import json
+import re
+from codecs import BOM_UTF8
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 from typing import Any
 
+import ijson
 import polars as pl
 
 from processors.files.reading import limits
-from processors.files.reading.elexon.insights import is_insights_register, open_insights_register
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats import text
-from processors.files.reading.formats.frames import open_frame
-from processors.files.reading.formats.sources import Other, Source
+from processors.files.reading.formats.frames import open_columns, open_frame
+from processors.files.reading.formats.sources import Other, Scratch, Source
 from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.columns import LINE
 from processors.files.reading.tables.layouts import HOLIDAYS
-from processors.files.reading.tables.table import LINE, Table
+from processors.files.reading.tables.table import Table
 
 _DIVISION = "england-and-wales"
+_UTF8_LIST = re.compile(rb'(\xef\xbb\xbf)?\s*\[\s*\{\s*"')
+_BATCH_RECORDS = 20_000
+STREAMED_PAST_BYTES = 4 * limits.MEGABYTE
 
 
 def is_json(start: str) -> bool:
     return "".join(start.split()).startswith(('{"', "[{", "[]", "{}"))
 
 
-def open_json(source: Source, options: ReadOptions) -> Table | Other:
+def open_json(source: Source, options: ReadOptions, scratch: Scratch) -> Table | Other:
     """A record's `line` is its number, from 1."""
+    if _is_long_list(source):
+        return _open_long_list(source, options, scratch)
     document = _load(source, options)
     if isinstance(document, dict) and "format" in document and document.keys() & {"dates", "horizon"}:
         return Other(source.name, "halfhour's own record of a history")
@@ -33,24 +43,75 @@ def open_json(source: Source, options: ReadOptions) -> Table | Other:
         return _holidays(source.name, document)
     if not (isinstance(document, list) and document and all(isinstance(record, dict) for record in document)):
         return Other(source.name, "it is JSON, but not a list of records that halfhour knows.", unknown=True)
-    if is_insights_register(document[0]):
-        return open_insights_register(source.name, document, options)
-    names = list(dict.fromkeys(name for record in document for name in record))
-    if len(names) > limits.COLUMNS or len(names) * len(document) > limits.SHEET_CELLS:
+    return open_frame(source.name, _frame(document), options, "JSON")
+
+
+def _frame(records: Sequence[dict[str, Any]]) -> pl.DataFrame:
+    names = list(dict.fromkeys(chain.from_iterable(records)))
+    if len(names) > limits.COLUMNS or len(names) * len(records) > limits.SHEET_CELLS:
         raise UnreadableError(f"it is past the limit of {limits.COLUMNS:,} columns or {limits.SHEET_CELLS:,} cells.")
-    frame = pl.DataFrame([_column(name, [record.get(name) for record in document]) for name in names])
-    return open_frame(source.name, frame, options, "JSON")
+    return pl.DataFrame([_column(name, [record.get(name) for record in records]) for name in names])
+
+
+def _is_long_list(source: Source) -> bool:
+    with source.open() as stream:
+        start = stream.read(STREAMED_PAST_BYTES + 1)
+    return len(start) > STREAMED_PAST_BYTES and bool(_UTF8_LIST.match(start))
+
+
+def _open_long_list(source: Source, options: ReadOptions, scratch: Scratch) -> Table | Other:
+    """It is parsed once, a batch of records at a time, into temporary files."""
+    names: dict[str, None] = {}
+    pieces = []
+    for records in _batches(source):
+        frame = _frame(records)
+        names |= dict.fromkeys(frame.columns)
+        pieces.append(scratch.new_path())
+        frame.write_ipc(pieces[-1], compression="lz4")
+
+    def slices(wanted: Sequence[str], rows: int) -> Iterator[pl.DataFrame]:
+        blank = pl.DataFrame(schema=dict.fromkeys(wanted, pl.String))
+        for piece in pieces:
+            frame = pl.concat([blank, pl.read_ipc(piece)], how="diagonal")
+            yield from frame.select(map(frame.get_column, wanted)).iter_slices(rows)
+
+    if len(names) > limits.COLUMNS:
+        raise UnreadableError(f"it is past the limit of {limits.COLUMNS:,} columns.")
+    return open_columns(source.name, list(names), slices, "JSON", options)
+
+
+def _batches(source: Source) -> Iterator[list[dict[str, Any]]]:
+    done = 0
+    with source.open() as stream:
+        has_mark = stream.read(len(BOM_UTF8)) == BOM_UTF8
+    try:
+        with source.open() as stream:
+            stream.read(len(BOM_UTF8) * has_mark)
+            items = ijson.items(stream, "item")
+            while records := list(islice(items, _BATCH_RECORDS)):
+                if not all(isinstance(record, dict) for record in records):
+                    raise UnreadableError("it is JSON, but not a list of records that halfhour knows.")
+                yield records
+                done += len(records)
+    except (ijson.JSONError, UnicodeError, ArithmeticError) as error:
+        cause = str(error).partition("\n")[0][:200]
+        raise UnreadableError(f"it is not sound JSON in UTF-8, somewhere after record {done:,}: {cause}") from None
 
 
 def _column(name: str, values: list[Any]) -> pl.Series:
-    return pl.Series(name, [None if value is None else str(value) for value in values], dtype=pl.String)
+    cells = [
+        None if value is None else "[nested]" if isinstance(value, list | dict) else str(value) for value in values
+    ]
+    return pl.Series(name, cells, dtype=pl.String)
 
 
 def _load(source: Source, options: ReadOptions) -> Any:
     with source.open() as stream:
         data = stream.read(limits.JSON_BYTES + 1)
     if len(data) > limits.JSON_BYTES:
-        raise UnreadableError(f"it is past the limit of {limits.JSON_BYTES // limits.MEGABYTE} MB for JSON.")
+        raise UnreadableError(
+            f"it is past the limit of {limits.JSON_BYTES // limits.MEGABYTE} MB for JSON other than a UTF-8 list."
+        )
     content = text.decoded(data, options.encoding)
     try:
         # Numbers stay as they were written, so that none passes through a float.

@@ -2,9 +2,10 @@
 
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from processors.files.reading import limits
+from processors.files.reading.elexon.best_view import joined_prices, price_in, sheet_layout
 from processors.files.reading.elexon.envelope import is_flat_file
 from processors.files.reading.elexon.flat_files import open_flat_file
 from processors.files.reading.faults import UnreadableError
@@ -35,6 +36,7 @@ _NOT_READ = {
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
     b"PK\x05\x06": "an empty zip archive",
 }
+_DATA_TRANSFER_FLOW = re.compile(rb"\s*ZHV\|[^|\n]*\|([A-Z]\d{4})")
 _DOCUMENT = re.compile(r".*\.(md|rst|pdf|docx?|html?|png|jpe?g|svg|py|ipynb)", re.IGNORECASE)
 """Passed over in a folder, even if it quotes a table."""
 _MAYBE_PROSE = re.compile(r"(.*/)?(readme|licen[cs]e|notes)(\.txt)?|.*\.log", re.IGNORECASE)
@@ -83,9 +85,15 @@ def _open(source: Source, options: ReadOptions, scratch: Scratch, depth: int) ->
 
         yield open_parquet(source, scratch.on_disk(source), options)
     elif is_json(text.decoded(start, options.encoding)):
-        yield open_json(source, options)
+        yield open_json(source, options, scratch)
     elif not (head := _head(source, options)).strip():
         raise UnreadableError("it is empty.")
+    elif found := _DATA_TRANSFER_FLOW.match(head):
+        raise UnreadableError(
+            f"it is a {found[1].decode()} flow of the Data Transfer Network, whose layout halfhour does not hold. "
+            "Have your system export it as one of the tables in docs/files.md: for a D0036, meter_readings.",
+            1,
+        )
     elif is_flat_file(head):
         yield open_flat_file(source, head, options)
     else:
@@ -101,6 +109,18 @@ def _head(source: Source, options: ReadOptions) -> bytes:
     return head
 
 
+def _open_best_view(source: Source, sheets: Mapping[str, Source], options: ReadOptions) -> Table | None:
+    priced = {price: sheet for name, sheet in sheets.items() if (price := price_in(name))}
+    tables = {
+        price: table
+        for price, sheet in (priced.items() if len(priced) == 2 else ())
+        if isinstance(
+            table := open_delimited(sheet, _head(sheet, options), options, True, [sheet_layout(price)]), Table
+        )
+    }
+    return joined_prices(source.name, tables) if len(tables) == 2 else None
+
+
 def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, depth: int) -> Iterator[Opened]:
     from processors.files.reading.formats.workbooks import is_workbook, sheets
 
@@ -112,7 +132,12 @@ def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, depth: int
             yield from open_source(member, options, scratch, depth + 1)
         return
     opened: list[Opened] = []
-    for sheet in sheets(source, path, options, scratch):
+    named_sheets = dict(sheets(source, path, options, scratch))
+    if prices := _open_best_view(source, named_sheets, options):
+        yield prices
+        yield from (Other(each.name, "not a system price") for name, each in named_sheets.items() if not price_in(name))
+        return
+    for sheet in named_sheets.values():
         try:
             opened.append(open_delimited(sheet, _head(sheet, options), options, sheet=True))
         except UnreadableError as error:

@@ -3,13 +3,18 @@
 import csv
 import posixpath
 import re
+import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
-from datetime import date
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from itertools import islice, pairwise
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from processors.files.reading import limits
 from processors.files.reading.faults import UnreadableError
@@ -20,6 +25,11 @@ _CELL = rb"""<(?:\w+:)?c\b[^>]*?\br=["']([A-Za-z]{1,9})([0-9]{1,12})["']"""
 _REFERENCE = re.compile(_CELL)
 _ERROR = re.compile(rb"""(?=<(?:\w+:)?c\b[^>]*\bt="e")""" + _CELL + rb"[^>]*>(?:<f[^v]*?/>|<f.*?</f>)?(?:<v>([^<]*))?")
 _NEVER_CALCULATED = re.compile(rb'(?!<c\b[^>]*\bt="str")' + _CELL + rb"[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>")
+_MERGED_DOWN = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):\1([0-9]{1,7})["']""")
+_SMALL_RECTANGLE = 200_000
+_EXCEL_ROWS, _EXCEL_COLUMNS = 2**20, 2**14
+_MIDNIGHT_AT_THE_END = (date(1900, 1, 1), datetime(1900, 1, 1))  # noqa: DTZ001
+"""How 24:00 is held."""
 _CHUNK_BYTES, _OVERLAP_BYTES = 4 * limits.MEGABYTE, 10_000
 _INDEX_BYTES = 4 * limits.MEGABYTE
 
@@ -38,8 +48,8 @@ def is_workbook(members: Sequence[zipfile.ZipInfo]) -> bool:
     return "xl/workbook.xml" in names
 
 
-def sheets(source: Source, path: Path, options: ReadOptions, scratch: Scratch) -> Iterator[Source]:
-    """Each visible sheet that has cells. Its lines are its rows."""
+def sheets(source: Source, path: Path, options: ReadOptions, scratch: Scratch) -> Iterator[tuple[str, Source]]:
+    """Each visible sheet that has cells, with its own name. Its lines are its rows."""
     try:
         with zipfile.ZipFile(path) as archive, path.open("rb") as stream:
             parts = _sheet_parts(archive)
@@ -49,9 +59,10 @@ def sheets(source: Source, path: Path, options: ReadOptions, scratch: Scratch) -
                 if sheet.visible != SheetVisibleEnum.Visible:
                     options.note(name, "passed over: the sheet is hidden.")
                 elif sheet.typ == SheetTypeEnum.WorkSheet:
-                    errors = _survey(archive, parts[sheet.name])
-                    if (cells := book.get_sheet_by_name(sheet.name)).start:
-                        yield file_source(_saved(cells, errors, options, scratch.new_path()), name)
+                    survey = _survey(archive, parts[sheet.name])
+                    rows = _sparse_rows(path, sheet.name) if survey.is_sparse else _rows(book, sheet.name)
+                    if rows:
+                        yield sheet.name, file_source(_saved(rows, survey, options, scratch.new_path()), name)
     except (CalamineError, KeyError, ValueError, OverflowError, ElementTree.ParseError) as error:
         raise UnreadableError(f"it is not a sound workbook: {str(error)[:200]}") from None
 
@@ -76,47 +87,101 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(letters.upper()[::-1]))
 
 
-def _survey(archive: zipfile.ZipFile, part: str) -> dict[Place, str]:
-    """The cells with no value to give, which calamine would show as empty.
+@dataclass
+class _Survey:
+    rows: int = 0
+    columns: int = 0
+    cells: int = 0
+    errors: dict[Place, str] = field(default_factory=dict)
+    """The cells with no value to give, which would otherwise show as empty."""
+    merged_down: set[tuple[int, int, int]] = field(default_factory=set)
+    """The column, top and bottom of each."""
 
-    It also holds a sheet as one rectangle, so a single far cell must be refused before it is loaded.
-    """
-    rows, columns, errors, data = 0, 0, {}, b""
+    @property
+    def is_sparse(self) -> bool:
+        """calamine is quick, but holds a sheet as one rectangle, however little of it is in use."""
+        return self.rows * self.columns > _SMALL_RECTANGLE + 5 * self.cells
+
+
+def _survey(archive: zipfile.ZipFile, part: str) -> _Survey:
+    survey, data = _Survey(), b""
     with archive.open(part) as stream:
         while chunk := stream.read(_CHUNK_BYTES):
             data = data[-_OVERLAP_BYTES:] + chunk
             references = _REFERENCE.findall(data)
-            columns = max([columns, *map(_column_number, {letters for letters, _ in references})])
-            rows = max([rows, *map(int, {digits for _, digits in references})])
-            if rows * columns > limits.SHEET_CELLS:
-                raise UnreadableError(
-                    f"a sheet spans {rows:,} rows and {columns:,} columns, past the limit of {limits.SHEET_CELLS:,} "
-                    "cells. Clear any cells far from the table, or save it as CSV."
-                )
+            survey.cells += len(references)
+            survey.columns = max([survey.columns, *map(_column_number, {letters for letters, _ in references})])
+            survey.rows = max([survey.rows, *map(int, {digits for _, digits in references})])
+            if survey.rows > _EXCEL_ROWS or survey.columns > _EXCEL_COLUMNS:
+                raise ValueError("it has a cell beyond the edge of a sheet")
+            if survey.cells > limits.SHEET_CELLS:
+                raise _too_many_cells()
             for letters, digits, shown in _ERROR.findall(data) if b't="e"' in data else ():
-                errors[int(digits) - 1, _column_number(letters) - 1] = shown.decode(errors="replace") or "#ERROR!"
+                survey.errors[int(digits) - 1, _column_number(letters) - 1] = (
+                    shown.decode(errors="replace") or "#ERROR!"
+                )
             for letters, digits in _NEVER_CALCULATED.findall(data) if b"</f>" in data else ():
-                errors[int(digits) - 1, _column_number(letters) - 1] = "#UNCALCULATED!"
-    return errors
+                survey.errors[int(digits) - 1, _column_number(letters) - 1] = "#UNCALCULATED!"
+            for letters, top, bottom in _MERGED_DOWN.findall(data) if b"mergeCell" in data else ():
+                survey.merged_down.add((_column_number(letters) - 1, int(top) - 1, int(bottom) - 1))
+    return survey
 
 
-def _saved(sheet: CalamineSheet, errors: dict[Place, str], options: ReadOptions, path: Path) -> Path:
-    rows = [[_as_text(cell, options) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-    for (row, column), shown in errors.items():
-        if row < len(rows):
-            rows[row] += [""] * (column + 1 - len(rows[row]))
-            rows[row][column] = shown
+def _too_many_cells() -> UnreadableError:
+    return UnreadableError(
+        f"a sheet is past the limit of {limits.SHEET_CELLS:,} cells. Clear any cells far to the right of the table, "
+        "or save it as CSV."
+    )
+
+
+def _rows(book: CalamineWorkbook, name: str) -> dict[int, Sequence[object]]:
+    return dict(enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False)))
+
+
+def _sparse_rows(path: Path, name: str) -> dict[int, Sequence[object]]:
+    """Only the rows that have cells, each as far as its last."""
+    import openpyxl
+
+    rows: dict[int, Sequence[object]] = {}
+    with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+        sheet: Any = openpyxl.load_workbook(stream, read_only=True, data_only=True)[name]
+        sheet.reset_dimensions()
+        cells = 0
+        for number, row in enumerate(sheet.iter_rows(values_only=True)):
+            if row:
+                rows[number] = row
+                if (cells := cells + len(row)) > limits.SHEET_CELLS:
+                    raise _too_many_cells()
+    return rows
+
+
+def _saved(cells: Mapping[int, Sequence[object]], survey: _Survey, options: ReadOptions, path: Path) -> Path:
+    width = min(survey.columns, max(map(len, islice(cells.values(), limits.HEADER_WITHIN_ROWS))), limits.COLUMNS)
+    rows = {at: [_as_text(cell, options) for cell in row] + [""] * (width - len(row)) for at, row in cells.items()}
+    for (at, column), shown in survey.errors.items():
+        if row := rows.get(at):
+            row += [""] * (column + 1 - len(row))
+            row[column] = shown
     # A cell merged down a column stands for each of its rows.
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        if left == right and top < len(rows) and left < len(rows[top]):
-            for cells in rows[top + 1 : bottom + 1]:
-                cells[left] = rows[top][left]
+    numbers = list(rows)
+    for column, top, bottom in survey.merged_down:
+        for at in numbers[bisect_right(numbers, top) : bisect_right(numbers, bottom)] if top in rows else ():
+            if column < min(len(rows[top]), len(rows[at])):
+                rows[at][column] = rows[top][column]
     with path.open("w", encoding="utf-8-sig", newline="") as stream:
-        csv.writer(stream, lineterminator="\n").writerows(rows)
+        writer = csv.writer(stream, lineterminator="\n")
+        for before, at in pairwise([-1, *rows]):
+            stream.write("\n" * (at - before - 1))
+            writer.writerow(rows[at])
     return path
 
 
 def _as_text(cell: object, options: ReadOptions) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, timedelta) or cell in _MIDNIGHT_AT_THE_END:
+        minutes = round(cell.total_seconds() / 60) if isinstance(cell, timedelta) else 24 * 60
+        return f"{minutes // 60:02}:{minutes % 60:02}"
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0").replace(".", options.decimal_mark or ".")
     return cell.isoformat() if isinstance(cell, date) else " ".join(str(cell).splitlines())

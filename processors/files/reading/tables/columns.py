@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
+
+import polars as pl
 
 from processors.files.reading import limits
 from processors.files.reading.cells import dates
@@ -14,6 +16,14 @@ from processors.market.fields import Spec, row_type, specs_of
 from processors.market.flows import Flow, VersionedFlow
 from processors.market.records import Record
 from processors.market.standing_flows import DatedRow
+
+LINE, FAULT = "line", "fault"
+"""Every batch has a `line`. One with a row that is wrong as a whole also has a `fault`."""
+
+
+def with_fault(rows: pl.DataFrame, fault: pl.Expr) -> pl.DataFrame:
+    """A row keeps its first fault."""
+    return rows.with_columns((pl.coalesce(FAULT, fault) if FAULT in rows.columns else fault).alias(FAULT))
 
 
 @dataclass(frozen=True)
@@ -35,10 +45,16 @@ class Column:
     may_be_empty: bool = False
     absent: int | None = None
     """What its series holds for a period that has no value. With None, every period must have one."""
+    positive: str = ""
+    """For signed energy, the direction that is above zero."""
 
     @property
     def field(self) -> str:
         return self.fills or self.name
+
+    @property
+    def is_needed(self) -> bool:
+        return not self.may_be_absent
 
     def optional(self) -> "Column":
         return replace(self, may_be_absent=True, may_be_empty=True)
@@ -73,6 +89,8 @@ class Layout:
     measures: tuple[str, ...] = ()
     """The columns that have a value for each period."""
     about: str = ""
+    is_converted: bool = False
+    """It holds a flow in another form, and is turned into that flow's table."""
 
     @property
     def flow_name(self) -> str:
@@ -109,13 +127,19 @@ _READERS: dict[str, Callable[[str], Any]] = {
 def column_for(field: str, spec: Spec) -> Column:
     kind: Callable[[str], Any] | Number
     if spec.form == "scaled":
-        kind = Number("energy", spec.least // spec.scale, spec.most // spec.scale, spec.unit, spec.places, spec.scale)
+        kind = Number(
+            "energy", spec.least // spec.scale, spec.most // spec.scale, spec.unit, spec.places, spec.scale, spec.rounds
+        )
+    elif spec.digits:
+        kind = partial(cells.read_numbered_id, spec.digits)
     elif spec.form in ("whole", "float", "decimal"):
         kind = Number(spec.form, spec.least, spec.most, spec.unit)
     else:
         kind = cells.one_of(spec.choices) if spec.form == "choice" else _READERS[spec.form]
     is_optional = spec.in_files == "optional"
-    return Column(spec.column, kind, spec.also, field, is_optional, spec.in_files != "required", spec.absent)
+    return Column(
+        spec.column, kind, spec.also, field, is_optional, spec.in_files != "required", spec.absent, spec.positive
+    )
 
 
 @cache

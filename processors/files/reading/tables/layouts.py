@@ -1,6 +1,9 @@
 """Every kind of table that is read: one for each flow, and some that are only for reference."""
 
+from dataclasses import replace
+
 from processors.charges.flows import SerialDays
+from processors.files.reading.cells.dates import read_moment
 from processors.files.reading.cells.numbers import Number
 from processors.files.reading.tables.columns import PERIOD, Column, Layout, column_for, layout_of
 from processors.flows.catalogue import FLOW_TYPES
@@ -54,4 +57,41 @@ GSP_GROUP_NAMES = Layout(
     (GSP_GROUP, Column("gsp_group_name", str)),
     about="Market Domain Data's list of GSP Groups, which halfhour already holds",
 )
-LAYOUTS = (*FLOW_LAYOUTS, PORTAL_TLM, SETTLEMENT_EXTRACT, TLM_RESULTS, LOSS_PERIOD_RESULTS, GSP_GROUP_NAMES)
+INSIGHTS_FIELDS = {
+    "bm_unit": "elexonBmUnit",
+    "lead_party": "leadPartyId",
+    "type": "bmUnitType",
+    "gsp_group": "gspGroupId",
+    "interconnector": "interconnectorId",
+    "tlf": "transmissionLossFactor",
+    "production": "productionOrConsumptionFlag",
+    "credit_qualifying": "creditQualifyingStatus",
+    "gc_mw": "generationCapacity",
+    "dc_mw": "demandCapacity",
+    "name": "bmUnitName",
+    "party_name": "leadPartyName",
+}
+"""By our register's column, the one that Insights has."""
+_CAPABILITIES = [
+    f"{day}CreditAssessment{way}Capability" for day in ("workingDay", "nonWorkingDay") for way in ("Export", "Import")
+]
+_INSIGHTS_COLUMNS = [Column(name, str) for name in (*INSIGHTS_FIELDS.values(), *_CAPABILITIES)]
+INSIGHTS_REGISTER = Layout(
+    "insights_register", (*_INSIGHTS_COLUMNS[:3], *map(Column.optional, _INSIGHTS_COLUMNS[3:])), is_converted=True
+)
+PHYSICAL_NOTIFICATIONS = Layout(
+    "physical_notifications",
+    (
+        SETTLEMENT_DATE,
+        PERIOD,
+        replace(BM_UNIT, may_be_empty=True),
+        *(Column(name, lambda text: str(read_moment(text).timestamp())) for name in ("time_from", "time_to")),
+        *(Column(name, Number("float", -(10**6), 10**6, "MW")) for name in ("level_from", "level_to")),
+    ),
+    is_converted=True,
+)
+LAYOUTS = (
+    *FLOW_LAYOUTS,
+    *(INSIGHTS_REGISTER, PHYSICAL_NOTIFICATIONS),
+    *(PORTAL_TLM, SETTLEMENT_EXTRACT, TLM_RESULTS, LOSS_PERIOD_RESULTS, GSP_GROUP_NAMES),
+)

@@ -9,11 +9,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from processors.files.reading.cells.numbers import FLOAT_NOISE, RELATIVE_FLOAT_NOISE, Number, NumberStyle
-from processors.files.reading.tables.columns import Bad, Column
-from processors.files.reading.tables.table import FAULT, LINE, Table
+from processors.files.reading.tables.columns import FAULT, LINE, Bad, Column
+from processors.files.reading.tables.table import Table
 from processors.market.quantities import Floats
 
 Codes = NDArray[np.int32]
+_WH_NOISE = 1e-5
 
 
 class Dictionary:
@@ -64,6 +65,8 @@ class Measured:
     """Energy is in whole Wh, which a float holds exactly. NaN is an empty cell."""
     faults: dict[int, Bad]
     """By place in the batch."""
+    rounded: int = 0
+    """How many values had more places than are held."""
 
 
 def measure(column: Column, cells: pl.Series, style: NumberStyle) -> Measured:
@@ -76,9 +79,12 @@ def measure(column: Column, cells: pl.Series, style: NumberStyle) -> Measured:
         if style.marks == ",":
             numbers = numbers.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
         numbers = numbers.cast(pl.Float64, strict=False)
-    floats = numbers.to_numpy()
+    floats = numbers.to_numpy() / 100 if kind.is_percent else numbers.to_numpy()
     sound = (floats >= kind.least) & (floats <= kind.most)
-    if kind.form == "energy":
+    if kind.rounds:
+        with np.errstate(over="ignore"):
+            values = floats * kind.wh_each
+    elif kind.form == "energy":
         scale = 10**kind.places
         with np.errstate(invalid="ignore", over="ignore"):
             steps = np.rint(floats * scale)
@@ -97,7 +103,11 @@ def measure(column: Column, cells: pl.Series, style: NumberStyle) -> Measured:
         faults = {
             at: dictionary.values[code] for at, code in zip(places[bad].tolist(), codes[bad].tolist(), strict=True)
         }
-    return Measured(values, faults)
+    if not kind.rounds:
+        return Measured(values, faults)
+    # Half goes up, even where a float falls a hair short of it.
+    whole = np.floor(values + (0.5 + _WH_NOISE))
+    return Measured(whole, faults, int(np.count_nonzero(np.abs(whole - values) > _WH_NOISE)))
 
 
 @dataclass(frozen=True, slots=True)

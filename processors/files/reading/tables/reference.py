@@ -8,9 +8,9 @@ import polars as pl
 from processors.files.reading import limits
 from processors.files.reading.cells.numbers import is_float_safe
 from processors.files.reading.faults import UnreadableError
-from processors.files.reading.tables.columns import Bad
+from processors.files.reading.tables.columns import FAULT, LINE, Bad
 from processors.files.reading.tables.parsing import Dictionary, measure
-from processors.files.reading.tables.table import FAULT, LINE, Table
+from processors.files.reading.tables.table import Table
 from processors.market.days import describe_length, periods_in
 from processors.market.results import Rejection, rejection
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import polars as pl
 
@@ -13,9 +14,6 @@ from processors.files.reading.tables.headers import Header
 from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.market.flows import Flow
 from processors.market.results import Rejection
-
-LINE, FAULT = "line", "fault"
-"""Every batch has a `line`. One with a row of the wrong shape also has a `fault`."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,15 @@ class Table:
     first_line: int = 0
     headings: Sequence[str] = ()
     """As they were typed, the unused ones too."""
+    is_timed: bool = False
+    """Its periods were worked out from times of day, or from a stated time zone."""
+
+    @classmethod
+    def of(cls, source: str, header: Header, batches: Callable[[], Iterator[pl.DataFrame]], **more: Any) -> Self:
+        # A column that gives each row's direction leaves no doubt about the signs.
+        is_unnamed = header.guessed and all(mark.unit for mark in header.marks)
+        is_timed = bool(header.bounds or header.slots or (header.zone and header.period_places))
+        return cls(source, header.layout, batches, unnamed_periods=is_unnamed, is_timed=is_timed, **more)
 
     @property
     def is_portal_register(self) -> bool:
@@ -62,23 +69,3 @@ def number_style(header: Header, cells: Iterable[str], separator: str, options: 
     kinds = [column.kind for column in header.layout.columns if not column.may_be_absent]
     all_energy = all(kind.form == "energy" for kind in kinds if isinstance(kind, Number))
     return style_of(map(tidy, cells), separator, all_energy and header.layout.name != "parameters")
-
-
-def named(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
-    """From columns called by their place to the layout's, with a row for each period."""
-    kept = [pl.col(str(at)).alias(name) for name, at in header.places.items()]
-    kept += [pl.col(name) for name in (LINE, FAULT) if name in frame.columns]
-    if not header.period_places:
-        return frame.select(kept)
-    periods = sorted({period for places in header.period_places.values() for period in places})
-    pieces = []
-    for period in periods:
-        values = [
-            (pl.col(str(places[period])) if period in places else pl.lit(None)).cast(pl.String).alias(measure)
-            for measure, places in header.period_places.items()
-        ]
-        piece = frame.select(*kept, *values, period=pl.lit(str(period)))
-        # An empty cell is an absent period, as 49 and 50 are on most days. The first stays, so no row vanishes.
-        filled = pl.any_horizontal(pl.col(list(header.period_places)).str.strip_chars() != "")
-        pieces.append(piece if period == periods[0] else piece.filter(filled))
-    return pl.concat(pieces).sort(LINE, maintain_order=True)

@@ -12,15 +12,22 @@ def period_faults(
     """`found` is each period with its line, in the file's order. `length` says how many there should be."""
     lines: dict[int, int] = {}
     faults = []
+    repeats: dict[int, int] = {}
     for period, line in found:
-        if period in lines:
-            faults.append(Fault(line, f"{subject} has period {period} twice: here and on line {lines[period]}."))
-        lines.setdefault(period, line)
+        (repeats if period in lines else lines).setdefault(period, line)
+    if repeats:
+        first, line = next(iter(repeats.items()))
+        advice = " Give a correction a higher run_number, and import and export their own ids." * (len(repeats) > 2)
+        faults.append(
+            Fault(line, f"{subject} has {_spans(sorted(repeats))} twice: here and on line {lines[first]}.{advice}")
+        )
     extra = sorted(period for period in lines if not 1 <= period <= count)
     missing = [] if gaps_allowed else [period for period in range(1, count + 1) if period not in lines]
     if extra or missing:
         has = len(lines) if len(lines) != count and not gaps_allowed else _spans(extra)
         steps = [f"{verb} {_spans(periods)}." for verb, periods in (("Add", missing), ("Remove", extra)) if periods]
+        if 0 in extra:
+            steps = ["Periods are numbered from 1: if these are from 0, add 1 to each."]
         line = lines[extra[0]] if extra else found[0][1]
         faults.append(Fault(line, f"{length}, but {subject} has {has}. {' '.join(steps)}"))
     return faults

@@ -1,6 +1,6 @@
 """Flows that have a value for each period of a day. Each is accepted or rejected whole."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -8,27 +8,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from processors.files.reading.cells.names import fold
 from processors.files.reading.cells.numbers import Number
 from processors.files.reading.faults import Fault, reject_whole
 from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.columns import FAULT, LINE
 from processors.files.reading.tables.headers import held_by_periods
 from processors.files.reading.tables.layouts import BM_UNIT, METERED_VOLUMES, SUPPLIER_VOLUMES
+from processors.files.reading.tables.meanings import FROM_ZERO
 from processors.files.reading.tables.parsing import ParsedRow
-from processors.files.reading.tables.table import LINE, Table
+from processors.files.reading.tables.table import Table
 from processors.files.reading.to_flows.period_faults import period_faults
 from processors.files.reading.to_flows.period_rows import DAY, PeriodRows, Rows, combined, groups, take
 from processors.files.reading.to_flows.spool import Spool
 from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.market import limits
-from processors.market.days import describe_length, periods_in
+from processors.market.days import ORDINARY_PERIODS, describe_length, periods_in
 from processors.market.flows import Flow
 from processors.market.quantities import Ints
 from processors.market.results import Rejection
 from processors.volumes.flows import MeterReadings
 
+UNNAMED_COLLECTOR = "UNNAMED"
+
 
 def read_period_flows(table: Table, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
-    if table.unnamed_periods and table.layout is METERED_VOLUMES:
+    if table.unnamed_periods and table.layout.flow is METERED_VOLUMES.flow:
         table = _by_its_units(table, placing, options)
     return _Reader(table, placing, options).flows()
 
@@ -41,7 +46,26 @@ def _by_its_units(table: Table, placing: Placing, options: ReadOptions) -> Table
         return table
     layout = held_by_periods([SUPPLIER_VOLUMES, METERED_VOLUMES], options.period_columns, table.first_line)
     renamed = {METERED_VOLUMES.measures[0]: layout.measures[0]}
-    return replace(table, layout=layout, batches=lambda: (batch.rename(renamed) for batch in table.batches()))
+    kind = table.layout.column(METERED_VOLUMES.measures[0]).kind
+    columns = tuple(replace(each, kind=kind) if each.name == layout.measures[0] else each for each in layout.columns)
+    return replace(
+        table,
+        layout=replace(layout, columns=columns),
+        batches=lambda: (batch.rename(renamed) for batch in table.batches()),
+    )
+
+
+def _one_for_each_cause(rows: Iterable[ParsedRow]) -> list[Fault]:
+    lines: dict[str, list[int]] = {}
+    for row in rows:
+        lines.setdefault(row.complaint, []).append(row.line)
+    others = {complaint: len(set(each)) - 1 for complaint, each in lines.items()}
+    return [
+        Fault(
+            each[0], complaint + f" The same goes for {others[complaint]:,} more of its rows." * bool(others[complaint])
+        )
+        for complaint, each in lines.items()
+    ]
 
 
 class _Reader:
@@ -52,6 +76,7 @@ class _Reader:
         self._keys = (*flow.identity, "run_number")
         self._rows = PeriodRows(table)
         self._is_sparse = table.layout.column(table.layout.measures[0]).absent is not None
+        self._first_period = 1
         self._era, self._of_unit = -1, np.zeros(0, np.int32)
 
     def flows(self) -> Iterator[Flow | Rejection]:
@@ -59,11 +84,24 @@ class _Reader:
         by_unit = "bm_unit" in self._layout.labels and {"sender", "gsp_group"} & set(self._keys)
         with Spool[Rows]() as spool:
             self._rows.spool(spool, (*self._keys, "bm_unit") if by_unit else self._keys)
+            self._first_period = self._numbered_from(spool.days)
             for day, rows in self._rows.days(spool):
                 if by_unit:
                     rows = self._placed(day, rows)
                 yield from self._day(day, rows)
-        yield from self._rows.strays.rejections(self._options.faults_per_flow)
+        yield from self._rows.strays.rejections()
+        if rounded := self._rows.rounded:
+            self._options.note(
+                self._table.source, f"readings are held to 0.001 kWh, so {rounded:,} of them are rounded."
+            )
+
+    def _numbered_from(self, days: Collection[date]) -> int:
+        """0 if the whole file's periods run from 0 to one short of its longest day."""
+        periods = [value for value in self._rows.dictionaries["period"].values if isinstance(value, int)]
+        if not days or 0 not in periods or max(periods) != max(map(periods_in, days)) - 1:
+            return 1
+        self._options.note(self._table.source, FROM_ZERO)
+        return 0
 
     def _placed(self, day: date, rows: Rows) -> Rows:
         name, find = (
@@ -86,28 +124,31 @@ class _Reader:
         for places in groups(combined(rows, [name for name in self._keys if name in rows and name != DAY])):
             own = take(rows, places)
             key = {name: self._rows.value(own, name) for name in self._keys}
+            key |= {"collector": UNNAMED_COLLECTOR} if key.get("collector", "") is None else {}
             flows.append((key | {"run_number": key["run_number"] or 1}, own))
         for key, own in sorted(flows, key=lambda flow: [value or "" for value in flow[0].values()]):
             yield from self._one(day, key, own)
 
     def _one(self, day: date, key: dict[str, Any], rows: Rows) -> Iterator[Flow | Rejection]:
         listed = self._options.faults_per_flow
+        if self._flow is MeterReadings:
+            rows = self._without_padding(day, rows)
         bad = self._rows.bad(rows, list(self._rows.dictionaries))
         unread = [self._rows.parsed(rows, at) for at in np.flatnonzero(bad)[:listed]]
-        faults, count = [Fault(row.line, row.complaint) for row in unread], int(bad.sum())
+        faults, count = _one_for_each_cause(unread), int(bad.sum()) - len(unread)
         if not self._rows.bad(rows, ["period", *self._layout.labels]).any():
             labels, places = self._labels(rows)
             periods = self._periods(rows)
             faults += self._period_faults(day, key, rows, labels, places, periods)
-            count += len(faults) - len(unread)
             faults = (
                 faults
+                or self._short_of_long_day(day, rows, periods)
                 or self._gaps(rows)
                 or self._unlabelled(rows)
                 or self._lost_rows(day, key, labels, places, periods)
             )
         if faults:
-            yield from reject_whole(self._flow, self._table.source, key, faults, listed, count)
+            yield from reject_whole(self._flow, self._table.source, key, faults, listed, count + len(faults))
             return
         cells = places * periods_in(day) + periods - 1
         fields: dict[str, Any] = {
@@ -147,7 +188,8 @@ class _Reader:
         return [labels[at] for at in order], place[keys]
 
     def _periods(self, rows: Rows) -> Ints:
-        known = [value if isinstance(value, int) else 0 for value in self._rows.dictionaries["period"].values]
+        shift = 1 - self._first_period
+        known = [value + shift if isinstance(value, int) else 0 for value in self._rows.dictionaries["period"].values]
         periods: Ints = np.array(known)[rows["period"]]
         return periods
 
@@ -169,6 +211,31 @@ class _Reader:
             found = list(zip(periods[own].tolist(), rows[LINE][own].tolist(), strict=True))
             faults += period_faults(describe_length(day), count, subject, found, gaps_allowed)
         return faults
+
+    def _without_padding(self, day: date, rows: Rows) -> Rows:
+        """Exports fill periods 49 and 50 of an ordinary day with zeros or nothing."""
+        if periods_in(day) > ORDINARY_PERIODS or not {49, 50}.intersection(self._rows.dictionaries["period"].values):
+            return rows
+        periods = self._periods(rows)
+        is_padding = ((periods == 49) | (periods == 50)) & ~(rows[self._layout.measures[0]] > 0)
+        is_padding &= ~self._rows.bad(rows, [FAULT])
+        return rows if is_padding.all() else take(rows, ~is_padding)
+
+    def _short_of_long_day(self, day: date, rows: Rows, periods: Ints) -> list[Fault]:
+        """Meters are often read in 48 half hours of GMT, which as Settlement Periods would all be an hour early."""
+        if self._flow is not MeterReadings or periods_in(day) <= ORDINARY_PERIODS or self._table.is_timed:
+            return []
+        last_read = periods[rows[self._layout.measures[0]] > 0].max(initial=0)
+        # Rows that list periods 49 and 50, even as empty, are of the right day.
+        is_listed = "period" in map(fold, self._table.headings) and periods.max() > ORDINARY_PERIODS
+        if last_read > ORDINARY_PERIODS or is_listed or ORDINARY_PERIODS not in (last_read, periods.max()):
+            return []
+        reason = (
+            f"{describe_length(day)}, but no meter has a reading after the 48th. For 48 columns, say whether they are "
+            "half hours of GMT or of the local clock, with --time-zone gmt or --time-zone local. For a period "
+            "column, give the Settlement Periods, or a Start column in its place."
+        )
+        return [Fault(int(rows[LINE][0]), reason)]
 
     def _gaps(self, rows: Rows) -> list[Fault]:
         """An optional measure is given for all of a flow or for none of it."""

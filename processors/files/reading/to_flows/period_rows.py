@@ -10,9 +10,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from processors.files.reading.cells.numbers import is_float_safe
-from processors.files.reading.tables.columns import Bad, Column
+from processors.files.reading.tables.columns import FAULT, LINE, Bad, Column
 from processors.files.reading.tables.parsing import Dictionary, ParsedRow, measure
-from processors.files.reading.tables.table import FAULT, LINE, Table
+from processors.files.reading.tables.table import Table
 from processors.files.reading.to_flows.spool import Spool
 from processors.files.reading.to_flows.unplaced_rows import Strays
 from processors.market.quantities import Ints
@@ -63,6 +63,7 @@ class PeriodRows:
         for name in (FAULT, "sender"):
             self.dictionaries.setdefault(name, Dictionary(Column(name, str).optional(), table.style))
         self.strays = Strays(table)
+        self.rounded = 0
 
     def value(self, rows: Rows, name: str, at: int = 0) -> Any:
         return self.dictionaries[name].values[rows[name][at]] if name in rows else None
@@ -113,6 +114,7 @@ class PeriodRows:
             if name in self._floats:
                 measured = measure(self._table.layout.column(name), batch[name], self._table.style)
                 rows[name], faults = measured.values, measured.faults | faults
+                self.rounded += measured.rounded
             elif name not in (LINE, FAULT):
                 rows[name] = self.dictionaries[name].encode(batch[name])
         if FAULT in batch.columns:

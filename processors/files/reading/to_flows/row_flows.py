@@ -43,7 +43,7 @@ def read_row_flows(table: Table, placing: Placing, options: ReadOptions) -> Iter
                     strays.add(row)
             for time, together in by_time.items():
                 spool.add(time, together)
-        yield from strays.rejections(options.faults_per_flow)
+        yield from strays.rejections()
         for _, pieces in spool.in_order():
             flows = defaultdict(list)
             for row in (row for piece in pieces for row in piece):

@@ -4,7 +4,7 @@ import pickle
 import tempfile
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, Generic, Self, TypeVar
 
 Piece = TypeVar("Piece")
@@ -22,6 +22,10 @@ class Spool(Generic[Piece]):
 
     def __exit__(self, *_: object) -> None:
         self._file.close()
+
+    @property
+    def days(self) -> Collection[Any]:
+        return self._starts.keys()
 
     def add(self, key: Any, piece: Piece) -> None:
         self._starts[key].append(self._file.tell())

@@ -26,16 +26,16 @@ def read_standing(table: Table) -> Iterator[Flow | Rejection]:
     layout = table.layout
     sound: list[ParsedRow] = []
     bad: list[ParsedRow] = []
-    for row in _seasons(table) if layout is QMHA else parsed_rows(table):
+    for row in _seasons(table) if layout.flow is QMHA.flow else parsed_rows(table):
         (bad if row.faults else sound).append(row)
         if len(bad) > limits.BAD_STANDING_ROWS:
             reason = f"More than {limits.BAD_STANDING_ROWS:,} rows are bad, so the whole file is rejected."
             raise UnreadableError(f"{bad[0].complaint} {reason}", bad[0].line)
     yield from (rejection(layout.flow_name, table.source, row.line, row.complaint) for row in bad)
-    if layout is PARAMETERS:
+    if layout.flow is PARAMETERS.flow:
         for row in sound:
             row.values["value"] = parameter_value(row.values["name"], row.values["value"], table.style)
-    if layout is BM_UNITS:
+    if layout.flow is BM_UNITS.flow:
         _spell_trading_units_alike(sound)
         if table.is_portal_register:
             _note_season(sound)

@@ -26,17 +26,15 @@ class Strays:
                 first.line,
             )
 
-    def rejections(self, listed: int) -> Iterator[Rejection]:
+    def rejections(self) -> Iterator[Rejection]:
         """Rows with the same fault are reported together."""
         lines: dict[str, list[int]] = {}
         for row in self.rows:
             lines.setdefault(row.complaint, []).append(row.line)
         for complaint, repeats in lines.items():
             distinct = sorted(set(repeats))
-            shown, more = distinct[:listed], len(distinct) - listed
-            for line in shown:
-                others = f" The same goes for {more:,} more of its rows." if more > 0 and line == shown[-1] else ""
-                yield rejection(self._table.layout.flow_name, self._table.source, line, complaint + others)
+            others = f" The same goes for {len(distinct) - 1:,} more of its rows." if distinct[1:] else ""
+            yield rejection(self._table.layout.flow_name, self._table.source, distinct[0], complaint + others)
 
     def lost_from(self, key: Mapping[str, Any], lacks: Callable[[ParsedRow], bool]) -> list[Fault]:
         """A flow that agrees with all that can be read of a stray, and has no such row, may be short of it."""

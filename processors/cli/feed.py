@@ -1,0 +1,78 @@
+"""One look by `halfhour fetch`: downloading, saying what came, and publishing it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from processors.cli.printing import escaped
+
+if TYPE_CHECKING:
+    from processors.operations.fetch.folder import Outcome
+    from processors.runtime.settings import KafkaSettings
+
+Fetcher = Callable[[list[date], date], Iterator["Outcome"]]
+"""From the Settlement Days wanted, and today's date."""
+
+
+def today() -> date:
+    from processors.market.days import local_date
+
+    return local_date(datetime.now(UTC))
+
+
+class Feed:
+    """Remembers what it has said and sent, so that following repeats neither."""
+
+    def __init__(self, fetcher: Fetcher, settings: "KafkaSettings | None", register: Path | None) -> None:
+        self._fetcher, self._settings, self._register = fetcher, settings, register
+        self._said: set[str] = set()
+        self._sent: set[Path] = set()
+
+    def look(self, first: date, last: date) -> bool:
+        """Whether all that should be there is held, and was sent if that was asked for."""
+        from processors.market.days import days_between
+        from processors.operations.fetch.folder import State
+
+        now = today()
+        counts: Counter[State] = Counter()
+        held: list[Path] = []
+        for outcome in self._fetcher(days_between(first, min(last, now - timedelta(days=1))), now):
+            counts[outcome.state] += 1
+            held += [outcome.path] if outcome.path else []
+            if outcome.state is not State.HELD:
+                self._say_once(f"{outcome.state.value.capitalize()}: {outcome.text}", is_fault=not outcome.path)
+        if now <= last < date.max:
+            self._say_once(f"Note: days from {now} on have not ended, and were not asked for.", is_fault=True)
+        totals = ", ".join(f"{counts[state]:,} {state.value}" for state in State if counts[state])
+        click.echo(f"Files: {totals or 'none'}.")
+        return self._publish(held) and bool(held) and not counts[State.MISSING]
+
+    def _say_once(self, line: str, is_fault: bool) -> None:
+        if line not in self._said:
+            self._said.add(line)
+            click.echo(escaped(line), err=is_fault)
+
+    def _publish(self, held: list[Path]) -> bool:
+        """Files held from before go too: they may have come while Kafka was down, and a repeat is harmless."""
+        unsent = [path for path in held if path not in self._sent]
+        if self._settings is None or not unsent:
+            return True
+        if self._register and self._register not in held:
+            self._say_once("Nothing was published, because volumes cannot be placed without the register.", True)
+            return False
+
+        from processors.files.reading import ReadOptions, read_inputs
+        from processors.runtime.kafka.publisher import publish_flows
+
+        paths = list(dict.fromkeys([self._register, *unsent])) if self._register else unsent
+        options = ReadOptions(on_note=lambda note: self._say_once(f"Note: {note}", is_fault=True))
+        sent = publish_flows(self._settings, read_inputs(paths, options))
+        self._sent.update(unsent)
+        for refused in sent.rejections:
+            self._say_once(f"Rejected: {refused.complaint}", is_fault=True)
+        click.echo(f"Published {sent.messages.total():,} messages. Rejected while reading: {len(sent.rejections):,}.")
+        return not sent.rejections

@@ -1,0 +1,174 @@
+"""From times of day, in headings or in cells, to Settlement Days and Periods."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from processors.files.reading.cells import dates
+from processors.files.reading.cells.names import fold, tidy
+from processors.files.reading.faults import BadCellError, UnreadableError
+from processors.files.reading.tables.columns import with_fault
+from processors.market.days import HALF_HOUR, LONDON, ORDINARY_PERIODS, local_date, start_of
+
+GMT, LOCAL = "gmt", "local"
+START, END = "start time", "end time"
+_DAY, _PERIOD, _WHY = "settlement_date", "period", "why"
+
+_BOUND = r"(?:interval|period|reading|halfhour|hh)?{}(?:datetime|timestamp|time)?(?:utc|gmt|local(?:time)?)?"
+BOUND_HEADINGS = {
+    START: re.compile(_BOUND.format("(?:start|from)")),
+    END: re.compile(_BOUND.format("(?:end|ending|to)")),
+}
+_HEADING = re.compile(
+    r"(?P<before>\D*)(?P<hour>\d\d?):(?P<minute>[03]0)(:00)?( ?(-|to) ?\d\d?:\d\d(:00)?)?(?P<after>\D*)"
+)
+_TIME_ALONE = re.compile(r"(?P<hour>\d\d?):\d\d(:\d\d)?")
+_ZONE_WORD = re.compile(r"utc|gmt|local(time)?")
+_ZONE_IN_TITLE = re.compile(r"(?:\bin |\btimes? (?:are |zone:? )?|\()(utc|gmt|local|clock time)\b", re.IGNORECASE)
+_ORDINARY = list(range(ORDINARY_PERIODS))
+_ASK = (
+    "{what} could be GMT or local time, and on {day} they differ. Say which with --time-zone gmt or --time-zone local."
+)
+
+
+class Slot(NamedTuple):
+    """A half hour by the clock, from 0."""
+
+    number: int
+    is_repeat: bool = False
+    """It is in the second of the two hours from 01:00, on the day that clocks go back."""
+
+
+ORDINARY_SLOTS = tuple(map(Slot, _ORDINARY))
+
+
+def clock_columns(headings: Sequence[str]) -> tuple[str, list[int], tuple[Slot, ...]] | None:
+    """The words that clock-time headings share, their places and their slots. The first shows if they are ends."""
+    found = {
+        at: match
+        for at, heading in enumerate(headings)
+        if ":" in heading
+        if (match := _HEADING.fullmatch(heading[:80]))
+    }
+    words = {_ZONE_WORD.sub("", fold(match["before"] + match["after"])) for match in found.values()}
+    times = [int(match["hour"]) * 2 + int(match["minute"]) // 30 for match in found.values()]
+    if len(words) != 1 or times[0] > 1:
+        return None
+    numbers = [(each - times[0]) % ORDINARY_PERIODS for each in times]
+    slots = {
+        46: (*ORDINARY_SLOTS[:2], *ORDINARY_SLOTS[4:]),
+        48: ORDINARY_SLOTS,
+        50: (*ORDINARY_SLOTS[:4], Slot(2, True), Slot(3, True), *ORDINARY_SLOTS[4:]),
+    }.get(len(numbers))
+    # Around a clock change, an end can be written in either time.
+    is_sound = slots and (numbers == _ORDINARY if len(slots) == ORDINARY_PERIODS else numbers[-44:] == _ORDINARY[4:])
+    return (words.pop(), list(found), slots) if slots and is_sound else None
+
+
+def zone_stated(title: str, headings: Iterable[str]) -> str | None:
+    said = [
+        *_ZONE_IN_TITLE.findall(title),
+        *(found[0] for each in headings if (found := _ZONE_WORD.search(fold(each)))),
+    ]
+    zones = {GMT if word.lower() in ("utc", "gmt") else LOCAL for word in said}
+    return zones.pop() if len(zones) == 1 else None
+
+
+def _moment(written: datetime, zone: str | None, what: str) -> datetime | None:
+    """None for a local time that the clocks skip."""
+    if written.tzinfo:
+        return written.astimezone(UTC)
+    as_gmt, as_local = written.replace(tzinfo=UTC), written.replace(tzinfo=LONDON).astimezone(UTC)
+    exists = as_local.astimezone(LONDON).replace(tzinfo=None) == written
+    if zone is None and (as_gmt != as_local or not exists):
+        raise UnreadableError(_ASK.format(what=what, day=written.date()))
+    return as_gmt if zone == GMT else as_local if exists else None
+
+
+def _place(start: datetime) -> tuple[date, int]:
+    day = local_date(start)
+    periods, left = divmod(start - start_of(day), HALF_HOUR)
+    if left:
+        raise BadCellError("is not on the hour or half hour")
+    return day, periods + 1
+
+
+def _placed(rows: pl.DataFrame, keys: Sequence[str], place: Callable[..., tuple[Any, Any, str | None]]) -> pl.DataFrame:
+    """Each distinct combination of `keys` is placed once."""
+    distinct = rows.select(keys).unique(maintain_order=True)
+    found = [tuple(each and str(each) for each in place(*key)) for key in distinct.iter_rows()]
+    new = pl.DataFrame(found, dict.fromkeys(("new day", "new period", _WHY), pl.String), orient="row")
+    rows = rows.join(distinct.hstack(new), on=keys, how="left", nulls_equal=True, maintain_order="left")
+    return with_fault(rows.drop(keys), pl.col(_WHY)).drop(_WHY).rename({"new day": _DAY, "new period": _PERIOD})
+
+
+def by_headings(rows: pl.DataFrame, slots: Sequence[Slot], zone: str | None, is_blank: pl.Expr) -> pl.DataFrame:
+    """`period` holds each column's number among the slots, from 1. A blank for a time that the day lacks is dropped."""
+    zone = zone if len(slots) == ORDINARY_PERIODS else LOCAL
+    lacking = "has a value for a half hour that its day does not have."
+
+    def place(typed_day: str | None, number: str) -> tuple[Any, Any, str | None]:
+        try:
+            day = dates.read_date(tidy(typed_day or ""))
+        except BadCellError:
+            return typed_day, number, None
+        if 1 <= int(number) <= len(slots):
+            slot = slots[int(number) - 1]
+            written = (datetime.combine(day, time()) + slot.number * HALF_HOUR).replace(fold=slot.is_repeat)
+            moment = _moment(written, zone, "its times")
+            if moment and not (slot.is_repeat and moment == _moment(written.replace(fold=0), zone, "")):
+                return *_place(moment), None
+        return day, "", f"the row {lacking}"
+
+    placed = _placed(rows, [_DAY, _PERIOD], place)
+    return placed.filter(~((pl.col(_PERIOD) == "") & is_blank))
+
+
+def by_timestamps(rows: pl.DataFrame, labels: Sequence[str], zone: str | None) -> pl.DataFrame:
+    """In local time with no offset, the second row with the same times is in the hour that repeats."""
+    bounds = [name for name in (START, END) if name in rows.columns]
+    rows = rows.with_columns(pl.lit(None, pl.String).alias(name) for name in {_DAY, START, END} - set(rows.columns))
+    same = [name for name in (*labels, "run_type", "run_number", _DAY, bounds[0]) if name in rows.columns]
+    rows = rows.with_columns(is_repeat=~pl.struct(same).is_first_distinct())
+
+    def place(day: str | None, start: str | None, end: str | None, is_repeat: bool) -> tuple[Any, Any, str | None]:
+        name, typed = (START, start or "") if START in bounds else (END, end or "")
+        try:
+            written = _written(day, typed, is_end=name == END)
+            if name == END:
+                written -= HALF_HOUR
+            elif end is not None:
+                _check_length(written, day, end)
+            if (moment := _moment(written.replace(fold=is_repeat), zone, "its times")) is None:
+                raise BadCellError("is in the hour that the clocks skip")
+            return *_place(moment), None
+        except BadCellError as error:
+            return None, None, f"the {name} {tidy(typed)[:80]!r} {error}."
+
+    return _placed(rows, [_DAY, START, END, "is_repeat"], place)
+
+
+def _written(day: str | None, typed: str, is_end: bool = False) -> datetime:
+    if not (alone := _TIME_ALONE.fullmatch(text := tidy(typed))):
+        return dates.read_clock(text)
+    if day is None:
+        raise BadCellError("has no date")
+    if is_end and not int(text.replace(":", "")):
+        raise BadCellError("could end this date or the one before. Write a day's end as 24:00")
+    midnight = datetime.combine(dates.read_date(tidy(day)), time())
+    return midnight + timedelta(hours=int(alone["hour"]), minutes=int(text.split(":")[1]))
+
+
+def _check_length(start: datetime, day: str | None, end: str) -> None:
+    length = None
+    with suppress(TypeError):
+        length = _written(day, end) - start
+    # With no offset, the clock may gain or lose an hour meanwhile, and a time alone starts again at midnight.
+    changes = local_date(start.replace(tzinfo=UTC)) if not start.tzinfo else None
+    shift = start_of(changes + timedelta(days=1)) - start_of(changes) - timedelta(days=1) if changes else timedelta()
+    if length not in (HALF_HOUR, HALF_HOUR - shift, HALF_HOUR - timedelta(days=1)):
+        raise BadCellError(f"is not half an hour before its end, {tidy(end)[:80]!r}")

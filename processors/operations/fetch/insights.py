@@ -1,0 +1,102 @@
+"""Elexon's Insights service: metered volumes, Physical Notifications, system prices and the register."""
+
+import gzip
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from functools import partial
+from typing import TypeVar
+
+import msgspec
+
+from processors.market.days import HALF_HOUR, periods_in, start_of
+from processors.market.errors import some_of
+from processors.operations.fetch.client import BadReplyError, Client, NotFetchedError
+from processors.operations.fetch.folder import Folder, NotPublishedError, Outcome
+
+ADDRESS = "https://data.elexon.co.uk/bmrs/api/v1"
+REGISTER = "bmunits.json.gz"
+DATASETS = ("B1610", "PN")
+DAYS_TO_PUBLISH = 14
+"""B1610 follows the II run by a few days. A day that is still not whole after this long is called missing [ours]."""
+
+Shape = TypeVar("Shape")
+
+
+class _Placed(msgspec.Struct, rename="camel"):
+    settlement_date: str
+    settlement_period: int
+
+
+class _Prices(msgspec.Struct):
+    data: list[_Placed]
+
+
+class _Unit(msgspec.Struct, rename="camel"):
+    elexon_bm_unit: str | None
+
+
+class Insights:
+    def __init__(self, client: Client, folder: Folder) -> None:
+        self._client, self._folder = client, folder
+
+    def fetch(self, days: Sequence[date], today: date) -> Iterator[Outcome]:
+        yield self._folder.obtain(REGISTER, self._register)
+        for day in days:
+            for dataset in DATASETS:
+                yield self._folder.obtain(f"{dataset}_{day}.json.gz", partial(self._dataset, dataset, day, today))
+            yield self._folder.obtain(f"system-prices_{day}.json.gz", partial(self._prices, day, today))
+
+    def _register(self) -> bytes:
+        def read(body: bytes) -> bytes:
+            if not _decoded(body, list[_Unit]):
+                raise BadReplyError("its reply lists no unit")
+            return _packed(body)
+
+        return self._client.get("The register", "/reference/bmunits/all", {}, read)
+
+    def _dataset(self, dataset: str, day: date, today: date) -> bytes:
+        what = f"{dataset} for {day}"
+
+        def read(body: bytes) -> bytes:
+            records = zip(_decoded(body, list[msgspec.Raw]), _decoded(body, list[_Placed]), strict=True)
+            kept = [(raw, placed) for raw, placed in records if placed.settlement_date[:10] == day.isoformat()]
+            _check_whole(what, day, today, [placed for _, placed in kept])
+            return _packed(msgspec.json.encode([raw for raw, _ in kept]))
+
+        # We do not know whether the ends are included, nor which time of a period they are compared with.
+        start, end = start_of(day) - HALF_HOUR, start_of(day + timedelta(days=1)) + HALF_HOUR
+        query = {"from": f"{start:%Y-%m-%dT%H:%MZ}", "to": f"{end:%Y-%m-%dT%H:%MZ}"}
+        return self._client.get(what, f"/datasets/{dataset}/stream", query, read)
+
+    def _prices(self, day: date, today: date) -> bytes:
+        what = f"The table of system prices for {day}"
+
+        def read(body: bytes) -> bytes:
+            prices = _decoded(body, _Prices).data
+            if any(price.settlement_date[:10] != day.isoformat() for price in prices):
+                raise BadReplyError("its reply is for another day")
+            _check_whole(what, day, today, prices)
+            return _packed(body)
+
+        return self._client.get(what, f"/balancing/settlement/system-prices/{day}", {}, read)
+
+
+def _decoded(body: bytes, shape: type[Shape]) -> Shape:
+    try:
+        return msgspec.json.decode(body, type=shape)
+    except msgspec.ValidationError as error:
+        raise BadReplyError(f"its reply is not laid out as expected ({error})") from None
+    except msgspec.DecodeError:
+        raise BadReplyError("its reply is cut short, or is not JSON") from None
+
+
+def _check_whole(what: str, day: date, today: date, records: Sequence[_Placed]) -> None:
+    """Part of a day is never kept, because a file that is held is not asked for again."""
+    lacking = sorted(set(range(1, periods_in(day) + 1)) - {record.settlement_period for record in records})
+    if lacking:
+        fault = f"{what} lacks period {some_of(lacking)}." if records else f"{what} has no records."
+        raise NotPublishedError(fault) if (today - day).days <= DAYS_TO_PUBLISH else NotFetchedError(fault)
+
+
+def _packed(body: bytes) -> bytes:
+    return gzip.compress(body, compresslevel=3, mtime=0)
