@@ -15,7 +15,7 @@ from processors.market.errors import HalfhourError, UsageError
 
 if TYPE_CHECKING:
     from processors.analysis.history.history import History
-    from processors.analysis.replay.verification import Fingerprints
+    from processors.analysis.replay.verification import Fingerprints, Verdict
     from processors.market.results import Result
 
 
@@ -77,7 +77,7 @@ def replay(
         raise SystemExit(summary.exit_status)
     # An archive's results are those of its days and months; hedging terms and the audit trail stay live.
     found, held = (within(each, history.dates, undated=not source.paths) for each in (found, held))
-    verdict = verdict_on(found, held, holder)
+    verdict = _verdict_under_old_rules(source, history) or verdict_on(found, held, holder)
     if verdict.differences or not verdict.same:
         raise HalfhourError(str(verdict) if verdict.differences else "there are no results to verify")
     click.echo(verdict)
@@ -94,6 +94,23 @@ def _check_usage(source: Source, out: Path | None, out_prefix: str | None, verif
         raise UsageError(f"{out} is being replayed, and its results are left alone. Write to another folder.")
     if out_prefix and out_prefix == source.settings().prefix:
         raise UsageError(f"{out_prefix} is the live prefix, whose results are left alone. Choose another.")
+
+
+def _verdict_under_old_rules(source: Source, history: "History") -> "Verdict | None":
+    from tempfile import TemporaryDirectory
+
+    from processors.analysis.history.folders import MANIFEST, archive_volumes
+    from processors.analysis.replay.replaying import replay_to_folder
+    from processors.analysis.replay.verification import verdict_on_files
+    from processors.market.results import RULE_VERSION
+
+    volumes = archive_volumes(source.paths[0]) if source.paths else []
+    volumes = volumes[-1:] if volumes and (source.paths[0] / MANIFEST).exists() else volumes
+    if all(manifest.rule_version == RULE_VERSION for _, manifest in volumes):
+        return None
+    with TemporaryDirectory(prefix="halfhour-") as folder:
+        replay_to_folder(history, Path(folder), "parquet")
+        return verdict_on_files(volumes, Path(folder), is_whole=not (source.first or source.last))
 
 
 def _to_verify(source: Source) -> tuple["History", "Fingerprints", str]:

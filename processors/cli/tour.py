@@ -42,7 +42,7 @@ def _table(title: str, frame: pl.LazyFrame, note: str, **columns: tuple[str, Kin
 
 
 def result_tables(results: Path) -> list[Table]:
-    return [_losses(results), _interim(results), _charges(results), _credit(results)]
+    return [_losses(results), _interim(results), _bills(results), _charges(results), _credit(results)]
 
 
 def _losses(results: Path) -> Table:
@@ -78,6 +78,21 @@ def _interim(results: Path) -> Table:
         reference_date=("From", "date"),
         ii_mwh=("II MWh", "volume"),
         sf_mwh=("SF MWh", "volume"),
+    )
+
+
+def _bills(results: Path) -> Table:
+    bills = _read(results, "party_charges").filter(settlement_date=str(DAY), run_type="SF")
+    return _table(
+        f"Trading Charges: the largest bills for {DAY}, SF run",
+        bills.sort(pl.col("net_gbp").abs(), descending=True).head(4),
+        "A party pays imbalance and non-delivery, and receives the other two.",
+        party=("Party", "text"),
+        imbalance_gbp=("Imbalance £", "money"),
+        non_delivery_gbp=("Non-delivery £", "money"),
+        bm_gbp=("Accepted £", "money"),
+        residual_gbp=("Residual £", "money"),
+        net_gbp=("Pays £", "money"),
     )
 
 

@@ -29,6 +29,7 @@ def test_tutorial(here):
     _, _, _, compared, _, _, scaled, gross, _, _, checked = said
     for claim in ("Settled energy No party's figure moves", "Interim energy Winners", "Credit headroom Winners"):
         assert claim in compared
+    assert ": 6.621 MWh" in scaled and ": -6.511 MWh" in gross
     assert "/ GSPGT'" in scaled and "/ sum(BMUAGV')" in gross
     assert (here / "p253" / "comparison.html").is_file()
     assert (here / "dearer" / "credit.csv").read_text().splitlines()[1].startswith("2024-04-01")

@@ -1,14 +1,16 @@
 """P157 option 2, the rules before P157, and the cutover. `market()` shows the inputs; money is in pence."""
 
 import random
+import re
 
 import pytest
 from pytest import approx
 
 from processors.charges.flows import AnnualTake, AnnualTakes
 from processors.charges.results import SupplierCharges
+from processors.market.results import Rejection
 from tests.support.charges import OPTION_2, P99, cap_takes, close, days, energy, market, outcome, parameters
-from tests.support.market import wh
+from tests.support.market import run, wh
 
 
 def test_option_2_shares_by_energy_and_returns_only_sp08_money_to_suppliers():
@@ -99,3 +101,22 @@ def test_money_in_equals_money_out_in_any_order(regime, seed):
     charged = sum(group.charge_pence for group in everyone)
     assert charged == sum(group.receipt_pence for group in everyone) + sum(result.party_receipts().values()) > 0
     assert outcome(rng.sample(flows, len(flows))).of(SupplierCharges) == result.of(SupplierCharges)
+
+
+def test_a_serial_from_before_p99_is_refused():
+    [refusal] = run(days("CHAR", "SP03", {"_A": 2})).of(Rejection)
+    assert "SP03" in refusal.reason
+
+
+@pytest.mark.parametrize("regime", [P99, None, OPTION_2])
+def test_trading_parties_share_by_funding_share_under_every_regime(regime):
+    receipts = outcome(market(regime=regime)).party_receipts()
+    # GENA's Main Funding Share is twice GENB's.
+    assert receipts["GENA"] == approx(2 * receipts["GENB"], abs=2) and receipts["GENB"] > 0
+
+
+def test_the_returns_that_served_before_p157_are_enough_after_it():
+    before, after = (outcome(market(regime=regime)).month() for regime in (P99, None))
+    assert (before.regime, after.regime) == ("p99", "p157-1")
+    kinds = [{re.split("[/@]", flow)[0] for flow in month.lineage.flows} for month in (before, after)]
+    assert "sp08-energy" in kinds[1] <= kinds[0]

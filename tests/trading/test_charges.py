@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.history.scenarios import with_changes
 from processors.credit.results import CreditPosition
 from processors.market.results import WAITING
 from processors.sample.market import MarketSpec, sample_flows
@@ -16,6 +18,7 @@ from processors.trading.accounts import cut_to_kwh
 from processors.trading.results import ImbalancePart, PartyCharges, TradingPeriods
 from tests.support.commands import halfhour
 from tests.support.faults import notes_in
+from tests.support.histories import history
 from tests.support.market import Live, grid, metered, parameters, run, standing, unit, wh
 
 DAY = date(2024, 5, 14)
@@ -171,3 +174,13 @@ def test_a_breach_at_noon_shows_though_it_has_gone_by_midnight():
 @pytest.mark.parametrize(("party", "mwh"), [("GEN", -(50 - 12)), ("LOAD", -12)])
 def test_a_reallocation_moves_assessed_volume_to_the_other_party(party, mwh):
     assert credit_of(party, contracts(GEN=0), reallocated(20, fixed=2)).cei_mwh == 48 * mwh  # 20% of 50, and 2.
+
+
+def test_compare_gives_each_partys_change_in_its_real_bill():
+    market = history([*MARKET, volumes(), prices(), offers(), contracts(GEN=60, LOAD=-60)])
+    moved = compare(Side("A", market), Side("B", with_changes(market, parameters={"alpha": "0.25"})))
+    # Each period GEN is credited 0.5 MWh more, worth £50, and LOAD as much less. No residual arises at one price.
+    assert {each.party: each.change.pence for each in moved.measure("trading").by("party")} == {
+        "GEN": 48 * 50_00,
+        "LOAD": -48 * 50_00,
+    }

@@ -11,11 +11,13 @@ from processors.analysis.history.folders import Volume, check_files, current_vol
 from processors.analysis.history.history import Dates
 from processors.analysis.replay.replaying import period_of_result
 from processors.charges.results import Statement
+from processors.flows.catalogue import RESULT_TABLES
 from processors.flows.codec import Codec
 from processors.market.records import digest
-from processors.market.results import Lineage, Rejection, Result
+from processors.market.results import RULE_VERSION, Lineage, Rejection, Result
 
 FINGERPRINTS = "fingerprints.parquet"
+_REMARKS = {"status.parquet", "rejected.parquet", "notes.parquet"}
 
 Fingerprints = dict[tuple[str, str, str], str]
 """By day or month, topic and key: a digest of the whole message, lineage included."""
@@ -82,6 +84,25 @@ def write_fingerprints(path: Path, fingerprints: Fingerprints) -> None:
 def read_fingerprints(path: Path) -> Fingerprints:
     rows = pl.read_parquet(path.read_bytes()).iter_rows()
     return {(period, topic, key): value for period, topic, key, value in rows}
+
+
+def verdict_on_files(volumes: list[Volume], replayed: Path, is_whole: bool) -> Verdict:
+    """For an archive from an earlier rule version. Every lineage has changed, so the rows of its files are compared."""
+    same, differences = 0, []
+    for folder, manifest in current_volumes(volumes):
+        for name in sorted(manifest.sha256.keys() & {f"{table}.parquet" for table in RESULT_TABLES} - _REMARKS):
+            held = pl.scan_parquet(folder / name, glob=False)
+            columns = held.collect_schema().names()
+            ours = pl.scan_parquet(replayed / name, glob=False) if (replayed / name).exists() else held.clear()
+            held = held if is_whole else held.join(ours, on=columns[0], how="semi")
+            changed = held.join(ours, on=columns, how="anti", nulls_equal=True).select(pl.len()).collect().item()
+            same += held.select(pl.len()).collect().item() - changed
+            if changed:
+                differences.append(
+                    f"{folder.name}/{name}: {changed:,} rows made under rule version {manifest.rule_version} are not "
+                    f"what version {RULE_VERSION} gives"
+                )
+    return Verdict(same, tuple(differences))
 
 
 def archived_fingerprints(volumes: list[Volume]) -> Fingerprints:
