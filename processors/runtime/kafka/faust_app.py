@@ -26,6 +26,8 @@ _FAUST_LOG = logging.getLogger("faust")
 
 _START = "start"
 _FETCH_WAIT_MS = 100
+_METADATA_AGE_MS = 3_000
+"""When a leader has moved, aiokafka asks the old one for a partition's first offset until its metadata is this old."""
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
@@ -149,6 +151,7 @@ class WorkerApp(faust.App):
             broker_max_poll_records=500,
             consumer_auto_offset_reset="earliest",
             consumer_max_fetch_size=4 << 20,
+            consumer_metadata_max_age_ms=_METADATA_AGE_MS,
             key_serializer="raw",
             value_serializer="raw",
             stream_buffer_maxsize=16,
