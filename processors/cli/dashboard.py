@@ -24,7 +24,7 @@ DEMO_RESULTS = Path("halfhour-demo", "results")
 @click.option("--host", default="127.0.0.1", metavar="ADDRESS", help="Where to listen. Default: 127.0.0.1.")
 @click.option("--allow-host", "names", multiple=True, metavar="NAME", help="A host name that browsers use; repeatable.")
 @click.option("--https", is_flag=True, help="A proxy in front serves HTTPS, so send the cookie over that alone.")
-@click.option("--login-file", type=click.Path(path_type=Path), help="A file with a NAME:PASSWORD on each line.")
+@click.option("--login-file", type=click.Path(path_type=Path), help="Logins, as `halfhour login add` writes them.")
 @click.option(
     "--state",
     type=click.Path(path_type=Path),
@@ -57,7 +57,8 @@ def dashboard(
     import logging
 
     from processors.web.server import serving
-    from processors.web.ui.access import Policy, read_logins
+    from processors.web.ui.access import Policy
+    from processors.web.ui.logins import read_logins
 
     policy = Policy(host, read_logins(login_file), names, https)
     chosen = _chosen(results, kafka, prefix)

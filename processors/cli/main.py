@@ -13,7 +13,7 @@ from processors.market.errors import HalfhourError
 
 _SECTIONS = {
     "Files": "demo fetch run check sample reconcile",
-    "Results": "dashboard status report explain replay compare scenarios study dispute",
+    "Results": "dashboard login status report explain replay compare scenarios study dispute",
     "Settlement": "calendar close-month derive-hedges indicative",
     "The service": "broker topics worker publish export scheduler rejected reprocess backup restore archive asyncapi",
 }

@@ -12,6 +12,7 @@ from processors.cli.months import MONTH
 from processors.cli.sources import DAY, Source, source_options
 
 if TYPE_CHECKING:
+    from processors.analysis.history.history import History
     from processors.reports.document import Report
 
 _CHARGES_REPORTS = ("serials", "apportionment", "trading", "paa-summary")
@@ -43,10 +44,12 @@ def _warn(note: str) -> None:
     tell([f"Warning: {note}"])
 
 
-def _write(reports: Iterable["Report"], formats: Sequence[str], out: Path) -> None:
+def _write(reports: Iterable["Report"], history: "History", formats: Sequence[str], out: Path) -> None:
+    from processors.analysis.history.standing import is_synthetic
     from processors.market.errors import HalfhourError
 
-    for each in reports:
+    is_sample = is_synthetic(history)
+    for each in (report.marked(is_sample) for report in reports):
         for form in dict.fromkeys(formats):
             path = out / f"{each.name}.{form}"
             try:
@@ -93,7 +96,7 @@ def charges(
     from processors.reports.charge_tables import adjustment_pence
     from processors.reports.supplier_charges import charges_report
 
-    totals, suppliers, statements = month_charges(source.open_for("charges", period=month), month, _warn)
+    totals, suppliers, statements = month_charges(history := source.open_for("charges", period=month), month, _warn)
     adjusted = {each.party for each in statements if adjustment_pence(each)}
     reports = []
     for name in only or [name for name in _CHARGES_REPORTS if supplier is None or name != "paa-summary"]:
@@ -101,7 +104,7 @@ def charges(
         everyone = sorted({*totals.suppliers, *(adjusted if name == "serials" else ())})
         for who in [supplier] if in_one_file else everyone:
             reports.append(charges_report(name, totals, suppliers, who, statements))
-    _write(reports, formats, out)
+    _write(reports, history, formats, out)
 
 
 @report.command()
@@ -114,8 +117,10 @@ def statement(month: str, party: str | None, combined: bool, formats: Sequence[s
     from processors.analysis.replay.finding_results import month_statements
     from processors.reports.supplier_charges import statement_report
 
-    issued = month_statements(source.open_for("statement", period=month), month, party, _warn)
-    _write([statement_report(issued)] if combined else (statement_report([each]) for each in issued), formats, out)
+    issued = month_statements(history := source.open_for("statement", period=month), month, party, _warn)
+    _write(
+        [statement_report(issued)] if combined else (statement_report([each]) for each in issued), history, formats, out
+    )
 
 
 @report.command()
@@ -126,13 +131,33 @@ def statement(month: str, party: str | None, combined: bool, formats: Sequence[s
     metavar="RUN",
     help="II, SF, R1, R2, R3, RF or DF. Default: the latest that has been calculated.",
 )
+@click.option("--party", metavar="ID", help="List F only for this party's units.")
+@click.option("--unit", metavar="ID", help="List F only for this unit.")
 @_output_options
-def settlement(day: date, run: str | None, formats: Sequence[str], out: Path, source: Source) -> None:
+def settlement(
+    day: date, run: str | None, party: str | None, unit: str | None, formats: Sequence[str], out: Path, source: Source
+) -> None:
     """A run's losses and hedging: gamma, GE, GI, IE, II, ALF+/-, TLMO+/- and each unit's F."""
     from processors.analysis.replay.finding_results import settlement_run
     from processors.reports.settlement import settlement_report
 
-    _write([settlement_report(*settlement_run(source.open_for("tlm", period=day), day, run, _warn))], formats, out)
+    history, party, unit = source.open_for("tlm", period=day), party and party.upper(), unit and unit.upper()
+    units = _units_of(history, day, party, unit) if party or unit else None
+    _write([settlement_report(*settlement_run(history, day, run, _warn), units, unit or party)], history, formats, out)
+
+
+def _units_of(history: "History", day: date, party: str | None, unit: str | None) -> set[str]:
+    from processors.analysis.history.standing import accepted_standing
+    from processors.market.errors import UsageError, did_you_mean
+    from processors.market.standing_flows import BmUnits, ParameterValues
+
+    rows = accepted_standing(history, [BmUnits.name, ParameterValues.name]).register_on(day).rows
+    if party and party not in (parties := {row.lead_party for row in rows}):
+        raise UsageError(f"{party} leads no unit on {day}.{did_you_mean(party, parties)}")
+    units = {row.bm_unit for row in rows if party in (None, row.lead_party)}
+    if unit and unit not in units:
+        raise UsageError(f"{party or 'the register'} has no unit {unit} on {day}.{did_you_mean(unit, units)}")
+    return {unit} if unit else units
 
 
 COMMANDS = [report]

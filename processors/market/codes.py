@@ -3,7 +3,12 @@
 RUN_TYPES = ("II", "SF", "R1", "R2", "R3", "RF", "DF")
 """Earliest first."""
 
-GSP_GROUPS = ("_A", "_B", "_C", "_D", "_E", "_F", "_G", "_H", "_J", "_K", "_L", "_M", "_N", "_P")
+GSP_GROUP_NAMES = {
+    **{"_A": "Eastern", "_B": "East Midlands", "_C": "London", "_D": "Merseyside and North Wales", "_E": "Midlands"},
+    **{"_F": "Northern", "_G": "North Western", "_H": "Southern", "_J": "South Eastern", "_K": "South Wales"},
+    **{"_L": "South Western", "_M": "Yorkshire", "_N": "South Scotland", "_P": "North Scotland"},
+}
+GSP_GROUPS = tuple(GSP_GROUP_NAMES)
 """In the order of their transmission loss zones, 1 to 14."""
 
 UNIT_TYPES = ("T", "E", "I", "G", "S", "V")

@@ -81,6 +81,9 @@ DEFINITIONS = {
     "sp02_active_period_days": Definition("Days after a month in which an SP02 return is charged", _DAYS),
     "credit_assessment_price": Definition("The Credit Assessment Price, in £/MWh", _number(Fraction(1, 100), 100_000)),
     "national_monthly_cap": Definition("The cap on a month's Supplier Charges before P157, in £", _number(0, 10**12)),
+    "synthetic": Definition(
+        "Whether the data are invented, which pages and reports then say", _one_of("true", "false"), _always("false")
+    ),
     "system_operator": Definition("The party that is the System Operator", _PARTY, _always("NGC")),
     "interest_rate": Definition("Yearly simple interest on restated charges, as a fraction", _FRACTION),
 }

@@ -59,6 +59,10 @@ class Standing:
     def parameters_on(self, day: date) -> Parameters:
         return Parameters(self.rows(Parameter), day)
 
+    @property
+    def is_synthetic(self) -> bool:
+        return any((row.name, row.value) == ("synthetic", "true") for row in self.rows(Parameter))
+
     @cached_property
     def calendar(self) -> Calendar:
         return Calendar(row for kind in CALENDAR_ROWS for row in self.rows(kind))

@@ -1,7 +1,7 @@
 """A report, and its three forms. Each form carries every table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from processors.files.spreadsheet import Cell, Column, Table, csv_bytes, xlsx_bytes
 from processors.market.errors import UsageError
@@ -14,6 +14,8 @@ MEDIA_TYPES = {
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 """By format, which is also the file's extension."""
+
+SYNTHETIC = "These data are synthetic. Every volume, price and charge is invented, whatever names they bear."
 
 Field = tuple[Column, Cell]
 _SECTION = Column("section", "Section")
@@ -41,6 +43,11 @@ class Report:
     sections: Sequence[Section]
     lineage: Lineage
     notices: Sequence[str] = ()
+
+    def marked(self, is_synthetic: bool) -> "Report":
+        """A sample can use real companies' names, so every form of its reports says what it is."""
+        context = [*self.context, (Column("data", "Data"), "synthetic")]
+        return replace(self, context=context, notices=[SYNTHETIC, *self.notices]) if is_synthetic else self
 
     def to_bytes(self, form: str) -> bytes:
         """As html, csv or xlsx."""

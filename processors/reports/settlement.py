@@ -1,6 +1,6 @@
 """The settlement report: the values that P109 would add to SAA-I014. It is for Parties, so it has no gross volumes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 
 from processors.files.spreadsheet import Cell, Column, Table
@@ -16,8 +16,13 @@ _PERIOD = Column("period", "Period", "integer")
 _ACROSS = 12
 
 
-def settlement_report(periods: LossPeriods, f_factors: Iterable[FFactorPart]) -> Report:
-    """For one day and run. `f_factors` may hold other runs' parts too."""
+def settlement_report(
+    periods: LossPeriods,
+    f_factors: Iterable[FFactorPart],
+    units: Collection[str] | None = None,
+    whose: str | None = None,
+) -> Report:
+    """For one day and run. `f_factors` may hold other runs' parts too. With `units`, only their F is listed."""
     day, run = periods.settlement_date, periods.run_type
     parts = [
         part for part in f_factors if (part.settlement_date, part.run_type, part.edition) == (day, run, periods.edition)
@@ -36,7 +41,9 @@ def settlement_report(periods: LossPeriods, f_factors: Iterable[FFactorPart]) ->
         notices.append(
             f"One side has no volume to bear its losses in periods {some_of(periods.unbalanced_periods, 50)}."
         )
-    by_period, by_subject = _periods(periods), [*_subjects(periods), _f_factors(parts)]
+    if whose:
+        notices.append(f"F is listed only for {whose}.")
+    by_period, by_subject = _periods(periods), [*_subjects(periods), _f_factors(parts, units)]
     section = Section(
         tables=[by_period, *by_subject],
         page_tables=[by_period, *(_periods_across(table, periods_in(day)) for table in by_subject)],
@@ -47,7 +54,7 @@ def settlement_report(periods: LossPeriods, f_factors: Iterable[FFactorPart]) ->
         ],
     )
     return Report(
-        name=file_stem("settlement", day, run),
+        name=file_stem("settlement", day, run, whose),
         title="Settlement Report: losses and hedging",
         subtitle=f"{day.day} {day:%B %Y}, {run} run",
         context=[
@@ -110,11 +117,12 @@ def _subjects(periods: LossPeriods) -> list[Table]:
     ]
 
 
-def _f_factors(parts: Sequence[FFactorPart]) -> Table:
+def _f_factors(parts: Sequence[FFactorPart], units: Collection[str] | None) -> Table:
     by_unit = {
         unit: values
         for part in parts
         for unit, values in zip(part.bm_units, as_grid(part.f_mwh, part.settlement_date).tolist(), strict=True)
+        if units is None or unit in units
     }
     rows = [(unit, period, f) for unit in sorted(by_unit) for period, f in enumerate(by_unit[unit], 1)]
     columns = [Column("bm_unit", "BM Unit"), _PERIOD, Column("f_mwh", "F (MWh)", "volume")]

@@ -38,8 +38,8 @@ def sample_flows(spec: MarketSpec | None = None) -> Iterator[Flow]:
 def _flows(spec: MarketSpec, fleet: Fleet) -> Iterator[Flow]:
     allocation = Allocation(spec, fleet) if spec.has("allocation") else None
     yield standing_flows.BmUnits(rows=tuple(_registration(spec, fleet)))
-    if parameters := tuple(_parameters(spec)):
-        yield standing_flows.ParameterValues(rows=parameters)
+    marked = standing_flows.Parameter(name="synthetic", value="true", effective_from=spec.first_day)
+    yield standing_flows.ParameterValues(rows=(*_parameters(spec), marked))
     if spec.has("hedging"):
         yield from hedging_flows(spec, fleet)
     if spec.has("indicative"):

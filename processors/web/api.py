@@ -7,12 +7,15 @@ from importlib.metadata import version
 from typing import Any
 
 import msgspec
+from werkzeug.exceptions import NotFound
 
 from processors.analysis.explain import Explanation
 from processors.files.spreadsheet import Cell, Column, is_blank
 from processors.market.errors import UsageError, did_you_mean
-from processors.web.read_model.datasets import DATASETS, Dataset
+from processors.web.read_model import datasets, standing_datasets, trading_datasets  # noqa: F401  They fill DATASETS.
+from processors.web.read_model.dataset import DATASETS, Dataset
 from processors.web.read_model.query import ARGUMENTS, url
+from processors.web.sources.health import FRESHNESS, Pulse
 from processors.web.ui.page_request import Visit
 
 ROOT = "/api/v1"
@@ -24,18 +27,25 @@ _SCHEMAS = "#/components/schemas"
 _TYPES = {"text": "string", "date": "string", "integer": "integer", "money": "string"}
 
 
-def rows_of(dataset: Dataset, visit: Visit) -> Json:
+def rows_of(dataset: Dataset, visit: Visit, pulse: Pulse) -> Json:
     known = [*dataset.required, *dataset.optional, "limit", "offset"]
     for name in visit.arguments.keys() - set(known):
         raise UsageError(f"{dataset.name} takes {', '.join(known)}, not {name[:80]!r}.{did_you_mean(name[:80], known)}")
     limit = _whole(visit.arguments, "limit", PAGE_ROWS, 1, MOST_ROWS)
     offset = _whole(visit.arguments, "offset", 0, 0, 10**9)
     rows, names = dataset.table(visit.view, visit.query).rows, [column.name for column in dataset.columns]
+    if (party := visit.query.party) and party not in visit.directory.parties:
+        raise NotFound(
+            f"There is no party called {party}.{did_you_mean(party, visit.for_viewer(visit.directory.parties))}"
+        )
     more = offset + limit < len(rows)
     return {
         "total": len(rows),
         "next": url(visit.path, **{**visit.arguments, "offset": offset + limit}) if more else None,
         "rows": [dict(zip(names, map(_plain, row), strict=True)) for row in rows[offset : offset + limit]],
+        "freshness": pulse.state,
+        "as_of": pulse.as_of,
+        "synthetic": visit.view.standing.is_synthetic,
     }
 
 
@@ -56,7 +66,14 @@ def _plain(value: Cell) -> object:
 def openapi() -> Json:
     (explanation,), schemas = msgspec.json.schema_components([Explanation], ref_template=f"{_SCHEMAS}/{{name}}")
     figure = _parameter("figure", "As for `halfhour explain`, such as tlm/2024-03-25/SF/17/T_ALPHA-1", required=True)
-    explaining = _operation("explanation", "How one figure was worked out.", [figure], explanation)
+    variant = {
+        "scenario": "A ready scenario to lay over the flows",
+        "name": "A parameter to set for all dates",
+        "value": "Its value",
+        "uncorrected": "Anything, for the figure before any correction",
+    }
+    parameters = [figure, *(_parameter(*each) for each in variant.items())]
+    explaining = _operation("explanation", "How one figure was worked out.", parameters, explanation)
     explaining["get"]["responses"]["202"] = {"description": "It is being worked out. Ask again."}
     return {
         "openapi": "3.1.0",
@@ -85,7 +102,16 @@ def _path(dataset: Dataset) -> Json:
         _parameter("offset", "Rows to skip", type="integer", minimum=0, default=0),
     ]
     row = _object({column.name: _property(column) for column in dataset.columns})
-    page = {"total": {"type": "integer"}, "next": {"type": ["string", "null"]}, "rows": {"type": "array", "items": row}}
+    page: Json = {
+        "total": {"type": "integer"},
+        "next": {"type": ["string", "null"]},
+        "rows": {"type": "array", "items": row},
+    }
+    page |= {
+        "freshness": {"type": "string", "enum": FRESHNESS, "description": "Whether the rows reflect every flow."},
+        "as_of": {"type": ["string", "null"], "format": "date-time", "description": "When they were last known to."},
+        "synthetic": {"type": "boolean", "description": "Whether they come from a sample."},
+    }
     return _operation(dataset.name, dataset.description, parameters, _object(page))
 
 

@@ -6,6 +6,7 @@ import secrets
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import msgspec
@@ -19,13 +20,27 @@ from processors.market.errors import HalfhourError, UsageError
 from processors.market.records import digest
 from processors.reports.html import STYLESHEET
 from processors.web import api
-from processors.web.pages import charges, credit, explain, interim, losses, maintenance, today, what_if
-from processors.web.read_model.datasets import DATASETS
+from processors.web.pages import (
+    charges,
+    credit,
+    explain,
+    files,
+    interim,
+    losses,
+    maintenance,
+    party,
+    review,
+    search,
+    today,
+    what_if,
+)
+from processors.web.read_model.dataset import DATASETS, NotYoursError
 from processors.web.read_model.query import Query, url
 from processors.web.sources.health import Metrics, pulse_of
 from processors.web.sources.source import Source
-from processors.web.ui.access import HEADERS, LOGIN, Gate, Policy
-from processors.web.ui.blocks import Empty, Field, Form, Notice, Page
+from processors.web.ui.access import HEADERS, Gate, Policy
+from processors.web.ui.blocks import Empty, Field, Form, Notice, Page, party_page
+from processors.web.ui.logins import LOGIN, OPERATOR
 from processors.web.ui.page_request import Queues, Visit, sentence
 from processors.web.ui.rendering import as_csv, as_html, attachment
 
@@ -34,6 +49,8 @@ log = logging.getLogger(__name__)
 PAGES: dict[str, Callable[[Visit], Page]] = {
     "/": today.today,
     "/day": today.day,
+    "/search": search.search,
+    "/parties": search.parties,
     "/losses": losses.overview,
     "/losses/units": losses.units,
     "/losses/unit": losses.unit,
@@ -51,8 +68,25 @@ SCREENS: dict[str, Callable[[Visit], Page]] = {
     "/maintenance/targets": maintenance.targets,
     "/maintenance/units": maintenance.units,
     "/maintenance/qmha": maintenance.qmha,
+    "/maintenance/review": review.page,
 }
-MOST_BODY_BYTES = 64_000
+MOST_BODY_BYTES, MOST_UPLOAD_BYTES = 64_000, files.MOST_MEGABYTES * 2**20
+
+FOR_PARTIES = frozenset(
+    {
+        *("/parties", "/parties/<path:name>", "/search", "/explain", "/what-if", "/files", "/credit", "/charges"),
+        *("/losses", "/losses/units", "/losses/unit", "/charges/statements", "/reports/<name>.<form>"),
+        *(
+            "/maintenance",
+            "/maintenance/parameters",
+            f"{api.ROOT}/openapi.json",
+            f"{api.ROOT}/explanation",
+            f"{api.ROOT}/<name>",
+        ),
+        *("/login", "/logout", "/pulse", "/healthz", "/static/page.css", "/static/<path:filename>"),
+    }
+)
+"""The routes that keep to a party's own figures and the market's. Any other is closed to a party's login."""
 
 _OPEN = ("/login", "/logout", "/healthz", "/static/")
 _FOR_PROGRAMS = ("/api/", "/metrics", "/pulse", "/healthz")
@@ -76,6 +110,8 @@ def create_app(source: Source, policy: Policy) -> Flask:
     app.register_error_handler(Exception, site.failed)
     for path, build in (PAGES | SCREENS).items():
         app.add_url_rule(path, path, partial(site.page, build), methods=["GET", "POST"] if path in SCREENS else ["GET"])
+    app.add_url_rule("/parties/<path:name>", "party", lambda name: site.page(partial(party.page, party=name)))
+    app.add_url_rule("/files", "files", partial(site.page, files.page), methods=["GET", "POST"])
     app.add_url_rule("/login", view_func=site.login, methods=["GET", "POST"])
     app.add_url_rule("/logout", view_func=site.logout, methods=["POST"])
     app.add_url_rule("/maintenance", "maintenance", lambda: redirect(next(iter(SCREENS))))
@@ -98,9 +134,17 @@ class _Site:
     def admit(self) -> AnyResponse | None:
         # The pulse is taken first, so that a change made while a page is built brings a refresh.
         g.started, pulse = time.perf_counter(), pulse_of(self._source)
+        g.login = login = self._gate.identify()
+        g.party, may_read = login and login.party, login or not self._gate.needs_login
+        if may_read and request.path == "/files":
+            request.max_content_length = MOST_UPLOAD_BYTES
         self._gate.check_request()
-        if self._gate.may_read():
+        if may_read:
             g.pulse = pulse
+            if g.party and request.path == "/":
+                return redirect(party_page(g.party))
+            if g.party and request.url_rule and request.url_rule.rule not in FOR_PARTIES:
+                raise NotYoursError
         elif request.path.startswith(_OPEN):
             return None
         elif request.path.startswith(_FOR_PROGRAMS):
@@ -115,13 +159,21 @@ class _Site:
         # Not for the pulse: a browser would put up its own password box.
         if response.status_code == exceptions.Unauthorized.code and request.path.startswith(("/api/", "/metrics")):
             response.headers["WWW-Authenticate"] = 'Basic realm="halfhour", charset="UTF-8"'
+        if (pulse := g.get("pulse")) and not request.path.startswith("/static/"):
+            response.headers.update({"Halfhour-Freshness": pulse.state, "Halfhour-As-Of": pulse.as_of or "unknown"})
+            response.headers["Halfhour-Synthetic"] = str(self._source.standing.is_synthetic).lower()
         route = request.url_rule.rule if request.url_rule else "unknown"
         self._metrics.requests.labels(route, response.status_code).observe(time.perf_counter() - g.started)
         return response
 
     def failed(self, error: Exception) -> AnyResponse:
-        if isinstance(error, exceptions.HTTPException):
+        refusal: exceptions.HTTPException
+        if isinstance(error, exceptions.RequestEntityTooLarge):
+            refusal = type(error)(f"That is past the limit of {request.max_content_length:,} bytes.")
+        elif isinstance(error, exceptions.HTTPException):
             refusal = error
+        elif isinstance(error, NotYoursError):
+            refusal = exceptions.Forbidden(str(error))
         elif isinstance(error, NoSuchFigureError):
             refusal = exceptions.NotFound(str(error))
         elif isinstance(error, HalfhourError):
@@ -140,17 +192,21 @@ class _Site:
         return response
 
     def page(self, build: Callable[[Visit], Page]) -> Response:
-        if request.method == "POST" and not (self._gate.user and self._source.is_live):
-            raise exceptions.Forbidden("Changes need a login, and a dashboard that follows a running service.")
+        if request.method == "POST" and request.path in SCREENS and not (self._may_change and self._source.is_live):
+            raise exceptions.Forbidden(
+                "Changes need an operator's login, and a dashboard that follows a running service."
+            )
         if "csv" in request.args:
             self._require_loaded()
         with self._visit() as visit:
             page = build(visit)
-        return as_csv(page, request.args["csv"], request.args) if "csv" in request.args else self._html(page)
+        if "csv" in request.args:
+            return as_csv(page, request.args["csv"], self._source.standing.is_synthetic)
+        return self._html(page)
 
     def report(self, name: str, form: str) -> Response:
         with self._visit() as visit:
-            report = charges.report(visit.view, name, visit.query)
+            report = charges.report(visit.view, name, visit.query).marked(visit.view.standing.is_synthetic)
         return attachment(report.to_bytes(form), report.name, form)
 
     def dataset(self, name: str) -> Response:
@@ -158,16 +214,18 @@ class _Site:
             raise exceptions.NotFound(f"The API has {', '.join(DATASETS)}, explanation and openapi.json.")
         self._require_loaded()
         with self._visit() as visit:
-            return jsonify(api.rows_of(DATASETS[name], visit))
+            return jsonify(api.rows_of(DATASETS[name], visit, g.pulse))
 
     def explanation(self) -> Response:
         with self._visit() as visit:
             job = explain.explanation_job(visit)
-        if not job.done.is_set():
-            return Response(status=202, headers={"Retry-After": "1"})
-        if job.error:
-            raise job.error
-        return Response(msgspec.json.encode(job.value), mimetype="application/json")
+            if not job.done.is_set():
+                return Response(status=202, headers={"Retry-After": "1"})
+            if job.value is None:
+                error = job.error or HalfhourError()
+                kind = NoSuchFigureError if isinstance(error, NoSuchFigureError) else HalfhourError
+                raise kind(visit.complaint(error)) if g.party else error
+            return Response(msgspec.json.encode(explain.for_viewer(visit, job.value)), mimetype="application/json")
 
     def login(self) -> AnyResponse:
         if not self._gate.policy.logins:
@@ -201,19 +259,36 @@ class _Site:
             raise exceptions.ServiceUnavailable("Results are still being read. Try again in a moment.", retry_after=2)
 
     def _html(self, page: Page) -> Response:
-        return as_html(page, self._gate, g.get("pulse"), self._source.name)
+        def may_open(address: str) -> bool:
+            path = address.partition("?")[0].partition("#")[0]
+            return (
+                not g.get("party")
+                or not path
+                or path in FOR_PARTIES
+                or path.startswith(("/parties/", "/reports/", api.ROOT))
+            )
+
+        return as_html(page, self._gate, g.get("pulse"), self._source, may_open)
+
+    @property
+    def _may_change(self) -> bool:
+        return bool(self._gate.user and g.login and g.login.role == OPERATOR)
 
     @contextmanager
     def _visit(self) -> Iterator[Visit]:
         arguments = request.args.to_dict()
-        with self._source.model.snapshot() as view:
+        query = Query.parse(arguments)
+        if g.party and query.party not in (None, g.party):
+            raise NotYoursError
+        with self._source.model.snapshot(self._source.standing, g.party) as view:
             yield Visit(
                 view=view,
                 source=self._source,
                 queues=self._queues,
                 path=request.path,
                 arguments=arguments,
-                query=Query.parse(arguments),
+                query=replace(query, party=g.party or query.party),
+                may_change=self._may_change,
                 user=self._gate.user,
                 has_logins=bool(self._gate.policy.logins),
                 posted=request.form if request.method == "POST" else None,

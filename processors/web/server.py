@@ -16,7 +16,7 @@ from waitress.server import create_server
 
 from processors.market.errors import HalfhourError, UsageError
 from processors.runtime.settings import KafkaSettings
-from processors.web.app import MOST_BODY_BYTES, create_app
+from processors.web.app import MOST_UPLOAD_BYTES, create_app
 from processors.web.read_model.model import ReadModel
 from processors.web.sources.folder_source import FolderSource, check_folder
 from processors.web.sources.kafka_source import KafkaSource, identity_of
@@ -67,7 +67,7 @@ def serving(
             sockets=[listener],
             threads=_THREADS,
             ident="halfhour",
-            max_request_body_size=2 * MOST_BODY_BYTES,
+            max_request_body_size=2 * MOST_UPLOAD_BYTES,
         )
         stopping = threading.Event()
 

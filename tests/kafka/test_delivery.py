@@ -1,5 +1,6 @@
 """Other programs' transactions, and events that arrive before what they cover."""
 
+import pytest
 from msgspec.structs import replace
 
 from processors.charges.flows import Sp08Energy
@@ -7,8 +8,10 @@ from processors.flows.publishing import Numbering
 from processors.market.events import Horizon, MonthClose, Position, Reprocess
 from processors.market.results import Status
 from processors.market.standing_flows import BmUnits
+from processors.runtime.kafka import progress
 from processors.runtime.kafka.admin import apply_topics
 from processors.runtime.kafka.cluster import Cluster, Place
+from processors.runtime.kafka.errors import WorkerError
 from processors.runtime.kafka.publisher import Publisher, publish_flows
 from processors.runtime.kafka.reading import lag, read_flows, read_results, wait_until_idle
 from processors.runtime.kafka.rejected import read_rejections
@@ -17,6 +20,8 @@ from processors.sample.market import MarketSpec, sample_flows
 from tests.kafka.faults.faulty_worker import FaultyWorker
 from tests.kafka.faults.verifier import committed_records
 from tests.kafka.foreign import TAKES, Foreigner, encoded, eventually, take
+from tests.support import market
+from tests.support.service import running_service
 
 STATEMENTS = "results.statements"
 
@@ -142,3 +147,14 @@ def test_worker_stops_if_facts_were_deleted_unread(settings, tmp_path):
 
     assert worker.end() == 1
     assert "internal.charges no longer holds records that have not been read" in worker.output()
+
+
+def test_work_done_under_an_earlier_rule_version_is_still_to_do(settings, tmp_path, monkeypatch):
+    with running_service(settings, tmp_path):
+        publish_flows(settings, [market.parameters(alpha=0.5)])
+        progress.wait_until_idle(settings)
+    assert not any(progress.lag(settings).values())
+    monkeypatch.setattr(progress, "SETTLED", "a later rule version")
+    assert progress.lag(settings)["intake"]
+    with pytest.raises(WorkerError, match="has work waiting"):
+        progress.wait_until_idle(settings, timeout=0.5)

@@ -10,7 +10,7 @@ from processors.files.reading import read_inputs
 from processors.runtime.run import run
 from processors.sample.market import MarketSpec, sample_flows
 from processors.web.server import open_source
-from processors.web.ui.access import LOGIN, LOGIN_FILE
+from processors.web.ui.logins import LOGIN, LOGIN_FILE
 from tests.support.shared import ROOT
 from tests.web.sites import until
 

@@ -45,7 +45,16 @@ def words_of(response):
 
 
 def hidden_in(response):
-    return dict(re.findall(r'<input type="hidden" name="(token|seen|confirms)" value="([^"]*)"', response.text))
+    found = re.findall(r'<input type="hidden" name="(token|seen|confirms|was)" value="([^"]*)"', response.text)
+    return {name: html.unescape(value) for name, value in found}
+
+
+def filled_in(response):
+    """What a browser would send from the page's form, its reason aside."""
+    form = response.text.partition('<div class="fields">')[2].partition("</form>")[0]
+    typed = re.findall(r'<input type="\w+" name="(\w+)" value="([^"]*)"', form)
+    chosen = re.findall(r'<select name="(\w+)">(?:(?!</select>).)*?value="([^"]*)" selected', form)
+    return {name: html.unescape(value) for name, value in typed + chosen if name != "reason"}
 
 
 def submit(client, url, after=None, /, **fields):
@@ -53,5 +62,12 @@ def submit(client, url, after=None, /, **fields):
     return client.post(url, data=hidden_in(after or client.get(url)) | fields)
 
 
-def sign_in(client, url="/login", password=PASSWORD):
-    return submit(client, url, name=NAME, password=password)
+def publish(client, url, after=None, /, reason="Agreed", **fields):
+    """Sends a change for review, and publishes it."""
+    sent = submit(client, url, after, **fields)
+    assert sent.status_code == 303, words_of(sent)
+    return submit(client, sent.location, reason=reason)
+
+
+def sign_in(client, url="/login", password=PASSWORD, name=NAME):
+    return submit(client, url, name=name, password=password)

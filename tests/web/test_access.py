@@ -1,7 +1,8 @@
 import pytest
 
 from processors.market.errors import UsageError
-from processors.web.ui.access import LOGIN, MOST_FAILURES, Policy, read_logins
+from processors.web.ui.access import MOST_FAILURES, Policy
+from processors.web.ui.logins import LOGIN, read_logins
 from tests.web.sites import LOGINS, NAME, PASSWORD, client_of, hidden_in, sign_in, submit
 
 

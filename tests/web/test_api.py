@@ -15,7 +15,7 @@ def test_every_documented_table_answers_as_documented(source_of):
     for path in paths.keys() - {"/explanation"}:
         operation = paths[path]["get"]
         arguments = {each["name"]: ARGUMENTS[each["name"]] for each in operation["parameters"] if each["required"]}
-        answer = client.get(f"/api/v1{path}", query_string=arguments | ({"period": 1} if path == "/tlm" else {})).json
+        answer = client.get(f"/api/v1{path}", query_string=arguments).json
         schema = operation["responses"]["200"]["content"]["application/json"]["schema"]["properties"]["rows"]["items"]
         empty += [] if answer["rows"] else [path]
         for row in answer["rows"]:
@@ -45,8 +45,8 @@ def test_pages_of_rows_add_up_to_the_result_file_and_money_is_text(source_of, fo
 @pytest.mark.parametrize(
     ("url", "status", "words"),
     [
-        ("tlm?day=2024-03-01", 400, "tlm needs run"),
-        ("tlm?day=2024-03-01&run=SF", 400, "needs unit or period"),
+        ("ii-units?day=2024-03-01", 400, "ii-units needs group"),
+        ("credit?party=TRADR1", 404, "Did you mean TRADER1"),
         ("credit?praty=X", 400, "Did you mean party"),
         ("credit?limit=0", 400, "limit must be"),
         ("allocated-volumes", 404, "The API has"),

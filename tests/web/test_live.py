@@ -1,5 +1,6 @@
 """The dashboard on a running service: real Kafka, a real worker and, where it matters, a real browser."""
 
+import io
 import uuid
 from datetime import UTC, datetime
 from types import SimpleNamespace
@@ -16,11 +17,27 @@ from processors.runtime.kafka.publisher import flow_ends, publish_flows
 from processors.runtime.kafka.sending import Sender
 from processors.runtime.settings import KafkaSettings
 from processors.web.server import open_source, serving
+from processors.web.sources import kafka_source
 from processors.web.ui.access import Policy
+from processors.web.ui.logins import stored_form
 from tests.support import market
 from tests.support.service import running_service
 from tests.support.shared import ROOT
-from tests.web.sites import LOGINS, NAME, PASSWORD, client_of, finished, sign_in, submit, table, until, words_of
+from tests.web.sites import (
+    LOGINS,
+    NAME,
+    PASSWORD,
+    client_of,
+    filled_in,
+    finished,
+    links_in,
+    publish,
+    sign_in,
+    submit,
+    table,
+    until,
+    words_of,
+)
 
 DAY = "2010-05-04"
 PATIENCE_MS = 60_000
@@ -35,6 +52,10 @@ def service(broker, tmp_path_factory):
         units = [
             market.unit("T_GEN"),
             market.unit("2__ASUP", "G"),
+            market.unit("T_OLD", effective_from=later, gc_mw=10.0, tlf=0.01),
+            market.unit("T_OLD", effective_from=market.day("2020-01-01"), lead_party="BUYER", gc_mw=20.0, tlf=0.02),
+            market.unit("T_BOTH", effective_from=later, gc_mw=10.0),
+            market.unit("T_BACK", effective_from=later, hed=False),
             market.unit("T_LATE", effective_from=later, hed=False),
         ]
         close = MonthClose(reporting_month="2006-05", closed_at=datetime(2006, 6, 20, tzinfo=UTC))
@@ -113,6 +134,11 @@ def test_editing_a_price_restates_the_charges(service, open_tab):
     screen.get_by_role("textbox", name="Value").fill("28")
     screen.get_by_role("textbox", name="From", exact=True).fill("2006-05-01")
     screen.get_by_role("textbox", name="Reason").fill("Keyed twice over")
+    screen.get_by_role("button", name="Review").click()
+    screen.get_by_role("heading", name="What changes").wait_for()
+    assert row_in(screen, "fields").all_inner_texts() == ["value\t56\t28"]
+    screen.get_by_text("This restates").wait_for()
+    row_in(screen, "charges", "SU03").wait_for()
     screen.get_by_role("button", name="Publish").click()
     row_in(screen, "history", "28", "applied", NAME, "Keyed twice over").wait_for()
     row_in(screen, "history", "56", "replaced").wait_for()
@@ -132,14 +158,13 @@ def test_a_breach_is_published_only_once_confirmed_with_a_reason(service, editor
     url = "/maintenance/units?unit=T_LATE"
     change = {"bm_unit": "T_LATE", "lead_party": "GEN", "type": "T", "effective_from": "2015-01-01", "hed": "true"}
     before = flow_ends(service.settings)
-    warned = submit(editor, url, **change)
-    assert warned.status_code == 422 and "HED does not change once it is set" in words_of(warned)
-    assert "A confirmation needs a reason" in words_of(submit(editor, url, warned, **change))
-    another_breach = submit(editor, url, warned, **change | {"type": "E"}, reason="Agreed")
-    assert "this is type E" in words_of(another_breach)
+    review = submit(editor, url, **change).location
+    assert "HED does not change once it is set" in words_of(editor.get(review))
+    assert "A confirmation needs a reason" in words_of(submit(editor, review))
+    assert submit(editor, review, reason="Agreed", confirms="others").status_code == 422
     assert flow_ends(service.settings) == before
 
-    assert submit(editor, url, warned, **change, reason="Agreed").status_code == 303
+    assert submit(editor, review, reason="Agreed").status_code == 303
     latest, first = table(editor, f"{url}&csv=history")
     assert [latest[name] for name in ("hed", "run_number", "state", "changed_by")] == ["true", "2", "applied", NAME]
     assert latest["reason"].startswith("Agreed (Breach: HED") and first["state"] == "replaced"
@@ -157,8 +182,9 @@ def test_qmha_is_pasted_checked_and_published(editor):
         assert words in words_of(submit(editor, url, **group, volumes="\n".join(volumes)))
     whole = "\r\n".join(lines)
     assert "is not a BM Unit" in words_of(submit(editor, url, subject="T_GENE", season="winter", volumes=whole))
-    assert "this is type G" in words_of(submit(editor, url, subject="2__ASUP", season="winter", volumes=whole))
-    assert submit(editor, url, **group, volumes=whole).status_code == 303
+    review = submit(editor, url, subject="2__ASUP", season="winter", volumes=whole).location
+    assert "this is type G" in words_of(editor.get(review))
+    assert publish(editor, url, **group, volumes=whole).status_code == 303
     assert "48, 48.5, -0.0001</textarea>" in editor.get(url).text
     assert [row["export_mwh"] for row in table(editor, f"{url}&csv=history")] == ["1200.000"]  # 48 x 49 / 2 + 24
 
@@ -167,7 +193,7 @@ def test_a_form_opened_before_another_change_is_refused(editor):
     url, target = "/maintenance/targets", {"serial": "SP04", "effective_from": "2030-01-01"}
     stale = editor.get(url)
     assert "has no run_type or standard" in words_of(submit(editor, url, **target, standard="0.9"))
-    assert submit(editor, url, **target, rate_gbp="4.125").status_code == 303
+    assert publish(editor, url, **target, rate_gbp="4.125").status_code == 303
     assert "has changed since the form was opened" in words_of(submit(editor, url, stale, **target, rate_gbp="9"))
     in_force = table(editor, f"{url}?day=2030-01-01&csv=in-force")
     assert [row["rate_gbp"] for row in in_force if row["serial"] == "SP04"] == ["4.125"]
@@ -215,3 +241,70 @@ def test_only_committed_results_are_shown_and_a_kept_model_follows_its_topics(se
         assert (reasons(source), source.model.revision) == (["first", "second"], 1)  # One batch, and no rebuild.
     with open_source(service.settings, tmp_path) as source:
         assert "first" not in reasons(source)
+
+
+def rows_of(editor, unit, *names):
+    return [tuple(row[name] for name in names) for row in editor.get(f"/api/v1/register?unit={unit}").json["rows"]]
+
+
+def test_correcting_an_old_row_changes_only_what_was_typed_and_can_be_reverted(editor):
+    url, names = "/maintenance/units?unit=T_OLD", ("lead_party", "tlf", "gc_mw")
+    # The form is filled from the latest row, whose owner and TLF differ.
+    typed = filled_in(editor.get(url)) | {"effective_from": "2015-01-01", "gc_mw": "11"}
+    review = submit(editor, url, **typed).location
+    assert table(editor, f"{review}&csv=fields") == [{"field": "gc_mw", "before": "10.0", "after": "11.0"}]
+    assert "A change to the past needs a reason" in words_of(submit(editor, review))
+    assert submit(editor, review, reason="Misread").status_code == 303
+    assert rows_of(editor, "T_OLD", *names) == [("GEN", 0.01, 11), ("BUYER", 0.02, 20)]
+    assert filled_in(editor.get(f"{url}&row=2015-01-01"))["lead_party"] == "GEN"
+
+    [revert] = [link for link in links_in(editor.get(url)) if "revert=" in link]
+    publish(editor, revert, **filled_in(editor.get(revert)))
+    assert rows_of(editor, "T_OLD", *names) == [("GEN", 0.01, 10), ("BUYER", 0.02, 20)]
+
+
+def test_publishing_again_after_a_conflict_keeps_the_other_change(editor):
+    url = "/maintenance/units?unit=T_BOTH&row=2015-01-01"
+    stale = editor.get(url)
+    publish(editor, url, **filled_in(stale) | {"lead_party": "OTHER"})
+    refused = submit(editor, url, stale, **filled_in(stale) | {"gc_mw": "12"})
+    assert "has changed since the form was opened" in words_of(refused)
+    publish(editor, url, refused, **filled_in(refused))
+    assert rows_of(editor, "T_BOTH", "lead_party", "gc_mw") == [("OTHER", 12)]
+
+
+def test_a_first_back_dated_breach_is_confirmed_too(editor):
+    url = "/maintenance/units?unit=T_BACK"
+    review = submit(
+        editor, url, **filled_in(editor.get(url)) | {"effective_from": "2014-01-01", "hed": "true"}
+    ).location
+    assert "this breaks P109's registration rules" in words_of(editor.get(review))
+
+
+def test_only_an_operator_publishes_what_was_dropped_in(service):
+    logins = LOGINS | {"reader": stored_form(PASSWORD, "reader")}
+    for name, status, published in (("reader", 403, 0), (NAME, 303, 1)):
+        client = client_of(service.source, logins=logins)
+        sign_in(client, name=name)
+        checked = submit(
+            client, "/files", files=(io.BytesIO(b"date,holiday\n2040-01-03,true\n"), "../days.csv")
+        ).location
+        assert "days.csv holidays (CSV)" in words_of(finished(client, checked))
+        assert submit(client, checked).status_code == status
+        assert sum(end.offset for end in flow_ends(service.settings) if end.flow == "holidays") == published
+        assert submit(client, "/maintenance/parameters", name="spdf").status_code == (422 if published else 403)
+
+
+def test_figures_say_how_old_they_are_when_the_workers_or_kafka_stop(settings, monkeypatch):
+    monkeypatch.setattr(kafka_source, "STALE_S", 3)
+    apply_topics(settings)
+    with open_source(settings) as source:
+        client = client_of(source)
+        until(lambda: source.current_at)
+        assert client.get("/api/v1/credit").json["freshness"] == "current"
+        publish_flows(settings, [market.parameters(alpha=0.5)])
+        until(lambda: "have stopped or are making no progress" in words_of(client.get("/")))
+        answer = client.get("/api/v1/credit")
+        assert (answer.json["freshness"], answer.headers["Halfhour-Freshness"]) == ("stale", "stale")
+        assert answer.json["as_of"] and "They were last up to date at" in words_of(client.get("/"))
+    until(lambda: source.delay == "Kafka is not answering.")

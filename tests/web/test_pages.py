@@ -39,9 +39,21 @@ def test_every_kind_of_link_leads_somewhere(source_of):
         assert response.status_code == 200, (url, words_of(response))
         waiting += links_in(response) if response.mimetype == "text/html" else []
     paths = {kind.partition("?")[0] for kind in seen}
-    assert paths >= PAGES.keys() - {"/interim/methods"}
+    assert paths >= PAGES.keys() - {"/interim/methods", "/search"}
     explained = {kind.partition("=")[2] for kind in seen if kind.startswith("/explain?") and "csv" not in kind}
-    assert explained == {"f", "tlm", "losses", "ii-volume", "credit", "charge", "receipt", "statement"}
+    assert explained == {
+        "f",
+        "tlm",
+        "losses",
+        "ii-volume",
+        "credit",
+        "charge",
+        "receipt",
+        "statement",
+        "trading",
+        "imbalance",
+        "unit-charge",
+    }
 
 
 def test_the_calendar_shows_each_state_and_who_is_awaited(source_of):
@@ -134,9 +146,7 @@ def test_reports_download(source_of, form, start):
         ("/interim?first=2024-03-02&last=2024-03-01", 400, "is after the last"),
         ("/interim?last=2001-01-01", 200, "None of these days"),
         ("/credit?day=2001-01-01", 200, "No data to show"),
-        ("/credit?party=NOBODY", 200, "NOBODY has no contract position"),
         ("/charges?month=2001-01", 200, "2001-01 has not been calculated"),
-        ("/charges?party=NOBODY", 200, "No SP08a energy"),
         ("/charges/statements?month=2001-01", 200, "Not issued"),
         ("/explain?figure=tlm/2024-03-01/SF/1/NOBODY", 404, "No such figure"),
         ("/explain", 400, "A figure is one of"),
@@ -184,7 +194,9 @@ def test_a_folder_with_only_faults_lists_them_once_and_then_follows_a_new_run(tm
         until(source.loaded.is_set)
         rejected = table(client, "/?csv=rejected")
         assert sorted(("notes.csv" in row["source"], "alpha" in row["reason"]) for row in rejected) == [(0, 1), (1, 0)]
-        assert {client.get(path).status_code for path in {*PAGES, *SCREENS} - {"/explain"}} == {200}
+        assert {client.get(path).status_code for path in {*PAGES, *SCREENS} - {"/explain", "/maintenance/review"}} == {
+            200
+        }
         assert "No TLMs yet" in client.get("/losses").text
 
         run(two_units(), tmp_path / "out")

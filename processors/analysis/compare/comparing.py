@@ -12,6 +12,7 @@ from processors.analysis.compare.movements import Comparison
 from processors.analysis.compare.party_totals import Tally, tally_of
 from processors.analysis.compare.stored_totals import tally_in
 from processors.analysis.history.history import ALL_FLOWS, Dates, History
+from processors.analysis.history.standing import is_synthetic
 from processors.analysis.replay.finding_results import standing_of
 from processors.analysis.replay.prices import Prices
 from processors.analysis.replay.replaying import results_of
@@ -86,7 +87,7 @@ def compare(
         raise UsageError(
             "\n".join([f"{a.label} and {b.label} have no day or month with results in both.{held}", *notes])
         )
-    return Comparison(a.label, b.label, found, tuple(notes))
+    return Comparison(a.label, b.label, found, tuple(notes), any(map(is_synthetic, histories)))
 
 
 def _within(side: Side, dates: Dates) -> Side:

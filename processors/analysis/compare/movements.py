@@ -128,6 +128,7 @@ class Comparison:
     b: str
     measures: tuple[Measure, ...]
     notes: tuple[str, ...] = ()
+    is_synthetic: bool = False
 
     def measure(self, name: str) -> Measure:
         found = {measure.name: measure for measure in self.measures}

@@ -8,6 +8,7 @@ from markupsafe import Markup
 from processors.analysis.compare.movements import DIMENSIONS, Amount, Comparison, Measure, Movement
 from processors.files.spreadsheet import Cell, Column, Table, csv_bytes
 from processors.reports import charts, html
+from processors.reports.document import SYNTHETIC
 
 PAGE = "comparison.html"
 LABELS = {"party": "Party", "gsp_group": "GSP Group", "month": "Month"}
@@ -93,7 +94,11 @@ def comparison_page(comparison: Comparison) -> str:
     template = Path(__file__).parent / "templates" / PAGE
     subtitle = f"From {comparison.a} (A) to {comparison.b} (B)"
     return html.render(
-        template, title="Winners and losers", subtitle=subtitle, notes=comparison.notes, sections=sections
+        template,
+        title="Winners and losers",
+        subtitle=subtitle,
+        notes=[*[SYNTHETIC] * comparison.is_synthetic, *comparison.notes],
+        sections=sections,
     )
 
 

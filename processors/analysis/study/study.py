@@ -10,6 +10,7 @@ import numpy as np
 from processors.analysis.history.accepted import calendar_of
 from processors.analysis.history.history import ALL_FLOWS, Dates, History
 from processors.analysis.history.scenarios import with_changes
+from processors.analysis.history.standing import is_synthetic
 from processors.analysis.replay.finding_results import standing_of
 from processors.analysis.replay.prices import Prices
 from processors.analysis.replay.replaying import results_of
@@ -21,6 +22,7 @@ from processors.market.days import periods_in
 from processors.market.errors import HalfhourError, some_of
 from processors.market.events import MonthClose
 from processors.market.results import ERROR, FAILED, Rejection, Result, Status
+from processors.reports.document import SYNTHETIC
 from processors.trading.flows import Contracts, NotifiedVolumes, TradingCharges
 
 _REFERENCE_REACH = timedelta(weeks=13)
@@ -134,6 +136,7 @@ def run_study(
     else:
         for method in compared:
             as_of_days, too_low[method] = underestimates(kept[method], calendar)
+    notes += [SYNTHETIC] if is_synthetic(history) else []
     return Study(history.description, assumptions, compared, errors, as_of_days, too_low, notes)
 
 

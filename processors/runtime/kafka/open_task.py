@@ -24,7 +24,7 @@ from processors.runtime.kafka.cluster import Cluster, Entry, GroupOffset, Place
 from processors.runtime.kafka.inbox import Delivery, TaskId
 from processors.runtime.kafka.inputs_guard import InputsGuard
 from processors.runtime.kafka.outputs import encoded
-from processors.runtime.kafka.progress import JOBS_DUE
+from processors.runtime.kafka.progress import JOBS_DUE, SETTLED
 from processors.runtime.kafka.publisher import flow_ends_on
 from processors.runtime.kafka.reading import message_of
 from processors.runtime.kafka.transactions import Transactions
@@ -237,10 +237,10 @@ class OpenTask:
     def _group_changes(self) -> Mapping[Place, GroupOffset]:
         """The group's offsets move only when no job is due, so whoever waits on them waits for the results."""
         inputs = self.id.inputs
-        if self.task.has_due_jobs:
+        if self.task.has_due_jobs or self._to_reread():
             wanted = {inputs[-1]: GroupOffset(self._group[inputs[-1]].offset, JOBS_DUE)}
         else:
-            wanted = {place: GroupOffset(self._next(place)) for place in inputs}
+            wanted = {place: GroupOffset(self._next(place), SETTLED if self._next(place) else "") for place in inputs}
         return {place: offset for place, offset in wanted.items() if offset != self._group[place]}
 
     def _note_waiting(self, emissions: Iterable[Emission]) -> None:

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager, suppress
 
 from processors.engine.processor import STAGES
 from processors.flows.catalogue import changelog_topic, fact_topic, stage_inputs
+from processors.market.results import RULE_VERSION
 from processors.runtime.kafka.admin import workers_in
 from processors.runtime.kafka.cluster import Cluster, GroupOffset, Place, places_of
 from processors.runtime.kafka.errors import ClusterError, WorkerError
@@ -13,6 +14,8 @@ from processors.runtime.kafka.inputs_guard import InputsGuard
 from processors.runtime.settings import KafkaSettings
 
 JOBS_DUE = "jobs due"
+SETTLED = f"rule version {RULE_VERSION}"
+"""Notes on the group's offsets. One left by an earlier release means that the upgrade has still to be done."""
 """The note on a group offset whose task has calculations still to do."""
 
 _POLL_S = 0.02
@@ -76,7 +79,7 @@ def _inputs_of(stage: str) -> list[Place]:
 
 def _has_reached(cluster: Cluster, ends: Mapping[Place, int]) -> bool:
     done = cluster.group_offsets(ends)
-    if any(done[place].note == JOBS_DUE for place in ends):
+    if any(_has_jobs_due(done[place]) for place in ends):
         return False
     short = [place for place, end in ends.items() if done[place].offset < end]
     stable = cluster.stable_ends(short)
@@ -84,11 +87,15 @@ def _has_reached(cluster: Cluster, ends: Mapping[Place, int]) -> bool:
 
 
 def _behind(cluster: Cluster, place: Place, done: Mapping[Place, GroupOffset], stable: int, end: int) -> int:
-    offset, note = done[place]
+    offset = done[place].offset
     # On a flow's topic even an empty offset counts: an event may be held until intake has passed it.
     if offset < end <= stable and place.topic.startswith(fact_topic("")) and _is_empty(cluster, place, offset, end):
         offset = end
-    return max(end - offset, int(note == JOBS_DUE))
+    return max(end - offset, int(_has_jobs_due(done[place])))
+
+
+def _has_jobs_due(done: GroupOffset) -> bool:
+    return done.note == JOBS_DUE or (done.offset > 0 and done.note != SETTLED)
 
 
 def _is_empty(cluster: Cluster, place: Place, start: int, end: int) -> bool:

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
+from typing import Any, cast
 
 from msgspec.structs import replace
 
 from processors.flows.validation import checked_row
 from processors.market.codes import GSP_GROUPS
+from processors.market.days import local_date
 from processors.market.errors import InvalidFlowError, did_you_mean
 from processors.market.records import digest
 from processors.market.registration_rules import qmha_breaches, rule_on_units
 from processors.market.standing import Standing
-from processors.market.standing_flows import STANDING_FLOWS, BmUnit, Qmha, StandingRow
+from processors.market.standing_flows import STANDING_FLOWS, BmUnit, DatedRow, Qmha, StandingRow
 from processors.market.tables import Row, Version, describe_key
 from processors.web.sources.kafka_source import KafkaSource
 
@@ -21,19 +23,30 @@ SOURCE = "dashboard"
 
 @dataclass(frozen=True)
 class Change:
+    """A row that an operator means to publish, in place of `before`: the row with its key, or else the one in force."""
+
     row: StandingRow
-    user: str
-    reason: str
+    before: StandingRow | None
+    subject: str | None
+    """The one that the form was for."""
     seen: str
-    """The `mark` of the row's subject when its form was opened."""
-    confirms: str
-    """The `digest` of the breaches that the user was shown and has confirmed; else empty."""
+    """The `mark` of that subject when the change was drawn up."""
+    back: str
+    """The page that shows the row."""
+
+    @property
+    def first_day(self) -> date:
+        """QMHA has no dates, and so reaches every day."""
+        return getattr(self.row, "effective_from", date.min)
+
+    @property
+    def is_to_the_past(self) -> bool:
+        return self.first_day <= local_date(datetime.now(UTC))
 
 
-class BreachError(InvalidFlowError):
-    def __init__(self, breaches: Sequence[str]) -> None:
-        super().__init__("; ".join(breaches))
-        self.breaches = tuple(breaches)
+class StaleError(InvalidFlowError):
+    def __init__(self) -> None:
+        super().__init__("This has changed since the form was opened. It now shows that change with yours: check both")
 
 
 def versions_of(standing: Standing, kind: type[Row], subject: str | None) -> list[Version[Row]]:
@@ -47,39 +60,73 @@ def mark(standing: Standing, kind: type[StandingRow], subject: str | None) -> st
     return str(len(versions_of(standing, kind, subject)))
 
 
-def make(source: KafkaSource, change: Change, subject: str | None) -> None:
-    """Publishes it, or raises an InvalidFlowError that says why not. `subject` is the one that the form was for."""
-    kind, own_subject = type(change.row), str(change.row.key[0])
+def rows_in_effect(standing: Standing, kind: type[Row]) -> list[Row]:
+    """The latest version of each row, leaving out those that are held."""
+    held: list[Any] = (
+        [row for own in standing.qmha.values() for row in own.values()] if kind is Qmha else standing.rows(kind)
+    )
+    return cast(list[Row], standing.unit_rows) if kind is BmUnit else held
+
+
+def row_at(standing: Standing, kind: type[Row], key: Sequence[object]) -> Row | None:
+    """The row with this key; or, for a new date, the latest of the same thing that starts before it."""
+    same = [row for row in rows_in_effect(standing, kind) if row.key[:-1] == tuple(key[:-1])]
+    is_dated = isinstance(key[-1], date)
+    earlier = [row for row in same if row.key[-1] == key[-1] or (is_dated and str(row.key[-1]) < str(key[-1]))]
+    return max(earlier, key=lambda row: str(row.key[-1]), default=None)
+
+
+def last_day_of(standing: Standing, row: StandingRow) -> date:
+    """Where a later row takes over. An end date of its own changes the days after it too."""
+    if not isinstance(row, DatedRow):
+        return date.max
+    same = (each for each in rows_in_effect(standing, type(row)) if each.key[:-1] == row.key[:-1])
+    later = [each.effective_from - timedelta(days=1) for each in same if each.effective_from > row.effective_from]
+    return min(later, default=date.max)
+
+
+def signed(standing: Standing, change: Change, user: str, reason: str) -> StandingRow:
+    """The row as it would be published, or an InvalidFlowError that says why it cannot be."""
+    kind, subject = type(change.row), str(change.row.key[0])
+    if change.seen != mark(standing, kind, change.subject):
+        raise StaleError
+    if change.subject is None and kind is BmUnit and versions_of(standing, kind, subject):
+        raise InvalidFlowError(f"{subject} is already registered. Open it from the list to change it")
+    earlier = [each.row.run_number for each in versions_of(standing, kind, subject) if each.row.key == change.row.key]
+    now, number = datetime.now(UTC).replace(microsecond=0), max(earlier, default=0) + 1
+    return checked_row(replace(change.row, created_at=now, changed_by=user, reason=reason, run_number=number))
+
+
+def make(source: KafkaSource, change: Change, user: str, reason: str, confirms: str) -> None:
+    """`confirms` is the `digest` of the breaches that the user was shown."""
     with source.changing():
-        standing = source.standing
-        if change.seen != mark(standing, kind, subject):
-            raise InvalidFlowError(
-                "This has changed since the form was opened. Check its history below, then try again"
-            )
-        if subject is None and kind is BmUnit and versions_of(standing, kind, own_subject):
-            raise InvalidFlowError(f"{own_subject} is already registered. Open it from the list to change it")
-        earlier = [
-            each.row.run_number for each in versions_of(standing, kind, own_subject) if each.row.key == change.row.key
-        ]
-        now = datetime.now(UTC).replace(microsecond=0)
-        signed = replace(change.row, created_at=now, changed_by=change.user, reason=change.reason)
-        row = checked_row(replace(signed, run_number=max(earlier, default=0) + 1))
-        if breaches := _breaches(standing, row):
-            if change.confirms != digest(breaches) or not change.reason:
-                raise BreachError(breaches)
+        row = signed(source.standing, change, user, reason)
+        if breaches := breaches_of(source.standing, row):
+            if confirms != digest(breaches) or not reason:
+                raise InvalidFlowError("A confirmation needs a reason")
             row = replace(row, confirmed=True)
-        source.publish(STANDING_FLOWS[kind](rows=(row,), source=SOURCE))
-        if row not in (each.row for each in versions_of(source.standing, kind, own_subject)):
+        if change.is_to_the_past and not reason:
+            raise InvalidFlowError("A change to the past needs a reason")
+        source.publish(STANDING_FLOWS[type(row)](rows=(row,), source=SOURCE))
+        if row not in rows_in_effect(source.standing, type(row)):
             raise InvalidFlowError(
-                f"Another change to {describe_key(row)} was published first, so this one is rejected"
+                f"Another change to {describe_key(row)} was published first, so this one is not applied"
             )
 
 
-def _breaches(standing: Standing, row: StandingRow) -> tuple[str, ...]:
+def breaches_of(standing: Standing, row: StandingRow) -> tuple[str, ...]:
     if isinstance(row, BmUnit):
-        proposed = Version(row, SOURCE, load=-1)
-        rulings = rule_on_units([*versions_of(standing, BmUnit, row.bm_unit), proposed], standing.parameters_on)
-        return next(ruling.breaches for ruling in rulings if ruling.version is proposed)
+        held = versions_of(standing, BmUnit, row.bm_unit)
+        proposed = Version(row, SOURCE, load=1 + max((each.load for each in held), default=0))
+        rulings = list(rule_on_units([*held, proposed], standing.parameters_on))
+        own = next(ruling.breaches for ruling in rulings if ruling.version is proposed)
+        # Judged against this row, a later one that stands today may no longer do so.
+        confirmed = replace(row, confirmed=True)
+        after = rule_on_units([*held, Version(confirmed, SOURCE, load=proposed.load)], standing.parameters_on)
+        upset = [each.version.row for each in after if each.held and each.version.row in standing.unit_rows]
+        return *own, *(
+            f"its row from {each.effective_from} would then be held" for each in upset if each.key != row.key
+        )
     if isinstance(row, Qmha):
         units = standing.unit_rows
         known = {*GSP_GROUPS, *(name for unit in units for name in (unit.bm_unit, unit.interconnector) if name)}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import msgspec
+from flask import abort, redirect
 
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.files.spreadsheet import Column, Table
@@ -15,6 +16,7 @@ from processors.reports import charge_tables, charts, html
 from processors.reports.document import MEDIA_TYPES, Report
 from processors.reports.supplier_charges import REPORTS, charges_report, statement_report
 from processors.web.read_model import datasets
+from processors.web.read_model.dataset import NotYoursError
 from processors.web.read_model.query import Query, url
 from processors.web.read_model.snapshot import Snapshot
 from processors.web.ui.blocks import (
@@ -33,11 +35,13 @@ from processors.web.ui.blocks import (
     column_of,
     explained,
     figures,
+    party_page,
     steps,
 )
 from processors.web.ui.page_request import Visit
 
 STATEMENT = "statement"
+_FOR_ONE_PARTY = (STATEMENT, "serials", "apportionment", "trading")
 _TITLE = "Supplier Charges"
 _CHARTED = 12
 _STATEMENT_NOTE = (
@@ -59,14 +63,17 @@ def overview(visit: Visit) -> Page:
     links = steps(months, chosen, lambda other: url("/charges", month=other, party=query.party, group=query.group))
     links.append(Link("Statements", url("/charges/statements", party=query.party)))
     if (month := view.one(MonthCharges, chosen)) is None:
-        status = datasets.status.table(view, Query(day=chosen), "Why")
-        blocks: list[Block] = [
-            Notice(f"{chosen} has not been calculated.", "warn"),
-            Listing("status", status, hidden={"run_type", "subject", "arrived"}, none="No flow has come for it."),
-        ]
+        blocks: list[Block] = [Notice(f"{chosen} has not been calculated.", "warn")]
+        if not view.viewer:
+            status = datasets.status.table(view, Query(day=chosen), "Why")
+            blocks.append(
+                Listing("status", status, hidden={"run_type", "subject", "arrived"}, none="No flow has come for it.")
+            )
         return Page(_TITLE, blocks, filters=filters, links=links)
+    if query.party and query.party not in visit.directory.parties:
+        abort(redirect(party_page(query.party)))
     filters += [
-        choice("party", "Supplier", query.party, sorted(month.suppliers), "All"),
+        choice("party", "Supplier", query.party, visit.for_viewer(sorted(month.suppliers)), "All"),
         choice("group", "GSP Group", query.group, [each.gsp_group for each in month.group_totals], "All"),
     ]
     return Page(_TITLE, _month(view, month, query), f"{first_day(chosen):%B %Y}", filters, links)
@@ -77,7 +84,9 @@ def statements(visit: Visit) -> Page:
     if not (months := view.periods(Statement)):
         return visit.nothing_yet("Statements", "statements", "Closing a month issues its statements.")
     month = visit.query.month or months[-1]
-    issued = list(view.results(Statement, month))
+    issued = list(view.results(Statement, month, subject=view.viewer))
+    if party and party not in visit.directory.parties:
+        abort(redirect(party_page(party)))
     lines = datasets.statements.table(view, Query(month=month, party=party), "Lines", _STATEMENT_NOTE)
     why = explained("statement", "statement_month", "reporting_month", "party", "gsp_group")
     blocks: list[Block] = []
@@ -107,12 +116,16 @@ def statements(visit: Visit) -> Page:
 
 
 def report(view: Snapshot, name: str, query: Query) -> Report:
+    if view.viewer and name not in _FOR_ONE_PARTY:
+        raise NotYoursError
     if name == STATEMENT:
         if not (issued := list(view.results(Statement, query.month or "", subject=query.party))):
             raise UsageError(f"there is no such statement for {query.month or 'that month'}")
         return statement_report(issued)
     if (month := view.one(MonthCharges, query.month)) is None:
         raise UsageError(f"there are no Supplier Charges for {query.month or 'that month'}")
+    if view.viewer and view.viewer not in month.suppliers:
+        raise UsageError(f"{view.viewer} has no Supplier Charges for {query.month}")
     suppliers, statements = view.results(SupplierCharges, query.month), view.results(Statement, query.month)
     return charges_report(name, month, suppliers, query.party, statements)
 
@@ -122,7 +135,7 @@ def _month(view: Snapshot, month: MonthCharges, query: Query) -> list[Block]:
     money = [column.name for column in table.columns if column.kind == "money"]
     links: dict[str, Linker] = figures(table, explained("charge", *_KEYS))
     links |= dict.fromkeys(("receipt_gbp", "effective_market_share"), explained("receipt", *_KEYS))
-    links["supplier"] = lambda row: url("/charges", month=query.month, party=row["supplier"])
+    links["supplier"] = lambda row: party_page(row["supplier"], month=query.month)
     receipts = datasets.party_receipts.table(view, query, "Trading Party receipts")
     sp08, capped, charged, received = (
         sum(column_of(table, f"{name}_gbp")) for name in ("sp08", "capped_sp08", "charge", "receipt")
@@ -136,10 +149,11 @@ def _month(view: Snapshot, month: MonthCharges, query: Query) -> list[Block]:
         tiles.append(Tile("Paid to Trading Parties", html.money(sum(column_of(receipts, "receipt_gbp"))), "#receipts"))
     party = query.party if query.party in month.suppliers else None
     names = {name: title for name, title in REPORTS.items() if not (party and name == "paa-summary")}
+    names = {} if view.viewer and not party else names
     return [
         Tiles(tiles),
         *map(Notice, _notices(month)),
-        *_restatement(view, month, query),
+        *restatement(view, month, query),
         _performance(table),
         _net_chart(table),
         Listing(
@@ -167,19 +181,19 @@ def _notices(month: MonthCharges) -> Sequence[str]:
     return charges_report("serials", msgspec.structs.replace(month, suppliers=()), []).notices
 
 
-def _restatement(view: Snapshot, month: MonthCharges, query: Query) -> list[Block]:
+def restatement(view: Snapshot, month: MonthCharges, query: Query, listed_as: str = "restated") -> list[Block]:
     """Where the month as last calculated differs from all that statements have billed for it."""
     name = month.reporting_month
     billed: Counter[tuple[str, str]] = Counter()
-    issued = list(view.between(Statement, name, "9"))
-    if not any(statement.statement_month == name for statement in issued):
+    issued = list(view.between(Statement, name, "9", subject=query.party))
+    if name not in view.periods(Statement):
         return []
     for statement in issued:
         for line in statement.lines:
             if line.reporting_month == name:
                 billed[statement.party, line.gsp_group or ""] += line.charge_pence - line.receipt_pence
     now = Counter({(each.party, ""): -each.receipt_pence for each in month.party_receipts})
-    for own in view.results(SupplierCharges, name):
+    for own in view.results(SupplierCharges, name, subject=query.party):
         now.update({(own.supplier, each.gsp_group): each.charge_pence - each.receipt_pence for each in own.groups})
     rows = [
         (name, party, group or None, *map(pounds, (billed[key], now[key], now[key] - billed[key])))
@@ -190,7 +204,7 @@ def _restatement(view: Snapshot, month: MonthCharges, query: Query) -> list[Bloc
     amounts = {"billed_gbp": "Billed (£)", "now_gbp": "Now (£)", "adjustment_gbp": "To adjust (£)"}
     columns = [datasets.MONTH, datasets.PARTY, datasets.GROUP, *(Column(*each, "money") for each in amounts.items())]
     note = "Charges less receipts. The next close bills the difference, with interest."
-    table = Table("Restated since it was billed", columns, rows, note=note)
+    table = Table(f"Restated since {name} was billed", columns, rows, note=note)
 
     def why(row: Named) -> str | None:
         return explained("charge" if row["gsp_group"] else "receipt", "reporting_month", "party", "gsp_group")(row)
@@ -199,7 +213,7 @@ def _restatement(view: Snapshot, month: MonthCharges, query: Query) -> list[Bloc
         **figures(table, why),
         "billed_gbp": lambda row: url("/charges/statements", month=name, party=row["party"]),
     }
-    return [Listing("restated", table, links, {"reporting_month"}, page_rows=10)] if rows else []
+    return [Listing(listed_as, table, links, {"reporting_month"}, page_rows=10)] if rows else []
 
 
 def _performance(table: Table) -> Panel:

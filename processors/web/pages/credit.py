@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
+from flask import abort, redirect
+
 from processors.credit.results import CreditPosition
 from processors.files.spreadsheet import Column, Table
-from processors.reports import charts, html
-from processors.web.read_model import datasets
+from processors.reports import html
+from processors.web.read_model import datasets, trading_datasets
 from processors.web.read_model.query import Query, url
 from processors.web.ui.blocks import (
     Block,
     Chart,
+    Link,
     Listing,
     Named,
     Notice,
@@ -25,12 +28,13 @@ from processors.web.ui.blocks import (
     explanation,
     figures,
     linked,
+    party_page,
     steps,
 )
 from processors.web.ui.page_request import Visit
+from processors.web.ui.plots import line_plot
 
-_LEVELS = {"": 80.0, " ": 90.0}
-"""Unlabelled on the chart, where the labels would lie on the latest figures."""
+_LEVELS = (80, 90)
 _TREND = timedelta(days=60)
 _METERS, _LINES = 10, 5
 _PRICE = url("/maintenance/parameters", name="credit_assessment_price")
@@ -44,12 +48,17 @@ def credit(visit: Visit) -> Page:
     day, party = visit.query.day or days[-1], visit.query.party
     table = datasets.credit.table(visit.view, Query(day=day), "At the end of the day")
     parties = column_of(table, "party")
+    if party and party not in visit.directory.parties:
+        abort(redirect(party_page(party)))
     blocks = _one_party(visit, day, party) if party else _all_parties(visit, day, table)
     return Page(
         f"Credit: {party}" if party else "Credit",
         blocks,
         filters=[choice("day", "Day", day, days), choice("party", "Party", party, parties, "All")],
-        links=steps(days, day, lambda other: url("/credit", day=other, party=party)),
+        links=[
+            *steps(days, day, lambda other: url("/credit", day=other, party=party)),
+            *([Link(visit.directory.party_label(party), party_page(party, last=day))] if party else []),
+        ],
     )
 
 
@@ -89,7 +98,8 @@ def _one_party(visit: Visit, day: str, party: str) -> list[Block]:
         Tile("Price (£/MWh)", html.number(position.price_gbp_per_mwh, 2), _PRICE),
     ]
     parts = {name.upper(): column_of(trend, f"{name}_mwh") for name in ("cei", "mei", "aei")}
-    energy = charts.line_chart(column_of(trend, "as_of_date"), parts, title="Indebtedness by basis", from_zero=True)
+    halves = trading_datasets.credit_periods.table(visit.view, Query(day=day, party=party), f"Each half hour of {day}")
+    by_period = figures(halves, explained("credit", "as_of_date", "party", "period"))
     columns = [datasets.DAY, Column("basis", "Basis"), *trend.columns[2:5]]
     rows = [(each.settlement_date, each.basis, each.cei_mwh, each.mei_mwh, each.aei_mwh) for each in position.window]
     window = Table(f"The days that make up {day}", columns, rows[::-1])
@@ -98,7 +108,8 @@ def _one_party(visit: Visit, day: str, party: str) -> list[Block]:
         Tiles(tiles),
         *([Notice(doubt)] if position.material_doubt else []),
         _cover_chart([trend]),
-        Chart("Indebtedness by basis (MWh)", energy),
+        line_plot("Indebtedness by basis (MWh)", column_of(trend, "as_of_date"), parts, from_zero=True),
+        Listing("half-hours", halves, by_period, {"as_of_date", "party"}, page_rows=12),
         history,
         Listing("window", window, figures(window, lambda _: why)),
     ]
@@ -121,9 +132,5 @@ def _cover_chart(trends: Sequence[Table]) -> Chart:
     for trend in trends:
         used = dict(zip(column_of(trend, "as_of_date"), column_of(trend, "cover_fraction"), strict=True))
         series[column_of(trend, "party")[0]] = [None if used.get(day) is None else 100 * used[day] for day in days]
-    title = "Credit Cover Percentage"
-    return Chart(
-        title,
-        charts.line_chart(days, series, title=title, thresholds=_LEVELS, from_zero=True),
-        "The dashed lines are at 80% and 90%.",
-    )
+    note = "The dashed lines are at 80% and 90%."
+    return line_plot("Credit Cover Percentage", days, series, note, levels=_LEVELS, from_zero=True)

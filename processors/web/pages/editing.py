@@ -1,27 +1,29 @@
 """What the maintenance screens share: who may use the form, what happens when it is sent, and the history."""
 
-from collections.abc import Callable, Sequence
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from itertools import zip_longest
 from typing import Any
 
-from flask import abort, flash, redirect
+import msgspec
+from flask import abort, redirect, request
 
 from processors.files.spreadsheet import Cell, Column, Table
-from processors.market.errors import HalfhourError
-from processors.market.records import digest
+from processors.market.errors import HalfhourError, InvalidFlowError, UsageError
 from processors.market.registration_rules import Ruling
-from processors.market.standing_flows import StandingRow
-from processors.market.tables import Version, describe_key
+from processors.market.standing import Standing
+from processors.market.standing_flows import STANDING_FLOWS, BmUnit, Parameter, Qmha, StandingRow
+from processors.market.tables import Version
 from processors.web.maintenance import changes
-from processors.web.maintenance.entries import Entry
+from processors.web.maintenance.entries import Entry, qmha_text
 from processors.web.read_model.query import url
-from processors.web.sources.kafka_source import KafkaSource
-from processors.web.ui.access import LOGIN
-from processors.web.ui.blocks import Field, Form, Link, Listing, Notice
+from processors.web.ui.blocks import Field, Form, Link, Linker, Listing, Notice
+from processors.web.ui.logins import LOGIN
 from processors.web.ui.page_request import Visit, sentence
 
-_REASON = Field("reason", "Reason", kind="wide", hint="Kept in the history")
+_REASON = Field("reason", "Reason", kind="wide", hint="Kept in the history. A change to the past needs one.")
 
 
 def form_for(
@@ -34,26 +36,108 @@ def form_for(
     page_of: Callable[[Any], str],
     note: str = "",
 ) -> Form:
-    """The form to show. If it was sent and the change is made, this goes to the row's page and does not return."""
-    form = Form(title, [*fields, _REASON], "Publish", locked=_lock(visit), note=note)
-    source, posted = visit.source, visit.posted
-    if posted is not None and visit.user and isinstance(source, KafkaSource):
-        entry = Entry(posted)
-        reason, seen, confirms = (entry.optional(name) or "" for name in ("reason", "seen", "confirms"))
-        form = replace(form, fields=[replace(field, value=posted.get(field.name, "")) for field in form.fields])
+    """The form to show. If it was sent and is sound, this goes to the page for reviewing it and does not return.
+
+    It carries the values that it was filled with, so that only what the user altered is changed.
+    """
+    standing, posted = visit.source.standing, visit.posted
+    was, shown, error = {field.name: field.value or "" for field in fields}, dict[str, str](), ""
+    if posted is not None and visit.user:
         try:
-            row = read(entry)
-            changes.make(source, changes.Change(row, visit.user, reason, seen, confirms), subject)
-        except changes.BreachError as breach:
-            error = "A confirmation needs a reason." if confirms and not reason else ""
-            hidden = {"seen": seen, "confirms": digest(breach.breaches)}
-            return replace(form, breaches=breach.breaches, button="Confirm and publish", hidden=hidden, error=error)
+            was, shown, before = _laid_over(standing, kind, fields, posted)
+            row = read(Entry(shown))
+            change = changes.Change(_with_season(row, before), before, subject, posted.get("seen", ""), page_of(row))
+            changes.breaches_of(standing, changes.signed(standing, change, visit.user, ""))
+            if before and before.key == row.key and not differences(change):
+                raise InvalidFlowError("Nothing has been changed")
         except HalfhourError as refusal:
-            form = replace(form, error=sentence(str(refusal)))
+            error = sentence(str(refusal))
+            shown = shown or {field.name: posted.get(field.name, "") for field in fields}
         else:
-            flash(f"Published {describe_key(row)}. The results that it touches are being calculated again.")
-            abort(redirect(page_of(row), 303))
-    return replace(form, hidden={"seen": changes.mark(source.standing, kind, subject)})
+            key = visit.queues.drafts.add(visit.user, change)
+            abort(redirect(url("/maintenance/review", change=key, reason=posted.get("reason", "")[:1000]), 303))
+    elif number := visit.arguments.get("revert"):
+        was, shown = _reverting(standing, kind, subject, fields, number)
+        title = "Revert a change"
+    filled = [replace(field, value=shown.get(field.name, field.value)) for field in fields]
+    reason = replace(_REASON, value=posted.get("reason") if posted else None)
+    hidden = {"seen": changes.mark(standing, kind, subject), "was": json.dumps(was)}
+    return Form(title, [*filled, reason], "Review", hidden=hidden, error=error, locked=_lock(visit), note=note)
+
+
+def texts_of(row: StandingRow | None, names: Iterable[str]) -> dict[str, str]:
+    if isinstance(row, Qmha):
+        return {"subject": row.subject, "season": row.season, "volumes": qmha_text(row)}
+    return {name: as_typed(getattr(row, name, None)) or "" for name in names}
+
+
+def differences(change: changes.Change) -> list[tuple[str, str, str]]:
+    """Each field that changes, before and after."""
+    if isinstance(change.row, Qmha):
+        before, after = (
+            qmha_text(each if isinstance(each, Qmha) else None).splitlines() for each in (change.before, change.row)
+        )
+        pairs = enumerate(zip_longest(before, after, fillvalue=""), 1)
+        return [
+            (f"period {at}", was.partition(" ")[2], now.partition(" ")[2]) for at, (was, now) in pairs if was != now
+        ]
+    names = [name for name in change.row.__struct_fields__ if name not in StandingRow.__struct_fields__]
+    was, now = texts_of(change.before, names), texts_of(change.row, names)
+    return [
+        (name, was[name], now[name])
+        for name in names
+        if was[name] != now[name] and (change.before or now[name] != "false")
+    ]
+
+
+def _laid_over(
+    standing: Standing, kind: type[StandingRow], fields: Sequence[Field], posted: Mapping[str, str]
+) -> tuple[dict[str, str], dict[str, str], StandingRow | None]:
+    """The changed row's values as they stand now, those values with the user's changes, and that row."""
+    names, entry = [field.name for field in fields], Entry(posted)
+    try:
+        was = msgspec.json.decode(posted.get("was") or "{}", type=dict[str, str])
+    except msgspec.DecodeError:
+        raise InvalidFlowError("That form is damaged. Open the page again") from None
+    key = [entry.day(name) if name == "effective_from" else entry.optional(name) for name in kind.identity]
+    before = changes.row_at(standing, kind, key)
+    now = texts_of(before, names) if before else {name: was.get(name, "") for name in names}
+    if before and list(before.key) != key and "effective_to" in now:
+        now["effective_to"] = ""  # A new row does not end where the one before it did.
+    typed = {name: posted[name] for name in names if name in posted}
+    meant = {
+        name: text for name, text in typed.items() if name in kind.identity or text.split() != was.get(name, "").split()
+    }
+    return now, now | meant, before
+
+
+def _with_season(row: StandingRow, before: StandingRow | None) -> StandingRow:
+    """The register's mark of its season is on no form, and holds for as long as the TLF does."""
+    if isinstance(row, BmUnit) and isinstance(before, BmUnit) and row.tlf == before.tlf:
+        return msgspec.structs.replace(row, season_start=before.season_start)
+    return row
+
+
+def _reverting(
+    standing: Standing, kind: type[StandingRow], subject: str | None, fields: Sequence[Field], load: str
+) -> tuple[dict[str, str], dict[str, str]]:
+    """A row is never removed. It is corrected to its previous version, or to what was in force before it was added."""
+    versions, names = changes.versions_of(standing, kind, subject), [field.name for field in fields]
+    undone = next((each for each in versions if str(each.load) == load and each.row.changed_by), None)
+    if undone is None:
+        raise UsageError("there is no such change to revert")
+    rest = Standing(
+        STANDING_FLOWS[kind](rows=(each.row,))
+        for each in sorted(versions, key=lambda each: each.load)
+        if each.load < undone.load
+    )
+    earlier = texts_of(previous := changes.row_at(rest, kind, undone.row.key), names)
+    if previous is None and isinstance(undone.row, Parameter):
+        earlier["value"] = rest.parameters_on(undone.row.effective_from).optional(undone.row.name) or ""
+    now, made = texts_of(changes.row_at(standing, kind, undone.row.key), names), texts_of(undone.row, names)
+    return now, now | {
+        name: earlier[name] for name in names if name not in kind.identity and earlier[name] != made[name]
+    }
 
 
 def _lock(visit: Visit) -> Notice | None:
@@ -64,6 +148,8 @@ def _lock(visit: Visit) -> Notice | None:
         )
     if not visit.has_logins:
         return Notice(f"Read-only: changes need a login. Start the dashboard with {LOGIN} set to NAME:PASSWORD.")
+    if visit.user and not visit.may_change:
+        return Notice("Read-only: changes need an operator's login.")
     if not visit.user:
         return Notice(
             "Changes need a login.", link=Link("Sign in", url("/login", next=url(visit.path, **visit.arguments)))
@@ -103,7 +189,8 @@ def history(
         state = "held" if broken and not row.confirmed else "applied" if current[row.key] == row.rank else "replaced"
         own = cells(row) if cells else cells_of(row, columns)
         why = " ".join(filter(None, [row.reason, f"(Breach: {'; '.join(broken)}.)" if broken else ""]))
-        return *own, row.run_number, state, row.changed_by or version.source or None, row.created_at, why or None
+        trail = row.run_number, state, row.changed_by or version.source or None, row.created_at, why or None
+        return *own, *trail, *((version.load, "Revert") if row.changed_by and state == "applied" else (None, None))
 
     trail = [
         Column("run_number", "Version", "integer"),
@@ -111,6 +198,12 @@ def history(
         Column("changed_by", "By"),
         Column("created_at", "When", "date"),
         Column("reason", "Reason"),
+        Column("change", "Change", "integer"),
+        Column("revert", ""),
     ]
     rows = [line(version) for version in sorted(versions, key=lambda version: version.load)[::-1]]
-    return Listing("history", Table("History", [*columns, *trail], rows), page_rows=25, none="Nothing has been sent.")
+    links: dict[str, Linker] = {
+        "revert": lambda row: url(request.path, **{**request.args.to_dict(), "revert": row["change"]})
+    }
+    table = Table("History", [*columns, *trail], rows)
+    return Listing("history", table, links, {"change"}, page_rows=25, none="Nothing has been sent.")

@@ -7,11 +7,14 @@ from msgspec.structs import replace
 from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, describe_check, explain, with_unit
 from processors.analysis.explain.published import Published, home_of, row_among
 from processors.files.spreadsheet import Column, Table
-from processors.web.read_model.query import url
+from processors.web.pages.variants import Variant
+from processors.web.read_model import datasets
+from processors.web.read_model.dataset import NotYoursError
+from processors.web.read_model.query import Query, url
 from processors.web.sources.source import Source
 from processors.web.ui.blocks import Block, Empty, Link, Listing, Notice, Page, Panel, Tile, Tiles
 from processors.web.ui.jobs import Job
-from processors.web.ui.page_request import Visit, sentence, working
+from processors.web.ui.page_request import Visit, working
 
 _GROSS = "BMUAGV"
 WITHHELD = "withheld"
@@ -35,10 +38,37 @@ def without_gross(explanation: Explanation) -> Explanation:
 
 def explanation_job(visit: Visit) -> Job[Explanation]:
     figure, source = Figure.parse(visit.arguments.get("figure", "")), visit.source
-    mark = source.flows_mark
-    return visit.queues.explanations.get(
-        figure, mark, lambda _: _as_shown(source, figure), lambda old: old.flows_mark != mark
+    variant, mark = Variant.parse(visit.arguments), source.flows_mark
+    _check_owner(visit, figure)
+
+    def work(_: object) -> Explanation:
+        if variant == Variant():
+            return _as_shown(source, figure)
+        return without_gross(explain(variant.over(source.history()), figure))
+
+    return visit.queues.explanations.get((figure, variant), mark, work, lambda old: old.flows_mark != mark)
+
+
+def _check_owner(visit: Visit, figure: Figure) -> None:
+    """A kind of figure that names neither a party nor a unit is closed, unless it is the market's losses."""
+    if (viewer := visit.view.viewer) is None or figure.kind == "losses":
+        return
+    owner: str | None = figure["party"]
+    if unit := figure["bm_unit"]:
+        own = Query(day=figure.keys[0], run=figure["run_type"] or "II", unit=unit)
+        owner = viewer if datasets.unit_days.table(visit.view, own).rows else None
+    if owner != viewer:
+        raise NotYoursError
+
+
+def for_viewer(visit: Visit, found: Explanation) -> Explanation:
+    notes, flows, others = (tuple(visit.for_viewer(each)) for each in (found.notes, found.flows, found.see_also))
+    # What another party reallocates to the viewer is the viewer's own figure. That party's metered volume is not.
+    steps = tuple(
+        replace(step, numbers=step.formula) if visit.directory.names_a_rival(step.symbol.partition(" to ")[0]) else step
+        for step in found.steps
     )
+    return replace(found, notes=notes, flows=flows, see_also=others, steps=steps)
 
 
 def _as_shown(source: Source, figure: Figure) -> Explanation:
@@ -53,10 +83,13 @@ def page(visit: Visit) -> Page:
     job = explanation_job(visit)
     if not job.done.is_set():
         return Page("Explanation", [working(job)], visit.arguments["figure"], working=True)
-    if (found := job.value) is None:
+    if job.value is None:
         absent = isinstance(job.error, NoSuchFigureError)
-        why = Empty("No such figure" if absent else "It could not be explained", sentence(str(job.error)))
+        why = Empty(
+            "No such figure" if absent else "It could not be explained", visit.complaint(job.error or Exception())
+        )
         return Page("Explanation", [why], visit.arguments["figure"], status=404 if absent else 503)
+    found, variant = for_viewer(visit, job.value), Variant.parse(visit.arguments)
     givens = [(each.symbol, with_unit(each.value, each.unit), each.meaning) for each in found.givens]
     steps = [
         (
@@ -74,6 +107,11 @@ def page(visit: Visit) -> Page:
     worked = _table("", "Symbol Meaning Formula Numbers Value Unit Clause Ours", steps)
     blocks: list[Block] = [
         Tiles([Tile("Result", with_unit(found.value, found.unit)), Tile("Rule version", found.rule_version)]),
+        *(
+            [Notice(f"This is not the published figure. It is under {variant.label}.", "warn")]
+            if variant != Variant()
+            else []
+        ),
         Notice(describe_check(found), "info" if found.checked_against else "warn"),
         *map(Notice, found.notes),
         Panel("steps", "Working", {"steps": found.steps, "with_unit": with_unit}, worked),
@@ -88,8 +126,10 @@ def page(visit: Visit) -> Page:
     ]
     if found.see_also:
         related = _table("Built on", "Figure", [(figure,) for figure in found.see_also])
-        blocks.append(Listing("see-also", related, {"figure": lambda row: url("/explain", **row)}, page_rows=10))
-    return Page(found.title, blocks, links=[Link("JSON", url("/api/v1/explanation", figure=found.figure))])
+        blocks.append(
+            Listing("see-also", related, {"figure": lambda row: variant.explanation(row["figure"])}, page_rows=10)
+        )
+    return Page(found.title, blocks, links=[Link("JSON", variant.explanation(found.figure, "/api/v1/explanation"))])
 
 
 def _table(title: str, labels: str, rows: Sequence[Sequence[str]]) -> Table:

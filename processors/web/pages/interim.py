@@ -9,13 +9,13 @@ from processors.analysis.study.errors import METHODS
 from processors.analysis.study.study import Study, run_study
 from processors.files.spreadsheet import Column, Table
 from processors.market.quantities import WH_PER_MWH
-from processors.reports import charts, html
+from processors.reports import html
+from processors.reports.document import SYNTHETIC
 from processors.volumes.results import IiVolumesPart
 from processors.web.read_model import datasets
 from processors.web.read_model.query import Query, url
 from processors.web.ui.blocks import (
     Block,
-    Chart,
     Field,
     Link,
     Listing,
@@ -33,6 +33,7 @@ from processors.web.ui.blocks import (
 )
 from processors.web.ui.jobs import Say
 from processors.web.ui.page_request import Visit
+from processors.web.ui.plots import line_plot, period_plot
 
 _TITLE = "Interim volumes"
 _NEEDS = "An II run needs the day's GSP Group Take, and SVAA's volumes or a reference day's SF data."
@@ -61,11 +62,13 @@ def overview(visit: Visit) -> Page:
     awaited = "None of these days has an SF run yet."
     blocks: list[Block] = [
         Tiles([Tile(f"Error, {row[0]}", html.cell(row[-1], "percent"), "#days") for row in by_method.rows]),
-        Chart(
+        line_plot(
             "II error against SF, by the method used (%)",
-            charts.line_chart(labels, series, title="II error by day", from_zero=True),
+            labels,
+            series,
             f"{_ERROR} Each day has one method; to set them against each other on the same days, compare the methods.",
             half=False,
+            from_zero=True,
         ),
         Listing("methods", by_method, figures(by_method, lambda _: "#days"), none=awaited),
         Listing(
@@ -99,13 +102,14 @@ def day(visit: Visit) -> Page:
     if query.unit in column_of(units, "bm_unit"):
         periods = datasets.ii_volumes.table(view, query, f"{query.unit} by period")
         series = {"II": column_of(periods, "ii_mwh"), "SF": column_of(periods, "sf_mwh")}
-        chart = charts.line_chart(column_of(periods, "period"), series, title="II and SF by period")
         links = {
             **figures(periods, explained("ii-volume", "settlement_date", "period", "bm_unit")),
             "sf_mwh": lambda row: explanation("tlm", chosen, "SF", row["period"], query.unit),
         }
         blocks += [
-            Chart(f"{query.unit}: II and SF (MWh)", chart, half=False),
+            period_plot(
+                f"{query.unit}: II and SF (MWh)", date.fromisoformat(chosen), column_of(periods, "period"), series
+            ),
             Listing("periods", periods, links, {"settlement_date", "bm_unit"}),
         ]
     links = {**figures(units, to_unit), "bm_unit": to_unit}
@@ -133,11 +137,12 @@ def methods(visit: Visit) -> Page:
         overall = study.accuracy()["all"]
         by_day = study.accuracy("settlement_date")
         series = {method: [_hundredths(own[method].fraction) for own in by_day.values()] for method in study.methods}
-        chart = charts.line_chart(list(by_day), series, title="II error by day and method", from_zero=True)
         blocks += [
             Tiles([Tile(f"Error, {method}", html.percent(own.fraction)) for method, own in overall.items()]),
-            *(Notice(note, "warn") for note in study.notes),
-            Chart("II error against SF (%)", chart, report.headline(study), half=False),
+            *(Notice(note, "warn") for note in study.notes if note != SYNTHETIC),
+            line_plot(
+                "II error against SF (%)", list(by_day), series, report.headline(study), from_zero=True, half=False
+            ),
             *(Listing(name, report.error_table(study, name), page_rows=15, half=True) for name in report.DIMENSIONS),
         ]
     subtitle = "The same days, calculated again by each method"

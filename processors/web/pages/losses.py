@@ -8,7 +8,9 @@ from typing import NamedTuple
 from processors.files.spreadsheet import Table
 from processors.losses.results import LossPeriods
 from processors.market.days import periods_in
-from processors.reports import charts, html
+from processors.reports import html
+from processors.web.pages.search import matches
+from processors.web.pages.unit_range import range_blocks
 from processors.web.read_model import datasets
 from processors.web.read_model.query import Query, url
 from processors.web.ui.blocks import (
@@ -28,9 +30,12 @@ from processors.web.ui.blocks import (
     explained,
     figures,
     linked,
+    party_page,
     steps,
+    totalled,
 )
 from processors.web.ui.page_request import Visit
+from processors.web.ui.plots import clock_time, line_plot, period_plot
 
 _TREND = timedelta(days=45)
 """Either side of the chosen day."""
@@ -58,7 +63,8 @@ def _for_a_run(title: str) -> Callable[[Callable[[Visit, Query, LossPeriods], Pa
                     "A run needs the register, CVA and interconnector volumes, and each GSP Group's supplier volumes."
                 )
                 return visit.nothing_yet(title, "TLMs", advice)
-            day = asked.day or (view.periods(LossPeriods, asked.run) or days)[-1]
+            wanted = [each for each in view.periods(LossPeriods, asked.run) if each <= (asked.last or "9")]
+            day = asked.day or (wanted or days)[-1]
             runs = view.runs(LossPeriods, day)
             query = replace(asked, day=day, run=asked.run or (runs or ["SF"])[-1])
             if run := view.one(LossPeriods, day, query.run):
@@ -66,7 +72,7 @@ def _for_a_run(title: str) -> Callable[[Callable[[Visit, Query, LossPeriods], Pa
             else:
                 status = Notice("See what has come for this day.", link=Link("Status", url("/day", day=day)))
                 built = Page(title, [Empty(f"No {query.run} run for {day}", "Choose another day or run."), status])
-            kept = {name: visit.arguments.get(name) for name in ("zone", "unit", "search", "side")}
+            kept = {name: visit.arguments.get(name) for name in ("zone", "unit", "party", "search", "side")}
             around = steps(
                 view.periods(LossPeriods, query.run),
                 day,
@@ -108,9 +114,10 @@ def overview(visit: Visit, query: Query, run: LossPeriods) -> Page:
             Notice(f"One side has no volume, so losses are not fully shared out, in period {listed}.", "warn")
         )
     to_day = linked("/losses", day="settlement_date", run="run_type")
+    clock = [clock_time(day, period) for period in column_of(periods, "period")]
     blocks += [
         _heat_map(datasets.zone_tlms.table(view, query), side, query),
-        *_charts(periods, "period", "by period"),
+        *_charts(periods, "period", "by period", clock),
         *_charts(trend, "settlement_date", f"by day, {query.run} runs"),
         Listing("periods", periods, figures(periods, explained("losses", *_PERIOD)), _KEYS),
         Listing("days", replace(trend, rows=trend.rows[::-1]), figures(trend, to_day), page_rows=14),
@@ -133,15 +140,26 @@ def units(visit: Visit, query: Query, run: LossPeriods) -> Page:
     else:
         table = datasets.unit_days.table(visit.view, query, "The whole day")
         links = figures(table, to_unit)
+        table = totalled(table, "metered_mwh", "f_mwh", "loss_adjusted_mwh")
+        table = replace(table, total=["", "", "Total", *(table.total or ())[3:]])
     found = visit.view.rows("SELECT DISTINCT zone FROM zone_periods WHERE day = ? AND run = ?", [query.day, query.run])
     periods = [str(period) for period in range(1, periods_in(run.settlement_date) + 1)]
     return Page(
         "BM Units",
-        [Listing("units", table, {**links, "bm_unit": to_unit}, {*_KEYS, "period"}, none="No unit matches.")],
+        [
+            Listing(
+                "units",
+                table,
+                {**links, "bm_unit": to_unit, "lead_party": lambda row: party_page(row["lead_party"])},
+                {*_KEYS, "period"},
+                none="No unit matches.",
+            )
+        ],
         filters=[
             choice("zone", "Zone", query.zone, sorted(zone for (zone,) in found), "All"),
             choice("period", "Period", query.period, periods, "All"),
             Field("search", "Unit or party", query.search, kind="search"),
+            Field("party", "", query.party, kind="hidden"),
         ],
         links=[Link("Losses", url("/losses", day=query.day, run=query.run))],
     )
@@ -150,23 +168,46 @@ def units(visit: Visit, query: Query, run: LossPeriods) -> Page:
 @_for_a_run("BM Unit")
 def unit(visit: Visit, query: Query, run: LossPeriods) -> Page:
     back = Link("All units", url("/losses/units", day=query.day, run=query.run))
-    own = Query(day=query.day, run=query.run, unit=query.unit or "?")
-    table = datasets.tlm.table(visit.view, own, "By period")
-    if not (query.unit and table.rows):
+    known, name = visit.directory, query.unit or "?"
+    name = name if name in known.rows or name.upper() not in known.lead_parties else name.upper()
+    table = datasets.tlm.table(
+        visit.view, Query(day=query.day, run=query.run, unit=name), f"{query.day} {query.run}, by period"
+    )
+    span = replace(visit.span([str(query.day)]), unit=name)
+    over_range = range_blocks(visit, span)
+    if not (table.rows or over_range):
         absent = Empty("No such unit in this run", "A registered unit that sent no volumes has no TLM.")
-        return Page(query.unit or "BM Unit", [absent], links=[back], status=404)
-    periods = column_of(table, "period")
+        return Page(name, [absent, matches(visit, "Near matches", known.near(name))], links=[back], status=404)
+    periods, day = column_of(table, "period"), run.settlement_date
     volumes = {"Metered": column_of(table, "metered_mwh"), "F, hedged": column_of(table, "f_mwh")}
     blocks: list[Block] = [
-        _chart("Metered volume and F (MWh)", periods, volumes),
-        _chart("TLM", periods, {"TLM": column_of(table, "tlm")}),
-        Listing("periods", table, _unit_links(table), {*_KEYS, "bm_unit", "lead_party", "zone"}),
+        *over_range,
+        period_plot(f"Metered volume and F on {day} (MWh)", day, periods, volumes),
+        period_plot(f"TLM on {day}", day, periods, {"TLM": column_of(table, "tlm")}),
+        Listing(
+            "periods",
+            table,
+            _unit_links(table),
+            {*_KEYS, "bm_unit", "lead_party", "zone"},
+            none="It has no volumes in this run.",
+        ),
+    ]
+    leads = [
+        Link(known.party_label(party), party_page(party, first=span.first, last=span.last))
+        for party in column_of(table, "lead_party")[:1]
     ]
     return Page(
-        query.unit,
+        name,
         blocks,
-        subtitle=f"Lead Party {column_of(table, 'lead_party')[0]}, zone {column_of(table, 'zone')[0]}",
-        links=[back, Link("Registration", url("/maintenance/units", unit=query.unit))],
+        subtitle=", ".join(
+            filter(None, [known.unit_name(name), *(f"zone {zone}" for zone in column_of(table, "zone")[:1])])
+        ),
+        filters=[
+            Field("unit", "", name, kind="hidden"),
+            Field("first", "Totals from", span.first, kind="date"),
+            Field("last", "Until", span.last, kind="date"),
+        ],
+        links=[*leads, back, Link("Registration", url("/maintenance/units", unit=name))],
     )
 
 
@@ -174,15 +215,14 @@ def _unit_links(table: Table) -> dict[str, Callable[..., str | None]]:
     return figures(table, explained("tlm", *_PERIOD, "bm_unit")) | {"f_mwh": explained("f", *_PERIOD, "bm_unit")}
 
 
-def _chart(title: str, labels: Sequence[object], series: dict[str, list[float | None]]) -> Chart:
-    return Chart(title, charts.line_chart(labels, series, title=title, height=160))
-
-
-def _charts(table: Table, across: str, by: str) -> list[Chart]:
+def _charts(table: Table, across: str, by: str, details: Sequence[str] = ()) -> list[Chart]:
     labels = column_of(table, across)
     tlmos = {side.capitalize(): column_of(table, f"tlmo_{side}") for side in ("delivering", "offtaking")}
     losses = {"Losses": column_of(table, "losses_mwh")}
-    return [_chart(f"TLMO {by}", labels, tlmos), _chart(f"Losses {by} (MWh)", labels, losses)]
+    return [
+        line_plot(title, labels, series, details=details)
+        for title, series in ((f"TLMO {by}", tlmos), (f"Losses {by} (MWh)", losses))
+    ]
 
 
 def _heat_map(table: Table, side: str, query: Query) -> Panel:

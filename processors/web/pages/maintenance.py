@@ -12,13 +12,25 @@ from processors.market.errors import UsageError
 from processors.market.parameters import DEFINITIONS
 from processors.market.quantities import WH_PER_MWH
 from processors.market.standing_flows import BmUnit, Parameter, Qmha, StandingRow
-from processors.reports import charts
 from processors.web.maintenance import entries
 from processors.web.maintenance.changes import versions_of
 from processors.web.pages.editing import as_typed, cells_of, form_for, history
 from processors.web.read_model.query import url
-from processors.web.ui.blocks import Block, Chart, Field, Form, Link, Listing, Notice, Page, choice, column_of, linked
+from processors.web.ui.blocks import (
+    Block,
+    Field,
+    Form,
+    Link,
+    Linker,
+    Listing,
+    Notice,
+    Page,
+    choice,
+    column_of,
+    linked,
+)
 from processors.web.ui.page_request import Visit
+from processors.web.ui.plots import line_plot
 
 _DATES = [Field("effective_from", "From", kind="date", required=True), Field("effective_to", "Until", kind="date")]
 _DATED = "A new From date adds a row, which supersedes earlier ones. An existing one corrects that row."
@@ -103,6 +115,7 @@ def parameters(visit: Visit) -> Page:
         history(versions_of(standing, Parameter, name), _columns(fields)),
     ]
     filters = [choice("name", "Parameter", name, list(DEFINITIONS), "All"), Field("day", "On", str(day), kind="date")]
+    blocks = blocks[:-1] if visit.view.viewer else blocks  # An operator's reasons may name anyone.
     return _page("Parameters", blocks, form, filters)
 
 
@@ -129,8 +142,12 @@ def units(visit: Visit) -> Page:
     latest = {row.bm_unit: row for row in standing.unit_rows}
     columns = _columns(_UNIT_FIELDS)
     if not (query.unit or "new" in visit.arguments):
-        shown = columns[:9]
-        rows = [cells_of(row, shown) for name, row in latest.items() if query.finds(name, row.lead_party)]
+        shown = [*columns[:9], *columns[-2:]]
+        rows = [
+            cells_of(row, shown)
+            for name, row in latest.items()
+            if query.finds(name, row.lead_party, row.name or "", row.party_name or "")
+        ]
         listing = Listing(
             "units", Table("Latest registration", shown, rows), {"bm_unit": linked(visit.path, unit="bm_unit")}
         )
@@ -139,16 +156,35 @@ def units(visit: Visit) -> Page:
     versions = versions_of(standing, BmUnit, query.unit) if query.unit else []
     if query.unit and not versions:
         raise UsageError(f"there is no BM Unit called {query.unit!r}")
-    fields = _filled(_UNIT_FIELDS, latest.get(query.unit or "") or (versions[-1].row if versions else None))
+    own = {str(row.effective_from): row for row in standing.unit_rows if row.bm_unit == query.unit}
+    if (start := visit.arguments.get("row")) and start not in own:
+        raise UsageError(f"there is no row of that unit from {start[:80]!r}")
+    fields = _filled(
+        _UNIT_FIELDS, own.get(start or "") or latest.get(query.unit or "") or (versions[-1].row if versions else None)
+    )
+    fields = [
+        replace(each, value=start, kind="fixed", hint="") if start and each.name == "effective_from" else each
+        for each in fields
+    ]
     if query.unit:
         fields[0] = replace(fields[0], kind="fixed")
-    title = "Change its details" if query.unit else "Register a unit"
+    title = f"Correct its row from {start}" if start else "Change its details" if query.unit else "Register a unit"
     form = form_for(
         visit, title, BmUnit, query.unit, fields, entries.bm_unit, lambda row: url(visit.path, unit=row.bm_unit), _DATED
     )
     past = history(versions, columns, rulings=standing.unit_rulings)
     unchanging = {each.name for each in columns[8:] if len(set(column_of(past.table, each.name))) < 2}
-    blocks = [replace(past, hidden={"bm_unit", *unchanging})] if versions else []
+    to_row: dict[str, Linker] = {
+        "effective_from": lambda row: (
+            url(visit.path, unit=query.unit, row=row["effective_from"]) if row["effective_from"] in own else None
+        )
+    }
+    past = replace(past, table=replace(past.table, note="To correct one row, follow its From date."))
+    blocks = (
+        [replace(past, hidden={"bm_unit", *past.hidden, *unchanging}, links={**past.links, **to_row})]
+        if versions
+        else []
+    )
     links = [Link("All units", visit.path)]
     if query.unit:
         links += [Link("F and TLM", url("/losses/unit", unit=query.unit)), Link("QMHA", url(_QMHA, subject=query.unit))]
@@ -209,9 +245,11 @@ def _qmha_periods(row: Qmha) -> list[Block]:
     periods = range(1, len(exports) + 1)
     volumes = [Column("qmha_export_mwh", "QMHA+ (MWh)", "volume"), Column("qmha_import_mwh", "QMHA- (MWh)", "volume")]
     rows = list(zip(periods, exports, imports, strict=True))
-    svg = charts.line_chart(periods, {"Export": exports, "Import": imports}, title="QMHA by period", from_zero=True)
+    clock = [f"period {period}, from {(period - 1) // 2:02}:{(period - 1) % 2 * 30:02}" for period in periods]
+    series = {"Export": exports, "Import": imports}
+    plot = line_plot(f"In force for {row.season} (MWh)", periods, series, details=clock, from_zero=True)
     table = Table("By period", [Column("period", "Period", "integer"), *volumes], rows)
-    return [Chart(f"In force for {row.season} (MWh)", svg), Listing("periods", table, page_rows=8, half=True)]
+    return [plot, Listing("periods", table, page_rows=8, half=True)]
 
 
 def _page(title: str, blocks: Sequence[Block], form: Form, filters: Sequence[Field] = ()) -> Page:

@@ -10,6 +10,7 @@ from processors.market.codes import RUN_TYPES
 from processors.market.days import describe_length, first_day, is_clock_change
 from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Status
 from processors.web.read_model import datasets
+from processors.web.read_model.dataset import Row
 from processors.web.read_model.query import Query, is_day, url
 from processors.web.read_model.snapshot import RESTATED, STATES, Snapshot
 from processors.web.ui.blocks import Block, Link, Listing, Named, Page, Panel, Tile, Tiles, choice, steps
@@ -125,7 +126,7 @@ def _months(view: Snapshot, periods: list[str]) -> Table:
     return Table("Reporting months", columns, rows)
 
 
-def _noted(status: Status) -> datasets.Row:
+def _noted(status: Status) -> Row:
     return *datasets.calculation_of(status), status.state, "; ".join(status.notes)
 
 

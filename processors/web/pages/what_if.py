@@ -2,91 +2,107 @@
 
 from dataclasses import replace
 from datetime import date
-from functools import cache
 
 from processors.analysis.compare.comparing import Side, compare
 from processors.analysis.compare.movements import Comparison, Measure
 from processors.analysis.compare.tables import headline, movements_table, ranking_table
 from processors.analysis.history.history import Dates
-from processors.analysis.history.scenarios import Scenario, ready_scenarios, setting, with_changes
 from processors.files.spreadsheet import Column, Table
 from processors.market.errors import InvalidFlowError, UsageError
-from processors.market.parameters import DEFINITIONS, check_parameter
+from processors.market.parameters import DEFINITIONS
 from processors.reports import charts, html
-from processors.runtime.run import as_parameter
-from processors.web.ui.blocks import Block, Chart, Field, Form, Listing, Notice, Page, Panel, choice, linked
+from processors.web.pages.variants import Variant, moved_figures, ready
+from processors.web.read_model.query import url
+from processors.web.ui.blocks import (
+    Block,
+    Chart,
+    Field,
+    Form,
+    Link,
+    Linker,
+    Listing,
+    Named,
+    Notice,
+    Page,
+    Panel,
+    choice,
+    figures,
+    linked,
+)
 from processors.web.ui.jobs import Say
 from processors.web.ui.page_request import Visit, sentence
 
 _TITLE = "What if"
-_AS_IT_IS = "the flows as they are"
 _CHARTED = 5
 """Winners, and as many losers."""
-
-
-@cache
-def _ready() -> dict[str, Scenario]:
-    return {scenario.name: scenario for scenario in ready_scenarios()}
 
 
 def page(visit: Visit) -> Page:
     given, query = visit.arguments, visit.query
     fields = [
-        choice("scenario", "Scenario", given.get("scenario"), list(_ready()), "None"),
+        choice("scenario", "Scenario", given.get("scenario"), list(ready()), "None"),
         choice("name", "And set", given.get("name"), list(DEFINITIONS), "No parameter"),
         Field("value", "To", given.get("value"), hint="For all dates"),
-        choice("against", "Compared with", given.get("against"), list(_ready()), "Things as they are"),
+        choice("against", "Compared with", given.get("against"), list(ready()), "Things as they are"),
         Field("first", "From", query.first, kind="date", hint="Fewer days are quicker"),
         Field("last", "Until", query.last, kind="date"),
     ]
     form = Form("Run a scenario", fields, "Run", "get", note="It calculates on a copy. Live results do not change.")
     try:
-        before, after = _scenarios(visit, "against"), [*_scenarios(visit, "scenario"), *_setting(visit)]
+        before, after = Variant.parse({"scenario": given.get("against", "")}), Variant.parse(given)
     except (UsageError, InvalidFlowError) as error:
         return Page(_TITLE, [_catalogue()], form=replace(form, error=sentence(str(error))), status=400)
-    if not after:
+    if after == Variant():
         error_text = "Choose a scenario, or a parameter and its value." if "scenario" in given else ""
         return Page(_TITLE, [_catalogue()], form=replace(form, error=error_text))
 
     first, last = (date.fromisoformat(each) if each else None for each in (query.first, query.last))
-    labels = [" and ".join(each.name for each in side) or _AS_IT_IS for side in (before, after)]
-    source = visit.source
+    source, dates = visit.source, Dates(first=first or date.min, last=last or date.max)
+    subtitle = f"From {before.label} (A) to {after.label} (B)."
+    if query.party and "figures" in given:
+        is_working, moved = moved_figures(
+            visit, query.party, before, after, dates, f"{query.party}'s figures that move"
+        )
+        back = Link("Winners and losers", url(visit.path, **{**given, "party": None, "figures": None}))
+        return Page(_TITLE, moved, subtitle, links=[back], working=is_working)
 
     def work(say: Say) -> Comparison:
         history = source.history()
-        a, b = (Side(label, with_changes(history, side)) for label, side in zip(labels, (before, after), strict=True))
-        return compare(a, b, Dates(first=first or date.min, last=last or date.max), say=say)
+        a, b = (Side(side.label, side.over(history)) for side in (before, after))
+        return compare(a, b, dates, say=say)
 
-    job, blocks = visit.study((*labels, first, last), work)
-    if comparison := job.value:
-        blocks += [Notice(f"{each.name}: {each.description}") for each in (*before, *after) if each.description]
+    def to_figures(row: Named) -> str:
+        return url(visit.path, **{**given, "party": row["party"], "figures": 1})
+
+    job, blocks = visit.study((before, after, dates), work)
+    if job.value:
+        comparison, scenarios = _for_viewer(visit, job.value), [*before.scenarios, *after.scenarios]
+        blocks += [Notice(f"{each.name}: {each.description}") for each in scenarios if each.description]
         blocks += [Notice(note, "warn") for note in comparison.notes]
-        blocks += [block for measure in comparison.measures for block in _measure(measure)]
-        blocks.append(Listing("movements", _moved(movements_table(comparison)), page_rows=20, none="Nothing moves."))
-    subtitle = f"From {labels[0]} (A) to {labels[1]} (B). Above zero, a party is better off."
-    return Page(_TITLE, blocks, subtitle, form=form, working=not job.done.is_set())
+        blocks += [block for measure in comparison.measures for block in _measure(measure, to_figures)]
+        table = _moved(movements_table(comparison))
+        blocks.append(Listing("movements", table, figures(table, to_figures), page_rows=20, none="Nothing moves."))
+    return Page(
+        _TITLE, blocks, f"{subtitle} Above zero, a party is better off.", form=form, working=not job.done.is_set()
+    )
 
 
-def _scenarios(visit: Visit, argument: str) -> list[Scenario]:
-    """Only by name: a URL must never choose a file to read."""
-    if (name := visit.arguments.get(argument, "")) and name not in _ready():
-        raise UsageError(f"there is no scenario called {name[:80]!r}")
-    return [_ready()[name]] if name else []
-
-
-def _setting(visit: Visit) -> list[Scenario]:
-    name, value = (visit.arguments.get(each, "").strip()[:200] for each in ("name", "value"))
-    if not name:
-        if value:
-            raise UsageError("Choose the parameter that the value is for")
-        return []
-    name, value = as_parameter(name, value)
-    check_parameter(name, value)
-    return [setting({name: value})]
+def _for_viewer(visit: Visit, comparison: Comparison) -> Comparison:
+    viewer = visit.view.viewer
+    measures = tuple(
+        replace(
+            measure,
+            movements=tuple(each for each in measure.movements if viewer in (None, each.party)),
+            notes=tuple(visit.for_viewer(measure.notes)),
+        )
+        for measure in comparison.measures
+    )
+    kept = tuple(measure for measure in measures if measure.movements)
+    return replace(comparison, measures=kept, notes=tuple(visit.for_viewer(comparison.notes)))
 
 
 def _catalogue() -> Listing:
-    rows = [(each.name, each.description) for each in _ready().values()]
+    rows = [(each.name, each.description) for each in ready().values()]
     table = Table("Ready scenarios", [Column("scenario", "Scenario"), Column("description", "What it does")], rows)
     return Listing("scenarios", table, {"scenario": linked("/what-if", scenario="scenario")})
 
@@ -95,7 +111,7 @@ def _moved(table: Table) -> Table:
     return replace(table, title="Every movement", rows=[row for row in table.rows if any(row[-2:])])
 
 
-def _measure(measure: Measure) -> list[Block]:
+def _measure(measure: Measure, to_figures: Linker) -> list[Block]:
     said = {"headline": headline(measure), "notes": [measure.meaning, measure.pricing, *measure.notes]}
     blocks: list[Block] = [Panel("measure", measure.title, said)]
     if ranked := measure.ranked():
@@ -105,5 +121,8 @@ def _measure(measure: Measure) -> list[Block]:
         show = html.money if measure.is_priced else html.volume
         svg = charts.horizontal_bar_chart([each.party for each in ends], {"Change": values}, title=title, show=show)
         table = ranking_table(measure)
-        blocks += [Chart(title, svg), Listing(measure.name, table, page_rows=2 * _CHARTED + 2, half=True)]
+        blocks += [
+            Chart(title, svg),
+            Listing(measure.name, table, figures(table, to_figures), page_rows=2 * _CHARTED + 2, half=True),
+        ]
     return blocks

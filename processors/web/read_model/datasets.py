@@ -1,78 +1,28 @@
 """The tables that pages show and the API serves. Columns are named as in the result files, where those have them."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from decimal import Decimal
 from operator import itemgetter
-from typing import cast
+from typing import Any
 
 import numpy as np
 
 from processors.charges.results import PARTY_RECEIPTS, MonthCharges, Statement, SupplierCharges
-from processors.files.results.frames import frames_of
-from processors.files.spreadsheet import Cell, Column, Kind, Table
+from processors.files.spreadsheet import Column
 from processors.losses.results import LossPeriods, TlmPart
-from processors.market.days import describe_length, periods_in
+from processors.market.days import ORDINARY_PERIODS, describe_length, periods_in
 from processors.market.errors import UsageError
 from processors.market.quantities import WH_PER_MWH, pounds
-from processors.market.result_tables import ResultTable
-from processors.market.results import DEFAULTED, WAITING, Rejection, Result, Status
+from processors.market.results import DEFAULTED, WAITING, Rejection, Status
+from processors.web.read_model.dataset import MARKET, MOST_ROWS, Row, all_of, dataset, plain, too_many_rows
+from processors.web.read_model.directory import registered
 from processors.web.read_model.query import Query
 from processors.web.read_model.snapshot import Snapshot, where
 from processors.web.read_model.summaries import interim_of
 
-Row = Sequence[Cell]
-Rows = Callable[[Snapshot, Query], Iterable[Row]]
-
-
-@dataclass(frozen=True)
-class Dataset:
-    name: str
-    description: str
-    required: Sequence[str]
-    optional: Sequence[str]
-    columns: Sequence[Column]
-    rows: Rows
-
-    def table(self, view: Snapshot, query: Query, title: str = "", note: str = "") -> Table:
-        if absent := [name for name in self.required if getattr(query, name) is None]:
-            raise UsageError(f"{self.name} needs {' and '.join(absent)}")
-        return Table(title, self.columns, list(self.rows(view, query)), note=note)
-
-
-DATASETS: dict[str, Dataset] = {}
-
-
-def _dataset(description: str, *columns: Column, required: str = "", optional: str = "") -> Callable[[Rows], Dataset]:
-    def register(rows: Rows) -> Dataset:
-        name = rows.__name__.replace("_", "-")
-        DATASETS[name] = Dataset(name, description, required.split(), optional.split(), columns, rows)
-        return DATASETS[name]
-
-    return register
-
-
-def plain(kind: type[Result], table: ResultTable, required: str = "", optional: str = "") -> Dataset:
-    """A result's table just as it is declared, for the days or month, run and party asked for."""
-
-    def rows(view: Snapshot, query: Query) -> Iterator[Row]:
-        results = view.results(kind, query.month) if "month" in required else view.between(kind, *query.days, query.run)
-        frame = frames_of(results).get(table.name)
-        if frame is not None:
-            yield from (frame.filter(party=query.party) if query.party else frame).iter_rows()
-
-    name = table.name.replace("_", "-")
-    columns = [Column(each.name, each.label, _KINDS.get(each.kind, cast(Kind, each.kind))) for each in table.columns]
-    DATASETS[name] = Dataset(name, table.description, required.split(), optional.split(), columns, rows)
-    return DATASETS[name]
-
-
-_KINDS: dict[str, Kind] = {"flag": "text", "fraction": "percent", "percentage": "rate", "pounds": "money"}
-party_receipts = plain(MonthCharges, PARTY_RECEIPTS, required="month", optional="party")
-
-
-def _all(kind: Kind, **labels: str) -> list[Column]:
-    return [Column(name, label, kind) for name, label in labels.items()]
+DAYS = "day month first last"
+party_receipts = plain(MonthCharges, PARTY_RECEIPTS, "month first last party", "party")
 
 
 def _mwh(wh: int | None) -> float | None:
@@ -87,14 +37,16 @@ DAY, RUN = Column("settlement_date", "Day", "date"), Column("run_type", "Run")
 PERIOD, UNIT = Column("period", "Period", "integer"), Column("bm_unit", "BM Unit")
 GROUP, ZONE, PARTY = Column("gsp_group", "GSP Group"), Column("zone", "Zone"), Column("party", "Party")
 MONTH = Column("reporting_month", "Month")
-CALCULATION = _all("text", period="Day or month", run_type="Run", calculation="Calculation", subject="For")
-_LEAD_PARTY = Column("lead_party", "Lead Party")
-_TLMOS = _all("factor", tlmo_delivering="TLMO delivering", tlmo_offtaking="TLMO offtaking")
-_VOLUMES = _all("volume", metered_mwh="Metered (MWh)", f_mwh="F (MWh)")
+CALCULATION = all_of("text", period="Day or month", run_type="Run", calculation="Calculation", subject="For")
+LEAD_PARTY = Column("lead_party", "Lead Party")
+_TLMOS = all_of("factor", tlmo_delivering="TLMO delivering", tlmo_offtaking="TLMO offtaking")
+_VOLUMES = all_of("volume", metered_mwh="Metered (MWh)", f_mwh="F (MWh)")
 _ADJUSTED = Column("loss_adjusted_mwh", "Loss-adjusted (MWh)", "volume")
-_MONEY = _all("money", charge_gbp="Charge (£)", receipt_gbp="Receipt (£)")
+_MONEY = all_of("money", charge_gbp="Charge (£)", receipt_gbp="Receipt (£)")
 ACCURACY = [
-    *_all("volume", ii_mwh="II (MWh)", sf_mwh="SF (MWh)", sf_magnitude_mwh="Σ|SF| (MWh)", error_mwh="Σ|II - SF| (MWh)"),
+    *all_of(
+        "volume", ii_mwh="II (MWh)", sf_mwh="SF (MWh)", sf_magnitude_mwh="Σ|SF| (MWh)", error_mwh="Σ|II - SF| (MWh)"
+    ),
     Column("error_fraction", "Error", "percent"),
 ]
 
@@ -103,22 +55,22 @@ def calculation_of(status: Status) -> Row:
     return status.period, status.run_type, status.calculation, status.subject
 
 
-@_dataset(
+@dataset(
     "How far each calculation has got, for a day, or for a month and its days.",
     *CALCULATION,
-    *_all("text", state="State", restated="Restated", missing="Missing", notes="Notes", arrived="Arrived"),
-    optional="day month",
+    *all_of("text", state="State", restated="Restated", missing="Missing", notes="Notes", arrived="Arrived"),
+    optional=DAYS,
 )
 def status(view: Snapshot, query: Query) -> Iterator[Row]:
-    for each in view.between(Status, query.day or query.month or "", query.days[1]):
+    for each in view.between(Status, query.day or query.month or query.first or "", query.days[1]):
         details = ("; ".join(texts) for texts in (each.awaited, each.notes, each.arrived))
         yield *calculation_of(each), each.state, _yes(each.restated), *details
 
 
-@_dataset(
+@dataset(
     "Each flow that a calculation is waiting for, or has defaulted, and who owes it. Latest first.",
     *CALCULATION,
-    *_all("text", state="State", flow="Flow", flow_subject="Of", sender="From"),
+    *all_of("text", state="State", flow="Flow", flow_subject="Of", sender="From"),
     Column("due_date", "Due", "date"),
 )
 def missing(view: Snapshot, query: Query) -> Iterator[Row]:
@@ -127,41 +79,43 @@ def missing(view: Snapshot, query: Query) -> Iterator[Row]:
             yield *calculation_of(each), each.state, flow.flow, flow.subject, flow.sender, flow.due_date
 
 
-@_dataset(
+@dataset(
     "What was not accepted, and why.",
     Column("source", "Source"),
     Column("line", "Line", "integer"),
-    *_all("text", flow="Flow", reason="Reason", id="Id"),
+    *all_of("text", flow="Flow", reason="Reason", id="Id"),
 )
 def rejected(view: Snapshot, query: Query) -> Iterable[Row]:
     return sorted((each.source, each.line, each.flow, each.reason, each.id) for each in view.results(Rejection))
 
 
-@_dataset(
+@dataset(
     "A run's losses and loss factors in each period.",
     DAY,
     RUN,
     PERIOD,
     Column("losses_mwh", "Losses (MWh)", "volume"),
-    *_all("factor", alf_delivering="ALF delivering", alf_offtaking="ALF offtaking"),
+    *all_of("factor", alf_delivering="ALF delivering", alf_offtaking="ALF offtaking"),
     *_TLMOS,
-    required="day run",
+    optional=f"{DAYS} run",
+    owner=MARKET,
 )
 def loss_periods(view: Snapshot, query: Query) -> Iterator[Row]:
-    if run := view.one(LossPeriods, query.day, query.run):
+    for run in view.between(LossPeriods, *query.days, query.run):
         factors = (run.alf_delivering, run.alf_offtaking, run.tlmo_delivering, run.tlmo_offtaking)
         for period, figures in enumerate(np.column_stack([run.losses_wh / WH_PER_MWH, *factors]).tolist(), 1):
-            yield query.day, query.run, period, *figures
+            yield str(run.settlement_date), run.run_type, period, *figures
 
 
-@_dataset(
+@dataset(
     "Each run's losses for the day, and the plain means of its periods' TLMOs.",
     DAY,
     RUN,
     Column("losses_mwh", "Losses (MWh)", "volume"),
     Column("loss_fraction", "Of delivering volume", "percent"),
     *_TLMOS,
-    optional="first last run",
+    optional=f"{DAYS} run",
+    owner=MARKET,
 )
 def loss_days(view: Snapshot, query: Query) -> Iterator[Row]:
     for run in view.between(LossPeriods, *query.days, query.run):
@@ -170,77 +124,96 @@ def loss_days(view: Snapshot, query: Query) -> Iterator[Row]:
         yield str(run.settlement_date), run.run_type, _mwh(losses), losses / delivered if delivered else None, *tlmos
 
 
-@_dataset(
+@dataset(
     "Each zone's mean TLM in each period, weighted by the size of its units' metered volumes.",
     DAY,
     RUN,
     ZONE,
     PERIOD,
-    *_all("factor", tlm="All units", exporting_tlm="Exporting units", importing_tlm="Importing units"),
-    required="day run",
+    *all_of("factor", tlm="All units", exporting_tlm="Exporting units", importing_tlm="Importing units"),
+    optional=f"{DAYS} run",
+    owner=MARKET,
 )
-def zone_tlms(view: Snapshot, query: Query) -> Iterable[Row]:
-    return view.rows(
-        "SELECT * FROM zone_periods WHERE day = ? AND run = ? ORDER BY zone, period", [query.day, query.run]
-    )
+def zone_tlms(view: Snapshot, query: Query) -> Iterator[Row]:
+    for run in view.runs_between(*query.days, query.run):
+        yield from view.rows("SELECT * FROM zone_periods WHERE day = ? AND run = ? ORDER BY zone, period", run)
 
 
-@_dataset(
+@dataset(
     "Each BM Unit's totals for a day's run, and the range of its TLM.",
     DAY,
     RUN,
     UNIT,
-    _LEAD_PARTY,
+    LEAD_PARTY,
     ZONE,
     *_VOLUMES,
-    *_all("factor", tlf="TLF", lowest_tlm="Lowest TLM", highest_tlm="Highest TLM"),
+    *all_of("factor", tlf="TLF", lowest_tlm="Lowest TLM", highest_tlm="Highest TLM"),
     _ADJUSTED,
-    required="day run",
-    optional="zone unit search",
+    Column("name", "Name"),
+    optional=f"{DAYS} run party zone unit search",
+    owner="lead_party",
 )
-def unit_days(view: Snapshot, query: Query) -> list[Row]:
-    condition, values = where(day=query.day, run=query.run, zone=query.zone, unit=query.unit)
+def unit_days(view: Snapshot, query: Query) -> Iterator[Row]:
     columns = "day, run, unit, party, zone, metered_mwh, f_mwh, tlf, lowest_tlm, highest_tlm, loss_adjusted_mwh"
-    rows = view.rows(f"SELECT {columns} FROM unit_days WHERE {condition} ORDER BY unit", values)
-    return [row for row in rows if query.finds(row[2], row[3])]
+    rows = registered(view.standing)[0]
+    for row in _of_units(view, query, columns):
+        if _finds(view, query, row[2], row[3]):
+            yield *row, rows[row[2]].name if row[2] in rows else None
 
 
-@_dataset(
-    "F and TLM for one unit in every period, or for many units in one period. Give `unit` or `period`.",
+def _of_units(view: Snapshot, query: Query, columns: str) -> Iterator[tuple[Any, ...]]:
+    for day, run in view.runs_between(*query.days, query.run):
+        condition, values = where(day=day, run=run, zone=query.zone, unit=query.unit, party=query.party)
+        index = "INDEXED BY unit_days_by_party" if query.party and not query.unit else ""
+        yield from view.rows(f"SELECT {columns} FROM unit_days {index} WHERE {condition} ORDER BY unit", values)
+
+
+def _finds(view: Snapshot, query: Query, unit: str, party: str) -> bool:
+    if not query.search:
+        return True
+    rows, party_names = registered(view.standing)
+    return query.finds(unit, party, party_names.get(party) or "", (unit in rows and rows[unit].name) or "")
+
+
+@dataset(
+    "Each unit's F and TLM in each period.",
     DAY,
     RUN,
     PERIOD,
     UNIT,
-    _LEAD_PARTY,
+    LEAD_PARTY,
     ZONE,
     *_VOLUMES,
-    *_all("factor", tlf="TLF", tlm="TLM"),
+    *all_of("factor", tlf="TLF", tlm="TLM"),
     Column("hedge_mwh", "Hedge (MWh)", "volume"),
     _ADJUSTED,
-    required="day run",
-    optional="unit period zone search",
+    optional=f"{DAYS} run party unit period zone search",
+    owner="lead_party",
 )
-def tlm(view: Snapshot, query: Query) -> list[Row]:
-    if query.unit:
-        condition, values = where(day=query.day, run=query.run, unit=query.unit, zone=query.zone)
-        keys = view.rows(f"SELECT part FROM unit_days WHERE {condition}", values)
-        parts: Iterable[TlmPart] = [view.keyed(TlmPart, key) for (key,) in keys]
-    elif query.period:
-        parts = view.results(TlmPart, query.day, query.run, query.zone)
-    else:
-        raise UsageError("tlm needs unit or period")
-    return sorted((row for part in parts for row in _tlm_rows(part, query)), key=itemgetter(2, 3))
+def tlm(view: Snapshot, query: Query) -> Iterator[Row]:
+    keys: dict[tuple[str, str], set[str]] = {}
+    found = (row for row in _of_units(view, query, "day, run, unit, party, part") if _finds(view, query, *row[2:4]))
+    for count, (day, run, _, _, key) in enumerate(found):
+        if count * (1 if query.period else ORDINARY_PERIODS) > MOST_ROWS:
+            raise too_many_rows("tlm")
+        keys.setdefault((day, run), set()).add(key)
+    for own in keys.values():
+        rows = (row for key in own for row in _tlm_rows(view, view.keyed(TlmPart, key), query))
+        yield from sorted(rows, key=itemgetter(2, 3))
 
 
-def _tlm_rows(part: TlmPart, query: Query) -> Iterator[Row]:
+def _tlm_rows(view: Snapshot, part: TlmPart, query: Query) -> Iterator[Row]:
     count = periods_in(part.settlement_date)
     if int(query.period or 1) > count:
+        if not query.day:
+            return
         raise UsageError(f"{describe_length(part.settlement_date)}, so there is no period {query.period}")
     periods = [int(query.period)] if query.period else range(1, count + 1)
     wanted = [
         (row, period)
         for row, unit in enumerate(part.bm_units)
-        if query.unit in (None, unit) and query.finds(unit, part.lead_parties[row])
+        if query.unit in (None, unit) and query.party in (None, part.lead_parties[row])
+        if _finds(view, query, unit, part.lead_parties[row])
         for period in periods
     ]
     cells = np.array([row * count + period - 1 for row, period in wanted], dtype=np.int64)
@@ -248,7 +221,15 @@ def _tlm_rows(part: TlmPart, query: Query) -> Iterator[Row]:
     metered, tlf = part.metered_wh[cells] / WH_PER_MWH, part.tlf[cells // count]
     figures = np.column_stack([metered, f, tlf, part.tlm[cells], hedge, part.loss_adjusted_mwh[cells]])
     for (row, period), own in zip(wanted, figures.tolist(), strict=True):
-        yield query.day, query.run, period, part.bm_units[row], part.lead_parties[row], part.zone, *own
+        yield (
+            str(part.settlement_date),
+            part.run_type,
+            period,
+            part.bm_units[row],
+            part.lead_parties[row],
+            part.zone,
+            *own,
+        )
 
 
 def accuracy(ii_wh: int, sf_wh: int | None = None, magnitude_wh: int | None = None, error_wh: int | None = None) -> Row:
@@ -256,14 +237,15 @@ def accuracy(ii_wh: int, sf_wh: int | None = None, magnitude_wh: int | None = No
     return *map(_mwh, (ii_wh, sf_wh, magnitude_wh, error_wh)), share
 
 
-@_dataset(
+@dataset(
     "II volumes of supplier units against SF, by day and GSP Group. SF is null until a run with nothing defaulted.",
     DAY,
     GROUP,
     Column("method", "Method"),
     Column("reference_date", "Reference day", "date"),
     *ACCURACY,
-    optional="day month first last group",
+    optional=f"{DAYS} group",
+    owner=MARKET,
 )
 def ii_accuracy(view: Snapshot, query: Query) -> Iterator[Row]:
     condition, values = where(gsp_group=query.group)
@@ -272,7 +254,7 @@ def ii_accuracy(view: Snapshot, query: Query) -> Iterator[Row]:
         yield *row[:4], *accuracy(*row[4:])
 
 
-@_dataset("Each supplier unit's II volume for a day against SF.", DAY, GROUP, UNIT, *ACCURACY, required="day group")
+@dataset("Each supplier unit's II volume for a day against SF.", DAY, GROUP, UNIT, *ACCURACY, required="day group")
 def ii_units(view: Snapshot, query: Query) -> Iterator[Row]:
     if interim := interim_of(view, str(query.day), str(query.group)):
         ii, sf = interim.ii_wh, interim.sf_wh
@@ -283,12 +265,12 @@ def ii_units(view: Snapshot, query: Query) -> Iterator[Row]:
             yield query.day, query.group, unit, *accuracy(*own)
 
 
-@_dataset(
+@dataset(
     "One supplier unit's II and SF volumes in each period.",
     DAY,
     PERIOD,
     UNIT,
-    *_all("volume", ii_mwh="II (MWh)", sf_mwh="SF (MWh)", difference_mwh="II - SF (MWh)"),
+    *all_of("volume", ii_mwh="II (MWh)", sf_mwh="SF (MWh)", difference_mwh="II - SF (MWh)"),
     required="day group unit",
 )
 def ii_volumes(view: Snapshot, query: Query) -> Iterator[Row]:
@@ -299,42 +281,49 @@ def ii_volumes(view: Snapshot, query: Query) -> Iterator[Row]:
             yield query.day, at + 1, query.unit, _mwh(ii), _mwh(sf), None if sf is None else _mwh(ii - sf)
 
 
-@_dataset(
+@dataset(
     "Each party's Energy Indebtedness at the end of each day. `cover_fraction` is 0.8 at 80%.",
     Column("as_of_date", "Day", "date"),
     PARTY,
-    *_all(
+    *all_of(
         "volume", cei_mwh="CEI (MWh)", mei_mwh="MEI (MWh)", aei_mwh="AEI (MWh)", indebtedness_mwh="Indebtedness (MWh)"
     ),
     Column("cover_gbp", "Cover (£)", "money"),
     Column("cover_fraction", "Cover used", "percent"),
     Column("level", "Level", "integer"),
     Column("material_doubt", "Material doubt"),
-    optional="day first last party",
+    Column("highest_level", "Highest level", "integer"),
+    Column("cover_for_75_gbp", "Cover for 75% (£)", "money"),
+    optional=f"{DAYS} party",
+    owner="party",
 )
 def credit(view: Snapshot, query: Query) -> Iterator[Row]:
     condition, values = where(party=query.party)
     sql = f"SELECT * FROM credit WHERE day BETWEEN ? AND ? AND {condition} ORDER BY day, party"
-    for *energy, cover, percent, level, doubt in view.rows(sql, [*query.days, *values]):
-        yield *energy, cover and Decimal(cover), None if percent is None else percent / 100, level, _yes(doubt)
+    for *energy, cover, percent, level, doubt, highest, cure in view.rows(sql, [*query.days, *values]):
+        used, to_cure = None if percent is None else percent / 100, None if cure is None else pounds(cure)
+        yield *energy, cover and Decimal(cover), used, level, _yes(doubt), highest, to_cure
 
 
-@_dataset(
+@dataset(
     "Supplier Charges as last calculated. Performance is SP08a at RF.",
     MONTH,
     Column("supplier", "Supplier"),
     GROUP,
-    *_all("percent", performance="Performance", standard="Standard", group_average="Group average"),
+    *all_of("percent", performance="Performance", standard="Standard", group_average="Group average"),
     Column("effective_market_share", "Market share", "percent"),
-    *_all("money", cap_gbp="Cap (£)", sp08_gbp="SP08 (£)", capped_sp08_gbp="Capped SP08 (£)"),
-    *_all("money", sp04_gbp="SP04 (£)", sp01_sp02_gbp="SP01 + SP02 (£)"),
+    *all_of("money", cap_gbp="Cap (£)", sp08_gbp="SP08 (£)", capped_sp08_gbp="Capped SP08 (£)"),
+    *all_of("money", sp04_gbp="SP04 (£)", sp01_sp02_gbp="SP01 + SP02 (£)"),
     *_MONEY,
-    required="month",
-    optional="party group",
+    optional="month first last party group",
+    owner="supplier",
 )
 def supplier_charges(view: Snapshot, query: Query) -> Iterator[Row]:
-    if (month := view.one(MonthCharges, query.month)) is None:
-        return
+    for month in view.between(MonthCharges, *query.months):
+        yield from _charges_in(view, month, replace(query, month=month.reporting_month))
+
+
+def _charges_in(view: Snapshot, month: MonthCharges, query: Query) -> Iterator[Row]:
     averages = {group.gsp_group: group.average_performance for group in month.group_totals}
     standard = None if month.sp08a_standard is None else float(month.sp08a_standard)
     for supplier in view.results(SupplierCharges, query.month, subject=query.party):
@@ -347,20 +336,20 @@ def supplier_charges(view: Snapshot, query: Query) -> Iterator[Row]:
                 yield query.month, supplier.supplier, own.gsp_group, *shares, cap, *money
 
 
-@_dataset(
+@dataset(
     "The lines of the statements that closing a month issued.",
     Column("statement_month", "Statement"),
     Column("reporting_month", "For month"),
     PARTY,
     GROUP,
     *_MONEY,
-    *_all("money", interest_gbp="Interest (£)", net_gbp="Net payable (£)"),
-    required="month",
-    optional="party",
+    *all_of("money", interest_gbp="Interest (£)", net_gbp="Net payable (£)"),
+    optional="month first last party",
+    owner="party",
 )
 def statements(view: Snapshot, query: Query) -> Iterator[Row]:
-    for statement in view.results(Statement, query.month, subject=query.party):
+    for statement in view.between(Statement, *query.months, subject=query.party):
         for line in statement.lines:
             net = line.charge_pence - line.receipt_pence + line.interest_pence
             money = map(pounds, (line.charge_pence, line.receipt_pence, line.interest_pence, net))
-            yield query.month, line.reporting_month, statement.party, line.gsp_group, *money
+            yield statement.statement_month, line.reporting_month, statement.party, line.gsp_group, *money

@@ -8,6 +8,7 @@ from processors.flows.catalogue import RESULT_TYPES
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.records import key_of, parts_of
 from processors.market.results import Result
+from processors.trading.results import ImbalancePart, TradingPeriods, UnitChargesPart
 from processors.volumes.results import IiVolumesPart
 
 RUN, INTERIM = "run", "interim"
@@ -15,6 +16,7 @@ FAMILIES = {
     LossPeriods.topic: RUN,
     TlmPart.topic: RUN,
     IiVolumesPart.topic: INTERIM,
+    **dict.fromkeys((TradingPeriods.topic, ImbalancePart.topic, UnitChargesPart.topic), "trading"),
     MonthCharges.topic: "charges",
     SupplierCharges.topic: "charges",
     Statement.topic: "statements",
@@ -69,6 +71,8 @@ def size_of(result: Result | None) -> int | None:
     match result:
         case LossPeriods():
             return result.tlm_parts + 1
+        case TradingPeriods():
+            return result.other_parts + 1
         case MonthCharges():
             return len(result.suppliers) + 1
         case IiVolumesPart():

@@ -10,14 +10,16 @@ from msgspec.structs import replace
 from processors.credit.results import CreditPosition
 from processors.market.records import pack
 from processors.market.results import COMPLETE, Rejection, Result, Status
+from processors.market.standing import Standing
+from processors.trading.results import PartyCharges
 from processors.web.read_model import summaries
 from processors.web.read_model.editions import FAMILIES, Address, Scope, edition_of, is_whole, size_of
 from processors.web.read_model.snapshot import RESTATED, Snapshot
 
-FORMAT = 1
+FORMAT = 2
 """Raise it when the tables, or a record that they hold, change. A model of another format is rebuilt."""
 
-TOPICS = (Status.topic, Rejection.topic, CreditPosition.topic, *FAMILIES)
+TOPICS = (Status.topic, Rejection.topic, CreditPosition.topic, PartyCharges.topic, *FAMILIES)
 """Allocated volumes are not among them: they hold gross volumes, which Parties must not see."""
 
 Change = tuple[str, str, Result | None]
@@ -54,11 +56,11 @@ class ReadModel:
         self._db.close()
 
     @contextmanager
-    def snapshot(self) -> Iterator[Snapshot]:
+    def snapshot(self, standing: Standing | None = None, viewer: str | None = None) -> Iterator[Snapshot]:
         with closing(sqlite3.connect(self._path, isolation_level=None)) as db:
             db.execute("PRAGMA query_only = ON")
             db.execute("BEGIN")
-            yield Snapshot(db)
+            yield Snapshot(db, standing, viewer)
 
     def fact(self, name: str) -> str:
         """Something that the source noted about this model. Empty if it has not."""
@@ -93,6 +95,7 @@ class ReadModel:
         scope = address.scope
         if topic == CreditPosition.topic:
             summaries.keep_credit(self._db, address, result if isinstance(result, CreditPosition) else None)
+        summaries.note_parties(self._db, result)
         if result is None and scope is None:
             self._db.execute("DELETE FROM results WHERE topic = ? AND key = ?", [topic, key])
             return None

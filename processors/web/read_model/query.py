@@ -81,6 +81,10 @@ class Query:
         firsts, lasts = (self.day, self.first, month[0]), (self.day, self.last, month[1])
         return max(filter(None, firsts), default="0"), min(filter(None, lasts), default="9")
 
+    @property
+    def months(self) -> tuple[str, str]:
+        return self.days[0][:7], self.days[1][:7]
+
     def finds(self, *names: str) -> bool:
         return not self.search or any(self.search.casefold() in name.casefold() for name in names)
 

@@ -4,16 +4,18 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
+from processors.losses.results import LossPeriods
 from processors.market.codes import RUN_TYPES
 from processors.market.records import unpack
 from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Result, Status
+from processors.market.standing import Standing
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 RESTATED = "restated"
+"""Complete, from a flow that has been corrected."""
 STATES = (COMPLETE, RESTATED, DEFAULTED, WAITING, ERROR, FAILED)
 """A run shows the last of these that any of its calculations is in."""
-"""Complete, from a flow that has been corrected."""
 
 
 def where(**equal: object) -> tuple[str, list[object]]:
@@ -25,8 +27,11 @@ def where(**equal: object) -> tuple[str, list[object]]:
 class Snapshot:
     """A period is an ISO day or month. A subject is a zone, a GSP Group or a party. None matches any."""
 
-    def __init__(self, db: sqlite3.Connection) -> None:
+    def __init__(self, db: sqlite3.Connection, standing: Standing | None = None, viewer: str | None = None) -> None:
         self._db = db
+        self.standing = standing or Standing()
+        self.viewer = viewer
+        """For a party's login, the party. Datasets then give only its own rows and the market's."""
 
     def rows(self, sql: str, values: Iterable[object] = ()) -> list[tuple[Any, ...]]:
         return self._db.execute(sql, list(values)).fetchall()
@@ -47,8 +52,10 @@ class Snapshot:
         )
         return unpack(body, kind)
 
-    def between(self, kind: type[AnyResult], first: str, last: str, run: str | None = None) -> Iterator[AnyResult]:
-        condition, values = where(run=run)
+    def between(
+        self, kind: type[AnyResult], first: str, last: str, run: str | None = None, subject: str | None = None
+    ) -> Iterator[AnyResult]:
+        condition, values = where(run=run, subject=subject)
         return self._matching(kind, f"period BETWEEN ? AND ? AND {condition}", [first, last, *values])
 
     def statuses_in(self, *states: str) -> Iterator[Status]:
@@ -65,6 +72,20 @@ class Snapshot:
         found = self.rows(f"SELECT DISTINCT run FROM results WHERE {condition}", values)
         return [run for run in RUN_TYPES if (run,) in found]
 
+    def runs_between(self, first: str, last: str, run: str | None = None) -> list[tuple[str, str]]:
+        """Each day and run that has TLMs, in order."""
+        condition, values = where(topic=LossPeriods.topic, pending=0, run=run)
+        found = self.rows(
+            f"SELECT period, run FROM results WHERE {condition} AND period BETWEEN ? AND ?", [*values, first, last]
+        )
+        return sorted(found, key=lambda each: (each[0], RUN_TYPES.index(each[1])))
+
+    def days_in(self, first: str, last: str, *states: str) -> list[str]:
+        """Those on which some calculation is in one of these states."""
+        among = f"state IN ({', '.join('?' * len(states))}) AND period BETWEEN ? AND ? AND length(period) = 10"
+        sql = f"SELECT DISTINCT period FROM results WHERE topic = ? AND pending = 0 AND {among} ORDER BY period"
+        return [day for (day,) in self.rows(sql, [Status.topic, *states, first, last])]
+
     def count(self, kind: type[Result]) -> int:
         return int(self.rows("SELECT count(*) FROM results WHERE topic = ? AND pending = 0", [kind.topic])[0][0])
 
@@ -74,4 +95,4 @@ class Snapshot:
 
     def _matching(self, kind: type[AnyResult], condition: str, values: Iterable[object]) -> Iterator[AnyResult]:
         sql = f"SELECT body FROM results WHERE topic = ? AND pending = 0 AND {condition} ORDER BY period, run, subject"
-        return (unpack(body, kind) for (body,) in self._db.execute(sql, [kind.topic, *values]).fetchall())
+        return (unpack(body, kind) for (body,) in self._db.execute(sql, [kind.topic, *values]))

@@ -11,18 +11,23 @@ from processors.credit.results import CreditPosition
 from processors.losses.results import TlmPart
 from processors.market.codes import GSP_GROUPS
 from processors.market.flows import as_grid
-from processors.market.quantities import WH_PER_MWH, Ints
+from processors.market.quantities import WH_PER_MWH, Floats, Ints, sum_by
+from processors.market.register import Labels
+from processors.market.results import Result
 from processors.volumes.results import IiVolumesPart
 from processors.web.read_model.editions import INTERIM, RUN, Address, Scope
 from processors.web.read_model.snapshot import Snapshot
 
-TABLE_NAMES = ("unit_days", "zone_periods", "interim_days", "credit")
+TABLE_NAMES = ("unit_days", "zone_periods", "interim_days", "credit", "party_losses", "parties")
 TABLES = """
 CREATE TABLE unit_days (
     day TEXT, run TEXT, unit TEXT, party TEXT, zone TEXT, part TEXT,
     metered_mwh REAL, f_mwh REAL, tlf REAL, lowest_tlm REAL, highest_tlm REAL, loss_adjusted_mwh REAL,
     PRIMARY KEY (day, run, unit)
 ) WITHOUT ROWID;
+CREATE INDEX unit_days_by_party ON unit_days (day, run, party);
+CREATE TABLE party_losses (day TEXT, run TEXT, party TEXT, lost_mwh BLOB, PRIMARY KEY (day, run, party)) WITHOUT ROWID;
+CREATE TABLE parties (party TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE zone_periods (
     day TEXT, run TEXT, zone TEXT, period INTEGER, tlm REAL, exporting_tlm REAL, importing_tlm REAL,
     PRIMARY KEY (day, run, zone, period)
@@ -35,6 +40,7 @@ CREATE TABLE interim_days (
 CREATE TABLE credit (
     day TEXT, party TEXT, cei_mwh REAL, mei_mwh REAL, aei_mwh REAL, indebtedness_mwh REAL,
     cover_gbp TEXT, cover_percent REAL, level INTEGER, material_doubt INTEGER,
+    highest_level INTEGER, cure_pence INTEGER,
     PRIMARY KEY (day, party)
 ) WITHOUT ROWID;
 """
@@ -85,11 +91,24 @@ def keep_credit(db: sqlite3.Connection, address: Address, position: CreditPositi
         energy = (position.cei_mwh, position.mei_mwh, position.aei_mwh, position.indebtedness_mwh)
         cover = None if position.cover_gbp is None else str(position.cover_gbp)
         values = [*key, *energy, cover, position.cover_percent, position.level, position.material_doubt]
-        db.execute("INSERT INTO credit VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+        values += [position.highest_level, position.cover_for_75_pence]
+        db.execute("INSERT INTO credit VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+
+
+def note_parties(db: sqlite3.Connection, result: Result | None) -> None:
+    """A party need not be in the register: a trader has no units, and a settlement report brings its own."""
+    named = {getattr(result, "party", None), getattr(result, "supplier", None), *getattr(result, "lead_parties", ())}
+    named.update(each.party for each in getattr(result, "party_receipts", ()))
+    db.executemany("INSERT OR IGNORE INTO parties VALUES (?)", [(party,) for party in named if party])
+
+
+def lost_mwh(part: TlmPart) -> Floats:
+    """By unit and period, the energy that its TLM takes from it."""
+    return as_grid(part.metered_wh / WH_PER_MWH - part.loss_adjusted_mwh, part.settlement_date)
 
 
 def _summarise_run(db: sqlite3.Connection, day: str, run: str) -> None:
-    for table in ("unit_days", "zone_periods"):
+    for table in ("unit_days", "zone_periods", "party_losses"):
         db.execute(f"DELETE FROM {table} WHERE day = ? AND run = ?", [day, run])
     zones: dict[str, list[TlmPart]] = {}
     units = []
@@ -97,6 +116,11 @@ def _summarise_run(db: sqlite3.Connection, day: str, run: str) -> None:
         zones.setdefault(part.zone, []).append(part)
         units += [(day, run, *row) for row in _unit_days(part)]
     db.executemany("INSERT INTO unit_days VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", sorted(units))
+    if every := [part for parts in zones.values() for part in parts]:
+        parties = Labels([party for part in every for party in part.lead_parties])
+        lost = sum_by(np.concatenate([lost_mwh(part) for part in every]), parties.of_unit, len(parties))
+        totals = [(day, run, party, own.tobytes()) for party, own in zip(parties.names, lost, strict=True)]
+        db.executemany("INSERT INTO party_losses VALUES (?, ?, ?, ?)", totals)
     for zone, parts in zones.items():
         rows = [(day, run, zone, period, *means) for period, means in enumerate(_mean_tlms(parts), 1)]
         db.executemany("INSERT INTO zone_periods VALUES (?, ?, ?, ?, ?, ?, ?)", rows)

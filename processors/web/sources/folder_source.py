@@ -8,6 +8,7 @@ import polars as pl
 
 from processors.analysis.history.history import History
 from processors.analysis.history.opening import open_history
+from processors.analysis.replay.prices import Prices
 from processors.analysis.replay.replaying import results_of
 from processors.files.journal import JOURNAL
 from processors.market.errors import HalfhourError, UsageError
@@ -64,6 +65,7 @@ class FolderSource(Source):
         history = self.history()
         self.loaded.clear()
         self._read_standing(history)
+        self.prices, self.current_at = Prices([history]), (self._folder / JOURNAL).stat().st_mtime
         self.flows_mark += 1
         if self.model.fact("origin") != origin:
             self.model.clear()

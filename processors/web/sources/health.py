@@ -1,16 +1,21 @@
 """How the dashboard itself is doing: for its header, /healthz and /metrics."""
 
+import time
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Histogram
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from processors.market.days import LONDON
 from processors.market.records import digest
 from processors.market.results import Rejection
 from processors.web.read_model.snapshot import STATES
 from processors.web.sources.source import Source
+
+_BRIEF_S = 10
 
 
 class Pulse(NamedTuple):
@@ -19,19 +24,42 @@ class Pulse(NamedTuple):
     label: str
     tone: str
     warning: str
+    state: str
+    """For programs: one of FRESHNESS."""
+    as_of: str | None
+    """When the figures were last known to reflect every flow."""
+
+
+FRESHNESS = ("current", "behind", "stale", "reading")
 
 
 def pulse_of(source: Source) -> Pulse:
     lag = sum((source.lag or {}).values())
-    if problem := source.problem:
-        state = ("Not up to date", "bad", f"These figures may be out of date. {problem}")
+    moment = None if source.current_at is None else datetime.fromtimestamp(source.current_at, UTC)
+    shown = moment and f"{moment.astimezone(LONDON):%H:%M:%S %Z on %d %B %Y}"
+    age = (
+        f"They were last up to date at {shown}."
+        if shown
+        else "They have not been up to date since the dashboard started."
+    )
+    if problem := source.problem or source.delay:
+        state = ("Not up to date", "bad", f"These figures may be out of date. {age} {problem}", "stale")
     elif not source.loaded.is_set():
-        state = ("Reading", "warn", "Results are still being read, so these figures are incomplete.")
+        state = ("Reading", "warn", "Results are still being read, so these figures are incomplete.", "reading")
     elif not source.is_live:
-        state = ("Folder", "info", "")
+        state = ("Folder", "info", "", "current")
+    elif lag:
+        is_long = time.time() - (source.current_at or source.started) > _BRIEF_S
+        state = (
+            f"Live, {lag:,} to go",
+            "warn",
+            f"The workers are catching up with these figures. {age}" * is_long,
+            "behind",
+        )
     else:
-        state = (f"Live, {lag:,} to go", "warn", "") if lag else ("Live", "good", "")
-    return Pulse(digest([source.started, source.model.revision, source.flows_mark, *state]), *state)
+        state = ("Live", "good", "", "current")
+    revision = digest([source.started, source.model.revision, source.flows_mark, *state])
+    return Pulse(revision, *state, moment.isoformat(timespec="seconds") if moment else None)
 
 
 class Metrics(Collector):
@@ -50,7 +78,7 @@ class Metrics(Collector):
         source = self._source
         with source.model.snapshot() as view:
             states, rejected = view.count_by_state(), view.count(Rejection)
-        current = source.loaded.is_set() and not source.problem
+        current = source.loaded.is_set() and not (source.problem or source.delay)
         yield GaugeMetricFamily(
             "halfhour_dashboard_up_to_date", "1 if it has read its source and can reach it.", current
         )

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 
 from confluent_kafka import TopicCollection
@@ -10,21 +10,27 @@ from confluent_kafka import TopicCollection
 from processors.analysis.history.history import History
 from processors.analysis.history.opening import open_history
 from processors.analysis.history.topics import topics_history
+from processors.analysis.replay.prices import Prices
 from processors.flows.catalogue import topics
 from processors.market.errors import InvalidFlowError
 from processors.market.events import Position
+from processors.market.flows import Flow
 from processors.market.records import digest
-from processors.market.standing_flows import StandingFlow
+from processors.market.results import Rejection
+from processors.market.standing_flows import ParameterValues, StandingFlow
 from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, Cluster
-from processors.runtime.kafka.publisher import flow_ends, publish_flows
+from processors.runtime.kafka.publisher import Publisher, flow_ends, publish_flows
 from processors.runtime.kafka.reading import follow_results, lag
 from processors.runtime.settings import KafkaSettings
 from processors.runtime.topic_settings import TopicSettings
+from processors.trading.flows import SystemPrices
 from processors.web.read_model.model import TOPICS, ReadModel
 from processors.web.sources.source import MAINTAINED, Source
 
 _KAFKA_DELETE_RETENTION_MS = 86_400_000
 _CHECK_EVERY_S = 30.0
+_PRICED = (SystemPrices.name, ParameterValues.name)
+STALE_S = 10.0
 
 
 def identity_of(settings: KafkaSettings) -> str:
@@ -50,7 +56,19 @@ class KafkaSource(Source):
         super().__init__(model, f"{settings.prefix} at {settings.bootstrap}")
         self._settings = settings
         self._standing_ends: list[Position] | None = None
+        self._price_ends: list[Position] | None = None
         self._standing_lock = threading.RLock()
+        self._asked_at = self._moved_at = time.monotonic()
+        self._revision = 0
+
+    @property
+    def delay(self) -> str:
+        if time.monotonic() - self._asked_at > STALE_S:
+            return "Kafka is not answering."
+        waiting = sum((self.lag or {}).values())
+        if waiting and time.monotonic() - self._moved_at > STALE_S:
+            return f"The workers have {waiting:,} messages to go, and have stopped or are making no progress."
+        return ""
 
     def history(self) -> History:
         return open_history(settings=self._settings)
@@ -61,6 +79,9 @@ class KafkaSource(Source):
         with self._standing_lock:
             self._refresh_standing()
             yield
+
+    def publish_all(self, flows: Iterable[Flow | Rejection]) -> Publisher:
+        return publish_flows(self._settings, flows)
 
     def publish(self, flow: StandingFlow) -> None:
         if refused := publish_flows(self._settings, [flow]).rejections:
@@ -100,11 +121,18 @@ class KafkaSource(Source):
                         model.note("read_at", str(time.time()))
 
     def _watch(self) -> None:
+        before, asked_at = self.lag or {}, time.time()
         try:
-            self.lag = lag(self._settings)
+            self.lag = now = lag(self._settings)
         except Exception:
             self.lag = None
             raise
+        self._asked_at, is_idle = time.monotonic(), not any(now.values())
+        has_moved = any(now[stage] < before.get(stage, 0) for stage in now) or self.model.revision != self._revision
+        if is_idle or has_moved:
+            self._moved_at, self._revision = self._asked_at, self.model.revision
+        if is_idle and self.loaded.is_set() and not self.problem:
+            self.current_at = asked_at
         self._refresh_standing()
 
     def _refresh_standing(self) -> None:
@@ -114,4 +142,6 @@ class KafkaSource(Source):
             if maintained != self._standing_ends:
                 self._read_standing(topics_history(self._settings, maintained))
                 self._standing_ends = maintained
+            if (priced := [end for end in ends if end.flow in _PRICED]) != self._price_ends:
+                self.prices, self._price_ends = Prices([topics_history(self._settings, priced)]), priced
             self.flows_mark = sum(end.offset for end in ends)

@@ -4,20 +4,16 @@ import logging
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from typing import Self
 
-from msgspec.structs import replace
-
-from processors.analysis.history.headings import flow_in
 from processors.analysis.history.history import History
+from processors.analysis.history.standing import accepted_standing
+from processors.analysis.replay.prices import Prices
 from processors.charges.flows import PerformanceTargets
-from processors.flows.validation import checked_row
-from processors.market.errors import HalfhourError, InvalidFlowError
+from processors.market.errors import HalfhourError
 from processors.market.standing import Standing
-from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues, StandingFlow, StandingRow
-from processors.market.tables import Table
+from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues
 from processors.web.read_model.model import ReadModel
 
 log = logging.getLogger(__name__)
@@ -43,6 +39,9 @@ class Source(ABC):
         """The standing data of the maintenance screens."""
         self.flows_mark = 0
         """Changes when flows arrive."""
+        self.prices = Prices([])
+        self.current_at: float | None = None
+        """When the results were last known to reflect every flow."""
         self._problems: dict[str, str] = {}
         self._stopping = threading.Event()
         self._threads = [threading.Thread(target=self._repeat, args=(job,), daemon=True) for job in self._duties()]
@@ -60,6 +59,11 @@ class Source(ABC):
     @property
     def problem(self) -> str:
         return next(iter(self._problems.copy().values()), "")
+
+    @property
+    def delay(self) -> str:
+        """Why the results may have stopped following the flows, though nothing has failed."""
+        return ""
 
     @abstractmethod
     def history(self) -> History:
@@ -86,19 +90,6 @@ class Source(ABC):
         self._problems.pop(duty.__name__, None)
 
     def _read_standing(self, history: History) -> None:
-        standing = Standing(_accepted(history))
+        standing = accepted_standing(history, MAINTAINED)
         standing.qmha_rulings  # noqa: B018  Worked out here, so that no page waits for it.
         self.standing = standing
-
-
-def _accepted(history: History) -> Iterator[StandingFlow]:
-    """Without the rows that intake rejects: those that are bad, or conflict with an earlier one."""
-    tables = {name: Table[StandingRow]() for name in MAINTAINED}
-    for message in history.only(MAINTAINED):
-        if isinstance(flow := flow_in(message), StandingFlow):
-            rows = []
-            for row in flow.rows:
-                with suppress(InvalidFlowError):
-                    if tables[flow.name].add(canonical := checked_row(row)):
-                        rows.append(canonical)
-            yield replace(flow, rows=tuple(rows))

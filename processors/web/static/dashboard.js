@@ -6,7 +6,12 @@ const PATIENCE_MS = 30000;
 let revision = document.body.dataset.revision;
 let working = "working" in document.body.dataset;
 
-function showPulse({ label, tone, warning }) {
+// The address takes the day and run that were chosen by default, so that a copy of it shows the same figures.
+if (document.body.dataset.address) history.replaceState(null, "", document.body.dataset.address + location.hash);
+
+function showPulse({ label, tone, warning, as_of: asOf }) {
+  const time = document.getElementById("as-of");
+  if (time && asOf) time.textContent = asOf;
   const badge = document.getElementById("pulse");
   const notice = document.getElementById("warning");
   if (badge.textContent !== label) badge.textContent = label;
@@ -19,7 +24,7 @@ function showPulse({ label, tone, warning }) {
 function isInUse(region) {
   const focused = document.activeElement;
   const selection = getSelection();
-  return (region.contains(focused) && focused.matches("input, select"))
+  return (region.contains(focused) && focused.matches("input, select, .plot"))
     || (!selection.isCollapsed && region.contains(selection.anchorNode));
 }
 
@@ -27,6 +32,7 @@ function replaceRegion(region, fresh) {
   const href = region.contains(document.activeElement) && document.activeElement.getAttribute("href");
   const offsets = [...region.querySelectorAll("[id] > .scroll")].map((box) => [box.parentNode.id, box.scrollLeft]);
   region.replaceChildren(...fresh.childNodes);
+  drawPlots();
   for (const [id, left] of offsets) document.getElementById(id)?.querySelector(".scroll")?.scrollTo(left, 0);
   if (href) [...region.querySelectorAll("a")].find((link) => link.getAttribute("href") === href)?.focus({ preventScroll: true });
 }

@@ -1,25 +1,20 @@
 """Who may read and who may change: logins, sessions, and the guards against other sites."""
 
-import hashlib
 import hmac
 import ipaddress
-import os
 import secrets
 import threading
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from urllib.parse import urlsplit
 
 from flask import request, session
 from werkzeug.exceptions import BadRequest, Forbidden, TooManyRequests
 
-from processors.market import limits
 from processors.market.errors import UsageError
+from processors.web.ui.logins import LOGIN, OPERATOR, Login, is_same, parsed
 
-LOGIN, LOGIN_FILE = "HALFHOUR_DASHBOARD_LOGIN", "HALFHOUR_DASHBOARD_LOGIN_FILE"
-SHORTEST_PASSWORD = 12
 SESSION_S = 12 * 3600
 MOST_FAILURES, FAILURE_WINDOW_S = 10, 60
 
@@ -33,28 +28,6 @@ HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cross-Origin-Opener-Policy": "same-origin",
 }
-
-
-def read_logins(path: Path | None = None) -> dict[str, str]:
-    """Passwords by name: a NAME:PASSWORD on each line of the file, or else one from the environment."""
-    path = path or (Path(os.environ[LOGIN_FILE]) if os.environ.get(LOGIN_FILE) else None)
-    if path is None:
-        return dict([_login(os.environ[LOGIN], LOGIN)]) if os.environ.get(LOGIN) else {}
-    try:
-        lines = path.read_text(encoding="utf-8-sig").splitlines()
-    except (OSError, UnicodeDecodeError) as error:
-        raise UsageError(f"cannot read the logins in {path}: {getattr(error, 'strerror', 'not UTF-8')}") from None
-    logins = [_login(line, f"{path} line {at}") for at, line in enumerate(lines, 1) if line.strip() and line[0] != "#"]
-    if not logins or len(dict(logins)) < len(logins):
-        raise UsageError(f"{path} must hold at least one NAME:PASSWORD, and each name only once")
-    return dict(logins)
-
-
-def _login(text: str, place: str) -> tuple[str, str]:
-    name, _, password = text.partition(":")
-    if not (0 < len(name.strip()) <= limits.NAME_CHARACTERS and len(password) >= SHORTEST_PASSWORD):
-        raise UsageError(f"{place} must be NAME:PASSWORD, with a password of at least {SHORTEST_PASSWORD} characters")
-    return name.strip(), password
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -75,6 +48,7 @@ class Policy:
     """A proxy in front serves it over HTTPS."""
 
     def __post_init__(self) -> None:
+        parsed(self.logins)
         if self.host != "localhost" and _address(self.host) is None:
             raise UsageError(f"--host takes an IP address, such as 127.0.0.1, not {self.host!r}")
         if self.is_exposed and not self.logins:
@@ -103,6 +77,11 @@ class Gate:
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
+        self._logins = parsed(policy.logins)
+        # A party would otherwise see everything by signing out.
+        self.needs_login = policy.is_exposed or any(each.role != OPERATOR for each in self._logins.values())
+        self._proved: dict[str, bytes] = {}
+        self._pepper = secrets.token_bytes(32)
         self._sessions: dict[str, tuple[str, float]] = {}
         self._failures: list[tuple[str | None, float]] = []
         self._lock = threading.Lock()
@@ -124,15 +103,22 @@ class Gate:
         if elsewhere and not (request.method == "GET" and request.headers.get("Sec-Fetch-Dest") == "document"):
             raise Forbidden("Another site may link to the dashboard, and nothing more.")
         posted = request.method == "POST" and request.url_rule is not None
-        if posted and not _same(request.form.get("token", ""), self.token):
+        if posted and not is_same(request.form.get("token", ""), self.token):
             raise Forbidden("That form has expired, or is not from this dashboard. Open the page again.")
 
-    def may_read(self) -> bool:
+    def identify(self) -> Login | None:
         """Programs may send HTTP Basic credentials, which never allow a change."""
-        if not self.policy.is_exposed or self.user:
-            return True
+        if name := self.user:
+            return self._logins[name]
         basic = request.authorization
-        return basic is not None and basic.type == "basic" and self._knows(basic.username or "", basic.password or "")
+        if (
+            self.needs_login
+            and basic
+            and basic.type == "basic"
+            and self._knows(basic.username or "", basic.password or "")
+        ):
+            return self._logins[basic.username or ""]
+        return None
 
     def sign_in(self, name: str, password: str) -> bool:
         if not self._knows(name, password):
@@ -155,11 +141,17 @@ class Gate:
             self._failures = [failure for failure in self._failures if now - failure[1] < FAILURE_WINDOW_S]
             if sum(other == client for other, _ in self._failures) >= MOST_FAILURES:
                 raise TooManyRequests("Too many wrong passwords. Wait a minute.", retry_after=FAILURE_WINDOW_S)
-            known = _same(password, self.policy.logins.get(name, "")) and name in self.policy.logins
-            if not known:
+            if not (known := self._is_right(name, password)):
                 self._failures.append((client, now))
             return known
 
-
-def _same(one: str, other: str) -> bool:
-    return hmac.compare_digest(*(hashlib.sha256(each.encode(errors="replace")).digest() for each in (one, other)))
+    def _is_right(self, name: str, password: str) -> bool:
+        """Hashing is slow on purpose, so a program that sends its password with every request pays for it once."""
+        proof = hmac.digest(self._pepper, password.encode(errors="replace"), "sha256")
+        if hmac.compare_digest(proof, self._proved.get(name, b"")):
+            return True
+        # An unknown name takes as long as a known one.
+        login = self._logins.get(name) or next(iter(self._logins.values()), None)
+        if is_right := bool(login and login.accepts(password) and login.name == name):
+            self._proved[name] = proof
+        return is_right

@@ -1,8 +1,9 @@
 """What a page is made of. `templates/blocks.html` draws each kind."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from markupsafe import Markup
 
@@ -51,6 +52,8 @@ class Chart:
     svg: Markup
     note: str = ""
     half: bool = True
+    figures: str = ""
+    """As JSON, for the script that makes it interactive."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,8 @@ class Form:
     breaches: Sequence[str] = ()
     locked: Notice | None = None
     note: str = ""
+    cancel: str = ""
+    """Where to go instead of sending it."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +130,14 @@ class Page:
     status: int = 200
     working: bool = False
     """The page is waiting for a calculation, and asks again until that is done."""
+    form_last: bool = False
+    """The form comes after the figures, which are to be read before it is sent."""
+
+    @property
+    def pinned(self) -> dict[str, str]:
+        """The dates and run on show, which its links must keep even if they were chosen by default."""
+        chosen = (field for field in self.filters if field.name in ("day", "run", "month", "first", "last"))
+        return {field.name: field.value for field in chosen if field.value}
 
 
 def explanation(kind: str, *keys: object) -> str:
@@ -134,6 +147,17 @@ def explanation(kind: str, *keys: object) -> str:
 def explained(kind: str, *columns: str) -> Linker:
     """Links a row's figure to its explanation. The columns name the figure."""
     return lambda row: explanation(kind, *(row[column] for column in columns))
+
+
+def party_page(party: str, **arguments: object) -> str:
+    return url(f"/parties/{quote(party, safe='')}", **arguments)
+
+
+def totalled(table: Table, *names: str) -> Table:
+    """With a total for each of these columns. One with any figure lacking has none."""
+    sums = {name: None if None in column_of(table, name) else sum(column_of(table, name)) for name in names}
+    total: list[Any] = [sums.get(column.name, "") for column in table.columns]
+    return replace(table, total=["Total", *total[1:]])
 
 
 def linked(path: str, **columns: str) -> Linker:

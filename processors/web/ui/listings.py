@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from processors.files.spreadsheet import Cell, Column, is_blank
+from processors.files.spreadsheet import Cell, Column, Table, is_blank
 from processors.reports import html
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import Listing
@@ -53,9 +53,8 @@ def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
     def here(changes: Mapping[str, object]) -> str:
         return f"{url(path, **{**arguments, **changes})}#{listing.name}"
 
-    sort, rows = arguments.get(sort_name, ""), table.rows
-    if (by := sort.removeprefix("-")) in names:
-        rows = _sorted(rows, names.index(by), descending=sort != by)
+    sort = arguments.get(sort_name, "")
+    rows = in_order(table, sort).rows
     pages, asked = max(1, math.ceil(len(rows) / listing.page_rows)), arguments.get(page_name, "")
     page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 10 else 1
     start = (page - 1) * listing.page_rows
@@ -81,6 +80,12 @@ def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
         previous=here({page_name: page - 1}) if page > 1 else "",
         next=here({page_name: page + 1}) if page < pages else "",
     )
+
+
+def in_order(table: Table, sort: str) -> Table:
+    names = [column.name for column in table.columns]
+    by = sort.removeprefix("-")
+    return replace(table, rows=_sorted(table.rows, names.index(by), descending=sort != by)) if by in names else table
 
 
 def _sorted(rows: Sequence[Sequence[Any]], at: int, descending: bool) -> list[Sequence[Cell]]:

@@ -1,14 +1,20 @@
 """What a page is given to answer one request."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cached_property
 from typing import Any, TypeVar
 
 from processors.analysis.explain import Explanation
+from processors.market import limits
+from processors.market.days import last_day
+from processors.web.read_model.directory import Directory
 from processors.web.read_model.query import Query, url
 from processors.web.read_model.snapshot import Snapshot
 from processors.web.sources.source import Source
 from processors.web.ui.blocks import Block, Empty, Link, Notice, Page, Panel
+from processors.web.ui.drafts import Drafts
 from processors.web.ui.jobs import Job, Jobs, Say
 
 T = TypeVar("T")
@@ -16,10 +22,11 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Queues:
-    """Two, so that an explanation never waits behind a scenario."""
+    """What outlasts a request. There are two queues, so that an explanation never waits behind a scenario."""
 
     explanations: Jobs[Explanation] = field(default_factory=lambda: Jobs(patience_s=3.0))
     studies: Jobs[Any] = field(default_factory=lambda: Jobs(patience_s=0.2))
+    drafts: Drafts[Any] = field(default_factory=Drafts)
 
 
 @dataclass(frozen=True)
@@ -33,12 +40,39 @@ class Visit:
     user: str | None
     has_logins: bool
     posted: Mapping[str, str] | None = None
-    """A submitted form, from someone who may make changes."""
+    """A submitted form, from someone who may send it."""
+    may_change: bool = False
+    """The user has signed in as an operator."""
+
+    @cached_property
+    def directory(self) -> Directory:
+        return Directory(self.view)
+
+    def for_viewer(self, texts: Iterable[str]) -> list[str]:
+        """For a party's login, without those that name another party or its units."""
+        return [text for text in texts if not self.directory.names_a_rival(text)]
+
+    def span(self, days: Sequence[str]) -> Query:
+        """The range that was asked for. By default it is the 31 days to the chosen day, or to the last of these."""
+        asked = self.query
+        if asked.month and not (asked.first or asked.last):
+            return Query(first=f"{asked.month}-01", last=str(last_day(asked.month)))
+        last = asked.last or max(
+            filter(None, [asked.first, asked.day or max(days, default=None)]), default=str(limits.FIRST_DATE)
+        )
+        return Query(
+            first=asked.first or str(max(date.fromisoformat(last) - timedelta(days=30), limits.FIRST_DATE)), last=last
+        )
 
     def nothing_yet(self, title: str, what: str, advice: str) -> Page:
         if not self.source.loaded.is_set():
             return Page(title, [Empty("Still reading", "This page fills in as results are read.")])
         return Page(title, [Empty(f"No {what} yet", advice)])
+
+    def complaint(self, error: Exception) -> str:
+        return next(
+            iter(self.for_viewer([sentence(str(error))])), "There is no such figure, or it cannot be worked out."
+        )
 
     def study(self, key: object, work: Callable[[Say], T]) -> tuple[Job[T], list[Block]]:
         """A long calculation, and what to say of it. It is run again only on request."""
@@ -46,7 +80,7 @@ class Visit:
         job: Job[T] = self.queues.studies.get(key, self.source.flows_mark, work, lambda old: old.id == again)
         if not job.done.is_set():
             return job, [working(job)]
-        notices: list[Block] = [Notice(sentence(str(job.error)), "bad")] if job.error else []
+        notices: list[Block] = [Notice(self.complaint(job.error), "bad")] if job.error else []
         if job.flows_mark != self.source.flows_mark:
             link = Link("Run it again", url(self.path, **{**self.arguments, "again": job.id}))
             notices.append(Notice("Flows have arrived since this was calculated.", "warn", link))

@@ -1,0 +1,170 @@
+"""Dropping in files: what `check` and `reconcile` say of them, and publishing them."""
+
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from flask import abort, flash, redirect, request
+from werkzeug.exceptions import Forbidden
+from werkzeug.utils import secure_filename
+
+from processors.analysis import reconcile
+from processors.analysis.reconcile import report
+from processors.analysis.reconcile.bills import BillCheck
+from processors.analysis.reconcile.runs import Movement
+from processors.files.reading import ReadOptions, read_inputs
+from processors.files.reading.checking import check_inputs
+from processors.files.reading.inputs import with_notes
+from processors.files.spreadsheet import Column, Table
+from processors.market.errors import UsageError
+from processors.web.read_model.dataset import all_of
+from processors.web.read_model.query import url
+from processors.web.sources.kafka_source import KafkaSource
+from processors.web.ui.blocks import Block, Field, Form, Link, Listing, Notice, Page
+from processors.web.ui.jobs import Say
+from processors.web.ui.page_request import Visit, working
+
+MOST_MEGABYTES, MOST_FILES = 64, 100
+_CHOICES = {
+    "decimal_mark": ("Decimal mark", [(".", "Point"), (",", "Comma")]),
+    "time_zone": ("Times of day", [("gmt", "GMT"), ("local", "Local time")]),
+}
+
+
+@dataclass
+class Upload:
+    """Its folder is removed once nothing refers to it."""
+
+    options: ReadOptions
+    folder: tempfile.TemporaryDirectory[str] = field(
+        default_factory=lambda: tempfile.TemporaryDirectory(prefix="halfhour-")
+    )
+
+    @property
+    def paths(self) -> list[Path]:
+        return [Path(self.folder.name)]
+
+
+def page(visit: Visit) -> Page:
+    if key := visit.arguments.get("upload"):
+        return _checked(visit, key, visit.queues.drafts.get(visit.user, key, Upload))
+    if visit.posted is not None:
+        abort(redirect(url(visit.path, upload=visit.queues.drafts.add(visit.user, _received())), 303))
+    hint = f"Drop them here: CSV, xlsx, zip or Elexon's own. At most {MOST_FILES} files and {MOST_MEGABYTES} MB in all."
+    fields = [
+        Field("files", "Files", kind="file", hint=hint, required=True),
+        *(
+            Field(name, label, None, [("", "As the file says"), *options])
+            for name, (label, options) in _CHOICES.items()
+        ),
+    ]
+    note = "A settlement report is reconciled as well. Nothing is published until you say so."
+    return Page("Files", [], form=Form("Check some files", fields, "Check", note=note))
+
+
+def _received() -> Upload:
+    files = [each for each in request.files.getlist("files") if each.filename]
+    if not 0 < len(files) <= MOST_FILES:
+        raise UsageError(f"give from 1 to {MOST_FILES} files")
+    chosen = {
+        name: request.form.get(name)
+        for name, (_, options) in _CHOICES.items()
+        if request.form.get(name) in dict(options)
+    }
+    upload = Upload(ReadOptions(decimal_mark=chosen.get("decimal_mark"), time_zone=chosen.get("time_zone")))
+    for at, each in enumerate(files, 1):
+        path = upload.paths[0] / (secure_filename(each.filename or "")[-100:].lstrip("._") or "file")
+        while path.exists():
+            path = path.with_name(f"{at}-{path.name}")
+        each.save(path)
+    return upload
+
+
+def _checked(visit: Visit, key: str, upload: Upload) -> Page:
+    source = visit.source
+    may_publish = visit.may_change and isinstance(source, KafkaSource)
+    if visit.posted is not None:
+        if not (may_publish and isinstance(source, KafkaSource)):
+            raise Forbidden("Publishing needs an operator's login, and a dashboard that follows a running service.")
+        sent = source.publish_all(with_notes(lambda options: read_inputs(upload.paths, options), upload.options))
+        visit.queues.drafts.discard(key)
+        flash(
+            f"Published {sent.messages.total():,} messages, and listed {len(sent.rejections):,} problems as rejected."
+        )
+        abort(redirect("/", 303))
+    job = visit.queues.studies.get(key, 0, lambda say: _findings(upload, say), lambda _: False)
+    blocks = job.value or ([Notice(str(job.error), "bad")] if job.error else [working(job)])
+    lock = None if may_publish else Notice("Only an operator can publish these, on a dashboard that follows a service.")
+    form = Form(
+        "Publish",
+        [],
+        "Publish these files",
+        locked=lock,
+        note="Whatever has a problem is left out, and listed as rejected.",
+    )
+    return Page(
+        "Files",
+        blocks,
+        links=[Link("Check others", visit.path)],
+        form=form,
+        working=not job.done.is_set(),
+        form_last=True,
+    )
+
+
+def _findings(upload: Upload, say: Say) -> list[Block]:
+    say("Checking the files")
+    notes: list[str] = []
+    checked = list(check_inputs(upload.paths, replace(upload.options, on_note=notes.append)))
+    columns = [
+        *all_of("text", file="File", what="Is", first="From", last="To"),
+        *all_of("integer", sound="Sound flows or rows", problems="Problems"),
+    ]
+    files = [
+        (each.source, each.what or "not read", each.first, each.last, each.sound.total(), len(each.faults))
+        for each in checked
+    ]
+    faults = [(each.source, *fault) for each in checked for fault in each.faults]
+    problems = Table(
+        "Problems", [Column("file", "File"), Column("line", "Line", "integer"), Column("reason", "Reason")], faults
+    )
+    blocks: list[Block] = [
+        Listing("files", Table("What they are", columns, files)),
+        Listing("problems", problems, page_rows=20),
+        Listing(
+            "notes", Table("Notes", [Column("note", "Note")], [(note,) for note in dict.fromkeys(notes)]), page_rows=10
+        ),
+    ]
+    if any(each.what.startswith("a settlement report") or "reconcile" in each.what for each in checked):
+        say("Reconciling")
+        try:
+            blocks = [*_reconciled(upload), *blocks]
+        except UsageError as error:
+            blocks.insert(0, Notice(f"They could not be reconciled: {error}", "warn"))
+    return blocks
+
+
+def _reconciled(upload: Upload) -> list[Block]:
+    blocks: list[Block] = []
+    for at, item in enumerate(reconcile.reconcile(upload.paths, upload.options)):
+        if isinstance(item, BillCheck):
+            differ = item.differences.height
+            blocks.append(
+                Notice(
+                    f"{item.report}: {item.count:,} figures checked, and {differ:,} differ.",
+                    "bad" if differ else "good",
+                )
+            )
+            tables = {"overcharges": report.by_party_table(item), "differences": report.differences_table(item)}
+            blocks += [Listing(f"{name}-{at}", table, page_rows=15) for name, table in tables.items() if differ]
+        elif isinstance(item, Movement):
+            blocks.append(Listing(f"moved-{at}", replace(report.movement_table(item), title=item.title), page_rows=15))
+        elif isinstance(item, reconcile.Comparison):
+            agree, differ = item.count(reconcile.AGREES), item.count(reconcile.DIFFERS)
+            blocks.append(
+                Notice(
+                    f"Published TLMs: {agree:,} agree, and {differ:,} differ.",
+                    "good" if agree and not differ else "warn",
+                )
+            )
+    return blocks

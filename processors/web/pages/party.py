@@ -1,0 +1,254 @@
+"""One party over a range of days: what happened to it, and what that costs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from processors.analysis.history.history import Dates
+from processors.charges.results import MonthCharges
+from processors.credit.results import CreditPosition
+from processors.files.spreadsheet import Column, Table
+from processors.losses.results import LossPeriods
+from processors.market.codes import RUN_TYPES
+from processors.market.days import last_day
+from processors.market.results import DEFAULTED, ERROR, FAILED, WAITING
+from processors.reports import html
+from processors.web.pages import charges, search
+from processors.web.pages.variants import Variant, moved_figures
+from processors.web.read_model import datasets, loss_costs, trading_datasets
+from processors.web.read_model.dataset import NotYoursError, all_of
+from processors.web.read_model.query import Query, url
+from processors.web.read_model.snapshot import RESTATED
+from processors.web.ui.blocks import (
+    Block,
+    Empty,
+    Field,
+    Link,
+    Linker,
+    Listing,
+    Notice,
+    Page,
+    Tile,
+    Tiles,
+    column_of,
+    explained,
+    explanation,
+    figures,
+    linked,
+    party_page,
+    totalled,
+)
+from processors.web.ui.page_request import Visit
+from processors.web.ui.plots import clock_time, line_plot
+
+_CHARGES = ("imbalance_gbp", "bm_gbp", "non_delivery_gbp", "residual_gbp", "other_gbp", "net_gbp", "change_gbp")
+_BILL = explained("trading", "settlement_date", "run_type", "party")
+_MOST_PLOTTED_DAYS = 92
+
+Part = tuple[list[Tile], list[Block]]
+
+
+def page(visit: Visit, party: str) -> Page:
+    view, known = visit.view, visit.directory.parties
+    party = party if party in known else party.upper()
+    if view.viewer not in (None, party):
+        raise NotYoursError
+    if party not in known:
+        if not visit.source.loaded.is_set():
+            return visit.nothing_yet(party[:80], "party", "")
+        near = search.matches(visit, "Near matches", visit.directory.near(party[:100]))
+        return Page("No such party", [Empty("", f"There is no party called {party[:80]}."), near], status=404)
+    months = [str(last_day(month)) for month in view.periods(MonthCharges)]
+    query = replace(visit.span([*view.periods(LossPeriods), *view.periods(CreditPosition)] or months), party=party)
+    bills = trading_datasets.party_charges.table(view, query, "Trading Charges by day and run")
+    runs = sorted(dict(view.runs_between(*query.days)).items())
+    parts = [_bill(bills), _losses(visit, query, runs), _credit(visit, query), _supplier_charges(visit, query)]
+    is_working, restated = _restated(visit, query, bills)
+    tiles = [tile for own, _ in parts for tile in own]
+    blocks = [block for _, own in parts for block in own]
+    top: Block = Tiles(tiles) if tiles else Notice("It has no results for these days. Choose others.")
+    return Page(
+        visit.directory.party_label(party),
+        [top, *_warnings(visit, query), *blocks, *restated, _units(visit, query, runs)],
+        subtitle=f"{query.first} to {query.last}",
+        filters=[Field("first", "From", query.first, kind="date"), Field("last", "Until", query.last, kind="date")],
+        links=[Link("Statements", url("/charges/statements", party=party))],
+        working=is_working,
+    )
+
+
+def _warnings(visit: Visit, query: Query) -> Iterator[Block]:
+    """A total over days that are waiting, defaulted or in error is not the whole bill."""
+    if days := visit.view.days_in(*query.days, WAITING, DEFAULTED, ERROR, FAILED):
+        text = f"On {len(days)} of these days a run is waiting, defaulted or in error, so these figures may change."
+        yield Notice(text, "warn", Link(f"See {max(days)}", url("/day", day=max(days))))
+
+
+def _bill(bills: Table) -> Part:
+    if not bills.rows:
+        return [], []
+    ordered = sorted(bills.rows, key=lambda row: (str(row[0]), RUN_TYPES.index(str(row[1]))))
+    latest = list({row[0]: row for row in ordered}.values())
+    by_run = {run: own for run in RUN_TYPES if (own := [row for row in ordered if row[1] == run])}
+    rows = [
+        [name, len(own), *(totalled(replace(bills, rows=own), *_CHARGES).total or ())[3:]]
+        for name, own in (by_run | {"Latest": latest}).items()
+    ]
+    rows[-1][-1] = None
+    note = (
+        "Above zero, the net is paid. Latest takes each day's latest run. The change is what a run invoices. "
+        "A charge is empty where its inputs have not come."
+    )
+    summary = Table(
+        "Trading Charges by run", [datasets.RUN, Column("days", "Days", "integer"), *bills.columns[3:]], rows, note=note
+    )
+    net: Any = rows[-1][-2]
+    tile = Tile("Trading Charges, to pay" if net >= 0 else "Trading Charges, to receive", html.money(abs(net)), "#bill")
+    return [tile], [
+        Listing("bill", summary, figures(summary, lambda _: "#days")),
+        Listing("days", replace(bills, rows=ordered[::-1]), figures(bills, _BILL), {"party"}, page_rows=10),
+    ]
+
+
+def _losses(visit: Visit, query: Query, runs: Sequence[tuple[str, str]]) -> Part:
+    party = str(query.party)
+    secondary = [unit for unit, row in visit.directory.rows.items() if row.type == "V" and row.lead_party == party]
+    rows = [
+        (day, run, float(lost.sum()), loss_costs.cost_of(lost, day, visit.source.prices))
+        for day, run in reversed(runs)
+        if (lost := loss_costs.lost_by_party(visit.view, day, run, party, secondary)) is not None
+    ]
+    if not rows:
+        return [], []
+    columns = [
+        datasets.DAY,
+        datasets.RUN,
+        Column("lost_mwh", "Lost (MWh)", "volume"),
+        Column("cost_gbp", "Cost (£)", "money"),
+    ]
+    table = totalled(Table("What losses cost it", columns, rows, note=loss_costs.PRICING), "lost_mwh", "cost_gbp")
+    total: Any = table.total
+    tile = (
+        Tile("Lost (MWh)", html.volume(total[2]), "#losses")
+        if total[3] is None
+        else Tile("Cost of losses", html.money(total[3]), "#losses")
+    )
+    links = figures(
+        table, lambda row: url("/losses/units", day=row["settlement_date"], run=row["run_type"], party=party)
+    )
+    return [tile], [Listing("losses", table, links, page_rows=7)]
+
+
+def _credit(visit: Visit, query: Query) -> Part:
+    if not (positions := list(visit.view.between(CreditPosition, *query.days, subject=query.party))):
+        return [], []
+    last, why = positions[-1], explanation("credit", positions[-1].as_of_date, query.party)
+    used = "No cover" if last.cover_percent is None else html.percent(last.cover_percent / 100)
+    tiles = [Tile(f"Cover used, {last.as_of_date}", used, why, ("", "warn", "bad")[last.level])]
+    days = datasets.credit.table(visit.view, query, "Credit at the end of each day")
+    to_day = {"as_of_date": linked("/credit", day="as_of_date", party="party")}
+    links = figures(days, explained("credit", "as_of_date", "party")) | to_day
+    halves = [
+        (each.as_of_date, period, owed, percent)
+        for each in positions[-_MOST_PLOTTED_DAYS:]
+        if each.period_indebtedness_mwh is not None
+        for period, (owed, percent) in enumerate(
+            zip(each.period_indebtedness_mwh.tolist(), each.period_percents.tolist(), strict=True), 1
+        )
+    ]
+    has_cover = any(each.cover_gbp for each in positions)
+    name = "Credit Cover Percentage" if has_cover else "Energy Indebtedness (MWh)"
+    plot = line_plot(
+        f"{name}, by half hour",
+        [day for day, *_ in halves],
+        {name: [percent if has_cover else owed for *_, owed, percent in halves]},
+        "The dashed lines are at 80% and 90%. " * has_cover + "A day in the table leads to its half hours.",
+        details=[clock_time(day, period) for day, period, *_ in halves],
+        levels=(80, 90) if has_cover else (),
+        from_zero=True,
+        half=False,
+    )
+    return tiles, [plot, Listing("credit", replace(days, rows=days.rows[::-1]), links, {"party"}, page_rows=7)]
+
+
+def _supplier_charges(visit: Visit, query: Query) -> Part:
+    own = datasets.supplier_charges.table(
+        visit.view, query, "Supplier Charges", "Each month that the range touches, whole."
+    )
+    receipts = datasets.party_receipts.table(visit.view, query, "Supplier Charge receipts as a Trading Party")
+    if not (own.rows or receipts.rows):
+        return [], []
+    net = sum(column_of(own, "charge_gbp")) - sum([*column_of(own, "receipt_gbp"), *column_of(receipts, "receipt_gbp")])
+    keys = ("reporting_month", "supplier", "gsp_group")
+    links = figures(own, explained("charge", *keys)) | {"receipt_gbp": explained("receipt", *keys)}
+    hidden = {"supplier", "standard", "group_average", "effective_market_share"}
+    listings = [
+        Listing("charges", totalled(own, "charge_gbp", "receipt_gbp"), links, hidden, page_rows=7),
+        Listing("receipts", receipts, figures(receipts, explained("receipt", "reporting_month", "party")), {"party"}),
+    ]
+    shown = [each for each in listings if each.table.rows]
+    label = "Supplier Charges, to pay" if net >= 0 else "Supplier Charges, to receive"
+    return [Tile(label, html.money(abs(net)), f"#{shown[0].name}")], list(shown)
+
+
+def _restated(visit: Visit, query: Query, bills: Table) -> tuple[bool, list[Block]]:
+    party, blocks = str(query.party), list[Block]()
+    rows: list[Any] = [row for row in bills.rows if row[1] not in ("II", "SF") and row[-1]]
+    if rows:
+        columns = [
+            *bills.columns[:3],
+            *all_of("money", before_gbp="Before (£)", after_gbp="After (£)", change_gbp="Change (£)"),
+        ]
+        table = Table(
+            "Restated by a later run", columns, [(*row[:3], row[-2] - row[-1], *row[-2:]) for row in rows[::-1]]
+        )
+        blocks.append(Listing("later-runs", table, figures(table, _BILL), {"party"}, page_rows=10))
+    for month in visit.view.between(MonthCharges, *query.months):
+        blocks += charges.restatement(visit.view, month, query, f"restated-{month.reporting_month}")
+    days = visit.view.days_in(*query.days, RESTATED)
+    if days and "corrections" in visit.arguments:
+        dates = Dates(first=date.fromisoformat(days[0]), last=date.fromisoformat(days[-1]))
+        is_working, moved = moved_figures(
+            visit, party, Variant(uncorrected="yes"), Variant(), dates, "Restated by corrections"
+        )
+        return is_working, [*blocks, *moved]
+    if days:
+        link = Link(
+            "Show before and after", party_page(party, first=query.first, last=query.last, corrections=1) + "#moved"
+        )
+        blocks.append(Notice(f"Corrections have restated {len(days)} of these days.", "info", link))
+    return False, blocks
+
+
+def _units(visit: Visit, query: Query, runs: Sequence[tuple[str, str]]) -> Listing:
+    known = visit.directory
+    own = "unit_days INDEXED BY unit_days_by_party WHERE day = ? AND run = ? AND party = ?"
+    sql = f"SELECT unit, metered_mwh, loss_adjusted_mwh FROM {own}"
+    totals: dict[str, tuple[float, float]] = {}
+    for run in runs:
+        for unit, metered, adjusted in visit.view.rows(sql, [*run, query.party]):
+            before = totals.get(unit, (0.0, 0.0))
+            totals[unit] = before[0] + metered, before[1] + metered - adjusted
+    units = sorted({*totals, *(unit for unit, row in known.rows.items() if row.lead_party == query.party)})
+    units.sort(key=lambda unit: -abs(totals.get(unit, (0,))[0]))
+    columns = [
+        datasets.UNIT,
+        Column("name", "Name"),
+        *all_of("volume", metered_mwh="Metered (MWh)", lost_mwh="Lost (MWh)"),
+    ]
+    rows = [(unit, known.unit_name(unit), *totals.get(unit, (None, None))) for unit in units]
+    total = ["Total", "", *(sum(each[at] for each in totals.values()) for at in (0, 1))]
+    table = Table(
+        f"Its {len(rows):,} BM Units", columns, rows, total, "From each day's latest run. Export is positive."
+    )
+
+    def to_unit(row: Any) -> str | None:
+        return (
+            url("/losses/unit", unit=row["bm_unit"], first=query.first, last=query.last)
+            if row["bm_unit"] in totals
+            else None
+        )
+
+    links: dict[str, Linker] = {**figures(table, to_unit), "bm_unit": to_unit}
+    return Listing("units", table, links, page_rows=15, none="It leads no units.")

@@ -1,0 +1,111 @@
+"""A change before it is published: the fields that change, the days restated, and who gains and loses."""
+
+from dataclasses import replace
+from datetime import date
+
+from flask import abort, flash, redirect
+
+from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.movements import Comparison
+from processors.analysis.compare.tables import headline, ranking_table
+from processors.analysis.history.history import Dates
+from processors.analysis.history.scenarios import Scenario, with_changes
+from processors.files.spreadsheet import Table
+from processors.market.days import season_of
+from processors.market.errors import HalfhourError
+from processors.market.records import digest
+from processors.market.results import Status
+from processors.market.standing_flows import STANDING_FLOWS, Qmha
+from processors.market.tables import describe_key
+from processors.web.maintenance import changes
+from processors.web.pages.editing import differences
+from processors.web.read_model.dataset import all_of
+from processors.web.read_model.query import is_day
+from processors.web.sources.kafka_source import KafkaSource
+from processors.web.ui.blocks import Block, Field, Form, Link, Listing, Notice, Page
+from processors.web.ui.jobs import Say
+from processors.web.ui.page_request import Visit, sentence
+
+
+def page(visit: Visit) -> Page:
+    key, source = visit.arguments.get("change", ""), visit.source
+    change = visit.queues.drafts.get(visit.user, key, changes.Change)
+    reason, error = (visit.arguments if visit.posted is None else visit.posted).get("reason", "").strip(), ""
+    assert visit.user and isinstance(source, KafkaSource)
+    try:
+        if visit.posted is not None:
+            changes.make(source, change, visit.user, reason, visit.posted.get("confirms", ""))
+            visit.queues.drafts.discard(key)
+            flash(f"Published {describe_key(change.row)}. The results that it touches are being calculated again.")
+            abort(redirect(change.back, 303))
+        changes.signed(source.standing, change, visit.user, "")
+    except changes.StaleError:
+        text = "This has changed since the form was opened, so nothing was published. Start again from what it is now."
+        return Page("Review a change", [Notice(text, "bad", Link("Open it", change.back)), _fields(change)], status=409)
+    except HalfhourError as refusal:
+        error = sentence(str(refusal))
+    breaches = changes.breaches_of(source.standing, changes.signed(source.standing, change, visit.user, ""))
+    field = Field("reason", "Reason", reason, kind="wide", required=change.is_to_the_past or bool(breaches))
+    button = "Confirm and publish" if breaches else "Publish"
+    form = Form(
+        "", [field], button, hidden={"confirms": digest(breaches)}, error=error, breaches=breaches, cancel=change.back
+    )
+    is_working, effects = _effects(visit, key, change)
+    blocks = [_fields(change), *effects]
+    return Page(
+        "Review a change",
+        blocks,
+        describe_key(change.row),
+        form=form,
+        status=422 if error else 200,
+        working=is_working,
+        form_last=True,
+    )
+
+
+def _fields(change: changes.Change) -> Listing:
+    table = Table("What changes", all_of("text", field="Field", before="Before", after="After"), differences(change))
+    return Listing("fields", table, page_rows=50)
+
+
+def _effects(visit: Visit, key: str, change: changes.Change) -> tuple[bool, list[Block]]:
+    source, row = visit.source, change.row
+    dates = Dates(first=change.first_day, last=changes.last_day_of(source.standing, row))
+    reached = [period for period in visit.view.periods(Status) if period in dates]
+    days = [
+        day
+        for day in reached
+        if is_day(day) and not (isinstance(row, Qmha) and season_of(date.fromisoformat(day)) != row.season)
+    ]
+    months = [period for period in reached if not is_day(period)]
+    spans = [
+        f"{len(own):,} {noun}, from {own[0]} to {own[-1]}"
+        for noun, own in (("Settlement Days", days), ("reporting months", months))
+        if own
+    ]
+    if not spans:
+        return False, [Notice("No day or month that has results is restated.", "good")]
+
+    def work(say: Say) -> Comparison:
+        history, scenario = source.history(), Scenario("the change", standing=(STANDING_FLOWS[type(row)](rows=(row,)),))
+        # Credit and reference days carry a change past its own dates.
+        return compare(
+            Side("now", history),
+            Side("after", with_changes(history, [scenario])),
+            Dates(first=dates.first),
+            say=say,
+        )
+
+    job, blocks = visit.study(key, work)
+    if comparison := job.value:
+        blocks += [Notice(note, "warn") for note in comparison.notes]
+        moved = [measure for measure in comparison.measures if measure.has_moved]
+        for measure in moved:
+            table = replace(
+                ranking_table(measure),
+                title=f"Who gains and loses: {measure.title}",
+                note=f"{headline(measure)} {measure.meaning}",
+            )
+            blocks.append(Listing(measure.name, table, page_rows=10))
+        blocks += [] if moved else [Notice("No party gains or loses.", "good")]
+    return not job.done.is_set(), [Notice(f"This restates {'; and '.join(spans)}.", "warn"), *blocks]

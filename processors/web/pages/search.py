@@ -1,0 +1,55 @@
+"""Finding a party, a unit or a GSP Group, and the list of every party."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from flask import abort, redirect
+
+from processors.files.spreadsheet import Column, Table
+from processors.losses.results import LossPeriods
+from processors.web.read_model import directory
+from processors.web.read_model.dataset import all_of
+from processors.web.read_model.query import url
+from processors.web.ui.blocks import Listing, Named, Page, party_page
+from processors.web.ui.page_request import Visit
+
+
+def search(visit: Visit) -> Page:
+    text = visit.arguments.get("q", "").strip()[:100]
+    if not text:
+        return Page("Search", [], "Type part of the id or name of a party, a BM Unit or a GSP Group.")
+    if found := visit.directory.search(text):
+        return Page(f"Search: {text}", [matches(visit, "Matches", found)])
+    return Page(f"Nothing matches {text}", [matches(visit, "Near matches", visit.directory.near(text))])
+
+
+def matches(visit: Visit, title: str, found: Sequence[directory.Found]) -> Listing:
+    has_runs = bool(visit.view.count(LossPeriods))
+
+    def page_of(row: Named) -> str:
+        if row["kind"] == directory.PARTY:
+            return party_page(row["id"])
+        if row["kind"] == directory.GROUP:
+            return url("/losses/units", zone=row["id"])
+        return url("/losses/unit" if has_runs or visit.view.viewer else "/maintenance/units", unit=row["id"])
+
+    rows = [(each.id, each.name, each.kind, each.lead_party) for each in found]
+    table = Table(title, all_of("text", id="Id", name="Name", kind="Kind", lead_party="Lead Party"), rows)
+    return Listing(
+        "matches",
+        table,
+        {"id": page_of, "name": page_of, "lead_party": lambda row: party_page(row["lead_party"] or "")},
+    )
+
+
+def parties(visit: Visit) -> Page:
+    if viewer := visit.view.viewer:
+        abort(redirect(party_page(viewer)))
+    if not (known := visit.directory.parties):
+        return visit.nothing_yet("Parties", "parties", "A party appears once it has a unit, a contract or a charge.")
+    units = Counter(visit.directory.lead_parties.values())
+    columns = [*all_of("text", party="Party", name="Name"), Column("units", "BM Units", "integer")]
+    table = Table("Every party", columns, [(party, name, units[party]) for party, name in sorted(known.items())])
+    return Page(
+        "Parties", [Listing("parties", table, dict.fromkeys(("party", "name"), lambda row: party_page(row["party"])))]
+    )

@@ -1,0 +1,100 @@
+"""What a dataset is: a table that pages show and the API serves, and that says who may see it."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from itertools import islice
+from typing import cast
+
+from processors.files.results.frames import stream_frames
+from processors.files.spreadsheet import Cell, Column, Kind, Table, is_blank
+from processors.market.errors import HalfhourError, UsageError
+from processors.market.result_tables import ResultTable
+from processors.market.results import Result
+from processors.web.read_model.query import Query
+from processors.web.read_model.snapshot import Snapshot
+
+Row = Sequence[Cell]
+Rows = Callable[[Snapshot, Query], Iterable[Row]]
+
+MARKET = "the whole market"
+MOST_ROWS = 500_000
+_KINDS: dict[str, Kind] = {"flag": "text", "fraction": "percent", "percentage": "rate", "pounds": "money"}
+
+
+class NotYoursError(HalfhourError):
+    def __init__(self) -> None:
+        super().__init__("A party's login sees only its own figures, and those of the market as a whole.")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    description: str
+    required: Sequence[str]
+    optional: Sequence[str]
+    columns: Sequence[Column]
+    rows: Rows
+    owner: str | None = None
+    """The column that says whose each row is, or MARKET. With neither, it is closed to a party's login."""
+
+    def table(self, view: Snapshot, query: Query, title: str = "", note: str = "") -> Table:
+        if absent := [name for name in self.required if getattr(query, name) is None]:
+            raise UsageError(f"{self.name} needs {' and '.join(absent)}")
+        if view.viewer and (self.owner is None or query.party not in (None, view.viewer)):
+            raise NotYoursError
+        query = replace(query, party=view.viewer or query.party)
+        rows = self.rows(view, query)
+        if query.party and self.owner not in (None, MARKET):
+            at = [column.name for column in self.columns].index(str(self.owner))
+            rows = (row for row in rows if row[at] == query.party)
+        if len(held := list(islice(rows, MOST_ROWS + 1))) > MOST_ROWS:
+            raise too_many_rows(self.name)
+        return Table(title, self.columns, held, note=note)
+
+
+DATASETS: dict[str, Dataset] = {}
+
+
+def too_many_rows(name: str) -> UsageError:
+    return UsageError(f"that is past the limit of {MOST_ROWS:,} rows of {name}. Give fewer days, or a party or unit.")
+
+
+def dataset(
+    description: str, *columns: Column, required: str = "", optional: str = "", owner: str | None = None
+) -> Callable[[Rows], Dataset]:
+    def register(rows: Rows) -> Dataset:
+        name = rows.__name__.replace("_", "-")
+        DATASETS[name] = Dataset(name, description, required.split(), optional.split(), columns, rows, owner)
+        return DATASETS[name]
+
+    return register
+
+
+def plain(kind: type[Result], table: ResultTable, optional: str, owner: str) -> Dataset:
+    """A result's table just as it is declared, for the days or months, run and party asked for."""
+    names = [each.name for each in table.columns]
+    pounds = [at for at, each in enumerate(table.columns) if each.kind == "pounds"]
+
+    def rows(view: Snapshot, query: Query) -> Iterator[Row]:
+        span = query.months if "reporting_month" in kind.identity else query.days
+        results = view.between(kind, *span, query.run, query.party if "party" in kind.identity else None)
+        for frame in (frame for each, frame in stream_frames(results) if each is table):
+            chosen = frame.filter(party=query.party) if query.party and "party" in names else frame
+            for row in map(list, chosen.iter_rows()):
+                for at in pounds:
+                    row[at] = as_money(row[at])
+                yield row
+
+    rows.__name__ = table.name
+    columns = [Column(each.name, each.label, _KINDS.get(each.kind, cast(Kind, each.kind))) for each in table.columns]
+    return dataset(table.description, *columns, optional=optional, owner=owner)(rows)
+
+
+def as_money(gbp: float | None) -> Decimal | None:
+    """A period's pounds are not rounded to the penny, so that they add up to the day's."""
+    return None if gbp is None or is_blank(gbp) else Decimal(f"{gbp:.6f}") + 0
+
+
+def all_of(kind: Kind, /, **labels: str) -> list[Column]:
+    return [Column(name, label, kind) for name, label in labels.items()]

@@ -1,0 +1,80 @@
+"""The parties, units and GSP Groups that the dashboard knows, with their names."""
+
+import re
+from collections.abc import Iterator
+from difflib import get_close_matches
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from processors.market.codes import GSP_GROUP_NAMES
+from processors.market.standing import Standing
+from processors.market.standing_flows import BmUnit
+from processors.web.read_model.snapshot import Snapshot
+
+PARTY, GROUP, UNIT = "Party", "GSP Group", "BM Unit"
+
+
+class Found(NamedTuple):
+    kind: str
+    id: str
+    name: str | None
+    lead_party: str | None = None
+
+
+@lru_cache(maxsize=1)
+def registered(standing: Standing) -> tuple[dict[str, BmUnit], dict[str, str | None]]:
+    """Each unit's latest row, and each Lead Party's name if it has one."""
+    rows = standing.unit_rows
+    names = {row.lead_party: row.party_name for row in sorted(rows, key=lambda row: bool(row.party_name))}
+    return {row.bm_unit: row for row in rows}, names
+
+
+class Directory:
+    def __init__(self, view: Snapshot) -> None:
+        self._view = view
+        self.rows, self._party_names = registered(view.standing)
+
+    @cached_property
+    def parties(self) -> dict[str, str | None]:
+        return {party: None for (party,) in self._view.rows("SELECT party FROM parties")} | self._party_names
+
+    @cached_property
+    def lead_parties(self) -> dict[str, str]:
+        """By unit: the register's, or else the latest run's."""
+        latest = self._view.runs_between("0", "9")[-1:]
+        sql = "SELECT unit, party FROM unit_days WHERE day = ? AND run = ?"
+        settled = dict(self._view.rows(sql, latest[0])) if latest else {}
+        return settled | {unit: row.lead_party for unit, row in self.rows.items()}
+
+    def unit_name(self, unit: str) -> str | None:
+        return self.rows[unit].name if unit in self.rows else None
+
+    def party_label(self, party: str) -> str:
+        return f"{name} ({party})" if (name := self._party_names.get(party)) else party
+
+    def search(self, text: str) -> list[Found]:
+        """Every word must be in the id or the name. An exact id comes first, and then parties."""
+        words = text.casefold().split()
+        found = [
+            each for each in self._visible() if all(word in f"{each.id} {each.name or ''}".casefold() for word in words)
+        ]
+        return sorted(found, key=lambda each: each.id.casefold() != text.casefold())
+
+    def near(self, text: str) -> list[Found]:
+        by_label = {label.casefold(): each for each in self._visible() for label in (each.id, each.name) if label}
+        close = [by_label[label] for label in get_close_matches(text.casefold(), by_label, 8)]
+        return list(dict.fromkeys([*close, *self.search(text)[:8]]))
+
+    def names_a_rival(self, text: str) -> bool:
+        """Whether text holds the id of a party other than the viewer, or of such a party's unit."""
+        viewer = self._view.viewer
+        words = re.findall(r"[\w-]+", text) if viewer else ()
+        return any(self.lead_parties.get(word, word if word in self.parties else viewer) != viewer for word in words)
+
+    def _visible(self) -> Iterator[Found]:
+        viewer = self._view.viewer
+        yield from (Found(PARTY, *each) for each in sorted(self.parties.items()) if viewer in (None, each[0]))
+        yield from (Found(GROUP, *each) for each in GSP_GROUP_NAMES.items())
+        for unit, party in sorted(self.lead_parties.items()):
+            if viewer in (None, party):
+                yield Found(UNIT, unit, self.unit_name(unit), party)

@@ -1,0 +1,44 @@
+"""Line charts for pages. Each is drawn as SVG, and carries its figures so that a script can add hovering and zoom."""
+
+import json
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from processors.files.spreadsheet import is_blank
+from processors.market.days import period_start
+from processors.reports import charts
+from processors.web.ui.blocks import Chart
+
+
+def line_plot(
+    title: str,
+    labels: Sequence[object],
+    series: Mapping[str, charts.Values],
+    note: str = "",
+    *,
+    details: Sequence[str] = (),
+    levels: Sequence[float] = (),
+    from_zero: bool = False,
+    half: bool = True,
+) -> Chart:
+    """`details` say more of each label, for the reading under the pointer. `levels` are dashed lines."""
+    thresholds = {" " * at: level for at, level in enumerate(levels)}
+    svg = charts.line_chart(labels, series, title=title, thresholds=thresholds, from_zero=from_zero, height=180)
+    figures = {
+        "labels": list(map(str, labels)),
+        "details": list(details),
+        "series": {name: [None if is_blank(each) else each for each in values] for name, values in series.items()},
+        "colours": charts.PALETTE,
+        "levels": list(levels),
+        "fromZero": from_zero,
+    }
+    return Chart(title, svg, note, half, json.dumps(figures, allow_nan=False, separators=(",", ":")) if labels else "")
+
+
+def clock_time(day: date, period: int) -> str:
+    """With its zone, so that the hour that repeats in October can be told apart."""
+    return f"{day}, period {period}, from {period_start(day, period):%H:%M %Z}"
+
+
+def period_plot(title: str, day: date, periods: Sequence[int], series: Mapping[str, charts.Values]) -> Chart:
+    return line_plot(title, periods, series, details=[clock_time(day, period) for period in periods])

@@ -1,0 +1,101 @@
+"""A party's login sees its own figures and the market's. Every route is tried, so a new one cannot slip past."""
+
+import re
+
+import pytest
+from click.testing import CliRunner
+
+from processors.cli.main import main
+from processors.web.app import FOR_PARTIES
+from processors.web.read_model.dataset import DATASETS
+from processors.web.ui.logins import parsed, read_logins, stored_form
+from tests.web.sites import PASSWORD, client_of, finished, links_in, sign_in, table, until, words_of
+
+OWN, RIVAL, RIVALS_UNIT = "HOMES1", "OFFICE1", "2__AOF01000"
+LOGINS = {"homes": stored_form(PASSWORD, "party", OWN)}
+RIVALS = re.compile(r"\b(OFFICE1|MIXED1|WIND1|POWER\d|TRADER\d|LINK1|T_GEN-\d|I_L1\w-\d|2__\w(OF|MI|WI)\d+)\b")
+
+
+@pytest.fixture(scope="module")
+def party(source_of):
+    client = client_of(source_of("sample"), logins=LOGINS)
+    sign_in(client, name="homes")
+    return client
+
+
+def addresses(app):
+    for rule in app.url_map.iter_rules():
+        names = {
+            "/api/v1/<name>": [f"/api/v1/{name}" for name in DATASETS],
+            "/reports/<name>.<form>": [
+                f"/reports/{name}.csv" for name in ("statement", "serials", "apportionment", "trading", "paa-summary")
+            ],
+            "/parties/<path:name>": [f"/parties/{OWN}"],
+            "/static/<path:filename>": ["/static/icon.svg"],
+        }.get(rule.rule, [rule.rule])
+        assert not any("<" in name for name in names), f"Give an example of {rule.rule}."
+        yield from ((rule.rule, name) for name in names if "GET" in rule.methods)
+
+
+def test_no_route_shows_a_rival(party, source_of):
+    assert RIVALS.search(client_of(source_of("sample")).get("/api/v1/unit-days?day=2024-03-22").text)
+    for rule, address in addresses(party.application):
+        for arguments in ("", "?month=2024-02", "?day=2024-03-22&group=_A", "?day=2024-03-22&run=SF&period=3", "?q=1"):
+            response = finished(party, address + arguments)
+            assert not RIVALS.findall(response.text), address + arguments
+            assert response.status_code < 500 and (rule in (*FOR_PARTIES, "/") or response.status_code == 403)
+        if rule.startswith(("/credit", "/charges", "/reports", "/api/v1/<", "/losses", "/what-if")):
+            assert party.get(f"{address}?party={RIVAL}").status_code in (400, 403), address
+
+
+def test_all_that_its_pages_lead_to_is_its_own(party):
+    waiting, seen = [f"/parties/{OWN}", "/what-if?name=alpha&value=0.5&first=2024-03-25&last=2024-03-25"], set()
+    while waiting:
+        address = waiting.pop()
+        kind = re.sub(r"(?<!figure)(?<!csv)=[^&]*|(?<=\w)/\d[^&]*", "", address)
+        if kind not in seen and not re.search(r"sort-|page-|scenario=", address):
+            seen.add(kind)
+            response = finished(party, address)
+            if response.mimetype.startswith(("text/", "application/json")):
+                text = re.sub(r"QCE\[\S+ to \w+\]", "", response.text)  # Its own reallocations name the other party.
+                assert response.status_code < 400 and not RIVALS.findall(text), (address, words_of(response))
+                waiting += links_in(response)
+    assert {"/explain?figure=trading", "/explain?figure=charge", "/explain?figure=tlm&name&value"} <= seen
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        f"/parties/{RIVAL}",
+        f"/explain?figure=credit/2024-03-25/{RIVAL}",
+        f"/api/v1/explanation?figure=trading/2024-03-25/SF/{RIVAL}&scenario=p109-off",
+        f"/explain?figure=tlm/2024-03-25/SF/1/{RIVALS_UNIT}",
+        f"/explain?figure=ii-volume/2024-03-25/1/{RIVALS_UNIT}",
+        "/reports/paa-summary.html?month=2024-02",
+        "/api/v1/status",
+    ],
+)
+def test_a_rivals_figure_is_forbidden(party, source_of, address):
+    assert until(lambda: finished(client_of(source_of("sample")), address).status_code == 200)
+    assert party.get(address).status_code == 403
+
+
+def test_it_sees_its_own_rows_and_cannot_see_more_by_signing_out(party, source_of):
+    assert {row["lead_party"] for row in table(party, "/losses/units?csv=units")} == {OWN}
+    assert party.get(f"/losses/unit?unit={RIVALS_UNIT}").status_code == 404
+    stranger = client_of(source_of("sample"), logins=LOGINS)
+    assert stranger.get("/credit").status_code == 303
+    assert {row["party"] for row in stranger.get("/api/v1/credit", auth=("homes", PASSWORD)).json["rows"]} == {OWN}
+    assert stranger.get("/api/v1/credit", auth=("homes", "another password")).status_code == 401
+    assert stranger.get("/api/v1/credit", auth=("nobody", PASSWORD)).status_code == 401
+
+
+def test_a_login_is_added_hashed_beside_those_of_an_older_file(tmp_path):
+    (path := tmp_path / "logins").write_text("# The desk\nold:a plain password\n")
+    words = ["login", "add", "new", "--login-file", str(path), "--role", "party"]
+    assert CliRunner().invoke(main, words, input=f"{PASSWORD}\n" * 2).exit_code == 2
+    assert CliRunner().invoke(main, [*words, "--party", "a$b"], input=f"{PASSWORD}\n" * 2).exit_code == 0
+    assert PASSWORD not in path.read_text() and path.stat().st_mode & 0o077 == 0
+    old, new = parsed(read_logins(path)).values()
+    assert (old.role, old.accepts("a plain password")) == ("operator", True)
+    assert (new.role, new.party, new.accepts(PASSWORD), new.accepts(new.secret)) == ("party", "A$B", True, False)
