@@ -6,7 +6,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import files, stream, stream_peers
+from benchmarks import charges, files, stream, stream_peers
 from benchmarks.harness import Bench, report, settle_disk
 
 
@@ -25,6 +25,8 @@ BENCHMARKS = {
         files.fortnight,
         files.scaling,
         files.meters,
+        files.settlement_report,
+        charges.closed_months,
         stream_peers.day_through_kafka,
         stream.a_year_in_state,
         stream.more_workers,

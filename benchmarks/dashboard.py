@@ -2,8 +2,8 @@
 
     python -m benchmarks.dashboard [--register FILE] [--days N]
 
-Each figure is the median of five whole HTTP requests on loopback. No page is cached. Explanations and scenarios are
-calculated from the flows on request, and are not measured here.
+Each figure is the median of five whole HTTP requests on loopback. No page is cached, and each explanation is of
+another figure. Scenarios are not measured.
 """
 
 import argparse
@@ -46,9 +46,12 @@ def measure(register_path: Path | None, days: int = 31) -> dict[str, float]:
                 if dashboard.source.problem:
                     raise RuntimeError(dashboard.source.problem)
             pages = _pages(dashboard.source, spec.all_days)
-            return {
-                name: median(_seconds(dashboard.url + path) for _ in range(REQUESTS)) for name, path in pages.items()
-            }
+            times = {name: [_seconds(dashboard.url + path) for _ in range(REQUESTS)] for name, path in pages.items()}
+            party = pages["The largest party's month"].rpartition("/")[2]
+            for kind, figure in (("losses", "losses/{}/SF/17"), ("bill", f"trading/{{}}/SF/{party}")):
+                addresses = (url("/api/v1/explanation", figure=figure.format(day)) for day in spec.all_days[-REQUESTS:])
+                times[f"An explanation: {kind}"] = [_seconds(dashboard.url + path) for path in addresses]
+            return {name: median(seconds) for name, seconds in times.items()}
 
 
 def _pages(source: Source, days: list[date]) -> dict[str, str]:
@@ -57,7 +60,11 @@ def _pages(source: Source, days: list[date]) -> dict[str, str]:
         if runs != 2 * len(days):
             raise RuntimeError(f"{runs} of {2 * len(days)} runs were calculated, so the pages would be too light")
         ((unit, party),) = view.rows("SELECT unit, party FROM unit_days WHERE zone = '_A' AND f_mwh <> 0 LIMIT 1")
+        sql = "SELECT party FROM unit_days WHERE day = ? GROUP BY party ORDER BY count(*) DESC LIMIT 1"
+        ((largest,),) = view.rows(sql, [str(days[-1])])
     return {
+        "The largest party's month": f"/parties/{largest}",
+        "Search": "/search?q=gas",
         "Today": "/",
         "A day": "/day",
         "Losses": "/losses",
@@ -83,8 +90,10 @@ def _pages(source: Source, days: list[date]) -> dict[str, str]:
 def _seconds(address: str) -> float:
     opener = build_opener(ProxyHandler({}))
     started = time.perf_counter()
-    with opener.open(address) as response:
-        page = response.read()
+    page = b""
+    while not page:  # An explanation answers with nothing while it is being worked out.
+        with opener.open(address) as response:
+            page = response.read()
     seconds = time.perf_counter() - started
     if b'class="card empty"' in page:
         raise RuntimeError(f"{address} has nothing to show")

@@ -1,6 +1,8 @@
 """Whole processes, from files to files."""
 
+import gzip
 import shutil
+import subprocess
 import sys
 
 import polars as pl
@@ -8,6 +10,7 @@ import polars as pl
 from benchmarks.harness import HALFHOUR, PEERS, in_turn, report, require, settle_disk, whole_process
 from processors.sample.files import write_sample
 from processors.sample.market import sample_flows
+from tests.support.settlement_report import settlement_report as synthetic_report
 
 
 def _inputs(bench, spec, name="in"):
@@ -57,6 +60,23 @@ def meters(bench):
         allocated = pl.read_csv(bench.folder / "out" / "saa_i007.csv")["allocated_demand_mwh"].sum()
         require(abs(allocated / groups["corrected_mwh"].sum() - 1) < 1e-5, "the allocation misses the takes")
         report(f"A day of {count:,} meters", cost)
+
+
+def settlement_report(bench):
+    """Reconciling a whole S0142 of the real size, beside DuckDB reading it."""
+    spec = bench.market(1, 9_400, features=("credit",))
+    text = synthetic_report(sample_flows(spec), spec.first_day, padding=10**6)
+    (path := bench.folder / "S0142.gz").write_bytes(gzip.compress(text, 6))
+    duckdb, out = [sys.executable, PEERS / "duckdb_report.py", path], bench.folder / "out"
+    whole_process(*HALFHOUR, "run", path, "--out", out, "--format", "parquet")
+    metered, imbalance = map(float, subprocess.run(duckdb, capture_output=True, check=True).stdout.split())
+    require(abs(pl.read_parquet(out / "tlm.parquet")["metered_mwh"].sum() - metered) < 0.001, "other volumes")
+    ours = pl.read_parquet(out / "imbalances.parquet")["imbalance_gbp"]
+    require(abs(ours.sum() - imbalance) < 0.005 * len(ours), "other imbalance cashflows")
+    theirs, cost = in_turn(duckdb, [*HALFHOUR, "reconcile", path], times=5)
+    records = text.count(b"\n")
+    report(f"A report of {records:,} records: DuckDB", theirs)
+    report("The same: halfhour reconcile", f"{cost}; {cost.seconds / theirs.seconds:.1f}x the time")
 
 
 def start_up(bench):

@@ -1,10 +1,12 @@
-"""A day's run through Kafka, beside Quix Streams, plain Faust and a bare loop."""
+"""A day's run through Kafka, beside Kafka Streams, Quix Streams, plain Faust and a bare loop."""
 
 import json
+import math
 import pickle
 import subprocess
 import sys
 import time
+from collections import Counter
 from contextlib import closing, contextmanager
 from io import BytesIO
 from pathlib import Path
@@ -23,7 +25,8 @@ from processors.market.standing import Standing
 from processors.runtime.local import calculate
 from processors.sample.market import sample_flows
 
-WARM_UP, ROUNDS = 5, 15
+WARM_UP, JAVA_WARM_UP, ROUNDS = 5, 30, 15
+STREAMS_UNITS_PER_PART = 500
 
 
 def day_through_kafka(bench):
@@ -41,10 +44,14 @@ def day_through_kafka(bench):
         report("A day through Kafka: halfhour", f"{ours:.3f} s")
         report("A day through Kafka: the floor", f"{floor:.3f} s; halfhour takes {ours / floor:.1f}x")
 
+        rows = Standing([next(sample_flows(spec))]).register_on(FIRST_DAY).rows
+        streams = _kafka_streams(bench, broker, days[-1], parts, rows)
+        report("A day through Kafka: Kafka Streams", f"{streams:.3f} s; halfhour takes {ours / streams:.1f}x")
+
         units = {unit for part in parts for unit in part.bm_units}
         register = {
             row.bm_unit: {"trading_unit": row.trading_unit or row.bm_unit, "tlf": row.tlf, "exempt": row.type == "I"}
-            for row in Standing([next(sample_flows(spec))]).register_on(FIRST_DAY).rows
+            for row in rows
             if row.bm_unit in units
         }
         (bench.folder / "register.json").write_text(json.dumps(register))
@@ -63,14 +70,14 @@ def _quix_python():
 
 
 @contextmanager
-def _peer(bench, broker, name, python, script):
+def _peer(bench, broker, name, *command, more=()):
     admin = AdminClient({"bootstrap.servers": broker.bootstrap})
     for created in admin.create_topics([NewTopic(f"{name}.{end}", 1, 1) for end in ("in", "out")]).values():
         created.result()
     producer = Producer(
         {"bootstrap.servers": broker.bootstrap, "queue.buffering.max.messages": 1_000_000, "enable.idempotence": True}
     )
-    process = subprocess.Popen([python, PEERS / script, broker.bootstrap, name, bench.folder])
+    process = subprocess.Popen([*command, broker.bootstrap, name, bench.folder, *more])
     time.sleep(1)  # The new topics' leaders are still being announced.
     try:
         with closing(reader(broker.bootstrap, [f"{name}.out"])) as consumer:
@@ -99,8 +106,32 @@ def _floor(bench, broker, day, results):
     (bench.folder / "floor.pickle").write_bytes(
         pickle.dumps({"schemas": schemas, "messages": len(day), "results": records})
     )
-    with _peer(bench, broker, "floor", sys.executable, "floor.py") as timed:
+    with _peer(bench, broker, "floor", sys.executable, PEERS / "floor.py") as timed:
         return median([timed(inputs, len(records))[0] for _ in range(WARM_UP + ROUNDS)][WARM_UP:])
+
+
+def _kafka_streams(bench, broker, day, parts, register):
+    """It needs Maven and a JDK."""
+    project, zones = PEERS / "streams", {unit: part.zone for part in parts for unit in part.bm_units}
+    subprocess.run(["mvn", "-q", "-f", project, "dependency:copy-dependencies"], check=True)
+    lines = [
+        (row.bm_unit, row.lead_party, zones[row.bm_unit], row.trading_unit or row.bm_unit, str(row.tlf), row.type)
+        for row in register
+        if row.bm_unit in zones
+    ]
+    (bench.folder / "register.tsv").write_text("".join("\t".join(line) + "\n" for line in lines))
+    outputs = sum(math.ceil(count / STREAMS_UNITS_PER_PART) for count in Counter(zones.values()).values())
+    command = ["java", "-cp", project / "target/dependency/*", project / "StreamsTlm.java"]
+    inputs = [(flow_topic(message.flow), message.value) for message in day]
+    with _peer(bench, broker, "streams", *command, more=(PEERS.parents[1] / "schemas", str(len(day)))) as timed:
+        rounds = [timed(inputs, outputs) for _ in range(JAVA_WARM_UP + ROUNDS)]
+    ours, theirs = (
+        {unit: tlms for part in side for unit, tlms in zip(part.bm_units, part.tlm.reshape(-1, 48), strict=True)}
+        for side in (parts, [Codec().decode(TlmPart.topic, message.value()) for message in rounds[-1][1]])
+    )
+    require(theirs.keys() == ours.keys(), "Kafka Streams has other units")
+    require(max(abs(theirs[unit] - tlms).max() for unit, tlms in ours.items()) < 1e-9, "Kafka Streams has other TLMs")
+    return median(seconds for seconds, _ in rounds[JAVA_WARM_UP:])
 
 
 def _per_value(bench, broker, name, python, parts):
@@ -112,7 +143,7 @@ def _per_value(bench, broker, name, python, parts):
             for period, (wh, tlm) in enumerate(zip(volumes.tolist(), tlms.tolist(), strict=True), 1):
                 inputs.append((str(period), json.dumps({"unit": unit, "period": period, "wh": wh})))
                 expected[unit, period] = tlm
-    with _peer(bench, broker, name, python, f"{name}_tlm.py") as timed:
+    with _peer(bench, broker, name, python, PEERS / f"{name}_tlm.py") as timed:
         timed([("0", json.dumps({"unit": "", "period": 0}))], 1)
         seconds, read = timed(inputs, len(inputs))
     theirs = {(each["unit"], each["period"]): each["tlm"] for each in (json.loads(message.value()) for message in read)}

@@ -10,7 +10,7 @@ from processors.charges.flows import SupplierCapTakes
 from processors.charges.month import calculate_month, month_results
 from processors.charges.results import SerialAdjustment, Statement, StatementLine
 from processors.charges.statements import BilledMonth, IssuedStatement, change_by_serial, still_to_bill, with_interest
-from processors.charges.view import View
+from processors.charges.view import Sight, View
 from processors.charges.warnings import month_warnings
 from processors.charges.working import MonthWorking
 from processors.engine.facts import HORIZON, STANDING, Close
@@ -18,7 +18,7 @@ from processors.engine.processor import Context, Job, Keep, Output, Settle, know
 from processors.market.days import local_date
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.events import MonthClose
-from processors.market.records import digest, key_of
+from processors.market.records import digest, key_of, parts_of
 from processors.market.results import ERROR, Lineage, Missing, Status, lineage, rejection
 
 _CLOSE, _CLOSE_DONE, STATEMENT = "close", "close-done", "statement"
@@ -28,6 +28,10 @@ _MOST_FLOWS_NAMED = 5_000
 class Charges:
     def __init__(self, context: Context) -> None:
         self._state = context.state
+        # These only save work, and start empty whenever the task is opened.
+        self._closes: dict[str, MonthClose] = {}
+        self._statements: dict[str, IssuedStatement] = {}
+        self._billed_in_full: dict[str, Sight] = {}
 
     @property
     def jobs(self) -> Mapping[str, Settle]:
@@ -39,16 +43,35 @@ class Charges:
             yield from known_jobs(self._state, "charges")
         elif kind == _CLOSE:
             yield Job("close", subject=fact[1])
-            yield from known_jobs(self._state, "statement")
-            yield Job("charges", self._state.read(key_of(*fact), Close).event.reporting_month)
+            self._closes.pop(key_of(*fact), None)
+            yield from self._unfinished_statements()
+            yield Job("charges", self._close_at(key_of(*fact)).reporting_month)
         elif kind == _CLOSE_DONE:
             if key_of(_CLOSE, following := f"{int(fact[1]) + 1:09}") in self._state:
                 yield Job("close", subject=following)
         elif kind == STATEMENT:
             yield Job("statement", fact[1])
-            yield from known_jobs(self._state, "statement")
-        elif kind != HORIZON:
+            self._statements.pop(fact[1], None)
+            for billed in issued.months if (issued := self.work_out_statement(fact[1])) else ():
+                self._billed_in_full.pop(billed.reporting_month, None)
+            yield from self._unfinished_statements()
+        elif kind == HORIZON:
+            self._statements, self._billed_in_full = {}, {}
+        else:
+            self._billed_in_full.pop(fact[1], None)
             yield Job("charges", fact[1])
+
+    def _unfinished_statements(self) -> Iterator[Job]:
+        """Only the status of one that left a month out depends on later closes."""
+        return (Job("statement", each.statement_month) for each in self._all_statements() if each.left_out)
+
+    def _all_statements(self) -> list[IssuedStatement]:
+        return [each for key in self._state.under(STATEMENT) if (each := self.work_out_statement(parts_of(key)[1]))]
+
+    def _close_at(self, key: str) -> MonthClose:
+        if key not in self._closes:
+            self._closes[key] = self._state.read(key, Close).event
+        return self._closes[key]
 
     def work_out(self, month: str) -> tuple[MonthWorking, Lineage] | Status | None:
         """The month as last calculated. None if it has no flows; a Status while it waits."""
@@ -60,12 +83,16 @@ class Charges:
         return working, lineage(flows, inputs.parameters.used)
 
     def work_out_statement(self, month: str) -> IssuedStatement | None:
-        return self._state.get(key_of(STATEMENT, month), IssuedStatement)
+        if (key := key_of(STATEMENT, month)) not in self._state:
+            return None
+        if month not in self._statements:
+            self._statements[month] = self._state.read(key, IssuedStatement)
+        return self._statements[month]
 
     def _closed_at(self, before: str | None = None) -> dict[str, datetime]:
         """When each month was first closed, by the closes before one or by all."""
         keys = [key for key in self._state.under(_CLOSE) if before is None or key < before]
-        events = (self._state.read(key, Close).event for key in reversed(keys))
+        events = map(self._close_at, reversed(keys))
         return {event.reporting_month: event.closed_at for event in events}
 
     def _settle_month(self, job: Job) -> Iterator[Output]:
@@ -104,13 +131,15 @@ class Charges:
             month: at for month, at in closed_before.items() if close.first_month <= month < event.reporting_month
         }
         closed_at[event.reporting_month] = event.closed_at
-        held = self._state.values_under(STATEMENT, IssuedStatement)
-        issued = [each for each in held if each.statement_month in closed_before]
+        issued = [each for each in self._all_statements() if each.statement_month in closed_before]
         months: list[BilledMonth] = []
         left_out: list[str] = []
         flows: list[str] = []
         parameters: dict[str, str] = {}
         for month in sorted(closed_at):
+            if (sight := self._billed_in_full.pop(month, None)) and view.sees_the_same(month, sight):
+                self._billed_in_full[month] = sight
+                continue
             earlier = [each for each in issued if any(part.reporting_month == month for part in each.months)]
             # A back-dated close knows less than they did, and would undo their adjustments.
             if any(each.closed_at > event.closed_at for each in earlier):
@@ -130,6 +159,8 @@ class Charges:
             try:
                 working = calculate_month(inputs, closed_at[month])
                 entries = still_to_bill(working, billed)
+                if not entries and month in closed_before:
+                    self._billed_in_full[month] = view.sight_of(month)
                 if entries:
                     part = with_interest(month, entries, days, inputs.parameters)
                     if month != event.reporting_month:
@@ -154,7 +185,7 @@ class Charges:
         )
 
     def _as_last_billed(self, month: str, closed_at: datetime, bills: list[IssuedStatement]) -> MonthWorking | None:
-        closes = [self._state.read(key, Close).event for key in self._state.under(_CLOSE)]
+        closes = list(map(self._close_at, self._state.under(_CLOSE)))
         billing = {(each.statement_month, each.closed_at) for each in bills}
         last = next((each for each in reversed(closes) if (each.reporting_month, each.closed_at) in billing), None)
         first_copy = last and next(e for e in closes if (e.key, e.closed_at) == (last.key, last.closed_at))
@@ -200,7 +231,7 @@ class Charges:
 
     def _is_followed(self, month: str) -> bool:
         """Whether a later month was closed afterwards. Months need not be closed in order."""
-        closes = (self._state.read(key, Close).event.reporting_month for key in self._state.under(_CLOSE))
+        closes = (self._close_at(key).reporting_month for key in self._state.under(_CLOSE))
         in_order = list(dict.fromkeys(closes))
         return month in in_order and max(in_order[in_order.index(month) :]) > month
 

@@ -13,7 +13,9 @@ import pytest
 from processors.charges import processor
 from processors.charges.flows import ForceMajeure, Relief
 from processors.charges.results import Statement
+from processors.market.days import add_months
 from processors.runtime.local import calculate
+from tests.support import charges
 from tests.support.charges import (
     MAY,
     Outcome,
@@ -230,3 +232,28 @@ def test_relief_that_fits_no_return_is_pointed_out():
     assert (
         outcome([*may(), relief]).status("charges").notes[0] == "force majeure relief for ALPHA _A SP04 fits no return"
     )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        charges.days("CHAR", "SP01", {"_A": 3}, run_number=2),
+        charges.days("CHAR", "SP01", {"_A": 3}, run_number=2, created_at=charges.at("2011-01-01")),
+        charges.parameters(run_number=2, spdf="0.5"),
+    ],
+    ids=["a return", "a return created after later closes", "a parameter"],
+)
+def test_a_close_recalculates_a_billed_month_only_when_it_has_changed(change, monkeypatch):
+    def closing(*months):
+        return [charges.close(month, f"{add_months(month, 1)}-20") for month in months]
+
+    worked, whole = [], processor.calculate_month
+    monkeypatch.setattr(processor, "calculate_month", lambda *given: worked.append(given) or whole(*given))
+    quiet = [*charges.market(), *closing("2010-05", "2010-06", "2010-07", "2010-08", "2010-09")]
+    charges.outcome(quiet)
+    # For its results, for its statement, and once to find that nothing more is due.
+    assert len(worked) == 3
+    batches = quiet, [change, *closing("2010-10", "2010-11")], closing("2010-12")
+    for result in (charges.outcome(*batches), charges.live(*batches)[-1]):
+        adjusted = {each.statement_month for each in result.of(Statement)} - {"2010-05"}
+        assert adjusted == {"2010-12" if getattr(change, "created_at", None) else "2010-10"}

@@ -30,7 +30,7 @@ def client(tmp_path_factory):
 def test_a_partys_page_gives_its_bill_losses_and_restatements(client):
     page = words_of(client.get("/parties/gen"))
     # (103 - 1 - 60) x 48 x £100, and 1 x 48 x £100.
-    assert "to receive £201,600.00" in page and "Cost of losses £4,800.00" in page and "synthetic" not in page
+    assert "to receive £201,600.00" in page and "Cost of losses for 1 day £4,800.00" in page and "synthetic" not in page
     assert [row["net_gbp"] for row in table(client, "/parties/GEN?csv=bill")] == ["-192000.00", *["-201600.00"] * 2]
     [later] = table(client, "/parties/GEN?csv=later-runs")
     assert (later["before_gbp"], later["after_gbp"]) == ("-192000.00", "-201600.00")

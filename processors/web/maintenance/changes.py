@@ -1,6 +1,6 @@
 """Making a change to standing data: checking it, judging it by the registration rules, and publishing it as a flow."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from typing import Any, cast
@@ -36,8 +36,7 @@ class Change:
 
     @property
     def first_day(self) -> date:
-        """QMHA has no dates, and so reaches every day."""
-        return getattr(self.row, "effective_from", date.min)
+        return _start(self.row)
 
     @property
     def is_to_the_past(self) -> bool:
@@ -68,21 +67,33 @@ def rows_in_effect(standing: Standing, kind: type[Row]) -> list[Row]:
     return cast(list[Row], standing.unit_rows) if kind is BmUnit else held
 
 
-def row_at(standing: Standing, kind: type[Row], key: Sequence[object]) -> Row | None:
+def key_by_name(row: StandingRow) -> dict[str, object]:
+    return dict(zip(row.identity, row.key, strict=True))
+
+
+def _rows_for_the_same(standing: Standing, kind: type[Row], key: Mapping[str, object]) -> list[Row]:
+    """Of one unit, parameter or target, whatever their dates."""
+    thing = {name: value for name, value in key.items() if name != "effective_from"}
+    return [row for row in rows_in_effect(standing, kind) if all(getattr(row, n) == v for n, v in thing.items())]
+
+
+def _start(row: StandingRow) -> date:
+    """QMHA has no dates, and so reaches every day."""
+    return row.effective_from if isinstance(row, DatedRow) else date.min
+
+
+def row_at(standing: Standing, kind: type[Row], key: Mapping[str, Any]) -> Row | None:
     """The row with this key; or, for a new date, the latest of the same thing that starts before it."""
-    same = [row for row in rows_in_effect(standing, kind) if row.key[:-1] == tuple(key[:-1])]
-    is_dated = isinstance(key[-1], date)
-    earlier = [row for row in same if row.key[-1] == key[-1] or (is_dated and str(row.key[-1]) < str(key[-1]))]
-    return max(earlier, key=lambda row: str(row.key[-1]), default=None)
+    same = _rows_for_the_same(standing, kind, key)
+    return max((row for row in same if _start(row) <= key.get("effective_from", date.min)), key=_start, default=None)
 
 
 def last_day_of(standing: Standing, row: StandingRow) -> date:
     """Where a later row takes over. An end date of its own changes the days after it too."""
-    if not isinstance(row, DatedRow):
-        return date.max
-    same = (each for each in rows_in_effect(standing, type(row)) if each.key[:-1] == row.key[:-1])
-    later = [each.effective_from - timedelta(days=1) for each in same if each.effective_from > row.effective_from]
-    return min(later, default=date.max)
+    later = [
+        _start(each) for each in _rows_for_the_same(standing, type(row), key_by_name(row)) if _start(each) > _start(row)
+    ]
+    return min(later) - timedelta(days=1) if later else date.max
 
 
 def signed(standing: Standing, change: Change, user: str, reason: str) -> StandingRow:

@@ -14,7 +14,7 @@ from processors.files.spreadsheet import Cell, Column, Table
 from processors.market.errors import HalfhourError, InvalidFlowError, UsageError
 from processors.market.registration_rules import Ruling
 from processors.market.standing import Standing
-from processors.market.standing_flows import STANDING_FLOWS, BmUnit, Parameter, Qmha, StandingRow
+from processors.market.standing_flows import STANDING_FLOWS, BmUnit, DatedRow, Parameter, Qmha, StandingRow
 from processors.market.tables import Version
 from processors.web.maintenance import changes
 from processors.web.maintenance.entries import Entry, qmha_text
@@ -99,10 +99,14 @@ def _laid_over(
         was = msgspec.json.decode(posted.get("was") or "{}", type=dict[str, str])
     except msgspec.DecodeError:
         raise InvalidFlowError("That form is damaged. Open the page again") from None
-    key = [entry.day(name) if name == "effective_from" else entry.optional(name) for name in kind.identity]
+    key = {
+        name: entry.day(name) if name == "effective_from" else entry.optional(name)
+        for name in kind.identity
+        if name in names
+    }
     before = changes.row_at(standing, kind, key)
     now = texts_of(before, names) if before else {name: was.get(name, "") for name in names}
-    if before and list(before.key) != key and "effective_to" in now:
+    if isinstance(before, DatedRow) and before.effective_from != key["effective_from"]:
         now["effective_to"] = ""  # A new row does not end where the one before it did.
     typed = {name: posted[name] for name in names if name in posted}
     meant = {
@@ -131,10 +135,13 @@ def _reverting(
         for each in sorted(versions, key=lambda each: each.load)
         if each.load < undone.load
     )
-    earlier = texts_of(previous := changes.row_at(rest, kind, undone.row.key), names)
+    earlier = texts_of(previous := changes.row_at(rest, kind, changes.key_by_name(undone.row)), names)
     if previous is None and isinstance(undone.row, Parameter):
         earlier["value"] = rest.parameters_on(undone.row.effective_from).optional(undone.row.name) or ""
-    now, made = texts_of(changes.row_at(standing, kind, undone.row.key), names), texts_of(undone.row, names)
+    now, made = (
+        texts_of(changes.row_at(standing, kind, changes.key_by_name(undone.row)), names),
+        texts_of(undone.row, names),
+    )
     return now, now | {
         name: earlier[name] for name in names if name not in kind.identity and earlier[name] != made[name]
     }

@@ -78,6 +78,10 @@ def page(visit: Visit, party: str) -> Page:
     )
 
 
+def _days(count: int) -> str:
+    return f"{count:,} {'day' if count == 1 else 'days'}"
+
+
 def _warnings(visit: Visit, query: Query) -> Iterator[Block]:
     """A total over days that are waiting, defaulted or in error is not the whole bill."""
     if days := visit.view.days_in(*query.days, WAITING, DEFAULTED, ERROR, FAILED):
@@ -104,7 +108,11 @@ def _bill(bills: Table) -> Part:
         "Trading Charges by run", [datasets.RUN, Column("days", "Days", "integer"), *bills.columns[3:]], rows, note=note
     )
     net: Any = rows[-1][-2]
-    tile = Tile("Trading Charges, to pay" if net >= 0 else "Trading Charges, to receive", html.money(abs(net)), "#bill")
+    tile = Tile(
+        f"Trading Charges for {_days(len(latest))}, to {'pay' if net >= 0 else 'receive'}",
+        html.money(abs(net)),
+        "#bill",
+    )
     return [tile], [
         Listing("bill", summary, figures(summary, lambda _: "#days")),
         Listing("days", replace(bills, rows=ordered[::-1]), figures(bills, _BILL), {"party"}, page_rows=10),
@@ -132,7 +140,7 @@ def _losses(visit: Visit, query: Query, runs: Sequence[tuple[str, str]]) -> Part
     tile = (
         Tile("Lost (MWh)", html.volume(total[2]), "#losses")
         if total[3] is None
-        else Tile("Cost of losses", html.money(total[3]), "#losses")
+        else Tile(f"Cost of losses for {_days(len(rows))}", html.money(total[3]), "#losses")
     )
     links = figures(
         table, lambda row: url("/losses/units", day=row["settlement_date"], run=row["run_type"], party=party)

@@ -19,7 +19,7 @@ Rows = Callable[[Snapshot, Query], Iterable[Row]]
 
 MARKET = "the whole market"
 MOST_ROWS = 500_000
-_KINDS: dict[str, Kind] = {"flag": "text", "fraction": "percent", "percentage": "rate", "pounds": "money"}
+_KINDS: dict[str, Kind] = {"flag": "text", "fraction": "percent", "percentage": "volume", "pounds": "money"}
 
 
 class NotYoursError(HalfhourError):

@@ -43,7 +43,7 @@ def pulse_of(source: Source) -> Pulse:
         else "They have not been up to date since the dashboard started."
     )
     if problem := source.problem or source.delay:
-        state = ("Not up to date", "bad", f"These figures may be out of date. {age} {problem}", "stale")
+        state = ("Not up to date", "bad", f"These figures may be out of date. {problem.rstrip('.')}. {age}", "stale")
     elif not source.loaded.is_set():
         state = ("Reading", "warn", "Results are still being read, so these figures are incomplete.", "reading")
     elif not source.is_live:

@@ -67,12 +67,15 @@ def records(source: Source, envelope: Envelope, options: ReadOptions) -> Iterato
     footer: tuple[int, str] | None = None
     with source.open() as stream:
         for line, _, block in text.blocks(stream, options.encoding, repair=False):
-            texts = pl.Series(TEXT, block.decode(errors="replace").split("\n")[:-1])
+            texts = pl.Series(TEXT, [block.decode(errors="replace")]).str.split("\n").item()[:-1].alias(TEXT)
             frame = texts.to_frame().with_columns(
                 pl.int_range(line, line + len(texts)).alias(LINE), pl.col(TEXT).str.head(4).alias(TYPE)
             )
-            frame = frame.filter(pl.col(TEXT).str.strip_chars() != "")
-            padding = {blank.encode() for blank in texts.filter(texts.str.strip_chars() == "").unique() if blank}
+            is_blank = texts.str.strip_chars() == ""
+            frame, padding = (
+                frame.filter(~is_blank),
+                {each.encode() for each in texts.filter(is_blank).unique() if each},
+            )
             total ^= checksum(
                 b"".join(one + b"\n" for one in block.split(b"\n") if one not in padding) if padding else block
             )

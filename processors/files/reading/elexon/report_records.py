@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from processors.files.reading.ahead import one_ahead
 from processors.files.reading.elexon.envelope import TEXT, TYPE, Envelope, records
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.sources import Source
@@ -66,7 +67,7 @@ _IDS = ("bm_unit", "party", "to_party", "account")
 def read_records(source: Source, envelope: Envelope, options: ReadOptions) -> Records:
     """A BO4 or MVR also has `unit_row`, the place of its BP7 among the BP7s."""
     pieces = {kind: [_fields(kind, pl.DataFrame(schema={TEXT: pl.String, LINE: pl.Int64}))] for kind in _LAYOUTS}
-    for block in records(source, envelope, options):
+    for block in one_ahead(records(source, envelope, options)):
         known = block.filter(pl.col(TYPE).is_in([f"{kind}|" for kind in _LAYOUTS]))
         for (kind,), lines in known.partition_by(TYPE, as_dict=True, include_key=False).items():
             pieces[kind[:3]].append(_fields(kind[:3], lines))

@@ -1,7 +1,6 @@
 """The rows of a table of periods, as arrays, gathered a day at a time."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from processors.files.reading.ahead import one_ahead
 from processors.files.reading.cells.numbers import is_float_safe
 from processors.files.reading.tables.columns import FAULT, LINE, Bad, Column
 from processors.files.reading.tables.parsing import Dictionary, ParsedRow, measure
@@ -95,7 +95,7 @@ class PeriodRows:
         return take(rows, ~stray)
 
     def spool(self, spool: Spool[Rows], keys: Sequence[str]) -> None:
-        for batch in _one_ahead(self._table.batches()):
+        for batch in one_ahead(self._table.batches()):
             if batch.height:
                 rows = self.without_strays(self._encoded(batch), keys)
                 for places in groups(rows[DAY]):
@@ -124,15 +124,6 @@ class PeriodRows:
             rows[FAULT] = np.zeros(batch.height, np.int32)
             rows[FAULT][list(faults)] = [self.dictionaries[FAULT].number(bad) for bad in faults.values()]
         return rows
-
-
-def _one_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Parse the next batch while this one is encoded."""
-    with ThreadPoolExecutor(1) as parser:
-        parsing = parser.submit(next, batches, None)
-        while (batch := parsing.result()) is not None:
-            parsing = parser.submit(next, batches, None)
-            yield batch
 
 
 def _compact(values: NDArray[Any]) -> NDArray[Any]:
