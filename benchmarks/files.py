@@ -53,13 +53,20 @@ def scaling(bench):
 
 
 def meters(bench):
-    """A day of meter readings, through volume allocation to TLMs."""
-    for count in (100_000, 300_000):
-        cost = _run(bench, bench.market(1, 9_400, features=("allocation",), meters=count))
-        groups = pl.read_csv(bench.folder / "out" / "group_corrections.csv")
-        allocated = pl.read_csv(bench.folder / "out" / "saa_i007.csv")["allocated_demand_mwh"].sum()
-        require(abs(allocated / groups["corrected_mwh"].sum() - 1) < 1e-5, "the allocation misses the takes")
-        report(f"A day of {count:,} meters", cost)
+    """A day of a million meters' readings, through volume allocation to TLMs, beside DuckDB adding them up."""
+    inputs = _inputs(bench, bench.market(1, 9_400, features=("allocation",), meters=1_000_000))
+    # With no aggregator's own totals, a group's uncorrected consumption is just its meters'.
+    for name in ("aggregated_consumption", "annual_consumption", "aggregator_appointments"):
+        (inputs / f"{name}.csv").unlink()
+    out, theirs = bench.folder / "out", bench.folder / "duckdb.parquet"
+    duckdb = [sys.executable, PEERS / "duckdb_meters.py", inputs, theirs]
+    peer, cost = in_turn(duckdb, [*HALFHOUR, "run", inputs, "--out", out], times=1)
+    sums = pl.read_parquet(theirs).group_by("gsp_group", "period").agg(pl.sum("mwh"))
+    both = pl.read_csv(out / "group_corrections.csv").join(sums, on=["gsp_group", "period"])
+    require(both.height == sums.height, "DuckDB has other groups")
+    require((both["uncorrected_mwh"] - both["mwh"]).abs().max() < 0.001, "DuckDB has other totals")
+    report("A day of a million meters: DuckDB", peer)
+    report("The same: halfhour", f"{cost}; {cost.seconds / peer.seconds:.1f}x the time")
 
 
 def settlement_report(bench):

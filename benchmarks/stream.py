@@ -94,8 +94,15 @@ def _broker_cpu():
 
 
 def replay_a_year(bench):
-    """365 days of 9,400 units, from the topics to Parquet."""
-    spec, out = bench.market(365, 9_400), bench.folder / "replayed"
+    """365 days of 9,400 units, from the topics to Parquet: TLMs alone, and with Trading Charges and credit."""
+    for features in (("hedging",), ("hedging", "credit")):
+        _replay(bench, bench.market(365, 9_400, features))
+        for name in ("broker", "replayed"):
+            shutil.rmtree(bench.folder / name)
+
+
+def _replay(bench, spec):
+    out = bench.folder / "replayed"
     with local_broker(bench) as broker:
         settings = new_topics(broker, "replay")
         publish_flows(settings, sample_flows(spec))
@@ -105,8 +112,10 @@ def replay_a_year(bench):
         )
     rows = pq.read_metadata(out / "tlm.parquet").num_rows
     require(rows % sum(map(periods_in, spec.all_days)) == 0, "the replay lacks some periods")
+    bills = out / "party_charges.parquet"
+    parties = len(pq.read_table(bills, columns=["party"])["party"].unique()) if bills.exists() else 0
     report(
-        f"A year's replay to Parquet, {rows:,} rows",
+        f"A year's replay to Parquet, {rows:,} TLMs and the bills of {parties} parties",
         f"{cost}; wrote {(out / 'tlm.parquet').stat().st_size / 1e9:.1f} GB",
     )
 

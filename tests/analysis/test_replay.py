@@ -94,7 +94,7 @@ def test_scenario_file_lays_standing_data_over_the_history(tmp_path):
     # HED does not change once it is set, but a scenario counts as confirmed.
     market = with_changes(history([register(hed=False), *run_of()]), [tmp_path / "sale.yaml"])
     part = Results(results_of(market)).one(TlmPart, zone="TRANSMISSION")
-    assert (part.lead_parties, part.tlf[0], part.lineage.parameters["alpha"]) == (("BUYER",), 0.01, "0.50")
+    assert (part.lead_parties, part.tlf[0], part.lineage.parameters["alpha"]) == (("BUYER",), 0.01, "0.5")
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,11 @@ def page(visit: Visit) -> Page:
         changes.signed(source.standing, change, visit.user, "")
     except changes.StaleError:
         text = "This has changed since the form was opened, so nothing was published. Start again from what it is now."
-        return Page("Review a change", [Notice(text, "bad", Link("Open it", change.back)), _fields(change)], status=409)
+        return Page(
+            "Review a change",
+            [Notice(text, "bad", Link("Open it", change.back)), _fields(change)],
+            status=200 if visit.posted is None else 409,
+        )
     except HalfhourError as refusal:
         error = sentence(str(refusal))
     breaches = changes.breaches_of(source.standing, changes.signed(source.standing, change, visit.user, ""))

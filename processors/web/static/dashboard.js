@@ -4,6 +4,7 @@
 const EVERY_MS = 1000;
 const PATIENCE_MS = 30000;
 let revision = document.body.dataset.revision;
+let isLeaving = false;
 let working = "working" in document.body.dataset;
 
 // The address takes the day and run that were chosen by default, so that a copy of it shows the same figures.
@@ -54,7 +55,7 @@ async function refresh() {
 
 async function poll() {
   try {
-    if (document.hidden) return;
+    if (document.hidden || isLeaving) return;
     const response = await fetch("/pulse", { signal: AbortSignal.timeout(PATIENCE_MS) });
     if (response.status === 401) {
       showPulse({ label: "Signed out", tone: "bad", warning: "This page is no longer updating. Reload it to sign in." });
@@ -62,6 +63,7 @@ async function poll() {
     }
     if (!response.ok) throw new Error(`the pulse answered ${response.status}`);
     const pulse = await response.json();
+    if (isLeaving) return;
     if (working || pulse.revision !== revision) await refresh();
     for (const [region, fresh] of held) {
       if (isInUse(region)) continue;
@@ -80,5 +82,9 @@ async function poll() {
 document.addEventListener("change", ({ target }) => {
   if (target.matches(".filters select")) target.form.requestSubmit();
 });
+
+// What a form publishes changes the page behind it, which is not worth fetching on the way out.
+document.addEventListener("submit", ({ target }) => { isLeaving = target.method === "post"; });
+addEventListener("pageshow", () => { isLeaving = false; });
 
 if (revision) setTimeout(poll, EVERY_MS);
