@@ -60,7 +60,7 @@ def test_a_day_is_the_same_whatever_days_and_features_surround_it():
 
 def test_a_long_sample_is_made_only_as_it_is_read():
     spec = MarketSpec(days=20_000, run_types=["SF"], features={"incidents"})
-    assert {flow.settlement_date for flow in list(islice(sample_flows(spec), 1, 6))} == {spec.first_day}
+    assert {flow.settlement_date for flow in list(islice(sample_flows(spec), 2, 7))} == {spec.first_day}
 
 
 def test_only_units_registered_on_the_day_get_volumes():
