@@ -8,7 +8,7 @@ folder, out = sys.argv[1:]
 duckdb.execute(
     """
     SELECT gsp_group, bm_unit, ccc, period, sum(if(direction = 'export', -1, 1) * reading_kwh) / 1000 AS mwh
-    FROM read_csv(?) JOIN read_csv(?) USING (meter) JOIN read_csv(?) USING (ccc)
+    FROM read_csv(?) AS readings JOIN read_csv(?) AS meters USING (meter) JOIN read_csv(?) AS classes USING (ccc)
     GROUP BY ALL
     """,
     [f"{folder}/{name}.csv" for name in ("meter_readings", "meters", "consumption_classes")],
