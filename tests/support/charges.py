@@ -163,9 +163,6 @@ class Outcome(Results):
     def status(self, calculation="charges", period=MAY):
         return super().status(calculation, period=period)
 
-    def of_status(self, calculation, period):
-        return super().status(calculation, period=period)
-
     def statements(self, month):
         return self.of(Statement, statement_month=month)
 

@@ -22,7 +22,7 @@ def demands(results, day):
 def test_a_gap_that_cannot_be_estimated_counts_as_zero_and_every_other_reading_stands():
     results = results_of("one-meter-discards-all-readings")
     assert demands(results, "2024-05-15") == [10, 90]
-    status = results.of_status("allocation", "2024-05-15")
+    status = results.status("allocation", "2024-05-15")
     assert status.state == DEFAULTED
     assert [each.subject for each in status.missing] == ["M3, whose gaps cannot be estimated and count as zero"]
 
@@ -30,7 +30,7 @@ def test_a_gap_that_cannot_be_estimated_counts_as_zero_and_every_other_reading_s
 def test_each_kind_that_an_aggregator_has_sent_lately_is_awaited_and_defaulted():
     results = results_of("aggregator-half-sent")
     assert demands(results, "2024-05-15") == [25, 75]
-    assert [each.flow for each in results.of_status("allocation", "2024-05-15").missing] == ["aggregated-consumption"]
+    assert [each.flow for each in results.status("allocation", "2024-05-15").missing] == ["aggregated-consumption"]
 
 
 def test_an_appointment_that_names_its_kinds_is_awaited_for_those_alone():
