@@ -17,7 +17,6 @@ from processors.analysis.history.folders import (
     check_files,
     days_archived,
     journals_history,
-    sha256_of,
     sync,
     volumes_in,
     write_stored,
@@ -36,6 +35,7 @@ from processors.analysis.replay.verification import (
     within,
     write_fingerprints,
 )
+from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, write_journal
 from processors.files.results.writing import write_results
 from processors.flows.messages import Message

@@ -1,21 +1,16 @@
 """Filling a folder again and again without ever touching a file that someone else wrote or edited."""
 
-import hashlib
 import json
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from processors.files.checksums import sha256_of
 from processors.market.errors import UsageError, some_of
 
 MANIFEST = ".halfhour-sample.json"
 FORMAT = 1
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _recorded(folder: Path) -> dict[str, str]:
@@ -37,7 +32,7 @@ def own_files(folder: Path) -> list[Path]:
     foreign = [
         path.name
         for path in present
-        if path.name not in recorded or not path.is_file() or recorded[path.name] != _digest(path)
+        if path.name not in recorded or not path.is_file() or recorded[path.name] != sha256_of(path)
     ]
     if foreign:
         raise UsageError(
@@ -55,7 +50,7 @@ def refilled(folder: Path) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as name:
             yield Path(name)
-            written = {path.name: _digest(path) for path in sorted(Path(name).iterdir())}
+            written = {path.name: sha256_of(path) for path in sorted(Path(name).iterdir())}
             for path in own_files(folder):
                 path.unlink()
             manifest = {"format": FORMAT, "note": "Synthetic data, not Elexon's.", "sha256": written}

@@ -1,6 +1,5 @@
 """Histories on disk: a folder of results with its journal, and an archive."""
 
-import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from processors.analysis.history.history import Dates, Era, History
+from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, JournalWriter, read_journal
 from processors.flows.messages import Message
 from processors.market.days import first_day
@@ -78,11 +78,6 @@ def decode_stored(data: bytes, kind: type[AnyStored], place: object) -> AnyStore
 
 def read_stored(path: Path, kind: type[AnyStored]) -> AnyStored:
     return decode_stored(path.read_bytes(), kind, path)
-
-
-def sha256_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 class _ScopedJournal(JournalWriter):

@@ -8,8 +8,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from msgspec.structs import replace
 
-from processors.analysis.history.folders import sha256_of, sync, write_stored
+from processors.analysis.history.folders import sync, write_stored
 from processors.charges.processor import STATEMENT
+from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, read_journal, write_journal
 from processors.flows.catalogue import changelog_topic
 from processors.flows.messages import Message

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
-from processors.analysis.history.folders import Stored, read_stored, sha256_of
+from processors.analysis.history.folders import Stored, read_stored
+from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, read_journal
 from processors.flows.messages import Message
 from processors.market.errors import UsageError

@@ -1,6 +1,5 @@
 """Fetch Apache Kafka's jars into a per-user cache, trusting only the checksums in jars.lock."""
 
-import hashlib
 import os
 import re
 import shutil
@@ -14,6 +13,7 @@ from pathlib import Path
 import platformdirs
 from filelock import FileLock
 
+from processors.files.checksums import sha256_of
 from processors.runtime.broker.errors import BrokerError
 
 _DEPENDENCY_PLUGIN = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1"
@@ -40,8 +40,7 @@ class Jar:
 
     def is_intact_in(self, folder: Path) -> bool:
         try:
-            with (folder / self.file_name).open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest() == self.sha256
+            return sha256_of(folder / self.file_name) == self.sha256
         except FileNotFoundError:
             return False
 
