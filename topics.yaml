@@ -1,7 +1,8 @@
 # Every topic, named without its prefix ("halfhour" unless HALFHOUR_PREFIX says otherwise).
 # Keys are UTF-8: the named fields joined by "/", with "%" and "/" inside a field written as %25 and %2F.
 # A flow whose run_type is optional leaves it out of the key when it has none.
-# A flow topic has one partition, so that the first of two conflicting flows is the same in every replay.
+# A flow topic has one partition, so that the first of two conflicting flows is the same in every replay. The two that
+# the readings stage takes go by Kafka's timestamps instead, and have as many partitions as that stage.
 # State is laid out by partition, so a count cannot change under a prefix that is in use.
 version: 1
 
@@ -130,6 +131,13 @@ topics:
     schema: meters.avsc
     partitions: 1
     retention: forever
+  - name: flows.meter-batches
+    description: "The rows of flows.meters as columns, for large loads. They are checked in parallel, not by intake."
+    sender: aggregators
+    key: the first meter's bucket, or any key that spreads them
+    schema: meter-batches.avsc
+    partitions: 4
+    retention: forever
   - name: flows.credit-cover
     description: "The Credit Cover that each party has lodged."
     sender: ECVAA
@@ -189,7 +197,7 @@ topics:
   - name: flows.meter-readings
     description: "D0036: half hourly readings. Each meter's day is versioned on its own, so messages need no parts."
     sender: collectors
-    key: the meters' bucket, or any key that spreads them
+    key: the first meter's bucket, or any key that spreads them
     schema: meter-readings.avsc
     partitions: 4
     retention: forever

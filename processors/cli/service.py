@@ -36,6 +36,12 @@ if TYPE_CHECKING:
     metavar="SECONDS",
     help="How long a silent worker keeps its tasks. Most brokers allow no less than 6.",
 )
+@click.option(
+    "--readings-days",
+    type=click.IntRange(1),
+    metavar="DAYS",
+    help="How many days of meter readings to hold in state. Older ones are read from Kafka if needed. Default: 42.",
+)
 @click.option("--log-level", type=click.Choice(["info", "warning", "error"]), default="info", show_default=True)
 @click.option("--stop-with-stdin", is_flag=True, hidden=True)
 def worker(
@@ -45,6 +51,7 @@ def worker(
     port: int | None,
     host: str,
     session_timeout: float,
+    readings_days: int | None,
     log_level: str,
     stop_with_stdin: bool,
 ) -> None:
@@ -60,7 +67,8 @@ def worker(
     log_as_json(log_level)
     from processors.runtime.kafka.worker import WorkerOptions, run_worker
 
-    run_worker(settings, WorkerOptions(state, session_timeout, host, port, stop_with_stdin))
+    days = readings_days or WorkerOptions.readings_days
+    run_worker(settings, WorkerOptions(state, session_timeout, host, port, stop_with_stdin, days))
 
 
 @click.command()

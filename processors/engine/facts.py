@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import date
-from zlib import crc32
 
 from processors.engine.state import State
 from processors.market.events import MonthClose, Position
@@ -19,13 +18,6 @@ HORIZON = "horizon"
 REPROCESS = "reprocess"
 DEADLINE = "deadline"
 QUALIFYING, PRICED = "qualifying", "priced"
-
-METER_BUCKETS = 256
-"""Meters are handled in this many fixed groups. Changing it changes the state format."""
-
-
-def bucket_of(meter: str) -> str:
-    return f"{crc32(meter.encode()) % METER_BUCKETS:03}"
 
 
 class Received(Record, frozen=True, kw_only=True):

@@ -10,7 +10,7 @@ from processors.market.records import pack, unpack
 
 T = TypeVar("T")
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 """The version of the keys and packed values in state, changelogs and internal topics."""
 
 Changes = Mapping[str, bytes | None]
@@ -99,6 +99,16 @@ class State:
     def first_under(self, prefix: str) -> str | None:
         return next(iter(self._keys.irange(f"{prefix}/", f"{prefix}/{_LAST_CHARACTER}")), None)
 
+    def children(self, prefix: str) -> list[str]:
+        """The distinct parts that follow `prefix/`, in order, found without visiting the keys below them."""
+        found: list[str] = []
+        after, last = f"{prefix}/", f"{prefix}/{_LAST_CHARACTER}"
+        while key := next(iter(self._keys.irange(after, last, (False, True))), None):
+            child, slash, _ = key[len(prefix) + 1 :].partition("/")
+            found.append(child)
+            after = f"{prefix}/{child}/{_LAST_CHARACTER}" if slash else key
+        return list(dict.fromkeys(found))
+
     def values_under(self, prefix: str, kind: type[T]) -> list[T]:
         return [self.read(key, kind) for key in self.under(prefix)]
 
@@ -118,8 +128,8 @@ class State:
             self._keys.add(key)
             if key not in self._changes:
                 self._created.add(key)
+        self.changed_bytes += len(data) - len(self._changes.get(key) or b"")
         self._changes[key] = data
-        self.changed_bytes += len(data)
         self._forget(key)
 
     def delete(self, key: str) -> None:

@@ -23,7 +23,7 @@ from processors.market.standing_flows import StandingFlow
 from processors.registration import calculations as registry
 from processors.trading import calculations as trading
 from processors.volumes import calculations as volumes
-from processors.volumes.flows import MeterReadings
+from processors.volumes.flows import MeterBatch, MeterReadings
 
 _IN_WHEEL = Path(__file__).parent / "contract"
 CONTRACT = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2]
@@ -45,7 +45,7 @@ READERS = {
 """The stages that each flow is routed to. A flow that no job reads is not in the catalogue at all."""
 
 _FLOWS = [flow for kind in (StandingFlow, DailyFlow, MonthlyFlow) for flow in READERS if issubclass(flow, kind)]
-FLOW_TYPES: dict[str, type[Flow]] = {flow.name: flow for flow in (*_FLOWS, InputNote, *EVENTS)}
+FLOW_TYPES: dict[str, type[Flow]] = {flow.name: flow for flow in (*_FLOWS, MeterBatch, InputNote, *EVENTS)}
 
 _RESULTS: list[type[Result]] = [
     *(result for each in CALCULATIONS.values() for result in each.publishes),
@@ -111,12 +111,15 @@ def changelog_topic(stage: str) -> str:
     return f"changelog.{stage}"
 
 
+def first_stage(flow: str) -> str:
+    """Meters come by the million, so they pass intake by and are checked in parallel."""
+    return "readings" if flow in (MeterReadings.name, MeterBatch.name) else "intake"
+
+
 def stage_inputs(stage: str) -> list[str]:
     """The topics that a stage consumes. They have as many partitions as it has."""
-    if stage == "readings":
-        return [flow_topic(MeterReadings.name)]
-    flows = [flow_topic(name) for name in FLOW_TYPES if name != MeterReadings.name] if stage == "intake" else []
-    return [*flows, fact_topic(stage)]
+    flows = [flow_topic(name) for name in FLOW_TYPES if first_stage(name) == stage]
+    return flows if stage == "readings" else [*flows, fact_topic(stage)]
 
 
 def stage_partitions() -> dict[str, int]:

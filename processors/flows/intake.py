@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -11,7 +12,7 @@ from processors.flows import routing
 from processors.flows.accounting import REFUSED, Accounts
 from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
-from processors.flows.messages import Message, check_size, content_digest, join_parts
+from processors.flows.messages import Message, content_digest, decoded, join_parts
 from processors.flows.sequencer import Sequencer
 from processors.flows.validation import checked_flow, checked_row
 from processors.losses.flows import ExpectedVolumes
@@ -24,7 +25,8 @@ from processors.market.results import INPUTS, NOTES, Missing, Rejection, rejecti
 from processors.market.standing_flows import BmUnit, BmUnits, StandingFlow, StandingRow
 from processors.market.tables import Table
 from processors.trading.flows import Cover, CreditCover
-from processors.volumes.flows import MeterReadings, Meters
+from processors.volumes.flows import MeterBatch, MeterReadings, Meters
+from processors.volumes.meters.batches import batch_of, row_of
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +67,9 @@ class Intake:
         flow: Flow | None = None
         self.was_repeat = False
         try:
-            flow = self._decode(message)
+            flow = decoded(message, self._codec)
+            if isinstance(flow, MeterBatch):
+                return list(self._accept_batch(flow, message))
             return list(self._accept(checked_flow(flow), message))
         except InvalidFlowError as error:
             return [_rejected(message, flow, str(error), isinstance(error, ConflictError))]
@@ -75,14 +79,6 @@ class Intake:
             log.exception("intake failed", extra={"flow": message.flow, "offset": message.offset})
             self._tables.clear()
             return [_rejected(message, flow, f"{INTERNAL_FAULT}: {error!r:.500}. Resubmit it once that is mended.")]
-
-    def _decode(self, message: Message) -> Flow:
-        if message.value is None:
-            raise InvalidFlowError("a tombstone withdraws nothing: send the flow again with a higher run number")
-        check_size(message.value)
-        flow = self._codec.decode(flow_topic(message.flow), message.value)
-        assert isinstance(flow, Flow)
-        return flow if flow.source else replace(flow, source=_place_of(message))
 
     def _accept(self, flow: Flow, message: Message) -> Iterator[Output]:
         self.sequencer.check_not_archived(flow, message.origin)
@@ -175,9 +171,26 @@ class Intake:
                 [Missing(flow=name, subject=f"part {some_of(absent)} of {parts} of {key}", sender="its sender")]
             )
 
-    def _accept_rows(self, flow: StandingFlow, message: Message) -> Iterator[Output]:
+    def _accept_batch(self, batch: MeterBatch, message: Message) -> Iterator[Output]:
+        """If its columns fail a check, its rows are checked one by one, and a bad one is rejected as a row."""
+        if fault := batch.shape_fault():
+            raise InvalidFlowError(fault)
+        try:
+            checked_flow(batch)
+        except InvalidFlowError as fault_in_columns:
+            try:
+                rows = tuple(row_of(batch, at) for at in range(len(batch.meters)))
+            except OverflowError:
+                raise fault_in_columns from None
+            flow = checked_flow(Meters(rows=rows, source=batch.source, line=batch.line))
+            sound, rejections = self._sound_rows(flow, Message(flow=flow.name, key=flow.name.encode(), value=None))
+            yield from (replace(each, partition=None, offset=None) for each in rejections)
+            batch = batch_of(sound, batch.source)
+        yield from routing.route_batch(batch, message)
+
+    def _sound_rows(self, flow: StandingFlow, message: Message) -> tuple[list[Any], list[Rejection]]:
         table = None if isinstance(flow, Meters) else self._table(flow.name)
-        accepted = []
+        accepted, rejections = [], []
         for row in flow.rows:
             try:
                 canonical = checked_row(row)
@@ -186,14 +199,21 @@ class Intake:
             except InvalidFlowError as error:
                 # Each rejection carries its own row, so that many bad rows do not repeat the whole message.
                 alone = replace(flow, rows=(row,), line=row.line)
-                value = self._codec.encode(flow_topic(flow.name), alone) if len(flow.rows) > 1 else message.value
-                yield _rejected(replace(message, value=value), alone, str(error), isinstance(error, ConflictError))
+                is_whole = message.value and len(flow.rows) == 1
+                value = message.value if is_whole else self._codec.encode(flow_topic(flow.name), alone)
+                is_conflict = isinstance(error, ConflictError)
+                rejections.append(_rejected(replace(message, value=value), alone, str(error), is_conflict))
+        return accepted, rejections
+
+    def _accept_rows(self, flow: StandingFlow, message: Message) -> Iterator[Output]:
+        accepted, rejections = self._sound_rows(flow, message)
+        yield from rejections
         if not accepted:
             self.was_repeat = True
             return
         flow = replace(flow, rows=tuple(accepted))
         if isinstance(flow, Meters):
-            yield from routing.route_meters(flow, message.origin)
+            yield from routing.route_meters(flow, message)
             return
         prefix = key_of(STANDING, flow.name)
         key = f"{prefix}/{len(self._state.under(prefix)):09}"
@@ -231,12 +251,8 @@ class Intake:
         return self._tables[name]
 
 
-def _place_of(message: Message) -> str:
-    return f"{flow_topic(message.flow)}[{message.partition}]@{message.offset}"
-
-
 def _rejected(message: Message, flow: Flow | None, reason: str, is_conflict: bool = False) -> Rejection:
-    source, line = (flow.source[: limits.TEXT_CHARACTERS], flow.line) if flow else (_place_of(message), 0)
+    source, line = (flow.source[: limits.TEXT_CHARACTERS], flow.line) if flow else (message.place, 0)
     key, run_number = "", 0
     if isinstance(flow, VersionedFlow):
         key, run_number = flow.key, flow.run_number

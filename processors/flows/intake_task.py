@@ -16,9 +16,9 @@ from processors.market.events import Event, Horizon, Position
 from processors.market.flows import InputNote
 from processors.market.records import parts_of
 from processors.market.results import ACCEPTED, REFUSED, REPEAT, Receipt, Rejection
-from processors.volumes.flows import MeterReadings, Meters
+from processors.volumes.flows import MeterBatch, MeterReadings, Meters
 
-_NEVER_REREAD = (Event, InputNote, Meters, MeterReadings)
+_NEVER_REREAD = (Event, InputNote, Meters, MeterBatch, MeterReadings)
 
 
 class IntakeTask(Task):

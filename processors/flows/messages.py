@@ -1,6 +1,5 @@
 """Flows as messages: split into parts that fit, keyed, and joined again."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import chain, groupby
@@ -9,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from msgspec.structs import replace
 
-from processors.engine.facts import bucket_of
+from processors.flows.buckets import bucket_of, packed
 from processors.flows.catalogue import flow_topic, topics
 from processors.flows.codec import Codec
 from processors.market import limits
@@ -17,9 +16,11 @@ from processors.market.days import periods_in
 from processors.market.errors import InvalidFlowError
 from processors.market.events import Deadlines, Position
 from processors.market.flows import Flow, GridFlow, VersionedFlow, as_grid
-from processors.market.records import Record, digest, key_of
+from processors.market.quantities import Ints
+from processors.market.records import Record, digest
 from processors.market.standing_flows import Qmha, StandingFlow
-from processors.volumes.flows import Meter, MeterReadings
+from processors.volumes.flows import Meter, MeterBatch, MeterReadings, Meters
+from processors.volumes.meters.batches import batch_of, fits_a_batch, some_rows
 
 Grid = TypeVar("Grid", bound=GridFlow)
 
@@ -41,18 +42,32 @@ class Message(Record, frozen=True, kw_only=True):
     def origin(self) -> Position:
         return Position(flow=self.flow, partition=self.partition, offset=self.offset)
 
+    @property
+    def place(self) -> str:
+        return f"{flow_topic(self.flow)}[{self.partition}]@{self.offset}"
+
+
+def decoded(message: Message, codec: Codec) -> Flow:
+    """A flow that names no source has its place in the topic for one."""
+    if message.value is None:
+        raise InvalidFlowError("a tombstone withdraws nothing: send the flow again with a higher run number")
+    check_size(message.value)
+    flow = codec.decode(flow_topic(message.flow), message.value)
+    assert isinstance(flow, Flow)
+    return flow if flow.source else replace(flow, source=message.place)
+
 
 def messages_for(flow: Flow, codec: Codec) -> list[Message]:
     """All of a flow's messages, or an InvalidFlowError and none. Whoever publishes them gives them offsets."""
-    topic = flow_topic(flow.name)
-    messages = []
-    for key, partition, part in _split(flow):
-        try:
+    messages, topic = [], flow_topic(flow.name)
+    try:
+        for key, partition, part in _split(flow):
+            topic = flow_topic(part.name)
             value = codec.encode(topic, part)
-        except (ValueError, TypeError, OverflowError) as error:
-            raise InvalidFlowError(f"a value does not fit {topics()[topic].schema}: {error!s:.200}") from None
-        check_size(value)
-        messages.append(Message(flow=flow.name, partition=partition, key=key.encode(), value=value))
+            check_size(value)
+            messages.append(Message(flow=part.name, partition=partition, key=key.encode(), value=value))
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InvalidFlowError(f"a value does not fit {topics()[topic].schema}: {error!s:.200}") from None
     return messages
 
 
@@ -68,14 +83,15 @@ def content_digest(flow: VersionedFlow) -> str:
     return digest(replace(flow, source="", line=0, created_at=None))
 
 
-def take_rows(flow: Grid, rows: Sequence[int]) -> Grid:
+def take_rows(flow: Grid, rows: Sequence[int] | Ints) -> Grid:
     changes: dict[str, Any] = {}
+    places = np.asarray(rows, np.int64)
     for field in flow.row_fields:
         if (labels := getattr(flow, field)) is not None:
-            changes[field] = tuple([labels[row] for row in rows])
+            changes[field] = tuple(map(labels.__getitem__, places.tolist()))
     for field in flow.grid_fields:
         if (values := getattr(flow, field)) is not None:
-            changes[field] = as_grid(values, flow.settlement_date)[list(rows)].ravel()
+            changes[field] = as_grid(values, flow.settlement_date)[places].ravel()
     return replace(flow, **changes)
 
 
@@ -91,21 +107,16 @@ def join_parts(parts: Sequence[Grid]) -> Grid:
     return replace(first, **changes)
 
 
-def by_bucket(flow: MeterReadings) -> Iterator[tuple[str, MeterReadings]]:
-    rows = defaultdict(list)
-    for row, meter in enumerate(flow.meters):
-        rows[bucket_of(meter)].append(row)
-    for bucket in sorted(rows):
-        yield bucket, take_rows(flow, rows[bucket])
-
-
 def _split(flow: Flow) -> Iterator[tuple[str, int, Flow]]:
     match flow:
         case MeterReadings() if _is_well_shaped(flow):
-            partitions = topics()[flow_topic(flow.name)].partitions
-            for bucket, readings in by_bucket(flow):
-                for part in _grid_parts(readings):
-                    yield key_of(bucket), int(bucket) % partitions, part
+            for key, partition, places in packed(flow.meters, _partitions_of(flow), _ROWS_PER_MESSAGE):
+                yield key, partition, take_rows(flow, places)
+        case MeterBatch() if len(set(map(len, flow.columns.values()))) == 1:
+            for key, partition, places in packed(flow.meters, _partitions_of(flow), _ROWS_PER_MESSAGE):
+                yield key, partition, some_rows(flow, places)
+        case Meters() if len(flow.rows) > _ROWS_PER_MESSAGE and all(map(fits_a_batch, flow.rows)):
+            yield from _split(batch_of(flow.rows, flow.source))
         case GridFlow() if _is_well_shaped(flow) and flow.parts == 1:
             parts = _grid_parts(flow)
             batch = content_digest(flow) if len(parts) > 1 else ""
@@ -119,6 +130,10 @@ def _split(flow: Flow) -> Iterator[tuple[str, int, Flow]]:
                 yield flow.name, 0, replace(flow, rows=flow.rows[start : start + limits.ROWS_PER_MESSAGE])
         case _:
             yield flow.key or flow.name, 0, flow
+
+
+def _partitions_of(flow: Flow) -> int:
+    return topics()[flow_topic(flow.name)].partitions
 
 
 def _is_well_shaped(flow: GridFlow) -> bool:

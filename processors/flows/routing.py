@@ -1,22 +1,24 @@
 """Which processors need each flow, and under what key."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from processors.engine.facts import DEADLINE, PRICED, Received, bucket_of
+from processors.engine.facts import DEADLINE, PRICED, Received
 from processors.engine.processor import Send
+from processors.flows.buckets import by_bucket
 from processors.flows.catalogue import READERS
-from processors.flows.messages import Message, by_bucket
+from processors.flows.messages import Message, take_rows
 from processors.market import flows, standing_flows
 from processors.market.codes import AGENTS, CVA
 from processors.market.events import Deadline, Position
-from processors.market.records import key_of, pack
+from processors.market.records import key_of, narrowed, pack
 from processors.market.tables import age
 from processors.trading.flows import Contracts, SystemPrices
 from processors.trading.inputs import TRADERS
-from processors.volumes.flows import MeterReadings, Meters
+from processors.volumes.flows import MeterBatch, MeterReadings, Meters
+from processors.volumes.meters.batches import some_rows
+from processors.volumes.meters.registration import IN_COLUMNS, IN_ROWS
 
 
 def route_standing(key: str, received: Received, flow: standing_flows.StandingFlow) -> Iterator[Send]:
@@ -24,26 +26,30 @@ def route_standing(key: str, received: Received, flow: standing_flows.StandingFl
         yield Send(stage, key, received)
 
 
-def route_meters(flow: Meters, origin: Position) -> Iterator[Send]:
+def route_meters(flow: Meters, message: Message) -> Iterator[Send]:
     """There are too many meters for every partition to hold, so each goes to its bucket, which checks for conflicts."""
-    rows = defaultdict(list)
-    for row in flow.rows:
-        rows[bucket_of(row.meter)].append(row)
-    for bucket in sorted(rows):
-        key = key_of(flow.name, bucket, _sortable(origin))
-        yield Send("meters", key, replace(flow, rows=tuple(rows[bucket])), route=bucket)
+    for bucket, places in by_bucket([row.meter for row in flow.rows]):
+        rows = tuple(flow.rows[at] for at in places.tolist())
+        yield Send("meters", key_of(flow.name, bucket, _in_order(message, IN_ROWS)), replace(flow, rows=rows), bucket)
+
+
+def route_batch(batch: MeterBatch, message: Message) -> Iterator[Send]:
+    for bucket, rows in by_bucket(batch.meters):
+        yield Send(
+            "meters", key_of(Meters.name, bucket, _in_order(message, IN_COLUMNS)), some_rows(batch, rows), bucket
+        )
 
 
 def route_readings(flow: MeterReadings, message: Message) -> Iterator[Send]:
-    """Of two conflicting readings the first in key order stands. Partitions have no order, so time comes first."""
+    order, narrow = _in_order(message), replace(flow, reading_wh=narrowed(flow.reading_wh))
+    for bucket, rows in by_bucket(flow.meters):
+        yield Send("meters", f"{flow.name}/{flow.settlement_date}/{bucket}/{order}", take_rows(narrow, rows), bucket)
+
+
+def _in_order(message: Message, *form: str) -> str:
+    """Of two rows that conflict, the first in key order stands. Partitions have no order, so time comes first."""
     published_ms = round(message.published_at.timestamp() * 1000) if message.published_at else 0
-    order = f"t{published_ms:015}-{_sortable(message.origin)}"
-    for bucket, readings in by_bucket(flow):
-        yield Send("meters", key_of(flow.name, flow.settlement_date, bucket, order), readings, route=bucket)
-
-
-def _sortable(origin: Position) -> str:
-    return f"{origin.partition:04}-{origin.offset:019}"
+    return "-".join([f"t{published_ms:015}", *form, f"{message.partition:04}", f"{message.offset:019}"])
 
 
 def monthly_key(flow: flows.MonthlyFlow) -> str:

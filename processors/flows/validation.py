@@ -48,6 +48,10 @@ def _name(field: str, value: str | Sequence[str], spec: Spec) -> None:
         )
 
 
+def _name_or_empty(field: str, values: Sequence[str], spec: Spec) -> None:
+    _name(field, list(filter(None, values)), spec)
+
+
 def _text(field: str, value: str, _: Spec) -> None:
     if len(value) > limits.TEXT_CHARACTERS:
         raise InvalidFlowError(f"{field} is past the limit of {limits.TEXT_CHARACTERS:,} characters")
@@ -91,6 +95,7 @@ _CHECKS: dict[str, Callable[[str, Any, Spec], None] | None] = {
     **dict.fromkeys(("whole", "float", "decimal", "scaled", "flags", "financial year"), _number),
     **dict.fromkeys(("flag", "production", "end date"), None),
     "month": _month,
+    "id or empty": _name_or_empty,
 }
 """By a field's form. Any value of the right type will do for those with None."""
 

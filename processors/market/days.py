@@ -11,7 +11,13 @@ from processors.market.quantities import Bools, Ints
 LONDON = ZoneInfo("Europe/London")
 HALF_HOUR = timedelta(minutes=30)
 ORDINARY_PERIODS = 48
+EPOCH = date(1970, 1, 1)
 SEASONS = ("spring", "summer", "autumn", "winter")
+
+
+def day_number(day: date) -> int:
+    """Days since the epoch, as Avro counts them."""
+    return (day - EPOCH).days
 
 
 def start_of(day: date) -> datetime:

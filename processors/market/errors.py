@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
-_MOST_NAMED = 5
+MOST_NAMED = 5
 
 REJECTED_INPUT = "some of its input was rejected"
 """How a status begins the note that names a rejection."""
@@ -40,10 +40,10 @@ def did_you_mean(wrong: str, known: Iterable[str]) -> str:
     return f" Did you mean {' or '.join(by_folded[name] for name in nearest)}?" if nearest else ""
 
 
-def some_of(names: Sequence[object], most: int = _MOST_NAMED) -> str:
-    """The first few names, and how many more there are."""
-    shown = ", ".join(str(name) for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+def some_of(names: Sequence[object], most: int = MOST_NAMED, unlisted: int = 0) -> str:
+    """The first few names, and how many more there are, counting any that are not listed."""
+    shown, more = ", ".join(str(name) for name in names[:most]), max(len(names) - most, 0) + unlisted
+    return f"{shown} and {more} more" if more else shown
 
 
 def unmatched(ids: Iterable[str], known: Collection[str]) -> str:
@@ -55,4 +55,4 @@ def unmatched(ids: Iterable[str], known: Collection[str]) -> str:
         nearest = get_close_matches(stray.casefold(), by_folded, n=1)
         return f"{stray} (nearest: {by_folded[nearest[0]]})" if nearest else stray
 
-    return some_of([*map(named, strays[:_MOST_NAMED]), *strays[_MOST_NAMED:]])
+    return some_of([*map(named, strays[:MOST_NAMED]), *strays[MOST_NAMED:]])

@@ -28,7 +28,7 @@ class Spec:
     """For the form "scaled": how many of the whole numbers that are held make one of the file's `unit`."""
     places: int = 0
     absent: int | None = None
-    """What a series holds for a period with no value."""
+    """What an array holds where there is no value."""
     rounds: bool = False
     """A file may give more places than are held."""
     positive: Literal["", "import", "export"] = ""

@@ -20,3 +20,5 @@ YEAR_WH = 2_000_000_000 * WH_PER_MWH
 DAYS = 10_000_000
 POUNDS = 10**12
 DECIMAL_PLACES = 12
+READINGS_DAYS = 42
+"""A worker's default for the days of meter readings in state: four weeks of history, and two for late readings."""

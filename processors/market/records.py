@@ -9,10 +9,16 @@ from urllib.parse import unquote
 import msgspec
 import numpy as np
 import xxhash
+from numpy.typing import NDArray
 
 T = TypeVar("T")
 
-_ARRAY_TYPES: dict[int, np.dtype[Any]] = {1: np.dtype("<i8"), 2: np.dtype("<f8")}
+_ARRAY_TYPES: dict[int, np.dtype[Any]] = {
+    1: np.dtype("<i8"),
+    2: np.dtype("<f8"),
+    3: np.dtype("<i4"),
+    4: np.dtype("<i2"),
+}
 _ARRAY_CODES = {dtype: code for code, dtype in _ARRAY_TYPES.items()}
 
 
@@ -29,6 +35,12 @@ def key_of(*parts: object) -> str:
 
 def parts_of(key: str) -> list[str]:
     return [unquote(part) for part in key.split("/")] if "%" in key else key.split("/")
+
+
+def narrowed(values: NDArray[Any]) -> NDArray[Any]:
+    """Whole numbers in the narrowest type that can be packed. Widen them again before any arithmetic."""
+    reach = max(int(values.max(initial=0)), -int(values.min(initial=0)))
+    return values.astype(next((kind for kind in ("<i2", "<i4") if reach <= np.iinfo(kind).max), "<i8"))
 
 
 def _to_packable(value: object) -> object:

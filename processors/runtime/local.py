@@ -6,6 +6,7 @@ from typing import Self
 from processors.engine.processor import STAGES, Job
 from processors.engine.state import State
 from processors.engine.task import FactOut, ResultOut, Task
+from processors.flows.catalogue import first_stage
 from processors.flows.codec import Codec
 from processors.flows.intake_task import IntakeTask
 from processors.flows.messages import Message
@@ -14,7 +15,6 @@ from processors.market.events import Horizon, Position
 from processors.market.results import Rejection, Result
 from processors.runtime.scratch_store import ScratchStore
 from processors.runtime.stages import build_task
-from processors.volumes.flows import MeterReadings
 
 _ONE_PARTITION_EACH = dict.fromkeys(STAGES, 1)
 
@@ -38,9 +38,7 @@ class Pipeline:
             store.close()
 
     def feed(self, message: Message) -> None:
-        for stage in {MeterReadings.name: ("readings",), Horizon.name: ("readings", "intake")}.get(
-            message.flow, ("intake",)
-        ):
+        for stage in ("readings", "intake") if message.flow == Horizon.name else (first_stage(message.flow),):
             self._intake(stage).receive_message(message)
             self._commit(stage)
 

@@ -14,7 +14,9 @@ class ScratchStore:
 
     def __init__(self) -> None:
         self._held: dict[str, bytes | tuple[int, int]] = {}
+        self._rooms: dict[str, tuple[int, int]] = {}
         self._file: IO[bytes] | None = None
+        self._end = 0
 
     def get(self, key: str) -> bytes | None:
         held = self._held.get(key)
@@ -35,8 +37,16 @@ class ScratchStore:
                 self._held[key] = value
             else:
                 self._file = self._file or tempfile.TemporaryFile(prefix="halfhour-")  # noqa: SIM115
-                self._held[key] = self._file.seek(0, 2), len(value)
+                self._held[key] = self._file.seek(self._room_for(key, len(value))), len(value)
                 self._file.write(value)
+
+    def _room_for(self, key: str, size: int) -> int:
+        """A value that is replaced again and again, as a running sum is, goes on using one place."""
+        start, room = self._rooms.get(key, (0, 0))
+        if size > room:
+            start, room = self._rooms[key] = self._end, max(size, 2 * room)
+            self._end += room
+        return start
 
     def close(self) -> None:
         if self._file:

@@ -1,6 +1,7 @@
 """The processor behind each stage. Both runtimes build their tasks here."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from processors.charges.processor import Charges
 from processors.credit.processor import Credit
@@ -13,7 +14,8 @@ from processors.flows.intake_task import IntakeTask
 from processors.losses.processor import Losses
 from processors.registration.processor import Registry
 from processors.trading.processor import Trading
-from processors.volumes.meters_processor import MeterAggregation
+from processors.volumes.meters.horizon import ReadingsHorizon
+from processors.volumes.meters.processor import MeterAggregation
 from processors.volumes.processor import Volumes
 
 _PROCESSORS: dict[str, Callable[[Context], Processor]] = {
@@ -27,11 +29,19 @@ _PROCESSORS: dict[str, Callable[[Context], Processor]] = {
 }
 
 
-def build_task(stage: str, partition: int, partitions: Mapping[str, int], state: State, codec: Codec) -> Task:
+def build_task(
+    stage: str,
+    partition: int,
+    partitions: Mapping[str, int],
+    state: State,
+    codec: Codec,
+    horizon: ReadingsHorizon | None = None,
+) -> Task:
     context = Context(state, partition, partitions[stage])
     if stage in _PROCESSORS:
         calculations = [each for each in CALCULATIONS.values() if each.stage == stage]
-        task = Task(_PROCESSORS[stage], context, partitions, calculations)
+        build = partial(MeterAggregation, horizon=horizon) if stage == "meters" else _PROCESSORS[stage]
+        task = Task(build, context, partitions, calculations)
         assert list(task.processor.jobs) == [each.kind for each in calculations], f"declare each job of {stage}"
         return task
     return IntakeTask(stage, context, partitions, codec)

@@ -12,6 +12,7 @@ from processors.volumes.flows import (
     AnnualConsumption,
     ConsumptionClasses,
     GspGroupTake,
+    MeterBatch,
     MeterReadings,
     Meters,
     ProfileCoefficients,
@@ -22,14 +23,16 @@ from processors.volumes.reference_day import REFERENCE_DAYS, SIMILAR_DAYS
 _STANDING = same_day(standing.BmUnits, standing.ParameterValues, Deadlines, *CALENDAR_FLOWS)
 _CONSUMPTION = (AggregatedConsumption, AnnualConsumption)
 
-ROSTER = Calculation("meters", "meters", "Meter registration", same_day(Meters))
+ROSTER = Calculation("meters", "meters", "Meter registration", same_day(Meters, MeterBatch))
 READINGS = Calculation(
     "meter-readings",
     "meters",
     "Meter readings",
-    same_day(ProfileCoefficients, Meters, standing.Holidays, Deadlines) | back_to(DAYS_OF_HISTORY, MeterReadings),
+    same_day(ProfileCoefficients, Meters, MeterBatch, standing.Holidays, Deadlines)
+    | back_to(DAYS_OF_HISTORY, MeterReadings),
     publishes=(results.EstimatedReadingsPart,),
 )
+RELEASE = Calculation("release-readings", "meters", "Releasing old readings")
 SENT_CLASSES = Calculation("sent-classes", "volumes", "Classes sent", same_day(*_CONSUMPTION))
 ALLOCATION = Calculation(
     "allocation",
@@ -65,4 +68,14 @@ QUALIFYING_SUPPLIERS = Calculation(
     "qualifying-suppliers", "volumes", "Supplier volumes for credit", same_day(flows.SupplierVolumes, standing.BmUnits)
 )
 
-CALCULATIONS = (ROSTER, READINGS, SENT_CLASSES, ALLOCATION, CAP_TAKES, II_VOLUMES, FALLBACK, QUALIFYING_SUPPLIERS)
+CALCULATIONS = (
+    ROSTER,
+    READINGS,
+    RELEASE,
+    SENT_CLASSES,
+    ALLOCATION,
+    CAP_TAKES,
+    II_VOLUMES,
+    FALLBACK,
+    QUALIFYING_SUPPLIERS,
+)

@@ -14,8 +14,8 @@ from processors.market.codes import RUN_TYPES, runs_before
 from processors.market.days import clock_periods, is_clock_change
 from processors.market.errors import some_of, unmatched
 from processors.market.flows import as_grid
-from processors.market.quantities import Ints, round_floats
-from processors.market.records import digest, key_of, parts_of
+from processors.market.quantities import Ints, round_floats, sum_by
+from processors.market.records import key_of, parts_of
 from processors.market.results import Missing
 from processors.volumes.flows import (
     AggregatedConsumption,
@@ -26,7 +26,8 @@ from processors.volumes.flows import (
     ProfileCoefficients,
 )
 from processors.volumes.kinds import HH, KINDS, NHH, appointed_kinds, recent_kinds, sent_for
-from processors.volumes.meter_facts import METER_TOTALS, ROSTER, SUSPECT, MeterTotals, Roster
+from processors.volumes.meters.facts import METER_TOTALS, ROSTER, SUSPECT, AggregatorTotals, MeterTotals, Roster
+from processors.volumes.meters.fingerprints import text_of
 from processors.volumes.reference_day import SIMILAR_DAYS, earlier_days, is_similar
 
 _FLOW_OF = {HH: AggregatedConsumption.name, NHH: AnnualConsumption.name}
@@ -134,38 +135,43 @@ class Gathering:
             self._consumption.add((row.bm_unit for row in annual.rows), (row.ccc for row in annual.rows), profiled)
             self._consumption.flows.append(profiles.reference)
 
-    def _meter_totals(self, day: date, aggregator: str, buckets: list[str]) -> list[MeterTotals] | None:
-        """None until every bucket has reported."""
-        held = (self._state.get(key_of(METER_TOTALS, day, self._group, bucket), MeterTotals) for bucket in buckets)
-        totals = [each for each in held if each and aggregator in each.by_aggregator]
-        return totals if len(totals) == len(buckets) else None
+    def _meter_totals(self, day: date, aggregator: str, buckets: list[str]) -> list[AggregatorTotals]:
+        """Empty until every bucket has been counted."""
+        counted, totals = set[str](), []
+        for key in self._state.under(key_of(METER_TOTALS, day, self._group)):
+            if own := (held := self._state.read(key, MeterTotals)).by_aggregator.get(aggregator):
+                counted.update(held.buckets or parts_of(key)[-1:])
+                totals.append(own)
+        return totals if counted.issuperset(buckets) else []
 
     def _add_metered(self, aggregator: str) -> None:
         totals = self._meter_totals(self._day, aggregator, self._buckets[aggregator])
         subject = f"{aggregator}'s meters in {self._group}"
         lacking = self._lacking(MeterReadings.name, subject, "collector", "collector")
-        if totals is None:
+        if not totals:
             self._consumption.missing.append(lacking)
-        elif awaited := sorted(meter for each in totals for meter in each.by_aggregator[aggregator].awaited_meters):
-            self._consumption.missing.append(replace(lacking, subject=some_of(awaited)))
+        elif awaited := _named((each.awaited_meters, each.more_awaited) for each in totals):
+            self._consumption.missing.append(replace(lacking, subject=awaited))
         else:
             self._add_meter_totals(self._day, aggregator, totals)
-            own = [each.by_aggregator[aggregator] for each in totals]
-            if zeroed := sorted(meter for each in own for meter in each.zeroed_meters):
-                subject = f"{some_of(zeroed)}, whose gaps cannot be estimated and count as zero"
+            if zeroed := _named((each.zeroed_meters, each.more_zeroed) for each in totals):
+                subject = f"{zeroed}, whose gaps cannot be estimated and count as zero"
                 self._consumption.defaulted.append(replace(lacking, subject=subject))
-            if sum(each.unread_meters for each in own):
+            if sum(each.unread_meters for each in totals):
                 self._consumption.defaulted.append(lacking)
-            if suspect := sorted(meter for each in own for meter in each.suspect_meters):
-                self._consumption.notes.append(f"{some_of(suspect)} {SUSPECT}")
+            if suspect := _named((each.suspect_meters, each.more_suspect) for each in totals):
+                self._consumption.notes.append(f"{suspect} {SUSPECT}")
 
-    def _add_meter_totals(self, day: date, aggregator: str, totals: list[MeterTotals]) -> None:
-        for each in totals:
-            own = each.by_aggregator[aggregator]
-            self._consumption.add(own.bm_units, own.cccs, self._on_this_day(own.consumption_wh, day))
-            self._consumption.estimated_readings += own.estimated_readings
+    def _add_meter_totals(self, day: date, aggregator: str, totals: list[AggregatorTotals]) -> None:
+        """One row for each unit and class, so that nothing depends on how many partitions there are."""
+        sent = [line for each in totals for line in zip(each.bm_units, each.cccs, strict=True)]
+        lines = {line: row for row, line in enumerate(sorted(set(sent)))}
+        values = self._on_this_day(np.concatenate([each.consumption_wh for each in totals]), day)
+        summed = sum_by(values, np.array([lines[line] for line in sent]), len(lines))
+        self._consumption.add((unit for unit, _ in lines), (ccc for _, ccc in lines), summed)
+        self._consumption.estimated_readings += sum(each.estimated_readings for each in totals)
         name = key_of(MeterReadings.name, day, self._group, aggregator)
-        self._consumption.flows.append(f"{name}@{digest([each.digest for each in totals])}")
+        self._consumption.flows.append(f"{name}@{text_of(each.fingerprint for each in totals)}")
 
     def _default(self, aggregator: str, kind: str) -> None:
         is_due = deadline_passed(self._state, self._day, self._run_type, "SVAA")
@@ -187,7 +193,7 @@ class Gathering:
                     return True
             elif kind == HH and (buckets := self._buckets_on(earlier).get(aggregator)):
                 totals = self._meter_totals(earlier, aggregator, buckets)
-                if totals and not any(each.by_aggregator[aggregator].awaited_meters for each in totals):
+                if totals and not any(each.awaited_meters for each in totals):
                     self._add_meter_totals(earlier, aggregator, totals)
                     return True
         return False
@@ -199,3 +205,9 @@ class Gathering:
         """EACs do. Totals for a day of 46 or 50 periods do not."""
         cccs = sent_for(self._state, day, run_type, self._group)[aggregator].cccs or ()
         return not (is_clock_change(day) and any(self._kind_of.get(ccc) == NHH for ccc in cccs))
+
+
+def _named(lists: Iterable[tuple[tuple[str, ...], int]]) -> str:
+    """Each partition gives its first few meters, and how many more it has."""
+    firsts, more = zip(*lists, strict=True)
+    return some_of(sorted(meter for first in firsts for meter in first), unlisted=sum(more))

@@ -1,14 +1,19 @@
 """The flows that volume allocation and II estimates are made from."""
 
+from datetime import date
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Any
 
 from processors.market import fields as f
-from processors.market.flows import DailyFlow, FlowRow, GridFlow
+from processors.market import limits
+from processors.market.days import day_number
+from processors.market.flows import DailyFlow, Flow, FlowRow, GridFlow
 from processors.market.quantities import Floats, Ints
 from processors.market.standing_flows import DatedRow, StandingFlow, StandingRow
 
-MISSING_READING = -1
+MISSING_READING = NO_EAC = -1
+NO_END = day_number(date.max)
+_FIRST_DAY, _LAST_DAY = day_number(limits.FIRST_DATE), day_number(limits.LAST_DATE)
 
 _Aggregator = Annotated[str, f.identifier("aggregator")]
 _Ccc = Annotated[str, f.identifier("ccc")]
@@ -139,3 +144,39 @@ class Meters(StandingFlow, frozen=True, kw_only=True):
 
     name = "meters"
     rows: tuple[Meter, ...]
+
+
+class MeterBatch(Flow, frozen=True, kw_only=True):
+    """The rows of `Meters` as columns, for loading meters by the million. Dates are days since 1970."""
+
+    name = "meter-batches"
+    has_file = False
+
+    meters: tuple[_MeterId, ...]
+    bm_units: tuple[f.BmUnitId, ...]
+    gsp_groups: tuple[f.GspGroup, ...]
+    cccs: tuple[_Ccc, ...]
+    aggregators: tuple[_Aggregator, ...]
+    profiles: tuple[Annotated[str, f.Spec("id or empty")], ...]
+    eac_wh: Annotated[Ints, f.total_energy("eac_kwh"), f.Spec(absent=NO_EAC)]
+    effective_from: Annotated[Ints, f.Spec("whole", _FIRST_DAY, _LAST_DAY)]
+    effective_to: Annotated[Ints, f.Spec("whole", _FIRST_DAY, NO_END)]
+    run_numbers: Annotated[Ints, f.Spec("whole", 1, limits.RUN_NUMBER)]
+    lines: Annotated[Ints, f.Spec("whole", -(2**31), 2**31)]
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__struct_fields__ if name not in Flow.__struct_fields__}
+
+    def shape_fault(self) -> str | None:
+        if uneven := [name for name, column in self.columns.items() if len(column) != len(self.meters)]:
+            return f"meters and {uneven[0]} differ in length"
+        most = limits.ROWS_PER_MESSAGE
+        return f"it is past the limit of {most:,} rows a message" if len(self.meters) > most else None
+
+    def fault(self) -> str | None:
+        if fault := self.shape_fault():
+            return fault
+        return (
+            "an effective_to is before its effective_from" if (self.effective_to < self.effective_from).any() else None
+        )

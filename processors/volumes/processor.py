@@ -24,7 +24,7 @@ from processors.volumes.fallback import settle_fallback
 from processors.volumes.flows import AggregatedConsumption, AnnualConsumption, GspGroupTake, ProfileCoefficients
 from processors.volumes.interim import InterimWorking, settle_interim, work_out_interim
 from processors.volumes.kinds import SENT_CLASSES, note_sent_classes
-from processors.volumes.meter_facts import METER_TOTALS, ROSTER
+from processors.volumes.meters.facts import METER_TOTALS, ROSTER
 from processors.volumes.reference_day import REFERENCE_DAYS, SIMILAR_DAYS
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from processors.market.calendar import SUNDAY, Calendar
 from processors.market.days import ORDINARY_PERIODS, clock_periods
 from processors.market.quantities import WH_PER_KWH, Bools, Floats, Ints, round_floats
-from processors.volumes.flows import MISSING_READING
+from processors.volumes.flows import MISSING_READING, NO_EAC
 
 DAYS_OF_HISTORY = 4 * 7
 
@@ -36,9 +36,9 @@ def like_days(day: date, calendar: Calendar) -> list[date]:
     return [each for each in earlier if is_like(day, each, calendar)]
 
 
-def is_suspect(reading_wh: Ints, eac_wh: Sequence[int | None]) -> Bools:
+def is_suspect(reading_wh: Ints, eac_wh: Ints) -> Bools:
     """More in half an hour than the meter is expected to pass in a year, or an error code."""
-    most = np.array([ERROR_CODE_WH if eac is None else min(eac, ERROR_CODE_WH) for eac in eac_wh], dtype=np.int64)
+    most = np.where(eac_wh == NO_EAC, ERROR_CODE_WH, np.minimum(eac_wh, ERROR_CODE_WH))
     return reading_wh > most[:, None]
 
 

@@ -155,6 +155,7 @@ def test_every_flow_that_an_agent_sends_has_a_file():
         "reprocess",
         "input-notes",
         "reported-units",
+        "meter-batches",  # A large file of meters becomes these.
     }
 
 

@@ -15,13 +15,17 @@ from processors.runtime.kafka.errors import WorkerError
 from processors.runtime.kafka.publisher import Publisher, publish_flows
 from processors.runtime.kafka.reading import lag, read_flows, read_results, wait_until_idle
 from processors.runtime.kafka.rejected import read_rejections
+from processors.runtime.kafka.store import whole_values
 from processors.runtime.local import calculate
 from processors.sample.market import MarketSpec, sample_flows
+from processors.volumes.results import GroupCorrection
 from tests.kafka.faults.faulty_worker import FaultyWorker
 from tests.kafka.faults.verifier import committed_records
 from tests.kafka.foreign import TAKES, Foreigner, encoded, eventually, take
 from tests.support import market
-from tests.support.service import running_service
+from tests.support.market import Results, standing
+from tests.support.service import running_service, settled_results
+from tests.volumes.meter_histories import DAYS, MARKET, meter, readings
 
 STATEMENTS = "results.statements"
 
@@ -158,3 +162,20 @@ def test_work_done_under_an_earlier_rule_version_is_still_to_do(settings, tmp_pa
     assert progress.lag(settings)["intake"]
     with pytest.raises(WorkerError, match="has work waiting"):
         progress.wait_until_idle(settings, timeout=0.5)
+
+
+def test_readings_that_a_worker_has_released_are_read_again_from_kafka(settings, tmp_path):
+    load = [meter(f"M{number}") for number in range(2_001)]
+    days = [readings(on, {row.meter: wh for row in load}) for on, wh in ((DAYS[0], 3), (DAYS[1], 5))]
+    late = [readings(DAYS[0], {"M7": 10}, run_number=2), readings(DAYS[1], {"M7": -1, "M8": -1}, run_number=2)]
+    with running_service(settings, tmp_path, "--readings-days", "1") as worker:
+        for flows in ([*MARKET, standing(*load), *days], late):
+            publish_flows(settings, flows)
+            results = Results(settled_results(settings))
+        worker.stop()
+    assert results.one(GroupCorrection, settlement_date=DAYS[0]).uncorrected_wh[0] == 2_000 * 3 + 10
+    assert results.one(GroupCorrection, settlement_date=DAYS[1]).uncorrected_wh[0] == 1_999 * 5 + 10 + 3
+    with Cluster(settings) as cluster:
+        place = Place("changelog.meters", 0)
+        held = {entry.key: entry.value for entry in cluster.read(place, 0, cluster.ends([place])[place])}
+    assert {key.split("/")[1] for key in whole_values(held) if key.startswith("meter-readings/")} == {str(DAYS[1])}

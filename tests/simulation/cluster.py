@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from processors.engine.processor import STAGES
 from processors.engine.state import MemoryStore, State
 from processors.engine.task import Fact, FactOut
+from processors.flows.catalogue import first_stage
 from processors.flows.codec import Codec
 from processors.market.records import pack
 from processors.runtime.stages import build_task
@@ -63,9 +64,9 @@ class Cluster:
         worker.logs[log].append(entry)
 
     def publish(self, message):
-        if message.flow != "meter-readings":
+        if first_stage(message.flow) == "intake":
             self._append("intake", 0, message.flow, message)
-        if message.flow in ("meter-readings", "horizons"):
+        if first_stage(message.flow) == "readings" or message.flow == "horizons":
             for partition in range(4) if message.flow == "horizons" else [message.partition]:
                 self._append("readings", partition, message.flow, message)
 

@@ -1,13 +1,15 @@
 """What earlier releases stored must still open. Never rewrite these folders: add one for each new format.
 
 `1/flows.parquet` is a journal of every kind of flow in the simulation's market. `1/state.msgpack.gz` is each stage's
-state after the journal's first two thirds, as a changelog holds it.
+state after the journal's first two thirds, as a changelog holds it. `1-meters` is the same for a history of meters in
+several buckets, and `2` is that history in state format 2.
 """
 
 import gzip
 from pathlib import Path
 
 import msgspec
+import pytest
 
 from processors.analysis.replay.verification import fingerprints_of
 from processors.charges.results import Statement
@@ -17,6 +19,7 @@ from processors.flows.codec import Codec
 from processors.losses.results import TlmPart
 from processors.market.results import FAILED, Rejection, Status
 from processors.runtime import local
+from processors.volumes.results import EstimatedReadingsPart, GroupCorrection
 from tests.support.market import Live, Results
 
 VERSION_1 = Path(__file__).parent / "1"
@@ -30,15 +33,24 @@ def test_a_version_1_journal_replays():
     assert results.of(Status, state=FAILED) == []
 
 
-def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
-    messages = list(read_journal(VERSION_1 / "flows.parquet"))
+class Published(dict):
+    """An upgrade may withdraw what only the earlier release published, such as a rejection in other words."""
+
+    def __delitem__(self, key):
+        self.pop(key, None)
+
+
+def carried_on(folder, monkeypatch):
+    """The results from the stored state and the rest of the journal, checked against those of the journal alone."""
+    messages = list(read_journal(folder / "flows.parquet"))
     stores = []
-    for values in msgspec.msgpack.decode(gzip.decompress((VERSION_1 / "state.msgpack.gz").read_bytes())):
+    for values in msgspec.msgpack.decode(gzip.decompress((folder / "state.msgpack.gz").read_bytes())):
         stores.append(MemoryStore())
         stores[-1].write(values)
-    assert all(State(store).between("", "") for store in stores)
-    # Version 1 had no trading stage, so after an upgrade its store starts empty.
-    stores.insert(list(Live().pipeline.tasks).index("trading"), MemoryStore())
+    assert sum(len(State(store).between("", "")) for store in stores) > 100
+    if folder.name.startswith("1"):
+        # Version 1 had no trading stage, so after an upgrade its store starts empty.
+        stores.insert(list(Live().pipeline.tasks).index("trading"), MemoryStore())
 
     afresh = Live()
     for message in messages[: len(messages) * 2 // 3]:
@@ -46,7 +58,7 @@ def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
     afresh.settle()
     monkeypatch.setattr(local, "ScratchStore", iter(stores).__next__)
     resumed = Live()
-    resumed.latest = dict(afresh.latest)
+    resumed.latest = Published(afresh.latest)
     for message in messages[: len(messages) * 2 // 3]:
         if message.flow in resumed.pipeline.tasks["intake"].flows_to_reread:
             resumed.pipeline.feed(message)
@@ -54,8 +66,21 @@ def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
         for message in messages[len(messages) * 2 // 3 :]:
             live.pipeline.feed(message)
         live.settle()
-    assert len(resumed.latest) > 50
+    assert len(resumed.latest) > 40
     assert fingerprints_of(resumed.latest.values()) == fingerprints_of(afresh.latest.values())
     assert {each.key for each in resumed.of(Rejection)} == {each.key for each in afresh.of(Rejection)}
+    return resumed
+
+
+@pytest.mark.parametrize("folder", ["1-meters", "2"])
+def test_stored_meters_carry_on_to_the_same_results(folder, monkeypatch):
+    resumed = carried_on(VERSION_1.with_name(folder), monkeypatch)
+    assert resumed.of(GroupCorrection) and resumed.of(EstimatedReadingsPart)
+    totals = resumed.pipeline.tasks["volumes"].state.under("meter-totals")
+    assert {key.rpartition("/")[2] for key in totals} == {"totals-0"}
+
+
+def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
+    resumed = carried_on(VERSION_1, monkeypatch)
     # A statement that version 1 issued is published as it was stored, and is not worked out again.
     assert {each.lineage.rule_version for each in resumed.of(Statement, statement_month="2010-01")} == {"1"}

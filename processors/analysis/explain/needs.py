@@ -26,6 +26,7 @@ from processors.volumes.flows import (
     AggregatedConsumption,
     AnnualConsumption,
     GspGroupTake,
+    MeterBatch,
     MeterReadings,
     Meters,
     ProfileCoefficients,
@@ -148,7 +149,7 @@ def _with_earlier(days: Collection[date], count: int) -> set[date]:
 
 def _possible_holidays(history: History, days: Collection[date]) -> set[date]:
     """Whichever of a user's rows are accepted. With no meters it does not matter, and the holidays are slow to load."""
-    if not any(history.only([Meters.name])):
+    if not any(history.only(_names(Meters, MeterBatch))):
         return set()
     named = {row.day for flow in _flows_in(history, standing.Holidays) for row in flow.rows}
     return {day for day in days if day in named or Calendar().is_bank_holiday(day)}

@@ -17,6 +17,7 @@ from processors.market.errors import UsageError
 from processors.market.events import Deadlines, Horizon, MonthClose
 from processors.market.flows import Flow, VersionedFlow
 from processors.market.standing_flows import STANDING_FLOWS, StandingFlow
+from processors.volumes.flows import MeterBatch
 
 
 def known_at(history: History, moment: datetime) -> History:
@@ -51,7 +52,7 @@ def _says_when_created(flow: Flow | None) -> bool:
 def _is_undated(flow: Flow | None) -> bool:
     if isinstance(flow, StandingFlow):
         return not all(row.created_at for row in flow.rows)
-    return isinstance(flow, VersionedFlow) and flow.created_at is None
+    return isinstance(flow, MeterBatch) or (isinstance(flow, VersionedFlow) and flow.created_at is None)
 
 
 def _calendar(messages: Iterable[Message]) -> Calendar:

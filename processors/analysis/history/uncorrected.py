@@ -8,6 +8,7 @@ from processors.analysis.history.history import History
 from processors.flows.messages import Message
 from processors.market.flows import VersionedFlow
 from processors.market.standing_flows import StandingFlow
+from processors.volumes.flows import MeterBatch
 
 
 def uncorrected(history: History) -> History:
@@ -25,6 +26,8 @@ def uncorrected(history: History) -> History:
         flow = flow_in(message)
         if isinstance(flow, StandingFlow):
             return not all(row.run_number > 1 or row.changed_by for row in flow.rows)
+        if isinstance(flow, MeterBatch):
+            return not (flow.run_numbers > 1).all()
         if isinstance(flow, VersionedFlow) and flow.run_number > 1:
             return flow.run_number == first_numbers(flow.name).get(flow.key, flow.run_number)
         return True

@@ -4,7 +4,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,11 +16,14 @@ from processors.engine.task import Emission, Fact, ResultOut
 from processors.flows.catalogue import fact_topic, flow_topic, stage_partitions
 from processors.flows.codec import Codec
 from processors.flows.intake_task import IntakeTask
+from processors.flows.recalling import recall_from
 from processors.market.events import Horizon, Position
+from processors.market.limits import READINGS_DAYS
 from processors.market.records import unpack
 from processors.market.results import REFUSED, WAITING, Status, rejection
 from processors.runtime.kafka.changelog import restore
 from processors.runtime.kafka.cluster import Cluster, Entry, GroupOffset, Place
+from processors.runtime.kafka.errors import LostDataError
 from processors.runtime.kafka.inbox import Delivery, TaskId
 from processors.runtime.kafka.inputs_guard import InputsGuard
 from processors.runtime.kafka.outputs import encoded
@@ -29,6 +32,8 @@ from processors.runtime.kafka.publisher import flow_ends_on
 from processors.runtime.kafka.reading import message_of
 from processors.runtime.kafka.transactions import Transactions
 from processors.runtime.stages import build_task
+from processors.volumes.flows import MeterReadings
+from processors.volumes.meters.horizon import ReadingsHorizon
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +69,7 @@ class OpenTask:
         folder: Path,
         is_cancelled: Callable[[], bool],
         guard: InputsGuard,
+        readings_days: int = READINGS_DAYS,
     ) -> None:
         self._guard = guard
         self.id = task_id
@@ -72,7 +78,8 @@ class OpenTask:
         self._transactions = Transactions(cluster, task_id)
         self._store = restore(cluster, task_id.changelog, folder, is_cancelled)
         try:
-            self.task = build_task(task_id.stage, task_id.partition, stage_partitions(), State(self._store), codec)
+            horizon = ReadingsHorizon(readings_days, recall_from(self._readings_at, codec))
+            self.task = build_task(*task_id, stage_partitions(), State(self._store), codec, horizon)
             self.offsets = dict(self._store.checkpoint().offsets)
             """The next offset to read, by topic."""
             self._group = cluster.group_offsets(task_id.inputs)
@@ -85,6 +92,12 @@ class OpenTask:
             self.offsets |= {flow_topic(flow): 0 for flow in self.task.flows_to_reread}
         self._tally = Tally()
         self._turn_ends_at = 0.0
+
+    def _readings_at(self, partition: int, offset: int) -> bytes | None:
+        place = Place(flow_topic(MeterReadings.name), partition)
+        with suppress(LostDataError), closing(self._cluster.read(place, offset, offset + 1)) as entries:
+            return next((entry.value for entry in entries), None)
+        return None
 
     def _flow_topics(self, offsets: Mapping[str, int]) -> list[str]:
         return [topic for topic, offset in offsets.items() if offset and topic != fact_topic(self.id.stage)]

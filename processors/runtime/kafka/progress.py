@@ -14,9 +14,9 @@ from processors.runtime.kafka.inputs_guard import InputsGuard
 from processors.runtime.settings import KafkaSettings
 
 JOBS_DUE = "jobs due"
-SETTLED = f"rule version {RULE_VERSION}"
-"""Notes on the group's offsets. One left by an earlier release means that the upgrade has still to be done."""
 """The note on a group offset whose task has calculations still to do."""
+SETTLED = f"rule version {RULE_VERSION}"
+"""The note otherwise. One left by an earlier release means that the upgrade has still to be done."""
 
 _POLL_S = 0.02
 _REPORT_S = 0.25

@@ -30,7 +30,8 @@ _LONGEST_BACKOFF_S = 5.0
 
 
 class Runner:
-    def __init__(self, cluster: Cluster, folder: Path, inbox: Inbox, metrics: Metrics) -> None:
+    def __init__(self, cluster: Cluster, folder: Path, inbox: Inbox, metrics: Metrics, readings_days: int) -> None:
+        self._readings_days = readings_days
         self._cluster = cluster
         self._folder = folder
         self._inbox = inbox
@@ -96,7 +97,9 @@ class Runner:
             if self._is_cancelled():
                 raise CancelledError
             folder = self._folder / str(task)
-            return OpenTask(task, self._cluster, self._codec, folder, self._is_cancelled, self._guard)
+            return OpenTask(
+                task, self._cluster, self._codec, folder, self._is_cancelled, self._guard, self._readings_days
+            )
 
         with ThreadPoolExecutor(_OPENING_THREADS) as pool:
             attempts = {task: pool.submit(opened, task) for task in missing}

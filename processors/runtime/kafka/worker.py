@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 
 from processors.flows.catalogue import topics
 from processors.market.errors import UsageError
+from processors.market.limits import READINGS_DAYS
 from processors.runtime.kafka.cluster import Cluster
 from processors.runtime.kafka.errors import WorkerError
 from processors.runtime.kafka.faust_app import WorkerApp
@@ -39,6 +40,7 @@ class WorkerOptions:
     """For health and metrics. With none, nothing listens."""
     stop_with_stdin: bool = False
     """Stop when standard input closes, as it does however the parent process ends."""
+    readings_days: int = READINGS_DAYS
 
 
 def run_worker(settings: KafkaSettings, options: WorkerOptions) -> None:
@@ -49,7 +51,7 @@ def run_worker(settings: KafkaSettings, options: WorkerOptions) -> None:
         cluster = stack.enter_context(Cluster(settings))
         cluster.require(topics())
         inbox, metrics = Inbox(), Metrics()
-        runner = Runner(cluster, folder, inbox, metrics)
+        runner = Runner(cluster, folder, inbox, metrics, options.readings_days)
         port = None
         if options.port is not None:
             health = serving_health(

@@ -8,7 +8,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, TopicPartiti
 
 from processors.engine.state import MemoryStore, State
 from processors.engine.task import Fact, FactOut
-from processors.flows.catalogue import RESULT_TYPES, fact_topic, flow_topic, stage_partitions, topics
+from processors.flows.catalogue import RESULT_TYPES, fact_topic, first_stage, flow_topic, stage_partitions, topics
 from processors.flows.codec import Codec
 from processors.flows.publishing import flow_partitions
 from processors.market.events import Position
@@ -18,7 +18,6 @@ from processors.runtime.kafka.inputs_guard import TOPIC_IDS
 from processors.runtime.local import calculate
 from processors.runtime.schema_registry import codec_for, reframed
 from processors.runtime.stages import build_task
-from processors.volumes.flows import MeterReadings
 
 
 @dataclass
@@ -104,7 +103,7 @@ def _facts_from_intake(messages):
     """How many times a clean run sends each fact that comes straight from a flow. Timing cannot change these."""
     intake = build_task("intake", 0, stage_partitions(), State(MemoryStore()), Codec())
     for message in messages:
-        if message.flow != MeterReadings.name:
+        if first_stage(message.flow) == "intake":
             intake.receive_message(message)
     for flow, partition in flow_partitions():
         intake.advance(Position(flow=flow, partition=partition, offset=2**62))

@@ -23,21 +23,28 @@ class Roster(Record, frozen=True, kw_only=True):
 
 
 class AggregatorTotals(Record, frozen=True, kw_only=True):
+    """Each list of meters has the first few by id, and its `more_` field counts the rest."""
+
     bm_units: tuple[str, ...]
     cccs: tuple[str, ...]
     consumption_wh: Ints
     estimated_readings: int
-    awaited_meters: tuple[str, ...]
     unread_meters: int
-    """Meters with no readings at all, estimated because the deadline has passed."""
+    """Meters with no readings at all. They are estimated once the deadline has passed."""
+    awaited_meters: tuple[str, ...]
+    more_awaited: int = 0
     zeroed_meters: tuple[str, ...] = ()
     """Meters with a gap that could not be estimated, and counts as zero because the deadline has passed."""
+    more_zeroed: int = 0
     suspect_meters: tuple[str, ...] = ()
+    more_suspect: int = 0
+    fingerprint: int = 0
+    """The sum of its meters' fingerprints."""
 
 
 class MeterTotals(Record, frozen=True, kw_only=True):
-    """One bucket's readings for a day and GSP Group, added up by BM Unit and class."""
+    """One partition's readings for a day and GSP Group, added up by BM Unit and class."""
 
     by_aggregator: dict[str, AggregatorTotals]
-    past_deadline: bool
-    digest: str
+    buckets: tuple[str, ...] = ()
+    """Those that have been counted. State format 1 had a fact for each bucket, which its key names."""

@@ -1,0 +1,62 @@
+"""Meter registration as rows and as columns, and the way between them."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import numpy as np
+from msgspec.structs import replace
+
+from processors.market.days import EPOCH, day_number
+from processors.market.quantities import Ints
+from processors.volumes.flows import NO_EAC, NO_END, Meter, MeterBatch
+
+
+def fits_a_batch(row: Meter) -> bool:
+    """A batch has no column for when, why or by whom a row was entered. Nor may it hide a bad value as none."""
+    is_plain = not (row.created_at or row.changed_by or row.reason or row.confirmed)
+    return is_plain and row.eac_wh != NO_EAC and row.profile != ""
+
+
+def batch_of(rows: Sequence[Meter], source: str) -> MeterBatch:
+    return MeterBatch(
+        source=source,
+        line=rows[0].line if rows else 0,
+        meters=tuple([row.meter for row in rows]),
+        bm_units=tuple([row.bm_unit for row in rows]),
+        gsp_groups=tuple([row.gsp_group for row in rows]),
+        cccs=tuple([row.ccc for row in rows]),
+        aggregators=tuple([row.aggregator for row in rows]),
+        profiles=tuple([row.profile or "" for row in rows]),
+        eac_wh=np.array([NO_EAC if row.eac_wh is None else row.eac_wh for row in rows], np.int64),
+        effective_from=np.array([day_number(row.effective_from) for row in rows], np.int64),
+        effective_to=np.array([day_number(row.effective_to or date.max) for row in rows], np.int64),
+        run_numbers=np.array([row.run_number for row in rows], np.int64),
+        lines=np.array([row.line for row in rows], np.int64),
+    )
+
+
+def row_of(batch: MeterBatch, at: int) -> Meter:
+    """Raises OverflowError for a number that is no date."""
+    eac_wh, last = int(batch.eac_wh[at]), int(batch.effective_to[at])
+    return Meter(
+        meter=batch.meters[at],
+        bm_unit=batch.bm_units[at],
+        gsp_group=batch.gsp_groups[at],
+        ccc=batch.cccs[at],
+        aggregator=batch.aggregators[at],
+        profile=batch.profiles[at] or None,
+        eac_wh=None if eac_wh == NO_EAC else eac_wh,
+        effective_from=EPOCH + timedelta(int(batch.effective_from[at])),
+        effective_to=None if last == NO_END else EPOCH + timedelta(last),
+        run_number=int(batch.run_numbers[at]),
+        line=int(batch.lines[at]),
+    )
+
+
+def some_rows(batch: MeterBatch, rows: Ints) -> MeterBatch:
+    places = rows.tolist()
+    columns = {
+        name: tuple(map(column.__getitem__, places)) if isinstance(column, tuple) else column[rows]
+        for name, column in batch.columns.items()
+    }
+    return replace(batch, **columns)

@@ -1,0 +1,189 @@
+"""Counting one bucket's day, at the cost of the meters that have changed since it was last counted.
+
+Each such meter is worked out twice, from the shelves as they stood then and as they stand now. The difference goes into
+the partition's sums. So the sums are always what a count from nothing would give, in whatever order the facts came.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from processors.engine.facts import DEADLINE, standing_in
+from processors.engine.state import State
+from processors.market.quantities import Bools, Ints
+from processors.market.records import Record, key_of
+from processors.market.results import RULE_VERSION, Rejection
+from processors.volumes.flows import MISSING_READING, MeterReadings, Meters, ProfileCoefficients
+from processors.volumes.meters.estimating import ESTIMATES, NO_ESTIMATES, Basis, Estimates, Gaps
+from processors.volumes.meters.fingerprints import Tags, tags_of
+from processors.volumes.meters.horizon import HeldReadings
+from processors.volumes.meters.registration import Registered, Registrations, Versions, registered_in
+from processors.volumes.meters.sent import Sent, sent_on
+from processors.volumes.meters.shelf import Shelf
+from processors.volumes.meters.sums import SUMS, SUSPECTED, UNREAD, Sums, combined, owner, sums_of
+from processors.volumes.readings import ERROR_CODE_WH, is_suspect, like_days
+
+COUNT = "count"
+STUCK = "stuck"
+"""The reason for naming a meter whose gap cannot be estimated."""
+
+Named = dict[str, dict[str, list[str]]]
+"""Meters in order of id, by their owner and the reason for naming them."""
+
+
+class Count(Record, frozen=True, kw_only=True):
+    """How far a bucket's day has been counted, and the meters that are not simply in the sums."""
+
+    registrations: int = 0
+    readings: int = 0
+    """The lengths of the two shelves."""
+    past_deadline: bool = False
+    meters: int = 0
+    named: Named = {}  # noqa: RUF012
+    unknown: tuple[str, ...] = ()
+    """They have readings, but no registration in force."""
+    conflicts: tuple[tuple[str, Rejection], ...] = ()
+    rule_version: str = RULE_VERSION
+
+    def with_reason(self, reason: str) -> list[str]:
+        return sorted(meter for reasons in self.named.values() for meter in reasons.get(reason, ()))
+
+
+def registration_shelf(state: State, bucket: str) -> Shelf[Registered]:
+    return Shelf(state, key_of(Meters.name, bucket), lambda key, _: registered_in(state, key))
+
+
+@dataclass(frozen=True)
+class _MeterDays:
+    """Some meters' registrations and readings, at one moment."""
+
+    meters: Registrations
+    sent: Sent
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.meters.meters.tolist())
+
+    @cached_property
+    def as_sent(self) -> tuple[Ints, Bools]:
+        return self.sent.of(self.names)
+
+    @cached_property
+    def actual_wh(self) -> Ints:
+        sent_wh = self.as_sent[0]
+        is_sound = sent_wh.max(initial=0) <= ERROR_CODE_WH
+        return sent_wh if is_sound else np.where(sent_wh > ERROR_CODE_WH, MISSING_READING, sent_wh)
+
+    def sums(self, estimates: Estimates) -> dict[str, Sums]:
+        return sums_of(self.meters, *estimates.laid_over(self.names, self.actual_wh))
+
+
+class Counting:
+    def __init__(self, state: State, readings: HeldReadings, day: date, bucket: str) -> None:
+        self._state, self._held_readings, self._day, self._bucket = state, readings, day, bucket
+        self._registrations, self._readings = registration_shelf(state, bucket), readings.shelf(day, bucket)
+        self._past_deadline = key_of(DEADLINE, day) in state
+        self._profiles = state.get(key_of(ProfileCoefficients.name, day), ProfileCoefficients)
+
+    def bring_up_to_date(self) -> tuple[Count, Estimates]:
+        """State is changed only once nothing more can fail, so a count that fails can be tried again."""
+        state, count_key, estimates_key = self._state, self._key(COUNT), self._key(ESTIMATES)
+        held, held_estimates = state.get(count_key, Count), state.get(estimates_key, Estimates) or NO_ESTIMATES
+        if held is None or held.rule_version != RULE_VERSION:
+            held, held_estimates, changed = Count(), NO_ESTIMATES, None
+        else:
+            changed = np.unique(np.concatenate(list(self._changed_since(held, held_estimates))))
+        before, after = self._before_and_after(held, changed)
+        fresh, is_stuck = self._estimate(after)
+        redone = {*before.names, *before.sent.row_of}
+        count, estimates = self._recount(held, redone, before, after, is_stuck), held_estimates.without(redone)
+        is_estimated_anew = changed is None or fresh.meters or len(estimates.meters) < len(held_estimates.meters)
+        estimates = estimates.plus(fresh)
+        sums = dict(self._new_sums(before.sums(held_estimates), after.sums(fresh)))
+        state.put(count_key, count)
+        for key, value in (sums | ({estimates_key: estimates} if is_estimated_anew else {})).items():
+            if value is None or value is NO_ESTIMATES:
+                state.delete(key)
+            else:
+                state.put(key, value)
+        return count, estimates
+
+    def registered_meters(self) -> list[str]:
+        return list(Versions(*self._registrations.take()).in_force(self._day).meters.tolist())
+
+    def _key(self, kind: str) -> str:
+        return key_of(kind, self._day, self._bucket)
+
+    @cached_property
+    def _history(self) -> dict[date, Shelf[MeterReadings]]:
+        earlier = like_days(self._day, standing_in(self._state).calendar)
+        return {then: self._held_readings.shelf(then, self._bucket) for then in earlier}
+
+    @cached_property
+    def _basis(self) -> Basis:
+        history = {str(then): len(shelf) for then, shelf in self._history.items()}
+        return Basis(history=history, profiles=self._profiles.reference if self._profiles else "")
+
+    def _changed_since(self, held: Count, estimates: Estimates) -> Iterator[Tags]:
+        yield self._registrations.tags_since(held.registrations)
+        yield self._readings.tags_since(held.readings)
+        if held.past_deadline != self._past_deadline:
+            yield tags_of(held.with_reason(UNREAD))
+        if estimates.meters and (basis := estimates.basis) != self._basis:
+            estimated = tags_of(estimates.meters)
+            if (basis.profiles, basis.history.keys()) != (self._basis.profiles, self._basis.history.keys()):
+                yield estimated
+            else:
+                late = [shelf.tags_since(basis.history[str(then)]) for then, shelf in self._history.items()]
+                yield estimated[np.isin(estimated, np.concatenate(late))]
+
+    def _before_and_after(self, held: Count, tags: Tags | None) -> tuple[_MeterDays, _MeterDays]:
+        now = then = Versions(*self._registrations.take(tags)).in_force(self._day)
+        if held.registrations < len(self._registrations):
+            then = Versions(*self._registrations.take(tags, held.registrations)).in_force(self._day)
+        before = _MeterDays(then, sent_on(self._day, *self._readings.take(tags, held.readings)))
+        return before, _MeterDays(now, sent_on(self._day, *self._readings.take(tags)))
+
+    def _estimate(self, days: _MeterDays) -> tuple[Estimates, Bools]:
+        """A gap in a meter's day is estimated at once. A meter with no readings is awaited until the deadline."""
+        has_gap = (days.actual_wh == MISSING_READING).any(axis=1) & (days.as_sent[1] | self._past_deadline)
+        is_stuck = np.zeros(len(has_gap), bool)
+        if not has_gap.any():
+            return NO_ESTIMATES, is_stuck
+        gaps = Gaps(self._day, days.meters.take(has_gap), days.actual_wh[has_gap])
+        tags = tags_of(gaps.meters.meters.tolist())
+        history = {then: sent_on(then, *shelf.take(tags)) for then, shelf in self._history.items()}
+        estimates, is_stuck[has_gap] = gaps.estimate(history, self._profiles, self._basis)
+        return estimates, is_stuck
+
+    def _recount(self, held: Count, redone: set[str], before: _MeterDays, after: _MeterDays, is_stuck: Bools) -> Count:
+        named: Named = defaultdict(lambda: defaultdict(list))
+        for whose, reasons in held.named.items():
+            for reason, meters in reasons.items():
+                if kept := [meter for meter in meters if meter not in redone]:
+                    named[whose][reason] = kept
+        sent_wh, is_read = after.as_sent
+        is_suspected = is_suspect(sent_wh.max(axis=1, keepdims=True), after.meters.eac_wh)[:, 0]
+        for reason, applies in ((UNREAD, ~is_read), (STUCK, is_stuck), (SUSPECTED, is_suspected)):
+            rows = after.meters.take(applies)
+            for group, aggregator, meter in zip(rows.gsp_groups, rows.aggregators, rows.meters, strict=True):
+                named[owner(group, aggregator)][reason].append(meter)
+        unknown = after.sent.row_of.keys() - after.names if is_read.sum() < len(after.sent.row_of) else set()
+        return Count(
+            registrations=len(self._registrations),
+            readings=len(self._readings),
+            past_deadline=self._past_deadline,
+            meters=held.meters - len(before.names) + len(after.names),
+            named={whose: {why: sorted(meters) for why, meters in own.items()} for whose, own in named.items()},
+            unknown=tuple(sorted(set(held.unknown) - redone | unknown)),
+            conflicts=(*(each for each in held.conflicts if each[0] not in redone), *after.sent.conflicts),
+        )
+
+    def _new_sums(self, before: dict[str, Sums], after: dict[str, Sums]) -> Iterator[tuple[str, Sums | None]]:
+        for group in sorted(before.keys() | after.keys()):
+            key = key_of(SUMS, self._day, group)
+            yield key, combined([self._state.get(key, Sums), after.get(group)], before.get(group))

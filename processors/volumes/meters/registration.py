@@ -1,0 +1,143 @@
+"""Which registration of each meter stands, worked out a column at a time."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from itertools import chain
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from processors.engine.state import State
+from processors.market.days import EPOCH, day_number
+from processors.market.errors import ConflictError
+from processors.market.quantities import Bools, Ints
+from processors.market.results import Rejection, rejection
+from processors.market.tables import Table
+from processors.volumes.flows import NO_END, Meter, MeterBatch, Meters
+from processors.volumes.meters.batches import batch_of, row_of
+from processors.volumes.meters.facts import Roster
+
+Names = NDArray[np.object_]
+
+IN_COLUMNS, IN_ROWS = "batch", "rows"
+"""A registration fact's key says which it holds, a MeterBatch or Meters."""
+
+
+class Registered(NamedTuple):
+    """One fact's rows."""
+
+    batch: MeterBatch
+    confirmed: Bools
+
+    @property
+    def meters(self) -> Sequence[str]:
+        return self.batch.meters
+
+
+def registered_in(state: State, key: str) -> Registered:
+    if IN_COLUMNS in key:
+        batch = state.read(key, MeterBatch)
+        return Registered(batch, np.zeros(len(batch.meters), bool))
+    flow = state.read(key, Meters)
+    return Registered(batch_of(flow.rows, flow.source), np.array([row.confirmed for row in flow.rows], bool))
+
+
+class Registrations(NamedTuple):
+    """Columns named as a MeterBatch's are."""
+
+    meters: Names
+    bm_units: Names
+    gsp_groups: Names
+    cccs: Names
+    aggregators: Names
+    profiles: Names
+    eac_wh: Ints
+    effective_from: Ints
+    effective_to: Ints
+    run_numbers: Ints
+
+    def take(self, rows: Ints | Bools) -> Self:
+        columns: list[Any] = [column[rows] for column in self]
+        return type(self)(*columns)
+
+
+def numbered(names: Sequence[str]) -> tuple[list[str], Ints]:
+    """The distinct names, and the place among them of each name."""
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) == len(names):
+        return distinct, np.arange(len(names))
+    places = dict(zip(distinct, range(len(distinct)), strict=True))
+    return distinct, np.fromiter(map(places.__getitem__, names), np.int64, len(names))
+
+
+class Versions:
+    """Every version of some meters' rows. As in a Table, the highest rank stands, and of equals the first."""
+
+    def __init__(self, blocks: Sequence[Registered], is_wanted: Bools) -> None:
+        self._blocks, self._places = blocks, np.flatnonzero(is_wanted)
+        columns: list[Any] = [_joined(blocks, name)[is_wanted] for name in Registrations._fields]
+        self._rows = rows = Registrations(*columns)
+        meter = numbered(rows.meters.tolist())[1]
+        rank = 2 * rows.run_numbers + np.concatenate([is_wanted[:0], *(each.confirmed for each in blocks)])[is_wanted]
+        self._order = order = np.lexsort((-rank, rows.effective_from, meter))
+        is_new_meter = _starts(meter[order])
+        is_latest = is_new_meter | _starts(rows.effective_from[order])
+        self._is_first_of_rank = is_latest | _starts(rank[order])
+        self._latest = rows.take(order[is_latest])
+        # A later effective_from supersedes an earlier row for good.
+        superseded_on = np.where(is_new_meter[is_latest], NO_END + 1, self._latest.effective_from)
+        self._last_days = np.minimum(self._latest.effective_to, np.roll(superseded_on, -1) - 1)
+
+    def in_force(self, day: date) -> Registrations:
+        number = day_number(day)
+        return self._latest.take((self._latest.effective_from <= number) & (number <= self._last_days))
+
+    def rosters(self) -> dict[str, Roster]:
+        """By GSP Group. Spans that meet are joined, so that one more meter seldom changes a roster."""
+        rows = self._latest
+        columns = (rows.gsp_groups, rows.aggregators, rows.effective_from, self._last_days)
+        spans: dict[str, list[tuple[str, int, int]]] = defaultdict(list)
+        for group, aggregator, first, last in sorted(set(zip(*(each.tolist() for each in columns), strict=True))):
+            held = spans[group]
+            if held and held[-1][0] == aggregator and first <= held[-1][2] + 1:
+                held[-1] = aggregator, held[-1][1], max(held[-1][2], last)
+            else:
+                held.append((aggregator, first, last))
+        return {
+            group: Roster(spans=tuple((name, EPOCH + timedelta(a), EPOCH + timedelta(b)) for name, a, b in held))
+            for group, held in spans.items()
+        }
+
+    def conflicts(self) -> Iterator[Rejection]:
+        """The rows that differ from an earlier one of the same rank. A Table words each complaint."""
+        order, is_first = self._order, self._is_first_of_rank
+        copies, originals = order[~is_first], order[is_first][np.cumsum(is_first) - 1][~is_first]
+        differs = np.any([column[copies] != column[originals] for column in self._rows], axis=0)
+        if not differs.any():
+            return
+        sizes = np.cumsum([0, *(len(block.meters) for block in self._blocks)])
+        table = Table[Meter]()
+        involved = np.isin(self._rows.meters, self._rows.meters[copies[differs]])
+        for place in self._places[involved].tolist():
+            number = int(np.searchsorted(sizes, place, "right")) - 1
+            (batch, confirmed), at = self._blocks[number], place - int(sizes[number])
+            row = replace(row_of(batch, at), confirmed=bool(confirmed[at]))
+            try:
+                table.add(row)
+            except ConflictError as error:
+                yield rejection(Meters.name, batch.source, row.line, str(error))
+
+
+def _joined(blocks: Sequence[Registered], name: str) -> NDArray[Any]:
+    pieces = [getattr(block.batch, name) for block in blocks]
+    if Registrations.__annotations__[name] == Ints:
+        return np.concatenate([np.zeros(0, np.int64), *pieces])
+    return np.fromiter(chain.from_iterable(pieces), object, sum(map(len, pieces)))
+
+
+def _starts(values: Ints) -> Bools:
+    """Where each run of equal values begins."""
+    return np.concatenate([np.ones(min(len(values), 1), bool), values[1:] != values[:-1]])
