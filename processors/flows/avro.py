@@ -10,17 +10,18 @@ import msgspec
 import numpy as np
 from fastavro import parse_schema, schemaless_reader, schemaless_writer
 
-from processors.flows.avro_arrays import read_array, write_array
+from processors.flows.avro_arrays import read_array, read_strings, write_array, write_strings
 from processors.market.records import Record
 
 Schema = dict[str, Any]
 
+_STRINGS = {"type": "array", "items": "string"}
 _NATIVE = (date, datetime, Decimal, bytes)
 
 
 @dataclass(frozen=True)
 class _Array:
-    """A numeric array, which numpy encodes."""
+    """An array of numbers or strings, which numpy encodes."""
 
     field: str
     items: str
@@ -45,7 +46,7 @@ class Layout:
         self._sections: list[_Array | _Fields] = []
         waiting: list[Schema] = []
         for field in schema["fields"]:
-            if field["name"] in arrays:
+            if field["name"] in arrays or field["type"] in (_STRINGS, ["null", _STRINGS]):
                 self._add_fields(waiting)
                 waiting = []
                 nullable = isinstance(field["type"], list)
@@ -73,7 +74,9 @@ class Layout:
             array = getattr(record, section.field)
             if section.nullable:
                 schemaless_writer(out, "long", int(array is not None))
-            if array is not None:
+            if array is not None and section.items == "string":
+                write_strings(out, array)
+            elif array is not None:
                 write_array(out, array, section.items)
 
     def read(self, data: bytes, start: int, writer_schema: Schema | None = None) -> Record:
@@ -97,7 +100,12 @@ class Layout:
             branch = schemaless_reader(source, "long") if section.nullable else 1
             if branch not in (0, 1):
                 raise ValueError(f"{section.field} is neither null nor an array")
-            values[section.field] = read_array(source, data, section.items) if branch else None
+            if not branch:
+                values[section.field] = None
+            elif section.items == "string":
+                values[section.field] = read_strings(source, data)
+            else:
+                values[section.field] = read_array(source, data, section.items)
         return values
 
 

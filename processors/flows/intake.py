@@ -26,7 +26,7 @@ from processors.market.standing_flows import BmUnit, BmUnits, StandingFlow, Stan
 from processors.market.tables import Table
 from processors.trading.flows import Cover, CreditCover
 from processors.volumes.flows import MeterBatch, MeterReadings, Meters
-from processors.volumes.meters.batches import batch_of, row_of
+from processors.volumes.meters.batches import batch_of, in_rows
 
 log = logging.getLogger(__name__)
 
@@ -179,10 +179,10 @@ class Intake:
             checked_flow(batch)
         except InvalidFlowError as fault_in_columns:
             try:
-                rows = tuple(row_of(batch, at) for at in range(len(batch.meters)))
+                flow = checked_flow(in_rows(batch))
             except OverflowError:
                 raise fault_in_columns from None
-            flow = checked_flow(Meters(rows=rows, source=batch.source, line=batch.line))
+            assert isinstance(flow, Meters)
             sound, rejections = self._sound_rows(flow, Message(flow=flow.name, key=flow.name.encode(), value=None))
             yield from (replace(each, partition=None, offset=None) for each in rejections)
             batch = batch_of(sound, batch.source)

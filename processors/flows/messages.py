@@ -17,10 +17,10 @@ from processors.market.errors import InvalidFlowError
 from processors.market.events import Deadlines, Position
 from processors.market.flows import Flow, GridFlow, VersionedFlow, as_grid
 from processors.market.quantities import Ints
-from processors.market.records import Record, digest
+from processors.market.records import Record, digest, picked
 from processors.market.standing_flows import Qmha, StandingFlow
 from processors.volumes.flows import Meter, MeterBatch, MeterReadings, Meters
-from processors.volumes.meters.batches import batch_of, fits_a_batch, some_rows
+from processors.volumes.meters.batches import MOST_AS_ROWS, batch_of, fits_a_batch, some_rows
 
 Grid = TypeVar("Grid", bound=GridFlow)
 
@@ -88,7 +88,7 @@ def take_rows(flow: Grid, rows: Sequence[int] | Ints) -> Grid:
     places = np.asarray(rows, np.int64)
     for field in flow.row_fields:
         if (labels := getattr(flow, field)) is not None:
-            changes[field] = tuple(map(labels.__getitem__, places.tolist()))
+            changes[field] = picked(labels, places)
     for field in flow.grid_fields:
         if (values := getattr(flow, field)) is not None:
             changes[field] = as_grid(values, flow.settlement_date)[places].ravel()
@@ -115,7 +115,7 @@ def _split(flow: Flow) -> Iterator[tuple[str, int, Flow]]:
         case MeterBatch() if len(set(map(len, flow.columns.values()))) == 1:
             for key, partition, places in packed(flow.meters, _partitions_of(flow), _ROWS_PER_MESSAGE):
                 yield key, partition, some_rows(flow, places)
-        case Meters() if len(flow.rows) > _ROWS_PER_MESSAGE and all(map(fits_a_batch, flow.rows)):
+        case Meters() if len(flow.rows) > MOST_AS_ROWS and all(map(fits_a_batch, flow.rows)):
             yield from _split(batch_of(flow.rows, flow.source))
         case GridFlow() if _is_well_shaped(flow) and flow.parts == 1:
             parts = _grid_parts(flow)

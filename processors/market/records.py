@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from fractions import Fraction
 from functools import cache
+from operator import itemgetter
 from typing import Any, ClassVar, TypeVar, cast, get_args
 from urllib.parse import unquote
 
@@ -35,6 +36,13 @@ def key_of(*parts: object) -> str:
 
 def parts_of(key: str) -> list[str]:
     return [unquote(part) for part in key.split("/")] if "%" in key else key.split("/")
+
+
+def picked(labels: tuple[T, ...], rows: NDArray[Any]) -> tuple[T, ...]:
+    if len(rows) < 2:
+        return tuple(labels[row] for row in rows.tolist())
+    chosen: tuple[T, ...] = itemgetter(*rows.tolist())(labels)
+    return chosen
 
 
 def narrowed(values: NDArray[Any]) -> NDArray[Any]:

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from processors.flows.avro_arrays import read_array, write_array
+from processors.flows.avro_arrays import read_array, read_strings, write_array, write_strings
 from processors.flows.catalogue import FLOW_TYPES, RESULT_TYPES, flow_topic, record_type, schema_of, topics
 from processors.flows.codec import Codec
 from processors.flows.intake import INTERNAL_FAULT
@@ -44,6 +44,36 @@ def test_longs_are_written_and_read_as_fastavro_does(values):
     write_array(out, np.array(values, np.int64), "long")
     assert out.getvalue() == expected
     assert read_array(BytesIO(expected), expected, "long").tolist() == values
+
+
+@given(st.lists(st.integers(-(2**28), 2**28)))
+def test_so_are_those_small_enough_for_narrower_arithmetic(values):
+    test_longs_are_written_and_read_as_fastavro_does.hypothesis.inner_test(values)
+
+
+STRINGS = {"type": "array", "items": "string"}
+IDS = st.lists(st.text("AZ_9é", max_size=7), min_size=50, max_size=55)
+
+
+@given(IDS, st.lists(st.text(max_size=70) | st.sampled_from(["\0", "\2A", "x" * 15, "x" * 16, "x" * 64]), max_size=2))
+def test_strings_are_written_and_read_as_fastavro_does(ids, odd):
+    for values in ([*ids, *odd], [*odd, *ids]):
+        out, expected = BytesIO(), by_fastavro(STRINGS, values)
+        write_strings(out, tuple(values))
+        assert out.getvalue() == expected
+        source = BytesIO(data := expected + b"\2A\0")
+        assert (read_strings(source, data), source.tell()) == (values, len(expected))
+
+
+@given(IDS, st.integers(0, 50), st.integers(0, 255))
+def test_damaged_strings_are_read_as_fastavro_reads_them_or_not_at_all(ids, place, byte):
+    data = bytearray(by_fastavro(STRINGS, ids))
+    data[place] = byte
+    try:
+        ours = read_strings(BytesIO(data), bytes(data))
+    except (EOFError, ValueError, IndexError):
+        return
+    assert ours == fastavro.schemaless_reader(BytesIO(data), STRINGS)
 
 
 def test_arrays_may_come_in_blocks_with_their_sizes():

@@ -20,6 +20,7 @@ from processors.market.results import Rejection
 from processors.market.standing_flows import STANDING_FLOWS, StandingFlow, StandingRow
 from processors.market.tables import Table
 from processors.runtime.run import as_parameter, overrides
+from processors.volumes.meters.batches import in_rows
 
 READY = Path(__file__).parent / "ready"
 SCENARIO_FORMAT = 1
@@ -123,9 +124,9 @@ def standing_only(items: Iterable[Flow | Rejection]) -> Iterator[StandingFlow]:
     for item in items:
         if isinstance(item, Rejection):
             raise UsageError(f"{item.source} line {item.line}: {item.reason}")
-        if not isinstance(item, StandingFlow):
+        if not isinstance(flow := in_rows(item), StandingFlow):
             raise UsageError(f"{item.source} holds {item.name}; a scenario takes only parameters and standing data")
-        yield item
+        yield flow
 
 
 def _read(path: Path) -> Scenario:

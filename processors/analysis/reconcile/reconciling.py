@@ -38,6 +38,7 @@ from processors.market.standing_flows import (
     StandingRow,
 )
 from processors.runtime.run import overrides as overriding
+from processors.volumes.meters.batches import in_rows
 
 
 def reconcile(
@@ -70,7 +71,7 @@ def reconcile(
                     if isinstance(flow, Rejection):
                         yield flow
                     else:
-                        standing.append(flow)
+                        standing.append(in_rows(flow))
             elif isinstance(item, Rejection) or (isinstance(item, Other) and item.unknown):
                 yield from (fault for fault in read_opened(item, placing, options) if isinstance(fault, Rejection))
             elif isinstance(item, Table) and item.layout.flow:

@@ -28,6 +28,7 @@ from processors.market.flows import Flow, VersionedFlow
 from processors.market.results import Rejection
 from processors.market.standing_flows import StandingFlow
 from processors.volumes.flows import MeterReadings
+from processors.volumes.meters.batches import in_rows
 
 _EVERY_FAULT = 10_000
 
@@ -60,7 +61,7 @@ def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileRe
                     if isinstance(item, Rejection):
                         report.faults.append(Fault(item.line, item.reason))
                     else:
-                        intake.check(item, report)
+                        intake.check(in_rows(item), report)
             report.faults = sorted(set(report.faults))
             yield report
 

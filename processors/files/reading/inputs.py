@@ -16,6 +16,7 @@ from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.headers import is_b1610
 from processors.files.reading.tables.layouts import BM_UNITS
 from processors.files.reading.tables.table import Composite, Table
+from processors.files.reading.to_flows.meter_rows import read_meters
 from processors.files.reading.to_flows.period_flows import read_period_flows
 from processors.files.reading.to_flows.row_flows import read_row_flows
 from processors.files.reading.to_flows.standing_rows import read_standing
@@ -23,6 +24,7 @@ from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.market.flows import Flow, InputNote, VersionedFlow
 from processors.market.results import Rejection, rejection
 from processors.market.standing_flows import BmUnits
+from processors.volumes.flows import Meters
 
 _UNKNOWN = (
     f"it has no header that halfhour knows in its first {limits.HEADER_WITHIN_ROWS} rows, which is the limit. "
@@ -115,6 +117,8 @@ def _guarded(
 
 def _flows(table: Table, placing: Placing, options: ReadOptions) -> Iterable[Flow | Rejection]:
     assert table.layout.flow
+    if table.layout.flow is Meters:
+        return read_meters(table)
     if not issubclass(table.layout.flow, VersionedFlow):
         return read_standing(table)
     if is_b1610(table.headings):

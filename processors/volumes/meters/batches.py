@@ -7,8 +7,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from processors.market.days import EPOCH, day_number
+from processors.market.flows import Flow
 from processors.market.quantities import Ints
-from processors.volumes.flows import NO_EAC, NO_END, Meter, MeterBatch
+from processors.market.records import picked
+from processors.volumes.flows import NO_EAC, NO_END, Meter, MeterBatch, Meters
+
+MOST_AS_ROWS = 2_000
+"""A load of more meters than this is published in batches."""
 
 
 def fits_a_batch(row: Meter) -> bool:
@@ -54,9 +59,14 @@ def row_of(batch: MeterBatch, at: int) -> Meter:
 
 
 def some_rows(batch: MeterBatch, rows: Ints) -> MeterBatch:
-    places = rows.tolist()
-    columns = {
-        name: tuple(map(column.__getitem__, places)) if isinstance(column, tuple) else column[rows]
-        for name, column in batch.columns.items()
-    }
-    return replace(batch, **columns)
+    if len(rows) and (np.diff(rows) == 1).all():
+        return replace(batch, **{name: column[rows[0] : rows[-1] + 1] for name, column in batch.columns.items()})
+    columns = batch.columns.items()
+    return replace(batch, **{name: picked(each, rows) if type(each) is tuple else each[rows] for name, each in columns})
+
+
+def in_rows(flow: Flow) -> Flow:
+    """For those who take standing data a row at a time. Any flow but a batch is as it was."""
+    if not isinstance(flow, MeterBatch):
+        return flow
+    return Meters(rows=tuple(row_of(flow, at) for at in range(len(flow.meters))), source=flow.source, line=flow.line)

@@ -53,6 +53,10 @@ def read_name(text: str) -> str:
     return name
 
 
+PLAIN_ID = rf"^[A-Z0-9_]{{1,{limits.NAME_CHARACTERS}}}$"
+"""Every reader of ids gives such a cell back as it is, unless it is a word for nothing."""
+
+
 def read_id(text: str) -> str:
     """Market ids are in capitals, so that two files agree however each was typed."""
     name = read_name(text.upper().removesuffix(".") or text)

@@ -53,6 +53,10 @@ class Column:
         return self.fills or self.name
 
     @property
+    def holds_ids(self) -> bool:
+        return getattr(self.kind, "func", self.kind) in (cells.read_id, cells.read_numbered_id)
+
+    @property
     def is_needed(self) -> bool:
         return not self.may_be_absent
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count, filterfalse
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from processors.files.reading.cells.names import NOTHING, PLAIN_ID
 from processors.files.reading.cells.numbers import FLOAT_NOISE, RELATIVE_FLOAT_NOISE, Number, NumberStyle
 from processors.files.reading.tables.columns import FAULT, LINE, Bad, Column
 from processors.files.reading.tables.table import Table
@@ -15,6 +17,7 @@ from processors.market.quantities import Floats
 
 Codes = NDArray[np.int32]
 _WH_NOISE = 1e-5
+_FEW = 200
 
 
 class Dictionary:
@@ -26,6 +29,9 @@ class Dictionary:
         self._column, self._style = column, style
         self._of_value: dict[Any, int] = {None: 0}
         self._of_cell: dict[str | None, int] = {}
+        self._few: tuple[pl.Enum, Codes] | None = None
+        """The last batch's cells and their numbers, if they were few. The next batch is likely to have no others."""
+        self._bad = np.zeros(0, bool)
 
     def number(self, value: Any) -> int:
         code = self._of_value.setdefault(value, len(self.values))
@@ -50,13 +56,31 @@ class Dictionary:
         return self._encode_each(cells)
 
     def _encode_each(self, cells: pl.Series) -> Codes:
-        distinct = cells.unique().sort()
-        codes = np.array([self.code(cell) for cell in distinct.to_list()], dtype=np.int32)
-        encoded: Codes = codes[cells.cast(pl.Enum(distinct)).to_physical().to_numpy()]
-        return encoded
+        if self._few and (places := cells.cast(self._few[0], strict=False)).null_count() == 0:
+            return self._few[1].take(places.to_physical().to_numpy())
+        distinct = cells.unique(maintain_order=True)
+        codes = self._codes_of(distinct)
+        if len(distinct) == len(cells):
+            return codes
+        kind = pl.Enum(distinct)
+        self._few = (kind, codes) if len(distinct) <= _FEW else None
+        return codes.take(cells.cast(kind).to_physical().to_numpy())
+
+    def _codes_of(self, distinct: pl.Series) -> Codes:
+        cells = distinct.to_list()
+        if len(cells) > _FEW and self._column.holds_ids:
+            is_plain = distinct.str.contains(PLAIN_ID) & ~distinct.is_in([word.upper() for word in NOTHING])
+            if is_plain.all():
+                fresh = list(filterfalse(self._of_value.__contains__, cells))
+                self._of_value.update(zip(fresh, count(len(self.values))))
+                self.values += fresh
+                return np.fromiter(map(self._of_value.__getitem__, cells), np.int32, len(cells))
+        return np.fromiter(map(self.code, cells), np.int32, len(cells))
 
     def bad(self) -> NDArray[np.bool_]:
-        return np.array([isinstance(value, Bad) for value in self.values])
+        fresh = [isinstance(value, Bad) for value in self.values[len(self._bad) :]]
+        self._bad = np.concatenate([self._bad, np.array(fresh, bool)])
+        return self._bad
 
 
 @dataclass(frozen=True)

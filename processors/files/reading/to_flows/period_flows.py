@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,15 @@ from processors.files.reading.tables.meanings import FROM_ZERO
 from processors.files.reading.tables.parsing import ParsedRow
 from processors.files.reading.tables.table import Table
 from processors.files.reading.to_flows.period_faults import period_faults
-from processors.files.reading.to_flows.period_rows import DAY, PeriodRows, Rows, combined, groups, take
+from processors.files.reading.to_flows.period_rows import (
+    DAY,
+    UNNAMED_COLLECTOR,
+    PeriodRows,
+    Rows,
+    combined,
+    groups,
+    take,
+)
 from processors.files.reading.to_flows.spool import Spool
 from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.market import limits
@@ -29,7 +37,10 @@ from processors.market.quantities import Ints
 from processors.market.results import Rejection
 from processors.volumes.flows import MeterReadings
 
-UNNAMED_COLLECTOR = "UNNAMED"
+
+class _Faults(NamedTuple):
+    listed: list[Fault]
+    unlisted: int = 0
 
 
 def read_period_flows(table: Table, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
@@ -84,11 +95,9 @@ class _Reader:
         by_unit = "bm_unit" in self._layout.labels and {"sender", "gsp_group"} & set(self._keys)
         with Spool[Rows]() as spool:
             self._rows.spool(spool, (*self._keys, "bm_unit") if by_unit else self._keys)
-            self._first_period = self._numbered_from(spool.days)
-            for day, rows in self._rows.days(spool):
-                if by_unit:
-                    rows = self._placed(day, rows)
-                yield from self._day(day, rows)
+            self._first_period = self._numbered_from({where.day for where in spool.keys})
+            for day, portions in self._rows.days(spool):
+                yield from self._day(day, (self._placed(day, rows) if by_unit else rows for rows in portions))
         yield from self._rows.strays.rejections()
         if rounded := self._rows.rounded:
             self._options.note(
@@ -115,21 +124,39 @@ class _Reader:
         rows[name] = np.where(rows[name] == 0, found, rows[name]) if name in rows else found
         return self._rows.without_strays(rows, [name])
 
-    def _day(self, day: date, rows: Rows) -> Iterator[Flow | Rejection]:
+    def _day(self, day: date, portions: Iterable[Rows]) -> Iterator[Flow | Rejection]:
+        """A fault in one portion of a flow rejects them all, so none is given until all have been read."""
+        keys: dict[tuple[Any, ...], dict[str, Any]] = {}
+        faulty: dict[tuple[Any, ...], list[_Faults]] = {}
+        with Spool[Flow]() as sound:
+            for rows in portions:
+                for key, own in self._by_flow(rows):
+                    keys[name := tuple(value or "" for value in key.values())] = key
+                    if isinstance(found := self._one(day, key, own), _Faults):
+                        faulty.setdefault(name, []).append(found)
+                    else:
+                        sound.add(name, found)
+            for name in sorted(keys):
+                if name in faulty:
+                    faults = list(dict.fromkeys(fault for each in faulty[name] for fault in each.listed))
+                    total = len(faults) + sum(each.unlisted for each in faulty[name])
+                    listed = self._options.faults_per_flow
+                    yield from reject_whole(self._flow, self._table.source, keys[name], faults, listed, total)
+                else:
+                    yield from sound.pieces(name)
+
+    def _by_flow(self, rows: Rows) -> Iterator[tuple[dict[str, Any], Rows]]:
         if not len(rows[LINE]):
             return
         if "run_number" in rows:
             rows["run_number"][rows["run_number"] == 0] = self._rows.dictionaries["run_number"].number(1)
-        flows = []
         for places in groups(combined(rows, [name for name in self._keys if name in rows and name != DAY])):
             own = take(rows, places)
             key = {name: self._rows.value(own, name) for name in self._keys}
             key |= {"collector": UNNAMED_COLLECTOR} if key.get("collector", "") is None else {}
-            flows.append((key | {"run_number": key["run_number"] or 1}, own))
-        for key, own in sorted(flows, key=lambda flow: [value or "" for value in flow[0].values()]):
-            yield from self._one(day, key, own)
+            yield key | {"run_number": key["run_number"] or 1}, own
 
-    def _one(self, day: date, key: dict[str, Any], rows: Rows) -> Iterator[Flow | Rejection]:
+    def _one(self, day: date, key: dict[str, Any], rows: Rows) -> Flow | _Faults:
         listed = self._options.faults_per_flow
         if self._flow is MeterReadings:
             rows = self._without_padding(day, rows)
@@ -148,8 +175,7 @@ class _Reader:
                 or self._lost_rows(day, key, labels, places, periods)
             )
         if faults:
-            yield from reject_whole(self._flow, self._table.source, key, faults, listed, count + len(faults))
-            return
+            return _Faults(faults, count)
         cells = places * periods_in(day) + periods - 1
         fields: dict[str, Any] = {
             self._layout.column(name).field: column
@@ -161,11 +187,9 @@ class _Reader:
                 fields[self._layout.column(name).field] = self._grid(name, rows, cells, len(labels) * periods_in(day))
         times = [self._rows.dictionaries["created_at"].values[code] for code in np.unique(rows.get("created_at", []))]
         created_at = max(filter(None, times), default=None)
-        flow = self._flow(source=self._table.source, line=int(rows[LINE][0]), created_at=created_at, **key, **fields)
-        if fault := flow.fault():
-            yield from reject_whole(self._flow, flow.source, key, [Fault(flow.line, f"{fault}.")], listed)
-        else:
-            yield flow
+        line = int(rows[LINE].min())
+        flow: Flow = self._flow(source=self._table.source, line=line, created_at=created_at, **key, **fields)
+        return _Faults([Fault(line, f"{fault}.")]) if (fault := flow.fault()) else flow
 
     def _labels(self, rows: Rows) -> tuple[list[tuple[str, ...]], Ints]:
         """The flow's rows in order, and the place among them of each line."""

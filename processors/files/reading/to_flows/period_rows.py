@@ -1,8 +1,10 @@
-"""The rows of a table of periods, as arrays, gathered a day at a time."""
+"""The rows of a table of periods, as arrays, gathered a day at a time, or a portion of a day's meters at a time."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -21,6 +23,20 @@ Rows = dict[str, NDArray[Any]]
 """A column each: floats for a measure, and otherwise numbers in that column's Dictionary."""
 
 DAY = "settlement_date"
+_COLLECTOR, _METER = "collector", "meter"
+UNNAMED_COLLECTOR = "UNNAMED"
+
+METERS_PER_BIN = 8_192
+PORTION_ROWS = 1_000_000
+"""A collector's day is taken in portions of at least this many rows, so that memory does not grow with its meters."""
+
+
+class Bin(NamedTuple):
+    """Where rows are spooled. Outside meter readings, a day has one."""
+
+    day: date
+    collector: str = ""
+    number: int = 0
 
 
 def take(rows: Rows, places: Any) -> Rows:
@@ -64,6 +80,7 @@ class PeriodRows:
             self.dictionaries.setdefault(name, Dictionary(Column(name, str).optional(), table.style))
         self.strays = Strays(table)
         self.rounded = 0
+        self._sizes = Counter[Bin]()
 
     def value(self, rows: Rows, name: str, at: int = 0) -> Any:
         return self.dictionaries[name].values[rows[name][at]] if name in rows else None
@@ -96,16 +113,35 @@ class PeriodRows:
 
     def spool(self, spool: Spool[Rows], keys: Sequence[str]) -> None:
         for batch in one_ahead(self._table.batches()):
-            if batch.height:
-                rows = self.without_strays(self._encoded(batch), keys)
-                for places in groups(rows[DAY]):
-                    piece = take(rows, places)
-                    spool.add(self.value(piece, DAY), {name: _compact(values) for name, values in piece.items()})
+            rows = self.without_strays(self._encoded(batch), keys) if batch.height else None
+            for where, piece in self._binned(rows) if rows and len(rows[LINE]) else ():
+                self._sizes[where] += len(piece[LINE])
+                spool.add(where, {name: _compact(name, values) for name, values in piece.items()})
 
-    def days(self, spool: Spool[Rows]) -> Iterator[tuple[date, Rows]]:
-        for day, pieces in spool.in_order():
-            names = {name for piece in pieces for name in piece}
-            yield day, {name: np.concatenate([_column(piece, name) for piece in pieces]) for name in names}
+    def _binned(self, rows: Rows) -> Iterator[tuple[Bin, Rows]]:
+        if _METER not in rows:
+            for places in groups(rows[DAY]):
+                yield Bin(self.value(piece := take(rows, places), DAY)), piece
+            return
+        by = rows | {_METER: rows[_METER] // METERS_PER_BIN}
+        for places in groups(combined(by, [name for name in (DAY, _COLLECTOR, _METER) if name in rows])):
+            piece = take(rows, places)
+            collector = self.value(piece, _COLLECTOR) or UNNAMED_COLLECTOR
+            yield Bin(self.value(piece, DAY), collector, int(piece[_METER][0]) // METERS_PER_BIN), piece
+
+    def days(self, spool: Spool[Rows]) -> Iterator[tuple[date, Iterator[Rows]]]:
+        """Each day, or each collector's day, with its portions. All of one meter's rows are in one portion."""
+        for (day, _), bins in groupby(sorted(self._sizes), key=lambda where: where[:2]):
+            portions = self._portions(list(bins))
+            yield day, (_joined([piece for where in each for piece in spool.pieces(where)]) for each in portions)
+
+    def _portions(self, bins: list[Bin]) -> Iterator[list[Bin]]:
+        left, size, start = sum(map(self._sizes.__getitem__, bins)), 0, 0
+        for end, where in enumerate(bins, 1):
+            size, left = size + self._sizes[where], left - self._sizes[where]
+            if not left or min(size, left) >= PORTION_ROWS:
+                yield bins[start:end]
+                size, start = 0, end
 
     def _encoded(self, batch: pl.DataFrame) -> Rows:
         rows: Rows = {LINE: batch[LINE].to_numpy()}
@@ -126,10 +162,21 @@ class PeriodRows:
         return rows
 
 
-def _compact(values: NDArray[Any]) -> NDArray[Any]:
-    """A column that never changes is kept as its one value."""
-    return values[:1] if values.dtype == np.int32 and values.min() == values.max() else values
+def _compact(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    """Numbers are kept in the narrowest type that holds them, and a column that never changes as its one value."""
+    if values.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            narrow = values.astype(np.float32)
+        return narrow if (narrow[:9] == values[:9]).all() and (narrow == values).all() else values
+    least, most = int(values.min()), int(values.max())
+    return values[:1] if least == most and name != LINE else values.astype(np.min_scalar_type(most), copy=False)
 
 
-def _column(piece: Rows, name: str) -> NDArray[Any]:
-    return np.broadcast_to(piece.get(name, np.zeros(1, np.int32)), len(piece[LINE]))
+def _joined(pieces: list[Rows]) -> Rows:
+    rows = {}
+    for name in {name for piece in pieces for name in piece}:
+        columns = [np.broadcast_to(piece.get(name, np.zeros(1, np.int32)), len(piece[LINE])) for piece in pieces]
+        is_measure = any(column.dtype.kind == "f" for column in columns)
+        kind = np.int64 if name == LINE else np.float64 if is_measure else np.int32
+        rows[name] = np.concatenate(columns, dtype=kind, casting="unsafe")
+    return rows

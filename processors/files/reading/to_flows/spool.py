@@ -24,17 +24,20 @@ class Spool(Generic[Piece]):
         self._file.close()
 
     @property
-    def days(self) -> Collection[Any]:
+    def keys(self) -> Collection[Any]:
         return self._starts.keys()
 
     def add(self, key: Any, piece: Piece) -> None:
         self._starts[key].append(self._file.tell())
         pickle.dump(piece, self._file, pickle.HIGHEST_PROTOCOL)
 
+    def pieces(self, key: Any) -> Iterator[Piece]:
+        """Nothing may be added after this."""
+        return map(self._load, self._starts.get(key, ()))
+
     def in_order(self) -> Iterator[tuple[Any, list[Piece]]]:
-        """Each key with its pieces. Nothing may be added after this."""
         for key in sorted(self._starts):
-            yield key, [self._load(start) for start in self._starts[key]]
+            yield key, list(self.pieces(key))
 
     def _load(self, start: int) -> Piece:
         self._file.seek(start)
