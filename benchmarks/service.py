@@ -32,10 +32,10 @@ def new_topics(broker, prefix):
 
 
 @contextmanager
-def workers(bench, settings, count=1):
+def workers(bench, settings, count=1, *arguments):
     with ExitStack() as stack:
         folders = (bench.folder / f"{settings.prefix}-worker-{number}" for number in range(count))
-        started = [stack.enter_context(WorkerProcess(settings, folder)) for folder in folders]
+        started = [stack.enter_context(WorkerProcess(settings, folder, arguments)) for folder in folders]
         for worker in started:
             worker.wait_until_ready()
         yield started

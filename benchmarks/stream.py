@@ -4,7 +4,6 @@ import dataclasses
 import shutil
 import time
 from datetime import date
-from pathlib import Path
 from statistics import median, quantiles
 
 import psutil
@@ -17,8 +16,8 @@ from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
 from processors.flows.publishing import Numbering
 from processors.losses.results import LossPeriods, TlmPart
+from processors.market.codes import SUPPLIER_TYPES
 from processors.market.days import periods_in
-from processors.market.flows import DailyFlow
 from processors.market.results import Rejection
 from processors.runtime.kafka.publisher import publish_flows
 from processors.runtime.kafka.reading import read_results, wait_until_idle
@@ -96,9 +95,20 @@ def _broker_cpu():
 def replay_a_year(bench):
     """365 days of 9,400 units, from the topics to Parquet: TLMs alone, and with Trading Charges and credit."""
     for features in (("hedging",), ("hedging", "credit")):
-        _replay(bench, bench.market(365, 9_400, features))
+        _replay(bench, _with_parties(bench.market(365, 9_400, features), 480))
         for name in ("broker", "replayed"):
             shutil.rmtree(bench.folder / name)
+
+
+def _with_parties(spec, count):
+    """The synthetic register has fewer, so its supplier units are shared out among more."""
+    rows = next(sample_flows(dataclasses.replace(spec, features=()))).rows
+    suppliers = count - len({row.lead_party for row in rows if row.type not in SUPPLIER_TYPES})
+    register = [
+        replace(row, lead_party=f"SUPPLY{at % suppliers}") if row.type in SUPPLIER_TYPES else row
+        for at, row in enumerate(rows)
+    ]
+    return dataclasses.replace(spec, register=register)
 
 
 def _replay(bench, spec):
@@ -138,24 +148,3 @@ def largest_market(bench):
         "94,000 units, registration and a day, through Kafka",
         f"{seconds:.1f} s; largest result {largest / 1000:.0f} kB",
     )
-
-
-def meters_on_kafka(bench):
-    """A day of meter readings through one worker, whose peak memory is read from Linux."""
-    with local_broker(bench) as broker:
-        for count in (100_000, 300_000):
-            settings = new_topics(broker, f"meters-{count}")
-            flows = list(sample_flows(bench.market(1, 9_400, features=("allocation",), meters=count)))
-            with workers(bench, settings) as (worker,):
-                seconds = []
-                for is_daily in (False, True):
-                    started = time.perf_counter()
-                    publish_flows(settings, [flow for flow in flows if isinstance(flow, DailyFlow) == is_daily])
-                    wait_until_idle(settings)
-                    seconds.append(time.perf_counter() - started)
-                peak_kb = int(Path(f"/proc/{worker.process.pid}/status").read_text().split("VmHWM:")[1].split()[0])
-            require(list(read_results(settings, [LossPeriods.topic])), "the day was not calculated")
-            report(
-                f"{count:,} meters on Kafka",
-                f"register {seconds[0]:.1f} s, a day {seconds[1]:.1f} s, {peak_kb / 1024:,.0f} MB",
-            )
