@@ -72,7 +72,7 @@ def meters(bench):
 def settlement_report(bench):
     """Reconciling a whole S0142 of the real size, beside DuckDB reading it."""
     spec = bench.market(1, 9_400, features=("credit",))
-    text = synthetic_report(sample_flows(spec), spec.first_day, padding=10**6)
+    text = synthetic_report(sample_flows(spec), spec.first_day, padding=685_000)
     (path := bench.folder / "S0142.gz").write_bytes(gzip.compress(text, 6))
     duckdb, out = [sys.executable, PEERS / "duckdb_report.py", path], bench.folder / "out"
     whole_process(*HALFHOUR, "run", path, "--out", out, "--format", "parquet")

@@ -1,7 +1,7 @@
 """Each party's figures for one Settlement Day."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
@@ -52,6 +52,18 @@ class Term(NamedTuple):
     meaning: str = ""
 
 
+class _Sent(NamedTuple):
+    """A unit's FPN or metered volumes."""
+
+    term: Term
+    period_wh: Ints
+
+
+def _sent(basis: str, units: Sequence[str], grid_wh: Ints) -> dict[str, _Sent]:
+    rows = zip(units, grid_wh.sum(axis=1).tolist(), grid_wh / WH_PER_MWH, grid_wh, strict=True)
+    return {unit: _Sent(Term(basis, mwh(total), in_mwh, unit), in_wh) for unit, total, in_mwh, in_wh in rows}
+
+
 @dataclass
 class _Portfolio:
     assessed: dict[str, Fraction] = field(default_factory=dict)
@@ -100,59 +112,62 @@ class Assessment:
         self.sold_wh: dict[str, Ints] = {}
         for party, sold in zip(contracts.parties, as_grid(contracts.sold_wh, day), strict=True) if contracts else ():
             self.sold_wh[party] = self.sold_wh[party] + sold if party in self.sold_wh else sold
-        self._fpn_wh = dict(zip(notified.bm_units, as_grid(notified.fpn_wh, day), strict=True)) if notified else {}
-        self._metered_wh: dict[str, Ints] = {}
+        self._notified = _sent(NOTIFIED, notified.bm_units, as_grid(notified.fpn_wh, day)) if notified else {}
+        self._metered: dict[str, _Sent] = {}
         # The earliest run first: it is the one that credit would have seen.
         for held in (
             each for run in RUN_TYPES for each in state.values_under(key_of(QUALIFYING, day, run), QualifyingVolumes)
         ):
-            if new := {
-                u: qm
-                for u, qm in zip(held.bm_units, as_grid(held.qm_wh, day), strict=True)
-                if u not in self._metered_wh
-            }:
-                self._metered_wh |= new
+            if not self._metered.keys() >= set(held.bm_units):
+                self._metered = _sent(METERED, held.bm_units, as_grid(held.qm_wh, day)) | self._metered
                 self.flows.add(held.reference)
-        self.moves: dict[str, list[tuple[int, BmUnit, str, Ints, Ints]]] = defaultdict(list)
-        """By party: the sign, unit, other party, share and fixed volume of each reallocation."""
-        if moves:
-            grids = as_grid(moves.share_ppb, day), as_grid(moves.fixed_wh, day)
-            for name, party, share, fixed in zip(moves.bm_units, moves.parties, *grids, strict=True):
-                if (unit := register.get(name)) and unit.type != "V":
-                    self.moves[party].append((1, unit, unit.lead_party, share, fixed))
-                    self.moves[unit.lead_party].append((-1, unit, party, share, fixed))
+        self.moves: dict[str, list[Term]] = defaultdict(list)
+        """By party: each reallocation to it, and each from it as a negative volume."""
+        self._received: dict[str, list[BmUnit]] = defaultdict(list)
+        for unit, party, moved in self._reallocated(moves, day) if moves else ():
+            self._received[party].append(unit)
+            self.moves[party].append(Term(*moved[:3], f"{unit.bm_unit} from {unit.lead_party}"))
+            away = Term(moved.basis, -moved.total_mwh, -moved.period_mwh, f"{unit.bm_unit} to {party}")
+            self.moves[unit.lead_party].append(away)
 
-    def _sent(self, unit: BmUnit) -> tuple[str, Ints | None]:
-        if unit.credit_qualifying and unit.bm_unit in self._metered_wh:
-            return METERED, self._metered_wh[unit.bm_unit]
-        return NOTIFIED, self._fpn_wh.get(unit.bm_unit)
+    def _sent_for(self, unit: BmUnit) -> _Sent | None:
+        return (unit.credit_qualifying and self._metered.get(unit.bm_unit)) or self._notified.get(unit.bm_unit)
+
+    def _reallocated(self, moves: Reallocations, day: date) -> Iterator[tuple[BmUnit, str, Term]]:
+        """Each is a share of what its unit is credited with, and a fixed volume."""
+        shares, fixed = as_grid(moves.share_ppb, day), as_grid(moves.fixed_wh, day)
+        share_totals, fixed_totals = shares.sum(axis=1).tolist(), fixed.sum(axis=1).tolist()
+        whole_mwh, found = np.zeros(shares.shape), []
+        for row, unit in enumerate(map(self._register.get, moves.bm_units)):
+            if unit is None or unit.type == "V":
+                continue
+            if not uses_notifications(unit):
+                basis, assessed = ASSESSED, self.portfolios[unit.lead_party].assessed.get(unit.bm_unit, Fraction(0))
+                parts, over = assessed.as_integer_ratio()
+                whole_mwh[row], parts = parts / over, parts * share_totals[row] * WH_PER_MWH
+            elif sent := self._sent_for(unit):
+                basis, whole_mwh[row], over = sent.term.basis, sent.term.period_mwh, 1
+                parts = sum(map(int.__mul__, shares[row].tolist(), sent.period_wh.tolist()))
+            else:
+                basis, parts, over = NOTIFIED, 0, 1
+            # The share is parts / over billionths of a Wh. One fraction is made of it all, since each is slow to make.
+            total = Fraction(parts + fixed_totals[row] * over * WHOLE_PPB, over * WHOLE_PPB * WH_PER_MWH)
+            found.append((row, unit, basis, total))
+        period_mwh = whole_mwh * shares / WHOLE_PPB + fixed / WH_PER_MWH
+        return ((unit, moves.parties[row], Term(basis, total, period_mwh[row])) for row, unit, basis, total in found)
 
     def terms(self, party: str, by_unit: bool = False) -> Iterator[Term]:
         """Unless `by_unit`, the units that are assessed from the register make one term."""
         own = self.portfolios.get(party) or _Portfolio()
         for name, each in own.assessed.items() if by_unit else [("", own.assessed_mwh_per_period)]:
             yield Term(ASSESSED, each * self._periods, float(each), name)
-        for unit in own.notifying:
-            basis, series = self._sent(unit)
-            if series is not None:
-                yield Term(basis, mwh(int(series.sum())), series / WH_PER_MWH, unit.bm_unit)
-        for sign, unit, other, share, fixed in self.moves.get(party, ()):
-            if uses_notifications(unit):
-                basis, series = self._sent(unit)
-                series = np.zeros_like(share) if series is None else series
-                part = mwh(sum(map(int.__mul__, share.tolist(), series.tolist()))) / WHOLE_PPB
-                whole: Floats | float = series / WH_PER_MWH
-            else:
-                basis, assessed = ASSESSED, self.portfolios[unit.lead_party].assessed.get(unit.bm_unit, Fraction(0))
-                part, whole = assessed * Fraction(int(share.sum()), WHOLE_PPB), float(assessed)
-            meaning = f"{unit.bm_unit} {'from' if sign > 0 else 'to'} {other}"
-            by_period = sign * (whole * share / WHOLE_PPB + fixed / WH_PER_MWH)
-            yield Term(basis, sign * (part + mwh(int(fixed.sum()))), by_period, meaning)
+        yield from (sent.term for sent in map(self._sent_for, own.notifying) if sent)
+        yield from self.moves.get(party, ())
 
     def figures(self, party: str, nets: IiNets | None) -> PartyDay:
         own, terms = self.portfolios.get(party) or _Portfolio(), list(self.terms(party))
         sold = self.sold_wh.get(party, np.zeros(self._periods, np.int64))
-        received = [unit for sign, unit, *_ in self.moves.get(party, ()) if sign > 0]
+        received = self._received.get(party, [])
         lacking = [u.bm_unit for u in received if u.bm_unit in self.portfolios[u.lead_party].unassessable]
         notifying = [*own.notifying, *filter(uses_notifications, received)]
         return PartyDay(
@@ -163,7 +178,7 @@ class Assessment:
             net_pence=nets.net_pence.get(party, 0) if nets else None,
             period_mwh=sold / WH_PER_MWH - sum(each.period_mwh for each in terms),
             unassessable=(*own.unassessable, *lacking),
-            unnotified=tuple(unit.bm_unit for unit in notifying if self._sent(unit)[1] is None),
+            unnotified=tuple(unit.bm_unit for unit in notifying if self._sent_for(unit) is None),
             without_secalf=tuple(own.without_secalf),
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from operator import mul
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from processors.market.standing_flows import BmUnit
 LEVEL_1_PERCENT, LEVEL_2_PERCENT = 80, 90
 CURE_PERCENT = 75
 SECALF_FROM = date(2015, 6, 25)
+_ZERO = Fraction(0)
 
 
 class PartyDay(Record, frozen=True, kw_only=True):
@@ -84,11 +86,15 @@ def _half_hour_at(load_factor: float | None, capacity_mw: float | None) -> Fract
 
 def exact_sum(values: Iterable[Fraction]) -> Fraction:
     """A window's figures have few denominators between them, so this is many times quicker than `sum`."""
-    numerators: dict[int, int] = {}
-    for value in values:
-        numerators[value.denominator] = numerators.get(value.denominator, 0) + value.numerator
-    common = math.lcm(*numerators)
-    return Fraction(sum(numerator * (common // denominator) for denominator, numerator in numerators.items()), common)
+    return sum_of_ratios([value.as_integer_ratio() for value in values])
+
+
+def sum_of_ratios(ratios: Sequence[tuple[int, int]]) -> Fraction:
+    if not ratios:
+        return _ZERO
+    numerators, denominators = zip(*ratios, strict=True)
+    common = math.lcm(*set(denominators))
+    return Fraction(sum(map(mul, numerators, map(common.__floordiv__, denominators))), common)
 
 
 def estimated(day: date, figures: PartyDay) -> Contribution:
@@ -99,7 +105,7 @@ def estimated(day: date, figures: PartyDay) -> Contribution:
         price_gbp_per_mwh=None,
         cei_mwh=figures.cei_mwh,
         mei_mwh=figures.mei_mwh,
-        aei_mwh=Fraction(0),
+        aei_mwh=_ZERO,
     )
 
 
@@ -111,8 +117,8 @@ def actual(day: date, figures: PartyDay, price: Fraction) -> Contribution:
         basis="AEI",
         figures=figures,
         price_gbp_per_mwh=price,
-        cei_mwh=Fraction(0),
-        mei_mwh=Fraction(0),
+        cei_mwh=_ZERO,
+        mei_mwh=_ZERO,
         aei_mwh=aei,
     )
 

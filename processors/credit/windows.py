@@ -1,17 +1,22 @@
 """A day's credit positions: each party's window of days, added up and set against its cover."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache, partial
+from itertools import starmap
+from operator import truediv
+from typing import NamedTuple
 
 from processors.credit import indebtedness
 from processors.credit.days import DayFigures
 from processors.credit.flows import DoubtClaim
-from processors.credit.indebtedness import Contribution, exact_sum
+from processors.credit.indebtedness import Contribution, exact_sum, sum_of_ratios
 from processors.credit.parties import first_positions
 from processors.credit.results import CreditDay, CreditPosition
-from processors.engine.facts import standing_in
+from processors.engine.facts import STANDING, standing_in
 from processors.engine.state import State
 from processors.market.days import days_between
 from processors.market.errors import NotCalculableError, some_of
@@ -29,7 +34,7 @@ _PRICE = "credit_assessment_price"
 
 @dataclass(frozen=True)
 class CreditWorking:
-    window: list[Contribution]
+    window: Sequence[Contribution]
     cei_mwh: Fraction
     mei_mwh: Fraction
     aei_mwh: Fraction
@@ -45,6 +50,8 @@ class CreditWorking:
     @property
     def warnings(self) -> list[str]:
         estimated = [each.figures for each in self.window if each.basis == "CEI"]
+        if not any(figures.unnotified or figures.without_secalf for figures in estimated):
+            return []
         notes = []
         if units := sorted({unit for figures in estimated for unit in figures.unnotified}):
             notes.append(f"no FPN for {some_of(units)}, so it counts as zero")
@@ -60,29 +67,45 @@ class CreditWorking:
         return max(self.level, indebtedness.credit_level(peak, percent and round(percent, 6), self.material_doubt))
 
 
+class _Counted(NamedTuple):
+    """What one day adds to one party's windows, in each form that they need."""
+
+    contribution: Contribution
+    shown: CreditDay
+    cei: tuple[int, int]
+    mei: tuple[int, int]
+    aei: tuple[int, int]
+
+
+class _ByParty(dict[str, _Counted]):
+    """One day's figures, as AEI if there is a price to turn its charges into energy. Each is made when asked for."""
+
+    def __init__(self, day: date, figures: DayFigures, price: Fraction | None) -> None:
+        self._day, self._figures, self._price = day, figures, price
+
+    def __missing__(self, party: str) -> _Counted:
+        own, day, price = self._figures.parties.get(party, self._figures.nobody), self._day, self._price
+        if own.unassessable and not price:
+            raise NotCalculableError(
+                f"CEI needs production, a capacity and a CALF for {some_of(own.unassessable)}. Register them."
+            )
+        each = indebtedness.actual(day, own, price) if price else indebtedness.estimated(day, own)
+        ratios = [mwh.as_integer_ratio() for mwh in (each.cei_mwh, each.mei_mwh, each.aei_mwh)]
+        cei, mei, aei = starmap(truediv, ratios)
+        shown = CreditDay(settlement_date=day, basis=each.basis, cei_mwh=cei, mei_mwh=mei, aei_mwh=aei)
+        self[party] = counted = _Counted(each, shown, *ratios)
+        return counted
+
+
 class _Day:
     """One day's figures, as they count on the 29 days whose windows hold it."""
 
     def __init__(self, state: State, day: date) -> None:
         self.day, self.figures = day, state.read(key_of(FIGURES, day), DayFigures)
-        self._counted: dict[tuple[str, tuple[int, int] | None], tuple[Contribution, CreditDay]] = {}
+        self.at_price = cache(partial(_ByParty, day, self.figures))
 
     def is_actual_on(self, as_of: date) -> bool:
         return self.figures.ii_date <= as_of and self.figures.nobody.net_pence is not None
-
-    def counted(self, party: str, price: Fraction | None) -> tuple[Contribution, CreditDay]:
-        """As AEI if there is a price to turn its charges into energy."""
-        key = party, None if price is None else price.as_integer_ratio()
-        if (found := self._counted.get(key)) is None:
-            own = self.figures.parties.get(party, self.figures.nobody)
-            if own.unassessable and not price:
-                raise NotCalculableError(
-                    f"CEI needs production, a capacity and a CALF for {some_of(own.unassessable)}. Register them."
-                )
-            each = indebtedness.actual(self.day, own, price) if price else indebtedness.estimated(self.day, own)
-            mwh = {name: float(getattr(each, name)) for name in ("cei_mwh", "mei_mwh", "aei_mwh")}
-            found = self._counted[key] = each, CreditDay(settlement_date=self.day, basis=each.basis, **mwh)
-        return found
 
 
 class Windows:
@@ -96,11 +119,13 @@ class Windows:
             del kept[stale]
         self._days = [kept.get(day) or kept.setdefault(day, _Day(state, day)) for day in days]
         self._covers = {row.party: row for row in self._standing.rows_on(Cover, as_of)}
-        self._from: dict[date, tuple[list[tuple[_Day, Fraction | None]], Fraction, Lineage]] = {}
-        self.shown: list[CreditDay] = []
+        self._from: dict[date, tuple[list[_ByParty], Fraction, Lineage]] = {}
+        self._first_positions = first_positions(state)
+        self._references: dict[Cover, list[str]] = state.derived(STANDING, "cover references", dict)
+        self.shown: tuple[CreditDay, ...] = ()
         """The last window worked out, as it is published."""
 
-    def _shared(self, first: date) -> tuple[list[tuple[_Day, Fraction | None]], Fraction, Lineage]:
+    def _shared(self, first: date) -> tuple[list[_ByParty], Fraction, Lineage]:
         if first not in self._from:
             standing, parameters = self._standing, self._standing.parameters_on(self._as_of)
             days = [
@@ -114,7 +139,7 @@ class Windows:
                 for flow in (each.figures.actual_flows if price else each.figures.estimate_flows)
             )
             self._from[first] = (
-                days,
+                [each.at_price(price) for each, price in days],
                 parameters.number(_PRICE),
                 lineage([*flows, *standing.calendar_reference], parameters.used),
             )
@@ -122,17 +147,17 @@ class Windows:
 
     def work_out(self, party: str) -> CreditWorking:
         as_of = self._as_of
-        days, price, shared = self._shared(max(as_of - WINDOW_SPAN, first_positions(self._state).get(party, as_of)))
-        counted = [day.counted(party, day_price) for day, day_price in days]
-        window, self.shown = [each for each, _ in counted], [shown for _, shown in counted]
-        estimated = [each for each in window if each.basis == "CEI"]
-        cei, mei = exact_sum(each.cei_mwh for each in estimated), exact_sum(each.mei_mwh for each in estimated)
-        aei = exact_sum(each.aei_mwh for each in window if each.basis == "AEI")
+        days, price, shared = self._shared(max(as_of - WINDOW_SPAN, self._first_positions.get(party, as_of)))
+        window, self.shown, *ratios = zip(*[day[party] for day in days], strict=True)
+        cei, mei, aei = map(sum_of_ratios, ratios)
         total, lodged = exact_sum((cei, mei, aei)), self._covers.get(party)
         claims = [row for row in self._standing.rows(DoubtClaim) if row.party == party and in_force([row], as_of)]
         cover = lodged.cover_gbp if lodged else None
         percent = indebtedness.cover_percent(total, price, cover)
-        used = lineage([*shared.flows, *reference_to(filter(None, [lodged])), *reference_to(claims)], shared.parameters)
+        if lodged and lodged not in self._references:
+            self._references[lodged] = reference_to([lodged])
+        own = [*(self._references[lodged] if lodged else ()), *(reference_to(claims) if claims else ())]
+        used = Lineage(flows=tuple(sorted([*shared.flows, *own])), parameters=shared.parameters)
         level, periods = (
             indebtedness.credit_level(total, percent, bool(claims)),
             indebtedness.through_the_day(window, total),
@@ -154,7 +179,7 @@ class Windows:
             cover_percent=None if working.cover_percent is None else float(working.cover_percent),
             level=working.level,
             material_doubt=working.material_doubt,
-            window=tuple(self.shown),
+            window=self.shown,
             lineage=working.lineage,
             period_indebtedness_mwh=working.period_indebtedness_mwh,
             highest_level=working.highest_level,

@@ -20,7 +20,7 @@ PLACES: dict[Kind, int] = {"integer": 0, "money": 2, "rate": 2, "volume": 3, "fa
 """Decimal places in a CSV. Money is in pounds and volume in MWh; a percent is held as a fraction.
 A rate is money that keeps any further places it has."""
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 _ROUNDING = Context(prec=400, rounding=ROUND_HALF_UP)
 _XLSX_FORMATS: dict[Kind, str] = {
     "text": "@",
@@ -57,7 +57,7 @@ class Table:
 
 def as_text(value: str) -> str:
     """Text for a CSV, with an apostrophe before anything that a spreadsheet would run as a formula."""
-    return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
+    return f"'{value}" if value.startswith(FORMULA_MARKS) else value
 
 
 def text_column(expr: "pl.Expr") -> "pl.Expr":

@@ -72,7 +72,7 @@ def run_energy(working: LossWorking) -> RunEnergy:
     letters = {True: "P", False: "C", None: UNKNOWN_STATUS}
     return RunEnergy(
         bm_units=tuple(register.units),
-        lead_parties=tuple([row.lead_party for row in register.rows]),
+        lead_parties=register.lead_parties,
         types="".join(register.types.tolist()),
         statuses="".join([letters[row.production] for row in register.rows]),
         qm_wh=qm_wh.ravel(),

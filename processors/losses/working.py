@@ -12,7 +12,7 @@ from processors.losses.multipliers import Multipliers
 from processors.losses.results import UNITS_PER_PART, FFactorPart, LossPeriods, TlmPart
 from processors.market.days import periods_where
 from processors.market.quantities import Floats, Ints
-from processors.market.records import digest
+from processors.market.records import digest, picked
 from processors.market.register import Register
 from processors.market.results import Lineage, Result
 
@@ -40,11 +40,11 @@ def zone_parts(register: Register, places: Ints) -> Iterator[tuple[str, int, int
 
 def for_rows(values: Floats, hedged: Ints, rows: Ints) -> Floats | None:
     """Values held for the hedged units, spread over these rows; None when no row is hedged."""
-    is_hedged = np.isin(rows, hedged)
-    if not is_hedged.any():
+    places = np.minimum(np.searchsorted(hedged, rows), len(hedged) - 1)
+    if not len(hedged) or not (is_hedged := hedged[places] == rows).any():
         return None
-    spread = np.zeros((len(rows), values.shape[1]))
-    spread[is_hedged] = values[np.searchsorted(hedged, rows[is_hedged])]
+    spread = values[places]
+    spread[~is_hedged] = 0
     return spread.ravel()
 
 
@@ -75,7 +75,7 @@ def loss_results(working: LossWorking) -> Iterator[Result]:
             parts=parts,
             edition=edition,
             bm_units=register.names(places[rows]),
-            lead_parties=tuple([register.rows[place].lead_party for place in places[rows].tolist()]),
+            lead_parties=picked(register.lead_parties, places[rows]),
             tlf=multipliers.tlf[rows],
             metered_wh=working.volumes.qm_wh[rows].ravel(),
             tlm=multipliers.tlm[rows].ravel(),

@@ -1,5 +1,6 @@
 """Exact quantities: energy in whole Wh, money in whole pence."""
 
+import math
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -16,6 +17,8 @@ Bools = NDArray[np.bool_]
 
 WH_PER_MWH = 1_000_000
 WH_PER_KWH = 1_000
+
+_FEW_SUMS = 100
 
 Id = TypeVar("Id", bound=str)
 Number = TypeVar("Number", np.int64, np.float64)
@@ -83,15 +86,18 @@ def add_share_to_kwh(base: NDArray[Any], amount: NDArray[Any], weight: NDArray[A
 
 
 def sum_by(values: NDArray[Number], labels: Ints, count: int) -> NDArray[Number]:
-    """Add up the rows that share a label, into `count` rows."""
+    """Add up the rows that share a label, in the order in which they come, into `count` rows."""
     totals = np.zeros((count, *values.shape[1:]), values.dtype)
-    if len(labels):
-        order = np.argsort(labels, kind="stable")
-        present, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
-        totals[present] = values[order[starts]]
-        # Most labels have one row and a few have many, which is reduceat's worst case.
-        for label, start, size in zip(*(each[sizes > 1].tolist() for each in (present, starts, sizes)), strict=True):
-            totals[label] = values[order[start : start + size]].sum(axis=0)
+    sizes = np.bincount(labels, minlength=count)
+    if np.count_nonzero(sizes > 1) > _FEW_SUMS:
+        width = math.prod(values.shape[1:])
+        # `add.at` is quick only on flat arrays.
+        np.add.at(totals.reshape(-1), (labels[:, None] * width + np.arange(width)).ravel(), values.ravel())
+    elif len(labels):
+        order, starts = np.argsort(labels, kind="stable"), np.cumsum(sizes) - sizes
+        totals[sizes == 1] = values[order[starts[sizes == 1]]]
+        for label in np.flatnonzero(sizes > 1).tolist():
+            totals[label] = values[order[starts[label] : starts[label] + sizes[label]]].sum(axis=0)
     return totals
 
 

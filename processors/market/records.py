@@ -1,6 +1,6 @@
 """The base of every record, how records are keyed, and how they are packed for state and internal topics."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from functools import cache
 from operator import itemgetter
@@ -38,7 +38,7 @@ def parts_of(key: str) -> list[str]:
     return [unquote(part) for part in key.split("/")] if "%" in key else key.split("/")
 
 
-def picked(labels: tuple[T, ...], rows: NDArray[Any]) -> tuple[T, ...]:
+def picked(labels: Sequence[T], rows: NDArray[Any]) -> tuple[T, ...]:
     if len(rows) < 2:
         return tuple(labels[row] for row in rows.tolist())
     chosen: tuple[T, ...] = itemgetter(*rows.tolist())(labels)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
+from itertools import filterfalse, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from processors.market.codes import CVA, INTERCONNECTORS, SUPPLIER_TYPES
 from processors.market.days import season_start
 from processors.market.errors import some_of
 from processors.market.quantities import Bools, Floats, Ints
-from processors.market.records import digest
+from processors.market.records import digest, picked
 from processors.market.standing_flows import BmUnit
 from processors.market.tables import content_of
 
@@ -46,14 +47,13 @@ class Register:
 
     def locate(self, units: Sequence[str]) -> Ints:
         """Each unit's place in the register, or -1."""
-        place = self.index.get
-        return np.array([place(unit, -1) for unit in units], dtype=np.int64)
+        return np.fromiter(map(self.index.get, units, repeat(-1)), np.int64, len(units))
 
     def unknown(self, units: Iterable[str]) -> list[str]:
-        return sorted({unit for unit in units if unit not in self.index})
+        return sorted(set(filterfalse(self.index.__contains__, units)))
 
     def names(self, places: Ints) -> tuple[str, ...]:
-        return tuple([self.units[place] for place in places.tolist()])
+        return picked(self.units, places)
 
     def out_of_season(self, day: date, figures: str) -> list[str]:
         """A warning if the day is outside the one season that a downloaded register's figures are for."""
@@ -122,8 +122,12 @@ class Register:
         return np.array([bool(row.hed) for row in self.rows], dtype=bool)
 
     @cached_property
+    def lead_parties(self) -> tuple[str, ...]:
+        return tuple([row.lead_party for row in self.rows])
+
+    @cached_property
     def parties(self) -> Labels:
-        return Labels([row.lead_party for row in self.rows])
+        return Labels(self.lead_parties)
 
     @cached_property
     def trading_units(self) -> Labels:

@@ -42,7 +42,7 @@ def _gbp(name):
 
 
 def settlement_report(flows, day, run_type="SF", padding=0):
-    """`padding` adds that many records of a type that is not read, as a third of a real report's are."""
+    """`padding` adds up to two records a unit and period of a type that is not read, like a third of a real report."""
     with Pipeline() as pipeline:
         for message in Numbering().publish(flows):
             pipeline.feed(message)
@@ -151,7 +151,12 @@ def settlement_report(flows, day, run_type="SF", padding=0):
         _text(system, "SPI", {1: "period", 2: "sbp", 3: "ssp"}, (0, "period", 0, 0)),
         _text(trading_units, "TRA", {1: "tu", 2: _mwh("qm")}, (0, "period", 0, 1)),
         _text(units, "BPI", {1: "unit", 2: "tu", 3: _mwh("fpn"), 4: _mwh("qm"), 5: "tlm"}, (0, "period", "u", 0)),
-        _text(units.head(padding), "MEL", {1: "period", 2: _mwh("qm"), 4: _mwh("qm")}, (0, "period", "u", 1)),
+        _text(
+            pl.concat([units, units]).head(padding),
+            "MEL",
+            {1: "period", 2: _mwh("qm"), 4: _mwh("qm")},
+            (0, "period", "u", 1),
+        ),
         _text(days, "BPH", {8: "party"}, ("p", 0, 0, 0)),
         _text(days, "APC", charges | {7: _gbp("cso")}, ("p", 0, 0, 1)),
         _text(by_period, "SP7", {1: "period"}, ("p", "period", 0, 0)),

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,21 @@ from processors.market.results import Result
 
 Cells = tuple[Any, ...]
 
+_MONEY = pl.Decimal(20, 2)
 _TYPES: dict[str, Any] = dict.fromkeys(PLACES, pl.Float64)
-_TYPES |= {"text": pl.String, "date": pl.Date, "integer": pl.Int64, "flag": pl.Boolean, "money": pl.Decimal(20, 2)}
+_TYPES |= {"text": pl.String, "date": pl.Date, "integer": pl.Int64, "flag": pl.Boolean, "money": _MONEY}
 
 
 def frame_of_rows(table: ResultTable, rows: Sequence[Cells]) -> pl.DataFrame:
     schema = {column.name: _TYPES[column.kind] for column in table.columns}
-    return pl.DataFrame(rows, schema=schema, orient="row").sort(list(schema))
+    columns = zip(*rows, strict=True) if rows else [()] * len(schema)
+    return pl.DataFrame(map(_series, table.columns, columns)).sort(list(schema))
+
+
+def _series(column: Heading, cells: Sequence[Any]) -> pl.Series:
+    if column.kind == "money":  # polars takes text several times quicker than it takes a Decimal.
+        return pl.Series(column.name, [cell if cell is None else f"{cell:f}" for cell in cells], pl.String).cast(_MONEY)
+    return pl.Series(column.name, cells, _TYPES[column.kind])
 
 
 def frame_of_blocks(table: ResultTable, blocks: Sequence[Cells]) -> pl.DataFrame:
@@ -36,21 +45,24 @@ def frame_of_blocks(table: ResultTable, blocks: Sequence[Cells]) -> pl.DataFrame
             each if isinstance(each, tuple | list) else [each] * size
             for each, size in zip(by_column[column], sizes, strict=True)
         )
-        return pl.Series(column.name, [value for values in spread for value in values], _TYPES[column.kind])
+        return pl.Series(column.name, list(chain.from_iterable(spread)), _TYPES[column.kind])
 
-    keys = pl.DataFrame([by_row(column) for column in table.keys if column != PERIOD])
-    order = keys.with_row_index().sort(keys.columns)["index"].to_numpy()
+    def varies(column: Heading) -> bool:
+        first, *others = by_column[column]
+        return isinstance(first, tuple | list) or any(each != first for each in others)
+
+    keys = pl.DataFrame([by_row(column) for column in table.keys if column != PERIOD and varies(column)])
+    order = keys.with_row_index().sort(keys.columns)["index"].to_numpy() if keys.width else np.arange(sum(sizes))
     row_of_line = pl.Series(np.tile(order, periods))
 
     def series(column: Heading) -> pl.Series | pl.Expr:
         if column == PERIOD:
             return pl.Series(column.name, np.repeat(np.arange(1, periods + 1, dtype=np.int32), len(order)))
-        first, *others = by_column[column]
-        if isinstance(first, np.ndarray):
+        if isinstance(first := by_column[column][0], np.ndarray):
             cells = np.concatenate(by_column[column]).reshape(-1, periods)[order].T.ravel()
             return pl.Series(column.name, cells, nan_to_null=True)
-        if isinstance(first, tuple | list) or any(each != first for each in others):
-            return by_row(column).gather(row_of_line)
+        if varies(column):
+            return (keys[column.name] if column.name in keys else by_row(column)).gather(row_of_line)
         return pl.lit(first, _TYPES[column.kind]).alias(column.name)
 
     return row_of_line.to_frame().with_columns(map(series, table.columns)).drop("")

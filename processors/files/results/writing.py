@@ -1,7 +1,7 @@
 """Writing result tables to a folder."""
 
 import tempfile
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from msgspec.structs import replace
 
 from processors.files.reading.tables.own_files import own_result
 from processors.files.results.frames import stream_frames
-from processors.files.spreadsheet import text_column
+from processors.files.spreadsheet import FORMULA_MARKS, text_column
 from processors.flows.catalogue import RESULT_TABLES
 from processors.market.errors import HalfhourError, UsageError
 from processors.market.quantities import round_floats
@@ -25,6 +25,7 @@ from processors.market.results import COMPLETE, ERROR, FAILED, Rejection, Result
 
 FILE_FORMATS = ("csv", "parquet")
 
+_ROWS_WAITING = 600_000
 _TIE_NUDGE = 1 + 1e-15
 """A decimal tie such as 1.0005 can be a hair short as a float, and must still round away from zero."""
 
@@ -64,9 +65,8 @@ def _fixed_point(column: pl.Series, places: int) -> pl.Series:
 
 
 def _has_formula(column: pl.Series) -> bool:
-    """Ids repeat in every period, so look at each once."""
-    distinct = column.unique().to_frame()
-    return not distinct.select(text_column(pl.col(column.name))).equals(distinct)
+    """Looking is many times quicker than replacing."""
+    return any(column.str.starts_with(mark).any() for mark in FORMULA_MARKS)
 
 
 def _is_one_day(column: pl.Series) -> bool:
@@ -89,12 +89,12 @@ class _File(Protocol):
 
 
 class _CsvFile:
-    def __init__(self, path: Path) -> None:
-        self._file = path.open("wb")
+    def __init__(self, path: Path, table: ResultTable) -> None:
+        self._file, self._table = path.open("wb"), table
         self._started = False
 
     def write(self, frame: pl.DataFrame) -> None:
-        frame.write_csv(self._file, include_header=not self._started)
+        for_csv(self._table, frame).write_csv(self._file, include_header=not self._started)
         self._started = True
 
     def close(self) -> None:
@@ -157,19 +157,18 @@ def write_results(results: Iterable[Result], out: Path, file_format: str = "csv"
     files: dict[str, _File] = {}
     try:
         try:
-            # One piece is written while the next is calculated.
+            # Pieces are written while the next are calculated.
             with ThreadPoolExecutor(1) as writer:
-                writing: Future[None] | None = None
+                waiting: deque[tuple[Future[None], int]] = deque()
                 for table, frame in stream_frames(summary.watch(results)):
-                    name = table.name
+                    name, path = table.name, partial[table.name]
                     if name not in files:
-                        files[name] = (_CsvFile if file_format == "csv" else _ParquetFile)(partial[name])
-                    piece = for_csv(table, frame) if file_format == "csv" else frame
-                    if writing:
-                        writing.result()
-                    writing = writer.submit(files[name].write, piece)
+                        files[name] = _CsvFile(path, table) if file_format == "csv" else _ParquetFile(path)
+                    while waiting and (waiting[0][0].done() or sum(rows for _, rows in waiting) > _ROWS_WAITING):
+                        waiting.popleft()[0].result()
+                    waiting.append((writer.submit(files[name].write, frame), frame.height))
                     summary.rows[f"{name}.{file_format}"] += frame.height
-                if writing:
+                for writing, _ in waiting:
                     writing.result()
         finally:
             for file in files.values():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.market.errors import MOST_NAMED
-from processors.market.quantities import Ints
+from processors.market.quantities import Ints, sum_by
 from processors.market.records import Record
 from processors.market.results import RULE_VERSION
 from processors.volumes.meters import fingerprints
@@ -57,9 +57,8 @@ def sums_of(meters: Registrations, reading_wh: Ints, estimates: Ints) -> dict[st
     columns = (meters.gsp_groups, meters.aggregators, meters.bm_units, meters.cccs)
     lines, line_of = numbered(list(map(_APART.join, zip(*(each.tolist() for each in columns), strict=True))))
     seeds = fingerprints.of_names(meters.meters.tolist()) + fingerprints.of_names(lines)[line_of]
-    figures = np.zeros((len(lines), _FIRST_PERIOD + reading_wh.shape[1]), np.int64)
     counts = [np.ones(len(seeds), np.int64), estimates, fingerprints.of_rows(seeds, reading_wh)]
-    _add_at(figures, line_of, np.column_stack([*counts, np.maximum(reading_wh, 0)]))
+    figures = sum_by(np.column_stack([*counts, np.maximum(reading_wh, 0)]), line_of, len(lines))
     group_of = np.empty(len(lines), object)
     group_of[line_of] = meters.gsp_groups
     rows = defaultdict(list)
@@ -112,9 +111,3 @@ def totals_of(sums: Sums, named: Mapping[str, Mapping[str, Some]]) -> Iterator[t
             more_suspect=some[SUSPECTED].more,
         )
         yield aggregator, totals
-
-
-def _add_at(totals: Ints, rows: Ints, values: Ints) -> None:
-    """numpy's `add.at` is quick only on flat arrays."""
-    width = totals.shape[1]
-    np.add.at(totals.reshape(-1), (rows[:, None] * width + np.arange(width)).ravel(), values.ravel())
