@@ -1,7 +1,9 @@
 """The `halfhour` command."""
 
+import atexit
 import gc
 import importlib
+import os
 import pkgutil
 import signal
 
@@ -44,6 +46,9 @@ def main() -> None:
     """Calculate Great Britain's electricity settlement from flows. Start with `halfhour demo`."""
     # A register is many small objects and no cycles; at its default the collector spends a tenth of a run on them.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # Nor need it look through them all on the way out.
+    # No rule needs threads for linear algebra, and idle ones spin on a core that reading could use.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 for _module in pkgutil.iter_modules(cli.__path__):

@@ -58,7 +58,7 @@ def reconcile(
     from processors.analysis.reconcile.bills import BillCheck
     from processors.analysis.reconcile.runs import Movement
     from processors.market.errors import UsageError
-    from processors.runtime.run import parse_settings
+    from processors.runtime.overrides import parse_settings
 
     parameters = parse_settings(settings)
     counts: Counter[str] = Counter()

@@ -75,10 +75,11 @@ def run(
     """
     from processors.files.reading.inputs import with_notes
     from processors.runtime import run as job
+    from processors.runtime.overrides import parse_settings
 
     if prefix and not kafka:
         raise UsageError("--prefix names topics, so it needs --kafka")
-    parameters = job.parse_settings(settings)
+    parameters = parse_settings(settings)
     with Progress() as progress:
         items = with_notes(lambda options: _readable(inputs, options), read_options)
         summary = job.run(items, out, parameters, file_format, kafka, prefix, progress)

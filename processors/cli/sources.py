@@ -61,7 +61,7 @@ class Source:
         """The arguments are those of `scenario_options`. They are checked before anything long is read."""
         from processors.analysis.history.opening import open_history
         from processors.analysis.history.scenarios import load_scenario, setting, with_changes
-        from processors.runtime.run import parse_settings
+        from processors.runtime.overrides import parse_settings
 
         changes = [*map(load_scenario, scenarios), *([setting(parse_settings(sets))] if sets else [])]
         from_topics = not self.paths and (self.kafka or os.environ.get("HALFHOUR_KAFKA"))

@@ -5,7 +5,7 @@ import pytest
 from processors.market.errors import NotCalculableError
 from processors.market.standing import Standing
 from processors.market.standing_flows import Parameter
-from processors.runtime.run import overrides
+from processors.runtime.overrides import overrides
 from tests.support.market import day, parameters, standing, unit
 
 

@@ -13,7 +13,7 @@ from processors.analysis.history.scenarios import ready_names, with_changes
 from processors.files.journal import JOURNAL
 from processors.market.codes import RUN_TYPES
 from processors.market.errors import UsageError, did_you_mean
-from processors.runtime.run import parse_settings
+from processors.runtime.overrides import parse_settings
 
 AS_IS = "as-is"
 

@@ -19,7 +19,7 @@ from processors.market.parameters import check_parameter
 from processors.market.results import Rejection
 from processors.market.standing_flows import STANDING_FLOWS, StandingFlow, StandingRow
 from processors.market.tables import Table
-from processors.runtime.run import as_parameter, overrides
+from processors.runtime.overrides import as_parameter, overrides
 from processors.volumes.meters.batches import in_rows
 
 READY = Path(__file__).parent / "ready"

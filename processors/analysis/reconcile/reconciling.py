@@ -37,7 +37,7 @@ from processors.market.standing_flows import (
     StandingFlow,
     StandingRow,
 )
-from processors.runtime.run import overrides as overriding
+from processors.runtime.overrides import overrides as overriding
 from processors.volumes.meters.batches import in_rows
 
 

@@ -12,7 +12,7 @@ from processors.analysis.history.uncorrected import uncorrected
 from processors.files.spreadsheet import Column, Table
 from processors.market.errors import UsageError
 from processors.market.parameters import check_parameter
-from processors.runtime.run import as_parameter
+from processors.runtime.overrides import as_parameter
 from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import Block, Linker, Listing

@@ -71,11 +71,10 @@ def records(source: Source, envelope: Envelope, options: ReadOptions) -> Iterato
             frame = texts.to_frame().with_columns(
                 pl.int_range(line, line + len(texts)).alias(LINE), pl.col(TEXT).str.head(4).alias(TYPE)
             )
-            is_blank = texts.str.strip_chars() == ""
-            frame, padding = (
-                frame.filter(~is_blank),
-                {each.encode() for each in texts.filter(is_blank).unique() if each},
-            )
+            padding = set()
+            if not frame[TYPE].str.ends_with("|").all():
+                is_blank = texts.str.strip_chars() == ""
+                frame, padding = frame.filter(~is_blank), {each.encode() for each in texts.filter(is_blank) if each}
             total ^= checksum(
                 b"".join(one + b"\n" for one in block.split(b"\n") if one not in padding) if padding else block
             )

@@ -17,6 +17,7 @@ from processors.market import limits
 Records = dict[str, pl.DataFrame]
 """By record type. Each row has its `line`, and the fields that it inherits from the records above it."""
 
+_LARGEST = 1e12
 _MOST_RECORDS = 4 * 50 * limits.ROWS_PER_FLOW
 
 
@@ -90,14 +91,22 @@ def _fields(kind: str, lines: pl.DataFrame) -> pl.DataFrame:
     layout = _LAYOUTS[kind]
     places = {**layout.names, **layout.numbers}
     split = pl.col(TEXT).str.split_exact("|", max(places.values(), default=1))
-    texts = lines.select(LINE, fields=split).select(
-        LINE, *(pl.col("fields").struct[place].alias(name) for name, place in places.items())
-    )
+    texts = lines.lazy().select(LINE, fields=split)
+    texts = texts.select(LINE, *(pl.col("fields").struct[place].alias(name) for name, place in places.items()))
     # Categories copy out the few fields that are kept, so that the block itself can be freed.
     names = (pl.col(name).str.strip_chars().replace("", None) for name in layout.names)
-    tidy = (each.str.to_uppercase() if each.meta.output_name() in _IDS else each for each in names)
-    numbers = (_numbers(kind, texts, name, pl.Float64) for name in layout.numbers)
-    return texts.select(LINE, *(each.cast(pl.Categorical) for each in tidy), *numbers)
+    tidy = [
+        (each.str.to_uppercase() if each.meta.output_name() in _IDS else each).cast(pl.Categorical) for each in names
+    ]
+    # One query reads a block whose numbers are all plain. Any other is read again, a field at a time.
+    floats = {name: pl.col(name).cast(pl.Float64, strict=False) for name in layout.numbers}
+    is_filled = (pl.col(name).ne_missing("") & pl.col(name).is_not_null() for name in floats)
+    read = texts.select(LINE, *tidy, *floats.values(), filled=pl.sum_horizontal(0, *is_filled)).collect()
+    sound = pl.sum_horizontal(0, *(pl.col(name).abs() < _LARGEST for name in floats))
+    if read.select((sound == pl.col("filled")).all()).item():
+        return read.drop("filled")
+    rows = texts.collect()
+    return rows.select(LINE, *tidy, *(_numbers(kind, rows, name, pl.Float64) for name in layout.numbers))
 
 
 def _numbers(kind: str, rows: pl.DataFrame, name: str, dtype: type[pl.DataType]) -> pl.Series:
@@ -105,7 +114,7 @@ def _numbers(kind: str, rows: pl.DataFrame, name: str, dtype: type[pl.DataType])
     numbers = texts.cast(dtype, strict=False)
     if numbers.null_count() > texts.null_count() + (texts == "").sum():
         numbers = (texts := texts.str.strip_chars()).cast(dtype, strict=False)
-    is_sound = (numbers.abs() < 1e12).fill_null(texts.fill_null("") == "" if dtype == pl.Float64 else False)
+    is_sound = (numbers.abs() < _LARGEST).fill_null(texts.fill_null("") == "" if dtype == pl.Float64 else False)
     if not is_sound.all():
         at = (~is_sound).arg_true()[0]
         place = {**_LAYOUTS[kind].names, **_LAYOUTS[kind].numbers}[name]
