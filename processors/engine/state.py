@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeVar
 
 from sortedcontainers import SortedSet
 
-from processors.market.records import pack, unpack
+from processors.market.records import pack_compactly, unpack
 
 T = TypeVar("T")
 
@@ -121,7 +121,7 @@ class State:
         return value
 
     def put(self, key: str, value: object) -> None:
-        self.put_raw(key, pack(value))
+        self.put_raw(key, pack_compactly(value))
 
     def put_raw(self, key: str, data: bytes) -> None:
         if key not in self._keys:

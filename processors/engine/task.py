@@ -12,7 +12,7 @@ from processors.engine.processor import LEDGER, Context, Job, Keep, Output, Proc
 from processors.engine.remarks import REMARKS, jobs_remarked_on, with_remarks
 from processors.engine.state import STATE_FORMAT, State
 from processors.market.errors import HalfhourError, NotCalculableError
-from processors.market.records import Record, digest, key_of, pack, parts_of
+from processors.market.records import Record, digest, key_of, pack, pack_compactly, parts_of
 from processors.market.results import ERROR, FAILED, RULE_VERSION, Result
 
 log = logging.getLogger(__name__)
@@ -251,9 +251,9 @@ class Task:
 def _address_of(output: Output) -> tuple[_Address, bytes]:
     match output:
         case Send():
-            return _Address(output.stage, output.key, output.route), pack(output.value)
+            return _Address(output.stage, output.key, output.route), pack_compactly(output.value)
         case Keep():
-            return _Address(_KEPT, output.key, None), pack(output.value)
+            return _Address(_KEPT, output.key, None), pack_compactly(output.value)
         case _:
             return _Address(_RESULT, output.key, output.topic), pack(output)
 

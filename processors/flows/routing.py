@@ -12,7 +12,7 @@ from processors.flows.messages import Message, take_rows
 from processors.market import flows, standing_flows
 from processors.market.codes import AGENTS, CVA
 from processors.market.events import Deadline, Position
-from processors.market.records import key_of, narrowed, pack
+from processors.market.records import key_of, pack
 from processors.market.tables import age
 from processors.trading.flows import Contracts, SystemPrices
 from processors.trading.inputs import TRADERS
@@ -41,9 +41,9 @@ def route_batch(batch: MeterBatch, message: Message) -> Iterator[Send]:
 
 
 def route_readings(flow: MeterReadings, message: Message) -> Iterator[Send]:
-    order, narrow = _in_order(message), replace(flow, reading_wh=narrowed(flow.reading_wh))
+    order = _in_order(message)
     for bucket, rows in by_bucket(flow.meters):
-        yield Send("meters", f"{flow.name}/{flow.settlement_date}/{bucket}/{order}", take_rows(narrow, rows), bucket)
+        yield Send("meters", f"{flow.name}/{flow.settlement_date}/{bucket}/{order}", take_rows(flow, rows), bucket)
 
 
 def _in_order(message: Message, *form: str) -> str:

@@ -45,12 +45,6 @@ def picked(labels: Sequence[T], rows: NDArray[Any]) -> tuple[T, ...]:
     return chosen
 
 
-def narrowed(values: NDArray[Any]) -> NDArray[Any]:
-    """Whole numbers in the narrowest type that can be packed. Widen them again before any arithmetic."""
-    reach = max(int(values.max(initial=0)), -int(values.min(initial=0)))
-    return values.astype(next((kind for kind in ("<i2", "<i4") if reach <= np.iinfo(kind).max), "<i8"))
-
-
 def _to_packable(value: object) -> object:
     if isinstance(value, np.ndarray) and value.ndim == 1:
         return msgspec.msgpack.Ext(_ARRAY_CODES[value.dtype], np.ascontiguousarray(value).data)
@@ -59,16 +53,27 @@ def _to_packable(value: object) -> object:
     raise NotImplementedError(f"cannot pack {type(value)}")
 
 
+def _to_compact(value: object) -> object:
+    if isinstance(value, np.ndarray) and value.dtype == np.int64:
+        reach = max(int(value.max(initial=0)), -int(value.min(initial=0)))
+        value = value.astype("<i2" if reach < 2**15 else "<i4" if reach < 2**31 else "<i8", copy=False)
+    return _to_packable(value)
+
+
 def _from_packed(kind: type, value: Any) -> object:
     return Fraction(value) if kind is Fraction else value
 
 
 def _array(code: int, data: memoryview) -> object:
-    # Copied, because numpy is slow on memory that is not aligned.
-    return np.frombuffer(bytes(data), _ARRAY_TYPES[code])
+    # Always copied, because numpy is slow on memory that is not aligned.
+    held = _ARRAY_TYPES[code]
+    values = np.frombuffer(data, held).astype(np.int64 if held.kind == "i" else np.float64)
+    values.flags.writeable = False  # Whoever reads a value from state shares it.
+    return values
 
 
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=_to_packable, order="deterministic")
+_COMPACT_ENCODER = msgspec.msgpack.Encoder(enc_hook=_to_compact, order="deterministic")
 
 
 @cache
@@ -78,6 +83,11 @@ def _decoder(kind: Any) -> msgspec.msgpack.Decoder[Any]:
 
 def pack(value: object) -> bytes:
     return _ENCODER.encode(value)
+
+
+def pack_compactly(value: object) -> bytes:
+    """For state and facts: arrays of whole numbers take the narrowest type that holds them, until they are unpacked."""
+    return _COMPACT_ENCODER.encode(value)
 
 
 def unpack(data: bytes, kind: type[T]) -> T:

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from processors.engine import task as engine
@@ -7,6 +8,7 @@ from processors.engine.task import Fact, StateFormatError, Task
 from processors.losses import processor as losses
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.events import Reprocess
+from processors.market.quantities import Ints
 from tests.support.market import Live, metered, run, standing, supplier, unit
 
 
@@ -62,3 +64,18 @@ def test_state_and_facts_from_a_later_release_are_refused():
     state.put("~versions", (99, "1"))
     with pytest.raises(StateFormatError, match="format 99"):
         Task(losses.Losses, Context(state), {})
+
+
+@pytest.mark.parametrize(("extreme", "width"), [(2**15 - 1, 2), (2**15, 4), (1 - 2**31, 4), (2**31, 8), (-(2**63), 8)])
+def test_state_holds_whole_numbers_narrowly_and_gives_them_back_wide(extreme, width):
+    state, values = State(MemoryStore()), np.array([extreme] + [1] * 999)
+    state.put("values", values)
+    held = state.read("values", Ints)
+    assert (held.dtype, held.tolist(), len(state.raw("values")) // 1_000) == (np.int64, values.tolist(), width)
+
+
+def test_state_lists_the_children_of_a_prefix():
+    state = State(MemoryStore())
+    for key in ("a/1/x", "a/1/y/z", "a/10", "a/2", "a/2/x", "ab/3", "b/4"):
+        state.put(key, True)
+    assert (state.children("a"), state.children("a/1"), state.children("c")) == (["1", "10", "2"], ["x", "y"], [])

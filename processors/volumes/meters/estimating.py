@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from processors.market.days import periods_in
 from processors.market.flows import as_grid
 from processors.market.quantities import Bools, Floats, Ints
-from processors.market.records import Record, key_of, narrowed
+from processors.market.records import Record, key_of
 from processors.market.results import Lineage, lineage
 from processors.volumes.flows import MISSING_READING, NO_EAC, MeterReadings, Meters, ProfileCoefficients
 from processors.volumes.meters import fingerprints
@@ -83,8 +83,8 @@ class Estimates(Record, frozen=True, kw_only=True):
                 parts=len(starts),
                 meters=tuple(map(self.meters.__getitem__, rows.tolist())),
                 periods=columns + 1,
-                estimate_wh=estimate_wh[rows, columns].astype(np.int64),
-                weeks_of_history=weeks[rows, columns].astype(np.int64),
+                estimate_wh=estimate_wh[rows, columns],
+                weeks_of_history=weeks[rows, columns],
                 lineage=used,
             )
 
@@ -108,7 +108,7 @@ class Estimates(Record, frozen=True, kw_only=True):
         return replace(self, meters=tuple(self.meters[at] for at in rows), **grids)
 
 
-_NOTHING = narrowed(np.zeros(0, np.int64))
+_NOTHING = np.zeros(0, np.int64)
 NO_ESTIMATES = Estimates(meters=(), estimate_wh=_NOTHING, weeks_of_history=_NOTHING, inputs=_NOTHING)
 
 
@@ -136,8 +136,8 @@ class Gaps:
         estimates = Estimates(
             basis=basis,
             meters=tuple(names),
-            estimate_wh=narrowed(np.where(self.actual_wh < 0, filled.reading_wh, MISSING_READING).ravel()),
-            weeks_of_history=narrowed(filled.weeks_of_history.ravel()),
+            estimate_wh=np.where(self.actual_wh < 0, filled.reading_wh, MISSING_READING).ravel(),
+            weeks_of_history=filled.weeks_of_history.ravel(),
             inputs=np.column_stack(inputs).ravel(),
         )
         return estimates, np.asarray((filled.reading_wh == MISSING_READING).any(axis=1))

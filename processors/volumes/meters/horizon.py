@@ -60,4 +60,6 @@ class HeldReadings:
 
 
 def _content_of(flow: MeterReadings) -> str:
-    return digest(f"{flow.run_number} {'/'.join(flow.meters)}".encode() + flow.reading_wh.astype("<i8").tobytes())
+    return digest(
+        f"{flow.run_number} {'/'.join(flow.meters)}".encode() + flow.reading_wh.astype("<i8", copy=False).tobytes()
+    )
