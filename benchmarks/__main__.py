@@ -11,7 +11,7 @@ from benchmarks.harness import Bench, report, settle_disk
 
 
 def pages(bench):
-    """The dashboard's pages, with a month of results."""
+    """The dashboard's pages, with a year of results."""
     from benchmarks import dashboard
 
     for page, seconds in dashboard.measure(bench.register_path).items():

@@ -1,4 +1,4 @@
-"""How long the dashboard takes to answer each page, with a month of II and SF runs.
+"""How long the dashboard takes to answer each page, with a year of II and SF runs.
 
     python -m benchmarks.dashboard [--register FILE] [--days N]
 
@@ -26,10 +26,10 @@ from processors.web.ui.access import Policy
 FIRST_DAY = date(2024, 5, 1)
 SYNTHETIC_UNITS = 5391
 """As many as the register of March 2024 has."""
-REQUESTS = 5
+DAYS, REQUESTS = 365, 5
 
 
-def measure(register_path: Path | None, days: int = 31) -> dict[str, float]:
+def measure(register_path: Path | None, days: int = DAYS) -> dict[str, float]:
     """Seconds by page. The volumes are synthetic, and with no register so are the units."""
     register = register_path and [row for flow in read_inputs([register_path]) for row in flow.rows]
     spec = MarketSpec(
@@ -48,7 +48,12 @@ def measure(register_path: Path | None, days: int = 31) -> dict[str, float]:
             pages = _pages(dashboard.source, spec.all_days)
             times = {name: [_seconds(dashboard.url + path) for _ in range(REQUESTS)] for name, path in pages.items()}
             party = pages["The largest party's month"].rpartition("/")[2]
-            for kind, figure in (("losses", "losses/{}/SF/17"), ("bill", f"trading/{{}}/SF/{party}")):
+            figures = {
+                "losses": "losses/{}/SF/17",
+                "bill": f"trading/{{}}/SF/{party}",
+                "credit": f"credit/{{}}/{party}",
+            }
+            for kind, figure in figures.items():
                 addresses = (url("/api/v1/explanation", figure=figure.format(day)) for day in spec.all_days[-REQUESTS:])
                 times[f"An explanation: {kind}"] = [_seconds(dashboard.url + path) for path in addresses]
             return {name: median(seconds) for name, seconds in times.items()}
@@ -103,7 +108,7 @@ def _seconds(address: str) -> float:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--register", type=Path, help="Elexon's register of BM Units. Default: synthetic units.")
-    parser.add_argument("--days", type=int, default=31)
+    parser.add_argument("--days", type=int, default=DAYS)
     given = parser.parse_args()
     for name, seconds in measure(given.register, given.days).items():
         print(f"{name:<34}{seconds * 1000:6.0f} ms")

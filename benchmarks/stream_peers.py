@@ -25,7 +25,8 @@ from processors.market.standing import Standing
 from processors.runtime.local import calculate
 from processors.sample.market import sample_flows
 
-WARM_UP, JAVA_WARM_UP, ROUNDS = 5, 30, 15
+WARM_UP, ROUNDS = 30, 15
+"""Java needs the long warm-up, and so does the broker, which the first to be measured would otherwise meet cold."""
 STREAMS_UNITS_PER_PART = 500
 
 
@@ -124,14 +125,14 @@ def _kafka_streams(bench, broker, day, parts, register):
     command = ["java", "-cp", project / "target/dependency/*", project / "StreamsTlm.java"]
     inputs = [(flow_topic(message.flow), message.value) for message in day]
     with _peer(bench, broker, "streams", *command, more=(PEERS.parents[1] / "schemas", str(len(day)))) as timed:
-        rounds = [timed(inputs, outputs) for _ in range(JAVA_WARM_UP + ROUNDS)]
+        rounds = [timed(inputs, outputs) for _ in range(WARM_UP + ROUNDS)]
     ours, theirs = (
         {unit: tlms for part in side for unit, tlms in zip(part.bm_units, part.tlm.reshape(-1, 48), strict=True)}
         for side in (parts, [Codec().decode(TlmPart.topic, message.value()) for message in rounds[-1][1]])
     )
     require(theirs.keys() == ours.keys(), "Kafka Streams has other units")
     require(max(abs(theirs[unit] - tlms).max() for unit, tlms in ours.items()) < 1e-9, "Kafka Streams has other TLMs")
-    return median(seconds for seconds, _ in rounds[JAVA_WARM_UP:])
+    return median(seconds for seconds, _ in rounds[WARM_UP:])
 
 
 def _per_value(bench, broker, name, python, parts):

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
+from itertools import starmap
 
 from processors.engine.state import State
 from processors.market.events import MonthClose, Position
@@ -62,12 +64,25 @@ def qualifying(register: Register, bm_units: Sequence[str], qm_wh: Ints, referen
 def standing_flows(state: State, keys: list[str] | None = None) -> list[tuple[Position, StandingFlow]]:
     """Standing data is held as the accepted rows of each message, under `standing/<flow>/<sequence>`."""
     held = (state.read(key, Received) for key in (state.under(STANDING) if keys is None else keys))
-    by_name = {flow.name: flow for flow in STANDING_FLOWS.values()}
-    return [(each.origin, unpack(each.flow, by_name[each.origin.flow])) for each in held]
+    return [(each.origin, _unpacked(each.origin.flow, each.flow)) for each in held]
 
 
 def standing_in(state: State) -> Standing:
-    return state.derived(STANDING, Standing, lambda: Standing(flow for _, flow in standing_flows(state)))
+    def held() -> Standing:
+        return _standing_of(tuple((each.origin.flow, each.flow) for each in state.values_under(STANDING, Received)))
+
+    return state.derived(STANDING, Standing, held)
+
+
+# The tasks of one process hold the same standing data, and so does one explanation after another.
+@lru_cache(maxsize=32)
+def _unpacked(name: str, packed: bytes) -> StandingFlow:
+    return unpack(packed, next(flow for flow in STANDING_FLOWS.values() if flow.name == name))
+
+
+@lru_cache(maxsize=4)
+def _standing_of(flows: tuple[tuple[str, bytes], ...]) -> Standing:
+    return Standing(starmap(_unpacked, flows))
 
 
 def first_day_changed(state: State, fact: list[str]) -> str:

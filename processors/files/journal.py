@@ -1,6 +1,8 @@
 """The journal: published messages, byte for byte, in Parquet. It is all that a replay needs."""
 
-from collections.abc import Iterable, Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate, groupby
 from pathlib import Path
 from typing import Self
 
@@ -70,6 +72,11 @@ def write_journal(path: Path, messages: Iterable[Message]) -> None:
 
 def read_journal(path: Path) -> Iterator[Message]:
     """Horizons first, as intake needs them; the rest in the order written."""
+    return (message for _, message in chosen_from(path, lambda _row, _flow: True))
+
+
+def chosen_from(path: Path, is_wanted: Callable[[int, str], bool]) -> Iterator[tuple[int, Message]]:
+    """Those that are wanted by their row number and flow, with their numbers. Most others are not read at all."""
     try:
         with pq.ParquetFile(path) as file:
             version = (file.schema_arrow.metadata or {}).get(_FORMAT_KEY, b"")
@@ -77,13 +84,15 @@ def read_journal(path: Path) -> Iterator[Message]:
                 raise UsageError(f"{path} is not a halfhour journal")
             if int(version) > JOURNAL_FORMAT:
                 raise UsageError(f"{path} has format {int(version)}; this release reads {JOURNAL_FORMAT}. Upgrade it.")
-            for horizons in (True, False):
-                for group in range(file.num_row_groups):
-                    flows = set(file.read_row_group(group, ["flow"])["flow"].to_pylist())
-                    if unknown := flows - FLOW_TYPES.keys():
-                        raise UsageError(f"{path} holds a flow that this release does not know: {unknown.pop()!r}")
-                    if not horizons or Horizon.name in flows:
-                        rows = pl.DataFrame(file.read_row_group(group)).to_dicts()
-                        yield from (Message(**row) for row in rows if (row["flow"] == Horizon.name) == horizons)
+            flows = pl.DataFrame(file.read(["flow"]))["flow"].to_list()
+            if unknown := set(flows) - FLOW_TYPES.keys():
+                raise UsageError(f"{path} holds a flow that this release does not know: {unknown.pop()!r}")
+            starts = [0, *accumulate(file.metadata.row_group(at).num_rows for at in range(file.num_row_groups))]
+            wanted = [row for row, flow in enumerate(flows) if is_wanted(row, flow)]
+            wanted.sort(key=lambda row: flows[row] != Horizon.name)
+            for group, in_group in groupby(wanted, key=lambda row: bisect_right(starts, row) - 1):
+                rows = list(in_group)
+                held = pl.DataFrame(file.read_row_group(group))[[row - starts[group] for row in rows]]
+                yield from zip(rows, (Message(**each) for each in held.to_dicts()), strict=True)
     except (OSError, pa.ArrowException) as error:
         raise UsageError(f"cannot read the journal {path}: {error}") from None

@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from processors.analysis.compare.comparing import CAUSES
+from processors.analysis.history.history import history_of
+from processors.analysis.history.uncorrected import uncorrected
 from processors.analysis.replay.verification import fingerprints_of
 from processors.engine.state import State
 from processors.flows.codec import Codec
@@ -202,3 +205,9 @@ def test_of_a_batch_and_a_row_that_conflict_the_one_published_first_stands():
         results = Results(local.calculate([*messages, *rest]))
         assert consumed_wh(results, DAYS[0], ("_A", "_B")[first]) == 7
         assert "conflict: M1 2020-01-01 already has run number 1" in results.one(Rejection).reason
+
+
+def test_a_batch_is_registration_when_histories_are_compared_and_can_be_a_correction():
+    assert "meter-batches" in CAUSES["registration"]
+    batches = [batch_of([meter("M1", run_number=number)], "") for number in (1, 2)]
+    assert [each.offset for each in uncorrected(history_of(Numbering().publish(batches)))] == [0]

@@ -21,7 +21,7 @@ from processors.losses.flows import EstimatedTlmos
 from processors.market import standing_flows as standing
 from processors.market.codes import RUN_TYPES
 from processors.market.errors import UsageError
-from processors.volumes.flows import ConsumptionClasses
+from processors.volumes.flows import ConsumptionClasses, MeterBatch
 
 _PARAMETERS = frozenset(
     flow.name
@@ -38,7 +38,7 @@ _PARAMETERS = frozenset(
         standing.CalendarMonths,
     )
 )
-_STANDING = frozenset(flow.name for flow in standing.STANDING_FLOWS.values())
+_STANDING = frozenset(flow.name for flow in standing.STANDING_FLOWS.values()) | {MeterBatch.name}
 CAUSES = {"volumes": ALL_FLOWS - _STANDING, "registration": _STANDING - _PARAMETERS, "parameters": _PARAMETERS}
 """The flows behind each cause, in the order in which they are swapped from A's to B's."""
 NOT_SPLIT = "all causes"
@@ -132,4 +132,6 @@ def _digest(history: History, flows: frozenset[str]) -> str:
 
 def _mixed(a: History, b: History, from_b: frozenset[str]) -> History:
     # Events go with the volumes, so each still covers the offsets that it did.
-    return replace(b, read=lambda wanted: chain(b.read(wanted & from_b), a.read(wanted - from_b)))
+    return replace(
+        b, read=lambda wanted: chain(b.read(wanted.only(from_b)), a.read(wanted.only(wanted.flows - from_b)))
+    )

@@ -8,13 +8,12 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from processors.analysis.explain.figures import Figure, NoSuchFigureError
-from processors.analysis.history.headings import flow_in, heading_of
+from processors.analysis.history.headings import Heading, flow_in
 from processors.analysis.history.history import DAILY, Dates, History
 from processors.analysis.replay.calculation import CREDIT_SPAN, Wanted, earlier_trading_days
 from processors.engine.calculations import Calculation
 from processors.engine.processor import Job
 from processors.flows.catalogue import CALCULATIONS
-from processors.flows.messages import Message
 from processors.market import flows
 from processors.market import standing_flows as standing
 from processors.market.calendar import SUNDAY, Calendar
@@ -93,10 +92,10 @@ def needs_of(history: History, figure: Figure) -> Needs:
     if figure.kind in MONTHLY_KINDS:
         month, chosen = figure.keys[0], history.only(flows_needed)
 
-        def is_of_its_month(message: Message) -> bool:
-            return bool(heading_of(message).get("reporting_month", month) == month)
+        def is_of_its_month(_: str, heading: Heading) -> bool:
+            return bool(heading.get("reporting_month", month) == month)
 
-        return Needs(chosen if figure.kind == "statement" else chosen.where(is_of_its_month), figure)
+        return Needs(chosen if figure.kind == "statement" else chosen.headed(is_of_its_month), figure)
     is_credit, run_type = figure.kind == "credit", figure["run_type"] or "II"
     days = set(days_between(figure.day - CREDIT_SPAN, figure.day)) if is_credit else {figure.day}
     overdue = {row.settlement_date for flow in _flows_in(history, Deadlines) for row in flow.rows}
@@ -109,33 +108,33 @@ def needs_of(history: History, figure: Figure) -> Needs:
     }
     readings |= _with_earlier(_possible_holidays(history, allocated), DAYS_OF_HISTORY)
 
-    def is_needed(message: Message) -> bool:
-        heading = heading_of(message) if message.flow in DAILY else None
-        if not heading:
-            return heading is None
+    def is_needed(flow: str, heading: Heading) -> bool:
+        if flow not in DAILY or not heading:
+            return flow not in DAILY
         day, run = heading["settlement_date"], heading.get("run_type")
-        if message.flow in _READINGS:
+        if flow in _READINGS:
             return day in readings
-        if message.flow in _CONSUMPTION:
+        if flow in _CONSUMPTION:
             return day in consumed
-        if message.flow == Contracts.name:
-            return bool(day <= figure.day)
-        if message.flow in _FOR_ANY_RUN or (figure.kind == "trading" and day in days):
+        if flow == Contracts.name:
+            # A credit window starts from a party's first contract, however long ago that was.
+            return bool(day <= figure.day and (is_credit or day >= figure.day - CREDIT_SPAN))
+        if flow in _FOR_ANY_RUN or (figure.kind == "trading" and day in days):
             return day in days
-        is_metered = message.flow == flows.MeteredVolumes.name
+        is_metered = flow == flows.MeteredVolumes.name
         is_for_mei = is_credit and (is_metered or run == "SF")
         if day in days and (run in (run_type, None) or day in overdue or is_for_mei):
             return True
         if is_metered:
             return day in references and run in ("SF", None) and not days.isdisjoint(overdue)
         # A reference day's SF run can itself have defaulted its take, from its II run or from an earlier day.
-        if message.flow == GspGroupTake.name and not references.isdisjoint(overdue):
+        if flow == GspGroupTake.name and not references.isdisjoint(overdue):
             return 0 <= (figure.day - day).days <= 2 * REFERENCE_DAYS + CREDIT_SPAN.days and run in ("II", "SF")
         return day in references and run == "SF"
 
     chosen = history.only(flows_needed)
     return Needs(
-        chosen.where(is_needed), figure, *({str(day) for day in each} for each in (days, references, allocated))
+        chosen.headed(is_needed), figure, *({str(day) for day in each} for each in (days, references, allocated))
     )
 
 

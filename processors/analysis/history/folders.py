@@ -11,9 +11,10 @@ import msgspec
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from processors.analysis.history.history import Dates, Era, History
+from processors.analysis.history.history import Dates, Era, History, Selection
+from processors.analysis.history.journals import selected_from
 from processors.files.checksums import sha256_of
-from processors.files.journal import JOURNAL, JournalWriter, read_journal
+from processors.files.journal import JOURNAL, JournalWriter
 from processors.flows.messages import Message
 from processors.market.days import first_day
 from processors.market.errors import UsageError
@@ -129,11 +130,11 @@ def current_volumes(volumes: Sequence[Volume]) -> list[Volume]:
 
 
 def journals_history(journals: Sequence[Path], description: str) -> History:
-    def read(wanted: frozenset[str]) -> Iterator[Message]:
+    def read(wanted: Selection) -> Iterator[Message]:
         # Each journal gives its own horizons first; with several, all their horizons must come first.
-        for flows in (wanted & {Horizon.name}, wanted - {Horizon.name}) if len(journals) > 1 else (wanted,):
-            for journal in journals if flows else ():
-                yield from (message for message in read_journal(journal) if message.flow in flows)
+        for each in (wanted.only([Horizon.name]), wanted.only(wanted.flows - {Horizon.name})):
+            for journal in journals if each.flows else ():
+                yield from selected_from(journal, each)
 
     return History(read, description)
 

@@ -12,6 +12,8 @@ from processors.flows.messages import Message
 from processors.market.errors import InvalidFlowError
 from processors.market.flows import Flow
 
+Heading = dict[str, Any]
+
 _CODEC = Codec()
 _LEADING = ("settlement_date", "reporting_month", "run_type", "gsp_group")
 
@@ -26,7 +28,7 @@ def flow_in(message: Message) -> Flow | None:
     return flow
 
 
-def heading_of(message: Message) -> dict[str, Any]:
+def heading_of(message: Message) -> Heading:
     """The day or month, run type and GSP Group that a message starts with. Its key is not trusted, as in intake."""
     topic, value = flow_topic(message.flow), message.value or b""
     names, schema = _heading_schema(topic)

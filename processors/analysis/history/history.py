@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from processors.analysis.history.headings import period_of
+from processors.analysis.history.headings import Heading, heading_of, period_of
 from processors.flows.catalogue import FLOW_TYPES, LOOK_BACK_DAYS
 from processors.flows.messages import Message
 from processors.market.days import first_day, last_day, month_of
@@ -25,8 +25,24 @@ LOOK_BACK = timedelta(days=LOOK_BACK_DAYS)
 ALL_FLOWS = frozenset(FLOW_TYPES)
 DAILY = frozenset(name for name, flow in FLOW_TYPES.items() if issubclass(flow, DailyFlow))
 
-Read = Callable[[frozenset[str]], Iterable[Message]]
-"""Gives the messages of the flows named, in single-object encoding: horizons first, then each topic's in order."""
+HeadingTest = Callable[[str, Heading], bool]
+"""Whether a message of that flow, with that heading, is wanted."""
+
+
+class Selection(NamedTuple):
+    flows: frozenset[str]
+    tests: tuple[HeadingTest, ...] = ()
+    """Whoever asks applies these. A source that knows a heading need not read a message that would fail them."""
+
+    def only(self, flows: Iterable[str]) -> "Selection":
+        return self._replace(flows=self.flows.intersection(flows))
+
+    def admits(self, flow: str, heading: Heading | None) -> bool:
+        return flow in self.flows and (heading is None or all(test(flow, heading) for test in self.tests))
+
+
+Read = Callable[[Selection], Iterable[Message]]
+"""Gives the messages of the flows selected, in single-object encoding: horizons first, then each topic's in order."""
 
 
 class Dates(Record, frozen=True, kw_only=True):
@@ -98,7 +114,7 @@ class History:
     _published: tuple[Read, Path | Service] | None = None
 
     def __iter__(self) -> Iterator[Message]:
-        messages = self.read(ALL_FLOWS)
+        messages = self.read(Selection(ALL_FLOWS))
         if self.dates == Dates():
             return iter(messages)
         needed = self.dates.with_inputs()
@@ -120,16 +136,25 @@ class History:
         return replace(self, dates=self.dates & Dates(first=first or date.min, last=last or date.max))
 
     def only(self, flows: Collection[str]) -> "History":
-        return replace(self, read=lambda wanted: self.read(wanted.intersection(flows)), unread=())
+        return replace(self, read=lambda wanted: self.read(wanted.only(flows)), unread=())
 
     def where(self, keep: Callable[[Message], bool]) -> "History":
         return replace(self, read=lambda wanted: filter(keep, self.read(wanted)))
 
+    def headed(self, test: HeadingTest) -> "History":
+        """As `where`, but once the headings have been seen, the other messages are not read."""
+
+        def read(wanted: Selection) -> Iterable[Message]:
+            messages = self.read(wanted._replace(tests=(*wanted.tests, test)))
+            return (message for message in messages if test(message.flow, heading_of(message)))
+
+        return replace(self, read=read)
+
     def overlaid(self, overlays: Collection[Message]) -> "History":
         """With standing data that no one published. Overlays have negative offsets, and come first."""
 
-        def read(wanted: frozenset[str]) -> Iterable[Message]:
-            return chain((message for message in overlays if message.flow in wanted), self.read(wanted))
+        def read(wanted: Selection) -> Iterable[Message]:
+            return chain((message for message in overlays if message.flow in wanted.flows), self.read(wanted))
 
         return replace(self, read=read)
 
@@ -151,7 +176,7 @@ def history_of(messages: Iterable[Message | Rejection], description: str = "mess
     items = list(messages)
     held = sorted((item for item in items if isinstance(item, Message)), key=lambda each: each.flow != Horizon.name)
     return History(
-        read=lambda wanted: (message for message in held if message.flow in wanted),
+        read=lambda wanted: (message for message in held if message.flow in wanted.flows),
         description=description,
         unread=tuple(item for item in items if isinstance(item, Rejection)),
     )

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from processors.analysis.history.as_of import known_at
 from processors.analysis.history.folders import archive_history, archive_volumes, folder_history, journal_history
-from processors.analysis.history.history import History, Service
-from processors.files.journal import JOURNAL, JournalWriter, read_journal
+from processors.analysis.history.history import History, Selection, Service
+from processors.analysis.history.journals import selected_from
+from processors.files.journal import JOURNAL, JournalWriter
 from processors.files.reading import ReadOptions, read_inputs
 from processors.files.reading.inputs import with_notes
 from processors.flows.messages import Message
@@ -95,5 +96,5 @@ class _Spool:
                 else:
                     journal.add(item)
 
-    def read(self, wanted: frozenset[str]) -> Iterator[Message]:
-        yield from (message for message in read_journal(self._path) if message.flow in wanted)
+    def read(self, wanted: Selection) -> Iterator[Message]:
+        yield from selected_from(self._path, wanted)

@@ -1,7 +1,7 @@
 """Reading flows and results back. Only committed records are seen, and no group's offsets are touched."""
 
 import time
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from processors.runtime.kafka.cluster import QUIET_TIMEOUT_S, Cluster, Entry, Pl
 from processors.runtime.kafka.errors import ClusterError
 from processors.runtime.kafka.inputs_guard import TOPIC_IDS, InputsGuard, Loss, deleted_from, lost_error
 from processors.runtime.kafka.progress import lag, wait_until_idle
-from processors.runtime.kafka.publisher import flow_ends_on
+from processors.runtime.kafka.publisher import flow_ends
 from processors.runtime.schema_registry import codec_for
 from processors.runtime.scratch_store import ScratchStore
 from processors.runtime.settings import KafkaSettings
@@ -54,21 +54,43 @@ def message_of(entry: Entry) -> Message:
     )
 
 
+class Stretch(NamedTuple):
+    """Some offsets of one partition of a flow's topic: from `start`, and below `end`."""
+
+    flow: str
+    partition: int
+    start: int
+    end: int
+
+    @property
+    def place(self) -> Place:
+        return Place(flow_topic(self.flow), self.partition)
+
+
 def read_flows(
     settings: KafkaSettings, ends: Iterable[Position] | None = None, since: Iterable[Position] = ()
 ) -> Iterator[Message]:
     """Every message below `ends`, horizons first, in single-object encoding. A partition not in `ends` is left out."""
+    firsts = {(each.flow, each.partition): each.offset for each in since}
+    stretches = [
+        Stretch(end.flow, end.partition, firsts.get((end.flow, end.partition), 0), end.offset)
+        for end in (flow_ends(settings) if ends is None else ends)
+    ]
+    return read_stretches(settings, stretches)
+
+
+def read_stretches(settings: KafkaSettings, stretches: Sequence[Stretch]) -> Iterator[Message]:
+    """Their messages, horizons first, in single-object encoding."""
     codec = codec_for(settings)
     with Cluster(settings) as cluster:
         cluster.require([flow_topic(flow) for flow in FLOW_TYPES])
-        wanted = sorted(flow_ends_on(cluster) if ends is None else ends, key=lambda end: end.flow != Horizon.name)
-        limits = {Place(flow_topic(end.flow), end.partition): end.offset for end in wanted}
-        starts = cluster.starts(limits)
-        if trimmed := [Loss(place.topic, deleted_from(cluster, place, at)) for place, at in starts.items() if at]:
+        starts = cluster.starts({each.place for each in stretches})
+        if trimmed := [
+            Loss(place.topic, deleted_from(cluster, place, at)) for place, at in sorted(starts.items()) if at
+        ]:
             raise lost_error(trimmed)
-        firsts = {(each.flow, each.partition): each.offset for each in since}
-        for end, (place, limit) in zip(wanted, limits.items(), strict=True):
-            for entry in cluster.read(place, firsts.get((end.flow, end.partition), 0), limit):
+        for stretch in sorted(stretches, key=lambda each: each.flow != Horizon.name):
+            for entry in cluster.read(place := stretch.place, stretch.start, stretch.end):
                 message = message_of(entry)
                 if settings.registry_url and message.value:
                     message = replace(message, value=_as_single_object(codec, place.topic, message.value))
