@@ -165,6 +165,8 @@ class PeriodRows:
 def _compact(name: str, values: NDArray[Any]) -> NDArray[Any]:
     """Numbers are kept in the narrowest type that holds them, and a column that never changes as its one value."""
     if values.dtype.kind == "f":
+        if np.isnan(values[0]) and np.isnan(values).all():
+            return values[:1]
         with np.errstate(over="ignore"):
             narrow = values.astype(np.float32)
         return narrow if (narrow[:9] == values[:9]).all() and (narrow == values).all() else values
