@@ -38,6 +38,7 @@ from processors.volumes.flows import (
     MeterReadings,
     ProfileCoefficients,
 )
+from processors.volumes.meters.batches import batch_of
 from tests.support import charges
 from tests.support.market import day, deadline, grid, metered, parameters, standing, supplier, take, unit, wh
 
@@ -138,6 +139,7 @@ def from_meters():
     return [
         *allocating("HH"),
         standing(meter),
+        batch_of([replace(meter, bm_unit="2__A1", effective_from=day("2011-01-01"))], ""),
         readings("2010-05-11", 0.02),
         readings("2010-06-08", 0.03, has_gap=True),
         totals("2010-06-08", "SF", 50),

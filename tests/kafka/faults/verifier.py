@@ -15,6 +15,7 @@ from processors.market.events import Position
 from processors.market.records import key_of, pack, unpack
 from processors.market.results import Receipt
 from processors.runtime.kafka.inputs_guard import TOPIC_IDS
+from processors.runtime.kafka.reading import read_flows
 from processors.runtime.local import calculate
 from processors.runtime.schema_registry import codec_for, reframed
 from processors.runtime.stages import build_task
@@ -60,7 +61,7 @@ def committed_records(settings, names):
 def verify(settings, messages):
     """Compare with a clean run of the same messages in one process, and check every record on the way there."""
     codec, verdict = codec_for(settings), Verdict()
-    latest, newest_runs, owed = {}, {}, _facts_from_intake(messages)
+    latest, newest_runs, owed = {}, {}, _facts_from_intake(_stamped(settings, messages))
     internal = [name for name in topics() if name.startswith("internal.") and name != TOPIC_IDS.topic]
     for topic, partition, key, value in committed_records(settings, [*RESULT_TYPES, *internal]):
         verdict.records += 1
@@ -97,6 +98,12 @@ def verify(settings, messages):
             kind = "lost" if address not in found else "extra" if address not in expected else "wrong"
             verdict.differences.append((kind, *address))
     return verdict
+
+
+def _stamped(settings, messages):
+    """With the times that Kafka gave them, which are in the keys of facts about meters."""
+    times = {each.origin: each.published_at for each in read_flows(settings)}
+    return [msgspec.structs.replace(each, published_at=times.get(each.origin)) for each in messages]
 
 
 def _facts_from_intake(messages):

@@ -97,6 +97,8 @@ def measure(column: Column, cells: pl.Series, style: NumberStyle) -> Measured:
     """Plain numbers are read together. Any other, and any that fails a check, is read on its own."""
     kind = column.kind
     assert isinstance(kind, Number)
+    if column.may_be_empty and cells.null_count() == len(cells):
+        return Measured(np.full(len(cells), np.nan), {})
     numbers = cells
     if cells.dtype == pl.String:
         numbers = cells.str.strip_chars()
