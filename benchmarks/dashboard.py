@@ -14,6 +14,7 @@ from pathlib import Path
 from statistics import median
 from urllib.request import ProxyHandler, build_opener
 
+from processors.cli.main import tune_process
 from processors.files.journal import JOURNAL, write_journal
 from processors.files.reading import read_inputs
 from processors.flows.publishing import Numbering
@@ -31,6 +32,7 @@ DAYS, REQUESTS = 365, 5
 
 def measure(register_path: Path | None, days: int = DAYS) -> dict[str, float]:
     """Seconds by page. The volumes are synthetic, and with no register so are the units."""
+    tune_process()  # As `halfhour dashboard` does.
     register = register_path and [row for flow in read_inputs([register_path]) for row in flow.rows]
     spec = MarketSpec(
         units=SYNTHETIC_UNITS,

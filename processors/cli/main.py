@@ -44,6 +44,10 @@ class _Commands(click.Group):
 @click.version_option(package_name="halfhour", prog_name="halfhour")
 def main() -> None:
     """Calculate Great Britain's electricity settlement from flows. Start with `halfhour demo`."""
+    tune_process()
+
+
+def tune_process() -> None:
     # A register is many small objects and no cycles; at its default the collector spends a tenth of a run on them.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # Nor need it look through them all on the way out.

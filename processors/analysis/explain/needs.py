@@ -17,6 +17,7 @@ from processors.flows.catalogue import CALCULATIONS
 from processors.market import flows
 from processors.market import standing_flows as standing
 from processors.market.calendar import SUNDAY, Calendar
+from processors.market.codes import runs_before
 from processors.market.days import days_between
 from processors.market.events import Deadlines, Horizon
 from processors.runtime.local import Pipeline
@@ -70,7 +71,9 @@ class Needs:
                 case "ii-volumes" | "fallback":
                     return job.period in self.days
                 case "tlm" | "trading":
-                    is_own = job.run_type == run_type or self.figure.kind == "trading"
+                    # An invoice is the change from the run before, and II is not invoiced.
+                    is_invoiced = self.figure.kind == "trading" and job.run_type != "II"
+                    is_own = job.run_type == run_type or (is_invoiced and job.run_type in runs_before(run_type))
                     return (is_credit or self.figure.kind in TRADING_KINDS) and is_own and job.period in self.days
                 case "qualifying-cva" | "qualifying-suppliers":
                     return is_credit and job.period in self.days
