@@ -50,8 +50,6 @@ class CreditWorking:
     @property
     def warnings(self) -> list[str]:
         estimated = [each.figures for each in self.window if each.basis == "CEI"]
-        if not any(figures.unnotified or figures.without_secalf for figures in estimated):
-            return []
         notes = []
         if units := sorted({unit for figures in estimated for unit in figures.unnotified}):
             notes.append(f"no FPN for {some_of(units)}, so it counts as zero")

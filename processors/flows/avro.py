@@ -10,12 +10,11 @@ import msgspec
 import numpy as np
 from fastavro import parse_schema, schemaless_reader, schemaless_writer
 
-from processors.flows.avro_arrays import read_array, read_strings, write_array, write_strings
+from processors.flows.avro_arrays import STRINGS, read_array, read_strings, write_array, write_strings
 from processors.market.records import Record
 
 Schema = dict[str, Any]
 
-_STRINGS = {"type": "array", "items": "string"}
 _NATIVE = (date, datetime, Decimal, bytes)
 
 
@@ -46,7 +45,7 @@ class Layout:
         self._sections: list[_Array | _Fields] = []
         waiting: list[Schema] = []
         for field in schema["fields"]:
-            if field["name"] in arrays or field["type"] in (_STRINGS, ["null", _STRINGS]):
+            if field["name"] in arrays or field["type"] in (STRINGS, ["null", STRINGS]):
                 self._add_fields(waiting)
                 waiting = []
                 nullable = isinstance(field["type"], list)

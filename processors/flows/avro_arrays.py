@@ -15,7 +15,8 @@ from processors.market.limits import ARRAY_ITEMS
 from processors.market.quantities import Floats, Ints
 
 _LONGEST_VARINT = 10
-_STRINGS = parse_schema({"type": "array", "items": "string"})
+STRINGS = {"type": "array", "items": "string"}
+_STRINGS = parse_schema(STRINGS)
 _FEWEST_STRINGS = 50
 """fastavro is as quick with fewer."""
 

@@ -43,7 +43,7 @@ def route_batch(batch: MeterBatch, message: Message) -> Iterator[Send]:
 def route_readings(flow: MeterReadings, message: Message) -> Iterator[Send]:
     order = _in_order(message)
     for bucket, rows in by_bucket(flow.meters):
-        yield Send("meters", f"{flow.name}/{flow.settlement_date}/{bucket}/{order}", take_rows(flow, rows), bucket)
+        yield Send("meters", key_of(flow.name, flow.settlement_date, bucket, order), take_rows(flow, rows), bucket)
 
 
 def _in_order(message: Message, *form: str) -> str:

@@ -11,13 +11,18 @@ from processors.market.quantities import Bools, Ints
 LONDON = ZoneInfo("Europe/London")
 HALF_HOUR = timedelta(minutes=30)
 ORDINARY_PERIODS = 48
-EPOCH = date(1970, 1, 1)
+_EPOCH = date(1970, 1, 1)
 SEASONS = ("spring", "summer", "autumn", "winter")
 
 
 def day_number(day: date) -> int:
     """Days since the epoch, as Avro counts them."""
-    return (day - EPOCH).days
+    return (day - _EPOCH).days
+
+
+def numbered_day(number: int) -> date:
+    """Raises OverflowError for a number that is no date."""
+    return _EPOCH + timedelta(number)
 
 
 def start_of(day: date) -> datetime:

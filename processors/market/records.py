@@ -1,8 +1,9 @@
 """The base of every record, how records are keyed, and how they are packed for state and internal topics."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
+from itertools import repeat
 from operator import itemgetter
 from typing import Any, ClassVar, TypeVar, cast, get_args
 from urllib.parse import unquote
@@ -36,6 +37,11 @@ def key_of(*parts: object) -> str:
 
 def parts_of(key: str) -> list[str]:
     return [unquote(part) for part in key.split("/")] if "%" in key else key.split("/")
+
+
+def located(labels: Collection[T], row_of: Mapping[T, int]) -> NDArray[np.int64]:
+    """Each label's row, or -1."""
+    return np.fromiter(map(row_of.get, labels, repeat(-1)), np.int64, len(labels))
 
 
 def picked(labels: Sequence[T], rows: NDArray[Any]) -> tuple[T, ...]:

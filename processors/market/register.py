@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
-from itertools import filterfalse, repeat
+from itertools import filterfalse
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from processors.market.codes import CVA, INTERCONNECTORS, SUPPLIER_TYPES
 from processors.market.days import season_start
 from processors.market.errors import some_of
 from processors.market.quantities import Bools, Floats, Ints
-from processors.market.records import digest, picked
+from processors.market.records import digest, located, picked
 from processors.market.standing_flows import BmUnit
 from processors.market.tables import content_of
 
@@ -47,7 +47,7 @@ class Register:
 
     def locate(self, units: Sequence[str]) -> Ints:
         """Each unit's place in the register, or -1."""
-        return np.fromiter(map(self.index.get, units, repeat(-1)), np.int64, len(units))
+        return located(units, self.index)
 
     def unknown(self, units: Iterable[str]) -> list[str]:
         return sorted(set(filterfalse(self.index.__contains__, units)))

@@ -132,7 +132,8 @@ def current_volumes(volumes: Sequence[Volume]) -> list[Volume]:
 def journals_history(journals: Sequence[Path], description: str) -> History:
     def read(wanted: Selection) -> Iterator[Message]:
         # Each journal gives its own horizons first; with several, all their horizons must come first.
-        for each in (wanted.only([Horizon.name]), wanted.only(wanted.flows - {Horizon.name})):
+        horizons_first = wanted.only([Horizon.name]), wanted.only(wanted.flows - {Horizon.name})
+        for each in horizons_first if len(journals) > 1 else (wanted,):
             for journal in journals if each.flows else ():
                 yield from selected_from(journal, each)
 

@@ -17,7 +17,7 @@ from processors.runtime.kafka.reading import Stretch, check_inputs, read_results
 from processors.runtime.settings import KafkaSettings
 
 _WORTH_SKIPPING = 20
-"""Reading this many unwanted messages takes about as long as starting again after them."""
+"""Fewer unwanted messages than this are read through, since each fresh start costs a round trip."""
 
 
 @dataclass

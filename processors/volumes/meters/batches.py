@@ -1,12 +1,12 @@
 """Meter registration as rows and as columns, and the way between them."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 from msgspec.structs import replace
 
-from processors.market.days import EPOCH, day_number
+from processors.market.days import day_number, numbered_day
 from processors.market.flows import Flow
 from processors.market.quantities import Ints
 from processors.market.records import picked
@@ -51,8 +51,8 @@ def row_of(batch: MeterBatch, at: int) -> Meter:
         aggregator=batch.aggregators[at],
         profile=batch.profiles[at] or None,
         eac_wh=None if eac_wh == NO_EAC else eac_wh,
-        effective_from=EPOCH + timedelta(int(batch.effective_from[at])),
-        effective_to=None if last == NO_END else EPOCH + timedelta(last),
+        effective_from=numbered_day(int(batch.effective_from[at])),
+        effective_to=None if last == NO_END else numbered_day(last),
         run_number=int(batch.run_numbers[at]),
         line=int(batch.lines[at]),
     )

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import repeat
 
 import numpy as np
 from msgspec.structs import replace
@@ -11,7 +10,7 @@ from msgspec.structs import replace
 from processors.market.days import periods_in
 from processors.market.flows import as_grid
 from processors.market.quantities import Bools, Floats, Ints
-from processors.market.records import Record, key_of
+from processors.market.records import Record, key_of, located, picked
 from processors.market.results import Lineage, lineage
 from processors.volumes.flows import MISSING_READING, NO_EAC, MeterReadings, Meters, ProfileCoefficients
 from processors.volumes.meters import fingerprints
@@ -62,7 +61,7 @@ class Estimates(Record, frozen=True, kw_only=True):
         if not self.meters:
             return actual_wh, counts
         row_of = dict(zip(self.meters, range(len(self.meters)), strict=True))
-        rows = np.fromiter(map(row_of.get, meters, repeat(-1)), np.int64, len(meters))
+        rows = located(meters, row_of)
         own, reading_wh = self._grid("estimate_wh")[rows[rows >= 0]], actual_wh.copy()
         reading_wh[rows >= 0] = np.maximum(actual_wh[rows >= 0], own)
         counts[rows >= 0] = (own != MISSING_READING).sum(axis=1)
@@ -81,7 +80,7 @@ class Estimates(Record, frozen=True, kw_only=True):
                 bucket=bucket,
                 part=part,
                 parts=len(starts),
-                meters=tuple(map(self.meters.__getitem__, rows.tolist())),
+                meters=picked(self.meters, rows),
                 periods=columns + 1,
                 estimate_wh=estimate_wh[rows, columns],
                 weeks_of_history=weeks[rows, columns],
@@ -150,6 +149,6 @@ class Gaps:
         known = profiles.profiles if profiles else ()
         coefficients = np.concatenate([as_grid(profiles.coefficients, self.day), unknown]) if profiles else unknown
         row_of = {profile: row for row, profile in enumerate(known)}
-        rows = np.array([row_of.get(profile, -1) for profile in self.meters.profiles.tolist()], np.int64)
+        rows = located(self.meters.profiles.tolist(), row_of)
         profiled: Floats = self.meters.eac_wh[:, None] * coefficients[np.where(self.meters.eac_wh == NO_EAC, -1, rows)]
         return profiled

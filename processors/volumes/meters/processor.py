@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from processors.engine.facts import DEADLINE, STANDING
 from processors.engine.processor import LEDGER, Context, Job, Keep, Output, Send, Settle
-from processors.market.days import EPOCH
+from processors.market.days import numbered_day
 from processors.market.errors import MOST_NAMED, some_of, unmatched
 from processors.market.records import Record, digest, key_of, parts_of
 from processors.market.results import RULE_VERSION, WAITING, Missing, Status
@@ -54,7 +54,7 @@ class MeterAggregation:
             case [Meters.name, bucket, _]:
                 yield Job(_ROSTER_JOB, subject=bucket)
                 if days := {*state.children(f"{LEDGER}/{_DAY_JOB}"), *state.children(DEADLINE)}:
-                    since = str(EPOCH + timedelta(int(registered_in(state, key_of(*fact)).batch.effective_from.min())))
+                    since = str(numbered_day(int(registered_in(state, key_of(*fact)).batch.effective_from.min())))
                     for day in days:
                         # A meter from a later date leaves an earlier day as it was, if that has been counted at all.
                         is_due = day >= since or key_of(COUNT, day, bucket) not in state

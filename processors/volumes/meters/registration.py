@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from datetime import date
 from itertools import chain
 from typing import Any, NamedTuple, Self
 
@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from processors.engine.state import State
-from processors.market.days import EPOCH, day_number
+from processors.market.days import day_number, numbered_day
 from processors.market.errors import ConflictError
 from processors.market.quantities import Bools, Ints
 from processors.market.results import Rejection, rejection
@@ -80,7 +80,7 @@ class Versions:
         self._blocks, self._places = blocks, np.flatnonzero(is_wanted)
         columns: list[Any] = [_joined(blocks, name)[is_wanted] for name in Registrations._fields]
         self._rows = rows = Registrations(*columns)
-        meter = numbered(rows.meters.tolist())[1]
+        self._meter = meter = numbered(rows.meters.tolist())[1]
         rank = 2 * rows.run_numbers + np.concatenate([is_wanted[:0], *(each.confirmed for each in blocks)])[is_wanted]
         self._order = order = np.lexsort((-rank, rows.effective_from, meter))
         is_new_meter = _starts(meter[order])
@@ -107,7 +107,7 @@ class Versions:
             else:
                 held.append((aggregator, first, last))
         return {
-            group: Roster(spans=tuple((name, EPOCH + timedelta(a), EPOCH + timedelta(b)) for name, a, b in held))
+            group: Roster(spans=tuple((name, numbered_day(a), numbered_day(b)) for name, a, b in held))
             for group, held in spans.items()
         }
 
@@ -120,7 +120,7 @@ class Versions:
             return
         sizes = np.cumsum([0, *(len(block.meters) for block in self._blocks)])
         table = Table[Meter]()
-        involved = np.isin(self._rows.meters, self._rows.meters[copies[differs]])
+        involved = np.isin(self._meter, self._meter[copies[differs]])
         for place in self._places[involved].tolist():
             number = int(np.searchsorted(sizes, place, "right")) - 1
             (batch, confirmed), at = self._blocks[number], place - int(sizes[number])

@@ -1,16 +1,17 @@
 """Which of the readings sent for each meter's day stand."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import chain, compress, repeat
+from itertools import chain, compress
 
 import numpy as np
 
 from processors.market.days import periods_in
 from processors.market.flows import as_grid
 from processors.market.quantities import Bools, Ints
+from processors.market.records import located
 from processors.market.results import Rejection, rejection
 from processors.volumes.flows import MISSING_READING, MeterReadings
 
@@ -25,7 +26,7 @@ class Sent:
 
     def of(self, meters: Sequence[str]) -> tuple[Ints, Bools]:
         """Their readings, and which of them have any."""
-        rows = np.fromiter(map(self.row_of.get, meters, repeat(-1)), np.int64, len(meters))
+        rows = located(meters, self.row_of)
         return self.reading_wh[rows], rows >= 0
 
 
@@ -40,20 +41,17 @@ def sent_on(day: date, flows: Sequence[MeterReadings], is_wanted: Bools) -> Sent
         return Sent(row_of, grid, [])
     flow_of = np.repeat(np.arange(len(flows)), [len(flow.meters) for flow in flows])[is_wanted].tolist()
     versions: dict[str, dict[int, int]] = defaultdict(dict)
-
-    def conflicts() -> Iterator[tuple[str, Rejection]]:
-        for row, meter in enumerate(meters):
-            flow = flows[flow_of[row]]
-            held = versions[meter].setdefault(flow.run_number, row)
-            if held != row and not _joins(grid[held], grid[row]):
-                reason = (
-                    f"conflict: meter {meter} on {day} already has run number {flow.run_number} with different "
-                    "readings. Send a correction with a higher run number."
-                )
-                yield meter, rejection(flow.name, flow.source, flow.line, reason)
-
-    found = list(conflicts())
-    return Sent({meter: rows[max(rows)] for meter, rows in versions.items()}, grid, found)
+    conflicts = []
+    for row, meter in enumerate(meters):
+        flow = flows[flow_of[row]]
+        held = versions[meter].setdefault(flow.run_number, row)
+        if held != row and not _joins(grid[held], grid[row]):
+            reason = (
+                f"conflict: meter {meter} on {day} already has run number {flow.run_number} with different "
+                "readings. Send a correction with a higher run number."
+            )
+            conflicts.append((meter, rejection(flow.name, flow.source, flow.line, reason)))
+    return Sent({meter: rows[max(rows)] for meter, rows in versions.items()}, grid, conflicts)
 
 
 def _joins(held: Ints, sent: Ints) -> bool:
