@@ -141,6 +141,8 @@ class KafkaSettings:
             context = ssl.create_default_context(cafile=self.tls_ca_file)
         except OSError as error:
             raise UsageError(f"HALFHOUR_TLS_CA_FILE: {self.tls_ca_file} is not a PEM certificate ({error}).") from None
+        # Python 3.13 turned this on. It refuses authorities that librdkafka, our other client, accepts.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if self.tls_cert_file:
             try:
                 # With no password at all, OpenSSL would prompt for one on the terminal.

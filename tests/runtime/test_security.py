@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import re
+import ssl
 import time
 from dataclasses import replace
 from datetime import date
@@ -89,9 +90,22 @@ def secured(tmp_path_factory):
         yield secured
 
 
+@pytest.fixture
+def strict_python(monkeypatch):
+    """Whatever Python runs the tests, verify certificates as 3.13 and later do by default."""
+    usual = ssl.create_default_context
+
+    def strict(**options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+
+
 @pytest.mark.parametrize("tls", [True, False], ids=["TLS", "no TLS"])
 @pytest.mark.parametrize("mechanism", SASL_MECHANISMS)
-def test_both_client_libraries_log_in_as_the_user(secured, mechanism, tls):
+def test_both_client_libraries_log_in_as_the_user(secured, mechanism, tls, strict_python):
     settings = secured.with_password(PREFIX, "cdca", mechanism, tls)
 
     async def topics_seen_by_faust():
