@@ -63,10 +63,16 @@ class Calendar:
         """The day by the end of which an agent does its part of a run. A run that is not scheduled has none."""
         if own := self._own_dates.get((day, run_type, agent)):
             return own
-        timing = in_force((row for row in self._timetable if row.run_type == run_type), day)
-        count = timing.working_days if timing else SAA_WORKING_DAYS.get(run_type)
+        count = self._working_days_to(run_type, day)
         return None if count is None else self.working_days_after(day, count - WORKING_DAYS_BEFORE_SAA[agent])
 
     def scheduled_date(self, day: date, run_type: str, agent: str = "SAA") -> date:
         """For comparing with other dates: a run that is not scheduled comes after them all."""
         return self.due_date(day, run_type, agent) or date.max
+
+    def is_timetabled(self, day: date, run_type: str) -> bool:
+        return self._working_days_to(run_type, day) is not None
+
+    def _working_days_to(self, run_type: str, day: date) -> int | None:
+        timing = in_force((row for row in self._timetable if row.run_type == run_type), day)
+        return timing.working_days if timing else SAA_WORKING_DAYS.get(run_type)

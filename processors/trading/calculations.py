@@ -2,7 +2,7 @@
 
 from processors.engine.calculations import Calculation, back_to, same_day
 from processors.losses.calculations import TLM
-from processors.market.standing_flows import ParameterValues
+from processors.market.standing_flows import ParameterValues, SettlementTimetable
 from processors.trading import flows, results
 from processors.trading.inputs import WINDOW_SPAN
 
@@ -16,6 +16,8 @@ TRADING = Calculation(
     {TLM: 0},
     publishes=(results.ImbalancePart, results.UnitChargesPart, results.TradingPeriods),
 )
-INVOICES = Calculation("invoices", "trading", "Invoices", builds_on={TRADING: 0}, publishes=(results.PartyCharges,))
+INVOICES = Calculation(
+    "invoices", "trading", "Invoices", same_day(SettlementTimetable), {TRADING: 0}, publishes=(results.PartyCharges,)
+)
 
 CALCULATIONS = (TRADING, INVOICES)

@@ -9,24 +9,20 @@ from msgspec.structs import asdict, replace
 from processors.engine.facts import STANDING, first_day_changed, standing_in
 from processors.engine.processor import Context, Job, Keep, Output, Send, Settle, known_jobs
 from processors.losses.run_energy import RUN_ENERGY, RunEnergy
-from processors.market.codes import runs_before
+from processors.market.codes import RUN_TYPES, runs_before
 from processors.market.quantities import WH_PER_MWH
 from processors.market.records import Record, digest, key_of
 from processors.market.results import Lineage, Missing, Result, Status, lineage
 from processors.market.standing_flows import BmUnits
 from processors.trading import flows
+from processors.trading.bills import Bills
 from processors.trading.inputs import TRADERS, WINDOW_SPAN, RunInputs, assessed_parties, for_run
+from processors.trading.invoices import RunInvoices, invoice
 from processors.trading.results import ImbalancePart, PartyCharges, TradingPeriods, UnitChargesPart
-from processors.trading.working import Bill, TradingWorking, trading_charges, unregistered_units, warnings
+from processors.trading.working import TradingWorking, trading_charges, unregistered_units, warnings
 
 BILLS, II_NETS = "bills", "ii-nets"
 _ACCOUNTS_PER_PART, _UNIT_PERIODS_PER_PART = 200, 4_000
-
-
-class Bills(Record, frozen=True, kw_only=True):
-    by_party: dict[str, Bill]
-    nobody: Bill
-    lineage: Lineage
 
 
 class IiNets(Record, frozen=True, kw_only=True):
@@ -47,7 +43,9 @@ class Trading:
     def touched_by(self, fact: list[str]) -> Iterable[Job]:
         state, kind = self._state, fact[0]
         if kind == STANDING:
-            yield from known_jobs(state, "trading", first_day_changed(state, fact))
+            since = first_day_changed(state, fact)
+            for job_kind in self.jobs:
+                yield from known_jobs(state, job_kind, since)
         elif kind == TRADERS:
             yield from known_jobs(state, "trading", fact[1], date.fromisoformat(fact[1]) + WINDOW_SPAN)
         elif kind == RUN_ENERGY:
@@ -94,10 +92,14 @@ class Trading:
         others = {row.party for row in inputs.other.rows} if inputs.other else set()
         return sorted(assessed_parties(self._state, inputs.day) | others)
 
-    def last_invoiced(self, day: date, run_type: str) -> tuple[str, Bills] | None:
-        """II is not invoiced."""
-        held = ((run, self._state.get(key_of(BILLS, day, run), Bills)) for run in runs_before(run_type) if run != "II")
-        return next(((run, bills) for run, bills in held if bills), None)
+    def work_out_invoices(self, day: date, run_type: str) -> RunInvoices | None:
+        """None until the run has bills."""
+        runs = (run_type, *runs_before(run_type))
+        held = {run: bills for run in runs if (bills := self._state.get(key_of(BILLS, day, run), Bills))}
+        if run_type not in held:
+            return None
+        calendar = standing_in(self._state).calendar
+        return invoice(day, run_type, held, [run for run in RUN_TYPES if calendar.is_timetabled(day, run)])
 
     def _settle_run(self, job: Job) -> Iterator[Output]:
         found = self.work_out(job.day, job.run_type)
@@ -131,37 +133,21 @@ class Trading:
         return None
 
     def _settle_invoices(self, job: Job) -> Iterator[Output]:
-        """Each run is worked as if it were the first, and its invoice is the change from the one before [ours]."""
-        bills = self._state.get(key_of(BILLS, job.period, job.run_type), Bills)
-        if bills is None:
+        invoices = self.work_out_invoices(job.day, job.run_type)
+        if invoices is None:
             return
-        earlier_run, earlier = self.last_invoiced(job.day, job.run_type) or ("", None)
-        used, before = bills.lineage, earlier.by_party if earlier else {}
-        if earlier:
-            used = lineage(
-                [*used.flows, f"{key_of('trading', job.period, earlier_run)}@{digest(earlier.lineage)}"],
-                used.parameters,
-            )
-            if (earlier.nobody.bm_pence, earlier.nobody.residual_pence) != (
-                bills.nobody.bm_pence,
-                bills.nobody.residual_pence,
-            ):
-                yield job.done(
-                    [], [f"this run and {earlier_run} do not have the same charges, so the change is no invoice"]
-                )
-        # With the whole market, a party that has dropped out of it gets back what it was invoiced.
-        gone = dict.fromkeys(before, bills.nobody) if bills.nobody.residual_pence is not None else {}
-        for party, bill in sorted((gone | bills.by_party).items()):
-            change = bill.net_pence - (before[party].net_pence if party in before else 0)
+        for party, each in invoices.by_party.items():
             yield PartyCharges(
                 settlement_date=job.day,
                 run_type=job.run_type,
                 party=party,
-                **asdict(bill),
-                net_pence=bill.net_pence,
-                change_pence=None if job.run_type == "II" else change,
-                lineage=used,
+                **asdict(each.bill),
+                net_pence=each.bill.net_pence,
+                change_pence=each.change_pence,
+                lineage=invoices.lineage,
             )
+        if invoices.warnings:
+            yield job.done([], invoices.warnings)
 
 
 def _results(working: TradingWorking, parties: set[str], used: Lineage) -> Iterator[Result]:

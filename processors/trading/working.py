@@ -11,30 +11,14 @@ from processors.market.days import periods_where
 from processors.market.errors import NotCalculableError, some_of, unmatched
 from processors.market.flows import as_grid
 from processors.market.quantities import Floats, round_floats, to_pence
-from processors.market.records import Record
 from processors.market.register import Labels
 from processors.trading.accounts import Accounts, Reallocated, reallocate, settle_accounts
 from processors.trading.balancing import Balancing, balance
+from processors.trading.bills import Bill
 from processors.trading.inputs import RunInputs
 
 _TIE_NUDGE = 1 + 1e-13
 """A sum that is exactly half a penny may fall a hair short as a float, and must still round away from zero."""
-
-
-class Bill(Record, frozen=True, kw_only=True):
-    """One party's day, each charge to the penny. None is a charge that could not be worked out."""
-
-    imbalance_pence: int = 0
-    bm_pence: int | None = None
-    non_delivery_pence: int | None = None
-    residual_pence: int | None = None
-    other_pence: int | None = None
-
-    @property
-    def net_pence(self) -> int:
-        """T1.2 and T5.3.3. Above zero, the party pays."""
-        paid = self.imbalance_pence + (self.non_delivery_pence or 0) + (self.other_pence or 0)
-        return paid - (self.bm_pence or 0) - (self.residual_pence or 0)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Setting out Trading Charges: a party's day, an account's period, and a unit's period."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -9,11 +9,11 @@ from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, R
 from processors.analysis.replay.calculation import processor_of
 from processors.market.flows import as_grid
 from processors.market.quantities import WH_PER_MWH, Floats, mwh, pounds
-from processors.market.records import digest, key_of
-from processors.market.results import Lineage, Status, lineage
+from processors.market.results import Lineage, Status
 from processors.runtime.local import Pipeline
 from processors.trading.balancing import Accepted
 from processors.trading.flows import WHOLE_PPB, Contracts, SystemPrices
+from processors.trading.invoices import Invoice
 from processors.trading.processor import Trading
 from processors.trading.working import TradingWorking, warnings
 
@@ -30,9 +30,12 @@ def _working(pipeline: Pipeline, figure: Figure) -> tuple[Trading, TradingWorkin
         raise NothingThenError(
             f"{what} lacks TLMs, prices or contracts, so has no Trading Charges.", Contracts.name, SystemPrices.name
         )
-    if figure["party"] and figure["party"] not in (parties := trading.billed_parties(found[0])):
-        raise not_among(f"{what} has no Trading Charges for", figure["party"], parties)
     return trading, *found
+
+
+def _check_party(figure: Figure, parties: Collection[str]) -> None:
+    if figure["party"] not in parties:
+        raise not_among(f"{figure.day} {figure['run_type']} has no Trading Charges for", figure["party"], list(parties))
 
 
 def _sheet(figure: Figure, working: TradingWorking) -> Sheet:
@@ -42,9 +45,13 @@ def _sheet(figure: Figure, working: TradingWorking) -> Sheet:
 
 
 def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
-    trading, working, used = _working(pipeline, figure)
+    trading, working, _ = _working(pipeline, figure)
+    invoices = trading.work_out_invoices(figure.day, figure["run_type"])
+    assert invoices, "a run that has a working has bills"
+    _check_party(figure, invoices.by_party)
     sheet, party, run = _sheet(figure, working), figure["party"], figure.keys[:2]
-    bill, accounts, balancing = working.bills.get(party, working.nobody), working.accounts, working.balancing
+    sheet.notes += [f"Warning: {text}." for text in invoices.warnings]
+    bill, accounts, balancing = invoices.by_party[party].bill, working.accounts, working.balancing
     own = [at for at, (name, _) in enumerate(accounts.names) if name == party]
     led = np.flatnonzero(np.isin(accounts.of_unit[balancing.places], own))
     terms = []
@@ -83,28 +90,7 @@ def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
     sheet.step(
         "net", " ".join(terms)[2:], pounds(bill.net_pence), POUNDS, "What the party pays", Rule("Code T1.2, T5.3.3")
     )
-    if figure["run_type"] != "II":
-        earlier_run, earlier = trading.last_invoiced(figure.day, figure["run_type"]) or ("", None)
-        before = earlier.by_party[party].net_pence if earlier and party in earlier.by_party else 0
-        sheet.given(
-            "before", pounds(before), POUNDS, f"its net at {earlier_run}" if earlier else "no earlier run was invoiced"
-        )
-        sheet.step(
-            "change",
-            "net - before",
-            pounds(bill.net_pence - before),
-            POUNDS,
-            "This run's invoice",
-            Rule("T5", ours=True),
-        )
-        if earlier:
-            used = lineage(
-                [*used.flows, f"{key_of('trading', figure.day, earlier_run)}@{digest(earlier.lineage)}"],
-                used.parameters,
-            )
-            sheet.see_also += (
-                [Figure.of("trading", figure.day, earlier_run, party)] if party in earlier.by_party else []
-            )
+    _set_out_invoice(sheet, invoices.by_party[party])
     sheet.see_also += [
         Figure.of("imbalance", *run, column + 1, *accounts.names[own[row]])
         for row, column in _largest(accounts.caei_gbp[own])
@@ -113,7 +99,24 @@ def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
         Figure.of("unit-charge", *run, column + 1, working.inputs.energy.bm_units[balancing.places[led[row]]])
         for row, column in _largest(np.abs(balancing.cbm_gbp[led]) + np.abs(balancing.cnd_gbp[led]))
     ]
-    return sheet.finish(f"Net Trading Charges of {party} for {figure.day} {figure['run_type']}", "net", 2, POUNDS, used)
+    title = f"Net Trading Charges of {party} for {figure.day} {figure['run_type']}"
+    return sheet.finish(title, "net", 2, POUNDS, invoices.lineage)
+
+
+def _set_out_invoice(sheet: Sheet, invoice: Invoice) -> None:
+    party, previous = sheet.figure["party"], invoice.previous
+    if invoice.change_pence is None:
+        return
+    if invoice.is_refund:
+        sheet.notes.append(f"This run has the whole market and {party} is not in it, so its invoices are reversed.")
+    if previous:
+        meaning = f"all that earlier runs invoiced, which is its net at {previous.run_type}"
+        sheet.given("before", pounds(previous.bill.net_pence), POUNDS, meaning)
+        sheet.see_also.append(Figure.of("trading", sheet.figure.day, previous.run_type, party))
+    else:
+        sheet.given("before", 0, POUNDS, "no earlier run invoiced it")
+    change = pounds(invoice.change_pence)
+    sheet.step("change", "net - before", change, POUNDS, "This run's invoice", Rule("T5", ours=True))
 
 
 def _nonzero(values: Floats) -> list[float]:
@@ -132,7 +135,8 @@ def _prices(sheet: Sheet, working: TradingWorking, at: int) -> None:
 
 
 def explain_imbalance(pipeline: Pipeline, figure: Figure) -> Explanation:
-    _, working, used = _working(pipeline, figure)
+    trading, working, used = _working(pipeline, figure)
+    _check_party(figure, trading.billed_parties(working))
     accounts, party, at = working.accounts, figure["party"], figure.period - 1
     if (party, figure["account"]) not in accounts.names:
         held = " or ".join(letter or "left out" for name, letter in accounts.names if name == party)
