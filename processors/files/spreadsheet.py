@@ -7,8 +7,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from decimal import ROUND_HALF_UP, Context, Decimal
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Literal
+
+from processors.market.quantities import rounded
 
 if TYPE_CHECKING:
     import polars as pl
@@ -21,7 +23,6 @@ PLACES: dict[Kind, int] = {"integer": 0, "money": 2, "rate": 2, "volume": 3, "fa
 A rate is money that keeps any further places it has."""
 
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
-_ROUNDING = Context(prec=400, rounding=ROUND_HALF_UP)
 _XLSX_FORMATS: dict[Kind, str] = {
     "text": "@",
     "date": "yyyy-mm-dd",
@@ -63,12 +64,6 @@ def as_text(value: str) -> str:
 def text_column(expr: "pl.Expr") -> "pl.Expr":
     """`as_text` for a polars string column. It keeps the column's name and its nulls."""
     return expr.str.replace(r"^([=+\-@\t\r])", "'${1}")
-
-
-def rounded(value: int | float | Decimal, places: int) -> Decimal:
-    """Half away from zero, and never minus zero. A float is taken as its shortest decimal."""
-    result = Decimal(str(value)).quantize(Decimal(1).scaleb(-places), context=_ROUNDING)
-    return result if result else abs(result)
 
 
 def places_for(value: int | float | Decimal, kind: Kind) -> int:

@@ -1,7 +1,9 @@
 """Limits on input. Each is well above anything real, and `docs/limits.md` lists them."""
 
 from datetime import date
+from fractions import Fraction
 
+from processors.market.errors import NotCalculableError
 from processors.market.quantities import WH_PER_MWH
 
 MESSAGE_BYTES = 900_000
@@ -22,3 +24,9 @@ POUNDS = 10**12
 DECIMAL_PLACES = 12
 READINGS_DAYS = 42
 """A worker's default for the days of meter readings in state: four weeks of history, and two for late readings."""
+
+
+def check_money(gbp: Fraction | float, what: str) -> None:
+    """Volumes and prices that are each within their limit can still multiply to more than is held to the penny."""
+    if not abs(float(gbp)) <= POUNDS:
+        raise NotCalculableError(f"{what} is past the limit of £{POUNDS:,}. Check the volumes, prices and rates.")

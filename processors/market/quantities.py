@@ -18,7 +18,11 @@ Bools = NDArray[np.bool_]
 WH_PER_MWH = 1_000_000
 WH_PER_KWH = 1_000
 
+LARGEST_WHOLE = 2**62
+
 _FEW_SUMS = 100
+_TIE_SHORTFALL, _MOST_SHORTFALL = 1e-15, 0.01
+"""A decimal tie such as 1.005 can be a hair short as a float, and must still round away from zero."""
 
 Id = TypeVar("Id", bound=str)
 Number = TypeVar("Number", np.int64, np.float64)
@@ -60,10 +64,29 @@ def split_pence(pence: int, weights: Mapping[Id, Fraction | int]) -> dict[Id, in
 
 
 def round_floats(values: Floats) -> Ints:
-    """Half away from zero."""
+    """Half away from zero. It raises where a whole number could not hold the answer, and would wrap round."""
     nudged = np.copysign(0.5, values)
     nudged += values
+    if (largest := max(nudged.max(initial=0), -nudged.min(initial=0))) >= LARGEST_WHOLE:
+        raise NotCalculableError(f"a figure of {largest:.3g} is too large to hold. Check the volumes and prices.")
     return nudged.astype(np.int64)
+
+
+def in_last_places(values: Floats, places: int) -> Ints:
+    """How every float is rounded to be shown: half away from zero, in units of its last decimal place."""
+    scaled = values * 10**places
+    scaled += np.clip(scaled * _TIE_SHORTFALL, -_MOST_SHORTFALL, _MOST_SHORTFALL)
+    return round_floats(scaled)
+
+
+def rounded(value: int | float | Decimal, places: int) -> Decimal:
+    """One number, half away from zero, and never minus zero. A float gets what `in_last_places` would give it."""
+    if isinstance(value, float):
+        scaled = value * 10**places
+        exact = Fraction(scaled + max(-_MOST_SHORTFALL, min(scaled * _TIE_SHORTFALL, _MOST_SHORTFALL)))
+    else:
+        exact = Fraction(value) * 10**places
+    return Decimal(f"{round_half_away(exact)}e-{places}")
 
 
 def add_share_to_kwh(base: NDArray[Any], amount: NDArray[Any], weight: NDArray[Any], total: NDArray[Any]) -> Ints:

@@ -28,9 +28,9 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from processors.files.spreadsheet import PLACES, Cell, Kind, is_blank, places_for, rounded
+from processors.files.spreadsheet import PLACES, Cell, Kind, is_blank, places_for
 from processors.market.days import LONDON
-from processors.market.quantities import pounds
+from processors.market.quantities import pounds, rounded
 
 TEMPLATES = Path(__file__).parent / "templates"
 STYLESHEET = TEMPLATES / "page.css"

@@ -10,6 +10,7 @@ from processors.losses.run_energy import UNKNOWN_STATUS, UnitEnergy
 from processors.market.flows import as_grid
 from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Bools, Floats, Ints, sum_by
 from processors.trading.balancing import Balancing
+from processors.trading.cashflows import Cashflow, priced_grid, without_float_error
 from processors.trading.flows import WHOLE_PPB
 from processors.trading.inputs import RunInputs
 
@@ -40,7 +41,7 @@ class Accounts:
     qade_mwh: Floats
     sold_mwh: Floats
     qaei_mwh: Floats
-    caei_gbp: Floats
+    caei: Cashflow
     weight_mwh: Floats
 
 
@@ -51,7 +52,7 @@ def cut_to_kwh(net_wh: Ints, share_ppb: Ints, fixed_wh: Ints, tlm: Floats) -> In
     is_near_whole = (np.abs(kwh - np.rint(kwh)) < 1e-6) & (np.abs(kwh) > 0.5)
     for at in zip(*np.nonzero(is_near_whole), strict=True):
         before_losses = Fraction(int(net_wh[at]) * int(share_ppb[at]), WHOLE_PPB) + int(fixed_wh[at])
-        cut[at] = int(before_losses * Fraction(float(tlm[at])) / WH_PER_KWH)
+        cut[at] = int(before_losses * Fraction(repr(float(tlm[at]))) / WH_PER_KWH)
     return cut
 
 
@@ -104,9 +105,9 @@ def settle_accounts(
     )  # T4.6.2
     qade = total(is_secondary * balancing.qde_wh * balancing.wm * tlm / WH_PER_MWH, of_unit[rows])  # T4.6.2A
     sold_mwh = total(as_grid(contracts.sold_wh, inputs.day) / WH_PER_MWH, of_sale) if contracts else np.zeros_like(qace)
-    qaei = qace + qade - qabs - sold_mwh  # T4.6.3
+    qaei = without_float_error(qace + qade - qabs - sold_mwh)  # T4.6.3
     is_liable = np.array([party != inputs.operator for party, _ in names], bool)[:, None]
-    caei = -qaei * np.where(qaei > 0, ssp, sbp) * is_liable  # T4.7.1
+    caei = priced_grid(-qaei * is_liable, np.where(qaei > 0, ssp, sbp))  # T4.7.1
     counts = (is_primary & ~run.of_type("I"))[:, None]
-    weight = credited(np.where(energy.is_delivering, 1.0, -1.0) * counts) * is_liable  # T4.10.2
+    weight = without_float_error(credited(np.where(energy.is_delivering, 1.0, -1.0) * counts)) * is_liable  # T4.10.2
     return Accounts(names, of_unit, of_move, sorted(merged), qace, qabs, qade, sold_mwh, qaei, caei, weight)

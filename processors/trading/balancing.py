@@ -11,6 +11,7 @@ import numpy as np
 from processors.losses.run_energy import UnitEnergy
 from processors.market.flows import as_grid
 from processors.market.quantities import WH_PER_MWH, Bools, Floats, Ints, ratio
+from processors.trading.cashflows import Cashflow, priced
 from processors.trading.flows import MILLIPENCE_PER_POUND, NO_BASELINE
 from processors.trading.inputs import RunInputs
 
@@ -49,8 +50,8 @@ class Balancing:
     qbs_wh: Ints
     qndo_wh: Floats
     qndb_wh: Floats
-    cbm_gbp: Floats
-    cnd_gbp: Floats
+    cbm: Cashflow
+    cnd: Cashflow
     qsnd_wh: Floats
     qde_wh: Ints
     wm: Floats
@@ -80,13 +81,8 @@ def balance(inputs: RunInputs, energy: UnitEnergy, place_of: Mapping[str, int], 
     shortfall = expected + qbs - qm  # QME - QM, T4.3.3
     qndo, qndb = np.clip(shortfall, 0, offered), np.clip(shortfall, -bid, 0)  # T4.8.1, T4.8.2
 
-    offer_value, bid_value = (each.total(each.volume_wh * each.gbp_per_mwh, qm.shape) for each in (offers, bids))
-    cbm = tlm * (offer_value - bid_value) / WH_PER_MWH  # T3.10, T3.11
-    above_sbp = np.maximum(offers.gbp_per_mwh - sbp[offers.cells % len(sbp)], 0)
-    below_ssp = np.maximum(ssp[bids.cells % len(ssp)] - bids.gbp_per_mwh, 0)
-    undelivered = offers.total(offers.shares_of(qndo) * above_sbp, qm.shape)
-    undelivered += bids.total(bids.shares_of(-qndb) * below_ssp, qm.shape)
-    cnd = tlm * undelivered / WH_PER_MWH  # T4.8.11 to 13
+    cbm = _bm_cashflow(offers, bids, tlm)
+    cnd = _non_delivery(offers, bids, qndo, qndb, tlm, sbp, ssp)
 
     qsnd = np.maximum(np.minimum(qbs, qndo), qndb)  # T4.3B.1
     qde = np.where(trades > 0, qm - expected, 0)  # T4.3AA
@@ -94,6 +90,28 @@ def balance(inputs: RunInputs, energy: UnitEnergy, place_of: Mapping[str, int], 
     return Balancing(
         places, offers, bids, (offered > 0) | (bid > 0), expected, qbs, qndo, qndb, cbm, cnd, qsnd, qde, wm
     )
+
+
+def _bm_cashflow(offers: Accepted, bids: Accepted, tlm: Floats) -> Cashflow:
+    """T3.10 and T3.11: TLM x volume x price, for each offer and bid."""
+    cells = np.concatenate([offers.cells, bids.cells])
+    adjusted_mwh = tlm.ravel()[cells] * np.concatenate([offers.volume_wh, -bids.volume_wh]) / WH_PER_MWH
+    return priced(cells, adjusted_mwh, np.concatenate([offers.gbp_per_mwh, bids.gbp_per_mwh]), tlm.shape)
+
+
+def _non_delivery(
+    offers: Accepted, bids: Accepted, qndo_wh: Floats, qndb_wh: Floats, tlm: Floats, sbp: Floats, ssp: Floats
+) -> Cashflow:
+    """T4.8.11 to 13: TLM x undelivered volume x (its price - the system price), wherever that is a charge."""
+    cells = np.concatenate([offers.cells, bids.cells])
+    undelivered_wh = np.concatenate([offers.shares_of(qndo_wh), -bids.shares_of(-qndb_wh)])
+    own_price = np.concatenate([offers.gbp_per_mwh, bids.gbp_per_mwh])
+    system_price = np.concatenate([sbp[offers.cells % len(sbp)], ssp[bids.cells % len(ssp)]])
+    charged = undelivered_wh * (own_price - system_price) > 0
+    adjusted_mwh = (tlm.ravel()[cells] * undelivered_wh / WH_PER_MWH)[charged]
+    # Each price makes a term of its own, since a difference of two floats is not exact.
+    prices = np.concatenate([own_price[charged], -system_price[charged]])
+    return priced(np.tile(cells[charged], 2), np.tile(adjusted_mwh, 2), prices, tlm.shape)
 
 
 def _accepted(inputs: RunInputs, row_of: Mapping[str, int], periods: int, side: int) -> Accepted:

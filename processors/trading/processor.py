@@ -87,7 +87,7 @@ class Trading:
     def billed_parties(self, working: TradingWorking) -> list[str]:
         """With the whole market, everyone. Otherwise a party that the user has said nothing of is left out."""
         inputs = working.inputs
-        if working.rcrc_gbp is not None:
+        if working.rcrc is not None:
             return sorted(working.bills)
         others = {row.party for row in inputs.other.rows} if inputs.other else set()
         return sorted(assessed_parties(self._state, inputs.day) | others)
@@ -169,8 +169,8 @@ def _results(working: TradingWorking, parties: set[str], used: Lineage) -> Itera
             deviation_mwh=accounts.qade_mwh[rows].ravel(),
             contract_mwh=accounts.sold_mwh[rows].ravel(),
             imbalance_mwh=accounts.qaei_mwh[rows].ravel(),
-            imbalance_gbp=accounts.caei_gbp[rows].ravel(),
-            residual_gbp=None if working.rcrc_gbp is None else working.rcrc_gbp[rows].ravel(),
+            imbalance_gbp=accounts.caei.gbp[rows].ravel(),
+            residual_gbp=None if working.rcrc is None else working.rcrc.gbp[rows].ravel(),
             lineage=used,
         )
     cells = np.argwhere(balancing.has_acceptance)
@@ -188,8 +188,8 @@ def _results(working: TradingWorking, parties: set[str], used: Lineage) -> Itera
             bm_units=tuple([run.bm_units[place] for place in places]),
             lead_parties=tuple([run.lead_parties[place] for place in places]),
             balancing_mwh=balancing.qbs_wh[rows, columns] / WH_PER_MWH,
-            bm_gbp=balancing.cbm_gbp[rows, columns],
-            non_delivery_gbp=balancing.cnd_gbp[rows, columns],
+            bm_gbp=balancing.cbm.gbp[rows, columns],
+            non_delivery_gbp=balancing.cnd.gbp[rows, columns],
             lineage=used,
         )
     is_balanced = working.inputs.acceptances is not None
@@ -198,8 +198,8 @@ def _results(working: TradingWorking, parties: set[str], used: Lineage) -> Itera
         run_type=run_type,
         edition=edition,
         other_parts=len(account_parts) + len(starts),
-        imbalance_gbp=accounts.caei_gbp[shown].sum(axis=0),
-        bm_gbp=balancing.cbm_gbp.sum(axis=0) if is_balanced else None,
-        non_delivery_gbp=balancing.cnd_gbp.sum(axis=0) if is_balanced else None,
+        imbalance_gbp=accounts.caei.gbp[shown].sum(axis=0),
+        bm_gbp=balancing.cbm.gbp.sum(axis=0) if is_balanced else None,
+        non_delivery_gbp=balancing.cnd.gbp.sum(axis=0) if is_balanced else None,
         lineage=used,
     )

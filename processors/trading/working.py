@@ -1,24 +1,23 @@
 """One run's Trading Charges, from units to accounts to parties."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from processors.losses.run_energy import UnitEnergy
+from processors.market import limits
 from processors.market.days import periods_where
 from processors.market.errors import NotCalculableError, some_of, unmatched
 from processors.market.flows import as_grid
-from processors.market.quantities import Floats, round_floats, to_pence
+from processors.market.quantities import Floats, Ints, to_pence
 from processors.market.register import Labels
 from processors.trading.accounts import Accounts, Reallocated, reallocate, settle_accounts
 from processors.trading.balancing import Balancing, balance
 from processors.trading.bills import Bill
+from processors.trading.cashflows import Cashflow, shared_out
 from processors.trading.inputs import RunInputs
-
-_TIE_NUDGE = 1 + 1e-13
-"""A sum that is exactly half a penny may fall a hair short as a float, and must still round away from zero."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class TradingWorking:
     balancing: Balancing
     reallocated: Reallocated
     accounts: Accounts
-    rcrc_gbp: Floats | None
+    rcrc: Cashflow | None
     """None unless the day has the whole market."""
     bills: dict[str, Bill]
     nobody: Bill
@@ -59,14 +58,13 @@ def trading_charges(inputs: RunInputs) -> TradingWorking:
     of_account = parties.of_unit[: len(accounts.names)]
     of_unit = of_account[accounts.of_unit[balancing.places]]
 
-    def pence(gbp: Floats | None, party_of_row: np.ndarray) -> list[int] | list[None]:
-        if gbp is None:
-            return [None] * len(parties)
-        totals = np.bincount(party_of_row, gbp.sum(axis=1), len(parties)).astype(float)
-        return list(round_floats(totals * 100 * _TIE_NUDGE).tolist())
-
-    cbm, cnd = (balancing.cbm_gbp, balancing.cnd_gbp) if inputs.acceptances else (None, None)
-    charges = (pence(accounts.caei_gbp, of_account), pence(cbm, of_unit), pence(cnd, of_unit), pence(rcrc, of_account))
+    cbm, cnd = (balancing.cbm, balancing.cnd) if inputs.acceptances else (None, None)
+    charges = (
+        _day_pence("imbalance charge", accounts.caei, of_account, parties),
+        _day_pence("BM Unit cashflow", cbm, of_unit, parties),
+        _day_pence("non-delivery charge", cnd, of_unit, parties),
+        _day_pence("residual", rcrc, of_account, parties),
+    )
     bills = {
         party: Bill(
             imbalance_pence=imbalance or 0,
@@ -83,6 +81,14 @@ def trading_charges(inputs: RunInputs) -> TradingWorking:
     return TradingWorking(inputs, sbp, ssp, energy, balancing, moved, accounts, rcrc, bills, nobody)
 
 
+def _day_pence(charge: str, cashflow: Cashflow | None, party_of_row: Ints, parties: Labels) -> Sequence[int | None]:
+    if cashflow is None:
+        return [None] * len(parties)
+    sizes = cashflow.day_sizes(party_of_row, len(parties))
+    limits.check_money(sizes.max(), f"the {charge} of {parties.names[sizes.argmax()]}, added up without its signs,")
+    return cashflow.day_pence(party_of_row, len(parties))
+
+
 def unmatched_periods(inputs: RunInputs) -> list[int]:
     """Where contracts do not add up to zero, as the whole market's must."""
     if inputs.contracts is None:
@@ -90,20 +96,19 @@ def unmatched_periods(inputs: RunInputs) -> list[int]:
     return periods_where(as_grid(inputs.contracts.sold_wh, inputs.day).sum(axis=0) != 0)
 
 
-def _residual(accounts: Accounts) -> Floats:
+def _residual(accounts: Accounts) -> Cashflow:
     """T4.10: what imbalance collects goes back to every account, by its weight."""
     weights = accounts.weight_mwh.sum(axis=0)
     if weightless := periods_where(np.abs(weights) < 1e-9):
         raise NotCalculableError(
             f"the residual cannot be shared in period {some_of(weightless)}: its weights add up to 0"
         )
-    shares: Floats = accounts.weight_mwh / weights * accounts.caei_gbp.sum(axis=0)
-    return shares
+    return shared_out(accounts.caei, accounts.weight_mwh)
 
 
 def _check_money_is_conserved(bills: dict[str, Bill], balancing: Balancing) -> None:
     """T4.9: leaving out what is taken as given, the parties receive just what the System Operator pays."""
-    cso_pence = 100 * float(balancing.cbm_gbp.sum() - balancing.cnd_gbp.sum())
+    cso_pence = 100 * float(balancing.cbm.gbp.sum() - balancing.cnd.gbp.sum())
     gap = sum(bill.net_pence - (bill.other_pence or 0) for bill in bills.values()) + cso_pence
     if not abs(gap) <= 2 * len(bills) + 1:  # Four charges a party, each rounded by up to half a penny.
         raise ArithmeticError(f"the parties' nets miss the System Operator's cashflow by {gap:.0f} pence")
@@ -117,7 +122,7 @@ def warnings(working: TradingWorking) -> Iterator[str]:
         yield "some of its metered volumes are defaults"
     if inputs.acceptances is None:
         yield "only imbalance is worked out: BM Unit cashflow, non-delivery and the residual need acceptances"
-    elif working.rcrc_gbp is None:
+    elif working.rcrc is None:
         periods = some_of(unmatched_periods(inputs), 3)
         yield f"the residual is left out: it needs every party's contracts, and these miss zero in period {periods}"
     elif inputs.notified is None and inputs.acceptances.bm_units:

@@ -83,15 +83,15 @@ def settlement_report(flows, day, run_type="SF", padding=0):
         tlm=energy.tlm.round(7),
         fpn=fpn,
         **in_mwh,
-        cbm=for_all(balancing.cbm_gbp),
-        cnd=for_all(balancing.cnd_gbp),
+        cbm=for_all(balancing.cbm.gbp),
+        cnd=for_all(balancing.cnd.gbp),
     )
-    rcrc, weights = work.rcrc_gbp, accounts.weight_mwh.sum(axis=0)
+    rcrc, weights = work.rcrc.gbp, accounts.weight_mwh.sum(axis=0)
     own = _cells(
         periods,
         {"p": [number[party] for party, _ in accounts.names], "account": [letter for _, letter in accounts.names]},
         **{name: getattr(accounts, f"{name}_mwh") for name in ("sold", "qabs", "qaei", "qace", "qade")},
-        caei=accounts.caei_gbp,
+        caei=accounts.caei.gbp,
         rcrc=rcrc,
         share=(accounts.weight_mwh / weights).round(10),
     )

@@ -12,11 +12,10 @@ import polars as pl
 from processors.analysis.compare.movements import Amount, Measure, Movement, total_of
 from processors.analysis.compare.party_totals import MILLIPENCE_PER_POUND, Run, Tally
 from processors.analysis.replay.prices import ASSESSMENT_PRICE, Prices
-from processors.files.spreadsheet import rounded
 from processors.market.codes import RUN_TYPES
 from processors.market.days import month_of
 from processors.market.errors import some_of
-from processors.market.quantities import WH_PER_MWH, round_half_away
+from processors.market.quantities import WH_PER_MWH, round_half_away, rounded
 
 Key = tuple[str, str, str]
 """A party, a GSP Group and a month."""
@@ -157,7 +156,9 @@ def _energy_cells(tally: Tally, runs: Sequence[Run], unpriced_months: set[str]) 
     if any(run not in tally.energy for run in runs):
         return None
     days = [pl.concat(tally.energy[run]).with_columns(month=pl.lit(month_of(run[0]))) for run in runs]
-    totals = pl.concat(days).group_by("party", "gsp_group", "month").agg(pl.col("wh", "millipence").sum())
+    totals = (
+        pl.concat(days).group_by("party", "gsp_group", "month").agg(pl.col("wh", "millipence").cast(pl.Int128).sum())
+    )
     return {
         (party, group, month): (wh, None if month in unpriced_months else millipence)
         for party, group, month, wh, millipence in totals.iter_rows()

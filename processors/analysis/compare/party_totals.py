@@ -13,7 +13,7 @@ from processors.charges.results import MonthCharges, SupplierCharges
 from processors.credit.results import CreditPosition
 from processors.losses.results import TlmPart
 from processors.market.flows import as_grid
-from processors.market.quantities import WH_PER_MWH, Floats, round_floats
+from processors.market.quantities import WH_PER_MWH, Floats, in_last_places, round_floats
 from processors.market.register import Register
 from processors.market.results import ERROR, FAILED, Result, Status
 from processors.market.standing import Standing
@@ -52,7 +52,7 @@ class Tally:
         is_primary = ~np.isin(register.locate(units), np.flatnonzero(register.types == "V"))
         price = prices.on(run[0])
         if self.as_written:
-            mwh = round_floats(mwh * (1000 + 1e-12)) / 1000
+            mwh = in_last_places(mwh, 3) / 1000
         value = (mwh * price.gbp_per_mwh).sum(axis=1) if price else np.zeros(len(mwh))
         columns = {
             "party": pl.Series(parties, dtype=pl.String),

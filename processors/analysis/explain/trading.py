@@ -1,6 +1,7 @@
 """Setting out Trading Charges: a party's day, an account's period, and a unit's period."""
 
 from collections.abc import Collection, Iterator
+from fractions import Fraction
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from processors.trading.working import TradingWorking, warnings
 
 _ROUNDING = "the periods' figures, to the penny"
 _MOST_LINKS = 3
+_PERIOD_PLACES = 12
 
 
 def _working(pipeline: Pipeline, figure: Figure) -> tuple[Trading, TradingWorking, Lineage]:
@@ -52,36 +54,17 @@ def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
     sheet, party, run = _sheet(figure, working), figure["party"], figure.keys[:2]
     sheet.notes += [f"Warning: {text}." for text in invoices.warnings]
     bill, accounts, balancing = invoices.by_party[party].bill, working.accounts, working.balancing
-    own = [at for at, (name, _) in enumerate(accounts.names) if name == party]
+    own = np.flatnonzero([name == party for name, _ in accounts.names])
     led = np.flatnonzero(np.isin(accounts.of_unit[balancing.places], own))
     terms = []
-    for symbol, sign, pence, periods, meaning, clause in (
-        ("CAEI", "+", bill.imbalance_pence, accounts.caei_gbp[own], "Energy imbalance", "T4.7"),
-        ("CND", "+", bill.non_delivery_pence, balancing.cnd_gbp[led], "Non-delivery", "T4.8"),
-        ("CBM", "-", bill.bm_pence, balancing.cbm_gbp[led], "BM Unit cashflow", "T3.11"),
-        (
-            "RCRC",
-            "-",
-            bill.residual_pence,
-            None if working.rcrc_gbp is None else working.rcrc_gbp[own],
-            "Residual",
-            "T4.10",
-        ),
+    for symbol, sign, pence, cashflow, rows, meaning, clause in (
+        ("CAEI", "+", bill.imbalance_pence, accounts.caei, own, "Energy imbalance", "T4.7"),
+        ("CND", "+", bill.non_delivery_pence, balancing.cnd, led, "Non-delivery", "T4.8"),
+        ("CBM", "-", bill.bm_pence, balancing.cbm, led, "BM Unit cashflow", "T3.11"),
+        ("RCRC", "-", bill.residual_pence, working.rcrc, own, "Residual", "T4.10"),
     ):
-        if pence is not None and periods is not None:
-            # As the calculation does, so that a sum which is a hair short of a tie rounds the same way.
-            total = sheet.step(
-                f"sum({symbol})",
-                "periods",
-                round(float(periods.sum()), 9),
-                POUNDS,
-                f"{meaning} in each period",
-                Rule(f"Code {clause}"),
-                using={"periods": _nonzero(periods.sum(axis=0))},
-            )
-            sheet.step(
-                symbol, f"round({total}, 2)", pounds(pence), POUNDS, f"{meaning}: {_ROUNDING}", Rule(clause, ours=True)
-            )
+        if pence is not None and cashflow is not None:
+            _set_out_charge(sheet, symbol, cashflow.period_totals(rows), pence, meaning, clause)
             terms.append(f"{sign} {symbol}")
     if bill.other_pence is not None:
         terms.append(
@@ -93,11 +76,11 @@ def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
     _set_out_invoice(sheet, invoices.by_party[party])
     sheet.see_also += [
         Figure.of("imbalance", *run, column + 1, *accounts.names[own[row]])
-        for row, column in _largest(accounts.caei_gbp[own])
+        for row, column in _largest(accounts.caei.gbp[own])
     ]
     sheet.see_also += [
         Figure.of("unit-charge", *run, column + 1, working.inputs.energy.bm_units[balancing.places[led[row]]])
-        for row, column in _largest(np.abs(balancing.cbm_gbp[led]) + np.abs(balancing.cnd_gbp[led]))
+        for row, column in _largest(np.abs(balancing.cbm.gbp[led]) + np.abs(balancing.cnd.gbp[led]))
     ]
     title = f"Net Trading Charges of {party} for {figure.day} {figure['run_type']}"
     return sheet.finish(title, "net", 2, POUNDS, invoices.lineage)
@@ -119,8 +102,13 @@ def _set_out_invoice(sheet: Sheet, invoice: Invoice) -> None:
     sheet.step("change", "net - before", change, POUNDS, "This run's invoice", Rule("T5", ours=True))
 
 
-def _nonzero(values: Floats) -> list[float]:
-    return [value for value in values.tolist() if value]
+def _set_out_charge(sheet: Sheet, symbol: str, periods: list[Fraction], pence: int, meaning: str, clause: str) -> None:
+    shown = {"periods": [round(gbp, _PERIOD_PLACES) for gbp in periods if gbp]}
+    rule = Rule(f"Code {clause}")
+    total = sheet.step(
+        f"sum({symbol})", "periods", sum(periods), POUNDS, f"{meaning} in each period", rule, using=shown
+    )
+    sheet.step(symbol, f"round({total}, 2)", pounds(pence), POUNDS, f"{meaning}: {_ROUNDING}", Rule(clause, ours=True))
 
 
 def _largest(values: Floats) -> Iterator[tuple[int, int]]:
@@ -155,8 +143,8 @@ def explain_imbalance(pipeline: Pipeline, figure: Figure) -> Explanation:
     sheet.step("QAEI", "QACE + QADE - QABS - sold", qaei, MWH, "Energy imbalance", Rule("Code T4.6.3"))
     formula = "0" if party == working.inputs.operator else "-QAEI x SSP" if qaei > 0 else "-QAEI x SBP"
     meaning = "The System Operator pays no imbalance" if formula == "0" else "What the party pays for it"
-    sheet.step("CAEI", formula, float(accounts.caei_gbp[row, at]), POUNDS, meaning, Rule("Code T4.7.1"))
-    if working.rcrc_gbp is not None:
+    sheet.step("CAEI", formula, float(accounts.caei.gbp[row, at]), POUNDS, meaning, Rule("Code T4.7.1"))
+    if working.rcrc is not None:
         sheet.given(
             "weight",
             float(accounts.weight_mwh[row, at]),
@@ -166,9 +154,9 @@ def explain_imbalance(pipeline: Pipeline, figure: Figure) -> Explanation:
         sheet.given(
             "all weights", float(accounts.weight_mwh[:, at].sum()), MWH, "every account's, interconnectors left out"
         )
-        sheet.given("all CAEI", float(accounts.caei_gbp[:, at].sum()), POUNDS, "every account's imbalance cashflow")
+        sheet.given("all CAEI", float(accounts.caei.gbp[:, at].sum()), POUNDS, "every account's imbalance cashflow")
         formula, meaning = "weight / all weights x all CAEI", "Its share of the residual, which it receives"
-        sheet.step("RCRC", formula, float(working.rcrc_gbp[row, at]), POUNDS, meaning, Rule("Code T4.10"))
+        sheet.step("RCRC", formula, float(working.rcrc.gbp[row, at]), POUNDS, meaning, Rule("Code T4.10"))
     when = f"period {figure.period} of {figure.day} {figure['run_type']}"
     title = f"Imbalance cashflow of {' '.join(figure.keys[3:])} in {when}"
     return sheet.finish(title, "CAEI", 2, POUNDS, used)
@@ -281,7 +269,7 @@ def explain_unit_charge(pipeline: Pipeline, figure: Figure) -> Explanation:
     sheet.step(
         "CBM",
         f"TLM x ({value})",
-        float(balancing.cbm_gbp[row, at]),
+        float(balancing.cbm.gbp[row, at]),
         POUNDS,
         "BM Unit cashflow",
         Rule("Code T3.10, T3.11"),
@@ -302,7 +290,7 @@ def explain_unit_charge(pipeline: Pipeline, figure: Figure) -> Explanation:
             )
             charged.append(f"part[{each}] x {'max' if limit is min else 'min'}(price[{each}] - {price}, 0)")
     formula, meaning = f"TLM x ({' + '.join(charged)})", "Non-delivery charge"
-    sheet.step("CND", formula, float(balancing.cnd_gbp[row, at]), POUNDS, meaning, Rule("Code T4.8.11 to 13"))
+    sheet.step("CND", formula, float(balancing.cnd.gbp[row, at]), POUNDS, meaning, Rule("Code T4.8.11 to 13"))
     return sheet.finish(
         f"BM Unit cashflow of {unit} in period {figure.period} of {figure.day} {figure['run_type']}",
         "CBM",

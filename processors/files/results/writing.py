@@ -19,15 +19,13 @@ from processors.files.results.frames import stream_frames
 from processors.files.spreadsheet import FORMULA_MARKS, text_column
 from processors.flows.catalogue import RESULT_TABLES
 from processors.market.errors import HalfhourError, UsageError
-from processors.market.quantities import round_floats
+from processors.market.quantities import LARGEST_WHOLE, in_last_places
 from processors.market.result_tables import PLACES, ResultTable
 from processors.market.results import COMPLETE, ERROR, FAILED, Rejection, Result, Status
 
 FILE_FORMATS = ("csv", "parquet")
 
 _ROWS_WAITING = 600_000
-_TIE_NUDGE = 1 + 1e-15
-"""A decimal tie such as 1.0005 can be a hair short as a float, and must still round away from zero."""
 
 
 @dataclass
@@ -51,13 +49,14 @@ class Summary:
             yield result
 
 
-def _fixed_point(column: pl.Series, places: int) -> pl.Series:
+def fixed_point(column: pl.Series, places: int) -> pl.Series:
     """Rounded half away from zero. Building the decimals' bytes directly is several times quicker than a cast."""
-    scaled = (column.fill_null(0) if column.has_nulls() else column).to_numpy() * (10**places * _TIE_NUDGE)
-    if not -(2**62) < scaled.min(initial=0) <= scaled.max(initial=0) < 2**62:
+    values = (column.fill_null(0) if column.has_nulls() else column).to_numpy()
+    largest = LARGEST_WHOLE / 2 / 10**places
+    if not -largest < values.min(initial=0) <= values.max(initial=0) < largest:
         return column.cast(pl.String)
     words = np.empty((len(column), 2), np.int64)
-    words[:, 0] = round_floats(scaled)
+    words[:, 0] = in_last_places(values, places)
     np.right_shift(words[:, 0], 63, out=words[:, 1])
     array = pa.Array.from_buffers(pa.decimal128(38, places), len(column), [None, pa.py_buffer(words)])
     decimals = pl.Series(column.name, array)
@@ -75,7 +74,7 @@ def _is_one_day(column: pl.Series) -> bool:
 
 def for_csv(table: ResultTable, frame: pl.DataFrame) -> pl.DataFrame:
     """Numbers to their fixed places, and text that no spreadsheet will run."""
-    numbers = [_fixed_point(frame[each.name], PLACES[each.kind]) for each in table.columns if each.kind in PLACES]
+    numbers = [fixed_point(frame[each.name], PLACES[each.kind]) for each in table.columns if each.kind in PLACES]
     texts = [text_column(pl.col(column.name)) for column in frame if column.dtype == pl.String and _has_formula(column)]
     # A whole piece is often of one day, and writing a date is slow.
     days = [pl.lit(column[0].isoformat()).alias(column.name) for column in frame if _is_one_day(column)]
