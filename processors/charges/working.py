@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from processors.charges.returns import Assessed, MonthInputs, NhhEnergy, SupplierInGroup
+from processors.market import limits
 from processors.market.codes import SP08_SERIALS
 from processors.market.errors import NotCalculableError
 from processors.market.quantities import round_half_away, split_pence, to_pence
@@ -64,6 +65,7 @@ def rounded_by_serial(assessed: Iterable[Assessed], by_group: bool = True) -> di
     exact: dict[SupplierInGroup, dict[str, Fraction]] = defaultdict(lambda: defaultdict(Fraction))
     for each in assessed:
         exact[each.supplier, each.performance.gsp_group if by_group else ""][each.performance.serial] += each.charge
+    limits.check_money(sum(charge for own in exact.values() for charge in own.values()), "the month's total charge")
     return {who: {serial: to_pence(own[serial]) for serial in sorted(own)} for who, own in exact.items()}
 
 

@@ -97,13 +97,15 @@ def reconcile(
 
 
 def _show_bills(check: "BillCheck") -> None:
+    from processors.market.quantities import rounded
+
     lacking = sum(count for _, _, count in check.checked)
     more = f", and {lacking:,} could not be checked" if lacking else ""
     click.echo(escaped(f"{check.report}: {check.count:,} figures checked. {check.differences.height:,} differ{more}."))
 
     def cost(row: dict[str, Any]) -> str:
-        gbp = row["overcharge_gbp"] or 0
-        return f"{'over' if gbp > 0 else 'under'}charged £{abs(gbp):,.2f}" if round(gbp, 2) else "no direct cost"
+        gbp = rounded(row["overcharge_gbp"] or 0, 2)
+        return f"{'over' if gbp > 0 else 'under'}charged £{abs(gbp):,}" if gbp else "no direct cost"
 
     for row in check.by_party().head(_SHOWN).to_dicts():
         click.echo(escaped(f"  {row['party'] or 'The market'}, {row['charge']}: {cost(row)}"))

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import date
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 
 import numpy as np
 
 from processors.market import result_tables as t
-from processors.market.quantities import Floats, pounds
+from processors.market.quantities import Floats, pounds, rounded
 from processors.market.records import Record
 from processors.market.results import Lineage, Result
 
@@ -82,7 +82,7 @@ class CreditPosition(Result, frozen=True, kw_only=True):
 
     def table_rows(self) -> Iterator[t.Rows]:
         energy = self.cei_mwh, self.mei_mwh, self.aei_mwh, self.indebtedness_mwh
-        cover = None if self.cover_gbp is None else self.cover_gbp.quantize(Decimal("0.01"), ROUND_HALF_UP)
+        cover = None if self.cover_gbp is None else rounded(self.cover_gbp, 2)
         to_cure = None if self.cover_for_75_pence is None else pounds(self.cover_for_75_pence)
         standing = self.cover_percent, self.level, cover, self.material_doubt, self.highest_level, to_cure
         yield CREDIT.row(self.as_of_date, self.party, *energy, *standing)

@@ -18,6 +18,7 @@ from processors.credit.parties import first_positions
 from processors.credit.results import CreditDay, CreditPosition
 from processors.engine.facts import STANDING, standing_in
 from processors.engine.state import State
+from processors.market import limits
 from processors.market.days import days_between
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.quantities import Floats
@@ -149,6 +150,7 @@ class Windows:
         window, self.shown, *ratios = zip(*[day[party] for day in days], strict=True)
         cei, mei, aei = map(sum_of_ratios, ratios)
         total, lodged = exact_sum((cei, mei, aei)), self._covers.get(party)
+        limits.check_money(float(total) * float(price), "its indebtedness")
         claims = [row for row in self._standing.rows(DoubtClaim) if row.party == party and in_force([row], as_of)]
         cover = lodged.cover_gbp if lodged else None
         percent = indebtedness.cover_percent(total, price, cover)

@@ -6,10 +6,11 @@ import polars as pl
 
 from processors.analysis.reconcile.bills import BillCheck
 from processors.analysis.reconcile.runs import CAUSES, Movement
+from processors.files.results.writing import fixed_point
 from processors.files.spreadsheet import Column, Table, text_column
 from processors.market.results import lineage
 from processors.reports.document import Report, Section
-from processors.reports.html import pence
+from processors.reports.html import money
 
 MOST_DIFFERENCES = 2_000
 """A report shows the largest. The CSV file has them all."""
@@ -54,8 +55,8 @@ def differences_table(check: BillCheck, most: int = MOST_DIFFERENCES) -> Table:
 def differences_csv(checks: Sequence[BillCheck]) -> bytes:
     rows = pl.concat(check.differences.with_columns(report=pl.lit(check.report)) for check in checks)
     texts = (text_column(pl.col(name)) for name, kind in rows.schema.items() if kind == pl.String)
-    money = pl.col("overcharge_gbp").round(2).cast(pl.Decimal(20, 2), strict=False)
-    return rows.with_columns(*texts, money).write_csv(float_precision=7, float_scientific=False).encode()
+    overcharges = fixed_point(rows["overcharge_gbp"], 2)
+    return rows.with_columns(*texts, overcharges).write_csv(float_precision=7, float_scientific=False).encode()
 
 
 def movement_table(moved: Movement) -> Table:
@@ -88,8 +89,8 @@ def reconciliation_report(checks: Sequence[BillCheck], movements: Sequence[Movem
             ],
             (Column("report", "Report"), check.report),
             [
-                ("Overcharged", pence(round(100 * check.differences["overcharge_gbp"].clip(0).sum()))),
-                ("Undercharged", pence(round(-100 * check.differences["overcharge_gbp"].clip(None, 0).sum()))),
+                ("Overcharged", money(float(check.differences["overcharge_gbp"].clip(0).sum()))),
+                ("Undercharged", money(-float(check.differences["overcharge_gbp"].clip(None, 0).sum()))),
                 ("Figures that differ", f"{check.differences.height:,}"),
                 ("Charges and volumes checked", f"{check.count:,}"),
             ],

@@ -10,6 +10,7 @@ from processors.analysis.study.errors import Error
 from processors.market.calendar import Calendar
 from processors.market.days import days_between
 from processors.market.errors import UsageError
+from processors.market.quantities import rounded
 
 WINDOW = timedelta(days=29)
 
@@ -59,7 +60,7 @@ def underestimates(errors: Iterable[Error], calendar: Calendar) -> tuple[list[da
     as_of_days = days_between(min(ii_dates.values()), max(ii_dates.values()))
     counted = [[day for day, run in ii_dates.items() if run <= as_of < day + WINDOW] for as_of in as_of_days]
     return as_of_days, {
-        party: [round(sum(by_day.get(day, 0.0) for day in days), 2) for days in counted]
+        party: [float(rounded(sum(by_day.get(day, 0.0) for day in days), 2)) for days in counted]
         for party, by_day in sorted(by_party.items())
     }
 

@@ -9,6 +9,7 @@ from typing import cast
 from processors.files.results.frames import stream_frames
 from processors.files.spreadsheet import Cell, Column, Kind, Table, is_blank
 from processors.market.errors import HalfhourError, UsageError
+from processors.market.quantities import rounded
 from processors.market.result_tables import ResultTable
 from processors.market.results import Result
 from processors.web.read_model.query import Query
@@ -93,7 +94,11 @@ def plain(kind: type[Result], table: ResultTable, optional: str, owner: str) -> 
 
 def as_money(gbp: float | None) -> Decimal | None:
     """A period's pounds are not rounded to the penny, so that they add up to the day's."""
-    return None if gbp is None or is_blank(gbp) else Decimal(f"{gbp:.6f}") + 0
+    if gbp is None or is_blank(gbp):
+        return None
+    # Six places would make 0.0149996 a tie, and a page would then show another penny than the files do.
+    short = rounded(gbp, 6)
+    return short if rounded(short, 2) == rounded(gbp, 2) else Decimal(repr(gbp))
 
 
 def all_of(kind: Kind, /, **labels: str) -> list[Column]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from processors.analysis.replay.prices import Prices
 from processors.losses.results import TlmPart
-from processors.market.quantities import Floats
+from processors.market.quantities import Floats, rounded
 from processors.web.read_model.snapshot import Snapshot
 from processors.web.read_model.summaries import lost_mwh
 
@@ -44,4 +44,4 @@ def lost_by_party(view: Snapshot, day: str, run: str, party: str, secondary_unit
 
 def cost_of(lost: Floats, day: str, prices: Prices) -> Decimal | None:
     price = prices.on(date.fromisoformat(day))
-    return None if price is None else Decimal(f"{float(lost @ price.gbp_per_mwh):.2f}") + 0
+    return None if price is None else rounded(float(lost @ price.gbp_per_mwh), 2)
