@@ -211,7 +211,7 @@ topics:
   - name: flows.notified-volumes
     description: "Final Physical Notifications, as energy in each period."
     sender: BMRA
-    key: settlement_date
+    key: settlement_date/run_type
     schema: notified-volumes.avsc
     partitions: 1
     retention: forever

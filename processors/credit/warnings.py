@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
+from processors.credit.days import earliest
 from processors.credit.flows import DoubtClaim
 from processors.credit.parties import PARTIES, DayParties
 from processors.engine.facts import standing_in
@@ -32,6 +33,6 @@ def market_warnings(state: State, as_of: date) -> Iterator[str]:
     claimants = {row.party for row in standing.rows_on(DoubtClaim, as_of)}
     if strays := unmatched(claimants, trading | covered):
         yield f"a material doubt claim is open for {strays}, which has no credit position"
-    notified = state.get(key_of(NotifiedVolumes.name, as_of), NotifiedVolumes)
+    notified = earliest(state, NotifiedVolumes, as_of)
     if notified and (strays := unmatched(notified.bm_units, register.index)):
         yield f"the FPN of {strays} is not used, since no such unit is registered"

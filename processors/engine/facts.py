@@ -20,6 +20,7 @@ HORIZON = "horizon"
 REPROCESS = "reprocess"
 DEADLINE = "deadline"
 QUALIFYING, PRICED = "qualifying", "priced"
+BEGUN = "begun"
 
 
 class Received(Record, frozen=True, kw_only=True):
@@ -103,3 +104,8 @@ def horizon_in(state: State) -> str:
 
 def deadline_passed(state: State, day: date, run_type: str, agent: str) -> bool:
     return key_of(DEADLINE, day, run_type, agent) in state
+
+
+def runs_begun(state: State, day: date) -> list[str]:
+    """The day's runs that have any volumes, earliest first. The losses stage tells the trading stage."""
+    return state.get(key_of(BEGUN, day), list[str]) or []

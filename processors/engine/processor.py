@@ -49,7 +49,6 @@ class Job(NamedTuple):
             run_type=self.run_type,
             subject=self.subject,
             state=state,
-            restated=any(not flow.endswith("#1") for flow in flows),
             arrived=flows,
             missing=tuple(missing),
             notes=tuple(notes),

@@ -11,11 +11,13 @@ from processors.engine.processor import Job, Output, known_jobs
 from processors.engine.state import State
 from processors.market.codes import GSP_GROUPS
 from processors.market.parameters import covers_every_day
-from processors.market.records import Record
+from processors.market.records import Record, key_of
 from processors.market.results import Status
 from processors.market.standing_flows import DatedRow, Parameter
 
 REMARKS = "remarks"
+FIRST_VERSIONS = "first-versions"
+"""For a day or month: the references of its flows that are numbered above 1, and yet correct nothing."""
 
 
 class Remark(Record, frozen=True, kw_only=True):
@@ -50,16 +52,24 @@ def jobs_remarked_on(state: State, calculations: Iterable[Calculation], period: 
         yield from known_jobs(state, calculation.kind, period, period and _window_end(calculation, period))
 
 
+def has_correction(state: State, period: str, references: Iterable[str]) -> bool:
+    """Elexon numbers a day's runs in one series, so that its first SF is run 2. A number alone proves nothing."""
+    first_versions = state.get(key_of(FIRST_VERSIONS, period), list[str]) or ()
+    return any("#" in each and not each.endswith("#1") and each not in first_versions for each in references)
+
+
 def with_remarks(state: State, calculation: Calculation, job: Job, outputs: Sequence[Output]) -> list[Output]:
-    """The outputs, with the job's own status naming what bears on it and saying if standing data was corrected."""
+    """The outputs, with the job's own status naming what bears on it and saying if any input was corrected."""
     remarks = state.derived(REMARKS, REMARKS, lambda: _held(state))
-    texts = tuple(remark.text for remark in remarks if remark.bears_on(calculation, job))
-    restated = _is_restated(state, calculation, job, outputs)
+    texts = tuple(dict.fromkeys(remark.text for remark in remarks if remark.bears_on(calculation, job)))
+    has_corrected_standing = _has_corrected_standing(state, calculation, job, outputs)
+
+    def remarked(status: Status) -> Status:
+        is_restated = status.restated or has_corrected_standing or has_correction(state, job.period, status.arrived)
+        return replace(status, notes=status.notes + texts, restated=is_restated)
+
     return [
-        replace(each, notes=each.notes + texts, restated=each.restated or restated)
-        if isinstance(each, Status) and each.subject in ("", job.subject)
-        else each
-        for each in outputs
+        remarked(each) if isinstance(each, Status) and each.subject in ("", job.subject) else each for each in outputs
     ]
 
 
@@ -67,7 +77,7 @@ def _held(state: State) -> list[Remark]:
     return [remark for of_period in state.values_under(REMARKS, list[Remark]) for remark in of_period]
 
 
-def _is_restated(state: State, calculation: Calculation, job: Job, outputs: Sequence[Output]) -> bool:
+def _has_corrected_standing(state: State, calculation: Calculation, job: Job, outputs: Sequence[Output]) -> bool:
     if not (calculation.is_restated_by_standing and job.period):
         return False
     corrections = state.derived(STANDING, "corrections", lambda: _corrections(state))

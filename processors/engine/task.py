@@ -8,8 +8,8 @@ from typing import NamedTuple
 from processors.engine.archiving import forget_old, is_archived, is_forgotten
 from processors.engine.calculations import Calculation
 from processors.engine.facts import HORIZON, REPROCESS, horizon_in
-from processors.engine.processor import LEDGER, Context, Job, Keep, Output, Processor, Send, partition_of
-from processors.engine.remarks import REMARKS, jobs_remarked_on, with_remarks
+from processors.engine.processor import LEDGER, Context, Job, Keep, Output, Processor, Send, known_jobs, partition_of
+from processors.engine.remarks import FIRST_VERSIONS, REMARKS, jobs_remarked_on, with_remarks
 from processors.engine.state import STATE_FORMAT, State
 from processors.market.errors import HalfhourError, NotCalculableError
 from processors.market.records import Record, digest, key_of, pack, pack_compactly, parts_of
@@ -151,6 +151,9 @@ class Task:
             fact = parts_of(key)
             if fact[0] == REMARKS:
                 self.make_due(jobs_remarked_on(self.state, self._calculations.values(), fact[1]))
+            elif fact[0] == FIRST_VERSIONS:
+                for kind in self._calculations:
+                    self.make_due(known_jobs(self.state, kind, fact[1], fact[1]))
             else:
                 self.make_due(self.processor.touched_by(fact))
             return []

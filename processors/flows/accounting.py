@@ -1,27 +1,25 @@
-"""Accounting for every input, once for all flows: gaps between days, corrections that drop rows, and rejections."""
+"""Accounting for every input, once for all flows: gaps between days, corrections, and rejections."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from datetime import date, timedelta
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from processors.charges.flows import FundingShares, SupplierCapTakes
 from processors.engine.processor import Job, Output, Send
-from processors.engine.remarks import REMARKS, Remark
+from processors.engine.remarks import FIRST_VERSIONS, REMARKS, Remark
 from processors.engine.state import State
-from processors.flows.catalogue import CALCULATIONS, FLOW_TYPES
+from processors.flows.catalogue import CALCULATIONS
+from processors.flows.gaps import gaps_named_on, periods_affected_by
+from processors.flows.messages import is_place_in_topic
 from processors.flows.outlines import Outline, differences, labels_of, outline_of
-from processors.market.days import add_months
+from processors.flows.versions import Scope, Versions, held_for, outlines_key, periods_held, scope_of
 from processors.market.errors import REJECTED_INPUT, some_of, unmatched
-from processors.market.flows import DISMISSED, InputNote, MonthlyFlow, VersionedFlow
-from processors.market.records import Record, key_of, parts_of
+from processors.market.flows import DISMISSED, InputNote, MonthlyFlow, VersionedFlow, reference_of
+from processors.market.records import Record, key_of
 from processors.market.results import INPUTS, NOTES, Rejection
 from processors.market.tables import describe_place
 
-LONGEST_GAP_DAYS, LONGEST_GAP_MONTHS = 91, 3
-"""Flows further apart than this are taken to be separate studies."""
-
 REFUSED = "refused"
-_CAME, _DROPPED, _LABELS, _DISMISSED, _NOTED = "came", "dropped", "labels", "dismissed", "noted"
+_DROPPED, _LABELS, _DISMISSED, _NOTED = "dropped", "labels", "dismissed", "noted"
 
 
 class Refusal(Record, frozen=True, kw_only=True):
@@ -34,12 +32,12 @@ class Refusal(Record, frozen=True, kw_only=True):
     complaint: str
 
     @property
-    def scope(self) -> tuple[str, str, str]:
-        return _scope(self.flow, self.flow_key)
+    def scope(self) -> Scope:
+        return scope_of(self.flow, self.flow_key)
 
     @property
     def key(self) -> str:
-        return key_of(REFUSED, self.scope[0], self.id)
+        return key_of(REFUSED, self.scope.period, self.id)
 
 
 def refusal_of(rejected: Rejection) -> Refusal:
@@ -50,29 +48,6 @@ def refusal_of(rejected: Rejection) -> Refusal:
         mended_by=rejected.mended_by,
         complaint=rejected.complaint[:500],
     )
-
-
-def _scope(flow: str, key: str) -> tuple[str, str, str]:
-    """The day or month, run type and GSP Group in a flow's key. Each is empty if the key has none."""
-    kind = FLOW_TYPES.get(flow)
-    named = dict(zip(kind.identity, parts_of(key), strict=False)) if kind and issubclass(kind, VersionedFlow) else {}
-    period = named.get("settlement_date") or named.get("reporting_month", "")
-    return period if _is_period(period) else "", named.get("run_type", ""), named.get("gsp_group", "")
-
-
-def _is_period(text: str) -> bool:
-    try:
-        return "1990" <= text < "2100" and date.fromisoformat(f"{text}-01"[:10]).isoformat().startswith(text)
-    except ValueError:
-        return False
-
-
-def _neighbours(period: str, direction: int) -> list[str]:
-    """The days or months after a period, or before it, nearest first."""
-    if len(period) < len("2010-05-04"):
-        return [add_months(period, direction * step) for step in range(1, LONGEST_GAP_MONTHS + 2)]
-    day = date.fromisoformat(period)
-    return [str(day + timedelta(days=direction * step)) for step in range(1, LONGEST_GAP_DAYS + 2)]
 
 
 class Accounts:
@@ -87,34 +62,31 @@ class Accounts:
 
     def add_version(self, flow: VersionedFlow) -> Iterator[Job]:
         state, labels = self._state, labels_of(flow)
-        period, run_type, group = _scope(flow.name, flow.key)
+        period, run_type, group = scope_of(flow.name, flow.key)
         outline = outline_of(flow, labels)
         # Most days have the same units, so a month keeps each list once.
         if (labels_key := key_of(_LABELS, period[:7], outline.labels_digest)) not in state:
             state.put(labels_key, labels)
         outlines = self._outlines(flow.name, flow.key) | {str(flow.run_number): outline}
-        state.put(f"outlines-{flow.name}/{flow.key}", outlines)
+        state.put(outlines_key(flow.name, flow.key), outlines)
         if len(outlines) > 1:
             state.delete(key := key_of(_DROPPED, period, flow.name, flow.key))
             if text := self._dropped(flow, period, outlines):
                 state.put(key, Remark(flow=flow.name, text=text, period=period, run_type=run_type, gsp_group=group))
-        if len(outlines) > 1 or isinstance(flow, FundingShares) or state.first_under(key_of(REFUSED, period)):
-            yield Job(INPUTS, period)
-        if not flow.is_sparse and run_type != "DF" and (key := key_of(_CAME, period, flow.name, run_type)) not in state:
-            state.put(key, True)
-            yield Job(INPUTS, period)
-            if following := self._nearest(period, 1, flow.name, run_type):
-                yield Job(INPUTS, following)
+        yield from (Job(INPUTS, each) for each in (period, *periods_affected_by(state, type(flow), period, run_type)))
+
+    def every_report(self) -> Iterator[Job]:
+        return (Job(INPUTS, period) for period in periods_held(self._state))
 
     def add_standing(self) -> Iterator[Job]:
         if self._state.first_under(key_of(REFUSED, "")):
             yield Job(INPUTS)
-        yield from (Job(INPUTS, parts_of(key)[1]) for key in self._state.under(f"outlines-{FundingShares.name}"))
+        yield from (Job(INPUTS, month) for month in self._state.children(outlines_key(FundingShares.name)))
 
     def add_note(self, note: InputNote) -> Iterator[Job]:
         if note.outcome == DISMISSED:
             self._state.put(key_of(_DISMISSED, note.rejection_id), True)
-            yield Job(INPUTS, _scope(note.flow, note.flow_key)[0])
+            yield Job(INPUTS, scope_of(note.flow, note.flow_key).period)
         else:
             key = key_of(_NOTED, note.source)
             self._state.put(key, sorted({*(self._state.get(key, list[str]) or ()), note.text}))
@@ -124,7 +96,7 @@ class Accounts:
         """Where the version held came from, and how this one differs."""
         if not (held := self._outlines(flow.name, flow.key).get(str(flow.run_number))):
             return ""
-        labels, held_labels = labels_of(flow), self._labels(_scope(flow.name, flow.key)[0], held)
+        labels, held_labels = labels_of(flow), self._labels(scope_of(flow.name, flow.key).period, held)
         how = differences(held, held_labels, outline_of(flow, labels), labels)
         return f"{describe_place(held.source, held.line)}: {how}"
 
@@ -134,11 +106,13 @@ class Accounts:
 
     def report(self, job: Job) -> Iterator[Output]:
         """Everything amiss with one period's flows, as a status and as facts for the stages that it bears on."""
-        found = [*self._gaps(job.period), *self._state.values_under(key_of(_DROPPED, job.period), Remark)]
-        found += self._unmatched_funding(job.period)
+        held = list(held_for(self._state, job.period))
+        found = [*gaps_named_on(self._state, job.period), *self._unmatched_funding(job.period)]
+        found += self._state.values_under(key_of(_DROPPED, job.period), Remark)
         remarks = [*found, *self._rejections(job.period)]
-        if found:
-            yield job.done([], [each.text for each in found])
+        if notes := [*(each.text for each in found), *dict.fromkeys(_outranked_files(held))]:
+            yield job.done([], notes)
+        yield from _first_versions(job.period, held)
         by_stage: dict[str, set[int]] = defaultdict(set)
         for calculation in CALCULATIONS.values():
             by_stage[calculation.stage] |= {at for at, each in enumerate(remarks) if each.flow in calculation.reach}
@@ -150,7 +124,7 @@ class Accounts:
         yield job.done([], self._state.read(key_of(_NOTED, job.subject), list[str]))
 
     def _outlines(self, flow: str, key: str) -> dict[str, Outline]:
-        return self._state.get(f"outlines-{flow}/{key}", dict[str, Outline]) or {}
+        return self._state.get(outlines_key(flow, key), dict[str, Outline]) or {}
 
     def _labels(self, period: str, outline: Outline) -> Sequence[str]:
         return self._state.read(key_of(_LABELS, period[:7], outline.labels_digest), list[str])
@@ -163,19 +137,6 @@ class Accounts:
             f"run {latest} of {flow.name} {flow.key.strip('/')} drops {some_of(dropped)}, which an earlier run had. "
             "A correction replaces the whole flow."
         ) * bool(dropped)
-
-    def _nearest(self, period: str, direction: int, flow: str, run_type: str) -> str | None:
-        held = (each for each in _neighbours(period, direction) if key_of(_CAME, each, flow, run_type) in self._state)
-        return next(held, None)
-
-    def _gaps(self, period: str) -> Iterator[Remark]:
-        for key in self._state.under(key_of(_CAME, period)):
-            _, _, flow, run_type = parts_of(key)
-            before = _neighbours(period, -1)
-            if (previous := self._nearest(period, -1, flow, run_type)) and (absent := before[: before.index(previous)]):
-                span = absent[0] if len(absent) == 1 else f"{absent[-1]} to {absent[0]}"
-                text = f"no {f'{run_type} {flow}'.strip()} came for {span}, though they came before and after"
-                yield Remark(flow=flow, text=text, period=period, is_gap=True)
 
     def _unmatched_funding(self, period: str) -> Iterator[Remark]:
         def latest(flow: type[MonthlyFlow]) -> Sequence[str]:
@@ -196,3 +157,28 @@ class Accounts:
         for (flow, run_type, group), texts in sorted(complaints.items()):
             text = f"{REJECTED_INPUT}: {some_of(sorted(texts), 1)}"
             yield Remark(flow=flow, text=text, period=period, run_type=run_type, gsp_group=group)
+
+
+def _outranked_files(held: Iterable[Versions]) -> Iterator[str]:
+    """A correction on a topic is routine, and so are two runs in one file. A file that is set aside may be a slip."""
+    for versions in held:
+        *earlier, latest = sorted(versions.outlines, key=int)
+        standing = versions.outlines[latest].source
+        for number in earlier:
+            source = versions.outlines[number].source
+            if source != standing and not is_place_in_topic(source):
+                where = "" if is_place_in_topic(standing) else f" in {standing}"
+                yield f"run {number} of {versions.flow} in {source} is outranked by run {latest}{where}"
+
+
+def _first_versions(period: str, held: Iterable[Versions]) -> Iterator[Send]:
+    """The stages see only a flow's latest version, so they cannot tell for themselves whether it is a correction."""
+    by_stage: dict[str, set[str]] = defaultdict(set)
+    for versions in held:
+        number, *others = versions.outlines
+        if number != "1" and not others:
+            for calculation in CALCULATIONS.values():
+                if versions.flow in calculation.reach:
+                    by_stage[calculation.stage].add(reference_of(versions.flow, versions.key, int(number)))
+    for stage, references in by_stage.items():
+        yield Send(stage, key_of(FIRST_VERSIONS, period), sorted(references))

@@ -1,5 +1,6 @@
 """Flows as messages: split into parts that fit, keyed, and joined again."""
 
+import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import chain, groupby
@@ -45,6 +46,11 @@ class Message(Record, frozen=True, kw_only=True):
     @property
     def place(self) -> str:
         return f"{flow_topic(self.flow)}[{self.partition}]@{self.offset}"
+
+
+def is_place_in_topic(source: str) -> bool:
+    """Whether a flow's source is a `Message.place`, and not a name that its sender gave."""
+    return re.fullmatch(r"flows\.[a-z0-9-]+\[\d+\]@-?\d+", source) is not None
 
 
 def decoded(message: Message, codec: Codec) -> Flow:

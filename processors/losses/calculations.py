@@ -29,4 +29,6 @@ QUALIFYING_CVA = Calculation(
     "qualifying-cva", "losses", "Metered volumes for credit", same_day(MeteredVolumes, BmUnits)
 )
 
-CALCULATIONS = (TLM, INDICATIVE_TLM, QUALIFYING_CVA)
+RUNS = Calculation("runs", "losses", "Runs begun")
+
+CALCULATIONS = (TLM, INDICATIVE_TLM, QUALIFYING_CVA, RUNS)

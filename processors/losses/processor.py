@@ -5,8 +5,9 @@ from datetime import date
 
 import numpy as np
 
-from processors.engine.facts import PRICED, QUALIFYING, STANDING, first_day_changed, qualifying, standing_in
+from processors.engine.facts import BEGUN, PRICED, QUALIFYING, STANDING, first_day_changed, qualifying, standing_in
 from processors.engine.processor import Context, Job, Output, Send, Settle, known_jobs
+from processors.engine.remarks import has_correction
 from processors.losses.assembly import RunVolumes, assemble, has_run
 from processors.losses.f_factors import Hedging, f_factors, gamma_on
 from processors.losses.flows import EstimatedTlmo, ExpectedVolumes, ReportedUnits
@@ -17,6 +18,7 @@ from processors.losses.reported import as_reported, assumptions, with_assumed_tl
 from processors.losses.results import IndicativeTlmPart
 from processors.losses.run_energy import RUN_ENERGY, run_energy
 from processors.losses.working import LossWorking, for_rows, loss_results, zone_parts
+from processors.market.codes import RUN_TYPES
 from processors.market.days import season_of
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.flows import MeteredVolumes, as_grid
@@ -25,7 +27,7 @@ from processors.market.quantities import Ints
 from processors.market.records import key_of
 from processors.market.register import Register
 from processors.market.results import lineage, unregistered
-from processors.market.standing import reference_to
+from processors.market.standing import Standing, reference_to
 
 
 class Losses:
@@ -38,6 +40,7 @@ class Losses:
             "tlm": self._settle_run,
             "indicative-tlm": self._settle_indicative,
             "qualifying-cva": self._pass_on_qualifying,
+            "runs": self._report_runs,
         }
 
     def touched_by(self, fact: list[str]) -> Iterable[Job]:
@@ -53,6 +56,7 @@ class Losses:
             case [ReportedUnits.name, day, run_type]:
                 yield Job("tlm", day, run_type)
             case [kind, day, run_type, sender]:
+                yield Job("runs", day)
                 if kind == MeteredVolumes.name:
                     yield Job("qualifying-cva", day, run_type, sender)
                     yield Job("indicative-tlm", day)
@@ -109,16 +113,25 @@ class Losses:
         yield from loss_results(working)
         # Every unit's volumes are a lot to send, and with no prices there are no Trading Charges.
         if self._state.between(key_of(PRICED, job.period), key_of(PRICED, job.period)):
-            yield Send("trading", key_of(RUN_ENERGY, job.period, job.run_type), run_energy(working), route=job.period)
+            energy = run_energy(working, has_correction(self._state, job.period, working.volumes.flows))
+            yield Send("trading", key_of(RUN_ENERGY, job.period, job.run_type), energy, route=job.period)
         register, volumes = working.register, working.volumes
         notes = [*volumes.assumptions, *warnings(volumes.qm_wh, volumes.places, register, working.multipliers)]
         notes += register.out_of_season(job.day, "TLFs")
+        notes += _unused_standing(standing_in(self._state), working)
         absent = np.setdiff1d(np.flatnonzero(register.types != "V"), volumes.places, assume_unique=True)
         if len(absent):
             notes.append(
                 f"{len(absent):,} registered units have no volumes and count as zero: {some_of(register.names(absent))}"
             )
         yield job.done(volumes.flows, notes, volumes.defaulted)
+
+    def _report_runs(self, job: Job) -> Iterator[Output]:
+        """It is a job of its own, so that trading hears of a run even when its TLMs cannot be worked out."""
+        if begun := [run_type for run_type in RUN_TYPES if has_run(self._state, job.day, run_type)]:
+            yield Send("trading", key_of(BEGUN, job.period), begun, route=job.period)
+        elif self._state.first_under(key_of(MeteredVolumes.name, job.period)):
+            yield job.done([], ["no TLM uses the day's metered-volumes, since none of its volumes names a run_type"])
 
     def _pass_on_qualifying(self, job: Job) -> Iterator[Output]:
         """Credit uses a Credit Qualifying unit's metered volume as soon as it exists, before the run is whole."""
@@ -175,3 +188,10 @@ class Losses:
                 "its GSP Group or interconnector, whose TLMs may be far out"
             )
         yield job.done(used.flows, [*notes, *register.out_of_season(day, "TLFs")])
+
+
+def _unused_standing(standing: Standing, working: LossWorking) -> Iterator[str]:
+    if standing.zonal_tlfs_on(working.day) and not working.register.zones_without_own_tlfs:
+        yield "the zonal TLFs are not used, since each unit in a zone has its own"
+    if standing.qmha and working.hedging.gamma is None:
+        yield "the QMHA are not used, since the day is not from f_phasing_start to f_phasing_end"

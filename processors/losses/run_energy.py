@@ -61,7 +61,7 @@ class RunEnergy(Record, frozen=True, kw_only=True):
         return UnitEnergy(qm_wh, tlm, adjusted, is_delivering)
 
 
-def run_energy(working: LossWorking) -> RunEnergy:
+def run_energy(working: LossWorking, is_restated: bool) -> RunEnergy:
     register, volumes, multipliers = working.register, working.volumes, working.multipliers
     qm_wh, is_delivering = volumes.qm_wh, multipliers.is_delivering
     if len(volumes.places) < len(register):
@@ -85,6 +85,6 @@ def run_energy(working: LossWorking) -> RunEnergy:
         hedge_mwh=multipliers.hedge_mwh.ravel(),
         is_balanced=not multipliers.unbalanced.any(),
         is_defaulted=bool(volumes.defaulted),
-        is_restated=any("#" in flow and not flow.endswith("#1") for flow in volumes.flows),
+        is_restated=is_restated,
         reference=f"{key_of('tlm', working.day, working.run_type)}@{digest(working.lineage)}",
     )

@@ -49,14 +49,20 @@ class VersionedFlow(Flow, frozen=True, kw_only=True):
 
     is_sparse: ClassVar[bool] = False
     """A day or month may rightly have none, so a gap between two is not named."""
+    is_none_if_absent: ClassVar[bool] = False
+    """A day without one is settled as if it had none, so a gap is named in that day's own results too."""
 
     run_number: f.RunNumber = 1
     created_at: f.Moment | None = None
 
     @property
     def reference(self) -> str:
-        """How a result's lineage names it."""
-        return f"{self.name}/{self.key}#{self.run_number}"
+        return reference_of(self.name, self.key, self.run_number)
+
+
+def reference_of(flow: str, key: str, run_number: int) -> str:
+    """How a result's lineage names one version of a flow."""
+    return f"{flow}/{key}#{run_number}"
 
 
 class MonthlyFlow(VersionedFlow, frozen=True, kw_only=True):

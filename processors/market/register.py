@@ -109,6 +109,11 @@ class Register:
         )
 
     @cached_property
+    def zones_without_own_tlfs(self) -> frozenset[str]:
+        """The zones in which some unit has no TLF of its own, and so takes the zone's."""
+        return frozenset(zone for row in self.rows if row.tlf is None and (zone := row.zone or row.gsp_group))
+
+    @cached_property
     def alf(self) -> Floats:
         """NaN for a unit with no ALF of its own."""
         return np.array([np.nan if row.alf is None else row.alf for row in self.rows])

@@ -68,7 +68,7 @@ class BalancingVolumes(GridForAnyRun, frozen=True, kw_only=True):
     """Balancing volume other than acceptances, and baselines."""
 
     name = "balancing-volumes"
-    is_sparse = True
+    is_none_if_absent = True
     row_fields = ("bm_units",)
 
     bm_units: tuple[f.BmUnitId, ...]
@@ -88,7 +88,7 @@ class Reallocations(GridForAnyRun, frozen=True, kw_only=True):
     """Metered volume that a Lead Party has reallocated to another party."""
 
     name = "reallocations"
-    is_sparse = True
+    is_none_if_absent = True
     row_fields = ("bm_units", "parties")
 
     bm_units: tuple[f.BmUnitId, ...]
@@ -105,7 +105,7 @@ class Reallocations(GridForAnyRun, frozen=True, kw_only=True):
         return f"more than 100% of {some_of(over)} is reallocated" if over else None
 
 
-class NotifiedVolumes(GridFlow, frozen=True, kw_only=True):
+class NotifiedVolumes(GridForAnyRun, frozen=True, kw_only=True):
     """Final Physical Notifications, as energy in each period."""
 
     name = "notified-volumes"

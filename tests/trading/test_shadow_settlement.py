@@ -128,3 +128,18 @@ def test_rounding_raises_no_false_alarm_in_a_larger_market(tmp_path):
     (tmp_path / "report").write_bytes(settlement_report(sample_flows(spec), spec.first_day))
     result, rows = differences(tmp_path, tmp_path / "report")
     assert (result.exit_code, rows) == (0, [])
+
+
+def test_a_first_report_is_not_restated_and_each_run_has_its_own_fpns(tmp_path):
+    later = altered(tmp_path / "later", run="R1")
+    # With no FPNs at all, far more of each accepted bid counts as undelivered.
+    lines = [line.split("|") for line in later.read_text().splitlines()[:-1]]
+    for fields in lines:
+        if place := {"BPI": 3, "BP7": 4}.get(fields[0]):
+            fields[place] = "0"
+    later.write_bytes(sealed("".join("|".join(fields) + "\n" for fields in lines)))
+    assert halfhour("run", REPORT, later, REGISTER, "--out", tmp_path / "out").exit_code == 0
+    assert {row["restated"] for row in read_rows(tmp_path / "out" / "status.csv")} == {"false"}
+    bills = read_rows(tmp_path / "out" / "party_charges.csv")
+    sf, r1 = ([row["non_delivery_gbp"] for row in bills if row["run_type"] == run] for run in ("SF", "R1"))
+    assert sf == [row["non_delivery_gbp"] for row in read_rows(CASE / "expected" / "party_charges.csv")] != r1

@@ -7,8 +7,9 @@ from processors.analysis.history.headings import period_of
 from processors.analysis.history.history import DAILY, Dates, History
 from processors.analysis.replay.calculation import loaded
 from processors.engine.calculations import Calculation
-from processors.flows.accounting import LONGEST_GAP_DAYS, refusal_of
+from processors.flows.accounting import refusal_of
 from processors.flows.catalogue import CALCULATIONS, FLOW_TYPES
+from processors.flows.gaps import LONGEST_GAP_DAYS
 from processors.flows.intake_task import IntakeTask
 from processors.market.results import NOTES, Rejection, Status
 
@@ -40,7 +41,10 @@ def account_for(
     """Daily flows are checked only as far back as the calculations can reach from those dates."""
     dates, reach = history.dates & (dates or Dates()), _reach_of(calculations)
     window = dates.reaching_back_days(max(each.window_days for each in calculations))
-    checked = {flow: dates.reaching_back_days(max(days, LONGEST_GAP_DAYS)) for flow, days in reach.items()}
+    # A gap is known by the day after it.
+    checked = {
+        flow: dates.whole_months().reaching_back_days(max(days, LONGEST_GAP_DAYS)) for flow, days in reach.items()
+    }
     chosen = replace(history, dates=Dates(), eras=()).where(
         lambda each: each.flow not in DAILY or (each.flow in checked and _is_in(period_of(each), checked[each.flow]))
     )
@@ -56,12 +60,13 @@ def account_for(
         intake = pipeline.tasks["intake"]
         assert isinstance(intake, IntakeTask)
         for each in sorted(rejections.values(), key=lambda each: (each.source, each.line, each.reason)):
-            period = refusal_of(each).scope[0]
+            period = refusal_of(each).scope.period
             # A statement adjusts for every earlier month.
             days = Dates(last=dates.last) if CALCULATIONS["statement"] in calculations else dates
             is_read = each.flow in reach and _is_in(period, days.reaching_back_days(reach[each.flow]))
             bears = (is_read or each.flow not in FLOW_TYPES) and intake.outstanding(each)
             (account.bearing if bears else account.other).append(each)
+    account.warnings = list(dict.fromkeys(account.warnings))
     return account
 
 

@@ -21,7 +21,6 @@ from processors.files.reading.to_flows.period_flows import read_period_flows
 from processors.files.reading.to_flows.row_flows import read_row_flows
 from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.losses.flows import ReportedUnit, ReportedUnits
-from processors.market.codes import RUN_TYPES
 from processors.market.errors import some_of
 from processors.market.flows import Flow, MeteredVolumes, SupplierVolumes
 from processors.market.results import Rejection
@@ -71,11 +70,9 @@ class ReportDay:
             ),
         )
 
-    def _flows(
-        self, kind: type[Flow], rows: pl.DataFrame, placing: Placing, options: ReadOptions, **keys: object
-    ) -> Flows:
+    def _flows(self, kind: type[Flow], rows: pl.DataFrame, placing: Placing, options: ReadOptions) -> Flows:
         """By way of the same checks as a user's own table."""
-        keys = {"settlement_date": self.day, "run_type": self.run_type, "run_number": self.run_number} | keys
+        keys = {"settlement_date": self.day, "run_type": self.run_type, "run_number": self.run_number}
         layout, keys["created_at"] = layout_of(kind), self.envelope.created_at.isoformat()
         frame = rows.with_columns(pl.lit(str(value)).alias(name) for name, value in keys.items())
         names = [column.name for column in layout.columns if column.name in frame.columns]
@@ -141,9 +138,7 @@ class ReportDay:
         if records["APC"].height:
             charges = records["APC"].with_columns(trading_charge_gbp=given_as_other().round(2))
             yield from self._flows(trading.TradingCharges, charges, placing, options)
-        # FPNs are one flow a day, so their run number is raised by 100 for each later run type, and SF's replace II's.
-        run_number = 100 * RUN_TYPES.index(self.run_type) + self.run_number
-        yield from self._flows(trading.NotifiedVolumes, notifying, placing, options, run_number=run_number)
+        yield from self._flows(trading.NotifiedVolumes, notifying, placing, options)
 
     def _empty(self, kind: type[trading.GridForAnyRun]) -> Flow:
         layout = layout_of(kind)

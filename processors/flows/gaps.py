@@ -1,0 +1,78 @@
+"""Days and months that lack a flow which came both before and after them."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+from processors.engine.remarks import Remark
+from processors.engine.state import State
+from processors.flows.versions import flows_of, is_month, keys_held, scope_of
+from processors.market.days import add_months
+from processors.market.flows import VersionedFlow
+
+LONGEST_GAP_DAYS, LONGEST_GAP_MONTHS = 91, 3
+"""Flows further apart than this are taken to be separate studies."""
+
+_EARLIER, _LATER = -1, 1
+_ANY_RUN = ""
+
+
+def gaps_named_on(state: State, period: str) -> Iterator[Remark]:
+    """A gap is named on the period that ends it. One that changes its own days' results is named on them too."""
+    for flow in flows_of(period):
+        series = _series_in(state, flow, period)
+        for run_type in sorted(series):
+            if absent := _absent_before(state, flow, run_type, period):
+                yield Remark(flow=flow.name, text=_described(flow, run_type, absent), period=period, is_gap=True)
+        if flow.is_none_if_absent and not series:
+            after = _nearest(state, flow, _ANY_RUN, period, _LATER)
+            # Replays and archives hold whole months, so a result may rest on later days of its own month, and no more.
+            if after and after[:7] == period[:7] and (absent := _absent_before(state, flow, _ANY_RUN, after)):
+                yield Remark(flow=flow.name, text=_described(flow, _ANY_RUN, absent), period=period)
+
+
+def periods_affected_by(state: State, flow: type[VersionedFlow], period: str, run_type: str) -> list[str]:
+    """The other periods whose gaps may have changed, now that this one has the flow."""
+    if flow.is_sparse:
+        return []
+    if not flow.is_none_if_absent:
+        after = _nearest(state, flow, run_type, period, _LATER)
+        return [after] if after else []
+    affected = _absent_before(state, flow, _ANY_RUN, period)
+    if after := _nearest(state, flow, _ANY_RUN, period, _LATER):
+        affected += [*_absent_before(state, flow, _ANY_RUN, after), after]
+    return affected
+
+
+def _series_in(state: State, flow: type[VersionedFlow], period: str) -> set[str]:
+    """The run types in which the period has the flow and the next is expected to. DF is run only on demand."""
+    keys = [] if flow.is_sparse else keys_held(state, flow.name, period)
+    if flow.is_none_if_absent:
+        return {_ANY_RUN} if keys else set()
+    return {scope_of(flow.name, key).run_type for key in keys} - {"DF"}
+
+
+def _neighbours(period: str, direction: int) -> Iterator[str]:
+    """Nearest first."""
+    if is_month(period):
+        return (add_months(period, direction * step) for step in range(1, LONGEST_GAP_MONTHS + 2))
+    day = date.fromisoformat(period)
+    return (str(day + timedelta(days=direction * step)) for step in range(1, LONGEST_GAP_DAYS + 2))
+
+
+def _nearest(state: State, flow: type[VersionedFlow], run_type: str, period: str, direction: int) -> str | None:
+    return next((each for each in _neighbours(period, direction) if run_type in _series_in(state, flow, each)), None)
+
+
+def _absent_before(state: State, flow: type[VersionedFlow], run_type: str, period: str) -> list[str]:
+    """The periods since the last that had the flow, latest first. Empty if none near enough had it."""
+    absent: list[str] = []
+    for each in _neighbours(period, _EARLIER):
+        if run_type in _series_in(state, flow, each):
+            return absent
+        absent.append(each)
+    return []
+
+
+def _described(flow: type[VersionedFlow], run_type: str, absent: list[str]) -> str:
+    span = absent[0] if len(absent) == 1 else f"{absent[-1]} to {absent[0]}"
+    return f"no {f'{run_type} {flow.name}'.strip()} came for {span}, though they came before and after"
