@@ -32,7 +32,7 @@ def print_summary(summary: "Summary", out: Path) -> None:
         for status in sorted(summary.statuses, key=lambda each: (each.period, each.key)):
             if status.state in states and status.calculation != NOTES:
                 needs = [f"needs {_some(status.awaited)}"] if status.missing else []
-                for text in status.notes if notes else needs:
+                for text in status.warnings if notes else needs:
                     said_by[f"{REJECTED_INPUT} (see below)" if text.startswith(REJECTED_INPUT) else text].append(status)
         return [
             f"{each[0].title}{f' and {len(each) - 1} more' if len(each) > 1 else ''}: {text}"

@@ -40,4 +40,6 @@ CREDIT_LEVELS = Calculation(
     publishes=(results.CreditLevelChange,),
 )
 
-CALCULATIONS = (CREDIT_DAY, CREDIT, CREDIT_LEVELS)
+UNUSED_COVER = Calculation("unused-cover", "credit", "Cover that no position uses")
+
+CALCULATIONS = (CREDIT_DAY, CREDIT, CREDIT_LEVELS, UNUSED_COVER)

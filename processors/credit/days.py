@@ -28,7 +28,7 @@ from processors.market.records import Record, key_of
 from processors.market.register import Register
 from processors.market.standing_flows import BmUnit
 from processors.trading.flows import WHOLE_PPB, Contracts, NotifiedVolumes, Reallocations
-from processors.trading.inputs import Daily, first_held
+from processors.trading.inputs import CREDIT_ORDER, Daily, first_held
 from processors.trading.processor import II_NETS, IiNets
 
 ASSESSED, NOTIFIED, METERED = "assessed", "notified", "metered"
@@ -93,8 +93,7 @@ def _portfolios(register: Register, day: date, is_working_day: bool) -> dict[str
 
 
 def earliest(state: State, kind: type[Daily], day: date) -> Daily | None:
-    """Credit comes before every run. It takes the II run's flow, else the one for any run, else the earliest run's."""
-    return first_held(state, kind, day, ("II", "", *RUN_TYPES[1:]))
+    return first_held(state, kind, day, CREDIT_ORDER)
 
 
 class Assessment:

@@ -7,7 +7,6 @@ from processors.engine.facts import horizon_in
 from processors.engine.state import State
 from processors.market.records import Record, key_of, parts_of
 from processors.market.standing import Standing
-from processors.market.standing_flows import Parameter
 from processors.trading.flows import Contracts, Cover
 from processors.trading.inputs import WINDOW_SPAN
 
@@ -23,11 +22,6 @@ class DayParties(Record, frozen=True, kw_only=True):
     @property
     def everyone(self) -> set[str]:
         return {*self.trading, *self.covered}
-
-
-def is_credit_wanted(standing: Standing) -> bool:
-    """With no Credit Assessment Price and no cover on any date, contracts are only for Trading Charges."""
-    return bool(standing.rows(Cover)) or any(row.name == "credit_assessment_price" for row in standing.rows(Parameter))
 
 
 def day_parties(contracts: Contracts, standing: Standing) -> DayParties:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
 
+from processors.credit.calculations import UNUSED_COVER
 from processors.credit.days import day_figures, earliest
-from processors.credit.parties import PARTIES, day_parties, is_credit_wanted, with_positions
+from processors.credit.parties import PARTIES, day_parties, with_positions
 from processors.credit.results import CreditLevelChange
 from processors.credit.warnings import market_warnings
 from processors.credit.windows import FIGURES, CreditWorking, Windows
@@ -13,14 +14,13 @@ from processors.engine.processor import Context, Job, Keep, Output, Settle, know
 from processors.market.days import days_between
 from processors.market.errors import NotCalculableError
 from processors.market.records import key_of
-from processors.market.results import ERROR, lineage
-from processors.trading.flows import Contracts
-from processors.trading.inputs import WINDOW_SPAN
+from processors.market.results import CREDIT_PASSED_OVER, ERROR, lineage
+from processors.trading.flows import Contracts, Cover
+from processors.trading.inputs import WINDOW_SPAN, is_credit_wanted
 
 _LEVELS = "levels"
 _RELEASED_FACTS = ("traders", "unit-totals", "party-energy", "system-prices", "trading-charges")
 """What version 1 held here and nothing now reads. Each is withdrawn by its job, or dropped at the horizon."""
-_PASSED_OVER = "credit is passed over, since there is no credit_assessment_price and no credit cover"
 
 
 class Credit:
@@ -29,12 +29,18 @@ class Credit:
 
     @property
     def jobs(self) -> Mapping[str, Settle]:
-        return {"credit-day": self._settle_day, "credit": self._settle_positions, "credit-levels": self._settle_levels}
+        return {
+            "credit-day": self._settle_day,
+            "credit": self._settle_positions,
+            "credit-levels": self._settle_levels,
+            UNUSED_COVER.kind: self._name_unused_cover,
+        }
 
     def touched_by(self, fact: list[str]) -> Iterable[Job]:
         state, kind = self._state, fact[0]
         if kind == STANDING:
             since = first_day_changed(state, fact)
+            yield Job(UNUSED_COVER.kind)
             yield from known_jobs(state, "credit-day", since)
             yield from known_jobs(state, "credit", since)
             # The first price or cover, whatever its date, ends the passing over of every day.
@@ -42,6 +48,7 @@ class Credit:
             return
         if kind == HORIZON:
             yield from known_jobs(state, "credit", "", horizon_in(state))
+            yield Job(UNUSED_COVER.kind)
             return
         day = date.fromisoformat(fact[1])
         if kind == FIGURES:
@@ -55,6 +62,7 @@ class Credit:
         elif kind not in _RELEASED_FACTS:
             yield self._job("credit-day", day)
             if kind == Contracts.name:
+                yield Job(UNUSED_COVER.kind)
                 earlier = days_between(day - WINDOW_SPAN, day)
                 yield from (self._job("credit-day", each) for each in earlier if key_of(FIGURES, each) not in state)
 
@@ -79,7 +87,7 @@ class Credit:
         if self._context.owns(job.period):
             is_wanted = is_credit_wanted(standing_in(self._state))
             yield Job("credit", job.period).done(
-                (), market_warnings(self._state, as_of) if is_wanted else [_PASSED_OVER]
+                (), market_warnings(self._state, as_of) if is_wanted else [CREDIT_PASSED_OVER]
             )
         if not is_credit_wanted(standing_in(self._state)):
             return
@@ -110,3 +118,9 @@ class Credit:
                 yield CreditLevelChange(
                     as_of_date=as_of, party=party, previous_level=previous.get(party, 0), level=level, lineage=used
                 )
+
+    def _name_unused_cover(self, job: Job) -> Iterator[Output]:
+        # Contracts from before a horizon may have been archived.
+        has_contracts = self._state.first_under(Contracts.name) or horizon_in(self._state)
+        if self._context.owns(job.kind) and not has_contracts and standing_in(self._state).rows(Cover):
+            yield job.done([], ["no credit position uses the credit-cover, since no contracts have come"])

@@ -75,6 +75,9 @@ def joined(texts: Iterable[str]) -> str | None:
     return "; ".join(texts) or None
 
 
+CREDIT_PASSED_OVER = "credit is passed over, since there is no credit_assessment_price and no credit cover"
+
+
 class Status(Result, frozen=True, kw_only=True):
     """How far one calculation has got: what has arrived, what is missing, from whom and by when."""
 
@@ -96,6 +99,11 @@ class Status(Result, frozen=True, kw_only=True):
     def title(self) -> str:
         subject = f"(one bucket of meters, number {self.subject})" if self.calculation.startswith("meter") else None
         return " ".join(filter(None, (self.calculation, self.period, self.run_type, subject or self.subject)))
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notes that are worth a user's attention. One about what was never asked for stays in the status alone."""
+        return [note for note in self.notes if note != CREDIT_PASSED_OVER]
 
     @property
     def awaited(self) -> list[str]:

@@ -20,4 +20,6 @@ INVOICES = Calculation(
     "invoices", "trading", "Invoices", same_day(SettlementTimetable), {TRADING: 0}, publishes=(results.PartyCharges,)
 )
 
-CALCULATIONS = (TRADING, INVOICES)
+UNUSED = Calculation("unused-trading", "trading", "Flows that no bill uses")
+
+CALCULATIONS = (TRADING, INVOICES, UNUSED)

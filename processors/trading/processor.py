@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 from msgspec.structs import asdict, replace
 
-from processors.engine.facts import STANDING, first_day_changed, standing_in
+from processors.engine.facts import BEGUN, STANDING, first_day_changed, runs_begun, standing_in
 from processors.engine.processor import Context, Job, Keep, Output, Send, Settle, known_jobs
 from processors.losses.run_energy import RUN_ENERGY, RunEnergy
 from processors.market.codes import RUN_TYPES, runs_before
@@ -16,13 +16,17 @@ from processors.market.results import Lineage, Missing, Result, Status, lineage
 from processors.market.standing_flows import BmUnits
 from processors.trading import flows
 from processors.trading.bills import Bills
+from processors.trading.calculations import UNUSED
 from processors.trading.inputs import TRADERS, WINDOW_SPAN, RunInputs, assessed_parties, for_run
 from processors.trading.invoices import RunInvoices, invoice
 from processors.trading.results import ImbalancePart, PartyCharges, TradingPeriods, UnitChargesPart
+from processors.trading.unused import unused_flows
 from processors.trading.working import TradingWorking, trading_charges, unregistered_units, warnings
 
 BILLS, II_NETS = "bills", "ii-nets"
 _ACCOUNTS_PER_PART, _UNIT_PERIODS_PER_PART = 200, 4_000
+_BILLED_FLOWS = (flows.Contracts, flows.Acceptances, flows.BalancingVolumes, flows.Reallocations, flows.TradingCharges)
+_NO_CONTRACTS = Missing(flow=flows.Contracts.name, subject="every party's", sender="ECVAA")
 
 
 class IiNets(Record, frozen=True, kw_only=True):
@@ -38,14 +42,16 @@ class Trading:
 
     @property
     def jobs(self) -> Mapping[str, Settle]:
-        return {"trading": self._settle_run, "invoices": self._settle_invoices}
+        return {"trading": self._settle_run, "invoices": self._settle_invoices, UNUSED.kind: self._name_unused}
 
     def touched_by(self, fact: list[str]) -> Iterable[Job]:
         state, kind = self._state, fact[0]
         if kind == STANDING:
             since = first_day_changed(state, fact)
-            for job_kind in self.jobs:
-                yield from known_jobs(state, job_kind, since)
+            yield from known_jobs(state, "trading", since)
+            yield from known_jobs(state, "invoices", since)
+            # The first price or cover, whatever its date, has credit use every day's contracts.
+            yield from known_jobs(state, UNUSED.kind)
         elif kind == TRADERS:
             yield from known_jobs(state, "trading", fact[1], date.fromisoformat(fact[1]) + WINDOW_SPAN)
         elif kind == RUN_ENERGY:
@@ -53,7 +59,12 @@ class Trading:
         elif kind == BILLS:
             yield Job("invoices", fact[1], fact[2])
             yield from known_jobs(state, "invoices", fact[1], fact[1])
+        elif kind == BEGUN:
+            yield Job(UNUSED.kind, fact[1])
+            yield from known_jobs(state, "trading", fact[1], fact[1])
+            yield from (Job("trading", fact[1], run) for run in runs_begun(state, date.fromisoformat(fact[1])))
         elif len(fact) > 1:
+            yield Job(UNUSED.kind, fact[1])
             yield from known_jobs(state, "trading", fact[1], fact[1])
 
     def work_out(self, day: date, run_type: str) -> tuple[TradingWorking, Lineage] | Status | None:
@@ -113,10 +124,8 @@ class Trading:
             nets = {party: bill.net_pence for party, bill in working.bills.items()}
             yield Send("credit", key_of(II_NETS, job.period), IiNets(net_pence=nets, flows=used.flows))
         if inputs.contracts is None:
-            if inputs.acceptances or inputs.reallocations or inputs.balancing or inputs.other:
-                yield job.waiting(
-                    [Missing(flow=flows.Contracts.name, subject="every party's", sender="ECVAA")], used.flows
-                )
+            if self._is_asked_for(job):
+                yield job.waiting([_NO_CONTRACTS], used.flows)
             return
         parties = self.billed_parties(working)
         yield from _results(working, set(parties), used)
@@ -125,12 +134,23 @@ class Trading:
         status = job.done(used.flows, warnings(working))
         yield replace(status, restated=status.restated or inputs.energy.is_restated)
 
+    def _is_asked_for(self, job: Job) -> bool:
+        """Whether the run has a flow that only a bill could use."""
+        return any(for_run(self._state, kind, job.day, job.run_type) for kind in _BILLED_FLOWS)
+
     def _awaiting_prices(self, job: Job) -> Status | None:
-        """The day has prices, but only for a later run."""
-        is_begun = key_of(RUN_ENERGY, job.period, job.run_type) in self._state
-        if is_begun and for_run(self._state, flows.Contracts, job.day, job.run_type):
-            return job.waiting([Missing(flow=flows.SystemPrices.name, subject=job.run_type, sender="SAA")])
-        return None
+        state, day, run_type = self._state, job.day, job.run_type
+        is_begun = run_type in runs_begun(state, day)
+        if not is_begun or for_run(state, flows.SystemPrices, day, run_type) or not self._is_asked_for(job):
+            return None
+        no_prices = Missing(flow=flows.SystemPrices.name, subject=run_type, sender="SAA")
+        return job.waiting(
+            [no_prices] if for_run(state, flows.Contracts, day, run_type) else [no_prices, _NO_CONTRACTS]
+        )
+
+    def _name_unused(self, job: Job) -> Iterator[Output]:
+        if notes := list(unused_flows(self._state, job.day)):
+            yield job.done([], notes)
 
     def _settle_invoices(self, job: Job) -> Iterator[Output]:
         invoices = self.work_out_invoices(job.day, job.run_type)

@@ -67,6 +67,7 @@ FALLBACK = Calculation(
 QUALIFYING_SUPPLIERS = Calculation(
     "qualifying-suppliers", "volumes", "Supplier volumes for credit", same_day(flows.SupplierVolumes, standing.BmUnits)
 )
+UNUSED_READINGS = Calculation("unused-readings", "volumes", "Readings that no allocation uses")
 
 CALCULATIONS = (
     ROSTER,
@@ -78,4 +79,5 @@ CALCULATIONS = (
     II_VOLUMES,
     FALLBACK,
     QUALIFYING_SUPPLIERS,
+    UNUSED_READINGS,
 )

@@ -87,6 +87,8 @@ def work_out_interim(state: State, job: Job) -> InterimWorking | Status | None:
         remains,
     )
     notes = list(estimates.warnings(estimate))
+    if key_of(SupplierVolumes.name, day, "II", group) in state:
+        notes.append(f"SVAA's II supplier-volumes are not used, since ii_method is {method}")
     if reference_date != eligible[0]:
         notes.append(f"{eligible[0]} lacks SF data, so the reference day is {reference_date}")
     if not remains.any():

@@ -20,12 +20,15 @@ from processors.volumes.allocation import (
     settle_cap_takes,
     work_out_allocation,
 )
+from processors.volumes.calculations import UNUSED_READINGS
 from processors.volumes.fallback import settle_fallback
 from processors.volumes.flows import AggregatedConsumption, AnnualConsumption, GspGroupTake, ProfileCoefficients
 from processors.volumes.interim import InterimWorking, settle_interim, work_out_interim
 from processors.volumes.kinds import SENT_CLASSES, note_sent_classes
 from processors.volumes.meters.facts import METER_TOTALS, ROSTER
+from processors.volumes.readings import DAYS_OF_HISTORY
 from processors.volumes.reference_day import REFERENCE_DAYS, SIMILAR_DAYS
+from processors.volumes.unused import name_unused_readings
 
 
 class Volumes:
@@ -43,6 +46,7 @@ class Volumes:
             "ii-volumes": partial(settle_interim, self._state),
             "fallback": partial(settle_fallback, self._state),
             "qualifying-suppliers": partial(pass_on_qualifying, self._state),
+            UNUSED_READINGS.kind: partial(name_unused_readings, self._state),
         }
 
     def work_out_interim(self, day: date, group: str) -> InterimWorking | Status | None:
@@ -61,12 +65,15 @@ class Volumes:
             case [kind, day, run_type, "SVAA"] if kind == DEADLINE:
                 for group in self._groups:
                     yield from self._run_jobs(day, run_type, group)
+                    yield from self._known(UNUSED_READINGS.kind, day, 0, group)
             case [kind, day, run_type, "SAA"] if kind == DEADLINE:
                 yield from (Job("fallback", day, run_type, part) for part in self._parts)
                 if run_type == "II":
                     yield from (Job("ii-volumes", day, "II", group) for group in self._groups)
             case [GspGroupTake.name, day, run_type, group]:
                 yield from self._run_jobs(day, run_type, group)
+                yield Job(UNUSED_READINGS.kind, subject=group)
+                yield from self._known(UNUSED_READINGS.kind, day, DAYS_OF_HISTORY, group)
                 yield from self._past_deadline(day, REFERENCE_DAYS if run_type == "SF" else 0, group)
                 if run_type == "SF":
                     yield from self._referring_to(day, "ii-volumes", group)
@@ -88,6 +95,8 @@ class Volumes:
             case [kind, day, _, group] if kind == SENT_CLASSES:
                 yield from self._known("allocation", day, SIMILAR_DAYS, group)
             case [kind, day, group, _] if kind == METER_TOTALS:
+                yield Job(UNUSED_READINGS.kind, subject=group)
+                yield Job(UNUSED_READINGS.kind, day, subject=group)
                 yield from self._known("allocation", day, 0, group)
                 yield from self._past_deadline(day, SIMILAR_DAYS, group)
             case [kind, group, _] if kind == ROSTER:

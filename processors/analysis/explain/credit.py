@@ -7,13 +7,14 @@ from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, R
 from processors.analysis.replay.calculation import processor_of
 from processors.credit.days import ASSESSED, METERED, NOTIFIED, Assessment, earliest
 from processors.credit.indebtedness import LEVEL_1_PERCENT, LEVEL_2_PERCENT, Contribution
-from processors.credit.parties import is_credit_wanted, with_positions
+from processors.credit.parties import with_positions
 from processors.credit.processor import Credit
 from processors.credit.windows import CreditWorking
 from processors.engine.facts import standing_in
 from processors.market.quantities import mwh, pounds
 from processors.runtime.local import Pipeline
 from processors.trading.flows import Contracts, CreditCover
+from processors.trading.inputs import is_credit_wanted
 
 CREDIT = Rule("P253 section 2 and Elexon's credit guidance", ours=True)
 

@@ -127,7 +127,7 @@ def overview(statuses: Sequence[Status]) -> Table:
         missing = {each for status in run for each in status.missing}
         remarks = [
             *(["restated"] if any(status.restated for status in run) else []),
-            *(["see notes"] if any(status.notes for status in run) else []),
+            *(["see notes"] if any(status.warnings for status in run) else []),
         ]
         state = min((status.state for status in run), key=STATES.index)
         if name not in RUN_TYPES and state == COMPLETE and not (missing or remarks or _own_flows(run)):
@@ -153,7 +153,7 @@ def details(statuses: Sequence[Status], today: date, with_arrivals: bool) -> Ite
                 what = f"{each.flow} {each.subject}".strip()
                 lines.append(f"{_standing_of(status, each, today)}: {what} from {each.sender}{due}")
             kind, about = status.state if status.state in (ERROR, FAILED) else "note", status.calculation
-            lines += [f"{kind}: {f'{about} {status.subject}'.strip()}: {note}" for note in status.notes]
+            lines += [f"{kind}: {f'{about} {status.subject}'.strip()}: {note}" for note in status.warnings]
         if lines:
             yield f"{period} {name}".strip(), list(dict.fromkeys(lines))
 

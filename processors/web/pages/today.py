@@ -40,7 +40,7 @@ def today(visit: Visit) -> Page:
     ]
     if month:
         statuses = list(view.between(Status, month, f"{month}-31"))[::-1]
-        warned = [_noted(each) for each in statuses if each.notes and each.state not in (ERROR, FAILED)]
+        warned = [_noted(each) for each in statuses if each.warnings and each.state not in (ERROR, FAILED)]
         warnings = Table(f"Warnings in {first_day(month):%B %Y}", _NOTES, warned)
         blocks.append(Listing("warnings", warnings, {"period": _most_telling}, page_rows=10))
     blocks.append(Listing("months", _months(view, periods), {"period": _results_of}, page_rows=8, half=True))
