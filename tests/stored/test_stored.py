@@ -2,7 +2,8 @@
 
 `1/flows.parquet` is a journal of every kind of flow in the simulation's market. `1/state.msgpack.gz` is each stage's
 state after the journal's first two thirds, as a changelog holds it. `1-meters` is the same for a history of meters in
-several buckets, and `2` is that history in state format 2.
+several buckets, and `2` is that history in state format 2. `2-trading` and `3` have some days of Trading Charges, in
+formats 2 and 3.
 """
 
 import gzip
@@ -19,6 +20,7 @@ from processors.flows.codec import Codec
 from processors.losses.results import TlmPart
 from processors.market.results import FAILED, Rejection, Status
 from processors.runtime import local
+from processors.trading.results import PartyCharges
 from processors.volumes.results import EstimatedReadingsPart, GroupCorrection
 from tests.support.market import Live, Results
 
@@ -40,14 +42,19 @@ class Published(dict):
         self.pop(key, None)
 
 
-def carried_on(folder, monkeypatch):
-    """The results from the stored state and the rest of the journal, checked against those of the journal alone."""
-    messages = list(read_journal(folder / "flows.parquet"))
+def stores_in(folder):
     stores = []
     for values in msgspec.msgpack.decode(gzip.decompress((folder / "state.msgpack.gz").read_bytes())):
         stores.append(MemoryStore())
         stores[-1].write(values)
     assert sum(len(State(store).between("", "")) for store in stores) > 100
+    return stores
+
+
+def carried_on(folder, monkeypatch):
+    """The results from the stored state and the rest of the journal, checked against those of the journal alone."""
+    messages = list(read_journal(folder / "flows.parquet"))
+    stores = stores_in(folder)
     if folder.name.startswith("1"):
         # Version 1 had no trading stage, so after an upgrade its store starts empty.
         stores.insert(list(Live().pipeline.tasks).index("trading"), MemoryStore())
@@ -84,3 +91,20 @@ def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
     resumed = carried_on(VERSION_1, monkeypatch)
     # A statement that version 1 issued is published as it was stored, and is not worked out again.
     assert {each.lineage.rule_version for each in resumed.of(Statement, statement_month="2010-01")} == {"1"}
+
+
+@pytest.mark.parametrize("folder", ["2-trading", "3"])
+def test_stored_trading_charges_carry_on_to_the_same_results(folder, monkeypatch):
+    assert carried_on(VERSION_1.with_name(folder), monkeypatch).of(PartyCharges)
+
+
+def test_upgrading_from_format_2_mends_invoices_and_statuses_with_nothing_sent_again(monkeypatch):
+    monkeypatch.setattr(local, "ScratchStore", iter(stores_in(VERSION_1.with_name("2-trading"))).__next__)
+    upgraded = Live()
+    upgraded.latest = Published()
+    upgraded.settle()
+    assert upgraded.one(PartyCharges, settlement_date="2024-05-14", run_type="R2", party="LOAD").change_pence == 0
+    assert not upgraded.status("trading", period="2024-05-15").restated
+    assert "no reallocations came for 2024-05-16" in upgraded.status("trading", period="2024-05-16").notes[-1]
+    assert upgraded.status("trading", period="2024-05-17").missing[0].flow == "system-prices"
+    assert "reallocations" in upgraded.status("unused-trading", period="2024-05-18").notes[0]
