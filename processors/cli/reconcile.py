@@ -122,7 +122,7 @@ def _show_movement(moved: "Movement") -> None:
 
     click.echo(f"{moved.title}: {moved.rows.height:,} bills moved.")
     for row in moved.rows.head(_SHOWN).to_dicts():
-        causes = sorted((name for name in CAUSES if round(row[name], 2)), key=lambda name: -abs(row[name]))[:3]
+        causes = sorted((name for name in CAUSES if row[name]), key=lambda name: -abs(row[name]))
         why = ", ".join(f"{CAUSES[name]} {row[name]:+,.2f}" for name in causes)
         unit = f"; {row['bm_unit']} moved by {row['unit_mwh']:+,.3f} MWh" if row["bm_unit"] else ""
         pays = f"pays £{abs(row['change']):,.2f} {'more' if row['change'] > 0 else 'less'}"

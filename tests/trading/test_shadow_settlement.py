@@ -143,3 +143,9 @@ def test_a_first_report_is_not_restated_and_each_run_has_its_own_fpns(tmp_path):
     bills = read_rows(tmp_path / "out" / "party_charges.csv")
     sf, r1 = ([row["non_delivery_gbp"] for row in bills if row["run_type"] == run] for run in ("SF", "R1"))
     assert sf == [row["non_delivery_gbp"] for row in read_rows(CASE / "expected" / "party_charges.csv")] != r1
+
+
+def test_a_change_in_a_bill_that_no_input_explains_is_called_that(tmp_path):
+    later = altered(tmp_path / "later", ("SU01", 0, "APC", 3, 50), run="R1")
+    shown = halfhour("reconcile", later, REPORT).stdout
+    assert "SU01 pays £50.00 more (Imbalance that its inputs do not explain +50.00)" in shown

@@ -25,6 +25,7 @@ from processors.files.reading.tables.columns import Layout
 from processors.files.reading.tables.layouts import LOSS_PERIOD_RESULTS, PORTAL_TLM, SETTLEMENT_EXTRACT, TLM_RESULTS
 from processors.files.reading.tables.reference import typed_batches
 from processors.files.reading.tables.table import Table
+from processors.files.reading.to_flows.spool import Spool
 from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.flows.validation import checked_row
 from processors.market import tables
@@ -81,7 +82,9 @@ def reconcile(
             raise UsageError("--party needs a settlement report, which says whose each figure is.")
         if reports:
             rows = yield from _accepted(standing)
-            yield from _check_reports(reports, rows, placing, options, tolerance, party)
+            with Spool[RunSummary]() as runs:
+                yield from _check_reports(reports, rows, placing, options, tolerance, party, runs)
+                yield from _movements(runs, party)
 
         def flows() -> Iterator[Flow | Rejection]:
             yield from standing
@@ -117,8 +120,9 @@ def _check_reports(
     options: ReadOptions,
     tolerance: float | None,
     party: str | None,
-) -> Iterator[Comparison | BillCheck | Movement | Rejection]:
-    runs = []
+    runs: Spool[RunSummary],
+) -> Iterator[Comparison | BillCheck | Rejection]:
+    """Given several reports, it keeps a summary of each in `runs`."""
     for file in files:
         try:
             report = file.read(options)
@@ -138,10 +142,14 @@ def _check_reports(
         if report.records["APD"].height:
             operator = standing.parameters_on(report.day).text("system_operator").upper()
             yield check_bills(report, register, is_delivering, tlms, operator, party)
-            runs += [RunSummary.of(report)] if len(files) > 1 else []
+            if len(files) > 1:
+                runs.add(report.day, RunSummary.of(report, operator))
         yield replace(tlms, rows=tlms.rows.filter(party=party)) if party else tlms
-    for before, after in pairwise(sorted(runs, key=lambda each: each.order)):
-        if before.day == after.day:
+
+
+def _movements(runs: Spool[RunSummary], party: str | None) -> Iterator[Movement]:
+    for _, of_one_day in runs.in_order():
+        for before, after in pairwise(sorted(of_one_day, key=lambda each: each.order)):
             yield movement(before, after, party)
 
 

@@ -62,7 +62,9 @@ def differences_csv(checks: Sequence[BillCheck]) -> bytes:
 def movement_table(moved: Movement) -> Table:
     causes = [Column(name, f"{label} (£)", "money") for name, label in {"change": "Change in net", **CAUSES}.items()]
     unit = [Column("bm_unit", "Unit that moved most"), Column("unit_mwh", "By (MWh)", "volume")]
-    return _table("What moved", [_PARTY, *causes, *unit], moved.rows, "Above zero, the party pays more.")
+    # In a released table, new columns go last.
+    columns = [_PARTY, *causes[:-2], *unit, *causes[-2:]]
+    return _table("What moved", columns, moved.rows, "Above zero, the party pays more.")
 
 
 def reconciliation_report(checks: Sequence[BillCheck], movements: Sequence[Movement], party: str | None) -> Report:

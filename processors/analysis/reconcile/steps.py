@@ -162,7 +162,7 @@ def _(records: Records) -> pl.DataFrame:
     return _of_unit(records, "MVR", "qm", "qbs", "tlm").select(ours=centre, tolerance=tolerance)
 
 
-_QSND = pl.max_horizontal(pl.min_horizontal(_given("qbs"), _given("qndo")), _given("qndb"))
+QSND = pl.max_horizontal(pl.min_horizontal(_given("qbs"), _given("qndo")), _given("qndb"))
 
 
 @_step("BP7", "qde", "QDE", IMBALANCE, -col("sbp"))
@@ -175,7 +175,7 @@ def _(records: Records) -> pl.DataFrame:
 @_step("BP7", "wm", "WM", IMBALANCE, -col("qde") * col("sbp"))
 def _(records: Records) -> pl.DataFrame:
     size, half_place = col("qde").abs(), _half_place(records["BP7"]["wm"])
-    ours = pl.when(size > 0).then(((col("qde") - _given("qbs") + _QSND) / col("qde")).clip(0, 1)).otherwise(0)
+    ours = pl.when(size > 0).then(((col("qde") - _given("qbs") + QSND) / col("qde")).clip(0, 1)).otherwise(0)
     return records["BP7"].select(ours=ours, tolerance=half_place + 4 * MWH / (size - MWH).clip(1e-9))
 
 
@@ -214,7 +214,7 @@ def _(records: Records) -> pl.DataFrame:
 @_step("APD", "qabs", "QABS", IMBALANCE, col("sbp"))
 def _(records: Records) -> pl.DataFrame:
     return _by_account(
-        records, "qabs", _adjusted(records["BP7"], pl.when("is_secondary").then(_QSND).otherwise(_given("qbs")))
+        records, "qabs", _adjusted(records["BP7"], pl.when("is_secondary").then(QSND).otherwise(_given("qbs")))
     )
 
 
