@@ -15,7 +15,7 @@ import polars as pl
 
 from processors.analysis.compare import comparing as _compare
 from processors.analysis.compare.movements import DIMENSIONS
-from processors.analysis.compare.tables import causes_table, movements_table
+from processors.analysis.compare.tables import all_positions_table, causes_table, movements_table
 from processors.analysis.explain import Explanation, Figure, as_text, explain
 from processors.analysis.explain.needs import calculation_of
 from processors.analysis.history.as_of import known_at
@@ -132,7 +132,7 @@ def run(inputs: Inputs, *, output: Output | None = None, **parameters: object) -
 
 
 def compare(a: Market, b: Market, *, run_types: tuple[str, str] | None = None) -> dict[str, Any]:
-    """Winners and losers from `a` to `b`: `movements`, `by_party`, `by_gsp_group`, `by_month`, `causes` and `notes`."""
+    """Winners and losers from `a` to `b`, as a frame for each of the files of `halfhour compare`, and `notes`."""
     a, b = _of_type("a", a, Market), _of_type("b", b, Market)
     if run_types is not None and len(_of_type("run_types", run_types, tuple, list)) != 2:
         raise UsageError(f"run_types is a pair such as ('II', 'SF'), not {run_types!r}")
@@ -140,12 +140,14 @@ def compare(a: Market, b: Market, *, run_types: tuple[str, str] | None = None) -
     left_out = list(dict.fromkeys(line for side in (a, b) for line in account_for(side._history).lines()))
     _warn(left_out)
     found = _compare.compare(_compare.Side("A", a._history, first), _compare.Side("B", b._history, second))
-    notes = [("", note) for note in (*left_out, *found.notes)]
+    _warn(found.without_effect)
+    notes = [("", note) for note in (*left_out, *found.notes, *found.without_effect)]
     notes += [(each.name, note) for each in found.measures for note in (each.meaning, each.pricing, *each.notes)]
     frames = {
         "movements": _frame(movements_table(found)),
         **{f"by_{name}": _frame(movements_table(found, [name])) for name in DIMENSIONS},
         "causes": _frame(causes_table(found)),
+        "headroom": _frame(all_positions_table(found)),
         "notes": pl.DataFrame(notes, ["measure", "note"], orient="row"),
     }
     return _in_form(frames, a._output)
@@ -187,9 +189,9 @@ def _moment(value: date | str) -> datetime:
 
 
 def _frame(table: Table) -> pl.DataFrame:
-    schema = {
-        each.name: pl.Decimal(38, PLACES[each.kind]) if each.kind in PLACES else pl.String() for each in table.columns
-    }
+    types: dict[str, Any] = {kind: pl.Decimal(38, places) for kind, places in PLACES.items()}
+    types |= {"text": pl.String, "date": pl.Date, "integer": pl.Int64}
+    schema = {each.name: types[each.kind] for each in table.columns}
     return pl.DataFrame(table.rows, schema, orient="row")
 
 

@@ -69,7 +69,7 @@ def compare(a: str, b: str, out: Path | None, by: tuple[str, ...], top: int, as_
 
 
 def show_comparison(comparison: "Comparison", by: tuple[str, ...] = ("party",), top: int = 5) -> None:
-    from processors.analysis.compare.tables import headline, ranking_table
+    from processors.analysis.compare.tables import headline, moved_positions_table, ranking_table
 
     click.echo(f"From {comparison.a} (A) to {comparison.b} (B). Above zero, the party is better off.")
     for measure in comparison.measures:
@@ -78,10 +78,16 @@ def show_comparison(comparison: "Comparison", by: tuple[str, ...] = ("party",), 
         if measure.has_moved:
             say(f"{measure.meaning} {measure.pricing}")
             click.echo()
-            for dimension in by:
+            for dimension in by if measure.ranked() else ():
                 show(ranking_table(measure, dimension, top))
+            if measure.positions:
+                show(moved_positions_table(measure, top))
         for note in measure.notes:
             say(note)
+    if comparison.without_effect:
+        click.echo()
+    for note in comparison.without_effect:
+        say(note)
     for note in comparison.notes:
         say(f"Not compared: {note}")
 

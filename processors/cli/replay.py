@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from processors.cli.printing import say
 from processors.cli.progress import Progress
 from processors.cli.sources import Source, scenario_options, source_options
 from processors.cli.summary import print_summary
@@ -53,6 +54,7 @@ def replay(
     """
     from processors.analysis.replay.replaying import replay_to_folder, results_of
     from processors.analysis.replay.verification import noting, verdict_on, within
+    from processors.analysis.replay.without_effect import Usage, scenario_rows, without_effect
     from processors.files.results.writing import Summary
 
     _check_usage(source, out, out_prefix, verify, bool(scenarios or sets))
@@ -62,9 +64,10 @@ def replay(
 
         history = with_unread(history, source.settings())
     found: Fingerprints = {}
+    usage = Usage()
     with Progress() as progress:
         results = results_of(history, lambda job: progress(f"Calculating {' '.join(job)}"))
-        results = noting(results, found) if verify else results
+        results = noting(results, found) if verify else usage.watch(results)
         summary = replay_to_folder(history, out, file_format, results) if out else Summary()
         if out_prefix:
             _publish(source, out_prefix, summary.watch(results))
@@ -73,6 +76,10 @@ def replay(
         click.echo(f"Replayed {history.description}.")
     if out:
         print_summary(summary, out)
+    if scenarios or sets:
+        as_published = history.where(lambda message: message.offset >= 0)
+        for note in without_effect(scenario_rows(history).values(), history, usage, as_published):
+            say(note)
     if not verify:
         raise SystemExit(summary.exit_status)
     # An archive's results are those of its days and months; hedging terms and the audit trail stay live.

@@ -50,6 +50,8 @@ _DAYS = Kind("a whole number of days", re.compile(r"[0-9]{1,5}").fullmatch)
 @dataclass(frozen=True)
 class Definition:
     meaning: str
+    read_for: str
+    """The results that read it."""
     kind: Kind
     defaults: tuple[tuple[date, str], ...] = ()
 
@@ -59,33 +61,58 @@ def _always(value: str) -> tuple[tuple[date, str], ...]:
 
 
 DEFINITIONS = {
-    "alpha": Definition("The share of losses borne by delivering Trading Units", _FRACTION, _always("0.45")),
+    "alpha": Definition("The share of losses borne by delivering Trading Units", "TLMs", _FRACTION, _always("0.45")),
     "interconnectors_exempt": Definition(
         "Whether interconnector units bear no losses",
+        "TLMs",
         _one_of("true", "false"),
         ((date.min, "false"), (date(2012, 11, 29), "true")),
     ),
-    "f_phasing_start": Definition("The first day of P109 hedging", _DATE, _always("2004-04-01")),
-    "f_phasing_end": Definition("The last day of P109 hedging", _DATE, _always("2019-03-31")),
-    "gamma": Definition("P109's run-down of supplier hedges; unset, it falls by 1/15 a year", _FRACTION),
+    "f_phasing_start": Definition("The first day of P109 hedging", "TLMs", _DATE, _always("2004-04-01")),
+    "f_phasing_end": Definition(
+        "The last day of P109 hedging", "TLMs from f_phasing_start on", _DATE, _always("2019-03-31")
+    ),
+    "gamma": Definition("P109's run-down of supplier hedges; unset, it falls by 1/15 a year", "hedged TLMs", _FRACTION),
     "ii_method": Definition(
         "How supplier volumes are found for the II run",
+        "II volumes",
         _one_of("scaled", "gross", "allocated"),
         ((date.min, "scaled"), (date(2011, 11, 3), "allocated")),
     ),
-    "p157_start_date": Definition("The cutover to P157; the default is illustrative", _DATE, _always("2005-01-01")),
-    "p157_option": Definition("Which of P157's options applies", _one_of("1", "2"), _always("1")),
-    "cap_factor": Definition("P157's Cap Factor", _FRACTION, _always("0.01")),
-    "spdf": Definition("The Supplier Payment Disbursement Factor", _FRACTION, _always("0.9")),
-    "sp01_active_period_days": Definition("Days after a month in which an SP01 return is charged", _DAYS),
-    "sp02_active_period_days": Definition("Days after a month in which an SP02 return is charged", _DAYS),
-    "credit_assessment_price": Definition("The Credit Assessment Price, in £/MWh", _number(Fraction(1, 100), 100_000)),
-    "national_monthly_cap": Definition("The cap on a month's Supplier Charges before P157, in £", _number(0, 10**12)),
-    "synthetic": Definition(
-        "Whether the data are invented, which pages and reports then say", _one_of("true", "false"), _always("false")
+    "p157_start_date": Definition(
+        "The cutover to P157; the default is illustrative", "Supplier Charges", _DATE, _always("2005-01-01")
     ),
-    "system_operator": Definition("The party that is the System Operator", _PARTY, _always("NGC")),
-    "interest_rate": Definition("Yearly simple interest on restated charges, as a fraction", _FRACTION),
+    "p157_option": Definition(
+        "Which of P157's options applies", "Supplier Charges under P157", _one_of("1", "2"), _always("1")
+    ),
+    "cap_factor": Definition("P157's Cap Factor", "Supplier Charges under P157", _FRACTION, _always("0.01")),
+    "spdf": Definition("The Supplier Payment Disbursement Factor", "Supplier Charges", _FRACTION, _always("0.9")),
+    "sp01_active_period_days": Definition(
+        "Days after a month in which an SP01 return is charged", "SP01 charges under P157", _DAYS
+    ),
+    "sp02_active_period_days": Definition(
+        "Days after a month in which an SP02 return is charged", "SP02 charges under P157", _DAYS
+    ),
+    "credit_assessment_price": Definition(
+        "The Credit Assessment Price, in £/MWh",
+        "credit positions and the caps of P157",
+        _number(Fraction(1, 100), 100_000),
+    ),
+    "national_monthly_cap": Definition(
+        "The cap on a month's Supplier Charges before P157, in £", "Supplier Charges before P157", _number(0, 10**12)
+    ),
+    "synthetic": Definition(
+        "Whether the data are invented, which pages and reports then say",
+        "the labels of pages and reports",
+        _one_of("true", "false"),
+        _always("false"),
+    ),
+    "system_operator": Definition("The party that is the System Operator", "Trading Charges", _PARTY, _always("NGC")),
+    "interest_rate": Definition(
+        "Yearly simple interest on restated charges, as a fraction",
+        "statements that adjust an earlier month",
+        _FRACTION,
+    ),
 }
 
 

@@ -7,15 +7,17 @@ from pathlib import Path
 
 import xxhash
 
-from processors.analysis.compare.measures import Step, measures_over
+from processors.analysis.compare.measures import measures_over
 from processors.analysis.compare.movements import Comparison
 from processors.analysis.compare.party_totals import Tally, tally_of
+from processors.analysis.compare.steps import Step
 from processors.analysis.compare.stored_totals import tally_in
 from processors.analysis.history.history import ALL_FLOWS, Dates, History
 from processors.analysis.history.standing import is_synthetic
 from processors.analysis.replay.finding_results import standing_of
 from processors.analysis.replay.prices import Prices
 from processors.analysis.replay.replaying import results_of
+from processors.analysis.replay.without_effect import scenario_rows, without_effect
 from processors.charges.flows import AnnualTakes, PerformanceTargets
 from processors.losses.flows import EstimatedTlmos
 from processors.market import standing_flows as standing
@@ -87,7 +89,22 @@ def compare(
         raise UsageError(
             "\n".join([f"{a.label} and {b.label} have no day or month with results in both.{held}", *notes])
         )
-    return Comparison(a.label, b.label, found, tuple(notes), any(map(is_synthetic, histories)))
+    unused = _without_effect(a.results, b.results, steps, any(measure.has_moved for measure in found))
+    return Comparison(a.label, b.label, found, tuple(notes), any(map(is_synthetic, histories)), tuple(unused))
+
+
+def _without_effect(a: History | Path, b: History | Path, steps: Sequence[Step], has_moved: bool) -> list[str]:
+    """B's scenarios, and as much of A's as B's say nothing of."""
+    if isinstance(a, Path) or isinstance(b, Path):
+        return []
+    in_a, in_b = scenario_rows(a), scenario_rows(b)
+    only_a = [each for key, each in in_a.items() if key not in in_b]
+    new_in_b = [each for key, each in in_b.items() if in_a.get(key) != each]
+    otherwise = "" if has_moved else "the results read it, but none of the figures compared moves with it"
+    return [
+        *without_effect(only_a, a, steps[0].tally.usage, b, otherwise),
+        *without_effect(new_in_b, b, steps[-1].tally.usage, a, otherwise),
+    ]
 
 
 def _within(side: Side, dates: Dates) -> Side:

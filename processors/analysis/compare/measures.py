@@ -1,34 +1,19 @@
 """The measures of gain and loss, each followed through the steps from A to B."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
-from fractions import Fraction
-from itertools import pairwise
+from dataclasses import replace
 
 import polars as pl
 
-from processors.analysis.compare.movements import Amount, Measure, Movement, total_of
-from processors.analysis.compare.party_totals import MILLIPENCE_PER_POUND, Run, Tally
-from processors.analysis.replay.prices import ASSESSMENT_PRICE, Prices
+from processors.analysis.compare.headroom import credit_headroom
+from processors.analysis.compare.movements import Measure
+from processors.analysis.compare.party_totals import Run, Tally
+from processors.analysis.compare.steps import Cells, Key, Step, measure_over, one_sided
+from processors.analysis.replay.prices import Prices
 from processors.market.codes import RUN_TYPES
 from processors.market.days import month_of
 from processors.market.errors import some_of
-from processors.market.quantities import WH_PER_MWH, round_half_away, rounded
-
-Key = tuple[str, str, str]
-"""A party, a GSP Group and a month."""
-Cells = dict[Key, tuple[int | None, int | None]]
-"""Wh and thousandths of a penny: both are rounded by a thousand when a movement is reported."""
-
-
-@dataclass(frozen=True)
-class Step:
-    """The results once `cause`, and each before it, is B's."""
-
-    cause: str
-    tally: Tally
 
 
 def measures_over(steps: Sequence[Step], prices: Prices, run_types: tuple[str, str] | None) -> tuple[Measure, ...]:
@@ -41,64 +26,14 @@ def measures_over(steps: Sequence[Step], prices: Prices, run_types: tuple[str, s
             _settled(steps, prices),
             _interim(steps, prices),
             _charges(steps),
-            _credit(steps, prices),
+            credit_headroom(steps),
         ]
     return tuple(measure for measure in found if measure and measure.movements)
 
 
-def _measure(
-    steps: Sequence[Step], cells: Sequence[Cells | None], name: str, title: str, meaning: str, pricing: str
-) -> Measure:
-    """Each part is the difference between two steps, so the parts add up to the whole."""
-    kept, causes, waiting = [cells[0] or {}], [], []
-    for step, at_step in zip(steps[1:], cells[1:], strict=True):
-        waiting.append(step.cause)
-        # Half of a change may not be calculable alone: new volumes may need the new registration.
-        if at_step is not None:
-            kept.append(at_step)
-            causes.append(" and ".join(waiting))
-            waiting = []
-    like = {key: cell for each in kept for key, cell in each.items()}
-    before = _rounded_change(like, {}, kept[0])
-    parts = [_rounded_change(like, now, then) for now, then in pairwise(kept)]
-    movements = (
-        Movement(
-            *key, before[key], total_of(each[key] for each in (before, *parts)), tuple(each[key] for each in parts)
-        )
-        for key in sorted(like)
-    )
-    return Measure(name, title, meaning, pricing, tuple(causes), tuple(movements))
-
-
-def _rounded_change(like: Cells, now: Cells, then: Cells) -> dict[Key, Amount]:
-    """For each key of `like`, which also says whether the cell has energy and whether it has a value."""
-    nothing, rounded_units = (0, 0), []
-    for unit in (0, 1):
-        by_month: dict[str, dict[Key, int]] = defaultdict(dict)
-        for key in (key for key, cell in like.items() if cell[unit] is not None):
-            by_month[key[2]][key] = (then.get(key, nothing)[unit] or 0) - (now.get(key, nothing)[unit] or 0)
-        rounded_units.append({key: count for month in by_month.values() for key, count in _thousands(month).items()})
-    kwh, pence = rounded_units
-    return {key: Amount(kwh.get(key), pence.get(key)) for key in like}
-
-
-def _thousands(exact: Mapping[Key, int]) -> dict[Key, int]:
-    """By largest remainder, so that a transfer between parties still adds up to nothing, and 0 stays 0."""
-    whole = {key: count // 1000 for key, count in exact.items()}
-    left = round_half_away(Fraction(sum(exact.values()), 1000)) - sum(whole.values())
-    for key in sorted(exact, key=lambda key: (-(exact[key] % 1000), key))[:left]:
-        whole[key] += 1
-    return whole
-
-
-def _one_sided(what: str, in_a: set[str], in_b: set[str]) -> tuple[str, ...]:
-    sides = (("A", in_a - in_b), ("B", in_b - in_a))
-    return tuple(f"Left out, as only {side} has {what}: {some_of(sorted(only))}." for side, only in sides if only)
-
-
 def _days_left_out(steps: Sequence[Step], in_a: Callable[[str], bool], in_b: Callable[[str], bool]) -> tuple[str, ...]:
     a = {str(day) for day, run in steps[0].tally.energy if in_a(run)}
-    return _one_sided("them", a, {str(day) for day, run in steps[-1].tally.energy if in_b(run)})
+    return one_sided("them", a, {str(day) for day, run in steps[-1].tally.energy if in_b(run)})
 
 
 def _settled(steps: Sequence[Step], prices: Prices) -> Measure | None:
@@ -142,7 +77,7 @@ def _energy(
         )
     months = {month_of(day) for day in unpriced}
     cells = [_energy_cells(step.tally, after if at else before, months) for at, step in enumerate(steps)]
-    measure = _measure(steps, cells, name, title, meaning, " ".join(pricing))
+    measure = measure_over(steps, cells, name, title, meaning, " ".join(pricing))
     if any(step.tally.has_units_for_parties for step in steps):
         return replace(measure, notes=("With no register, BM Units stand for parties. Give the flows with --input.",))
     return measure
@@ -187,7 +122,7 @@ def _bills(steps: Sequence[Step], run_types: tuple[str, str] | None) -> Measure 
     which = "from one run to the other" if run_types else "in each day's latest run after II that both have"
     meaning = f"Each party's real bill: its net Trading Charges {which}, with the sign turned."
     each = [cells(step.tally, after if at else before) for at, step in enumerate(steps)]
-    measure = _measure(steps, each, "trading", "Trading Charges", meaning, f"In pounds, over {_days(len(before))}.")
+    measure = measure_over(steps, each, "trading", "Trading Charges", meaning, f"In pounds, over {_days(len(before))}.")
     partial = sorted(
         {
             day
@@ -209,32 +144,5 @@ def _charges(steps: Sequence[Step]) -> Measure:
 
     meaning = "Receipts less charges, as last calculated. A Trading Party's receipt is in no GSP Group."
     each = [cells(step.tally.net_pence) for step in steps]
-    measure = _measure(steps, each, "charges", "Supplier Charges", meaning, "In pounds, as charged.")
-    return replace(measure, notes=_one_sided("them", in_a, in_b))
-
-
-def _credit(steps: Sequence[Step], prices: Prices) -> Measure | None:
-    in_a, in_b = steps[0].tally.indebtedness_mwh, steps[-1].tally.indebtedness_mwh
-    if (day := max(in_a.keys() & in_b.keys(), default=None)) is None:
-        return None
-    parties, price = in_a[day].keys() & in_b[day].keys(), prices.assessment_price(day)
-
-    def cells(owed: Mapping[date, dict[str, float]]) -> Cells | None:
-        if not parties <= owed.get(day, {}).keys():
-            return None
-        room = {party: -Fraction(rounded(owed[day][party], 3)) for party in parties}
-        return {
-            (party, "", month_of(day)): (
-                int(mwh * WH_PER_MWH),
-                round_half_away(mwh * Fraction(price) * MILLIPENCE_PER_POUND) if price else None,
-            )
-            for party, mwh in room.items()
-        }
-
-    meaning = f"Energy Indebtedness on {day}, the last day in both, with its sign turned: a gain needs less cover."
-    pricing = (
-        f"Valued at {ASSESSMENT_PRICE}, £{price:,.2f}/MWh." if price else "No credit_assessment_price, so no pounds."
-    )
-    each = [cells(step.tally.indebtedness_mwh) for step in steps]
-    measure = _measure(steps, each, "credit", "Credit headroom", meaning, pricing)
-    return replace(measure, notes=_one_sided("a position for them", set(in_a[day]), set(in_b[day])))
+    measure = measure_over(steps, each, "charges", "Supplier Charges", meaning, "In pounds, as charged.")
+    return replace(measure, notes=one_sided("them", in_a, in_b))

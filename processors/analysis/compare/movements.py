@@ -3,9 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
+from typing import NamedTuple, Self
 
 from processors.market.errors import UsageError, did_you_mean
+from processors.market.quantities import rounded
 
 DIMENSIONS = ("party", "gsp_group", "month")
 
@@ -64,6 +67,39 @@ class Movement:
         return any(part.kwh or part.pence for part in self.parts)
 
 
+class Position(NamedTuple):
+    """A party's credit at the end of a day."""
+
+    indebtedness_kwh: int
+    headroom_pence: int | None
+    """None where the Credit Assessment Price is not known."""
+    cover_percent: Decimal | None
+    level: int
+
+    @classmethod
+    def of(
+        cls, indebtedness_mwh: float, price: float | None, cover_gbp: Decimal | None, percent: float | None, level: int
+    ) -> Self:
+        cover_pence = int(rounded(cover_gbp or 0, 2) * 100)
+        headroom_pence = None if price is None else cover_pence - int(rounded(indebtedness_mwh * price, 2) * 100)
+        shown_percent = None if percent is None else rounded(percent, 2)
+        return cls(int(rounded(indebtedness_mwh, 3) * 1000), headroom_pence, shown_percent, level)
+
+
+class PositionChange(NamedTuple):
+    party: str
+    day: date
+    before: Position
+    after: Position
+
+    @property
+    def has_moved(self) -> bool:
+        is_priced = None not in (self.before.headroom_pence, self.after.headroom_pence)
+        return self.before != (
+            self.after if is_priced else self.after._replace(headroom_pence=self.before.headroom_pence)
+        )
+
+
 @dataclass(frozen=True)
 class Measure:
     """One kind of gain or loss. Measures overlap, so they are never added together."""
@@ -76,6 +112,8 @@ class Measure:
     causes: tuple[str, ...]
     movements: tuple[Movement, ...]
     notes: tuple[str, ...] = ()
+    positions: tuple[PositionChange, ...] = ()
+    """For credit: each party's percentage and level, which cannot be added up as movements are."""
 
     @property
     def has_energy(self) -> bool:
@@ -87,7 +125,7 @@ class Measure:
 
     @property
     def has_moved(self) -> bool:
-        return any(each.has_moved for each in self.movements)
+        return any(each.has_moved for each in self.movements) or any(each.has_moved for each in self.positions)
 
     @property
     def total(self) -> Movement:
@@ -129,6 +167,8 @@ class Comparison:
     measures: tuple[Measure, ...]
     notes: tuple[str, ...] = ()
     is_synthetic: bool = False
+    without_effect: tuple[str, ...] = ()
+    """What either side's scenarios set to no effect, and why."""
 
     def measure(self, name: str) -> Measure:
         found = {measure.name: measure for measure in self.measures}

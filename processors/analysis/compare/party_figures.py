@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from processors.analysis.compare.party_totals import position_of
 from processors.analysis.history.history import History
 from processors.analysis.replay.replaying import results_of
 from processors.charges.results import MonthCharges, SupplierCharges
@@ -16,14 +17,12 @@ from processors.market.records import key_of
 from processors.market.results import Result
 from processors.trading.results import PartyCharges
 
-Name = tuple[object, ...]
-_MEANINGS = {
-    "trading": "Net Trading Charges (£)",
-    "charge": "Supplier Charge (£)",
-    "receipt": "Receipt (£)",
-    "credit": "Energy Indebtedness (MWh)",
-    "tlm": "Loss-adjusted volume (MWh)",
-}
+Name = tuple[str, tuple[object, ...]]
+"""What a number is, and the figure that explains it."""
+_BILL, _CHARGE, _RECEIPT = "Net Trading Charges (£)", "Supplier Charge (£)", "Receipt (£)"
+_HEADROOM, _USED, _LEVEL = "Credit headroom (£)", "Cover used (%)", "Credit level"
+_INDEBTEDNESS, _VOLUME = "Energy Indebtedness (MWh)", "Loss-adjusted volume (MWh)"
+_ORDER = (_BILL, _CHARGE, _RECEIPT, _LEVEL, _HEADROOM, _USED, _INDEBTEDNESS, _VOLUME)
 _LEAST_CHANGE = 0.0005
 
 
@@ -38,30 +37,41 @@ def figures_that_moved(before: History, after: History, party: str) -> list[Move
     """Money first. A unit's run is shown by the period that moved most."""
     sides = [dict(each for result in results_of(side) for each in _figures(result, party)) for side in (before, after)]
     moved = []
-    for name in sorted(sides[0].keys() | sides[1].keys(), key=lambda n: (list(_MEANINGS).index(str(n[0])), key_of(*n))):
-        was, now = (side.get(name) for side in sides)
+    names = sorted(sides[0].keys() | sides[1].keys(), key=lambda name: (_ORDER.index(name[0]), key_of(*name[1])))
+    for meaning, keys in names:
+        was, now = (side.get((meaning, keys)) for side in sides)
         change = np.abs((0 if now is None else now) - (0 if was is None else was))
         if change[at := int(change.argmax())] >= _LEAST_CHANGE:
-            figure = key_of(*name[:3], at + 1, *name[3:]) if name[0] == "tlm" else key_of(*name)
+            figure = key_of(*keys[:3], at + 1, *keys[3:]) if meaning == _VOLUME else key_of(*keys)
             values = (None if each is None else float(each[at]) for each in (was, now))
-            moved.append(MovedFigure(_MEANINGS[str(name[0])], figure, *values))
+            moved.append(MovedFigure(meaning, figure, *values))
     return moved
 
 
 def _figures(result: Result, party: str) -> Iterator[tuple[Name, Floats]]:
     match result:
         case PartyCharges() if result.party == party:
-            yield ("trading", result.settlement_date, result.run_type, party), np.array([result.net_pence / 100])
+            yield _one(_BILL, result.net_pence / 100, "trading", result.settlement_date, result.run_type, party)
         case CreditPosition() if result.party == party:
-            yield ("credit", result.as_of_date, party), np.array([result.indebtedness_mwh])
+            figure = "credit", result.as_of_date, party
+            yield _one(_LEVEL, result.level, *figure)
+            yield _one(_HEADROOM, (position_of(result).headroom_pence or 0) / 100, *figure)
+            if result.cover_percent is not None:
+                yield _one(_USED, result.cover_percent, *figure)
+            yield _one(_INDEBTEDNESS, result.indebtedness_mwh, *figure)
         case SupplierCharges() if result.supplier == party:
             for own in result.groups:
-                yield ("charge", result.reporting_month, party, own.gsp_group), np.array([own.charge_pence / 100])
-                yield ("receipt", result.reporting_month, party, own.gsp_group), np.array([own.receipt_pence / 100])
+                yield _one(_CHARGE, own.charge_pence / 100, "charge", result.reporting_month, party, own.gsp_group)
+                yield _one(_RECEIPT, own.receipt_pence / 100, "receipt", result.reporting_month, party, own.gsp_group)
         case MonthCharges():
             for each in (each for each in result.party_receipts if each.party == party):
-                yield ("receipt", result.reporting_month, party), np.array([each.receipt_pence / 100])
+                yield _one(_RECEIPT, each.receipt_pence / 100, "receipt", result.reporting_month, party)
         case TlmPart():
             adjusted = as_grid(result.loss_adjusted_mwh, result.settlement_date)
             for row in (row for row, lead in enumerate(result.lead_parties) if lead == party):
-                yield ("tlm", result.settlement_date, result.run_type, result.bm_units[row]), adjusted[row].copy()
+                keys = "tlm", result.settlement_date, result.run_type, result.bm_units[row]
+                yield (_VOLUME, keys), adjusted[row].copy()
+
+
+def _one(meaning: str, value: float, *keys: object) -> tuple[Name, Floats]:
+    return (meaning, keys), np.array([value], float)

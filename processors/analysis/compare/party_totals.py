@@ -8,12 +8,14 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from processors.analysis.compare.movements import Position
 from processors.analysis.replay.prices import Prices
+from processors.analysis.replay.without_effect import Usage
 from processors.charges.results import MonthCharges, SupplierCharges
 from processors.credit.results import CreditPosition
 from processors.losses.results import TlmPart
 from processors.market.flows import as_grid
-from processors.market.quantities import WH_PER_MWH, Floats, in_last_places, round_floats
+from processors.market.quantities import WH_PER_MWH, Floats, in_last_places, round_floats, rounded
 from processors.market.register import Register
 from processors.market.results import ERROR, FAILED, Result, Status
 from processors.market.standing import Standing
@@ -36,12 +38,13 @@ class Tally:
     """Each unit's party, gsp_group, and its day's loss-adjusted wh and their value in millipence."""
     net_pence: dict[str, Counter[Holder]] = field(default_factory=lambda: defaultdict(Counter))
     """By month: Supplier Charge receipts less charges."""
-    indebtedness_mwh: dict[date, dict[str, float]] = field(default_factory=lambda: defaultdict(dict))
+    positions: dict[date, dict[str, Position]] = field(default_factory=lambda: defaultdict(dict))
     bill_pence: dict[Run, dict[str, int]] = field(default_factory=lambda: defaultdict(dict))
     """Net Trading Charges, by party."""
     partial_bills: set[Run] = field(default_factory=set)
     """The runs whose bills have no residual."""
     problems: list[str] = field(default_factory=list)
+    usage: Usage = field(default_factory=Usage)
     has_units_for_parties: bool = False
     as_written: bool = False
     """Volumes are first rounded as in a CSV, to be compared with one."""
@@ -65,7 +68,7 @@ class Tally:
 
 def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_written: bool = False) -> Tally:
     tally = Tally(as_written=as_written)
-    for result in results:
+    for result in tally.usage.watch(results):
         match result:
             case TlmPart(settlement_date=day):
                 owners = result.bm_units, result.lead_parties, [result.zone] * len(result.bm_units)
@@ -84,10 +87,15 @@ def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_w
                 if result.residual_pence is None:
                     tally.partial_bills.add((result.settlement_date, result.run_type))
             case CreditPosition():
-                tally.indebtedness_mwh[result.as_of_date][result.party] = result.indebtedness_mwh
+                tally.positions[result.as_of_date][result.party] = position_of(result, as_written)
             case Status() if result.state in (ERROR, FAILED):
                 tally.problems.append(describe_status(result))
     return tally
+
+
+def position_of(credit: CreditPosition, as_written: bool = False) -> Position:
+    mwh = float(rounded(credit.indebtedness_mwh, 3)) if as_written else credit.indebtedness_mwh
+    return Position.of(mwh, credit.price_gbp_per_mwh, credit.cover_gbp, credit.cover_percent, credit.level)
 
 
 def describe_status(status: Status) -> str:

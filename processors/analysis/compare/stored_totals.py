@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from itertools import groupby
 from pathlib import Path
 
 import polars as pl
 
+from processors.analysis.compare.movements import Position
 from processors.analysis.compare.party_totals import Tally
 from processors.analysis.history.folders import folder_history
 from processors.analysis.history.history import Dates, History
@@ -17,6 +19,7 @@ from processors.files.journal import JOURNAL
 from processors.market.codes import RUN_TYPES
 from processors.market.days import periods_in
 from processors.market.errors import UsageError
+from processors.market.quantities import rounded
 from processors.market.standing import Standing
 
 _COLUMNS = {
@@ -24,7 +27,7 @@ _COLUMNS = {
     "supplier_charges": ("reporting_month", "supplier", "gsp_group", "charge_gbp", "receipt_gbp"),
     "party_receipts": ("reporting_month", "party", "receipt_gbp"),
     "party_charges": ("settlement_date", "run_type", "party", "net_gbp", "residual_gbp"),
-    "credit": ("as_of_date", "party", "indebtedness_mwh"),
+    "credit": ("as_of_date", "party", "indebtedness_mwh", "cover_gbp", "cover_percent", "level"),
 }
 
 
@@ -37,7 +40,8 @@ def tally_in(folder: Path, dates: Dates, prices: Prices, others: Sequence[Histor
     tally = Tally(as_written=True)
     histories = [folder_history(folder)] if (folder / JOURNAL).is_file() else others
     try:
-        _add_energy(tally, folder, dates, prices, standing_of(histories[0]) if histories else Standing())
+        standing = standing_of(histories[0]) if histories else Standing()
+        _add_energy(tally, folder, dates, prices, standing)
         for month, supplier, group, charge, receipt in _rows(folder, "supplier_charges", dates):
             tally.net_pence[month][supplier, group] += int((Decimal(receipt) - Decimal(charge)) * 100)
         for month, party, receipt in _rows(folder, "party_receipts", dates):
@@ -46,8 +50,7 @@ def tally_in(folder: Path, dates: Dates, prices: Prices, others: Sequence[Histor
             tally.bill_pence[date.fromisoformat(day), run_type][party] = int(Decimal(net) * 100)
             if residual is None:
                 tally.partial_bills.add((date.fromisoformat(day), run_type))
-        for day, party, mwh in _rows(folder, "credit", dates):
-            tally.indebtedness_mwh[date.fromisoformat(day)][party] = float(mwh)
+        _add_credit(tally, folder, dates, standing)
     except (pl.exceptions.PolarsError, ValueError, TypeError, ArithmeticError, OSError) as error:
         raise UsageError(f"the result files in {folder} are not as halfhour wrote them: {error!s:.300}") from None
     return tally
@@ -68,6 +71,36 @@ def _batches(folder: Path, name: str) -> Iterator[pl.DataFrame]:
 
 def _rows(folder: Path, name: str, dates: Dates) -> Iterator[tuple[str, ...]]:
     return (row for batch in _batches(folder, name) for row in batch.iter_rows() if row[0] in dates)
+
+
+def _add_credit(tally: Tally, folder: Path, dates: Dates, standing: Standing) -> None:
+    """The file has no price. That in `standing` may be another side's, so it must fit the percentages."""
+    for text, group in groupby(_rows(folder, "credit", dates), key=lambda row: row[0]):
+        day = date.fromisoformat(text)
+        rows = [
+            (
+                party,
+                float(rounded(float(mwh), 3)),
+                Decimal(cover) if cover else None,
+                float(percent) if percent else None,
+                int(level),
+            )
+            for _, party, mwh, cover, percent, level in group
+        ]
+        given = standing.parameters_on(day).optional("credit_assessment_price")
+        price = float(Fraction(given)) if given else None
+        if price and not all(_fits(price, mwh, cover, percent) for _, mwh, cover, percent, _ in rows):
+            price = None
+        for party, mwh, cover, percent, level in rows:
+            tally.positions[day][party] = Position.of(mwh, price, cover, percent, level)
+
+
+def _fits(price: float, mwh: float, cover_gbp: Decimal | None, percent: float | None) -> bool:
+    """To within the last place of each figure in a CSV file."""
+    if percent is None or not cover_gbp:
+        return True
+    percent_per_mwh = 100 * price / float(cover_gbp)
+    return abs(mwh * percent_per_mwh - percent) <= 0.01 + 0.001 * percent_per_mwh
 
 
 def _add_energy(tally: Tally, folder: Path, dates: Dates, prices: Prices, standing: Standing) -> None:

@@ -1,12 +1,15 @@
 """A comparison as tables, for the terminal, CSV files and the page."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from pathlib import Path
 
 from markupsafe import Markup
 
-from processors.analysis.compare.movements import DIMENSIONS, Amount, Comparison, Measure, Movement
+from processors.analysis.compare.movements import DIMENSIONS, Amount, Comparison, Measure, Movement, PositionChange
 from processors.files.spreadsheet import Cell, Column, Table, csv_bytes
+from processors.market.errors import some_of
+from processors.market.quantities import pounds
 from processors.reports import charts, html
 from processors.reports.document import SYNTHETIC
 
@@ -68,10 +71,62 @@ def ranking_table(measure: Measure, dimension: str = "party", most: int | None =
     return Table(f"Change by {dimension.replace('gsp_group', 'GSP Group')}", columns, rows, row("Total", measure.total))
 
 
+def positions_table(positions: Sequence[PositionChange]) -> Table:
+    columns = [
+        Column("party", "Party"),
+        Column("as_of_date", "Day", "date"),
+        *(Column(f"{side.lower()}_headroom_gbp", f"Headroom {side} (£)", "money") for side in "AB"),
+        *(Column(f"{side.lower()}_cover_percent", f"Used {side} (%)", "rate") for side in "AB"),
+        *(Column(f"{side.lower()}_level", f"Level {side}", "integer") for side in "AB"),
+    ]
+
+    def row(change: PositionChange) -> list[Cell]:
+        sides = change.before, change.after
+        headroom = (None if each.headroom_pence is None else pounds(each.headroom_pence) for each in sides)
+        return [
+            change.party,
+            change.day,
+            *headroom,
+            *(each.cover_percent for each in sides),
+            *(each.level for each in sides),
+        ]
+
+    return Table("Headroom, cover used and level", columns, list(map(row, positions)))
+
+
+def moved_positions_table(measure: Measure, most: int | None = None) -> Table:
+    """Those whose level moves come first, and are never left out. Then come those that use most of their cover."""
+
+    def concern(change: PositionChange) -> tuple[bool, Decimal]:
+        return change.before.level != change.after.level, change.after.cover_percent or Decimal(0)
+
+    moved = sorted((each for each in measure.positions if each.has_moved), key=concern, reverse=True)
+    shown = [each for at, each in enumerate(moved) if not most or at < 2 * most or concern(each)[0]]
+    table = positions_table(shown)
+    note = f"{len(moved) - len(shown):,} more move, with no change of level." if len(shown) < len(moved) else ""
+    # The day is in the measure's meaning.
+    columns, rows = [table.columns[0], *table.columns[2:]], [[row[0], *row[2:]] for row in table.rows]
+    return Table(table.title, columns, rows, note=note)
+
+
+def all_positions_table(comparison: Comparison) -> Table:
+    return positions_table([each for measure in comparison.measures for each in measure.positions])
+
+
 def headline(measure: Measure) -> str:
+    return " ".join([_winners_and_losers(measure), *_levels(measure)])
+
+
+def _levels(measure: Measure) -> Iterator[str]:
+    for level in (2, 1, 0):
+        if parties := [each.party for each in measure.positions if each.before.level != each.after.level == level]:
+            yield f"To Level {level}: {some_of(parties)}."
+
+
+def _winners_and_losers(measure: Measure) -> str:
     ranked = measure.ranked()
     if not ranked:
-        return "No party's figure moves."
+        return "No party's headroom moves." if measure.has_moved else "No party's figure moves."
     changes = [(each.change.gbp if measure.is_priced else each.change.mwh) or 0 for each in ranked]
     gains, losses = [each for each in changes if each > 0], [-each for each in changes if each < 0]
     show = html.money if measure.is_priced else lambda mwh: f"{html.volume(mwh)} MWh"
@@ -87,6 +142,7 @@ def comparison_page(comparison: Comparison) -> str:
         {
             "measure": measure,
             "headline": headline(measure),
+            "positions": moved_positions_table(measure),
             "views": [(_chart(measure, name), ranking_table(measure, name)) for name in _dimensions_of(measure)],
         }
         for measure in comparison.measures
@@ -98,6 +154,7 @@ def comparison_page(comparison: Comparison) -> str:
         title="Winners and losers",
         subtitle=subtitle,
         notes=[*[SYNTHETIC] * comparison.is_synthetic, *comparison.notes],
+        without_effect=comparison.without_effect,
         sections=sections,
     )
 
@@ -107,6 +164,7 @@ def write_comparison(comparison: Comparison, out: Path) -> list[Path]:
         "movements.csv": csv_bytes(movements_table(comparison)),
         **{f"by_{name}.csv": csv_bytes(movements_table(comparison, [name])) for name in DIMENSIONS},
         "causes.csv": csv_bytes(causes_table(comparison)),
+        "headroom.csv": csv_bytes(all_positions_table(comparison)),
         PAGE: comparison_page(comparison).encode(),
     }
     out.mkdir(parents=True, exist_ok=True)
@@ -117,7 +175,7 @@ def write_comparison(comparison: Comparison, out: Path) -> list[Path]:
 
 def _dimensions_of(measure: Measure) -> list[str]:
     """Those worth a table: the parties, and any other that has more than one value."""
-    return [name for name in DIMENSIONS if measure.has_moved and (name == "party" or len(measure.by(name)) > 1)]
+    return [name for name in DIMENSIONS if measure.ranked() and (name == "party" or len(measure.by(name)) > 1)]
 
 
 def _chart(measure: Measure, dimension: str) -> Markup:

@@ -7,7 +7,7 @@ from flask import abort, flash, redirect
 
 from processors.analysis.compare.comparing import Side, compare
 from processors.analysis.compare.movements import Comparison
-from processors.analysis.compare.tables import headline, ranking_table
+from processors.analysis.compare.tables import headline, moved_positions_table, ranking_table
 from processors.analysis.history.history import Dates
 from processors.analysis.history.scenarios import Scenario, with_changes
 from processors.files.spreadsheet import Table
@@ -102,14 +102,16 @@ def _effects(visit: Visit, key: str, change: changes.Change) -> tuple[bool, list
 
     job, blocks = visit.study(key, work)
     if comparison := job.value:
-        blocks += [Notice(note, "warn") for note in comparison.notes]
+        blocks += [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
         moved = [measure for measure in comparison.measures if measure.has_moved]
         for measure in moved:
             table = replace(
                 ranking_table(measure),
                 title=f"Who gains and loses: {measure.title}",
-                note=f"{headline(measure)} {measure.meaning}",
+                note=f"{headline(measure)} {measure.meaning} {' '.join(measure.notes)}".strip(),
             )
             blocks.append(Listing(measure.name, table, page_rows=10))
+            if measure.positions:
+                blocks.append(Listing("positions", moved_positions_table(measure), page_rows=10))
         blocks += [] if moved else [Notice("No party gains or loses.", "good")]
     return not job.done.is_set(), [Notice(f"This restates {'; and '.join(spans)}.", "warn"), *blocks]

@@ -5,7 +5,7 @@ from datetime import date
 
 from processors.analysis.compare.comparing import Side, compare
 from processors.analysis.compare.movements import Comparison, Measure
-from processors.analysis.compare.tables import headline, movements_table, ranking_table
+from processors.analysis.compare.tables import headline, moved_positions_table, movements_table, ranking_table
 from processors.analysis.history.history import Dates
 from processors.files.spreadsheet import Column, Table
 from processors.market.errors import InvalidFlowError, UsageError
@@ -78,7 +78,7 @@ def page(visit: Visit) -> Page:
     if job.value:
         comparison, scenarios = _for_viewer(visit, job.value), [*before.scenarios, *after.scenarios]
         blocks += [Notice(f"{each.name}: {each.description}") for each in scenarios if each.description]
-        blocks += [Notice(note, "warn") for note in comparison.notes]
+        blocks += [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
         blocks += [block for measure in comparison.measures for block in _measure(measure, to_figures)]
         table = _moved(movements_table(comparison))
         blocks.append(Listing("movements", table, figures(table, to_figures), page_rows=20, none="Nothing moves."))
@@ -94,11 +94,13 @@ def _for_viewer(visit: Visit, comparison: Comparison) -> Comparison:
             measure,
             movements=tuple(each for each in measure.movements if viewer in (None, each.party)),
             notes=tuple(visit.for_viewer(measure.notes)),
+            positions=tuple(each for each in measure.positions if viewer in (None, each.party)),
         )
         for measure in comparison.measures
     )
     kept = tuple(measure for measure in measures if measure.movements)
-    return replace(comparison, measures=kept, notes=tuple(visit.for_viewer(comparison.notes)))
+    notes, unused = (tuple(visit.for_viewer(each)) for each in (comparison.notes, comparison.without_effect))
+    return replace(comparison, measures=kept, notes=notes, without_effect=unused)
 
 
 def _catalogue() -> Listing:
@@ -125,4 +127,6 @@ def _measure(measure: Measure, to_figures: Linker) -> list[Block]:
             Chart(title, svg),
             Listing(measure.name, table, figures(table, to_figures), page_rows=2 * _CHARTED + 2, half=True),
         ]
+    if (positions := moved_positions_table(measure)).rows:
+        blocks.append(Listing("positions", positions, page_rows=2 * _CHARTED))
     return blocks

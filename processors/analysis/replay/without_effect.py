@@ -1,0 +1,192 @@
+"""The rows of a scenario that change nothing, each with the reason."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+
+from msgspec.structs import replace
+
+from processors.analysis.history.headings import flow_in
+from processors.analysis.history.history import LOOK_BACK, Dates, History
+from processors.analysis.history.standing import accepted_standing
+from processors.analysis.replay.replaying import period_of_result
+from processors.flows.catalogue import CALCULATIONS
+from processors.losses.results import TlmPart
+from processors.market.days import days_between, season_of
+from processors.market.errors import some_of
+from processors.market.parameters import DEFINITIONS, covers_every_day
+from processors.market.results import Result
+from processors.market.standing import Standing
+from processors.market.standing_flows import (
+    STANDING_FLOWS,
+    BmUnits,
+    DatedRow,
+    HedgedVolumes,
+    Parameter,
+    Qmha,
+    StandingFlow,
+    StandingRow,
+    ZonalTlf,
+)
+from processors.market.tables import content_of
+from processors.volumes.results import IiVolumesPart
+
+_HEDGING_PARAMETERS = ("f_phasing_start", "f_phasing_end", "gamma")
+_RowId = tuple[type[StandingRow], tuple[object, ...]]
+
+
+@dataclass
+class Usage:
+    """What a history's results were seen to draw on."""
+
+    periods: set[str] = field(default_factory=set)
+    kinds: set[type[Result]] = field(default_factory=set)
+    parameters: set[str] = field(default_factory=set)
+    ii_methods: set[str] = field(default_factory=set)
+    tlfs_by_zone: dict[str, set[float]] = field(default_factory=lambda: defaultdict(set))
+
+    def watch(self, results: Iterable[Result]) -> Iterator[Result]:
+        for result in results:
+            self.periods.add(period_of_result(result))
+            self.kinds.add(type(result))
+            if lineage := getattr(result, "lineage", None):
+                self.parameters.update(lineage.parameters)
+            if isinstance(result, TlmPart):
+                self.tlfs_by_zone[result.zone].update(result.tlf.tolist())
+            elif isinstance(result, IiVolumesPart):
+                self.ii_methods.add(result.method)
+            yield result
+
+
+def scenario_rows(history: History) -> dict[_RowId, tuple[str, StandingRow]]:
+    """The rows that scenarios have laid over a history, each with its source. Of two for one thing, the later wins."""
+    overlays = (each for each in history.only([flow.name for flow in STANDING_FLOWS.values()]) if each.offset < 0)
+    flows = (flow for flow in map(flow_in, overlays) if isinstance(flow, StandingFlow))
+    rows = sorted(((flow.source, row) for flow in flows for row in flow.rows), key=lambda each: each[1].run_number)
+    return {(type(row), row.key): (source, row) for source, row in rows}
+
+
+def without_effect(
+    rows: Iterable[tuple[str, StandingRow]], changed: History, usage: Usage, other: History, otherwise: str = ""
+) -> list[str]:
+    """`rows` are in `changed`, whose results `usage` watched. `otherwise` is the reason for any that have no other."""
+    rows = list(rows)
+    if not rows or not usage.periods - {""}:
+        return []
+    flows = {BmUnits.name, HedgedVolumes.name, *(STANDING_FLOWS[type(row)].name for _, row in rows)}
+    judge = _Judge(accepted_standing(changed, flows), accepted_standing(other, flows), usage, changed.dates)
+    grouped: dict[tuple[str, type[StandingRow], str], list[StandingRow]] = defaultdict(list)
+    for source, row in rows:
+        if reason := judge.why_no_effect(row) or otherwise:
+            grouped[source, type(row), reason].append(row)
+    return [f"{_named(source, own)} had no effect, since {reason}." for (source, _, reason), own in grouped.items()]
+
+
+def _named(source: str, rows: list[StandingRow]) -> str:
+    if parameters := [f"{row.name}={row.value}" for row in rows if isinstance(row, Parameter)]:
+        return some_of(parameters)
+    flow, lines = STANDING_FLOWS[type(rows[0])].name, sorted({row.line for row in rows} - {0})
+    return f"The {flow} in {source} (line {some_of(lines)})" if lines else f"The change to {flow}"
+
+
+class _Judge:
+    """It gives a reason only where it is sure."""
+
+    def __init__(self, changed: Standing, other: Standing, usage: Usage, dates: Dates) -> None:
+        self._changed, self._other, self._usage = changed, other, usage
+        spans = [Dates.of(period) for period in usage.periods if period]
+        first, last = min(span.first for span in spans), max(span.last for span in spans)
+        # Results from a chosen first day rest on earlier days too.
+        self._days = days_between(first - LOOK_BACK if dates.first > date.min else first, last)
+        self._span = f"from {first} to {last}" if first < last else f"of {first}"
+        self._latest_rows: dict[type[StandingRow], dict[tuple[object, ...], StandingRow]] = {}
+        self._next_starts: dict[type[StandingRow], dict[tuple[object, ...], date]] = {}
+
+    def why_no_effect(self, row: StandingRow) -> str | None:
+        if isinstance(row, Parameter):
+            return self._about_dates(row) or self._about_parameter(row)
+        if STANDING_FLOWS[type(row)].name not in self._flows_read:
+            return "none of these results is worked out from it"
+        held = self._held_by_other(row)
+        if held and _values_of(held) == _values_of(row):
+            return "the inputs already have the same"
+        if isinstance(row, ZonalTlf) and (reason := self._about_zone(row)):
+            return reason
+        if isinstance(row, ZonalTlf | Qmha) and row.season not in self._seasons:
+            return f"it is for another season than the results {self._span}"
+        return self._about_dates(row) if isinstance(row, DatedRow) else None
+
+    def _about_parameter(self, row: Parameter) -> str | None:
+        name, usage = row.name, self._usage
+        if (name, row.value) == ("ii_method", "allocated") and "allocated" not in usage.ii_methods:
+            if not usage.ii_methods:
+                return "there are no allocated II volumes, nor an II run to estimate them for"
+            # Its stand-in is the gross estimate, which can be a change only from the scaled one.
+            was_scaled = "scaled" in (self._other.parameters_on(day).optional(name) for day in self._days)
+            if not (was_scaled and "gross" in usage.ii_methods):
+                return "there are no allocated II volumes, so an estimate stands in"
+        if name in _HEDGING_PARAMETERS and not self._changed.qmha:
+            return "there are no QMHA to hedge with"
+        if name not in usage.parameters:
+            return f"it is read only for {DEFINITIONS[name].read_for}, which are not among these results"
+        values = (
+            [side.parameters_on(day).optional(name) for side in (self._changed, self._other)] for day in self._days
+        )
+        return "that is already the value" if all(_is_same(*pair) for pair in values) else None
+
+    def _about_zone(self, row: ZonalTlf) -> str | None:
+        units = [unit for unit in self._changed.unit_rows if (unit.zone or unit.gsp_group) == row.zone]
+        tlfs_seen = self._usage.tlfs_by_zone.get(row.zone, set())
+        # A report can bring units that the register lacks.
+        if any(unit.tlf is None for unit in units) or row.tlf in tlfs_seen - {unit.tlf for unit in units}:
+            return None
+        return "each unit in the zone has its own TLF" if units or tlfs_seen else "no unit is in the zone"
+
+    def _about_dates(self, row: DatedRow) -> str | None:
+        if isinstance(row, Parameter) and covers_every_day(row):
+            return None
+        if row.effective_from > self._days[-1] or (row.effective_to or date.max) < self._days[0]:
+            return f"its dates miss the results {self._span}"
+        if (next_start := self._next_start(row)) and next_start <= self._days[0]:
+            return f"a row from {next_start} has taken over by the results {self._span}"
+        return None
+
+    def _held_by_other(self, row: StandingRow) -> StandingRow | None:
+        if type(row) not in self._latest_rows:
+            self._latest_rows[type(row)] = {each.key: each for each in self._other.rows(type(row))}
+        return self._latest_rows[type(row)].get(row.key)
+
+    def _next_start(self, row: DatedRow) -> date | None:
+        """A dated row's key ends with its effective_from."""
+        if type(row) not in self._next_starts:
+            ordered = sorted(self._changed.rows(type(row)), key=lambda each: (str(each.key[:-1]), each.effective_from))
+            self._next_starts[type(row)] = {
+                one.key: following.effective_from
+                for one, following in pairwise(ordered)
+                if one.key[:-1] == following.key[:-1]
+            }
+        return self._next_starts[type(row)].get(row.key)
+
+    @cached_property
+    def _flows_read(self) -> set[str]:
+        published = (each for each in CALCULATIONS.values() if self._usage.kinds.intersection(each.publishes))
+        return {flow for each in published for flow in each.reach}
+
+    @cached_property
+    def _seasons(self) -> set[str]:
+        return set(map(season_of, self._days))
+
+
+def _values_of(row: StandingRow) -> StandingRow:
+    return replace(content_of(row), run_number=1, confirmed=False)
+
+
+def _is_same(one: str | None, other: str | None) -> bool:
+    try:
+        return one == other or Fraction(one or "") == Fraction(other or "")
+    except ValueError:
+        return False
