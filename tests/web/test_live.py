@@ -11,6 +11,7 @@ from processors.files.reading import read_inputs
 from processors.flows.codec import Codec
 from processors.market.events import MonthClose
 from processors.market.results import Rejection, rejection
+from processors.market.standing_flows import Parameter
 from processors.runtime.kafka.admin import apply_topics
 from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.publisher import flow_ends, publish_flows
@@ -308,3 +309,22 @@ def test_figures_say_how_old_they_are_when_the_workers_or_kafka_stop(settings, m
         assert (answer.json["freshness"], answer.headers["Halfhour-Freshness"]) == ("stale", "stale")
         assert answer.json["as_of"] and "They were last up to date at" in words_of(client.get("/"))
     until(lambda: source.delay == "Kafka is not answering.")
+
+
+def test_the_review_of_a_cut_in_the_credit_assessment_price_names_the_debtor_as_the_winner(settings, tmp_path):
+    with running_service(settings, tmp_path):
+        publish_flows(settings, read_inputs([ROOT / "tests" / "faults" / "cap-change"]))
+        with open_source(settings) as source:
+            client = client_of(source, logins=LOGINS)
+            sign_in(client)
+            until(
+                lambda: (
+                    len(client.get("/api/v1/credit?party=MINE").json.get("rows", ())) == 4
+                    and source.standing.rows(Parameter)
+                )
+            )
+            change = {"name": "credit_assessment_price", "value": "50", "effective_from": "2024-03-01"}
+            review = submit(client, "/maintenance/parameters", **change).location
+            # 9,600 MWh are owed at £20 less each.
+            assert "Winners: 1, gaining £192,000.00" in words_of(finished(client, review))
+            assert table(client, f"{review}&csv=positions")[0]["b_cover_percent"] == "48.00"

@@ -206,3 +206,14 @@ def test_a_folder_with_only_faults_lists_them_once_and_then_follows_a_new_run(tm
         (tmp_path / "out" / "flows.parquet").write_text("damaged")
         until(lambda: client.get("/healthz").status_code == 503)
         assert "may be out of date. cannot read the journal" in words_of(client.get("/losses"))
+
+
+def test_what_if_shows_headroom_percentage_and_level_and_why_a_setting_changes_nothing(tmp_path):
+    run(read_inputs([ROOT / "tests" / "faults" / "cap-change"]), tmp_path)
+    with open_source(tmp_path) as source:
+        client, url = client_of(source), "/what-if?name=credit_assessment_price&value=100"
+        until(source.loaded.is_set)
+        assert "losing £288,000.00. Cause: parameters. To Level 2: MINE" in words_of(finished(client, url))
+        (row,) = table(client, f"{url}&csv=positions")
+        assert list(row.values()) == ["MINE", "328000.00", "40000.00", "67.20", "96.00", "0", "2"]
+        assert "alpha=0.5 had no effect" in words_of(finished(client, "/what-if?name=alpha&value=0.5"))
