@@ -23,7 +23,7 @@ def broker(port: int, data: Path) -> None:
     It needs neither Docker nor an installed Java. The first start downloads Kafka (43 MB) into your cache.
     It listens on loopback only, without authentication. Ctrl-C or SIGTERM stops it cleanly.
     """
-    from processors.runtime.broker import BrokerError, LocalBroker
+    from processors.runtime.broker import LocalBroker
 
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, signal.default_int_handler)
@@ -31,9 +31,9 @@ def broker(port: int, data: Path) -> None:
     with contextlib.suppress(KeyboardInterrupt), LocalBroker(data, port) as kafka:
         click.echo(f"Kafka is ready at {kafka.bootstrap}")
         click.echo(f"Next: halfhour topics apply --kafka {kafka.bootstrap}", err=True)
-        while kafka.running:
+        while True:
+            kafka.check()
             time.sleep(0.2)
-        raise BrokerError(f"Kafka stopped unexpectedly. See {kafka.log}.")
     click.echo("Kafka has stopped.", err=True)
 
 

@@ -54,16 +54,13 @@ def dashboard(
     halfhour dashboard results
     halfhour dashboard --kafka 127.0.0.1:9092 --state dashboard-state
     """
-    import logging
-
-    from processors.web.server import serving
+    from processors.web.server import log_plainly, serving
     from processors.web.ui.access import Policy
     from processors.web.ui.logins import read_logins
 
     policy = Policy(host, read_logins(login_file), names, https)
     chosen = _chosen(results, kafka, prefix)
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    log_plainly()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), serving(chosen, policy, port, state) as running:
         click.echo(f"Showing {running.source.name} on {running.url} (Ctrl-C stops it)")

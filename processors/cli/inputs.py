@@ -1,11 +1,20 @@
-"""The options of every command that reads users' files."""
+"""What the commands that read users' files have in common."""
 
 import codecs
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
+
+from processors.market.errors import UsageError, some_of
+
+if TYPE_CHECKING:
+    from processors.files.reading import ReadOptions
+    from processors.market.flows import Flow
+    from processors.market.results import Rejection
 
 
 def _known_encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
@@ -67,3 +76,23 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_OPTIONS):
         decorated = option(decorated)
     return decorated
+
+
+def readable_inputs(inputs: Sequence[Path], options: "ReadOptions") -> Iterator["Flow | Rejection"]:
+    """With the reader's notes. It raises at once, before anything is started or replaced, if no file is known."""
+    from processors.files.reading.inputs import with_notes
+
+    return with_notes(lambda keeping_notes: _readable(inputs, keeping_notes), options)
+
+
+def _readable(inputs: Sequence[Path], options: "ReadOptions") -> Iterator["Flow | Rejection"]:
+    from processors.files.reading import read_inputs
+    from processors.market.results import Rejection
+
+    items, unreadable = read_inputs(inputs, options), list[Rejection]()
+    for item in items:
+        if not isinstance(item, Rejection) or item.flow:
+            return chain(unreadable, [item], items)
+        unreadable.append(item)
+    reasons = "".join(f"\n  {each.source}: {each.reason}" for each in unreadable[:10])
+    raise UsageError(f"nothing readable in {some_of(inputs)}{reasons}")

@@ -17,7 +17,8 @@ _SECTIONS = {
     "Files": "demo fetch run check sample reconcile",
     "Results": "dashboard login status report explain replay compare scenarios study dispute",
     "Settlement": "calendar close-month derive-hedges indicative",
-    "The service": "broker topics worker publish export scheduler rejected reprocess backup restore archive asyncapi",
+    "The service": "up broker topics worker publish export scheduler rejected reprocess backup restore archive "
+    "asyncapi",
 }
 
 

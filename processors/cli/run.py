@@ -1,35 +1,17 @@
 """`halfhour run`."""
 
-from collections.abc import Iterator, Sequence
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from processors.cli.inputs import input_options
+from processors.cli.inputs import input_options, readable_inputs
 from processors.cli.progress import Progress
 from processors.cli.summary import print_summary
-from processors.market.errors import UsageError, some_of
+from processors.market.errors import UsageError
 
 if TYPE_CHECKING:
     from processors.files.reading import ReadOptions
-    from processors.market.flows import Flow
-    from processors.market.results import Rejection
-
-
-def _readable(inputs: Sequence[Path], options: "ReadOptions") -> Iterator["Flow | Rejection"]:
-    """Stops before any earlier results are replaced, if no file is of a kind that we know."""
-    from processors.files.reading import read_inputs
-    from processors.market.results import Rejection
-
-    items, unreadable = read_inputs(inputs, options), list[Rejection]()
-    for item in items:
-        if not isinstance(item, Rejection) or item.flow:
-            return chain(unreadable, [item], items)
-        unreadable.append(item)
-    reasons = "".join(f"\n  {each.source}: {each.reason}" for each in unreadable[:10])
-    raise UsageError(f"nothing readable in {some_of(inputs)}{reasons}")
 
 
 @click.command()
@@ -73,7 +55,6 @@ def run(
     Exit status: 0 all accepted; 1 something was rejected or could not be calculated, and the rest is done; 2 wrong
     usage, nothing readable, or nothing to write.
     """
-    from processors.files.reading.inputs import with_notes
     from processors.runtime import run as job
     from processors.runtime.overrides import parse_settings
 
@@ -81,7 +62,7 @@ def run(
         raise UsageError("--prefix names topics, so it needs --kafka")
     parameters = parse_settings(settings)
     with Progress() as progress:
-        items = with_notes(lambda options: _readable(inputs, options), read_options)
+        items = readable_inputs(inputs, read_options)
         summary = job.run(items, out, parameters, file_format, kafka, prefix, progress)
     print_summary(summary, out)
     raise SystemExit(summary.exit_status if summary.rows.keys() - {f"notes.{file_format}"} else 2)

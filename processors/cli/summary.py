@@ -19,12 +19,17 @@ _MOST_LINES = 12
 
 def print_summary(summary: "Summary", out: Path) -> None:
     from processors.flows.catalogue import RESULT_TABLES
-    from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, NOTES, WAITING
 
     files = sorted(summary.rows, key=lambda name: list(RESULT_TABLES).index(Path(name).stem))
     click.echo(f"Wrote to {out}:" if files else f"There are no results to write to {out}.")
     for name in files:
         click.echo(f"  {name:<30}{summary.rows[name]:>12,} rows")
+    print_problems(summary)
+
+
+def print_problems(summary: "Summary", rest_is: str = "") -> None:
+    """`rest_is` says where to find the lines that do not fit, if that is not in the result files."""
+    from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, NOTES, WAITING
 
     def lines(states: Iterable[str], notes: bool) -> list[str]:
         """One line for each thing to be said, however many calculations say it."""
@@ -40,22 +45,23 @@ def print_summary(summary: "Summary", out: Path) -> None:
         ]
 
     rejections = sorted(summary.rejections.values(), key=lambda each: (each.source, each.line, each.reason))
-    _section("Waiting", lines([WAITING], notes=False), "status")
-    _section("Estimated until the data come", lines([COMPLETE], notes=False), "status")
-    _section("Defaulted at a deadline", lines([DEFAULTED], notes=False), "status")
-    _section("Warnings", lines([COMPLETE, DEFAULTED, WAITING], notes=True), "status")
-    _section("Could not be calculated", lines([ERROR, FAILED], notes=True), "status")
-    _section("Rejected", [each.complaint for each in rejections], "rejected")
+    statuses = rest_is or "in the status file"
+    _section("Waiting", lines([WAITING], notes=False), statuses)
+    _section("Estimated until the data come", lines([COMPLETE], notes=False), statuses)
+    _section("Defaulted at a deadline", lines([DEFAULTED], notes=False), statuses)
+    _section("Warnings", lines([COMPLETE, DEFAULTED, WAITING], notes=True), statuses)
+    _section("Could not be calculated", lines([ERROR, FAILED], notes=True), statuses)
+    _section("Rejected", [each.complaint for each in rejections], rest_is or "in the rejected file")
 
 
 def _some(texts: list[str]) -> str:
     return "; ".join(texts[:4]) + (f"; and {len(texts) - 4} more" if len(texts) > 4 else "")
 
 
-def _section(title: str, lines: list[str], table: str) -> None:
+def _section(title: str, lines: list[str], rest_is: str) -> None:
     if lines:
         click.echo(f"{title}:")
     for line in lines[:_MOST_LINES]:
         click.echo(f"  {escaped(line)}")
     if len(lines) > _MOST_LINES:
-        click.echo(f"  and {len(lines) - _MOST_LINES:,} more, in the {table} file")
+        click.echo(f"  and {len(lines) - _MOST_LINES:,} more, {rest_is}")

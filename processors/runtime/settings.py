@@ -84,7 +84,7 @@ class KafkaSettings:
             given["prefix"] = prefix
         if "bootstrap" not in given:
             raise UsageError(
-                "Say where Kafka is, with --kafka HOST:PORT or HALFHOUR_KAFKA. `halfhour broker` starts a local one."
+                "Say where Kafka is, with --kafka HOST:PORT or HALFHOUR_KAFKA. `halfhour up` starts a local one."
             )
         given["bootstrap"] = ",".join(address.strip() for address in given["bootstrap"].split(","))
         if "sasl_mechanism" in given:

@@ -1,5 +1,6 @@
 """Running the dashboard: its state folder, its source and its HTTP server."""
 
+import logging
 import os
 import socket
 import tempfile
@@ -31,6 +32,16 @@ _THREADS = 8
 class Dashboard:
     url: str
     source: Source
+    thread: threading.Thread
+
+    def check(self) -> None:
+        if not self.thread.is_alive():
+            raise HalfhourError("The dashboard has stopped answering.")
+
+
+def log_plainly() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
 
 
 @contextmanager
@@ -79,7 +90,7 @@ def serving(
         thread.start()
         host = f"[{policy.host}]" if ":" in policy.host else policy.host
         try:
-            yield Dashboard(f"http://{host}:{listener.getsockname()[1]}", source)
+            yield Dashboard(f"http://{host}:{listener.getsockname()[1]}", source, thread)
         finally:
             stopping.set()
             thread.join()

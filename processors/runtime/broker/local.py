@@ -149,6 +149,10 @@ class LocalBroker:
             self._jvm = None
         self._lock.release(force=True)
 
+    def check(self) -> None:
+        if not self.running:
+            raise BrokerError(f"Kafka stopped unexpectedly. See {self.log}.")
+
     def restart(self) -> None:
         """Stop cleanly if running, then start on the same port with the same data."""
         self.stop()

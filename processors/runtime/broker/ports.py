@@ -14,7 +14,8 @@ LOOPBACK = "127.0.0.1"
 _CANDIDATES = range(20_000, 32_000)
 
 
-def require_free(port: int) -> None:
+def require_free(port: int, option: str = "") -> None:
+    """`option` is the one with which the user can choose another."""
     try:
         with socket.socket() as probe:
             if os.name == "posix":  # As Kafka does, so that connections in TIME_WAIT do not count.
@@ -22,7 +23,8 @@ def require_free(port: int) -> None:
             probe.bind((LOOPBACK, port))
     except (OSError, OverflowError) as error:
         if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
-            raise BrokerError(f"Port {port} is in use. Stop what is using it, or choose another port.") from None
+            another = f"another with {option}" if option else "another port"
+            raise BrokerError(f"Port {port} is in use. Stop what is using it, or choose {another}.") from None
         raise BrokerError(f"Cannot listen on {LOOPBACK}:{port}: {error}") from None
 
 
