@@ -11,7 +11,7 @@ from tests.support.commands import halfhour
 from tests.support.shared import ROOT
 
 PAGES = [page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if page.name != "tutorial.md"]
-SERVING = {"dashboard", "broker", "worker", "topics", "publish", "export", "rejected", "fetch", "login"}
+SERVING = {"up", "dashboard", "broker", "worker", "topics", "publish", "export", "rejected", "fetch", "login"}
 FETCHED = {"gb", "reports"}
 
 
