@@ -67,9 +67,8 @@ def up(
     is_sample = _publish(settings, data, items)
     dashboard = _start_dashboard(supervisor, data, settings, policy, port)
     supervisor.parts.callback(click.echo, "Stopping...", err=True)
-    click.echo(
-        f"\n  Dashboard  {dashboard.url}\n  Kafka      {settings.bootstrap}, with topics called {settings.prefix}.*"
-    )
+    click.echo(f"\n  Dashboard  {dashboard.url}")
+    click.echo(f"  Kafka      {settings.bootstrap}, with topics called {settings.prefix}.*")
     click.echo(f"  Data       {data}\n")
     # The supervisor notices a worker that dies, so a slow one may take as long as it needs.
     wait_for_workers(settings, timeout=math.inf)
