@@ -9,6 +9,7 @@ from processors.engine.facts import standing_in
 from processors.engine.state import State
 from processors.losses.run_energy import RunEnergy
 from processors.market.codes import RUN_TYPES, runs_before
+from processors.market.days import days_between
 from processors.market.flows import DailyFlow
 from processors.market.records import key_of
 from processors.market.standing import Standing
@@ -58,9 +59,13 @@ class RunInputs:
         return [self.energy.reference, *(flow.reference for flow in (*sent, self.reallocations, self.other) if flow)]
 
 
-def first_held(state: State, kind: type[Daily], day: date, run_types: Iterable[str]) -> Daily | None:
+def run_key(name: str, day: date, run_type: str) -> str:
     """An empty run type is the flow that names none."""
-    held = (state.get(key_of(kind.name, day, *filter(None, [run])), kind) for run in run_types)
+    return key_of(name, day, run_type) if run_type else key_of(name, day)
+
+
+def first_held(state: State, kind: type[Daily], day: date, run_types: Iterable[str]) -> Daily | None:
+    held = (state.get(run_key(kind.name, day, run), kind) for run in run_types)
     return next(filter(None, held), None)
 
 
@@ -78,8 +83,14 @@ def is_credit_wanted(standing: Standing) -> bool:
     return bool(standing.rows(Cover)) or any(row.name == "credit_assessment_price" for row in standing.rows(Parameter))
 
 
-def assessed_parties(state: State, day: date) -> set[str]:
-    """Those with cover in force, or with contracts lately."""
-    recent = state.between(key_of(TRADERS, day - WINDOW_SPAN), key_of(TRADERS, day))
+def assessed_parties(state: State, day: date, run_type: str) -> set[str]:
+    """Those with cover in force, or with contracts lately. A later run's contracts must not change this run's bills."""
+
+    def keys_held(on: date, run_types: Iterable[str]) -> list[str]:
+        return [key for run in run_types if (key := run_key(TRADERS, on, run)) in state]
+
+    earlier_days = days_between(day - WINDOW_SPAN, day - timedelta(days=1))
+    keys = [key for each in earlier_days for key in keys_held(each, CREDIT_ORDER)[:1]]
+    keys += keys_held(day, runs_serving(run_type))
     covered = {row.party for row in standing_in(state).rows_on(Cover, day)}
-    return covered.union(*(state.read(key, list[str]) for key in recent))
+    return covered.union(*(state.read(key, list[str]) for key in keys))

@@ -62,8 +62,8 @@ def invoice(day: date, run_type: str, held: Mapping[str, Bills], timetabled: Col
         ]
     else:
         warnings = [
-            f"the day has no {FIRST_INVOICED} bills, so what has been invoiced is not known and the change is left "
-            f"empty. Give the inputs of {FIRST_INVOICED} too."
+            f"the day has no {FIRST_INVOICED} bills, so what has been invoiced is not known, and the change is empty "
+            f"until the inputs of {FIRST_INVOICED} come"
         ]
     return RunInvoices(issued[-1], lineage([*own.flows, *earlier_bills], own.parameters), tuple(warnings))
 

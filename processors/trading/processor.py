@@ -101,7 +101,7 @@ class Trading:
         if working.rcrc is not None:
             return sorted(working.bills)
         others = {row.party for row in inputs.other.rows} if inputs.other else set()
-        return sorted(assessed_parties(self._state, inputs.day) | others)
+        return sorted(assessed_parties(self._state, inputs.day, inputs.run_type) | others)
 
     def work_out_invoices(self, day: date, run_type: str) -> RunInvoices | None:
         """None until the run has bills."""
@@ -131,7 +131,7 @@ class Trading:
         yield from _results(working, set(parties), used)
         bills = {party: working.bills.get(party, working.nobody) for party in parties}
         yield Keep(key_of(BILLS, job.period, job.run_type), Bills(by_party=bills, nobody=working.nobody, lineage=used))
-        status = job.done(used.flows, warnings(working))
+        status = job.done(used.flows, warnings(working, parties))
         yield replace(status, restated=status.restated or inputs.energy.is_restated)
 
     def _is_asked_for(self, job: Job) -> bool:

@@ -8,9 +8,8 @@ from processors.engine.facts import runs_begun, standing_in
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES
 from processors.market.flows import DailyFlow
-from processors.market.records import key_of
 from processors.trading import flows
-from processors.trading.inputs import CREDIT_ORDER, is_credit_wanted, runs_serving
+from processors.trading.inputs import CREDIT_ORDER, is_credit_wanted, run_key, runs_serving
 
 _KINDS: tuple[type[DailyFlow], ...] = (
     flows.Contracts,
@@ -44,8 +43,7 @@ def unused_flows(state: State, day: date) -> Iterator[str]:
 
 
 def _runs_held(state: State, kind: type[DailyFlow], day: date) -> list[str]:
-    """An empty run type is the flow that names none."""
-    return [run for run in ("", *RUN_TYPES) if key_of(kind.name, day, *filter(None, [run])) in state]
+    return [run for run in ("", *RUN_TYPES) if run_key(kind.name, day, run) in state]
 
 
 def _why_unused(run_type: str, begun: list[str]) -> str:

@@ -1,7 +1,8 @@
 """One run's Trading Charges, from units to accounts to parties."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from fractions import Fraction
 
 import numpy as np
@@ -114,7 +115,7 @@ def _check_money_is_conserved(bills: dict[str, Bill], balancing: Balancing) -> N
         raise ArithmeticError(f"the parties' nets miss the System Operator's cashflow by {gap:.0f} pence")
 
 
-def warnings(working: TradingWorking) -> Iterator[str]:
+def warnings(working: TradingWorking, billed: Collection[str]) -> Iterator[str]:
     inputs, run = working.inputs, working.inputs.energy
     if not run.is_balanced:
         yield "one side of the market has no volume in some period, so the TLMs that these charges use may be far out"
@@ -142,3 +143,21 @@ def warnings(working: TradingWorking) -> Iterator[str]:
     named = {*working.reallocated.parties, *(row.party for row in (inputs.other.rows if inputs.other else ()))}
     if strays := unmatched(named, known):
         yield f"{strays} has a reallocation or another charge, but neither units nor contracts"
+    yield from _without_contracts(working, billed)
+
+
+def _without_contracts(working: TradingWorking, billed: Collection[str]) -> Iterator[str]:
+    """In a whole market a party may well have none, so it is named only if its id looks mistyped."""
+    inputs = working.inputs
+    selling = set(inputs.contracts.parties if inputs.contracts else ())
+    unsold = [
+        party for party in billed if party not in selling and working.bills.get(party, working.nobody).imbalance_pence
+    ]
+    if unsold and working.rcrc is None:
+        yield f"{some_of(unsold)} is not in this run's contracts, so is billed as having bought and sold nothing"
+    elif unsold:
+        traders = sorted(selling.difference(inputs.energy.lead_parties))
+        if slips := [
+            f"{each} (nearest: {near[0]})" for each in traders if (near := get_close_matches(each, unsold, 1))
+        ]:
+            yield f"{some_of(slips)} has contracts and no units, and a party with a like id has units and no contracts"

@@ -106,3 +106,20 @@ def test_changes_add_up_to_the_last_net_as_parties_leave_and_return(first, later
     last = bills[-1]
     steps = explain(history(flows), f"trading/{DAY}/{last.run_type}/{last.party}").steps
     assert (steps[-1].symbol, Decimal(steps[-1].value) * 100) == ("change", last.change_pence)
+
+
+def test_a_later_runs_contracts_do_not_change_an_earlier_runs_bills():
+    live = Live()
+    live.publish(*MARKET, prices(), volumes("SF"), contracts(run_type="SF", GEN=100))
+    live.publish(volumes("R1"), contracts(run_type="R1", GEN=100, LOAD=-98))
+    assert changes(live, "LOAD") == {"R1": 48 * 100_00}  # It takes 99 MWh a period, and has bought 98.
+    assert notes_in(live, "invoices") == "LOAD has no bill in an earlier run, so its change is its whole net"
+
+
+def test_a_party_that_is_billed_without_contracts_is_named():
+    sold = [contracts(run_type="SF", GEN=100, LOAD=-98), contracts(run_type="R1", GEN=100)]
+    results = run(*MARKET, prices(), volumes("SF"), volumes("R1"), *sold)
+    assert ["LOAD is not in" in notes_in(results, "trading", run_type=each) for each in ("SF", "R1")] == [False, True]
+    whole = [*MARKET, prices(), volumes(), offers()]
+    assert "GNE (nearest: GEN)" in notes_in(run(*whole, contracts(GNE=99, LOAD=-99)), "trading")
+    assert notes_in(run(*whole, contracts(TRADER=99, LOAD=-99)), "trading") == ""

@@ -40,9 +40,9 @@ def _check_party(figure: Figure, parties: Collection[str]) -> None:
         raise not_among(f"{figure.day} {figure['run_type']} has no Trading Charges for", figure["party"], list(parties))
 
 
-def _sheet(figure: Figure, working: TradingWorking) -> Sheet:
+def _sheet(figure: Figure, trading: Trading, working: TradingWorking) -> Sheet:
     sheet = Sheet(figure)
-    sheet.notes += [f"Warning: {text}." for text in warnings(working)]
+    sheet.notes += [f"Warning: {text}." for text in warnings(working, trading.billed_parties(working))]
     return sheet
 
 
@@ -51,7 +51,7 @@ def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
     invoices = trading.work_out_invoices(figure.day, figure["run_type"])
     assert invoices, "a run that has a working has bills"
     _check_party(figure, invoices.by_party)
-    sheet, party, run = _sheet(figure, working), figure["party"], figure.keys[:2]
+    sheet, party, run = _sheet(figure, trading, working), figure["party"], figure.keys[:2]
     sheet.notes += [f"Warning: {text}." for text in invoices.warnings]
     bill, accounts, balancing = invoices.by_party[party].bill, working.accounts, working.balancing
     own = np.flatnonzero([name == party for name, _ in accounts.names])
@@ -90,7 +90,7 @@ def _set_out_invoice(sheet: Sheet, invoice: Invoice) -> None:
     party, previous = sheet.figure["party"], invoice.previous
     if invoice.change_pence is None:
         return
-    if invoice.is_refund:
+    if invoice.is_refund and invoice.change_pence:
         sheet.notes.append(f"This run has the whole market and {party} is not in it, so its invoices are reversed.")
     if previous:
         meaning = f"all that earlier runs invoiced, which is its net at {previous.run_type}"
@@ -129,7 +129,7 @@ def explain_imbalance(pipeline: Pipeline, figure: Figure) -> Explanation:
     if (party, figure["account"]) not in accounts.names:
         held = " or ".join(letter or "left out" for name, letter in accounts.names if name == party)
         raise NoSuchFigureError(f"for {party} that day, the account is {held or 'none: it has no units or contracts'}")
-    sheet, row = _sheet(figure, working), list(accounts.names).index((party, figure["account"]))
+    sheet, row = _sheet(figure, trading, working), list(accounts.names).index((party, figure["account"]))
     _prices(sheet, working, at)
     credited, balanced, deviated = _set_out_units(sheet, working, row, at)
     for symbol, terms, value, meaning, clause in (
@@ -240,13 +240,13 @@ def _set_out_units(sheet: Sheet, working: TradingWorking, row: int, at: int) -> 
 
 
 def explain_unit_charge(pipeline: Pipeline, figure: Figure) -> Explanation:
-    _, working, used = _working(pipeline, figure)
+    trading, working, used = _working(pipeline, figure)
     balancing, unit, at = working.balancing, figure["bm_unit"], figure.period - 1
     units = [working.inputs.energy.bm_units[place] for place in balancing.places]
     accepted = [name for name, has in zip(units, balancing.has_acceptance[:, at], strict=True) if has]
     if unit not in accepted:
         raise not_among(f"in period {figure.period} there is no acceptance for", unit, accepted)
-    sheet, row = _sheet(figure, working), units.index(unit)
+    sheet, row = _sheet(figure, trading, working), units.index(unit)
     _prices(sheet, working, at)
     sheet.given("QM", mwh(int(working.energy.qm_wh[balancing.places[row], at])), MWH, "its metered volume")
     sheet.given("TLM", float(working.energy.tlm[balancing.places[row], at]), "", "its Transmission Loss Multiplier")
