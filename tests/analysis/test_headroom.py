@@ -19,7 +19,7 @@ from tests.support.commands import halfhour
 from tests.support.faults import FAULTS
 from tests.support.histories import history
 from tests.support.market import parameters, standing
-from tests.trading.market import MARKET, contracts, prices, volumes
+from tests.trading.market import DAY, MARKET, contracts, prices, volumes
 
 # MINE sells 50 MWh a period for four days: 9,600 MWh, which is £672,000 at £70, against £1,000,000 of cover.
 FOLDER = FAULTS / "cap-change"
@@ -91,3 +91,13 @@ def test_result_files_are_valued_only_at_a_price_that_is_their_own(file_format, 
     shutil.copy(tmp_path / "a" / "flows.parquet", tmp_path / "b")
     unpriced = compare(*sides).measure("credit")
     assert (unpriced.total.change.gbp, unpriced.positions[0].after.level) == (None, 2)
+
+
+def test_a_party_that_only_one_side_bills_or_assesses_is_left_out_by_name():
+    register = standing(*(replace(row, gc_mw=0.0, dc_mw=-200.0, wd_calf=1.0) for row in MARKET[0].rows))
+    base = history([register, parameters(credit_assessment_price=100), volumes(), prices(), contracts(GEN=100)])
+    cover = standing(Cover(party="LOAD", effective_from=DAY, cover_gbp=Decimal(1)))
+    found = compare(Side("A", base), Side("B", with_changes(base, [Scenario("change", standing=(cover,))])))
+    assert not any(each.has_moved for each in found.measures) and found.without_effect == ()
+    assert found.measure("trading").notes[-1] == "Left out, as only B has a bill for them: LOAD."
+    assert found.measure("credit").notes == ("Left out, as only B has a position for them: LOAD (Level 2).",)

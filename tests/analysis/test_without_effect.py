@@ -10,9 +10,11 @@ from processors.analysis.compare.comparing import Side, compare
 from processors.analysis.history.scenarios import Scenario, setting, with_changes
 from processors.charges.flows import PerformanceTarget
 from processors.market.standing_flows import ZonalTlf
-from tests.support.commands import halfhour
+from tests.analysis.markets import MARKETS
+from tests.support import charges
+from tests.support.commands import halfhour, results_folder
 from tests.support.faults import FAULTS
-from tests.support.histories import history
+from tests.support.histories import history, run_of
 from tests.support.market import metered, parameters, standing, supplier, take, unit
 
 FOLDER = FAULTS / "scenario-without-effect"
@@ -78,7 +80,7 @@ def test_parameters_that_change_nothing_are_named():
         "alpha=0.45 had no effect, since that is already the value.",
         "spdf=0.5 had no effect, since it is read only for Supplier Charges, which are not among these results.",
     )
-    assert "none of the figures compared moves" in named(interconnectors_exempt="true")[0]
+    assert "no effect on the figures compared" in named(interconnectors_exempt="true")[0]
 
 
 def test_rows_that_change_something_are_not_named():
@@ -93,3 +95,13 @@ def test_allocation_with_no_allocated_volumes_is_named_unless_its_stand_in_is_a_
     (note,) = named(base=history([*flows, parameters(ii_method="gross")]), ii_method="allocated")
     assert note.endswith("there are no allocated II volumes, so an estimate stands in.")
     assert named(base=history([*flows, parameters(ii_method="scaled")]), ii_method="allocated") == ()
+
+
+def test_a_rate_of_interest_that_a_statement_uses_is_not_named(tmp_path):
+    folder = results_folder(tmp_path / "in", *MARKETS["restated"])
+    assert "no effect" not in halfhour("replay", folder, "--set", "interest_rate=0.2", "--out", tmp_path / "out").output
+
+
+def test_a_parameter_that_stops_a_calculation_is_not_said_to_have_no_effect():
+    base = history([UNITS, standing(zonal()), *run_of(), *charges.market(national_cap=None)])
+    assert named(base=base, p157_start_date="2099-12-31") == ()

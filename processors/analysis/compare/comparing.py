@@ -8,7 +8,7 @@ from pathlib import Path
 import xxhash
 
 from processors.analysis.compare.measures import measures_over
-from processors.analysis.compare.movements import Comparison
+from processors.analysis.compare.movements import Comparison, Measure
 from processors.analysis.compare.party_totals import Tally, tally_of
 from processors.analysis.compare.steps import Step
 from processors.analysis.compare.stored_totals import tally_in
@@ -89,21 +89,24 @@ def compare(
         raise UsageError(
             "\n".join([f"{a.label} and {b.label} have no day or month with results in both.{held}", *notes])
         )
-    unused = _without_effect(a.results, b.results, steps, any(measure.has_moved for measure in found))
+    unused = _without_effect(a.results, b.results, steps, found)
     return Comparison(a.label, b.label, found, tuple(notes), any(map(is_synthetic, histories)), tuple(unused))
 
 
-def _without_effect(a: History | Path, b: History | Path, steps: Sequence[Step], has_moved: bool) -> list[str]:
+def _without_effect(a: History | Path, b: History | Path, steps: Sequence[Step], found: Sequence[Measure]) -> list[str]:
     """B's scenarios, and as much of A's as B's say nothing of."""
     if isinstance(a, Path) or isinstance(b, Path):
         return []
     in_a, in_b = scenario_rows(a), scenario_rows(b)
     only_a = [each for key, each in in_a.items() if key not in in_b]
     new_in_b = [each for key, each in in_b.items() if in_a.get(key) != each]
-    otherwise = "" if has_moved else "the results read it, but none of the figures compared moves with it"
+    first, last = steps[0].tally, steps[-1].tally
+    usage_a, usage_b = first.usage.beside(last.usage), last.usage.beside(first.usage)
+    has_moved = any(measure.has_moved for measure in found) or first.extent != last.extent
+    nothing_moved = not (has_moved or usage_a.has_errors)
     return [
-        *without_effect(only_a, a, steps[0].tally.usage, b, otherwise),
-        *without_effect(new_in_b, b, steps[-1].tally.usage, a, otherwise),
+        *without_effect(only_a, a, usage_a, b, nothing_moved),
+        *without_effect(new_in_b, b, usage_b, a, nothing_moved),
     ]
 
 

@@ -38,7 +38,10 @@ def credit_headroom(steps: Sequence[Step]) -> Measure | None:
     )
     cells = [_cells(step.tally, day, parties, is_priced) for step in steps]
     measure = measure_over(steps, cells, "credit", "Credit headroom", meaning, pricing)
-    notes = (*one_sided("a position for them", set(in_a[day]), set(in_b[day])), *_earlier_levels(changes, day))
+    alone = (
+        {f"{party} (Level {side[day][party].level})" for party in side[day].keys() - parties} for side in (in_a, in_b)
+    )
+    notes = (*one_sided("a position for them", *alone), *_earlier_levels(changes, day))
     return replace(measure, notes=notes, positions=tuple(changes[day]))
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 
 import polars as pl
 
@@ -111,12 +112,21 @@ def _bills(steps: Sequence[Step], run_types: tuple[str, str] | None) -> Measure 
     if not before:
         return None
 
+    # Where a run has only part of the market, a party with no bill in it is not known to owe nothing.
+    only_a, only_b = dict[date, set[str]](), dict[date, set[str]]()
+    for run_a, run_b in zip(before, after, strict=True):
+        day, parties_a, parties_b = run_a[0], set(in_a[run_a]), set(in_b[run_b])
+        only_a[day] = parties_a - parties_b if run_b in steps[-1].tally.partial_bills else set()
+        only_b[day] = parties_b - parties_a if run_a in steps[0].tally.partial_bills else set()
+
     def cells(tally: Tally, runs: Sequence[Run]) -> Cells | None:
         received = Counter[Key]()
-        for run in runs:
-            if run not in tally.bill_pence:
+        for day, run_type in runs:
+            if (day, run_type) not in tally.bill_pence:
                 return None
-            received.subtract({(party, "", month_of(run[0])): pence for party, pence in tally.bill_pence[run].items()})
+            for party, pence in tally.bill_pence[day, run_type].items():
+                if party not in only_a[day] and party not in only_b[day]:
+                    received[party, "", month_of(day)] -= pence
         return {key: (None, 1000 * pence) for key, pence in received.items()}
 
     which = "from one run to the other" if run_types else "in each day's latest run after II that both have"
@@ -131,7 +141,8 @@ def _bills(steps: Sequence[Step], run_types: tuple[str, str] | None) -> Measure 
         }
     )
     note = f"The residual is left out on {some_of(partial, 3)}, which lacks acceptances or some party's contracts."
-    return replace(measure, notes=(note,) if partial else ())
+    left_out = one_sided("a bill for them", set().union(*only_a.values()), set().union(*only_b.values()))
+    return replace(measure, notes=(note, *left_out) if partial else ())
 
 
 def _charges(steps: Sequence[Step]) -> Measure:

@@ -49,6 +49,12 @@ class Tally:
     as_written: bool = False
     """Volumes are first rounded as in a CSV, to be compared with one."""
 
+    @property
+    def extent(self) -> list[object]:
+        """Which runs, months and parties have figures at all."""
+        by_party = ({key: set(own) for key, own in each.items()} for each in (self.bill_pence, self.positions))
+        return [set(self.energy), set(self.net_pence), *by_party]
+
     def add_energy(self, run: Run, owners: Owners, mwh: Floats, prices: Prices, register: Register) -> None:
         """`mwh` is units by periods. A secondary unit is left out, as its energy is already in a supplier's unit."""
         units, parties, groups = owners

@@ -2,24 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
-from msgspec.structs import replace
+from msgspec import structs
 
 from processors.analysis.history.headings import flow_in
 from processors.analysis.history.history import LOOK_BACK, Dates, History
 from processors.analysis.history.standing import accepted_standing
 from processors.analysis.replay.replaying import period_of_result
+from processors.charges.results import Statement
 from processors.flows.catalogue import CALCULATIONS
 from processors.losses.results import TlmPart
 from processors.market.days import days_between, season_of
 from processors.market.errors import some_of
 from processors.market.parameters import DEFINITIONS, covers_every_day
-from processors.market.results import Result
+from processors.market.results import ERROR, FAILED, Result, Status
 from processors.market.standing import Standing
 from processors.market.standing_flows import (
     STANDING_FLOWS,
@@ -36,6 +38,7 @@ from processors.market.tables import content_of
 from processors.volumes.results import IiVolumesPart
 
 _HEDGING_PARAMETERS = ("f_phasing_start", "f_phasing_end", "gamma")
+_MOVES_NOTHING = "is read by the calculations, but had no effect on the figures compared"
 _RowId = tuple[type[StandingRow], tuple[object, ...]]
 
 
@@ -48,6 +51,13 @@ class Usage:
     parameters: set[str] = field(default_factory=set)
     ii_methods: set[str] = field(default_factory=set)
     tlfs_by_zone: dict[str, set[float]] = field(default_factory=lambda: defaultdict(set))
+    has_errors: bool = False
+    """What a calculation read before it stopped is not known."""
+
+    def beside(self, other: Self) -> Self:
+        """Counting what the other side read too, since a scenario can have the effect of stopping a result."""
+        kinds, parameters = self.kinds | other.kinds, self.parameters | other.parameters
+        return replace(self, kinds=kinds, parameters=parameters, has_errors=self.has_errors or other.has_errors)
 
     def watch(self, results: Iterable[Result]) -> Iterator[Result]:
         for result in results:
@@ -59,6 +69,10 @@ class Usage:
                 self.tlfs_by_zone[result.zone].update(result.tlf.tolist())
             elif isinstance(result, IiVolumesPart):
                 self.ii_methods.add(result.method)
+            elif isinstance(result, Statement) and result.adjustments:
+                self.parameters.add("interest_rate")  # Its lineage does not name it.
+            elif isinstance(result, Status) and result.state in (ERROR, FAILED):
+                self.has_errors = True
             yield result
 
 
@@ -71,9 +85,9 @@ def scenario_rows(history: History) -> dict[_RowId, tuple[str, StandingRow]]:
 
 
 def without_effect(
-    rows: Iterable[tuple[str, StandingRow]], changed: History, usage: Usage, other: History, otherwise: str = ""
+    rows: Iterable[tuple[str, StandingRow]], changed: History, usage: Usage, other: History, nothing_moved: bool = False
 ) -> list[str]:
-    """`rows` are in `changed`, whose results `usage` watched. `otherwise` is the reason for any that have no other."""
+    """`rows` are in `changed`, whose results `usage` watched. If `nothing_moved`, all are named, reason or none."""
     rows = list(rows)
     if not rows or not usage.periods - {""}:
         return []
@@ -81,9 +95,11 @@ def without_effect(
     judge = _Judge(accepted_standing(changed, flows), accepted_standing(other, flows), usage, changed.dates)
     grouped: dict[tuple[str, type[StandingRow], str], list[StandingRow]] = defaultdict(list)
     for source, row in rows:
-        if reason := judge.why_no_effect(row) or otherwise:
-            grouped[source, type(row), reason].append(row)
-    return [f"{_named(source, own)} had no effect, since {reason}." for (source, _, reason), own in grouped.items()]
+        if reason := judge.why_no_effect(row):
+            grouped[source, type(row), f"had no effect, since {reason}"].append(row)
+        elif nothing_moved:
+            grouped[source, type(row), _MOVES_NOTHING].append(row)
+    return [f"{_named(source, own)} {verdict}." for (source, _, verdict), own in grouped.items()]
 
 
 def _named(source: str, rows: list[StandingRow]) -> str:
@@ -109,7 +125,7 @@ class _Judge:
     def why_no_effect(self, row: StandingRow) -> str | None:
         if isinstance(row, Parameter):
             return self._about_dates(row) or self._about_parameter(row)
-        if STANDING_FLOWS[type(row)].name not in self._flows_read:
+        if STANDING_FLOWS[type(row)].name not in self._flows_read and not self._usage.has_errors:
             return "none of these results is worked out from it"
         held = self._held_by_other(row)
         if held and _values_of(held) == _values_of(row):
@@ -131,7 +147,7 @@ class _Judge:
                 return "there are no allocated II volumes, so an estimate stands in"
         if name in _HEDGING_PARAMETERS and not self._changed.qmha:
             return "there are no QMHA to hedge with"
-        if name not in usage.parameters:
+        if name not in usage.parameters and not usage.has_errors:
             return f"it is read only for {DEFINITIONS[name].read_for}, which are not among these results"
         values = (
             [side.parameters_on(day).optional(name) for side in (self._changed, self._other)] for day in self._days
@@ -182,7 +198,7 @@ class _Judge:
 
 
 def _values_of(row: StandingRow) -> StandingRow:
-    return replace(content_of(row), run_number=1, confirmed=False)
+    return structs.replace(content_of(row), run_number=1, confirmed=False)
 
 
 def _is_same(one: str | None, other: str | None) -> bool:
