@@ -91,7 +91,7 @@ def _check_folder(data: Path, inputs: tuple[Path, ...]) -> None:
         )
     for folder in inputs:
         if data.resolve().is_relative_to(folder.resolve()):
-            raise UsageError(f"{data} is inside {folder}, so it would be read as input. Choose another with --data.")
+            raise UsageError(f"the input {folder} holds the data folder, which would be read as input. Change --data.")
 
 
 def _check_ports(port: int, kafka_port: int) -> None:
@@ -136,7 +136,12 @@ def _publish(settings: "KafkaSettings", data: Path, items: "Iterable[Flow | Reje
     mark = sample_mark(data)
     if items is not None:
         click.echo("Publishing the inputs...", err=True)
-        click.echo(f"Published {publish_flows(settings, items).messages.total():,} messages.")
+        try:
+            sent = publish_flows(settings, items)
+        except BaseException:
+            click.echo("Not all the inputs were published. Give them again at the next start.", err=True)
+            raise
+        click.echo(f"Published {sent.messages.total():,} messages. Any that it already had are ignored.")
         return False
     has_earlier_data = mark.is_whole if mark else any(end.offset for end in flow_ends(settings))
     if has_earlier_data:
@@ -169,6 +174,8 @@ def _show_problems(settings: "KafkaSettings") -> None:
     summary = Summary()
     deque(summary.watch(read_results(settings, [Status.topic, Rejection.topic])), maxlen=0)
     print_problems(summary, "on the dashboard")
+    if summary.rejections:
+        click.echo("A rejection stays listed until `halfhour rejected dismiss` clears it.")
 
 
 def _suggest(settings: "KafkaSettings", is_sample: bool) -> None:

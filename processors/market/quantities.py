@@ -21,7 +21,7 @@ WH_PER_KWH = 1_000
 LARGEST_WHOLE = 2**62
 
 _FEW_SUMS = 100
-_TIE_SHORTFALL, _MOST_SHORTFALL = 1e-15, 0.01
+_TIE_SHORTFALL, _MOST_SHORTFALL = 2e-15, 0.01
 """A decimal tie such as 1.005 can be a hair short as a float, and must still round away from zero."""
 
 Id = TypeVar("Id", bound=str)

@@ -101,9 +101,13 @@ class Status(Result, frozen=True, kw_only=True):
         return " ".join(filter(None, (self.calculation, self.period, self.run_type, subject or self.subject)))
 
     @property
-    def warnings(self) -> list[str]:
-        """The notes that are worth a user's attention. One about what was never asked for stays in the status alone."""
-        return [note for note in self.notes if note != CREDIT_PASSED_OVER]
+    def is_passed_over(self) -> bool:
+        """The user never asked for this calculation. The status says so, and nothing else should."""
+        return CREDIT_PASSED_OVER in self.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return () if self.is_passed_over else self.notes
 
     @property
     def awaited(self) -> list[str]:

@@ -64,6 +64,8 @@ class WorkerProcess:
 
     def check(self) -> None:
         if (status := self.process.poll()) is not None:
+            if status < 0:
+                raise WorkerError(f"The worker stopped, killed by signal {-status}. Its log is {self.log}.")
             last_lines = "\n".join(line[:1_000] for line in self.output().splitlines()[-3:])
             raise WorkerError(f"The worker stopped with status {status}. The end of its log:\n{last_lines}")
 
