@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date, timedelta
+from itertools import groupby
 
 from processors.engine.remarks import Remark
 from processors.engine.state import State
@@ -12,7 +13,6 @@ from processors.market.flows import VersionedFlow
 LONGEST_GAP_DAYS, LONGEST_GAP_MONTHS = 91, 3
 """Flows further apart than this are taken to be separate studies."""
 
-_EARLIER, _LATER = -1, 1
 _ANY_RUN = ""
 
 
@@ -24,7 +24,7 @@ def gaps_named_on(state: State, period: str) -> Iterator[Remark]:
             if absent := _absent_before(state, flow, run_type, period):
                 yield Remark(flow=flow.name, text=_described(flow, run_type, absent), period=period, is_gap=True)
         if flow.is_none_if_absent and not series:
-            after = _nearest(state, flow, _ANY_RUN, period, _LATER)
+            after = _next_with(state, flow, _ANY_RUN, period)
             # Replays and archives hold whole months, so a result may rest on later days of its own month, and no more.
             if after and after[:7] == period[:7] and (absent := _absent_before(state, flow, _ANY_RUN, after)):
                 yield Remark(flow=flow.name, text=_described(flow, _ANY_RUN, absent), period=period)
@@ -35,38 +35,41 @@ def periods_affected_by(state: State, flow: type[VersionedFlow], period: str, ru
     if flow.is_sparse:
         return []
     if not flow.is_none_if_absent:
-        after = _nearest(state, flow, run_type, period, _LATER)
+        after = _next_with(state, flow, run_type, period)
         return [after] if after else []
     affected = _absent_before(state, flow, _ANY_RUN, period)
-    if after := _nearest(state, flow, _ANY_RUN, period, _LATER):
+    if after := _next_with(state, flow, _ANY_RUN, period):
         affected += [*_absent_before(state, flow, _ANY_RUN, after), after]
     return affected
 
 
 def _series_in(state: State, flow: type[VersionedFlow], period: str) -> set[str]:
     """The run types in which the period has the flow and the next is expected to. DF is run only on demand."""
-    keys = [] if flow.is_sparse else keys_held(state, flow.name, period)
+    keys = [] if flow.is_sparse else list(keys_held(state, flow.name, period))
     if flow.is_none_if_absent:
         return {_ANY_RUN} if keys else set()
     return {scope_of(flow.name, key).run_type for key in keys} - {"DF"}
 
 
-def _neighbours(period: str, direction: int) -> Iterator[str]:
-    """Nearest first."""
-    if is_month(period):
-        return (add_months(period, direction * step) for step in range(1, LONGEST_GAP_MONTHS + 2))
-    day = date.fromisoformat(period)
-    return (str(day + timedelta(days=direction * step)) for step in range(1, LONGEST_GAP_DAYS + 2))
+def _shifted(period: str, steps: int) -> str:
+    return add_months(period, steps) if is_month(period) else str(date.fromisoformat(period) + timedelta(days=steps))
 
 
-def _nearest(state: State, flow: type[VersionedFlow], run_type: str, period: str, direction: int) -> str | None:
-    return next((each for each in _neighbours(period, direction) if run_type in _series_in(state, flow, each)), None)
+def _furthest_step(period: str) -> int:
+    return 1 + (LONGEST_GAP_MONTHS if is_month(period) else LONGEST_GAP_DAYS)
+
+
+def _next_with(state: State, flow: type[VersionedFlow], run_type: str, period: str) -> str | None:
+    keys = keys_held(state, flow.name, _shifted(period, 1), _shifted(period, _furthest_step(period)))
+    later = (later for later, _ in groupby(key.partition("/")[0] for key in keys))
+    return next((each for each in later if run_type in _series_in(state, flow, each)), None)
 
 
 def _absent_before(state: State, flow: type[VersionedFlow], run_type: str, period: str) -> list[str]:
     """The periods since the last that had the flow, latest first. Empty if none near enough had it."""
     absent: list[str] = []
-    for each in _neighbours(period, _EARLIER):
+    for step in range(1, _furthest_step(period) + 1):
+        each = _shifted(period, -step)
         if run_type in _series_in(state, flow, each):
             return absent
         absent.append(each)

@@ -50,10 +50,10 @@ def flows_of(period: str) -> list[type[VersionedFlow]]:
     return [flow for flow in _VERSIONED if period and issubclass(flow, base)]
 
 
-def keys_held(state: State, flow: str, period: str) -> list[str]:
-    """A flow's key starts with its day or month."""
-    prefix = outlines_key(flow, period)
-    return [key.partition("/")[2] for key in state.between(prefix, prefix)]
+def keys_held(state: State, flow: str, first: str, last: str = "") -> Iterator[str]:
+    """Of one period, or of those from `first` to `last`, in order. A flow's key starts with its day or month."""
+    keys = state.between(outlines_key(flow, first), outlines_key(flow, last or first))
+    return (key.partition("/")[2] for key in keys)
 
 
 def held_for(state: State, period: str) -> Iterator[Versions]:
