@@ -30,5 +30,5 @@ def name_unused_readings(state: State, job: Job) -> Iterator[Output]:
 
 
 def _days_with(state: State, kind: str, group: str, first: object = "", last: object = "") -> set[str]:
-    keys = state.between(f"{kind}/{first}", f"{kind}/{last}")
-    return {parts_of(key)[1] for key in keys if f"/{group}" in key}
+    keys = map(parts_of, state.between(f"{kind}/{first}", f"{kind}/{last}"))
+    return {day for _, day, *rest in keys if group in rest}

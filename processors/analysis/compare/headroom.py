@@ -1,10 +1,10 @@
 """Credit headroom: a party's cover less its Energy Indebtedness, each side at its own cover and price [ours]."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
-from processors.analysis.compare.movements import Measure, PositionChange
+from processors.analysis.compare.movements import Measure, PartyCredit, PositionChange
 from processors.analysis.compare.party_totals import Tally
 from processors.analysis.compare.steps import Cells, Step, measure_over, one_sided
 from processors.market.days import month_of
@@ -25,7 +25,7 @@ def credit_headroom(steps: Sequence[Step]) -> Measure | None:
     last = max(changes)
     day = max((each for each in changes if any(change.has_moved for change in changes[each])), default=last)
     parties = {change.party for change in changes[day]}
-    is_priced = all(None not in (each.before.headroom_pence, each.after.headroom_pence) for each in changes[day])
+    is_priced = all(change.is_priced for change in changes[day])
 
     which = "the last day in both" if day == last else "the last day on which they differ"
     meaning = (
@@ -38,10 +38,8 @@ def credit_headroom(steps: Sequence[Step]) -> Measure | None:
     )
     cells = [_cells(step.tally, day, parties, is_priced) for step in steps]
     measure = measure_over(steps, cells, "credit", "Credit headroom", meaning, pricing)
-    alone = (
-        {f"{party} (Level {side[day][party].level})" for party in side[day].keys() - parties} for side in (in_a, in_b)
-    )
-    notes = (*one_sided("a position for them", *alone), *_earlier_levels(changes, day))
+    only_a, only_b = (_others_with_levels(side[day], parties) for side in (in_a, in_b))
+    notes = (*one_sided("a position for them", only_a, only_b), *_earlier_levels(changes, day))
     return replace(measure, notes=notes, positions=tuple(changes[day]))
 
 
@@ -57,11 +55,15 @@ def _cells(tally: Tally, day: date, parties: set[str], is_priced: bool) -> Cells
     return cells
 
 
+def _others_with_levels(positions: Mapping[str, PartyCredit], compared: set[str]) -> set[str]:
+    return {f"{party} (Level {own.level})" for party, own in positions.items() if party not in compared}
+
+
 def _earlier_levels(changes: dict[date, list[PositionChange]], shown: date) -> list[str]:
     """A change of level may be over by the day that is shown."""
     days_by_party: dict[str, list[date]] = {}
     for day in changes:
         for change in changes[day]:
-            if day != shown and change.before.level != change.after.level:
+            if day != shown and change.has_new_level:
                 days_by_party.setdefault(change.party, []).append(day)
     return [f"The level of {party} differs on {some_of(days, 3)}." for party, days in sorted(days_by_party.items())]

@@ -67,7 +67,7 @@ class Movement:
         return any(part.kwh or part.pence for part in self.parts)
 
 
-class Position(NamedTuple):
+class PartyCredit(NamedTuple):
     """A party's credit at the end of a day."""
 
     indebtedness_kwh: int
@@ -89,14 +89,25 @@ class Position(NamedTuple):
 class PositionChange(NamedTuple):
     party: str
     day: date
-    before: Position
-    after: Position
+    before: PartyCredit
+    after: PartyCredit
+
+    @property
+    def has_new_level(self) -> bool:
+        return self.before.level != self.after.level
+
+    @property
+    def is_priced(self) -> bool:
+        return self.before.headroom_pence is not None and self.after.headroom_pence is not None
 
     @property
     def has_moved(self) -> bool:
-        is_priced = None not in (self.before.headroom_pence, self.after.headroom_pence)
-        return self.before != (
-            self.after if is_priced else self.after._replace(headroom_pence=self.before.headroom_pence)
+        before, after = self.before, self.after
+        return (
+            self.has_new_level
+            or before.indebtedness_kwh != after.indebtedness_kwh
+            or before.cover_percent != after.cover_percent
+            or (self.is_priced and before.headroom_pence != after.headroom_pence)
         )
 
 

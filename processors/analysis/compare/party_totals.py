@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from processors.analysis.compare.movements import Position
+from processors.analysis.compare.movements import PartyCredit
 from processors.analysis.replay.prices import Prices
 from processors.analysis.replay.without_effect import Usage
 from processors.charges.results import MonthCharges, SupplierCharges
@@ -38,7 +38,7 @@ class Tally:
     """Each unit's party, gsp_group, and its day's loss-adjusted wh and their value in millipence."""
     net_pence: dict[str, Counter[Holder]] = field(default_factory=lambda: defaultdict(Counter))
     """By month: Supplier Charge receipts less charges."""
-    positions: dict[date, dict[str, Position]] = field(default_factory=lambda: defaultdict(dict))
+    positions: dict[date, dict[str, PartyCredit]] = field(default_factory=lambda: defaultdict(dict))
     bill_pence: dict[Run, dict[str, int]] = field(default_factory=lambda: defaultdict(dict))
     """Net Trading Charges, by party."""
     partial_bills: set[Run] = field(default_factory=set)
@@ -99,9 +99,9 @@ def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_w
     return tally
 
 
-def position_of(credit: CreditPosition, as_written: bool = False) -> Position:
+def position_of(credit: CreditPosition, as_written: bool = False) -> PartyCredit:
     mwh = float(rounded(credit.indebtedness_mwh, 3)) if as_written else credit.indebtedness_mwh
-    return Position.of(mwh, credit.price_gbp_per_mwh, credit.cover_gbp, credit.cover_percent, credit.level)
+    return PartyCredit.of(mwh, credit.price_gbp_per_mwh, credit.cover_gbp, credit.cover_percent, credit.level)
 
 
 def describe_status(status: Status) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from processors.analysis.compare.movements import Position
+from processors.analysis.compare.movements import PartyCredit
 from processors.analysis.compare.party_totals import Tally
 from processors.analysis.history.folders import folder_history
 from processors.analysis.history.history import Dates, History
@@ -92,7 +92,7 @@ def _add_credit(tally: Tally, folder: Path, dates: Dates, standing: Standing) ->
         if price and not all(_fits(price, mwh, cover, percent) for _, mwh, cover, percent, _ in rows):
             price = None
         for party, mwh, cover, percent, level in rows:
-            tally.positions[day][party] = Position.of(mwh, price, cover, percent, level)
+            tally.positions[day][party] = PartyCredit.of(mwh, price, cover, percent, level)
 
 
 def _fits(price: float, mwh: float, cover_gbp: Decimal | None, percent: float | None) -> bool:

@@ -98,10 +98,10 @@ def moved_positions_table(measure: Measure, most: int | None = None) -> Table:
     """Those whose level moves come first, and are never left out. Then come those that use most of their cover."""
 
     def concern(change: PositionChange) -> tuple[bool, Decimal]:
-        return change.before.level != change.after.level, change.after.cover_percent or Decimal(0)
+        return change.has_new_level, change.after.cover_percent or Decimal(0)
 
     moved = sorted((each for each in measure.positions if each.has_moved), key=concern, reverse=True)
-    shown = [each for at, each in enumerate(moved) if not most or at < 2 * most or concern(each)[0]]
+    shown = [each for at, each in enumerate(moved) if not most or at < 2 * most or each.has_new_level]
     table = positions_table(shown)
     note = f"{len(moved) - len(shown):,} more move, with no change of level." if len(shown) < len(moved) else ""
     # The day is in the measure's meaning.
@@ -119,7 +119,7 @@ def headline(measure: Measure) -> str:
 
 def _levels(measure: Measure) -> Iterator[str]:
     for level in (2, 1, 0):
-        if parties := [each.party for each in measure.positions if each.before.level != each.after.level == level]:
+        if parties := [each.party for each in measure.positions if each.has_new_level and each.after.level == level]:
             yield f"To Level {level}: {some_of(parties)}."
 
 
