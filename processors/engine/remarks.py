@@ -10,6 +10,7 @@ from processors.engine.facts import STANDING, standing_flows
 from processors.engine.processor import Job, Output, known_jobs
 from processors.engine.state import State
 from processors.market.codes import GSP_GROUPS
+from processors.market.days import is_month
 from processors.market.parameters import covers_every_day
 from processors.market.records import Record, key_of
 from processors.market.results import Status
@@ -42,7 +43,7 @@ class Remark(Record, frozen=True, kw_only=True):
 
 
 def _window_end(calculation: Calculation, period: str) -> str:
-    if len(period) < len("2010-05-04"):
+    if is_month(period):
         return period
     return str(date.fromisoformat(period) + timedelta(days=calculation.window_days))
 

@@ -6,8 +6,8 @@ from itertools import groupby
 
 from processors.engine.remarks import Remark
 from processors.engine.state import State
-from processors.flows.versions import flows_of, is_month, keys_held, scope_of
-from processors.market.days import add_months
+from processors.flows.versions import flows_of, keys_held, scope_of
+from processors.market.days import add_months, is_month
 from processors.market.flows import VersionedFlow
 
 LONGEST_GAP_DAYS, LONGEST_GAP_MONTHS = 91, 3

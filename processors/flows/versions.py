@@ -7,6 +7,7 @@ from typing import NamedTuple
 from processors.engine.state import State
 from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.outlines import Outline
+from processors.market.days import is_month
 from processors.market.flows import DailyFlow, MonthlyFlow, VersionedFlow
 from processors.market.records import parts_of
 
@@ -38,10 +39,6 @@ def scope_of(flow: str, key: str) -> Scope:
     named = dict(zip(kind.identity, parts_of(key), strict=False)) if kind and issubclass(kind, VersionedFlow) else {}
     period = named.get("settlement_date") or named.get("reporting_month", "")
     return Scope(period if _is_period(period) else "", named.get("run_type", ""), named.get("gsp_group", ""))
-
-
-def is_month(period: str) -> bool:
-    return len(period) == len("2010-05")
 
 
 def flows_of(period: str) -> list[type[VersionedFlow]]:

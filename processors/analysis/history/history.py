@@ -10,7 +10,7 @@ from typing import NamedTuple
 from processors.analysis.history.headings import Heading, heading_of, period_of
 from processors.flows.catalogue import FLOW_TYPES, LOOK_BACK_DAYS
 from processors.flows.messages import Message
-from processors.market.days import first_day, last_day, month_of
+from processors.market.days import first_day, is_month, last_day, month_of
 from processors.market.errors import UsageError
 from processors.market.events import Horizon, Position
 from processors.market.flows import DailyFlow
@@ -77,8 +77,7 @@ class Dates(Record, frozen=True, kw_only=True):
     def of(cls, period: object) -> "Dates":
         """One day, or one month's days."""
         text = str(period)
-        is_month = len(text) < len("2010-05-04")
-        first, last = (first_day(text), last_day(text)) if is_month else (date.fromisoformat(text),) * 2
+        first, last = (first_day(text), last_day(text)) if is_month(text) else (date.fromisoformat(text),) * 2
         return cls(first=first, last=last)
 
     def reaching_back(self, span: timedelta) -> "Dates":
