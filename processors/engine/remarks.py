@@ -54,7 +54,7 @@ def jobs_remarked_on(state: State, calculations: Iterable[Calculation], period: 
 
 
 def has_correction(state: State, period: str, references: Iterable[str]) -> bool:
-    """Elexon numbers a day's runs in one series, so that its first SF is run 2. A number alone proves nothing."""
+    """A sender may number a day's runs in one series, so that its first SF is run 2. A number proves nothing."""
     first_versions = state.get(key_of(FIRST_VERSIONS, period), list[str]) or ()
     return any("#" in each and not each.endswith("#1") and each not in first_versions for each in references)
 
