@@ -1,6 +1,5 @@
 """The register of a run that came from a settlement report."""
 
-from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 
@@ -8,6 +7,7 @@ from msgspec.structs import replace
 
 from processors.losses.flows import ReportedUnit
 from processors.market.errors import NotCalculableError, some_of
+from processors.market.register import commonest_tlfs
 from processors.market.standing_flows import BmUnit
 from processors.market.unit_ids import unit_from_id
 
@@ -37,11 +37,7 @@ def with_assumed_tlfs(
     rows: Iterable[BmUnit], registered: Mapping[str, BmUnit], zonal: Mapping[str, float]
 ) -> list[BmUnit]:
     """Open data have no TLFs. A unit that has none takes its GSP Group's commonest, or else 0 [ours]."""
-    seen: dict[str | None, Counter[float]] = defaultdict(Counter)
-    for row in registered.values():
-        if row.gsp_group and row.tlf is not None:
-            seen[row.gsp_group][row.tlf] += 1
-    usual = {group: min(tlfs, key=lambda tlf: (-tlfs[tlf], tlf)) for group, tlfs in seen.items()}
+    usual = commonest_tlfs(registered.values(), lambda row: row.tlf)
     return [replace(row, tlf=usual.get(row.gsp_group, 0.0)) if _lacks_tlf(row, zonal) else row for row in rows]
 
 
@@ -63,7 +59,7 @@ def assumptions(rows: Iterable[BmUnit], registered: Mapping[str, BmUnit], zonal:
     assumed = [
         row
         for row in rows
-        if row.type != "I" and _lacks_tlf(registered.get(row.bm_unit, replace(row, tlf=None)), zonal)
+        if row.type not in ("I", "V") and _lacks_tlf(registered.get(row.bm_unit, replace(row, tlf=None)), zonal)
     ]
     if assumed:
         yield (

@@ -32,3 +32,8 @@ INTERCONNECTORS = "INTERCONNECTORS"
 def runs_before(run_type: str) -> tuple[str, ...]:
     """Latest first."""
     return RUN_TYPES[: RUN_TYPES.index(run_type)][::-1]
+
+
+def base_trading_unit(gsp_group: str | None) -> str:
+    """The name of the Trading Unit that holds a GSP Group's supplier units."""
+    return f"DEFAULT_{gsp_group}"

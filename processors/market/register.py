@@ -1,6 +1,7 @@
 """The BM Units registered on one day, as arrays."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from itertools import filterfalse
@@ -8,7 +9,7 @@ from itertools import filterfalse
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.market.codes import CVA, INTERCONNECTORS, SUPPLIER_TYPES
+from processors.market.codes import CVA, INTERCONNECTORS, SUPPLIER_TYPES, base_trading_unit
 from processors.market.days import season_start
 from processors.market.errors import some_of
 from processors.market.quantities import Bools, Floats, Ints
@@ -27,6 +28,15 @@ class Labels:
 
     def __len__(self) -> int:
         return len(self.names)
+
+
+def commonest_tlfs(rows: Iterable[BmUnit], tlf_of: Callable[[BmUnit], float | None]) -> dict[str | None, float]:
+    """By GSP Group, and the lowest in a tie."""
+    seen: dict[str | None, Counter[float]] = defaultdict(Counter)
+    for row in rows:
+        if row.gsp_group and (tlf := tlf_of(row)) is not None:
+            seen[row.gsp_group][tlf] += 1
+    return {group: min(tlfs, key=lambda tlf: (-tlfs[tlf], tlf)) for group, tlfs in seen.items()}
 
 
 class Register:
@@ -102,11 +112,29 @@ class Register:
 
     @cached_property
     def tlf(self) -> Floats:
-        """A unit's own TLF, else its zone's for the season, else NaN."""
-        zonal = self._zonal_tlfs
+        """The TLF that each unit's TLM is worked from, or NaN. A secondary unit has its Base Trading Unit's: T2.3.3."""
         return np.array(
-            [zonal.get(row.zone or row.gsp_group or "", np.nan) if row.tlf is None else row.tlf for row in self.rows]
+            [
+                self.base_tlfs.get(row.gsp_group, self._tlf_of(row)) if row.type == "V" else self._tlf_of(row)
+                for row in self.rows
+            ]
         )
+
+    def _tlf_of(self, row: BmUnit) -> float:
+        return self._zonal_tlfs.get(row.zone or row.gsp_group or "", np.nan) if row.tlf is None else row.tlf
+
+    @cached_property
+    def base_tlfs(self) -> dict[str | None, float]:
+        """By GSP Group. The Code expects one TLF in a Base Trading Unit. We take its supplier units' commonest."""
+        members = [
+            row
+            for row in self.rows
+            if row.type != "V"
+            and row.trading_unit == base_trading_unit(row.gsp_group)
+            and not np.isnan(self._tlf_of(row))
+        ]
+        suppliers = [row for row in members if row.type in SUPPLIER_TYPES]
+        return commonest_tlfs(members, self._tlf_of) | commonest_tlfs(suppliers, self._tlf_of)
 
     @cached_property
     def zones_without_own_tlfs(self) -> frozenset[str]:
@@ -139,7 +167,7 @@ class Register:
         """A unit in no Trading Unit is its own; a secondary unit follows its group's Base Trading Unit."""
         return Labels(
             [
-                f"DEFAULT_{row.gsp_group}" if row.type == "V" else row.trading_unit or f" {row.bm_unit}"
+                base_trading_unit(row.gsp_group) if row.type == "V" else row.trading_unit or f" {row.bm_unit}"
                 for row in self.rows
             ]
         )

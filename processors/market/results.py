@@ -8,7 +8,7 @@ from processors.market.errors import some_of
 from processors.market.records import Record, digest, key_of
 from processors.market.result_tables import Heading, ResultTable, Rows, all_of
 
-RULE_VERSION = "4"
+RULE_VERSION = "5"
 """Raise it when a rule's answer changes: workers then recalculate all that they hold."""
 
 

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from processors.market.codes import GSP_GROUPS
+from processors.market.codes import GSP_GROUPS, base_trading_unit
 from processors.market.standing_flows import BmUnit
 
 UNKNOWN = "UNKNOWN"
@@ -20,6 +20,6 @@ def unit_from_id(unit: str, day: date) -> BmUnit | None:
         type=kind,
         gsp_group=group if kind in "GSV" else None,
         interconnector=UNKNOWN if kind == "I" else None,
-        trading_unit=f"DEFAULT_{group}" if kind in "GS" else None,
+        trading_unit=base_trading_unit(group) if kind in "GS" else None,
         effective_from=day,
     )

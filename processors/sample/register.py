@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from processors.market.codes import GSP_GROUPS
+from processors.market.codes import GSP_GROUPS, base_trading_unit
 from processors.market.standing_flows import BmUnit
 from processors.sample.spec import MarketSpec
 
@@ -80,7 +80,7 @@ def _units(spec: MarketSpec) -> Iterator[BmUnit]:
             lead_party=f"{name}{serial + 1}",
             type="S" if additional else "G",
             gsp_group=group,
-            trading_unit=f"DEFAULT_{group}",
+            trading_unit=base_trading_unit(group),
             tlf=zone_tlf(group),
             production=False,
             dc_mw=round((-30 if name == "WIND" else -160) * (0.4 if group == WINDY_GROUP else 1) * next(sizes), 1),

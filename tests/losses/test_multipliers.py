@@ -22,7 +22,8 @@ def test_losses_are_shared_45_to_55():
 def test_a_secondary_unit_is_in_no_sum_and_follows_its_base_trading_unit():
     secondary = standing(unit("V__A1", "V", tlf=0.03))
     results = run(UNITS, secondary, metered(DAY, "SF", {"T_1": 100, "V__A1": 500}), DEMAND)
-    assert results.cells(TlmPart, "tlm") == approx({"T_1": 0.991, "2__A1": 1.02 - 0.86 / 98, "V__A1": 1.03 - 0.86 / 98})
+    assert results.cells(TlmPart, "tlm") == approx({"T_1": 0.991, "2__A1": 1.02 - 0.86 / 98, "V__A1": 1.02 - 0.86 / 98})
+    assert "the TLF of V__A1 is not used" in results.status("tlm").notes[0]
     assert run(UNITS, secondary, GENERATION, DEMAND).status("tlm").notes == ()
 
 
@@ -81,7 +82,7 @@ def test_swapped_signs_are_blamed_on_the_likely_part():
 def test_a_result_names_its_flows_and_parameters():
     used = run(UNITS, metered(DAY, "SF", {"T_1": 100}, run_number=3), DEMAND).one(LossPeriods).lineage
     assert used.flows[1:] == (f"metered-volumes/{DAY}/SF/CDCA#3", f"supplier-volumes/{DAY}/SF/_A#1")
-    assert (used.flows[0][:9], used.parameters["alpha"], used.rule_version) == ("bm-units@", "0.45", "4")
+    assert (used.flows[0][:9], used.parameters["alpha"], used.rule_version) == ("bm-units@", "0.45", "5")
 
 
 def test_a_missing_part_is_defaulted_from_the_previous_run_and_replaced_when_it_comes():

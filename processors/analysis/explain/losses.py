@@ -161,12 +161,7 @@ class _Unit:
             sheet.step("TLM", "1", tlm, "", "An interconnector unit bears no losses", CODE)
             sheet.step("adjusted QM", "QM x TLM", adjusted, MWH, "The loss-adjusted volume", CODE)
             return
-        sheet.given(
-            "TLF",
-            multipliers.tlf[self._row],
-            "",
-            "the unit's own" if self._registration.tlf is not None else "its zone's",
-        )
+        sheet.given("TLF", multipliers.tlf[self._row], "", self._whose_tlf())
         sheet.given("L", mwh(int(multipliers.losses_wh[self._at])), MWH, "transmission losses: QM over all units")
         _give_alpha(sheet, working)
         mark = "+" if multipliers.is_delivering[self._row, self._at] else "-"
@@ -185,6 +180,12 @@ class _Unit:
             sheet.step("TLM", "adjusted QM / QM", tlm, "", meaning, HEDGE, when=on_side)
         else:
             sheet.step("TLM", plain, tlm, "", meaning, HEDGE, when=f"{on_side} and QM = 0")
+
+    def _whose_tlf(self) -> str:
+        unit = self._registration
+        if unit.type == "V" and unit.gsp_group in self.working.register.base_tlfs:
+            return "its Base Trading Unit's, since it is a secondary unit (T2.3.3)"
+        return "the unit's own" if unit.tlf is not None else "its zone's"
 
     def _give_trading_unit(self) -> str:
         register, volumes = self.working.register, self.working.volumes
