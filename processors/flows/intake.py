@@ -12,7 +12,7 @@ from processors.flows import routing
 from processors.flows.accounting import REFUSED, Accounts
 from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
-from processors.flows.messages import Message, content_digest, decoded, join_parts
+from processors.flows.messages import Message, content_digest, decoded, join_parts, plain_digest
 from processors.flows.sequencer import Sequencer
 from processors.flows.validation import checked_flow, checked_row
 from processors.losses.flows import ExpectedVolumes
@@ -108,14 +108,18 @@ class Intake:
         # A bare request for indicative TLMs must not take the run number that the expected volumes will have.
         is_request = isinstance(flow, ExpectedVolumes) and not flow.bm_units and flow.run_number == 1
         content, number = content_digest(flow), "0" if is_request else str(flow.run_number)
-        if versions.get(number, content) != content:
+        plain = plain_digest(flow) if flow.fills_in else content
+        # A version that has its `fills_in` is held as two digests, with them and without.
+        held = versions.get(number, "").split()
+        is_fuller = held == [plain] and plain != content
+        if held and content not in held and not is_fuller:
             raise ConflictError(
                 f"conflict: {flow.name} {flow.key} already has run number {flow.run_number} with different "
                 f"content{self.accounts.describe_conflict(flow)}. Send a correction with a higher run number."
             )
         # A version with no outline was accepted by release 1, before some of the stages that read it existed.
         is_new = not self.accounts.has_outline(flow) and not is_request
-        self.was_repeat = number in versions
+        self.was_repeat = bool(held) and not is_fuller
         if is_new:
             self.touched += self.accounts.add_version(flow)
         if isinstance(flow, MonthlyFlow):
@@ -123,10 +127,12 @@ class Intake:
             if (copy := f"copies-{routing.monthly_key(flow)}") not in self._state:
                 yield from routing.route_monthly(flow, message.origin)
                 self._state.put(copy, True)
-        elif isinstance(flow, DailyFlow) and int(number) + is_new > max(map(int, versions), default=-1):
-            yield from routing.route_daily(flow)
-        if number not in versions:
-            self._state.put(key, versions | {number: content})
+        elif isinstance(flow, DailyFlow):
+            latest = max(map(int, versions), default=-1)
+            if int(number) > latest or (int(number) == latest and (is_new or is_fuller)):
+                yield from routing.route_daily(flow)
+        if not held or is_fuller:
+            self._state.put(key, versions | {number: content if content == plain else f"{content} {plain}"})
 
     def _collect(self, part: GridFlow) -> GridFlow | None:
         """Hold a part, and give the whole flow once all its parts have come."""

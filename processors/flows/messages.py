@@ -18,7 +18,7 @@ from processors.market.errors import InvalidFlowError
 from processors.market.events import Deadlines, Position
 from processors.market.flows import Flow, GridFlow, VersionedFlow, as_grid
 from processors.market.quantities import Ints
-from processors.market.records import Record, digest, picked
+from processors.market.records import Record, added_defaults, digest, picked
 from processors.market.standing_flows import Qmha, StandingFlow
 from processors.volumes.flows import Meter, MeterBatch, MeterReadings, Meters
 from processors.volumes.meters.batches import MOST_AS_ROWS, batch_of, fits_a_batch, some_rows
@@ -87,6 +87,12 @@ def check_size(value: bytes) -> None:
 def content_digest(flow: VersionedFlow) -> str:
     """The same for two copies of a flow, wherever and whenever each was made."""
     return digest(replace(flow, source="", line=0, created_at=None))
+
+
+def plain_digest(flow: VersionedFlow) -> str:
+    """The `content_digest` that it had when a release that did not read its `fills_in` took it from the same file."""
+    blanks = added_defaults(type(flow))
+    return content_digest(replace(flow, **{name: blanks[name] for name in flow.fills_in}))
 
 
 def take_rows(flow: Grid, rows: Sequence[int] | Ints) -> Grid:

@@ -24,10 +24,13 @@ class ReportedUnits(DailyFlow, frozen=True, kw_only=True):
     identity = ("settlement_date", "run_type")
     is_sparse = True
     has_file = False
+    added_fields = fills_in = ("states_trading_units", "system_operator")
 
     run_type: f.RunType
     rows: tuple[ReportedUnit, ...]
     is_open_data: f.Flag = False
+    states_trading_units: f.Flag = False
+    system_operator: f.Party | None = None
 
 
 class ExpectedVolumes(GridFlow, frozen=True, kw_only=True):

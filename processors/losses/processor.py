@@ -71,11 +71,11 @@ class Losses:
         """The run's working; or, while it waits, the volumes so far and what they lack."""
         standing = standing_in(self._state)
         register, parameters = standing.register_on(day), standing.parameters_on(day)
-        reported = self._state.get(key_of(ReportedUnits.name, day, run_type), ReportedUnits)
+        reported = self._reported(day, run_type)
         assumed: list[str] = []
         if reported:
             registered, zonal_tlfs = standing.nearest_registration(day), standing.zonal_tlfs_on(day)
-            rows = as_reported(reported.rows, day, registered.get)
+            rows = as_reported(reported, registered.get)
             if reported.is_open_data:
                 rows = with_assumed_tlfs(rows, registered, zonal_tlfs)
                 assumed += assumptions(rows, registered, zonal_tlfs)
@@ -99,6 +99,9 @@ class Losses:
         used = lineage(flows, volumes.parameters | parameters.used)
         return LossWorking(day, run_type, register, volumes, hedging, multipliers, used)
 
+    def _reported(self, day: date, run_type: str) -> ReportedUnits | None:
+        return self._state.get(key_of(ReportedUnits.name, day, run_type), ReportedUnits)
+
     def _hedging(self, day: date, qm_wh: Ints, places: Ints, register: Register, parameters: Parameters) -> Hedging:
         qmha = standing_in(self._state).qmha.get(season_of(day), {})
         return f_factors(day, qm_wh, places, register, qmha, gamma_on(day, parameters))
@@ -113,7 +116,9 @@ class Losses:
         yield from loss_results(working)
         # Every unit's volumes are a lot to send, and with no prices there are no Trading Charges.
         if self._state.between(key_of(PRICED, job.period), key_of(PRICED, job.period)):
-            energy = run_energy(working, has_correction(self._state, job.period, working.volumes.flows))
+            reported = self._reported(job.day, job.run_type)
+            is_restated = has_correction(self._state, job.period, working.volumes.flows)
+            energy = run_energy(working, is_restated, reported.system_operator if reported else None)
             yield Send("trading", key_of(RUN_ENERGY, job.period, job.run_type), energy, route=job.period)
         register, volumes = working.register, working.volumes
         notes = [*volumes.assumptions, *warnings(volumes.qm_wh, volumes.places, register, working.multipliers)]

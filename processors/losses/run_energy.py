@@ -43,6 +43,8 @@ class RunEnergy(Record, frozen=True, kw_only=True):
     is_defaulted: bool
     is_restated: bool
     reference: str
+    system_operator: str | None = None
+    """As the run's settlement report names it."""
 
     def of_type(self, letter: str) -> Bools:
         is_it: Bools = np.frombuffer(self.types.encode(), "S1") == letter.encode()
@@ -61,7 +63,7 @@ class RunEnergy(Record, frozen=True, kw_only=True):
         return UnitEnergy(qm_wh, tlm, adjusted, is_delivering)
 
 
-def run_energy(working: LossWorking, is_restated: bool) -> RunEnergy:
+def run_energy(working: LossWorking, is_restated: bool, system_operator: str | None) -> RunEnergy:
     register, volumes, multipliers = working.register, working.volumes, working.multipliers
     qm_wh, is_delivering = volumes.qm_wh, multipliers.is_delivering
     if len(volumes.places) < len(register):
@@ -87,4 +89,5 @@ def run_energy(working: LossWorking, is_restated: bool) -> RunEnergy:
         is_defaulted=bool(volumes.defaulted),
         is_restated=is_restated,
         reference=f"{key_of('tlm', working.day, working.run_type)}@{digest(working.lineage)}",
+        system_operator=system_operator,
     )

@@ -151,6 +151,10 @@ class Parameters:
             self.used[name] = value
         return value
 
+    def given(self, name: str) -> str | None:
+        """The value in force, if the user has given this parameter at all."""
+        return self.optional(name) if any(row.name == name for row in self._rows) else None
+
     def text(self, name: str) -> str:
         value = self.optional(name)
         if value is None:

@@ -21,7 +21,7 @@ from processors.trading.inputs import TRADERS, WINDOW_SPAN, RunInputs, assessed_
 from processors.trading.invoices import RunInvoices, invoice
 from processors.trading.results import ImbalancePart, PartyCharges, TradingPeriods, UnitChargesPart
 from processors.trading.unused import unused_flows
-from processors.trading.working import TradingWorking, trading_charges, unregistered_units, warnings
+from processors.trading.working import TradingWorking, outranked_operator, trading_charges, unregistered_units, warnings
 
 BILLS, II_NETS = "bills", "ii-nets"
 _ACCOUNTS_PER_PART, _UNIT_PERIODS_PER_PART = 200, 4_000
@@ -82,7 +82,7 @@ class Trading:
             run_type,
             energy,
             prices,
-            parameters.text("system_operator").upper(),
+            energy.system_operator or parameters.text("system_operator").upper(),
             for_run(state, flows.Contracts, day, run_type),
             for_run(state, flows.NotifiedVolumes, day, run_type),
             for_run(state, flows.Acceptances, day, run_type),
@@ -131,8 +131,12 @@ class Trading:
         yield from _results(working, set(parties), used)
         bills = {party: working.bills.get(party, working.nobody) for party in parties}
         yield Keep(key_of(BILLS, job.period, job.run_type), Bills(by_party=bills, nobody=working.nobody, lineage=used))
-        status = job.done(used.flows, warnings(working, parties))
+        status = job.done(used.flows, [*warnings(working, parties), *self._outranked_operator(inputs)])
         yield replace(status, restated=status.restated or inputs.energy.is_restated)
+
+    def _outranked_operator(self, inputs: RunInputs) -> Iterator[str]:
+        if given := standing_in(self._state).parameters_on(inputs.day).given("system_operator"):
+            yield from outranked_operator(given, inputs.operator)
 
     def _is_asked_for(self, job: Job) -> bool:
         """Whether the run has a flow that only a bill could use."""

@@ -161,3 +161,8 @@ def _without_contracts(working: TradingWorking, billed: Collection[str]) -> Iter
             f"{each} (nearest: {near[0]})" for each in traders if (near := get_close_matches(each, unsold, 1))
         ]:
             yield f"{some_of(slips)} has contracts and no units, and a party with a like id has units and no contracts"
+
+
+def outranked_operator(parameter: str, operator: str) -> Iterator[str]:
+    if parameter.upper() != operator:
+        yield f"system_operator is set to {parameter.upper()}, but the settlement report outranks it with {operator}"

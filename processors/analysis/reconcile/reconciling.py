@@ -14,7 +14,7 @@ from processors.analysis.reconcile.bills import BillCheck, check_bills
 from processors.analysis.reconcile.comparisons import Comparison
 from processors.analysis.reconcile.ours import Ours, calculated
 from processors.analysis.reconcile.runs import Movement, RunSummary, movement
-from processors.analysis.reconcile.shadow import register_of, shadow_settle, volume_faults
+from processors.analysis.reconcile.shadow import operator_of, register_of, shadow_settle, volume_faults
 from processors.files.reading import ReadOptions
 from processors.files.reading.elexon.settlement_report import SettlementReport
 from processors.files.reading.faults import UnreadableError
@@ -140,7 +140,7 @@ def _check_reports(
             yield rejection(BmUnits.name, file.source, 0, f"{error}.")
             continue
         if report.records["APD"].height:
-            operator = standing.parameters_on(report.day).text("system_operator").upper()
+            operator = operator_of(report, standing, options)
             yield check_bills(report, register, is_delivering, tlms, operator, party)
             if len(files) > 1:
                 runs.add(report.day, RunSummary.of(report, operator))

@@ -20,6 +20,8 @@ from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Bools, Floats, 
 from processors.market.register import Register
 from processors.market.results import Rejection, rejection
 from processors.market.standing import Standing
+from processors.market.standing_flows import BmUnit
+from processors.trading.working import outranked_operator
 
 _DEVIATIONS = 4
 """Rounding errors add up to more than four standard deviations about once in 16,000 periods."""
@@ -28,21 +30,42 @@ _LARGER_SHARE = 0.55
 
 def register_of(report: ReportDay, standing: Standing, options: ReadOptions) -> Register:
     """The report's units. Its own TLFs, Trading Units and Lead Parties outrank the register's."""
-    units, known = report.reported_units().rows, standing.nearest_registration(report.day)
-    register = Register(as_reported(units, report.day, known.get), standing.zonal_tlfs_on(report.day))
+    reported, known = report.reported_units(), standing.nearest_registration(report.day)
+    register = Register(as_reported(reported, known.get), standing.zonal_tlfs_on(report.day))
     if lacking := register.names(np.flatnonzero(np.isnan(register.tlf) & (register.types != "I"))):
         raise NotCalculableError(f"the register lacks {some_of(lacking)}, or has no TLF for them")
     if other := [
         each.bm_unit
-        for each in units
+        for each in reported.rows
         if each.tlf is not None and (row := known.get(each.bm_unit)) and row.tlf not in (None, each.tlf)
     ]:
         options.note(
             report.source, f"the register has another TLF for {some_of(other)}, so the report's own TLF is used."
         )
+    if moved := [
+        row.bm_unit
+        for row in register.rows
+        if row.type != "V" and row.bm_unit in known and _shares(known[row.bm_unit]) != _shares(row)
+    ]:
+        options.note(
+            report.source, f"the register has another Trading Unit for {some_of(moved)}, so the report's own is used."
+        )
     for text in register.out_of_season(report.day, "TLFs"):
         options.note(report.source, text)
     return register
+
+
+def _shares(unit: BmUnit) -> str | None:
+    """Its Trading Unit, unless that is just the unit under its own name."""
+    return None if unit.trading_unit == unit.bm_unit else unit.trading_unit
+
+
+def operator_of(report: ReportDay, standing: Standing, options: ReadOptions) -> str:
+    parameters = standing.parameters_on(report.day)
+    operator = report.system_operator or parameters.text("system_operator").upper()
+    for text in outranked_operator(parameters.given("system_operator") or operator, operator):
+        options.note(report.source, f"{text}.")
+    return operator
 
 
 def places_in(register: Register, units: pl.Series) -> Ints:

@@ -18,7 +18,7 @@ from processors.files.reading.tables.layouts import METERED_VOLUMES
 from processors.files.reading.tables.reference import typed_batches
 from processors.files.reading.tables.table import Composite, Table
 from processors.files.reading.to_flows.unit_lookup import Placing
-from processors.flows.messages import content_digest
+from processors.flows.messages import plain_digest
 from processors.flows.outlines import Outline, differences, labels_of, outline_of
 from processors.flows.validation import checked_flow, checked_row
 from processors.market import tables
@@ -120,7 +120,7 @@ class _Intake:
             return
         assert isinstance(flow, VersionedFlow)
         flow = checked_flow(flow)
-        content, labels = content_digest(flow), tuple(map(sys.intern, labels_of(flow)))
+        content, labels = plain_digest(flow), tuple(map(sys.intern, labels_of(flow)))
         outline = outline_of(flow, labels)
         held, first, its_labels = self._flows.setdefault(flow.reference, (content, outline, labels))
         if held != content:

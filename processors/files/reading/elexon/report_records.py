@@ -33,7 +33,7 @@ class _Layout(NamedTuple):
 _OF_PARTY, _OF_UNIT = ("BPH", "SP7"), ("BPH", "SP7", "BP7")
 _CHARGES = {"cbm": 2, "caei": 3, "cnd": 5, "rcrc": 6}
 _LAYOUTS = {
-    "SRH": _Layout({"settlement_date": 1, "run_type": 2, "run_number": 3}, {}),
+    "SRH": _Layout({"settlement_date": 1, "run_type": 2, "run_number": 3, "party": 8}, {}),
     "SPI": _Layout({"period": 1, "buy_gbp_per_mwh": 2, "sell_gbp_per_mwh": 3}, {"sbp": 2, "ssp": 3}),
     "TRA": _Layout({"trading_unit": 1}, {"volume": 2}, ("SPI",)),
     "BPI": _Layout({"bm_unit": 1, "trading_unit": 2}, {"fpn": 3, "qm": 4, "tlm": 5}, ("SPI",)),

@@ -27,6 +27,7 @@ from processors.market.results import Rejection
 from processors.trading import flows as trading
 
 Flows = Iterator[Flow | Rejection]
+_RUN = ("settlement_date", "run_type", "run_number")
 
 
 def given_as_other() -> pl.Expr:
@@ -43,6 +44,11 @@ class ReportDay:
     envelope: Envelope
     records: Records
 
+    @property
+    def system_operator(self) -> str | None:
+        named: str | None = self.records["SRH"]["party"][0]
+        return named
+
     @cached_property
     def units(self) -> pl.DataFrame:
         """A row for each unit and period. A unit is listed for the system, and again under its party with its TLF."""
@@ -50,7 +56,11 @@ class ReportDay:
         own = parties.select(LINE, *key, "trading_unit", "fpn", "qm", "tlm", "tlf", "party")
         if not system.height:
             return own
-        listed = system.join(own.select(*key, "tlf", "party").unique(key, keep="first"), on=key, how="left")
+        # A unit that trades alone has no Trading Unit in the system's list, and its own id under its party.
+        shared = pl.when(pl.col("trading_unit") != pl.col("bm_unit")).then("trading_unit")
+        of_party = own.select(*key, "tlf", "party", shared=shared).unique(key, keep="first")
+        listed = system.join(of_party, on=key, how="left")
+        listed = listed.with_columns(pl.coalesce("trading_unit", "shared")).drop("shared")
         return pl.concat([listed, own.join(system, on=key, how="anti")], how="diagonal")
 
     def reported_units(self) -> ReportedUnits:
@@ -64,6 +74,8 @@ class ReportDay:
             run_type=self.run_type,
             run_number=self.run_number,
             created_at=self.envelope.created_at,
+            states_trading_units=True,
+            system_operator=self.system_operator,
             rows=tuple(
                 ReportedUnit(bm_unit=u, lead_party=party, trading_unit=tu, tlf=tlf)
                 for u, party, tu, tlf in sorted(rows)
@@ -183,7 +195,7 @@ def _read(source: Source, envelope: Envelope, options: ReadOptions) -> ReportDay
         raise UnreadableError("it has no SRH record to say which day and run it reports.", 2)
     if headers.height > 1:
         raise UnreadableError("it has a second SRH record, but a report is for one day and run.", headers[LINE][1])
-    columns = (replace(METERED_VOLUMES.column(name), may_be_empty=False) for name in headers.columns[1:])
+    columns = (replace(METERED_VOLUMES.column(name), may_be_empty=False) for name in _RUN)
     day, run_type, run_number = run = [column.read(headers[column.name][0], NumberStyle()) for column in columns]
     for value in run:
         if isinstance(value, Bad):
