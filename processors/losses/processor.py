@@ -198,13 +198,11 @@ class Losses:
 def _unused_standing(standing: Standing, working: LossWorking) -> Iterator[str]:
     if standing.zonal_tlfs_on(working.day) and not working.register.zones_without_own_tlfs:
         yield "the zonal TLFs are not used, since each unit in a zone has its own"
-    register = working.register
-    secondary = (
-        register.rows[place] for place in working.volumes.places[register.types[working.volumes.places] == "V"]
-    )
-    if outranked := [
-        row.bm_unit for row in secondary if row.tlf not in (None, register.base_tlfs.get(row.gsp_group, row.tlf))
-    ]:
-        yield f"the TLF of {some_of(outranked)} is not used, since a secondary unit has its Base Trading Unit's TLM"
+    register, places = working.register, working.volumes.places
+    replaced = [
+        register.rows[place] for place in places[register.types[places] == "V"] if register.takes_base_tlf(place)
+    ]
+    if unused := [row.bm_unit for row in replaced if row.tlf is not None]:
+        yield f"the TLF of {some_of(unused)} is not used, since a secondary unit has its Base Trading Unit's TLM"
     if standing.qmha and working.hedging.gamma is None:
         yield "the QMHA are not used, since the day is not from f_phasing_start to f_phasing_end"

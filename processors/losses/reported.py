@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from processors.losses.flows import ReportedUnits
 from processors.market.errors import NotCalculableError, some_of
-from processors.market.register import commonest_tlfs
+from processors.market.register import commonest, tlfs_by_group
 from processors.market.standing_flows import BmUnit
 from processors.market.unit_ids import unit_from_id
 
@@ -36,7 +36,8 @@ def with_assumed_tlfs(
     rows: Iterable[BmUnit], registered: Mapping[str, BmUnit], zonal: Mapping[str, float]
 ) -> list[BmUnit]:
     """Open data have no TLFs. A unit that has none takes its GSP Group's commonest, or else 0 [ours]."""
-    usual = commonest_tlfs(registered.values(), lambda row: row.tlf)
+    seen = tlfs_by_group((row, row.tlf) for row in registered.values() if row.gsp_group and row.tlf is not None)
+    usual = {group: commonest(tlfs) for group, tlfs in seen.items()}
     return [replace(row, tlf=usual.get(row.gsp_group, 0.0)) if _lacks_tlf(row, zonal) else row for row in rows]
 
 

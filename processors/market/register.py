@@ -1,7 +1,7 @@
 """The BM Units registered on one day, as arrays."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from itertools import filterfalse
@@ -30,13 +30,16 @@ class Labels:
         return len(self.names)
 
 
-def commonest_tlfs(rows: Iterable[BmUnit], tlf_of: Callable[[BmUnit], float | None]) -> dict[str | None, float]:
-    """By GSP Group, and the lowest in a tie."""
-    seen: dict[str | None, Counter[float]] = defaultdict(Counter)
-    for row in rows:
-        if row.gsp_group and (tlf := tlf_of(row)) is not None:
-            seen[row.gsp_group][tlf] += 1
-    return {group: min(tlfs, key=lambda tlf: (-tlfs[tlf], tlf)) for group, tlfs in seen.items()}
+def tlfs_by_group(units: Iterable[tuple[BmUnit, float]]) -> dict[str | None, Counter[float]]:
+    counts: dict[str | None, Counter[float]] = defaultdict(Counter)
+    for row, tlf in units:
+        counts[row.gsp_group][tlf] += 1
+    return dict(counts)
+
+
+def commonest(tlfs: Counter[float]) -> float:
+    """The lowest, in a tie."""
+    return min(tlfs, key=lambda tlf: (-tlfs[tlf], tlf))
 
 
 class Register:
@@ -113,28 +116,30 @@ class Register:
     @cached_property
     def tlf(self) -> Floats:
         """The TLF that each unit's TLM is worked from, or NaN. A secondary unit has its Base Trading Unit's: T2.3.3."""
-        return np.array(
-            [
-                self.base_tlfs.get(row.gsp_group, self._tlf_of(row)) if row.type == "V" else self._tlf_of(row)
-                for row in self.rows
-            ]
-        )
+        return np.array([self._base_tlf(row) if row.type == "V" else self._own_tlf(row) for row in self.rows])
 
-    def _tlf_of(self, row: BmUnit) -> float:
+    def _own_tlf(self, row: BmUnit) -> float:
         return self._zonal_tlfs.get(row.zone or row.gsp_group or "", np.nan) if row.tlf is None else row.tlf
 
+    def _base_tlf(self, secondary: BmUnit) -> float:
+        """The Code expects one. Of several, the unit's own if that is among them, and else the commonest [ours]."""
+        own, of_base = self._own_tlf(secondary), self._base_tlfs.get(secondary.gsp_group)
+        return commonest(of_base) if of_base and own not in of_base else own
+
     @cached_property
-    def base_tlfs(self) -> dict[str | None, float]:
-        """By GSP Group. The Code expects one TLF in a Base Trading Unit. We take its supplier units' commonest."""
+    def _base_tlfs(self) -> dict[str | None, Counter[float]]:
+        """By GSP Group: those of its Base Trading Unit's supplier units or, with none, of its other members."""
         members = [
-            row
+            (row, tlf)
             for row in self.rows
-            if row.type != "V"
-            and row.trading_unit == base_trading_unit(row.gsp_group)
-            and not np.isnan(self._tlf_of(row))
+            if row.type != "V" and row.trading_unit == base_trading_unit(row.gsp_group)
+            if not np.isnan(tlf := self._own_tlf(row))
         ]
-        suppliers = [row for row in members if row.type in SUPPLIER_TYPES]
-        return commonest_tlfs(members, self._tlf_of) | commonest_tlfs(suppliers, self._tlf_of)
+        return tlfs_by_group(members) | tlfs_by_group((row, tlf) for row, tlf in members if row.type in SUPPLIER_TYPES)
+
+    def takes_base_tlf(self, place: int) -> bool:
+        """Whether a unit's TLF is its Base Trading Unit's in place of its own or its zone's."""
+        return bool(self.rows[place].type == "V" and self.tlf[place] != self._own_tlf(self.rows[place]))
 
     @cached_property
     def zones_without_own_tlfs(self) -> frozenset[str]:

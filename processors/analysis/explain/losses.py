@@ -182,10 +182,9 @@ class _Unit:
             sheet.step("TLM", plain, tlm, "", meaning, HEDGE, when=f"{on_side} and QM = 0")
 
     def _whose_tlf(self) -> str:
-        unit = self._registration
-        if unit.type == "V" and unit.gsp_group in self.working.register.base_tlfs:
+        if self.working.register.takes_base_tlf(self._place):
             return "its Base Trading Unit's, since it is a secondary unit (T2.3.3)"
-        return "the unit's own" if unit.tlf is not None else "its zone's"
+        return "the unit's own" if self._registration.tlf is not None else "its zone's"
 
     def _give_trading_unit(self) -> str:
         register, volumes = self.working.register, self.working.volumes

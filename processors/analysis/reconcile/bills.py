@@ -16,6 +16,13 @@ from processors.market.quantities import Bools
 from processors.market.register import Register
 
 _FLOAT_NOISE = 1e-9
+_SUBJECTS = {
+    "TRA": ["trading_unit"],
+    "APD": ["account"],
+    "BP7": ["bm_unit"],
+    "BO4": ["bm_unit", "pair"],
+    "MVR": ["bm_unit", "to_party", "account"],
+}
 DIFFERENCE_COLUMNS = {
     "party": pl.String,
     "charge": pl.String,
@@ -98,10 +105,8 @@ def _in_columns(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _differences(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
-    names: list[str] = [name for name in ("bm_unit", "pair", "to_party", "account") if name in rows.columns] or [
-        "trading_unit"
-    ]
-    subject = pl.concat_str(col(names).cast(pl.String), separator=" ") if names[0] in rows.columns else pl.lit(None)
+    names = _SUBJECTS.get(step.record)
+    subject = pl.concat_str(col(names).cast(pl.String), separator=" ") if names else pl.lit(None)
     return _in_columns(
         rows.with_columns(
             subject=subject,
@@ -169,7 +174,9 @@ def _prepared(report: ReportDay, register: Register, is_delivering: Bools, opera
         is_apart = (col("sbp") != col("ssp")) & ~col(party).is_in(unsure)
         return pl.when(is_apart).then(col("account").to_physical().cast(pl.Int64)).otherwise(-1)
 
-    records["BP7"] = units.with_columns(held_in=held_in("party")).drop("account")
+    produces = pl.lit(pl.Series(~register.is_supplier[places])) & (col("side") >= 0) & (col("qm") > 0)
+    likely = pl.coalesce("account", pl.when(produces).then(pl.lit("P")).otherwise(pl.lit("C")).cast(pl.Categorical))
+    records["BP7"] = units.with_columns(held_in=held_in("party"), account=likely)
     records["APD"] = records["APD"].with_columns(held_in=held_in("party"))
     records["MVR"] = records["MVR"].with_columns(to_held_in=held_in("to_party"))
     return records

@@ -11,7 +11,7 @@ from processors.files.reading.elexon.settlement_report import ReportDay
 from processors.files.reading.tables.columns import LINE
 from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.losses.f_factors import f_factors, gamma_on
-from processors.losses.multipliers import transmission_loss_multipliers
+from processors.losses.multipliers import Multipliers, trading_unit_volumes, transmission_loss_multipliers
 from processors.losses.plausibility import warnings
 from processors.losses.reported import as_reported
 from processors.market.days import periods_in, season_of
@@ -104,24 +104,43 @@ def shadow_settle(
     ours = transmission_loss_multipliers(qm_wh, places, register, hedging, alpha, is_exempt)
     for text in warnings(qm_wh, places, register, ours):
         options.note(report.source, f"{day} {report.run_type}: {text}")
-    sides = np.where(ours.is_delivering, ours.delivering.qm_wh, ours.offtaking.qm_wh)
+    published = np.full(qm_wh.shape, np.nan)
+    published[cells] = units["tlm"].to_numpy()
+    tlm, is_delivering = _on_published_sides(ours, published, qm_wh, register)
+    sides = np.where(is_delivering, ours.delivering.qm_wh, ours.offtaking.qm_wh)
     in_sums = ~np.isin(register.types, ("I", "V"))[cells[0]]
     rows = units.select(LINE, "period", "bm_unit", "party", "qm", published="tlm").with_columns(
         settlement_date=day,
         run_type=pl.lit(report.run_type),
-        ours=ours.tlm[cells],
+        ours=tlm[cells],
         tolerance=_tolerance(qm_wh, sides)[cells],
-        side=pl.Series(["offtaking", "delivering", None]).gather(np.where(in_sums, ours.is_delivering[cells], 2)),
+        side=pl.Series(["offtaking", "delivering", None]).gather(np.where(in_sums, is_delivering[cells], 2)),
     )
-    return compared(report.source, f"its own volumes for {day} {report.run_type}", rows, tolerance), ours.is_delivering
+    return compared(report.source, f"its own volumes for {day} {report.run_type}", rows, tolerance), is_delivering
+
+
+def _on_published_sides(ours: Multipliers, published: Floats, qm_wh: Ints, register: Register) -> tuple[Floats, Bools]:
+    """TLMs and sides. A Trading Unit whose volume is zero, to within rounding, may be on whichever the report has."""
+    places, trading_unit = np.arange(len(register)), register.trading_units.of_unit
+    volumes_wh = trading_unit_volumes(qm_wh, places, register)[trading_unit]
+    rounding_wh = np.bincount(trading_unit)[trading_unit] * _step_wh(qm_wh) / 2
+    is_in_doubt = (np.abs(volumes_wh) <= rounding_wh[:, None]) & ~ours.is_exempt[:, None]
+    between_sides = ours.offtaking.tlmo - ours.delivering.tlmo
+    on_other_side = ours.tlm + np.where(ours.is_delivering, between_sides, -between_sides)
+    crosses = is_in_doubt & (np.abs(published - on_other_side) < np.abs(published - ours.tlm))
+    return np.where(crosses, on_other_side, ours.tlm), ours.is_delivering ^ crosses
+
+
+def _step_wh(qm_wh: Ints) -> int:
+    """The last place to which the report's volumes are printed."""
+    return WH_PER_KWH // 10 if (qm_wh % WH_PER_KWH).any() else WH_PER_KWH
 
 
 def _tolerance(qm_wh: Ints, side_wh: Ints) -> Floats:
     """Half of TLM's last place, plus what rounding the published volumes could do to TLMO.
 
-    Each rounded volume adds an error of step / sqrt(12) to the losses. A side bears about half of their sum,
-    spread over its own volume.
+    Each volume, even one that prints as 0, adds an error of step / sqrt(12) to the losses. A side bears about half of
+    their sum, spread over its own volume.
     """
-    step = WH_PER_KWH // 10 if (qm_wh % WH_PER_KWH).any() else WH_PER_KWH
-    losses_error_wh = _DEVIATIONS * _LARGER_SHARE * step * np.sqrt(np.count_nonzero(qm_wh, axis=0) / 12)
+    losses_error_wh = _DEVIATIONS * _LARGER_SHARE * _step_wh(qm_wh) * np.sqrt(len(qm_wh) / 12)
     return HALF_A_PLACE + ratio(losses_error_wh, np.abs(side_wh))

@@ -165,10 +165,12 @@ def _(records: Records) -> pl.DataFrame:
 QSND = pl.max_horizontal(pl.min_horizontal(_given("qbs"), _given("qndo")), _given("qndb"))
 
 
-@_step("BP7", "qde", "QDE", IMBALANCE, -col("sbp"))
+@_step("BP7", "qde", "QDE", IMBALANCE, -col("sbp") * _given("wm"))
 def _(records: Records) -> pl.DataFrame:
+    # An acceptance alone gives a unit a QDE too (T4.3AA.1). With no WM, none of it reaches the party's imbalance.
+    deviates = col("wm").is_not_null() | (col("qde") != 0)
     return records["BP7"].select(
-        ours=pl.when(col("wm").is_not_null()).then(col("qm") - col("baseline")).otherwise(0), tolerance=3 * MWH
+        ours=pl.when(deviates).then(col("qm") - col("baseline")).otherwise(0), tolerance=3 * MWH
     )
 
 
@@ -180,29 +182,37 @@ def _(records: Records) -> pl.DataFrame:
 
 
 def _by_account(records: Records, field: str, *parts: pl.DataFrame) -> pl.DataFrame:
-    """Each part has `mwh`, and `error`: what its TLM could add. Accounts taken together share one difference."""
-    totals = pl.concat(parts).group_by(_ACCOUNT).agg(col("mwh", "error", "n").sum())
+    """Each part has `mwh`, its likely `account`, and `error`: what its TLM could add.
+
+    Accounts taken together share one difference. It is laid on the one that is furthest from its own likely parts.
+    """
+    own = [*_PARTY_PERIOD, "account"]
+    by_account = pl.concat(parts).group_by(*_ACCOUNT, "account").agg(col("mwh", "error", "n").sum())
+    totals = by_account.group_by(_ACCOUNT).agg(col("mwh", "error", "n").sum())
     accounts = _joined(records["APD"], totals, _ACCOUNT, "mwh", "error", "n")
-    gap = (col("mwh") - col(field).sum().over(_ACCOUNT)) * (pl.int_range(pl.len()).over(_ACCOUNT) == 0)
+    accounts = _joined(accounts, by_account.group_by(own).agg(likely=col("mwh").sum()), own, "likely")
+    is_furthest = (col("likely") - _given(field)).abs().rank("ordinal", descending=True).over(_ACCOUNT) == 1
+    gap = (col("mwh") - col(field).sum().over(_ACCOUNT)) * is_furthest
     return accounts.select(
         ours=col(field) + gap, tolerance=col("error") + MWH * (pl.len().over(_ACCOUNT) + 1.1 * many(col("n")))
     )
 
 
-def _adjusted(units: pl.DataFrame, volume: pl.Expr, error: pl.Expr | float = 0.0, rounded: float = 1.0) -> pl.DataFrame:
-    return units.filter(volume != 0).select(
-        *_ACCOUNT, mwh=volume * col("tlm"), error=TLM * volume.abs() + error, n=pl.lit(rounded)
-    )
+def _adjusted(units: pl.DataFrame, volume: pl.Expr, error: pl.Expr | float = 0.0) -> pl.DataFrame:
+    """Volumes that print as 0 may all be small imports, so their rounding is not trusted to cancel out."""
+    error += pl.when(volume == 0).then(MWH * col("tlm").abs()).otherwise(TLM * volume.abs())
+    return units.select(*_ACCOUNT, "account", mwh=volume * col("tlm"), error=error, n=(volume != 0).cast(pl.Float64))
 
 
 def _credited(records: Records, sign: pl.Expr) -> list[pl.DataFrame]:
     """A reallocation is cut to its last place, so it is exact."""
     moved = _of_unit(records, "MVR", "held_in", "side", "is_secondary")
     exact = {"error": pl.lit(0.0), "n": pl.lit(0.0)}
+    receiving = moved.with_columns(party="to_party", held_in="to_held_in")
     return [
-        _adjusted(records["BP7"], col("qm") * sign),
-        moved.select(*_ACCOUNT, mwh=-col("qce") * sign, **exact),
-        moved.select(party="to_party", period="period", held_in="to_held_in", mwh=col("qce") * sign, **exact),
+        _adjusted(records["BP7"].filter(sign != 0), col("qm") * sign),
+        moved.select(*_ACCOUNT, "account", mwh=-col("qce") * sign, **exact),
+        receiving.select(*_ACCOUNT, "account", mwh=col("qce") * sign, **exact),
     ]
 
 
