@@ -22,6 +22,9 @@ _GROUPED = {
     ",": re.compile(r"[1-9]\d{0,2}([. '])\d{3}(\1\d{3})*(,\d*)?", re.ASCII),
 }
 _DIGITS = re.compile(r"[-+(£ ]*([\d.,' ]*\d)(?:[eE][-+]?\d+)?[^\d]*", re.ASCII)
+_OTHER_UNIT = re.compile(
+    r"-?(?:(?P<before>[$€])[\d.,]+|[\d.,]+ ?(?P<after>[%$€]|[kmg]?wh?|[km]varh|p|p/kwh))", re.IGNORECASE
+)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -85,6 +88,8 @@ def read_decimal(text: str, style: NumberStyle, unit: str = "") -> Decimal:
         body, percent = body.replace("%", "", 1), "%" in body
     elif unit:
         body = re.sub(unit, "", body, flags=re.IGNORECASE)
+    if other := _OTHER_UNIT.fullmatch(body.strip()):
+        raise BadCellError(f"is not a number in the column's unit: convert it from {other['before'] or other['after']}")
     if not (signed := _SIGNED.fullmatch(body.strip())):
         raise BadCellError("is not a number")
     digits = (signed["bracketed"] or signed["trailed"] or signed["led"]).strip()

@@ -27,8 +27,8 @@ from processors.market.results import Rejection, rejection
 
 Opened = Table | Composite | Other | Rejection
 
+XLS_START = b"\xd0\xcf\x11\xe0"
 _NOT_READ = {
-    b"\xd0\xcf\x11\xe0": "an old-style or password-protected Office file. Save it as xlsx or CSV, with no password",
     b"%PDF": "a PDF. Export the data as CSV or xlsx",
     b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
     b"\xfd7zXZ": "compressed with xz. Unpack it first",
@@ -79,6 +79,10 @@ def _open(source: Source, options: ReadOptions, scratch: Scratch, depth: int) ->
         yield from open_source(gunzipped(source), options, scratch, depth + 1)
     elif start.startswith(b"PK\x03\x04"):
         yield from _open_zip(source, options, scratch, depth)
+    elif start.startswith(XLS_START):
+        from processors.files.reading.formats.old_workbooks import old_sheets
+
+        yield from _open_sheets(source, dict(old_sheets(source, options, scratch)), options)
     elif start.startswith(b"PAR1"):
         # pyarrow is slow to import, and few runs need it.
         from processors.files.reading.formats.parquet import open_parquet
@@ -127,12 +131,15 @@ def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, depth: int
     path = scratch.on_disk(source)
     with zipfile.ZipFile(path) as archive:
         members = checked_members(archive, source.size)
-    if not is_workbook(members):
-        for member in unzipped(source, path, members):
-            yield from open_source(member, options, scratch, depth + 1)
+    if is_workbook(members):
+        yield from _open_sheets(source, dict(sheets(source, path, options, scratch)), options)
         return
+    for member in unzipped(source, path, members):
+        yield from open_source(member, options, scratch, depth + 1)
+
+
+def _open_sheets(source: Source, named_sheets: Mapping[str, Source], options: ReadOptions) -> Iterator[Opened]:
     opened: list[Opened] = []
-    named_sheets = dict(sheets(source, path, options, scratch))
     if prices := _open_best_view(source, named_sheets, options):
         yield prices
         yield from (Other(each.name, "not a system price") for name, each in named_sheets.items() if not price_in(name))

@@ -1,24 +1,24 @@
-"""xlsx workbooks. Each sheet is saved as CSV, so that one reader serves both."""
+"""xlsx workbooks."""
 
-import csv
 import posixpath
 import re
 import warnings
 import zipfile
-from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
-from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
+from xml.parsers.expat import ExpatError
 
+import openpyxl
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from processors.files.reading import limits
 from processors.files.reading.faults import UnreadableError
-from processors.files.reading.formats.sources import Scratch, Source, file_source
+from processors.files.reading.formats.cell_styles import formats_of_cells, telling_styles
+from processors.files.reading.formats.sheets import Place, Sheet, saved_as_csv, sheet_source
+from processors.files.reading.formats.sources import Scratch, Source
 from processors.files.reading.options import ReadOptions
 
 _CELL = rb"""<(?:\w+:)?c\b[^>]*?\br=["']([A-Za-z]{1,9})([0-9]{1,12})["']"""
@@ -28,13 +28,8 @@ _NEVER_CALCULATED = re.compile(rb'(?!<c\b[^>]*\bt="str")' + _CELL + rb"[^>]*><f[
 _MERGED_DOWN = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):\1([0-9]{1,7})["']""")
 _SMALL_RECTANGLE = 200_000
 _EXCEL_ROWS, _EXCEL_COLUMNS = 2**20, 2**14
-_MIDNIGHT_AT_THE_END = (date(1900, 1, 1), datetime(1900, 1, 1))  # noqa: DTZ001
-"""How 24:00 is held."""
 _CHUNK_BYTES, _OVERLAP_BYTES = 4 * limits.MEGABYTE, 10_000
 _INDEX_BYTES = 4 * limits.MEGABYTE
-
-Place = tuple[int, int]
-"""A row and a column, from 0."""
 
 
 def is_workbook(members: Sequence[zipfile.ZipInfo]) -> bool:
@@ -49,38 +44,47 @@ def is_workbook(members: Sequence[zipfile.ZipInfo]) -> bool:
 
 
 def sheets(source: Source, path: Path, options: ReadOptions, scratch: Scratch) -> Iterator[tuple[str, Source]]:
-    """Each visible sheet that has cells, with its own name. Its lines are its rows."""
+    """Each visible sheet that has cells, with its own name."""
     try:
         with zipfile.ZipFile(path) as archive, path.open("rb") as stream:
-            parts = _sheet_parts(archive)
+            parts, styles_part = _parts(archive)
+            styles = telling_styles(archive, styles_part) if styles_part in archive.namelist() else {}
             book = CalamineWorkbook.from_filelike(stream)
             for sheet in book.sheets_metadata:
-                name = f"{source.name}[{sheet.name}]" if len(book.sheet_names) > 1 else source.name
+                name = sheet_source(source, sheet.name, len(book.sheet_names))
                 if sheet.visible != SheetVisibleEnum.Visible:
                     options.note(name, "passed over: the sheet is hidden.")
                 elif sheet.typ == SheetTypeEnum.WorkSheet:
                     survey = _survey(archive, parts[sheet.name])
-                    rows = _sparse_rows(path, sheet.name) if survey.is_sparse else _rows(book, sheet.name)
-                    if rows:
-                        yield sheet.name, file_source(_saved(rows, survey, options, scratch.new_path()), name)
-    except (CalamineError, KeyError, ValueError, OverflowError, ElementTree.ParseError) as error:
+                    if rows := _sparse_rows(path, sheet.name) if survey.is_sparse else _rows(book, sheet.name):
+                        formats = formats_of_cells(archive, parts[sheet.name], styles)
+                        cells = Sheet(rows, survey.columns, formats, survey.errors, survey.merged_down)
+                        yield sheet.name, saved_as_csv(cells, name, scratch.new_path(), options)
+    except (CalamineError, KeyError, ValueError, OverflowError, ElementTree.ParseError, ExpatError) as error:
         raise UnreadableError(f"it is not a sound workbook: {str(error)[:200]}") from None
 
 
-def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+def _parts(archive: zipfile.ZipFile) -> tuple[dict[str, str], str]:
+    """Where in the archive each sheet is, by its name, and where the styles are."""
+
     def elements(name: str) -> Iterator[ElementTree.Element]:
         if archive.getinfo(name).file_size > _INDEX_BYTES or b"<!DOCTYPE" in (content := archive.read(name)):
             raise ValueError(f"{name} is not as a spreadsheet writes it")
         return ElementTree.fromstring(content).iter()
 
-    targets = {link.get("Id"): link.get("Target", "") for link in elements("xl/_rels/workbook.xml.rels")}
-    return {
-        sheet.get("name", ""): posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/")
+    def part(link: ElementTree.Element) -> str:
+        return posixpath.normpath(posixpath.join("/xl", link.get("Target", ""))).lstrip("/")
+
+    links = {link.get("Id"): link for link in elements("xl/_rels/workbook.xml.rels")}
+    sheet_parts = {
+        sheet.get("name", ""): part(links[link])
         for sheet in elements("xl/workbook.xml")
         if sheet.tag.endswith("}sheet")
         for attribute, link in sheet.attrib.items()
         if attribute.endswith("}id")
     }
+    styles = (part(link) for link in links.values() if link.get("Type", "").endswith("/styles"))
+    return sheet_parts, next(styles, "xl/styles.xml")
 
 
 def _column_number(letters: bytes) -> int:
@@ -93,9 +97,7 @@ class _Survey:
     columns: int = 0
     cells: int = 0
     errors: dict[Place, str] = field(default_factory=dict)
-    """The cells with no value to give, which would otherwise show as empty."""
     merged_down: set[tuple[int, int, int]] = field(default_factory=set)
-    """The column, top and bottom of each."""
 
     @property
     def is_sparse(self) -> bool:
@@ -140,8 +142,6 @@ def _rows(book: CalamineWorkbook, name: str) -> dict[int, Sequence[object]]:
 
 def _sparse_rows(path: Path, name: str) -> dict[int, Sequence[object]]:
     """Only the rows that have cells, each as far as its last."""
-    import openpyxl
-
     rows: dict[int, Sequence[object]] = {}
     with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
         sheet: Any = openpyxl.load_workbook(stream, read_only=True, data_only=True)[name]
@@ -153,35 +153,3 @@ def _sparse_rows(path: Path, name: str) -> dict[int, Sequence[object]]:
                 if (cells := cells + len(row)) > limits.SHEET_CELLS:
                     raise _too_many_cells()
     return rows
-
-
-def _saved(cells: Mapping[int, Sequence[object]], survey: _Survey, options: ReadOptions, path: Path) -> Path:
-    width = min(survey.columns, max(map(len, islice(cells.values(), limits.HEADER_WITHIN_ROWS))), limits.COLUMNS)
-    rows = {at: [_as_text(cell, options) for cell in row] + [""] * (width - len(row)) for at, row in cells.items()}
-    for (at, column), shown in survey.errors.items():
-        if row := rows.get(at):
-            row += [""] * (column + 1 - len(row))
-            row[column] = shown
-    # A cell merged down a column stands for each of its rows.
-    numbers = list(rows)
-    for column, top, bottom in survey.merged_down:
-        for at in numbers[bisect_right(numbers, top) : bisect_right(numbers, bottom)] if top in rows else ():
-            if column < min(len(rows[top]), len(rows[at])):
-                rows[at][column] = rows[top][column]
-    with path.open("w", encoding="utf-8-sig", newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        for before, at in pairwise([-1, *rows]):
-            stream.write("\n" * (at - before - 1))
-            writer.writerow(rows[at])
-    return path
-
-
-def _as_text(cell: object, options: ReadOptions) -> str:
-    if cell is None:
-        return ""
-    if isinstance(cell, timedelta) or cell in _MIDNIGHT_AT_THE_END:
-        minutes = round(cell.total_seconds() / 60) if isinstance(cell, timedelta) else 24 * 60
-        return f"{minutes // 60:02}:{minutes % 60:02}"
-    if isinstance(cell, float):
-        return repr(cell).removesuffix(".0").replace(".", options.decimal_mark or ".")
-    return cell.isoformat() if isinstance(cell, date) else " ".join(str(cell).splitlines())

@@ -23,7 +23,7 @@ BM_UNIT = BM_UNITS.column("bm_unit")
 GSP_GROUP, REPORTING_MONTH, SUPPLIER = map(SERIAL_DAYS.column, ("gsp_group", "reporting_month", "supplier"))
 
 _KEYS = (SETTLEMENT_DATE, RUN_TYPE, PERIOD)
-_FIGURE = Number("float", -(10**12), 10**12)
+_FIGURE = Number("float", -(10**12), 10**12, "%")
 """Wide, since a hedged unit with a tiny volume has a huge TLM."""
 
 
