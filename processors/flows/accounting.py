@@ -20,6 +20,7 @@ from processors.market.tables import describe_place
 
 REFUSED = "refused"
 _DROPPED, _LABELS, _DISMISSED, _NOTED = "dropped", "labels", "dismissed", "noted"
+_FILLED = "filled"
 
 
 class Refusal(Record, frozen=True, kw_only=True):
@@ -73,7 +74,17 @@ class Accounts:
             state.delete(key := key_of(_DROPPED, period, flow.name, flow.key))
             if text := self._dropped(flow, period, outlines):
                 state.put(key, Remark(flow=flow.name, text=text, period=period, run_type=run_type, gsp_group=group))
+        if flow.run_number == max(map(int, outlines)):
+            self._keep_gaps(flow)
         yield from (Job(INPUTS, each) for each in (period, *periods_affected_by(state, type(flow), period, run_type)))
+
+    def _keep_gaps(self, flow: VersionedFlow) -> None:
+        period, run_type, group = scope_of(flow.name, flow.key)
+        key = key_of(_FILLED, period, flow.name, flow.key)
+        if text := getattr(flow, "gaps", ""):
+            self._state.put(key, Remark(flow=flow.name, text=text, period=period, run_type=run_type, gsp_group=group))
+        elif key in self._state:
+            self._state.delete(key)
 
     def every_report(self) -> Iterator[Job]:
         return (Job(INPUTS, period) for period in periods_held(self._state))
@@ -109,6 +120,7 @@ class Accounts:
         held = list(held_for(self._state, job.period))
         found = [*gaps_named_on(self._state, job.period), *self._unmatched_funding(job.period)]
         found += self._state.values_under(key_of(_DROPPED, job.period), Remark)
+        found += self._state.values_under(key_of(_FILLED, job.period), Remark)
         remarks = [*found, *self._rejections(job.period)]
         if notes := [*(each.text for each in found), *dict.fromkeys(_outranked_files(held))]:
             yield job.done([], notes)

@@ -123,11 +123,16 @@ class InputNote(Flow, frozen=True, kw_only=True):
     mended_by: Annotated[int, f.Spec("whole", 0, limits.RUN_NUMBER)] = 0
 
 
+Gaps = Annotated[f.Text, f.NO_COLUMN]
+"""What was filled in to make Elexon's own data whole. Every result that rests on the flow repeats it."""
+
+
 class MeteredVolumes(GridFlow, frozen=True, kw_only=True):
     """CDCA-I042 or SAA-I006: BM Unit Metered Volumes from CDCA or from interconnector administrators."""
 
     name = "metered-volumes"
     identity = ("settlement_date", "run_type", "sender")
+    added_fields = ("gaps",)
     row_fields = ("bm_units",)
 
     run_type: f.RunType | None
@@ -136,6 +141,7 @@ class MeteredVolumes(GridFlow, frozen=True, kw_only=True):
     volume_wh: Annotated[
         Ints, f.energy("volume_mwh"), f.heading("", "metered volume mwh", "meter volume"), f.EXPORTED, f.SERIES
     ]
+    gaps: Gaps = ""
 
     def fault(self) -> str | None:
         return "CDCA's volumes need a run_type" if self.sender == codes.CDCA and not self.run_type else None
@@ -146,6 +152,7 @@ class SupplierVolumes(GridFlow, frozen=True, kw_only=True):
 
     name = "supplier-volumes"
     identity = ("settlement_date", "run_type", "gsp_group")
+    added_fields = ("gaps",)
     row_fields = ("bm_units",)
 
     run_type: f.RunType
@@ -153,6 +160,7 @@ class SupplierVolumes(GridFlow, frozen=True, kw_only=True):
     bm_units: tuple[f.BmUnitId, ...]
     demand_wh: Annotated[Ints, f.energy("demand_mwh"), f.IMPORTED, f.SERIES]
     gross_wh: Annotated[Ints | None, f.energy("gross_mwh", "+"), f.SERIES] = None
+    gaps: Gaps = ""
 
 
 class CapTake(FlowRow, frozen=True, kw_only=True):

@@ -8,7 +8,7 @@ import numpy as np
 from processors.market import fields as f
 from processors.market import limits
 from processors.market.errors import some_of
-from processors.market.flows import DailyFlow, FlowRow, GridFlow, as_grid
+from processors.market.flows import DailyFlow, FlowRow, Gaps, GridFlow, as_grid
 from processors.market.quantities import Ints, sum_by
 from processors.market.register import Labels
 from processors.market.standing_flows import DatedRow, StandingFlow
@@ -109,10 +109,12 @@ class NotifiedVolumes(GridForAnyRun, frozen=True, kw_only=True):
     """Final Physical Notifications, as energy in each period."""
 
     name = "notified-volumes"
+    added_fields = ("gaps",)
     row_fields = ("bm_units",)
 
     bm_units: tuple[f.BmUnitId, ...]
     fpn_wh: Annotated[Ints, f.energy("fpn_mwh"), f.EXPORTED, f.SERIES]
+    gaps: Gaps = ""
 
 
 class Contracts(GridForAnyRun, frozen=True, kw_only=True):

@@ -90,7 +90,8 @@ def test_an_fpn_is_the_area_under_its_segments(tmp_path):
     [flow] = flows_of(put(tmp_path, json.dumps([level, *flat, ramp, ramp, ramp | {"bmUnit": None}])))
     # 50 MW for 12 minutes, and 100 MW for 18.
     assert list(flow.fpn_wh) == [40_000_000] + [50_000_000] * 47
-    for broken in ([level], [ramp], [ramp, level, segment(1, 0, 30, 5, 5)]):
+    assert not flow.gaps
+    for broken in ([ramp, level, segment(1, 0, 30, 5, 5)], [ramp, segment(1, 12, 40, 5, 5)]):
         assert "do not cover period 1 exactly once" in refusal(put(tmp_path, json.dumps(broken + flat))).reason
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from processors.analysis.reconcile.comparisons import HALF_A_PLACE, Comparison, compared
 from processors.files.reading import ReadOptions
 from processors.files.reading.elexon.settlement_report import ReportDay
+from processors.files.reading.inputs import note_gaps
 from processors.files.reading.tables.columns import LINE
 from processors.files.reading.to_flows.unit_lookup import Placing
 from processors.losses.f_factors import f_factors, gamma_on
@@ -78,7 +79,7 @@ def places_in(register: Register, units: pl.Series) -> Ints:
 
 
 def volume_faults(report: ReportDay, placing: Placing, options: ReadOptions) -> Iterator[Rejection]:
-    """Every TLM depends on every volume, so each unit needs one in every period."""
+    """Every TLM depends on every volume, so a unit's gap is named, and any other fault in them is rejected."""
     units, periods = report.units, periods_in(report.day)
     if not units.height:
         yield rejection("", report.source, 0, "it has no BPI or BP7 record, so there is no TLM to recalculate.")
@@ -88,7 +89,11 @@ def volume_faults(report: ReportDay, placing: Placing, options: ReadOptions) -> 
     )
     cells = units.select((pl.col("bm_unit").to_physical().cast(pl.Int64) * 64 + pl.col("period")).n_unique()).item()
     if not (is_sound and cells == units.height == periods * units["bm_unit"].n_unique()):
-        yield from (each for each in report.volumes(placing, options) if isinstance(each, Rejection))
+        for each in report.volumes(placing, options):
+            if isinstance(each, Rejection):
+                yield each
+            else:
+                note_gaps(each, options)
 
 
 def shadow_settle(

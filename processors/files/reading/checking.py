@@ -12,7 +12,7 @@ from msgspec import structs
 from processors.files.reading.faults import Fault, UnreadableError
 from processors.files.reading.formats.opening import Opened, unreadable
 from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist
-from processors.files.reading.inputs import open_paths, read_opened, registers_first
+from processors.files.reading.inputs import note_gaps, open_paths, read_opened, registers_first
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.layouts import METERED_VOLUMES
 from processors.files.reading.tables.reference import typed_batches
@@ -62,6 +62,7 @@ def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileRe
                         report.faults.append(Fault(item.line, item.reason))
                     else:
                         intake.check(in_rows(item), report)
+                        note_gaps(item, options)
             report.faults = sorted(set(report.faults))
             yield report
 

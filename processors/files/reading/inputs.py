@@ -67,6 +67,12 @@ def with_notes(
     return chain(read(replace(options or ReadOptions(), kept_notes=notes)), notes)
 
 
+def note_gaps(flow: Flow, options: ReadOptions) -> None:
+    """For a command that shows no status, which is where a flow's gaps are otherwise named."""
+    if gaps := getattr(flow, "gaps", ""):
+        options.note(flow.source, f"on {flow.key.partition('/')[0]}, {gaps}.")
+
+
 def open_paths(paths: Sequence[Path], options: ReadOptions, scratch: Scratch) -> list[Opened]:
     return [opened for source in find_sources(paths, scratch) for opened in open_source(source, options, scratch)]
 

@@ -7,15 +7,20 @@ import polars as pl
 
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.columns import FAULT, LINE, layout_of
+from processors.files.reading.tables.columns import FAULT, IS_PARTIAL, LINE, layout_of
 from processors.files.reading.tables.reference import typed_batches
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import GapRule, Table
 from processors.market.days import HALF_HOUR, start_of
 from processors.market.results import Rejection
 from processors.trading.flows import NotifiedVolumes
 
 _KEY = ["settlement_date", "bm_unit", "period"]
 _SECONDS_IN_HOUR = 3600
+_GAPS = GapRule(
+    "gaps in Physical Notifications are filled by the Code's rule (T3.2), which is zero until a period's first level "
+    "and then its last level held",
+    fills_whole_periods=True,
+)
 
 
 def as_notified_volumes(table: Table, options: ReadOptions) -> Table:
@@ -29,34 +34,47 @@ def as_notified_volumes(table: Table, options: ReadOptions) -> Table:
             segments = pl.concat(pieces)
             if nameless := segments["bm_unit"].null_count():
                 options.note(table.source, f"records with no Elexon BM Unit id are passed over: {nameless:,}.")
-            yield _areas(segments.drop_nulls("bm_unit"))
+            yield _areas(segments.drop_nulls(["bm_unit", "level_from", "level_to"]))
 
-    return replace(table, layout=layout_of(NotifiedVolumes), batches=batches, form=f"Insights' PN, as {table.form}")
+    form = f"Insights' PN, as {table.form}"
+    return replace(table, layout=layout_of(NotifiedVolumes), batches=batches, form=form, gaps=_GAPS)
 
 
 def _areas(segments: pl.DataFrame) -> pl.DataFrame:
-    """A period's segments must cover it exactly once. A record that is repeated whole counts once."""
+    """T3.2: a level is 0 before a period's first point, runs straight between points, and holds after the last.
+
+    A record that is repeated whole counts once.
+    """
     midnights = {day: start_of(day).timestamp() for day in segments["settlement_date"].unique()}
     length = HALF_HOUR.total_seconds()
     start = (
         pl.col("settlement_date").replace_strict(midnights, return_dtype=pl.Float64) + (pl.col("period") - 1) * length
     )
-    since, until = pl.col("time_from"), pl.col("time_to")
-    lines = segments.unique([name for name in segments.columns if name != LINE], keep="first")
-    areas = (
-        lines.with_columns(since.cast(pl.Float64) - start, until.cast(pl.Float64) - start)
-        .sort("time_from", "time_to")
-        .group_by(_KEY)
-        .agg(
-            pl.col(LINE).min(),
-            fpn_mwh=((pl.col("level_from") + pl.col("level_to")) / 2 * (until - since) / _SECONDS_IN_HOUR).sum(),
-            is_whole=((since == until.shift(fill_value=0)) & (until >= since)).all() & (until.last() == length),
+    since, until, level_from, level_to = map(pl.col, ("time_from", "time_to", "level_from", "level_to"))
+    lines = (
+        segments.unique([name for name in segments.columns if name != LINE], keep="first", maintain_order=True)
+        .with_columns(since.cast(pl.Float64) - start, until.cast(pl.Float64) - start)
+        .sort("time_from", "time_to", maintain_order=True)
+        .with_columns(
+            gap_after=(since.shift(-1).fill_null(length) - until).over(_KEY),
+            next_level=level_from.shift(-1).fill_null(level_to).over(_KEY),
         )
     )
-    fault = pl.format("the segments of {} do not cover period {} exactly once.", "bm_unit", "period")
+    gap_after = pl.col("gap_after")
+    mw_seconds = (level_from + level_to) / 2 * (until - since) + (level_to + pl.col("next_level")) / 2 * gap_after
+    areas = lines.group_by(_KEY).agg(
+        pl.col(LINE).min(),
+        fpn_mwh=mw_seconds.sum() / _SECONDS_IN_HOUR,
+        is_sound=((since >= 0) & (until >= since) & (gap_after >= 0)).all(),
+        has_gap=(since.min() > 0) | (gap_after > 0).any(),
+    )
+    fault = pl.format(
+        "the segments of {} do not cover period {} exactly once: they overlap, or lie outside it.", "bm_unit", "period"
+    )
     return areas.sort(LINE).select(
         LINE,
         pl.col(_KEY).cast(pl.String),
         pl.col("fpn_mwh").round(4),
-        pl.when(~pl.col("is_whole")).then(fault).alias(FAULT),
+        pl.when("has_gap").then(pl.lit("true")).alias(IS_PARTIAL),
+        pl.when(~pl.col("is_sound")).then(fault).alias(FAULT),
     )

@@ -16,7 +16,7 @@ from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import LINE, Bad, layout_of
 from processors.files.reading.tables.layouts import METERED_VOLUMES
-from processors.files.reading.tables.table import Composite, Table
+from processors.files.reading.tables.table import VOLUME_GAPS, Composite, GapRule, Table
 from processors.files.reading.to_flows.period_flows import read_period_flows
 from processors.files.reading.to_flows.row_flows import read_row_flows
 from processors.files.reading.to_flows.unit_lookup import Placing
@@ -27,6 +27,11 @@ from processors.market.results import Rejection
 from processors.trading import flows as trading
 
 Flows = Iterator[Flow | Rejection]
+_GAPS: dict[type[Flow], GapRule] = {
+    MeteredVolumes: VOLUME_GAPS,
+    SupplierVolumes: VOLUME_GAPS,
+    trading.NotifiedVolumes: GapRule("gaps in Elexon's FPNs count as zero"),
+}
 _RUN = ("settlement_date", "run_type", "run_number")
 
 
@@ -92,7 +97,7 @@ class ReportDay:
             pl.col(n) if n in layout.measures and frame[n].dtype == pl.Float64 else pl.col(n).cast(pl.String)
             for n in names
         )
-        table = Table(self.source, layout, lambda: iter([frame.select(LINE, *cells)]))
+        table = Table(self.source, layout, lambda: iter([frame.select(LINE, *cells)]), gaps=_GAPS.get(kind))
         return (read_period_flows if layout.measures else read_row_flows)(table, placing, options)
 
     def volumes(self, placing: Placing, options: ReadOptions) -> Flows:

@@ -12,7 +12,7 @@ from processors.files.reading.formats.sources import Source
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, Column, Layout
 from processors.files.reading.tables.layouts import GSP_GROUP_TAKES, METERED_VOLUMES, RUN_TYPE
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import VOLUME_GAPS, Table
 
 _RUN = {"settlement_date": 2, "run_type": 3, "run_number": 4}
 _INTERCONNECTOR_VOLUMES = replace(
@@ -34,7 +34,8 @@ def _table(
         for frame in records(source, envelope, options):
             yield finish(nested.rows(frame)).with_columns(created_at=pl.lit(envelope.created_at.isoformat()))
 
-    return Table(source.name, layout, batches, form=f"Elexon's {envelope.file_type}")
+    gaps = VOLUME_GAPS if "bm_unit" in layout.labels else None
+    return Table(source.name, layout, batches, form=f"Elexon's {envelope.file_type}", gaps=gaps)
 
 
 def _signed(rows: pl.DataFrame, name: str, negative: str) -> pl.DataFrame:

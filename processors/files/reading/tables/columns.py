@@ -19,6 +19,8 @@ from processors.market.standing_flows import DatedRow
 
 LINE, FAULT = "line", "fault"
 """Every batch has a `line`. One with a row that is wrong as a whole also has a `fault`."""
+IS_PARTIAL = "is_partial"
+"""A batch has this column if some of its values were completed from data for part of their period."""
 
 
 def with_fault(rows: pl.DataFrame, fault: pl.Expr) -> pl.DataFrame:

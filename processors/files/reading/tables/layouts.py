@@ -86,7 +86,10 @@ PHYSICAL_NOTIFICATIONS = Layout(
         PERIOD,
         replace(BM_UNIT, may_be_empty=True),
         *(Column(name, lambda text: str(read_moment(text).timestamp())) for name in ("time_from", "time_to")),
-        *(Column(name, Number("float", -(10**6), 10**6, "MW")) for name in ("level_from", "level_to")),
+        *(
+            Column(name, Number("float", -(10**6), 10**6, "MW"), may_be_empty=True)
+            for name in ("level_from", "level_to")
+        ),
     ),
     is_converted=True,
 )

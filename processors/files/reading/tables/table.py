@@ -17,6 +17,20 @@ from processors.market.results import Rejection
 
 
 @dataclass(frozen=True)
+class GapRule:
+    """How a gap is filled in one kind of Elexon's own data."""
+
+    outcome: str
+    fills_whole_periods: bool = False
+    """A period may be lacking for every unit."""
+    is_refreshed_in_place: bool = False
+    """Elexon holds only a day's latest run, and replaces it a record at a time."""
+
+
+VOLUME_GAPS = GapRule("gaps in Elexon's volumes count as zero")
+
+
+@dataclass(frozen=True)
 class Table:
     source: str
     layout: Layout
@@ -31,6 +45,8 @@ class Table:
     """As they were typed, the unused ones too."""
     is_timed: bool = False
     """Its periods were worked out from times of day, or from a stated time zone."""
+    gaps: GapRule | None = None
+    """With none, as in a user's own table, a gap rejects its flow."""
 
     @classmethod
     def of(cls, source: str, header: Header, batches: Callable[[], Iterator[pl.DataFrame]], **more: Any) -> Self:

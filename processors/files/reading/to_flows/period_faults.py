@@ -19,13 +19,13 @@ def period_faults(
         first, line = next(iter(repeats.items()))
         advice = " Give a correction a higher run_number, and import and export their own ids." * (len(repeats) > 2)
         faults.append(
-            Fault(line, f"{subject} has {_spans(sorted(repeats))} twice: here and on line {lines[first]}.{advice}")
+            Fault(line, f"{subject} has {spans(sorted(repeats))} twice: here and on line {lines[first]}.{advice}")
         )
     extra = sorted(period for period in lines if not 1 <= period <= count)
     missing = [] if gaps_allowed else [period for period in range(1, count + 1) if period not in lines]
     if extra or missing:
-        has = len(lines) if len(lines) != count and not gaps_allowed else _spans(extra)
-        steps = [f"{verb} {_spans(periods)}." for verb, periods in (("Add", missing), ("Remove", extra)) if periods]
+        has = len(lines) if len(lines) != count and not gaps_allowed else spans(extra)
+        steps = [f"{verb} {spans(periods)}." for verb, periods in (("Add", missing), ("Remove", extra)) if periods]
         if 0 in extra:
             steps = ["Periods are numbered from 1: if these are from 0, add 1 to each."]
         line = lines[extra[0]] if extra else found[0][1]
@@ -33,7 +33,7 @@ def period_faults(
     return faults
 
 
-def _spans(periods: Sequence[int]) -> str:
+def spans(periods: Sequence[int]) -> str:
     parts: list[str] = []
     for _, pairs in groupby(enumerate(periods), key=lambda pair: pair[1] - pair[0]):
         run = [period for _, period in pairs]

@@ -12,12 +12,13 @@ from processors.files.reading.cells.names import fold
 from processors.files.reading.cells.numbers import Number
 from processors.files.reading.faults import Fault, reject_whole
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.columns import FAULT, LINE
+from processors.files.reading.tables.columns import FAULT, IS_PARTIAL, LINE
 from processors.files.reading.tables.headers import held_by_periods
 from processors.files.reading.tables.layouts import BM_UNIT, METERED_VOLUMES, SUPPLIER_VOLUMES
 from processors.files.reading.tables.meanings import FROM_ZERO
 from processors.files.reading.tables.parsing import ParsedRow
 from processors.files.reading.tables.table import Table
+from processors.files.reading.to_flows import elexon_gaps
 from processors.files.reading.to_flows.period_faults import period_faults
 from processors.files.reading.to_flows.period_rows import (
     DAY,
@@ -87,6 +88,7 @@ class _Reader:
         self._keys = (*flow.identity, "run_number")
         self._rows = PeriodRows(table)
         self._is_sparse = table.layout.column(table.layout.measures[0]).absent is not None
+        self._may_have_gaps = self._is_sparse or bool(table.gaps)
         self._first_period = 1
         self._era, self._of_unit = -1, np.zeros(0, np.int32)
 
@@ -107,7 +109,7 @@ class _Reader:
     def _numbered_from(self, days: Collection[date]) -> int:
         """0 if the whole file's periods run from 0 to one short of its longest day."""
         periods = [value for value in self._rows.dictionaries["period"].values if isinstance(value, int)]
-        if not days or 0 not in periods or max(periods) != max(map(periods_in, days)) - 1:
+        if self._table.gaps or not days or 0 not in periods or max(periods) != max(map(periods_in, days)) - 1:
             return 1
         self._options.note(self._table.source, FROM_ZERO)
         return 0
@@ -130,9 +132,12 @@ class _Reader:
         faulty: dict[tuple[Any, ...], list[_Faults]] = {}
         with Spool[Flow]() as sound:
             for rows in portions:
+                of_runs = self._faults_of_runs(day, rows)
                 for key, own in self._by_flow(rows):
                     keys[name := tuple(value or "" for value in key.values())] = key
-                    if isinstance(found := self._one(day, key, own), _Faults):
+                    if of_run := of_runs.get((key.get("run_type"), key["run_number"])):
+                        faulty.setdefault(name, []).append(_Faults([of_run]))
+                    elif isinstance(found := self._one(day, key, own), _Faults):
                         faulty.setdefault(name, []).append(found)
                     else:
                         sound.add(name, found)
@@ -144,6 +149,11 @@ class _Reader:
                     yield from reject_whole(self._flow, self._table.source, keys[name], faults, listed, total)
                 else:
                     yield from sound.pieces(name)
+
+    def _faults_of_runs(self, day: date, rows: Rows) -> dict[object, Fault]:
+        if not (self._table.gaps and len(rows[LINE])):
+            return {}
+        return elexon_gaps.faults_of_runs(day, rows, self._rows, self._table.gaps, self._layout.measures[0])
 
     def _by_flow(self, rows: Rows) -> Iterator[tuple[dict[str, Any], Rows]]:
         if not len(rows[LINE]):
@@ -185,6 +195,10 @@ class _Reader:
         for name in self._layout.measures:
             if name in rows:
                 fields[self._layout.column(name).field] = self._grid(name, rows, cells, len(labels) * periods_in(day))
+        if self._table.gaps:
+            is_whole = np.zeros((len(labels), periods_in(day)), bool)
+            is_whole.flat[cells] = ~np.isnan(rows[self._layout.measures[0]]) & (rows.get(IS_PARTIAL, 0) == 0)
+            fields["gaps"] = elexon_gaps.described(fields["bm_units"], is_whole, self._table.gaps)
         times = [self._rows.dictionaries["created_at"].values[code] for code in np.unique(rows.get("created_at", []))]
         created_at = max(filter(None, times), default=None)
         line = int(rows[LINE].min())
@@ -220,7 +234,7 @@ class _Reader:
     def _period_faults(
         self, day: date, key: dict[str, Any], rows: Rows, labels: list[tuple[str, ...]], places: Ints, periods: Ints
     ) -> list[Fault]:
-        count, gaps_allowed = periods_in(day), self._is_sparse
+        count, gaps_allowed = periods_in(day), self._may_have_gaps
         if len(labels) > limits.ROWS_PER_FLOW and self._flow is not MeterReadings:
             return [Fault(int(rows[LINE][0]), f"it is past the limit of {limits.ROWS_PER_FLOW:,} rows a flow.")]
         # One more column gathers the periods that the day does not have.
@@ -296,7 +310,7 @@ class _Reader:
                     return False
             if label not in place_of:
                 return None not in label or self._whole_row_lost(day)
-            return self._is_sparse and stray.values["period"] not in periods[places == place_of[label]]
+            return self._may_have_gaps and stray.values["period"] not in periods[places == place_of[label]]
 
         return self._rows.strays.lost_from(key, lacks)
 
