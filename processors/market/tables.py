@@ -7,7 +7,6 @@ from typing import Generic, NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from processors.market.errors import ConflictError, some_of
-from processors.market.records import added_defaults
 from processors.market.standing_flows import DatedRow, StandingRow
 
 Row = TypeVar("Row", bound=StandingRow)
@@ -59,12 +58,17 @@ class Table(Generic[Row]):
         if held is None:
             versions[row.rank] = Version(row, source, load)
             return True
-        before, now, blanks = content_of(held.row), content_of(row), added_defaults(type(row))
-        if before != now and before != replace(now, **blanks) and now != replace(before, **blanks):
+        before, now = content_of(held.row), content_of(row)
+        differing = (
+            [name for name in row.__struct_fields__ if getattr(before, name) != getattr(now, name)]
+            if before != now
+            else []
+        )
+        is_fuller = all(now.fills_in(name, before) for name in differing)
+        if not (is_fuller or all(before.fills_in(name, now) for name in differing)):
             changes = [
                 f"{name} is {_shown(getattr(before, name))} there and {_shown(getattr(now, name))} here"
-                for name in row.__struct_fields__
-                if getattr(before, name) != getattr(now, name)
+                for name in differing
             ]
             raise ConflictError(
                 f"conflict: {describe_key(row)} already has run number {row.run_number} with different content"
@@ -72,9 +76,9 @@ class Table(Generic[Row]):
                 f"Send a correction as run number {max(versions)[0] + 1}."
             )
         kept = Version(row, source, held.load) if age(row.created_at) < age(held.row.created_at) else held
-        if before != now:
-            fuller = now if before == replace(now, **blanks) else before
-            kept = kept._replace(row=replace(kept.row, **{name: getattr(fuller, name) for name in blanks}))
+        if differing:
+            fuller = now if is_fuller else before
+            kept = kept._replace(row=replace(kept.row, **{name: getattr(fuller, name) for name in differing}))
         versions[row.rank] = kept
         return kept != held
 
