@@ -133,9 +133,11 @@ class SystemPrices(ForAnyRun, frozen=True, kw_only=True):
     """Imbalance prices for each period of a day."""
 
     name = "system-prices"
+    added_fields = fills_in = ("is_indicative",)
 
     buy_gbp_per_mwh: Annotated[_Prices, f.heading("", "system buy price (£/MWh)", "system buy price")]
     sell_gbp_per_mwh: Annotated[_Prices, f.heading("", "system sell price (£/MWh)", "system sell price")]
+    is_indicative: Annotated[f.Flag, f.NO_COLUMN] = False
 
 
 class TradingCharge(FlowRow, frozen=True, kw_only=True):

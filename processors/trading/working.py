@@ -119,6 +119,8 @@ def warnings(working: TradingWorking, billed: Collection[str]) -> Iterator[str]:
     inputs, run = working.inputs, working.inputs.energy
     if not run.is_balanced:
         yield "one side of the market has no volume in some period, so the TLMs that these charges use may be far out"
+    if inputs.prices.is_indicative:
+        yield "the prices are indicative ones from Insights, and not this run's own, so the bill is an estimate"
     if run.is_defaulted:
         yield "some of its metered volumes are defaults"
     if inputs.acceptances is None:
