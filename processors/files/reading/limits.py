@@ -21,3 +21,4 @@ JSON_BYTES = 64 * MEGABYTE
 BAD_STANDING_ROWS = 20_000
 STRAY_ROWS = 1_000
 """Rows of one file that belong to no flow. Past this the file is given up."""
+MAPPING_BYTES = 64 * 1024

@@ -1,11 +1,16 @@
 """What a user may say about their files."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
 
+from processors.files.reading.mappings import FileMapping
 from processors.market import limits
 from processors.market.flows import NOTE, InputNote
 from processors.market.standing_flows import BmUnit
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +27,12 @@ class ReadOptions:
     """The column, such as `demand_mwh`, that a table with one column per period holds."""
     time_zone: str | None = None
     """`gmt` or `local`, for times of day, and meters' numbered half hours, in a file that does not say."""
+    run_type: str | None = None
+    """For a table that needs one and has none."""
+    mapping: FileMapping | None = None
+    """For every table that it fits, unless a mapping file has an entry for that table's file."""
+    mapping_file: Path | None = None
+    """It serves every input, ahead of any that is kept beside one."""
     sp04_standard: int | None = None
     """Which of a P0142 return's three counts is charged."""
     ignore_checksums: bool = False
@@ -32,6 +43,16 @@ class ReadOptions:
     """Told of what was passed over or assumed, in sentences that start with the file's name."""
     kept_notes: list[InputNote] | None = None
     """If given, each note is added to it as well."""
+
+    def with_mapping(self, mapping: FileMapping) -> Self:
+        """What is said of one file outranks what is said of all."""
+        return replace(
+            self,
+            mapping=mapping,
+            encoding=mapping.encoding or self.encoding,
+            decimal_mark=DECIMAL_MARKS.get(mapping.decimal_mark, self.decimal_mark),
+            time_zone=mapping.time_zone or self.time_zone,
+        )
 
     def note(self, source: str, text: str) -> None:
         if self.kept_notes is not None:
