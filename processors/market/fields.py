@@ -41,6 +41,8 @@ class Spec:
     """Its name in a file, if that is not the field's."""
     also: tuple[str, ...] = ()
     """Other headings for the column, the better first."""
+    before_name: tuple[str, ...] = ()
+    """Headings that outrank any spelling of the column's name but the exact one."""
     in_files: Literal["", "never", "required", "may be empty", "optional"] = ""
     """Unless this says otherwise, a column is optional if its field has a default."""
 
@@ -95,7 +97,9 @@ Moment = Annotated[datetime, Spec("moment")]
 Month = Annotated[str, Spec("month")]
 Line = Annotated[int, Spec("whole", -(2**31), 2**31), NO_COLUMN]
 RunNumber = Annotated[int, Spec("whole", 1, limits.RUN_NUMBER), heading("", "cdca run number", "saa run number")]
-SettlementDate = Annotated[Day, heading("settlement_date", "settlement day", "date")]
+SettlementDate = Annotated[
+    Day, heading("settlement_date", "settlement day", "sett date", "date", "reading date", "read date")
+]
 ReportingMonth = Annotated[Month, heading("reporting_month", "month")]
 RunType = Annotated[str, choice(*codes.RUN_TYPES), heading("run_type", "settlement run type", "settlement run", "run")]
 GspGroup = Annotated[str, choice(*codes.GSP_GROUPS), heading("gsp_group", "gsp group id")]

@@ -18,8 +18,10 @@ _FIRST_DAY, _LAST_DAY = day_number(limits.FIRST_DATE), day_number(limits.LAST_DA
 _Aggregator = Annotated[str, f.identifier("aggregator")]
 _Ccc = Annotated[str, f.identifier("ccc")]
 _Profile = Annotated[str, f.identifier("profile")]
-_MeterId = Annotated[str, f.identifier("meter", "mpan", "mpan core"), f.Spec(digits=13)]
-_READING = f.Spec(absent=MISSING_READING, rounds=True, also=("consumption kwh", "energy kwh", "value kwh", "kwh"))
+# Beside an MPAN, a meter's id is its serial number.
+_MeterId = Annotated[str, f.identifier("meter"), f.Spec(digits=13, before_name=("mpan", "mpan core", "mpxn"))]
+_READING_HEADINGS = ("consumption kwh", "energy kwh", "energy consumption kwh", "value kwh", "kwh", "meter read")
+_READING = f.Spec(absent=MISSING_READING, rounds=True, also=_READING_HEADINGS)
 _Kind = Annotated[str, f.choice("hh", "nhh")]
 
 

@@ -19,6 +19,8 @@ from processors.market.standing_flows import DatedRow
 
 LINE, FAULT = "line", "fault"
 """Every batch has a `line`. One with a row that is wrong as a whole also has a `fault`."""
+IS_EXPORT = "is_export"
+"""A batch has this column if its rows have directions."""
 IS_PARTIAL = "is_partial"
 """A batch has this column if some of its values were completed from data for part of their period."""
 
@@ -49,6 +51,8 @@ class Column:
     """What its series holds for a period that has no value. With None, every period must have one."""
     positive: str = ""
     """For signed energy, the direction that is above zero."""
+    before_name: tuple[str, ...] = ()
+    """Headings that outrank any spelling of its name but the exact one."""
 
     @property
     def field(self) -> str:
@@ -110,7 +114,7 @@ class Layout:
         return next(column for column in self.columns if column.name == name)
 
 
-PERIOD = Column("period", cells.read_period, ("settlement period", "sp"))
+PERIOD = Column("period", cells.read_period, ("settlement period", "sp", "sett period"))
 
 _READERS: dict[str, Callable[[str], Any]] = {
     "id": cells.read_id,
@@ -144,7 +148,15 @@ def column_for(field: str, spec: Spec) -> Column:
         kind = cells.one_of(spec.choices) if spec.form == "choice" else _READERS[spec.form]
     is_optional = spec.in_files == "optional"
     return Column(
-        spec.column, kind, spec.also, field, is_optional, spec.in_files != "required", spec.absent, spec.positive
+        spec.column,
+        kind,
+        spec.also,
+        field,
+        is_optional,
+        spec.in_files != "required",
+        spec.absent,
+        spec.positive,
+        spec.before_name,
     )
 
 
