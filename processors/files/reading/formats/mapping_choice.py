@@ -1,0 +1,58 @@
+"""Which mapping each file is read by, and naming any that served none."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from processors.files.reading.formats.mapping_files import MAPPING_FILE, check_mapping, is_for, read_mappings
+from processors.files.reading.formats.sources import Source
+from processors.files.reading.mappings import FileMapping
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.table import Table
+
+Chooser = Callable[[str], FileMapping | None]
+"""Given the name of a file, or of a member of it if it is an archive, its entry in a mapping file."""
+
+
+class Mappings:
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._entries = {options.mapping_file: read_mappings(options.mapping_file)} if options.mapping_file else {}
+        self._used: set[tuple[Path, int]] = set()
+        if options.mapping:
+            check_mapping(options.mapping)
+
+    def is_mapping_file(self, source: Source) -> bool:
+        path, given = source.path, self._options.mapping_file
+        return bool(path and (path.name == MAPPING_FILE or (given and path.resolve() == given.resolve())))
+
+    def chooser(self, source: Source) -> Chooser:
+        files = [self._options.mapping_file] if self._options.mapping_file else []
+        if source.path and (beside := source.path.with_name(MAPPING_FILE)).exists():
+            if beside not in self._entries:
+                self._entries[beside] = read_mappings(beside)
+            files += [beside] if all(not beside.samefile(each) for each in files) else []
+
+        def choose(name: str) -> FileMapping | None:
+            for path in files:
+                for at, mapping in enumerate(self._entries[path]):
+                    if is_for(mapping, name):
+                        self._used.add((path, at))
+                        return mapping
+            return None
+
+        return choose
+
+    def note_unused(self, paths: Sequence[Path], opened: Sequence[object]) -> None:
+        """A file that is named alone says nothing of what its folder's other entries are for."""
+        given = self._options.mapping_file
+        for path, entries in self._entries.items():
+            is_whole = path == given or any(path.is_relative_to(each) for each in paths)
+            if given and path != given and path.samefile(given):
+                continue
+            for at, mapping in enumerate(entries if is_whole else ()):
+                if (path, at) not in self._used:
+                    self._options.note(
+                        path.name, f"no file's name matches {mapping.match!r}, so its entry is not used."
+                    )
+        if self._options.mapping and not any(isinstance(item, Table) and item.is_mapped for item in opened):
+            self._options.note("--table, --column, --value and --ignore-column", "what they say fits no file.")
