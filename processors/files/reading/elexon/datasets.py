@@ -1,0 +1,116 @@
+"""Insights says which dataset each record is of, and that is believed. Several datasets have just the same fields."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from processors.files.reading.cells.names import fold, tidy
+from processors.files.reading.elexon.actual_volumes import NO_RUN_TYPE
+from processors.files.reading.faults import UnreadableError
+from processors.files.reading.formats.sources import Other
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.columns import Layout
+from processors.files.reading.tables.headers import Header, candidates, recognise
+from processors.files.reading.tables.layouts import (
+    B1610,
+    INSIGHTS_PRICES,
+    METERED_VOLUMES,
+    NOTIFIED_VOLUMES,
+    PHYSICAL_NOTIFICATIONS,
+    SYSTEM_PRICES,
+)
+from processors.files.reading.tables.mark_words import ACTIVE
+from processors.files.reading.tables.row_marks import DATASET, OTHER_DATASET, Mark
+from processors.files.reading.tables.spare_columns import Scan, distinct_cells
+from processors.market.errors import some_of
+
+_READ = {
+    "B1610": (B1610, METERED_VOLUMES),
+    "PN": (PHYSICAL_NOTIFICATIONS, NOTIFIED_VOLUMES),
+    "DISEBSP": (INSIGHTS_PRICES, SYSTEM_PRICES),
+}
+"""Each as Insights gives it, and as one of our own tables that a user has made from it."""
+_NOT_READ = {
+    "MELS": "maximum export limits",
+    "MILS": "maximum import limits",
+    "MELS or MILS": "export or import limits",
+    "QPN": "quiescent notifications",
+    "BOD": "bids and offers",
+    "BOALF": "acceptances as levels",
+    "QAS": "balancing services volumes",
+    "MID": "market index data",
+}
+_SPELLINGS = {"FPN": "PN", "PHYSICALNOTIFICATION": "PN", "PHYSICALNOTIFICATIONS": "PN", "MEL": "MELS", "MIL": "MILS"}
+_ONLY_IN_INSIGHTS = {"levelfrom", "quantity", "nationalgridbmunit", "nationalgridbmunitid", "publishtime", "starttime"}
+_BESIDE_LEVELS = {
+    "notificationsequence": "MELS or MILS",
+    "notificationtime": "MELS or MILS",
+    "pairid": "BOD",
+    "acceptancenumber": "BOALF",
+}
+
+
+def insights_header(
+    source: str, row: Sequence[str], scan: Scan, options: ReadOptions, stated: Sequence[str] = ()
+) -> Header | Other | None:
+    """None for a table that is not from Insights. `stated` is what the reply says of itself, outside its records."""
+    folded = [fold(cell[:200]) for cell in row]
+    place = folded.index(DATASET) if DATASET in folded and sum(map(bool, folded)) > 2 else None
+    in_records = distinct_cells(scan, [place], row)[place] if place is not None else []
+    names = list(dict.fromkeys(map(_name, in_records or stated))) or _by_its_fields(row)
+    used, others = [name for name in names if name in _READ], [name for name in names if name not in _READ]
+    if len(used) > 1:
+        raise UnreadableError(f"it holds both {used[0]} and {used[1]}. Keep each in a file of its own.")
+    if not used:
+        is_from_insights = _NOT_READ.keys() & others or (others and _ONLY_IN_INSIGHTS.intersection(folded))
+        # A table of the user's own may have a column that happens to be called this.
+        if not _NOT_READ.keys() & others and (own := recognise(row, options)) and not own.layout.is_converted:
+            return None
+        return (
+            Other(source, f"Insights' {_described(others)}, which halfhour does not use") if is_from_insights else None
+        )
+    header = _header(used[0], row, options)
+    if others:
+        options.note(source, f"only its {used[0]} records are used. It also holds {_described(others)}.")
+    if place is None:
+        return header
+    mark = Mark(DATASET, DATASET, lambda cell: OTHER_DATASET if _name(cell) not in ("", used[0]) else ACTIVE, place)
+    return replace(header, marks=(mark,))
+
+
+def _name(cell: str) -> str:
+    name = fold(cell[:40]).upper()
+    return "B1610" if name.startswith("B1610") else _SPELLINGS.get(name, name)
+
+
+def _by_its_fields(row: Sequence[str]) -> list[str]:
+    """For a reply that has lost its `dataset`. Insights runs words together, where people's own headings part them."""
+    folded, as_insights = {fold(cell[:200]) for cell in row}, {tidy(cell).lower() for cell in row}
+    if "levelfrom" in folded:
+        return [name for field, name in _BESIDE_LEVELS.items() if field in folded][:1]
+    has_its_fields = "settlementruntype" in as_insights or folded & {
+        "halfhourendtime",
+        "psrtype",
+        "nationalgridbmunitid",
+    }
+    if {"bmunit", "quantity"} <= folded and has_its_fields:
+        return ["B1610"]
+    has_its_fields = "systemsellprice" in as_insights or folded & {"bsaddefaulted", "createddatetime"}
+    is_of_a_run = folded & {"runtype", "settlementruntype", "run"}
+    return ["DISEBSP"] if "systemsellprice" in folded and has_its_fields and not is_of_a_run else []
+
+
+def _described(names: Sequence[str]) -> str:
+    return some_of([f"{name} ({_NOT_READ[name]})" if name in _NOT_READ else name for name in names])
+
+
+def _header(name: str, row: Sequence[str], options: ReadOptions) -> Header:
+    as_given, as_ours = _READ[name]
+    # A user's own table is strict. Prices are indicative in any form.
+    layouts: list[Layout] = [as_given] if as_given is INSIGHTS_PRICES else [as_ours, as_given]
+    for layout in layouts:
+        if header := recognise(row, options, [layout]):
+            return header
+    lacking = candidates(row, options, [as_given])[0].missing
+    if lacking == ["run_type"]:
+        raise UnreadableError(NO_RUN_TYPE)
+    raise UnreadableError(f"it is Insights' {name}, but has no {' or '.join(lacking)} column.")
