@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from processors.market.codes import RUN_TYPES
 from processors.market.errors import UsageError, some_of
 
 if TYPE_CHECKING:
@@ -24,6 +25,17 @@ def _known_encoding(_context: click.Context, _option: click.Parameter, name: str
     except (LookupError, UnicodeError):
         raise click.BadParameter(f"there is no text encoding called {name!r}. Try cp1252 or utf-16.") from None
     return name
+
+
+def _pairs(_context: click.Context, _option: click.Parameter, given: Sequence[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for each in given:
+        name, equals, value = (part.strip() for part in each.partition("="))
+        if not (name and equals and value):
+            raise click.BadParameter(f"{each!r} needs a name, an equals sign, and what goes with the name.")
+        if pairs.setdefault(name, value) != value:
+            raise click.BadParameter(f"{name} is given twice.")
+    return pairs
 
 
 _OPTIONS = (
@@ -49,10 +61,46 @@ _OPTIONS = (
         help="Of times of day, and of meters' numbered half hours, where a file does not say.",
     ),
     click.option(
+        "--run-type",
+        type=click.Choice(RUN_TYPES, case_sensitive=False),
+        help="Of volumes that do not say which run they are from, such as some of Insights' B1610.",
+    ),
+    click.option("--table", metavar="NAME", help="What a file that is not recognised is, such as meter_readings."),
+    click.option(
+        "--column",
+        "columns",
+        metavar="NAME=HEADING",
+        multiple=True,
+        callback=_pairs,
+        help="Which of a file's columns is one of ours, as in meter='Supply Number'. Repeat it for more.",
+    ),
+    click.option(
+        "--value",
+        "values",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_pairs,
+        help="One value for a column that a file lacks, as in collector=ACME.",
+    ),
+    click.option("--ignore-column", "ignore", metavar="HEADING", multiple=True, help="A column that says nothing."),
+    click.option(
+        "--mapping",
+        "mapping_file",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        metavar="FILE",
+        help="The same and more, for each kind of file. A halfhour-mapping.yaml beside a file is found without this.",
+    ),
+    click.option(
         "--sp04-standard", type=click.IntRange(1, 3), help="Which of a P0142 return's three counts of days is charged."
     ),
     click.option("--ignore-checksums", is_flag=True, help="Accept an Elexon flat file whose checksum is wrong."),
     click.option("--accept-test-files", is_flag=True, help="Accept an Elexon flat file that is flagged as test data."),
+)
+
+
+_AS_THEY_ARE = (
+    *("encoding", "period_columns", "time_zone", "run_type", "mapping_file"),
+    *("sp04_standard", "ignore_checksums", "accept_test_files"),
 )
 
 
@@ -65,12 +113,17 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_read_options(*args: Any, decimal_mark: str | None, **kwargs: Any) -> Any:
-        from processors.files.reading import ReadOptions
+        from processors.files.reading.mappings import FileMapping
+        from processors.files.reading.options import DECIMAL_MARKS, ReadOptions
 
-        names = ("encoding", "period_columns", "time_zone", "sp04_standard", "ignore_checksums", "accept_test_files")
-        given = {name: kwargs.pop(name) for name in names}
-        mark = {"point": ".", "comma": ","}.get(decimal_mark or "")
-        return command(*args, read_options=ReadOptions(decimal_mark=mark, on_note=_show_note, **given), **kwargs)
+        said = {name: value for name in ("table", "columns", "values", "ignore") if (value := kwargs.pop(name))}
+        options = ReadOptions(
+            decimal_mark=DECIMAL_MARKS.get(decimal_mark or ""),
+            mapping=FileMapping(**said) if said else None,
+            on_note=_show_note,
+            **{name: kwargs.pop(name) for name in _AS_THEY_ARE},
+        )
+        return command(*args, read_options=options, **kwargs)
 
     decorated: Callable[..., Any] = with_read_options
     for option in reversed(_OPTIONS):

@@ -6,14 +6,13 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from processors.files.reading import limits
 from processors.files.reading.elexon.actual_volumes import with_their_units
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.frames import open_frame
+from processors.files.reading.formats.mapping_choice import Mappings
 from processors.files.reading.formats.opening import Opened, open_source, unreadable
 from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist, find_sources
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.headers import is_b1610
 from processors.files.reading.tables.layouts import BM_UNITS
 from processors.files.reading.tables.table import Composite, Table
 from processors.files.reading.to_flows.meter_rows import read_meters
@@ -25,11 +24,6 @@ from processors.market.flows import Flow, InputNote, VersionedFlow
 from processors.market.results import Rejection, rejection
 from processors.market.standing_flows import BmUnits
 from processors.volumes.flows import Meters
-
-_UNKNOWN = (
-    f"it has no header that halfhour knows in its first {limits.HEADER_WITHIN_ROWS} rows, which is the limit. "
-    "docs/files.md lists the files and their columns."
-)
 
 
 def read_inputs(paths: Sequence[Path], options: ReadOptions | None = None) -> Iterator[Flow | Rejection]:
@@ -74,7 +68,15 @@ def note_gaps(flow: Flow, options: ReadOptions) -> None:
 
 
 def open_paths(paths: Sequence[Path], options: ReadOptions, scratch: Scratch) -> list[Opened]:
-    return [opened for source in find_sources(paths, scratch) for opened in open_source(source, options, scratch)]
+    mappings = Mappings(options)
+    opened = [
+        item
+        for source in find_sources(paths, scratch)
+        if not mappings.is_mapping_file(source)
+        for item in open_source(source, options, scratch, mappings.chooser(source))
+    ]
+    mappings.note_unused(paths, opened)
+    return opened
 
 
 def registers_first(opened: Iterable[Opened]) -> list[Opened]:
@@ -91,7 +93,7 @@ def read_opened(item: Opened, placing: Placing, options: ReadOptions) -> Iterato
     if isinstance(item, Rejection):
         yield item
     elif isinstance(item, Other) and item.unknown:
-        yield rejection("", item.source, 1, item.about or _UNKNOWN)
+        yield rejection("", item.source, 1, item.about)
     elif isinstance(item, Other):
         options.note(item.source, f"passed over: it is {item.about}.")
     elif isinstance(item, Composite):
@@ -118,7 +120,7 @@ def _guarded(
         yield unreadable(flow, source, error)
     else:
         if empty:
-            options.note(source, "it has a header, but no rows.")
+            options.note(source, "it has a header, but no rows to use.")
 
 
 def _flows(table: Table, placing: Placing, options: ReadOptions) -> Iterable[Flow | Rejection]:
@@ -127,7 +129,7 @@ def _flows(table: Table, placing: Placing, options: ReadOptions) -> Iterable[Flo
         return read_meters(table)
     if not issubclass(table.layout.flow, VersionedFlow):
         return read_standing(table)
-    if is_b1610(table.headings):
+    if table.lists_every_unit:
         return with_their_units(read_period_flows(table, placing, options))
     if table.layout.measures:
         return read_period_flows(table, placing, options)

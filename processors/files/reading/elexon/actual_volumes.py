@@ -2,11 +2,55 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import date
 
+import polars as pl
+
+from processors.files.reading.cells.names import NOTHING
+from processors.files.reading.faults import UnreadableError
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables.columns import FAULT, LINE
+from processors.files.reading.tables.layouts import METERED_VOLUMES
+from processors.files.reading.tables.table import VOLUME_GAPS, Table
 from processors.losses.flows import ReportedUnit, ReportedUnits
 from processors.market.flows import Flow, MeteredVolumes
 from processors.market.results import Rejection
+
+NO_RUN_TYPE = (
+    "it is Insights' B1610, but does not say which settlement run its volumes are from. Say which with --run-type, "
+    "as in --run-type SF. Insights has each day's latest run."
+)
+
+
+def as_metered_volumes(table: Table, options: ReadOptions) -> Table:
+    def batches() -> Iterator[pl.DataFrame]:
+        nameless = 0
+        for batch in table.batches():
+            has_no_id = _is_empty("bm_unit") & (pl.col(FAULT).is_null() if FAULT in batch.columns else True)
+            named = batch.filter(~has_no_id)
+            nameless += batch.height - named.height
+            if options.run_type:
+                run_type = pl.when(_is_empty("run_type")).then(pl.lit(options.run_type)).otherwise("run_type")
+                named = named.with_columns(run_type=run_type)
+            elif (lines := named.filter(_is_empty("run_type"))[LINE]).len():
+                raise UnreadableError(NO_RUN_TYPE, lines[0])
+            yield named
+        if nameless:
+            options.note(table.source, f"records with no Elexon BM Unit id are passed over: {nameless:,}.")
+
+    return replace(
+        table,
+        layout=replace(METERED_VOLUMES, columns=table.layout.columns),
+        batches=batches,
+        form=f"Insights' B1610, as {table.form}",
+        gaps=replace(VOLUME_GAPS, is_refreshed_in_place=True),
+        lists_every_unit=True,
+    )
+
+
+def _is_empty(name: str) -> pl.Expr:
+    return pl.col(name).str.strip_chars().str.to_lowercase().is_in(["", *NOTHING]).fill_null(True)
 
 
 def with_their_units(items: Iterable[Flow | Rejection]) -> Iterator[Flow | Rejection]:

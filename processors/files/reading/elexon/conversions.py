@@ -1,13 +1,26 @@
 """Elexon's tables that hold one of our flows in another form."""
 
-from processors.files.reading.elexon.insights import as_register
+from dataclasses import replace
+
+from processors.files.reading.cells.names import fold
+from processors.files.reading.elexon.actual_volumes import as_metered_volumes
+from processors.files.reading.elexon.insights import as_indicative_prices, as_register
 from processors.files.reading.elexon.notifications import as_notified_volumes
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.layouts import INSIGHTS_REGISTER, PHYSICAL_NOTIFICATIONS
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables import layouts
+from processors.files.reading.tables.table import VOLUME_GAPS, Table
 
-_CONVERSIONS = {INSIGHTS_REGISTER.name: as_register, PHYSICAL_NOTIFICATIONS.name: as_notified_volumes}
+_CONVERSIONS = {
+    layouts.INSIGHTS_REGISTER.name: as_register,
+    layouts.PHYSICAL_NOTIFICATIONS.name: as_notified_volumes,
+    layouts.B1610.name: as_metered_volumes,
+    layouts.INSIGHTS_PRICES.name: as_indicative_prices,
+}
+_ABV_HEADINGS = {"metervolume", "importexportindicator", "cdcarunnumber"}
 
 
 def converted(table: Table, options: ReadOptions) -> Table:
-    return _CONVERSIONS[table.layout.name](table, options) if table.layout.is_converted else table
+    if table.layout.is_converted:
+        return _CONVERSIONS[table.layout.name](table, options)
+    is_abv = table.layout.flow is layouts.METERED_VOLUMES.flow and _ABV_HEADINGS.issubset(map(fold, table.headings))
+    return replace(table, gaps=VOLUME_GAPS) if is_abv else table

@@ -1,5 +1,6 @@
 """The header, footer, record count and checksum that NETA and Pool flat files share."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,6 +16,7 @@ from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import LINE
 
 TYPE, TEXT = "record_type", "record"
+_FILE_TYPE = re.compile(r"[A-Z]\d{7}")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,9 @@ def is_flat_file(head: bytes) -> bool:
 def read_envelope(head: bytes) -> Envelope:
     fields = [field.strip() for field in head.lstrip().split(b"\n", 1)[0].decode().split("|")]
     is_neta = fields[0] == "AAA"
+    # Some Pool files have a file id, which may be empty, before their type.
+    if not is_neta and len(fields) > 2 and _FILE_TYPE.fullmatch(fields[2]) and not _FILE_TYPE.fullmatch(fields[1]):
+        del fields[1]
     if len(fields) < (10 if is_neta else 7):
         raise UnreadableError(f"its {fields[0]} header is short: it needs {9 if is_neta else 6} fields.", 1)
     created = fields[3 if is_neta else 6]

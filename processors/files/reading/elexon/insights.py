@@ -1,4 +1,4 @@
-"""The BM Unit register as the Insights API gives it."""
+"""The BM Unit register and system prices, as the Insights API gives them."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -11,10 +11,16 @@ from processors.files.reading.cells.names import means_nothing, tidy
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, LINE
-from processors.files.reading.tables.layouts import BM_UNITS, INSIGHTS_FIELDS
+from processors.files.reading.tables.layouts import BM_UNITS, INSIGHTS_FIELDS, SYSTEM_PRICES
 from processors.files.reading.tables.table import Table
-from processors.market.codes import SUPPLIER_TYPES
+from processors.market.codes import SUPPLIER_TYPES, base_trading_unit
 from processors.market.parameters import ALWAYS
+
+
+def as_indicative_prices(table: Table, _: ReadOptions) -> Table:
+    """They are made on the next Working Day, and are no settlement run's."""
+    layout, form = replace(SYSTEM_PRICES, columns=table.layout.columns), f"Insights' indicative prices, as {table.form}"
+    return replace(table, layout=layout, form=form, fixed_fields={"is_indicative": True})
 
 
 def as_register(table: Table, options: ReadOptions) -> Table:
@@ -37,8 +43,9 @@ def as_register(table: Table, options: ReadOptions) -> Table:
             options.note(source, f"records with no Elexon BM Unit id are passed over: {nameless:,}.")
         options.note(
             source,
-            "Insights gives no dates and no Trading Units. Its units are taken to hold on every date, supplier units "
-            "in their group's Base Trading Unit and the rest each alone. The Portal's register has both.",
+            "Insights gives no dates and no Trading Units. Its units are taken to hold on every date, supplier and "
+            "embedded units in their group's Base Trading Unit and the rest each alone. The Portal's register has "
+            "both.",
         )
         if rows:
             frame = pl.DataFrame([dict(row) for row in rows], infer_schema_length=None).cast(pl.String)
@@ -54,7 +61,9 @@ def _is_empty(cell: str | None) -> bool:
 def _row(record: Mapping[str, Any]) -> dict[str, str | None]:
     row = {name: record.get(key) for name, key in INSIGHTS_FIELDS.items()}
     row["effective_from"] = ALWAYS
-    row["trading_unit"] = f"DEFAULT_{row['gsp_group']}" if row["type"] in SUPPLIER_TYPES else None
+    # Three in four embedded units are in their Base Trading Unit, in the Portal's register of March 2024.
+    is_in_base = row["type"] in (*SUPPLIER_TYPES, "E") and row["gsp_group"]
+    row["trading_unit"] = base_trading_unit(row["gsp_group"]) if is_in_base else None
     producing = record.get("productionOrConsumptionFlag") == "P"
     row["wd_calf"], row["nwd_calf"] = (_load_factor(record, day, producing) for day in ("workingDay", "nonWorkingDay"))
     if row["type"] in SUPPLIER_TYPES and _only_exports(record):

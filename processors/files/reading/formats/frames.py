@@ -8,12 +8,12 @@ import polars as pl
 from processors.files.reading.cells.numbers import is_float_safe
 from processors.files.reading.elexon.conversions import converted
 from processors.files.reading.faults import UnreadableError
+from processors.files.reading.formats.identifying import identified, unrecognised
 from processors.files.reading.formats.sources import Other
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import LINE
-from processors.files.reading.tables.headers import Header, explain_unrecognised, recognise
+from processors.files.reading.tables.headers import Header
 from processors.files.reading.tables.meanings import Surroundings, interpreted
-from processors.files.reading.tables.own_files import is_own_result
 from processors.files.reading.tables.shaping import shaped
 from processors.files.reading.tables.table import Table, number_places, number_style
 
@@ -24,19 +24,22 @@ Slices = Callable[[Sequence[str], int], Iterator[pl.DataFrame]]
 """Given column names and a number of rows, those columns that many rows at a time."""
 
 
-def open_columns(source: str, names: Sequence[str], slices: Slices, form: str, options: ReadOptions) -> Table | Other:
+def open_columns(
+    source: str, names: Sequence[str], slices: Slices, form: str, options: ReadOptions, datasets: Sequence[str] = ()
+) -> Table | Other:
     """A row's `line` is its number, from 1."""
-    if is_own_result(names):
-        return Other(source, "halfhour's own results")
-    if (recognised := recognise(names, options.period_columns)) is None:
-        if found := explain_unrecognised([names]):
-            raise UnreadableError(found[1])
-        return Other(source, "", unknown=True)
+
+    def scan(places: Sequence[int]) -> Iterator[pl.DataFrame]:
+        for piece in slices(list(dict.fromkeys(names[at] for at in places)), BATCH_ROWS):
+            yield pl.DataFrame([_as_text(piece[names[at]]).alias(str(at)) for at in places])
+
+    found = identified(source, names, scan, options, datasets=datasets) or unrecognised(source, [names], [0], options)
+    if isinstance(found, Other):
+        return found
+    header = interpreted(found, Surroundings(source, names, scan), options)
     sample = next(
         slices(list(dict.fromkeys(names)), _SAMPLE_ROWS), pl.DataFrame(schema=dict.fromkeys(names, pl.String))
     )
-    spare = {at: _distinct(sample[name]) for at, name in enumerate(names) if at not in recognised.used}
-    header = interpreted(recognised, Surroundings(source, names, spare), options)
 
     def frames() -> Iterator[pl.DataFrame]:
         line = 1
@@ -58,8 +61,10 @@ def open_columns(source: str, names: Sequence[str], slices: Slices, form: str, o
     return converted(table, options)
 
 
-def _distinct(column: pl.Series) -> list[str]:
-    return list(dict.fromkeys(map(str, column.drop_nulls().to_list())))
+def _as_text(column: pl.Series) -> pl.Series:
+    if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration):
+        return pl.repeat("[nested]", len(column), eager=True)
+    return (column.fill_nan(None) if column.dtype.is_float() else column).cast(pl.String)
 
 
 def _as_cells(column: pl.Series, at: int, header: Header) -> pl.Series:
@@ -74,7 +79,9 @@ def _as_cells(column: pl.Series, at: int, header: Header) -> pl.Series:
     return (column if is_measure and column.dtype == pl.Float64 else column.cast(pl.String)).alias(str(at))
 
 
-def open_frame(name: str, frame: Any, options: ReadOptions, form: str = "a dataframe") -> Table | Other:
+def open_frame(
+    name: str, frame: Any, options: ReadOptions, form: str = "a dataframe", datasets: Sequence[str] = ()
+) -> Table | Other:
     table = frame.collect() if isinstance(frame, pl.LazyFrame) else frame
     if not isinstance(table, pl.DataFrame):
         if not hasattr(table, "reset_index"):
@@ -86,6 +93,7 @@ def open_frame(name: str, frame: Any, options: ReadOptions, form: str = "a dataf
         lambda names, rows: table.select(map(table.get_column, names)).iter_slices(rows),
         form,
         options,
+        datasets,
     )
 
 

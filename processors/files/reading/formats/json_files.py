@@ -21,7 +21,7 @@ from processors.files.reading.tables.layouts import HOLIDAYS
 from processors.files.reading.tables.table import Table
 
 _DIVISION = "england-and-wales"
-_UTF8_LIST = re.compile(rb'(\xef\xbb\xbf)?\s*\[\s*\{\s*"')
+_UTF8_LIST = re.compile(rb'(\xef\xbb\xbf)?\s*(?P<wrapped>\{\s*"data"\s*:\s*)?\[\s*\{\s*"')
 _BATCH_RECORDS = 20_000
 STREAMED_PAST_BYTES = 4 * limits.MEGABYTE
 
@@ -32,18 +32,26 @@ def is_json(start: str) -> bool:
 
 def open_json(source: Source, options: ReadOptions, scratch: Scratch) -> Table | Other:
     """A record's `line` is its number, from 1."""
-    if _is_long_list(source):
-        return _open_long_list(source, options, scratch)
+    if path := _path_of_long_list(source):
+        return _open_long_list(source, path, options, scratch)
     document = _load(source, options)
     if isinstance(document, dict) and "format" in document and document.keys() & {"dates", "horizon"}:
         return Other(source.name, "halfhour's own record of a history")
+    datasets = _datasets_stated(document)
     if isinstance(document, dict):
         document = document.get(_DIVISION, document.get("data", document))
     if isinstance(document, dict) and "events" in document:
         return _holidays(source.name, document)
     if not (isinstance(document, list) and document and all(isinstance(record, dict) for record in document)):
         return Other(source.name, "it is JSON, but not a list of records that halfhour knows.", unknown=True)
-    return open_frame(source.name, _frame(document), options, "JSON")
+    return open_frame(source.name, _frame(document), options, "JSON", datasets)
+
+
+def _datasets_stated(document: object) -> list[str]:
+    match document:
+        case {"metadata": {"datasets": list(names)}}:
+            return [name for name in names if isinstance(name, str)]
+    return []
 
 
 def _frame(records: Sequence[dict[str, Any]]) -> pl.DataFrame:
@@ -53,17 +61,23 @@ def _frame(records: Sequence[dict[str, Any]]) -> pl.DataFrame:
     return pl.DataFrame([_column(name, [record.get(name) for record in records]) for name in names])
 
 
-def _is_long_list(source: Source) -> bool:
+def _path_of_long_list(source: Source) -> str | None:
+    """Where its records are, as ijson names the place."""
     with source.open() as stream:
         start = stream.read(STREAMED_PAST_BYTES + 1)
-    return len(start) > STREAMED_PAST_BYTES and bool(_UTF8_LIST.match(start))
+    if len(start) <= STREAMED_PAST_BYTES or not (found := _UTF8_LIST.match(start)):
+        return None
+    # A reply's metadata come after its records, so one that is streamed must say in each record what it is.
+    if found["wrapped"]:
+        return "data.item" if b'"dataset"' in start[:1024].lower() else None
+    return "item"
 
 
-def _open_long_list(source: Source, options: ReadOptions, scratch: Scratch) -> Table | Other:
+def _open_long_list(source: Source, path: str, options: ReadOptions, scratch: Scratch) -> Table | Other:
     """It is parsed once, a batch of records at a time, into temporary files."""
     names: dict[str, None] = {}
     pieces = []
-    for records in _batches(source):
+    for records in _batches(source, path):
         frame = _frame(records)
         names |= dict.fromkeys(frame.columns)
         pieces.append(scratch.new_path())
@@ -80,14 +94,14 @@ def _open_long_list(source: Source, options: ReadOptions, scratch: Scratch) -> T
     return open_columns(source.name, list(names), slices, "JSON", options)
 
 
-def _batches(source: Source) -> Iterator[list[dict[str, Any]]]:
+def _batches(source: Source, path: str) -> Iterator[list[dict[str, Any]]]:
     done = 0
     with source.open() as stream:
         has_mark = stream.read(len(BOM_UTF8)) == BOM_UTF8
     try:
         with source.open() as stream:
             stream.read(len(BOM_UTF8) * has_mark)
-            items = ijson.items(stream, "item")
+            items = ijson.items(stream, path)
             while records := list(islice(items, _BATCH_RECORDS)):
                 if not all(isinstance(record, dict) for record in records):
                     raise UnreadableError("it is JSON, but not a list of records that halfhour knows.")

@@ -12,6 +12,7 @@ from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats import text
 from processors.files.reading.formats.delimited import open_delimited
 from processors.files.reading.formats.json_files import is_json, open_json
+from processors.files.reading.formats.mapping_choice import Chooser
 from processors.files.reading.formats.sources import (
     READ_ERRORS,
     Other,
@@ -21,8 +22,10 @@ from processors.files.reading.formats.sources import (
     gunzipped,
     unzipped,
 )
+from processors.files.reading.mappings import FileMapping
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.table import Composite, Table
+from processors.market.errors import some_of
 from processors.market.results import Rejection, rejection
 
 Opened = Table | Composite | Other | Rejection
@@ -36,7 +39,12 @@ _NOT_READ = {
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
     b"PK\x05\x06": "an empty zip archive",
 }
-_DATA_TRANSFER_FLOW = re.compile(rb"\s*ZHV\|[^|\n]*\|([A-Z]\d{4})")
+_DATA_TRANSFER_FLOW = re.compile(rb"\s*(?:ZHV\|[^|\n]*\||ZHD\|(?:[^|\n]*\|)?(?=D\d{7}\|))([A-Z]\d{4})")
+_WHAT_TO_DO = {
+    "D0036": "Have your system export it as meter_readings, which docs/files.md describes.",
+    "D0265": "It holds line loss factors, which are not needed: line losses come as consumption classes of their own.",
+}
+_EXPORT_IT = "Have your system export it as one of the tables in docs/files.md."
 _DOCUMENT = re.compile(r".*\.(md|rst|pdf|docx?|html?|png|jpe?g|svg|py|ipynb)", re.IGNORECASE)
 """Passed over in a folder, even if it quotes a table."""
 _MAYBE_PROSE = re.compile(r"(.*/)?(readme|licen[cs]e|notes)(\.txt)?|.*\.log", re.IGNORECASE)
@@ -50,25 +58,37 @@ def unreadable(flow: str, source: str, error: Exception) -> Rejection:
     return rejection(flow, source, 0, f"it could not be read to the end, and may be damaged: {cause}.")
 
 
-def open_source(source: Source, options: ReadOptions, scratch: Scratch, depth: int = 0) -> list[Opened]:
-    """Reads only as much as it takes to tell."""
+def open_source(
+    source: Source, options: ReadOptions, scratch: Scratch, choose: Chooser, depth: int = 0
+) -> list[Opened]:
     prose: list[Opened] = [Other(source.name, "a document, not data")]
     if not source.named and _DOCUMENT.fullmatch(source.name):
         return prose
+    entry = choose(source.name)
     try:
-        opened = list(_open(source, options, scratch, depth))
+        opened = list(_open(source, options.with_mapping(entry) if entry else options, scratch, choose, depth))
     except (UnreadableError, *READ_ERRORS) as error:
         opened = [unreadable("", source.name, error)]
     if not source.named and _MAYBE_PROSE.fullmatch(source.name) and not any(map(_holds_data, opened)):
         return prose
+    if entry and not any(isinstance(item, Table) and item.is_mapped for item in opened):
+        return [_misfit(item, entry) if isinstance(item, Table) and item.headings else item for item in opened]
     return opened
+
+
+def _misfit(table: Table, entry: FileMapping) -> Rejection:
+    """The table could be read without its mapping, but perhaps not as the user means it."""
+    lacking = some_of([repr(heading) for heading in entry.lacking(table.headings)])
+    cause = f"it has no column headed {lacking}" if lacking else f"its headings make it {table.layout.name}"
+    reason = f"its name matches {entry.match!r} in a mapping file, but {cause}. Correct that entry, or rename the file."
+    return rejection(table.layout.flow_name, table.source, table.first_line, reason)
 
 
 def _holds_data(opened: Opened) -> bool:
     return isinstance(opened, Table | Composite)
 
 
-def _open(source: Source, options: ReadOptions, scratch: Scratch, depth: int) -> Iterator[Opened]:
+def _open(source: Source, options: ReadOptions, scratch: Scratch, choose: Chooser, depth: int) -> Iterator[Opened]:
     if depth > limits.ARCHIVE_DEPTH:
         raise UnreadableError(f"it is past the limit of {limits.ARCHIVE_DEPTH} archives, one inside another.")
     with source.open() as stream:
@@ -76,9 +96,9 @@ def _open(source: Source, options: ReadOptions, scratch: Scratch, depth: int) ->
     if what := next((what for magic, what in _NOT_READ.items() if start.startswith(magic)), None):
         raise UnreadableError(f"it is {what}.")
     if start.startswith(b"\x1f\x8b"):
-        yield from open_source(gunzipped(source), options, scratch, depth + 1)
+        yield from open_source(gunzipped(source), options, scratch, choose, depth + 1)
     elif start.startswith(b"PK\x03\x04"):
-        yield from _open_zip(source, options, scratch, depth)
+        yield from _open_zip(source, options, scratch, choose, depth)
     elif start.startswith(XLS_START):
         from processors.files.reading.formats.old_workbooks import old_sheets
 
@@ -93,11 +113,9 @@ def _open(source: Source, options: ReadOptions, scratch: Scratch, depth: int) ->
     elif not (head := _head(source, options)).strip():
         raise UnreadableError("it is empty.")
     elif found := _DATA_TRANSFER_FLOW.match(head):
-        raise UnreadableError(
-            f"it is a {found[1].decode()} flow of the Data Transfer Network, whose layout halfhour does not hold. "
-            "Have your system export it as one of the tables in docs/files.md: for a D0036, meter_readings.",
-            1,
-        )
+        flow = found[1].decode()
+        reason = f"it is a {flow} flow of the Data Transfer Network, which halfhour does not read."
+        raise UnreadableError(f"{reason} {_WHAT_TO_DO.get(flow, _EXPORT_IT)}", 1)
     elif is_flat_file(head):
         yield open_flat_file(source, head, options)
     else:
@@ -125,7 +143,7 @@ def _open_best_view(source: Source, sheets: Mapping[str, Source], options: ReadO
     return joined_prices(source.name, tables) if len(tables) == 2 else None
 
 
-def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, depth: int) -> Iterator[Opened]:
+def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, choose: Chooser, depth: int) -> Iterator[Opened]:
     from processors.files.reading.formats.workbooks import is_workbook, sheets
 
     path = scratch.on_disk(source)
@@ -135,7 +153,7 @@ def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, depth: int
         yield from _open_sheets(source, dict(sheets(source, path, options, scratch)), options)
         return
     for member in unzipped(source, path, members):
-        yield from open_source(member, options, scratch, depth + 1)
+        yield from open_source(member, options, scratch, choose, depth + 1)
 
 
 def _open_sheets(source: Source, named_sheets: Mapping[str, Source], options: ReadOptions) -> Iterator[Opened]:

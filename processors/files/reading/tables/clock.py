@@ -1,6 +1,7 @@
 """From times of day, in headings or in cells, to Settlement Days and Periods."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
@@ -11,11 +12,13 @@ import polars as pl
 from processors.files.reading.cells import dates
 from processors.files.reading.cells.names import fold, tidy
 from processors.files.reading.faults import BadCellError, UnreadableError
-from processors.files.reading.tables.columns import with_fault
+from processors.files.reading.tables.columns import IS_EXPORT, with_fault
 from processors.market.days import HALF_HOUR, LONDON, ORDINARY_PERIODS, local_date, start_of
 
 GMT, LOCAL = "gmt", "local"
 START, END = "start time", "end time"
+EITHER = "time"
+"""A column of times that does not say whether they are starts or ends."""
 _DAY, _PERIOD, _WHY = "settlement_date", "period", "why"
 
 _BOUND = r"(?:interval|period|reading|halfhour|hh)?{}(?:datetime|timestamp|time)?(?:utc|gmt|local(?:time)?)?"
@@ -23,6 +26,8 @@ BOUND_HEADINGS = {
     START: re.compile(_BOUND.format("(?:start|from)")),
     END: re.compile(_BOUND.format("(?:end|ending|to)")),
 }
+EITHER_HEADING = re.compile(_BOUND.format("(?:datetime|timestamp|time)"))
+ZONED_DATES = ("dateutc", "dategmt", "datelocal", "utcdate", "gmtdate", "localdate")
 _HEADING = re.compile(
     r"(?P<before>\D*)(?P<hour>\d\d?):(?P<minute>[03]0)(:00)?( ?(-|to) ?\d\d?:\d\d(:00)?)?(?P<after>\D*)"
 )
@@ -30,6 +35,7 @@ _TIME_ALONE = re.compile(r"(?P<hour>\d\d?):\d\d(:\d\d)?")
 _ZONE_WORD = re.compile(r"utc|gmt|local(time)?")
 _ZONE_IN_TITLE = re.compile(r"(?:\bin |\btimes? (?:are |zone:? )?|\()(utc|gmt|local|clock time)\b", re.IGNORECASE)
 _ORDINARY = list(range(ORDINARY_PERIODS))
+_BOUND_BY_FIRST_AND_LAST = {((0, 0), (23, 30)): START, ((0, 30), (0, 0)): END}
 _ASK = (
     "{what} could be GMT or local time, and on {day} they differ. Say which with --time-zone gmt or --time-zone local."
 )
@@ -46,18 +52,18 @@ class Slot(NamedTuple):
 ORDINARY_SLOTS = tuple(map(Slot, _ORDINARY))
 
 
-def clock_columns(headings: Sequence[str]) -> tuple[str, list[int], tuple[Slot, ...]] | None:
-    """The words that clock-time headings share, their places and their slots. The first shows if they are ends."""
-    found = {
-        at: match
-        for at, heading in enumerate(headings)
-        if ":" in heading
-        if (match := _HEADING.fullmatch(heading[:80]))
-    }
-    words = {_ZONE_WORD.sub("", fold(match["before"] + match["after"])) for match in found.values()}
-    times = [int(match["hour"]) * 2 + int(match["minute"]) // 30 for match in found.values()]
-    if len(words) != 1 or times[0] > 1:
-        return None
+def clock_columns(headings: Sequence[str]) -> dict[str, tuple[list[int], tuple[Slot, ...]]]:
+    """By the words that they share, the places and slots of each whole day of clock-time headings."""
+    found: dict[str, dict[int, int]] = defaultdict(dict)
+    for at, heading in enumerate(headings):
+        if ":" in heading and (match := _HEADING.fullmatch(heading[:80])):
+            words = _ZONE_WORD.sub("", fold(match["before"] + match["after"]))
+            found[words][at] = int(match["hour"]) * 2 + int(match["minute"]) // 30
+    return {words: (list(times), slots) for words, times in found.items() if (slots := _slots(list(times.values())))}
+
+
+def _slots(times: Sequence[int]) -> tuple[Slot, ...] | None:
+    """Times are in half hours from midnight. The first shows if they are starts or ends."""
     numbers = [(each - times[0]) % ORDINARY_PERIODS for each in times]
     slots = {
         46: (*ORDINARY_SLOTS[:2], *ORDINARY_SLOTS[4:]),
@@ -65,8 +71,21 @@ def clock_columns(headings: Sequence[str]) -> tuple[str, list[int], tuple[Slot, 
         50: (*ORDINARY_SLOTS[:4], Slot(2, True), Slot(3, True), *ORDINARY_SLOTS[4:]),
     }.get(len(numbers))
     # Around a clock change, an end can be written in either time.
-    is_sound = slots and (numbers == _ORDINARY if len(slots) == ORDINARY_PERIODS else numbers[-44:] == _ORDINARY[4:])
-    return (words.pop(), list(found), slots) if slots and is_sound else None
+    is_sound = numbers == _ORDINARY if len(numbers) == ORDINARY_PERIODS else numbers[-44:] == _ORDINARY[4:]
+    return slots if is_sound and times[0] <= 1 else None
+
+
+def bound_of(cells: Iterable[str]) -> str | None:
+    """START or END, if these times, each given once, run from a day's first half hour to a day's last."""
+    moments, times_alone = [], []
+    for text in map(tidy, cells):
+        with suppress(BadCellError):
+            if alone := _TIME_ALONE.fullmatch(text):
+                times_alone.append((int(alone["hour"]) % 24, int(text.split(":")[1])))
+            else:
+                moments.append(dates.read_clock(text).replace(tzinfo=None))
+    times = [(each.hour, each.minute) for each in sorted(moments)] or times_alone
+    return _BOUND_BY_FIRST_AND_LAST.get((times[0], times[-1])) if len(times) > 2 else None
 
 
 def zone_stated(title: str, headings: Iterable[str]) -> str | None:
@@ -132,7 +151,7 @@ def by_timestamps(rows: pl.DataFrame, labels: Sequence[str], zone: str | None) -
     """In local time with no offset, the second row with the same times is in the hour that repeats."""
     bounds = [name for name in (START, END) if name in rows.columns]
     rows = rows.with_columns(pl.lit(None, pl.String).alias(name) for name in {_DAY, START, END} - set(rows.columns))
-    same = [name for name in (*labels, "run_type", "run_number", _DAY, bounds[0]) if name in rows.columns]
+    same = [name for name in (*labels, IS_EXPORT, "run_type", "run_number", _DAY, bounds[0]) if name in rows.columns]
     rows = rows.with_columns(is_repeat=~pl.struct(same).is_first_distinct())
 
     def place(day: str | None, start: str | None, end: str | None, is_repeat: bool) -> tuple[Any, Any, str | None]:

@@ -1,23 +1,24 @@
 """Recognising a table by its header."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cache
 
 from processors.files.reading.cells.names import fold
-from processors.files.reading.cells.numbers import Number
 from processors.files.reading.faults import UnreadableError
+from processors.files.reading.mappings import DIRECTION, IGNORED, QUALITY, UNIT
+from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables import clock, units
-from processors.files.reading.tables.columns import Column, Layout
+from processors.files.reading.tables.columns import PERIOD, Column, Layout
 from processors.files.reading.tables.layouts import LAYOUTS, METERED_VOLUMES
+from processors.files.reading.tables.period_columns import Run, period_columns
 from processors.files.reading.tables.row_marks import Mark
 from processors.market.errors import some_of
+from processors.volumes.flows import MeterReadings
 
-_PERIOD_HEADING = re.compile(r"(?P<before>\D*?)(?:settlementperiod|period|sp|p|hh)?(?P<period>\d{1,2})(?P<after>\D*)")
-_FEWEST_PERIODS = 40
 _COMMON = {"bm_unit", "gsp_group", "run_type", "period", "party"}
 """Columns that people add to any table."""
 
@@ -27,7 +28,7 @@ class Header:
     layout: Layout
     places: dict[str, int]
     """Where each of the layout's columns is."""
-    period_places: dict[str, dict[int, int]] = field(default_factory=dict)
+    period_places: dict[str, Run] = field(default_factory=dict)
     """In a table with one column per period, where each measure's periods are."""
     guessed: bool = False
     """The period columns do not say what they hold."""
@@ -42,11 +43,18 @@ class Header:
     """Columns of energy whose unit must be stated somewhere else."""
     marks: tuple[Mark, ...] = ()
     zone: str | None = None
+    beside: tuple[Run, ...] = ()
+    """Other columns of which each period has one, such as flags."""
+    constants: dict[str, str] = field(default_factory=dict)
+    """The columns that the file lacks, and that the user has given one value for."""
+    renamed: dict[int, str] = field(default_factory=dict)
+    """By place, the headings that a mapping replaces."""
+    is_mapped: bool = False
 
     @property
     def names(self) -> set[str]:
         implied = ["period", "settlement_date"] if self.bounds else ["period"] if self.period_places else []
-        return {*self.places, *self.period_places, *implied}
+        return {*self.places, *self.period_places, *self.constants, *implied}
 
     @property
     def missing(self) -> list[str]:
@@ -56,7 +64,12 @@ class Header:
     @property
     def used(self) -> list[int]:
         periods = (at for places in self.period_places.values() for at in places.values())
-        return sorted({*self.places.values(), *periods, *self.bounds.values(), *(mark.place for mark in self.marks)})
+        marks = (at for mark in self.marks for at in mark.places)
+        return sorted({*self.places.values(), *periods, *self.bounds.values(), *marks})
+
+    @property
+    def has_directions(self) -> bool:
+        return any(mark.role == DIRECTION for mark in self.marks)
 
     @property
     def rank(self) -> tuple[int, bool]:
@@ -65,17 +78,12 @@ class Header:
         return len(self.layout.required), in_own_units and not self.needing_unit
 
 
-def is_b1610(row: Sequence[str]) -> bool:
-    """Only there is `quantity` known to be a metered volume in MWh."""
-    return {"bmUnit", "settlementRunType", "quantity"} <= set(row)
-
-
 @cache
-def _spellings(layout: Layout) -> dict[str, list[str]]:
-    """Energy may be headed in any unit, after its own."""
+def spellings_of(layout: Layout) -> dict[str, list[str]]:
+    """By column, folded and the better first. Energy may be headed in any unit, after its own."""
     spellings = {}
     for column in layout.columns:
-        spellings[column.name] = [fold(name) for name in (column.name, *column.also)]
+        spellings[column.name] = [fold(name) for name in (*column.before_name, column.name, *column.also)]
         for stem in _stems(column) if units.is_energy(column) else ():
             spellings[column.name] += [stem + joint + unit for joint in ("", "in") for unit in units.ENERGY_UNITS]
     return spellings
@@ -85,115 +93,153 @@ def _stems(column: Column) -> list[str]:
     return [units.split_unit(fold(name))[0] for name in (column.name, *column.also)]
 
 
-class _Headings:
-    """One row, made ready to try against each layout."""
+def renamed(row: Sequence[str], options: ReadOptions) -> dict[int, str]:
+    return options.mapping.renamings(row) if options.mapping else {}
 
-    def __init__(self, row: Sequence[str]) -> None:
-        folded = [fold(cell[:200]) for cell in row]
-        self.place_of = {heading: at for at, heading in reversed(list(enumerate(folded)))}
-        if is_b1610(row):
-            self.place_of["meteredvolumemwh"] = self.place_of["quantity"]
-        self.runs, self.from_zero = _period_runs(folded)
-        self.slots: tuple[clock.Slot, ...] = ()
-        if not self.runs and (timed := clock.clock_columns([cell.strip() for cell in row])):
-            words, places, self.slots = timed
-            self.runs = {words: dict(enumerate(places, 1))}
-        self.bounds = {
+
+class _Headings:
+    """One row as the user means it, made ready to try against each layout."""
+
+    def __init__(self, row: Sequence[str], options: ReadOptions) -> None:
+        self.renamed = renamed(row, options)
+        self._said = set(map(fold, self.renamed.values()))
+        # A column that has by chance the name that the user gives to another is left unused.
+        self.row = [
+            self.renamed.get(at, "" if self._said and fold(cell[:200]) in self._said else cell[:200])
+            for at, cell in enumerate(row)
+        ]
+        self.place_of = {fold(heading): at for at, heading in reversed(list(enumerate(self.row)))}
+        self.periods = period_columns(self.row)
+        self.bounds = self._matching(clock.BOUND_HEADINGS) or self._matching({clock.EITHER: clock.EITHER_HEADING})
+        self.is_timed_by_user = not self._said.isdisjoint(("start", "end"))
+
+    def _matching(self, patterns: Mapping[str, re.Pattern[str]]) -> dict[str, int]:
+        return {
             name: at
-            for name, pattern in clock.BOUND_HEADINGS.items()
+            for name, pattern in patterns.items()
             for heading, at in self.place_of.items()
             if pattern.fullmatch(heading)
         }
 
-    def first(self, spellings: Iterable[str]) -> str | None:
-        return next((spelling for spelling in spellings if spelling in self.place_of), None)
+    def first(self, spellings: Iterable[str], exact: str = "") -> str | None:
+        found = [spelling for spelling in spellings if spelling in self.place_of]
+        best = [each for each in found if each in self._said] or (
+            [fold(exact)] if exact and exact in self.row else found
+        )
+        return best[0] if best else None
 
 
-def _period_runs(headings: Sequence[str]) -> tuple[dict[str, dict[int, int]], set[str]]:
-    """Runs of numbered columns, by the words that they share; and those that were numbered from 0."""
-    runs: dict[str, dict[int, int]] = defaultdict(dict)
-    for at, heading in enumerate(headings):
-        if found := _PERIOD_HEADING.fullmatch(heading):
-            runs[found["before"] + found["after"]].setdefault(int(found["period"]), at)
-    from_zero = {words for words, run in runs.items() if 0 in run and max(run) in (45, 47, 49)}
-    return {
-        words: {number + (words in from_zero): at for number, at in run.items()}
-        for words, run in runs.items()
-        if len(run) >= _FEWEST_PERIODS
-    }, from_zero
-
-
-def _match(layout: Layout, headings: _Headings) -> Header:
+def _match(layout: Layout, headings: _Headings, options: ReadOptions) -> Header:
     places, stated, needing_unit = {}, {}, []
-    spellings = _spellings(layout)
+    spellings = spellings_of(layout)
     for column in layout.columns:
-        if found := headings.first(spellings[column.name]):
+        if column is PERIOD and headings.is_timed_by_user:
+            continue
+        if found := headings.first(spellings[column.name], column.name):
             places[column.name] = headings.place_of[found]
             if units.is_energy(column) and (unit := units.split_unit(found)[1]):
                 stated[column.name] = unit
         elif column.is_needed and units.is_energy(column) and (found := headings.first(filter(None, _stems(column)))):
             places[column.name] = headings.place_of[found]
             needing_unit.append(column.name)
-    header = Header(layout, places, units=stated, needing_unit=tuple(needing_unit))
-    is_daily = bool(layout.measures) and "settlement_date" in spellings
-    if "period" in places or (headings.slots and not is_daily):
+    # Only a meter's half hours can be of a day in GMT. Beside a Settlement Period, such a date would mislead.
+    if layout.flow is MeterReadings and "period" not in places and (found := headings.first(clock.ZONED_DATES)):
+        places.setdefault("settlement_date", headings.place_of[found])
+    header = Header(layout, places, units=stated, needing_unit=tuple(needing_unit), renamed=headings.renamed)
+    return _with_constants(_with_periods(header, headings), options)
+
+
+def _with_periods(header: Header, headings: _Headings) -> Header:
+    is_daily = bool(header.layout.measures) and "settlement_date" in spellings_of(header.layout)
+    if "period" in header.places or (headings.periods.slots and not is_daily):
         return header
-    if headings.runs:
+    if headings.periods.runs:
         return _with_period_columns(header, headings)
     return replace(header, bounds=headings.bounds) if is_daily else header
 
 
 def _with_period_columns(header: Header, headings: _Headings) -> Header:
-    layout, runs, words_of, guessed = header.layout, headings.runs, {}, False
+    layout, runs, words_of, guessed = header.layout, headings.periods.runs, {}, False
     stated = {name: unit for name, unit in header.units.items() if name not in layout.measures}
     for measure in layout.measures:
         stem, _, ending = measure.rpartition("_")
         is_energy = units.is_energy(layout.column(measure))
         bare = ("", ending or measure, *(units.ENERGY_UNITS if is_energy else ()))
-        if words := [name for name in (*_spellings(layout)[measure], fold(stem or measure)) if name in runs]:
+        if words := [name for name in (*spellings_of(layout)[measure], fold(stem or measure)) if name in runs]:
             words_of[measure] = words[0]
         elif layout.required.intersection(layout.measures) == {measure} and (words := [n for n in bare if n in runs]):
             words_of[measure], guessed = words[0], True
         if words and is_energy and (unit := units.split_unit(words[0])[1]):
             stated[measure] = unit
-    return Header(
-        layout,
-        {name: at for name, at in header.places.items() if name not in words_of},
-        {measure: runs[words] for measure, words in words_of.items()},
-        guessed,
-        headings.slots,
-        not headings.from_zero.isdisjoint(words_of.values()),
+    header = replace(
+        header,
+        places={name: at for name, at in header.places.items() if name not in words_of},
+        period_places={measure: runs[words] for measure, words in words_of.items()},
+        guessed=guessed,
+        slots=headings.periods.slots,
+        is_from_zero=any(words in headings.periods.from_zero for words in words_of.values()),
         units=stated,
         needing_unit=tuple(name for name in header.needing_unit if name not in words_of),
     )
+    if not words_of:
+        return header
+    values = next(iter(header.period_places.values()))
+    return replace(header, beside=tuple(headings.periods.beside(values, header.used, len(headings.row))))
 
 
-def _candidates(row: Sequence[str], layouts: Sequence[Layout] = LAYOUTS) -> list[Header]:
-    headings = _Headings(row)
-    return [_match(layout, headings) for layout in layouts]
+def _with_constants(header: Header, options: ReadOptions) -> Header:
+    absent = {column.name for column in header.layout.columns} - {*header.places, *header.period_places}
+    given = {"run_type": options.run_type} if options.run_type and "run_type" in header.missing else {}
+    given |= options.mapping.values if options.mapping else {}
+    return replace(header, constants={name: value for name, value in given.items() if name in absent})
 
 
-def recognise(
-    row: Sequence[str], period_columns: str | None = None, layouts: Sequence[Layout] = LAYOUTS
-) -> Header | None:
+def candidates(row: Sequence[str], options: ReadOptions, layouts: Sequence[Layout]) -> list[Header]:
+    """The row as the header of each layout, however much it lacks."""
+    headings = _Headings(row, options)
+    return [_match(layout, headings, options) for layout in layouts]
+
+
+def _follows(header: Header, row: Sequence[str], options: ReadOptions) -> bool:
+    """Whether the header uses all that a mapping says."""
+    if not (mapping := options.mapping):
+        return True
+    roles = (IGNORED, DIRECTION, QUALITY, UNIT)
+    named = {at for at, name in header.renamed.items() if name.partition(" ")[0] not in roles}
+    return (
+        not mapping.lacking(row)
+        and named.issubset(header.used)
+        and mapping.values.keys() <= header.constants.keys()
+        and (not mapping.table or header.layout.flow_name.replace("-", "_") == mapping.table)
+    )
+
+
+def recognise(row: Sequence[str], options: ReadOptions, layouts: Sequence[Layout] = LAYOUTS) -> Header | None:
     """The header that this row is, if any. It raises when the row could be read two ways."""
-    candidates = _candidates(row, layouts)
-    whole = [header for header in candidates if not header.missing]
+    tried = candidates(row, options, layouts)
+    whole = [header for header in tried if not header.missing and _follows(header, row, options)]
     if not whole:
         return None
     most = max(header.rank for header in whole)
     best, *rivals = [header for header in whole if header.rank == most]
-    if any(_is_more_likely(other, best, row) for other in candidates):
+    if any(_is_more_likely(other, best, row) for other in tried):
         return None
     if best.layout.flow and any(rival.layout.flow for rival in rivals):
-        best = _choose([header for header in (best, *rivals) if header.layout.flow], period_columns)
-    counts = Counter(fold(cell[:200]) for cell in row)
+        best = _choose([header for header in (best, *rivals) if header.layout.flow], options.period_columns)
+    _check_not_repeated(best, row)
+    if not options.mapping:
+        return best
+    is_mapped = bool(best.renamed) or not options.mapping.ignore or bool(options.mapping.match)
+    return replace(best, is_mapped=is_mapped, guessed=best.guessed and not options.mapping.table)
+
+
+def _check_not_repeated(header: Header, row: Sequence[str]) -> None:
+    said = [(at in header.renamed, fold(cell[:200])) for at, cell in enumerate(row)]
+    counts = Counter(said)
     # The hour that repeats in October rightly has two columns, and midnight may be written twice.
-    if repeated := [
-        row[at].strip() for at in (best.places.values() if best.slots else best.used) if counts[fold(row[at][:200])] > 1
-    ]:
+    places = header.places.values() if header.slots else header.used
+    if repeated := [row[at].strip() for at in places if counts[said[at]] > 1]:
         raise UnreadableError(f"more than one column is headed {some_of(repeated)}. Remove or rename the others.")
-    return best
 
 
 def _is_more_likely(other: Header, whole: Header, row: Sequence[str]) -> bool:
@@ -212,7 +258,9 @@ def _choose(headers: Sequence[Header], period_columns: str | None) -> Header:
     layouts = [header.layout for header in headers]
     if not headers[0].guessed:
         kinds = " or ".join(layout.name for layout in layouts)
-        raise UnreadableError(f"it has the columns of {kinds}. Keep one kind of data to a table.")
+        raise UnreadableError(
+            f"it has the columns of {kinds}. Keep one kind of data to a table, or say which with --table."
+        )
     if METERED_VOLUMES in layouts:
         # Its units will tell, once the register has been read.
         return headers[layouts.index(METERED_VOLUMES)]
@@ -232,39 +280,9 @@ def held_by_periods(layouts: Sequence[Layout], period_columns: str | None, line:
     )
 
 
-def explain_unrecognised(rows: Sequence[Sequence[str]]) -> tuple[int, str] | None:
-    """The place of the row that comes nearest to a header, and what it lacks."""
-    scored = [
-        (len(header.layout.required & header.names) - len(header.missing), len(header.names), -at, header)
-        for at, row in enumerate(rows)
-        for header in _candidates(row)
-        if header.layout.flow and header.missing and len(header.layout.required & header.names) > 1
-    ]
-    best = max((score[:3] for score in scored), default=(-1, 0, 0))
-    if best[0] < 0:
-        return None
-    row = rows[-best[2]]
-    nearest = [score[3] for score in scored if score[:3] == best][:3]
-    lacks = [f"{header.layout.name} with no {' or '.join(header.missing)} column" for header in nearest]
-    hints = "".join(f" Is {typed!r} meant to be {name}?" for name, typed in near_misses(nearest[0], row).items())
-    if "period" in nearest[0].missing and any("time" in fold(cell[:200]) for cell in row):
-        hints += " If a column has each half hour's time, head it Start or End."
-    hints = hints or " Add the column, or correct its heading."
-    hints += "".join(dict.fromkeys(proviso(each.layout.column(name)) for each in nearest for name in each.missing))
-    return -best[2], f"it looks like {', or '.join(lacks)}.{hints}"
-
-
-def proviso(column: Column) -> str:
-    """Renaming alone would be wrong for figures in another unit, or with the other sign."""
-    unit = column.kind.unit if isinstance(column.kind, Number) else ""
-    unit = {"%": "fractions of 1", "%?": "per cent"}.get(unit, "pounds" if "£" in unit else unit)
-    sign = f", positive for {column.positive}" if column.positive else ""
-    return f" {column.name} is in {unit}{sign}: convert any other figures before you rename them." if unit else ""
-
-
 def near_misses(header: Header, row: Sequence[str]) -> dict[str, str]:
     """Absent columns, each with an unused heading that is almost its name."""
-    used = set(header.used)
+    used = {*header.used, *header.renamed}
     unused = {fold(cell[:200]): cell.strip()[:80] for at, cell in enumerate(row) if at not in used}
     found = {}
     for column in header.layout.columns:

@@ -10,14 +10,14 @@ from processors.flows.catalogue import FLOW_TYPES
 from processors.market.fields import energy
 from processors.market.flows import MeteredVolumes, SupplierVolumes
 from processors.market.standing_flows import BmUnits, HedgedVolumes, Holidays, ParameterValues
-from processors.trading.flows import SystemPrices
+from processors.trading.flows import NotifiedVolumes, SystemPrices
 from processors.volumes.flows import GspGroupTake
 
 FLOW_LAYOUTS = tuple(layout_of(flow) for flow in FLOW_TYPES.values() if flow.has_file)
 
 BM_UNITS, QMHA, PARAMETERS, HOLIDAYS = map(layout_of, (BmUnits, HedgedVolumes, ParameterValues, Holidays))
 METERED_VOLUMES, SUPPLIER_VOLUMES, GSP_GROUP_TAKES = map(layout_of, (MeteredVolumes, SupplierVolumes, GspGroupTake))
-SYSTEM_PRICES, SERIAL_DAYS = map(layout_of, (SystemPrices, SerialDays))
+SYSTEM_PRICES, NOTIFIED_VOLUMES, SERIAL_DAYS = map(layout_of, (SystemPrices, NotifiedVolumes, SerialDays))
 SETTLEMENT_DATE, RUN_TYPE = map(METERED_VOLUMES.column, ("settlement_date", "run_type"))
 BM_UNIT = BM_UNITS.column("bm_unit")
 GSP_GROUP, REPORTING_MONTH, SUPPLIER = map(SERIAL_DAYS.column, ("gsp_group", "reporting_month", "supplier"))
@@ -93,8 +93,24 @@ PHYSICAL_NOTIFICATIONS = Layout(
     ),
     is_converted=True,
 )
-LAYOUTS = (
-    *FLOW_LAYOUTS,
-    *(INSIGHTS_REGISTER, PHYSICAL_NOTIFICATIONS),
-    *(PORTAL_TLM, SETTLEMENT_EXTRACT, TLM_RESULTS, LOSS_PERIOD_RESULTS, GSP_GROUP_NAMES),
+_QUANTITY = replace(METERED_VOLUMES.column("volume_mwh"), also=("quantity",), may_be_empty=True)
+_OF_B1610 = {"bm_unit": replace(METERED_VOLUMES.column("bm_unit"), may_be_empty=True), "volume_mwh": _QUANTITY}
+B1610 = replace(
+    METERED_VOLUMES,
+    name="b1610",
+    columns=tuple(_OF_B1610.get(column.name, column) for column in METERED_VOLUMES.columns),
+    is_converted=True,
 )
+INSIGHTS_PRICES = replace(SYSTEM_PRICES, name="insights_prices", is_converted=True)
+
+MAPPED_LAYOUTS = (*FLOW_LAYOUTS, PORTAL_TLM, SETTLEMENT_EXTRACT)
+"""Those that a user may name."""
+LAYOUTS = (
+    *MAPPED_LAYOUTS,
+    INSIGHTS_REGISTER,
+    PHYSICAL_NOTIFICATIONS,
+    TLM_RESULTS,
+    LOSS_PERIOD_RESULTS,
+    GSP_GROUP_NAMES,
+)
+"""Those that are known by their headings alone."""

@@ -3,14 +3,20 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 from processors.files.reading.cells.names import fold, tidy
 from processors.files.reading.cells.numbers import Number
 from processors.files.reading.faults import UnreadableError
+from processors.files.reading.mappings import IGNORED, FileMapping
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables import clock, row_marks, units
+from processors.files.reading.tables import clock, mark_words, units
 from processors.files.reading.tables.columns import Column
-from processors.files.reading.tables.headers import Header, near_misses, proviso
+from processors.files.reading.tables.guesses import proviso
+from processors.files.reading.tables.headers import Header, near_misses
+from processors.files.reading.tables.row_marks import Spare, marks_in
+from processors.files.reading.tables.spare_columns import Scan, distinct_cells, has_negatives
 from processors.market.errors import some_of
 
 FROM_ZERO = "its periods are numbered from 0, so period 0 is read as Settlement Period 1."
@@ -34,8 +40,7 @@ class Surroundings:
 
     source: str
     headings: Sequence[str]
-    sample: Mapping[int, Sequence[str]]
-    """By place, the distinct cells in the first rows of each column that the header does not use."""
+    scan: Scan
     title: str = ""
     units_row: Sequence[str] = ()
 
@@ -43,53 +48,101 @@ class Surroundings:
         return repr(tidy(self.headings[at])[:80]) if tidy(self.headings[at]) else f"number {at + 1} (no heading)"
 
 
+Cells = Mapping[int, Sequence[str]]
+"""By place, the distinct cells of each column that the header does not use."""
+
+
 def interpreted(header: Header, around: Surroundings, options: ReadOptions) -> Header:
     """The header with the columns that qualify its numbers, and a layout that reads them in the stated units."""
+    mapping = options.mapping if options.mapping and header.is_mapped else FileMapping()
     is_input = header.layout.flow or header.layout.is_converted
+    spare = _spare_cells(header, around) if is_input else {}
     if is_input:
-        header = _with_spare_columns(header, around)
-        _check_title(header, around)
-    columns = tuple(_as_stated(column, header, around) for column in header.layout.columns)
+        header = _with_spare_columns(_with_marks(header, around, spare, mapping), around, spare)
+        header = _with_starts_or_ends(header, around, options)
+        _check_title(header, around, mapping)
+    columns = tuple(_with_sign(_as_stated(each, header, around), header, mapping) for each in header.layout.columns)
     if columns != header.layout.columns:
         header = replace(header, layout=replace(header.layout, columns=columns))
     if not is_input:
         return header
-    _note_unused(header, around, options)
+    _note_unused(header, around, spare, options)
     if header.is_from_zero:
         options.note(around.source, FROM_ZERO)
     stated = clock.zone_stated(around.title, [around.headings[at] for at in header.used])
     return replace(header, zone=stated or options.time_zone)
 
 
-def _with_spare_columns(header: Header, around: Surroundings) -> Header:
-    layout, places, marks = header.layout, dict(header.places), []
-    has_energy = any(map(units.is_energy, layout.columns))
+def _spare_cells(header: Header, around: Surroundings) -> Cells:
+    ignored = (at for at, name in header.renamed.items() if name == IGNORED)
+    places = sorted(set(range(len(around.headings))).difference(header.used, ignored))
+    dated_at = header.places.get("settlement_date", next(iter(header.bounds.values()), None))
+    return distinct_cells(around.scan, places, around.headings, dated_at)
+
+
+def _with_marks(header: Header, around: Surroundings, spare: Cells, mapping: FileMapping) -> Header:
+    if not any(map(units.is_energy, header.layout.columns)):
+        return header
+    codes = {fold(cell): meaning for cell, meaning in mapping.codes.items()}
+
+    def column(places: Sequence[int], **where: Any) -> Spare:
+        cells = list(dict.fromkeys(cell for at in places for cell in spare.get(at, ())))
+        role = header.renamed.get(places[0], "").partition(" ")[0]
+        return Spare(tidy(around.headings[places[0]])[:80] or f"column {places[0] + 1}", cells, codes, role, **where)
+
+    in_runs = {at for run in header.beside for at in run.values()}
+    columns = [column(list(run.values()), period_places=run) for run in header.beside]
+    columns += [column([at], place=at) for at in spare if at not in in_runs]
+    is_signed = cache(lambda: has_negatives(around.scan, _places_of_energy(header)))
+    marks = [mark for each in columns if each.cells for mark in marks_in(each, header.layout, is_signed)]
+    return replace(header, marks=(*header.marks, *marks))
+
+
+def _places_of_energy(header: Header) -> list[int]:
+    places = [at for name, at in header.places.items() if units.is_energy(header.layout.column(name))]
+    return sorted(places + [at for run in header.period_places.values() for at in run.values()])
+
+
+def _with_spare_columns(header: Header, around: Surroundings, spare: Cells) -> Header:
+    layout, places, marked = header.layout, dict(header.places), set(header.used)
     has_numbers = layout.name == "parameters" or any(
         isinstance(column.kind, Number) and column.kind.unit for column in layout.columns
     )
-    for at, cells in around.sample.items():
-        heading, filled = fold(around.headings[at]), [cell for cell in map(tidy, cells) if cell]
-        if not filled:
+    for at, cells in spare.items():
+        heading = fold(around.headings[at])
+        if not cells or at in marked:
             continue
-        if has_energy and (mark := row_marks.mark_for(at, around.headings[at], filled)):
-            marks.append(mark)
-        elif _RUN_NUMBER.fullmatch(heading) and all(cell.removesuffix(".0").isdigit() for cell in filled):
+        if _RUN_NUMBER.fullmatch(heading) and 2 * sum(cell.removesuffix(".0").isdigit() for cell in cells) >= len(
+            cells
+        ):
             if "run_number" in places or all(column.name != "run_number" for column in layout.columns):
                 raise UnreadableError(f"the column {around.name(at)} gives a run number too many. Remove it.")
             places["run_number"] = at
         elif _END_DATE.fullmatch(heading):
             raise UnreadableError(f"the column {around.name(at)} gives an end date. {_end_date_advice(header)}")
-        elif (
-            has_numbers and _SCALE_HEADING.search(heading) and (scales := list(filter(_OTHER_SCALE.fullmatch, filled)))
-        ):
+        elif has_numbers and _SCALE_HEADING.search(heading) and (scales := list(filter(_OTHER_SCALE.fullmatch, cells))):
             raise UnreadableError(
                 f"the column {around.name(at)} gives the unit {scales[0]!r}, which is not applied. Convert the "
                 "figures to the units in docs/files.md, and remove the column."
             )
     for at in header.places.values():
-        if fold(around.headings[at]) in _UNSIGNED and not any(not mark.unit for mark in marks):
+        if fold(around.headings[at]) in _UNSIGNED and not header.has_directions and at not in header.renamed:
             raise UnreadableError(f"{around.name(at)} has no sign, so it needs its Import/Export Indicator column.")
-    return replace(header, places=places, marks=tuple(marks))
+    return replace(header, places=places)
+
+
+def _with_starts_or_ends(header: Header, around: Surroundings, options: ReadOptions) -> Header:
+    if (at := header.bounds.get(clock.EITHER)) is None:
+        return header
+    batches = (batch[str(at)].drop_nulls().unique(maintain_order=True) for batch in around.scan([at]))
+    if (bound := clock.bound_of(dict.fromkeys(cell for cells in batches for cell in cells))) is None:
+        raise UnreadableError(
+            f"{around.name(at)} could be the start or the end of each half hour. Either head it Start or End, or say "
+            "which with --column start=HEADING or --column end=HEADING."
+        )
+    span = "00:00 to 23:30" if bound == clock.START else "00:30 to midnight"
+    options.note(around.source, f"{around.name(at)} runs from {span}, so it is taken as each half hour's {bound}.")
+    return replace(header, bounds={bound: at})
 
 
 def _end_date_advice(header: Header) -> str:
@@ -99,7 +152,7 @@ def _end_date_advice(header: Header) -> str:
     return f"A row of {header.layout.name} cannot span days. Give each day its own rows, and remove the column."
 
 
-def _check_title(header: Header, around: Surroundings) -> None:
+def _check_title(header: Header, around: Surroundings, mapping: FileMapping) -> None:
     title = around.title.lower()
     if found := _TITLE_SCALE.search(title):
         raise UnreadableError(
@@ -109,13 +162,25 @@ def _check_title(header: Header, around: Surroundings) -> None:
     if (run := _TITLE_RUN.search(title)) and int(run[1]) > 1 and "run_number" not in header.places:
         raise UnreadableError(f"its title says {run[0]!r}. Give the number in a run_number column.")
     signed = [column for column in header.layout.columns if column.positive]
-    for said in _TITLE_SIGN.finditer(title) if signed and not any(not mark.unit for mark in header.marks) else ():
-        direction = row_marks.direction_of(said[1] or said[4].removesuffix("s"))
-        if direction and (direction == signed[0].positive) != ((said[2] or said[3]) == "positive"):
+    for said in _TITLE_SIGN.finditer(title) if signed and not header.has_directions else ():
+        direction, positive = (
+            mark_words.direction_of(said[1] or said[4].removesuffix("s")),
+            mapping.positive or signed[0].positive,
+        )
+        if direction and (direction == positive) != ((said[2] or said[3]) == "positive"):
             raise UnreadableError(
-                f"its title says {said[0]!r}, but {signed[0].name} is positive for {signed[0].positive}. "
-                "Reverse the signs, and remove the title."
+                f"its title says {said[0]!r}, but {signed[0].name} is positive for {positive}. "
+                "Reverse the signs and remove the title, or say which is positive in a mapping file."
             )
+
+
+def _with_sign(column: Column, header: Header, mapping: FileMapping) -> Column:
+    if not (column.positive and mapping.positive) or column.positive == mapping.positive:
+        return column
+    if header.has_directions:
+        raise UnreadableError("a column gives each row's direction, so its mapping cannot say which is positive.")
+    assert isinstance(column.kind, Number)
+    return replace(column, kind=replace(column.kind, wh_each=-column.kind.wh_each))
 
 
 def _as_stated(column: Column, header: Header, around: Surroundings) -> Column:
@@ -137,7 +202,9 @@ def _as_stated(column: Column, header: Header, around: Surroundings) -> Column:
 def _in_stated_unit(column: Column, header: Header, around: Surroundings, at: int, below: str) -> Column:
     assert isinstance(column.kind, Number)
     stated = {"its heading": header.units.get(column.name, ""), "the row of units": units.unit_named(below) or below}
-    stated |= {f"the column {around.name(mark.place)}": mark.unit for mark in header.marks}
+    if at in header.renamed:
+        stated |= _stated_by_mapping(column, header, around, at)
+    stated |= {f"the column {around.name(mark.place)}": mark.unit for mark in header.marks if mark.unit}
     titled = units.units_in_prose(around.title)
     if len(titled) == 1 or not any(stated.values()):
         stated["the title"] = " and ".join(sorted(titled))
@@ -153,19 +220,31 @@ def _in_stated_unit(column: Column, header: Header, around: Surroundings, at: in
     raise UnreadableError(f"{column.name} is said to be in {unit}. Convert it to {column.kind.unit}.")
 
 
-def _note_unused(header: Header, around: Surroundings, options: ReadOptions) -> None:
+def _stated_by_mapping(column: Column, header: Header, around: Surroundings, at: int) -> dict[str, str]:
+    """A column's usual name says which column it is, and leaves the file free to give another unit."""
+    heading = around.headings[at]
+    if mark_words.mentions_reactive(heading):
+        raise UnreadableError(f"{around.name(at)} is reactive energy, which is not settled.")
+    is_usual_name = fold(header.renamed[at].partition(" ")[0]) == fold(column.name)
+    return {
+        "its heading": units.unit_in_heading(heading),
+        "the mapping": "" if is_usual_name else header.units.get(column.name, ""),
+    }
+
+
+def _note_unused(header: Header, around: Surroundings, spare: Cells, options: ReadOptions) -> None:
     near = near_misses(header, around.headings)
     for name, typed in near.items():
         advice = f"Is it meant to be {name}?{proviso(header.layout.column(name))}"
         options.note(around.source, f"the column {typed!r} is ignored. {advice}")
     used = set(header.used)
-    spare = [
+    unused = [
         around.name(at)
-        for at, cells in around.sample.items()
-        if at not in used and (tidy(around.headings[at]) or any(map(tidy, cells)))
+        for at, cells in spare.items()
+        if at not in used and (tidy(around.headings[at]) or cells)
         if around.headings[at].strip()[:80] not in near.values()
     ]
-    note_unused(around.source, spare, options)
+    note_unused(around.source, list(dict.fromkeys(unused)), options)
 
 
 def note_unused(source: str, names: Sequence[str], options: ReadOptions) -> None:

@@ -1,109 +1,211 @@
-"""Columns that say what each row's energy is: its direction, its measured quantity or its unit."""
+"""Telling, from its heading and all its cells, whether a spare column changes what each row's energy is."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
-import polars as pl
+from processors.files.reading.cells.names import fold, means_nothing, read_flag, tidy
+from processors.files.reading.faults import BadCellError, UnreadableError
+from processors.files.reading.mappings import DIRECTION, QUALITY, UNIT
+from processors.files.reading.tables import mark_words as words
+from processors.files.reading.tables.columns import Layout
+from processors.files.reading.tables.mark_words import ACTIVE, ACTUAL, ESTIMATED, EXPORT, IMPORT, MISSING, REACTIVE
+from processors.market.errors import some_of
 
-from processors.files.reading.cells.names import fold, tidy
-from processors.files.reading.tables import units
-from processors.files.reading.tables.columns import FAULT, Layout, with_fault
+CHANNEL, DATASET = "channel", "dataset"
+OTHER_DATASET = "other dataset"
 
-IMPORT, EXPORT, REACTIVE, ACTIVE = "import", "export", "reactive", "active"
-
-_WORDS = {
-    **dict.fromkeys(("import", "ai", "activeimport", "buy", "bought", "purchase"), IMPORT),
-    **dict.fromkeys(("export", "ae", "activeexport", "sell", "sold", "sale"), EXPORT),
-    **dict.fromkeys(("ri", "re", "reactive", "reactiveimport", "reactiveexport", "kvarh", "mvarh", "kvar"), REACTIVE),
-}
-_UNDER_A_HEADING = {
-    **dict.fromkeys(("i", "imp", "in", "b", "demand", "consumption", "offtake"), IMPORT),
-    **dict.fromkeys(("e", "exp", "out", "s", "generation", "delivery"), EXPORT),
-    **dict.fromkeys(("active", "activeenergy"), ACTIVE),
-}
-"""Elsewhere these may mean anything: E is also an estimate, and a type of BM Unit."""
 _DIRECTION_HEADING = re.compile(
     r".*(importexport|exportimport|impexp|buysell|direction|measure(ment|d)quantity).*|ie(flag|indicator)?|mq(id)?"
 )
+_TRUTH_HEADING = re.compile(r"is(import|export|reactive|missing)(related)?")
+_IF_FALSE = {IMPORT: EXPORT, EXPORT: IMPORT, REACTIVE: ACTIVE, MISSING: ACTUAL}
 _UNIT_HEADING = re.compile(r"units|uom|unitofmeasure(ment)?")
-_SIGNED = r"^[-(\u2212]|-$"
+_QUALITY_HEADING = re.compile(r"quality|flag|indicator|validity")
+_ESTIMATE_HEADING = re.compile(r"estimat|actual|^est$")
+_NAME_HEADING = re.compile(r"(?!.*(channel|register|quantity)).*(name|site|address|company|customer|party|supplier).*")
+_SAY = "in a mapping file (docs/mappings.md)"
 
 
 @dataclass(frozen=True)
 class Mark:
-    place: int
+    role: str
     heading: str
+    meaning: Callable[[str], str | None]
+    """None for a cell that is not understood."""
+    place: int = -1
+    period_places: Mapping[int, int] = field(default_factory=dict)
+    """In place of `place`, where each period has its own column."""
     unit: str = ""
-    """For a column of units, the one that the table is in. Any other column gives a direction or a quantity."""
+    """For a column of units, the one that the table is in."""
 
     @property
     def column(self) -> str:
-        return f"mark {self.place}"
+        return f"{self.role} {self.places[0]}"
 
-    def meaning(self, cell: str) -> str | None:
-        meaning = direction_of(cell)
-        if not self.unit or meaning == REACTIVE:
-            return meaning
-        return ACTIVE if units.unit_named(cell) == self.unit else None
+    @property
+    def places(self) -> list[int]:
+        return list(self.period_places.values()) or [self.place]
 
     def complaint(self, cell: str) -> str:
-        if self.unit:
-            return f"{self.heading} is {cell[:80]!r}, but the first rows are in {self.unit}. Keep one unit to a file."
-        return f"{self.heading} must be I or E, import or export, or AI, AE, RI or RE, not {cell[:80]!r}."
+        typed = repr(cell[:80])
+        if self.role == UNIT:
+            return f"{self.heading} is {typed}, but the first rows are in {self.unit}. Keep one unit to a file."
+        if self.role == QUALITY:
+            return f"{self.heading} is {typed}. Say whether that means actual, estimated or missing, {_SAY}."
+        return (
+            f"{self.heading} must be I or E, import or export, or AI, AE, RI or RE, not {typed}. Say what it means "
+            f"{_SAY}, or leave the column out with --ignore-column."
+        )
 
 
-def direction_of(word: str) -> str | None:
-    return _WORDS.get(fold(word)) or _UNDER_A_HEADING.get(fold(word))
+@dataclass(frozen=True)
+class Spare:
+    """A column that the layout does not use, or a run of them with one for each period."""
+
+    heading: str
+    cells: Sequence[str]
+    """The distinct ones, in order."""
+    codes: Mapping[str, str]
+    """By folded cell, what the user says that it means."""
+    role: str = ""
+    """What the user says that it is."""
+    place: int = -1
+    period_places: Mapping[int, int] = field(default_factory=dict)
+
+    @property
+    def is_name(self) -> bool:
+        return bool(_NAME_HEADING.fullmatch(fold(self.heading)))
+
+    def mark(self, role: str, meaning: Callable[[str], str | None], unit: str = "") -> Mark:
+        return Mark(role, self.heading, meaning, self.place, self.period_places, unit)
+
+    def coded(self, cell: str, *meanings: str) -> str | None:
+        return meaning if (meaning := self.codes.get(fold(cell))) in meanings else None
+
+    def refusal(self, could_be: str, role: str) -> UnreadableError:
+        return UnreadableError(
+            f"the column {self.heading!r} has {some_of([repr(cell[:40]) for cell in self.cells])}, which could be "
+            f"{could_be}. If so, add --column {role}=HEADING, and if not, --ignore-column HEADING."
+        )
 
 
-def mark_for(place: int, heading: str, cells: Sequence[str]) -> Mark | None:
-    """`cells` are the column's first distinct ones, in order. They or its heading show what it is."""
-    heading = tidy(heading)[:80] or f"column {place + 1}"
-    if named := [unit for cell in cells if (unit := units.unit_named(cell))]:
-        return Mark(place, heading, named[0])
-    if _DIRECTION_HEADING.fullmatch(fold(heading)) or all(fold(cell) in _WORDS for cell in cells):
-        return Mark(place, heading)
-    is_unknown_unit = _UNIT_HEADING.fullmatch(fold(heading)) and not any(map(str.isdigit, cells[0]))
-    return Mark(place, heading, cells[0][:20]) if is_unknown_unit else None
+def marks_in(spare: Spare, layout: Layout, has_negatives: Callable[[], bool]) -> list[Mark]:
+    """It raises where a column may change the figures, and there is no telling."""
+    if truth := _truth_mark(spare):
+        return [truth]
+    if spare.role == QUALITY or spare.period_places:
+        return list(_quality_marks(spare, layout))
+    marks = [*_unit_marks(spare), *_direction_marks(spare, layout)]
+    if marks or spare.role:
+        return marks
+    if layout.measures and (marks := list(_quality_marks(spare, layout))):
+        return marks
+    if _may_reverse_signs(spare, layout) and not has_negatives():
+        raise spare.refusal("each figure's direction", DIRECTION)
+    return []
 
 
-def applied(rows: pl.DataFrame, marks: Sequence[Mark], layout: Layout, counts: Counter[str]) -> pl.DataFrame:
-    """Signed as the layout has them, and without reactive rows. `counts` is told of what needs a note."""
-    meanings = []
-    for mark in marks:
-        cells = rows[mark.column].fill_null("")
-        known = {cell: mark.meaning(cell) for cell in cells.unique()}
-        faults = {cell: mark.complaint(cell) for cell, meaning in known.items() if not meaning}
-        rows = rows.with_columns(cells.replace_strict(known, return_dtype=pl.String))
-        if faults:
-            rows = with_fault(rows, pl.lit(cells.replace_strict(faults, default=None, return_dtype=pl.String)))
-        meanings.append(pl.col(mark.column))
-    is_reactive, is_import, is_export = (
-        pl.any_horizontal(each.eq_missing(meaning) for each in meanings) for meaning in (REACTIVE, IMPORT, EXPORT)
+def _truth_mark(spare: Spare) -> Mark | None:
+    """A column such as `is_export`."""
+    if not (found := _TRUTH_HEADING.fullmatch(fold(spare.heading))):
+        return None
+
+    def meaning(cell: str) -> str | None:
+        try:
+            return found[1] if read_flag(tidy(cell)) else _IF_FALSE[found[1]]
+        except BadCellError:
+            return None
+
+    return spare.mark({REACTIVE: CHANNEL, MISSING: QUALITY}.get(found[1], DIRECTION), meaning)
+
+
+def _unit_marks(spare: Spare) -> Iterator[Mark]:
+    active = {cell: words.said_by(cell) for cell in spare.cells if not words.mentions_reactive(cell)}
+    named = [said.unit for said in active.values() if said.unit]
+    unknown = [cell for cell, said in active.items() if not (said.kind or said.unit)]
+    is_headed = spare.role == UNIT or _UNIT_HEADING.fullmatch(fold(spare.heading))
+    # Among many other things, MW is someone's initials.
+    if named and (is_headed or len(unknown) <= (0 if spare.is_name else len(named))):
+        yield spare.mark(UNIT, lambda cell: ACTIVE if _is_in(named[0], cell) else None, named[0])
+    elif unknown and is_headed and not any(map(str.isdigit, unknown[0])):
+        yield spare.mark(UNIT, lambda _: None, unknown[0][:20])
+
+
+def _is_in(unit: str, cell: str) -> bool:
+    """A channel's name need not repeat the unit."""
+    said = words.said_by(cell)
+    return said.unit == unit or (bool(said.kind) and not said.unit)
+
+
+def _direction_marks(spare: Spare, layout: Layout) -> Iterator[Mark]:
+    def direction(cell: str) -> str | None:
+        if not is_signed and (not tidy(cell) or means_nothing(tidy(cell))):
+            return ACTIVE
+        return spare.coded(cell, IMPORT, EXPORT, REACTIVE, ACTIVE) or words.direction_of(cell)
+
+    def channel(cell: str) -> str:
+        said = words.said_by(cell)
+        is_reactive = said.kind == REACTIVE and (not said.is_code or is_of_codes)
+        return REACTIVE if is_reactive or words.mentions_reactive(cell, spare.is_name) else ACTIVE
+
+    is_signed = any(column.positive for column in layout.columns)
+    said = [words.said_by(cell) for cell in spare.cells]
+    kinds = {each.kind for each in said}
+    is_of_codes = all(each.kind or each.unit for each in said) or bool(kinds & {IMPORT, EXPORT})
+    active = [cell for cell in spare.cells if channel(cell) == ACTIVE]
+    is_told = (
+        spare.role == DIRECTION
+        or _DIRECTION_HEADING.fullmatch(fold(spare.heading))
+        or (kinds & {IMPORT, EXPORT} and all(words.said_by(cell).kind for cell in active))
+        or (kinds >= {IMPORT, EXPORT} and not spare.is_name)
+        # With no signs at stake, a direction only tells a meter's two channels apart.
+        or (not is_signed and {words.direction_of(cell) for cell in active} == {IMPORT, EXPORT})
     )
-    active = rows.filter(~is_reactive)
-    counts[REACTIVE] += rows.height - active.height
-    signed = [column for column in layout.columns if column.positive and column.name in rows.columns]
-    if not signed:
-        counts[EXPORT] += active.filter(is_export).height
-    for column in signed:
-        along, against = (is_export, is_import) if column.positive == EXPORT else (is_import, is_export)
-        active = _signed(active, column.name, along, against)
-    active = active.drop(mark.column for mark in marks)
-    return active.drop(FAULT) if FAULT in active.columns and active[FAULT].is_null().all() else active
+    if is_told:
+        yield spare.mark(DIRECTION, direction)
+    elif len(active) < len(spare.cells):
+        yield spare.mark(CHANNEL, channel)
 
 
-def _signed(rows: pl.DataFrame, name: str, along: pl.Expr, against: pl.Expr) -> pl.DataFrame:
-    """A minus sign is let stand where it agrees with the direction."""
-    if rows[name].dtype == pl.String:
-        size = pl.col(name).str.strip_chars().str.strip_prefix("+")
-        has_sign = size.str.contains(_SIGNED) & size.str.contains("[1-9]")
-        negated = pl.when(size.str.contains(_SIGNED) | (size == "")).then(size).otherwise("-" + size)
-    else:
-        size = pl.col(name)
-        has_sign, negated = size < 0, 0 - size.abs()
-    both = pl.when(along & against).then(pl.lit("the row is marked both import and export."))
-    fault = both.when(along & has_sign).then(pl.format(f"{name} is {{}}, but its direction makes it positive.", size))
-    return with_fault(rows, fault).with_columns(pl.when(against).then(negated).otherwise(size).alias(name))
+def _may_reverse_signs(spare: Spare, layout: Layout) -> bool:
+    """Whether the column has a word for the direction that is below zero, in a place where it may mean that."""
+    against = {IMPORT if column.positive == EXPORT else EXPORT for column in layout.columns if column.positive}
+    folded, mentioned = set(map(fold, spare.cells)), set(map(words.mentioned_direction, spare.cells))
+    if spare.is_name or not against or _ESTIMATE_HEADING.search(fold(spare.heading)):
+        return False
+    if mentioned == {IMPORT, EXPORT} or any(words.said_by(cell).kind in against for cell in spare.cells):
+        return True
+    # One letter alone is far likelier to be a class or a type.
+    is_one_letter = len(folded) == 1 and folded <= {"b", "s", "e"}
+    is_of_directions = all(map(words.may_be_direction, spare.cells)) and not is_one_letter
+    return is_of_directions and any(words.direction_of(cell) in against for cell in spare.cells)
+
+
+def _quality_marks(spare: Spare, layout: Layout) -> Iterator[Mark]:
+    def known(cell: str) -> str | None:
+        if not tidy(cell) or means_nothing(tidy(cell)):
+            return ACTUAL
+        return spare.coded(cell, ACTUAL, ESTIMATED, MISSING) or words.quality_of(cell)
+
+    heading, qualities = fold(spare.heading), [known(cell) for cell in spare.cells]
+    may_have_gaps = layout.column(layout.measures[0]).may_be_empty
+    is_headed = bool(_QUALITY_HEADING.search(heading) or (spare.period_places and "status" in heading))
+    is_plain = any(fold(cell) in words.PLAINLY_OF_QUALITY for cell in spare.cells)
+    varies = may_have_gaps and len(spare.cells) > 1 and not _ESTIMATE_HEADING.search(heading)
+    if (
+        spare.role == QUALITY
+        or "quality" in heading
+        or (any(qualities) and spare.period_places)
+        or (is_headed and may_have_gaps and (any(qualities) or varies))
+    ):
+        yield spare.mark(QUALITY, known)
+    elif spare.is_name or spare.period_places:
+        return
+    elif is_plain or (all(qualities) and ACTUAL in qualities):
+        # Among remarks, only the words that are known count.
+        yield spare.mark(QUALITY, lambda cell: known(cell) or ACTUAL)
+    elif MISSING in qualities and all(qualities) and may_have_gaps:
+        if "status" not in heading:
+            raise spare.refusal("each reading's quality", QUALITY)
+        yield spare.mark(QUALITY, known)

@@ -1,6 +1,5 @@
 """From a table's own columns to its layout's, with a row for each period."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
@@ -10,9 +9,10 @@ from processors.files.reading.cells.dates import read_date
 from processors.files.reading.cells.names import NOTHING, tidy
 from processors.files.reading.faults import BadCellError
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables import clock, row_marks
+from processors.files.reading.tables import clock
 from processors.files.reading.tables.columns import FAULT, LINE
 from processors.files.reading.tables.headers import Header
+from processors.files.reading.tables.marked_rows import MarkedRows
 from processors.market.days import ORDINARY_PERIODS, periods_in
 from processors.volumes.flows import MeterReadings
 
@@ -21,20 +21,12 @@ _SHORTEST_DAY = 46
 
 def shaped(frames: Iterable[pl.DataFrame], header: Header, source: str, options: ReadOptions) -> Iterator[pl.DataFrame]:
     """The frames' columns are called by their places."""
-    counts: Counter[str] = Counter()
+    marked = MarkedRows(header.marks, header.layout)
     for frame in frames:
-        rows = _long(frame, header)
-        if header.marks:
-            rows = row_marks.applied(rows, header.marks, header.layout, counts)
+        rows = marked.applied(_long(frame, header)) if header.marks else _long(frame, header)
         yield _placed(rows, header) if rows.height else rows.clear()
-    if counts[row_marks.REACTIVE]:
-        options.note(source, f"{counts[row_marks.REACTIVE]:,} values of reactive energy are passed over.")
-    if counts[row_marks.EXPORT]:
-        options.note(
-            source,
-            f"{counts[row_marks.EXPORT]:,} values are marked as export. {header.layout.name} has no signs: a value "
-            "counts as export only if its consumption class says so.",
-        )
+    for note in marked.notes():
+        options.note(source, note)
 
 
 def _placed(rows: pl.DataFrame, header: Header) -> pl.DataFrame:
@@ -65,17 +57,19 @@ def _long_days(rows: pl.DataFrame) -> list[str]:
 
 
 def _long(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
-    named = header.places | header.bounds | {mark.column: mark.place for mark in header.marks}
+    named = header.places | header.bounds | {mark.column: mark.place for mark in header.marks if not mark.period_places}
     kept = [pl.col(str(at)).alias(name) for name, at in named.items()]
+    kept += [pl.lit(value).alias(name) for name, value in header.constants.items()]
     kept += [pl.col(name) for name in (LINE, FAULT) if name in frame.columns]
     if not header.period_places:
         return frame.select(kept)
     periods = sorted({period for places in header.period_places.values() for period in places})
+    runs = header.period_places | {mark.column: mark.period_places for mark in header.marks if mark.period_places}
     pieces = []
     for period in periods:
         values = [
-            (pl.col(str(places[period])) if period in places else pl.lit(None)).cast(pl.String).alias(measure)
-            for measure, places in header.period_places.items()
+            (pl.col(str(places[period])) if period in places else pl.lit(None)).cast(pl.String).alias(name)
+            for name, places in runs.items()
         ]
         piece = frame.select(*kept, *values, period=pl.lit(str(period)))
         # An empty cell is an absent period, as 49 and 50 are on most days. The first stays, so no row vanishes.

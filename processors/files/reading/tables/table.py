@@ -1,7 +1,7 @@
 """A recognised table, whatever it was stored in, read a batch of rows at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import polars as pl
@@ -47,13 +47,26 @@ class Table:
     """Its periods were worked out from times of day, or from a stated time zone."""
     gaps: GapRule | None = None
     """With none, as in a user's own table, a gap rejects its flow."""
+    is_mapped: bool = False
+    fixed_fields: Mapping[str, object] = field(default_factory=dict)
+    """What each of its flows has, besides its columns."""
+    lists_every_unit: bool = False
+    """It is B1610."""
 
     @classmethod
     def of(cls, source: str, header: Header, batches: Callable[[], Iterator[pl.DataFrame]], **more: Any) -> Self:
         # A column that gives each row's direction leaves no doubt about the signs.
-        is_unnamed = header.guessed and all(mark.unit for mark in header.marks)
+        is_unnamed = header.guessed and not header.has_directions
         is_timed = bool(header.bounds or header.slots or (header.zone and header.period_places))
-        return cls(source, header.layout, batches, unnamed_periods=is_unnamed, is_timed=is_timed, **more)
+        return cls(
+            source,
+            header.layout,
+            batches,
+            unnamed_periods=is_unnamed,
+            is_timed=is_timed,
+            is_mapped=header.is_mapped,
+            **more,
+        )
 
     @property
     def is_portal_register(self) -> bool:

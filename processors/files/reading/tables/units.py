@@ -16,6 +16,7 @@ ENERGY_UNITS = {name.lower(): name for name in _WH_EACH | _WH_IN_A_PERIOD}
 _ENDING = re.compile(r"(?P<stem>.*?)(?:in)?(?P<unit>[kmg]wh|[km]w|wh)")
 _IN_PROSE = re.compile(r"(?<![\d/])(?<!\d )(?<!per )\b([kmg]wh|[km]w)\b", re.IGNORECASE)
 """Not a price's unit, and not a size such as 500 MW."""
+_IN_HEADING = re.compile(r"(?<![a-z/])([kmg]?wh|[km]w)(?![a-z])|[kmg]wh$", re.IGNORECASE)
 _PERCENT = re.compile(r"%|per ?cent|\bpct\b", re.IGNORECASE)
 
 
@@ -31,6 +32,12 @@ def split_unit(folded: str) -> tuple[str, str]:
 
 def unit_named(cell: str) -> str:
     return ENERGY_UNITS.get(fold(cell), "")
+
+
+def unit_in_heading(heading: str) -> str:
+    """Wherever in it the unit comes, as in `Net (kWh)`, `net_kwh` or `kWh 17`."""
+    found = _IN_HEADING.search(re.sub("(?<=[a-z])(?=[KMG][Ww]|kW)", " ", heading))
+    return ENERGY_UNITS[found[0].lower()] if found else ""
 
 
 def units_in_prose(text: str) -> set[str]:

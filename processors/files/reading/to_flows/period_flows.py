@@ -12,13 +12,14 @@ from processors.files.reading.cells.names import fold
 from processors.files.reading.cells.numbers import Number
 from processors.files.reading.faults import Fault, reject_whole
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.columns import FAULT, IS_PARTIAL, LINE
+from processors.files.reading.tables.columns import FAULT, IS_EXPORT, IS_PARTIAL, LINE
 from processors.files.reading.tables.headers import held_by_periods
 from processors.files.reading.tables.layouts import BM_UNIT, METERED_VOLUMES, SUPPLIER_VOLUMES
 from processors.files.reading.tables.meanings import FROM_ZERO
 from processors.files.reading.tables.parsing import ParsedRow
 from processors.files.reading.tables.table import Table
 from processors.files.reading.to_flows import elexon_gaps
+from processors.files.reading.to_flows.channels import idle_channels
 from processors.files.reading.to_flows.period_faults import period_faults
 from processors.files.reading.to_flows.period_rows import (
     DAY,
@@ -89,7 +90,7 @@ class _Reader:
         self._rows = PeriodRows(table)
         self._is_sparse = table.layout.column(table.layout.measures[0]).absent is not None
         self._may_have_gaps = self._is_sparse or bool(table.gaps)
-        self._first_period = 1
+        self._first_period, self._idle = 1, 0
         self._era, self._of_unit = -1, np.zeros(0, np.int32)
 
     def flows(self) -> Iterator[Flow | Rejection]:
@@ -101,6 +102,11 @@ class _Reader:
             for day, portions in self._rows.days(spool):
                 yield from self._day(day, (self._placed(day, rows) if by_unit else rows for rows in portions))
         yield from self._rows.strays.rejections()
+        if self._idle:
+            self._options.note(
+                self._table.source,
+                f"{self._idle:,} zeros are passed over, since each is beside a figure for the other direction.",
+            )
         if rounded := self._rows.rounded:
             self._options.note(
                 self._table.source, f"readings are held to 0.001 kWh, so {rounded:,} of them are rounded."
@@ -170,6 +176,9 @@ class _Reader:
         listed = self._options.faults_per_flow
         if self._flow is MeterReadings:
             rows = self._without_padding(day, rows)
+        if IS_EXPORT in rows:
+            is_idle = idle_channels(rows, self._layout) & ~self._rows.bad(rows, [FAULT])
+            rows, self._idle = take(rows, ~is_idle), self._idle + int(is_idle.sum())
         bad = self._rows.bad(rows, list(self._rows.dictionaries))
         unread = [self._rows.parsed(rows, at) for at in np.flatnonzero(bad)[:listed]]
         faults, count = _one_for_each_cause(unread), int(bad.sum()) - len(unread)
@@ -192,6 +201,7 @@ class _Reader:
             for name, column in zip(self._layout.labels, zip(*labels, strict=True), strict=True)
             if all(column)
         }
+        fields |= self._table.fixed_fields
         for name in self._layout.measures:
             if name in rows:
                 fields[self._layout.column(name).field] = self._grid(name, rows, cells, len(labels) * periods_in(day))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from processors.files.reading.ahead import one_ahead
 from processors.files.reading.cells.numbers import is_float_safe
-from processors.files.reading.tables.columns import FAULT, IS_PARTIAL, LINE, Bad, Column
+from processors.files.reading.tables.columns import FAULT, IS_EXPORT, IS_PARTIAL, LINE, Bad, Column
 from processors.files.reading.tables.parsing import Dictionary, ParsedRow, measure
 from processors.files.reading.tables.table import Table
 from processors.files.reading.to_flows.spool import Spool
@@ -76,7 +76,7 @@ class PeriodRows:
         self._floats = [name for name in layout.measures if is_float_safe(layout.column(name).kind)]
         columns = [column for column in layout.columns if column.name not in self._floats]
         self.dictionaries = {column.name: Dictionary(column, table.style) for column in columns}
-        for name in (FAULT, IS_PARTIAL, "sender"):
+        for name in (FAULT, IS_EXPORT, IS_PARTIAL, "sender"):
             self.dictionaries.setdefault(name, Dictionary(Column(name, str).optional(), table.style))
         self.strays = Strays(table)
         self.rounded = 0
