@@ -139,7 +139,7 @@ def _fetcher(service: str, out: Path, options: dict[str, Any]) -> Fetcher:
     if not (key := os.environ.get("HALFHOUR_PORTAL_KEY", "").strip()):
         raise UsageError("Set HALFHOUR_PORTAL_KEY to the scripting key in your Elexon Portal profile, which is free.")
     client = opened(Client("the Portal", os.environ.get("HALFHOUR_PORTAL_URL") or portal.ADDRESS, manners, key))
-    source = portal.Portal(client, Folder(out), options["run_types"] or RUN_TYPES, options["days_late"])
+    source = portal.Portal(client, Folder(out), options["run_types"], options["days_late"])
     extras = [{"tlm": source.fetch_tlms, "prices": source.fetch_prices}[name] for name in options["also"]]
 
     def reports_and_extras(days: list[date], now: date) -> Iterator["Outcome"]:

@@ -11,6 +11,7 @@ import pytest
 from processors.cli import feed, fetch
 from processors.runtime.kafka.admin import apply_topics
 from processors.runtime.kafka.publisher import flow_ends
+from tests.support import faults
 from tests.support.commands import csv_rows, halfhour
 from tests.support.elexon_stand_in import KEY, StandIn, tiny_report
 
@@ -122,12 +123,60 @@ def test_a_report_for_another_day_is_not_kept_under_this_days_name(elexon, tmp_p
     assert "another day or run" in result.stderr
 
 
-def test_a_wrong_key_stops_at_the_first_list_and_is_not_repeated(elexon, tmp_path, monkeypatch):
+@pytest.mark.parametrize("more", [[], ["--follow"], ["--run", "SF", "--also", "tlm"]])
+def test_a_wrong_key_stops_at_once_with_the_portals_reason_and_is_not_repeated(elexon, tmp_path, monkeypatch, more):
     monkeypatch.setenv("HALFHOUR_PORTAL_KEY", "mistyped")
-    result = fetched("portal", tmp_path, "--retries", 0)
+    result = fetched("portal", tmp_path, "--to", DAY, *more)
     assert (result.exit_code, len(elexon.asked)) == (1, 1)
-    assert "HALFHOUR_PORTAL_KEY" in result.stderr
+    assert "'Scripting Error: the key [key] is not known'. Check the key in HALFHOUR_PORTAL_KEY" in result.stderr
     assert "mistyped" not in result.output
+
+
+@pytest.mark.parametrize("made", ["2024-05-04", "2024-03-20", "2024-06-28"])
+@pytest.mark.parametrize("runs", [["--run", "DF"], []])
+def test_a_df_report_is_looked_for_about_28_months_on(elexon, tmp_path, made, runs):
+    name = f"S0142_20220104_DF_{made.replace('-', '')}090000.gz"
+    elexon.made[made][name] = tiny_report("20220104", "DF")
+    fetched("portal", tmp_path, *runs, "--days-late", 2, day="2022-01-04")
+    assert names(tmp_path) == [name]
+
+
+@pytest.mark.parametrize(("today", "state"), [(date(2024, 6, 1), "Not published yet"), (date(2025, 1, 1), "Missing")])
+def test_a_df_report_that_is_asked_for_and_not_found_is_named(elexon, tmp_path, monkeypatch, today, state):
+    monkeypatch.setattr(feed, "today", lambda: today)
+    assert (
+        f"{state}: The DF report for 2022-01-04" in fetched("portal", tmp_path, "--run", "DF", day="2022-01-04").output
+    )
+
+
+@pytest.mark.parametrize(("length", "kept"), [(None, ["best-view-prices.xls"]), (3_000, [])])
+def test_the_price_workbook_is_kept_if_it_is_whole(elexon, tmp_path, length, kept):
+    elexon.other_files = {"BESTVIEWPRICES_FILE": (faults.FAULTS / "best-view-xls/prices.xls").read_bytes()[:length]}
+    result = fetched("portal", tmp_path, "--run", "SF", "--also", "prices")
+    assert (result.exit_code, names(tmp_path)) == (0 if kept else 1, [SF, *kept])
+
+
+def half_refreshed(records):
+    return [each | {"settlementRunType": "II"} if each.get("bmUnit") == "2__AALFA000" else each for each in records]
+
+
+def test_a_day_that_is_caught_between_two_runs_is_asked_for_again(elexon, tmp_path):
+    elexon.altered = half_refreshed
+    result, path = fetched("insights", tmp_path), tmp_path / f"B1610_{DAY}.json.gz"
+    assert "partly II and partly SF" in result.stderr and not path.exists()
+    elexon.altered = list
+    assert fetched("insights", tmp_path).exit_code == 0
+    whole = records(path)
+    # As an earlier release would have kept it.
+    path.write_bytes(gzip.compress(json.dumps(half_refreshed(whole)).encode()))
+    assert (fetched("insights", tmp_path).exit_code, records(path)) == (0, whole)
+
+
+def test_a_day_of_pns_with_a_gap_is_kept_and_runs(elexon, tmp_path):
+    elexon.altered = lambda records: [e for e in records if (e["dataset"], e["settlementPeriod"]) != ("PN", 24)]
+    assert fetched("insights", tmp_path / "gb").exit_code == 0
+    result = halfhour("run", tmp_path / "gb", "--out", tmp_path / "results")
+    assert (result.exit_code, "T_GEN-1 in period 24" in result.output) == (0, True)
 
 
 def test_the_tlm_file_is_kept_and_an_error_page_in_place_of_the_prices_is_not(elexon, tmp_path):

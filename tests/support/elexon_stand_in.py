@@ -54,6 +54,8 @@ class StandIn(ThreadingHTTPServer):
         self.days = []
         """Those for which Insights has data."""
         self.last_period = 50
+        self.altered = lambda records: records
+        """Applied to each reply of B1610 or PN."""
         self.faults = defaultdict(list)
         self.asked = []
         self.closing = threading.Event()
@@ -66,14 +68,15 @@ class StandIn(ThreadingHTTPServer):
 
     def answer(self, path, query):
         if path.startswith(("/p114/", "/file/")) and query.get("key") != KEY:
-            return f"<html>The key {query.get('key')} is not known</html>".encode()
+            return f"Scripting Error: the key {query.get('key')} is not known\r\n".encode()
         if path == "/p114/list":
             return json.dumps(dict.fromkeys(self.made[query["date"]], "1")).encode()
         if path == "/p114/download":
             return next(files[query["filename"]] for files in self.made.values() if query["filename"] in files)
         if path.startswith("/file/download/"):
             return self.other_files[path.rpartition("/")[2]]
-        return json.dumps(self._insights(path, query)).encode()
+        reply = self._insights(path, query)
+        return json.dumps(self.altered(reply) if "/datasets/" in path else reply).encode()
 
     def _insights(self, path, query):
         if path == "/reference/bmunits/all":

@@ -1,6 +1,7 @@
 """Asking an HTTP service patiently and politely, without ever repeating its key."""
 
 import logging
+import re
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ MOST_REPLY_BYTES = 1 << 30
 _LONGEST_REPLY_S = 3600
 _LONGEST_WAIT_S = 120
 _PASSING = {HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS, *range(500, 600)}
+_SCRIPTING_ERROR = re.compile(rb"(?:^|>)\W{0,9}(scripting error[^\r\n]*)", re.IGNORECASE | re.MULTILINE)
+"""How the Portal refuses, under HTTP status 200."""
 _REFUSING = {HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN}
 
 Answer = TypeVar("Answer")
@@ -118,7 +121,7 @@ class Client(logging.Filter):
         try:
             with self._session.get(self._address + path, params=params, timeout=timeout, stream=True) as reply:
                 self._check_status(what, reply)
-                return _read_body(what, reply)
+                return self._unless_refused(what, _read_body(what, reply))
         except requests.exceptions.SSLError:
             raise ServiceError(
                 f"A secure connection to {self.service} failed. Behind a proxy that has its own certificate, "
@@ -130,6 +133,15 @@ class Client(logging.Filter):
             raise _UnreachableError(f"it could not be reached, or was silent for {timeout:g} s") from None
         except requests.RequestException as error:
             raise BadReplyError(f"the request failed ({type(error).__name__})") from None
+
+    def _unless_refused(self, what: str, body: bytes) -> bytes:
+        if not (found := _SCRIPTING_ERROR.search(body[:4096])):
+            return body
+        reason = re.sub("<[^>]*>", " ", self.without_key(found[1].decode(errors="replace")))
+        raise RefusedError(
+            f"{what} was refused by {self.service}, which says {' '.join(reason.split())[:300]!r}. Check the key in "
+            "HALFHOUR_PORTAL_KEY. For settlement reports, anyone who is not a BSC Party also needs the P114 licence."
+        )
 
     def _check_status(self, what: str, reply: requests.Response) -> None:
         answered = f"it answered with HTTP status {reply.status_code}"

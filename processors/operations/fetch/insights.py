@@ -1,16 +1,20 @@
 """Elexon's Insights service: metered volumes, Physical Notifications, system prices and the register."""
 
 import gzip
+import re
+import zlib
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
 import msgspec
 
+from processors.files.reading.to_flows.elexon_gaps import is_cut_short
 from processors.market.days import HALF_HOUR, periods_in, start_of
 from processors.market.errors import some_of
-from processors.operations.fetch.client import BadReplyError, Client, NotFetchedError
+from processors.operations.fetch.client import MOST_REPLY_BYTES, BadReplyError, Client, NotFetchedError
 from processors.operations.fetch.folder import Folder, NotPublishedError, Outcome
 
 ADDRESS = "https://data.elexon.co.uk/bmrs/api/v1"
@@ -18,6 +22,8 @@ REGISTER = "bmunits.json.gz"
 DATASETS = ("B1610", "PN")
 DAYS_TO_PUBLISH = 14
 """B1610 follows the II run by a few days. A day that is still not whole after this long is called missing [ours]."""
+
+_RUN_TYPE = re.compile(rb'"settlementRunType"\s*:\s*"(\w+)"')
 
 Shape = TypeVar("Shape")
 
@@ -38,13 +44,23 @@ class _Unit(msgspec.Struct, rename="camel"):
 class Insights:
     def __init__(self, client: Client, folder: Folder) -> None:
         self._client, self._folder = client, folder
+        self._of_one_run: set[str] = set()
 
     def fetch(self, days: Sequence[date], today: date) -> Iterator[Outcome]:
         yield self._folder.obtain(REGISTER, self._register)
         for day in days:
             for dataset in DATASETS:
-                yield self._folder.obtain(f"{dataset}_{day}.json.gz", partial(self._dataset, dataset, day, today))
+                name = f"{dataset}_{day}.json.gz"
+                again = dataset == "B1610" and self._is_held_half_refreshed(name)
+                yield self._folder.obtain(name, partial(self._dataset, dataset, day, today), again=again)
             yield self._folder.obtain(f"system-prices_{day}.json.gz", partial(self._prices, day, today))
+
+    def _is_held_half_refreshed(self, name: str) -> bool:
+        """An earlier release kept such files."""
+        if name not in self._of_one_run and len(_run_types(_unpacked(self._folder.path / name))) > 1:
+            return True
+        self._of_one_run.add(name)
+        return False
 
     def _register(self) -> bytes:
         def read(body: bytes) -> bytes:
@@ -60,8 +76,16 @@ class Insights:
         def read(body: bytes) -> bytes:
             records = zip(_decoded(body, list[msgspec.Raw]), _decoded(body, list[_Placed]), strict=True)
             kept = [(raw, placed) for raw, placed in records if placed.settlement_date[:10] == day.isoformat()]
-            _check_whole(what, day, today, [placed for _, placed in kept])
-            return _packed(msgspec.json.encode([raw for raw, _ in kept]))
+            _check_whole(what, day, today, [placed for _, placed in kept], may_have_gaps=dataset == "PN")
+            of_day = msgspec.json.encode([raw for raw, _ in kept])
+            if len(runs := _run_types(of_day)) > 1:
+                raise _not_whole_yet(
+                    f"{what} is partly {' and partly '.join(runs)}, since Elexon is replacing one run with the next. "
+                    "Ask again later.",
+                    day,
+                    today,
+                )
+            return _packed(of_day)
 
         # We do not know whether the ends are included, nor which time of a period they are compared with.
         start, end = start_of(day) - HALF_HOUR, start_of(day + timedelta(days=1)) + HALF_HOUR
@@ -90,12 +114,30 @@ def _decoded(body: bytes, shape: type[Shape]) -> Shape:
         raise BadReplyError("its reply is cut short, or is not JSON") from None
 
 
-def _check_whole(what: str, day: date, today: date, records: Sequence[_Placed]) -> None:
+def _check_whole(what: str, day: date, today: date, records: Sequence[_Placed], may_have_gaps: bool = False) -> None:
     """Part of a day is never kept, because a file that is held is not asked for again."""
     lacking = sorted(set(range(1, periods_in(day) + 1)) - {record.settlement_period for record in records})
-    if lacking:
-        fault = f"{what} lacks period {some_of(lacking)}." if records else f"{what} has no records."
-        raise NotPublishedError(fault) if (today - day).days <= DAYS_TO_PUBLISH else NotFetchedError(fault)
+    if is_cut_short(lacking, periods_in(day)) if may_have_gaps else lacking:
+        raise _not_whole_yet(
+            f"{what} lacks period {some_of(lacking)}." if records else f"{what} has no records.", day, today
+        )
+
+
+def _not_whole_yet(fault: str, day: date, today: date) -> Exception:
+    return NotPublishedError(fault) if (today - day).days <= DAYS_TO_PUBLISH else NotFetchedError(fault)
+
+
+def _run_types(records: bytes) -> list[str]:
+    return sorted(run.decode() for run in set(_RUN_TYPE.findall(records)))
+
+
+def _unpacked(path: Path) -> bytes:
+    """Empty for a file that is absent or damaged, which is for its reader to report."""
+    try:
+        with gzip.open(path) as stream:
+            return stream.read(MOST_REPLY_BYTES)
+    except (OSError, EOFError, zlib.error):
+        return b""
 
 
 def _packed(body: bytes) -> bytes:

@@ -13,6 +13,9 @@ from functools import partial
 
 import msgspec
 
+from processors.files.reading.faults import UnreadableError
+from processors.files.reading.formats.old_workbooks import opened_xls
+from processors.files.reading.formats.opening import XLS_START
 from processors.market.calendar import Calendar
 from processors.market.codes import RUN_TYPES
 from processors.operations.fetch.client import MOST_REPLY_BYTES, BadReplyError, Client, NotFetchedError, ServiceError
@@ -22,6 +25,8 @@ ADDRESS = "https://downloads.elexonportal.co.uk"
 DAYS_ALWAYS_SEARCHED = 2
 """On each side of a run's date, even once a report is found, since a run can have several."""
 DAYS_EARLY = 7
+DAYS_TO_DF, DF_DAYS_EITHER_WAY = 852, 62
+"""A day's DF run comes about 28 months on. No timetable that we hold gives its date, so it is looked for widely."""
 
 _REPORT_NAME = re.compile(rf"S0142_(\d{{8}})_({'|'.join(RUN_TYPES)})_(\d{{8,14}})\.gz", re.ASCII)
 
@@ -46,15 +51,17 @@ def report_named(name: str) -> Report | None:
         return None
 
 
-def search_dates(day: date, due: date, today: date, days_late: int) -> list[date]:
+def search_dates(day: date, due: date, today: date, days_early: int, days_late: int) -> list[date]:
     """The dates on which a report may have been made, nearest to its due date first."""
-    offsets = sorted(range(-DAYS_EARLY, days_late + 1), key=lambda offset: (abs(offset), offset))
+    offsets = sorted(range(-days_early, days_late + 1), key=lambda offset: (abs(offset), offset))
     return [made for offset in offsets if day < (made := due + timedelta(days=offset)) <= today]
 
 
 class Portal:
     def __init__(self, client: Client, folder: Folder, run_types: Sequence[str], days_late: int) -> None:
-        self._client, self._folder, self._run_types, self._days_late = client, folder, run_types, days_late
+        """With no run types, it fetches every run's reports."""
+        self._client, self._folder, self._days_late = client, folder, days_late
+        self._run_types, self._is_df_asked_for = run_types or RUN_TYPES, "DF" in run_types
         self._calendar = Calendar()
         self._listed: set[date] = set()
         self._reports: set[Report] = set()
@@ -68,7 +75,7 @@ class Portal:
             for day in days:
                 for run_type in self._run_types:
                     yield from self._search(day, run_type, today)
-                # A list asked for on one day's account can show another day's report, or a DF run, which has no date.
+                # A list asked for on one day's account can show another day's report.
                 for report in sorted(self._reports - taken):
                     if days[0] <= report.day <= days[-1] and report.run_type in self._run_types:
                         taken.add(report)
@@ -86,23 +93,33 @@ class Portal:
 
     def fetch_prices(self) -> Outcome:
         path = "/file/download/BESTVIEWPRICES_FILE"
-        download = partial(self._client.get, "The best-view prices", path, {}, _checked_workbook)
-        return self._folder.obtain("best-view-prices.xlsx", download, again=True)
+        try:
+            body = self._client.get("The best-view prices", path, {}, _checked_workbook)
+        except NotFetchedError as error:
+            return Outcome(State.MISSING, str(error))
+        name = "best-view-prices.xls" if body.startswith(XLS_START) else "best-view-prices.xlsx"
+        return self._folder.obtain(name, lambda: body, again=True)
 
     def _search(self, day: date, run_type: str, today: date) -> Iterator[Outcome]:
         def is_found() -> bool:
             return any((report.day, report.run_type) == (day, run_type) for report in self._reports)
 
-        if (due := self._calendar.due_date(day, run_type, "SAA")) is None:
+        due = self._calendar.due_date(day, run_type, "SAA")
+        days_early, days_late, days_of_grace = DAYS_EARLY, self._days_late, DAYS_ALWAYS_SEARCHED
+        if run_type == "DF":
+            due = day + timedelta(days=DAYS_TO_DF)
+            days_early, days_late = DF_DAYS_EITHER_WAY, max(days_late, DF_DAYS_EITHER_WAY)
+            days_of_grace = DF_DAYS_EITHER_WAY
+        if due is None:
             return
-        dates = search_dates(day, due, today, self._days_late)
+        dates = search_dates(day, due, today, days_early, days_late)
         for made in dates:
             if abs((made - due).days) > DAYS_ALWAYS_SEARCHED and is_found():
                 break
             self._list(made)
-        if is_found():
+        if is_found() or (run_type == "DF" and not self._is_df_asked_for):
             return
-        if today <= due + timedelta(days=DAYS_ALWAYS_SEARCHED):
+        if today <= due + timedelta(days=days_of_grace):
             yield Outcome(State.NOT_YET, f"The {run_type} report for {day} is due on about {due}.")
         else:
             yield Outcome(
@@ -165,8 +182,11 @@ def _checked_tlms(body: bytes) -> bytes:
 
 def _checked_workbook(body: bytes) -> bytes:
     try:
-        with zipfile.ZipFile(io.BytesIO(body)) as archive:
-            archive.getinfo("xl/workbook.xml")
-    except (zipfile.BadZipFile, KeyError):
-        raise BadReplyError("its reply is not a whole xlsx workbook") from None
+        if body.startswith(XLS_START):
+            opened_xls(body)
+        else:
+            with zipfile.ZipFile(io.BytesIO(body)) as archive:
+                archive.getinfo("xl/workbook.xml")
+    except (UnreadableError, zipfile.BadZipFile, KeyError):
+        raise BadReplyError("its reply is not a whole xlsx workbook, nor an xls one") from None
     return body

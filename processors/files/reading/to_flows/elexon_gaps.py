@@ -33,7 +33,9 @@ def faults_of_runs(day: date, rows: Rows, read: PeriodRows, rule: GapRule, measu
                 f"some of the day's volumes are for {read.value(own, 'run_type')} and the rest for {some_of(others)}, "
                 "so it was saved while Elexon replaced one run with the next. Fetch it again later."
             )
-        elif _is_cut_short(lacking, periods_in(day), len(np.unique(own["bm_unit"])), rule):
+        elif lacking and (
+            not rule.fills_whole_periods or is_cut_short(lacking, periods_in(day), len(np.unique(own["bm_unit"])) == 1)
+        ):
             reason = (
                 f"{describe_length(day)}, but no unit has them all. Add {spans(lacking)} by fetching the day again."
             )
@@ -42,12 +44,13 @@ def faults_of_runs(day: date, rows: Rows, read: PeriodRows, rule: GapRule, measu
     return faults
 
 
-def _is_cut_short(lacking: Sequence[int], count: int, units: int, rule: GapRule) -> bool:
-    if not rule.fills_whole_periods:
-        return bool(lacking)
-    # A download by UTC days lacks a summer day's first hour, and has the first hour of the next.
+def is_cut_short(lacking: Sequence[int], count: int, is_one_unit: bool = False) -> bool:
+    """Whether the periods that no unit has are too many to be gaps, or are an hour at one end of the day.
+
+    A download by UTC days lacks a summer day's first hour, and has only the first hour of the next.
+    """
     lacks_an_end = {1, 2} <= set(lacking) or {count - 1, count} <= set(lacking)
-    return len(lacking) > count / 2 or (lacks_an_end and units > 1)
+    return len(lacking) > count / 2 or (lacks_an_end and not is_one_unit)
 
 
 def _runs_with_the_rest(rows: Rows, own: Rows, read: PeriodRows, measure: str) -> list[str]:
