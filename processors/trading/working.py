@@ -128,7 +128,7 @@ def warnings(working: TradingWorking, billed: Collection[str]) -> Iterator[str]:
     elif working.rcrc is None:
         periods = some_of(unmatched_periods(inputs), 3)
         yield f"the residual is left out: it needs every party's contracts, and these miss zero in period {periods}"
-    elif inputs.notified is None and inputs.acceptances.bm_units:
+    if inputs.acceptances and inputs.acceptances.bm_units and inputs.notified is None:
         yield "no FPNs have come, so non-delivery is measured from zero"
     if inputs.acceptances and inputs.notified and (strays := unmatched(inputs.notified.bm_units, set(run.bm_units))):
         yield f"the FPN of {strays} is not used, since no such unit is registered"
