@@ -20,7 +20,15 @@ _Ccc = Annotated[str, f.identifier("ccc")]
 _Profile = Annotated[str, f.identifier("profile")]
 # Beside an MPAN, a meter's id is its serial number.
 _MeterId = Annotated[str, f.identifier("meter"), f.Spec(digits=13, before_name=("mpan", "mpan core", "mpxn"))]
-_READING_HEADINGS = ("consumption kwh", "energy kwh", "energy consumption kwh", "value kwh", "kwh", "meter read")
+_READING_HEADINGS = (
+    "consumption kwh",
+    "energy kwh",
+    "energy consumption kwh",
+    "value kwh",
+    "kwh",
+    "import kwh",
+    "meter read",
+)
 _READING = f.Spec(absent=MISSING_READING, rounds=True, also=_READING_HEADINGS)
 _Kind = Annotated[str, f.choice("hh", "nhh")]
 

@@ -125,7 +125,7 @@ def test_the_run_type_option_leaves_alone_what_has_a_run_or_needs_none():
 def test_a_mapping_cannot_make_b1610_something_else():
     said = ["--table", "notified_volumes", "--column", "fpn_mwh=quantity"]
     shown = halfhour("check", FAULTS / "b1610-csv/b1610.csv", *said).output
-    assert "b1610.csv: metered_volumes" in shown and "fits no file" in shown
+    assert "b1610.csv: metered_volumes" in shown and "no file is read by them" in shown
 
 
 @pytest.mark.parametrize("form", ["json", "csv"])
@@ -173,3 +173,10 @@ def test_a_d0265_is_refused_by_name(tmp_path):
     for header in ("ZHD||", "ZHD|0000012345|", "ZHD|"):
         assert "it is a D0265" in refusal(put(tmp_path, text.replace("ZHD||", header))).reason
     assert "of type 'P0145002'" in refusal(put(tmp_path, text.replace("D0265001", "P0145002"))).reason
+
+
+def test_a_bill_with_no_fpns_says_so_even_without_the_whole_markets_contracts(tmp_path):
+    contracts = FAULTS / "mel-read-as-pn/contracts.csv"
+    one_party = put(tmp_path, "".join(line for line in contracts.read_text().splitlines(True) if "SUPP" not in line))
+    results = results_of(*(each for each in contracts.parent.iterdir() if each != contracts), one_party)
+    assert "no FPNs have come" in notes_in(results, "trading")

@@ -61,7 +61,7 @@ def test_options_serve_the_files_that_they_fit_and_leave_the_rest(tmp_path):
     assert result.exit_code == 0 and "Note" not in result.output
     assert "acme.csv: meter_readings" in result.output and "volumes.csv: metered_volumes" in result.output
     mistyped = halfhour("check", tmp_path, *options[:-1], "--column", "reading_kwh=Usge").output
-    assert "no column headed 'Usge'" in mistyped and "fits no file" in mistyped
+    assert "no column headed 'Usge'" in mistyped and "no file is read by them" in mistyped
 
 
 @pytest.mark.parametrize("name", ["acme.csv", "ACME.xlsx", "acme.parquet", "acme.json", "acme.zip", "other.zip"])
@@ -173,6 +173,9 @@ def test_the_manuals_example_is_read_as_it_says(tmp_path):
         ("files: [{match: a, columns: {meter: A, period: a}}]", "each heading must be given once"),
         ("files: [{match: a, codes: {X: gone}}]", "Invalid enum value 'gone'"),
         ("files: [{match: a, encoding: martian}]", "no text encoding"),
+        ("files:\n- match: *.csv", "Put quotation marks round"),
+        ("files: [{match: a, table: meters, table: qmha}]", "a key is given twice"),
+        ("files: [{match: a, values: {unit: Wh}}]", "as in reading_wh"),
         ("#" * 70_000, "past the limit"),
     ],
     ids=lambda text: text[:30],
@@ -181,3 +184,28 @@ def test_a_faulty_mapping_file_stops_the_reading(tmp_path, text, complaint):
     put(tmp_path, text, MAPPING_FILE)
     with pytest.raises(UsageError, match=re.escape(complaint)):
         read(put(tmp_path, volumes()))
+
+
+@pytest.mark.parametrize("heading", ["Usage", "Usage (Wh)", "usageWh"])
+def test_readings_may_be_in_wh(tmp_path, heading):
+    flow = mapped(tmp_path, f"MPAN,Date,Period,{heading}\nM,{DAY},1,101000", columns={"reading_wh": heading})
+    assert flow.reading_wh[0] == 101_000
+    assert flows_of(put(tmp_path, f"MPAN,Date,Period,Reading (Wh)\nM,{DAY},1,101"))[0].reading_wh[0] == 101
+
+
+def test_codes_may_cover_empty_cells_and_pass_over_a_direction(tmp_path):
+    rows = [
+        f"M,{DAY},{period},{kwh},{way},{check}"
+        for period, check in ((1, "V"), (2, ""), (3, "N/A"))
+        for way, kwh in (("AI", 1), ("AE", 2))
+    ]
+    codes = {"V": "actual", "": "missing", "N/A": "missing", "AE": "unused"}
+    flow = mapped(
+        tmp_path, "\n".join(["MPAN,Date,Period,kWh,MQ,Check", *rows]), columns={"quality": "Check"}, codes=codes
+    )
+    assert list(flow.reading_wh[:3]) == [1_000, -1, -1]
+
+
+def test_a_mapping_file_that_serves_nothing_is_named(tmp_path):
+    put(tmp_path, ENTRY, "halfhour-mapping.yml")
+    assert "no file's name matches 'acme*'" in halfhour("check", put(tmp_path, volumes())).output

@@ -126,3 +126,30 @@ def test_limits_on_lines_are_named(tmp_path):
     assert "first 50 rows, which is the limit" in refusal(put(tmp_path, "title\n" * 50 + volumes())).reason
     long_cell = 'party,effective_from,cover_gbp,reason\nP,2020-01-01,1,"' + "\n" * 50 + '"'
     assert "limit of 50 lines" in halfhour("check", put(tmp_path, long_cell)).output
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Sign convention: +ve = {0}, -ve = {1}",
+        "{0} +, {1} -",
+        "Positive values indicate {0}",
+        "{0} (+) / {1} (-)",
+        "-ve = {1}",
+    ],
+)
+def test_a_title_may_state_the_signs_in_many_ways(tmp_path, title):
+    assert "positive for export" in refusal(put(tmp_path, f"{title.format('Import', 'Export')}\n{volumes()}")).reason
+    assert len(flows_of(put(tmp_path, f"{title.format('Export', 'Import')}\n{volumes()}"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("percent", "is_noted"), [("0.25", True), ("1", True), ("0.25%", False), ("25", False), ("0", False)]
+)
+def test_percentages_that_look_like_fractions_are_noted(tmp_path, percent, is_noted):
+    notes = []
+    flows_of(
+        put(tmp_path, f"date,bm_unit,party,period,percent,fixed_mwh\n2024-01-15,T_A,P,1,{percent},0"),
+        on_note=notes.append,
+    )
+    assert ["0.25 is read as 0.25%" in note for note in notes] == [True] * is_noted

@@ -141,3 +141,40 @@ def test_an_mpan_with_spaces_is_the_same_meter():
 
 def test_a_d0036_is_named():
     assert "it is a D0036 flow" in refusal(FAULTS / "d0036-not-named").reason
+
+
+def test_a_column_may_give_the_time_zone(tmp_path):
+    table = wide(SUMMER, ["Time Basis", *NUMBERS], ["GMT", *count(1, 48)])
+    assert kwh(put(tmp_path, table))[SUMMER] == [None, None, *count(1, 46)]
+
+
+def test_a_days_last_column_may_be_headed_a_minute_to_midnight(tmp_path):
+    assert kwh(put(tmp_path, wide(WINTER, [*STARTS[1:], "23:59"]))) == {WINTER: count(1, 48)}
+
+
+@pytest.mark.parametrize(
+    ("day", "first_ends"),
+    [
+        (SHORT, ["00:30", "02:00"]),
+        (SHORT, ["00:30", "01:00"]),
+        (LONG, ["00:30", "01:00", "01:30", "01:00", "01:30", "02:00"]),
+        (LONG, ["00:30", "01:00", "01:30", "02:00", "01:30", "02:00"]),
+    ],
+)
+def test_a_local_end_at_a_clock_change_may_be_in_the_old_time_or_the_new(tmp_path, day, first_ends):
+    rows = [f"{MPAN},{day} {end},{at}" for at, end in enumerate([*first_ends, *ENDS[4:]], 1)]
+    assert kwh(put(tmp_path, "\n".join(["MPAN,End (local),kWh", *rows]))) == {day: count(1, len(rows))}
+
+
+@pytest.mark.parametrize(
+    "line", ["Maximum Demand (kW):,296", "Annual Consumption (MWh): 1540", "Unit rate (p/kWh),24.5", "Total kVArh,296"]
+)
+def test_the_unit_of_one_figure_above_the_header_is_not_the_tables(tmp_path, line):
+    assert kwh(put(tmp_path, f"Site,Works\n{line}\n\n{wide(WINTER, NUMBERS)}")) == {WINTER: count(1, 48)}
+
+
+@pytest.mark.parametrize(("title", "unit", "first"), [("All figures in kW", "kW", 0.5), ("Total (MWh),1.2", "kWh", 1)])
+def test_a_unit_that_only_the_title_mentions_is_noted(tmp_path, title, unit, first):
+    notes = []
+    assert kwh(put(tmp_path, f"{title}\n{wide(WINTER, NUMBERS)}"), on_note=notes.append)[WINTER][0] == first
+    assert notes[0].endswith(f"It is read as being in {unit}.")

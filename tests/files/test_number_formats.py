@@ -124,3 +124,11 @@ def test_the_portals_price_workbook_is_read():
 def test_an_xls_that_is_cut_short_is_refused(tmp_path, length):
     cut = (FAULTS / "best-view-xls/prices.xls").read_bytes()[:length]
     assert "is damaged" in refusal(put(tmp_path, cut)).reason
+
+
+def test_a_fraction_held_as_text_in_a_percentage_cell_is_refused(workbook):
+    heading = ["settlement_date", "bm_unit", "party", "period", "percent", "fixed_mwh"]
+    assert (
+        "formatted for percentages"
+        in refusal(workbook(heading, ["2024-01-15", "T_A-1", "P", 1, ("0.25", "0%"), 0])).reason
+    )

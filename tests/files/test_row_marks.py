@@ -88,7 +88,9 @@ def test_the_last_row_of_a_long_and_varied_column_is_looked_at(tmp_path, monkeyp
         ("Site Name", ["Reactive Technologies", "Unknown"]),
         ("Customer", ["Export", "Mill"]),
         ("Source", ["CSV import", "Store Active"]),
-        ("Region", ["RE", "NW"]),
+        ("Region", ["RE", "Unknown"]),
+        ("GSP", ["M", "M"]),
+        ("Multiplier", ["1", "1.0"]),
         ("Status", ["Energised", "Live"]),
         ("Est", ["0", "1"]),
         ("Capacity", ["500 kW", "2 MW"]),
@@ -112,6 +114,7 @@ def test_a_like_word_that_means_something_else_changes_nothing(tmp_path, heading
         ("X", "Estimated", "Invalid"),
         ("Status", "OK", "Error"),
         ("is_missing", "false", "true"),
+        ("Valid", "Y", "N"),
     ],
 )
 def test_a_reading_that_is_marked_as_lacking_is_a_gap(tmp_path, heading, good, bad):
@@ -125,6 +128,11 @@ def test_a_reading_that_is_marked_as_lacking_is_a_gap(tmp_path, heading, good, b
         (half_hours("Flag", ["V"] * 47 + ["N"]), "Flag is 'V'"),
         (half_hours("Remark", ["Unknown"] * 48), "could be each reading's quality"),
         (days("Type", ("M", "kVAh", 1)), "said to be in kVAh"),
+        (days("Unit", ("M", "m3", 1)), "said to be in m3"),
+        (days("Fuel", ("M", "Gas", 1)), "some readings are of gas"),
+        (days("Multiplier", ("M", "10", 1)), "gives a multiplier"),
+        (days("Flags", ("M", "AM" + "A" * 46, 1)), "a letter for each half hour's quality"),
+        (with_cells(volumes(), "Sign", ["+", "-"]), "gives each figure's sign"),
         (days("MQ", ("M", "AI", 1), ("M", "AE", 2)), "import and export their own ids"),
         (with_cells(volumes(), "Quality", ["Actual", "Missing"]), "metered_volumes cannot have gaps"),
         (with_cells(volumes(), "Code", ["E", "I"]), "could be each figure's direction"),
@@ -210,3 +218,13 @@ def test_timestamps_are_starts_or_ends_as_their_span_shows(tmp_path, shift):
     rows = [f"M,{times[at + shift]},{at}" for at in reversed(range(48))]
     assert kwh(put(tmp_path, "\n".join(["MPAN,Timestamp,kWh", *rows]))) == {"M": list(range(48))}
     assert "--column start=" in refusal(put(tmp_path, "\n".join(["MPAN,Timestamp,kWh", *rows[1:]]))).reason
+
+
+def test_a_quality_of_null_makes_a_gap_only_of_a_zero(tmp_path):
+    table = half_hours("Quality", ["A", "N/A", "NULL", *["A"] * 45]).replace(",3,7,", ",3,0,")
+    assert kwh(put(tmp_path, table)) == {"M": [7, 7, None, *[7] * 45]}
+
+
+def test_a_column_may_give_the_unit_in_words_or_a_reactive_quadrant(tmp_path):
+    assert kwh(put(tmp_path, days("Unit", ("M", "Watt hours", 500)))) == {"M": [0.5] * 48}
+    assert kwh(put(tmp_path, days("Channel", ("M", "Q1", 25), ("M", "Lag", 25), ("M", "AI", 1)))) == {"M": [1] * 48}

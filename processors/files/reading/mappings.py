@@ -13,7 +13,7 @@ ROLES = ("start", "end", DIRECTION, QUALITY, UNIT)
 """What a column may hold besides one of a table's own."""
 IGNORED = "(ignored)"
 
-Meaning = Literal["import", "export", "reactive", "active", "actual", "estimated", "missing"]
+Meaning = Literal["import", "export", "reactive", "active", "actual", "estimated", "missing", "unused"]
 
 
 class FileMapping(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

@@ -96,7 +96,11 @@ def _by_its_fields(row: Sequence[str]) -> list[str]:
         return ["B1610"]
     has_its_fields = "systemsellprice" in as_insights or folded & {"bsaddefaulted", "createddatetime"}
     is_of_a_run = folded & {"runtype", "settlementruntype", "run"}
-    return ["DISEBSP"] if "systemsellprice" in folded and has_its_fields and not is_of_a_run else []
+    return (
+        ["DISEBSP"]
+        if folded & {"systemsellprice", "systemsellpricegbppermwh"} and has_its_fields and not is_of_a_run
+        else []
+    )
 
 
 def _described(names: Sequence[str]) -> str:

@@ -24,8 +24,10 @@ from processors.files.reading.tables.layouts import LAYOUTS
 from processors.files.reading.tables.meanings import Surroundings, interpreted
 from processors.files.reading.tables.shaping import shaped
 from processors.files.reading.tables.table import Table, number_places, number_style
+from processors.files.reading.tables.titles import Title
 
 _SEPARATORS = {",": "CSV", ";": "CSV with semicolons", "\t": "tab-separated text", "|": "text separated by |"}
+_JSON_RECORD = re.compile(rb'^[ \t\[]{0,20}\{\s{0,20}"\w+" ?:', re.MULTILINE)
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum", re.IGNORECASE)
 _UNIT = re.compile(r"[kmg]?wh?|gbp(permwh|perday)?|days?|date|text|id|code|fraction|units?|(dd|mm|yy)+|", re.IGNORECASE)
 
@@ -53,6 +55,8 @@ def open_delimited(
             raise UnreadableError(str(error), error.line or row.line) from None
         if found:
             return found
+    if _JSON_RECORD.search(head):
+        return Other(source.name, "it seems to be JSON with something before it. Remove that.", unknown=True)
     rows = max(tops.values(), key=lambda rows: sum(len(row.cells) for row in rows))
     return unrecognised(source.name, [row.cells for row in rows], [row.line for row in rows], options)
 
@@ -65,7 +69,7 @@ def _table(
     units_row: list[str] = []
     if body and _is_units_row(body[0]):
         units_row, start = body[0].cells, body.pop(0).last_line + 1
-    title = " ".join(lines[: top.line - 1]).replace(separator, " ")
+    title = Title.of(row.cells for row in split_rows(lines[: top.line - 1], 1, separator))
     below = Lines(source, options, separator, start)
     around = Surroundings(source.name, top.cells, below.scan, title, units_row)
     header = interpreted(header, around, options)

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from processors.files.reading.formats.mapping_files import MAPPING_FILE, check_mapping, is_for, read_mappings
+from processors.files.reading.formats.mapping_files import MAPPING_FILES, check_mapping, is_for, read_mappings
 from processors.files.reading.formats.sources import Source
 from processors.files.reading.mappings import FileMapping
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.table import Table
+from processors.market.errors import some_of
 
 Chooser = Callable[[str], FileMapping | None]
 """Given the name of a file, or of a member of it if it is an archive, its entry in a mapping file."""
@@ -23,14 +24,16 @@ class Mappings:
 
     def is_mapping_file(self, source: Source) -> bool:
         path, given = source.path, self._options.mapping_file
-        return bool(path and (path.name == MAPPING_FILE or (given and path.resolve() == given.resolve())))
+        return bool(path and (path.name in MAPPING_FILES or (given and path.resolve() == given.resolve())))
 
     def chooser(self, source: Source) -> Chooser:
-        files = [self._options.mapping_file] if self._options.mapping_file else []
-        if source.path and (beside := source.path.with_name(MAPPING_FILE)).exists():
-            if beside not in self._entries:
-                self._entries[beside] = read_mappings(beside)
-            files += [beside] if all(not beside.samefile(each) for each in files) else []
+        given = self._options.mapping_file
+        files = [given] if given else []
+        for beside in (source.path.with_name(name) for name in MAPPING_FILES if source.path):
+            if beside.exists() and not (given and beside.samefile(given)):
+                files.append(beside)
+                if beside not in self._entries:
+                    self._entries[beside] = read_mappings(beside)
 
         def choose(name: str) -> FileMapping | None:
             for path in files:
@@ -43,16 +46,14 @@ class Mappings:
         return choose
 
     def note_unused(self, paths: Sequence[Path], opened: Sequence[object]) -> None:
-        """A file that is named alone says nothing of what its folder's other entries are for."""
-        given = self._options.mapping_file
+        """Where only some of a folder's files are read, its mapping file's entries are named only if none served."""
         for path, entries in self._entries.items():
-            is_whole = path == given or any(path.is_relative_to(each) for each in paths)
-            if given and path != given and path.samefile(given):
-                continue
-            for at, mapping in enumerate(entries if is_whole else ()):
-                if (path, at) not in self._used:
-                    self._options.note(
-                        path.name, f"no file's name matches {mapping.match!r}, so its entry is not used."
-                    )
+            is_whole = path == self._options.mapping_file or any(path.is_relative_to(each) for each in paths)
+            unused = [repr(mapping.match) for at, mapping in enumerate(entries) if (path, at) not in self._used]
+            if unused and (is_whole or len(unused) == len(entries)):
+                self._options.note(path.name, f"no file's name matches {some_of(unused)}, so that is not used.")
         if self._options.mapping and not any(isinstance(item, Table) and item.is_mapped for item in opened):
-            self._options.note("--table, --column, --value and --ignore-column", "what they say fits no file.")
+            self._options.note(
+                "--table, --column, --value and --ignore-column",
+                "no file is read by them. It must have every heading that they name, and no column that --value gives.",
+            )

@@ -1,8 +1,10 @@
 """Mapping files, and checking a mapping before any table is read by it."""
 
 import codecs
+from collections.abc import Hashable
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import yaml
@@ -15,14 +17,25 @@ from processors.files.reading.tables.headers import spellings_of
 from processors.files.reading.tables.layouts import MAPPED_LAYOUTS
 from processors.market.errors import UsageError, did_you_mean
 
-MAPPING_FILE = "halfhour-mapping.yaml"
-"""One with this name serves the files in its folder."""
+MAPPING_FILES = ("halfhour-mapping.yaml", "halfhour-mapping.yml")
+"""One with such a name serves the files in its folder."""
 MAPPING_FORMAT = 1
+_SEE = "docs/mappings.md lists the keys and their values, which are in lower case."
 
 
 class _File(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     format: int = MAPPING_FORMAT
     files: tuple[FileMapping, ...]
+
+
+class _Loader(yaml.BaseLoader):
+    """Every value stays text, so that a heading such as 00:30 or No is as it was written."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        mapping = super().construct_mapping(node, deep)
+        if len(mapping) < len(node.value):
+            raise UsageError(f"a key is given twice, in the part that starts on line {node.start_mark.line + 1}")
+        return mapping
 
 
 def read_mappings(path: Path) -> tuple[FileMapping, ...]:
@@ -32,8 +45,7 @@ def read_mappings(path: Path) -> tuple[FileMapping, ...]:
             data = stream.read(limits.MAPPING_BYTES + 1)
         if len(data) > limits.MAPPING_BYTES:
             raise UsageError(f"it is past the limit of {limits.MAPPING_BYTES:,} bytes")
-        # Every value stays text, so that a heading such as 00:30 or No is as it was written.
-        content = yaml.load(text.decoded(data, None), yaml.BaseLoader)
+        content = yaml.load(text.decoded(data, None), _Loader)
         version = content.get("format", "") if isinstance(content, dict) else ""
         if isinstance(version, str) and version.isdecimal() and int(version[:9]) > MAPPING_FORMAT:
             raise UsageError(f"it has format {version}, and this release reads {MAPPING_FORMAT}. Upgrade halfhour")
@@ -44,7 +56,8 @@ def read_mappings(path: Path) -> tuple[FileMapping, ...]:
             check_mapping(mapping)
     except (OSError, yaml.YAMLError, msgspec.ValidationError, RecursionError, UsageError) as error:
         cause = " ".join(str(getattr(error, "strerror", None) or error).split())[:400]
-        raise UsageError(f"{path} is not a sound mapping file: {cause.rstrip('.')}. See docs/mappings.md.") from None
+        advice = "Put quotation marks round a value that starts with *." if isinstance(error, yaml.YAMLError) else _SEE
+        raise UsageError(f"{path} is not a sound mapping file: {cause.rstrip('.')}. {advice}") from None
     return mappings
 
 
@@ -55,6 +68,8 @@ def check_mapping(mapping: FileMapping) -> None:
     layouts = [layout for layout in MAPPED_LAYOUTS if mapping.table in ("", layout.name)]
     columns = {column.name for layout in layouts for column in layout.columns}
     spellings = {each for layout in layouts for column in spellings_of(layout).values() for each in column}
+    for name in mapping.values.keys() & set(ROLES) - columns:
+        raise UsageError(f"{name} can only be a column. A unit may go in a column's name, as in reading_wh.")
     unknown = [name for name in mapping.columns if fold(name) not in spellings and name not in ROLES]
     for name in [*unknown, *(name for name in mapping.values if name not in columns)]:
         hint = did_you_mean(name, [*columns, *ROLES]) or " Our name for it comes first, and then the file's."

@@ -1,6 +1,7 @@
 """A worksheet saved as CSV, each cell as it shows, so that one reader serves both."""
 
 import csv
+import re
 from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,12 +10,14 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from processors.files.reading import limits
+from processors.files.reading.cells.names import tidy
 from processors.files.reading.formats.number_formats import shown
 from processors.files.reading.formats.sources import Source, file_source
 from processors.files.reading.options import ReadOptions
 
 _MIDNIGHT_AT_THE_END = (date(1900, 1, 1), datetime(1900, 1, 1))  # noqa: DTZ001
 """How 24:00 is held."""
+_FRACTION = re.compile(r"0?[.,]0*[1-9]\d*")
 
 Place = tuple[int, int]
 """A row and a column, from 0."""
@@ -63,6 +66,9 @@ def _formatted(sheet: Sheet, source: str, options: ReadOptions) -> dict[Place, s
     for (at, column), code in sheet.formats.items():
         row = sheet.rows.get(at, ())
         value = row[column] if column < len(row) else None
+        if isinstance(value, str) and "%" in code and _FRACTION.fullmatch(tidy(value)):
+            # It shows as 0.25 where its neighbours show as 25%, and could mean either.
+            texts[at, column] = f"{value} (as text, in a cell formatted for percentages)"
         if isinstance(value, bool) or not isinstance(value, int | float):
             continue
         if found := shown(value, code, options.decimal_mark or "."):

@@ -29,11 +29,14 @@ BOUND_HEADINGS = {
 EITHER_HEADING = re.compile(_BOUND.format("(?:datetime|timestamp|time)"))
 ZONED_DATES = ("dateutc", "dategmt", "datelocal", "utcdate", "gmtdate", "localdate")
 _HEADING = re.compile(
-    r"(?P<before>\D*)(?P<hour>\d\d?):(?P<minute>[03]0)(:00)?( ?(-|to) ?\d\d?:\d\d(:00)?)?(?P<after>\D*)"
+    r"(?P<before>\D*)(?P<hour>\d\d?):(?P<minute>[03]0|59)(:00|:59)?( ?(-|to) ?\d\d?:\d\d(:00)?)?(?P<after>\D*)"
 )
 _TIME_ALONE = re.compile(r"(?P<hour>\d\d?):\d\d(:\d\d)?")
 _ZONE_WORD = re.compile(r"utc|gmt|local(time)?")
 _ZONE_IN_TITLE = re.compile(r"(?:\bin |\btimes? (?:are |zone:? )?|\()(utc|gmt|local|clock time)\b", re.IGNORECASE)
+_ZONE_CELLS = {"gmt": GMT, "utc": GMT} | dict.fromkeys(
+    ("bst", "gmtbst", "localtime", "clocktime", "europelondon"), LOCAL
+)
 _ORDINARY = list(range(ORDINARY_PERIODS))
 _BOUND_BY_FIRST_AND_LAST = {((0, 0), (23, 30)): START, ((0, 30), (0, 0)): END}
 _ASK = (
@@ -58,7 +61,7 @@ def clock_columns(headings: Sequence[str]) -> dict[str, tuple[list[int], tuple[S
     for at, heading in enumerate(headings):
         if ":" in heading and (match := _HEADING.fullmatch(heading[:80])):
             words = _ZONE_WORD.sub("", fold(match["before"] + match["after"]))
-            found[words][at] = int(match["hour"]) * 2 + int(match["minute"]) // 30
+            found[words][at] = int(match["hour"]) * 2 + (int(match["minute"]) + 1) // 30
     return {words: (list(times), slots) for words, times in found.items() if (slots := _slots(list(times.values())))}
 
 
@@ -95,6 +98,12 @@ def zone_stated(title: str, headings: Iterable[str]) -> str | None:
     ]
     zones = {GMT if word.lower() in ("utc", "gmt") else LOCAL for word in said}
     return zones.pop() if len(zones) == 1 else None
+
+
+def zone_in(cells: Iterable[str]) -> str | None:
+    """What a column of nothing but time zones says."""
+    zones = {_ZONE_CELLS.get(fold(cell)) for cell in cells}
+    return None if None in zones or not zones else LOCAL if LOCAL in zones else GMT
 
 
 def _moment(written: datetime, zone: str | None, what: str) -> datetime | None:
@@ -152,23 +161,35 @@ def by_timestamps(rows: pl.DataFrame, labels: Sequence[str], zone: str | None) -
     bounds = [name for name in (START, END) if name in rows.columns]
     rows = rows.with_columns(pl.lit(None, pl.String).alias(name) for name in {_DAY, START, END} - set(rows.columns))
     same = [name for name in (*labels, IS_EXPORT, "run_type", "run_number", _DAY, bounds[0]) if name in rows.columns]
-    rows = rows.with_columns(is_repeat=~pl.struct(same).is_first_distinct())
+    rows = rows.with_columns(is_repeat=~pl.struct(same).is_first_distinct(), is_last=pl.struct(same).is_last_distinct())
 
-    def place(day: str | None, start: str | None, end: str | None, is_repeat: bool) -> tuple[Any, Any, str | None]:
+    def place(
+        day: str | None, start: str | None, end: str | None, is_repeat: bool, is_last: bool
+    ) -> tuple[Any, Any, str | None]:
         name, typed = (START, start or "") if START in bounds else (END, end or "")
         try:
             written = _written(day, typed, is_end=name == END)
-            if name == END:
-                written -= HALF_HOUR
-            elif end is not None:
+            if name == START and end is not None:
                 _check_length(written, day, end)
-            if (moment := _moment(written.replace(fold=is_repeat), zone, "its times")) is None:
+            written = written.replace(fold=is_repeat)
+            if (
+                moment := _start_before(written, zone, is_last) if name == END else _moment(written, zone, "its times")
+            ) is None:
                 raise BadCellError("is in the hour that the clocks skip")
             return *_place(moment), None
         except BadCellError as error:
             return None, None, f"the {name} {tidy(typed)[:80]!r} {error}."
 
-    return _placed(rows, [_DAY, START, END, "is_repeat"], place)
+    return _placed(rows, [_DAY, START, END, "is_repeat", "is_last"], place)
+
+
+def _start_before(end: datetime, zone: str | None, is_last: bool) -> datetime | None:
+    """A half hour that ends as the clocks change may have its end written in the old time or the new."""
+    in_old_time = _moment((end - HALF_HOUR).replace(fold=end.fold), zone, "its times")
+    if zone != LOCAL or end.tzinfo or (ending := _moment(end, zone, "")) is None:
+        return in_old_time
+    # 02:00 in October comes twice if ends are in the old time, and the first is then an hour earlier.
+    return ending - HALF_HOUR if is_last or in_old_time is None else in_old_time
 
 
 def _written(day: str | None, typed: str, is_end: bool = False) -> datetime:

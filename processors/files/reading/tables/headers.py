@@ -68,6 +68,11 @@ class Header:
         return sorted({*self.places.values(), *periods, *self.bounds.values(), *marks})
 
     @property
+    def is_by_the_clock(self) -> bool:
+        """Whether a time zone could move its figures from one period to another."""
+        return bool(self.bounds or self.slots or (self.period_places and self.layout.flow is MeterReadings))
+
+    @property
     def has_directions(self) -> bool:
         return any(mark.role == DIRECTION for mark in self.marks)
 
@@ -91,6 +96,12 @@ def spellings_of(layout: Layout) -> dict[str, list[str]]:
 
 def _stems(column: Column) -> list[str]:
     return [units.split_unit(fold(name))[0] for name in (column.name, *column.also)]
+
+
+def _unit_of(column: Column, spelling: str) -> str:
+    """The column's own name is taken off first, or `reading Wh` would end in GWh."""
+    endings = (spelling.removeprefix(stem).removeprefix("in") for stem in ("", *_stems(column)))
+    return next(filter(None, map(units.unit_named, endings)), "")
 
 
 def renamed(row: Sequence[str], options: ReadOptions) -> dict[int, str]:
@@ -137,7 +148,7 @@ def _match(layout: Layout, headings: _Headings, options: ReadOptions) -> Header:
             continue
         if found := headings.first(spellings[column.name], column.name):
             places[column.name] = headings.place_of[found]
-            if units.is_energy(column) and (unit := units.split_unit(found)[1]):
+            if units.is_energy(column) and (unit := _unit_of(column, found)):
                 stated[column.name] = unit
         elif column.is_needed and units.is_energy(column) and (found := headings.first(filter(None, _stems(column)))):
             places[column.name] = headings.place_of[found]
@@ -169,7 +180,7 @@ def _with_period_columns(header: Header, headings: _Headings) -> Header:
             words_of[measure] = words[0]
         elif layout.required.intersection(layout.measures) == {measure} and (words := [n for n in bare if n in runs]):
             words_of[measure], guessed = words[0], True
-        if words and is_energy and (unit := units.split_unit(words[0])[1]):
+        if words and is_energy and (unit := _unit_of(layout.column(measure), words[0])):
             stated[measure] = unit
     header = replace(
         header,

@@ -8,8 +8,12 @@ from processors.files.reading.tables import units
 
 IMPORT, EXPORT, REACTIVE, ACTIVE = "import", "export", "reactive", "active"
 ACTUAL, ESTIMATED, MISSING = "actual", "estimated", "missing"
+UNMARKED = "unmarked"
+"""A quality such as N/A. It makes a gap of a zero, and lets any other figure stand."""
+UNUSED = "unused"
+"""The user wants the row passed over."""
 
-TELLING = r"(?i)re-?act|varh|[km]var\b|\bimp|\bexp|import|export|missing|invalid|unknown|no ?data|[kmg]wh"
+TELLING = r"(?i)re-?act|varh|[km]var\b|\bimp|\bexp|import|export|missing|invalid|unknown|no ?data|[kmg]wh|\bgas\b"
 """Any cell that could change a row's meaning in a column of mostly other things."""
 
 _REACTIVE = re.compile(r"(?<!non-)(?<!non )(?<!non)re-?active|[km]varh|(?<![a-z])([km]var|varh)(?![a-z])")
@@ -20,7 +24,8 @@ _PARTS = {
     **dict.fromkeys(("reactive", "react", "kvarh", "mvarh", "varh", "kvar", "mvar"), REACTIVE),
     "active": ACTIVE,
     **units.ENERGY_UNITS,
-    **{"kvah": "kVAh", "mvah": "MVAh", "kva": "kVA"},
+    **{f"{size}watthour{s}": unit for size, unit in (("", "Wh"), ("kilo", "kWh"), ("mega", "MWh")) for s in ("", "s")},
+    **{"kvah": "kVAh", "mvah": "MVAh", "kva": "kVA", "therms": "therms"},
     **dict.fromkeys(("energy", "power", "channel", "register", "consumption", "lagging", "leading", "lag", "lead"), ""),
     **dict.fromkeys(("hh", *"0123456789"), ""),
 }
@@ -28,7 +33,7 @@ _PART = re.compile("|".join(sorted(_PARTS, key=len, reverse=True)))
 _CODES = {
     **dict.fromkeys(("ai", "aplus", "buy", "bought", "purchase"), IMPORT),
     **dict.fromkeys(("ae", "aminus", "sell", "sold", "sale"), EXPORT),
-    **dict.fromkeys(("ri", "re", "rplus", "rminus"), REACTIVE),
+    **dict.fromkeys(("ri", "re", "rplus", "rminus", "lag", "lagging", "leading"), REACTIVE),
 }
 _UNDER_A_HEADING = {
     **dict.fromkeys(("i", "in", "b", "demand", "consumption", "offtake"), IMPORT),
@@ -59,6 +64,8 @@ class Said(NamedTuple):
 def said_by(cell: str) -> Said:
     """What a cell says if it is wholly made of our words, as `Active Import (kWh)` is."""
     folded = fold(cell[:200])
+    if folded == "m3":
+        return Said(unit="m3") if cell.startswith("m") else Said()
     stem, unit = units.split_unit(folded)
     if (code := _CODES.get(folded)) or (code := _CODES.get(stem)):
         return Said(code, unit, is_code=not unit)

@@ -7,7 +7,7 @@ import polars as pl
 
 from processors.files.reading.mappings import DIRECTION, QUALITY
 from processors.files.reading.tables.columns import FAULT, IS_EXPORT, Layout, with_fault
-from processors.files.reading.tables.mark_words import ESTIMATED, EXPORT, IMPORT, MISSING, REACTIVE
+from processors.files.reading.tables.mark_words import ESTIMATED, EXPORT, IMPORT, MISSING, REACTIVE, UNMARKED, UNUSED
 from processors.files.reading.tables.row_marks import OTHER_DATASET, Mark
 from processors.market.errors import some_of
 
@@ -27,8 +27,10 @@ class MarkedRows:
         for mark in self._marks:
             rows = self._with_meanings(rows, mark)
         rows = rows.filter(~self._is(OTHER_DATASET))
-        self._count(REACTIVE, rows, self._is(REACTIVE))
-        rows = self._with_quality(self._with_direction(rows.filter(~self._is(REACTIVE))))
+        for passed_over in (REACTIVE, UNUSED):
+            self._count(passed_over, rows, self._is(passed_over))
+            rows = rows.filter(~self._is(passed_over))
+        rows = self._with_quality(self._with_direction(rows))
         rows = rows.drop(mark.column for mark in self._marks)
         return rows.drop(FAULT) if FAULT in rows.columns and rows[FAULT].is_null().all() else rows
 
@@ -36,6 +38,8 @@ class MarkedRows:
         counts = self._counts
         if counts[REACTIVE]:
             yield f"{counts[REACTIVE]:,} values of reactive energy are passed over."
+        if counts[UNUSED]:
+            yield f"{counts[UNUSED]:,} values are passed over, as its mapping says."
         if counts[EXPORT]:
             yield (
                 f"{counts[EXPORT]:,} values are marked as export. {self._layout.name} has no signs: a value counts as "
@@ -50,7 +54,7 @@ class MarkedRows:
     def _with_meanings(self, rows: pl.DataFrame, mark: Mark) -> pl.DataFrame:
         cells = rows[mark.column].fill_null("")
         known = {cell: mark.meaning(cell) for cell in cells.unique()}
-        self._words_for_missing.update(cell for cell, meaning in known.items() if meaning == MISSING)
+        self._words_for_missing.update(cell for cell, meaning in known.items() if meaning in (MISSING, UNMARKED))
         if faults := {cell: mark.complaint(cell) for cell, meaning in known.items() if not meaning}:
             rows = with_fault(rows, pl.lit(cells.replace_strict(faults, default=None, return_dtype=pl.String)))
         return rows.with_columns(cells.replace_strict(known, return_dtype=pl.String))
@@ -86,6 +90,8 @@ class MarkedRows:
         if not measure.may_be_empty:
             reason = f"the row is marked as missing, but {self._layout.name} cannot have gaps. Give its figure."
             return with_fault(rows, pl.when(is_missing).then(pl.lit(reason)))
+        is_zero = ~pl.col(measure.name).cast(pl.String).str.contains("[1-9]").fill_null(True)
+        is_missing |= self._is(UNMARKED) & is_zero
         self._count(MISSING, rows, is_missing)
         return rows.with_columns(pl.when(~is_missing).then(measure.name).alias(measure.name))
 

@@ -12,26 +12,28 @@ from processors.files.reading.faults import UnreadableError
 from processors.files.reading.mappings import IGNORED, FileMapping
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables import clock, mark_words, units
-from processors.files.reading.tables.columns import Column
+from processors.files.reading.tables.columns import Column, Layout
 from processors.files.reading.tables.guesses import proviso
 from processors.files.reading.tables.headers import Header, near_misses
 from processors.files.reading.tables.row_marks import Spare, marks_in
 from processors.files.reading.tables.spare_columns import Scan, distinct_cells, has_negatives
+from processors.files.reading.tables.titles import Title, check_signs
 from processors.market.errors import some_of
+from processors.volumes.flows import MeterReadings
 
 FROM_ZERO = "its periods are numbered from 0, so period 0 is read as Settlement Period 1."
 
+_OR_IGNORE = "If it says nothing of the figures, leave it out with --ignore-column."
 _RUN_NUMBER = re.compile(r"[a-z]{0,12}run(number|num|no|id)?")
 _END_DATE = re.compile(r".*(end|to|until|expiry|expiration|termination|cease)(date|day)|.*(expires|until)|validto")
 _UNSIGNED = {"metervolume", "gspgrouptakevolume"}
 """Elexon's headings for a volume whose direction is in another column."""
 _SCALE_HEADING = re.compile("unit|uom|currency|scale")
 _OTHER_SCALE = re.compile(r"%|per ?cent|p|pence|p/kwh|(£|gbp)/kwh|(£|gbp) ?(k|m|'?000s?)|eur|usd|[€$](/mwh)?", re.I)
-_TITLE_SCALE = re.compile(r"p/kwh|(£|gbp) ?(k|m|'?000s?)\b|in (thousands|millions|pence)|\breactive\b|kvarh", re.I)
-_TITLE_SIGN = re.compile(
-    r"([a-z]+?)s? (?:is |are |shown |as )*(positive|negative)|(positive|negative)\W+(?:is |for )?(\w+)"
-)
-_TITLE_RUN = re.compile(r"\brun (?:number |no\.? )?(\d{1,3})\b(?![-/:.]\d| [a-z]{3})")
+_MULTIPLIER_HEADING = re.compile(r"(meter|ct)?multiplier|scal(e|ing)factor")
+_FUEL_HEADING = re.compile(r"(fuel|utility|commodity)(type)?")
+_LETTER_FOR_EACH_PERIOD = re.compile(r"(?=.*M)[A-Z]{46,50}")
+_FRACTION = re.compile(r"0?[.,]\d+|[01]([.,]0*)?")
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Surroundings:
     source: str
     headings: Sequence[str]
     scan: Scan
-    title: str = ""
+    title: Title = Title()  # noqa: RUF009
     units_row: Sequence[str] = ()
 
     def name(self, at: int) -> str:
@@ -60,17 +62,21 @@ def interpreted(header: Header, around: Surroundings, options: ReadOptions) -> H
     if is_input:
         header = _with_spare_columns(_with_marks(header, around, spare, mapping), around, spare)
         header = _with_starts_or_ends(header, around, options)
-        _check_title(header, around, mapping)
-    columns = tuple(_with_sign(_as_stated(each, header, around), header, mapping) for each in header.layout.columns)
+        around.title.check("run_number" in header.places)
+        _check_signs(header, around, mapping)
+    columns = tuple(
+        _with_sign(_as_stated(each, header, around, options), header, mapping) for each in header.layout.columns
+    )
     if columns != header.layout.columns:
         header = replace(header, layout=replace(header.layout, columns=columns))
     if not is_input:
         return header
-    _note_unused(header, around, spare, options)
+    zones = {at: zone for at, cells in spare.items() if (zone := clock.zone_in(cells)) and header.is_by_the_clock}
+    _note_unused(header, around, {at: cells for at, cells in spare.items() if at not in zones}, options)
     if header.is_from_zero:
         options.note(around.source, FROM_ZERO)
-    stated = clock.zone_stated(around.title, [around.headings[at] for at in header.used])
-    return replace(header, zone=stated or options.time_zone)
+    words = [*(around.headings[at] for at in header.used), *zones.values()]
+    return replace(header, zone=clock.zone_stated(around.title.text, words) or options.time_zone)
 
 
 def _spare_cells(header: Header, around: Surroundings) -> Cells:
@@ -94,7 +100,7 @@ def _with_marks(header: Header, around: Surroundings, spare: Cells, mapping: Fil
     columns = [column(list(run.values()), period_places=run) for run in header.beside]
     columns += [column([at], place=at) for at in spare if at not in in_runs]
     is_signed = cache(lambda: has_negatives(around.scan, _places_of_energy(header)))
-    marks = [mark for each in columns if each.cells for mark in marks_in(each, header.layout, is_signed)]
+    marks = [mark for each in columns if each.cells or each.role for mark in marks_in(each, header.layout, is_signed)]
     return replace(header, marks=(*header.marks, *marks))
 
 
@@ -119,7 +125,14 @@ def _with_spare_columns(header: Header, around: Surroundings, spare: Cells) -> H
                 raise UnreadableError(f"the column {around.name(at)} gives a run number too many. Remove it.")
             places["run_number"] = at
         elif _END_DATE.fullmatch(heading):
-            raise UnreadableError(f"the column {around.name(at)} gives an end date. {_end_date_advice(header)}")
+            raise UnreadableError(
+                f"the column {around.name(at)} gives an end date. {_end_date_advice(header)} {_OR_IGNORE}"
+            )
+        elif layout.measures and (change := _change_not_applied(heading, cells, layout)):
+            raise UnreadableError(
+                f"the column {around.name(at)} {change}, which is not applied. Correct the figures to match, and "
+                f"remove it. {_OR_IGNORE}"
+            )
         elif has_numbers and _SCALE_HEADING.search(heading) and (scales := list(filter(_OTHER_SCALE.fullmatch, cells))):
             raise UnreadableError(
                 f"the column {around.name(at)} gives the unit {scales[0]!r}, which is not applied. Convert the "
@@ -129,6 +142,18 @@ def _with_spare_columns(header: Header, around: Surroundings, spare: Cells) -> H
         if fold(around.headings[at]) in _UNSIGNED and not header.has_directions and at not in header.renamed:
             raise UnreadableError(f"{around.name(at)} has no sign, so it needs its Import/Export Indicator column.")
     return replace(header, places=places)
+
+
+def _change_not_applied(heading: str, cells: Sequence[str], layout: Layout) -> str | None:
+    if _MULTIPLIER_HEADING.fullmatch(heading) and any(not re.fullmatch("1([.,]0*)?", cell) for cell in cells):
+        return "gives a multiplier"
+    if heading in ("sign", "drcr", "crdr"):
+        return "gives each figure's sign"
+    if layout.flow is MeterReadings and _FUEL_HEADING.fullmatch(heading) and "gas" in map(fold, cells):
+        return "says that some readings are of gas"
+    if layout.flow is MeterReadings and any(map(_LETTER_FOR_EACH_PERIOD.fullmatch, cells)):
+        return "has a letter for each half hour's quality"
+    return None
 
 
 def _with_starts_or_ends(header: Header, around: Surroundings, options: ReadOptions) -> Header:
@@ -152,26 +177,13 @@ def _end_date_advice(header: Header) -> str:
     return f"A row of {header.layout.name} cannot span days. Give each day its own rows, and remove the column."
 
 
-def _check_title(header: Header, around: Surroundings, mapping: FileMapping) -> None:
-    title = around.title.lower()
-    if found := _TITLE_SCALE.search(title):
-        raise UnreadableError(
-            f"its title says {found[0]!r}, which is not applied. Convert the figures to the units in docs/files.md, "
-            "and remove the title."
-        )
-    if (run := _TITLE_RUN.search(title)) and int(run[1]) > 1 and "run_number" not in header.places:
-        raise UnreadableError(f"its title says {run[0]!r}. Give the number in a run_number column.")
-    signed = [column for column in header.layout.columns if column.positive]
-    for said in _TITLE_SIGN.finditer(title) if signed and not header.has_directions else ():
-        direction, positive = (
-            mark_words.direction_of(said[1] or said[4].removesuffix("s")),
-            mapping.positive or signed[0].positive,
-        )
-        if direction and (direction == positive) != ((said[2] or said[3]) == "positive"):
-            raise UnreadableError(
-                f"its title says {said[0]!r}, but {signed[0].name} is positive for {positive}. "
-                "Reverse the signs and remove the title, or say which is positive in a mapping file."
-            )
+def _check_signs(header: Header, around: Surroundings, mapping: FileMapping) -> None:
+    for column in header.layout.columns:
+        if column.positive and not header.has_directions:
+            positive = mapping.positive or column.positive
+            check_signs("title", around.title.text, column, positive)
+            if column.name in header.places:
+                check_signs("heading", around.headings[header.places[column.name]], column, positive)
 
 
 def _with_sign(column: Column, header: Header, mapping: FileMapping) -> Column:
@@ -183,13 +195,17 @@ def _with_sign(column: Column, header: Header, mapping: FileMapping) -> Column:
     return replace(column, kind=replace(column.kind, wh_each=-column.kind.wh_each))
 
 
-def _as_stated(column: Column, header: Header, around: Surroundings) -> Column:
+def _as_stated(column: Column, header: Header, around: Surroundings, options: ReadOptions) -> Column:
     at = header.places.get(column.name, min(header.period_places.get(column.name, {0: -1}).values()))
     if at < 0 or not isinstance(column.kind, Number):
         return column
     below = "".join(around.units_row[at : at + 1]).strip("- ")
     if units.is_energy(column):
-        return _in_stated_unit(column, header, around, at, below)
+        return _in_stated_unit(column, header, around, at, below, options)
+    if column.kind.unit == "%?" and _are_all_fractions(around, at):
+        options.note(
+            around.source, f"every {column.name} is 1 or less, and 0.25 is read as 0.25%. For a quarter, write 25."
+        )
     if units.says_percent(f"{around.headings[at]} {below}") and column.kind.unit != "%?":
         if column.kind.unit != "%":
             raise UnreadableError(f"{around.name(at)} is said to be a percentage, which {column.name} cannot be.")
@@ -199,13 +215,20 @@ def _as_stated(column: Column, header: Header, around: Surroundings) -> Column:
     return column
 
 
-def _in_stated_unit(column: Column, header: Header, around: Surroundings, at: int, below: str) -> Column:
+def _are_all_fractions(around: Surroundings, at: int) -> bool:
+    cells = distinct_cells(around.scan, [at], around.headings)[at]
+    return all(map(_FRACTION.fullmatch, cells)) and any(cell.strip("0.,") for cell in cells)
+
+
+def _in_stated_unit(
+    column: Column, header: Header, around: Surroundings, at: int, below: str, options: ReadOptions
+) -> Column:
     assert isinstance(column.kind, Number)
     stated = {"its heading": header.units.get(column.name, ""), "the row of units": units.unit_named(below) or below}
     if at in header.renamed:
         stated |= _stated_by_mapping(column, header, around, at)
     stated |= {f"the column {around.name(mark.place)}": mark.unit for mark in header.marks if mark.unit}
-    titled = units.units_in_prose(around.title)
+    titled = units.units_in_prose(around.title.of_the_table)
     if len(titled) == 1 or not any(stated.values()):
         stated["the title"] = " and ".join(sorted(titled))
     stated = {where: unit for where, unit in stated.items() if unit}
@@ -213,8 +236,12 @@ def _in_stated_unit(column: Column, header: Header, around: Surroundings, at: in
         said = ", but ".join(f"{unit} by {where}" for where, unit in stated.items())
         raise UnreadableError(f"{column.name} is said to be in {said}. Correct the one that is wrong.")
     if not stated and column.name in header.needing_unit:
-        raise UnreadableError(f"{around.name(at)} does not say its unit. Add it, as in ({column.kind.unit}).")
+        raise UnreadableError(f"{around.name(at)} does not say its unit. Add it, as in (MWh) or (kWh).")
     unit = next(iter(stated.values()), column.kind.unit)
+    if set(stated) <= {"the title"} and units.units_in_prose(around.title.text) - {column.kind.unit}:
+        options.note(
+            around.source, f"its title mentions a unit and its headings do not. It is read as being in {unit}."
+        )
     if converted := units.in_unit(column, unit, column.name in header.layout.measures):
         return converted
     raise UnreadableError(f"{column.name} is said to be in {unit}. Convert it to {column.kind.unit}.")

@@ -9,7 +9,17 @@ from processors.files.reading.faults import BadCellError, UnreadableError
 from processors.files.reading.mappings import DIRECTION, QUALITY, UNIT
 from processors.files.reading.tables import mark_words as words
 from processors.files.reading.tables.columns import Layout
-from processors.files.reading.tables.mark_words import ACTIVE, ACTUAL, ESTIMATED, EXPORT, IMPORT, MISSING, REACTIVE
+from processors.files.reading.tables.mark_words import (
+    ACTIVE,
+    ACTUAL,
+    ESTIMATED,
+    EXPORT,
+    IMPORT,
+    MISSING,
+    REACTIVE,
+    UNMARKED,
+    UNUSED,
+)
 from processors.market.errors import some_of
 
 CHANNEL, DATASET = "channel", "dataset"
@@ -18,12 +28,21 @@ OTHER_DATASET = "other dataset"
 _DIRECTION_HEADING = re.compile(
     r".*(importexport|exportimport|impexp|buysell|direction|measure(ment|d)quantity).*|ie(flag|indicator)?|mq(id)?"
 )
-_TRUTH_HEADING = re.compile(r"is(import|export|reactive|missing)(related)?")
-_IF_FALSE = {IMPORT: EXPORT, EXPORT: IMPORT, REACTIVE: ACTIVE, MISSING: ACTUAL}
+_TRUTH_HEADING = re.compile(r"is(import|export|reactive)(?:related)?|(?:is)?(missing|valid)")
+_IF_TRUE_AND_FALSE = {
+    "import": (DIRECTION, IMPORT, EXPORT),
+    "export": (DIRECTION, EXPORT, IMPORT),
+    "reactive": (CHANNEL, REACTIVE, ACTIVE),
+    "missing": (QUALITY, MISSING, ACTUAL),
+    "valid": (QUALITY, ACTUAL, MISSING),
+}
+_QUADRANT = re.compile("q[1-4]")
 _UNIT_HEADING = re.compile(r"units|uom|unitofmeasure(ment)?")
 _QUALITY_HEADING = re.compile(r"quality|flag|indicator|validity")
 _ESTIMATE_HEADING = re.compile(r"estimat|actual|^est$")
-_NAME_HEADING = re.compile(r"(?!.*(channel|register|quantity)).*(name|site|address|company|customer|party|supplier).*")
+_NAME_HEADING = re.compile(
+    r"(?!.*(channel|register|quantity)).*(name|site|address|company|customer|party|supplier|region).*"
+)
 _SAY = "in a mapping file (docs/mappings.md)"
 
 
@@ -92,10 +111,10 @@ class Spare:
 
 def marks_in(spare: Spare, layout: Layout, has_negatives: Callable[[], bool]) -> list[Mark]:
     """It raises where a column may change the figures, and there is no telling."""
-    if truth := _truth_mark(spare):
+    if truth := _truth_mark(spare, layout):
         return [truth]
     if spare.role == QUALITY or spare.period_places:
-        return list(_quality_marks(spare, layout))
+        return list(_quality_marks(spare, layout)) if layout.measures else []
     marks = [*_unit_marks(spare), *_direction_marks(spare, layout)]
     if marks or spare.role:
         return marks
@@ -106,18 +125,23 @@ def marks_in(spare: Spare, layout: Layout, has_negatives: Callable[[], bool]) ->
     return []
 
 
-def _truth_mark(spare: Spare) -> Mark | None:
+def _truth_mark(spare: Spare, layout: Layout) -> Mark | None:
     """A column such as `is_export`."""
-    if not (found := _TRUTH_HEADING.fullmatch(fold(spare.heading))):
+    found = _TRUTH_HEADING.fullmatch(fold(spare.heading))
+    if not found or spare.role or all(_truth(cell) is None for cell in spare.cells):
         return None
+    role, if_true, if_false = _IF_TRUE_AND_FALSE[found[1] or found[2]]
+    if role == QUALITY and not layout.measures:
+        return None
+    meanings = {True: if_true, False: if_false, None: None}
+    return spare.mark(role, lambda cell: meanings[_truth(cell)] if tidy(cell) or role == DIRECTION else ACTUAL)
 
-    def meaning(cell: str) -> str | None:
-        try:
-            return found[1] if read_flag(tidy(cell)) else _IF_FALSE[found[1]]
-        except BadCellError:
-            return None
 
-    return spare.mark({REACTIVE: CHANNEL, MISSING: QUALITY}.get(found[1], DIRECTION), meaning)
+def _truth(cell: str) -> bool | None:
+    try:
+        return read_flag(tidy(cell))
+    except BadCellError:
+        return None
 
 
 def _unit_marks(spare: Spare) -> Iterator[Mark]:
@@ -129,7 +153,7 @@ def _unit_marks(spare: Spare) -> Iterator[Mark]:
     if named and (is_headed or len(unknown) <= (0 if spare.is_name else len(named))):
         yield spare.mark(UNIT, lambda cell: ACTIVE if _is_in(named[0], cell) else None, named[0])
     elif unknown and is_headed and not any(map(str.isdigit, unknown[0])):
-        yield spare.mark(UNIT, lambda _: None, unknown[0][:20])
+        yield spare.mark(UNIT, lambda _: None, " ".join(unknown[0].split())[:20])
 
 
 def _is_in(unit: str, cell: str) -> bool:
@@ -140,14 +164,17 @@ def _is_in(unit: str, cell: str) -> bool:
 
 def _direction_marks(spare: Spare, layout: Layout) -> Iterator[Mark]:
     def direction(cell: str) -> str | None:
+        if coded := spare.coded(cell, IMPORT, EXPORT, REACTIVE, ACTIVE, UNUSED):
+            return coded
         if not is_signed and (not tidy(cell) or means_nothing(tidy(cell))):
             return ACTIVE
-        return spare.coded(cell, IMPORT, EXPORT, REACTIVE, ACTIVE) or words.direction_of(cell)
+        return REACTIVE if channel(cell) == REACTIVE else words.direction_of(cell)
 
     def channel(cell: str) -> str:
         said = words.said_by(cell)
         is_reactive = said.kind == REACTIVE and (not said.is_code or is_of_codes)
-        return REACTIVE if is_reactive or words.mentions_reactive(cell, spare.is_name) else ACTIVE
+        is_quadrant = "channel" in fold(spare.heading) and _QUADRANT.fullmatch(fold(cell))
+        return REACTIVE if is_reactive or is_quadrant or words.mentions_reactive(cell, spare.is_name) else ACTIVE
 
     is_signed = any(column.positive for column in layout.columns)
     said = [words.said_by(cell) for cell in spare.cells]
@@ -184,9 +211,11 @@ def _may_reverse_signs(spare: Spare, layout: Layout) -> bool:
 
 def _quality_marks(spare: Spare, layout: Layout) -> Iterator[Mark]:
     def known(cell: str) -> str | None:
-        if not tidy(cell) or means_nothing(tidy(cell)):
+        if coded := spare.coded(cell, ACTUAL, ESTIMATED, MISSING):
+            return coded
+        if not tidy(cell):
             return ACTUAL
-        return spare.coded(cell, ACTUAL, ESTIMATED, MISSING) or words.quality_of(cell)
+        return UNMARKED if means_nothing(tidy(cell)) else words.quality_of(cell)
 
     heading, qualities = fold(spare.heading), [known(cell) for cell in spare.cells]
     may_have_gaps = layout.column(layout.measures[0]).may_be_empty
@@ -205,7 +234,7 @@ def _quality_marks(spare: Spare, layout: Layout) -> Iterator[Mark]:
     elif is_plain or (all(qualities) and ACTUAL in qualities):
         # Among remarks, only the words that are known count.
         yield spare.mark(QUALITY, lambda cell: known(cell) or ACTUAL)
-    elif MISSING in qualities and all(qualities) and may_have_gaps:
+    elif MISSING in qualities and all(qualities) and may_have_gaps and any(len(cell) > 1 for cell in spare.cells):
         if "status" not in heading:
             raise spare.refusal("each reading's quality", QUALITY)
         yield spare.mark(QUALITY, known)

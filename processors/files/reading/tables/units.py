@@ -16,7 +16,7 @@ ENERGY_UNITS = {name.lower(): name for name in _WH_EACH | _WH_IN_A_PERIOD}
 _ENDING = re.compile(r"(?P<stem>.*?)(?:in)?(?P<unit>[kmg]wh|[km]w|wh)")
 _IN_PROSE = re.compile(r"(?<![\d/])(?<!\d )(?<!per )\b([kmg]wh|[km]w)\b", re.IGNORECASE)
 """Not a price's unit, and not a size such as 500 MW."""
-_IN_HEADING = re.compile(r"(?<![a-z/])([kmg]?wh|[km]w)(?![a-z])|[kmg]wh$", re.IGNORECASE)
+_IN_HEADING = re.compile(r"(?<![a-z/])([kmg]?wh|[km]w)(?![a-z])|[km]wh$", re.IGNORECASE)
 _PERCENT = re.compile(r"%|per ?cent|\bpct\b", re.IGNORECASE)
 
 
@@ -36,7 +36,7 @@ def unit_named(cell: str) -> str:
 
 def unit_in_heading(heading: str) -> str:
     """Wherever in it the unit comes, as in `Net (kWh)`, `net_kwh` or `kWh 17`."""
-    found = _IN_HEADING.search(re.sub("(?<=[a-z])(?=[KMG][Ww]|kW)", " ", heading))
+    found = _IN_HEADING.search(re.sub("(?<=[a-z])(?=[KMG][Ww]|kW|(?<!k)Wh)", " ", heading))
     return ENERGY_UNITS[found[0].lower()] if found else ""
 
 

@@ -5,6 +5,11 @@ from itertools import groupby
 
 from processors.files.reading.faults import Fault
 
+_ADVICE_ON_REPEATS = (
+    " Give a correction a higher run_number, and import and export their own ids. A mapping file can pass over one "
+    "direction."
+)
+
 
 def period_faults(
     length: str, count: int, subject: str, found: Sequence[tuple[int, int]], gaps_allowed: bool = False
@@ -17,7 +22,7 @@ def period_faults(
         (repeats if period in lines else lines).setdefault(period, line)
     if repeats:
         first, line = next(iter(repeats.items()))
-        advice = " Give a correction a higher run_number, and import and export their own ids." * (len(repeats) > 2)
+        advice = _ADVICE_ON_REPEATS if len(repeats) > 2 else ""
         faults.append(
             Fault(line, f"{subject} has {spans(sorted(repeats))} twice: here and on line {lines[first]}.{advice}")
         )
