@@ -93,7 +93,7 @@ def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
     assert {each.lineage.rule_version for each in resumed.of(Statement, statement_month="2010-01")} == {"1"}
 
 
-@pytest.mark.parametrize("folder", ["2-trading", "3"])
+@pytest.mark.parametrize("folder", ["2-trading", "3", "4"])
 def test_stored_trading_charges_carry_on_to_the_same_results(folder, monkeypatch):
     assert carried_on(VERSION_1.with_name(folder), monkeypatch).of(PartyCharges)
 
