@@ -56,7 +56,7 @@ def test_four_suppliers_layouts_are_one_meters_day(path):
     assert kwh(path) == {"9900000000011": [100] * 48}
 
 
-@pytest.mark.parametrize("heading", ["channel_type", "Type", "X", "Channel Name", "Units"])
+@pytest.mark.parametrize("heading", ["channel_type", "Type", "X", "Meter Name", "Units"])
 @pytest.mark.parametrize(
     ("active", "reactive"),
     [

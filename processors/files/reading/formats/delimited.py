@@ -21,8 +21,9 @@ from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, LINE, Layout
 from processors.files.reading.tables.headers import Header
 from processors.files.reading.tables.layouts import LAYOUTS
-from processors.files.reading.tables.meanings import Surroundings, interpreted
+from processors.files.reading.tables.meanings import interpreted
 from processors.files.reading.tables.shaping import shaped
+from processors.files.reading.tables.surroundings import Surroundings
 from processors.files.reading.tables.table import Table, number_places, number_style
 from processors.files.reading.tables.titles import Title
 

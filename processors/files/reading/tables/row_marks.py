@@ -40,9 +40,8 @@ _QUADRANT = re.compile("q[1-4]")
 _UNIT_HEADING = re.compile(r"units|uom|unitofmeasure(ment)?")
 _QUALITY_HEADING = re.compile(r"quality|flag|indicator|validity")
 _ESTIMATE_HEADING = re.compile(r"estimat|actual|^est$")
-_NAME_HEADING = re.compile(
-    r"(?!.*(channel|register|quantity)).*(name|site|address|company|customer|party|supplier|region).*"
-)
+_NAME_HEADING = re.compile(r"name|(?!.*channel).*(site|address|company|customer|party|supplier|region|unitname).*")
+"""Its cells are names of things, which may be any word at all."""
 _SAY = "in a mapping file (docs/mappings.md)"
 
 
@@ -217,24 +216,33 @@ def _quality_marks(spare: Spare, layout: Layout) -> Iterator[Mark]:
             return ACTUAL
         return UNMARKED if means_nothing(tidy(cell)) else words.quality_of(cell)
 
-    heading, qualities = fold(spare.heading), [known(cell) for cell in spare.cells]
-    may_have_gaps = layout.column(layout.measures[0]).may_be_empty
-    is_headed = bool(_QUALITY_HEADING.search(heading) or (spare.period_places and "status" in heading))
-    is_plain = any(fold(cell) in words.PLAINLY_OF_QUALITY for cell in spare.cells)
-    varies = may_have_gaps and len(spare.cells) > 1 and not _ESTIMATE_HEADING.search(heading)
-    if (
-        spare.role == QUALITY
-        or "quality" in heading
-        or (any(qualities) and spare.period_places)
-        or (is_headed and may_have_gaps and (any(qualities) or varies))
-    ):
+    if _is_surely_of_quality(spare, layout, any(map(known, spare.cells))):
         yield spare.mark(QUALITY, known)
-    elif spare.is_name or spare.period_places:
         return
-    elif is_plain or (all(qualities) and ACTUAL in qualities):
+    if spare.is_name or spare.period_places:
+        return
+    qualities = set(map(known, spare.cells))
+    are_all_known = None not in qualities
+    if any(fold(cell) in words.PLAINLY_OF_QUALITY for cell in spare.cells) or (are_all_known and ACTUAL in qualities):
         # Among remarks, only the words that are known count.
         yield spare.mark(QUALITY, lambda cell: known(cell) or ACTUAL)
-    elif MISSING in qualities and all(qualities) and may_have_gaps and any(len(cell) > 1 for cell in spare.cells):
-        if "status" not in heading:
+    elif are_all_known and MISSING in qualities and _may_have_gaps(layout) and max(map(len, spare.cells)) > 1:
+        # A word such as Unknown, alone, may be about anything.
+        if "status" not in fold(spare.heading):
             raise spare.refusal("each reading's quality", QUALITY)
         yield spare.mark(QUALITY, known)
+
+
+def _is_surely_of_quality(spare: Spare, layout: Layout, has_a_known_word: bool) -> bool:
+    """Then each of its cells must be understood."""
+    heading = fold(spare.heading)
+    if spare.role == QUALITY or "quality" in heading or (spare.period_places and has_a_known_word):
+        return True
+    is_a_flag = _QUALITY_HEADING.search(heading) or (spare.period_places and "status" in heading)
+    # A flag that never changes marks nothing out, and one for estimates makes no gap.
+    marks_some_out = len(spare.cells) > 1 and not _ESTIMATE_HEADING.search(heading)
+    return bool(is_a_flag) and _may_have_gaps(layout) and (has_a_known_word or marks_some_out)
+
+
+def _may_have_gaps(layout: Layout) -> bool:
+    return layout.column(layout.measures[0]).may_be_empty

@@ -1,0 +1,90 @@
+"""A column as it must be read, in the unit and with the sign that its file or its mapping states."""
+
+import re
+from dataclasses import replace
+
+from processors.files.reading.cells.names import fold
+from processors.files.reading.cells.numbers import Number
+from processors.files.reading.faults import UnreadableError
+from processors.files.reading.mappings import FileMapping
+from processors.files.reading.options import ReadOptions
+from processors.files.reading.tables import mark_words, units
+from processors.files.reading.tables.columns import Column
+from processors.files.reading.tables.headers import Header
+from processors.files.reading.tables.spare_columns import distinct_cells
+from processors.files.reading.tables.surroundings import Surroundings
+
+_FRACTION = re.compile(r"0?[.,]\d+|[01]([.,]0*)?")
+
+
+def with_sign(column: Column, header: Header, mapping: FileMapping) -> Column:
+    if not (column.positive and mapping.positive) or column.positive == mapping.positive:
+        return column
+    if header.has_directions:
+        raise UnreadableError("a column gives each row's direction, so its mapping cannot say which is positive.")
+    assert isinstance(column.kind, Number)
+    return replace(column, kind=replace(column.kind, wh_each=-column.kind.wh_each))
+
+
+def as_stated(column: Column, header: Header, around: Surroundings, options: ReadOptions) -> Column:
+    at = header.places.get(column.name, min(header.period_places.get(column.name, {0: -1}).values()))
+    if at < 0 or not isinstance(column.kind, Number):
+        return column
+    below = "".join(around.units_row[at : at + 1]).strip("- ")
+    if units.is_energy(column):
+        return _in_stated_unit(column, header, around, at, below, options)
+    if column.kind.unit == "%?" and _are_all_fractions(around, at):
+        options.note(
+            around.source, f"every {column.name} is 1 or less, and 0.25 is read as 0.25%. For a quarter, write 25."
+        )
+    if units.says_percent(f"{around.headings[at]} {below}") and column.kind.unit != "%?":
+        if column.kind.unit != "%":
+            raise UnreadableError(f"{around.name(at)} is said to be a percentage, which {column.name} cannot be.")
+        return replace(column, kind=replace(column.kind, is_percent=True))
+    if (unit := units.unit_named(below)) and column.kind.unit == "MW" != unit:
+        raise UnreadableError(f"{column.name} is said to be in {below}. Convert it to MW.")
+    return column
+
+
+def _are_all_fractions(around: Surroundings, at: int) -> bool:
+    cells = distinct_cells(around.scan, [at], around.headings)[at]
+    return all(map(_FRACTION.fullmatch, cells)) and any(cell.strip("0.,") for cell in cells)
+
+
+def _in_stated_unit(
+    column: Column, header: Header, around: Surroundings, at: int, below: str, options: ReadOptions
+) -> Column:
+    assert isinstance(column.kind, Number)
+    stated = {"its heading": header.units.get(column.name, ""), "the row of units": units.unit_named(below) or below}
+    if at in header.renamed:
+        stated |= _stated_by_mapping(column, header, around, at)
+    stated |= {f"the column {around.name(mark.place)}": mark.unit for mark in header.marks if mark.unit}
+    titled = units.units_in_prose(around.title.of_the_table)
+    if len(titled) == 1 or not any(stated.values()):
+        stated["the title"] = " and ".join(sorted(titled))
+    stated = {where: unit for where, unit in stated.items() if unit}
+    if len(set(stated.values())) > 1:
+        said = ", but ".join(f"{unit} by {where}" for where, unit in stated.items())
+        raise UnreadableError(f"{column.name} is said to be in {said}. Correct the one that is wrong.")
+    if not stated and column.name in header.needing_unit:
+        raise UnreadableError(f"{around.name(at)} does not say its unit. Add it, as in (MWh) or (kWh).")
+    unit = next(iter(stated.values()), column.kind.unit)
+    if set(stated) <= {"the title"} and units.units_in_prose(around.title.text) - {column.kind.unit}:
+        options.note(
+            around.source, f"its title mentions a unit and its headings do not. It is read as being in {unit}."
+        )
+    if converted := units.in_unit(column, unit, column.name in header.layout.measures):
+        return converted
+    raise UnreadableError(f"{column.name} is said to be in {unit}. Convert it to {column.kind.unit}.")
+
+
+def _stated_by_mapping(column: Column, header: Header, around: Surroundings, at: int) -> dict[str, str]:
+    """A column's usual name says which column it is, and leaves the file free to give another unit."""
+    heading = around.headings[at]
+    if mark_words.mentions_reactive(heading):
+        raise UnreadableError(f"{around.name(at)} is reactive energy, which is not settled.")
+    is_usual_name = fold(header.renamed[at].partition(" ")[0]) == fold(column.name)
+    return {
+        "its heading": units.unit_in_heading(heading),
+        "the mapping": "" if is_usual_name else header.units.get(column.name, ""),
+    }
