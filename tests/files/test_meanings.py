@@ -144,7 +144,7 @@ def test_a_title_may_state_the_signs_in_many_ways(tmp_path, title):
 
 
 @pytest.mark.parametrize(
-    ("percent", "is_noted"), [("0.25", True), ("1", True), ("0.25%", False), ("25", False), ("0", False)]
+    ("percent", "is_noted"), [("0.25", True), ("1", False), ("0.25%", False), ("25", False), ("0", False)]
 )
 def test_percentages_that_look_like_fractions_are_noted(tmp_path, percent, is_noted):
     notes = []

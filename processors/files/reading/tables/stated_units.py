@@ -14,7 +14,8 @@ from processors.files.reading.tables.headers import Header
 from processors.files.reading.tables.spare_columns import distinct_cells
 from processors.files.reading.tables.surroundings import Surroundings
 
-_FRACTION = re.compile(r"0?[.,]\d+|[01]([.,]0*)?")
+_UP_TO_ONE = re.compile(r"0?[.,]\d+|[01]([.,]0*)?")
+_BELOW_ONE = re.compile(r"0?[.,]0*[1-9]\d*")
 
 
 def with_sign(column: Column, header: Header, mapping: FileMapping) -> Column:
@@ -48,7 +49,7 @@ def as_stated(column: Column, header: Header, around: Surroundings, options: Rea
 
 def _are_all_fractions(around: Surroundings, at: int) -> bool:
     cells = distinct_cells(around.scan, [at], around.headings)[at]
-    return all(map(_FRACTION.fullmatch, cells)) and any(cell.strip("0.,") for cell in cells)
+    return all(map(_UP_TO_ONE.fullmatch, cells)) and any(map(_BELOW_ONE.fullmatch, cells))
 
 
 def _in_stated_unit(
