@@ -61,7 +61,7 @@ def test_options_serve_the_files_that_they_fit_and_leave_the_rest(tmp_path):
     assert result.exit_code == 0 and "Note" not in result.output
     assert "acme.csv: meter_readings" in result.output and "volumes.csv: metered_volumes" in result.output
     mistyped = halfhour("check", tmp_path, *options[:-1], "--column", "reading_kwh=Usge").output
-    assert "no column headed 'Usge'" in mistyped and "no file is read by them" in mistyped
+    assert "no column headed 'Usge'" in mistyped and "Note" not in mistyped
 
 
 @pytest.mark.parametrize("name", ["acme.csv", "ACME.xlsx", "acme.parquet", "acme.json", "acme.zip", "other.zip"])
@@ -209,3 +209,9 @@ def test_codes_may_cover_empty_cells_and_pass_over_a_direction(tmp_path):
 def test_a_mapping_file_that_serves_nothing_is_named(tmp_path):
     put(tmp_path, ENTRY, "halfhour-mapping.yml")
     assert "no file's name matches 'acme*'" in halfhour("check", put(tmp_path, volumes())).output
+
+
+def test_options_that_led_to_a_refusal_are_not_called_unused(tmp_path):
+    heading = "Net (MWh; import +ve)"
+    shown = halfhour("check", put(tmp_path, volumes(value=heading)), "--column", f"volume_mwh={heading}").output
+    assert "its heading says 'import positive'" in shown and "no file is read by them" not in shown

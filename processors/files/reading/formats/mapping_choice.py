@@ -9,6 +9,7 @@ from processors.files.reading.mappings import FileMapping
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.table import Table
 from processors.market.errors import some_of
+from processors.market.results import Rejection
 
 Chooser = Callable[[str], FileMapping | None]
 """Given the name of a file, or of a member of it if it is an archive, its entry in a mapping file."""
@@ -52,7 +53,11 @@ class Mappings:
             unused = [repr(mapping.match) for at, mapping in enumerate(entries) if (path, at) not in self._used]
             if unused and (is_whole or len(unused) == len(entries)):
                 self._options.note(path.name, f"no file's name matches {some_of(unused)}, so that is not used.")
-        if self._options.mapping and not any(isinstance(item, Table) and item.is_mapped for item in opened):
+        # A file that was refused may well have been read by them, and says for itself what it lacks.
+        may_have_served = (
+            isinstance(item, Rejection) or (isinstance(item, Table) and item.is_mapped) for item in opened
+        )
+        if self._options.mapping and not any(may_have_served):
             self._options.note(
                 "--table, --column, --value and --ignore-column",
                 "no file is read by them. It must have every heading that they name, and no column that --value gives.",
