@@ -180,3 +180,8 @@ def test_a_bill_with_no_fpns_says_so_even_without_the_whole_markets_contracts(tm
     one_party = put(tmp_path, "".join(line for line in contracts.read_text().splitlines(True) if "SUPP" not in line))
     results = results_of(*(each for each in contracts.parent.iterdir() if each != contracts), one_party)
     assert "no FPNs have come" in notes_in(results, "trading")
+
+
+def test_a_users_unrecognised_table_is_not_passed_over_as_insights(tmp_path):
+    table = "Dataset,MPAN,Start Time,Quantity\nMarch,M,2024-01-15 00:00,1"
+    assert "meter_readings with no reading_kwh column" in refusal(put(tmp_path, table)).reason

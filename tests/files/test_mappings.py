@@ -215,3 +215,29 @@ def test_options_that_led_to_a_refusal_are_not_called_unused(tmp_path):
     heading = "Net (MWh; import +ve)"
     shown = halfhour("check", put(tmp_path, volumes(value=heading)), "--column", f"volume_mwh={heading}").output
     assert "its heading says 'import positive'" in shown and "no file is read by them" not in shown
+
+
+@pytest.mark.parametrize(
+    ("heading", "stated"),
+    [("Price (p/kWh)", "p/kWh"), ("£ per kWh", "per kWh"), ("EUR/MWh", "EUR"), ("Price (£k)", "£k"), ("GBP/MWh", None)],
+)
+def test_a_mapped_price_in_another_unit_is_refused(tmp_path, heading, stated):
+    table = f"date,period,sell_gbp_per_mwh,{heading}\n" + "".join(f"{DAY},{at},7,7\n" for at in range(1, 49))
+    flows, rejected = read(put(tmp_path, table), mapping=FileMapping(columns={"buy_gbp_per_mwh": heading}))
+    assert (len(flows), [f"says {stated!r}" in each.reason for each in rejected]) == (
+        (0, [True]) if stated else (1, [])
+    )
+
+
+def test_a_mapped_capacity_in_kw_is_refused(tmp_path):
+    table = "bm_unit,lead_party,type,trading_unit,effective_from,Size (kW)\nT_A-1,P,T,,2020-01-01,500"
+    assert "says 'kW'" in refusal(put(tmp_path, table), mapping=FileMapping(columns={"gc_mw": "Size (kW)"})).reason
+
+
+@pytest.mark.parametrize(
+    ("said", "note"), [({"codes": {"V": "missing"}}, "codes are not used"), ({"positive": "export"}, "has no signs")]
+)
+def test_a_key_that_changes_nothing_is_named(tmp_path, said, note):
+    notes, table = [], EXPORT.replace(",V\n", ",W\n", 1)
+    flows_of(put(tmp_path, table), mapping=FileMapping(columns=COLUMNS, **said), on_note=notes.append)
+    assert note in notes[-1]

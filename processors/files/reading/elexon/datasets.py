@@ -40,7 +40,11 @@ _NOT_READ = {
     "MID": "market index data",
 }
 _SPELLINGS = {"FPN": "PN", "PHYSICALNOTIFICATION": "PN", "PHYSICALNOTIFICATIONS": "PN", "MEL": "MELS", "MIL": "MILS"}
-_ONLY_IN_INSIGHTS = {"levelfrom", "quantity", "nationalgridbmunit", "nationalgridbmunitid", "publishtime", "starttime"}
+_ONLY_IN_INSIGHTS = {"levelfrom", "nationalgridbmunit", "nationalgridbmunitid", "publishtime"}
+_BESIDE_QUANTITY = {"halfhourendtime", "psrtype", "nationalgridbmunitid"}
+_BESIDE_PRICES = {"bsaddefaulted", "createddatetime"}
+_SELL_PRICE = {"systemsellprice", "systemsellpricegbppermwh"}
+_RUN_TYPE = {"runtype", "settlementruntype", "run"}
 _BESIDE_LEVELS = {
     "notificationsequence": "MELS or MILS",
     "notificationtime": "MELS or MILS",
@@ -61,13 +65,9 @@ def insights_header(
     if len(used) > 1:
         raise UnreadableError(f"it holds both {used[0]} and {used[1]}. Keep each in a file of its own.")
     if not used:
-        is_from_insights = _NOT_READ.keys() & others or (others and _ONLY_IN_INSIGHTS.intersection(folded))
-        # A table of the user's own may have a column that happens to be called this.
-        if not _NOT_READ.keys() & others and (own := recognise(row, options)) and not own.layout.is_converted:
+        if not _is_another_of_insights(others, row, options):
             return None
-        return (
-            Other(source, f"Insights' {_described(others)}, which halfhour does not use") if is_from_insights else None
-        )
+        return Other(source, f"Insights' {_described(others)}, which halfhour does not use")
     header = _header(used[0], row, options)
     if others:
         options.note(source, f"only its {used[0]} records are used. It also holds {_described(others)}.")
@@ -82,25 +82,33 @@ def _name(cell: str) -> str:
     return "B1610" if name.startswith("B1610") else _SPELLINGS.get(name, name)
 
 
+def _is_another_of_insights(names: Sequence[str], row: Sequence[str], options: ReadOptions) -> bool:
+    """A table of the user's own may have a column that happens to be called `dataset`."""
+    if _NOT_READ.keys() & names:
+        return True
+    has_its_fields = _ONLY_IN_INSIGHTS.intersection(map(fold, row)) or _is_run_together("settlementdate", row)
+    if not (names and has_its_fields):
+        return False
+    own = recognise(row, options)
+    return own is None or own.layout.is_converted
+
+
+def _is_run_together(field: str, row: Sequence[str]) -> bool:
+    """Insights runs a heading's words together, where people part them."""
+    return any(tidy(cell[:200]).lower() == field for cell in row)
+
+
 def _by_its_fields(row: Sequence[str]) -> list[str]:
-    """For a reply that has lost its `dataset`. Insights runs words together, where people's own headings part them."""
-    folded, as_insights = {fold(cell[:200]) for cell in row}, {tidy(cell).lower() for cell in row}
+    """For a reply that has lost its `dataset`."""
+    folded = {fold(cell[:200]) for cell in row}
     if "levelfrom" in folded:
         return [name for field, name in _BESIDE_LEVELS.items() if field in folded][:1]
-    has_its_fields = "settlementruntype" in as_insights or folded & {
-        "halfhourendtime",
-        "psrtype",
-        "nationalgridbmunitid",
-    }
-    if {"bmunit", "quantity"} <= folded and has_its_fields:
+    if {"bmunit", "quantity"} <= folded and (folded & _BESIDE_QUANTITY or _is_run_together("settlementruntype", row)):
         return ["B1610"]
-    has_its_fields = "systemsellprice" in as_insights or folded & {"bsaddefaulted", "createddatetime"}
-    is_of_a_run = folded & {"runtype", "settlementruntype", "run"}
-    return (
-        ["DISEBSP"]
-        if folded & {"systemsellprice", "systemsellpricegbppermwh"} and has_its_fields and not is_of_a_run
-        else []
-    )
+    has_prices_of_no_run = folded & _SELL_PRICE and not folded & _RUN_TYPE
+    if has_prices_of_no_run and (folded & _BESIDE_PRICES or _is_run_together("systemsellprice", row)):
+        return ["DISEBSP"]
+    return []
 
 
 def _described(names: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """What a table's titles, headings and spare columns say about its numbers. Each is applied, refused or noted."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from processors.files.reading.cells.names import fold, tidy
 from processors.files.reading.cells.numbers import Number
 from processors.files.reading.faults import UnreadableError
-from processors.files.reading.mappings import IGNORED, FileMapping
+from processors.files.reading.mappings import DIRECTION, IGNORED, QUALITY, FileMapping
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables import clock, units
 from processors.files.reading.tables.columns import Layout
@@ -60,6 +60,8 @@ def interpreted(header: Header, around: Surroundings, options: ReadOptions) -> H
         return header
     zones = {at: zone for at, cells in spare.items() if (zone := clock.zone_in(cells)) and header.is_by_the_clock}
     _note_unused(header, around, {at: cells for at, cells in spare.items() if at not in zones}, options)
+    for text in _idle_keys(header, mapping):
+        options.note(around.source, text)
     if header.is_from_zero:
         options.note(around.source, FROM_ZERO)
     words = [*(around.headings[at] for at in header.used), *zones.values()]
@@ -171,6 +173,13 @@ def _check_signs(header: Header, around: Surroundings, mapping: FileMapping) -> 
             check_signs("title", around.title.text, column, positive)
             if column.name in header.places:
                 check_signs("heading", around.headings[header.places[column.name]], column, positive)
+
+
+def _idle_keys(header: Header, mapping: FileMapping) -> Iterator[str]:
+    if mapping.codes and not any(mark.role in (DIRECTION, QUALITY) for mark in header.marks):
+        yield "its mapping's codes are not used. Under columns, say which column is its direction or quality."
+    if mapping.positive and not any(column.positive for column in header.layout.columns):
+        yield f"its mapping says which direction is positive, but {header.layout.name} has no signs."
 
 
 def _note_unused(header: Header, around: Surroundings, spare: Cells, options: ReadOptions) -> None:

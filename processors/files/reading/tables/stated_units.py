@@ -13,7 +13,9 @@ from processors.files.reading.tables.columns import Column
 from processors.files.reading.tables.headers import Header
 from processors.files.reading.tables.spare_columns import distinct_cells
 from processors.files.reading.tables.surroundings import Surroundings
+from processors.files.reading.tables.titles import OTHER_SCALE
 
+_OTHER_MONEY = re.compile(r"[€$]|\b(eur|usd|pence)\b|\(p\)|(/|\bper )kwh|p/mwh(?<!gbp/mwh)", re.IGNORECASE)
 _UP_TO_ONE = re.compile(r"0?[.,]\d+|[01]([.,]0*)?")
 _BELOW_ONE = re.compile(r"0?[.,]0*[1-9]\d*")
 
@@ -34,6 +36,8 @@ def as_stated(column: Column, header: Header, around: Surroundings, options: Rea
     below = "".join(around.units_row[at : at + 1]).strip("- ")
     if units.is_energy(column):
         return _in_stated_unit(column, header, around, at, below, options)
+    if at in header.renamed:
+        _check_mapped_heading(column.name, column.kind, around, at)
     if column.kind.unit == "%?" and _are_all_fractions(around, at):
         options.note(
             around.source, f"every {column.name} is 1 or less, and 0.25 is read as 0.25%. For a quarter, write 25."
@@ -45,6 +49,18 @@ def as_stated(column: Column, header: Header, around: Surroundings, options: Rea
     if (unit := units.unit_named(below)) and column.kind.unit == "MW" != unit:
         raise UnreadableError(f"{column.name} is said to be in {below}. Convert it to MW.")
     return column
+
+
+def _check_mapped_heading(name: str, kind: Number, around: Surroundings, at: int) -> None:
+    """Only energy is converted, so any other figure must already be in our unit."""
+    heading = around.headings[at]
+    other = OTHER_SCALE.search(heading) or _OTHER_MONEY.search(heading)
+    stated = other[0] if other else units.unit_in_heading(heading) if kind.unit == "MW" else ""
+    if stated not in ("", kind.unit):
+        raise UnreadableError(
+            f"{around.name(at)} says {stated!r}, which is not applied. Convert it to the unit of {name}, and correct "
+            "its heading."
+        )
 
 
 def _are_all_fractions(around: Surroundings, at: int) -> bool:

@@ -12,7 +12,7 @@ from processors.files.reading.faults import UnreadableError
 from processors.files.reading.tables.columns import Column
 from processors.files.reading.tables.mark_words import direction_of
 
-_SCALE = re.compile(r"p/kwh|(£|gbp) ?(k|m|'?000s?)\b|in (thousands|millions|pence)|\breactive\b|kvarh", re.I)
+OTHER_SCALE = re.compile(r"p/kwh|(£|gbp) ?(k|m|'?000s?)\b|in (thousands|millions|pence)|\breactive\b|kvarh", re.I)
 _RUN = re.compile(r"\brun (?:number |no\.? )?(\d{1,3})\b(?![-/:.]\d| [a-z]{3})")
 _NUMBER = r"[-£]?\d[\d,]*(\.\d+)?"
 _LABELLED_NUMBER = re.compile(rf".*[:=] *{_NUMBER}")
@@ -44,7 +44,7 @@ class Title:
         return cls(" ".join(cells), " ".join(general))
 
     def check(self, has_run_number: bool) -> None:
-        if found := _SCALE.search(self.of_the_table.lower()):
+        if found := OTHER_SCALE.search(self.of_the_table.lower()):
             raise UnreadableError(
                 f"its title says {found[0]!r}, which is not applied. Convert the figures to the units in "
                 "docs/files.md, and remove the title."
