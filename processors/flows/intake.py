@@ -108,8 +108,8 @@ class Intake:
         # A bare request for indicative TLMs must not take the run number that the expected volumes will have.
         is_request = isinstance(flow, ExpectedVolumes) and not flow.bm_units and flow.run_number == 1
         content, number = content_digest(flow), "0" if is_request else str(flow.run_number)
-        plain = plain_digest(flow) if flow.fills_in else content
-        # A version that has its `fills_in` is held as two digests, with them and without.
+        plain = plain_digest(flow) if flow.late_read_fields else content
+        # A version that has its `late_read_fields` is held as two digests, with them and without.
         held = versions.get(number, "").split()
         is_fuller = held == [plain] and plain != content
         if held and content not in held and not is_fuller:

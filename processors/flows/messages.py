@@ -90,9 +90,9 @@ def content_digest(flow: VersionedFlow) -> str:
 
 
 def plain_digest(flow: VersionedFlow) -> str:
-    """The `content_digest` that it had when a release that did not read its `fills_in` took it from the same file."""
+    """Its `content_digest` without its `late_read_fields`, as an earlier release would have read it."""
     blanks = added_defaults(type(flow))
-    return content_digest(replace(flow, **{name: blanks[name] for name in flow.fills_in}))
+    return content_digest(replace(flow, **{name: blanks[name] for name in flow.late_read_fields}))
 
 
 def take_rows(flow: Grid, rows: Sequence[int] | Ints) -> Grid:

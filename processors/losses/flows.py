@@ -24,7 +24,7 @@ class ReportedUnits(DailyFlow, frozen=True, kw_only=True):
     identity = ("settlement_date", "run_type")
     is_sparse = True
     has_file = False
-    added_fields = fills_in = ("states_trading_units", "system_operator")
+    added_fields = late_read_fields = ("states_trading_units", "system_operator")
 
     run_type: f.RunType
     rows: tuple[ReportedUnit, ...]

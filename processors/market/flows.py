@@ -51,7 +51,7 @@ class VersionedFlow(Flow, frozen=True, kw_only=True):
     """A day or month may rightly have none, so a gap between two is not named."""
     is_none_if_absent: ClassVar[bool] = False
     """A day without one is settled as if it had none, so a gap is named in that day's own results too."""
-    fills_in: ClassVar[tuple[str, ...]] = ()
+    late_read_fields: ClassVar[tuple[str, ...]] = ()
     """Added fields that an earlier release did not read from the same file. A copy that has them is no conflict."""
 
     run_number: f.RunNumber = 1

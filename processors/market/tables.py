@@ -38,6 +38,12 @@ def describe_place(source: str, line: int) -> str:
     return (f", from {source}" + (f" line {line}" if line else "")) if source else ""
 
 
+def _differing_fields(one: Row, other: Row) -> list[str]:
+    if one == other:
+        return []
+    return [name for name in one.__struct_fields__ if getattr(one, name) != getattr(other, name)]
+
+
 def _shown(value: object) -> str:
     return "empty" if value is None else "one series" if isinstance(value, tuple) else str(value)[:80]
 
@@ -59,11 +65,7 @@ class Table(Generic[Row]):
             versions[row.rank] = Version(row, source, load)
             return True
         before, now = content_of(held.row), content_of(row)
-        differing = (
-            [name for name in row.__struct_fields__ if getattr(before, name) != getattr(now, name)]
-            if before != now
-            else []
-        )
+        differing = _differing_fields(before, now)
         is_fuller = all(now.fills_in(name, before) for name in differing)
         if not (is_fuller or all(before.fills_in(name, now) for name in differing)):
             changes = [

@@ -133,7 +133,7 @@ class SystemPrices(ForAnyRun, frozen=True, kw_only=True):
     """Imbalance prices for each period of a day."""
 
     name = "system-prices"
-    added_fields = fills_in = ("is_indicative",)
+    added_fields = late_read_fields = ("is_indicative",)
 
     buy_gbp_per_mwh: Annotated[_Prices, f.heading("", "system buy price (£/MWh)", "system buy price")]
     sell_gbp_per_mwh: Annotated[_Prices, f.heading("", "system sell price (£/MWh)", "system sell price")]

@@ -107,9 +107,7 @@ def _with_spare_columns(header: Header, around: Surroundings, spare: Cells) -> H
         heading = fold(around.headings[at])
         if not cells or at in marked:
             continue
-        if _RUN_NUMBER.fullmatch(heading) and 2 * sum(cell.removesuffix(".0").isdigit() for cell in cells) >= len(
-            cells
-        ):
+        if _RUN_NUMBER.fullmatch(heading) and _are_mostly_whole_numbers(cells):
             if "run_number" in places or all(column.name != "run_number" for column in layout.columns):
                 raise UnreadableError(f"the column {around.name(at)} gives a run number too many. Remove it.")
             places["run_number"] = at
@@ -131,6 +129,10 @@ def _with_spare_columns(header: Header, around: Surroundings, spare: Cells) -> H
         if fold(around.headings[at]) in _UNSIGNED and not header.has_directions and at not in header.renamed:
             raise UnreadableError(f"{around.name(at)} has no sign, so it needs its Import/Export Indicator column.")
     return replace(header, places=places)
+
+
+def _are_mostly_whole_numbers(cells: Sequence[str]) -> bool:
+    return sum(cell.removesuffix(".0").isdigit() for cell in cells) >= len(cells) / 2
 
 
 def _change_not_applied(heading: str, cells: Sequence[str], layout: Layout) -> str | None:

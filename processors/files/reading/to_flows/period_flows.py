@@ -90,7 +90,7 @@ class _Reader:
         self._rows = PeriodRows(table)
         self._is_sparse = table.layout.column(table.layout.measures[0]).absent is not None
         self._may_have_gaps = self._is_sparse or bool(table.gaps)
-        self._first_period, self._idle = 1, 0
+        self._first_period, self._idle_zeros = 1, 0
         self._era, self._of_unit = -1, np.zeros(0, np.int32)
 
     def flows(self) -> Iterator[Flow | Rejection]:
@@ -102,10 +102,10 @@ class _Reader:
             for day, portions in self._rows.days(spool):
                 yield from self._day(day, (self._placed(day, rows) if by_unit else rows for rows in portions))
         yield from self._rows.strays.rejections()
-        if self._idle:
+        if self._idle_zeros:
             self._options.note(
                 self._table.source,
-                f"{self._idle:,} zeros are passed over, since each is beside a figure for the other direction.",
+                f"{self._idle_zeros:,} zeros are passed over, since each is beside a figure for the other direction.",
             )
         if rounded := self._rows.rounded:
             self._options.note(
@@ -178,7 +178,7 @@ class _Reader:
             rows = self._without_padding(day, rows)
         if IS_EXPORT in rows:
             is_idle = idle_channels(rows, self._layout) & ~self._rows.bad(rows, [FAULT])
-            rows, self._idle = take(rows, ~is_idle), self._idle + int(is_idle.sum())
+            rows, self._idle_zeros = take(rows, ~is_idle), self._idle_zeros + int(is_idle.sum())
         bad = self._rows.bad(rows, list(self._rows.dictionaries))
         unread = [self._rows.parsed(rows, at) for at in np.flatnonzero(bad)[:listed]]
         faults, count = _one_for_each_cause(unread), int(bad.sum()) - len(unread)
