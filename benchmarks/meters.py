@@ -21,7 +21,8 @@ from processors.runtime.kafka.publisher import Publisher, publish_flows
 from processors.runtime.kafka.reading import read_results, wait_until_idle
 from processors.runtime.local import Pipeline
 from processors.sample.market import sample_flows
-from processors.volumes.flows import Meter, MeterReadings, Meters
+from processors.volumes.flows import Meter, MeterReadings
+from processors.volumes.meters.batches import batch_of, in_batches
 from processors.volumes.meters.facts import MeterTotals
 from processors.volumes.results import GroupCorrection
 
@@ -72,7 +73,7 @@ def _encoded(bench):
             if name not in journals:
                 journals[name] = bench.folder / f"{name}.parquet"
                 writers[name] = stack.enter_context(JournalWriter(journals[name]))
-            for message in Numbering().publish([flow]):
+            for message in Numbering().publish(in_batches(flow)):
                 writers[name].add(message)
             if isinstance(flow, MeterReadings):
                 sent_wh[flow.settlement_date] += int(flow.reading_wh.sum())
@@ -114,7 +115,7 @@ def largest_bucket(bench):
     numbering, seconds = Numbering(), defaultdict(list)
     late = [("one late reading", _corrected(day, at * 1_000)) for at in range(LATE_READINGS)]
     with Pipeline() as pipeline:
-        for name, flow in [("registration", Meters(rows=rows)), ("its day", day), *late]:
+        for name, flow in [("registration", batch_of(rows, "")), ("its day", day), *late]:
             messages, began = list(numbering.publish([flow])), time.perf_counter()
             for message in messages:
                 pipeline.feed(message)

@@ -2,7 +2,7 @@
 
 import codecs
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -129,6 +129,29 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_OPTIONS):
         decorated = option(decorated)
     return decorated
+
+
+meter_batches_option = click.option(
+    "--meter-batches",
+    is_flag=True,
+    help="Send meters to flows.meter-batches, which is quicker for large loads. Readers of flows.meters miss them.",
+)
+
+
+def suggesting_batches(items: Iterable["Flow | Rejection"]) -> Iterator["Flow | Rejection"]:
+    """Say once, before the wait, that a large file of meters has a quicker way."""
+    from processors.volumes.flows import MeterBatch
+    from processors.volumes.meters.batches import MOST_AS_ROWS
+
+    has_suggested = False
+    for item in items:
+        if isinstance(item, MeterBatch) and not has_suggested:
+            has_suggested = True
+            _show_note(
+                f"{item.source}: its more than {MOST_AS_ROWS:,} meters go to flows.meters, and other flows wait behind "
+                "them. --meter-batches is quicker, if every program that follows meters also reads flows.meter-batches."
+            )
+        yield item
 
 
 def readable_inputs(inputs: Sequence[Path], options: "ReadOptions") -> Iterator["Flow | Rejection"]:

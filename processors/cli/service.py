@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from processors.cli.inputs import input_options
+from processors.cli.inputs import input_options, meter_batches_option, suggesting_batches
 from processors.cli.options import kafka_options
 from processors.cli.printing import escaped
 
@@ -75,8 +75,11 @@ def worker(
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=click.Path(path_type=Path))
 @kafka_options
 @click.option("--wait", is_flag=True, help="Wait for the workers, and show their verdict on each message.")
+@meter_batches_option
 @input_options
-def publish(inputs: tuple[Path, ...], kafka: str | None, prefix: str | None, wait: bool, read_options: Any) -> None:
+def publish(
+    inputs: tuple[Path, ...], kafka: str | None, prefix: str | None, wait: bool, meter_batches: bool, read_options: Any
+) -> None:
     """Send files, or folders of files, as flows.
 
     Closes and deadlines go last. Sending a file twice is harmless. The exit status is 1 if part of a file could
@@ -90,7 +93,8 @@ def publish(inputs: tuple[Path, ...], kafka: str | None, prefix: str | None, wai
 
     settings = KafkaSettings.from_environment(kafka, prefix)
     since = receipts_end(settings) if wait else 0
-    sent = publish_flows(settings, read_inputs(inputs, read_options))
+    items = read_inputs(inputs, read_options)
+    sent = publish_flows(settings, items if meter_batches else suggesting_batches(items), meter_batches=meter_batches)
     for flow, messages in sorted(sent.messages.items()):
         click.echo(f"{messages:>8,}  {settings.prefix}.flows.{flow}")
     for refused in sent.rejections[:20]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from processors.cli.inputs import input_options, readable_inputs
+from processors.cli.inputs import input_options, meter_batches_option, readable_inputs, suggesting_batches
 from processors.cli.supervising import Supervisor, supervised
 from processors.market.errors import UsageError
 
@@ -36,6 +36,7 @@ _PORT = click.IntRange(0, 65535)
 )
 @click.option("--port", type=_PORT, default=8048, metavar="N", help="The dashboard's port. Default: 8048.")
 @click.option("--kafka-port", type=_PORT, default=9092, metavar="N", help="Kafka's port. Default: 9092.")
+@meter_batches_option
 @supervised
 @input_options
 def up(
@@ -43,6 +44,7 @@ def up(
     data: Path,
     port: int,
     kafka_port: int,
+    meter_batches: bool,
     read_options: "ReadOptions",
     supervisor: Supervisor,
 ) -> None:
@@ -64,7 +66,7 @@ def up(
     items = readable_inputs(inputs, read_options) if inputs else None
     settings = _start_kafka(supervisor, data, kafka_port)
     _start_worker(supervisor, data, settings)
-    is_sample = _publish(settings, data, items)
+    is_sample = _publish(settings, data, items, meter_batches)
     dashboard = _start_dashboard(supervisor, data, settings, policy, port)
     supervisor.parts.callback(click.echo, "Stopping...", err=True)
     click.echo(f"\n  Dashboard  {dashboard.url}")
@@ -127,7 +129,9 @@ def _start_worker(supervisor: Supervisor, data: Path, settings: "KafkaSettings")
     supervisor.watch(worker.check)
 
 
-def _publish(settings: "KafkaSettings", data: Path, items: "Iterable[Flow | Rejection] | None") -> bool:
+def _publish(
+    settings: "KafkaSettings", data: Path, items: "Iterable[Flow | Rejection] | None", meter_batches: bool
+) -> bool:
     """Whether the service holds the sample."""
     from processors.operations.sample_mark import mark_sample, sample_mark
     from processors.runtime.kafka.publisher import flow_ends, publish_flows
@@ -137,7 +141,9 @@ def _publish(settings: "KafkaSettings", data: Path, items: "Iterable[Flow | Reje
     if items is not None:
         click.echo("Publishing the inputs...", err=True)
         try:
-            sent = publish_flows(settings, items)
+            sent = publish_flows(
+                settings, items if meter_batches else suggesting_batches(items), meter_batches=meter_batches
+            )
         except BaseException:
             click.echo("Not all the inputs were published. Give them again at the next start.", err=True)
             raise

@@ -20,8 +20,8 @@ from processors.market.flows import Flow, GridFlow, VersionedFlow, as_grid
 from processors.market.quantities import Ints
 from processors.market.records import Record, added_defaults, digest, picked
 from processors.market.standing_flows import Qmha, StandingFlow
-from processors.volumes.flows import Meter, MeterBatch, MeterReadings, Meters
-from processors.volumes.meters.batches import MOST_AS_ROWS, batch_of, fits_a_batch, some_rows
+from processors.volumes.flows import Meter, MeterBatch, MeterReadings
+from processors.volumes.meters.batches import some_rows
 
 Grid = TypeVar("Grid", bound=GridFlow)
 
@@ -68,7 +68,6 @@ def messages_for(flow: Flow, codec: Codec) -> list[Message]:
     messages, topic = [], flow_topic(flow.name)
     try:
         for key, partition, part in _split(flow):
-            topic = flow_topic(part.name)
             value = codec.encode(topic, part)
             check_size(value)
             messages.append(Message(flow=part.name, partition=partition, key=key.encode(), value=value))
@@ -127,8 +126,6 @@ def _split(flow: Flow) -> Iterator[tuple[str, int, Flow]]:
         case MeterBatch() if len(set(map(len, flow.columns.values()))) == 1:
             for key, partition, places in packed(flow.meters, _partitions_of(flow), _ROWS_PER_MESSAGE):
                 yield key, partition, some_rows(flow, places)
-        case Meters() if len(flow.rows) > MOST_AS_ROWS and all(map(fits_a_batch, flow.rows)):
-            yield from _split(batch_of(flow.rows, flow.source))
         case GridFlow() if _is_well_shaped(flow) and flow.parts == 1:
             parts = _grid_parts(flow)
             batch = content_digest(flow) if len(parts) > 1 else ""

@@ -13,10 +13,22 @@ from processors.market.errors import InvalidFlowError
 from processors.market.events import EVENTS, Event, MonthClose, Position
 from processors.market.flows import REJECTED, Flow, InputNote, VersionedFlow
 from processors.market.results import Rejection, rejection
+from processors.volumes.meters.batches import in_batches, in_rows
 
 
 def flow_partitions() -> list[tuple[str, int]]:
     return [(name, partition) for name in FLOW_TYPES for partition in range(topics()[flow_topic(name)].partitions)]
+
+
+def with_meters_as(items: Iterable[Flow | Rejection], *, batches: bool) -> Iterator[Flow | Rejection]:
+    """Other programs follow registration on `flows.meters`, so on a service it goes in batches only if asked."""
+    for item in items:
+        if isinstance(item, Rejection):
+            yield item
+        elif batches:
+            yield from in_batches(item)
+        else:
+            yield in_rows(item)
 
 
 class Numbering:

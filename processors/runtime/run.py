@@ -8,7 +8,7 @@ from pathlib import Path
 from processors.files.journal import JOURNAL, JournalWriter
 from processors.files.results.writing import Summary, make_folder, write_results
 from processors.flows.messages import Message
-from processors.flows.publishing import Numbering
+from processors.flows.publishing import Numbering, with_meters_as
 from processors.market.flows import Flow
 from processors.market.results import Rejection
 from processors.runtime.local import calculate
@@ -28,6 +28,8 @@ def run(
 ) -> Summary:
     """`kafka` is "local" or an address. The folder also gets a journal of the flows, for explaining and replaying."""
     make_folder(out)
+    if prefix:  # The topics are kept, so other programs may read them.
+        items = with_meters_as(items, batches=False)
     with _journalled(Numbering().publish(chain([overrides(settings or {})], items)), out, on_progress) as messages:
         if kafka is None:
             results = calculate(messages, on_job=lambda job: on_progress(f"Calculating {' '.join(job)}"))

@@ -14,7 +14,7 @@ from processors.analysis.history.uncorrected import uncorrected
 from processors.analysis.replay.verification import fingerprints_of
 from processors.engine.state import State
 from processors.flows.codec import Codec
-from processors.flows.publishing import Numbering
+from processors.flows.publishing import Numbering, with_meters_as
 from processors.flows.recalling import recall_from
 from processors.market.records import pack
 from processors.market.results import Rejection, Status
@@ -152,16 +152,18 @@ LOAD = [meter(f"M{number}", line=number + 2) for number in range(2_001)]
 LOAD_READ = readings(DAYS[0], {row.meter: 3 for row in LOAD})
 
 
-def test_a_large_load_passes_intake_by():
-    messages = list(Numbering().publish([standing(*LOAD)]))
+def test_a_load_in_batches_passes_intake_by():
+    flows = list(with_meters_as([standing(*LOAD)], batches=True))
+    messages = list(Numbering().publish(flows))
     assert {(each.flow, each.partition) for each in messages} == {("meter-batches", at) for at in range(4)}
-    assert consumed_wh(run(*MARKET, standing(*LOAD), LOAD_READ), DAYS[0]) == 2_001 * 3
+    assert consumed_wh(run(*MARKET, *flows, LOAD_READ), DAYS[0]) == 2_001 * 3
 
 
 @pytest.mark.parametrize("change", [{"reason": "moved"}, {"eac_wh": -1}, {"profile": ""}])
-def test_a_load_that_columns_cannot_hold_goes_as_rows(change):
-    messages = Numbering().publish([standing(*LOAD[1:], replace(LOAD[0], **change))])
-    assert {each.flow for each in messages} == {"meters"}
+def test_a_row_that_columns_cannot_hold_stays_a_row(change):
+    odd = replace(LOAD[0], **change)
+    rows, batch = with_meters_as([standing(*LOAD[1:], odd)], batches=True)
+    assert (rows.rows, len(batch.meters)) == ((odd,), 2_000)
 
 
 @pytest.mark.parametrize(

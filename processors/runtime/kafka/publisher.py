@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from processors.flows.catalogue import FLOW_TYPES, flow_topic
 from processors.flows.messages import Message
-from processors.flows.publishing import Numbering, flow_partitions
+from processors.flows.publishing import Numbering, flow_partitions, with_meters_as
 from processors.market.events import Event, Position
 from processors.market.flows import Flow, InputNote
 from processors.market.results import Rejection
@@ -99,7 +99,9 @@ class Publisher:
         self._sender.send(place, key, value)
 
 
-def publish_flows(settings: KafkaSettings, flows: Iterable[Flow | Rejection]) -> Publisher:
+def publish_flows(
+    settings: KafkaSettings, flows: Iterable[Flow | Rejection], *, meter_batches: bool = False
+) -> Publisher:
     """Events go last. The finished publisher says what was sent."""
     with Publisher(settings) as publisher:
 
@@ -107,7 +109,7 @@ def publish_flows(settings: KafkaSettings, flows: Iterable[Flow | Rejection]) ->
             publisher.sources.add(flow.source)
             return flow
 
-        publisher.send(Numbering().publish(map(noted, flows)))
+        publisher.send(Numbering().publish(map(noted, with_meters_as(flows, batches=meter_batches))))
     return publisher
 
 

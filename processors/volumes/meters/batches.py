@@ -1,6 +1,6 @@
 """Meter registration as rows and as columns, and the way between them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
@@ -13,7 +13,7 @@ from processors.market.records import picked
 from processors.volumes.flows import NO_EAC, NO_END, Meter, MeterBatch, Meters
 
 MOST_AS_ROWS = 2_000
-"""A load of more meters than this is published in batches."""
+"""A file of more meters than this is read in batches, and is quicker to publish in them."""
 
 
 def fits_a_batch(row: Meter) -> bool:
@@ -63,6 +63,17 @@ def some_rows(batch: MeterBatch, rows: Ints) -> MeterBatch:
         return replace(batch, **{name: column[rows[0] : rows[-1] + 1] for name, column in batch.columns.items()})
     columns = batch.columns.items()
     return replace(batch, **{name: picked(each, rows) if type(each) is tuple else each[rows] for name, each in columns})
+
+
+def in_batches(flow: Flow) -> Iterator[Flow]:
+    """The rows of `Meters` that fit a batch as one, and the rest as they were. Any other flow is as it was."""
+    if not isinstance(flow, Meters):
+        yield flow
+        return
+    if others := tuple(row for row in flow.rows if not fits_a_batch(row)):
+        yield replace(flow, rows=others)
+    if plain := [row for row in flow.rows if fits_a_batch(row)]:
+        yield batch_of(plain, flow.source)
 
 
 def in_rows(flow: Flow) -> Flow:
