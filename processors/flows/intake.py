@@ -13,15 +13,16 @@ from processors.flows.accounting import REFUSED, Accounts
 from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, content_digest, decoded, join_parts, plain_digest
+from processors.flows.parts import PARTS_JOB, Parts, job_of
 from processors.flows.sequencer import Sequencer
 from processors.flows.validation import checked_flow, checked_row
 from processors.losses.flows import ExpectedVolumes
 from processors.market import limits
-from processors.market.errors import ConflictError, InvalidFlowError, some_of
+from processors.market.errors import ConflictError, InvalidFlowError
 from processors.market.events import Event
 from processors.market.flows import REJECTED, DailyFlow, Flow, GridFlow, InputNote, MonthlyFlow, VersionedFlow
-from processors.market.records import key_of, pack, parts_of
-from processors.market.results import INPUTS, NOTES, Missing, Rejection, rejection
+from processors.market.records import key_of, pack
+from processors.market.results import INPUTS, NOTES, Rejection, rejection
 from processors.market.standing_flows import BmUnit, BmUnits, StandingFlow, StandingRow
 from processors.market.tables import Table
 from processors.trading.flows import Cover, CreditCover
@@ -41,6 +42,7 @@ class Intake:
         self._codec = codec
         self._tables: dict[str, Table[StandingRow]] = {}
         self.sequencer = Sequencer(context.state)
+        self.parts = Parts(context.state)
         self.accounts = Accounts(context.state, self._run_held, self._parties)
         self.touched: list[Job] = []
         self.was_repeat = False
@@ -49,7 +51,7 @@ class Intake:
     @property
     def jobs(self) -> Mapping[str, Settle]:
         return {
-            "parts": self._report_parts,
+            PARTS_JOB: self.parts.report,
             "events": self.sequencer.report,
             INPUTS: self.accounts.report,
             NOTES: self.accounts.report_notes,
@@ -95,8 +97,7 @@ class Intake:
             case MeterReadings():
                 yield from routing.route_readings(flow, message)
             case GridFlow(parts=parts) if parts > 1:
-                if whole := self._collect(flow):
-                    yield from self._accept_version(checked_flow(whole), message)
+                yield from self._accept_part(flow, message)
             case GridFlow():
                 yield from self._accept_version(replace(flow, batch=""), message)
             case VersionedFlow():
@@ -134,48 +135,18 @@ class Intake:
         if not held or is_fuller:
             self._state.put(key, versions | {number: content if content == plain else f"{content} {plain}"})
 
-    def _collect(self, part: GridFlow) -> GridFlow | None:
-        """Hold a part, and give the whole flow once all its parts have come."""
-        batch = key_of(part.name, part.key, part.run_number, part.batch, part.parts)
-        job = Job("parts", part.settlement_date.isoformat(), getattr(part, "run_type", None) or "", batch)
-        prefix, joined = key_of("part", job.period, batch), key_of("joined", job.period, batch)
-        content = content_digest(part)
-        # Parts of a batch that is already whole are repeats, and must not wait for the others to be repeated too.
-        repeats = self._state.get(joined, list[str])
-        if repeats and not self.accounts.has_outline(part) and self._run_held(part.name, part.key):
-            is_reread = part.part <= len(repeats) and repeats[part.part - 1] == content
-            repeats = None if is_reread else repeats
-        if repeats and repeats[part.part - 1] == content:
+    def _accept_part(self, part: GridFlow, message: Message) -> Iterator[Output]:
+        if self.parts.is_repeat(part):
             self.was_repeat = True
-            return None
-        held = self._state.get(f"{prefix}/{part.part:04}", type(part))
-        if repeats or (held and content_digest(held) != content):
-            raise ConflictError(
-                f"conflict: part {part.part} of {part.name} {part.key} already came with different content. "
-                "Send a correction with a higher run number."
-            )
-        rows = len(getattr(part, part.row_fields[0]))
-        sizes = (self._state.get(f"{prefix}-rows", dict[str, int]) or {}) | {str(part.part): rows}
-        if sum(sizes.values()) > limits.ROWS_PER_FLOW:
-            raise InvalidFlowError(f"its parts are past the limit of {limits.ROWS_PER_FLOW:,} rows a flow")
-        self._state.put(f"{prefix}-rows", sizes)
-        self._state.put(f"{prefix}/{part.part:04}", part)
-        self.touched.append(job)
-        if len(sizes) < part.parts:
-            return None
-        parts = self._state.values_under(prefix, type(part))
-        for key in (*self._state.under(prefix), f"{prefix}-rows"):
-            self._state.delete(key)
-        self._state.put(joined, [content_digest(each) for each in parts])
-        return join_parts(parts)
-
-    def _report_parts(self, job: Job) -> Iterator[Output]:
-        if sizes := self._state.get(f"{key_of('part', job.period, job.subject)}-rows", dict[str, int]):
-            name, key, _, _, parts = parts_of(job.subject)
-            absent = [number for number in range(1, int(parts) + 1) if str(number) not in sizes]
-            yield job.waiting(
-                [Missing(flow=name, subject=f"part {some_of(absent)} of {parts} of {key}", sender="its sender")]
-            )
+            return
+        parts = self.parts.add(part)
+        self.touched.append(job_of(part))
+        if parts:
+            try:
+                yield from self._accept_version(checked_flow(join_parts(parts)), message)
+            except InvalidFlowError as error:
+                self.parts.note_refusal(part, error)
+                raise
 
     def _accept_batch(self, batch: MeterBatch, message: Message) -> Iterator[Output]:
         """If its columns fail a check, its rows are checked one by one, and a bad one is rejected as a row."""

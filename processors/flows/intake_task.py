@@ -69,6 +69,7 @@ class IntakeTask(Task):
         """Intake keeps no daily flows, so for stages that are new it must be given them again."""
         self.make_due(Job(*parts_of(key)[1:]) for key in self.state.under(LEDGER))
         if self._releases_events:
+            self._intake.parts.forget_all()  # Or a flow in parts would be passed over as a repeat.
             self.make_due(self._intake.accounts.every_report())
             for output in self._intake.standing_facts():
                 self.put_out(output)
