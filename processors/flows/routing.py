@@ -18,7 +18,7 @@ from processors.trading.flows import Contracts, SystemPrices
 from processors.trading.inputs import TRADERS
 from processors.volumes.flows import MeterBatch, MeterReadings, Meters
 from processors.volumes.meters.batches import some_rows
-from processors.volumes.meters.registration import IN_COLUMNS, IN_ROWS
+from processors.volumes.meters.stamps import stamp_of
 
 
 def route_standing(key: str, received: Received, flow: standing_flows.StandingFlow) -> Iterator[Send]:
@@ -26,30 +26,28 @@ def route_standing(key: str, received: Received, flow: standing_flows.StandingFl
         yield Send(stage, key, received)
 
 
-def route_meters(flow: Meters, message: Message) -> Iterator[Send]:
-    """There are too many meters for every partition to hold, so each goes to its bucket, which checks for conflicts."""
+class ToBucket(Send):
+    """One bucket's share of a message. Only the bucket can tell whether it is new, a repeat or a conflict."""
+
+
+def route_meters(flow: Meters, message: Message) -> Iterator[ToBucket]:
+    """There are too many meters for every partition to hold, so each goes to its bucket."""
+    stamp = stamp_of(message.origin, message.published_at)
     for bucket, places in by_bucket([row.meter for row in flow.rows]):
         rows = tuple(flow.rows[at] for at in places.tolist())
-        yield Send("meters", key_of(flow.name, bucket, _in_order(message, IN_ROWS)), replace(flow, rows=rows), bucket)
+        yield ToBucket("meters", key_of(flow.name, bucket, stamp), replace(flow, rows=rows), bucket)
 
 
-def route_batch(batch: MeterBatch, message: Message) -> Iterator[Send]:
+def route_batch(batch: MeterBatch, message: Message) -> Iterator[ToBucket]:
+    stamp = stamp_of(message.origin, message.published_at)
     for bucket, rows in by_bucket(batch.meters):
-        yield Send(
-            "meters", key_of(Meters.name, bucket, _in_order(message, IN_COLUMNS)), some_rows(batch, rows), bucket
-        )
+        yield ToBucket("meters", key_of(Meters.name, bucket, stamp), some_rows(batch, rows), bucket)
 
 
-def route_readings(flow: MeterReadings, message: Message) -> Iterator[Send]:
-    order = _in_order(message)
+def route_readings(flow: MeterReadings, message: Message) -> Iterator[ToBucket]:
+    stamp = stamp_of(message.origin, message.published_at)
     for bucket, rows in by_bucket(flow.meters):
-        yield Send("meters", key_of(flow.name, flow.settlement_date, bucket, order), take_rows(flow, rows), bucket)
-
-
-def _in_order(message: Message, *form: str) -> str:
-    """Of two rows that conflict, the first in key order stands. Partitions have no order, so time comes first."""
-    published_ms = round(message.published_at.timestamp() * 1000) if message.published_at else 0
-    return "-".join([f"t{published_ms:015}", *form, f"{message.partition:04}", f"{message.offset:019}"])
+        yield ToBucket("meters", key_of(flow.name, flow.settlement_date, bucket, stamp), take_rows(flow, rows), bucket)
 
 
 def monthly_key(flow: flows.MonthlyFlow) -> str:

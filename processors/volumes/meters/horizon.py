@@ -9,6 +9,7 @@ from processors.market.errors import NotCalculableError
 from processors.market.records import digest, key_of, parts_of
 from processors.volumes.flows import MeterReadings
 from processors.volumes.meters.shelf import Shelf, index_of
+from processors.volumes.meters.stamps import origin_of
 
 Recall = Callable[[int, int, str], MeterReadings | None]
 """Given a partition and offset of the flow's topic, and a bucket, that message's readings for that bucket."""
@@ -27,8 +28,9 @@ class HeldReadings:
     def __init__(self, state: State, horizon: ReadingsHorizon | None) -> None:
         self._state, self._horizon = state, horizon
 
-    def shelf(self, day: date | str, bucket: str) -> Shelf[MeterReadings]:
-        return Shelf(self._state, key_of(MeterReadings.name, day, bucket), self._load, _content_of)
+    def shelf(self, day: date | str, bucket: str, *, is_indexing: bool = True) -> Shelf[MeterReadings]:
+        prefix = key_of(MeterReadings.name, day, bucket)
+        return Shelf(self._state, prefix, self._load, _content_of, is_indexing=is_indexing)
 
     def has_any(self, day: date | str, bucket: str) -> bool:
         prefix = key_of(MeterReadings.name, day, bucket)
@@ -48,8 +50,8 @@ class HeldReadings:
     def _load(self, key: str, content: str) -> MeterReadings:
         if held := self._state.get(key, MeterReadings):
             return held
-        _, day, bucket, name = parts_of(key)
-        partition, offset = map(int, name.split("-")[-2:])
+        _, day, bucket, _ = parts_of(key)
+        partition, offset = origin_of(key).partition, origin_of(key).offset
         recalled = self._horizon.recall(partition, offset, bucket) if self._horizon else None
         if recalled is None or _content_of(recalled) != content or str(recalled.settlement_date) != day:
             raise NotCalculableError(
