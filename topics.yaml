@@ -467,7 +467,7 @@ topics:
     retention: compacted
     config: {max.message.bytes: "2097152"}  # Room for the largest flow message and its reason.
   - name: receipts
-    description: "Intake's verdict on each message of a flow: accepted, repeat or rejected."
+    description: "The verdict on each message of a flow: accepted, repeat or rejected."
     key: flow/partition/offset
     schema: receipts.avsc
     partitions: 1
@@ -491,6 +491,11 @@ topics:
     description: "Packed facts for the meters stage (by bucket of meters). Not for other readers."
     key: the fact's key
     partitions: 4
+    retention: transit
+  - name: internal.verdicts
+    description: "Packed facts for the verdicts stage (one partition, so that it hears from every bucket). Not for other readers."
+    key: the fact's key
+    partitions: 1
     retention: transit
   - name: internal.volumes
     description: "Packed facts for the volumes stage (by GSP Group). Not for other readers."
@@ -536,6 +541,11 @@ topics:
     description: "The meters stage's state and checkpoints. Not for other readers."
     key: the state's key
     partitions: 4
+    retention: compacted
+  - name: changelog.verdicts
+    description: "The verdicts stage's state and checkpoints. Not for other readers."
+    key: the state's key
+    partitions: 1
     retention: compacted
   - name: changelog.volumes
     description: "The volumes stage's state and checkpoints. Not for other readers."

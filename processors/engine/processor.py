@@ -16,8 +16,13 @@ from processors.market.codes import GSP_GROUPS
 from processors.market.records import key_of, parts_of
 from processors.market.results import COMPLETE, DEFAULTED, WAITING, Missing, Result, Status
 
-STAGES = ("readings", "intake", "registry", "meters", "volumes", "losses", "trading", "credit", "charges")
+STAGES = ("readings", "intake", "registry", "meters", "verdicts", "volumes", "losses", "trading", "credit", "charges")
 """Facts only ever go from a stage to a later one."""
+
+
+def stages_after(stage: str) -> tuple[str, ...]:
+    return STAGES[STAGES.index(stage) + 1 :]
+
 
 LEDGER = "~out"
 """State under this prefix records what each job last put out."""
@@ -81,7 +86,14 @@ class Keep:
     for_good: bool = False
 
 
-Output = Result | Send | Keep
+@dataclass(frozen=True)
+class Once:
+    """News, and not something that stands: it is put out, and never withdrawn."""
+
+    output: Result | Send
+
+
+Output = Result | Send | Keep | Once
 Settle = Callable[[Job], Iterable[Output]]
 
 

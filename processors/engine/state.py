@@ -10,7 +10,7 @@ from processors.market.records import pack_compactly, unpack
 
 T = TypeVar("T")
 
-STATE_FORMAT = 4
+STATE_FORMAT = 5
 """The version of the keys and packed values in state, changelogs and internal topics."""
 
 Changes = Mapping[str, bytes | None]

@@ -8,7 +8,18 @@ from typing import NamedTuple
 from processors.engine.archiving import forget_old, is_archived, is_forgotten
 from processors.engine.calculations import Calculation
 from processors.engine.facts import HORIZON, REPROCESS, horizon_in
-from processors.engine.processor import LEDGER, Context, Job, Keep, Output, Processor, Send, known_jobs, partition_of
+from processors.engine.processor import (
+    LEDGER,
+    Context,
+    Job,
+    Keep,
+    Once,
+    Output,
+    Processor,
+    Send,
+    known_jobs,
+    partition_of,
+)
 from processors.engine.remarks import FIRST_VERSIONS, REMARKS, jobs_remarked_on, with_remarks
 from processors.engine.state import STATE_FORMAT, State
 from processors.market.errors import HalfhourError, NotCalculableError
@@ -129,6 +140,7 @@ class Task:
 
     def put_out(self, output: Output) -> None:
         """Emit something that no job will ever withdraw."""
+        output = output.output if isinstance(output, Once) else output
         address, packed = _address_of(output)
         self._emit(address, packed, output if isinstance(output, Result) else None)
 
@@ -191,7 +203,7 @@ class Task:
         now: dict[_Address, str] = {}
         for output in outputs:
             result = output if isinstance(output, Result) else None
-            if isinstance(output, Keep) and output.for_good:
+            if isinstance(output, Once) or (isinstance(output, Keep) and output.for_good):
                 self.put_out(output)
             elif result is None or not archived:
                 address, packed = _address_of(output)
@@ -251,7 +263,7 @@ class Task:
         self.make_due(Job(_ROUTING, subject=key) for key in facts)
 
 
-def _address_of(output: Output) -> tuple[_Address, bytes]:
+def _address_of(output: Result | Send | Keep) -> tuple[_Address, bytes]:
     match output:
         case Send():
             return _Address(output.stage, output.key, output.route), pack_compactly(output.value)

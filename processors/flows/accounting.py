@@ -4,59 +4,30 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from processors.charges.flows import FundingShares, SupplierCapTakes
-from processors.engine.processor import Job, Output, Send
+from processors.engine.processor import Job, Output, Send, stages_after
 from processors.engine.remarks import FIRST_VERSIONS, REMARKS, Remark
 from processors.engine.state import State
 from processors.flows.catalogue import CALCULATIONS
 from processors.flows.gaps import gaps_named_on, periods_affected_by
 from processors.flows.messages import is_place_in_topic
 from processors.flows.outlines import Outline, differences, labels_of, outline_of
-from processors.flows.versions import Scope, Versions, held_for, outlines_key, periods_held, scope_of
-from processors.market.errors import REJECTED_INPUT, some_of, unmatched
+from processors.flows.refusals import Refusals, remarks_on, send_remarks, send_to_buckets
+from processors.flows.versions import Versions, held_for, outlines_key, periods_held, scope_of
+from processors.market.errors import some_of, unmatched
 from processors.market.flows import DISMISSED, InputNote, MonthlyFlow, VersionedFlow, reference_of
-from processors.market.records import Record, key_of
-from processors.market.results import INPUTS, NOTES, Rejection
+from processors.market.records import key_of
+from processors.market.results import INPUTS, NOTES
 from processors.market.tables import describe_place
 
-REFUSED = "refused"
-_DROPPED, _LABELS, _DISMISSED, _NOTED = "dropped", "labels", "dismissed", "noted"
-_FILLED = "filled"
-
-
-class Refusal(Record, frozen=True, kw_only=True):
-    """What is kept of a rejection, until a later version mends it or an operator dismisses it."""
-
-    id: str
-    flow: str
-    flow_key: str
-    mended_by: int
-    complaint: str
-
-    @property
-    def scope(self) -> Scope:
-        return scope_of(self.flow, self.flow_key)
-
-    @property
-    def key(self) -> str:
-        return key_of(REFUSED, self.scope.period, self.id)
-
-
-def refusal_of(rejected: Rejection) -> Refusal:
-    return Refusal(
-        id=rejected.id,
-        flow=rejected.flow,
-        flow_key=rejected.flow_key,
-        mended_by=rejected.mended_by,
-        complaint=rejected.complaint[:500],
-    )
+_DROPPED, _FILLED, _LABELS, _NOTED = "dropped", "filled", "labels", "noted"
 
 
 class Accounts:
     """Intake's record of what has come. Each method that adds to it gives the jobs that must report again."""
 
-    def __init__(self, state: State, run_held: Callable[[str, str], int], parties: Callable[[], set[str]]) -> None:
-        """`run_held` gives the highest run number accepted for a flow and key, and `parties` those with units."""
-        self._state, self._run_held, self._parties = state, run_held, parties
+    def __init__(self, state: State, refusals: Refusals, parties: Callable[[], set[str]]) -> None:
+        """`parties` gives those with units."""
+        self._state, self._refusals, self._parties = state, refusals, parties
 
     def has_outline(self, flow: VersionedFlow) -> bool:
         return str(flow.run_number) in self._outlines(flow.name, flow.key)
@@ -90,13 +61,12 @@ class Accounts:
         return (Job(INPUTS, period) for period in periods_held(self._state))
 
     def add_standing(self) -> Iterator[Job]:
-        if self._state.first_under(key_of(REFUSED, "")):
+        if self._refusals.has_any(""):
             yield Job(INPUTS)
         yield from (Job(INPUTS, month) for month in self._state.children(outlines_key(FundingShares.name)))
 
     def add_note(self, note: InputNote) -> Iterator[Job]:
         if note.outcome == DISMISSED:
-            self._state.put(key_of(_DISMISSED, note.rejection_id), True)
             yield Job(INPUTS, scope_of(note.flow, note.flow_key).period)
         else:
             key = key_of(_NOTED, note.source)
@@ -111,26 +81,19 @@ class Accounts:
         how = differences(held, held_labels, outline_of(flow, labels), labels)
         return f"{describe_place(held.source, held.line)}: {how}"
 
-    def is_outstanding(self, refusal: Refusal) -> bool:
-        is_mended = refusal.mended_by and self._run_held(refusal.flow, refusal.flow_key) >= refusal.mended_by
-        return not is_mended and key_of(_DISMISSED, refusal.id) not in self._state
-
     def report(self, job: Job) -> Iterator[Output]:
         """Everything amiss with one period's flows, as a status and as facts for the stages that it bears on."""
         held = list(held_for(self._state, job.period))
         found = [*gaps_named_on(self._state, job.period), *self._unmatched_funding(job.period)]
         found += self._state.values_under(key_of(_DROPPED, job.period), Remark)
         found += self._state.values_under(key_of(_FILLED, job.period), Remark)
-        remarks = [*found, *self._rejections(job.period)]
         if notes := [*(each.text for each in found), *dict.fromkeys(_outranked_files(held))]:
             yield job.done([], notes)
         yield from _first_versions(job.period, held)
-        by_stage: dict[str, set[int]] = defaultdict(set)
-        for calculation in CALCULATIONS.values():
-            by_stage[calculation.stage] |= {at for at, each in enumerate(remarks) if each.flow in calculation.reach}
-        for stage, places in by_stage.items():
-            if places:
-                yield Send(stage, key_of(REMARKS, job.period), [remarks[at] for at in sorted(places)])
+        refusals = self._refusals.outstanding(job.period)
+        yield from send_to_buckets(job.period, (each for each in refusals if each.meters))
+        remarks = [*found, *remarks_on(each for each in refusals if not each.meters)]
+        yield from send_remarks(key_of(REMARKS, job.period), remarks, stages_after("intake"))
 
     def report_notes(self, job: Job) -> Iterator[Output]:
         yield job.done([], self._state.read(key_of(_NOTED, job.subject), list[str]))
@@ -160,15 +123,6 @@ class Accounts:
             if strays := unmatched(funded, registered | suppliers):
                 text = f"{strays} has a funding share, but no BM Unit, credit cover or Cap Take"
                 yield Remark(flow=FundingShares.name, text=text, period=period)
-
-    def _rejections(self, period: str) -> Iterator[Remark]:
-        complaints = defaultdict(list)
-        for refusal in self._state.values_under(key_of(REFUSED, period), Refusal):
-            if self.is_outstanding(refusal):
-                complaints[refusal.flow, *refusal.scope[1:]].append(refusal.complaint)
-        for (flow, run_type, group), texts in sorted(complaints.items()):
-            text = f"{REJECTED_INPUT}: {some_of(sorted(texts), 1)}"
-            yield Remark(flow=flow, text=text, period=period, run_type=run_type, gsp_group=group)
 
 
 def _outranked_files(held: Iterable[Versions]) -> Iterator[str]:

@@ -9,18 +9,28 @@ from msgspec.structs import replace
 from processors.engine.facts import STANDING, Received, standing_flows
 from processors.engine.processor import Context, Job, Output, Settle
 from processors.flows import routing
-from processors.flows.accounting import REFUSED, Accounts
+from processors.flows.accounting import Accounts
 from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, content_digest, decoded, join_parts, plain_digest
 from processors.flows.parts import PARTS_JOB, Parts, job_of
-from processors.flows.sequencer import Sequencer
+from processors.flows.refusals import Refusals, note_of_file
+from processors.flows.sequencer import Sequencer, check_covers
 from processors.flows.validation import checked_flow, checked_row
 from processors.losses.flows import ExpectedVolumes
 from processors.market import limits
 from processors.market.errors import ConflictError, InvalidFlowError
 from processors.market.events import Event
-from processors.market.flows import REJECTED, DailyFlow, Flow, GridFlow, InputNote, MonthlyFlow, VersionedFlow
+from processors.market.flows import (
+    DISMISSED,
+    REJECTED,
+    DailyFlow,
+    Flow,
+    GridFlow,
+    InputNote,
+    MonthlyFlow,
+    VersionedFlow,
+)
 from processors.market.records import key_of, pack
 from processors.market.results import INPUTS, NOTES, Rejection, rejection
 from processors.market.standing_flows import BmUnit, BmUnits, StandingFlow, StandingRow
@@ -43,7 +53,8 @@ class Intake:
         self._tables: dict[str, Table[StandingRow]] = {}
         self.sequencer = Sequencer(context.state)
         self.parts = Parts(context.state)
-        self.accounts = Accounts(context.state, self._run_held, self._parties)
+        self.refusals = Refusals(context.state, self._run_held)
+        self.accounts = Accounts(context.state, self.refusals, self._parties)
         self.touched: list[Job] = []
         self.was_repeat = False
         """Whether the last message held nothing new."""
@@ -58,21 +69,26 @@ class Intake:
         }
 
     def touched_by(self, fact: list[str]) -> Iterable[Job]:
-        return [Job(INPUTS, fact[1])] if fact[0] == REFUSED else ()
+        return self.refusals.touched_by(fact)
 
     def standing_facts(self) -> Iterator[Output]:
         for key, (_, flow) in zip(self._state.under(STANDING), standing_flows(self._state), strict=True):
             yield from routing.route_standing(key, self._state.read(key, Received), flow)
 
-    def accept(self, message: Message) -> list[Output]:
-        """What the message gives rise to. Only a fault of the machine raises."""
+    def accept(self, message: Message, *, is_reread: bool = False) -> list[Output]:
+        """What the message gives rise to. Only a fault of the machine raises.
+
+        An event or a flow of meters must take effect once, so if it `is_reread` it is only checked.
+        """
         flow: Flow | None = None
         self.was_repeat = False
         try:
             flow = decoded(message, self._codec)
             if isinstance(flow, MeterBatch):
-                return list(self._accept_batch(flow, message))
-            return list(self._accept(checked_flow(flow), message))
+                outputs = self._accept_batch(flow, message)
+            else:
+                outputs = self._accept(checked_flow(flow), message, is_reread)
+            return [each for each in outputs if not (is_reread and isinstance(each, routing.ToBucket))]
         except InvalidFlowError as error:
             return [_rejected(message, flow, str(error), isinstance(error, ConflictError))]
         except (OSError, MemoryError):
@@ -82,20 +98,25 @@ class Intake:
             self._tables.clear()
             return [_rejected(message, flow, f"{INTERNAL_FAULT}: {error!r:.500}. Resubmit it once that is mended.")]
 
-    def _accept(self, flow: Flow, message: Message) -> Iterator[Output]:
+    def _accept(self, flow: Flow, message: Message, is_reread: bool) -> Iterator[Output]:
         self.sequencer.check_not_archived(flow, message.origin)
         match flow:
             case Event():
-                self.sequencer.hold(flow, message)
+                check_covers(flow)
+                if not is_reread:
+                    self.sequencer.hold(flow, message)
             case InputNote() if flow.outcome == REJECTED:
                 unread = rejection(flow.flow, flow.source, flow.line, flow.text, flow.flow_key, flow.mended_by)
                 yield replace(unread, id=flow.rejection_id or unread.id)
             case InputNote():
+                if flow.outcome == DISMISSED:
+                    yield from self.refusals.dismiss(flow)
                 self.touched += self.accounts.add_note(flow)
             case StandingFlow():
                 yield from self._accept_rows(flow, message)
             case MeterReadings():
                 yield from routing.route_readings(flow, message)
+                yield from note_of_file(self._state, flow, message.partition)
             case GridFlow(parts=parts) if parts > 1:
                 yield from self._accept_part(flow, message)
             case GridFlow():

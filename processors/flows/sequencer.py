@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from processors.engine.archiving import is_archived
 from processors.engine.facts import HORIZON, REPROCESS, Close, Received, horizon_in
-from processors.engine.processor import STAGES, Job, Keep, Output, Send
+from processors.engine.processor import Job, Keep, Output, Send, stages_after
 from processors.engine.state import State
 from processors.flows.catalogue import FLOW_TYPES, flow_topic, topics
 from processors.flows.messages import Message
@@ -28,6 +28,19 @@ def progress_key(flow: str, partition: int) -> str:
     return key_of(PROGRESS, flow, partition)
 
 
+def check_covers(event: Event) -> None:
+    for end in event.covers:
+        if end.flow not in FLOW_TYPES or not 0 <= end.partition < topics()[flow_topic(end.flow)].partitions:
+            raise InvalidFlowError(f"it covers {end.flow[:80]!r} partition {end.partition}, which does not exist")
+        if end.offset < 0:
+            raise InvalidFlowError(
+                f"it covers {end.flow} up to offset {end.offset}, which is Kafka's answer when it does not know. "
+                "Publish the event again."
+            )
+    if len({(end.flow, end.partition) for end in event.covers}) < len(event.covers):
+        raise InvalidFlowError("it covers one partition twice")
+
+
 class Sequencer:
     def __init__(self, state: State) -> None:
         self._state = state
@@ -36,16 +49,6 @@ class Sequencer:
         return self._state.get(progress_key(flow, partition), int) or 0
 
     def hold(self, event: Event, message: Message) -> None:
-        for end in event.covers:
-            if end.flow not in FLOW_TYPES or not 0 <= end.partition < topics()[flow_topic(end.flow)].partitions:
-                raise InvalidFlowError(f"it covers {end.flow[:80]!r} partition {end.partition}, which does not exist")
-            if end.offset < 0:
-                raise InvalidFlowError(
-                    f"it covers {end.flow} up to offset {end.offset}, which is Kafka's answer when it does not know. "
-                    "Publish the event again."
-                )
-        if len({(end.flow, end.partition) for end in event.covers}) < len(event.covers):
-            raise InvalidFlowError("it covers one partition twice")
         if isinstance(event, Horizon):
             self._state.put(key_of(_HORIZONS, message.offset), event)
         received = Received(origin=message.origin, flow=pack(event))
@@ -118,7 +121,7 @@ class Sequencer:
         return earlier or [end for end in event.covers if self.progress(end.flow, end.partition) < end.offset]
 
     def _effects(self, event: Event) -> Iterator[Output]:
-        later_stages = STAGES[STAGES.index("intake") + 1 :]
+        later_stages = stages_after("intake")
         horizon = horizon_in(self._state)
         match event:
             case Deadlines():

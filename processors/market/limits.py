@@ -26,6 +26,10 @@ READINGS_DAYS = 42
 """A worker's default for the days of meter readings in state: four weeks of history, and two for late readings."""
 
 
+def run_number_after(run_number: int) -> int:
+    return min(run_number + 1, RUN_NUMBER)
+
+
 def check_money(gbp: Fraction | float, what: str) -> None:
     """Volumes and prices that are each within their limit can still multiply to more than is held to the penny."""
     if not abs(float(gbp)) <= POUNDS:

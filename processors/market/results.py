@@ -8,7 +8,7 @@ from processors.market.errors import some_of
 from processors.market.records import Record, digest, key_of
 from processors.market.result_tables import Heading, ResultTable, Rows, all_of
 
-RULE_VERSION = "5"
+RULE_VERSION = "6"
 """Raise it when a rule's answer changes: workers then recalculate all that they hold."""
 
 
@@ -158,6 +158,11 @@ class Rejection(Result, frozen=True, kw_only=True):
         yield REJECTED_TABLE.row(self.source, self.line, self.reason, self.flow or None)
 
     @property
+    def reason_for_sender(self) -> str:
+        """What a conflict says of the flow already held is not for whoever sent this one."""
+        return self.reason.partition(", from ")[0][:500]
+
+    @property
     def complaint(self) -> str:
         """Where, and why."""
         return f"{self.source} line {self.line}: {self.reason}" if self.line else f"{self.source}: {self.reason}"
@@ -180,7 +185,7 @@ ACCEPTED, REPEAT, REFUSED = "accepted", "repeat", "rejected"
 
 
 class Receipt(Result, frozen=True, kw_only=True):
-    """Intake's verdict on one message. It holds none of the message's data."""
+    """The verdict on one message. It holds none of the message's data."""
 
     topic = "receipts"
     identity = ("flow", "partition", "offset")

@@ -12,7 +12,7 @@ from processors.flows.intake_task import IntakeTask
 from processors.flows.messages import Message
 from processors.flows.publishing import flow_partitions
 from processors.market.events import Horizon, Position
-from processors.market.results import Rejection, Result
+from processors.market.results import Receipt, Rejection, Result
 from processors.runtime.scratch_store import ScratchStore
 from processors.runtime.stages import build_task
 
@@ -22,7 +22,8 @@ _ONE_PARTITION_EACH = dict.fromkeys(STAGES, 1)
 class Pipeline:
     """Feed it messages, settle, and repeat. Feed each horizon before any message that was published after it."""
 
-    def __init__(self, codec: Codec | None = None) -> None:
+    def __init__(self, codec: Codec | None = None, on_receipt: Callable[[Receipt], None] = lambda _: None) -> None:
+        self._on_receipt = on_receipt
         self._stores = {stage: ScratchStore() for stage in STAGES}
         self.tasks: dict[str, Task] = {
             stage: build_task(stage, 0, _ONE_PARTITION_EACH, State(store), codec or Codec())
@@ -73,6 +74,8 @@ class Pipeline:
             if isinstance(emission, FactOut):
                 self.tasks[emission.stage].receive(emission.fact)
                 receivers.add(emission.stage)
+            elif isinstance(emission.result, Receipt):
+                self._on_receipt(emission.result)
             else:
                 self._results.append(emission)
         for receiver in sorted(receivers, key=STAGES.index):

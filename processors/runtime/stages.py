@@ -11,6 +11,7 @@ from processors.engine.task import Task
 from processors.flows.catalogue import CALCULATIONS
 from processors.flows.codec import Codec
 from processors.flows.intake_task import IntakeTask
+from processors.flows.verdicts import Verdicts
 from processors.losses.processor import Losses
 from processors.registration.processor import Registry
 from processors.trading.processor import Trading
@@ -21,6 +22,7 @@ from processors.volumes.processor import Volumes
 _PROCESSORS: dict[str, Callable[[Context], Processor]] = {
     "registry": Registry,
     "meters": MeterAggregation,
+    "verdicts": Verdicts,
     "volumes": Volumes,
     "losses": Losses,
     "trading": Trading,

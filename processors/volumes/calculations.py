@@ -1,4 +1,4 @@
-"""The jobs of the meters and volumes stages, what each reads, and what it publishes."""
+"""The jobs of the meters, verdicts and volumes stages, what each reads, and what it publishes."""
 
 from processors.engine.calculations import Calculation, back_to, same_day
 from processors.market import flows
@@ -24,6 +24,7 @@ _STANDING = same_day(standing.BmUnits, standing.ParameterValues, Deadlines, *CAL
 _CONSUMPTION = (AggregatedConsumption, AnnualConsumption)
 
 ROSTER = Calculation("meters", "meters", "Meter registration", same_day(Meters, MeterBatch))
+SCREENING = Calculation("meter-screening", "meters", "Screening meter readings", same_day(MeterReadings))
 READINGS = Calculation(
     "meter-readings",
     "meters",
@@ -33,6 +34,8 @@ READINGS = Calculation(
     publishes=(results.EstimatedReadingsPart,),
 )
 RELEASE = Calculation("release-readings", "meters", "Releasing old readings")
+RECEIPTS = Calculation("receipts", "verdicts", "Receipts for meters")
+REJECTED_METERS = Calculation("rejected-meters", "verdicts", "Rejected meters and readings")
 SENT_CLASSES = Calculation("sent-classes", "volumes", "Classes sent", same_day(*_CONSUMPTION))
 ALLOCATION = Calculation(
     "allocation",
@@ -71,8 +74,11 @@ UNUSED_READINGS = Calculation("unused-readings", "volumes", "Readings that no al
 
 CALCULATIONS = (
     ROSTER,
+    SCREENING,
     READINGS,
     RELEASE,
+    RECEIPTS,
+    REJECTED_METERS,
     SENT_CLASSES,
     ALLOCATION,
     CAP_TAKES,

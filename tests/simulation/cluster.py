@@ -8,9 +8,10 @@ from processors.engine.task import Fact, FactOut
 from processors.flows.catalogue import first_stage
 from processors.flows.codec import Codec
 from processors.market.records import pack
+from processors.market.results import Receipt
 from processors.runtime.stages import build_task
 
-PARTITIONS = dict.fromkeys(STAGES, 2) | {"intake": 1, "registry": 1, "charges": 1, "readings": 4}
+PARTITIONS = dict.fromkeys(STAGES, 2) | {"intake": 1, "registry": 1, "verdicts": 1, "charges": 1, "readings": 4}
 CODEC = Codec()
 
 
@@ -55,7 +56,7 @@ class Cluster:
     def __init__(self, random, crash_rate=0.1):
         self._random, self._crash_rate = random, crash_rate
         self._workers, self._busy = {}, {}
-        self.results, self.crashes = {}, 0
+        self.results, self.receipts, self.crashes = {}, defaultdict(list), 0
 
     def _append(self, stage, partition, log, entry):
         if (stage, partition) not in self._workers:
@@ -88,6 +89,9 @@ class Cluster:
         for emission in worker.commit():
             if isinstance(emission, FactOut):
                 self._append(emission.stage, emission.partition, "facts", emission.fact)
+                continue
+            if emission.topic == Receipt.topic:
+                self.receipts[emission.key].append(emission.result.outcome)
                 continue
             key, value = (emission.topic, emission.key), emission.result and pack(emission.result)
             assert self.results.get(key) != value or emission.topic == "rejected", f"{key} was published twice"

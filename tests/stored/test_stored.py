@@ -14,8 +14,10 @@ import pytest
 
 from processors.analysis.replay.verification import fingerprints_of
 from processors.charges.results import Statement
+from processors.engine.processor import STAGES
 from processors.engine.state import MemoryStore, State
 from processors.files.journal import read_journal
+from processors.flows.catalogue import first_stage
 from processors.flows.codec import Codec
 from processors.losses.results import TlmPart
 from processors.market.results import FAILED, Rejection, Status
@@ -43,10 +45,15 @@ class Published(dict):
 
 
 def stores_in(folder):
+    """After an upgrade, the store of a stage that is new starts empty."""
     stores = []
     for values in msgspec.msgpack.decode(gzip.decompress((folder / "state.msgpack.gz").read_bytes())):
         stores.append(MemoryStore())
         stores[-1].write(values)
+    if folder.name.startswith("1"):
+        stores.insert(STAGES.index("trading") - 1, MemoryStore())
+    if folder.name < "5":
+        stores.insert(STAGES.index("verdicts"), MemoryStore())
     assert sum(len(State(store).between("", "")) for store in stores) > 100
     return stores
 
@@ -55,9 +62,6 @@ def carried_on(folder, monkeypatch):
     """The results from the stored state and the rest of the journal, checked against those of the journal alone."""
     messages = list(read_journal(folder / "flows.parquet"))
     stores = stores_in(folder)
-    if folder.name.startswith("1"):
-        # Version 1 had no trading stage, so after an upgrade its store starts empty.
-        stores.insert(list(Live().pipeline.tasks).index("trading"), MemoryStore())
 
     afresh = Live()
     for message in messages[: len(messages) * 2 // 3]:
@@ -67,8 +71,10 @@ def carried_on(folder, monkeypatch):
     resumed = Live()
     resumed.latest = Published(afresh.latest)
     for message in messages[: len(messages) * 2 // 3]:
-        if message.flow in resumed.pipeline.tasks["intake"].flows_to_reread:
-            resumed.pipeline.feed(message)
+        if message.flow in (task := resumed.pipeline.tasks[first_stage(message.flow)]).flows_to_reread:
+            task.reread_message(message)
+    for stage in ("readings", "intake"):
+        resumed.pipeline._commit(stage)
     for live in (afresh, resumed):
         for message in messages[len(messages) * 2 // 3 :]:
             live.pipeline.feed(message)

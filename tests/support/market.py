@@ -1,9 +1,11 @@
 """Small builders of flows, in MWh and with one value for every period, and ways to run them in one process."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from decimal import Decimal
+from itertools import count
 
 import numpy as np
+from msgspec.structs import replace
 
 from processors.flows.publishing import Numbering
 from processors.market.days import periods_in
@@ -130,15 +132,19 @@ def run(*flows):
 class Live(Results):
     """A running service: each `publish` is settled before the next."""
 
-    def __init__(self):
+    def __init__(self, is_stamped=False):
+        """If `is_stamped`, each message is a second later than the last, as Kafka would stamp it."""
         super().__init__()
-        self.pipeline, self.history, self._numbering = Pipeline(), [], Numbering()
+        self._clock = (datetime.fromtimestamp(second, UTC) for second in count(1)) if is_stamped else None
+        self.history, self.receipts, self._numbering = [], [], Numbering()
+        self.pipeline = Pipeline(on_receipt=self.receipts.append)
 
     def publish(self, *flows):
         """Returns what was put out, withdrawals included."""
         for flow in sorted(flows, key=lambda flow: isinstance(flow, Event)):
             for message in self._numbering.publish([flow]):
                 assert not isinstance(message, Rejection), message.reason
+                message = replace(message, published_at=self._clock and next(self._clock))
                 self.history.append(message)
                 self.pipeline.feed(message)
         return self.settle()

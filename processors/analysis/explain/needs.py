@@ -62,9 +62,9 @@ class Needs:
 
         def wanted(job: Job) -> bool:
             match job.kind:
-                case "meters" | "close" | "sent-classes":
+                case "meters" | "rejected-meters" | "close" | "sent-classes":
                     return True
-                case "meter-readings":
+                case "meter-screening" | "meter-readings":
                     return job.period in self.reading_days
                 case "allocation":
                     return job.period in self.days or (job.run_type == "SF" and job.period in self.reference_days)

@@ -9,7 +9,7 @@ from typing import TypeVar
 from processors.analysis.history.history import Dates, History
 from processors.credit.parties import day_parties
 from processors.engine.facts import standing_in
-from processors.engine.processor import STAGES, Job, Output, Processor, Settle
+from processors.engine.processor import Job, Output, Processor, Settle, stages_after
 from processors.market.records import key_of, parts_of
 from processors.runtime.local import Pipeline
 from processors.trading.flows import Contracts
@@ -43,7 +43,7 @@ def loaded(history: History, choose: Callable[[Pipeline], Wanted]) -> Iterator[P
             pipeline.feed(message)
         pipeline.end_of_input()
         wanted = choose(pipeline)
-        for stage in STAGES[STAGES.index("intake") + 1 :]:
+        for stage in stages_after("intake"):
             pipeline.tasks[stage].processor = _Choosy(pipeline.tasks[stage].processor, wanted)
         yield pipeline
 
@@ -69,7 +69,7 @@ def jobs_for(dates: Dates, without: Collection[str], pipeline: Pipeline) -> Want
         if job.period in dates:
             return job.kind not in without
         match job.kind:
-            case "meter-readings" | "sent-classes" | "allocation":
+            case "meter-screening" | "rejected-meters" | "meter-readings" | "sent-classes" | "allocation":
                 return job.period in dates.with_inputs()
             case "qualifying-cva" | "qualifying-suppliers":
                 return has_credit and job.period in window

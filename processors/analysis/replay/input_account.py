@@ -2,19 +2,23 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 from processors.analysis.history.headings import period_of
 from processors.analysis.history.history import DAILY, Dates, History
-from processors.analysis.replay.calculation import loaded
+from processors.analysis.replay.calculation import loaded, processor_of
 from processors.engine.calculations import Calculation
-from processors.flows.accounting import refusal_of
 from processors.flows.catalogue import CALCULATIONS, FLOW_TYPES
 from processors.flows.gaps import LONGEST_GAP_DAYS
 from processors.flows.intake_task import IntakeTask
+from processors.flows.refusals import period_of_refusal
+from processors.flows.verdicts import Verdicts
+from processors.flows.versions import scope_of
 from processors.market.results import NOTES, Rejection, Status
+from processors.runtime.local import Pipeline
 
-_REJECTING_JOBS = ("registration", "meters")
-"""Besides intake, these refuse rows."""
+_REJECTING_JOBS = ("registration", "meters", "meter-screening", "rejected-meters")
+"""Besides intake, these refuse rows, or say whether they have been mended."""
 
 
 @dataclass
@@ -57,17 +61,32 @@ def account_for(
                 account.notes += [f"{result.subject}: {note}" for note in result.notes]
             elif isinstance(result, Status) and _is_in(result.period, window):
                 account.warnings += result.notes
-        intake = pipeline.tasks["intake"]
-        assert isinstance(intake, IntakeTask)
+        outstanding = _Outstanding(pipeline)
         for each in sorted(rejections.values(), key=lambda each: (each.source, each.line, each.reason)):
-            period = refusal_of(each).scope.period
+            period = scope_of(each.flow, each.flow_key).period
             # A statement adjusts for every earlier month.
             days = Dates(last=dates.last) if CALCULATIONS["statement"] in calculations else dates
             is_read = each.flow in reach and _is_in(period, days.reaching_back_days(reach[each.flow]))
-            bears = (is_read or each.flow not in FLOW_TYPES) and intake.outstanding(each)
+            bears = (is_read or each.flow not in FLOW_TYPES) and each in outstanding
             (account.bearing if bears else account.other).append(each)
     account.warnings = list(dict.fromkeys(account.warnings))
     return account
+
+
+class _Outstanding:
+    """The rejections that have been neither mended nor dismissed."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        intake = pipeline.tasks["intake"]
+        assert isinstance(intake, IntakeTask)
+        self._intake = intake
+        self._of_meters = cache(processor_of(pipeline, "verdicts", Verdicts).outstanding)
+
+    def __contains__(self, rejected: Rejection) -> bool:
+        refusal = self._intake.refusal_of(rejected)
+        if refusal.meters:
+            return refusal.id in self._of_meters(period_of_refusal(refusal))
+        return self._intake.is_outstanding(refusal)
 
 
 def _reach_of(calculations: Collection[Calculation]) -> dict[str, int]:

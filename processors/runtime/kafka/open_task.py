@@ -20,7 +20,7 @@ from processors.flows.recalling import recall_from
 from processors.market.events import Horizon, Position
 from processors.market.limits import READINGS_DAYS
 from processors.market.records import unpack
-from processors.market.results import REFUSED, WAITING, Status, rejection
+from processors.market.results import REFUSED, WAITING, Receipt, Status, rejection
 from processors.runtime.kafka.changelog import restore
 from processors.runtime.kafka.cluster import Cluster, Entry, GroupOffset, Place
 from processors.runtime.kafka.errors import LostDataError
@@ -192,11 +192,10 @@ class OpenTask:
             return
         assert isinstance(self.task, IntakeTask)
         message = message_of(entry)
-        is_reread = message.offset < self.task.progress(message.flow, message.partition)
-        receipt = self.task.receive_message(message)
-        if entry.place in self.id.inputs and not is_reread:
-            self._tally.messages[message.flow, receipt.outcome != REFUSED] += 1
-            self.task.put_out(receipt)
+        if message.offset < self.task.progress(message.flow, message.partition):
+            self.task.reread_message(message)
+        else:
+            self.task.receive_message(message)
 
     def _receive_fact(self, entry: Entry) -> None:
         try:
@@ -228,6 +227,7 @@ class OpenTask:
         started = time.perf_counter()
         emissions = self.task.take_emissions()
         self._note_waiting(emissions)
+        self._count_receipts(emissions)
         group_changes = self._group_changes()
         changes = self.task.state.take_changes()
         if not (emissions or changes or group_changes or self.offsets != self._committed_offsets):
@@ -255,6 +255,11 @@ class OpenTask:
         else:
             wanted = {place: GroupOffset(self._next(place), SETTLED if self._next(place) else "") for place in inputs}
         return {place: offset for place, offset in wanted.items() if offset != self._group[place]}
+
+    def _count_receipts(self, emissions: Iterable[Emission]) -> None:
+        for emission in emissions:
+            if isinstance(emission, ResultOut) and isinstance(receipt := emission.result, Receipt):
+                self._tally.messages[receipt.flow, receipt.outcome != REFUSED] += 1
 
     def _note_waiting(self, emissions: Iterable[Emission]) -> None:
         """Kept in the state, so that the count of days waiting survives a restart."""

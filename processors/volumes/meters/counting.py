@@ -16,12 +16,12 @@ from processors.engine.facts import DEADLINE, standing_in
 from processors.engine.state import State
 from processors.market.quantities import Bools, Ints
 from processors.market.records import Record, key_of
-from processors.market.results import RULE_VERSION, Rejection
-from processors.volumes.flows import MISSING_READING, MeterReadings, Meters, ProfileCoefficients
+from processors.market.results import RULE_VERSION
+from processors.volumes.flows import MISSING_READING, MeterReadings, ProfileCoefficients
 from processors.volumes.meters.estimating import ESTIMATES, NO_ESTIMATES, Basis, Estimates, Gaps
 from processors.volumes.meters.fingerprints import Tags, tags_of
 from processors.volumes.meters.horizon import HeldReadings
-from processors.volumes.meters.registration import Registered, Registrations, Versions, registered_in
+from processors.volumes.meters.registration import Registrations, Versions, registration_shelf
 from processors.volumes.meters.sent import Sent, sent_on
 from processors.volumes.meters.shelf import Shelf
 from processors.volumes.meters.sums import SUMS, SUSPECTED, UNREAD, Sums, combined, owner, sums_of
@@ -46,15 +46,10 @@ class Count(Record, frozen=True, kw_only=True):
     named: Named = {}  # noqa: RUF012
     unknown: tuple[str, ...] = ()
     """They have readings, but no registration in force."""
-    conflicts: tuple[tuple[str, Rejection], ...] = ()
     rule_version: str = RULE_VERSION
 
     def with_reason(self, reason: str) -> list[str]:
         return sorted(meter for reasons in self.named.values() for meter in reasons.get(reason, ()))
-
-
-def registration_shelf(state: State, bucket: str) -> Shelf[Registered]:
-    return Shelf(state, key_of(Meters.name, bucket), lambda key, _: registered_in(state, key))
 
 
 @dataclass(frozen=True)
@@ -180,7 +175,6 @@ class Counting:
             meters=held.meters - len(before.names) + len(after.names),
             named={whose: {why: sorted(meters) for why, meters in own.items()} for whose, own in named.items()},
             unknown=tuple(sorted(set(held.unknown) - redone | unknown)),
-            conflicts=(*(each for each in held.conflicts if each[0] not in redone), *after.sent.conflicts),
         )
 
     def _new_sums(self, before: dict[str, Sums], after: dict[str, Sums]) -> Iterator[tuple[str, Sums | None]]:

@@ -12,15 +12,18 @@ from processors.market.errors import MOST_NAMED, some_of, unmatched
 from processors.market.records import Record, digest, key_of, parts_of
 from processors.market.results import RULE_VERSION, WAITING, Missing, Status
 from processors.volumes.flows import MeterReadings, Meters, ProfileCoefficients
-from processors.volumes.meters.counting import COUNT, STUCK, Count, Counting, registration_shelf
+from processors.volumes.meters.counting import COUNT, STUCK, Count, Counting
 from processors.volumes.meters.estimating import ESTIMATES, Basis
-from processors.volumes.meters.facts import METER_TOTALS, ROSTER, SUSPECT, MeterTotals
+from processors.volumes.meters.facts import METER_TOTALS, SUSPECT, MeterTotals
 from processors.volumes.meters.horizon import HeldReadings, ReadingsHorizon
-from processors.volumes.meters.registration import Versions, registered_in
+from processors.volumes.meters.registration import registered_in
+from processors.volumes.meters.screening import screen_readings, screen_registration
+from processors.volumes.meters.shelf import index_of
 from processors.volumes.meters.sums import AWAITED, SUMS, SUSPECTED, UNREAD, ZEROED, Some, Sums, totals_of
+from processors.volumes.meters.verdicts import REFUSED_EARLIER
 from processors.volumes.readings import DAYS_OF_HISTORY
 
-_ROSTER_JOB, _DAY_JOB, _RELEASE_JOB = "meters", "meter-readings", "release-readings"
+_ROSTER_JOB, _SCREENING_JOB, _DAY_JOB, _RELEASE_JOB = "meters", "meter-screening", "meter-readings", "release-readings"
 _COUNTED = "counted"
 _MOST_COMPARED = 500
 """An unknown meter is given the nearest known id only in a bucket this small, since comparing ids is slow."""
@@ -46,7 +49,12 @@ class MeterAggregation:
 
     @property
     def jobs(self) -> Mapping[str, Settle]:
-        return {_ROSTER_JOB: self._settle_roster, _DAY_JOB: self._settle_day, _RELEASE_JOB: self._release}
+        return {
+            _ROSTER_JOB: lambda job: screen_registration(self._state, job.subject),
+            _SCREENING_JOB: lambda job: screen_readings(self._state, self._readings, job.day, job.subject),
+            _DAY_JOB: self._settle_day,
+            _RELEASE_JOB: self._release,
+        }
 
     def touched_by(self, fact: list[str]) -> Iterable[Job]:
         state = self._state
@@ -61,10 +69,15 @@ class MeterAggregation:
                         if is_due and self._is_open(day, bucket):
                             yield Job(_DAY_JOB, day, subject=bucket)
             case [MeterReadings.name, day, bucket, _]:
+                yield Job(_SCREENING_JOB, day, subject=bucket)
                 yield Job(_DAY_JOB, day, subject=bucket)
                 if state.first_under(ESTIMATES):
                     later = (each for each in _days_after(day) if f"{ESTIMATES}/{each}/{bucket}" in state)
                     yield from (Job(_DAY_JOB, each, subject=bucket) for each in later)
+            case [kind, day, bucket, _] if kind == index_of(MeterReadings.name):
+                yield Job(_SCREENING_JOB, day, subject=bucket)  # All that an upgrade finds of a day that was released.
+            case [kind, day, bucket] if kind == REFUSED_EARLIER:
+                yield Job(_SCREENING_JOB if day else _ROSTER_JOB, day, subject=bucket)
             case [kind, *_] if kind == STANDING:
                 yield from self._estimating(ESTIMATES)
             case [ProfileCoefficients.name, day]:
@@ -84,19 +97,12 @@ class MeterAggregation:
     def _is_open(self, day: str, bucket: str) -> bool:
         return key_of(DEADLINE, day) in self._state or self._readings.has_any(day, bucket)
 
-    def _settle_roster(self, job: Job) -> Iterator[Output]:
-        versions = Versions(*registration_shelf(self._state, job.subject).take())
-        yield from versions.conflicts()
-        for group, roster in versions.rosters().items():
-            yield Send("volumes", key_of(ROSTER, group, job.subject), roster, group)
-
     def _settle_day(self, job: Job) -> Iterator[Output]:
         if job.subject == self._totals:
             yield from self._send_totals(job.period)
         elif self._is_open(job.period, job.subject):
             counting = Counting(self._state, self._readings, job.day, job.subject)
             count, estimates = counting.bring_up_to_date()
-            yield from (rejected for _, rejected in count.conflicts)
             yield from estimates.parts(job.day, job.subject)
             yield from _status(job, count, counting)
             yield Keep(key_of(_COUNTED, job.period, job.subject), _counted(count, estimates.basis))

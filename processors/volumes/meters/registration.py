@@ -1,8 +1,9 @@
 """Which registration of each meter stands, worked out a column at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
+from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple, Self
 
@@ -11,19 +12,21 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from processors.engine.state import State
+from processors.market import limits
 from processors.market.days import day_number, numbered_day
 from processors.market.errors import ConflictError
 from processors.market.quantities import Bools, Ints
+from processors.market.records import key_of
 from processors.market.results import Rejection, rejection
-from processors.market.tables import Table
+from processors.market.tables import Table, content_of
 from processors.volumes.flows import NO_END, Meter, MeterBatch, Meters
 from processors.volumes.meters.batches import batch_of, row_of
 from processors.volumes.meters.facts import Roster
+from processors.volumes.meters.shelf import Shelf
+from processors.volumes.meters.stamps import flow_of
+from processors.volumes.meters.verdicts import Copy
 
 Names = NDArray[np.object_]
-
-IN_COLUMNS, IN_ROWS = "batch", "rows"
-"""A registration fact's key says which it holds, a MeterBatch or Meters."""
 
 
 class Registered(NamedTuple):
@@ -38,11 +41,15 @@ class Registered(NamedTuple):
 
 
 def registered_in(state: State, key: str) -> Registered:
-    if IN_COLUMNS in key:
+    if flow_of(key) == MeterBatch.name:
         batch = state.read(key, MeterBatch)
         return Registered(batch, np.zeros(len(batch.meters), bool))
     flow = state.read(key, Meters)
     return Registered(batch_of(flow.rows, flow.source), np.array([row.confirmed for row in flow.rows], bool))
+
+
+def registration_shelf(state: State, bucket: str, *, is_indexing: bool = True) -> Shelf[Registered]:
+    return Shelf(state, key_of(Meters.name, bucket), lambda key, _: registered_in(state, key), is_indexing=is_indexing)
 
 
 class Registrations(NamedTuple):
@@ -111,24 +118,47 @@ class Versions:
             for group, held in spans.items()
         }
 
-    def conflicts(self) -> Iterator[Rejection]:
-        """The rows that differ from an earlier one of the same rank. A Table words each complaint."""
+    def run_numbers(self, meters: Collection[str]) -> dict[str, int]:
+        """The highest of each row of those meters, by the row's key."""
+        if not meters:
+            return {}
+        rows = self._latest.take(np.array([meter in meters for meter in self._latest.meters.tolist()], bool))
+        columns = zip(rows.meters.tolist(), rows.effective_from.tolist(), rows.run_numbers.tolist(), strict=True)
+        return {key_of(meter, numbered_day(since)): run_number for meter, since, run_number in columns}
+
+    def copies(self) -> list[Copy]:
+        """The rows that have the rank of an earlier one."""
         order, is_first = self._order, self._is_first_of_rank
         copies, originals = order[~is_first], order[is_first][np.cumsum(is_first) - 1][~is_first]
         differs = np.any([column[copies] != column[originals] for column in self._rows], axis=0)
-        if not differs.any():
-            return
-        sizes = np.cumsum([0, *(len(block.meters) for block in self._blocks)])
-        table = Table[Meter]()
-        involved = np.isin(self._meter, self._meter[copies[differs]])
-        for place in self._places[involved].tolist():
-            number = int(np.searchsorted(sizes, place, "right")) - 1
-            (batch, confirmed), at = self._blocks[number], place - int(sizes[number])
+        conflicts = self._conflicts(np.flatnonzero(np.isin(self._meter, self._meter[copies[differs]])))
+        blocks, first_blocks = self._block_of(copies).tolist(), self._block_of(originals).tolist()
+        return [
+            Copy(block, self._rows.meters[row], (first,), *conflicts.get(row, (None, True)))
+            for row, block, first in zip(copies.tolist(), blocks, first_blocks, strict=True)
+        ]
+
+    @cached_property
+    def _block_starts(self) -> Ints:
+        return np.cumsum([0, *(len(block.meters) for block in self._blocks)])
+
+    def _block_of(self, rows: Ints) -> Ints:
+        return np.searchsorted(self._block_starts, self._places[rows], "right") - 1
+
+    def _conflicts(self, rows: Ints) -> dict[int, tuple[Rejection, bool]]:
+        """By row: its conflict, worded as for other standing data, and whether an earlier row is the same."""
+        table, by_content, found = Table[Meter](), dict[Meter, Rejection](), {}
+        for number, block in zip(rows.tolist(), self._block_of(rows).tolist(), strict=True):
+            (batch, confirmed), at = self._blocks[block], int(self._places[number] - self._block_starts[block])
             row = replace(row_of(batch, at), confirmed=bool(confirmed[at]))
             try:
-                table.add(row)
+                table.add(row, batch.source)
             except ConflictError as error:
-                yield rejection(Meters.name, batch.source, row.line, str(error))
+                mended_by = limits.run_number_after(row.run_number)
+                own = rejection(Meters.name, batch.source, row.line, str(error), key_of(*row.key), mended_by)
+                first = by_content.setdefault(content_of(row), own)
+                found[number] = first, first is not own
+        return found
 
 
 def _joined(blocks: Sequence[Registered], name: str) -> NDArray[Any]:

@@ -2,18 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import chain, compress
 
 import numpy as np
 
+from processors.market import limits
 from processors.market.days import periods_in
+from processors.market.errors import some_of
 from processors.market.flows import as_grid
 from processors.market.quantities import Bools, Ints
-from processors.market.records import located
+from processors.market.records import key_of, located
 from processors.market.results import Rejection, rejection
+from processors.market.tables import describe_place
 from processors.volumes.flows import MISSING_READING, MeterReadings
+from processors.volumes.meters.verdicts import Copy
 
 
 @dataclass(frozen=True)
@@ -21,13 +25,24 @@ class Sent:
     row_of: dict[str, int]
     reading_wh: Ints
     """Its last row is all missing, and belongs to no meter."""
-    conflicts: list[tuple[str, Rejection]]
-    """Each with its meter."""
+    copies: list[Copy]
 
     def of(self, meters: Sequence[str]) -> tuple[Ints, Bools]:
         """Their readings, and which of them have any."""
         rows = located(meters, self.row_of)
         return self.reading_wh[rows], rows >= 0
+
+
+@dataclass(slots=True)
+class _Version:
+    """One meter's readings under one run number."""
+
+    row: int
+    """The first to come. It takes in those that are joined to it."""
+    facts: list[int]
+    """The flows that it is made of."""
+    earlier: dict[bytes, Rejection | None] = field(default_factory=dict)
+    """The readings that have come under that number, each with its conflict if it had one."""
 
 
 def sent_on(day: date, flows: Sequence[MeterReadings], is_wanted: Bools) -> Sent:
@@ -40,23 +55,40 @@ def sent_on(day: date, flows: Sequence[MeterReadings], is_wanted: Bools) -> Sent
     if len(row_of) == len(meters):
         return Sent(row_of, grid, [])
     flow_of = np.repeat(np.arange(len(flows)), [len(flow.meters) for flow in flows])[is_wanted].tolist()
-    versions: dict[str, dict[int, int]] = defaultdict(dict)
-    conflicts = []
+    versions: dict[str, dict[int, _Version]] = defaultdict(dict)
+    copies = []
     for row, meter in enumerate(meters):
-        flow = flows[flow_of[row]]
-        held = versions[meter].setdefault(flow.run_number, row)
-        if held != row and not _joins(grid[held], grid[row]):
-            reason = (
-                f"conflict: meter {meter} on {day} already has run number {flow.run_number} with different "
-                "readings. Send a correction with a higher run number."
-            )
-            conflicts.append((meter, rejection(flow.name, flow.source, flow.line, reason)))
-    return Sent({meter: rows[max(rows)] for meter, rows in versions.items()}, grid, conflicts)
+        fact, by_number = flow_of[row], versions[meter]
+        flow = flows[fact]
+        if flow.run_number not in by_number:
+            by_number[flow.run_number] = _Version(row, [fact])
+            continue
+        version = by_number[flow.run_number]
+        held, sent = grid[version.row], grid[row]
+        version.earlier.setdefault(held.tobytes(), None)
+        if (content := sent.tobytes()) in version.earlier:
+            copies.append(Copy(fact, meter, tuple(version.facts), version.earlier[content], is_repeat=True))
+        elif _are_apart(held, sent):
+            np.maximum(held, sent, out=held)
+            version.facts.append(fact)
+            version.earlier[content] = None
+        else:
+            conflict = _conflict(meter, flow, flows[version.facts[0]], np.flatnonzero(held != sent) + 1)
+            copies.append(Copy(fact, meter, tuple(version.facts), conflict, is_repeat=False))
+            version.earlier[content] = conflict
+    return Sent({meter: by_number[max(by_number)].row for meter, by_number in versions.items()}, grid, copies)
 
 
-def _joins(held: Ints, sent: Ints) -> bool:
-    """Add to `held` what another flow of its run number has. Files of GMT days each hold part of a summer's day."""
-    if ((held == MISSING_READING) | (sent == MISSING_READING)).all():
-        np.maximum(held, sent, out=held)
-        return True
-    return np.array_equal(held, sent)
+def _are_apart(held: Ints, sent: Ints) -> bool:
+    """No period is in both. Files of GMT days each hold part of a summer's day."""
+    return bool(((held == MISSING_READING) | (sent == MISSING_READING)).all())
+
+
+def _conflict(meter: str, flow: MeterReadings, first: MeterReadings, periods: Ints) -> Rejection:
+    reason = (
+        f"conflict: meter {meter} on {flow.settlement_date} already has run number {flow.run_number} with different "
+        f"readings{describe_place(first.source, first.line)}: they differ in period {some_of(periods.tolist())}. "
+        "Send a correction with a higher run number."
+    )
+    key = f"{flow.key}/{key_of(meter)}"
+    return rejection(flow.name, flow.source, flow.line, reason, key, limits.run_number_after(flow.run_number))

@@ -1,0 +1,131 @@
+"""Which rejections still stand, and naming them in the statuses that they bear on."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+
+from msgspec.structs import replace
+
+from processors.engine.processor import Job, Output, Send
+from processors.engine.refusals import Refusal
+from processors.engine.remarks import Remark
+from processors.engine.state import State
+from processors.flows.buckets import by_bucket
+from processors.flows.catalogue import CALCULATIONS, flow_topic
+from processors.flows.codec import Codec
+from processors.flows.messages import is_place_in_topic
+from processors.flows.versions import scope_of
+from processors.market.errors import REJECTED_INPUT, some_of
+from processors.market.flows import InputNote
+from processors.market.records import key_of, parts_of, picked
+from processors.market.results import INPUTS, Rejection
+from processors.volumes.flows import MeterReadings, Meters
+from processors.volumes.meters.verdicts import REFUSED_EARLIER
+
+REFUSED, DISMISSED_ID, READINGS_FROM = "refused", "dismissed", "readings-from"
+
+
+def period_of_refusal(refusal: Refusal) -> str:
+    return scope_of(refusal.flow, refusal.flow_key).period
+
+
+def key_for(refusal: Refusal) -> str:
+    return key_of(REFUSED, period_of_refusal(refusal), refusal.id)
+
+
+def meters_in(rejected: Rejection, codec: Codec) -> tuple[str, ...]:
+    """The meters whose rows or readings it refused, where that is known."""
+    key = parts_of(rejected.flow_key)
+    match rejected.flow, key:
+        case (Meters.name, [meter, _]) | (MeterReadings.name, [_, _, meter]):
+            return (meter,)
+        case MeterReadings.name, [_, _] if rejected.original_value:
+            readings = codec.decode(flow_topic(rejected.flow), rejected.original_value)
+            assert isinstance(readings, MeterReadings)
+            return tuple(dict.fromkeys(readings.meters))
+    return ()
+
+
+def note_of_file(state: State, readings: MeterReadings, partition: int) -> Iterator[Send]:
+    """Tells intake, once, that a file has brought readings. That mends any of the same file that could not be read."""
+    key = f"{_readings_from(readings.key, readings.source)}/{readings.run_number}/{partition}"
+    if not is_place_in_topic(readings.source) and key not in state:
+        state.put(key, True)
+        yield Send("intake", key, True)
+
+
+def _readings_from(flow_key: str, source: str) -> str:
+    return f"{READINGS_FROM}/{flow_key}/{key_of(source)}"
+
+
+class Refusals:
+    """Intake's own."""
+
+    def __init__(self, state: State, run_held: Callable[[str, str], int]) -> None:
+        """`run_held` gives the highest run number accepted for a flow and key."""
+        self._state, self._run_held = state, run_held
+
+    def touched_by(self, fact: list[str]) -> Iterator[Job]:
+        if fact[0] == REFUSED or (fact[0] == READINGS_FROM and self.has_any(fact[1])):
+            yield Job(INPUTS, fact[1])
+
+    def has_any(self, period: str) -> bool:
+        return self._state.first_under(key_of(REFUSED, period)) is not None
+
+    def dismiss(self, note: InputNote) -> Iterator[Output]:
+        self._state.put(key_of(DISMISSED_ID, note.rejection_id), True)
+        if note.flow in (Meters.name, MeterReadings.name):
+            yield Send(
+                "verdicts", key_of(DISMISSED_ID, scope_of(note.flow, note.flow_key).period, note.rejection_id), True
+            )
+
+    def is_dismissed(self, rejection_id: str) -> bool:
+        return key_of(DISMISSED_ID, rejection_id) in self._state
+
+    def forget_all(self) -> None:
+        for key in self._state.under(REFUSED):
+            self._state.delete(key)
+
+    def is_outstanding(self, refusal: Refusal) -> bool:
+        """As far as intake can tell. One that has meters may since have been mended in their buckets."""
+        return not (self.is_dismissed(refusal.id) or self._is_mended(refusal))
+
+    def _is_mended(self, refusal: Refusal) -> bool:
+        if refusal.meters or not refusal.mended_by:
+            return False
+        if refusal.flow == MeterReadings.name:
+            keys = self._state.under(_readings_from(refusal.flow_key, refusal.source))
+            return any(int(parts_of(key)[-2]) >= refusal.mended_by for key in keys)
+        return self._run_held(refusal.flow, refusal.flow_key) >= refusal.mended_by
+
+    def outstanding(self, period: str) -> list[Refusal]:
+        return list(filter(self.is_outstanding, self._state.values_under(key_of(REFUSED, period), Refusal)))
+
+
+def send_to_buckets(period: str, refusals: Iterable[Refusal]) -> Iterator[Send]:
+    """Each refusal goes to the buckets of its meters, with just that bucket's meters."""
+    shares = defaultdict(list)
+    for refusal in refusals:
+        for bucket, rows in by_bucket(refusal.meters):
+            shares[bucket].append(replace(refusal, meters=picked(refusal.meters, rows)))
+    for bucket, share in shares.items():
+        yield Send("meters", key_of(REFUSED_EARLIER, period, bucket), share, bucket)
+
+
+def remarks_on(refusals: Iterable[Refusal]) -> Iterator[Remark]:
+    """One for each flow, run type and GSP Group, however many were rejected."""
+    complaints = defaultdict(list)
+    for refusal in refusals:
+        complaints[refusal.flow, scope_of(refusal.flow, refusal.flow_key)].append(refusal.complaint)
+    for (flow, (period, run_type, group)), texts in sorted(complaints.items()):
+        text = f"{REJECTED_INPUT}: {some_of(sorted(texts), 1)}"
+        yield Remark(flow=flow, text=text, period=period, run_type=run_type, gsp_group=group)
+
+
+def send_remarks(key: str, remarks: Sequence[Remark], stages: Collection[str]) -> Iterator[Send]:
+    """Each of those stages gets the remarks on flows that its results can rest on."""
+    for stage in stages:
+        flows = {
+            flow for calculation in CALCULATIONS.values() if calculation.stage == stage for flow in calculation.reach
+        }
+        if own := [remark for remark in remarks if remark.flow in flows]:
+            yield Send(stage, key, own)
