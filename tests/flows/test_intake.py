@@ -120,6 +120,16 @@ def test_a_large_flow_travels_in_parts_and_counts_only_when_whole():
     assert live.one(LossPeriods).tlm_parts == len(live.of(TlmPart)) == 13
 
 
+def test_a_flow_in_parts_that_conflicts_is_refused_each_time_that_it_is_sent():
+    names = tuple(f"T_{number}" for number in range(2_100))
+    first, second = (replace(GOOD, bm_units=names, volume_wh=np.full(48 * len(names), wh)) for wh in (1, 2))
+    live = Live()
+    live.publish(first, first, second, second)
+    outcomes = [each.outcome for each in live.receipts]
+    assert outcomes == ["accepted"] * 2 + ["repeat"] * 2 + ["accepted"] + ["rejected"] * 3
+    assert live.of(Status, calculation="parts") == []
+
+
 def test_meter_readings_spread_over_every_partition():
     meters = tuple(f"M{number}" for number in range(200))
     flow = MeterReadings(

@@ -7,7 +7,7 @@ from random import Random
 
 from processors.flows.publishing import Numbering
 from processors.market.events import MonthClose
-from processors.market.records import pack
+from processors.market.records import key_of, pack
 from processors.market.results import FAILED, Status
 from processors.runtime.local import calculate
 from tests.simulation import pool
@@ -33,6 +33,12 @@ def market(seed):
     return flows, clean_results(list(Numbering().publish(flows)))
 
 
+def check_receipts(cluster, messages):
+    """Each message has one, or a second that rejects it."""
+    assert cluster.receipts.keys() == {key_of(each.flow, each.partition, each.offset) for each in messages}
+    assert all(set(later) <= {"rejected"} for _, *later in cluster.receipts.values())
+
+
 def check(seed):
     """Returns how many crashes the history had."""
     random = Random(seed)
@@ -53,6 +59,7 @@ def check(seed):
     actual = cluster.run(messages)
     differing = sorted(key for key in expected.keys() | actual.keys() if expected.get(key) != actual.get(key))
     assert not differing, f"seed {seed} differs in {differing}"
+    check_receipts(cluster, messages)
     return cluster.crashes
 
 

@@ -25,6 +25,7 @@ from processors.volumes.meters.batches import batch_of
 from processors.volumes.meters.horizon import ReadingsHorizon
 from processors.volumes.results import EstimatedReadingsPart, GroupCorrection
 from tests.simulation.cluster import Cluster
+from tests.simulation.histories import check_receipts
 from tests.support.market import Live, Results, run, standing
 from tests.volumes.meter_histories import DAYS, MARKET, history, in_bucket, meter, readings
 
@@ -68,11 +69,20 @@ def test_counting_each_change_as_it_comes_gives_what_one_count_of_everything_doe
     assert releasing.reasons == at_once.reasons
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 57])
 def test_several_partitions_that_crash_give_what_one_does(seed):
-    messages = list(Numbering().publish([*MARKET, *history(seed)]))
+    random = Random(seed)
+    flows = [
+        batch_of(flow.rows, "") if isinstance(flow, Meters) and random.random() < 0.5 else flow
+        for flow in history(seed)
+    ]
+    flows += random.sample(flows, 8)
+    random.shuffle(flows)
+    messages = list(Numbering().publish([*MARKET, *flows]))
     expected = {(each.topic, each.key): pack(each) for each in local.calculate(messages)}
-    assert Cluster(Random(seed)).run(messages) == expected
+    cluster = Cluster(Random(seed))
+    assert cluster.run(messages) == expected
+    check_receipts(cluster, messages)
 
 
 def test_a_late_reading_opens_only_the_facts_that_have_its_meter(monkeypatch):
