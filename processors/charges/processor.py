@@ -122,7 +122,7 @@ class Charges:
                 f"conflict: {event.reporting_month} was closed at {first_closed:%Y-%m-%dT%H:%M:%S%z}, and its "
                 "statement never changes. Closing a later month bills any restatement."
             )
-            yield rejection(event.name, event.source, event.line, reason)
+            yield rejection(event.name, event.source, event.line, reason, event.key_with_time)
         yield Keep(done, True, for_good=True)
 
     def _issue(self, close: Close, closed_before: Mapping[str, datetime]) -> IssuedStatement:

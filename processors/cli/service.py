@@ -12,6 +12,7 @@ from processors.cli.printing import escaped
 
 if TYPE_CHECKING:
     from processors.runtime.kafka.publisher import Publisher
+    from processors.runtime.kafka.receipts import LaterRulings
     from processors.runtime.settings import KafkaSettings
 
 
@@ -88,12 +89,13 @@ def publish(
     from processors.files.reading import read_inputs
     from processors.market.errors import UsageError
     from processors.runtime.kafka.publisher import publish_flows
-    from processors.runtime.kafka.receipts import receipts_end
+    from processors.runtime.kafka.receipts import LaterRulings, receipts_end
     from processors.runtime.settings import KafkaSettings
 
     settings = KafkaSettings.from_environment(kafka, prefix)
     since = receipts_end(settings) if wait else 0
-    items = read_inputs(inputs, read_options)
+    rulings = LaterRulings()
+    items = rulings.watch(read_inputs(inputs, read_options))
     sent = publish_flows(settings, items if meter_batches else suggesting_batches(items), meter_batches=meter_batches)
     for flow, messages in sorted(sent.messages.items()):
         click.echo(f"{messages:>8,}  {settings.prefix}.flows.{flow}")
@@ -104,31 +106,26 @@ def publish(
     click.echo(f"Published {sent.messages.total():,} messages. Rejected while reading: {len(sent.rejections):,}.")
     if not wait:
         click.echo("Workers check each flow in turn: `halfhour rejected --wait` lists all that was refused.", err=True)
-    if (wait and _show_verdicts(settings, sent, since)) or sent.rejections:
+    if (wait and _show_verdicts(settings, sent, since, rulings)) or sent.rejections:
         raise SystemExit(1)
 
 
-def _show_verdicts(settings: "KafkaSettings", sent: "Publisher", since: int) -> bool:
+def _show_verdicts(settings: "KafkaSettings", sent: "Publisher", since: int, rulings: "LaterRulings") -> bool:
     """Whether anything was refused."""
     from processors.cli.waiting import wait_for_workers
     from processors.market.results import REFUSED
     from processors.runtime.kafka.receipts import receipts_for
-    from processors.runtime.kafka.rejected import read_rejections
 
     wait_for_workers(settings)
     receipts = receipts_for(settings, sent.stored, since)
     for (flow, outcome), count in sorted(Counter((each.flow, each.outcome) for each in receipts).items()):
         click.echo(f"{count:>8,}  {flow}: {outcome}")
     refused = [f"{each.flow} at offset {each.offset}: {each.reason}" for each in receipts if each.outcome == REFUSED]
-    # Conflicting meters and readings, breaches of P109 and a second close are found after intake.
-    known = {each.id for each in sent.rejections}
-    refused += [
-        each.complaint
-        for each in read_rejections(settings)
-        if each.offset is None and each.source in sent.sources and each.id not in known
-    ]
+    refused += [each.complaint for each in rulings.rejections(settings)]
     for line in refused[:20]:
         click.echo(escaped(f"Rejected: {line}"))
+    if refused:
+        click.echo("`halfhour rejected` gives the file, the line and the whole reason for each.", err=True)
     return bool(refused)
 
 

@@ -1,9 +1,11 @@
 """Events: the only way that time enters a calculation."""
 
+from datetime import UTC
+
 from processors.market import fields as f
 from processors.market.days import local_date, month_of
 from processors.market.flows import Checked, Flow
-from processors.market.records import Record
+from processors.market.records import Record, key_of
 
 
 class Position(Record, frozen=True, kw_only=True):
@@ -52,6 +54,11 @@ class MonthClose(Event, frozen=True, kw_only=True):
 
     reporting_month: f.ReportingMonth
     closed_at: f.Moment
+
+    @property
+    def key_with_time(self) -> str:
+        """Tells one close of a month from another."""
+        return key_of(self.reporting_month, self.closed_at.astimezone(UTC).isoformat(timespec="milliseconds"))
 
     def fault(self) -> str | None:
         day = local_date(self.closed_at)

@@ -6,9 +6,11 @@ from typing import Any
 
 from processors.engine.facts import STANDING, standing_in
 from processors.engine.processor import Context, Job, Output, Settle
+from processors.market import limits
 from processors.market.codes import AGENTS, RUN_TYPES
 from processors.market.days import days_between, first_day, last_day
 from processors.market.errors import some_of, unmatched
+from processors.market.records import key_of
 from processors.market.registration_rules import Ruling
 from processors.market.results import lineage, rejection
 from processors.market.standing import Standing, reference_to
@@ -107,7 +109,8 @@ class Registry:
                     f"needs confirmation: {describe_key(row)}: {'; '.join(ruling.breaches)}. "
                     "To make the change anyway, send the row again with confirmed true and a reason."
                 )
-                yield rejection(flow, ruling.version.source, row.line, reason)
+                mended_by = limits.run_number_after(row.run_number)
+                yield rejection(flow, ruling.version.source, row.line, reason, key_of(*row.key), mended_by)
         if notes := list(_registration_warnings(standing, latest.values())):
             yield job.done([], notes)
 

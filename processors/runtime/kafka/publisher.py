@@ -26,8 +26,6 @@ class Publisher:
         self.messages: Counter[str] = Counter()
         """How many were sent, by flow."""
         self.rejections: list[Rejection] = []
-        self.sources: set[str] = set()
-        """The files that `publish_flows` sent."""
         self._cluster = Cluster(settings)
         self._codec = codec_for(settings)
         config = {"transactional.id": f"{settings.prefix}.operator"} if atomic else {}
@@ -104,12 +102,7 @@ def publish_flows(
 ) -> Publisher:
     """Events go last. The finished publisher says what was sent."""
     with Publisher(settings) as publisher:
-
-        def noted(flow: Flow | Rejection) -> Flow | Rejection:
-            publisher.sources.add(flow.source)
-            return flow
-
-        publisher.send(Numbering().publish(map(noted, with_meters_as(flows, batches=meter_batches))))
+        publisher.send(Numbering().publish(with_meters_as(flows, batches=meter_batches)))
     return publisher
 
 

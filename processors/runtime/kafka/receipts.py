@@ -1,12 +1,17 @@
-"""Reading intake's verdicts on what a publisher has sent."""
+"""Reading the workers' verdicts on what a publisher has sent."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 
+from processors.market import limits
 from processors.market.errors import some_of
-from processors.market.events import Position
-from processors.market.results import Receipt
+from processors.market.events import MonthClose, Position
+from processors.market.flows import Flow
+from processors.market.records import key_of
+from processors.market.results import Receipt, Rejection
+from processors.market.standing_flows import BmUnits, HedgedVolumes
 from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.errors import ClusterError
+from processors.runtime.kafka.rejected import read_rejections
 from processors.runtime.schema_registry import codec_for
 from processors.runtime.settings import KafkaSettings
 
@@ -29,5 +34,35 @@ def receipts_for(settings: KafkaSettings, sent: Collection[Position], since: int
             assert isinstance(receipt, Receipt)
             found[Position(flow=receipt.flow, partition=receipt.partition, offset=receipt.offset)] = receipt
     if lacking := [f"{each.flow}[{each.partition}]@{each.offset}" for each in sent if each not in found]:
-        raise ClusterError(f"There is no receipt for {some_of(lacking)}. Check that every worker runs this release.")
+        raise ClusterError(
+            f"There is no receipt for {some_of(lacking)}. "
+            "Check that every worker runs this release, and that `halfhour status` shows no failure."
+        )
     return [found[each] for each in sent]
+
+
+class LaterRulings:
+    """A breach of P109's rules, or a month's second close, is found only after its message has had its receipt.
+
+    Such a rejection is matched by what was sent. A file's name would also match what the file used to hold.
+    """
+
+    def __init__(self) -> None:
+        self._sent: set[tuple[str, str, int]] = set()
+        """The flow, key and `mended_by` that a rejection of each would have."""
+
+    def watch(self, items: Iterable[Flow | Rejection]) -> Iterator[Flow | Rejection]:
+        for item in items:
+            if isinstance(item, MonthClose):
+                self._sent.add((item.name, item.key_with_time, 0))
+            elif isinstance(item, BmUnits | HedgedVolumes):
+                for row in item.rows:
+                    self._sent.add((item.name, key_of(*row.key), limits.run_number_after(row.run_number)))
+            yield item
+
+    def rejections(self, settings: KafkaSettings) -> list[Rejection]:
+        """Call it once the workers have caught up."""
+        listed = read_rejections(settings) if self._sent else ()
+        return [
+            each for each in listed if each.offset is None and (each.flow, each.flow_key, each.mended_by) in self._sent
+        ]

@@ -8,12 +8,14 @@ from typing import Any, get_args
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from processors.flows.catalogue import FLOW_TYPES, flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, messages_for
 from processors.flows.publishing import note_on
 from processors.flows.validation import checked_flow, checked_row
+from processors.market import limits
 from processors.market.errors import HalfhourError, InvalidFlowError, UsageError, did_you_mean
 from processors.market.flows import DISMISSED, Flow, GridFlow
 from processors.market.results import Rejection
@@ -23,6 +25,8 @@ from processors.runtime.kafka.publisher import Publisher
 from processors.runtime.kafka.reading import read_results
 from processors.runtime.schema_registry import codec_for
 from processors.runtime.settings import KafkaSettings
+
+_REPAIRED = " (repaired)"
 
 
 def read_rejections(settings: KafkaSettings) -> Iterator[Rejection]:
@@ -85,19 +89,24 @@ def resubmit(settings: KafkaSettings, refused: Rejection, repaired: Flow | None 
     if repaired is None:
         messages = [original_of(settings, refused)]
         try:
-            repaired = decoded(settings, messages[0])
+            flow = decoded(settings, messages[0])
         except InvalidFlowError as error:
             raise InvalidFlowError(f"Rejection {refused.id} would be refused again: {error}") from None
     else:
-        messages = messages_for(repaired, Codec())
-    if isinstance(repaired, GridFlow) and repaired.parts > 1:
+        # A rejection's id rests on its source. With a new one, dismissing this rejection cannot hide the next.
+        flow = replace(repaired, source=f"{refused.source[: limits.TEXT_CHARACTERS - len(_REPAIRED)]}{_REPAIRED}")
+        messages = messages_for(flow, Codec())
+    if isinstance(flow, GridFlow) and flow.parts > 1:
         raise HalfhourError(
-            f"Rejection {refused.id} is one of {repaired.parts} parts. Publish the whole flow again with a higher "
+            f"Rejection {refused.id} is one of {flow.parts} parts. Publish the whole flow again with a higher "
             f"run number, then run `halfhour rejected dismiss {refused.id}`."
         )
     with Publisher(settings, atomic=True) as publisher:
         publisher.withdraw(refused)
-        publisher.send(messages if refused.flow_key else [*messages, *_dismissal(refused)])
+        publisher.send(messages)
+        # Intake sees that a flow is mended by its key, which a repair may have changed.
+        if repaired is not None or not refused.flow_key:
+            publisher.send(_dismissal(refused))
 
 
 def dismiss(settings: KafkaSettings, rejections: Sequence[Rejection]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from processors.files.reading import limits
 from processors.files.reading.cells.names import parameter_value
 from processors.files.reading.faults import UnreadableError
-from processors.files.reading.tables.columns import Layout
+from processors.files.reading.tables.columns import FAULT, Layout
 from processors.files.reading.tables.layouts import BM_UNITS, PARAMETERS, QMHA
 from processors.files.reading.tables.parsing import ParsedRow, parsed_rows
 from processors.files.reading.tables.table import Table
@@ -15,7 +15,9 @@ from processors.files.reading.to_flows.period_faults import period_faults
 from processors.market.days import ORDINARY_PERIODS, season_start
 from processors.market.events import Deadline, Deadlines, MonthClose
 from processors.market.flows import Flow
+from processors.market.records import key_of
 from processors.market.results import Rejection, rejection
+from processors.market.standing_flows import StandingRow
 
 
 def fields_of(layout: Layout, values: dict[str, Any]) -> dict[str, Any]:
@@ -31,7 +33,9 @@ def read_standing(table: Table) -> Iterator[Flow | Rejection]:
         if len(bad) > limits.BAD_STANDING_ROWS:
             reason = f"More than {limits.BAD_STANDING_ROWS:,} rows are bad, so the whole file is rejected."
             raise UnreadableError(f"{bad[0].complaint} {reason}", bad[0].line)
-    yield from (rejection(layout.flow_name, table.source, row.line, row.complaint) for row in bad)
+    yield from (
+        rejection(layout.flow_name, table.source, row.line, row.complaint, *_mended_by(layout, row)) for row in bad
+    )
     if layout.flow is PARAMETERS.flow:
         for row in sound:
             row.values["value"] = parameter_value(row.values["name"], row.values["value"], table.style)
@@ -48,6 +52,16 @@ def read_standing(table: Table) -> Iterator[Flow | Rejection]:
         record: Any = layout.row
         rows = tuple(record(line=row.line, **fields_of(layout, row.values)) for row in sound)
         yield flow(source=table.source, line=sound[0].line, rows=rows)
+
+
+def _mended_by(layout: Layout, row: ParsedRow) -> tuple[str, int]:
+    """The key and run number of the row that would put a bad one right, if those cells could be read."""
+    record: Any = layout.row
+    fields = fields_of(layout, row.values)
+    is_standing = record is not None and issubclass(record, StandingRow)
+    if not is_standing or not fields.keys() >= set(record.identity) or row.faults.keys() & {"run_number", FAULT}:
+        return "", 0
+    return key_of(*(fields[name] for name in record.identity)), fields.get("run_number", 1)
 
 
 def _spell_trading_units_alike(rows: list[ParsedRow]) -> None:
