@@ -22,6 +22,8 @@ from processors.market.records import digest, key_of, parts_of
 from processors.market.results import ERROR, Lineage, Missing, Status, lineage, rejection
 
 _CLOSE, _CLOSE_DONE, STATEMENT = "close", "close-done", "statement"
+RESTORED = "restored-statement"
+"""A statement from a backup that its close is to issue as it stands."""
 _MOST_FLOWS_NAMED = 5_000
 
 
@@ -116,7 +118,10 @@ class Charges:
         first_closed = closed_at.get(event.reporting_month)
         # A statement is there already after an upgrade, or when it was restored from a backup.
         if first_closed is None and key_of(STATEMENT, event.reporting_month) not in self._state:
-            yield Keep(key_of(STATEMENT, event.reporting_month), self._issue(close, closed_at), for_good=True)
+            restored = self._state.get(key_of(RESTORED, event.reporting_month), IssuedStatement)
+            yield Keep(
+                key_of(STATEMENT, event.reporting_month), restored or self._issue(close, closed_at), for_good=True
+            )
         elif first_closed not in (None, event.closed_at):
             reason = (
                 f"conflict: {event.reporting_month} was closed at {first_closed:%Y-%m-%dT%H:%M:%S%z}, and its "

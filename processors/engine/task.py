@@ -31,7 +31,10 @@ log = logging.getLogger(__name__)
 PIECE_BYTES = 800_000
 """A larger fact travels in pieces, to stay under Kafka's default message limit."""
 
-_DUE, _FAILED, _PIECE, _VERSIONS = "~due", "~failed", "~piece", "~versions"
+VERSIONS = "~versions"
+"""Holds the state format and the rule version of the release that last opened the task."""
+
+_DUE, _FAILED, _PIECE = "~due", "~failed", "~piece"
 _ROUTING, _ARCHIVING = "routing", "archiving"
 _KEPT, _RESULT = "~kept", "~result"
 
@@ -248,13 +251,13 @@ class Task:
 
     def _check_versions(self) -> None:
         now = (STATE_FORMAT, RULE_VERSION)
-        held = self.state.get(_VERSIONS, tuple[int, str])
+        held = self.state.get(VERSIONS, tuple[int, str])
         if held and held[0] > STATE_FORMAT:
             raise StateFormatError(f"the state has format {held[0]}; this release reads {STATE_FORMAT}. Upgrade it.")
         if held != now:
             if held:
                 self.upgrade()
-            self.state.put(_VERSIONS, now)
+            self.state.put(VERSIONS, now)
 
     def upgrade(self) -> None:
         """Settle again every job that an earlier release settled, and any new kind that the facts held call for."""

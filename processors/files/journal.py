@@ -75,6 +75,15 @@ def read_journal(path: Path) -> Iterator[Message]:
     return (message for _, message in chosen_from(path, lambda _row, _flow: True))
 
 
+def last_messages(paths: Iterable[Path]) -> list[Message]:
+    """Of each partition, the message with the highest offset in any of these journals, without its value."""
+    frames = [
+        pl.DataFrame(pq.read_table(path, columns=[name for name in _COLUMNS if name != "value"])) for path in paths
+    ]
+    rows = pl.concat(frames).sort("offset").unique(["flow", "partition"], keep="last").to_dicts() if frames else []
+    return [Message(value=None, **row) for row in rows]
+
+
 def chosen_from(path: Path, is_wanted: Callable[[int, str], bool]) -> Iterator[tuple[int, Message]]:
     """Those that are wanted by their row number and flow, with their numbers. Most others are not read at all."""
     try:

@@ -102,6 +102,10 @@ def schema_of(topic: str) -> dict[str, Any]:
     return schema
 
 
+def is_in_first_release(topic: str) -> bool:
+    return (SCHEMAS / "released" / "1" / str(topics()[topic].schema)).is_file()
+
+
 def fact_topic(stage: str) -> str:
     """Where a stage's facts arrive. `readings`, the first stage, has none."""
     return f"internal.{stage}"

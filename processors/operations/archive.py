@@ -44,6 +44,7 @@ from processors.market.days import add_months, month_of
 from processors.market.errors import HalfhourError, InvalidFlowError, UsageError
 from processors.market.events import Horizon, Position
 from processors.market.results import COMPLETE, DEFAULTED, RULE_VERSION, Result, Status
+from processors.operations.continuity import carries_on
 from processors.runtime.kafka.progress import wait_until_idle
 from processors.runtime.kafka.publisher import flow_ends, publish_flows
 from processors.runtime.settings import KafkaSettings
@@ -113,14 +114,14 @@ class _Archiver:
         return Archived(in_force, has_moved, tuple(self._volumes[earlier:]), tuple(self._unfinished))
 
     def _check_it_is_ours(self) -> None:
-        end_of = {(end.flow, end.partition): end.offset for end in flow_ends(self._settings)}
+        ends = flow_ends(self._settings)
         for folder, manifest in self._volumes:
-            is_ahead = any(end.offset > end_of.get((end.flow, end.partition), 0) for end in manifest.covers)
-            if is_ahead or manifest.prefix != self._settings.prefix:
-                raise UsageError(
-                    f"{folder} was archived from other topics than these. Give each service its own folder."
-                )
             check_files(folder, manifest, [JOURNAL])
+            if not carries_on(self._settings, ends, [folder / JOURNAL], manifest.covers):
+                raise UsageError(
+                    f"{folder} was archived from other topics than these, or after the backup that they were restored "
+                    "from. Give each service its own folder, or move that volume and any later ones out of this."
+                )
 
     def _top_up(self) -> str:
         """Add whatever was published between the last volume and its horizon. Gives the horizon in force."""

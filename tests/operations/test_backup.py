@@ -3,6 +3,7 @@
 import shutil
 import time
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
@@ -94,6 +95,48 @@ def test_a_damaged_backup_is_refused(name, backed_up, tmp_path):
     shutil.rmtree(path) if path.is_dir() else path.write_bytes(path.read_bytes() + b" ")
     result = on(backed_up, "restore", tmp_path)
     assert result.exit_code == 2 and "changed" in result.stderr
+
+
+@pytest.mark.parametrize("lost", [["000002"], ["000002", "latest.json"]])
+def test_a_backup_that_has_lost_its_last_volume_is_refused_until_told_where_to_stop(
+    lost, settings, backed_up, tmp_path
+):
+    first, _ = read_flows(settings)
+    for name in lost:
+        (shutil.rmtree if name.isdigit() else Path.unlink)(tmp_path / name)
+    for refused in (on(backed_up, "restore", tmp_path), on(settings, "backup", "--out", tmp_path)):
+        assert refused.exit_code == 2 and lost[-1] in refused.stderr and "--volume 1" in refused.stderr
+    assert "no volume 2" in on(backed_up, "restore", tmp_path, "--volume", 2).stderr
+    restored = on(backed_up, "restore", tmp_path, "--volume", 1)
+    assert f"last flow was published at {first.published_at:%Y-%m-%d %H:%M:%S} UTC" in restored.stdout
+    assert (restored.exit_code, list(read_flows(backed_up))) == (0, [first])
+
+
+def test_a_backup_that_stopped_just_before_counting_its_new_volume_is_whole(settings, backed_up, tmp_path):
+    counted = (tmp_path / "latest.json").read_bytes()
+    in_transaction(settings, take(3))
+    on(settings, "backup", "--out", tmp_path)
+    (tmp_path / "latest.json").write_bytes(counted)
+    assert "reaches volume 3" in on(backed_up, "restore", tmp_path).stdout
+
+
+def test_an_archive_carries_on_after_a_restore_to_a_new_prefix_and_refuses_another_service(settings, tmp_path):
+    def archive(service, before):
+        return on(service, "archive", "--out", tmp_path / "archive", "--before", before)
+
+    flows = [*charges.market(), charges.cap_takes({"_A": {"ALFA": 1}}, "2010-06")]
+    restored, other = (KafkaSettings(settings.bootstrap, f"{settings.prefix}-{name}") for name in ("new", "other"))
+    with running_service(settings, tmp_path / "first"):
+        publish_flows(settings, flows)
+        assert archive(settings, "2010-06").exit_code == 0
+        on(settings, "backup", "--out", tmp_path / "backup")
+    on(restored, "restore", tmp_path / "backup")
+    with running_service(restored, tmp_path / "second"):
+        assert "0002-before-2010-07" in archive(restored, "2010-07").stdout
+    assert halfhour("replay", tmp_path / "archive", "--verify").exit_code == 0
+    apply_topics(other)
+    publish_flows(other, flows * 2)
+    assert "other topics than these" in archive(other, "2010-08").stderr
 
 
 def test_an_interrupted_restore_is_unusable_until_it_is_run_again(settings, backed_up, tmp_path, monkeypatch):

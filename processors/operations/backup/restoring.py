@@ -7,16 +7,20 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 from confluent_kafka import KafkaException
+from msgspec import structs
 
+from processors.charges.processor import RESTORED, STATEMENT
 from processors.engine.task import pieces_of
+from processors.files.journal import last_messages
 from processors.flows.catalogue import FLOW_TYPES, fact_topic, flow_topic, topics
 from processors.flows.messages import Message
 from processors.market.errors import HalfhourError, UsageError
-from processors.market.records import pack, unpack
-from processors.operations.backup.volumes import STATEMENTS, Backup
+from processors.market.records import pack
+from processors.operations.backup.volumes import Backup, BackupManifest
 from processors.runtime.kafka.admin import apply_topics, set_on_topics, workers_in
 from processors.runtime.kafka.cluster import ELECTION_TIMEOUT_S, TRANSACTION_TIMEOUT_S, Cluster, Place, places_of
 from processors.runtime.kafka.errors import ClusterError
@@ -35,11 +39,15 @@ _UNCHECKED_MESSAGES = 2_000
 class Restored:
     messages: int
     statements: int
+    last_volume: BackupManifest
+    last_published_at: datetime | None
+    is_known_whole: bool
+    """False if the folder has no record of how many volumes it should have."""
 
 
-def restore(settings: KafkaSettings, folder: Path) -> Restored:
+def restore(settings: KafkaSettings, folder: Path, last_volume: int | None = None) -> Restored:
     """After a failure it can be run again, and carries on. Until it has finished, workers refuse the prefix."""
-    backup = Backup(folder)
+    backup = Backup(folder, last_volume)
     if backup.latest is None:
         raise UsageError(f"{folder} holds no backup")
     as_sent = f"{settings.topic_settings or ''} flows.*:{_TIMESTAMP_TYPE}=CreateTime"
@@ -59,22 +67,30 @@ def restore(settings: KafkaSettings, folder: Path) -> Restored:
         for end in backup.latest.ends:
             writer.pad_to(Place(flow_topic(end.flow), end.partition), end.offset)
         writer.finish()
-        statements = _send_statements(cluster, (path / STATEMENTS for path, _ in backup.volumes))
+        statements = _send_statements(cluster, backup.statements(), backup.latest.state_format)
         declared = TopicSettings(settings.topic_settings)
         usual = {name: declared.of(topics()[name]).get(_TIMESTAMP_TYPE) for name in _FLOW_TOPICS}
         set_on_topics(cluster, _TIMESTAMP_TYPE, usual)
         guard.record({RESTORING: None})
-    return Restored(sum(manifest.messages for _, manifest in backup.volumes), statements)
+    messages = sum(manifest.messages for _, manifest in backup.volumes)
+    times = (message.published_at for message in last_messages(backup.journals))
+    return Restored(messages, statements, backup.latest, max(filter(None, times), default=None), backup.is_known_whole)
 
 
-def _send_statements(cluster: Cluster, files: Iterable[Path]) -> int:
-    """As facts, so that a close finds its statement issued and does not work it out again under later rules."""
+def _send_statements(cluster: Cluster, statements: Iterable[tuple[str, bytes]], state_format: int) -> int:
+    """As facts, so that a close finds its statement issued and does not work it out again under later rules.
+
+    They have the format of the workers that were backed up, so that those can run again after an upgrade is undone.
+    """
     sender, count = Sender(cluster), 0
-    for path in files:
-        for key, value in unpack(path.read_bytes(), dict[str, bytes]).items():
-            count += 1
-            for piece in pieces_of(key, value):
-                sender.send(Place(fact_topic("charges"), 0), key.encode(), pack(piece))
+    for held_as, value in statements:
+        # The first release would take a statement for an earlier bill, and issue an empty one in its place. It passes
+        # over this other key, and issues the same statement again by its own rules.
+        key = held_as.replace(STATEMENT, RESTORED, 1) if state_format == 1 else held_as
+        count += 1
+        for piece in pieces_of(key, value):
+            fact = structs.replace(piece, format=state_format)
+            sender.send(Place(fact_topic("charges"), 0), key.encode(), pack(fact))
     sender.flush()
     return count
 

@@ -1,43 +1,54 @@
 """Adding a volume to a backup, while the service runs."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
-from msgspec.structs import replace
 
 from processors.analysis.history.folders import sync, write_stored
 from processors.charges.processor import STATEMENT
+from processors.engine.state import STATE_FORMAT
+from processors.engine.task import VERSIONS
 from processors.files.checksums import sha256_of
-from processors.files.journal import JOURNAL, read_journal, write_journal
-from processors.flows.catalogue import changelog_topic
+from processors.files.journal import JOURNAL, JournalWriter, read_journal
+from processors.flows.catalogue import FLOW_TYPES, changelog_topic, flow_topic, is_in_first_release
 from processors.flows.messages import Message
 from processors.market.errors import HalfhourError, UsageError
 from processors.market.events import EVENTS, Position
-from processors.market.records import pack
+from processors.market.records import pack, unpack
 from processors.operations.backup.volumes import (
     MANIFEST,
     STATEMENTS,
     Backup,
     BackupManifest,
     checksum_file,
-    landmark_of,
+    note_latest,
 )
+from processors.operations.continuity import carries_on
 from processors.runtime.kafka.changelog import values_under
 from processors.runtime.kafka.cluster import Cluster, Place
-from processors.runtime.kafka.publisher import flow_ends
+from processors.runtime.kafka.publisher import flow_ends_on
 from processors.runtime.kafka.reading import check_inputs, read_flows
 from processors.runtime.settings import KafkaSettings
 
+_CHARGES_STATE = Place(changelog_topic("charges"), 0)
 
-def back_up(settings: KafkaSettings, folder: Path) -> BackupManifest | None:
-    """The new volume; None if nothing has been published since the last. A failure leaves the backup as it was."""
+
+class BackedUp(NamedTuple):
+    last_volume: BackupManifest
+    is_new: bool
+    """False if nothing had been published since that volume was taken."""
+
+
+def back_up(settings: KafkaSettings, folder: Path) -> BackedUp:
+    """A failure leaves the backup as it was. The service may be an earlier release's, that has yet to be upgraded."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(folder / ".lock", timeout=0):
-            return _add_volume(settings, Backup(folder))
+            return _bring_up_to_date(settings, Backup(folder))
     except Timeout:
         raise UsageError(f"another `halfhour backup` is writing to {folder}") from None
     except OSError as error:
@@ -46,70 +57,89 @@ def back_up(settings: KafkaSettings, folder: Path) -> BackupManifest | None:
         raise HalfhourError(f"cannot write the backup {folder}: {error}") from None
 
 
-def _add_volume(settings: KafkaSettings, backup: Backup) -> BackupManifest | None:
+def _bring_up_to_date(settings: KafkaSettings, backup: Backup) -> BackedUp:
     check_inputs(settings)
-    # Statements first, so that each one's close is among the flows.
     with Cluster(settings) as cluster:
-        statements = values_under(cluster, Place(changelog_topic("charges"), 0), f"{STATEMENT}/")
-    held = {key for _, manifest in backup.volumes for key in manifest.statements}
+        flows = _flows_on(cluster)
+        # Statements first, so that each one's close is among the flows.
+        statements, state_format = _issued_statements(cluster)
+        ends = _ends_with_all_that_events_cover(cluster, flows)
+    held, last = {key for _, manifest in backup.volumes for key in manifest.statements}, backup.latest
     statements = {key: value for key, value in statements.items() if key not in held}
-    ends, last = _ends_with_all_that_events_cover(settings), backup.latest
-    if last:
-        _check_it_continues(settings, backup.folder, last, ends)
-        if set(ends) <= set(last.ends) and not statements:
-            return None
-    landmarks = {(each.at.flow, each.at.partition): each for each in last.landmarks} if last else {}
-    count = 0
+    if last and not carries_on(settings, ends, backup.journals, last.ends):
+        raise UsageError(
+            f"{backup.folder} is a backup of other flows than {settings.prefix} has. Give each service its own folder."
+        )
+    note_latest(backup.folder, len(backup.volumes), backup.checksum)
+    if last and not statements and all(end in last.ends for end in ends if end.offset):
+        return BackedUp(last, is_new=False)
+    return BackedUp(_add_volume(settings, backup, ends, statements, state_format), is_new=True)
 
-    def noted() -> Iterator[Message]:
-        nonlocal count
-        for message in read_flows(settings, ends, last.ends if last else ()):
-            landmarks[message.flow, message.partition], count = landmark_of(message), count + 1
-            yield message
 
-    scratch = backup.folder / ".unfinished"
+def _flows_on(cluster: Cluster) -> list[str]:
+    """Until `topics apply` is run, a service lacks the flows that later releases added."""
+    present = cluster.metadata().topics
+    flows = [
+        flow
+        for flow in FLOW_TYPES
+        if is_in_first_release(flow_topic(flow)) or cluster.full_name(flow_topic(flow)) in present
+    ]
+    cluster.require([*map(flow_topic, flows), _CHARGES_STATE.topic])
+    return flows
+
+
+def _issued_statements(cluster: Cluster) -> tuple[dict[str, bytes], int]:
+    """By key, with the format of the state that they are in."""
+    held = values_under(cluster, _CHARGES_STATE, f"{STATEMENT}/", VERSIONS)
+    versions = held.pop(VERSIONS, None)
+    return held, unpack(versions, tuple[int, str])[0] if versions else STATE_FORMAT
+
+
+def _ends_with_all_that_events_cover(cluster: Cluster, flows: list[str]) -> tuple[Position, ...]:
+    """Ends are not read at one instant. If no event came between two readings, the second has all that any covers."""
+    events, ends = {event.name for event in EVENTS}, flow_ends_on(cluster, flows)
+    while True:
+        before, ends = ends, flow_ends_on(cluster, flows)
+        if all(end in before for end in ends if end.flow in events):
+            return ends
+
+
+def _add_volume(
+    settings: KafkaSettings, backup: Backup, ends: tuple[Position, ...], statements: dict[str, bytes], state_format: int
+) -> BackupManifest:
+    scratch, taken_at = backup.folder / ".unfinished", datetime.now(UTC)
     shutil.rmtree(scratch, ignore_errors=True)
     scratch.mkdir()
-    write_journal(scratch / JOURNAL, noted())
-    if sum(1 for _ in read_journal(scratch / JOURNAL)) != count:
-        raise OSError(f"{JOURNAL} does not read back whole")
+    count = _write_flows(scratch / JOURNAL, read_flows(settings, ends, backup.latest.ends if backup.latest else ()))
     (scratch / STATEMENTS).write_bytes(pack(statements))
     manifest = BackupManifest(
         volume=len(backup.volumes) + 1,
         follows=backup.checksum,
         prefix=settings.prefix,
-        written_at=datetime.now(UTC),
+        written_at=taken_at,
         ends=ends,
-        landmarks=tuple(landmarks.values()),
         messages=count,
         statements=tuple(sorted(statements)),
         sha256={name: sha256_of(scratch / name) for name in (JOURNAL, STATEMENTS)},
+        state_format=state_format,
+        is_in_latest=True,
     )
     write_stored(scratch / MANIFEST, manifest)
-    checksum_file(scratch).write_text(f"{sha256_of(scratch / MANIFEST)}  {MANIFEST}\n", encoding="ascii")
+    checksum = sha256_of(scratch / MANIFEST)
+    checksum_file(scratch).write_text(f"{checksum}  {MANIFEST}\n", encoding="ascii")
     sync(*scratch.iterdir(), scratch)
     scratch.rename(backup.folder / f"{manifest.volume:06}")
     sync(backup.folder)
+    note_latest(backup.folder, manifest.volume, checksum)
     return manifest
 
 
-def _ends_with_all_that_events_cover(settings: KafkaSettings) -> tuple[Position, ...]:
-    """Ends are not read at one instant. If no event came between two readings, the second has all that any covers."""
-    events, ends = {event.name for event in EVENTS}, flow_ends(settings)
-    while True:
-        before, ends = ends, flow_ends(settings)
-        if all(end in before for end in ends if end.flow in events):
-            return ends
-
-
-def _check_it_continues(
-    settings: KafkaSettings, folder: Path, last: BackupManifest, ends: tuple[Position, ...]
-) -> None:
-    end_of = {(end.flow, end.partition): end.offset for end in ends}
-    places = [each.at for each in last.landmarks]
-    is_within = all(end.offset <= end_of.get((end.flow, end.partition), 0) for end in last.ends)
-    found = read_flows(settings, [replace(at, offset=at.offset + 1) for at in places], places) if is_within else ()
-    if not is_within or set(map(landmark_of, found)) != set(last.landmarks):
-        raise UsageError(
-            f"{folder} is a backup of other flows than {settings.prefix} has. Give each service its own folder."
-        )
+def _write_flows(journal: Path, messages: Iterable[Message]) -> int:
+    count = 0
+    with JournalWriter(journal) as writer:
+        for message in messages:
+            writer.add(message)
+            count += 1
+    if sum(1 for _ in read_journal(journal)) != count:
+        raise OSError(f"{JOURNAL} does not read back whole")
+    return count

@@ -71,10 +71,11 @@ def _catch_up(cluster: Cluster, place: Place, end: int, store: RocksStore, is_ca
     store.apply(records, end)
 
 
-def values_under(cluster: Cluster, changelog: Place, prefix: str) -> dict[str, bytes]:
+def values_under(cluster: Cluster, changelog: Place, *prefixes: str) -> dict[str, bytes]:
     """Part of a task's committed state, read without disturbing its owner."""
     records: dict[bytes, bytes | None] = {}
+    wanted = tuple(prefix.encode() for prefix in prefixes)
     for entry in cluster.read(changelog, cluster.starts([changelog])[changelog], cluster.ends([changelog])[changelog]):
-        if (entry.key or b"").partition(b":")[2].startswith(prefix.encode()):
+        if (entry.key or b"").partition(b":")[2].startswith(wanted):
             records[entry.key or b""] = entry.value
     return whole_values(records)

@@ -1,7 +1,7 @@
 """Publishing flows."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Self
 
 from msgspec.structs import replace
@@ -112,8 +112,8 @@ def flow_ends(settings: KafkaSettings) -> tuple[Position, ...]:
         return _ends(cluster)
 
 
-def flow_ends_on(cluster: Cluster) -> tuple[Position, ...]:
-    places = {Place(flow_topic(flow), partition): flow for flow, partition in flow_partitions()}
+def flow_ends_on(cluster: Cluster, flows: Container[str] = FLOW_TYPES) -> tuple[Position, ...]:
+    places = {Place(flow_topic(flow), partition): flow for flow, partition in flow_partitions() if flow in flows}
     ends = cluster.ends(places)
     return tuple(Position(flow=flow, partition=place.partition, offset=ends[place]) for place, flow in places.items())
 

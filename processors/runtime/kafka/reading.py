@@ -9,7 +9,7 @@ from typing import NamedTuple
 from confluent_kafka import OFFSET_BEGINNING
 from msgspec.structs import replace
 
-from processors.flows.catalogue import FLOW_TYPES, RESULT_TYPES, flow_topic
+from processors.flows.catalogue import RESULT_TYPES, flow_topic
 from processors.flows.codec import SINGLE_OBJECT_MARKER, Codec
 from processors.flows.messages import Message
 from processors.market.errors import HalfhourError, InvalidFlowError, UsageError, did_you_mean
@@ -83,7 +83,7 @@ def read_stretches(settings: KafkaSettings, stretches: Sequence[Stretch]) -> Ite
     """Their messages, horizons first, in single-object encoding."""
     codec = codec_for(settings)
     with Cluster(settings) as cluster:
-        cluster.require([flow_topic(flow) for flow in FLOW_TYPES])
+        cluster.require({each.place.topic for each in stretches})
         starts = cluster.starts({each.place for each in stretches})
         if trimmed := [
             Loss(place.topic, deleted_from(cluster, place, at)) for place, at in sorted(starts.items()) if at
@@ -100,8 +100,9 @@ def read_stretches(settings: KafkaSettings, stretches: Sequence[Stretch]) -> Ite
 def check_inputs(settings: KafkaSettings) -> None:
     """Raise if Kafka has lost any flow."""
     with Cluster(settings) as cluster:
-        cluster.require([TOPIC_IDS.topic])
-        InputsGuard(cluster).check()
+        # The first release kept no record of its topics, so there is nothing to check them against.
+        if cluster.has_topic(TOPIC_IDS.topic):
+            InputsGuard(cluster).check()
 
 
 def read_results(settings: KafkaSettings, topics: Iterable[str] | None = None) -> Iterator[Result]:
