@@ -9,6 +9,7 @@ from processors.credit.parties import PARTIES, day_parties, with_positions
 from processors.credit.results import CreditLevelChange
 from processors.credit.warnings import market_warnings
 from processors.credit.windows import FIGURES, CreditWorking, Windows
+from processors.engine.archiving import is_archived
 from processors.engine.facts import HORIZON, STANDING, first_day_changed, horizon_in, standing_in
 from processors.engine.processor import Context, Job, Keep, Output, Settle, known_jobs
 from processors.market.days import days_between
@@ -82,7 +83,9 @@ class Credit:
 
     def _settle_positions(self, job: Job) -> Iterator[Output]:
         as_of, levels = job.day, {}
-        if key_of(PARTIES, as_of) not in self._state:
+        # An archived position matters only to the levels of the days after it, and an older one's window may be gone.
+        is_spent = is_archived(str(as_of + WINDOW_SPAN), horizon_in(self._state))
+        if is_spent or key_of(PARTIES, as_of) not in self._state:
             return
         if self._context.owns(job.period):
             is_wanted = is_credit_wanted(standing_in(self._state))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from functools import partial
 
-from processors.engine.facts import DEADLINE, STANDING, first_day_changed
+from processors.engine.facts import DEADLINE, HORIZON, STANDING, first_day_changed
 from processors.engine.processor import Context, Job, Settle, known_jobs
 from processors.market.calendar import SUNDAY
 from processors.market.codes import CVA, GSP_GROUPS
@@ -62,6 +62,8 @@ class Volumes:
                 since = first_day_changed(state, fact)
                 for job_kind in ("allocation", "ii-volumes", "fallback", "qualifying-suppliers"):
                     yield from known_jobs(state, job_kind, since)
+            case [kind] if kind == HORIZON:
+                yield from (job for job in known_jobs(state, UNUSED_READINGS.kind) if not job.period)
             case [kind, day, run_type, "SVAA"] if kind == DEADLINE:
                 for group in self._groups:
                     yield from self._run_jobs(day, run_type, group)

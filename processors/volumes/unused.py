@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from datetime import timedelta
 
-from processors.engine.facts import DEADLINE
+from processors.engine.archiving import first_month_held
+from processors.engine.facts import DEADLINE, horizon_in
 from processors.engine.processor import Job, Output
 from processors.engine.state import State
 from processors.market.records import key_of, parts_of
@@ -19,7 +20,10 @@ def name_unused_readings(state: State, job: Job) -> Iterator[Output]:
     """
     group = job.subject
     if not job.period:
-        if _days_with(state, METER_TOTALS, group) and not _days_with(state, GspGroupTake.name, group):
+        held_from = first_month_held(horizon_in(state))
+        if _days_with(state, METER_TOTALS, group, held_from) and not _days_with(
+            state, GspGroupTake.name, group, held_from
+        ):
             yield job.done([], ["no allocation uses the meter readings, since no gsp-group-takes have come"])
         return
     taken = _days_with(state, GspGroupTake.name, group, job.day - timedelta(days=DAYS_OF_HISTORY), job.day)

@@ -86,6 +86,7 @@ class Cluster:
             self.crashes += 1
             worker.restart()
             return
+        assert not worker.task.failed_jobs  # Its status would not show if its day has been archived.
         for emission in worker.commit():
             if isinstance(emission, FactOut):
                 self._append(emission.stage, emission.partition, "facts", emission.fact)

@@ -188,7 +188,8 @@ def charges():
 
 
 THEMES = {theme.__name__: theme() for theme in (losses, allocation, credit, charges)}
-HORIZONS = [Horizon(first_month=month) for month in ("2010-08", "2010-09")]
+HORIZONS = [Horizon(first_month=month) for month in ("2010-08", "2010-09", "2011-05")]
+"""Under the last, the market's days are no longer held at all."""
 
 
 def pick(random):
