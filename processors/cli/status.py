@@ -2,12 +2,17 @@
 
 from datetime import UTC, date, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from processors.cli.accounting import IN_DOUBT
 from processors.cli.options import kafka_options
 from processors.cli.printing import csv_option, save, say, show
 from processors.cli.sources import DAY, Source
+
+if TYPE_CHECKING:
+    from processors.runtime.settings import KafkaSettings
 
 
 @click.command()
@@ -44,7 +49,8 @@ def status(
 ) -> None:
     """Say what has arrived for each day and run, and what is missing, from whom and by when.
 
-    RESULTS is a folder written by `run`, `export` or `replay`. Without it, the workers' status is read from Kafka.
+    RESULTS is a folder written by `run`, `export` or `replay`. Without it, the workers' status is read from Kafka,
+    and the exit status is 1 if Kafka has lost any flow.
 
     \b
     Examples:
@@ -70,8 +76,9 @@ def status(
     else:
         from processors.runtime.kafka.reading import read_results
 
-        found = read_results(Source(kafka=kafka, prefix=prefix).settings(), [Status.topic])
-        everything = [each for each in found if isinstance(each, Status)]
+        settings = Source(kafka=kafka, prefix=prefix).settings()
+        everything = [each for each in read_results(settings, [Status.topic]) if isinstance(each, Status)]
+        _say_if_flows_are_lost(settings)
 
     statuses = report.Filter(today, dates, span.run_types, states, senders, overdue).apply(everything)
     if csv_path:
@@ -87,6 +94,21 @@ def status(
             say(line, indent="  ", hang="  ")
     if silent := report.silent_days(everything, dates, span.run_types):
         say(f"No {' or '.join(span.run_types) or 'settlement'} run has begun for {some_of(silent)}.")
+
+
+def _say_if_flows_are_lost(settings: "KafkaSettings") -> None:
+    """The statuses are still shown, since they say what had been received."""
+    from processors.market.errors import UsageError
+    from processors.runtime.kafka.errors import LostDataError, RefusedError
+    from processors.runtime.kafka.reading import check_inputs
+
+    try:
+        check_inputs(settings)
+    except LostDataError as error:
+        click.echo(f"Error: {error} What follows may be out of date.", err=True)
+        click.get_current_context().meta[IN_DOUBT] = True
+    except (RefusedError, UsageError) as error:
+        click.echo(f"Warning: whether any flow has been lost could not be checked. {error}", err=True)
 
 
 COMMANDS = [status]

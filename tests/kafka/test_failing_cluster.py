@@ -72,6 +72,7 @@ def test_flows_that_have_gone_are_a_loud_error(loss, settings, tmp_path):
     with running_service(settings, tmp_path, "--port", "0") as worker, Cluster(settings) as cluster:
         publish_flows(settings, [take(1), take(2)])
         assert on(settings, "export", "--wait", "--out", tmp_path / "out").exit_code == 0
+        assert on(settings, "status").exit_code == 0
         name = cluster.full_name(TAKES)
         if loss == "made again":
             cluster.admin.delete_topics([name])[name].result()
@@ -84,6 +85,8 @@ def test_flows_that_have_gone_are_a_loud_error(loss, settings, tmp_path):
             assert result.exit_code == 1 and name in result.stderr and loss in result.stderr, command
             assert "halfhour restore" in result.stderr
         assert (tmp_path / "out" / "status.csv").exists()
+        status = on(settings, "status")
+        assert status.exit_code == 1 and loss in status.stderr and "2024-01-01" in status.stdout
         eventually(lambda: "halfhour_inputs_lost 1.0" in _get(worker, "/metrics"))
         assert _get(worker, "/readyz") == "no\n" and loss in worker.events("inputs lost")[0]["reason"]
 

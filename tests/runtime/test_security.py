@@ -130,6 +130,7 @@ def test_every_client_works_with_its_documented_rights_and_logs_no_secret(secure
         worker.wait_until_ready(60)
         succeed(login("operator"), "export", "--wait", "--out", tmp_path / "waited")
         succeed(login("reader"), "export", "--out", tmp_path / "out")
+        assert "could not be checked" not in command(login("reader"), "status").stderr
     assert exported_losses(tmp_path / "out", day) == {2}
     assert worker.events("stopped")
     assert SECRET not in worker.output() + caplog.text + "".join(capfd.readouterr())

@@ -58,9 +58,11 @@ def back_up(settings: KafkaSettings, folder: Path) -> BackedUp:
 
 
 def _bring_up_to_date(settings: KafkaSettings, backup: Backup) -> BackedUp:
-    check_inputs(settings)
     with Cluster(settings) as cluster:
         flows = _flows_on(cluster)
+        # The first release had fewer flows, and kept no record of its topics to check them against.
+        if not all(is_in_first_release(flow_topic(flow)) for flow in flows):
+            check_inputs(settings)
         # Statements first, so that each one's close is among the flows.
         statements, state_format = _issued_statements(cluster)
         ends = _ends_with_all_that_events_cover(cluster, flows)

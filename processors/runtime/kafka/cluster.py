@@ -176,9 +176,6 @@ class Cluster:
                         min(wait_s, 2 * _FIRST_WAIT_S),
                     )  # It may pick another broker.
 
-    def has_topic(self, name: str) -> bool:
-        return self.full_name(name) in self.metadata().topics
-
     def require(self, names: Collection[str]) -> None:
         found = self.metadata().topics
         counts = {name: len(found[full].partitions) for name in names if (full := self.full_name(name)) in found}

@@ -100,9 +100,8 @@ def read_stretches(settings: KafkaSettings, stretches: Sequence[Stretch]) -> Ite
 def check_inputs(settings: KafkaSettings) -> None:
     """Raise if Kafka has lost any flow."""
     with Cluster(settings) as cluster:
-        # The first release kept no record of its topics, so there is nothing to check them against.
-        if cluster.has_topic(TOPIC_IDS.topic):
-            InputsGuard(cluster).check()
+        cluster.require([TOPIC_IDS.topic])
+        InputsGuard(cluster).check()
 
 
 def read_results(settings: KafkaSettings, topics: Iterable[str] | None = None) -> Iterator[Result]:
