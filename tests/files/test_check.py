@@ -3,6 +3,7 @@
 from click.testing import CliRunner
 
 from processors.cli.main import main
+from tests.support.commands import halfhour
 from tests.support.user_files import put, volumes
 
 
@@ -53,3 +54,17 @@ def test_the_reading_options_reach_the_reader(tmp_path):
 
 def test_nothing_readable_is_wrong_usage(tmp_path):
     assert check(tmp_path)[0] == check(tmp_path / "absent")[0] == check(put(tmp_path, "apples"))[0] == 2
+
+
+def annual_consumption(rows):
+    lines = (f"2024-01-15,SF,_A,DA,{'U' * 50}{number},NHH,P1,5\n" for number in range(rows))
+    return "settlement_date,run_type,gsp_group,aggregator,bm_unit,ccc,profile,eac_mwh\n" + "".join(lines)
+
+
+def test_it_finds_a_flow_that_is_too_large_to_publish_as_run_does(tmp_path):
+    # It is within the limit on rows, but at over 60 bytes a row it is past the limit on a message.
+    path = put(tmp_path, annual_consumption(16_000))
+    status, lines = check(path)
+    assert (status, lines[1].startswith("  line 2: oversize")) == (1, True)
+    assert lines[1].removeprefix("  line 2: ") in halfhour("run", path, "--out", tmp_path / "out").stdout
+    assert check(put(tmp_path, annual_consumption(12_000)))[0] == 0

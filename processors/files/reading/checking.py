@@ -18,7 +18,8 @@ from processors.files.reading.tables.layouts import METERED_VOLUMES
 from processors.files.reading.tables.reference import typed_batches
 from processors.files.reading.tables.table import Composite, Table
 from processors.files.reading.to_flows.unit_lookup import Placing
-from processors.flows.messages import plain_digest
+from processors.flows.codec import Codec
+from processors.flows.messages import messages_for, plain_digest
 from processors.flows.outlines import Outline, differences, labels_of, outline_of
 from processors.flows.validation import checked_flow, checked_row
 from processors.market import tables
@@ -61,7 +62,7 @@ def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileRe
                     if isinstance(item, Rejection):
                         report.faults.append(Fault(item.line, item.reason))
                     else:
-                        intake.check(in_rows(item), report)
+                        intake.check(item, report)
                         note_gaps(item, options)
             report.faults = sorted(set(report.faults))
             yield report
@@ -92,6 +93,10 @@ def _check_reference(table: Table, report: FileReport) -> None:
         report.faults.append(Fault(fault.line, fault.reason))
 
 
+def _fault(line: int, error: InvalidFlowError) -> Fault:
+    return Fault(line, f"{str(error).rstrip('.')}.")
+
+
 class _Intake:
     """The checks that a flow meets once it is published."""
 
@@ -100,6 +105,12 @@ class _Intake:
         self._flows: dict[str, tuple[str, Outline, Sequence[str]]] = {}
 
     def check(self, flow: Flow, report: FileReport) -> None:
+        try:
+            messages_for(flow, Codec())
+        except InvalidFlowError as error:
+            report.faults.append(_fault(flow.line, error))
+            return
+        flow = in_rows(flow)
         items: Sequence[Any] = flow.rows if isinstance(flow, StandingFlow) else [flow]
         for item in items:
             try:
@@ -109,7 +120,7 @@ class _Intake:
                     self._rows[flow.name].add(checked_row(item), flow.source)
                 report.sound["flow" if item is flow else "row"] += 1
             except InvalidFlowError as error:
-                report.faults.append(Fault(item.line, f"{str(error).rstrip('.')}."))
+                report.faults.append(_fault(item.line, error))
         if when := str(getattr(flow, "settlement_date", getattr(flow, "reporting_month", ""))):
             report.first, report.last = min(report.first or when, when), max(report.last, when)
 
