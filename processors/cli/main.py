@@ -12,6 +12,7 @@ import click
 from processors import cli
 from processors.cli.accounting import IN_DOUBT
 from processors.market.errors import HalfhourError
+from processors.market.storage import cause_of, is_disk_full
 
 _SECTIONS = {
     "Files": "demo fetch run check sample reconcile",
@@ -37,6 +38,11 @@ class _Commands(click.Group):
         except HalfhourError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(error.exit_status)
+        except OSError as error:
+            if not is_disk_full(error):
+                raise
+            click.echo(f"Error: cannot write {error.filename or 'the output'}: {cause_of(error)}", err=True)
+            ctx.exit(1)
         if ctx.meta.get(IN_DOUBT):
             ctx.exit(1)
 

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import accumulate, groupby
 from pathlib import Path
 from typing import Self
@@ -13,8 +14,9 @@ from msgspec.structs import asdict
 
 from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.messages import Message
-from processors.market.errors import UsageError
+from processors.market.errors import HalfhourError, UsageError
 from processors.market.events import Horizon
+from processors.market.storage import cause_of
 
 JOURNAL = "flows.parquet"
 """Its name in a folder of results."""
@@ -40,16 +42,34 @@ class JournalWriter:
     """Values must be in Avro's single-object encoding, so that reading them back needs no registry."""
 
     def __init__(self, path: Path) -> None:
-        self._writer = pq.ParquetWriter(path, _SCHEMA, compression="lz4", use_dictionary=False, write_statistics=False)
+        self._path = path
+        with self._writing():
+            self._writer = pq.ParquetWriter(
+                path, _SCHEMA, compression="lz4", use_dictionary=False, write_statistics=False
+            )
         self._rows: list[dict[str, object]] = []
         self._bytes = 0
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._flush()
-        self._writer.close()
+    def __exit__(self, error_type: object, *_: object) -> None:
+        try:
+            if error_type is None:
+                self._flush()
+                with self._writing():
+                    self._writer.close()
+        finally:
+            with suppress(OSError):  # The first error is the one to report.
+                self._writer.close()
+            self._writer.is_open = False  # Or it would try again as it is collected, and print that it could not.
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise HalfhourError(f"cannot write {JOURNAL} in {self._path.parent}: {cause_of(error)}") from None
 
     def add(self, message: Message) -> None:
         self._rows.append(asdict(message))
@@ -60,7 +80,9 @@ class JournalWriter:
     def _flush(self) -> None:
         if self._rows:
             # By way of polars, because pyarrow's own conversion imports pandas wherever that is installed.
-            self._writer.write_table(pl.DataFrame(self._rows, _COLUMNS).to_arrow())
+            table = pl.DataFrame(self._rows, _COLUMNS).to_arrow()
+            with self._writing():
+                self._writer.write_table(table)
         self._rows, self._bytes = [], 0
 
 

@@ -1,7 +1,7 @@
 """The main job: flows in, result files out, in one process or through Kafka."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from itertools import chain
 from pathlib import Path
 
@@ -51,18 +51,20 @@ def run(
 def _journalled(
     messages: Iterable[Message | Rejection], out: Path, on_progress: OnProgress
 ) -> Iterator[Iterator[Message | Rejection]]:
+    """The journal is whole before any result is replaced, and takes its name only once they all have been."""
     partial = out / f".{JOURNAL}.partial"
 
-    def recorded(journal: JournalWriter) -> Iterator[Message | Rejection]:
-        for message in messages:
-            if isinstance(message, Message):
-                journal.add(message)
-                on_progress(f"Reading {message.flow} {(message.key or b'').decode()}")
-            yield message
+    def recorded() -> Generator[Message | Rejection, None, None]:
+        with JournalWriter(partial) as journal:
+            for message in messages:
+                if isinstance(message, Message):
+                    journal.add(message)
+                    on_progress(f"Reading {message.flow} {(message.key or b'').decode()}")
+                yield message
 
     try:
-        with JournalWriter(partial) as journal:
-            yield recorded(journal)
+        with closing(recorded()) as recording:
+            yield recording
         partial.replace(out / JOURNAL)
     finally:
         partial.unlink(missing_ok=True)

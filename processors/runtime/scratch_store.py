@@ -2,9 +2,11 @@
 
 import tempfile
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import IO
 
 from processors.engine.state import Changes
+from processors.market.storage import temporary_file_error
 
 _SPILL_ABOVE_BYTES = 16_384
 
@@ -36,9 +38,17 @@ class ScratchStore:
             elif len(value) <= _SPILL_ABOVE_BYTES:
                 self._held[key] = value
             else:
-                self._file = self._file or tempfile.TemporaryFile(prefix="halfhour-")  # noqa: SIM115
-                self._held[key] = self._file.seek(self._room_for(key, len(value))), len(value)
-                self._file.write(value)
+                self._held[key] = self._spill(value, self._room_for(key, len(value)))
+
+    def _spill(self, value: bytes, start: int) -> tuple[int, int]:
+        try:
+            self._file = self._file or tempfile.TemporaryFile(prefix="halfhour-")  # noqa: SIM115
+            self._file.seek(start)
+            self._file.write(value)
+            self._file.flush()
+        except OSError as error:
+            raise temporary_file_error(error) from None
+        return start, len(value)
 
     def _room_for(self, key: str, size: int) -> int:
         """A value that is replaced again and again, as a running sum is, goes on using one place."""
@@ -50,4 +60,5 @@ class ScratchStore:
 
     def close(self) -> None:
         if self._file:
-            self._file.close()
+            with suppress(OSError):  # It is being thrown away.
+                self._file.close()

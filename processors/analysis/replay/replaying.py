@@ -9,8 +9,8 @@ from processors.analysis.history.history import History
 from processors.analysis.replay.calculation import jobs_for, loaded
 from processors.engine.processor import Job
 from processors.files.journal import JOURNAL
-from processors.files.results.writing import Summary, write_results
-from processors.market.errors import HalfhourError, UsageError
+from processors.files.results.writing import Summary, make_folder, write_results
+from processors.market.errors import UsageError
 from processors.market.results import Rejection, Result
 
 _PERIOD_FIELDS = ("settlement_date", "as_of_date", "reporting_month", "statement_month", "calendar_month", "period")
@@ -48,13 +48,13 @@ def replay_to_folder(
     """Write the results, and beside them the history, so that the folder can be explained and compared in turn."""
     if (out / MANIFEST).exists() or any(out.glob(f"*/{MANIFEST}")):
         raise UsageError(f"{out} is an archive, which is never overwritten. Write to another folder.")
-    summary = write_results(results or results_of(history), out, file_format)
+    make_folder(out)
     partial_journal = out / f".{JOURNAL}.partial"
     try:
+        # First, or a full disk could leave new results beside an old journal.
         write_history(partial_journal, history)
+        summary = write_results(results or results_of(history), out, file_format)
         partial_journal.replace(out / JOURNAL)
-    except OSError as error:
-        raise HalfhourError(f"could not write the results to {out}: {error}") from None
     finally:
         partial_journal.unlink(missing_ok=True)
     return summary

@@ -22,6 +22,7 @@ from processors.market.errors import HalfhourError, UsageError
 from processors.market.quantities import LARGEST_WHOLE, in_last_places
 from processors.market.result_tables import PLACES, ResultTable
 from processors.market.results import COMPLETE, ERROR, FAILED, Rejection, Result, Status
+from processors.market.storage import cause_of
 
 FILE_FORMATS = ("csv", "parquet")
 
@@ -178,7 +179,7 @@ def write_results(results: Iterable[Result], out: Path, file_format: str = "csv"
             if name in files:
                 partial[name].replace(out / f"{name}.{file_format}")
     except OSError as error:
-        raise HalfhourError(f"could not write the results to {out}: {error}") from None
+        raise HalfhourError(f"could not write the results to {out}: {cause_of(error)}") from None
     finally:
         for path in partial.values():
             path.unlink(missing_ok=True)

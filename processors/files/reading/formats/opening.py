@@ -27,6 +27,7 @@ from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.table import Composite, Table
 from processors.market.errors import some_of
 from processors.market.results import Rejection, rejection
+from processors.market.storage import is_disk_full, temporary_file_error
 
 Opened = Table | Composite | Other | Rejection
 
@@ -52,6 +53,9 @@ _MAYBE_PROSE = re.compile(r"(.*/)?(readme|licen[cs]e|notes)(\.txt)?|.*\.log", re
 
 
 def unreadable(flow: str, source: str, error: Exception) -> Rejection:
+    """It raises if the fault is not the file's. Reading writes nothing but temporary files."""
+    if isinstance(error, OSError) and is_disk_full(error):
+        raise temporary_file_error(error) from None
     if isinstance(error, UnreadableError):
         return rejection(flow, source, error.line, str(error))
     cause = getattr(error, "strerror", None) or str(error)[:200]
