@@ -21,9 +21,20 @@ import re, sys
 from pathlib import Path
 from processors.files.reading import read_inputs
 for rejected in read_inputs([sys.argv[1]]):
-    print(rejected.source, rejected.reason)
+    if hasattr(rejected, 'reason'):
+        print(rejected.source, rejected.reason)
 print(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 """
+
+
+def refusals_in_little_memory(folder):
+    """Each file's reason, by its name."""
+    run = subprocess.run(
+        [sys.executable, "-c", READ_AND_MEASURE, folder], capture_output=True, text=True, check=True, timeout=120
+    )
+    *lines, peak_kilobytes = run.stdout.splitlines()
+    assert int(peak_kilobytes) < 500_000
+    return dict(line.split(" ", 1) for line in lines)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory from /proc")
@@ -38,12 +49,38 @@ def test_bombs_and_endless_lines_are_refused_in_little_memory(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "far-cell.xlsx")
-    run = subprocess.run(
-        [sys.executable, "-c", READ_AND_MEASURE, tmp_path], capture_output=True, text=True, check=True, timeout=120
-    )
-    *reasons, peak_kilobytes = run.stdout.splitlines()
-    assert [reason.split()[0] for reason in reasons if "limit" in reason] == sorted(f.name for f in tmp_path.iterdir())
-    assert int(peak_kilobytes) < 500_000
+    reasons = refusals_in_little_memory(tmp_path)
+    assert [name for name, reason in reasons.items() if "limit" in reason] == sorted(f.name for f in tmp_path.iterdir())
+
+
+RECORD = b'{"party": "P", "effective_from": "2024-01-01", "cover_gbp": %s}'
+LONG_START = b"[" + (RECORD % b"5" + b" " * 1_000 + b",") * 4_200
+"""Past 4 MB, from where a list is read a record at a time."""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory from /proc")
+def test_a_long_json_list_is_held_to_limits_too(tmp_path):
+    values = {
+        "digits": (b"9" * 4_301, "cover_gbp is past the limit of 1,000 characters"),
+        "deep": (b"[" * 2_000_000 + b"]" * 2_000_000, "limit of 50 levels"),
+        "nested": (b"[" * 50 + b"]" * 50, "limit of 50 levels"),
+        "string": (b'"' + b"x" * 100 * MEGABYTE + b'"', "a record is past the limit of 1,000,000 characters"),
+        "wide": (b"[" + b"[]," * 10 * MEGABYTE + b"0]", "a record is past the limit of 1,000,000 characters"),
+        "half": (b'"\\ud800"', "half a character"),
+    }
+    for name, (value, _) in values.items():
+        put(tmp_path, LONG_START + RECORD % value + b"]", name)
+    put(tmp_path, b'{"x": [' + b"[]," * 20 * MEGABYTE + b"0]}", "whole")
+    put(tmp_path, b'{"data": [' + RECORD % (b'"' + b" " * 20 * MEGABYTE + b'"') + b"]}", "whole-string")
+    expected = {name: words for name, (_, words) in values.items()}
+    expected |= {"whole": "limit of 3,000,000 values", "whole-string": "a value of 'cover_gbp' is past the limit"}
+    reasons = refusals_in_little_memory(tmp_path)
+    assert {name: words for name, words in expected.items() if words in reasons[name]} == expected
+
+
+@pytest.mark.parametrize("ending", [b"", b",]", b"] x", b"]]", b" {}]", b", 5]", b"]" + b"x" * 3 * MEGABYTE], ids=len)
+def test_a_long_json_list_that_does_not_end_as_one_gives_no_flow(tmp_path, ending):
+    assert refusal(put(tmp_path, LONG_START + RECORD % b"5" + ending)).reason
 
 
 def test_archives_may_not_nest_without_end(tmp_path):

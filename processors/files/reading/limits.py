@@ -18,6 +18,10 @@ WORKBOOK_BYTES = 512 * MEGABYTE
 OLD_WORKBOOK_BYTES = 64 * MEGABYTE
 SHEET_CELLS = 20_000_000
 JSON_BYTES = 64 * MEGABYTE
+JSON_VALUES = 3_000_000
+"""These two are for JSON that is held whole. 64 MB of Insights' records has about 2.5 million values."""
+JSON_RECORD_CHARACTERS = 1_000_000
+JSON_DEPTH = 50
 BAD_STANDING_ROWS = 20_000
 STRAY_ROWS = 1_000
 """Rows of one file that belong to no flow. Past this the file is given up."""

@@ -1,19 +1,17 @@
 """JSON: the Insights register, gov.uk's bank holidays, or any table as a list of objects."""
 
-import json
 import re
-from codecs import BOM_UTF8
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
-import ijson
 import polars as pl
 
 from processors.files.reading import limits
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats import text
 from processors.files.reading.formats.frames import open_columns, open_frame
+from processors.files.reading.formats.json_text import LongList, whole_document
 from processors.files.reading.formats.sources import Other, Scratch, Source
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import LINE
@@ -22,7 +20,8 @@ from processors.files.reading.tables.table import Table
 
 _DIVISION = "england-and-wales"
 _UTF8_LIST = re.compile(rb'(\xef\xbb\xbf)?\s*(?P<wrapped>\{\s*"data"\s*:\s*)?\[\s*\{\s*"')
-_BATCH_RECORDS = 20_000
+_BATCH_RECORDS, _BATCH_CHARACTERS = 20_000, 8_000_000
+_NOT_RECORDS = "it is JSON, but not a list of records that halfhour knows."
 STREAMED_PAST_BYTES = 4 * limits.MEGABYTE
 
 
@@ -32,8 +31,8 @@ def is_json(start: str) -> bool:
 
 def open_json(source: Source, options: ReadOptions, scratch: Scratch) -> Table | Other:
     """A record's `line` is its number, from 1."""
-    if path := _path_of_long_list(source):
-        return _open_long_list(source, path, options, scratch)
+    if _is_long_list(source):
+        return _open_long_list(source, options, scratch)
     document = _load(source, options)
     if isinstance(document, dict) and "format" in document and document.keys() & {"dates", "horizon"}:
         return Other(source.name, "halfhour's own record of a history")
@@ -43,7 +42,7 @@ def open_json(source: Source, options: ReadOptions, scratch: Scratch) -> Table |
     if isinstance(document, dict) and "events" in document:
         return _holidays(source.name, document)
     if not (isinstance(document, list) and document and all(isinstance(record, dict) for record in document)):
-        return Other(source.name, "it is JSON, but not a list of records that halfhour knows.", unknown=True)
+        return Other(source.name, _NOT_RECORDS, unknown=True)
     return open_frame(source.name, _frame(document), options, "JSON", datasets)
 
 
@@ -61,25 +60,24 @@ def _frame(records: Sequence[dict[str, Any]]) -> pl.DataFrame:
     return pl.DataFrame([_column(name, [record.get(name) for record in records]) for name in names])
 
 
-def _path_of_long_list(source: Source) -> str | None:
-    """Where its records are, as ijson names the place."""
+def _is_long_list(source: Source) -> bool:
     with source.open() as stream:
         start = stream.read(STREAMED_PAST_BYTES + 1)
     if len(start) <= STREAMED_PAST_BYTES or not (found := _UTF8_LIST.match(start)):
-        return None
+        return False
     # A reply's metadata come after its records, so one that is streamed must say in each record what it is.
-    if found["wrapped"]:
-        return "data.item" if b'"dataset"' in start[:1024].lower() else None
-    return "item"
+    return not found["wrapped"] or b'"dataset"' in start[:1024].lower()
 
 
-def _open_long_list(source: Source, path: str, options: ReadOptions, scratch: Scratch) -> Table | Other:
+def _open_long_list(source: Source, options: ReadOptions, scratch: Scratch) -> Table | Other:
     """It is parsed once, a batch of records at a time, into temporary files."""
     names: dict[str, None] = {}
     pieces = []
-    for records in _batches(source, path):
+    for records in _batches(source):
         frame = _frame(records)
         names |= dict.fromkeys(frame.columns)
+        if len(names) > limits.COLUMNS:
+            raise UnreadableError(f"it is past the limit of {limits.COLUMNS:,} columns.")
         pieces.append(scratch.new_path())
         frame.write_ipc(pieces[-1], compression="lz4")
 
@@ -89,34 +87,37 @@ def _open_long_list(source: Source, path: str, options: ReadOptions, scratch: Sc
             frame = pl.concat([blank, pl.read_ipc(piece)], how="diagonal")
             yield from frame.select(map(frame.get_column, wanted)).iter_slices(rows)
 
-    if len(names) > limits.COLUMNS:
-        raise UnreadableError(f"it is past the limit of {limits.COLUMNS:,} columns.")
     return open_columns(source.name, list(names), slices, "JSON", options)
 
 
-def _batches(source: Source, path: str) -> Iterator[list[dict[str, Any]]]:
-    done = 0
+def _batches(source: Source) -> Iterator[list[dict[str, Any]]]:
+    batch, characters = [], 0
     with source.open() as stream:
-        has_mark = stream.read(len(BOM_UTF8)) == BOM_UTF8
-    try:
-        with source.open() as stream:
-            stream.read(len(BOM_UTF8) * has_mark)
-            items = ijson.items(stream, path)
-            while records := list(islice(items, _BATCH_RECORDS)):
-                if not all(isinstance(record, dict) for record in records):
-                    raise UnreadableError("it is JSON, but not a list of records that halfhour knows.")
-                yield records
-                done += len(records)
-    except (ijson.JSONError, UnicodeError, ArithmeticError) as error:
-        cause = str(error).partition("\n")[0][:200]
-        raise UnreadableError(f"it is not sound JSON in UTF-8, somewhere after record {done:,}: {cause}") from None
+        for record, length in LongList(stream).records():
+            if not isinstance(record, dict):
+                raise UnreadableError(_NOT_RECORDS)
+            batch.append(record)
+            characters += length
+            if len(batch) == _BATCH_RECORDS or characters > _BATCH_CHARACTERS:
+                yield batch
+                batch, characters = [], 0
+    if batch:
+        yield batch
 
 
 def _column(name: str, values: list[Any]) -> pl.Series:
     cells = [
         None if value is None else "[nested]" if isinstance(value, list | dict) else str(value) for value in values
     ]
-    return pl.Series(name, cells, dtype=pl.String)
+    try:
+        column = pl.Series(name, cells, dtype=pl.String)
+    except UnicodeError:
+        raise UnreadableError("it is not sound JSON: it has half a character.") from None
+    if len(name) > limits.CELL_CHARACTERS:
+        raise UnreadableError(f"the name {name[:20]!r}... is past the limit of {limits.CELL_CHARACTERS:,} characters.")
+    if (column.str.len_chars() > limits.JSON_RECORD_CHARACTERS).any():
+        raise UnreadableError(f"a value of {name!r} is past the limit of {limits.JSON_RECORD_CHARACTERS:,} characters.")
+    return column
 
 
 def _load(source: Source, options: ReadOptions) -> Any:
@@ -126,16 +127,7 @@ def _load(source: Source, options: ReadOptions) -> Any:
         raise UnreadableError(
             f"it is past the limit of {limits.JSON_BYTES // limits.MEGABYTE} MB for JSON other than a UTF-8 list."
         )
-    content = text.decoded(data, options.encoding)
-    try:
-        # Numbers stay as they were written, so that none passes through a float.
-        document = json.loads(content, parse_float=str, parse_int=str)
-        json.dumps(document, ensure_ascii=False).encode()
-    except json.JSONDecodeError as error:
-        raise UnreadableError(f"it is not sound JSON: {error.msg} (column {error.colno}).", error.lineno) from None
-    except (RecursionError, UnicodeError):
-        raise UnreadableError("it is not sound JSON: it nests too deeply, or has half a character.") from None
-    return document
+    return whole_document(text.decoded(data, options.encoding))
 
 
 def _holidays(source: str, division: dict[str, Any]) -> Table:
