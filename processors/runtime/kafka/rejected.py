@@ -74,9 +74,10 @@ def from_json(name: str, text: bytes) -> Flow:
     """An InvalidFlowError unless it passes every check that needs no other flow."""
     try:
         flow = msgspec.json.decode(text, type=FLOW_TYPES[name], dec_hook=_from_plain)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        given = json.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InvalidFlowError(f"not a {name} flow in JSON: {error}") from None
-    _check_fields(json.loads(text), json.loads(as_json(flow)))
+    _check_fields(given, json.loads(as_json(flow)))
     checked_flow(flow)
     if isinstance(flow, StandingFlow):
         for row in flow.rows:

@@ -39,9 +39,13 @@ def as_metered_volumes(table: Table, options: ReadOptions) -> Table:
         if nameless:
             options.note(table.source, f"records with no Elexon BM Unit id are passed over: {nameless:,}.")
 
+    # Records that plainly have no id are gone by then, so any other id that reads as empty is a fault.
+    columns = tuple(
+        replace(each, may_be_empty=False) if each.name == "bm_unit" else each for each in table.layout.columns
+    )
     return replace(
         table,
-        layout=replace(METERED_VOLUMES, columns=table.layout.columns),
+        layout=replace(METERED_VOLUMES, columns=columns),
         batches=batches,
         form=f"Insights' B1610, as {table.form}",
         gaps=replace(VOLUME_GAPS, is_refreshed_in_place=True),

@@ -41,6 +41,8 @@ def open_parquet(source: Source, path: Path, options: ReadOptions) -> Table | Ot
             for batch in pq.ParquetFile(stream, read_dictionary=flat, pre_buffer=False).iter_batches(
                 rows, columns=wanted
             ):
-                yield pl.DataFrame(batch)
+                # polars takes Arrow's word that text is UTF-8, and panics if it is not. So too for a field's metadata.
+                batch.validate(full=True)
+                yield pl.DataFrame([pl.Series(*named) for named in zip(batch.schema.names, batch.columns, strict=True)])
 
     return open_columns(source.name, names, slices, "Parquet", options)

@@ -21,10 +21,11 @@ from processors.files.reading.formats.sheets import Place, Sheet, saved_as_csv, 
 from processors.files.reading.formats.sources import Scratch, Source
 from processors.files.reading.options import ReadOptions
 
-_CELL = rb"""<(?:\w+:)?c\b[^>]*?\br=["']([A-Za-z]{1,9})([0-9]{1,12})["']"""
+# None of these looks past the next "<" or goes back on a match, so a damaged sheet takes no longer than a sound one.
+_CELL = rb"""(?><(?:\w+:)?c\b[^<>]*?\br=["']([A-Za-z]{1,9})([0-9]{1,12})["'])"""
 _REFERENCE = re.compile(_CELL)
-_ERROR = re.compile(rb"""(?=<(?:\w+:)?c\b[^>]*\bt="e")""" + _CELL + rb"[^>]*>(?:<f[^v]*?/>|<f.*?</f>)?(?:<v>([^<]*))?")
-_NEVER_CALCULATED = re.compile(rb'(?!<c\b[^>]*\bt="str")' + _CELL + rb"[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>")
+_ERROR = re.compile(rb"""(?=<(?:\w+:)?c\b[^<>]*\bt="e")""" + _CELL + rb"[^<>]*+>(?:<f[^<]*+(?:</f>)?)?(?:<v>([^<]*))?")
+_NEVER_CALCULATED = re.compile(rb'(?!<c\b[^<>]*\bt="str")' + _CELL + rb"[^<>]*+><f[^<]*+</f>(?:<v ?/>|<v></v>)?</c>")
 _MERGED_DOWN = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):\1([0-9]{1,7})["']""")
 _SMALL_RECTANGLE = 200_000
 _EXCEL_ROWS, _EXCEL_COLUMNS = 2**20, 2**14
@@ -60,7 +61,7 @@ def sheets(source: Source, path: Path, options: ReadOptions, scratch: Scratch) -
                         formats = formats_of_cells(archive, parts[sheet.name], styles)
                         cells = Sheet(rows, survey.columns, formats, survey.errors, survey.merged_down)
                         yield sheet.name, saved_as_csv(cells, name, scratch.new_path(), options)
-    except (CalamineError, KeyError, ValueError, OverflowError, ElementTree.ParseError, ExpatError) as error:
+    except (CalamineError, LookupError, ValueError, OverflowError, ElementTree.ParseError, ExpatError) as error:
         raise UnreadableError(f"it is not a sound workbook: {str(error)[:200]}") from None
 
 
