@@ -1,23 +1,37 @@
-"""An analyst's journeys in a real browser, over Elexon's real register with synthetic volumes."""
+"""An analyst's journeys in a real browser, over a synthetic market."""
 
 from datetime import date
 
 import pytest
+from msgspec.structs import replace
 
 from processors.files.journal import JOURNAL, write_journal
-from processors.files.reading import read_inputs
 from processors.flows.publishing import Numbering
 from processors.sample.market import MarketSpec, sample_flows
+from processors.sample.register import invented_register
 from processors.web.server import serving
 from processors.web.ui.access import Policy
-from tests.support.shared import ROOT, real_data
+from tests.support.shared import ROOT
 from tests.web.sites import until
+
+
+def named_register():
+    """Thousands of units, with names to search for and one supplier that has 300 units."""
+    rows = invented_register(MarketSpec(units=3_000))
+    suppliers_units = [row.bm_unit for row in rows if row.lead_party.startswith("HOMES")][:300]
+    for row in rows:
+        if row.bm_unit in suppliers_units:
+            yield replace(row, lead_party="EXAMPLE", party_name="Invented Household Energy Supply Limited")
+        elif row.bm_unit == "T_GEN-1":
+            yield replace(row, name="Imaginary Sands Offshore Wind Farm 1")
+        else:
+            yield row
 
 
 @pytest.fixture(scope="module")
 def address(tmp_path_factory):
-    folder, [register] = tmp_path_factory.mktemp("real"), read_inputs([real_data("reg_bm_units_2024-03.csv")])
-    spec = MarketSpec(register=register.rows, first_day=date(2024, 3, 20), days=2, features=("credit",))
+    folder = tmp_path_factory.mktemp("results")
+    spec = MarketSpec(register=list(named_register()), first_day=date(2024, 3, 20), days=2, features=("credit",))
     write_journal(folder / JOURNAL, Numbering().publish(sample_flows(spec)))
     with serving(folder, Policy()) as dashboard:
         until(dashboard.source.loaded.is_set)
@@ -42,21 +56,22 @@ def search(tab, text):
 
 
 def test_from_a_companys_name_to_its_bill_and_why(tab):
-    search(tab, "british GAS")
-    tab.get_by_role("link", name="BRITGAS").first.click()
-    tab.get_by_role("heading", name="Its 318 BM Units").wait_for()
-    assert "British Gas" in tab.locator("h1").inner_text() and tab.get_by_text("These data are synthetic").is_visible()
-    tab.wait_for_url("**/parties/BRITGAS?first=*&last=2024-03-21")
+    search(tab, "invented HOUSEHOLD")
+    tab.get_by_role("link", name="EXAMPLE").first.click()
+    tab.get_by_role("heading", name="Its 300 BM Units").wait_for()
+    assert "Invented Household" in tab.locator("h1").inner_text()
+    assert tab.get_by_text("These data are synthetic").is_visible()
+    tab.wait_for_url("**/parties/EXAMPLE?first=*&last=2024-03-21")
     net = tab.locator("#days tbody tr").first.get_by_role("link").nth(5)
     shown = net.inner_text().replace(",", "").replace("\N{MINUS SIGN}", "")
     net.click()
-    tab.get_by_role("heading", name="Net Trading Charges of BRITGAS").wait_for()
+    tab.get_by_role("heading", name="Net Trading Charges of EXAMPLE").wait_for()
     assert shown in tab.locator(".tiles").inner_text().replace(",", "")
 
 
 def test_from_a_stations_name_to_a_chart_that_the_keyboard_reads_and_zooms(tab):
-    search(tab, "hornsea")
-    tab.get_by_role("link", name="T_HOWAO-1").click()
+    search(tab, "imaginary sands")
+    tab.get_by_role("link", name="T_GEN-1").click()
     plot = tab.locator(".plot").first
     plot.locator("canvas").wait_for()
     plot.focus()
@@ -76,7 +91,7 @@ def test_dropping_in_a_report(tab):
     assert tab.get_by_text("Only an operator can publish these").is_visible()
 
 
-@pytest.mark.parametrize("page", ["/parties/BRITGAS", "/losses/unit?unit=T_HOWAO-1", "/losses", "/credit"])
+@pytest.mark.parametrize("page", ["/parties/EXAMPLE", "/losses/unit?unit=T_GEN-1", "/losses", "/credit"])
 def test_on_a_phone_the_figures_come_first_and_nothing_overflows(tab, page):
     tab.set_viewport_size({"width": 360, "height": 640})
     tab.goto(page)
