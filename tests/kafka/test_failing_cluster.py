@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 import urllib.error
 import urllib.request
 from datetime import date
@@ -17,10 +18,12 @@ from processors.market.results import Rejection
 from processors.runtime.broker import LocalBroker
 from processors.runtime.kafka import cluster as cluster_module
 from processors.runtime.kafka.admin import apply_topics
-from processors.runtime.kafka.cluster import Cluster, Place
+from processors.runtime.kafka.cluster import Cluster, GroupOffset, Place
 from processors.runtime.kafka.errors import ClusterError
+from processors.runtime.kafka.inbox import TaskId
 from processors.runtime.kafka.publisher import publish_flows
 from processors.runtime.kafka.sending import Sender
+from processors.runtime.kafka.transactions import Transactions
 from processors.runtime.local import calculate
 from processors.runtime.settings import KafkaSettings
 from processors.volumes.flows import MeterReadings
@@ -133,6 +136,33 @@ def test_without_the_brokers_limit_a_message_that_decompresses_too_far_is_still_
         "gsp-group-takes/2024-01-01/II/_A#1" in getattr(each, "arrived", ()) or each.key.startswith("ii-volumes")
         for each in results
     )
+
+
+@pytest.mark.parametrize("step", ["_send_outputs", "_send_state", "_send_offsets", "_finish"])
+@pytest.mark.parametrize("pause_s", [0, 0.2])
+def test_a_fenced_commit_has_the_same_code_wherever_it_is_found_out(settings, monkeypatch, step, pause_s):
+    """The client's first complaint varies with timing: a purged message, an old epoch or only "fatal error"."""
+    apply_topics(settings)
+    task, place = TaskId("intake", 0), Place(TAKES, 0)
+
+    def state():
+        yield b"first", b"value"
+        time.sleep(pause_s)
+        yield b"second", b"value"
+
+    with Cluster(settings) as cluster:
+        old = Transactions(cluster, task)
+        carry_on = getattr(old, step)
+
+        def lose_the_task(*arguments):
+            old._sender.flush()
+            Transactions(cluster, task)
+            carry_on(*arguments)
+
+        monkeypatch.setattr(old, step, lose_the_task)
+        with pytest.raises(ClusterError) as refusal:
+            old.commit([(place, b"key", b"value")], state(), {place: GroupOffset(1)})
+    assert refusal.value.code == "_FENCED"
 
 
 def test_a_fenced_producer_writes_nothing_to_standard_error(settings, capfd):

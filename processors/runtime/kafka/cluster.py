@@ -126,10 +126,19 @@ class Cluster:
         try:
             yield
         except KafkaException as error:
-            known = error.args[0] if isinstance(error.args[0], KafkaError) else None
-            kind = RefusedError if known is not None and "AUTH" in known.name() else ClusterError
-            cause = error if known is None else known.str()
-            raise kind(f"Kafka at {self.settings.bootstrap} failed {what}: {cause}") from None
+            raise self._failure(what, error) from None
+        except SystemError as error:
+            # The client may call back about a delivery while it is raising a fatal error, which Python then wraps.
+            if isinstance(error.__cause__, KafkaException):
+                raise self._failure(what, error.__cause__) from None
+            raise
+
+    def _failure(self, what: str, error: KafkaException) -> ClusterError:
+        failed, cause = f"Kafka at {self.settings.bootstrap} failed {what}", error.args[0]
+        if not isinstance(cause, KafkaError):
+            return ClusterError(f"{failed}: {error}")
+        kind = RefusedError if "AUTH" in cause.name() else ClusterError
+        return kind(f"{failed}: {cause.str()}", code=cause.name())
 
     def patiently(self, ask: Callable[[float], T]) -> T:
         """Ask until Kafka has elected a leader that answers. `ask` is given its timeout, which starts short."""

@@ -149,7 +149,8 @@ class Runner:
         self._failures[task_id] += 1
         self._faults[task_id] += not is_outage
         self._metrics.task_restarts.labels(task_id.stage).inc()
-        details = {"task": str(task_id), "reason": str(error)}
+        code = error.code if isinstance(error, ClusterError) else None
+        details = {"task": str(task_id), "reason": str(error), "code": code}
         log.warning("task dropped", extra=details, exc_info=None if isinstance(error, OSError) else error)
         if self._faults[task_id] >= _MOST_FAULTS:
             raise WorkerError(f"{task_id} failed {_MOST_FAULTS} times running. {error}")

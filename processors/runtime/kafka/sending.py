@@ -21,7 +21,7 @@ def room_in(topic: str) -> int:
 
 class _Receipts:
     def __init__(self) -> None:
-        self.failure: str | None = None
+        self.failure: tuple[str | None, KafkaError] | None = None
         self.ends: dict[tuple[str | None, int | None], int] = {}
         self.delivered: list[tuple[str, int, int, int]] | None = None
 
@@ -32,7 +32,7 @@ class _Receipts:
                 place = message.topic() or "", message.partition() or 0
                 self.delivered.append((*place, message.offset() or 0, message.timestamp()[1]))
         elif self.failure is None:
-            self.failure = f"a message for {message.topic()}: {error.str()}"
+            self.failure = message.topic(), error
 
 
 class Sender:
@@ -98,4 +98,7 @@ class Sender:
 
     def _check(self) -> None:
         if self._receipts.failure:
-            raise ClusterError(f"Kafka at {self._cluster.settings.bootstrap} did not take {self._receipts.failure}")
+            (topic, error), address = self._receipts.failure, self._cluster.settings.bootstrap
+            raise ClusterError(
+                f"Kafka at {address} did not take a message for {topic}: {error.str()}", code=error.name()
+            )

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 
-from confluent_kafka import TopicPartition
+from confluent_kafka import KafkaException, TopicPartition
 
 from processors.runtime.kafka.cluster import KEEP_BROKERS, TRANSACTION_TIMEOUT_S, Cluster, GroupOffset, Place
 from processors.runtime.kafka.errors import ClusterError
@@ -37,16 +37,32 @@ class Transactions:
         self, outputs: Iterable[Outgoing], state: Iterable[LogRecord], offsets: Mapping[Place, GroupOffset]
     ) -> int:
         """Write all three or none, and give the changelog's new position. After an error the outcome is unknown."""
-        with self._cluster.asking(f"to commit {self._task}"):
-            self._producer.begin_transaction()
-            self._send_outputs(outputs)
-            self._send_state(state)
-            self._send_offsets(offsets)
-            self._finish()
+        try:
+            with self._cluster.asking(f"to commit {self._task}"):
+                self._producer.begin_transaction()
+                self._send_outputs(outputs)
+                self._send_state(state)
+                self._send_offsets(offsets)
+                self._finish()
+        except ClusterError:
+            self._raise_any_fatal_error()
+            raise
         return self._sender.end_of(self._task.changelog)
 
     def close(self) -> None:
         self._sender.abandon()
+
+    def _raise_any_fatal_error(self) -> None:
+        """A fenced producer may first say only that a message was purged, or that some error was fatal.
+
+        Beginning a transaction asks nothing of the broker, and always gives the fatal error itself.
+        """
+        with self._cluster.asking(f"to commit {self._task}"):
+            try:
+                self._producer.begin_transaction()
+            except KafkaException as error:
+                if error.args[0].fatal():
+                    raise
 
     def _send_outputs(self, outputs: Iterable[Outgoing]) -> None:
         for place, key, value in outputs:
