@@ -1,40 +1,62 @@
 """A quick, seeded selection of faults. `python -m tests.kafka.faults` does them all, many times over."""
 
-from functools import partial
+import pytest
+from msgspec.structs import replace
 
 from processors.flows.codec import Codec
 from processors.flows.publishing import Numbering
+from processors.market.results import Receipt
 from processors.runtime.broker import LocalBroker
-from processors.runtime.kafka.admin import apply_topics
+from processors.runtime.kafka.admin import apply_topics, remove_throwaway_topics
 from processors.runtime.local import calculate
 from processors.sample.market import MarketSpec, sample_flows
 from tests.kafka.faults.catalogue import FAULTS, freeze, strike
 from tests.kafka.faults.scene import BROKER_PROPERTIES, Scene
-from tests.kafka.faults.verifier import verify
-from tests.kafka.foreign import Foreigner
+from tests.kafka.faults.verifier import clean_receipts, verify
+from tests.kafka.foreign import Foreigner, take
 
 SELECTION = [
-    FAULTS["kill -9: offsets sent"],
-    FAULTS["kill -9: committed"],
-    partial(freeze, step="outputs sent"),
-    FAULTS["state corrupt"],
-    FAULTS["changelog compacted"],
-    FAULTS["disk full"],
-    FAULTS["broker killed"],
+    "kill -9: offsets sent",
+    "kill -9: committed",
+    "state corrupt",
+    "changelog compacted",
+    "disk full",
+    "broker killed",
 ]
 
 
-def test_faults_leave_no_lost_duplicated_or_stale_result(tmp_path):
-    with LocalBroker(tmp_path / "broker", properties=BROKER_PROPERTIES) as broker:
-        with Scene(broker, tmp_path, MarketSpec(seed=4, units=20, days=10), len(SELECTION)) as scene:
-            for fault in SELECTION:
-                strike(scene, fault)
-            verdict = scene.finish()
+@pytest.fixture(scope="module")
+def own_broker(tmp_path_factory):
+    """One that may be killed, and that compacts topics without delay."""
+    with LocalBroker(tmp_path_factory.mktemp("broker"), properties=BROKER_PROPERTIES) as broker:
+        yield broker
         broker.kill()
 
+
+def scene_after(fault, broker, folder):
+    """Do the fault part way through a small market, and check everything that the workers then committed."""
+    with Scene(broker, folder, MarketSpec(seed=4, units=20, days=6), faults=2) as scene:
+        scene.load(1)
+        scene.until_idle()
+        strike(scene, fault)
+        verdict = scene.finish()
+    remove_throwaway_topics(scene.settings)
     assert verdict.differences == []
     assert verdict.results > 100
-    assert scene.count("task dropped", "fenced") > 0
+    return scene
+
+
+@pytest.mark.parametrize("name", SELECTION)
+def test_a_fault_leaves_no_lost_duplicated_or_stale_result(own_broker, tmp_path, name):
+    scene_after(FAULTS[name], own_broker, tmp_path)
+
+
+def test_a_worker_that_wakes_after_losing_its_tasks_is_fenced_and_changes_nothing(own_broker, tmp_path):
+    def freeze_until_fenced(scene):
+        freeze(scene, step="outputs sent")
+        scene.until(lambda: scene.count("task dropped", code="_FENCED"), "Kafka refuses the worker's commit")
+
+    scene_after(freeze_until_fenced, own_broker, tmp_path)
 
 
 def test_verifier_finds_each_kind_of_difference(settings):
@@ -63,4 +85,25 @@ def test_verifier_finds_each_kind_of_difference(settings):
         ("wrong", wrong.key),
         ("stale", stale.key),
         ("extra", "unknown"),
+    }
+
+
+def test_verifier_finds_receipts_that_are_lost_repeated_or_wrong(settings):
+    apply_topics(settings)
+    messages = list(Numbering().publish(take(day) for day in range(1, 5)))
+    right, lost, repeated, wrong = clean_receipts(messages).values()
+
+    def differences():
+        return {(kind, key) for kind, topic, key in verify(settings, messages).differences if topic == Receipt.topic}
+
+    assert differences() == {("lost", each.key) for each in (right, lost, repeated, wrong)}
+
+    foreigner, extra = Foreigner(settings), replace(right, offset=99)
+    for receipt in (right, repeated, repeated, replace(wrong, outcome="repeat"), extra):
+        foreigner.send(Receipt.topic, Codec().encode(Receipt.topic, receipt), receipt.key.encode())
+    assert differences() == {
+        ("lost", lost.key),
+        ("duplicate", repeated.key),
+        ("wrong", wrong.key),
+        ("extra", extra.key),
     }

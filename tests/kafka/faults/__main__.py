@@ -63,7 +63,7 @@ def main(faults, seed, only, nodes, registry):
                     "messages published": len(scene.messages),
                     "committed records checked": verdict.records,
                     "final results compared": verdict.results,
-                    "commits refused to a fenced worker": scene.count("task dropped", "fenced"),
+                    "commits refused to a fenced worker": scene.count("task dropped", code="_FENCED"),
                     "stores rebuilt as untrustworthy": scene.count("rebuilding state"),
                     "differences": len(verdict.differences),
                 }

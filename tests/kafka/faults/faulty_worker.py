@@ -140,7 +140,7 @@ def _set_traps(trap):
         if delay_s:
             threading.Timer(delay_s, os.kill, (os.getpid(), trap[1])).start()
         else:
-            os.kill(os.getpid(), trap[1])
+            signal.raise_signal(trap[1])  # On this thread, which would otherwise run on until another took the signal.
 
     def calculated(_transactions, outputs, *_):
         thread.has_outputs = bool(outputs)

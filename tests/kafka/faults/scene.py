@@ -110,6 +110,6 @@ class Scene:
         assert set(statuses) == {0}, f"workers stopped with {statuses}"
         return verify(self.settings, self.messages)
 
-    def count(self, event, containing=""):
-        """How many times any worker has logged it."""
-        return sum(containing in str(line) for worker in self._everyone for line in worker.events(event))
+    def count(self, event, **fields):
+        """How many times any worker has logged it with these fields."""
+        return sum(fields.items() <= line.items() for worker in self._everyone for line in worker.events(event))

@@ -1,6 +1,6 @@
 """Judges what the workers committed. It reads Kafka with its own consumer, and shares no code with the worker's I/O."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import msgspec
@@ -16,7 +16,7 @@ from processors.market.records import key_of, pack, unpack
 from processors.market.results import Receipt
 from processors.runtime.kafka.inputs_guard import TOPIC_IDS
 from processors.runtime.kafka.reading import read_flows
-from processors.runtime.local import calculate
+from processors.runtime.local import Pipeline, calculate
 from processors.runtime.schema_registry import codec_for, reframed
 from processors.runtime.stages import build_task
 
@@ -81,10 +81,7 @@ def verify(settings, messages):
         if count:
             verdict.differences.append(("lost" if count > 0 else "duplicate", topic, unpack(value, Fact).key))
 
-    receipts = Counter(key for _, _, key, _ in committed_records(settings, [Receipt.topic]))
-    for key in sorted({*receipts, *(key_of(each.flow, each.partition, each.offset) for each in messages)}):
-        if receipts[key] != 1 and receipts:
-            verdict.differences.append(("duplicate" if receipts[key] else "lost", Receipt.topic, key))
+    verdict.differences += _differences_in_receipts(settings, codec, messages)
 
     found = {(topic, key): value for (topic, _, key), value in latest.items() if value and topic in RESULT_TYPES}
     # A rejection holds the message's bytes, and so the registry's header.
@@ -98,6 +95,32 @@ def verify(settings, messages):
             kind = "lost" if address not in found else "extra" if address not in expected else "wrong"
             verdict.differences.append((kind, *address))
     return verdict
+
+
+def clean_receipts(messages):
+    """Each message's receipt in a run in one process, by its key."""
+    receipts = []
+    with Pipeline(on_receipt=receipts.append) as pipeline:
+        for message in messages:
+            pipeline.feed(message)
+        pipeline.end_of_input()
+        list(pipeline.settle())
+    return {receipt.key: receipt for receipt in receipts}
+
+
+def _differences_in_receipts(settings, codec, messages):
+    """Every message must have one receipt, with the outcome that it has in a clean run."""
+    clean, found = clean_receipts(messages), defaultdict(list)
+    assert clean.keys() == {key_of(each.flow, each.partition, each.offset) for each in messages}
+    for topic, _, key, value in committed_records(settings, [Receipt.topic]):
+        found[key].append(codec.decode(topic, value).outcome)
+    for key in sorted(clean.keys() | found.keys()):
+        if key not in clean:
+            yield "extra", Receipt.topic, key
+        elif len(found[key]) != 1:
+            yield "duplicate" if found[key] else "lost", Receipt.topic, key
+        elif found[key] != [clean[key].outcome]:
+            yield "wrong", Receipt.topic, key
 
 
 def _stamped(settings, messages):
