@@ -3,7 +3,7 @@
 `1/flows.parquet` is a journal of every kind of flow in the simulation's market. `1/state.msgpack.gz` is each stage's
 state after the journal's first two thirds, as a changelog holds it. `1-meters` is the same for a history of meters in
 several buckets, and `2` is that history in state format 2. `2-trading` and `3` have some days of Trading Charges, in
-formats 2 and 3.
+formats 2 and 3, and so has `4`. `5` has meters whose rejections are mended, but for one, in the last third.
 """
 
 import gzip
@@ -20,6 +20,7 @@ from processors.files.journal import read_journal
 from processors.flows.catalogue import first_stage
 from processors.flows.codec import Codec
 from processors.losses.results import TlmPart
+from processors.market.errors import REJECTED_INPUT
 from processors.market.results import FAILED, Rejection, Status
 from processors.runtime import local
 from processors.trading.results import PartyCharges
@@ -79,7 +80,7 @@ def carried_on(folder, monkeypatch):
         for message in messages[len(messages) * 2 // 3 :]:
             live.pipeline.feed(message)
         live.settle()
-    assert len(resumed.latest) > 40
+    assert len(resumed.latest) > 30
     assert fingerprints_of(resumed.latest.values()) == fingerprints_of(afresh.latest.values())
     assert {each.key for each in resumed.of(Rejection)} == {each.key for each in afresh.of(Rejection)}
     return resumed
@@ -91,6 +92,13 @@ def test_stored_meters_carry_on_to_the_same_results(folder, monkeypatch):
     assert resumed.of(GroupCorrection) and resumed.of(EstimatedReadingsPart)
     totals = resumed.pipeline.tasks["volumes"].state.under("meter-totals")
     assert {key.rpartition("/")[2] for key in totals} == {"totals-0"}
+
+
+def test_stored_rejections_of_meters_are_cleared_by_what_mends_them(monkeypatch):
+    resumed = carried_on(VERSION_1.with_name("5"), monkeypatch)
+    notes = {note for status in resumed.of(Status) for note in status.notes if note.startswith(REJECTED_INPUT)}
+    assert len(resumed.of(Rejection)) == 5
+    assert len(notes) == 1 and "bm_unit is A1 there and A2 here" in notes.pop()
 
 
 def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
