@@ -13,6 +13,7 @@ class Refusal(Record, frozen=True, kw_only=True):
     mended_by: int
     complaint: str
     source: str = ""
+    published_ms: int = 0
     meters: tuple[str, ...] = ()
     """If it has any, only their buckets can tell whether it has been mended."""
 

@@ -116,7 +116,7 @@ class Intake:
                 yield from self._accept_rows(flow, message)
             case MeterReadings():
                 yield from routing.route_readings(flow, message)
-                yield from note_of_file(self._state, flow, message.partition)
+                yield from note_of_file(flow, message)
             case GridFlow(parts=parts) if parts > 1:
                 yield from self._accept_part(flow, message)
             case GridFlow():

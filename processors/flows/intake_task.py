@@ -46,25 +46,24 @@ class IntakeTask(Task):
         outputs = self._intake.accept(message)
         # The readings stage sees horizons only to obey them. Intake reports on them.
         if first_stage(message.flow) == self._stage:
-            self._pass_on(outputs)
+            self._pass_on(message, outputs)
             self._judge(message, outputs)
         self.advance(Position(flow=message.flow, partition=message.partition, offset=message.offset + 1))
 
     def reread_message(self, message: Message) -> None:
         """It has had its receipt, and the buckets have had their shares. What was dismissed is not listed again."""
+        outputs, is_dismissed = self._intake.accept(message, is_reread=True), self._intake.refusals.is_dismissed
         self._pass_on(
-            output
-            for output in self._intake.accept(message, is_reread=True)
-            if not (isinstance(output, Rejection) and self._intake.refusals.is_dismissed(output.id))
+            message, (each for each in outputs if not (isinstance(each, Rejection) and is_dismissed(each.id)))
         )
 
-    def _pass_on(self, outputs: Iterable[Output]) -> None:
+    def _pass_on(self, message: Message, outputs: Iterable[Output]) -> None:
         for output in outputs:
             if isinstance(output, ToBucket):
                 self.put_out(Send(output.stage, ticket_of(output.key), True, output.route))
             self.put_out(output)
             if isinstance(output, Rejection):
-                self._account_for(output)
+                self._account_for(output, message)
         self.make_due(self._intake.touched)
         self._intake.touched.clear()
 
@@ -80,7 +79,8 @@ class IntakeTask(Task):
         return refusal_of(rejected, meters_in(rejected, self._codec))
 
     def is_outstanding(self, refusal: Refusal) -> bool:
-        return self._intake.refusals.is_outstanding(refusal)
+        refusals = self._intake.refusals
+        return refusals.is_outstanding(refusals.as_held(refusal))
 
     def upgrade(self) -> None:
         """Intake keeps no daily flows, so for stages that are new it must be given them again.
@@ -102,11 +102,11 @@ class IntakeTask(Task):
     def progress(self, flow: str, partition: int) -> int:
         return self._sequencer.progress(flow, partition)
 
-    def _account_for(self, rejected: Rejection) -> None:
+    def _account_for(self, rejected: Rejection, message: Message) -> None:
         # Bytes that are no flow at all, and flows for archived days, bear on no result that could be named.
         is_placed = rejected.flow_key or rejected.line
         if rejected.flow in FLOW_TYPES and is_placed and not rejected.reason.startswith("archived"):
-            refusal = self.refusal_of(rejected)
+            refusal = replace(self.refusal_of(rejected), published_ms=message.published_ms)
             key = key_for(refusal)
             self.put_out(Keep(key, refusal) if self._releases_events else Send("intake", key, refusal))
 

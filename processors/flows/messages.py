@@ -44,6 +44,11 @@ class Message(Record, frozen=True, kw_only=True):
         return Position(flow=self.flow, partition=self.partition, offset=self.offset)
 
     @property
+    def published_ms(self) -> int:
+        """0 for one that came from a file."""
+        return round(self.published_at.timestamp() * 1000) if self.published_at else 0
+
+    @property
     def place(self) -> str:
         return f"{flow_topic(self.flow)}[{self.partition}]@{self.offset}"
 

@@ -12,7 +12,7 @@ from processors.engine.state import State
 from processors.flows.buckets import by_bucket
 from processors.flows.catalogue import CALCULATIONS, flow_topic
 from processors.flows.codec import Codec
-from processors.flows.messages import is_place_in_topic
+from processors.flows.messages import Message, is_place_in_topic
 from processors.flows.versions import scope_of
 from processors.market.errors import REJECTED_INPUT, some_of
 from processors.market.flows import InputNote
@@ -45,16 +45,15 @@ def meters_in(rejected: Rejection, codec: Codec) -> tuple[str, ...]:
     return ()
 
 
-def note_of_file(state: State, readings: MeterReadings, partition: int) -> Iterator[Send]:
-    """Tells intake, once, that a file has brought readings. That mends any of the same file that could not be read."""
-    key = f"{_readings_from(readings.key, readings.source)}/{readings.run_number}/{partition}"
-    if not is_place_in_topic(readings.source) and key not in state:
-        state.put(key, True)
-        yield Send("intake", key, True)
+def note_of_file(readings: MeterReadings, message: Message) -> Iterator[Send]:
+    """Tells intake when a file last brought readings, in case an earlier copy of it could not be read."""
+    if not is_place_in_topic(readings.source):
+        key = _readings_from(readings.key, readings.source, readings.run_number)
+        yield Send("intake", f"{key}/{message.partition}", message.published_ms)
 
 
-def _readings_from(flow_key: str, source: str) -> str:
-    return f"{READINGS_FROM}/{flow_key}/{key_of(source)}"
+def _readings_from(flow_key: str, source: str, run_number: int) -> str:
+    return f"{READINGS_FROM}/{flow_key}/{key_of(source, run_number)}"
 
 
 class Refusals:
@@ -93,9 +92,14 @@ class Refusals:
         if refusal.meters or not refusal.mended_by:
             return False
         if refusal.flow == MeterReadings.name:
-            keys = self._state.under(_readings_from(refusal.flow_key, refusal.source))
-            return any(int(parts_of(key)[-2]) >= refusal.mended_by for key in keys)
+            # Its meters are not known, and an earlier file or another run number may hold quite different ones.
+            times = self._state.values_under(_readings_from(refusal.flow_key, refusal.source, refusal.mended_by), int)
+            return any(published_ms > refusal.published_ms for published_ms in times)
         return self._run_held(refusal.flow, refusal.flow_key) >= refusal.mended_by
+
+    def as_held(self, refusal: Refusal) -> Refusal:
+        """With the time at which its message was published, which a Rejection does not say."""
+        return self._state.get(key_for(refusal), Refusal) or refusal
 
     def outstanding(self, period: str) -> list[Refusal]:
         return list(filter(self.is_outstanding, self._state.values_under(key_of(REFUSED, period), Refusal)))

@@ -32,20 +32,20 @@ class ToBucket(Send):
 
 def route_meters(flow: Meters, message: Message) -> Iterator[ToBucket]:
     """There are too many meters for every partition to hold, so each goes to its bucket."""
-    stamp = stamp_of(message.origin, message.published_at)
+    stamp = stamp_of(message.origin, message.published_ms)
     for bucket, places in by_bucket([row.meter for row in flow.rows]):
         rows = tuple(flow.rows[at] for at in places.tolist())
         yield ToBucket("meters", key_of(flow.name, bucket, stamp), replace(flow, rows=rows), bucket)
 
 
 def route_batch(batch: MeterBatch, message: Message) -> Iterator[ToBucket]:
-    stamp = stamp_of(message.origin, message.published_at)
+    stamp = stamp_of(message.origin, message.published_ms)
     for bucket, rows in by_bucket(batch.meters):
         yield ToBucket("meters", key_of(Meters.name, bucket, stamp), some_rows(batch, rows), bucket)
 
 
 def route_readings(flow: MeterReadings, message: Message) -> Iterator[ToBucket]:
-    stamp = stamp_of(message.origin, message.published_at)
+    stamp = stamp_of(message.origin, message.published_ms)
     for bucket, rows in by_bucket(flow.meters):
         yield ToBucket("meters", key_of(flow.name, flow.settlement_date, bucket, stamp), take_rows(flow, rows), bucket)
 

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from processors.analysis.history.history import history_of
 from processors.analysis.replay.input_account import account_for
 from processors.flows.publishing import Numbering, note_on
-from processors.market.flows import DISMISSED
-from processors.market.results import Rejection
+from processors.market.flows import DISMISSED, REJECTED
+from processors.market.results import Rejection, rejection
 from processors.volumes.meters.batches import batch_of
 from processors.volumes.results import GroupCorrection
 from tests.support.faults import notes_in
@@ -162,6 +162,18 @@ def test_rejected_readings_are_mended_only_once_every_meter_in_them_has_come(liv
     assert is_in_doubt(live)
     live.publish(readings(DAY, {OTHER: 30}, run_number=2))
     assert (is_in_doubt(live), consumed_wh(live)) == (False, 35)
+
+
+def test_unreadable_readings_are_mended_only_by_a_later_copy_of_their_file(live):
+    sound = readings(DAY, {ONE: 100, OTHER: 20}, source="a.csv")
+    unreadable = rejection(sound.name, "a.csv", 2, "reading_kwh 'lots' is not a number.", sound.key, mended_by=1)
+    for _ in range(2):
+        live.publish(note_on(unreadable, REJECTED))
+        assert is_in_doubt(live)
+        live.publish(replace(sound, source="b.csv"), readings(DAY, {OTHER: 30}, run_number=10, source="a.csv"))
+        assert is_in_doubt(live)
+        live.publish(sound)
+        assert not is_in_doubt(live)
 
 
 def test_conflicts_in_many_buckets_make_one_note_on_their_own_day(live):

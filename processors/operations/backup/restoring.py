@@ -166,7 +166,7 @@ class _Writer:
 
 def _stamp_of(message: Message) -> int:
     """To a producer, 0 means now."""
-    return round(message.published_at.timestamp() * 1000) if message.published_at else 1
+    return message.published_ms or 1
 
 
 def _misplaced(cluster: Cluster, place: Place, offset: int) -> HalfhourError:

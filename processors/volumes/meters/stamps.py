@@ -1,7 +1,6 @@
 """The last part of the key of a fact about meters. It says which message the fact is from, and sorts them by time."""
 
 import re
-from datetime import datetime
 
 from processors.market.events import Position
 from processors.volumes.flows import MeterBatch, MeterReadings, Meters
@@ -10,9 +9,8 @@ _FORMS = {Meters.name: ["rows"], MeterBatch.name: ["batch"], MeterReadings.name:
 _PLACE = re.compile(r"(\d{4})-(-?\d+)$")
 
 
-def stamp_of(origin: Position, published_at: datetime | None) -> str:
+def stamp_of(origin: Position, published_ms: int) -> str:
     """Of two rows that conflict, the first in key order stands. Partitions have no order, so time comes first."""
-    published_ms = round(published_at.timestamp() * 1000) if published_at else 0
     return "-".join([f"t{published_ms:015}", *_FORMS[origin.flow], f"{origin.partition:04}", f"{origin.offset:019}"])
 
 
