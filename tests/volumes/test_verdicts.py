@@ -156,6 +156,15 @@ def test_a_rejection_is_named_until_it_is_mended_or_dismissed(live, case, remedy
     assert not is_in_doubt(live)
 
 
+@pytest.mark.parametrize("case", REFUSED_AND_MENDED)
+def test_what_was_dismissed_is_listed_again_if_it_is_sent_again(live, case):
+    refused, _ = REFUSED_AND_MENDED[case]
+    live.publish(refused := replace(refused, source="b.csv"))
+    listed = live.one(Rejection)
+    live.publish(note_on(listed, DISMISSED))
+    assert [each.key for each in live.publish(refused) if each.topic == Rejection.topic] == [listed.id]
+
+
 def test_rejected_readings_are_mended_only_once_every_meter_in_them_has_come(live):
     live.publish(readings(DAY, {ONE: -5, OTHER: 30}, run_number=2))
     live.publish(readings(DAY, {ONE: 5}, run_number=2))

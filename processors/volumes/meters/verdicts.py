@@ -76,11 +76,14 @@ def pass_judgement(
     rows = shelf.rows_by_key()
     asking = {key for key in rows if ticket_of(key) in state}
     repeats, conflicts, overruled = Counter[str](), defaultdict(list), defaultdict(list)
+    sent_again = []
     for copy in copies:
         key = keys[copy.fact]
         repeats[key] += copy.is_repeat
         if copy.conflict and key in asking:
             conflicts[key].append(copy.conflict)
+            if copy.is_repeat:
+                sent_again.append(copy)
         elif copy.conflict and asking.intersection(keys[first] for first in copy.first_facts):
             # It has had its receipt, but a message that Kafka stamped earlier has come by a slower way.
             overruled[key].append(copy.conflict)
@@ -98,7 +101,8 @@ def pass_judgement(
     shelf.index(dropping=only_repeats)
     for key in asking:
         state.delete(ticket_of(key))
-    return [Once(verdict) for verdict in verdicts]
+    # An operator may have taken a conflict off the list, and its job would not put out the same one twice.
+    return [*map(Once, verdicts), *map(Once, conflicts_among(sent_again))]
 
 
 def refused_earlier(state: State, period: str, bucket: str) -> list[Refusal]:
