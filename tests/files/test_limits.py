@@ -10,6 +10,7 @@ import openpyxl
 import polars as pl
 import pytest
 
+from processors.files.reading import read_inputs
 from tests.support.user_files import put, refusal, volumes
 
 MEGABYTE = 2**20
@@ -81,6 +82,22 @@ def test_a_long_json_list_is_held_to_limits_too(tmp_path):
 @pytest.mark.parametrize("ending", [b"", b",]", b"] x", b"]]", b" {}]", b", 5]", b"]" + b"x" * 3 * MEGABYTE], ids=len)
 def test_a_long_json_list_that_does_not_end_as_one_gives_no_flow(tmp_path, ending):
     assert refusal(put(tmp_path, LONG_START + RECORD % b"5" + ending)).reason
+
+
+@pytest.mark.parametrize(("start", "number"), [(b"[", "1"), (LONG_START, "4,201")], ids=["short", "long"])
+def test_json_that_gives_one_field_two_values_is_refused(tmp_path, start, number):
+    file = put(tmp_path, start + RECORD % b'5, "cover_gbp": 500' + b"]")
+    assert refusal(file).reason == f"its object number {number} has two different values of 'cover_gbp'."
+    (flow,) = read_inputs([put(tmp_path, start + RECORD % b'5, "cover_gbp": 5' + b"]")])
+    assert {row.cover_gbp for row in flow.rows} == {5}
+
+
+@pytest.mark.parametrize("start", [b"[", LONG_START], ids=["short", "long"])
+@pytest.mark.parametrize(("levels", "is_refused"), [(50, False), (51, True)])
+def test_json_of_any_length_has_the_same_limit_on_depth(tmp_path, start, levels, is_refused):
+    inside_record = b"[" * (levels - 2) + b"]" * (levels - 2)
+    items = read_inputs([put(tmp_path, start + RECORD % inside_record + b"]")])
+    assert any("limit of 50 levels" in getattr(each, "reason", "") for each in items) == is_refused
 
 
 def test_archives_may_not_nest_without_end(tmp_path):

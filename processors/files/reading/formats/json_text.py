@@ -10,11 +10,25 @@ from typing import IO, Any
 from processors.files.reading import limits
 from processors.files.reading.faults import UnreadableError
 
-# Numbers stay as they were written, so that none passes through a float.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str)
 _SPACE = re.compile(r"[ \t\n\r]*")
 _TOO_DEEP = f"it nests too deeply, past the limit of {limits.JSON_DEPTH} levels."
 _LONGEST_TOKEN = len("\\ud83d\\ude00")
+
+
+def _new_decoder() -> json.JSONDecoder:
+    """For one file. Left to itself, Python would keep the last of two values with one name."""
+    numbers = count(1)
+
+    def checked_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        fields, number = dict(pairs), next(numbers)
+        if len(fields) < len(pairs):
+            for name, value in pairs:
+                if value != fields[name]:
+                    raise UnreadableError(f"its object number {number:,} has two different values of {name[:80]!r}.")
+        return fields
+
+    # Numbers stay as they were written, so that none passes through a float.
+    return json.JSONDecoder(parse_float=str, parse_int=str, object_pairs_hook=checked_object)
 
 
 def whole_document(content: str) -> Any:
@@ -24,18 +38,18 @@ def whole_document(content: str) -> Any:
             f"it is past the limit of {limits.JSON_VALUES:,} values for JSON other than a UTF-8 list."
         )
     try:
-        document = _DECODER.decode(content)
+        document = _new_decoder().decode(content)
     except json.JSONDecodeError as error:
         raise UnreadableError(f"it is not sound JSON: {error.msg} (column {error.colno}).", error.lineno) from None
     except RecursionError:
         raise UnreadableError(_TOO_DEEP) from None
-    _check_depth(document)
+    _check_depth(document, limits.JSON_DEPTH)
     return document
 
 
-def _check_depth(value: object) -> None:
+def _check_depth(value: object, most_levels: int) -> None:
     level = [value]
-    for _ in range(limits.JSON_DEPTH + 1):
+    for _ in range(most_levels + 1):
         if not (nests := [each for each in level if isinstance(each, list | dict)]):
             return
         level = [inner for each in nests for inner in _inside(each)]
@@ -52,15 +66,17 @@ class LongList:
     def __init__(self, stream: IO[bytes]) -> None:
         self._reader = io.TextIOWrapper(stream, "utf-8-sig", newline="")
         self._text, self._at, self._is_all_read = "", 0, False
+        self._decoder = _new_decoder()
 
     def records(self) -> Iterator[tuple[Any, int]]:
         """Each with its length."""
         number = 1
         try:
             opening = self._opening()
+            levels_left = limits.JSON_DEPTH - opening.count("{") - opening.count("[")
             for number in count(1):
                 self._skip_space()
-                yield self._record(number)
+                yield self._record(number, levels_left)
                 mark = self._mark()
                 if mark == "]":
                     break
@@ -77,10 +93,10 @@ class LongList:
             opening += mark
         return opening
 
-    def _record(self, number: int) -> tuple[Any, int]:
+    def _record(self, number: int, most_levels: int) -> tuple[Any, int]:
         start = self._at
         try:
-            record, self._at = _DECODER.raw_decode(self._text, start)
+            record, self._at = self._decoder.raw_decode(self._text, start)
         except json.JSONDecodeError as error:
             is_cut_off = error.msg.startswith("Unterminated") or error.pos > len(self._text) - _LONGEST_TOKEN
             if is_cut_off and not self._is_all_read:
@@ -91,8 +107,8 @@ class LongList:
         length = self._at - start
         if length > limits.JSON_RECORD_CHARACTERS:
             raise _too_long(number)
-        if self._text.count("[", start, self._at) + self._text.count("{", start, self._at) > limits.JSON_DEPTH:
-            _check_depth(record)
+        if self._text.count("[", start, self._at) + self._text.count("{", start, self._at) > most_levels:
+            _check_depth(record, most_levels)
         return record, length
 
     def _check_ending(self, opening: str, number: int) -> None:
