@@ -84,7 +84,8 @@ def publish(
     """Send files, or folders of files, as flows.
 
     Closes and deadlines go last. Sending a file twice is harmless. The exit status is 1 if part of a file could
-    not be read; the rest is still sent. Workers check each flow later. With --wait, what they refuse also gives 1.
+    not be read, and the rest is still sent. It is 2 if nothing could be read. Workers check each flow later. With
+    --wait, what they refuse also gives 1.
     """
     from processors.files.reading import read_inputs
     from processors.market.errors import UsageError

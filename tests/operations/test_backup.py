@@ -97,6 +97,12 @@ def test_a_damaged_backup_is_refused(name, backed_up, tmp_path):
     assert result.exit_code == 2 and "changed" in result.stderr
 
 
+def test_a_backup_whose_count_of_volumes_is_cut_short_says_how_to_restore_it(backed_up, tmp_path):
+    (tmp_path / "latest.json").write_text('{"format": 1, "vol')
+    refused = on(backed_up, "restore", tmp_path)
+    assert refused.exit_code == 2 and "latest.json" in refused.stderr and "--volume 2" in refused.stderr
+
+
 @pytest.mark.parametrize("lost", [["000002"], ["000002", "latest.json"]])
 def test_a_backup_that_has_lost_its_last_volume_is_refused_until_told_where_to_stop(
     lost, settings, backed_up, tmp_path

@@ -80,7 +80,10 @@ class Backup:
             if any(manifest.is_in_latest for _, manifest in self.volumes):
                 raise self._damaged(f"{path} is missing, so later volumes may be too")
             return
-        latest = read_stored(path, Latest)
+        try:
+            latest = read_stored(path, Latest)
+        except UsageError as error:
+            raise self._damaged(str(error).rstrip(".")) from None
         if latest.volume > len(self.volumes):
             raise self._damaged(f"{self.folder} has lost its last volume, {latest.volume:06}")
         if latest.volume < 0 or latest.checksum != self._checksums[latest.volume]:
