@@ -6,7 +6,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import charges, files, meters, stream, stream_peers
+from benchmarks import charges, endurance, files, meters, stream, stream_peers
 from benchmarks.harness import Bench, report, settle_disk
 
 
@@ -32,6 +32,8 @@ BENCHMARKS = {
         stream.more_workers,
         stream.replay_a_year,
         stream.largest_market,
+        endurance.a_thousand_days,
+        endurance.archived_monthly,
         meters.meters_on_kafka,
         meters.largest_bucket,
         pages,

@@ -16,7 +16,8 @@ STATE_FORMAT = 5
 Changes = Mapping[str, bytes | None]
 """None deletes the key."""
 
-_CACHE_BYTES = 16 << 20
+_CACHE_BYTES, _CACHE_VALUES = 16 << 20, 500
+"""A small value takes several times its bytes once it is decoded, so their number is limited too."""
 _LAST_CHARACTER = "\U0010ffff"
 
 
@@ -84,7 +85,7 @@ class State:
         value = unpack(data, kind)
         self._decoded[key] = value, len(data)
         self._decoded_bytes += len(data)
-        while self._decoded_bytes > _CACHE_BYTES:
+        while self._decoded_bytes > _CACHE_BYTES or len(self._decoded) > _CACHE_VALUES:
             self._decoded_bytes -= self._decoded.popitem(last=False)[1][1]
         return value
 

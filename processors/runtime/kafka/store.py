@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from rocksdict import DBCompressionType, Options, Rdict, WriteBatch
+from rocksdict import BlockBasedOptions, Cache, DBCompressionType, Options, Rdict, WriteBatch
 
 from processors.engine.state import Changes
 from processors.engine.task import PIECE_BYTES, StateFormatError
@@ -28,6 +28,7 @@ _HEAD = struct.Struct(">BI")
 _FIRST_PIECE, _CHECKPOINT = b"0:", b"checkpoint"
 # Local only. The index lets a store list its keys without reading their values.
 _INDEX, _BOOKMARK = b"index:", b"bookmark"
+_BLOCK_CACHE = Cache(16 << 20)
 
 
 class Checkpoint(Record, frozen=True, kw_only=True):
@@ -181,7 +182,11 @@ def _cut(value: bytes) -> list[bytes]:
 def _options() -> Options:
     options = Options(raw_mode=True)
     options.create_if_missing(True)
-    options.set_write_buffer_size(8 << 20)
+    # A worker may hold two dozen stores, so each has a small buffer and all share one cache.
+    options.set_write_buffer_size(2 << 20)
+    tables = BlockBasedOptions()
+    tables.set_block_cache(_BLOCK_CACHE)
+    options.set_block_based_table_factory(tables)
     options.set_max_open_files(32)
     options.set_keep_log_file_num(1)
     options.set_compression_type(DBCompressionType.lz4())
