@@ -52,9 +52,15 @@ def test_a_fault_leaves_no_lost_duplicated_or_stale_result(own_broker, tmp_path,
 
 
 def test_a_worker_that_wakes_after_losing_its_tasks_is_fenced_and_changes_nothing(own_broker, tmp_path):
+    def times_fenced(worker):
+        return sum(event["code"] == "_FENCED" for event in worker.events("task dropped"))
+
     def freeze_until_fenced(scene):
+        # Workers can also fence each other as they first share out the tasks.
+        earlier = {worker: times_fenced(worker) for worker in scene.workers}
         freeze(scene, step="outputs sent")
-        scene.until(lambda: scene.count("task dropped", code="_FENCED"), "Kafka refuses the worker's commit")
+        woken = scene.workers[-1]
+        scene.until(lambda: times_fenced(woken) > earlier[woken], "Kafka refuses the worker's commit")
 
     scene_after(freeze_until_fenced, own_broker, tmp_path)
 
