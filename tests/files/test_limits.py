@@ -84,12 +84,18 @@ def test_a_long_json_list_that_does_not_end_as_one_gives_no_flow(tmp_path, endin
     assert refusal(put(tmp_path, LONG_START + RECORD % b"5" + ending)).reason
 
 
-@pytest.mark.parametrize(("start", "number"), [(b"[", "1"), (LONG_START, "4,201")], ids=["short", "long"])
+@pytest.mark.parametrize(("start", "number"), [(b"[", 1), (LONG_START, 4_201)], ids=["short", "long"])
 def test_json_that_gives_one_field_two_values_is_refused(tmp_path, start, number):
     file = put(tmp_path, start + RECORD % b'5, "cover_gbp": 500' + b"]")
-    assert refusal(file).reason == f"its object number {number} has two different values of 'cover_gbp'."
+    refused = refusal(file)
+    assert (refused.line, refused.reason) == (number, "an object has two different values of 'cover_gbp'.")
     (flow,) = read_inputs([put(tmp_path, start + RECORD % b'5, "cover_gbp": 5' + b"]")])
     assert {row.cover_gbp for row in flow.rows} == {5}
+
+
+def test_the_record_with_two_values_is_numbered_among_records_alone(tmp_path):
+    records = RECORD % b'5, "extra": {"a": 1}' + b"," + RECORD % b'5, "cover_gbp": 500'
+    assert refusal(put(tmp_path, b'{"metadata": {"a": {"b": 1}}, "data": [' + records + b"]}")).line == 2
 
 
 @pytest.mark.parametrize("start", [b"[", LONG_START], ids=["short", "long"])

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from itertools import count
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from processors.files.reading import limits
 from processors.files.reading.faults import UnreadableError
@@ -15,20 +15,29 @@ _TOO_DEEP = f"it nests too deeply, past the limit of {limits.JSON_DEPTH} levels.
 _LONGEST_TOKEN = len("\\ud83d\\ude00")
 
 
-def _new_decoder() -> json.JSONDecoder:
-    """For one file. Left to itself, Python would keep the last of two values with one name."""
-    numbers = count(1)
+class _Clash(NamedTuple):
+    """An object that gives one name two different values."""
 
-    def checked_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        fields, number = dict(pairs), next(numbers)
-        if len(fields) < len(pairs):
-            for name, value in pairs:
-                if value != fields[name]:
-                    raise UnreadableError(f"its object number {number:,} has two different values of {name[:80]!r}.")
+    fields: dict[str, Any]
+    name: str
+
+    def refusal(self, record_number: int) -> UnreadableError:
+        return UnreadableError(f"an object has two different values of {self.name[:80]!r}.", record_number)
+
+
+class _Decoder(json.JSONDecoder):
+    """It notes the first clash, of which Python would silently keep the last value."""
+
+    def __init__(self) -> None:
+        # Numbers stay as they were written, so that none passes through a float.
+        super().__init__(parse_float=str, parse_int=str, object_pairs_hook=self._object_of)
+        self.clash: _Clash | None = None
+
+    def _object_of(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        fields = dict(pairs)
+        if len(fields) < len(pairs) and self.clash is None:
+            self.clash = next((_Clash(fields, name) for name, value in pairs if value != fields[name]), None)
         return fields
-
-    # Numbers stay as they were written, so that none passes through a float.
-    return json.JSONDecoder(parse_float=str, parse_int=str, object_pairs_hook=checked_object)
 
 
 def whole_document(content: str) -> Any:
@@ -37,14 +46,24 @@ def whole_document(content: str) -> Any:
         raise UnreadableError(
             f"it is past the limit of {limits.JSON_VALUES:,} values for JSON other than a UTF-8 list."
         )
+    decoder = _Decoder()
     try:
-        document = _new_decoder().decode(content)
+        document = decoder.decode(content)
     except json.JSONDecodeError as error:
         raise UnreadableError(f"it is not sound JSON: {error.msg} (column {error.colno}).", error.lineno) from None
     except RecursionError:
         raise UnreadableError(_TOO_DEEP) from None
     _check_depth(document, limits.JSON_DEPTH)
+    if decoder.clash:
+        raise decoder.clash.refusal(_record_number(decoder.clash.fields, document))
     return document
+
+
+def _record_number(record: object, document: object) -> int:
+    """Its place, from 1, in a list that is the document or one of its fields. 0 if it is in none."""
+    outermost = document.values() if isinstance(document, dict) else [document]
+    lists = (each for each in outermost if isinstance(each, list))
+    return next((number for records in lists for number, each in enumerate(records, 1) if each is record), 0)
 
 
 def _check_depth(value: object, most_levels: int) -> None:
@@ -66,7 +85,7 @@ class LongList:
     def __init__(self, stream: IO[bytes]) -> None:
         self._reader = io.TextIOWrapper(stream, "utf-8-sig", newline="")
         self._text, self._at, self._is_all_read = "", 0, False
-        self._decoder = _new_decoder()
+        self._decoder = _Decoder()
 
     def records(self) -> Iterator[tuple[Any, int]]:
         """Each with its length."""
@@ -109,6 +128,8 @@ class LongList:
             raise _too_long(number)
         if self._text.count("[", start, self._at) + self._text.count("{", start, self._at) > most_levels:
             _check_depth(record, most_levels)
+        if self._decoder.clash:
+            raise self._decoder.clash.refusal(number)
         return record, length
 
     def _check_ending(self, opening: str, number: int) -> None:
