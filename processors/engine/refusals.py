@@ -14,6 +14,7 @@ class Refusal(Record, frozen=True, kw_only=True):
     complaint: str
     source: str = ""
     published_ms: int = 0
+    """When the refused message was published. Only a later copy of an unreadable file mends it."""
     meters: tuple[str, ...] = ()
     """If it has any, only their buckets can tell whether it has been mended."""
 

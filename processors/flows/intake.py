@@ -14,7 +14,7 @@ from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, content_digest, decoded, join_parts, plain_digest
 from processors.flows.parts import PARTS_JOB, Parts, job_of
-from processors.flows.refusals import Refusals, note_of_file
+from processors.flows.refusals import Refusals, send_time_of_file
 from processors.flows.sequencer import Sequencer, check_covers
 from processors.flows.validation import checked_flow, checked_row
 from processors.losses.flows import ExpectedVolumes
@@ -116,7 +116,7 @@ class Intake:
                 yield from self._accept_rows(flow, message)
             case MeterReadings():
                 yield from routing.route_readings(flow, message)
-                yield from note_of_file(flow, message)
+                yield from send_time_of_file(flow, message)
             case GridFlow(parts=parts) if parts > 1:
                 yield from self._accept_part(flow, message)
             case GridFlow():

@@ -52,10 +52,11 @@ class IntakeTask(Task):
 
     def reread_message(self, message: Message) -> None:
         """It has had its receipt, and the buckets have had their shares. What was dismissed is not listed again."""
-        outputs, is_dismissed = self._intake.accept(message, is_reread=True), self._intake.refusals.is_dismissed
-        self._pass_on(
-            message, (each for each in outputs if not (isinstance(each, Rejection) and is_dismissed(each.id)))
-        )
+        outputs = self._intake.accept(message, is_reread=True)
+        self._pass_on(message, (each for each in outputs if not self._is_dismissed(each)))
+
+    def _is_dismissed(self, output: Output) -> bool:
+        return isinstance(output, Rejection) and self._intake.refusals.is_dismissed(output.id)
 
     def _pass_on(self, message: Message, outputs: Iterable[Output]) -> None:
         for output in outputs:

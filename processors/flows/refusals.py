@@ -45,7 +45,7 @@ def meters_in(rejected: Rejection, codec: Codec) -> tuple[str, ...]:
     return ()
 
 
-def note_of_file(readings: MeterReadings, message: Message) -> Iterator[Send]:
+def send_time_of_file(readings: MeterReadings, message: Message) -> Iterator[Send]:
     """Tells intake when a file last brought readings, in case an earlier copy of it could not be read."""
     if not is_place_in_topic(readings.source):
         key = _readings_from(readings.key, readings.source, readings.run_number)
