@@ -21,7 +21,7 @@ from processors.flows.publishing import Numbering
 from processors.sample.market import MarketSpec, sample_flows
 from processors.web.read_model.query import url
 from processors.web.server import serving
-from processors.web.sources.source import Source
+from processors.web.sources.source import ResultsSource
 from processors.web.ui.access import Policy
 
 FIRST_DAY = date(2024, 5, 1)
@@ -61,7 +61,7 @@ def measure(register_path: Path | None, days: int = DAYS) -> dict[str, float]:
             return {name: median(seconds) for name, seconds in times.items()}
 
 
-def _pages(source: Source, days: list[date]) -> dict[str, str]:
+def _pages(source: ResultsSource, days: list[date]) -> dict[str, str]:
     with source.model.snapshot() as view:
         ((runs,),) = view.rows("SELECT count(DISTINCT day || run) FROM zone_periods")
         if runs != 2 * len(days):

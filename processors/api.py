@@ -27,7 +27,7 @@ from processors.analysis.replay.replaying import results_of
 from processors.files.reading import read_frames
 from processors.files.reading.inputs import with_notes
 from processors.files.results.frames import frame_of_rows, frames_of
-from processors.files.spreadsheet import PLACES, Table
+from processors.files.spreadsheet import PLACES, ReportTable
 from processors.flows.catalogue import RESULT_TABLES
 from processors.market.errors import HalfhourError, UsageError, some_of
 from processors.runtime.settings import KafkaSettings
@@ -139,7 +139,9 @@ def compare(a: Market, b: Market, *, run_types: tuple[str, str] | None = None) -
     first, second = run_types or (None, None)
     left_out = list(dict.fromkeys(line for side in (a, b) for line in account_for(side._history).lines()))
     _warn(left_out)
-    found = _compare.compare(_compare.Side("A", a._history, first), _compare.Side("B", b._history, second))
+    found = _compare.compare(
+        _compare.ComparedSide("A", a._history, first), _compare.ComparedSide("B", b._history, second)
+    )
     _warn(found.without_effect)
     notes = [("", note) for note in (*left_out, *found.notes, *found.without_effect)]
     notes += [(each.name, note) for each in found.measures for note in (each.meaning, each.pricing, *each.notes)]
@@ -188,7 +190,7 @@ def _moment(value: date | str) -> datetime:
         raise UsageError(f"{value!r} is not a date or time such as 2010-05-04 or 2010-05-04T17:30") from None
 
 
-def _frame(table: Table) -> pl.DataFrame:
+def _frame(table: ReportTable) -> pl.DataFrame:
     types: dict[str, Any] = {kind: pl.Decimal(38, places) for kind, places in PLACES.items()}
     types |= {"text": pl.String, "date": pl.Date, "integer": pl.Int64}
     schema = {each.name: types[each.kind] for each in table.columns}

@@ -10,7 +10,7 @@ from processors.charges.flows import SupplierCapTakes
 from processors.charges.month import calculate_month, month_results
 from processors.charges.results import SerialAdjustment, Statement, StatementLine
 from processors.charges.statements import BilledMonth, IssuedStatement, change_by_serial, still_to_bill, with_interest
-from processors.charges.view import Sight, View
+from processors.charges.view import SeenAtClose, View
 from processors.charges.warnings import month_warnings
 from processors.charges.working import MonthWorking
 from processors.engine.facts import HORIZON, STANDING, Close
@@ -33,7 +33,7 @@ class Charges:
         # These only save work, and start empty whenever the task is opened.
         self._closes: dict[str, MonthClose] = {}
         self._statements: dict[str, IssuedStatement] = {}
-        self._billed_in_full: dict[str, Sight] = {}
+        self._billed_in_full: dict[str, SeenAtClose] = {}
 
     @property
     def jobs(self) -> Mapping[str, Settle]:

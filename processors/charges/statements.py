@@ -20,7 +20,7 @@ Account = tuple[str, str]
 """A party and a GSP Group. The group is empty for interest and for receipts as a Trading Party."""
 
 
-class Entry(Record, frozen=True, kw_only=True):
+class BilledLine(Record, frozen=True, kw_only=True):
     party: str
     gsp_group: str
     due_charge_pence: int = 0
@@ -33,7 +33,7 @@ class Entry(Record, frozen=True, kw_only=True):
 
 class BilledMonth(Record, frozen=True, kw_only=True):
     reporting_month: str
-    entries: tuple[Entry, ...]
+    entries: tuple[BilledLine, ...]
     interest_days: int = 0
     interest_rate: Fraction | None = None
     serial_pence: dict[str, dict[str, int]] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class IssuedStatement(Record, frozen=True, kw_only=True):
     warnings: tuple[str, ...] = ()
 
 
-def still_to_bill(working: MonthWorking, billed_before: Iterable[Entry]) -> list[Entry]:
+def still_to_bill(working: MonthWorking, billed_before: Iterable[BilledLine]) -> list[BilledLine]:
     """The month as now calculated, less all that has been billed for it."""
     due_charge, due_receipt = Counter[Account](), Counter[Account]()
     for group in working.groups:
@@ -66,7 +66,7 @@ def still_to_bill(working: MonthWorking, billed_before: Iterable[Entry]) -> list
         charge[entry.party, entry.gsp_group] -= entry.charge_pence
         receipt[entry.party, entry.gsp_group] -= entry.receipt_pence
     return [
-        Entry(
+        BilledLine(
             party=account[0],
             gsp_group=account[1],
             due_charge_pence=due_charge[account],
@@ -97,7 +97,7 @@ def _charged_by_serial(working: MonthWorking) -> Counter[tuple[str, str]]:
     return charged
 
 
-def net_payments(entries: Iterable[Entry]) -> dict[str, int]:
+def net_payments(entries: Iterable[BilledLine]) -> dict[str, int]:
     net = Counter[str]()
     for entry in entries:
         net[entry.party] += entry.charge_pence - entry.receipt_pence
@@ -111,7 +111,7 @@ def simple_interest(net: Mapping[str, int], rate: Fraction, days: int) -> dict[s
     return paid | {party: -pence for party, pence in received.items()}
 
 
-def with_interest(month: str, entries: list[Entry], days: int, parameters: Parameters) -> BilledMonth:
+def with_interest(month: str, entries: list[BilledLine], days: int, parameters: Parameters) -> BilledMonth:
     net = net_payments(entries)
     if days <= 0 or not any(net.values()):
         return BilledMonth(reporting_month=month, entries=tuple(entries))
@@ -119,7 +119,7 @@ def with_interest(month: str, entries: list[Entry], days: int, parameters: Param
     by_account = {(entry.party, entry.gsp_group): entry for entry in entries}
     for party, pence in simple_interest(net, rate, days).items():
         if pence:
-            entry = by_account.get((party, ""), Entry(party=party, gsp_group=""))
+            entry = by_account.get((party, ""), BilledLine(party=party, gsp_group=""))
             by_account[party, ""] = replace(entry, interest_pence=pence)
     ordered = tuple(by_account[account] for account in sorted(by_account))
     return BilledMonth(reporting_month=month, entries=ordered, interest_days=days, interest_rate=rate)

@@ -38,7 +38,7 @@ Arrival = tuple[Position, datetime | None]
 """Where a flow was published, and when it was created."""
 
 
-class Sight(NamedTuple):
+class SeenAtClose(NamedTuple):
     """What a close saw of one month. Until another of its flows comes, a later close can tell if it sees the same."""
 
     all_standing: str
@@ -80,7 +80,7 @@ class View:
     def _annual_takes(self, day: date) -> list[AnnualTake]:
         return [row for row in self._standing.rows(AnnualTake) if row.financial_year == financial_year(day) - 1]
 
-    def sight_of(self, month: str) -> Sight:
+    def sight_of(self, month: str) -> SeenAtClose:
         arrivals = [
             (each.origin, unpack(each.flow, kind).created_at)
             for kind in MONTHLY_FLOWS
@@ -90,9 +90,9 @@ class View:
         last_on_each_topic = {origin.flow: (origin, at) for origin, at in seen}.values()
         last_created = sorted((each for each in seen if each[1]), key=itemgetter(1))[-1:]
         unseen = tuple(each for each in arrivals if not self._sees(*each))
-        return Sight(self._all_standing, self._standing_for(month), (*last_on_each_topic, *last_created), unseen)
+        return SeenAtClose(self._all_standing, self._standing_for(month), (*last_on_each_topic, *last_created), unseen)
 
-    def sees_the_same(self, month: str, sight: Sight) -> bool:
+    def sees_the_same(self, month: str, sight: SeenAtClose) -> bool:
         is_same = all(self._sees(*each) for each in sight.latest_seen) and not any(
             self._sees(*each) for each in sight.unseen
         )

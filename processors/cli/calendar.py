@@ -12,7 +12,7 @@ import click
 
 from processors.cli.options import kafka_options
 from processors.cli.printing import csv_option, save, show
-from processors.cli.sources import DAY, MOMENT, Source
+from processors.cli.sources import DAY, MOMENT, HistoryOptions
 
 if TYPE_CHECKING:
     from processors.market.standing_flows import StandingFlow
@@ -71,7 +71,7 @@ def calendar(
 
     span, own = _span(*_days(month, first, last), run_types, agents), _own_flows(paths)
     uses_kafka = publish or kafka or (not paths and os.environ.get("HALFHOUR_KAFKA"))
-    settings = Source(kafka=kafka, prefix=prefix).settings() if uses_kafka else None
+    settings = HistoryOptions(kafka=kafka, prefix=prefix).settings() if uses_kafka else None
     if settings:
         topics = open_history(settings=settings)
         dates = calendar_with(own, [row for kind in CALENDAR_ROWS for row in accepted_rows(topics, kind)])
@@ -149,7 +149,7 @@ def scheduler(
         return
     if paths:
         raise UsageError("INPUT goes with --csv. For Kafka, send your dates with `halfhour publish` first.")
-    settings = Source(kafka=kafka, prefix=prefix).settings()
+    settings = HistoryOptions(kafka=kafka, prefix=prefix).settings()
     if not _send_due(settings, span, now or datetime.now(UTC)):
         click.echo("No new deadline has passed.")
     if not (once or now):

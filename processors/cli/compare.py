@@ -8,7 +8,7 @@ import click
 
 from processors.cli.accounting import accounted
 from processors.cli.printing import say, show
-from processors.cli.sources import Source, source_options
+from processors.cli.sources import HistoryOptions, source_options
 
 if TYPE_CHECKING:
     from processors.analysis.compare.movements import Comparison
@@ -30,7 +30,9 @@ if TYPE_CHECKING:
 @click.option("--top", type=click.IntRange(0), default=5, help="Winners, and losers, to print; 0 for all. Default: 5.")
 @click.option("--as-written", is_flag=True, help="Take folders' result files as they stand, with no split by cause.")
 @source_options(positional=False)
-def compare(a: str, b: str, out: Path | None, by: tuple[str, ...], top: int, as_written: bool, source: Source) -> None:
+def compare(
+    a: str, b: str, out: Path | None, by: tuple[str, ...], top: int, as_written: bool, source: HistoryOptions
+) -> None:
     """Show who wins and loses from A to B, in MWh and pounds, and why.
 
     \b

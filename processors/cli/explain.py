@@ -8,7 +8,7 @@ import click
 
 from processors.cli.accounting import accounted
 from processors.cli.printing import printable, say
-from processors.cli.sources import Source, scenario_options, source_options
+from processors.cli.sources import HistoryOptions, scenario_options, source_options
 
 if TYPE_CHECKING:
     from processors.analysis.explain import Figure
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _FIGURE = click.argument("words", metavar="FIGURE...", nargs=-1, required=True)
 
 
-def _history_for(figure: "Figure", source: Source, scenarios: Sequence[str], sets: Sequence[str]) -> "History":
+def _history_for(figure: "Figure", source: HistoryOptions, scenarios: Sequence[str], sets: Sequence[str]) -> "History":
     from processors.analysis.explain.needs import calculation_of
 
     return source.open_for(calculation_of(figure).kind, period=figure.keys[0], scenarios=scenarios, sets=sets)
@@ -32,7 +32,12 @@ def _history_for(figure: "Figure", source: Source, scenarios: Sequence[str], set
 @scenario_options
 @source_options(positional=False, dates=False)
 def explain(
-    words: Sequence[str], wants_json: bool, in_full: bool, scenarios: Sequence[str], sets: Sequence[str], source: Source
+    words: Sequence[str],
+    wants_json: bool,
+    in_full: bool,
+    scenarios: Sequence[str],
+    sets: Sequence[str],
+    source: HistoryOptions,
 ) -> None:
     """Show how one figure was worked out.
 
@@ -74,7 +79,9 @@ def dispute() -> None:
 @click.option("--out", type=click.Path(dir_okay=False, path_type=Path), required=True, help="A new .zip file.")
 @scenario_options
 @source_options(positional=False, dates=False)
-def pack(words: Sequence[str], out: Path, scenarios: Sequence[str], sets: Sequence[str], source: Source) -> None:
+def pack(
+    words: Sequence[str], out: Path, scenarios: Sequence[str], sets: Sequence[str], source: HistoryOptions
+) -> None:
     """Write one file with a figure's inputs, parameters, working and result.
 
     Name the figure as for `halfhour explain`. The pack holds whole flows, so it has other parties' data in it.

@@ -35,21 +35,21 @@ class Feed:
     def look(self, first: date, last: date) -> bool:
         """Whether all that should be there is held, and was sent if that was asked for."""
         from processors.market.days import days_between
-        from processors.operations.fetch.folder import State
+        from processors.operations.fetch.folder import FetchState
 
         now = today()
-        counts: Counter[State] = Counter()
+        counts: Counter[FetchState] = Counter()
         held: list[Path] = []
         for outcome in self._fetcher(days_between(first, min(last, now - timedelta(days=1))), now):
             counts[outcome.state] += 1
             held += [outcome.path] if outcome.path else []
-            if outcome.state is not State.HELD:
+            if outcome.state is not FetchState.HELD:
                 self._say_once(f"{outcome.state.value.capitalize()}: {outcome.text}", is_fault=not outcome.path)
         if now <= last < date.max:
             self._say_once(f"Note: days from {now} on have not ended, and were not asked for.", is_fault=True)
-        totals = ", ".join(f"{counts[state]:,} {state.value}" for state in State if counts[state])
+        totals = ", ".join(f"{counts[state]:,} {state.value}" for state in FetchState if counts[state])
         click.echo(f"Files: {totals or 'none'}.")
-        return self._publish(held) and bool(held) and not counts[State.MISSING]
+        return self._publish(held) and bool(held) and not counts[FetchState.MISSING]
 
     def _say_once(self, line: str, is_fault: bool) -> None:
         if line not in self._said:

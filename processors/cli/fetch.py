@@ -81,7 +81,7 @@ def fetch(service: str, out: Path, publish: bool, follow: bool, every: float, **
     asked for again. The exit status is 1 if something that should be there could not be had.
     """
     from processors.operations.fetch import insights
-    from processors.operations.fetch.client import RefusedError
+    from processors.operations.fetch.client import AccessRefusedError
     from processors.runtime.settings import KafkaSettings
 
     if not publish and (options["kafka"] or options["prefix"]):
@@ -94,7 +94,7 @@ def fetch(service: str, out: Path, publish: bool, follow: bool, every: float, **
     while True:
         try:
             feed.look(first, last)
-        except (RefusedError, UsageError):
+        except (AccessRefusedError, UsageError):
             raise
         except HalfhourError as error:
             click.echo(f"Error: {error} Trying again in {every:g} s.", err=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from processors.cli.sources import Source, source_options
+from processors.cli.sources import HistoryOptions, source_options
 
 
 @click.command("derive-hedges")
@@ -23,7 +23,9 @@ from processors.cli.sources import Source, source_options
 @click.option("--confirm", metavar="REASON", help="Replace QMHA that the registration rules protect, for this reason.")
 @click.option("--by", "changed_by", metavar="NAME", default="", help="Who is making the changes, for the audit trail.")
 @source_options()
-def derive_hedges(out: Path, subjects: Sequence[str], confirm: str | None, changed_by: str, source: Source) -> None:
+def derive_hedges(
+    out: Path, subjects: Sequence[str], confirm: str | None, changed_by: str, source: HistoryOptions
+) -> None:
     """Derive QMHA and ALF from history (P109 option 2), as files to review.
 
     QMHA is the mean export and import for each season and period, to 0.001 MWh, over each day's latest run between

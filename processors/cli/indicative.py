@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from processors.cli.printing import csv_option, printable, save, show
-from processors.cli.sources import DAY, Source, source_options
+from processors.cli.sources import DAY, HistoryOptions, source_options
 
 
 @click.command()
@@ -18,7 +18,12 @@ from processors.cli.sources import DAY, Source, source_options
 @csv_option
 @source_options(positional=False, dates=False)
 def indicative(
-    days: Sequence[date], units: Sequence[str], periods: bool, no_publish: bool, csv_path: Path | None, source: Source
+    days: Sequence[date],
+    units: Sequence[str],
+    periods: bool,
+    no_publish: bool,
+    csv_path: Path | None,
+    source: HistoryOptions,
 ) -> None:
     """Show indicative TLMs, from the estimated TLMO, before a day has volumes.
 

@@ -9,7 +9,7 @@ import click
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from processors.files.spreadsheet import Cell, Table
+    from processors.files.spreadsheet import Cell, ReportTable
 
 WIDTH = 80
 
@@ -39,7 +39,7 @@ def say(text: str, indent: str = "", hang: str = "") -> None:
     click.echo("\n".join(lines))
 
 
-def show(table: "Table") -> None:
+def show(table: "ReportTable") -> None:
     """Plain aligned text, so that it can be piped and searched."""
     from processors.reports import html
 

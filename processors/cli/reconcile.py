@@ -10,9 +10,9 @@ from processors.cli.inputs import input_options
 from processors.cli.printing import escaped
 
 if TYPE_CHECKING:
-    from processors.analysis.reconcile import Comparison
+    from processors.analysis.reconcile import ReportComparison
     from processors.analysis.reconcile.bills import BillCheck
-    from processors.analysis.reconcile.runs import Movement
+    from processors.analysis.reconcile.runs import RunMovement
     from processors.files.reading import ReadOptions
 
 _SHOWN = 10
@@ -56,23 +56,23 @@ def reconcile(
     from processors.analysis import reconcile as reconciling
     from processors.analysis.reconcile import report
     from processors.analysis.reconcile.bills import BillCheck
-    from processors.analysis.reconcile.runs import Movement
+    from processors.analysis.reconcile.runs import RunMovement
     from processors.market.errors import UsageError
     from processors.runtime.overrides import parse_settings
 
     parameters = parse_settings(settings)
     counts: Counter[str] = Counter()
     click.echo("Reading and recalculating...", err=True)
-    checks, movements, party = list[BillCheck](), list[Movement](), party and party.upper()
+    checks, movements, party = list[BillCheck](), list[RunMovement](), party and party.upper()
     for item in reconciling.reconcile(inputs, read_options, parameters, tolerance, party):
         if isinstance(item, BillCheck):
             checks.append(item)
             counts.update(agree=item.count, differ=item.differences.height)
             _show_bills(item)
-        elif isinstance(item, Movement):
+        elif isinstance(item, RunMovement):
             movements.append(item)
             _show_movement(item)
-        elif isinstance(item, reconciling.Comparison):
+        elif isinstance(item, reconciling.ReportComparison):
             _show(item)
             if out:
                 _write(out / "reconciliation.csv", item.csv(header=not counts["files"]).encode(), counts["files"] > 0)
@@ -117,7 +117,7 @@ def _show_bills(check: "BillCheck") -> None:
         click.echo(escaped(f"  {', '.join(where)}: {cost(row)}. {figures}."))
 
 
-def _show_movement(moved: "Movement") -> None:
+def _show_movement(moved: "RunMovement") -> None:
     from processors.analysis.reconcile.runs import CAUSES
 
     click.echo(f"{moved.title}: {moved.rows.height:,} bills moved.")
@@ -129,7 +129,7 @@ def _show_movement(moved: "Movement") -> None:
         click.echo(escaped(f"  {row['party']} {pays} ({why}){unit}"))
 
 
-def _show(comparison: "Comparison") -> None:
+def _show(comparison: "ReportComparison") -> None:
     from processors.analysis.reconcile import AGREES, DIFFERS
 
     click.echo(f"{comparison.source}, against {comparison.basis}:")

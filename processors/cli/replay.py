@@ -10,13 +10,13 @@ import click
 
 from processors.cli.printing import say
 from processors.cli.progress import Progress
-from processors.cli.sources import Source, scenario_options, source_options
+from processors.cli.sources import HistoryOptions, scenario_options, source_options
 from processors.cli.summary import print_summary
 from processors.market.errors import HalfhourError, UsageError
 
 if TYPE_CHECKING:
     from processors.analysis.history.history import History
-    from processors.analysis.replay.verification import Fingerprints, Verdict
+    from processors.analysis.replay.verification import Fingerprints, Verification
     from processors.market.results import Result
 
 
@@ -39,7 +39,7 @@ def replay(
     verify: bool,
     scenarios: Sequence[str],
     sets: Sequence[str],
-    source: Source,
+    source: HistoryOptions,
 ) -> None:
     """Recalculate from the flow topics, leaving live results and offsets alone.
 
@@ -90,7 +90,9 @@ def replay(
     click.echo(verdict)
 
 
-def _check_usage(source: Source, out: Path | None, out_prefix: str | None, verify: bool, is_changed: bool) -> None:
+def _check_usage(
+    source: HistoryOptions, out: Path | None, out_prefix: str | None, verify: bool, is_changed: bool
+) -> None:
     if not (out or out_prefix or verify):
         raise UsageError("say what to do with the results: --out DIR, --out-prefix NAME or --verify")
     if out and out_prefix:
@@ -103,7 +105,7 @@ def _check_usage(source: Source, out: Path | None, out_prefix: str | None, verif
         raise UsageError(f"{out_prefix} is the live prefix, whose results are left alone. Choose another.")
 
 
-def _verdict_under_old_rules(source: Source, history: "History") -> "Verdict | None":
+def _verdict_under_old_rules(source: HistoryOptions, history: "History") -> "Verification | None":
     from tempfile import TemporaryDirectory
 
     from processors.analysis.history.folders import MANIFEST, archive_volumes
@@ -120,7 +122,7 @@ def _verdict_under_old_rules(source: Source, history: "History") -> "Verdict | N
         return verdict_on_files(volumes, Path(folder), is_whole=not (source.first or source.last))
 
 
-def _to_verify(source: Source) -> tuple["History", "Fingerprints", str]:
+def _to_verify(source: HistoryOptions) -> tuple["History", "Fingerprints", str]:
     """The history, the results that it must give, and whose those are."""
     from processors.analysis.history.folders import MANIFEST, archive_volumes
     from processors.analysis.replay.verification import archived_fingerprints
@@ -143,7 +145,7 @@ def _to_verify(source: Source) -> tuple["History", "Fingerprints", str]:
     return history, live.fingerprints, "the live results"
 
 
-def _publish(source: Source, prefix: str, results: Iterator["Result"]) -> None:
+def _publish(source: HistoryOptions, prefix: str, results: Iterator["Result"]) -> None:
     from processors.analysis.replay.live import prepare_prefix, publish_results
 
     target = replace(source.settings(), prefix=prefix)

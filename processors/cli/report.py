@@ -9,7 +9,7 @@ import click
 
 from processors.cli.accounting import tell
 from processors.cli.months import MONTH
-from processors.cli.sources import DAY, Source, source_options
+from processors.cli.sources import DAY, HistoryOptions, source_options
 
 if TYPE_CHECKING:
     from processors.analysis.history.history import History
@@ -86,7 +86,7 @@ def charges(
     combined: bool,
     formats: Sequence[str],
     out: Path,
-    source: Source,
+    source: HistoryOptions,
 ) -> None:
     """The four Supplier Charges reports for a month, as last calculated.
 
@@ -112,7 +112,9 @@ def charges(
 @click.option("--party", metavar="ID", help="Only this party's statement.")
 @_COMBINED
 @_output_options
-def statement(month: str, party: str | None, combined: bool, formats: Sequence[str], out: Path, source: Source) -> None:
+def statement(
+    month: str, party: str | None, combined: bool, formats: Sequence[str], out: Path, source: HistoryOptions
+) -> None:
     """The statements issued when a month was closed, with a file for each party."""
     from processors.analysis.replay.finding_results import month_statements
     from processors.reports.supplier_charges import statement_report
@@ -135,7 +137,13 @@ def statement(month: str, party: str | None, combined: bool, formats: Sequence[s
 @click.option("--unit", metavar="ID", help="List F only for this unit.")
 @_output_options
 def settlement(
-    day: date, run: str | None, party: str | None, unit: str | None, formats: Sequence[str], out: Path, source: Source
+    day: date,
+    run: str | None,
+    party: str | None,
+    unit: str | None,
+    formats: Sequence[str],
+    out: Path,
+    source: HistoryOptions,
 ) -> None:
     """A run's losses and hedging: gamma, GE, GI, IE, II, ALF+/-, TLMO+/- and each unit's F."""
     from processors.analysis.replay.finding_results import settlement_run

@@ -36,7 +36,7 @@ MOMENT = _Iso("time", datetime.fromisoformat, "2010-05-04T17:30 or 2010-05-04T16
 
 
 @dataclass(frozen=True)
-class Source:
+class HistoryOptions:
     """What the options said. Nothing is read until `open`."""
 
     paths: tuple[Path, ...] = ()
@@ -102,7 +102,7 @@ def source_options(
         @functools.wraps(command)
         def with_source(**given: Any) -> None:
             names = ("paths", "kafka", "prefix", "first", "last", "as_of", "read_options")
-            command(source=Source(**{name: given.pop(name) for name in names if name in given}), **given)
+            command(source=HistoryOptions(**{name: given.pop(name) for name in names if name in given}), **given)
 
         path = click.Path(path_type=Path)
         where = "Input files, a folder of results or an archive. Without it, the flow topics."

@@ -9,7 +9,7 @@ import click
 from processors.cli.accounting import IN_DOUBT
 from processors.cli.options import kafka_options
 from processors.cli.printing import csv_option, save, say, show
-from processors.cli.sources import DAY, Source
+from processors.cli.sources import DAY, HistoryOptions
 
 if TYPE_CHECKING:
     from processors.runtime.settings import KafkaSettings
@@ -76,7 +76,7 @@ def status(
     else:
         from processors.runtime.kafka.reading import read_results
 
-        settings = Source(kafka=kafka, prefix=prefix).settings()
+        settings = HistoryOptions(kafka=kafka, prefix=prefix).settings()
         everything = [each for each in read_results(settings, [Status.topic]) if isinstance(each, Status)]
         _say_if_flows_are_lost(settings)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from processors.cli.printing import save, say, show
-from processors.cli.sources import Source, source_options
+from processors.cli.sources import HistoryOptions, source_options
 
 _PARTIES_SHOWN = 10
 
@@ -38,7 +38,7 @@ _PARTIES_SHOWN = 10
     type=float,
     help="Value errors at this many £/MWh. Default: System Prices, else the Credit Assessment Price (ours).",
 )
-def study(source: Source, out: Path | None, methods: tuple[str, ...], **assumed: float) -> None:
+def study(source: HistoryOptions, out: Path | None, methods: tuple[str, ...], **assumed: float) -> None:
     """Measure each II method's error against SF, and its cost in credit cover.
 
     INPUT is input files, a folder of results or an archive; without it, the flow topics. The history is recalculated

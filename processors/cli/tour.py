@@ -8,12 +8,12 @@ from pathlib import Path
 
 import polars as pl
 
-from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.compare.tables import ranking_table
 from processors.analysis.history.headings import period_of
 from processors.analysis.history.history import Dates, History
 from processors.analysis.history.scenarios import with_changes
-from processors.files.spreadsheet import Column, Kind, Table
+from processors.files.spreadsheet import Column, Kind, ReportTable
 from processors.market.flows import MeteredVolumes, SupplierVolumes
 from processors.market.results import DEFAULTED, WAITING
 from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues
@@ -36,16 +36,16 @@ def _read(results: Path, name: str) -> pl.LazyFrame:
     return pl.scan_csv(results / f"{name}.csv", glob=False)
 
 
-def _table(title: str, frame: pl.LazyFrame, note: str, **columns: tuple[str, Kind]) -> Table:
+def _table(title: str, frame: pl.LazyFrame, note: str, **columns: tuple[str, Kind]) -> ReportTable:
     rows = frame.select(*columns).collect().rows()
-    return Table(title, [Column(name, *shown) for name, shown in columns.items()], rows, note=note)
+    return ReportTable(title, [Column(name, *shown) for name, shown in columns.items()], rows, note=note)
 
 
-def result_tables(results: Path) -> list[Table]:
+def result_tables(results: Path) -> list[ReportTable]:
     return [_losses(results), _interim(results), _bills(results), _charges(results), _credit(results)]
 
 
-def _losses(results: Path) -> Table:
+def _losses(results: Path) -> ReportTable:
     period = _read(results, "tlm").filter(settlement_date=str(DAY), run_type="SF", period=PERIOD)
     metered, adjusted, units = period.select(pl.sum("metered_mwh", "loss_adjusted_mwh"), pl.len()).collect().row(0)
     return _table(
@@ -62,7 +62,7 @@ def _losses(results: Path) -> Table:
     )
 
 
-def _interim(results: Path) -> Table:
+def _interim(results: Path) -> ReportTable:
     keys = ["settlement_date", "bm_unit"]
     shown = pl.col("settlement_date").is_in(list(_II_DAYS)) & pl.col("bm_unit").is_in([_OFFICES, _WIND_FARMS])
     ii = _read(results, "ii_volumes").filter(shown).group_by(*keys, "method", "reference_date")
@@ -81,7 +81,7 @@ def _interim(results: Path) -> Table:
     )
 
 
-def _bills(results: Path) -> Table:
+def _bills(results: Path) -> ReportTable:
     bills = _read(results, "party_charges").filter(settlement_date=str(DAY), run_type="SF")
     return _table(
         f"Trading Charges: the largest bills for {DAY}, SF run",
@@ -96,7 +96,7 @@ def _bills(results: Path) -> Table:
     )
 
 
-def _charges(results: Path) -> Table:
+def _charges(results: Path) -> ReportTable:
     charges = _read(results, "supplier_charges")
     month = charges.select(pl.max("reporting_month")).collect().item()
     amounts = ("sp08_gbp", "capped_sp08_gbp", "charge_gbp", "receipt_gbp")
@@ -115,7 +115,7 @@ def _charges(results: Path) -> Table:
     return replace(table, total=["Total", *totals])
 
 
-def _credit(results: Path) -> Table:
+def _credit(results: Path) -> ReportTable:
     credit = _read(results, "credit")
     day = credit.select(pl.max("as_of_date")).collect().item()
     return _table(
@@ -145,10 +145,10 @@ def incidents(results: Path) -> Iterator[str]:
             yield f"{what}: recalculated after a late correction."
 
 
-def scenario_table(history: History) -> Table:
+def scenario_table(history: History) -> ReportTable:
     week = Dates(first=DAY - timedelta(days=6), last=DAY)
     history = history.only(_LOSS_FLOWS).where(lambda message: period_of(message) in week)
-    found = compare(Side("as run", history), Side(_SCENARIO, with_changes(history, [_SCENARIO])), week)
+    found = compare(ComparedSide("as run", history), ComparedSide(_SCENARIO, with_changes(history, [_SCENARIO])), week)
     return replace(
         ranking_table(found.measures[0]),
         total=None,

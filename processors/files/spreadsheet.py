@@ -46,7 +46,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """`total` is a last row for pages and sheets. A CSV leaves it out, so that a column can be summed."""
 
     title: str
@@ -75,7 +75,7 @@ def is_blank(value: Cell) -> bool:
     return value is None or (isinstance(value, float) and not math.isfinite(value))
 
 
-def csv_bytes(table: Table) -> bytes:
+def csv_bytes(table: ReportTable) -> bytes:
     """UTF-8, with one header row of the columns' names."""
     out = io.StringIO()
     writer = csv.writer(out)
@@ -95,7 +95,7 @@ def _csv_cell(value: Cell, kind: Kind) -> str:
     return f"{rounded(value, places_for(value, kind)) if kind in PLACES else Decimal(str(value)):f}"
 
 
-def xlsx_bytes(tables: Sequence[Table]) -> bytes:
+def xlsx_bytes(tables: Sequence[ReportTable]) -> bytes:
     """A sheet for each table, named by its title, with the labels in row 1. The same tables give the same bytes."""
     import xlsxwriter
 
@@ -119,7 +119,7 @@ def _sheet_name(title: str, taken: set[str]) -> str:
     return name
 
 
-def _write_sheet(book: Any, name: str, table: Table) -> None:
+def _write_sheet(book: Any, name: str, table: ReportTable) -> None:
     if len(table.rows) + 4 > _XLSX_ROWS:
         raise ValueError(f"{table.title} has {len(table.rows):,} rows, more than a sheet holds")
     sheet = book.add_worksheet(name)

@@ -12,7 +12,7 @@ from processors.flows.gaps import gaps_named_on, periods_affected_by
 from processors.flows.messages import is_place_in_topic
 from processors.flows.outlines import Outline, differences, labels_of, outline_of
 from processors.flows.refusals import Refusals, remarks_on, send_remarks, send_to_buckets
-from processors.flows.versions import Versions, held_for, outlines_key, periods_held, scope_of
+from processors.flows.versions import HeldVersions, held_for, outlines_key, periods_held, scope_of
 from processors.market.errors import some_of, unmatched
 from processors.market.flows import DISMISSED, InputNote, MonthlyFlow, VersionedFlow, reference_of
 from processors.market.records import key_of
@@ -22,7 +22,7 @@ from processors.market.tables import describe_place
 _DROPPED, _FILLED, _LABELS, _NOTED = "dropped", "filled", "labels", "noted"
 
 
-class Accounts:
+class InputAccounts:
     """Intake's record of what has come. Each method that adds to it gives the jobs that must report again."""
 
     def __init__(self, state: State, refusals: Refusals, parties: Callable[[], set[str]]) -> None:
@@ -125,7 +125,7 @@ class Accounts:
                 yield Remark(flow=FundingShares.name, text=text, period=period)
 
 
-def _outranked_files(held: Iterable[Versions]) -> Iterator[str]:
+def _outranked_files(held: Iterable[HeldVersions]) -> Iterator[str]:
     """A correction on a topic is routine, and so are two runs in one file. A file that is set aside may be a slip."""
     for versions in held:
         *earlier, latest = sorted(versions.outlines, key=int)
@@ -137,7 +137,7 @@ def _outranked_files(held: Iterable[Versions]) -> Iterator[str]:
                 yield f"run {number} of {versions.flow} in {source} is outranked by run {latest}{where}"
 
 
-def _first_versions(period: str, held: Iterable[Versions]) -> Iterator[Send]:
+def _first_versions(period: str, held: Iterable[HeldVersions]) -> Iterator[Send]:
     """The stages see only a flow's latest version, so they cannot tell for themselves whether it is a correction."""
     by_stage: dict[str, set[str]] = defaultdict(set)
     for versions in held:

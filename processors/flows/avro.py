@@ -35,7 +35,7 @@ class _Fields:
     schema: Any
 
 
-class Layout:
+class AvroLayout:
     """How one type of record is written under its schema."""
 
     def __init__(self, kind: type[Record], schema: Schema) -> None:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from fastavro.schema import fingerprint, to_parsing_canonical_form
 
-from processors.flows.avro import Layout, Schema
+from processors.flows.avro import AvroLayout, Schema
 from processors.flows.catalogue import SCHEMAS, record_type, schema_of, topics
 from processors.market.errors import InvalidFlowError
 from processors.market.records import Record
@@ -65,8 +65,8 @@ class SingleObject:
 
 
 @cache
-def _layout(topic: str) -> Layout:
-    return Layout(record_type(topic), schema_of(topic))
+def _layout(topic: str) -> AvroLayout:
+    return AvroLayout(record_type(topic), schema_of(topic))
 
 
 class Codec:

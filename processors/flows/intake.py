@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from processors.engine.facts import STANDING, Received, standing_flows
 from processors.engine.processor import Context, Job, Output, Settle
 from processors.flows import routing
-from processors.flows.accounting import Accounts
+from processors.flows.accounting import InputAccounts
 from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, content_digest, decoded, join_parts, plain_digest
@@ -34,7 +34,7 @@ from processors.market.flows import (
 from processors.market.records import key_of, pack
 from processors.market.results import INPUTS, NOTES, Rejection, rejection
 from processors.market.standing_flows import BmUnit, BmUnits, StandingFlow, StandingRow
-from processors.market.tables import Table
+from processors.market.tables import StandingTable
 from processors.trading.flows import Cover, CreditCover
 from processors.volumes.flows import MeterBatch, MeterReadings, Meters
 from processors.volumes.meters.batches import batch_of, in_rows
@@ -50,11 +50,11 @@ class Intake:
     def __init__(self, context: Context, codec: Codec) -> None:
         self._state = context.state
         self._codec = codec
-        self._tables: dict[str, Table[StandingRow]] = {}
+        self._tables: dict[str, StandingTable[StandingRow]] = {}
         self.sequencer = Sequencer(context.state)
         self.parts = Parts(context.state)
         self.refusals = Refusals(context.state, self._run_held)
-        self.accounts = Accounts(context.state, self.refusals, self._parties)
+        self.accounts = InputAccounts(context.state, self.refusals, self._parties)
         self.touched: list[Job] = []
         self.was_repeat = False
         """Whether the last message held nothing new."""
@@ -239,9 +239,9 @@ class Intake:
 
         return self._state.derived(STANDING, "parties", find)
 
-    def _table(self, name: str) -> Table[StandingRow]:
+    def _table(self, name: str) -> StandingTable[StandingRow]:
         if name not in self._tables:
-            table = Table[StandingRow]()
+            table = StandingTable[StandingRow]()
             for _, flow in standing_flows(self._state, self._state.under(key_of(STANDING, name))):
                 for row in flow.rows:
                     table.add(row, flow.source)

@@ -14,7 +14,7 @@ from processors.market.records import parts_of
 _VERSIONED = [flow for flow in FLOW_TYPES.values() if issubclass(flow, VersionedFlow)]
 
 
-class Scope(NamedTuple):
+class FlowScope(NamedTuple):
     """Each part is empty if the flow's key has none."""
 
     period: str
@@ -22,7 +22,7 @@ class Scope(NamedTuple):
     gsp_group: str
 
 
-class Versions(NamedTuple):
+class HeldVersions(NamedTuple):
     flow: str
     key: str
     outlines: dict[str, Outline]
@@ -34,11 +34,11 @@ def outlines_key(flow: str, key: str = "") -> str:
     return f"outlines-{flow}/{key}" if key else f"outlines-{flow}"
 
 
-def scope_of(flow: str, key: str) -> Scope:
+def scope_of(flow: str, key: str) -> FlowScope:
     kind = FLOW_TYPES.get(flow)
     named = dict(zip(kind.identity, parts_of(key), strict=False)) if kind and issubclass(kind, VersionedFlow) else {}
     period = named.get("settlement_date") or named.get("reporting_month", "")
-    return Scope(period if _is_period(period) else "", named.get("run_type", ""), named.get("gsp_group", ""))
+    return FlowScope(period if _is_period(period) else "", named.get("run_type", ""), named.get("gsp_group", ""))
 
 
 def flows_of(period: str) -> list[type[VersionedFlow]]:
@@ -53,10 +53,10 @@ def keys_held(state: State, flow: str, first: str, last: str = "") -> Iterator[s
     return (key.partition("/")[2] for key in keys)
 
 
-def held_for(state: State, period: str) -> Iterator[Versions]:
+def held_for(state: State, period: str) -> Iterator[HeldVersions]:
     for flow in flows_of(period):
         for key in keys_held(state, flow.name, period):
-            yield Versions(flow.name, key, state.read(outlines_key(flow.name, key), dict[str, Outline]))
+            yield HeldVersions(flow.name, key, state.read(outlines_key(flow.name, key), dict[str, Outline]))
 
 
 def periods_held(state: State) -> list[str]:

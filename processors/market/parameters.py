@@ -18,20 +18,20 @@ _NUMBER = re.compile(r"-?(\d{1,15}(\.\d{0,18})?|\.\d{1,18}|\d{1,15}/0*[1-9]\d{0,
 
 
 @dataclass(frozen=True)
-class Kind:
+class ValueKind:
     expected: str
     accepts: Callable[[str], object]
 
 
-def _number(least: Fraction | int, most: int) -> Kind:
-    return Kind(
+def _number(least: Fraction | int, most: int) -> ValueKind:
+    return ValueKind(
         f"a number from {float(least):g} to {most:,}",
         lambda text: _NUMBER.fullmatch(text) and least <= Fraction(text) <= most,
     )
 
 
-def _one_of(*choices: str) -> Kind:
-    return Kind(" or ".join(choices), choices.__contains__)
+def _one_of(*choices: str) -> ValueKind:
+    return ValueKind(" or ".join(choices), choices.__contains__)
 
 
 def _is_date(text: str) -> bool:
@@ -42,9 +42,9 @@ def _is_date(text: str) -> bool:
 
 
 _FRACTION = _number(0, 1)
-_DATE = Kind("a date such as 2004-04-01", _is_date)
-_PARTY = Kind("a party's id", re.compile(r"\w{1,64}", re.ASCII).fullmatch)
-_DAYS = Kind("a whole number of days", re.compile(r"[0-9]{1,5}").fullmatch)
+_DATE = ValueKind("a date such as 2004-04-01", _is_date)
+_PARTY = ValueKind("a party's id", re.compile(r"\w{1,64}", re.ASCII).fullmatch)
+_DAYS = ValueKind("a whole number of days", re.compile(r"[0-9]{1,5}").fullmatch)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Definition:
     meaning: str
     read_for: str
     """The results that read it."""
-    kind: Kind
+    kind: ValueKind
     defaults: tuple[tuple[date, str], ...] = ()
 
 

@@ -22,7 +22,7 @@ from processors.market.standing_flows import (
     StandingRow,
     ZonalTlf,
 )
-from processors.market.tables import Dated, Row, Table, content_of, in_force
+from processors.market.tables import Dated, Row, StandingTable, content_of, in_force
 
 
 def reference_to(rows: Iterable[StandingRow]) -> list[str]:
@@ -36,14 +36,14 @@ class Standing:
     """Built from flows that intake has accepted, so it holds no conflicts."""
 
     def __init__(self, flows: Iterable[StandingFlow] = ()) -> None:
-        self._tables: dict[type[StandingRow], Table[Any]] = defaultdict(Table)
+        self._tables: dict[type[StandingRow], StandingTable[Any]] = defaultdict(StandingTable)
         for load, flow in enumerate(flows):
             for row in flow.rows:
                 self._tables[type(row)].add(row, flow.source, load)
         self._latest: dict[type[StandingRow], list[Any]] = {}
         self._register = lru_cache(maxsize=4)(self._build_register)
 
-    def table(self, kind: type[Row]) -> Table[Row]:
+    def table(self, kind: type[Row]) -> StandingTable[Row]:
         return self._tables[kind]
 
     def rows(self, kind: type[Row]) -> list[Row]:

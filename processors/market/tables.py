@@ -48,7 +48,7 @@ def _shown(value: object) -> str:
     return "empty" if value is None else "one series" if isinstance(value, tuple) else str(value)[:80]
 
 
-class Table(Generic[Row]):
+class StandingTable(Generic[Row]):
     """Every accepted version of every row of one kind of standing data."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ from processors.analysis.history.history import History
 from processors.analysis.replay.finding_results import standing_of, why_not
 from processors.analysis.replay.replaying import results_of
 from processors.files.reading.tables.layouts import BM_UNITS
-from processors.files.spreadsheet import Cell, Column, Table
+from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.losses.derivation import DayVolumes, initial_alfs, mean_volumes, qmha_changes
 from processors.losses.results import TlmPart
 from processors.market.codes import RUN_TYPES
@@ -151,7 +151,7 @@ class _LatestRuns:
             yield f"Only the II run is held for {interim} of the days, so their supplier volumes may be estimates."
 
 
-def qmha_table(rows: Iterable[Qmha]) -> Table:
+def qmha_table(rows: Iterable[Qmha]) -> ReportTable:
     columns = [
         *(Column(name, name) for name in ("subject", "season", "period")),
         *(Column(name, name, "volume") for name in ("qmha_export_mwh", "qmha_import_mwh")),
@@ -166,14 +166,14 @@ def qmha_table(rows: Iterable[Qmha]) -> Table:
         for row in rows
         for period, (export_wh, import_wh) in enumerate(zip(row.qmha_export_wh, row.qmha_import_wh, strict=True), 1)
     ]
-    return Table("qmha", columns, lines)
+    return ReportTable("qmha", columns, lines)
 
 
-def bm_units_table(rows: Iterable[BmUnit]) -> Table:
+def bm_units_table(rows: Iterable[BmUnit]) -> ReportTable:
     """Every column, since a row replaces the whole of the one before it."""
     fields = BM_UNITS.columns
     lines = [[_exactly(getattr(row, column.field)) for column in fields] for row in rows]
-    return Table("bm_units", [Column(column.name, column.name) for column in fields], lines)
+    return ReportTable("bm_units", [Column(column.name, column.name) for column in fields], lines)
 
 
 def _exactly(value: Cell) -> Cell:

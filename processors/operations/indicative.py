@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from processors.analysis.history.headings import period_of
 from processors.analysis.history.history import History
 from processors.analysis.replay.finding_results import LOSS_STANDING, statuses, why_not
-from processors.files.spreadsheet import Cell, Column, Table
+from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.flows.codec import Codec
 from processors.flows.messages import messages_for
 from processors.losses.flows import ExpectedVolumes
@@ -62,7 +62,7 @@ def indicative_tlms(history: History, days: Collection[date]) -> IndicativeTlms:
     return IndicativeTlms(parts, [flow for flow in requests if flow.settlement_date in calculated], problems, notes)
 
 
-def by_unit(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -> Table:
+def by_unit(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -> ReportTable:
     rows: list[tuple[Cell, ...]] = sorted(
         (part.settlement_date, unit, part.zone, *factors)
         for part in parts
@@ -75,10 +75,10 @@ def by_unit(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -> 
         *(Column("tlm_delivering", "Delivering", "factor"), Column("tlm_offtaking", "Offtaking", "factor")),
     ]
     note = "1 + TLF + the estimated TLMO, before any hedge."
-    return Table("Indicative TLMs", columns, _chosen(rows, units, "indicative TLM"), note=note)
+    return ReportTable("Indicative TLMs", columns, _chosen(rows, units, "indicative TLM"), note=note)
 
 
-def by_period(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -> Table:
+def by_period(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -> ReportTable:
     rows: list[tuple[date, str, int, Decimal, float, float]] = []
     for part in parts:
         day = part.settlement_date
@@ -95,7 +95,9 @@ def by_period(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -
         *(Column("f_mwh", "F MWh", "volume"), Column("tlm", "TLM", "factor")),
     ]
     note = "Only units with expected volumes have a TLM for each period."
-    return Table("Indicative TLMs with hedging", columns, _chosen(sorted(rows), units, "expected volumes"), note=note)
+    return ReportTable(
+        "Indicative TLMs with hedging", columns, _chosen(sorted(rows), units, "expected volumes"), note=note
+    )
 
 
 def _chosen(rows: Sequence[Sequence[Cell]], units: Collection[str], what: str) -> list[Sequence[Cell]]:

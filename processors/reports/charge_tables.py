@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from processors.charges.results import GroupCharge, MonthCharges, Statement, SupplierCharges
-from processors.files.spreadsheet import Cell, Column, Table
+from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.market.codes import SERIALS, SP08_SERIALS
 from processors.market.quantities import pounds
 
@@ -42,21 +42,21 @@ def _pounds(pence: int | None) -> Decimal | None:
     return None if pence is None else pounds(pence)
 
 
-def _totalled(title: str, columns: Sequence[Column], rows: Sequence[Sequence[Cell]], note: str = "") -> Table:
+def _totalled(title: str, columns: Sequence[Column], rows: Sequence[Sequence[Cell]], note: str = "") -> ReportTable:
     total: list[Cell] = [
         sum((value for row in rows if isinstance(value := row[at], Decimal)), Decimal(0))
         if column.kind == "money"
         else ""
         for at, column in enumerate(columns)
     ]
-    return Table(title, columns, rows, ["Total", *total[1:]], note)
+    return ReportTable(title, columns, rows, ["Total", *total[1:]], note)
 
 
 def _measure(serial: str, regime: str) -> str:
     return f"{_MEASURES[serial]}, at RF" if regime != _BEFORE_P157 and serial in SP08_SERIALS else _MEASURES[serial]
 
 
-def serial_totals(suppliers: Sequence[SupplierCharges]) -> Table:
+def serial_totals(suppliers: Sequence[SupplierCharges]) -> ReportTable:
     """P157 6.4.1.1: each serial over all GSP Groups."""
     rows: list[Sequence[Cell]] = []
     for serial in SERIALS if suppliers else ():
@@ -68,7 +68,7 @@ def serial_totals(suppliers: Sequence[SupplierCharges]) -> Table:
     return _totalled("Charges by serial", [_SERIAL, _MEASURE, _UNCAPPED, _CHARGE], rows, note)
 
 
-def serials_billed(own: SupplierCharges | None, statement: Statement | None, regime: str) -> Table:
+def serials_billed(own: SupplierCharges | None, statement: Statement | None, regime: str) -> ReportTable:
     """P157 6.4.1.1: a supplier's own month by serial, and the adjustments to earlier months billed with it."""
     month = {each.serial: each for each in own.serial_totals} if own else {}
     adjusted = Counter[str]()
@@ -92,7 +92,7 @@ def adjustment_pence(statement: Statement | None) -> int:
     return sum(line.charge_pence for line in statement.lines if line.reporting_month != statement.statement_month)
 
 
-def apportionment_ratios(own: SupplierCharges) -> Table:
+def apportionment_ratios(own: SupplierCharges) -> ReportTable:
     """P157 6.4.1.2: only SP08a, b and c share the cap. Before P157, every serial does."""
     serials = SERIALS if own.regime == _BEFORE_P157 else SP08_SERIALS
     at_rf = "" if own.regime == _BEFORE_P157 else " at RF"
@@ -104,10 +104,10 @@ def apportionment_ratios(own: SupplierCharges) -> Table:
         uncapped = sum(each.charge_pence for each in shares.values())
         rows.append((group.gsp_group, pounds(uncapped), _pounds(group.cap_pence), *ratios))
     note = "A ratio is the serial's part of the charges that the cap applies to. This is halfhour's reading."
-    return Table("Apportionment Ratios", [_GROUP, _UNCAPPED, _money("cap", "Cap"), *columns], rows, note=note)
+    return ReportTable("Apportionment Ratios", [_GROUP, _UNCAPPED, _money("cap", "Cap"), *columns], rows, note=note)
 
 
-def apportioned_charges(own: SupplierCharges) -> Table:
+def apportioned_charges(own: SupplierCharges) -> ReportTable:
     """P157 6.4.1.2 removes SP01 and SP02."""
     before = own.regime == _BEFORE_P157
     serials = [serial for serial in SERIALS if before or serial not in _LATENESS]
@@ -121,7 +121,7 @@ def apportioned_charges(own: SupplierCharges) -> Table:
     return _totalled("Apportioned Charges", columns, rows, note)
 
 
-def trading_groups(month: MonthCharges, own: SupplierCharges) -> Table:
+def trading_groups(month: MonthCharges, own: SupplierCharges) -> ReportTable:
     """P157 6.4.1.3 removes the group's cap, and under option 1 adds its Average Performance."""
     mine = {group.gsp_group for group in own.groups}
     groups = [group for group in month.group_totals if group.gsp_group in mine]
@@ -137,7 +137,7 @@ def trading_groups(month: MonthCharges, own: SupplierCharges) -> Table:
     return _by_column("GSP Group", fields)
 
 
-def trading_caps(month: MonthCharges, own: SupplierCharges) -> Table:
+def trading_caps(month: MonthCharges, own: SupplierCharges) -> ReportTable:
     """P157 6.4.1.3 replaces the Supplier Group Monthly Liability Cap with the price and the Supplier Monthly Cap."""
     groups = own.groups
     share = "Effective Market Share" if month.regime == _OPTION_1 else "Share of non half hourly energy"
@@ -165,16 +165,16 @@ def _price(text: str | None) -> Decimal | None:
     return Decimal(numerator) / Decimal(denominator or 1)
 
 
-def _by_column(title: str, fields: dict[Column, Sequence[Cell]]) -> Table:
-    return Table(title, list(fields), list(zip(*fields.values(), strict=True)))
+def _by_column(title: str, fields: dict[Column, Sequence[Cell]]) -> ReportTable:
+    return ReportTable(title, list(fields), list(zip(*fields.values(), strict=True)))
 
 
-def trading_charges(own: SupplierCharges) -> Table:
+def trading_charges(own: SupplierCharges) -> ReportTable:
     rows: list[Sequence[Cell]] = [(group.gsp_group, *_amounts(own.regime, [group])) for group in own.groups]
     return _totalled("Charges and receipts", [_GROUP, *_amount_columns(own.regime)], rows)
 
 
-def performance_analysis(own: SupplierCharges) -> Table:
+def performance_analysis(own: SupplierCharges) -> ReportTable:
     """P157 6.4.1.3 removes SP01 and SP02."""
     returns = [each for each in own.returns if own.regime == _BEFORE_P157 or each.serial not in _LATENESS]
     returns.sort(key=lambda each: (each.gsp_group, each.serial))
@@ -211,7 +211,7 @@ def performance_analysis(own: SupplierCharges) -> Table:
         "Rates are per day, or per MWh short. SP08a is judged day by day, so a month that meets the standard "
         "as a whole can still have a shortfall."
     )
-    return Table("Performance Analysis", columns, rows, note=note)
+    return ReportTable("Performance Analysis", columns, rows, note=note)
 
 
 def _amount_columns(regime: str) -> list[Column]:
@@ -240,7 +240,7 @@ def _amounts(regime: str, groups: Iterable[GroupCharge]) -> list[Decimal]:
     return [pounds(total) for total in totals]
 
 
-def summary_by_group(month: MonthCharges, suppliers: Sequence[SupplierCharges]) -> Table:
+def summary_by_group(month: MonthCharges, suppliers: Sequence[SupplierCharges]) -> ReportTable:
     """P157 6.4.1.4 adds the field for SP01 and SP02."""
     everyone = [group for own in suppliers for group in own.groups]
     rows: list[Sequence[Cell]] = [
@@ -251,18 +251,18 @@ def summary_by_group(month: MonthCharges, suppliers: Sequence[SupplierCharges]) 
     return _totalled("Supplier Charges by GSP Group", [_GROUP, *_amount_columns(month.regime)], rows, note)
 
 
-def summary_by_supplier(month: MonthCharges, suppliers: Sequence[SupplierCharges]) -> Table:
+def summary_by_supplier(month: MonthCharges, suppliers: Sequence[SupplierCharges]) -> ReportTable:
     rows: list[Sequence[Cell]] = [(own.supplier, *_amounts(month.regime, own.groups)) for own in suppliers]
     columns = [Column("supplier", "Supplier"), *_amount_columns(month.regime)]
     return _totalled("Supplier Charges by supplier", columns, rows)
 
 
-def party_receipts(month: MonthCharges) -> Table:
+def party_receipts(month: MonthCharges) -> ReportTable:
     rows = [(party.party, pounds(party.receipt_pence)) for party in month.party_receipts]
     return _totalled("Trading Party receipts", [Column("party", "Party"), _RECEIPT], rows)
 
 
-def statement_lines(statement: Statement) -> Table:
+def statement_lines(statement: Statement) -> ReportTable:
     """The month itself comes first, then adjustments, latest first."""
     lines = sorted(statement.lines, key=lambda line: (line.gsp_group is None, line.gsp_group or ""))
     lines.sort(key=lambda line: (line.reporting_month == statement.statement_month, line.reporting_month), reverse=True)
@@ -294,7 +294,7 @@ def statement_lines(statement: Statement) -> Table:
     return _totalled("Statement", columns, rows, note)
 
 
-def statement_totals(month: str, statements: Iterable[Statement]) -> Table:
+def statement_totals(month: str, statements: Iterable[Statement]) -> ReportTable:
     rows: list[Sequence[Cell]] = []
     for statement in statements:
         charged = sum(line.charge_pence for line in statement.lines)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from processors.files.spreadsheet import Cell, Column, Table, csv_bytes, xlsx_bytes
+from processors.files.spreadsheet import Cell, Column, ReportTable, csv_bytes, xlsx_bytes
 from processors.market.errors import UsageError
 from processors.market.results import Lineage
 from processors.reports import html
@@ -25,10 +25,10 @@ _SECTION = Column("section", "Section")
 class Section:
     """One with a `subject`, such as a supplier, starts a printed page and stands alone."""
 
-    tables: Sequence[Table]
+    tables: Sequence[ReportTable]
     subject: Field | None = None
     tiles: Sequence[tuple[str, str]] = ()
-    page_tables: Sequence[Table] = ()
+    page_tables: Sequence[ReportTable] = ()
     """The same figures laid out for a page, where that differs."""
 
 
@@ -59,20 +59,22 @@ class Report:
             return xlsx_bytes([*self._sheets(), self._about()])
         raise UsageError(f"a report comes as {', '.join(MEDIA_TYPES)}, not {form!r}")
 
-    def _sheets(self) -> list[Table]:
+    def _sheets(self) -> list[ReportTable]:
         """Tables of one title are joined, with a column for the subject."""
-        by_title: dict[str, list[Table]] = {}
+        by_title: dict[str, list[ReportTable]] = {}
         for section in self.sections:
             for table in section.tables:
                 by_title.setdefault(table.title, []).append(_keyed(table, [section.subject] if section.subject else []))
         return [
             tables[0]
             if len(tables) == 1
-            else Table(title, tables[0].columns, [row for table in tables for row in table.rows], note=tables[0].note)
+            else ReportTable(
+                title, tables[0].columns, [row for table in tables for row in table.rows], note=tables[0].note
+            )
             for title, tables in by_title.items()
         ]
 
-    def _as_one_table(self) -> Table:
+    def _as_one_table(self) -> ReportTable:
         sheets = [_keyed(sheet, [*self.context, (_SECTION, sheet.title)]) for sheet in self._sheets()]
         columns = {column.name: column for column, _ in self.context}
         columns |= {column.name: column for sheet in sheets for column in sheet.columns}
@@ -81,9 +83,9 @@ class Report:
             for sheet in sheets
             for row in sheet.rows
         ]
-        return Table(self.title, list(columns.values()), [[row.get(name) for name in columns] for row in rows])
+        return ReportTable(self.title, list(columns.values()), [[row.get(name) for name in columns] for row in rows])
 
-    def _about(self) -> Table:
+    def _about(self) -> ReportTable:
         rows = [
             ("Report", f"{self.title}: {self.subtitle}"),
             *((column.label, html.cell(value, column.kind)) for column, value in self.context),
@@ -92,12 +94,12 @@ class Report:
             ("Rule version", self.lineage.rule_version),
             *self.lineage.parameters.items(),
         ]
-        return Table("About", [Column("item", "Item"), Column("value", "Value")], rows)
+        return ReportTable("About", [Column("item", "Item"), Column("value", "Value")], rows)
 
 
-def _keyed(table: Table, keys: Sequence[Field]) -> Table:
+def _keyed(table: ReportTable, keys: Sequence[Field]) -> ReportTable:
     values = [value for _, value in keys]
-    return Table(
+    return ReportTable(
         table.title,
         [*(column for column, _ in keys), *table.columns],
         [[*values, *row] for row in table.rows],

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 
-from processors.files.spreadsheet import Cell, Column, Table
+from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.losses.results import FFactorPart, LossPeriods
 from processors.market.codes import GSP_GROUPS
 from processors.market.days import period_start, periods_in
@@ -72,7 +72,7 @@ def _mwh(values: Iterable[int]) -> list[Decimal]:
     return [Decimal(int(value)).scaleb(-6) for value in values]
 
 
-def _periods(periods: LossPeriods) -> Table:
+def _periods(periods: LossPeriods) -> ReportTable:
     numbers = range(1, periods_in(periods.settlement_date) + 1)
     starts = [period_start(periods.settlement_date, number).isoformat(timespec="minutes")[11:] for number in numbers]
     fields: dict[Column, Sequence[Cell]] = {
@@ -86,10 +86,10 @@ def _periods(periods: LossPeriods) -> Table:
         Column("tlmo_delivering", "TLMO+", "factor"): periods.tlmo_delivering.tolist(),
         Column("tlmo_offtaking", "TLMO-", "factor"): periods.tlmo_offtaking.tolist(),
     }
-    return Table("Periods", list(fields), list(zip(*fields.values(), strict=True)))
+    return ReportTable("Periods", list(fields), list(zip(*fields.values(), strict=True)))
 
 
-def _subjects(periods: LossPeriods) -> list[Table]:
+def _subjects(periods: LossPeriods) -> list[ReportTable]:
     day = periods.settlement_date
     groups: list[Sequence[Cell]] = []
     links: list[Sequence[Cell]] = []
@@ -102,13 +102,13 @@ def _subjects(periods: LossPeriods) -> list[Table]:
         return [subject, _PERIOD, *(Column(f"{each.lower()}_mwh", f"{each} (MWh)", "volume") for each in symbols)]
 
     return [
-        Table(
+        ReportTable(
             "GSP Groups",
             columns(Column("gsp_group", "GSP Group"), "GE", "GI"),
             groups,
             note="GE and GI add up the net volumes of the group's exporting and importing supplier units.",
         ),
-        Table(
+        ReportTable(
             "Interconnectors",
             columns(Column("interconnector", "Interconnector"), "IE", "II"),
             links,
@@ -117,7 +117,7 @@ def _subjects(periods: LossPeriods) -> list[Table]:
     ]
 
 
-def _f_factors(parts: Sequence[FFactorPart], units: Collection[str] | None) -> Table:
+def _f_factors(parts: Sequence[FFactorPart], units: Collection[str] | None) -> ReportTable:
     by_unit = {
         unit: values
         for part in parts
@@ -126,10 +126,10 @@ def _f_factors(parts: Sequence[FFactorPart], units: Collection[str] | None) -> T
     }
     rows = [(unit, period, f) for unit in sorted(by_unit) for period, f in enumerate(by_unit[unit], 1)]
     columns = [Column("bm_unit", "BM Unit"), _PERIOD, Column("f_mwh", "F (MWh)", "volume")]
-    return Table("F factors", columns, rows, note="A unit that is not listed has F = 0 in every period.")
+    return ReportTable("F factors", columns, rows, note="A unit that is not listed has F = 0 in every period.")
 
 
-def _periods_across(table: Table, periods: int) -> Table:
+def _periods_across(table: ReportTable, periods: int) -> ReportTable:
     """Twelve periods to a line, so that a page holds a whole day for several subjects."""
     subject, _, *quantities = table.columns
     rows = []
@@ -143,4 +143,4 @@ def _periods_across(table: Table, periods: int) -> Table:
                 rows.append((*names, span, *values, *[""] * (_ACROSS - len(values))))
     steps = [Column(f"plus_{step}", f"+{step}" if step else "First", "volume") for step in range(_ACROSS)]
     columns = [subject, Column("value", "Value"), Column("periods", "Periods"), *steps]
-    return Table(table.title, columns, rows, note=table.note)
+    return ReportTable(table.title, columns, rows, note=table.note)

@@ -22,7 +22,7 @@ _PURPOSES = {
 }
 
 
-class Change(NamedTuple):
+class SettingChange(NamedTuple):
     """An empty value leaves the setting to the cluster."""
 
     pattern: str | None
@@ -55,12 +55,12 @@ class TopicSettings:
                 yield f"{name} is changed or left out on {count} of the topics.{purpose}"
 
 
-def _parsed(word: str) -> Change:
+def _parsed(word: str) -> SettingChange:
     if not (match := _CHANGE.fullmatch(word)):
         raise UsageError(
             f"A topic setting must be [TOPICS:]NAME=VALUE, such as flows.*:segment.ms=60000, not {word!r}."
         )
-    change = Change(*match.group("topics", "name", "value"))
+    change = SettingChange(*match.group("topics", "name", "value"))
     chosen = [topic for topic in topics().values() if change.applies_to(topic)]
     if not chosen:
         raise UsageError(f"No topic matches {change.pattern!r}. Name topics without their prefix, as in flows.*.")

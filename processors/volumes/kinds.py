@@ -14,7 +14,7 @@ HH, NHH = KINDS = ("hh", "nhh")
 SENT_CLASSES = "sent-classes"
 
 
-class Sent(Record, frozen=True, kw_only=True):
+class SentClasses(Record, frozen=True, kw_only=True):
     """The little that later days need to know of what one aggregator sent for a run."""
 
     cccs: tuple[str, ...] | None
@@ -32,12 +32,12 @@ def note_sent_classes(state: State, job: Job) -> Iterator[Output]:
     totals = state.values_under(f"{AggregatedConsumption.name}/{run}", AggregatedConsumption)
     cccs = {flow.aggregator: tuple(sorted(set(flow.cccs))) for flow in totals}
     with_eacs = {parts_of(key)[-1] for key in state.under(f"{AnnualConsumption.name}/{run}")}
-    if sent := {name: Sent(cccs=cccs.get(name), has_eacs=name in with_eacs) for name in cccs.keys() | with_eacs}:
+    if sent := {name: SentClasses(cccs=cccs.get(name), has_eacs=name in with_eacs) for name in cccs.keys() | with_eacs}:
         yield Keep(f"{SENT_CLASSES}/{run}", sent)
 
 
-def sent_for(state: State, day: date, run_type: str, group: str) -> dict[str, Sent]:
-    return state.get(key_of(SENT_CLASSES, day, run_type, group), dict[str, Sent]) or {}
+def sent_for(state: State, day: date, run_type: str, group: str) -> dict[str, SentClasses]:
+    return state.get(key_of(SENT_CLASSES, day, run_type, group), dict[str, SentClasses]) or {}
 
 
 def recent_kinds(state: State, day: date, run_type: str, group: str, kind_of: Mapping[str, str]) -> dict[str, set[str]]:

@@ -16,7 +16,7 @@ from processors.web.read_model import datasets, standing_datasets, trading_datas
 from processors.web.read_model.dataset import DATASETS, Dataset
 from processors.web.read_model.query import ARGUMENTS, url
 from processors.web.sources.health import FRESHNESS, Pulse
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 
 ROOT = "/api/v1"
 PAGE_ROWS, MOST_ROWS = 1_000, 20_000
@@ -27,7 +27,7 @@ _SCHEMAS = "#/components/schemas"
 _TYPES = {"text": "string", "date": "string", "integer": "integer", "money": "string"}
 
 
-def rows_of(dataset: Dataset, visit: Visit, pulse: Pulse) -> Json:
+def rows_of(dataset: Dataset, visit: PageRequest, pulse: Pulse) -> Json:
     known = [*dataset.required, *dataset.optional, "limit", "offset"]
     for name in visit.arguments.keys() - set(known):
         raise UsageError(f"{dataset.name} takes {', '.join(known)}, not {name[:80]!r}.{did_you_mean(name[:80], known)}")

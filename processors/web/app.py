@@ -37,16 +37,16 @@ from processors.web.pages import (
 from processors.web.read_model.dataset import DATASETS, NotYoursError
 from processors.web.read_model.query import Query, url
 from processors.web.sources.health import Metrics, pulse_of
-from processors.web.sources.source import Source
+from processors.web.sources.source import ResultsSource
 from processors.web.ui.access import HEADERS, Gate, Policy
 from processors.web.ui.blocks import Empty, Field, Form, Notice, Page, party_page
 from processors.web.ui.logins import LOGIN, OPERATOR
-from processors.web.ui.page_request import Queues, Visit, sentence
+from processors.web.ui.page_request import PageRequest, Queues, sentence
 from processors.web.ui.rendering import as_csv, as_html, attachment
 
 log = logging.getLogger(__name__)
 
-PAGES: dict[str, Callable[[Visit], Page]] = {
+PAGES: dict[str, Callable[[PageRequest], Page]] = {
     "/": today.today,
     "/day": today.day,
     "/search": search.search,
@@ -63,7 +63,7 @@ PAGES: dict[str, Callable[[Visit], Page]] = {
     "/explain": explain.page,
     "/what-if": what_if.page,
 }
-SCREENS: dict[str, Callable[[Visit], Page]] = {
+SCREENS: dict[str, Callable[[PageRequest], Page]] = {
     "/maintenance/parameters": maintenance.parameters,
     "/maintenance/targets": maintenance.targets,
     "/maintenance/units": maintenance.units,
@@ -93,7 +93,7 @@ _FOR_PROGRAMS = ("/api/", "/metrics", "/pulse", "/healthz")
 _OWN_PATH = re.compile(r"/(?!/)[A-Za-z0-9/?&=%+_.~-]*")
 
 
-def create_app(source: Source, policy: Policy) -> Flask:
+def create_app(source: ResultsSource, policy: Policy) -> Flask:
     app = Flask(__name__)
     app.json.sort_keys = False  # type: ignore[attr-defined]
     app.config.update(
@@ -127,7 +127,7 @@ def create_app(source: Source, policy: Policy) -> Flask:
 
 
 class _Site:
-    def __init__(self, source: Source, gate: Gate) -> None:
+    def __init__(self, source: ResultsSource, gate: Gate) -> None:
         self._source, self._gate = source, gate
         self._queues, self._metrics = Queues(), Metrics(source)
 
@@ -191,7 +191,7 @@ class _Site:
         response.headers.update([header for header in refusal.get_headers() if header[0] != "Content-Type"])
         return response
 
-    def page(self, build: Callable[[Visit], Page]) -> Response:
+    def page(self, build: Callable[[PageRequest], Page]) -> Response:
         if request.method == "POST" and request.path in SCREENS and not (self._may_change and self._source.is_live):
             raise exceptions.Forbidden(
                 "Changes need an operator's login, and a dashboard that follows a running service."
@@ -275,13 +275,13 @@ class _Site:
         return bool(self._gate.user and g.login and g.login.role == OPERATOR)
 
     @contextmanager
-    def _visit(self) -> Iterator[Visit]:
+    def _visit(self) -> Iterator[PageRequest]:
         arguments = request.args.to_dict()
         query = Query.parse(arguments)
         if g.party and query.party not in (None, g.party):
             raise NotYoursError
         with self._source.model.snapshot(self._source.standing, g.party) as view:
-            yield Visit(
+            yield PageRequest(
                 view=view,
                 source=self._source,
                 queues=self._queues,

@@ -21,7 +21,7 @@ from processors.web.app import MOST_UPLOAD_BYTES, create_app
 from processors.web.read_model.model import ReadModel
 from processors.web.sources.folder_source import FolderSource, check_folder
 from processors.web.sources.kafka_source import KafkaSource, identity_of
-from processors.web.sources.source import Source
+from processors.web.sources.source import ResultsSource
 from processors.web.ui.access import Policy
 
 MODEL_FILE = "dashboard.sqlite"
@@ -31,7 +31,7 @@ _THREADS = 8
 @dataclass(frozen=True)
 class Dashboard:
     url: str
-    source: Source
+    source: ResultsSource
     thread: threading.Thread
 
     def check(self) -> None:
@@ -45,7 +45,7 @@ def log_plainly() -> None:
 
 
 @contextmanager
-def open_source(results: Path | KafkaSettings, state: Path | None = None) -> Iterator[Source]:
+def open_source(results: Path | KafkaSettings, state: Path | None = None) -> Iterator[ResultsSource]:
     """With no `state`, the read model lasts only as long as the block."""
     if isinstance(results, Path):
         check_folder(results)

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.compare.movements import Amount, total_of
 from processors.analysis.history.scenarios import with_changes
 from processors.market.errors import UsageError
@@ -18,7 +18,7 @@ PRICE = parameters(credit_assessment_price=50)
 
 
 def between(a, b):
-    return compare(Side("A", a), Side("B", b))
+    return compare(ComparedSide("A", a), ComparedSide("B", b))
 
 
 def by_party(measure):
@@ -115,10 +115,10 @@ def test_only_each_days_latest_common_run_counts_and_the_rest_is_named():
 
 def test_two_run_types_of_the_same_days():
     market = history([register(), *run_of(), *run_of(run_type="R1", generated=102), *run_of("2010-05-05")])
-    energy = compare(Side("SF", market, "SF"), Side("R1", market, "R1")).measure("energy")
+    energy = compare(ComparedSide("SF", market, "SF"), ComparedSide("R1", market, "R1")).measure("energy")
     assert [part.mwh for part in by_party(energy)["GEN"].parts] == [48 * Decimal("1.1"), 0, 0]
     with pytest.raises(UsageError, match="They have TLMs for SF, R1"):
-        compare(Side("SF", market, "SF"), Side("RF", market, "RF"))
+        compare(ComparedSide("SF", market, "SF"), ComparedSide("RF", market, "RF"))
 
 
 def test_supplier_charges_move_between_parties_and_add_up_to_nothing():

@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from processors import api
-from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.compare.party_figures import figures_that_moved
 from processors.analysis.compare.tables import headline
 from processors.analysis.history.opening import open_history
@@ -29,7 +29,7 @@ FIRST = date(2024, 3, 25)
 def credit_with(*flows, base=None):
     base = base or open_history([FOLDER])
     changed = with_changes(base, [Scenario("change", standing=flows)])
-    return compare(Side("A", base), Side("B", changed)).measure("credit")
+    return compare(ComparedSide("A", base), ComparedSide("B", changed)).measure("credit")
 
 
 def test_a_higher_price_takes_headroom_and_raises_the_level():
@@ -86,7 +86,7 @@ def test_result_files_are_valued_only_at_a_price_that_is_their_own(file_format, 
     for name, price in (("a", 70), ("b", 100)):
         setting = f"credit_assessment_price={price}"
         halfhour("run", FOLDER, "--set", setting, "--out", tmp_path / name, "--format", file_format)
-    sides = Side("A", tmp_path / "a"), Side("B", tmp_path / "b")
+    sides = ComparedSide("A", tmp_path / "a"), ComparedSide("B", tmp_path / "b")
     assert compare(*sides).measure("credit").total.change.gbp == -288_000
     shutil.copy(tmp_path / "a" / "flows.parquet", tmp_path / "b")
     unpriced = compare(*sides).measure("credit")
@@ -97,7 +97,9 @@ def test_a_party_that_only_one_side_bills_or_assesses_is_left_out_by_name():
     register = standing(*(replace(row, gc_mw=0.0, dc_mw=-200.0, wd_calf=1.0) for row in MARKET[0].rows))
     base = history([register, parameters(credit_assessment_price=100), volumes(), prices(), contracts(GEN=100)])
     cover = standing(Cover(party="LOAD", effective_from=DAY, cover_gbp=Decimal(1)))
-    found = compare(Side("A", base), Side("B", with_changes(base, [Scenario("change", standing=(cover,))])))
+    found = compare(
+        ComparedSide("A", base), ComparedSide("B", with_changes(base, [Scenario("change", standing=(cover,))]))
+    )
     assert not any(each.has_moved for each in found.measures) and found.without_effect == ()
     assert found.measure("trading").notes[-1] == "Left out, as only B has a bill for them: LOAD."
     assert found.measure("credit").notes == ("Left out, as only B has a position for them: LOAD (Level 2).",)

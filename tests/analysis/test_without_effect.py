@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from processors import api
-from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.history.scenarios import Scenario, setting, with_changes
 from processors.charges.flows import PerformanceTarget
 from processors.market.standing_flows import ZonalTlf
@@ -33,7 +33,7 @@ MARKET = history(
 
 def named(*rows, base=MARKET, **values):
     changes = [Scenario("change", standing=tuple(standing(row) for row in rows)), setting(values)]
-    return compare(Side("A", base), Side("B", with_changes(base, changes))).without_effect
+    return compare(ComparedSide("A", base), ComparedSide("B", with_changes(base, changes))).without_effect
 
 
 @pytest.mark.parametrize(

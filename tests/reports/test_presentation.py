@@ -8,7 +8,7 @@ import openpyxl
 import polars as pl
 import pytest
 
-from processors.files.spreadsheet import Column, Table, as_text, csv_bytes, text_column, xlsx_bytes
+from processors.files.spreadsheet import Column, ReportTable, as_text, csv_bytes, text_column, xlsx_bytes
 from processors.reports import charts, html
 
 FORMULAS = ["=1+1", "+1", "-1", "@A1", "\tx", "\rx"]
@@ -16,7 +16,7 @@ MARKUP = '<b a="1">&'
 SVG = "{http://www.w3.org/2000/svg}"
 COLUMNS = [Column("party", "Party"), Column("net_gbp", "Net (£)", "money"), Column("day", "Day", "date")]
 ROWS = [("=1+1", Decimal("-2.50"), date(2010, 5, 1)), ("https://example.com", -0.001, None), ("a\rb", 2.675, None)]
-TABLE = Table("Net: by/party", COLUMNS, ROWS, total=("Total", Decimal("0.18"), ""))
+TABLE = ReportTable("Net: by/party", COLUMNS, ROWS, total=("Total", Decimal("0.18"), ""))
 
 
 def test_text_that_would_run_as_a_formula_gets_an_apostrophe():
@@ -57,7 +57,7 @@ def test_a_page_escapes_text_and_fetches_nothing(tmp_path):
     template.write_text(
         '{% extends "page.html" %}{% import "macros.html" as ui %}{% block content %}{{ ui.table(t) }}{% endblock %}'
     )
-    page = html.render(template, title=MARKUP, t=Table(MARKUP, [Column("a", MARKUP)], [(MARKUP,)], note=MARKUP))
+    page = html.render(template, title=MARKUP, t=ReportTable(MARKUP, [Column("a", MARKUP)], [(MARKUP,)], note=MARKUP))
     assert "<b " not in page
     assert page.count("&lt;b a=&#34;1&#34;&gt;&amp;") == 7
     assert not any(word in page for word in ("<script", "<link", "http", "url("))

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.history.scenarios import with_changes
 from processors.credit.results import CreditPosition
 from processors.market.results import WAITING
@@ -135,7 +135,7 @@ def test_a_reallocation_moves_assessed_volume_to_the_other_party(party, mwh):
 
 def test_compare_gives_each_partys_change_in_its_real_bill():
     market = history([*MARKET, volumes(), prices(), offers(), contracts(GEN=60, LOAD=-60)])
-    moved = compare(Side("A", market), Side("B", with_changes(market, parameters={"alpha": "0.25"})))
+    moved = compare(ComparedSide("A", market), ComparedSide("B", with_changes(market, parameters={"alpha": "0.25"})))
     # Each period GEN is credited 0.5 MWh more, worth £50, and LOAD as much less. No residual arises at one price.
     assert {each.party: each.change.pence for each in moved.measure("trading").by("party")} == {
         "GEN": 48 * 50_00,

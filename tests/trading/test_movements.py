@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from processors.analysis.reconcile import reconcile
-from processors.analysis.reconcile.runs import CAUSES, Movement
+from processors.analysis.reconcile.runs import CAUSES, RunMovement
 from processors.market.flows import MeteredVolumes
 from processors.market.quantities import WH_PER_MWH
 from processors.market.standing_flows import BmUnits
@@ -22,7 +22,7 @@ OF_IMBALANCE = {"prices", "metering", "losses", "contracts", "other_energy", "un
 
 
 def moved(*paths):
-    (found,) = (each for each in reconcile(paths) if isinstance(each, Movement))
+    (found,) = (each for each in reconcile(paths) if isinstance(each, RunMovement))
     rows = {row["party"]: row for row in found.rows.to_dicts()}
     for row in rows.values():
         assert sum(Decimal(repr(row[name])) for name in CAUSES) == Decimal(repr(row["change"]))

@@ -8,7 +8,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.explain import explain
 from processors.market.quantities import in_last_places, rounded
 from processors.market.results import ERROR, Status
@@ -121,5 +121,5 @@ def test_compare_does_not_wrap_round_at_the_largest_volumes_and_prices():
     units = {f"T_{party}{at}": (party, mwh) for party, mwh in (("X", 900_000), ("Y", -900_000)) for at in range(5)}
     register = standing(*(unit(name, lead_party=party) for name, (party, _) in units.items()))
     sent = metered(DAY, "SF", {name: mwh for name, (_, mwh) in units.items()})
-    side = Side("A", history([register, sent, prices(10**6, 10**6)]))
+    side = ComparedSide("A", history([register, sent, prices(10**6, 10**6)]))
     assert compare(side, side).measure("energy").by("party")[0].before.gbp == 5 * 900_000 * 48 * 10**6

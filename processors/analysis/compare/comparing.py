@@ -10,7 +10,7 @@ import xxhash
 from processors.analysis.compare.measures import measures_over
 from processors.analysis.compare.movements import Comparison, Measure
 from processors.analysis.compare.party_totals import Tally, tally_of
-from processors.analysis.compare.steps import Step
+from processors.analysis.compare.steps import CauseApplied
 from processors.analysis.compare.stored_totals import tally_in
 from processors.analysis.history.history import ALL_FLOWS, Dates, History
 from processors.analysis.history.standing import is_synthetic
@@ -49,7 +49,7 @@ _UNCOMPARED = ("close", "statement", "indicative-tlm", "credit-levels")
 
 
 @dataclass(frozen=True)
-class Side:
+class ComparedSide:
     """A history, which is recalculated, or a folder whose result files are taken as they stand."""
 
     label: str
@@ -58,8 +58,8 @@ class Side:
 
 
 def compare(
-    a: Side,
-    b: Side,
+    a: ComparedSide,
+    b: ComparedSide,
     dates: Dates | None = None,
     priced_by: Sequence[History] = (),
     say: Callable[[str], None] = lambda _: None,
@@ -93,7 +93,9 @@ def compare(
     return Comparison(a.label, b.label, found, tuple(notes), any(map(is_synthetic, histories)), tuple(unused))
 
 
-def _without_effect(a: History | Path, b: History | Path, steps: Sequence[Step], found: Sequence[Measure]) -> list[str]:
+def _without_effect(
+    a: History | Path, b: History | Path, steps: Sequence[CauseApplied], found: Sequence[Measure]
+) -> list[str]:
     """B's scenarios, and as much of A's as B's say nothing of."""
     if isinstance(a, Path) or isinstance(b, Path):
         return []
@@ -110,7 +112,7 @@ def _without_effect(a: History | Path, b: History | Path, steps: Sequence[Step],
     ]
 
 
-def _within(side: Side, dates: Dates) -> Side:
+def _within(side: ComparedSide, dates: Dates) -> ComparedSide:
     history = side.results
     return (
         replace(side, results=replace(history, dates=history.dates & dates)) if isinstance(history, History) else side
@@ -122,11 +124,11 @@ def _problems(label: str, tally: Tally) -> list[str]:
     return [f"{label} could not calculate {first}{more}" for first in tally.problems[:1]]
 
 
-def _steps(a: Side, b: Side, tally: Callable[[History | Path, str], Tally]) -> Iterator[Step]:
-    yield (step := Step("", tally(a.results, a.label)))
+def _steps(a: ComparedSide, b: ComparedSide, tally: Callable[[History | Path, str], Tally]) -> Iterator[CauseApplied]:
+    yield (step := CauseApplied("", tally(a.results, a.label)))
     first, last = a.results, b.results
     if not (isinstance(first, History) and isinstance(last, History) and first.eras == last.eras):
-        yield Step(NOT_SPLIT, tally(last, b.label))
+        yield CauseApplied(NOT_SPLIT, tally(last, b.label))
         return
     differing = [cause for cause, flows in CAUSES.items() if _digest(first, flows) != _digest(last, flows)]
     if first.dates != last.dates and "volumes" not in differing:
@@ -135,11 +137,11 @@ def _steps(a: Side, b: Side, tally: Callable[[History | Path, str], Tally]) -> I
     for cause, flows in CAUSES.items():
         swapped |= flows
         if cause not in differing:
-            step = Step(cause, step.tally)
+            step = CauseApplied(cause, step.tally)
         elif cause == differing[-1]:
-            step = Step(cause, tally(last, b.label))
+            step = CauseApplied(cause, tally(last, b.label))
         else:
-            step = Step(cause, tally(_mixed(first, last, swapped), f"{a.label} with the {cause} of {b.label}"))
+            step = CauseApplied(cause, tally(_mixed(first, last, swapped), f"{a.label} with the {cause} of {b.label}"))
         yield step
 
 

@@ -6,12 +6,12 @@ from datetime import date
 
 from processors.analysis.compare.movements import Measure, PartyCredit, PositionChange
 from processors.analysis.compare.party_totals import Tally
-from processors.analysis.compare.steps import Cells, Step, measure_over, one_sided
+from processors.analysis.compare.steps import CauseApplied, Cells, measure_over, one_sided
 from processors.market.days import month_of
 from processors.market.errors import some_of
 
 
-def credit_headroom(steps: Sequence[Step]) -> Measure | None:
+def credit_headroom(steps: Sequence[CauseApplied]) -> Measure | None:
     in_a, in_b = steps[0].tally.positions, steps[-1].tally.positions
     changes = {
         day: [

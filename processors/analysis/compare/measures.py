@@ -10,14 +10,16 @@ import polars as pl
 from processors.analysis.compare.headroom import credit_headroom
 from processors.analysis.compare.movements import Measure
 from processors.analysis.compare.party_totals import Run, Tally
-from processors.analysis.compare.steps import Cells, Key, Step, measure_over, one_sided
+from processors.analysis.compare.steps import CauseApplied, Cells, Key, measure_over, one_sided
 from processors.analysis.replay.prices import Prices
 from processors.market.codes import RUN_TYPES
 from processors.market.days import month_of
 from processors.market.errors import some_of
 
 
-def measures_over(steps: Sequence[Step], prices: Prices, run_types: tuple[str, str] | None) -> tuple[Measure, ...]:
+def measures_over(
+    steps: Sequence[CauseApplied], prices: Prices, run_types: tuple[str, str] | None
+) -> tuple[Measure, ...]:
     """Those for which the first step and the last have something in common."""
     if run_types:
         found = [_bills(steps, run_types), _between_runs(steps, *run_types, prices)]
@@ -32,12 +34,14 @@ def measures_over(steps: Sequence[Step], prices: Prices, run_types: tuple[str, s
     return tuple(measure for measure in found if measure and measure.movements)
 
 
-def _days_left_out(steps: Sequence[Step], in_a: Callable[[str], bool], in_b: Callable[[str], bool]) -> tuple[str, ...]:
+def _days_left_out(
+    steps: Sequence[CauseApplied], in_a: Callable[[str], bool], in_b: Callable[[str], bool]
+) -> tuple[str, ...]:
     a = {str(day) for day, run in steps[0].tally.energy if in_a(run)}
     return one_sided("them", a, {str(day) for day, run in steps[-1].tally.energy if in_b(run)})
 
 
-def _settled(steps: Sequence[Step], prices: Prices) -> Measure | None:
+def _settled(steps: Sequence[CauseApplied], prices: Prices) -> Measure | None:
     common = steps[0].tally.energy.keys() & steps[-1].tally.energy.keys()
     latest = {day: run for day, run in sorted(common, key=lambda each: RUN_TYPES.index(each[1])) if run != "II"}
     runs = sorted(latest.items())
@@ -47,14 +51,14 @@ def _settled(steps: Sequence[Step], prices: Prices) -> Measure | None:
     return measure and replace(measure, notes=measure.notes + _days_left_out(steps, "II".__ne__, "II".__ne__))
 
 
-def _interim(steps: Sequence[Step], prices: Prices) -> Measure | None:
+def _interim(steps: Sequence[CauseApplied], prices: Prices) -> Measure | None:
     runs = sorted(run for run in steps[0].tally.energy if run[1] == "II" and run in steps[-1].tally.energy)
     meaning = "Loss-adjusted volume in the II run. It sets credit cover; no one is paid on it."
     measure = _energy(steps, runs, runs, prices, "interim", "Interim energy", meaning)
     return measure and replace(measure, notes=measure.notes + _days_left_out(steps, "II".__eq__, "II".__eq__))
 
 
-def _between_runs(steps: Sequence[Step], first: str, second: str, prices: Prices) -> Measure | None:
+def _between_runs(steps: Sequence[CauseApplied], first: str, second: str, prices: Prices) -> Measure | None:
     days = sorted(day for day, run in steps[0].tally.energy if run == first and (day, second) in steps[-1].tally.energy)
     meaning = f"Loss-adjusted volume, from the {first} run to the {second} run of the same days."
     before, after = ([(day, run) for day in days] for run in (first, second))
@@ -63,7 +67,13 @@ def _between_runs(steps: Sequence[Step], first: str, second: str, prices: Prices
 
 
 def _energy(
-    steps: Sequence[Step], before: list[Run], after: list[Run], prices: Prices, name: str, title: str, meaning: str
+    steps: Sequence[CauseApplied],
+    before: list[Run],
+    after: list[Run],
+    prices: Prices,
+    name: str,
+    title: str,
+    meaning: str,
 ) -> Measure | None:
     if not before:
         return None
@@ -101,7 +111,7 @@ def _energy_cells(tally: Tally, runs: Sequence[Run], unpriced_months: set[str]) 
     }
 
 
-def _bills(steps: Sequence[Step], run_types: tuple[str, str] | None) -> Measure | None:
+def _bills(steps: Sequence[CauseApplied], run_types: tuple[str, str] | None) -> Measure | None:
     in_a, in_b = steps[0].tally.bill_pence, steps[-1].tally.bill_pence
     if run_types:
         days = sorted(day for day, run in in_a if run == run_types[0] and (day, run_types[1]) in in_b)
@@ -145,7 +155,7 @@ def _bills(steps: Sequence[Step], run_types: tuple[str, str] | None) -> Measure 
     return replace(measure, notes=(note, *left_out) if partial else ())
 
 
-def _charges(steps: Sequence[Step]) -> Measure:
+def _charges(steps: Sequence[CauseApplied]) -> Measure:
     in_a, in_b = set(steps[0].tally.net_pence), set(steps[-1].tally.net_pence)
 
     def cells(net: Mapping[str, Counter[tuple[str, str]]]) -> Cells | None:

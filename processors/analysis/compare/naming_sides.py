@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from processors.analysis.compare.comparing import Side
+from processors.analysis.compare.comparing import ComparedSide
 from processors.analysis.compare.stored_totals import has_result_files
 from processors.analysis.history.history import History
 from processors.analysis.history.opening import open_history
@@ -20,7 +20,7 @@ AS_IS = "as-is"
 
 def sides_named(
     a: str, b: str, base: Callable[[], History], as_of: datetime | None = None, as_written: bool = False
-) -> tuple[Side, Side, list[History]]:
+) -> tuple[ComparedSide, ComparedSide, list[History]]:
     """The two sides, and any other histories that can price them. `base` is what scenarios are laid over."""
     sides = [_side(word, base, as_of, as_written) for word in (a, b)]
     folders = [side.results for side in sides if isinstance(side.results, Path)]
@@ -30,19 +30,19 @@ def sides_named(
     return sides[0], sides[1], priced_by
 
 
-def _side(word: str, base: Callable[[], History], as_of: datetime | None, as_written: bool) -> Side:
+def _side(word: str, base: Callable[[], History], as_of: datetime | None, as_written: bool) -> ComparedSide:
     name, _, run_type = word.rpartition("@")
     if name and run_type in RUN_TYPES:
         return replace(_side(name, base, as_of, as_written), label=word, run_type=run_type)
     path = Path(word)
     if path.is_dir():
         written = has_result_files(path) and (as_written or not (path / JOURNAL).is_file())
-        return Side(word, path if written else open_history([path], as_of=as_of))
+        return ComparedSide(word, path if written else open_history([path], as_of=as_of))
     if word in RUN_TYPES or word == AS_IS:
-        return Side(word, base(), None if word == AS_IS else word)
+        return ComparedSide(word, base(), None if word == AS_IS else word)
     if word in ready_names() or path.is_file():
-        return Side(word, with_changes(base(), [word]))
+        return ComparedSide(word, with_changes(base(), [word]))
     if "=" in word:
-        return Side(word, with_changes(base(), parameters=parse_settings(word.split(","))))
+        return ComparedSide(word, with_changes(base(), parameters=parse_settings(word.split(","))))
     near = [AS_IS, *RUN_TYPES, *ready_names(), *(str(each) for each in path.parent.glob("*") if each.is_dir())]
     raise UsageError(f"{word!r} is not a folder, a scenario, a run type or NAME=VALUE.{did_you_mean(word, near)}")

@@ -18,7 +18,7 @@ Cells = dict[Key, tuple[int | None, int | None]]
 
 
 @dataclass(frozen=True)
-class Step:
+class CauseApplied:
     """The results once `cause`, and each before it, is B's."""
 
     cause: str
@@ -26,7 +26,7 @@ class Step:
 
 
 def measure_over(
-    steps: Sequence[Step], cells: Sequence[Cells | None], name: str, title: str, meaning: str, pricing: str
+    steps: Sequence[CauseApplied], cells: Sequence[Cells | None], name: str, title: str, meaning: str, pricing: str
 ) -> Measure:
     """Each part is the difference between two steps, so the parts add up to the whole."""
     kept, causes, waiting = [cells[0] or {}], [], []

@@ -7,7 +7,7 @@ from pathlib import Path
 from markupsafe import Markup
 
 from processors.analysis.compare.movements import DIMENSIONS, Amount, Comparison, Measure, Movement, PositionChange
-from processors.files.spreadsheet import Cell, Column, Table, csv_bytes
+from processors.files.spreadsheet import Cell, Column, ReportTable, csv_bytes
 from processors.market.errors import some_of
 from processors.market.quantities import pounds
 from processors.reports import charts, html
@@ -19,7 +19,7 @@ _CHARTED = 8
 """Winners, and as many losers."""
 
 
-def movements_table(comparison: Comparison, dimensions: Sequence[str] = DIMENSIONS) -> Table:
+def movements_table(comparison: Comparison, dimensions: Sequence[str] = DIMENSIONS) -> ReportTable:
     """A row for each measure and each value of the dimensions."""
     amounts = [
         Column(f"{side}_{unit}", f"{label} ({shown})", "money" if unit == "gbp" else "volume")
@@ -31,10 +31,10 @@ def movements_table(comparison: Comparison, dimensions: Sequence[str] = DIMENSIO
         for measure in comparison.measures
         for each in measure.by(*dimensions)
     ]
-    return Table("Movements", [*_key_columns(dimensions), *amounts], rows)
+    return ReportTable("Movements", [*_key_columns(dimensions), *amounts], rows)
 
 
-def causes_table(comparison: Comparison) -> Table:
+def causes_table(comparison: Comparison) -> ReportTable:
     """A row for each part of each movement that is not nothing."""
     columns = [Column("cause", "Cause"), Column("change_mwh", "MWh", "volume"), Column("change_gbp", "£", "money")]
     rows = [
@@ -44,10 +44,10 @@ def causes_table(comparison: Comparison) -> Table:
         for cause, part in zip(measure.causes, each.parts, strict=True)
         if part.kwh or part.pence
     ]
-    return Table("Causes", [*_key_columns(DIMENSIONS), *columns], rows)
+    return ReportTable("Causes", [*_key_columns(DIMENSIONS), *columns], rows)
 
 
-def ranking_table(measure: Measure, dimension: str = "party", most: int | None = None) -> Table:
+def ranking_table(measure: Measure, dimension: str = "party", most: int | None = None) -> ReportTable:
     """Winners down to losers, or months in order. `most` keeps that many from each end, and sums the rest."""
     moved = measure.by("month") if dimension == "month" else measure.ranked(dimension)
     units = [*([("mwh", "MWh")] if measure.has_energy else []), *([("gbp", "£")] if _any_priced(measure) else [])]
@@ -68,10 +68,12 @@ def ranking_table(measure: Measure, dimension: str = "party", most: int | None =
     if most and len(moved) > 2 * most + 1:
         rest = Measure("", "", "", "", measure.causes, tuple(moved[most:-most])).total
         rows[most:-most] = [row(f"{len(moved) - 2 * most} others", rest)]
-    return Table(f"Change by {dimension.replace('gsp_group', 'GSP Group')}", columns, rows, row("Total", measure.total))
+    return ReportTable(
+        f"Change by {dimension.replace('gsp_group', 'GSP Group')}", columns, rows, row("Total", measure.total)
+    )
 
 
-def positions_table(positions: Sequence[PositionChange]) -> Table:
+def positions_table(positions: Sequence[PositionChange]) -> ReportTable:
     columns = [
         Column("party", "Party"),
         Column("as_of_date", "Day", "date"),
@@ -91,10 +93,10 @@ def positions_table(positions: Sequence[PositionChange]) -> Table:
             *(each.level for each in sides),
         ]
 
-    return Table("Headroom, cover used and level", columns, list(map(row, positions)))
+    return ReportTable("Headroom, cover used and level", columns, list(map(row, positions)))
 
 
-def moved_positions_table(measure: Measure, most: int | None = None) -> Table:
+def moved_positions_table(measure: Measure, most: int | None = None) -> ReportTable:
     """Those whose level moves come first, and are never left out. Then come those that use most of their cover."""
 
     def concern(change: PositionChange) -> tuple[bool, Decimal]:
@@ -106,10 +108,10 @@ def moved_positions_table(measure: Measure, most: int | None = None) -> Table:
     note = f"{len(moved) - len(shown):,} more move, with no change of level." if len(shown) < len(moved) else ""
     # The day is in the measure's meaning.
     columns, rows = [table.columns[0], *table.columns[2:]], [[row[0], *row[2:]] for row in table.rows]
-    return Table(table.title, columns, rows, note=note)
+    return ReportTable(table.title, columns, rows, note=note)
 
 
-def all_positions_table(comparison: Comparison) -> Table:
+def all_positions_table(comparison: Comparison) -> ReportTable:
     return positions_table([each for measure in comparison.measures for each in measure.positions])
 
 

@@ -14,7 +14,7 @@ from processors.market.records import key_of, parts_of
 from processors.market.results import Missing
 
 
-class Kind(NamedTuple):
+class FigureKind(NamedTuple):
     keys: tuple[str, ...]
     meaning: str
     optional: int = 0
@@ -24,17 +24,21 @@ class Kind(NamedTuple):
 _UNIT_PERIOD = ("settlement_date", "run_type", "period", "bm_unit")
 _SUPPLIER_MONTH = ("reporting_month", "party", "gsp_group")
 KINDS = {
-    "f": Kind(_UNIT_PERIOD, "a BM Unit's hedged volume"),
-    "tlm": Kind(_UNIT_PERIOD, "a BM Unit's Transmission Loss Multiplier"),
-    "losses": Kind(_UNIT_PERIOD[:3], "a period's losses, loss factors and TLMOs"),
-    "ii-volume": Kind(("settlement_date", "period", "bm_unit"), "a supplier unit's volume in the II run"),
-    "trading": Kind(("settlement_date", "run_type", "party"), "a party's Trading Charges for a day"),
-    "imbalance": Kind((*_UNIT_PERIOD[:3], "party", "account"), "an account's imbalance and its cashflows", 1),
-    "unit-charge": Kind(_UNIT_PERIOD, "a BM Unit's cashflow and non-delivery charge"),
-    "credit": Kind(("as_of_date", "party", "period"), "a party's Energy Indebtedness, at a day's or a period's end", 1),
-    "charge": Kind(_SUPPLIER_MONTH, "a supplier's Supplier Charge in a GSP Group"),
-    "receipt": Kind(_SUPPLIER_MONTH, "a supplier's receipt in a GSP Group, or with no group a Trading Party's", 1),
-    "statement": Kind(("statement_month", *_SUPPLIER_MONTH), "a line of a statement", 1),
+    "f": FigureKind(_UNIT_PERIOD, "a BM Unit's hedged volume"),
+    "tlm": FigureKind(_UNIT_PERIOD, "a BM Unit's Transmission Loss Multiplier"),
+    "losses": FigureKind(_UNIT_PERIOD[:3], "a period's losses, loss factors and TLMOs"),
+    "ii-volume": FigureKind(("settlement_date", "period", "bm_unit"), "a supplier unit's volume in the II run"),
+    "trading": FigureKind(("settlement_date", "run_type", "party"), "a party's Trading Charges for a day"),
+    "imbalance": FigureKind((*_UNIT_PERIOD[:3], "party", "account"), "an account's imbalance and its cashflows", 1),
+    "unit-charge": FigureKind(_UNIT_PERIOD, "a BM Unit's cashflow and non-delivery charge"),
+    "credit": FigureKind(
+        ("as_of_date", "party", "period"), "a party's Energy Indebtedness, at a day's or a period's end", 1
+    ),
+    "charge": FigureKind(_SUPPLIER_MONTH, "a supplier's Supplier Charge in a GSP Group"),
+    "receipt": FigureKind(
+        _SUPPLIER_MONTH, "a supplier's receipt in a GSP Group, or with no group a Trading Party's", 1
+    ),
+    "statement": FigureKind(("statement_month", *_SUPPLIER_MONTH), "a line of a statement", 1),
 }
 
 

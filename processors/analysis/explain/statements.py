@@ -9,7 +9,7 @@ from processors.analysis.explain.sheet import POUNDS, Explanation, Rule, Sheet
 from processors.analysis.replay.calculation import processor_of
 from processors.charges.month import calculate_month
 from processors.charges.processor import Charges
-from processors.charges.statements import DAYS_IN_YEAR, BilledMonth, Entry, IssuedStatement, net_payments
+from processors.charges.statements import DAYS_IN_YEAR, BilledLine, BilledMonth, IssuedStatement, net_payments
 from processors.charges.view import View
 from processors.charges.working import MonthWorking
 from processors.engine.facts import Close
@@ -119,7 +119,7 @@ def _issued_up_to(pipeline: Pipeline, month: str) -> list[IssuedStatement]:
     raise NothingThenError(f"{month} has not been closed, so it has no statement.", MonthClose.name)
 
 
-def _find(issued: IssuedStatement, figure: Figure) -> tuple[BilledMonth, Entry]:
+def _find(issued: IssuedStatement, figure: Figure) -> tuple[BilledMonth, BilledLine]:
     what, party = f"the statement for {issued.statement_month}", figure["party"]
     months = {month.reporting_month: month for month in issued.months}
     if (month := months.get(figure["reporting_month"])) is None:
@@ -133,7 +133,7 @@ def _find(issued: IssuedStatement, figure: Figure) -> tuple[BilledMonth, Entry]:
     return month, own[figure["gsp_group"]]
 
 
-def _set_out_interest(sheet: Sheet, month: BilledMonth, entry: Entry) -> None:
+def _set_out_interest(sheet: Sheet, month: BilledMonth, entry: BilledLine) -> None:
     if not entry.interest_pence:
         meaning = "Any interest is on the party's line with no GSP Group" if entry.gsp_group else "No interest"
         sheet.step("interest", "0", 0, POUNDS, meaning, ADJUSTMENT)

@@ -9,12 +9,12 @@ from processors.flows.validation import checked_row
 from processors.market.calendar import CALENDAR_ROWS, Calendar
 from processors.market.errors import InvalidFlowError
 from processors.market.standing_flows import STANDING_FLOWS, StandingFlow
-from processors.market.tables import Row, Table
+from processors.market.tables import Row, StandingTable
 
 
 def accepted_rows(history: History, kind: type[Row]) -> list[Row]:
     """The latest version of each row. A bad or conflicting row is left out, as intake rejects it."""
-    table = Table[Row]()
+    table = StandingTable[Row]()
     for message in history.only([STANDING_FLOWS[kind].name]):
         flow = flow_in(message)
         for row in flow.rows if isinstance(flow, StandingFlow) else ():

@@ -31,7 +31,7 @@ class Stored(Record, frozen=True, kw_only=True):
     format: int = FORMAT
 
 
-class Scope(Stored, frozen=True, kw_only=True):
+class StoredSpan(Stored, frozen=True, kw_only=True):
     dates: Dates
     eras: tuple[Era, ...] = ()
 
@@ -82,14 +82,14 @@ def read_stored(path: Path, kind: type[AnyStored]) -> AnyStored:
 
 
 class _ScopedJournal(JournalWriter):
-    def limit_to(self, scope: Scope) -> None:
+    def limit_to(self, scope: StoredSpan) -> None:
         self._writer.add_key_value_metadata({_SCOPE: msgspec.json.encode(scope)})
 
 
 def write_history(journal: Path, history: History) -> None:
     with _ScopedJournal(journal) as writer:
         if history.eras or history.dates != Dates():
-            writer.limit_to(Scope(dates=history.dates, eras=history.eras))
+            writer.limit_to(StoredSpan(dates=history.dates, eras=history.eras))
         for message in history:
             writer.add(message)
 
@@ -99,7 +99,7 @@ def journal_history(journal: Path, description: str) -> History:
         noted = (pq.read_metadata(journal).metadata or {}).get(_SCOPE)
     except (OSError, pa.ArrowException) as error:
         raise UsageError(f"cannot read the journal {journal}: {error}") from None
-    scope = decode_stored(noted, Scope, journal) if noted else Scope(dates=Dates())
+    scope = decode_stored(noted, StoredSpan, journal) if noted else StoredSpan(dates=Dates())
     return replace(journals_history([journal], description), dates=scope.dates, eras=scope.eras)
 
 

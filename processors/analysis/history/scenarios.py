@@ -18,7 +18,7 @@ from processors.market.flows import Flow
 from processors.market.parameters import check_parameter
 from processors.market.results import Rejection
 from processors.market.standing_flows import STANDING_FLOWS, StandingFlow, StandingRow
-from processors.market.tables import Table
+from processors.market.tables import StandingTable
 from processors.runtime.overrides import as_parameter, overrides
 from processors.volumes.meters.batches import in_rows
 
@@ -64,7 +64,7 @@ class Scenario:
 
     def _messages(self, run_number: int) -> Iterator[Message]:
         for flow in (*self.standing, msgspec.structs.replace(overrides(self.parameters), source=self.name[:200])):
-            latest = Table[StandingRow]()
+            latest = StandingTable[StandingRow]()
             try:
                 for row in flow.rows:
                     where = f"{flow.source} line {row.line}"

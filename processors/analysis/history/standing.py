@@ -11,7 +11,7 @@ from processors.flows.validation import checked_row
 from processors.market.errors import InvalidFlowError
 from processors.market.standing import Standing
 from processors.market.standing_flows import ParameterValues, StandingFlow, StandingRow
-from processors.market.tables import Table
+from processors.market.tables import StandingTable
 
 
 def accepted_standing(history: History, flows: Collection[str]) -> Standing:
@@ -24,7 +24,7 @@ def is_synthetic(history: History) -> bool:
 
 def _accepted(history: History, flows: Collection[str]) -> Iterator[StandingFlow]:
     """Without the rows that intake rejects: those that are bad, or conflict with an earlier one."""
-    tables = {name: Table[StandingRow]() for name in flows}
+    tables = {name: StandingTable[StandingRow]() for name in flows}
     for message in history.only(flows):
         if isinstance(flow := flow_in(message), StandingFlow):
             rows = []

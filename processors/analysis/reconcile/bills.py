@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from processors.analysis.reconcile.comparisons import DIFFERS, Comparison
+from processors.analysis.reconcile.comparisons import DIFFERS, ReportComparison
 from processors.analysis.reconcile.shadow import places_in
-from processors.analysis.reconcile.steps import IMBALANCE, STEPS, Step
+from processors.analysis.reconcile.steps import IMBALANCE, STEPS, FieldCheck
 from processors.files.reading.elexon.report_records import Records
 from processors.files.reading.elexon.settlement_report import ReportDay, given_as_other
 from processors.files.reading.tables.columns import LINE
@@ -59,7 +59,12 @@ class BillCheck:
 
 
 def check_bills(
-    report: ReportDay, register: Register, is_delivering: Bools, tlms: Comparison, operator: str, party: str | None
+    report: ReportDay,
+    register: Register,
+    is_delivering: Bools,
+    tlms: ReportComparison,
+    operator: str,
+    party: str | None,
 ) -> BillCheck:
     published = _prepared(report, register, is_delivering, operator)
     wrong_tlms = tlms.rows.filter(status=DIFFERS)
@@ -104,7 +109,7 @@ def _in_columns(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _differences(step: Step, rows: pl.DataFrame) -> pl.DataFrame:
+def _differences(step: FieldCheck, rows: pl.DataFrame) -> pl.DataFrame:
     names = _SUBJECTS.get(step.record)
     subject = pl.concat_str(col(names).cast(pl.String), separator=" ") if names else pl.lit(None)
     return _in_columns(

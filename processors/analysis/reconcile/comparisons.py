@@ -36,7 +36,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ReportComparison:
     source: str
     basis: str
     """Where our figures came from."""
@@ -59,7 +59,7 @@ class Comparison:
         return rows.write_csv(include_header=header, float_precision=7, float_scientific=False)
 
 
-def compared(source: str, basis: str, rows: pl.DataFrame, tolerance: float | None) -> Comparison:
+def compared(source: str, basis: str, rows: pl.DataFrame, tolerance: float | None) -> ReportComparison:
     """`rows` has `published`, `ours` and `tolerance`, which the user's own replaces."""
     ours, gap = pl.col("ours"), pl.col("ours") - pl.col("published")
     rows = rows.with_columns(pl.lit(None).alias(name) for name in _COLUMNS if name not in rows.columns)
@@ -76,4 +76,4 @@ def compared(source: str, basis: str, rows: pl.DataFrame, tolerance: float | Non
     difference = pl.when(gap.abs() < HALF_A_PLACE).then(0.0).otherwise(gap)
     rows = rows.with_columns(status=status, difference=difference, source=pl.lit(source))
     rows = rows.select(pl.col(name).cast(kind) for name, kind in _COLUMNS.items())
-    return Comparison(source, basis, rows)
+    return ReportComparison(source, basis, rows)

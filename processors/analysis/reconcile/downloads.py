@@ -4,10 +4,10 @@ from datetime import date
 
 import polars as pl
 
-from processors.analysis.reconcile.comparisons import HALF_A_PLACE, PERIOD, RUN, Comparison, compared
+from processors.analysis.reconcile.comparisons import HALF_A_PLACE, PERIOD, RUN, ReportComparison, compared
 from processors.analysis.reconcile.ours import Ours
 from processors.files.reading.tables.columns import LINE
-from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.market.codes import GSP_GROUPS
 
 INTERCONNECTOR_ZONE = 16
@@ -15,7 +15,7 @@ _OUR_RESULTS = "our results"
 _NO_RUN = "we have no result for this day and run"
 
 
-def compare_extract(source: str, published: pl.DataFrame, ours: Ours, tolerance: float | None) -> Comparison:
+def compare_extract(source: str, published: pl.DataFrame, ours: Ours, tolerance: float | None) -> ReportComparison:
     runs = ours.tlfs().select(RUN).unique().with_columns(has_run=True)
     rows = published.join(ours.tlms(), on=[*PERIOD, "bm_unit"], how="left").join(runs, on=RUN, how="left")
     note = (
@@ -37,7 +37,7 @@ def tlf_note() -> pl.Expr:
     return pl.when(differs).then(pl.format("our TLF is {} and the published one {}", ours, published))
 
 
-def compare_extract_with_itself(source: str, published: pl.DataFrame, tolerance: float | None) -> Comparison:
+def compare_extract_with_itself(source: str, published: pl.DataFrame, tolerance: float | None) -> ReportComparison:
     """Part of the market cannot give TLMO, but TLM - TLF must be the same for every unit on one side."""
     delivering = pl.col("trading_unit_wh") > 0
     side = pl.when(delivering).then(pl.lit("delivering")).when(~delivering).then(pl.lit("offtaking"))
@@ -63,8 +63,8 @@ def compare_extract_with_itself(source: str, published: pl.DataFrame, tolerance:
 
 
 def compare_portal(
-    source: str, published: pl.DataFrame, ours: Ours, placing: Placing, tolerance: float | None
-) -> Comparison:
+    source: str, published: pl.DataFrame, ours: Ours, placing: UnitLookup, tolerance: float | None
+) -> ReportComparison:
     """The Portal gives 1 + TLF + TLMO for each zone and side. With no zone, TLF is 0."""
     rows = published.unpivot(
         ["delivering", "offtaking"], index=[*PERIOD, "zone", LINE], variable_name="side", value_name="published"
@@ -90,7 +90,7 @@ def compare_portal(
     return compared(source, _OUR_RESULTS, rows.with_columns(ours=tlm, tolerance=2 * HALF_A_PLACE, note=note), tolerance)
 
 
-def _zone_tlfs(ours: Ours, placing: Placing) -> pl.DataFrame:
+def _zone_tlfs(ours: Ours, placing: UnitLookup) -> pl.DataFrame:
     """The TLF that most of a zone's units have. The real register has a few that fit no zone."""
     zones = {group: number for number, group in enumerate(GSP_GROUPS, 1)}
 

@@ -11,9 +11,9 @@ from msgspec import structs
 
 from processors.analysis.reconcile import downloads
 from processors.analysis.reconcile.bills import BillCheck, check_bills
-from processors.analysis.reconcile.comparisons import Comparison
+from processors.analysis.reconcile.comparisons import ReportComparison
 from processors.analysis.reconcile.ours import Ours, calculated
-from processors.analysis.reconcile.runs import Movement, RunSummary, movement
+from processors.analysis.reconcile.runs import RunMovement, RunSummary, movement
 from processors.analysis.reconcile.shadow import operator_of, register_of, shadow_settle, volume_faults
 from processors.files.reading import ReadOptions
 from processors.files.reading.elexon.settlement_report import SettlementReport
@@ -24,9 +24,9 @@ from processors.files.reading.inputs import open_paths, read_opened, registers_f
 from processors.files.reading.tables.columns import Layout
 from processors.files.reading.tables.layouts import LOSS_PERIOD_RESULTS, PORTAL_TLM, SETTLEMENT_EXTRACT, TLM_RESULTS
 from processors.files.reading.tables.reference import typed_batches
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.files.reading.to_flows.spool import Spool
-from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.flows.validation import checked_row
 from processors.market import tables
 from processors.market.errors import InvalidFlowError, NotCalculableError, UsageError, did_you_mean
@@ -48,7 +48,7 @@ def reconcile(
     parameters: Mapping[str, str] | None = None,
     tolerance: float | None = None,
     party: str | None = None,
-) -> Iterator[Comparison | BillCheck | Movement | Rejection]:
+) -> Iterator[ReportComparison | BillCheck | RunMovement | Rejection]:
     """A Comparison of TLMs for each S0142, Portal TLM file or extract among the paths, and a Rejection for each fault.
 
     A report with charges also gives a BillCheck, and two reports of one day give a Movement.
@@ -65,9 +65,9 @@ def reconcile(
             raise UsageError(f"give an S0142 file, a Portal TLM file or a party's extract to reconcile with.{why}")
         if results and overrides and not reports:
             raise UsageError("--set cannot change results that are already written. Give the inputs in their place.")
-        placing, standing, volumes = Placing(options.register), list[Flow](overrides), []
+        placing, standing, volumes = UnitLookup(options.register), list[Flow](overrides), []
         for item in opened:
-            if isinstance(item, Table) and item.layout.flow and issubclass(item.layout.flow, StandingFlow):
+            if isinstance(item, InputTable) and item.layout.flow and issubclass(item.layout.flow, StandingFlow):
                 for flow in read_opened(item, placing, options):
                     if isinstance(flow, Rejection):
                         yield flow
@@ -75,7 +75,7 @@ def reconcile(
                         standing.append(in_rows(flow))
             elif isinstance(item, Rejection) or (isinstance(item, Other) and item.unknown):
                 yield from (fault for fault in read_opened(item, placing, options) if isinstance(fault, Rejection))
-            elif isinstance(item, Table) and item.layout.flow:
+            elif isinstance(item, InputTable) and item.layout.flow:
                 volumes.append(item)
 
         if party and not reports:
@@ -99,7 +99,7 @@ def reconcile(
 
 def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, Standing]:
     """Standing data as intake would take it."""
-    held: dict[str, tables.Table[StandingRow]] = defaultdict(tables.Table)
+    held: dict[str, tables.StandingTable[StandingRow]] = defaultdict(tables.StandingTable)
     accepted = []
     for flow in flows:
         assert isinstance(flow, StandingFlow)
@@ -116,12 +116,12 @@ def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, Standing]:
 def _check_reports(
     files: Sequence[SettlementReport],
     standing: Standing,
-    placing: Placing,
+    placing: UnitLookup,
     options: ReadOptions,
     tolerance: float | None,
     party: str | None,
     runs: Spool[RunSummary],
-) -> Iterator[Comparison | BillCheck | Rejection]:
+) -> Iterator[ReportComparison | BillCheck | Rejection]:
     """Given several reports, it keeps a summary of each in `runs`."""
     for file in files:
         try:
@@ -147,17 +147,19 @@ def _check_reports(
         yield replace(tlms, rows=tlms.rows.filter(party=party)) if party else tlms
 
 
-def _movements(runs: Spool[RunSummary], party: str | None) -> Iterator[Movement]:
+def _movements(runs: Spool[RunSummary], party: str | None) -> Iterator[RunMovement]:
     for _, of_one_day in runs.in_order():
         for before, after in pairwise(sorted(of_one_day, key=lambda each: each.order)):
             yield movement(before, after, party)
 
 
-def _of(opened: Iterable[Opened], *layouts: Layout) -> list[Table]:
-    return [item for item in opened if isinstance(item, Table) and item.layout.name in {each.name for each in layouts}]
+def _of(opened: Iterable[Opened], *layouts: Layout) -> list[InputTable]:
+    return [
+        item for item in opened if isinstance(item, InputTable) and item.layout.name in {each.name for each in layouts}
+    ]
 
 
-def _rows(files: Iterable[Table]) -> Iterator[pl.DataFrame | Rejection]:
+def _rows(files: Iterable[InputTable]) -> Iterator[pl.DataFrame | Rejection]:
     for table in files:
         try:
             yield from typed_batches(table)
@@ -166,11 +168,11 @@ def _rows(files: Iterable[Table]) -> Iterator[pl.DataFrame | Rejection]:
 
 
 def _compare_downloads(
-    files: Sequence[Table],
+    files: Sequence[InputTable],
     our_rows: Iterable[pl.DataFrame | Rejection] | None,
-    placing: Placing,
+    placing: UnitLookup,
     tolerance: float | None,
-) -> Iterator[Comparison | Rejection]:
+) -> Iterator[ReportComparison | Rejection]:
     published = []
     for table in files:
         batches = list(_rows([table]))

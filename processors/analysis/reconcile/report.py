@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import polars as pl
 
 from processors.analysis.reconcile.bills import BillCheck
-from processors.analysis.reconcile.runs import CAUSES, Movement
+from processors.analysis.reconcile.runs import CAUSES, RunMovement
 from processors.files.results.writing import fixed_point
-from processors.files.spreadsheet import Column, Table, text_column
+from processors.files.spreadsheet import Column, ReportTable, text_column
 from processors.market.results import lineage
 from processors.reports.document import Report, Section
 from processors.reports.html import money
@@ -32,16 +32,16 @@ _NOTICE = (
 )
 
 
-def _table(title: str, columns: Sequence[Column], rows: pl.DataFrame, note: str = "") -> Table:
-    return Table(title, columns, rows.select(column.name for column in columns).rows(), note=note)
+def _table(title: str, columns: Sequence[Column], rows: pl.DataFrame, note: str = "") -> ReportTable:
+    return ReportTable(title, columns, rows.select(column.name for column in columns).rows(), note=note)
 
 
-def by_party_table(check: BillCheck) -> Table:
+def by_party_table(check: BillCheck) -> ReportTable:
     columns = [_PARTY, _CHARGE, _OVERCHARGE, Column("figures", "Figures that differ", "integer")]
     return _table("By party and charge", columns, check.by_party(), "Below zero, the party was undercharged.")
 
 
-def differences_table(check: BillCheck, most: int = MOST_DIFFERENCES) -> Table:
+def differences_table(check: BillCheck, most: int = MOST_DIFFERENCES) -> ReportTable:
     columns = [
         *(_PARTY, _CHARGE, Column("period", "Period", "integer"), Column("subject", "Unit or account")),
         *(Column("figure", "Figure"), _OVERCHARGE),
@@ -59,7 +59,7 @@ def differences_csv(checks: Sequence[BillCheck]) -> bytes:
     return rows.with_columns(*texts, overcharges).write_csv(float_precision=7, float_scientific=False).encode()
 
 
-def movement_table(moved: Movement) -> Table:
+def movement_table(moved: RunMovement) -> ReportTable:
     causes = [Column(name, f"{label} (£)", "money") for name, label in {"change": "Change in net", **CAUSES}.items()]
     unit = [Column("bm_unit", "Unit that moved most"), Column("unit_mwh", "By (MWh)", "volume")]
     # In a released table, new columns go last.
@@ -67,7 +67,7 @@ def movement_table(moved: Movement) -> Table:
     return _table("What moved", columns, moved.rows, "Above zero, the party pays more.")
 
 
-def reconciliation_report(checks: Sequence[BillCheck], movements: Sequence[Movement], party: str | None) -> Report:
+def reconciliation_report(checks: Sequence[BillCheck], movements: Sequence[RunMovement], party: str | None) -> Report:
     counts = [
         Column("figure", "Figure"),
         Column("compared", "Compared", "integer"),
@@ -82,7 +82,7 @@ def reconciliation_report(checks: Sequence[BillCheck], movements: Sequence[Movem
                     [_PARTY, *(Column(n, f"{label} (£)", "money") for n, label in _BILL.items())],
                     check.bills,
                 ),
-                Table(
+                ReportTable(
                     "Figures checked",
                     counts,
                     check.checked,

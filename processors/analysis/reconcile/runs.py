@@ -62,13 +62,13 @@ class RunSummary:
 
 
 @dataclass(frozen=True)
-class Movement:
+class RunMovement:
     title: str
     rows: pl.DataFrame
     """For each party whose net moved: the change in pounds, its part by each cause, and the unit that moved most."""
 
 
-def movement(before: RunSummary, after: RunSummary, party: str | None) -> Movement:
+def movement(before: RunSummary, after: RunSummary, party: str | None) -> RunMovement:
     """The causes are changed one at a time: prices, metered volumes, reallocations and balancing, and then TLMs."""
     holdings = _both(before.holdings, after.holdings, *_PARTY_PERIOD, "bm_unit", "reallocated_to")
     accounts = _both(before.accounts, after.accounts, *_PARTY_PERIOD, "account")
@@ -84,7 +84,7 @@ def movement(before: RunSummary, after: RunSummary, party: str | None) -> Moveme
     )
     rows = _in_whole_pence(rows).join(_units_that_moved_most(holdings), on="party", how="left")
     rows = rows.filter(col("change") != 0, col("party") == party if party else True).sort(-col("change").abs(), "party")
-    return Movement(
+    return RunMovement(
         f"{after.day}, {before.run_type} run {before.run_number} to {after.run_type} run {after.run_number}", rows
     )
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from processors.analysis.reconcile.comparisons import HALF_A_PLACE, Comparison, compared
+from processors.analysis.reconcile.comparisons import HALF_A_PLACE, ReportComparison, compared
 from processors.files.reading import ReadOptions
 from processors.files.reading.elexon.settlement_report import ReportDay
 from processors.files.reading.inputs import note_gaps
 from processors.files.reading.tables.columns import LINE
-from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.losses.f_factors import f_factors, gamma_on
 from processors.losses.multipliers import Multipliers, trading_unit_volumes, transmission_loss_multipliers
 from processors.losses.plausibility import warnings
@@ -78,7 +78,7 @@ def places_in(register: Register, units: pl.Series) -> Ints:
     return found
 
 
-def volume_faults(report: ReportDay, placing: Placing, options: ReadOptions) -> Iterator[Rejection]:
+def volume_faults(report: ReportDay, placing: UnitLookup, options: ReadOptions) -> Iterator[Rejection]:
     """Every TLM depends on every volume, so a unit's gap is named, and any other fault in them is rejected."""
     units, periods = report.units, periods_in(report.day)
     if not units.height:
@@ -98,7 +98,7 @@ def volume_faults(report: ReportDay, placing: Placing, options: ReadOptions) -> 
 
 def shadow_settle(
     report: ReportDay, register: Register, standing: Standing, options: ReadOptions, tolerance: float | None
-) -> tuple[Comparison, Bools]:
+) -> tuple[ReportComparison, Bools]:
     """Also gives, for each of the register's units and periods, whether it is on the delivering side."""
     day, units, parameters = report.day, report.units, standing.parameters_on(report.day)
     cells = places_in(register, units["bm_unit"]), units["period"].to_numpy() - 1

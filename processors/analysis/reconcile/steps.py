@@ -27,7 +27,7 @@ _PARTY_PERIOD, _ACCOUNT = ["party", "period"], ["party", "period", "held_in"]
 
 
 @dataclass(frozen=True)
-class Step:
+class FieldCheck:
     record: str
     field: str
     symbol: str
@@ -37,7 +37,7 @@ class Step:
     """What one more of the figure costs the party."""
 
 
-STEPS: list[Step] = []
+STEPS: list[FieldCheck] = []
 """In the Code's order, so that each comes after those that it is made from."""
 
 
@@ -45,7 +45,7 @@ def _step(
     record: str, field: str, symbol: str, charge: str, gbp_each: Any
 ) -> Callable[[Callable[[Records], pl.DataFrame]], None]:
     per_unit = gbp_each if isinstance(gbp_each, pl.Expr) else pl.lit(float(gbp_each))
-    return lambda work: STEPS.append(Step(record, field, symbol, charge, work, per_unit))
+    return lambda work: STEPS.append(FieldCheck(record, field, symbol, charge, work, per_unit))
 
 
 def many(count: pl.Expr) -> pl.Expr:

@@ -24,7 +24,7 @@ Fingerprints = dict[tuple[str, str, str], str]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verification:
     same: int
     differences: tuple[str, ...]
 
@@ -62,13 +62,13 @@ def within(fingerprints: Fingerprints, dates: Dates, undated: bool = True) -> Fi
     return {key: value for key, value in fingerprints.items() if (key[0] in dates if key[0] else undated)}
 
 
-def verdict_on(replayed: Fingerprints, held: Fingerprints, holder: str) -> Verdict:
+def verdict_on(replayed: Fingerprints, held: Fingerprints, holder: str) -> Verification:
     """`holder` names where `held` came from, such as "the archive"."""
     keys = sorted(replayed.keys() | held.keys())
     differences = [
         f"{key[1]} {key[2]}: {_how(key, replayed, held, holder)}" for key in keys if replayed.get(key) != held.get(key)
     ]
-    return Verdict(len(keys) - len(differences), tuple(differences))
+    return Verification(len(keys) - len(differences), tuple(differences))
 
 
 def _how(key: tuple[str, str, str], replayed: Fingerprints, held: Fingerprints, holder: str) -> str:
@@ -86,7 +86,7 @@ def read_fingerprints(path: Path) -> Fingerprints:
     return {(period, topic, key): value for period, topic, key, value in rows}
 
 
-def verdict_on_files(volumes: list[Volume], replayed: Path, is_whole: bool) -> Verdict:
+def verdict_on_files(volumes: list[Volume], replayed: Path, is_whole: bool) -> Verification:
     """For an archive from an earlier rule version. Every lineage has changed, so the rows of its files are compared."""
     same, differences = 0, []
     for folder, manifest in current_volumes(volumes):
@@ -102,7 +102,7 @@ def verdict_on_files(volumes: list[Volume], replayed: Path, is_whole: bool) -> V
                     f"{folder.name}/{name}: {changed:,} rows made under rule version {manifest.rule_version} are not "
                     f"what version {RULE_VERSION} gives"
                 )
-    return Verdict(same, tuple(differences))
+    return Verification(same, tuple(differences))
 
 
 def archived_fingerprints(volumes: list[Volume]) -> Fingerprints:

@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from processors.analysis.study.errors import CONDITIONS, DAY_KINDS
 from processors.analysis.study.study import Accuracy, Study
-from processors.files.spreadsheet import Cell, Column, Table, csv_bytes
+from processors.files.spreadsheet import Cell, Column, ReportTable, csv_bytes
 from processors.reports import charts, html
 
 DIMENSIONS = {"condition": "Fault", "day_kind": "Kind of day", "gsp_group": "GSP Group", "party": "Party"}
@@ -28,13 +28,13 @@ def _ordered(study: Study, dimension: str) -> dict[str, dict[str, Accuracy]]:
     return {name: found[name] for name in orders.get(dimension, list(found)) if name in found}
 
 
-def error_table(study: Study, dimension: str, most: int | None = None) -> Table:
+def error_table(study: Study, dimension: str, most: int | None = None) -> ReportTable:
     def row(name: str, by_method: Mapping[str, Accuracy]) -> list[Cell]:
         return [name, by_method[study.methods[0]].sf_mwh, *(each.fraction for each in by_method.values())]
 
     label, found = DIMENSIONS[dimension], _ordered(study, dimension)
     shown = list(found.items())[:most]
-    return Table(
+    return ReportTable(
         f"Error by {label if dimension == 'gsp_group' else label.lower()}",
         [
             Column(dimension, label),
@@ -47,9 +47,9 @@ def error_table(study: Study, dimension: str, most: int | None = None) -> Table:
     )
 
 
-def benefit_table(study: Study) -> Table:
+def benefit_table(study: Study) -> ReportTable:
     found = study.benefits()
-    return Table(
+    return ReportTable(
         "P253's benefit measures, against SF",
         [Column("measure", "Measure"), *(Column(method, f"{method} £", "integer") for method in found)],
         [[label, *(getattr(each, name) for each in found.values())] for name, label in MEASURES.items() if found],
@@ -85,7 +85,7 @@ def files(study: Study) -> dict[str, bytes]:
     }
 
 
-def _errors_csv(study: Study) -> Table:
+def _errors_csv(study: Study) -> ReportTable:
     volumes = ("sf_mwh", "absolute_error_mwh", "net_error_mwh", "worst_period_mwh")
     columns = [Column(name, name) for name in ("dimension", "value", "method")]
     columns += [*(Column(name, name, "volume") for name in volumes), Column("error_fraction", "Error", "factor")]
@@ -95,10 +95,10 @@ def _errors_csv(study: Study) -> Table:
         for name, by_method in study.accuracy(dimension).items()
         for method, each in by_method.items()
     ]
-    return Table("Errors", columns, rows)
+    return ReportTable("Errors", columns, rows)
 
 
-def _benefits_csv(study: Study) -> Table:
+def _benefits_csv(study: Study) -> ReportTable:
     columns = [Column("method", "Method"), *(Column(name, label, "money") for name, label in MEASURES.items())]
     columns += [Column(name, name) for name in ("parties_underestimated", "cost_of_credit", "cover_percent")]
     given = study.assumptions.cost_of_credit, study.assumptions.cover_percent
@@ -106,10 +106,10 @@ def _benefits_csv(study: Study) -> Table:
         (method, *(getattr(each, name) for name in MEASURES), each.parties_underestimated, *given)
         for method, each in study.benefits().items()
     ]
-    return Table("Benefits", columns, rows)
+    return ReportTable("Benefits", columns, rows)
 
 
-def _series_csv(study: Study) -> Table:
+def _series_csv(study: Study) -> ReportTable:
     columns = [Column(name, name) for name in ("method", "party", "as_of_date")]
     rows = [
         (method, party, day, gbp)
@@ -117,7 +117,7 @@ def _series_csv(study: Study) -> Table:
         for party, series in parties.items()
         for day, gbp in zip(study.as_of_days, series, strict=True)
     ]
-    return Table("Underestimates", [*columns, Column("underestimate_gbp", "Underestimate", "money")], rows)
+    return ReportTable("Underestimates", [*columns, Column("underestimate_gbp", "Underestimate", "money")], rows)
 
 
 def _percentages(study: Study, found: Mapping[str, Mapping[str, Accuracy]]) -> dict[str, list[float | None]]:

@@ -16,8 +16,8 @@ from processors.files.reading.inputs import note_gaps, open_paths, read_opened, 
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.layouts import METERED_VOLUMES
 from processors.files.reading.tables.reference import typed_batches
-from processors.files.reading.tables.table import Composite, Table
-from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.files.reading.tables.table import Composite, InputTable
+from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.flows.codec import Codec
 from processors.flows.messages import messages_for, plain_digest
 from processors.flows.outlines import Outline, differences, labels_of, outline_of
@@ -51,11 +51,11 @@ def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileRe
     """Registers first. Conflicts between the files are found too."""
     check_exist(paths)
     options = replace(options, faults_per_flow=_EVERY_FAULT)
-    placing, intake = Placing(options.register), _Intake()
+    placing, intake = UnitLookup(options.register), _Intake()
     with Scratch() as scratch:
         for opened in registers_first(open_paths(paths, options, scratch)):
             report = FileReport(opened.source, _what(opened))
-            if isinstance(opened, Table) and opened.layout.flow is None:
+            if isinstance(opened, InputTable) and opened.layout.flow is None:
                 _check_reference(opened, report)
             elif not isinstance(opened, Other) or opened.unknown:
                 for item in read_opened(opened, placing, options):
@@ -70,9 +70,9 @@ def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileRe
 
 def _what(opened: Opened) -> str:
     match opened:
-        case Table(unnamed_periods=True) if opened.layout.flow is METERED_VOLUMES.flow:
+        case InputTable(unnamed_periods=True) if opened.layout.flow is METERED_VOLUMES.flow:
             return f"BM Unit volumes with one column per period ({opened.form})"
-        case Table():
+        case InputTable():
             return f"{opened.layout.about or opened.layout.name} ({opened.form})"
         case Composite():
             return f"{opened.about} ({opened.form})"
@@ -81,7 +81,7 @@ def _what(opened: Opened) -> str:
     return ""
 
 
-def _check_reference(table: Table, report: FileReport) -> None:
+def _check_reference(table: InputTable, report: FileReport) -> None:
     try:
         for batch in typed_batches(table):
             if isinstance(batch, Rejection):
@@ -101,7 +101,7 @@ class _Intake:
     """The checks that a flow meets once it is published."""
 
     def __init__(self) -> None:
-        self._rows: dict[str, tables.Table[Any]] = defaultdict(tables.Table)
+        self._rows: dict[str, tables.StandingTable[Any]] = defaultdict(tables.StandingTable)
         self._flows: dict[str, tuple[str, Outline, Sequence[str]]] = {}
 
     def check(self, flow: Flow, report: FileReport) -> None:

@@ -14,12 +14,12 @@ from processors.files.reading.formats.opening import Opened, open_source, unread
 from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist, find_sources
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.layouts import BM_UNITS
-from processors.files.reading.tables.table import Composite, Table
+from processors.files.reading.tables.table import Composite, InputTable
 from processors.files.reading.to_flows.meter_rows import read_meters
 from processors.files.reading.to_flows.period_flows import read_period_flows
 from processors.files.reading.to_flows.row_flows import read_row_flows
 from processors.files.reading.to_flows.standing_rows import read_standing
-from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.market.flows import Flow, InputNote, VersionedFlow
 from processors.market.results import Rejection, rejection
 from processors.market.standing_flows import BmUnits
@@ -80,16 +80,16 @@ def open_paths(paths: Sequence[Path], options: ReadOptions, scratch: Scratch) ->
 
 
 def registers_first(opened: Iterable[Opened]) -> list[Opened]:
-    return sorted(opened, key=lambda item: not (isinstance(item, Table) and item.layout.flow is BM_UNITS.flow))
+    return sorted(opened, key=lambda item: not (isinstance(item, InputTable) and item.layout.flow is BM_UNITS.flow))
 
 
 def _read_all(opened: Iterable[Opened], options: ReadOptions) -> Iterator[Flow | Rejection]:
-    placing = Placing(options.register)
+    placing = UnitLookup(options.register)
     for item in registers_first(opened):
         yield from read_opened(item, placing, options)
 
 
-def read_opened(item: Opened, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
+def read_opened(item: Opened, placing: UnitLookup, options: ReadOptions) -> Iterator[Flow | Rejection]:
     if isinstance(item, Rejection):
         yield item
     elif isinstance(item, Other) and item.unknown:
@@ -123,7 +123,7 @@ def _guarded(
             options.note(source, "it has a header, but no rows to use.")
 
 
-def _flows(table: Table, placing: Placing, options: ReadOptions) -> Iterable[Flow | Rejection]:
+def _flows(table: InputTable, placing: UnitLookup, options: ReadOptions) -> Iterable[Flow | Rejection]:
     assert table.layout.flow
     if table.layout.flow is Meters:
         return read_meters(table)

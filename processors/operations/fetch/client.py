@@ -34,7 +34,7 @@ class ServiceError(HalfhourError):
     """The service is out of reach for now, so there is no use in asking for more."""
 
 
-class RefusedError(HalfhourError):
+class AccessRefusedError(HalfhourError):
     """The service turns us away, and will until the user does something."""
 
 
@@ -138,7 +138,7 @@ class Client(logging.Filter):
         if not (found := _SCRIPTING_ERROR.search(body[:4096])):
             return body
         reason = re.sub("<[^>]*>", " ", self.without_key(found[1].decode(errors="replace")))
-        raise RefusedError(
+        raise AccessRefusedError(
             f"{what} was refused by {self.service}, which says {' '.join(reason.split())[:300]!r}. Check the key in "
             "HALFHOUR_PORTAL_KEY. For settlement reports, anyone who is not a BSC Party also needs the P114 licence."
         )
@@ -147,7 +147,7 @@ class Client(logging.Filter):
         answered = f"it answered with HTTP status {reply.status_code}"
         if reply.status_code in _REFUSING:
             advice = " Check the key in HALFHOUR_PORTAL_KEY." if self._key else ""
-            raise RefusedError(f"{what} was refused by {self.service}: {answered}.{advice}")
+            raise AccessRefusedError(f"{what} was refused by {self.service}: {answered}.{advice}")
         if reply.status_code in _PASSING:
             wait = reply.headers.get("Retry-After", "")
             raise BadReplyError(answered, float(wait) if wait.isdecimal() else 0)

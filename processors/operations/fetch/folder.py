@@ -11,7 +11,7 @@ from processors.market.errors import UsageError
 from processors.operations.fetch.client import NotFetchedError
 
 
-class State(Enum):
+class FetchState(Enum):
     FETCHED = "fetched"
     HELD = "already held"
     NOT_YET = "not published yet"
@@ -21,7 +21,7 @@ class State(Enum):
 
 @dataclass(frozen=True)
 class Outcome:
-    state: State
+    state: FetchState
     text: str
     path: Path | None = None
 
@@ -42,14 +42,14 @@ class Folder:
         """`name` is always made by us, never by a server."""
         path = self.path / name
         if path.is_file() and path.stat().st_size and not again:
-            return Outcome(State.HELD, name, path)
+            return Outcome(FetchState.HELD, name, path)
         try:
             self._save(path, download())
         except NotFetchedError as error:
-            return Outcome(State.MISSING, str(error))
+            return Outcome(FetchState.MISSING, str(error))
         except NotPublishedError as error:
-            return Outcome(State.NOT_YET, str(error))
-        return Outcome(State.FETCHED, name, path)
+            return Outcome(FetchState.NOT_YET, str(error))
+        return Outcome(FetchState.FETCHED, name, path)
 
     def _save(self, path: Path, content: bytes) -> None:
         # A hidden name, which readers pass over if the process is killed before the rename.

@@ -19,7 +19,7 @@ from processors.files.reading.formats.opening import XLS_START
 from processors.market.calendar import Calendar
 from processors.market.codes import RUN_TYPES
 from processors.operations.fetch.client import MOST_REPLY_BYTES, BadReplyError, Client, NotFetchedError, ServiceError
-from processors.operations.fetch.folder import Folder, Outcome, State
+from processors.operations.fetch.folder import FetchState, Folder, Outcome
 
 ADDRESS = "https://downloads.elexonportal.co.uk"
 DAYS_ALWAYS_SEARCHED = 2
@@ -32,7 +32,7 @@ _REPORT_NAME = re.compile(rf"S0142_(\d{{8}})_({'|'.join(RUN_TYPES)})_(\d{{8,14}}
 
 
 @dataclass(frozen=True, order=True)
-class Report:
+class ListedReport:
     day: date
     run_type: str
     made: str
@@ -42,11 +42,11 @@ class Report:
         return f"S0142_{self.day:%Y%m%d}_{self.run_type}_{self.made}.gz"
 
 
-def report_named(name: str) -> Report | None:
+def report_named(name: str) -> ListedReport | None:
     if not (match := _REPORT_NAME.fullmatch(name)):
         return None
     try:
-        return Report(date.fromisoformat(match[1]), match[2], match[3])
+        return ListedReport(date.fromisoformat(match[1]), match[2], match[3])
     except ValueError:
         return None
 
@@ -64,13 +64,13 @@ class Portal:
         self._run_types, self._is_df_asked_for = run_types or RUN_TYPES, "DF" in run_types
         self._calendar = Calendar()
         self._listed: set[date] = set()
-        self._reports: set[Report] = set()
+        self._reports: set[ListedReport] = set()
         self._odd_names: set[str] = set()
 
     def fetch(self, days: Sequence[date], today: date) -> Iterator[Outcome]:
         held = {report for path in self._folder.path.iterdir() if (report := report_named(path.name))}
         self._reports |= held
-        taken: set[Report] = set()
+        taken: set[ListedReport] = set()
         try:
             for day in days:
                 for run_type in self._run_types:
@@ -85,7 +85,7 @@ class Portal:
             self._listed -= {today, today - timedelta(days=1)}
         while self._odd_names:
             name = self._client.without_key(self._odd_names.pop())[:80]
-            yield Outcome(State.PASSED_OVER, f"The Portal lists {name!r}, which is not named as an S0142 is.")
+            yield Outcome(FetchState.PASSED_OVER, f"The Portal lists {name!r}, which is not named as an S0142 is.")
 
     def fetch_tlms(self) -> Outcome:
         download = partial(self._client.get, "The TLM file", "/file/download/TLM_FILE", {}, _checked_tlms)
@@ -96,7 +96,7 @@ class Portal:
         try:
             body = self._client.get("The best-view prices", path, {}, _checked_workbook)
         except NotFetchedError as error:
-            return Outcome(State.MISSING, str(error))
+            return Outcome(FetchState.MISSING, str(error))
         name = "best-view-prices.xls" if body.startswith(XLS_START) else "best-view-prices.xlsx"
         return self._folder.obtain(name, lambda: body, again=True)
 
@@ -120,10 +120,10 @@ class Portal:
         if is_found() or (run_type == "DF" and not self._is_df_asked_for):
             return
         if today <= due + timedelta(days=days_of_grace):
-            yield Outcome(State.NOT_YET, f"The {run_type} report for {day} is due on about {due}.")
+            yield Outcome(FetchState.NOT_YET, f"The {run_type} report for {day} is due on about {due}.")
         else:
             yield Outcome(
-                State.MISSING,
+                FetchState.MISSING,
                 f"The {run_type} report for {day} was due on about {due}, but is not among the files made from "
                 f"{min(dates)} to {max(dates)}. --days-late looks further.",
             )
@@ -141,7 +141,7 @@ class Portal:
         self._reports |= {report for name in names if (report := report_named(name))}
         self._odd_names |= {name for name in names if not report_named(name)}
 
-    def _download(self, report: Report) -> bytes:
+    def _download(self, report: ListedReport) -> bytes:
         check = partial(_checked_report, report)
         return self._client.get(report.name, "/p114/download", {"filename": report.name}, check)
 
@@ -156,7 +156,7 @@ def _listed_names(body: bytes) -> list[str]:
     return list(listed)
 
 
-def _checked_report(report: Report, body: bytes) -> bytes:
+def _checked_report(report: ListedReport, body: bytes) -> bytes:
     """The checksum is left to the readers, where a user can choose to overlook it."""
     is_packed = body.startswith(b"\x1f\x8b")
     try:

@@ -7,7 +7,7 @@ from datetime import datetime
 from processors.analysis.history.accepted import calendar_of
 from processors.analysis.history.headings import flow_in
 from processors.analysis.history.history import History
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.flows.validation import checked_flow
 from processors.market.calendar import Calendar
 from processors.market.days import LONDON, first_day, local_date
@@ -50,7 +50,7 @@ def _accepted_events(history: History) -> Iterable[Event]:
                 continue
 
 
-def deadline_table(deadlines: Iterable[Deadline]) -> Table:
+def deadline_table(deadlines: Iterable[Deadline]) -> ReportTable:
     """The columns of deadlines.csv."""
     columns = [Column("settlement_date", "Settlement Day", "date"), Column("run_type", "Run"), Column("agent", "Agent")]
-    return Table("Deadlines", columns, [(each.settlement_date, each.run_type, each.agent) for each in deadlines])
+    return ReportTable("Deadlines", columns, [(each.settlement_date, each.run_type, each.agent) for each in deadlines])

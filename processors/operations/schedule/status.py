@@ -11,7 +11,7 @@ import polars as pl
 from msgspec.structs import replace
 
 from processors.analysis.history.history import Dates
-from processors.files.spreadsheet import Cell, Column, Table
+from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.flows.catalogue import FLOW_TYPES
 from processors.market.codes import RUN_TYPES
 from processors.market.days import days_between
@@ -121,7 +121,7 @@ def _own_flows(run: Sequence[Status]) -> list[str]:
     return sorted({flow for status in run for flow in status.arrived if "#" in flow and f"/{status.period}" in flow})
 
 
-def overview(statuses: Sequence[Status]) -> Table:
+def overview(statuses: Sequence[Status]) -> ReportTable:
     rows: list[list[Cell]] = []
     for (period, name), run in _by_run(statuses).items():
         missing = {each for status in run for each in status.missing}
@@ -136,7 +136,7 @@ def overview(statuses: Sequence[Status]) -> Table:
         rows.append([period, name, state, len(_own_flows(run)), len(missing), due, ", ".join(remarks)])
     columns = [Column(label, label) for label in ("Period", "Run", "State")]
     columns += [Column(label, label, "integer") for label in ("Arrived", "Missing")]
-    return Table("Status", [*columns, Column("due", "Due", "date"), Column("remarks", "Remarks")], rows)
+    return ReportTable("Status", [*columns, Column("due", "Due", "date"), Column("remarks", "Remarks")], rows)
 
 
 def _standing_of(status: Status, missing: Missing, today: date) -> str:
@@ -158,7 +158,7 @@ def details(statuses: Sequence[Status], today: date, with_arrivals: bool) -> Ite
             yield f"{period} {name}".strip(), list(dict.fromkeys(lines))
 
 
-def item_table(statuses: Sequence[Status], today: date) -> Table:
+def item_table(statuses: Sequence[Status], today: date) -> ReportTable:
     """A row for each flow that a calculation has or lacks, and for its notes."""
     rows: list[list[Cell]] = []
     for status in statuses:
@@ -171,4 +171,4 @@ def item_table(statuses: Sequence[Status], today: date) -> Table:
         job = [status.period, status.run_type, status.calculation, status.subject, status.state]
         rows += [[*job, str(status.restated).lower(), *item] for item in items or [[None] * 6]]
     names = (*_COLUMNS[:6], "item", "flow", "flow_subject", "sender", "due_date", "note")
-    return Table("Status", [Column(name, name) for name in names], rows)
+    return ReportTable("Status", [Column(name, name) for name in names], rows)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 
-from processors.files.spreadsheet import Cell, Column, Table
+from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.flows.validation import checked_row
 from processors.market import limits, tables
 from processors.market.calendar import CALENDAR_ROWS, Calendar
@@ -90,7 +90,7 @@ def own_flows(items: Iterable[Flow | Rejection]) -> list[StandingFlow]:
 
 def calendar_with(own: Iterable[StandingFlow], published: Iterable[StandingRow] = ()) -> Calendar:
     """A user's rows, versioned on top of any that have already been published."""
-    table = tables.Table[StandingRow]()
+    table = tables.StandingTable[StandingRow]()
     for row in published:
         table.add(row)
     for flow in own:
@@ -102,7 +102,7 @@ def calendar_with(own: Iterable[StandingFlow], published: Iterable[StandingRow] 
     return Calendar(table.latest())
 
 
-def entry_table(found: Iterable[CalendarEntry]) -> Table:
+def entry_table(found: Iterable[CalendarEntry]) -> ReportTable:
     """One row an entry. It has the columns of a due dates file, so it can be edited and read back."""
     columns = [
         Column("settlement_date", "Settlement Day", "date"),
@@ -114,17 +114,17 @@ def entry_table(found: Iterable[CalendarEntry]) -> Table:
     rows = [
         (each.settlement_date, each.run_type, each.agent, each.due_date, str(each.overridden).lower()) for each in found
     ]
-    return Table("Settlement calendar", columns, rows)
+    return ReportTable("Settlement calendar", columns, rows)
 
 
-def agent_table(found: Sequence[CalendarEntry], agents: Sequence[str]) -> Table:
+def agent_table(found: Sequence[CalendarEntry], agents: Sequence[str]) -> ReportTable:
     """One row a day and run, with a column for each agent."""
     rows: list[list[Cell]] = []
     for (day, run_type), run in groupby(found, key=lambda each: (each.settlement_date, each.run_type)):
         due = {each.agent: f"{each.due_date}{'*' if each.overridden else ''}" for each in run}
         rows.append([day, run_type, *(due.get(agent, "") for agent in agents)])
     note = "Work is due by the end of the day shown, UK time. Dates for runs after II follow our reading of the rules."
-    return Table(
+    return ReportTable(
         "Settlement calendar",
         [Column("settlement_date", "Day", "date"), Column("run_type", "Run"), *(Column(name, name) for name in agents)],
         rows,

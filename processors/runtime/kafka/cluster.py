@@ -54,7 +54,7 @@ class Place(NamedTuple):
     partition: int
 
 
-class Entry(NamedTuple):
+class TopicRecord(NamedTuple):
     """One record of a topic."""
 
     place: Place
@@ -297,7 +297,7 @@ class Cluster:
             )
         )
 
-    def read(self, place: Place, start: int, end: int, *, uncut: bool = False) -> Generator[Entry, None, None]:
+    def read(self, place: Place, start: int, end: int, *, uncut: bool = False) -> Generator[TopicRecord, None, None]:
         """The committed records from `start` up to `end`. It waits for open transactions among them to finish."""
         if start >= end:
             return
@@ -319,7 +319,7 @@ class Cluster:
         with suppress(KafkaException):
             client.list_topics(self.full_name(topic), _FIRST_WAIT_S)
 
-    def _read_to(self, reader: Consumer, place: Place, end: int, uncut: bool) -> Iterator[Entry]:
+    def _read_to(self, reader: Consumer, place: Place, end: int, uncut: bool) -> Iterator[TopicRecord]:
         while (message := reader.poll(QUIET_TIMEOUT_S)) is not None:
             offset = message.offset() or 0
             if (entry := self.entry(message, uncut)) is not None:
@@ -334,13 +334,13 @@ class Cluster:
             "Kafka is down, or a producer has left a transaction open."
         )
 
-    def entry(self, message: KafkaMessage, uncut: bool = False) -> Entry | None:
+    def entry(self, message: KafkaMessage, uncut: bool = False) -> TopicRecord | None:
         """None for a notice that holds no record."""
         error = message.error()
         if error is None:
             place, value = self.place(message.topic() or "", message.partition() or 0), message.value()
             value = value if uncut else bounded(value)
-            return Entry(place, message.offset() or 0, message.key(), value, message.timestamp()[1])
+            return TopicRecord(place, message.offset() or 0, message.key(), value, message.timestamp()[1])
         if error.code() == KafkaError._AUTO_OFFSET_RESET:
             place, offset = self.place(message.topic() or "", message.partition() or 0), message.offset() or 0
             # A leader that has just been deposed may say the same of records that are safe.
@@ -348,7 +348,7 @@ class Cluster:
                 raise LostDataError(f"{message.topic()} no longer holds records that have not been read: {error.str()}")
         if error.code() == KafkaError._BAD_COMPRESSION:
             place = self.place(message.topic() or "", message.partition() or 0)
-            return Entry(place, message.offset() or 0, None, bytes(_LARGEST_VALUE_BYTES))
+            return TopicRecord(place, message.offset() or 0, None, bytes(_LARGEST_VALUE_BYTES))
         if error.code() in (KafkaError._PARTITION_EOF, KafkaError.GROUP_AUTHORIZATION_FAILED):
             return None
         raise ClusterError(f"Kafka at {self.settings.bootstrap} failed to read {message.topic()}: {error.str()}")

@@ -18,7 +18,7 @@ from faust.transport.drivers import aiokafka as driver
 from processors.engine.processor import STAGES
 from processors.flows.catalogue import stage_inputs
 from processors.runtime.kafka.assignor import TaskAssignor
-from processors.runtime.kafka.cluster import Cluster, Entry, Place, bounded
+from processors.runtime.kafka.cluster import Cluster, Place, TopicRecord, bounded
 from processors.runtime.kafka.inbox import Delivery, Inbox, TaskId, all_tasks
 
 log = logging.getLogger(__name__)
@@ -195,7 +195,7 @@ class WorkerApp(faust.App):
                 message = event.message
                 place: Place = self.cluster.place(message.topic, message.partition)
                 stamp = None if message.timestamp is None else round(message.timestamp * 1000)
-                entry = Entry(place, message.offset, message.key, bounded(message.value), stamp)
+                entry = TopicRecord(place, message.offset, message.key, bounded(message.value), stamp)
                 start = int(dict(message.headers)[_START])
                 self.inbox.put(TaskId(stage, place.partition), Delivery(place, start, message.offset + 1, entry))
                 while self.inbox.is_full:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from processors.engine.processor import STAGES
 from processors.flows.catalogue import changelog_topic, stage_inputs, stage_partitions
-from processors.runtime.kafka.cluster import Entry, Place
+from processors.runtime.kafka.cluster import Place, TopicRecord
 
 _FULL_BYTES = 64 << 20
 _OVERHEAD_BYTES = 1_000
@@ -43,7 +43,7 @@ class Delivery(NamedTuple):
     place: Place
     start: int
     end: int
-    entry: Entry | None = None
+    entry: TopicRecord | None = None
 
     @property
     def size(self) -> int:

@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 from processors.engine.processor import STAGES
 from processors.runtime.kafka.cluster import Place
-from processors.runtime.kafka.open_task import OpenTask, Tally
+from processors.runtime.kafka.open_task import OpenTask, TransactionCounts
 
 
 class Metrics:
@@ -35,7 +35,7 @@ class Metrics:
         )
         self._commit = Histogram("halfhour_commit_seconds", "Time to commit a turn.", ["stage"], registry=registry)
 
-    def count(self, stage: str, tally: Tally) -> None:
+    def count(self, stage: str, tally: TransactionCounts) -> None:
         for (flow, accepted), messages in tally.messages.items():
             (self._accepted if accepted else self._rejected).labels(flow).inc(messages)
         for kind, seconds in tally.jobs:

@@ -22,7 +22,7 @@ from processors.market.limits import READINGS_DAYS
 from processors.market.records import unpack
 from processors.market.results import REFUSED, WAITING, Receipt, Status, rejection
 from processors.runtime.kafka.changelog import restore
-from processors.runtime.kafka.cluster import Cluster, Entry, GroupOffset, Place
+from processors.runtime.kafka.cluster import Cluster, GroupOffset, Place, TopicRecord
 from processors.runtime.kafka.errors import LostDataError
 from processors.runtime.kafka.inbox import Delivery, TaskId
 from processors.runtime.kafka.inputs_guard import InputsGuard
@@ -48,7 +48,7 @@ _DEPOSED_LEADER_S = 2.0
 
 
 @dataclass
-class Tally:
+class TransactionCounts:
     """What one transaction did."""
 
     messages: Counter[tuple[str, bool]] = field(default_factory=Counter)
@@ -90,7 +90,7 @@ class OpenTask:
         self._committed_offsets = dict(self.offsets)
         if isinstance(self.task, IntakeTask):
             self.offsets |= {flow_topic(flow): 0 for flow in self.task.flows_to_reread}
-        self._tally = Tally()
+        self._tally = TransactionCounts()
         self._turn_ends_at = 0.0
 
     def _readings_at(self, partition: int, offset: int) -> bytes | None:
@@ -128,9 +128,9 @@ class OpenTask:
     def days_waiting(self) -> set[str]:
         return {key.split("/")[1] for key in self.task.state.under(_WAITING)}
 
-    def take_turn(self, deliveries: Iterable[Delivery]) -> Tally:
+    def take_turn(self, deliveries: Iterable[Delivery]) -> TransactionCounts:
         """Take as many deliveries and settle as many jobs as make one transaction, and commit it."""
-        self._tally, self._turn_ends_at = Tally(), time.monotonic() + TURN_S
+        self._tally, self._turn_ends_at = TransactionCounts(), time.monotonic() + TURN_S
         self._feed(deliveries)
         self._settle()
         self._commit()
@@ -186,7 +186,7 @@ class OpenTask:
         self._advance(place, end)
         return True
 
-    def _receive(self, entry: Entry) -> None:
+    def _receive(self, entry: TopicRecord) -> None:
         if entry.place.topic == fact_topic(self.id.stage):
             self._receive_fact(entry)
             return
@@ -197,7 +197,7 @@ class OpenTask:
         else:
             self.task.receive_message(message)
 
-    def _receive_fact(self, entry: Entry) -> None:
+    def _receive_fact(self, entry: TopicRecord) -> None:
         try:
             fact = unpack(entry.value or b"", Fact)
         except (msgspec.DecodeError, ValueError, KeyError, RecursionError) as error:

@@ -15,7 +15,7 @@ from processors.flows.messages import Message
 from processors.market.errors import HalfhourError, InvalidFlowError, UsageError, did_you_mean
 from processors.market.events import Horizon, Position
 from processors.market.results import Result
-from processors.runtime.kafka.cluster import QUIET_TIMEOUT_S, Cluster, Entry, Place, is_end, places_of
+from processors.runtime.kafka.cluster import QUIET_TIMEOUT_S, Cluster, Place, TopicRecord, is_end, places_of
 from processors.runtime.kafka.errors import ClusterError
 from processors.runtime.kafka.inputs_guard import TOPIC_IDS, InputsGuard, Loss, deleted_from, lost_error
 from processors.runtime.kafka.progress import lag, wait_until_idle
@@ -42,7 +42,7 @@ class Update(NamedTuple):
     result: Result | None
 
 
-def message_of(entry: Entry) -> Message:
+def message_of(entry: TopicRecord) -> Message:
     stamp = entry.timestamp_ms or 0
     return Message(
         flow=entry.place.topic.removeprefix("flows."),
@@ -178,7 +178,7 @@ def _result_topics(topics: Iterable[str] | None) -> list[str]:
     return names
 
 
-def _key_of(entry: Entry) -> str:
+def _key_of(entry: TopicRecord) -> str:
     return (entry.key or b"").decode(errors="replace")
 
 

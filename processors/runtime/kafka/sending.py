@@ -7,7 +7,7 @@ from confluent_kafka import KafkaError, Producer
 from confluent_kafka import Message as KafkaMessage
 
 from processors.flows.catalogue import topics
-from processors.runtime.kafka.cluster import ELECTION_TIMEOUT_S, TRANSACTION_TIMEOUT_S, Cluster, Entry, Place
+from processors.runtime.kafka.cluster import ELECTION_TIMEOUT_S, TRANSACTION_TIMEOUT_S, Cluster, Place, TopicRecord
 from processors.runtime.kafka.errors import ClusterError
 
 _KAFKA_DEFAULT_LIMIT = 1_048_588
@@ -88,10 +88,12 @@ class Sender:
         """The offset after the last message delivered there."""
         return self._receipts.ends[self._cluster.full_name(place.topic), place.partition]
 
-    def take_delivered(self) -> list[Entry]:
+    def take_delivered(self) -> list[TopicRecord]:
         """Where and when each message since the last call was stored, with `keeps_offsets`. It has no key or value."""
         delivered, self._receipts.delivered = self._receipts.delivered or [], []
-        return [Entry(self._cluster.place(topic, at), offset, None, None, ms) for topic, at, offset, ms in delivered]
+        return [
+            TopicRecord(self._cluster.place(topic, at), offset, None, None, ms) for topic, at, offset, ms in delivered
+        ]
 
     def abandon(self) -> None:
         self.producer.purge(blocking=False)

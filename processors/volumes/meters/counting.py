@@ -21,9 +21,9 @@ from processors.volumes.flows import MISSING_READING, MeterReadings, ProfileCoef
 from processors.volumes.meters.estimating import ESTIMATES, NO_ESTIMATES, Basis, Estimates, Gaps
 from processors.volumes.meters.fingerprints import Tags, tags_of
 from processors.volumes.meters.horizon import HeldReadings
-from processors.volumes.meters.registration import Registrations, Versions, registration_shelf
-from processors.volumes.meters.sent import Sent, sent_on
-from processors.volumes.meters.shelf import Shelf
+from processors.volumes.meters.registration import Registrations, RegistrationVersions, registration_shelf
+from processors.volumes.meters.sent import SentReadings, sent_on
+from processors.volumes.meters.shelf import IndexedFacts
 from processors.volumes.meters.sums import SUMS, SUSPECTED, UNREAD, Sums, combined, owner, sums_of
 from processors.volumes.readings import ERROR_CODE_WH, is_suspect, like_days
 
@@ -57,7 +57,7 @@ class _MeterDays:
     """Some meters' registrations and readings, at one moment."""
 
     meters: Registrations
-    sent: Sent
+    sent: SentReadings
 
     @cached_property
     def names(self) -> list[str]:
@@ -108,13 +108,13 @@ class Counting:
         return count, estimates
 
     def registered_meters(self) -> list[str]:
-        return list(Versions(*self._registrations.take()).in_force(self._day).meters.tolist())
+        return list(RegistrationVersions(*self._registrations.take()).in_force(self._day).meters.tolist())
 
     def _key(self, kind: str) -> str:
         return key_of(kind, self._day, self._bucket)
 
     @cached_property
-    def _history(self) -> dict[date, Shelf[MeterReadings]]:
+    def _history(self) -> dict[date, IndexedFacts[MeterReadings]]:
         earlier = like_days(self._day, standing_in(self._state).calendar)
         return {then: self._held_readings.shelf(then, self._bucket) for then in earlier}
 
@@ -137,9 +137,9 @@ class Counting:
                 yield estimated[np.isin(estimated, np.concatenate(late))]
 
     def _before_and_after(self, held: Count, tags: Tags | None) -> tuple[_MeterDays, _MeterDays]:
-        now = then = Versions(*self._registrations.take(tags)).in_force(self._day)
+        now = then = RegistrationVersions(*self._registrations.take(tags)).in_force(self._day)
         if held.registrations < len(self._registrations):
-            then = Versions(*self._registrations.take(tags, held.registrations)).in_force(self._day)
+            then = RegistrationVersions(*self._registrations.take(tags, held.registrations)).in_force(self._day)
         before = _MeterDays(then, sent_on(self._day, *self._readings.take(tags, held.readings)))
         return before, _MeterDays(now, sent_on(self._day, *self._readings.take(tags)))
 

@@ -15,7 +15,7 @@ from processors.market.results import Lineage, lineage
 from processors.volumes.flows import MISSING_READING, NO_EAC, MeterReadings, Meters, ProfileCoefficients
 from processors.volumes.meters import fingerprints
 from processors.volumes.meters.registration import Registrations
-from processors.volumes.meters.sent import Sent
+from processors.volumes.meters.sent import SentReadings
 from processors.volumes.readings import by_clock_time, fill_gaps, is_suspect
 from processors.volumes.results import EstimatedReadingsPart
 
@@ -120,7 +120,7 @@ class Gaps:
     actual_wh: Ints
 
     def estimate(
-        self, history: Mapping[date, Sent], profiles: ProfileCoefficients | None, basis: Basis
+        self, history: Mapping[date, SentReadings], profiles: ProfileCoefficients | None, basis: Basis
     ) -> tuple[Estimates, Bools]:
         """The estimates, and which meters still have a gap."""
         names = self.meters.meters.tolist()

@@ -8,7 +8,7 @@ from processors.engine.state import State
 from processors.market.errors import NotCalculableError
 from processors.market.records import digest, key_of, parts_of
 from processors.volumes.flows import MeterReadings
-from processors.volumes.meters.shelf import Shelf, index_of
+from processors.volumes.meters.shelf import IndexedFacts, index_of
 from processors.volumes.meters.stamps import origin_of
 
 Recall = Callable[[int, int, str], MeterReadings | None]
@@ -28,9 +28,9 @@ class HeldReadings:
     def __init__(self, state: State, horizon: ReadingsHorizon | None) -> None:
         self._state, self._horizon = state, horizon
 
-    def shelf(self, day: date | str, bucket: str, *, is_indexing: bool = True) -> Shelf[MeterReadings]:
+    def shelf(self, day: date | str, bucket: str, *, is_indexing: bool = True) -> IndexedFacts[MeterReadings]:
         prefix = key_of(MeterReadings.name, day, bucket)
-        return Shelf(self._state, prefix, self._load, _content_of, is_indexing=is_indexing)
+        return IndexedFacts(self._state, prefix, self._load, _content_of, is_indexing=is_indexing)
 
     def has_any(self, day: date | str, bucket: str) -> bool:
         prefix = key_of(MeterReadings.name, day, bucket)

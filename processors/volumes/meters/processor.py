@@ -19,7 +19,7 @@ from processors.volumes.meters.horizon import HeldReadings, ReadingsHorizon
 from processors.volumes.meters.registration import registered_in
 from processors.volumes.meters.screening import screen_readings, screen_registration
 from processors.volumes.meters.shelf import index_of
-from processors.volumes.meters.sums import AWAITED, SUMS, SUSPECTED, UNREAD, ZEROED, Some, Sums, totals_of
+from processors.volumes.meters.sums import AWAITED, SUMS, SUSPECTED, UNREAD, ZEROED, FirstFew, Sums, totals_of
 from processors.volumes.meters.verdicts import REFUSED_EARLIER
 from processors.volumes.readings import DAYS_OF_HISTORY
 
@@ -32,7 +32,7 @@ _MOST_COMPARED = 500
 class _Counted(Record, frozen=True, kw_only=True):
     """It stands while the partition's sums are right for its bucket, and changes whenever they may have."""
 
-    named: dict[str, dict[str, Some]]
+    named: dict[str, dict[str, FirstFew]]
     edition: str
 
 
@@ -113,7 +113,7 @@ class MeterAggregation:
         # The sums still hold what a bucket was before its job failed, and a stale figure is worse than none.
         if buckets != state.children(key_of(COUNT, day)):
             return
-        named: dict[str, dict[str, Some]] = defaultdict(lambda: defaultdict(Some))
+        named: dict[str, dict[str, FirstFew]] = defaultdict(lambda: defaultdict(FirstFew))
         for counted in state.values_under(key_of(_COUNTED, day), _Counted):
             for whose, reasons in counted.named.items():
                 for reason, some in reasons.items():
@@ -136,7 +136,9 @@ def _days_after(day: str) -> list[str]:
 def _counted(count: Count, basis: Basis) -> _Counted:
     named = {}
     for whose, reasons in count.named.items():
-        some = defaultdict(Some, {why: Some(tuple(each[:MOST_NAMED]), len(each)) for why, each in reasons.items()})
+        some = defaultdict(
+            FirstFew, {why: FirstFew(tuple(each[:MOST_NAMED]), len(each)) for why, each in reasons.items()}
+        )
         lacking = {ZEROED: some[STUCK]} if count.past_deadline else {AWAITED: some[STUCK].plus(some[UNREAD])}
         named[whose] = {UNREAD: some[UNREAD], SUSPECTED: some[SUSPECTED], **lacking}
     marks = [count.registrations, count.readings, count.past_deadline, count.rule_version, basis]

@@ -18,11 +18,11 @@ from processors.market.errors import ConflictError
 from processors.market.quantities import Bools, Ints
 from processors.market.records import key_of
 from processors.market.results import Rejection, rejection
-from processors.market.tables import Table, content_of
+from processors.market.tables import StandingTable, content_of
 from processors.volumes.flows import NO_END, Meter, MeterBatch, Meters
 from processors.volumes.meters.batches import batch_of, row_of
 from processors.volumes.meters.facts import Roster
-from processors.volumes.meters.shelf import Shelf
+from processors.volumes.meters.shelf import IndexedFacts
 from processors.volumes.meters.stamps import flow_of
 from processors.volumes.meters.verdicts import Copy
 
@@ -48,8 +48,10 @@ def registered_in(state: State, key: str) -> Registered:
     return Registered(batch_of(flow.rows, flow.source), np.array([row.confirmed for row in flow.rows], bool))
 
 
-def registration_shelf(state: State, bucket: str, *, is_indexing: bool = True) -> Shelf[Registered]:
-    return Shelf(state, key_of(Meters.name, bucket), lambda key, _: registered_in(state, key), is_indexing=is_indexing)
+def registration_shelf(state: State, bucket: str, *, is_indexing: bool = True) -> IndexedFacts[Registered]:
+    return IndexedFacts(
+        state, key_of(Meters.name, bucket), lambda key, _: registered_in(state, key), is_indexing=is_indexing
+    )
 
 
 class Registrations(NamedTuple):
@@ -80,7 +82,7 @@ def numbered(names: Sequence[str]) -> tuple[list[str], Ints]:
     return distinct, np.fromiter(map(places.__getitem__, names), np.int64, len(names))
 
 
-class Versions:
+class RegistrationVersions:
     """Every version of some meters' rows. As in a Table, the highest rank stands, and of equals the first."""
 
     def __init__(self, blocks: Sequence[Registered], is_wanted: Bools) -> None:
@@ -147,7 +149,7 @@ class Versions:
 
     def _conflicts(self, rows: Ints) -> dict[int, tuple[Rejection, bool]]:
         """By row: its conflict, worded as for other standing data, and whether an earlier row is the same."""
-        table, by_content, found = Table[Meter](), dict[Meter, Rejection](), {}
+        table, by_content, found = StandingTable[Meter](), dict[Meter, Rejection](), {}
         for number, block in zip(rows.tolist(), self._block_of(rows).tolist(), strict=True):
             (batch, confirmed), at = self._blocks[block], int(self._places[number] - self._block_starts[block])
             row = replace(row_of(batch, at), confirmed=bool(confirmed[at]))

@@ -15,7 +15,7 @@ from processors.volumes.flows import MeterReadings
 from processors.volumes.meters.facts import ROSTER
 from processors.volumes.meters.fingerprints import tags_of
 from processors.volumes.meters.horizon import HeldReadings
-from processors.volumes.meters.registration import Versions, registration_shelf
+from processors.volumes.meters.registration import RegistrationVersions, registration_shelf
 from processors.volumes.meters.sent import sent_on
 from processors.volumes.meters.verdicts import conflicts_among, pass_judgement, refused_earlier, send_unmended
 
@@ -32,7 +32,7 @@ class _Screened(Record, frozen=True, kw_only=True):
 def screen_registration(state: State, bucket: str) -> Iterator[Output]:
     """All of the bucket's rows are looked at, so this also gives its rosters."""
     shelf = registration_shelf(state, bucket, is_indexing=False)
-    versions = Versions(*shelf.take())
+    versions = RegistrationVersions(*shelf.take())
     copies = versions.copies()
     yield from conflicts_among(copies)
     refusals = [

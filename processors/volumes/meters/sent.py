@@ -21,7 +21,7 @@ from processors.volumes.meters.verdicts import Copy
 
 
 @dataclass(frozen=True)
-class Sent:
+class SentReadings:
     row_of: dict[str, int]
     reading_wh: Ints
     """Its last row is all missing, and belongs to no meter."""
@@ -45,7 +45,7 @@ class _Version:
     """The readings that have come under that number, each with its conflict if it had one."""
 
 
-def sent_on(day: date, flows: Sequence[MeterReadings], is_wanted: Bools) -> Sent:
+def sent_on(day: date, flows: Sequence[MeterReadings], is_wanted: Bools) -> SentReadings:
     """The highest run number stands. Of two that conflict, the one in the earlier flow does."""
     meters = list(compress(chain.from_iterable(flow.meters for flow in flows), is_wanted.tolist()))
     absent = np.full(periods_in(day), MISSING_READING)
@@ -53,7 +53,7 @@ def sent_on(day: date, flows: Sequence[MeterReadings], is_wanted: Bools) -> Sent
     grid = grid if is_wanted.all() else grid[np.append(is_wanted, True)]
     row_of = dict(zip(meters, range(len(meters)), strict=True))
     if len(row_of) == len(meters):
-        return Sent(row_of, grid, [])
+        return SentReadings(row_of, grid, [])
     flow_of = np.repeat(np.arange(len(flows)), [len(flow.meters) for flow in flows])[is_wanted].tolist()
     versions: dict[str, dict[int, _Version]] = defaultdict(dict)
     copies = []
@@ -76,7 +76,7 @@ def sent_on(day: date, flows: Sequence[MeterReadings], is_wanted: Bools) -> Sent
             conflict = _conflict(meter, flow, flows[version.facts[0]], np.flatnonzero(held != sent) + 1)
             copies.append(Copy(fact, meter, tuple(version.facts), conflict, is_repeat=False))
             version.earlier[content] = conflict
-    return Sent({meter: by_number[max(by_number)].row for meter, by_number in versions.items()}, grid, copies)
+    return SentReadings({meter: by_number[max(by_number)].row for meter, by_number in versions.items()}, grid, copies)
 
 
 def _are_apart(held: Ints, sent: Ints) -> bool:

@@ -23,7 +23,7 @@ class OfMeters(Protocol):
 Block = TypeVar("Block", bound=OfMeters)
 
 
-class Entry(NamedTuple):
+class IndexEntry(NamedTuple):
     name: str
     """The last part of the fact's key."""
     rows: int
@@ -31,7 +31,7 @@ class Entry(NamedTuple):
 
 
 class _Page(Record, frozen=True, kw_only=True):
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[IndexEntry, ...] = ()
     tags: bytes = b""
 
 
@@ -39,7 +39,7 @@ def index_of(prefix: str) -> str:
     return f"index-{prefix}"
 
 
-class Shelf(Generic[Block]):
+class IndexedFacts(Generic[Block]):
     """The facts under one prefix, each a block of rows, with an index of the meters in each.
 
     A fact that is in the index is never taken out. So the length of a shelf marks a moment, and it can say what has
@@ -63,7 +63,7 @@ class Shelf(Generic[Block]):
         for key in state.under(prefix):
             if (name := key.rpartition("/")[2]) not in indexed:
                 block = load(key, "")
-                entry = Entry(name, len(block.meters), content_of(block))
+                entry = IndexEntry(name, len(block.meters), content_of(block))
                 self._new[key] = _Page(entries=(entry,), tags=tags_of(block.meters).astype(_TAG).tobytes())
         if is_indexing:
             self.index()

@@ -34,7 +34,7 @@ class Sums(Record, frozen=True, kw_only=True):
         return self.figures.reshape(len(self.lines), -1)
 
 
-class Some(NamedTuple):
+class FirstFew(NamedTuple):
     """The first few of some meters, by id, and how many there are in all."""
 
     first: tuple[str, ...] = ()
@@ -44,8 +44,8 @@ class Some(NamedTuple):
     def more(self) -> int:
         return self.total - len(self.first)
 
-    def plus(self, other: "Some") -> "Some":
-        return Some(tuple(sorted(self.first + other.first)[:MOST_NAMED]), self.total + other.total)
+    def plus(self, other: "FirstFew") -> "FirstFew":
+        return FirstFew(tuple(sorted(self.first + other.first)[:MOST_NAMED]), self.total + other.total)
 
 
 def owner(group: str, aggregator: str) -> str:
@@ -87,7 +87,7 @@ def combined(added: Iterable[Sums | None], removed: Sums | None = None) -> Sums 
     return Sums(lines=tuple(lines), figures=figures.ravel()) if lines else None
 
 
-def totals_of(sums: Sums, named: Mapping[str, Mapping[str, Some]]) -> Iterator[tuple[str, AggregatorTotals]]:
+def totals_of(sums: Sums, named: Mapping[str, Mapping[str, FirstFew]]) -> Iterator[tuple[str, AggregatorTotals]]:
     """`named` gives, by owner and reason, the meters that the sums cannot speak for."""
     lines = defaultdict(list)
     for row in sorted(range(len(sums.lines)), key=sums.lines.__getitem__):
@@ -95,7 +95,7 @@ def totals_of(sums: Sums, named: Mapping[str, Mapping[str, Some]]) -> Iterator[t
         lines[group, aggregator].append((row, unit, ccc))
     for (group, aggregator), own in lines.items():
         rows, units, cccs = zip(*own, strict=True)
-        grid, some = sums.grid[list(rows)], defaultdict(Some, named.get(owner(group, aggregator), {}))
+        grid, some = sums.grid[list(rows)], defaultdict(FirstFew, named.get(owner(group, aggregator), {}))
         totals = AggregatorTotals(
             bm_units=units,
             cccs=cccs,

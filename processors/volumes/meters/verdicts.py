@@ -12,7 +12,7 @@ from processors.engine.state import State
 from processors.market.events import Position
 from processors.market.records import Record, key_of
 from processors.market.results import Rejection
-from processors.volumes.meters.shelf import Shelf
+from processors.volumes.meters.shelf import IndexedFacts
 from processors.volumes.meters.stamps import origin_of
 
 VERDICT, UNMENDED = "verdict", "unmended"
@@ -67,7 +67,7 @@ def conflicts_among(copies: Iterable[Copy]) -> list[Rejection]:
 
 
 def pass_judgement(
-    state: State, shelf: Shelf[Any], keys: Sequence[str], copies: Iterable[Copy], bucket: str
+    state: State, shelf: IndexedFacts[Any], keys: Sequence[str], copies: Iterable[Copy], bucket: str
 ) -> list[Output]:
     """A verdict on each fact with a ticket. One that only repeats is then dropped, and the rest are shelved.
 

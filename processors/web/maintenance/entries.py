@@ -16,7 +16,7 @@ from processors.web.read_model.query import is_day
 _VOLUME_PLACES = 4
 
 
-class Entry:
+class SubmittedForm:
     """A submitted form. An empty field is None."""
 
     def __init__(self, fields: Mapping[str, str]) -> None:
@@ -58,7 +58,7 @@ def _number(name: str, text: str, places: int) -> Decimal:
     return Decimal(text)
 
 
-def parameter(entry: Entry) -> Parameter:
+def parameter(entry: SubmittedForm) -> Parameter:
     return Parameter(
         name=entry.text("name"),
         value=entry.text("value").lower(),
@@ -67,7 +67,7 @@ def parameter(entry: Entry) -> Parameter:
     )
 
 
-def target(entry: Entry) -> PerformanceTarget:
+def target(entry: SubmittedForm) -> PerformanceTarget:
     return PerformanceTarget(
         serial=entry.text("serial"),
         run_type=entry.optional("run_type"),
@@ -78,7 +78,7 @@ def target(entry: Entry) -> PerformanceTarget:
     )
 
 
-def bm_unit(entry: Entry) -> BmUnit:
+def bm_unit(entry: SubmittedForm) -> BmUnit:
     return BmUnit(
         bm_unit=entry.text("bm_unit"),
         lead_party=entry.text("lead_party"),
@@ -104,7 +104,7 @@ def bm_unit(entry: Entry) -> BmUnit:
     )
 
 
-def qmha(entry: Entry) -> Qmha:
+def qmha(entry: SubmittedForm) -> Qmha:
     """`volumes` has a line for each period: its number, QMHA+ and QMHA-, in MWh, as pasted from a spreadsheet."""
     periods = [str(period) for period in range(1, ORDINARY_PERIODS + 1)]
     volumes: dict[str, list[int]] = {}

@@ -8,7 +8,7 @@ import msgspec
 from flask import abort, redirect
 
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.market.days import first_day
 from processors.market.errors import UsageError
 from processors.market.quantities import pounds
@@ -38,7 +38,7 @@ from processors.web.ui.blocks import (
     party_page,
     steps,
 )
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 
 STATEMENT = "statement"
 _FOR_ONE_PARTY = (STATEMENT, "serials", "apportionment", "trading")
@@ -52,7 +52,7 @@ _KEYS = ("reporting_month", "supplier", "gsp_group")
 _PERFORMANCE = {"performance", "standard", "group_average", "effective_market_share"}
 
 
-def overview(visit: Visit) -> Page:
+def overview(visit: PageRequest) -> Page:
     view = visit.view
     if not (months := view.periods(MonthCharges)) and not visit.query.month:
         advice = "A month is calculated once its Supplier Cap Takes (P0120002) have come. Today lists what it lacks."
@@ -79,7 +79,7 @@ def overview(visit: Visit) -> Page:
     return Page(_TITLE, _month(view, month, query), f"{first_day(chosen):%B %Y}", filters, links)
 
 
-def statements(visit: Visit) -> Page:
+def statements(visit: PageRequest) -> Page:
     view, party = visit.view, visit.query.party
     if not (months := view.periods(Statement)):
         return visit.nothing_yet("Statements", "statements", "Closing a month issues its statements.")
@@ -204,7 +204,7 @@ def restatement(view: Snapshot, month: MonthCharges, query: Query, listed_as: st
     amounts = {"billed_gbp": "Billed (£)", "now_gbp": "Now (£)", "adjustment_gbp": "To adjust (£)"}
     columns = [datasets.MONTH, datasets.PARTY, datasets.GROUP, *(Column(*each, "money") for each in amounts.items())]
     note = "Charges less receipts. The next close bills the difference, with interest."
-    table = Table(f"Restated since {name} was billed", columns, rows, note=note)
+    table = ReportTable(f"Restated since {name} was billed", columns, rows, note=note)
 
     def why(row: Named) -> str | None:
         return explained("charge" if row["gsp_group"] else "receipt", "reporting_month", "party", "gsp_group")(row)
@@ -216,7 +216,7 @@ def restatement(view: Snapshot, month: MonthCharges, query: Query, listed_as: st
     return [Listing(listed_as, table, links, {"reporting_month"}, page_rows=10)] if rows else []
 
 
-def _performance(table: Table) -> Panel:
+def _performance(table: ReportTable) -> Panel:
     names = [column.name for column in table.columns]
     rows: list[Named] = [dict(zip(names, row, strict=True)) for row in table.rows]
     worst = sorted((row for row in rows if row["performance"] is not None), key=lambda row: row["performance"])[
@@ -230,7 +230,7 @@ def _performance(table: Table) -> Panel:
     return Panel("standards", "SP08a at RF, lowest first", shown, half=True)
 
 
-def _net_chart(table: Table) -> Chart:
+def _net_chart(table: ReportTable) -> Chart:
     net: dict[str, float] = {}
     amounts = (column_of(table, name) for name in ("supplier", "charge_gbp", "receipt_gbp"))
     for supplier, charge, receipt in zip(*amounts, strict=True):
@@ -241,7 +241,7 @@ def _net_chart(table: Table) -> Chart:
     return Chart(title, svg, f"The {len(largest)} largest of {len(net)}." if len(largest) < len(net) else "")
 
 
-def _totalled(table: Table) -> Table:
+def _totalled(table: ReportTable) -> ReportTable:
     summed = [column.kind == "money" and column.name != "cap_gbp" for column in table.columns]
     total = [
         sum(column_of(table, column.name)) if add else "" for column, add in zip(table.columns, summed, strict=True)

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from flask import abort, redirect
 
 from processors.credit.results import CreditPosition
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.reports import html
 from processors.web.read_model import datasets, trading_datasets
 from processors.web.read_model.query import Query, url
@@ -31,7 +31,7 @@ from processors.web.ui.blocks import (
     party_page,
     steps,
 )
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 from processors.web.ui.plots import line_plot
 
 _LEVELS = (80, 90)
@@ -41,7 +41,7 @@ _PRICE = url("/maintenance/parameters", name="credit_assessment_price")
 _WHY = explained("credit", "as_of_date", "party")
 
 
-def credit(visit: Visit) -> Page:
+def credit(visit: PageRequest) -> Page:
     if not (days := visit.view.periods(CreditPosition)):
         advice = "A position needs a party's contracts, its units' capacities and a Credit Assessment Price."
         return visit.nothing_yet("Credit", "credit positions", advice)
@@ -62,7 +62,7 @@ def credit(visit: Visit) -> Page:
     )
 
 
-def _all_parties(visit: Visit, day: str, table: Table) -> list[Block]:
+def _all_parties(visit: PageRequest, day: str, table: ReportTable) -> list[Block]:
     names = [column.name for column in table.columns]
     ranked: list[Named] = sorted((dict(zip(names, row, strict=True)) for row in table.rows), key=_risk, reverse=True)
     levels = column_of(table, "level")
@@ -84,7 +84,7 @@ def _all_parties(visit: Visit, day: str, table: Table) -> list[Block]:
     ]
 
 
-def _one_party(visit: Visit, day: str, party: str) -> list[Block]:
+def _one_party(visit: PageRequest, day: str, party: str) -> list[Block]:
     trend = _trend(visit, day, party)
     history = Listing("days", replace(trend, rows=trend.rows[::-1]), figures(trend, _WHY), {"party"}, page_rows=31)
     if (position := visit.view.one(CreditPosition, day, subject=party)) is None:
@@ -102,7 +102,7 @@ def _one_party(visit: Visit, day: str, party: str) -> list[Block]:
     by_period = figures(halves, explained("credit", "as_of_date", "party", "period"))
     columns = [datasets.DAY, Column("basis", "Basis"), *trend.columns[2:5]]
     rows = [(each.settlement_date, each.basis, each.cei_mwh, each.mei_mwh, each.aei_mwh) for each in position.window]
-    window = Table(f"The days that make up {day}", columns, rows[::-1])
+    window = ReportTable(f"The days that make up {day}", columns, rows[::-1])
     doubt = "A material doubt claim is open, so the figure is shown and no level is raised."
     return [
         Tiles(tiles),
@@ -121,12 +121,12 @@ def _risk(row: Named) -> tuple[float, float]:
     return (float("inf" if owed > 0 else "-inf") if used is None else used), owed
 
 
-def _trend(visit: Visit, day: str, party: str) -> Table:
+def _trend(visit: PageRequest, day: str, party: str) -> ReportTable:
     first = str(date.fromisoformat(day) - _TREND)
     return datasets.credit.table(visit.view, Query(first=first, last=day, party=party), "Day by day")
 
 
-def _cover_chart(trends: Sequence[Table]) -> Chart:
+def _cover_chart(trends: Sequence[ReportTable]) -> Chart:
     days = sorted({day for trend in trends for day in column_of(trend, "as_of_date")})
     series = {}
     for trend in trends:

@@ -10,29 +10,29 @@ from typing import Any
 import msgspec
 from flask import abort, redirect, request
 
-from processors.files.spreadsheet import Cell, Column, Table
+from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.market.errors import HalfhourError, InvalidFlowError, UsageError
 from processors.market.registration_rules import Ruling
 from processors.market.standing import Standing
 from processors.market.standing_flows import STANDING_FLOWS, BmUnit, DatedRow, Parameter, Qmha, StandingRow
 from processors.market.tables import Version
 from processors.web.maintenance import changes
-from processors.web.maintenance.entries import Entry, qmha_text
+from processors.web.maintenance.entries import SubmittedForm, qmha_text
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import Field, Form, Link, Linker, Listing, Notice
 from processors.web.ui.logins import LOGIN
-from processors.web.ui.page_request import Visit, sentence
+from processors.web.ui.page_request import PageRequest, sentence
 
 _REASON = Field("reason", "Reason", kind="wide", hint="Kept in the history. A change to the past needs one.")
 
 
 def form_for(
-    visit: Visit,
+    visit: PageRequest,
     title: str,
     kind: type[StandingRow],
     subject: str | None,
     fields: Sequence[Field],
-    read: Callable[[Entry], StandingRow],
+    read: Callable[[SubmittedForm], StandingRow],
     page_of: Callable[[Any], str],
     note: str = "",
 ) -> Form:
@@ -45,7 +45,7 @@ def form_for(
     if posted is not None and visit.user:
         try:
             was, shown, before = _laid_over(standing, kind, fields, posted)
-            row = read(Entry(shown))
+            row = read(SubmittedForm(shown))
             change = changes.Change(_with_season(row, before), before, subject, posted.get("seen", ""), page_of(row))
             changes.breaches_of(standing, changes.signed(standing, change, visit.user, ""))
             if before and before.key == row.key and not differences(change):
@@ -94,7 +94,7 @@ def _laid_over(
     standing: Standing, kind: type[StandingRow], fields: Sequence[Field], posted: Mapping[str, str]
 ) -> tuple[dict[str, str], dict[str, str], StandingRow | None]:
     """The changed row's values as they stand now, those values with the user's changes, and that row."""
-    names, entry = [field.name for field in fields], Entry(posted)
+    names, entry = [field.name for field in fields], SubmittedForm(posted)
     try:
         was = msgspec.json.decode(posted.get("was") or "{}", type=dict[str, str])
     except msgspec.DecodeError:
@@ -147,7 +147,7 @@ def _reverting(
     }
 
 
-def _lock(visit: Visit) -> Notice | None:
+def _lock(visit: PageRequest) -> Notice | None:
     if not visit.source.is_live:
         return Notice(
             "Read-only: this is a results folder, so there is no service to publish a change to. "
@@ -212,5 +212,5 @@ def history(
     links: dict[str, Linker] = {
         "revert": lambda row: url(request.path, **{**request.args.to_dict(), "revert": row["change"]})
     }
-    table = Table("History", [*columns, *trail], rows)
+    table = ReportTable("History", [*columns, *trail], rows)
     return Listing("history", table, links, {"change"}, page_rows=25, none="Nothing has been sent.")

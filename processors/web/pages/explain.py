@@ -6,15 +6,15 @@ from msgspec.structs import replace
 
 from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, describe_check, explain, with_unit
 from processors.analysis.explain.published import Published, home_of, row_among
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.web.pages.variants import Variant
 from processors.web.read_model import datasets
 from processors.web.read_model.dataset import NotYoursError
 from processors.web.read_model.query import Query, url
-from processors.web.sources.source import Source
+from processors.web.sources.source import ResultsSource
 from processors.web.ui.blocks import Block, Empty, Link, Listing, Notice, Page, Panel, Tile, Tiles
-from processors.web.ui.jobs import Job
-from processors.web.ui.page_request import Visit, working
+from processors.web.ui.jobs import BackgroundJob
+from processors.web.ui.page_request import PageRequest, working
 
 _GROSS = "BMUAGV"
 WITHHELD = "withheld"
@@ -36,7 +36,7 @@ def without_gross(explanation: Explanation) -> Explanation:
     )
 
 
-def explanation_job(visit: Visit) -> Job[Explanation]:
+def explanation_job(visit: PageRequest) -> BackgroundJob[Explanation]:
     figure, source = Figure.parse(visit.arguments.get("figure", "")), visit.source
     variant, mark = Variant.parse(visit.arguments), source.flows_mark
     _check_owner(visit, figure)
@@ -49,7 +49,7 @@ def explanation_job(visit: Visit) -> Job[Explanation]:
     return visit.queues.explanations.get((figure, variant), mark, work, lambda old: old.flows_mark != mark)
 
 
-def _check_owner(visit: Visit, figure: Figure) -> None:
+def _check_owner(visit: PageRequest, figure: Figure) -> None:
     """A kind of figure that names neither a party nor a unit is closed, unless it is the market's losses."""
     if (viewer := visit.view.viewer) is None or figure.kind == "losses":
         return
@@ -61,7 +61,7 @@ def _check_owner(visit: Visit, figure: Figure) -> None:
         raise NotYoursError
 
 
-def for_viewer(visit: Visit, found: Explanation) -> Explanation:
+def for_viewer(visit: PageRequest, found: Explanation) -> Explanation:
     notes, flows, others = (tuple(visit.for_viewer(each)) for each in (found.notes, found.flows, found.see_also))
     # What another party reallocates to the viewer is the viewer's own figure. That party's metered volume is not.
     steps = tuple(
@@ -71,7 +71,7 @@ def for_viewer(visit: Visit, found: Explanation) -> Explanation:
     return replace(found, notes=notes, flows=flows, see_also=others, steps=steps)
 
 
-def _as_shown(source: Source, figure: Figure) -> Explanation:
+def _as_shown(source: ResultsSource, figure: Figure) -> Explanation:
     """A live dashboard can always be a moment behind, so where it differs the topics decide."""
     history, may_be_behind = source.history(), source.is_live or not source.loaded.is_set()
     with source.model.snapshot() as view:
@@ -79,7 +79,7 @@ def _as_shown(source: Source, figure: Figure) -> Explanation:
     return without_gross(explain(history, figure, shown=Published("the dashboard", row, lambda: may_be_behind)))
 
 
-def page(visit: Visit) -> Page:
+def page(visit: PageRequest) -> Page:
     job = explanation_job(visit)
     if not job.done.is_set():
         return Page("Explanation", [working(job)], visit.arguments["figure"], working=True)
@@ -132,5 +132,5 @@ def page(visit: Visit) -> Page:
     return Page(found.title, blocks, links=[Link("JSON", variant.explanation(found.figure, "/api/v1/explanation"))])
 
 
-def _table(title: str, labels: str, rows: Sequence[Sequence[str]]) -> Table:
-    return Table(title, [Column(label.lower(), label) for label in labels.split()], rows)
+def _table(title: str, labels: str, rows: Sequence[Sequence[str]]) -> ReportTable:
+    return ReportTable(title, [Column(label.lower(), label) for label in labels.split()], rows)

@@ -11,18 +11,18 @@ from werkzeug.utils import secure_filename
 from processors.analysis import reconcile
 from processors.analysis.reconcile import report
 from processors.analysis.reconcile.bills import BillCheck
-from processors.analysis.reconcile.runs import Movement
+from processors.analysis.reconcile.runs import RunMovement
 from processors.files.reading import ReadOptions, read_inputs
 from processors.files.reading.checking import check_inputs
 from processors.files.reading.inputs import with_notes
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.market.errors import UsageError
 from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import url
 from processors.web.sources.kafka_source import KafkaSource
 from processors.web.ui.blocks import Block, Field, Form, Link, Listing, Notice, Page
 from processors.web.ui.jobs import Say
-from processors.web.ui.page_request import Visit, working
+from processors.web.ui.page_request import PageRequest, working
 
 MOST_MEGABYTES, MOST_FILES = 64, 100
 _CHOICES = {
@@ -45,7 +45,7 @@ class Upload:
         return [Path(self.folder.name)]
 
 
-def page(visit: Visit) -> Page:
+def page(visit: PageRequest) -> Page:
     if key := visit.arguments.get("upload"):
         return _checked(visit, key, visit.queues.drafts.get(visit.user, key, Upload))
     if visit.posted is not None:
@@ -80,7 +80,7 @@ def _received() -> Upload:
     return upload
 
 
-def _checked(visit: Visit, key: str, upload: Upload) -> Page:
+def _checked(visit: PageRequest, key: str, upload: Upload) -> Page:
     source = visit.source
     may_publish = visit.may_change and isinstance(source, KafkaSource)
     if visit.posted is not None:
@@ -125,14 +125,16 @@ def _findings(upload: Upload, say: Say) -> list[Block]:
         for each in checked
     ]
     faults = [(each.source, *fault) for each in checked for fault in each.faults]
-    problems = Table(
+    problems = ReportTable(
         "Problems", [Column("file", "File"), Column("line", "Line", "integer"), Column("reason", "Reason")], faults
     )
     blocks: list[Block] = [
-        Listing("files", Table("What they are", columns, files)),
+        Listing("files", ReportTable("What they are", columns, files)),
         Listing("problems", problems, page_rows=20),
         Listing(
-            "notes", Table("Notes", [Column("note", "Note")], [(note,) for note in dict.fromkeys(notes)]), page_rows=10
+            "notes",
+            ReportTable("Notes", [Column("note", "Note")], [(note,) for note in dict.fromkeys(notes)]),
+            page_rows=10,
         ),
     ]
     if any(each.what.startswith("a settlement report") or "reconcile" in each.what for each in checked):
@@ -157,9 +159,9 @@ def _reconciled(upload: Upload) -> list[Block]:
             )
             tables = {"overcharges": report.by_party_table(item), "differences": report.differences_table(item)}
             blocks += [Listing(f"{name}-{at}", table, page_rows=15) for name, table in tables.items() if differ]
-        elif isinstance(item, Movement):
+        elif isinstance(item, RunMovement):
             blocks.append(Listing(f"moved-{at}", replace(report.movement_table(item), title=item.title), page_rows=15))
-        elif isinstance(item, reconcile.Comparison):
+        elif isinstance(item, reconcile.ReportComparison):
             agree, differ = item.count(reconcile.AGREES), item.count(reconcile.DIFFERS)
             blocks.append(
                 Notice(

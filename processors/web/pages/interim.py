@@ -7,7 +7,7 @@ from datetime import date
 from processors.analysis.study import report
 from processors.analysis.study.errors import METHODS
 from processors.analysis.study.study import Study, run_study
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.market.quantities import WH_PER_MWH
 from processors.reports import html
 from processors.reports.document import SYNTHETIC
@@ -32,7 +32,7 @@ from processors.web.ui.blocks import (
     steps,
 )
 from processors.web.ui.jobs import Say
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 from processors.web.ui.plots import line_plot, period_plot
 
 _TITLE = "Interim volumes"
@@ -41,7 +41,7 @@ _ERROR = "Error is the sum of |II - SF| over supplier units and periods, as a sh
 _DAYS_SHOWN = 35
 
 
-def overview(visit: Visit) -> Page:
+def overview(visit: PageRequest) -> Page:
     if not (days := visit.view.periods(IiVolumesPart)):
         return visit.nothing_yet(_TITLE, "II volumes", _NEEDS)
     last = visit.query.last or max(days[-1], visit.query.first or "")
@@ -88,7 +88,7 @@ def overview(visit: Visit) -> Page:
     )
 
 
-def day(visit: Visit) -> Page:
+def day(visit: PageRequest) -> Page:
     view = visit.view
     if not (days := view.periods(IiVolumesPart)):
         return visit.nothing_yet(_TITLE, "II volumes", _NEEDS)
@@ -124,7 +124,7 @@ def day(visit: Visit) -> Page:
     )
 
 
-def methods(visit: Visit) -> Page:
+def methods(visit: PageRequest) -> Page:
     query, source = visit.query, visit.source
     first, last = (date.fromisoformat(each) if each else None for each in (query.first, query.last))
 
@@ -157,7 +157,7 @@ def _hundredths(fraction: object) -> float | None:
     return 100 * fraction if isinstance(fraction, float) else None
 
 
-def _totals(table: Table, title: str, *keys: Column) -> Table:
+def _totals(table: ReportTable, title: str, *keys: Column) -> ReportTable:
     """Over the rows that have SF to compare with."""
     groups: dict[tuple[str, ...], list[list[int]]] = defaultdict(list)
     amounts = zip(*(column_of(table, column.name) for column in datasets.ACCURACY[:-1]), strict=True)
@@ -165,4 +165,4 @@ def _totals(table: Table, title: str, *keys: Column) -> Table:
         if None not in own:
             groups[key].append([round(mwh * WH_PER_MWH) for mwh in own])
     rows = [(*key, *datasets.accuracy(*map(sum, zip(*own, strict=True)))) for key, own in sorted(groups.items())]
-    return Table(title, [*keys, *datasets.ACCURACY], rows)
+    return ReportTable(title, [*keys, *datasets.ACCURACY], rows)

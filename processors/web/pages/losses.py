@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple
 
-from processors.files.spreadsheet import Table
+from processors.files.spreadsheet import ReportTable
 from processors.losses.results import LossPeriods
 from processors.market.days import periods_in
 from processors.reports import html
@@ -34,7 +34,7 @@ from processors.web.ui.blocks import (
     steps,
     totalled,
 )
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 from processors.web.ui.plots import clock_time, line_plot, period_plot
 
 _TREND = timedelta(days=45)
@@ -52,11 +52,13 @@ class Shade(NamedTuple):
     style: str
 
 
-def _for_a_run(title: str) -> Callable[[Callable[[Visit, Query, LossPeriods], Page]], Callable[[Visit], Page]]:
+def _for_a_run(
+    title: str,
+) -> Callable[[Callable[[PageRequest, Query, LossPeriods], Page]], Callable[[PageRequest], Page]]:
     """Chooses the day and run, the latest by default, and gives the page its ways to choose others."""
 
-    def decorate(page: Callable[[Visit, Query, LossPeriods], Page]) -> Callable[[Visit], Page]:
-        def with_run(visit: Visit) -> Page:
+    def decorate(page: Callable[[PageRequest, Query, LossPeriods], Page]) -> Callable[[PageRequest], Page]:
+        def with_run(visit: PageRequest) -> Page:
             view, asked = visit.view, visit.query
             if not (days := view.periods(LossPeriods)):
                 advice = (
@@ -90,7 +92,7 @@ def _for_a_run(title: str) -> Callable[[Callable[[Visit, Query, LossPeriods], Pa
 
 
 @_for_a_run("Losses")
-def overview(visit: Visit, query: Query, run: LossPeriods) -> Page:
+def overview(visit: PageRequest, query: Query, run: LossPeriods) -> Page:
     view, day = visit.view, run.settlement_date
     side = visit.arguments.get("side", "")
     side = side if side in _SIDES else "tlm"
@@ -131,7 +133,7 @@ def overview(visit: Visit, query: Query, run: LossPeriods) -> Page:
 
 
 @_for_a_run("BM Units")
-def units(visit: Visit, query: Query, run: LossPeriods) -> Page:
+def units(visit: PageRequest, query: Query, run: LossPeriods) -> Page:
     query = replace(query, unit=None)
     to_unit = linked("/losses/unit", unit="bm_unit", day="settlement_date", run="run_type")
     if query.period:
@@ -166,7 +168,7 @@ def units(visit: Visit, query: Query, run: LossPeriods) -> Page:
 
 
 @_for_a_run("BM Unit")
-def unit(visit: Visit, query: Query, run: LossPeriods) -> Page:
+def unit(visit: PageRequest, query: Query, run: LossPeriods) -> Page:
     back = Link("All units", url("/losses/units", day=query.day, run=query.run))
     known, name = visit.directory, query.unit or "?"
     name = name if name in known.rows or name.upper() not in known.lead_parties else name.upper()
@@ -211,11 +213,11 @@ def unit(visit: Visit, query: Query, run: LossPeriods) -> Page:
     )
 
 
-def _unit_links(table: Table) -> dict[str, Callable[..., str | None]]:
+def _unit_links(table: ReportTable) -> dict[str, Callable[..., str | None]]:
     return figures(table, explained("tlm", *_PERIOD, "bm_unit")) | {"f_mwh": explained("f", *_PERIOD, "bm_unit")}
 
 
-def _charts(table: Table, across: str, by: str, details: Sequence[str] = ()) -> list[Chart]:
+def _charts(table: ReportTable, across: str, by: str, details: Sequence[str] = ()) -> list[Chart]:
     labels = column_of(table, across)
     tlmos = {side.capitalize(): column_of(table, f"tlmo_{side}") for side in ("delivering", "offtaking")}
     losses = {"Losses": column_of(table, "losses_mwh")}
@@ -225,7 +227,7 @@ def _charts(table: Table, across: str, by: str, details: Sequence[str] = ()) -> 
     ]
 
 
-def _heat_map(table: Table, side: str, query: Query) -> Panel:
+def _heat_map(table: ReportTable, side: str, query: Query) -> Panel:
     """A table and not a drawing, so that each cell can lead to its units."""
     values = column_of(table, side)
     distances = sorted(abs(value - 1) for value in values if value is not None)

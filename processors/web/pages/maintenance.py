@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import UTC, date, datetime
 
 from processors.charges.flows import PerformanceTarget
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.market import codes
 from processors.market.days import SEASONS, local_date
 from processors.market.errors import UsageError
@@ -29,7 +29,7 @@ from processors.web.ui.blocks import (
     column_of,
     linked,
 )
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 from processors.web.ui.plots import line_plot
 
 _DATES = [Field("effective_from", "From", kind="date", required=True), Field("effective_to", "Until", kind="date")]
@@ -66,7 +66,7 @@ _TARGET_FIELDS = [
 ]
 
 
-def parameters(visit: Visit) -> Page:
+def parameters(visit: PageRequest) -> Page:
     standing, day = visit.source.standing, _day(visit)
     name = visit.arguments.get("name") or None
     if name and name not in DEFINITIONS:
@@ -86,7 +86,7 @@ def parameters(visit: Visit) -> Page:
         if name in (None, each)
     ]
     labels = {"name": "Parameter", "value": "Value", "origin": "Origin", "meaning": "Meaning"}
-    table = Table(f"In force on {day}", [Column(*each) for each in labels.items()], values)
+    table = ReportTable(f"In force on {day}", [Column(*each) for each in labels.items()], values)
     fields = [
         Field("name", "Parameter", name, kind="fixed")
         if name
@@ -119,7 +119,7 @@ def parameters(visit: Visit) -> Page:
     return _page("Parameters", blocks, form, filters)
 
 
-def targets(visit: Visit) -> Page:
+def targets(visit: PageRequest) -> Page:
     standing, day = visit.source.standing, _day(visit)
     columns = _columns(_TARGET_FIELDS)
     rows = sorted(standing.rows_on(PerformanceTarget, day), key=lambda row: (row.serial, row.run_type or ""))
@@ -128,7 +128,7 @@ def targets(visit: Visit) -> Page:
     form = form_for(
         visit, "Set a target", PerformanceTarget, None, fields, entries.target, lambda _: visit.path, _DATED
     )
-    table = Table(f"In force on {day}", columns, [cells_of(row, columns) for row in rows])
+    table = ReportTable(f"In force on {day}", columns, [cells_of(row, columns) for row in rows])
     links = {"serial": lambda row: url(visit.path, serial=row["serial"], run=row["run_type"], day=visit.query.day)}
     blocks: list[Block] = [
         Listing("in-force", table, links, none="None. There are no default rates."),
@@ -137,7 +137,7 @@ def targets(visit: Visit) -> Page:
     return _page("Performance targets", blocks, form, [Field("day", "On", str(day), kind="date")])
 
 
-def units(visit: Visit) -> Page:
+def units(visit: PageRequest) -> Page:
     standing, query = visit.source.standing, visit.query
     latest = {row.bm_unit: row for row in standing.unit_rows}
     columns = _columns(_UNIT_FIELDS)
@@ -149,7 +149,7 @@ def units(visit: Visit) -> Page:
             if query.finds(name, row.lead_party, row.name or "", row.party_name or "")
         ]
         listing = Listing(
-            "units", Table("Latest registration", shown, rows), {"bm_unit": linked(visit.path, unit="bm_unit")}
+            "units", ReportTable("Latest registration", shown, rows), {"bm_unit": linked(visit.path, unit="bm_unit")}
         )
         filters = [Field("search", "Unit or party", query.search, kind="search")]
         return Page("BM Units", [listing], filters=filters, links=[Link("Register a unit", url(visit.path, new=1))])
@@ -200,7 +200,7 @@ _QMHA_COLUMNS = [
 ]
 
 
-def qmha(visit: Visit) -> Page:
+def qmha(visit: PageRequest) -> Page:
     standing, subject = visit.source.standing, visit.arguments.get("subject", "").strip()[:200]
     if (season := visit.arguments.get("season") or SEASONS[0]) not in SEASONS:
         raise UsageError(f"season must be one of {', '.join(SEASONS)}, not {season[:80]!r}")
@@ -208,7 +208,7 @@ def qmha(visit: Visit) -> Page:
     if not subject:
         rows = sorted(_qmha_cells(row) for own in standing.qmha.values() for row in own.values())
         links = {"subject": linked(_QMHA, subject="subject", season="season")}
-        table = Table(
+        table = ReportTable(
             "Hedged volumes", _QMHA_COLUMNS, rows, note="To enter QMHA for a new subject, type its name above."
         )
         return Page("QMHA", [Listing("qmha", table, links)], filters=filters)
@@ -248,7 +248,7 @@ def _qmha_periods(row: Qmha) -> list[Block]:
     clock = [f"period {period}, from {(period - 1) // 2:02}:{(period - 1) % 2 * 30:02}" for period in periods]
     series = {"Export": exports, "Import": imports}
     plot = line_plot(f"In force for {row.season} (MWh)", periods, series, details=clock, from_zero=True)
-    table = Table("By period", [Column("period", "Period", "integer"), *volumes], rows)
+    table = ReportTable("By period", [Column("period", "Period", "integer"), *volumes], rows)
     return [plot, Listing("periods", table, page_rows=8, half=True)]
 
 
@@ -256,7 +256,7 @@ def _page(title: str, blocks: Sequence[Block], form: Form, filters: Sequence[Fie
     return Page(title, blocks, filters=filters, form=form, status=422 if form.error or form.breaches else 200)
 
 
-def _day(visit: Visit) -> date:
+def _day(visit: PageRequest) -> date:
     return date.fromisoformat(visit.query.day) if visit.query.day else local_date(datetime.now(UTC))
 
 

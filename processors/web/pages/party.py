@@ -8,7 +8,7 @@ from typing import Any
 from processors.analysis.history.history import Dates
 from processors.charges.results import MonthCharges
 from processors.credit.results import CreditPosition
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.losses.results import LossPeriods
 from processors.market.codes import RUN_TYPES
 from processors.market.days import last_day
@@ -39,7 +39,7 @@ from processors.web.ui.blocks import (
     party_page,
     totalled,
 )
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 from processors.web.ui.plots import clock_time, line_plot
 
 _CHARGES = ("imbalance_gbp", "bm_gbp", "non_delivery_gbp", "residual_gbp", "other_gbp", "net_gbp", "change_gbp")
@@ -49,7 +49,7 @@ _MOST_PLOTTED_DAYS = 92
 Part = tuple[list[Tile], list[Block]]
 
 
-def page(visit: Visit, party: str) -> Page:
+def page(visit: PageRequest, party: str) -> Page:
     view, known = visit.view, visit.directory.parties
     party = party if party in known else party.upper()
     if view.viewer not in (None, party):
@@ -82,14 +82,14 @@ def _days(count: int) -> str:
     return f"{count:,} {'day' if count == 1 else 'days'}"
 
 
-def _warnings(visit: Visit, query: Query) -> Iterator[Block]:
+def _warnings(visit: PageRequest, query: Query) -> Iterator[Block]:
     """A total over days that are waiting, defaulted or in error is not the whole bill."""
     if days := visit.view.days_in(*query.days, WAITING, DEFAULTED, ERROR, FAILED):
         text = f"On {len(days)} of these days a run is waiting, defaulted or in error, so these figures may change."
         yield Notice(text, "warn", Link(f"See {max(days)}", url("/day", day=max(days))))
 
 
-def _bill(bills: Table) -> Part:
+def _bill(bills: ReportTable) -> Part:
     if not bills.rows:
         return [], []
     ordered = sorted(bills.rows, key=lambda row: (str(row[0]), RUN_TYPES.index(str(row[1]))))
@@ -104,7 +104,7 @@ def _bill(bills: Table) -> Part:
         "Above zero, the net is paid. Latest takes each day's latest run. The change is what a run invoices. "
         "A charge is empty where its inputs have not come."
     )
-    summary = Table(
+    summary = ReportTable(
         "Trading Charges by run", [datasets.RUN, Column("days", "Days", "integer"), *bills.columns[3:]], rows, note=note
     )
     net: Any = rows[-1][-2]
@@ -119,7 +119,7 @@ def _bill(bills: Table) -> Part:
     ]
 
 
-def _losses(visit: Visit, query: Query, runs: Sequence[tuple[str, str]]) -> Part:
+def _losses(visit: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -> Part:
     party = str(query.party)
     secondary = [unit for unit, row in visit.directory.rows.items() if row.type == "V" and row.lead_party == party]
     rows = [
@@ -135,7 +135,7 @@ def _losses(visit: Visit, query: Query, runs: Sequence[tuple[str, str]]) -> Part
         Column("lost_mwh", "Lost (MWh)", "volume"),
         Column("cost_gbp", "Cost (£)", "money"),
     ]
-    table = totalled(Table("What losses cost it", columns, rows, note=loss_costs.PRICING), "lost_mwh", "cost_gbp")
+    table = totalled(ReportTable("What losses cost it", columns, rows, note=loss_costs.PRICING), "lost_mwh", "cost_gbp")
     total: Any = table.total
     tile = (
         Tile("Lost (MWh)", html.volume(total[2]), "#losses")
@@ -148,7 +148,7 @@ def _losses(visit: Visit, query: Query, runs: Sequence[tuple[str, str]]) -> Part
     return [tile], [Listing("losses", table, links, page_rows=7)]
 
 
-def _credit(visit: Visit, query: Query) -> Part:
+def _credit(visit: PageRequest, query: Query) -> Part:
     if not (positions := list(visit.view.between(CreditPosition, *query.days, subject=query.party))):
         return [], []
     last, why = positions[-1], explanation("credit", positions[-1].as_of_date, query.party)
@@ -180,7 +180,7 @@ def _credit(visit: Visit, query: Query) -> Part:
     return tiles, [plot, Listing("credit", replace(days, rows=days.rows[::-1]), links, {"party"}, page_rows=7)]
 
 
-def _supplier_charges(visit: Visit, query: Query) -> Part:
+def _supplier_charges(visit: PageRequest, query: Query) -> Part:
     own = datasets.supplier_charges.table(
         visit.view, query, "Supplier Charges", "Each month that the range touches, whole."
     )
@@ -200,7 +200,7 @@ def _supplier_charges(visit: Visit, query: Query) -> Part:
     return [Tile(label, html.money(abs(net)), f"#{shown[0].name}")], list(shown)
 
 
-def _restated(visit: Visit, query: Query, bills: Table) -> tuple[bool, list[Block]]:
+def _restated(visit: PageRequest, query: Query, bills: ReportTable) -> tuple[bool, list[Block]]:
     party, blocks = str(query.party), list[Block]()
     rows: list[Any] = [row for row in bills.rows if row[1] not in ("II", "SF") and row[-1]]
     if rows:
@@ -208,7 +208,7 @@ def _restated(visit: Visit, query: Query, bills: Table) -> tuple[bool, list[Bloc
             *bills.columns[:3],
             *all_of("money", before_gbp="Before (£)", after_gbp="After (£)", change_gbp="Change (£)"),
         ]
-        table = Table(
+        table = ReportTable(
             "Restated by a later run", columns, [(*row[:3], row[-2] - row[-1], *row[-2:]) for row in rows[::-1]]
         )
         blocks.append(Listing("later-runs", table, figures(table, _BILL), {"party"}, page_rows=10))
@@ -229,7 +229,7 @@ def _restated(visit: Visit, query: Query, bills: Table) -> tuple[bool, list[Bloc
     return False, blocks
 
 
-def _units(visit: Visit, query: Query, runs: Sequence[tuple[str, str]]) -> Listing:
+def _units(visit: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -> Listing:
     known = visit.directory
     own = "unit_days INDEXED BY unit_days_by_party WHERE day = ? AND run = ? AND party = ?"
     sql = f"SELECT unit, metered_mwh, loss_adjusted_mwh FROM {own}"
@@ -247,7 +247,7 @@ def _units(visit: Visit, query: Query, runs: Sequence[tuple[str, str]]) -> Listi
     ]
     rows = [(unit, known.unit_name(unit), *totals.get(unit, (None, None))) for unit in units]
     total = ["Total", "", *(sum(each[at] for each in totals.values()) for at in (0, 1))]
-    table = Table(
+    table = ReportTable(
         f"Its {len(rows):,} BM Units", columns, rows, total, "From each day's latest run. Export is positive."
     )
 

@@ -5,12 +5,12 @@ from datetime import date
 
 from flask import abort, flash, redirect
 
-from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.compare.movements import Comparison
 from processors.analysis.compare.tables import headline, moved_positions_table, ranking_table
 from processors.analysis.history.history import Dates
 from processors.analysis.history.scenarios import Scenario, with_changes
-from processors.files.spreadsheet import Table
+from processors.files.spreadsheet import ReportTable
 from processors.market.days import season_of
 from processors.market.errors import HalfhourError
 from processors.market.records import digest
@@ -24,10 +24,10 @@ from processors.web.read_model.query import is_day
 from processors.web.sources.kafka_source import KafkaSource
 from processors.web.ui.blocks import Block, Field, Form, Link, Listing, Notice, Page
 from processors.web.ui.jobs import Say
-from processors.web.ui.page_request import Visit, sentence
+from processors.web.ui.page_request import PageRequest, sentence
 
 
-def page(visit: Visit) -> Page:
+def page(visit: PageRequest) -> Page:
     key, source = visit.arguments.get("change", ""), visit.source
     change = visit.queues.drafts.get(visit.user, key, changes.Change)
     reason, error = (visit.arguments if visit.posted is None else visit.posted).get("reason", "").strip(), ""
@@ -68,11 +68,13 @@ def page(visit: Visit) -> Page:
 
 
 def _fields(change: changes.Change) -> Listing:
-    table = Table("What changes", all_of("text", field="Field", before="Before", after="After"), differences(change))
+    table = ReportTable(
+        "What changes", all_of("text", field="Field", before="Before", after="After"), differences(change)
+    )
     return Listing("fields", table, page_rows=50)
 
 
-def _effects(visit: Visit, key: str, change: changes.Change) -> tuple[bool, list[Block]]:
+def _effects(visit: PageRequest, key: str, change: changes.Change) -> tuple[bool, list[Block]]:
     source, row = visit.source, change.row
     dates = Dates(first=change.first_day, last=changes.last_day_of(source.standing, row))
     reached = [period for period in visit.view.periods(Status) if period in dates]
@@ -94,8 +96,8 @@ def _effects(visit: Visit, key: str, change: changes.Change) -> tuple[bool, list
         history, scenario = source.history(), Scenario("the change", standing=(STANDING_FLOWS[type(row)](rows=(row,)),))
         # Credit and reference days carry a change past its own dates.
         return compare(
-            Side("now", history),
-            Side("after", with_changes(history, [scenario])),
+            ComparedSide("now", history),
+            ComparedSide("after", with_changes(history, [scenario])),
             Dates(first=dates.first),
             say=say,
         )

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 from flask import abort, redirect
 
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.losses.results import LossPeriods
 from processors.web.read_model import directory
 from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import Listing, Named, Page, party_page
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 
 
-def search(visit: Visit) -> Page:
+def search(visit: PageRequest) -> Page:
     text = visit.arguments.get("q", "").strip()[:100]
     if not text:
         return Page("Search", [], "Type part of the id or name of a party, a BM Unit or a GSP Group.")
@@ -23,7 +23,7 @@ def search(visit: Visit) -> Page:
     return Page(f"Nothing matches {text}", [matches(visit, "Near matches", visit.directory.near(text))])
 
 
-def matches(visit: Visit, title: str, found: Sequence[directory.Found]) -> Listing:
+def matches(visit: PageRequest, title: str, found: Sequence[directory.Found]) -> Listing:
     has_runs = bool(visit.view.count(LossPeriods))
 
     def page_of(row: Named) -> str:
@@ -34,7 +34,7 @@ def matches(visit: Visit, title: str, found: Sequence[directory.Found]) -> Listi
         return url("/losses/unit" if has_runs or visit.view.viewer else "/maintenance/units", unit=row["id"])
 
     rows = [(each.id, each.name, each.kind, each.lead_party) for each in found]
-    table = Table(title, all_of("text", id="Id", name="Name", kind="Kind", lead_party="Lead Party"), rows)
+    table = ReportTable(title, all_of("text", id="Id", name="Name", kind="Kind", lead_party="Lead Party"), rows)
     return Listing(
         "matches",
         table,
@@ -42,14 +42,14 @@ def matches(visit: Visit, title: str, found: Sequence[directory.Found]) -> Listi
     )
 
 
-def parties(visit: Visit) -> Page:
+def parties(visit: PageRequest) -> Page:
     if viewer := visit.view.viewer:
         abort(redirect(party_page(viewer)))
     if not (known := visit.directory.parties):
         return visit.nothing_yet("Parties", "parties", "A party appears once it has a unit, a contract or a charge.")
     units = Counter(visit.directory.lead_parties.values())
     columns = [*all_of("text", party="Party", name="Name"), Column("units", "BM Units", "integer")]
-    table = Table("Every party", columns, [(party, name, units[party]) for party, name in sorted(known.items())])
+    table = ReportTable("Every party", columns, [(party, name, units[party]) for party, name in sorted(known.items())])
     return Page(
         "Parties", [Listing("parties", table, dict.fromkeys(("party", "name"), lambda row: party_page(row["party"])))]
     )

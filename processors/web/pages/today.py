@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.market.codes import RUN_TYPES
 from processors.market.days import describe_length, first_day, is_clock_change
 from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Status
@@ -14,12 +14,12 @@ from processors.web.read_model.dataset import Row
 from processors.web.read_model.query import Query, is_day, url
 from processors.web.read_model.snapshot import RESTATED, STATES, Snapshot
 from processors.web.ui.blocks import Block, Link, Listing, Named, Page, Panel, Tile, Tiles, choice, steps
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 
 _NOTES = [*datasets.CALCULATION, Column("state", "State"), Column("notes", "Notes")]
 
 
-def today(visit: Visit) -> Page:
+def today(visit: PageRequest) -> Page:
     view = visit.view
     periods, rejected = view.periods(Status), datasets.rejected.table(view, Query(), "Rejected")
     if not (periods or rejected.rows or any((visit.source.lag or {}).values()) or view.count(Status)):
@@ -28,7 +28,7 @@ def today(visit: Visit) -> Page:
     months = sorted({period[:7] for period in periods})
     month = visit.query.month or max(filter(is_day, periods), default=max(periods, default=""))[:7]
     missing = datasets.missing.table(view, Query(), "What is missing, and from whom")
-    errors = Table("Could not be calculated", _NOTES, [_noted(each) for each in view.statuses_in(ERROR, FAILED)])
+    errors = ReportTable("Could not be calculated", _NOTES, [_noted(each) for each in view.statuses_in(ERROR, FAILED)])
     blocks: list[Block] = [_tiles(visit, len(rejected.rows))]
     if errors.rows:
         blocks.append(Listing("errors", errors, {"period": _status_of}, page_rows=10))
@@ -41,17 +41,17 @@ def today(visit: Visit) -> Page:
     if month:
         statuses = list(view.between(Status, month, f"{month}-31"))[::-1]
         warned = [_noted(each) for each in statuses if each.warnings and each.state not in (ERROR, FAILED)]
-        warnings = Table(f"Warnings in {first_day(month):%B %Y}", _NOTES, warned)
+        warnings = ReportTable(f"Warnings in {first_day(month):%B %Y}", _NOTES, warned)
         blocks.append(Listing("warnings", warnings, {"period": _most_telling}, page_rows=10))
     blocks.append(Listing("months", _months(view, periods), {"period": _results_of}, page_rows=8, half=True))
     if (lag := visit.source.lag) is not None:
         columns = [Column("stage", "Stage"), Column("lag", "Messages to go", "integer")]
-        blocks.append(Listing("lag", Table("Workers' lag", columns, list(lag.items())), half=True))
+        blocks.append(Listing("lag", ReportTable("Workers' lag", columns, list(lag.items())), half=True))
     filters = [choice("month", "Month", month, months)] if month else []
     return Page("Today", blocks, filters=filters, links=steps(months, month, lambda other: url("/", month=other)))
 
 
-def day(visit: Visit) -> Page:
+def day(visit: PageRequest) -> Page:
     view = visit.view
     days = [period for period in view.periods(Status) if is_day(period)]
     if not (chosen := visit.query.day or max(days, default=None)):
@@ -62,7 +62,7 @@ def day(visit: Visit) -> Page:
     rows = [(*name.partition("/")[::2], int(number)) for name, _, number in (flow.rpartition("#") for flow in arrived)]
     blocks: list[Block] = [
         Listing("status", table, {"calculation": _results_of}, {"period", "arrived"}, none="Nothing has come for it."),
-        Listing("arrived", Table("Flows used", columns, rows)),
+        Listing("arrived", ReportTable("Flows used", columns, rows)),
     ]
     on = date.fromisoformat(chosen)
     return Page(
@@ -77,7 +77,7 @@ def day(visit: Visit) -> Page:
     )
 
 
-def _tiles(visit: Visit, rejected: int) -> Tiles:
+def _tiles(visit: PageRequest, rejected: int) -> Tiles:
     counts, lag = visit.view.count_by_state(), visit.source.lag
 
     def tile(label: str, count: int, section: str, tone: str) -> Tile:
@@ -112,18 +112,18 @@ def _calendar(view: Snapshot, month: str) -> Panel:
         "runs": runs,
         "states": STATES[:-1],
     }
-    table = Table("", [datasets.DAY, datasets.RUN, Column("state", "State")], rows)
+    table = ReportTable("", [datasets.DAY, datasets.RUN, Column("state", "State")], rows)
     return Panel("calendar", f"{start:%B %Y}", values, table)
 
 
-def _months(view: Snapshot, periods: list[str]) -> Table:
+def _months(view: Snapshot, periods: list[str]) -> ReportTable:
     statuses = [each for period in reversed(periods) if not is_day(period) for each in view.results(Status, period)]
     columns = [Column("period", "Month"), Column("calculation", "Calculation"), Column("state", "State")]
     rows = [
         (each.period, each.calculation, RESTATED if each.restated and each.state == COMPLETE else each.state)
         for each in statuses
     ]
-    return Table("Reporting months", columns, rows)
+    return ReportTable("Reporting months", columns, rows)
 
 
 def _noted(status: Status) -> Row:

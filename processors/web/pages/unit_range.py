@@ -5,14 +5,14 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.market.codes import RUN_TYPES
 from processors.reports import html
 from processors.web.read_model import datasets, loss_costs, trading_datasets
 from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import Query, url
 from processors.web.ui.blocks import Block, Listing, Named, Tile, Tiles, explained, figures, totalled
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 
 _AMOUNTS = [
     *all_of("volume", metered_mwh="Metered (MWh)", lost_mwh="Lost (MWh)"),
@@ -20,7 +20,7 @@ _AMOUNTS = [
 ]
 
 
-def range_blocks(visit: Visit, query: Query) -> list[Block]:
+def range_blocks(visit: PageRequest, query: Query) -> list[Block]:
     """The tiles come first."""
     view, unit = visit.view, str(query.unit)
     metered: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -43,7 +43,9 @@ def range_blocks(visit: Visit, query: Query) -> list[Block]:
         )
     amounts = _AMOUNTS if accepted.rows else _AMOUNTS[:3]
     columns = [datasets.DAY, datasets.RUN, *amounts]
-    table = Table("Each day's latest run", columns, [row[: len(columns)] for row in days], note=loss_costs.PRICING)
+    table = ReportTable(
+        "Each day's latest run", columns, [row[: len(columns)] for row in days], note=loss_costs.PRICING
+    )
     table = totalled(table, *(column.name for column in amounts))
 
     def to_run(run: str | None, row: Named) -> str:
@@ -61,7 +63,7 @@ def range_blocks(visit: Visit, query: Query) -> list[Block]:
 
     runs = [run for run in RUN_TYPES if any(run in own for own in metered.values())]
     rows = [(day, *map(own.get, runs)) for day, own in reversed(metered.items())]
-    beside = Table("Metered MWh, run by run", [datasets.DAY, *(Column(run, run, "volume") for run in runs)], rows)
+    beside = ReportTable("Metered MWh, run by run", [datasets.DAY, *(Column(run, run, "volume") for run in runs)], rows)
     totals = zip(amounts, (table.total or ())[2:], strict=True)
     blocks: list[Block] = [
         Tiles(

@@ -9,14 +9,14 @@ from processors.analysis.compare.party_figures import figures_that_moved
 from processors.analysis.history.history import Dates, History
 from processors.analysis.history.scenarios import Scenario, ready_scenarios, setting, with_changes
 from processors.analysis.history.uncorrected import uncorrected
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.market.errors import UsageError
 from processors.market.parameters import check_parameter
 from processors.runtime.overrides import as_parameter
 from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import Block, Linker, Listing
-from processors.web.ui.page_request import Visit
+from processors.web.ui.page_request import PageRequest
 
 
 @cache
@@ -68,7 +68,7 @@ class Variant:
 
 
 def moved_figures(
-    visit: Visit, party: str, before: Variant, after: Variant, dates: Dates, title: str
+    visit: PageRequest, party: str, before: Variant, after: Variant, dates: Dates, title: str
 ) -> tuple[bool, list[Block]]:
     """Whether it is still being worked out, and a party's figures that differ, each leading to its explanation."""
     source = visit.source
@@ -86,6 +86,6 @@ def moved_figures(
             "before": lambda row: before.explanation(row["figure"]),
             "after": lambda row: after.explanation(row["figure"]),
         }
-        table = Table(title, columns, job.value, note="A unit's run is shown by the period that moved most.")
+        table = ReportTable(title, columns, job.value, note="A unit's run is shown by the period that moved most.")
         blocks.append(Listing("moved", table, links, page_rows=20, none="None of its figures differs."))
     return not job.done.is_set(), blocks

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from datetime import date
 
-from processors.analysis.compare.comparing import Side, compare
+from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.compare.movements import Comparison, Measure
 from processors.analysis.compare.tables import headline, moved_positions_table, movements_table, ranking_table
 from processors.analysis.history.history import Dates
-from processors.files.spreadsheet import Column, Table
+from processors.files.spreadsheet import Column, ReportTable
 from processors.market.errors import InvalidFlowError, UsageError
 from processors.market.parameters import DEFINITIONS
 from processors.reports import charts, html
@@ -30,14 +30,14 @@ from processors.web.ui.blocks import (
     linked,
 )
 from processors.web.ui.jobs import Say
-from processors.web.ui.page_request import Visit, sentence
+from processors.web.ui.page_request import PageRequest, sentence
 
 _TITLE = "What if"
 _CHARTED = 5
 """Winners, and as many losers."""
 
 
-def page(visit: Visit) -> Page:
+def page(visit: PageRequest) -> Page:
     given, query = visit.arguments, visit.query
     fields = [
         choice("scenario", "Scenario", given.get("scenario"), list(ready()), "None"),
@@ -68,7 +68,7 @@ def page(visit: Visit) -> Page:
 
     def work(say: Say) -> Comparison:
         history = source.history()
-        a, b = (Side(side.label, side.over(history)) for side in (before, after))
+        a, b = (ComparedSide(side.label, side.over(history)) for side in (before, after))
         return compare(a, b, dates, say=say)
 
     def to_figures(row: Named) -> str:
@@ -87,7 +87,7 @@ def page(visit: Visit) -> Page:
     )
 
 
-def _for_viewer(visit: Visit, comparison: Comparison) -> Comparison:
+def _for_viewer(visit: PageRequest, comparison: Comparison) -> Comparison:
     viewer = visit.view.viewer
     measures = tuple(
         replace(
@@ -105,11 +105,13 @@ def _for_viewer(visit: Visit, comparison: Comparison) -> Comparison:
 
 def _catalogue() -> Listing:
     rows = [(each.name, each.description) for each in ready().values()]
-    table = Table("Ready scenarios", [Column("scenario", "Scenario"), Column("description", "What it does")], rows)
+    table = ReportTable(
+        "Ready scenarios", [Column("scenario", "Scenario"), Column("description", "What it does")], rows
+    )
     return Listing("scenarios", table, {"scenario": linked("/what-if", scenario="scenario")})
 
 
-def _moved(table: Table) -> Table:
+def _moved(table: ReportTable) -> ReportTable:
     return replace(table, title="Every movement", rows=[row for row in table.rows if any(row[-2:])])
 
 

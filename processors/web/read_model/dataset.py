@@ -7,7 +7,7 @@ from itertools import islice
 from typing import cast
 
 from processors.files.results.frames import stream_frames
-from processors.files.spreadsheet import Cell, Column, Kind, Table, is_blank
+from processors.files.spreadsheet import Cell, Column, Kind, ReportTable, is_blank
 from processors.market.errors import HalfhourError, UsageError
 from processors.market.quantities import rounded
 from processors.market.result_tables import ResultTable
@@ -39,7 +39,7 @@ class Dataset:
     owner: str | None = None
     """The column that says whose each row is, or MARKET. With neither, it is closed to a party's login."""
 
-    def table(self, view: Snapshot, query: Query, title: str = "", note: str = "") -> Table:
+    def table(self, view: Snapshot, query: Query, title: str = "", note: str = "") -> ReportTable:
         if absent := [name for name in self.required if getattr(query, name) is None]:
             raise UsageError(f"{self.name} needs {' and '.join(absent)}")
         if view.viewer and (self.owner is None or query.party not in (None, view.viewer)):
@@ -51,7 +51,7 @@ class Dataset:
             rows = (row for row in rows if row[at] == query.party)
         if len(held := list(islice(rows, MOST_ROWS + 1))) > MOST_ROWS:
             raise too_many_rows(self.name)
-        return Table(title, self.columns, held, note=note)
+        return ReportTable(title, self.columns, held, note=note)
 
 
 DATASETS: dict[str, Dataset] = {}

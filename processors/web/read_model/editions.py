@@ -26,7 +26,7 @@ _PERIODS = ("settlement_date", "as_of_date", "reporting_month", "statement_month
 _SUBJECTS = ("zone", "gsp_group", "supplier", "party", "subject")
 
 
-class Scope(NamedTuple):
+class EditionScope(NamedTuple):
     """The messages of one calculation. `within` is a run's run type, or interim volumes' GSP Group."""
 
     family: str
@@ -54,11 +54,11 @@ class Address(NamedTuple):
         return cls(topic, period, fields.get("run_type", ""), subject)
 
     @property
-    def scope(self) -> Scope | None:
+    def scope(self) -> EditionScope | None:
         """None for a result that stands alone."""
         if (family := FAMILIES.get(self.topic)) is None:
             return None
-        return Scope(family, self.period, self.subject if family == INTERIM else self.run)
+        return EditionScope(family, self.period, self.subject if family == INTERIM else self.run)
 
 
 def edition_of(result: Result | None) -> str | None:

@@ -13,7 +13,7 @@ from processors.market.results import COMPLETE, Rejection, Result, Status
 from processors.market.standing import Standing
 from processors.trading.results import PartyCharges
 from processors.web.read_model import summaries
-from processors.web.read_model.editions import FAMILIES, Address, Scope, edition_of, is_whole, size_of
+from processors.web.read_model.editions import FAMILIES, Address, EditionScope, edition_of, is_whole, size_of
 from processors.web.read_model.snapshot import RESTATED, Snapshot
 
 FORMAT = 2
@@ -90,7 +90,7 @@ class ReadModel:
             self._db.executemany("REPLACE INTO positions VALUES (?, ?, ?)", ends)
         self.revision += bool(scopes)
 
-    def _write(self, topic: str, key: str, result: Result | None) -> Scope | None:
+    def _write(self, topic: str, key: str, result: Result | None) -> EditionScope | None:
         address = Address.of(topic, key)
         scope = address.scope
         if topic == CreditPosition.topic:
@@ -110,7 +110,7 @@ class ReadModel:
         )
         return scope
 
-    def _show_if_whole(self, scope: Scope) -> None:
+    def _show_if_whole(self, scope: EditionScope) -> None:
         held = self._db.execute(
             "SELECT topic, key, edition, size FROM results WHERE scope = ? ORDER BY pending", [scope.key]
         )

@@ -15,7 +15,7 @@ from processors.market.quantities import WH_PER_MWH, Floats, Ints, sum_by
 from processors.market.register import Labels
 from processors.market.results import Result
 from processors.volumes.results import IiVolumesPart
-from processors.web.read_model.editions import INTERIM, RUN, Address, Scope
+from processors.web.read_model.editions import INTERIM, RUN, Address, EditionScope
 from processors.web.read_model.snapshot import Snapshot
 
 TABLE_NAMES = ("unit_days", "zone_periods", "interim_days", "credit", "party_losses", "parties")
@@ -73,7 +73,7 @@ def interim_of(view: Snapshot, day: str, group: str) -> Interim | None:
     return Interim(parts[0].method, parts[0].reference_date, units, ii_wh, sf_wh)
 
 
-def refresh(db: sqlite3.Connection, scope: Scope) -> None:
+def refresh(db: sqlite3.Connection, scope: EditionScope) -> None:
     """After a new edition of the scope is shown, or it is withdrawn."""
     if scope.family == RUN:
         _summarise_run(db, scope.period, scope.within)

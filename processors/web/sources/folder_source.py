@@ -15,7 +15,7 @@ from processors.market.errors import HalfhourError, UsageError
 from processors.market.records import digest
 from processors.market.results import RULE_VERSION, Rejection, Result, rejection
 from processors.web.read_model.model import ReadModel
-from processors.web.sources.source import Source
+from processors.web.sources.source import ResultsSource
 
 _RESULTS_PER_COMMIT = 100
 
@@ -30,7 +30,7 @@ def check_folder(folder: Path) -> None:
         )
 
 
-class FolderSource(Source):
+class FolderSource(ResultsSource):
     """It reads the folder again whenever a new run replaces it."""
 
     def __init__(self, model: ReadModel, folder: Path) -> None:

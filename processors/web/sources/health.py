@@ -13,7 +13,7 @@ from processors.market.days import LONDON
 from processors.market.records import digest
 from processors.market.results import Rejection
 from processors.web.read_model.snapshot import STATES
-from processors.web.sources.source import Source
+from processors.web.sources.source import ResultsSource
 
 _BRIEF_S = 10
 
@@ -33,7 +33,7 @@ class Pulse(NamedTuple):
 FRESHNESS = ("current", "behind", "stale", "reading")
 
 
-def pulse_of(source: Source) -> Pulse:
+def pulse_of(source: ResultsSource) -> Pulse:
     lag = sum((source.lag or {}).values())
     moment = None if source.current_at is None else datetime.fromtimestamp(source.current_at, UTC)
     shown = moment and f"{moment.astimezone(LONDON):%H:%M:%S %Z on %d %B %Y}"
@@ -63,7 +63,7 @@ def pulse_of(source: Source) -> Pulse:
 
 
 class Metrics(Collector):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: ResultsSource) -> None:
         self._source = source
         self.registry = CollectorRegistry()
         self.registry.register(self)

@@ -25,7 +25,7 @@ from processors.runtime.settings import KafkaSettings
 from processors.runtime.topic_settings import TopicSettings
 from processors.trading.flows import SystemPrices
 from processors.web.read_model.model import TOPICS, ReadModel
-from processors.web.sources.source import MAINTAINED, Source
+from processors.web.sources.source import MAINTAINED, ResultsSource
 
 _KAFKA_DELETE_RETENTION_MS = 86_400_000
 _CHECK_EVERY_S = 30.0
@@ -48,7 +48,7 @@ def _withdrawals_kept_s(settings: KafkaSettings) -> float:
     return min(int(config.get("delete.retention.ms", _KAFKA_DELETE_RETENTION_MS)) for config in configs) / 1000
 
 
-class KafkaSource(Source):
+class KafkaSource(ResultsSource):
     is_live = True
     _pause_s = 2.0
 

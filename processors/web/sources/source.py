@@ -22,7 +22,7 @@ MAINTAINED = tuple(flow.name for flow in (ParameterValues, PerformanceTargets, B
 _STOP_S = 15.0
 
 
-class Source(ABC):
+class ResultsSource(ABC):
     """Inside a `with` block, its threads feed the model. An outage is shown on the pages and tried again."""
 
     is_live = False

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from markupsafe import Markup
 
-from processors.files.spreadsheet import Table
+from processors.files.spreadsheet import ReportTable
 from processors.market.records import key_of
 from processors.web.read_model.query import url
 
@@ -61,7 +61,7 @@ class Listing:
     """A table that can be sorted, paged and downloaded. `hidden` columns are only in the download."""
 
     name: str
-    table: Table
+    table: ReportTable
     links: Mapping[str, Linker] = field(default_factory=dict)
     hidden: Collection[str] = ()
     page_rows: int = 50
@@ -76,7 +76,7 @@ class Panel:
     name: str
     title: str
     values: Mapping[str, object]
-    table: Table | None = None
+    table: ReportTable | None = None
     half: bool = False
 
 
@@ -153,7 +153,7 @@ def party_page(party: str, **arguments: object) -> str:
     return url(f"/parties/{quote(party, safe='')}", **arguments)
 
 
-def totalled(table: Table, *names: str) -> Table:
+def totalled(table: ReportTable, *names: str) -> ReportTable:
     """With a total for each of these columns. One with any figure lacking has none."""
     sums = {name: None if None in column_of(table, name) else sum(column_of(table, name)) for name in names}
     total: list[Any] = [sums.get(column.name, "") for column in table.columns]
@@ -165,12 +165,12 @@ def linked(path: str, **columns: str) -> Linker:
     return lambda row: url(path, **{argument: row[column] for argument, column in columns.items()})
 
 
-def figures(table: Table, linker: Linker) -> dict[str, Linker]:
+def figures(table: ReportTable, linker: Linker) -> dict[str, Linker]:
     """The same link from every numeric column."""
     return {column.name: linker for column in table.columns if column.kind not in ("text", "date", "integer")}
 
 
-def column_of(table: Table, name: str) -> list[Any]:
+def column_of(table: ReportTable, name: str) -> list[Any]:
     at = [column.name for column in table.columns].index(name)
     return [row[at] for row in table.rows]
 

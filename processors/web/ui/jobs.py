@@ -23,7 +23,7 @@ class BusyError(HalfhourError):
 
 
 @dataclass
-class Job(Generic[T]):
+class BackgroundJob(Generic[T]):
     flows_mark: int
     """The source's, when the job was asked for."""
     id: str = field(default_factory=lambda: secrets.token_hex(4))
@@ -39,10 +39,12 @@ class Jobs(Generic[T]):
 
     def __init__(self, patience_s: float) -> None:
         self._patience_s = patience_s
-        self._jobs: dict[Hashable, Job[T]] = {}
+        self._jobs: dict[Hashable, BackgroundJob[T]] = {}
         self._lock, self._turn = threading.Lock(), threading.Lock()
 
-    def get(self, key: Hashable, flows_mark: int, work: Callable[[Say], T], redo: Callable[[Job[T]], bool]) -> Job[T]:
+    def get(
+        self, key: Hashable, flows_mark: int, work: Callable[[Say], T], redo: Callable[[BackgroundJob[T]], bool]
+    ) -> BackgroundJob[T]:
         """Starts the work if there is no answer, or `redo` turns down one that has been seen. It waits a little."""
         with self._lock:
             job = self._jobs.get(key)
@@ -52,17 +54,17 @@ class Jobs(Generic[T]):
             job.collected = True
         return job
 
-    def _start(self, key: Hashable, flows_mark: int, work: Callable[[Say], T]) -> Job[T]:
+    def _start(self, key: Hashable, flows_mark: int, work: Callable[[Say], T]) -> BackgroundJob[T]:
         finished = [other for other, job in self._jobs.items() if job.done.is_set()]
         if len(self._jobs) - len(finished) >= MOST_WAITING:
             raise BusyError(f"{MOST_WAITING} calculations are already waiting. Try again when they have finished.")
         for other in {key, *finished[:-_KEPT]}:
             self._jobs.pop(other, None)
-        self._jobs[key] = job = Job[T](flows_mark)
+        self._jobs[key] = job = BackgroundJob[T](flows_mark)
         threading.Thread(target=self._run, args=(job, work), daemon=True).start()
         return job
 
-    def _run(self, job: Job[T], work: Callable[[Say], T]) -> None:
+    def _run(self, job: BackgroundJob[T], work: Callable[[Say], T]) -> None:
         def say(text: str) -> None:
             job.progress = text
 

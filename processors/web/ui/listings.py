@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from processors.files.spreadsheet import Cell, Column, Table, is_blank
+from processors.files.spreadsheet import Cell, Column, ReportTable, is_blank
 from processors.reports import html
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import Listing
@@ -21,14 +21,14 @@ _WRAP_FROM = 32
 """Shorter text stays on one line."""
 
 
-class Heading(NamedTuple):
+class ListingHeading(NamedTuple):
     label: str
     style: str
     href: str
     order: str
 
 
-class Shown(NamedTuple):
+class ListingCell(NamedTuple):
     text: str
     style: str
     href: str | None = None
@@ -37,9 +37,9 @@ class Shown(NamedTuple):
 
 @dataclass(frozen=True)
 class Window:
-    headings: Sequence[Heading]
-    rows: Sequence[Sequence[Shown]]
-    total: Sequence[Shown]
+    headings: Sequence[ListingHeading]
+    rows: Sequence[Sequence[ListingCell]]
+    total: Sequence[ListingCell]
     place: str
     previous: str
     next: str
@@ -60,13 +60,13 @@ def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
     start = (page - 1) * listing.page_rows
     visible = rows[start : start + listing.page_rows]
 
-    def heading(column: Column) -> Heading:
+    def heading(column: Column) -> ListingHeading:
         order = {column.name: "ascending", f"-{column.name}": "descending"}.get(sort, "")
         downwards = order == "ascending" or (not order and _is_number(column))
         href = here({sort_name: f"{'-' if downwards else ''}{column.name}", page_name: None})
-        return Heading(column.label, "num" if _is_number(column) else "", href, order)
+        return ListingHeading(column.label, "num" if _is_number(column) else "", href, order)
 
-    def cells(row: Sequence[Cell]) -> list[Shown]:
+    def cells(row: Sequence[Cell]) -> list[ListingCell]:
         named = dict(zip(names, row, strict=True))
         by_linker = {linker: linker(named) for linker in set(listing.links.values())}
         hrefs = {name: by_linker[linker] for name, linker in listing.links.items()}
@@ -82,7 +82,7 @@ def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
     )
 
 
-def in_order(table: Table, sort: str) -> Table:
+def in_order(table: ReportTable, sort: str) -> ReportTable:
     names = [column.name for column in table.columns]
     by = sort.removeprefix("-")
     return replace(table, rows=_sorted(table.rows, names.index(by), descending=sort != by)) if by in names else table
@@ -98,8 +98,8 @@ def _is_number(column: Column) -> bool:
     return column.kind not in ("text", "date")
 
 
-def _shown(value: Cell, column: Column, href: str | None) -> Shown:
+def _shown(value: Cell, column: Column, href: str | None) -> ListingCell:
     text = html.cell(value, column.kind)
     style = "num" if _is_number(column) else "prose" if len(text) > _WRAP_FROM else ""
     tone = _TONES.get(text, "") if column.name == "state" else ""
-    return Shown(text, style, None if is_blank(value) else href, tone)
+    return ListingCell(text, style, None if is_blank(value) else href, tone)

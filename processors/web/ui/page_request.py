@@ -12,10 +12,10 @@ from processors.market.days import last_day
 from processors.web.read_model.directory import Directory
 from processors.web.read_model.query import Query, url
 from processors.web.read_model.snapshot import Snapshot
-from processors.web.sources.source import Source
+from processors.web.sources.source import ResultsSource
 from processors.web.ui.blocks import Block, Empty, Link, Notice, Page, Panel
 from processors.web.ui.drafts import Drafts
-from processors.web.ui.jobs import Job, Jobs, Say
+from processors.web.ui.jobs import BackgroundJob, Jobs, Say
 
 T = TypeVar("T")
 
@@ -30,9 +30,9 @@ class Queues:
 
 
 @dataclass(frozen=True)
-class Visit:
+class PageRequest:
     view: Snapshot
-    source: Source
+    source: ResultsSource
     queues: Queues
     path: str
     arguments: Mapping[str, str]
@@ -74,10 +74,10 @@ class Visit:
             iter(self.for_viewer([sentence(str(error))])), "There is no such figure, or it cannot be worked out."
         )
 
-    def study(self, key: object, work: Callable[[Say], T]) -> tuple[Job[T], list[Block]]:
+    def study(self, key: object, work: Callable[[Say], T]) -> tuple[BackgroundJob[T], list[Block]]:
         """A long calculation, and what to say of it. It is run again only on request."""
         again = self.arguments.get("again")
-        job: Job[T] = self.queues.studies.get(key, self.source.flows_mark, work, lambda old: old.id == again)
+        job: BackgroundJob[T] = self.queues.studies.get(key, self.source.flows_mark, work, lambda old: old.id == again)
         if not job.done.is_set():
             return job, [working(job)]
         notices: list[Block] = [Notice(self.complaint(job.error), "bad")] if job.error else []
@@ -87,7 +87,7 @@ class Visit:
         return job, notices
 
 
-def working(job: Job[Any]) -> Panel:
+def working(job: BackgroundJob[Any]) -> Panel:
     return Panel("working", "", {"progress": job.progress})
 
 

@@ -12,7 +12,7 @@ from processors.reports import html
 from processors.reports.document import MEDIA_TYPES, SYNTHETIC, file_stem
 from processors.web.read_model.query import url
 from processors.web.sources.health import Pulse
-from processors.web.sources.source import Source
+from processors.web.sources.source import ResultsSource
 from processors.web.ui.access import Gate
 from processors.web.ui.blocks import Link, Listing, Page, Panel
 from processors.web.ui.listings import in_order, window
@@ -38,7 +38,9 @@ _SCREENS = (
 )
 
 
-def as_html(page: Page, gate: Gate, pulse: Pulse | None, source: Source, may_open: Callable[[str], bool]) -> Response:
+def as_html(
+    page: Page, gate: Gate, pulse: Pulse | None, source: ResultsSource, may_open: Callable[[str], bool]
+) -> Response:
     """With no `pulse`, the page says nothing of the service and does not refresh."""
     path, arguments = quote(request.path), request.args.to_dict() | page.pinned
     section = "/" if path == "/day" else f"/{path.split('/')[1]}"

@@ -12,7 +12,7 @@ from processors.files.reading.faults import UnreadableError
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, LINE
 from processors.files.reading.tables.layouts import METERED_VOLUMES
-from processors.files.reading.tables.table import VOLUME_GAPS, Table
+from processors.files.reading.tables.table import VOLUME_GAPS, InputTable
 from processors.losses.flows import ReportedUnit, ReportedUnits
 from processors.market.flows import Flow, MeteredVolumes
 from processors.market.results import Rejection
@@ -23,7 +23,7 @@ NO_RUN_TYPE = (
 )
 
 
-def as_metered_volumes(table: Table, options: ReadOptions) -> Table:
+def as_metered_volumes(table: InputTable, options: ReadOptions) -> InputTable:
     def batches() -> Iterator[pl.DataFrame]:
         nameless = 0
         for batch in table.batches():

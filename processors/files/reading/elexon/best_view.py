@@ -7,7 +7,7 @@ import polars as pl
 from processors.files.reading.cells.names import fold
 from processors.files.reading.tables.columns import FAULT, LINE, Layout
 from processors.files.reading.tables.layouts import SYSTEM_PRICES
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 
 _BUY, _SELL = SYSTEM_PRICES.measures
 _SHEETS = {"sbp": _BUY, "systembuyprice": _BUY, "ssp": _SELL, "systemsellprice": _SELL}
@@ -23,7 +23,7 @@ def sheet_layout(price: str) -> Layout:
     return Layout(SYSTEM_PRICES.name, columns, SYSTEM_PRICES.flow, measures=(price,))
 
 
-def joined_prices(source: str, sheets: Mapping[str, Table]) -> Table:
+def joined_prices(source: str, sheets: Mapping[str, InputTable]) -> InputTable:
     """A line is the row in the sheet of buy prices."""
 
     def batches() -> Iterator[pl.DataFrame]:
@@ -38,4 +38,4 @@ def joined_prices(source: str, sheets: Mapping[str, Table]) -> Table:
             ]
             yield both.select(*keys, _BUY, _SELL, *either)
 
-    return Table(source, SYSTEM_PRICES, batches, sheets[_BUY].style, "the Portal's best-view prices")
+    return InputTable(source, SYSTEM_PRICES, batches, sheets[_BUY].style, "the Portal's best-view prices")

@@ -8,7 +8,7 @@ from processors.files.reading.elexon.insights import as_indicative_prices, as_re
 from processors.files.reading.elexon.notifications import as_notified_volumes
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables import layouts
-from processors.files.reading.tables.table import VOLUME_GAPS, Table
+from processors.files.reading.tables.table import VOLUME_GAPS, InputTable
 
 _CONVERSIONS = {
     layouts.INSIGHTS_REGISTER.name: as_register,
@@ -19,7 +19,7 @@ _CONVERSIONS = {
 _ABV_HEADINGS = {"metervolume", "importexportindicator", "cdcarunnumber"}
 
 
-def converted(table: Table, options: ReadOptions) -> Table:
+def converted(table: InputTable, options: ReadOptions) -> InputTable:
     if table.layout.is_converted:
         return _CONVERSIONS[table.layout.name](table, options)
     is_abv = table.layout.flow is layouts.METERED_VOLUMES.flow and _ABV_HEADINGS.issubset(map(fold, table.headings))

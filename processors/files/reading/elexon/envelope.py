@@ -11,7 +11,7 @@ import polars as pl
 from processors.files.reading.cells.dates import read_moment
 from processors.files.reading.faults import BadCellError, UnreadableError
 from processors.files.reading.formats import text
-from processors.files.reading.formats.sources import Source
+from processors.files.reading.formats.sources import InputFile
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import LINE
 
@@ -66,7 +66,7 @@ def checksum(lines: bytes) -> int:
     return total
 
 
-def records(source: Source, envelope: Envelope, options: ReadOptions) -> Iterator[pl.DataFrame]:
+def records(source: InputFile, envelope: Envelope, options: ReadOptions) -> Iterator[pl.DataFrame]:
     """Each record's line, type and text. The footer is checked last, so trust nothing until this ends."""
     count, total, last_line = 0, 0, 0
     footer: tuple[int, str] | None = None
@@ -100,7 +100,7 @@ def records(source: Source, envelope: Envelope, options: ReadOptions) -> Iterato
     _check_footer(source, footer, count, total ^ checksum(f"{footer[1]}\n".encode()), options)
 
 
-def _check_footer(source: Source, footer: tuple[int, str], count: int, total: int, options: ReadOptions) -> None:
+def _check_footer(source: InputFile, footer: tuple[int, str], count: int, total: int, options: ReadOptions) -> None:
     line, record = footer
     stated = [field.strip() for field in record.split("|")[1:3]]
     if len(stated) < 2 or not all(field.isascii() and field.isdigit() and len(field) < 20 for field in stated):

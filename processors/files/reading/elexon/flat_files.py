@@ -7,11 +7,11 @@ from processors.files.reading.elexon.envelope import Envelope, read_envelope
 from processors.files.reading.elexon.settlement_report import open_settlement_report
 from processors.files.reading.elexon.sp04 import open_sp04
 from processors.files.reading.faults import UnreadableError
-from processors.files.reading.formats.sources import Source
+from processors.files.reading.formats.sources import InputFile
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.table import Composite, Table
+from processors.files.reading.tables.table import Composite, InputTable
 
-_READERS: dict[str, Callable[[Source, Envelope, ReadOptions], Table | Composite]] = {
+_READERS: dict[str, Callable[[InputFile, Envelope, ReadOptions], InputTable | Composite]] = {
     "C0291002": volumes.open_group_takes,
     "C0421002": volumes.open_unit_volumes,
     "S0061001": volumes.open_interconnector_volumes,
@@ -21,7 +21,7 @@ _READERS: dict[str, Callable[[Source, Envelope, ReadOptions], Table | Composite]
 """By the earliest version whose layout we hold. Later versions add records and trailing fields."""
 
 
-def open_flat_file(source: Source, head: bytes, options: ReadOptions) -> Table | Composite:
+def open_flat_file(source: InputFile, head: bytes, options: ReadOptions) -> InputTable | Composite:
     envelope = read_envelope(head)
     known = [name for name in _READERS if name[:5] == envelope.file_type[:5] and name <= envelope.file_type]
     if not known or len(envelope.file_type) != 8:

@@ -12,18 +12,18 @@ from processors.files.reading.faults import UnreadableError
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, LINE
 from processors.files.reading.tables.layouts import BM_UNITS, INSIGHTS_FIELDS, SYSTEM_PRICES
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.market.codes import SUPPLIER_TYPES, base_trading_unit
 from processors.market.parameters import ALWAYS
 
 
-def as_indicative_prices(table: Table, _: ReadOptions) -> Table:
+def as_indicative_prices(table: InputTable, _: ReadOptions) -> InputTable:
     """They are made on the next Working Day, and are no settlement run's."""
     layout, form = replace(SYSTEM_PRICES, columns=table.layout.columns), f"Insights' indicative prices, as {table.form}"
     return replace(table, layout=layout, form=form, fixed_fields={"is_indicative": True})
 
 
-def as_register(table: Table, options: ReadOptions) -> Table:
+def as_register(table: InputTable, options: ReadOptions) -> InputTable:
     source = table.source
 
     def batches() -> Iterator[pl.DataFrame]:

@@ -9,7 +9,7 @@ from processors.files.reading.faults import UnreadableError
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, IS_PARTIAL, LINE, layout_of
 from processors.files.reading.tables.reference import typed_batches
-from processors.files.reading.tables.table import GapRule, Table
+from processors.files.reading.tables.table import GapRule, InputTable
 from processors.market.days import HALF_HOUR, start_of
 from processors.market.results import Rejection
 from processors.trading.flows import NotifiedVolumes
@@ -23,7 +23,7 @@ _GAPS = GapRule(
 )
 
 
-def as_notified_volumes(table: Table, options: ReadOptions) -> Table:
+def as_notified_volumes(table: InputTable, options: ReadOptions) -> InputTable:
     def batches() -> Iterator[pl.DataFrame]:
         pieces = []
         for batch in typed_batches(table):

@@ -9,7 +9,7 @@ import polars as pl
 from processors.files.reading.ahead import one_ahead
 from processors.files.reading.elexon.envelope import TEXT, TYPE, Envelope, records
 from processors.files.reading.faults import UnreadableError
-from processors.files.reading.formats.sources import Source
+from processors.files.reading.formats.sources import InputFile
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import LINE
 from processors.market import limits
@@ -65,7 +65,7 @@ _INHERITED = {"SPI": "period", "SP7": "period", "BPH": "party", "BP7": "bm_unit"
 _IDS = ("bm_unit", "party", "to_party", "account")
 
 
-def read_records(source: Source, envelope: Envelope, options: ReadOptions) -> Records:
+def read_records(source: InputFile, envelope: Envelope, options: ReadOptions) -> Records:
     """A BO4 or MVR also has `unit_row`, the place of its BP7 among the BP7s."""
     pieces = {kind: [_fields(kind, pl.DataFrame(schema={TEXT: pl.String, LINE: pl.Int64}))] for kind in _LAYOUTS}
     for block in one_ahead(records(source, envelope, options)):

@@ -12,14 +12,14 @@ from processors.files.reading.cells.numbers import NumberStyle
 from processors.files.reading.elexon.envelope import Envelope
 from processors.files.reading.elexon.report_records import Records, read_records
 from processors.files.reading.faults import UnreadableError
-from processors.files.reading.formats.sources import Source
+from processors.files.reading.formats.sources import InputFile
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import LINE, Bad, layout_of
 from processors.files.reading.tables.layouts import METERED_VOLUMES
-from processors.files.reading.tables.table import VOLUME_GAPS, Composite, GapRule, Table
+from processors.files.reading.tables.table import VOLUME_GAPS, Composite, GapRule, InputTable
 from processors.files.reading.to_flows.period_flows import read_period_flows
 from processors.files.reading.to_flows.row_flows import read_row_flows
-from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.losses.flows import ReportedUnit, ReportedUnits
 from processors.market.errors import some_of
 from processors.market.flows import Flow, MeteredVolumes, SupplierVolumes
@@ -87,7 +87,7 @@ class ReportDay:
             ),
         )
 
-    def _flows(self, kind: type[Flow], rows: pl.DataFrame, placing: Placing, options: ReadOptions) -> Flows:
+    def _flows(self, kind: type[Flow], rows: pl.DataFrame, placing: UnitLookup, options: ReadOptions) -> Flows:
         """By way of the same checks as a user's own table."""
         keys = {"settlement_date": self.day, "run_type": self.run_type, "run_number": self.run_number}
         layout, keys["created_at"] = layout_of(kind), self.envelope.created_at.isoformat()
@@ -97,10 +97,10 @@ class ReportDay:
             pl.col(n) if n in layout.measures and frame[n].dtype == pl.Float64 else pl.col(n).cast(pl.String)
             for n in names
         )
-        table = Table(self.source, layout, lambda: iter([frame.select(LINE, *cells)]), gaps=_GAPS.get(kind))
+        table = InputTable(self.source, layout, lambda: iter([frame.select(LINE, *cells)]), gaps=_GAPS.get(kind))
         return (read_period_flows if layout.measures else read_row_flows)(table, placing, options)
 
-    def volumes(self, placing: Placing, options: ReadOptions) -> Flows:
+    def volumes(self, placing: UnitLookup, options: ReadOptions) -> Flows:
         """Supplier units go by GSP Group, as demand, which is the negative of a metered volume."""
         suppliers = [
             unit for unit in self.units["bm_unit"].drop_nulls().unique() if placing.is_supplier(unit, self.day)
@@ -115,7 +115,7 @@ class ReportDay:
         demands = self.units.filter(is_supplier).with_columns(demand_mwh=0 - pl.col("qm"))
         yield from self._flows(SupplierVolumes, demands, placing, options)
 
-    def trading_inputs(self, placing: Placing, options: ReadOptions) -> Flows:
+    def trading_inputs(self, placing: UnitLookup, options: ReadOptions) -> Flows:
         """A flow with no rows is sent too, since it says that nothing happened."""
         records, zeroed = self.records, pl.col("offer", "bid").fill_null(0)
         sold = records["APD"].rename({"sold": "sold_mwh"})
@@ -167,7 +167,7 @@ class ReportDay:
         version = {"run_type": self.run_type, "run_number": self.run_number, "created_at": self.envelope.created_at}
         return kind(source=self.source, settlement_date=self.day, **version, **empty)  # type: ignore[arg-type]
 
-    def flows(self, placing: Placing, options: ReadOptions) -> Flows:
+    def flows(self, placing: UnitLookup, options: ReadOptions) -> Flows:
         yield from self.volumes(placing, options)
         if self.records["BP7"].height:
             yield self.reported_units()
@@ -178,22 +178,22 @@ class ReportDay:
 
 @dataclass(frozen=True, kw_only=True)
 class SettlementReport(Composite):
-    file: Source
+    file: InputFile
     envelope: Envelope
 
     def read(self, options: ReadOptions) -> ReportDay:
         return _read(self.file, self.envelope, options)
 
 
-def open_settlement_report(source: Source, envelope: Envelope, options: ReadOptions) -> SettlementReport:
-    def flows(placing: Placing) -> Flows:
+def open_settlement_report(source: InputFile, envelope: Envelope, options: ReadOptions) -> SettlementReport:
+    def flows(placing: UnitLookup) -> Flows:
         return _read(source, envelope, options).flows(placing, options)
 
     form = f"Elexon's {envelope.file_type}"
     return SettlementReport(source.name, "a settlement report", form, flows, file=source, envelope=envelope)
 
 
-def _read(source: Source, envelope: Envelope, options: ReadOptions) -> ReportDay:
+def _read(source: InputFile, envelope: Envelope, options: ReadOptions) -> ReportDay:
     found = read_records(source, envelope, options)
     headers = found["SRH"]
     if not headers.height:

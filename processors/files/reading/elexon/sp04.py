@@ -11,12 +11,12 @@ from processors.files.reading.cells.names import read_id
 from processors.files.reading.elexon.envelope import Envelope, records
 from processors.files.reading.elexon.nesting import Nesting
 from processors.files.reading.faults import Fault, UnreadableError, reject_whole
-from processors.files.reading.formats.sources import Source
+from processors.files.reading.formats.sources import InputFile
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import Column, Layout
 from processors.files.reading.tables.layouts import GSP_GROUP, REPORTING_MONTH, SERIAL_DAYS, SUPPLIER
 from processors.files.reading.tables.parsing import ParsedRow, parsed_rows
-from processors.files.reading.tables.table import Composite, Table
+from processors.files.reading.tables.table import Composite, InputTable
 from processors.market.flows import Flow
 from processors.market.results import Rejection
 
@@ -33,7 +33,7 @@ _LAYOUT = Layout(
 )
 
 
-def open_sp04(source: Source, envelope: Envelope, options: ReadOptions) -> Composite:
+def open_sp04(source: InputFile, envelope: Envelope, options: ReadOptions) -> Composite:
     def batches() -> Iterator[pl.DataFrame]:
         nesting = Nesting(
             {"SUB": {"supplier": 3, "reporting_month": 4}}, "SP4", {"gsp_group": 1, "meter": 2, **_COUNTS}
@@ -42,7 +42,7 @@ def open_sp04(source: Source, envelope: Envelope, options: ReadOptions) -> Compo
 
     def flows(_: object) -> Iterator[Flow | Rejection]:
         returns = defaultdict(list)
-        for row in parsed_rows(Table(source.name, _LAYOUT, batches)):
+        for row in parsed_rows(InputTable(source.name, _LAYOUT, batches)):
             if not {"reporting_month", "supplier"} <= row.values.keys():
                 raise UnreadableError(f"the SUB record above this one is faulty: {row.complaint}", row.line)
             returns[row.values["reporting_month"], row.values["supplier"]].append(row)

@@ -8,11 +8,11 @@ import polars as pl
 from processors.files.reading.cells.names import read_id
 from processors.files.reading.elexon.envelope import Envelope, records
 from processors.files.reading.elexon.nesting import Nesting
-from processors.files.reading.formats.sources import Source
+from processors.files.reading.formats.sources import InputFile
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, Column, Layout
 from processors.files.reading.tables.layouts import GSP_GROUP_TAKES, METERED_VOLUMES, RUN_TYPE
-from processors.files.reading.tables.table import VOLUME_GAPS, Table
+from processors.files.reading.tables.table import VOLUME_GAPS, InputTable
 
 _RUN = {"settlement_date": 2, "run_type": 3, "run_number": 4}
 _INTERCONNECTOR_VOLUMES = replace(
@@ -22,20 +22,20 @@ _INTERCONNECTOR_VOLUMES = replace(
 
 
 def _table(
-    source: Source,
+    source: InputFile,
     envelope: Envelope,
     options: ReadOptions,
     layout: Layout,
     nesting: Callable[[], Nesting],
     finish: Callable[[pl.DataFrame], pl.DataFrame],
-) -> Table:
+) -> InputTable:
     def batches() -> Iterator[pl.DataFrame]:
         nested = nesting()
         for frame in records(source, envelope, options):
             yield finish(nested.rows(frame)).with_columns(created_at=pl.lit(envelope.created_at.isoformat()))
 
     gaps = VOLUME_GAPS if "bm_unit" in layout.labels else None
-    return Table(source.name, layout, batches, form=f"Elexon's {envelope.file_type}", gaps=gaps)
+    return InputTable(source.name, layout, batches, form=f"Elexon's {envelope.file_type}", gaps=gaps)
 
 
 def _signed(rows: pl.DataFrame, name: str, negative: str) -> pl.DataFrame:
@@ -50,7 +50,7 @@ def _signed(rows: pl.DataFrame, name: str, negative: str) -> pl.DataFrame:
     return rows.with_columns(signed.alias(name), pl.coalesce(FAULT, fault)).drop("direction")
 
 
-def open_group_takes(source: Source, envelope: Envelope, options: ReadOptions) -> Table:
+def open_group_takes(source: InputFile, envelope: Envelope, options: ReadOptions) -> InputTable:
     """CDCA-I029. A take is positive for import."""
     return _table(
         source,
@@ -62,7 +62,7 @@ def open_group_takes(source: Source, envelope: Envelope, options: ReadOptions) -
     )
 
 
-def open_unit_volumes(source: Source, envelope: Envelope, options: ReadOptions) -> Table:
+def open_unit_volumes(source: InputFile, envelope: Envelope, options: ReadOptions) -> InputTable:
     """CDCA-I042. A metered volume is positive for export, and here comes before its direction."""
     return _table(
         source,
@@ -74,7 +74,7 @@ def open_unit_volumes(source: Source, envelope: Envelope, options: ReadOptions) 
     )
 
 
-def open_interconnector_volumes(source: Source, envelope: Envelope, options: ReadOptions) -> Table:
+def open_interconnector_volumes(source: InputFile, envelope: Envelope, options: ReadOptions) -> InputTable:
     """SAA-I006 has no run, so the file's sequence number says which of two is the later."""
     parents = {"IDM": {"sender": 1, "settlement_date": 2}, "BUD": {"bm_unit": 1}}
     return _table(

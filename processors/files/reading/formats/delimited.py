@@ -16,7 +16,7 @@ from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats import text
 from processors.files.reading.formats.identifying import identified, unrecognised
 from processors.files.reading.formats.lines import IRREGULAR_CELLS, Lines, Row, has_loose_quotes, lines_of, split_rows
-from processors.files.reading.formats.sources import Other, Source
+from processors.files.reading.formats.sources import InputFile, Other
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, LINE, Layout
 from processors.files.reading.tables.headers import Header
@@ -24,7 +24,7 @@ from processors.files.reading.tables.layouts import LAYOUTS
 from processors.files.reading.tables.meanings import interpreted
 from processors.files.reading.tables.shaping import shaped
 from processors.files.reading.tables.surroundings import Surroundings
-from processors.files.reading.tables.table import Table, number_places, number_style
+from processors.files.reading.tables.table import InputTable, number_places, number_style
 from processors.files.reading.tables.titles import Title
 
 _SEPARATORS = {",": "CSV", ";": "CSV with semicolons", "\t": "tab-separated text", "|": "text separated by |"}
@@ -34,8 +34,8 @@ _UNIT = re.compile(r"[kmg]?wh?|gbp(permwh|perday)?|days?|date|text|id|code|fract
 
 
 def open_delimited(
-    source: Source, head: bytes, options: ReadOptions, sheet: bool = False, layouts: Sequence[Layout] = LAYOUTS
-) -> Table | Other:
+    source: InputFile, head: bytes, options: ReadOptions, sheet: bool = False, layouts: Sequence[Layout] = LAYOUTS
+) -> InputTable | Other:
     """`head` is the first block. A sheet has been saved as CSV, and may have jottings beside its table."""
     lines = lines_of(head)
     tops = {
@@ -63,8 +63,8 @@ def open_delimited(
 
 
 def _table(
-    source: Source, header: Header, top: Row, lines: list[str], separator: str, options: ReadOptions, sheet: bool
-) -> Table:
+    source: InputFile, header: Header, top: Row, lines: list[str], separator: str, options: ReadOptions, sheet: bool
+) -> InputTable:
     body = list(split_rows(lines[top.last_line :], top.last_line + 1, separator))
     start = top.last_line + 1
     units_row: list[str] = []
@@ -85,7 +85,7 @@ def _table(
         )
     reader = _Body(below, header, top.cells, style, sheet)
     form = "a worksheet" if sheet else _SEPARATORS[separator]
-    return Table.of(
+    return InputTable.of(
         source.name, header, reader.batches, style=style, form=form, first_line=top.line, headings=top.cells
     )
 

@@ -16,7 +16,7 @@ from processors.files.reading.tables.headers import Header
 from processors.files.reading.tables.meanings import interpreted
 from processors.files.reading.tables.shaping import shaped
 from processors.files.reading.tables.surroundings import Surroundings
-from processors.files.reading.tables.table import Table, number_places, number_style
+from processors.files.reading.tables.table import InputTable, number_places, number_style
 
 BATCH_ROWS = 250_000
 _SAMPLE_ROWS = 2_000
@@ -27,7 +27,7 @@ Slices = Callable[[Sequence[str], int], Iterator[pl.DataFrame]]
 
 def open_columns(
     source: str, names: Sequence[str], slices: Slices, form: str, options: ReadOptions, datasets: Sequence[str] = ()
-) -> Table | Other:
+) -> InputTable | Other:
     """A row's `line` is its number, from 1."""
 
     def scan(places: Sequence[int]) -> Iterator[pl.DataFrame]:
@@ -56,7 +56,7 @@ def open_columns(
     style = number_style(
         header, (cell for each in numbers if each.dtype == pl.String for cell in each.drop_nulls()), ",", options
     )
-    table = Table.of(
+    table = InputTable.of(
         source, header, lambda: shaped(frames(), header, source, options), style=style, form=form, headings=names
     )
     return converted(table, options)
@@ -82,7 +82,7 @@ def _as_cells(column: pl.Series, at: int, header: Header) -> pl.Series:
 
 def open_frame(
     name: str, frame: Any, options: ReadOptions, form: str = "a dataframe", datasets: Sequence[str] = ()
-) -> Table | Other:
+) -> InputTable | Other:
     table = frame.collect() if isinstance(frame, pl.LazyFrame) else frame
     if not isinstance(table, pl.DataFrame):
         if not hasattr(table, "reset_index"):

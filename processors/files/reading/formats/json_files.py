@@ -12,11 +12,11 @@ from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats import text
 from processors.files.reading.formats.frames import open_columns, open_frame
 from processors.files.reading.formats.json_text import LongList, whole_document
-from processors.files.reading.formats.sources import Other, Scratch, Source
+from processors.files.reading.formats.sources import InputFile, Other, Scratch
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import LINE
 from processors.files.reading.tables.layouts import HOLIDAYS
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 
 _DIVISION = "england-and-wales"
 _UTF8_LIST = re.compile(rb'(\xef\xbb\xbf)?\s*(?P<wrapped>\{\s*"data"\s*:\s*)?\[\s*\{\s*"')
@@ -29,7 +29,7 @@ def is_json(start: str) -> bool:
     return "".join(start.split()).startswith(('{"', "[{", "[]", "{}"))
 
 
-def open_json(source: Source, options: ReadOptions, scratch: Scratch) -> Table | Other:
+def open_json(source: InputFile, options: ReadOptions, scratch: Scratch) -> InputTable | Other:
     """A record's `line` is its number, from 1."""
     if _is_long_list(source):
         return _open_long_list(source, options, scratch)
@@ -60,7 +60,7 @@ def _frame(records: Sequence[dict[str, Any]]) -> pl.DataFrame:
     return pl.DataFrame([_column(name, [record.get(name) for record in records]) for name in names])
 
 
-def _is_long_list(source: Source) -> bool:
+def _is_long_list(source: InputFile) -> bool:
     with source.open() as stream:
         start = stream.read(STREAMED_PAST_BYTES + 1)
     if len(start) <= STREAMED_PAST_BYTES or not (found := _UTF8_LIST.match(start)):
@@ -69,7 +69,7 @@ def _is_long_list(source: Source) -> bool:
     return not found["wrapped"] or b'"dataset"' in start[:1024].lower()
 
 
-def _open_long_list(source: Source, options: ReadOptions, scratch: Scratch) -> Table | Other:
+def _open_long_list(source: InputFile, options: ReadOptions, scratch: Scratch) -> InputTable | Other:
     """It is parsed once, a batch of records at a time, into temporary files."""
     names: dict[str, None] = {}
     pieces = []
@@ -90,7 +90,7 @@ def _open_long_list(source: Source, options: ReadOptions, scratch: Scratch) -> T
     return open_columns(source.name, list(names), slices, "JSON", options)
 
 
-def _batches(source: Source) -> Iterator[list[dict[str, Any]]]:
+def _batches(source: InputFile) -> Iterator[list[dict[str, Any]]]:
     batch, characters = [], 0
     with source.open() as stream:
         for record, length in LongList(stream).records():
@@ -120,7 +120,7 @@ def _column(name: str, values: list[Any]) -> pl.Series:
     return column
 
 
-def _load(source: Source, options: ReadOptions) -> Any:
+def _load(source: InputFile, options: ReadOptions) -> Any:
     with source.open() as stream:
         data = stream.read(limits.JSON_BYTES + 1)
     if len(data) > limits.JSON_BYTES:
@@ -130,7 +130,7 @@ def _load(source: Source, options: ReadOptions) -> Any:
     return whole_document(text.decoded(data, options.encoding))
 
 
-def _holidays(source: str, division: dict[str, Any]) -> Table:
+def _holidays(source: str, division: dict[str, Any]) -> InputTable:
     events = division["events"]
     if division.get("division", _DIVISION) != _DIVISION:
         raise UnreadableError("settlement follows the holidays of England and Wales, and these are another division's.")
@@ -138,4 +138,4 @@ def _holidays(source: str, division: dict[str, Any]) -> Table:
         raise UnreadableError("its events are not a list of holidays.")
     frame = _column("date", [event.get("date") for event in events]).to_frame()
     frame = frame.with_columns(pl.int_range(1, len(events) + 1).alias(LINE), holiday=pl.lit("true"))
-    return Table(source, HOLIDAYS, lambda: iter([frame]), form="gov.uk's JSON")
+    return InputTable(source, HOLIDAYS, lambda: iter([frame]), form="gov.uk's JSON")

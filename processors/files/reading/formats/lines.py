@@ -11,7 +11,7 @@ import polars as pl
 
 from processors.files.reading import limits
 from processors.files.reading.formats import text
-from processors.files.reading.formats.sources import Source
+from processors.files.reading.formats.sources import InputFile
 from processors.files.reading.options import ReadOptions
 
 IRREGULAR_CELLS = 200_000
@@ -66,7 +66,7 @@ class Block(NamedTuple):
 class Lines:
     """A file's lines from `start`, which is past its header."""
 
-    source: Source
+    source: InputFile
     options: ReadOptions
     separator: str
     start: int

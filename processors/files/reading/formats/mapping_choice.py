@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from processors.files.reading.formats.mapping_files import MAPPING_FILES, check_mapping, is_for, read_mappings
-from processors.files.reading.formats.sources import Source
+from processors.files.reading.formats.sources import InputFile
 from processors.files.reading.mappings import FileMapping
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.market.errors import some_of
 from processors.market.results import Rejection
 
@@ -23,11 +23,11 @@ class Mappings:
         if options.mapping:
             check_mapping(options.mapping)
 
-    def is_mapping_file(self, source: Source) -> bool:
+    def is_mapping_file(self, source: InputFile) -> bool:
         path, given = source.path, self._options.mapping_file
         return bool(path and (path.name in MAPPING_FILES or (given and path.resolve() == given.resolve())))
 
-    def chooser(self, source: Source) -> Chooser:
+    def chooser(self, source: InputFile) -> Chooser:
         given = self._options.mapping_file
         files = [given] if given else []
         for beside in (source.path.with_name(name) for name in MAPPING_FILES if source.path):
@@ -55,7 +55,7 @@ class Mappings:
                 self._options.note(path.name, f"no file's name matches {some_of(unused)}, so that is not used.")
         # A file that was refused may well have been read by them, and says for itself what it lacks.
         may_have_served = (
-            isinstance(item, Rejection) or (isinstance(item, Table) and item.is_mapped) for item in opened
+            isinstance(item, Rejection) or (isinstance(item, InputTable) and item.is_mapped) for item in opened
         )
         if self._options.mapping and not any(may_have_served):
             self._options.note(

@@ -48,13 +48,13 @@ class _Section:
 
 
 @dataclass(frozen=True)
-class Shown:
+class ShownValue:
     text: str
     is_other_number: bool = False
     """It is scaled or has the other sign, and nothing in the cell says so."""
 
 
-def shown(value: float, code: str, decimal_mark: str) -> Shown | None:
+def shown(value: float, code: str, decimal_mark: str) -> ShownValue | None:
     """None where the format leaves the number's meaning alone."""
     section, is_negative = _section_for(value, _sections(code))
     is_reversed = bool(value) and is_negative != (value < 0)
@@ -63,7 +63,7 @@ def shown(value: float, code: str, decimal_mark: str) -> Shown | None:
     size = Decimal(repr(abs(value))).scaleb(section.power_of_ten).normalize()
     digits = f"{size:f}".zfill(section.least_digits).replace(".", decimal_mark)
     sign = "-" if is_negative and value else ""
-    return Shown(f"{sign}{section.before}{digits}{section.after}", is_reversed or section.power_of_ten < 0)
+    return ShownValue(f"{sign}{section.before}{digits}{section.after}", is_reversed or section.power_of_ten < 0)
 
 
 def may_change_meaning(code: str) -> bool:

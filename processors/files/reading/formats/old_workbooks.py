@@ -10,12 +10,12 @@ from xlrd.formatting import std_format_strings
 from processors.files.reading import limits
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.number_formats import BUILT_IN, may_change_meaning
-from processors.files.reading.formats.sheets import Place, Sheet, saved_as_csv, sheet_source
-from processors.files.reading.formats.sources import Scratch, Source
+from processors.files.reading.formats.sheets import Place, Worksheet, saved_as_csv, sheet_source
+from processors.files.reading.formats.sources import InputFile, Scratch
 from processors.files.reading.options import ReadOptions
 
 
-def old_sheets(source: Source, options: ReadOptions, scratch: Scratch) -> Iterator[tuple[str, Source]]:
+def old_sheets(source: InputFile, options: ReadOptions, scratch: Scratch) -> Iterator[tuple[str, InputFile]]:
     """Each visible sheet that has cells, with its own name."""
     with source.open() as stream:
         book = opened_xls(stream.read(limits.OLD_WORKBOOK_BYTES + 1))
@@ -53,13 +53,13 @@ def _telling_styles(book: xlrd.Book) -> dict[int, str]:
     return {style: code for style, code in styles.items() if may_change_meaning(code)}
 
 
-def _cells(book: xlrd.Book, sheet: xlrd.sheet.Sheet, styles: dict[int, str]) -> Sheet:
+def _cells(book: xlrd.Book, sheet: xlrd.sheet.Sheet, styles: dict[int, str]) -> Worksheet:
     rows, formats = dict[int, list[object]](), dict[Place, str]()
     for at, cells in enumerate(sheet.get_rows()):
         rows[at] = [_value(cell, book) for cell in cells]
         formats |= {(at, column): styles[c.xf_index] for column, c in enumerate(cells) if c.xf_index in styles}
     merged_down = [(left, top, end - 1) for top, end, left, right in sheet.merged_cells if right == left + 1]
-    return Sheet(rows, sheet.ncols, formats, {}, merged_down)
+    return Worksheet(rows, sheet.ncols, formats, {}, merged_down)
 
 
 def _value(cell: xlrd.sheet.Cell, book: xlrd.Book) -> object:

@@ -15,21 +15,21 @@ from processors.files.reading.formats.json_files import is_json, open_json
 from processors.files.reading.formats.mapping_choice import Chooser
 from processors.files.reading.formats.sources import (
     READ_ERRORS,
+    InputFile,
     Other,
     Scratch,
-    Source,
     checked_members,
     gunzipped,
     unzipped,
 )
 from processors.files.reading.mappings import FileMapping
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.table import Composite, Table
+from processors.files.reading.tables.table import Composite, InputTable
 from processors.market.errors import some_of
 from processors.market.results import Rejection, rejection
 from processors.market.storage import is_disk_full, temporary_file_error
 
-Opened = Table | Composite | Other | Rejection
+Opened = InputTable | Composite | Other | Rejection
 
 XLS_START = b"\xd0\xcf\x11\xe0"
 _NOT_READ = {
@@ -63,7 +63,7 @@ def unreadable(flow: str, source: str, error: Exception) -> Rejection:
 
 
 def open_source(
-    source: Source, options: ReadOptions, scratch: Scratch, choose: Chooser, depth: int = 0
+    source: InputFile, options: ReadOptions, scratch: Scratch, choose: Chooser, depth: int = 0
 ) -> list[Opened]:
     prose: list[Opened] = [Other(source.name, "a document, not data")]
     if not source.named and _DOCUMENT.fullmatch(source.name):
@@ -75,12 +75,12 @@ def open_source(
         opened = [unreadable("", source.name, error)]
     if not source.named and _MAYBE_PROSE.fullmatch(source.name) and not any(map(_holds_data, opened)):
         return prose
-    if entry and not any(isinstance(item, Table) and item.is_mapped for item in opened):
-        return [_misfit(item, entry) if isinstance(item, Table) and item.headings else item for item in opened]
+    if entry and not any(isinstance(item, InputTable) and item.is_mapped for item in opened):
+        return [_misfit(item, entry) if isinstance(item, InputTable) and item.headings else item for item in opened]
     return opened
 
 
-def _misfit(table: Table, entry: FileMapping) -> Rejection:
+def _misfit(table: InputTable, entry: FileMapping) -> Rejection:
     """The table could be read without its mapping, but perhaps not as the user means it."""
     lacking = some_of([repr(heading) for heading in entry.lacking(table.headings)])
     cause = f"it has no column headed {lacking}" if lacking else f"its headings make it {table.layout.name}"
@@ -89,10 +89,10 @@ def _misfit(table: Table, entry: FileMapping) -> Rejection:
 
 
 def _holds_data(opened: Opened) -> bool:
-    return isinstance(opened, Table | Composite)
+    return isinstance(opened, InputTable | Composite)
 
 
-def _open(source: Source, options: ReadOptions, scratch: Scratch, choose: Chooser, depth: int) -> Iterator[Opened]:
+def _open(source: InputFile, options: ReadOptions, scratch: Scratch, choose: Chooser, depth: int) -> Iterator[Opened]:
     if depth > limits.ARCHIVE_DEPTH:
         raise UnreadableError(f"it is past the limit of {limits.ARCHIVE_DEPTH} archives, one inside another.")
     with source.open() as stream:
@@ -126,7 +126,7 @@ def _open(source: Source, options: ReadOptions, scratch: Scratch, choose: Choose
         yield open_delimited(source, head, options)
 
 
-def _head(source: Source, options: ReadOptions) -> bytes:
+def _head(source: InputFile, options: ReadOptions) -> bytes:
     head = b""
     with source.open() as stream:
         for _, _, block in text.blocks(stream, options.encoding, text.HEAD_BYTES):
@@ -135,19 +135,21 @@ def _head(source: Source, options: ReadOptions) -> bytes:
     return head
 
 
-def _open_best_view(source: Source, sheets: Mapping[str, Source], options: ReadOptions) -> Table | None:
+def _open_best_view(source: InputFile, sheets: Mapping[str, InputFile], options: ReadOptions) -> InputTable | None:
     priced = {price: sheet for name, sheet in sheets.items() if (price := price_in(name))}
     tables = {
         price: table
         for price, sheet in (priced.items() if len(priced) == 2 else ())
         if isinstance(
-            table := open_delimited(sheet, _head(sheet, options), options, True, [sheet_layout(price)]), Table
+            table := open_delimited(sheet, _head(sheet, options), options, True, [sheet_layout(price)]), InputTable
         )
     }
     return joined_prices(source.name, tables) if len(tables) == 2 else None
 
 
-def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, choose: Chooser, depth: int) -> Iterator[Opened]:
+def _open_zip(
+    source: InputFile, options: ReadOptions, scratch: Scratch, choose: Chooser, depth: int
+) -> Iterator[Opened]:
     from processors.files.reading.formats.workbooks import is_workbook, sheets
 
     path = scratch.on_disk(source)
@@ -160,7 +162,7 @@ def _open_zip(source: Source, options: ReadOptions, scratch: Scratch, choose: Ch
         yield from open_source(member, options, scratch, choose, depth + 1)
 
 
-def _open_sheets(source: Source, named_sheets: Mapping[str, Source], options: ReadOptions) -> Iterator[Opened]:
+def _open_sheets(source: InputFile, named_sheets: Mapping[str, InputFile], options: ReadOptions) -> Iterator[Opened]:
     opened: list[Opened] = []
     if prices := _open_best_view(source, named_sheets, options):
         yield prices

@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 from processors.files.reading import limits
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.frames import open_columns
-from processors.files.reading.formats.sources import Other, Source, most_unpacked, too_compressed
+from processors.files.reading.formats.sources import InputFile, Other, most_unpacked, too_compressed
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def _reading() -> Iterator[None]:
         raise UnreadableError(f"it is not a sound Parquet file: {str(error)[:200]}") from None
 
 
-def open_parquet(source: Source, path: Path, options: ReadOptions) -> Table | Other:
+def open_parquet(source: InputFile, path: Path, options: ReadOptions) -> InputTable | Other:
     with _reading(), path.open("rb") as stream:
         file = pq.ParquetFile(stream)
         names, metadata = file.schema_arrow.names, file.metadata

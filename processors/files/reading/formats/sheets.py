@@ -12,7 +12,7 @@ from pathlib import Path
 from processors.files.reading import limits
 from processors.files.reading.cells.names import tidy
 from processors.files.reading.formats.number_formats import shown
-from processors.files.reading.formats.sources import Source, file_source
+from processors.files.reading.formats.sources import InputFile, file_source
 from processors.files.reading.options import ReadOptions
 
 _MIDNIGHT_AT_THE_END = (date(1900, 1, 1), datetime(1900, 1, 1))  # noqa: DTZ001
@@ -24,7 +24,7 @@ Place = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Worksheet:
     rows: Mapping[int, Sequence[object]]
     columns: int
     formats: Mapping[Place, str]
@@ -34,11 +34,11 @@ class Sheet:
     """The column, top and bottom of each."""
 
 
-def sheet_source(workbook: Source, sheet: str, sheet_count: int) -> str:
+def sheet_source(workbook: InputFile, sheet: str, sheet_count: int) -> str:
     return f"{workbook.name}[{sheet}]" if sheet_count > 1 else workbook.name
 
 
-def saved_as_csv(sheet: Sheet, source: str, path: Path, options: ReadOptions) -> Source:
+def saved_as_csv(sheet: Worksheet, source: str, path: Path, options: ReadOptions) -> InputFile:
     """Its lines are the sheet's rows."""
     widest = max(map(len, islice(sheet.rows.values(), limits.HEADER_WITHIN_ROWS)))
     width = min(sheet.columns, widest, limits.COLUMNS)
@@ -61,7 +61,7 @@ def saved_as_csv(sheet: Sheet, source: str, path: Path, options: ReadOptions) ->
     return file_source(path, source)
 
 
-def _formatted(sheet: Sheet, source: str, options: ReadOptions) -> dict[Place, str]:
+def _formatted(sheet: Worksheet, source: str, options: ReadOptions) -> dict[Place, str]:
     texts, other_numbers = {}, []
     for (at, column), code in sheet.formats.items():
         row = sheet.rows.get(at, ())

@@ -24,7 +24,7 @@ READ_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplemented
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     name: str
     open: Opener
     size: int
@@ -55,7 +55,7 @@ class Scratch(ExitStack):
         self._count += 1
         return self._folder / str(self._count)
 
-    def on_disk(self, source: Source) -> Path:
+    def on_disk(self, source: InputFile) -> Path:
         """For formats that are not read from start to end."""
         if source.path:
             return source.path
@@ -65,9 +65,9 @@ class Scratch(ExitStack):
         return path
 
 
-def file_source(path: Path, name: str, named: bool = True) -> Source:
+def file_source(path: Path, name: str, named: bool = True) -> InputFile:
     name = name.encode(errors="replace").decode()
-    return Source(name, lambda: path.open("rb"), path.stat().st_size if path.exists() else 0, path, named)
+    return InputFile(name, lambda: path.open("rb"), path.stat().st_size if path.exists() else 0, path, named)
 
 
 def _is_clutter(parts: Sequence[str]) -> bool:
@@ -81,7 +81,7 @@ def check_exist(paths: Sequence[Path]) -> None:
             raise UsageError(f"{path} does not exist.")
 
 
-def find_sources(paths: Sequence[Path], scratch: Scratch) -> Iterator[Source]:
+def find_sources(paths: Sequence[Path], scratch: Scratch) -> Iterator[InputFile]:
     """In the order given; a folder's files in the order of their names."""
     for path in paths:
         if path.is_dir():
@@ -93,14 +93,14 @@ def find_sources(paths: Sequence[Path], scratch: Scratch) -> Iterator[Source]:
             yield file_source(path, path.name)
 
 
-def _folder_sources(folder: Path, top: Path) -> Iterator[Source]:
+def _folder_sources(folder: Path, top: Path) -> Iterator[InputFile]:
     """A folder that cannot be listed, or a link to one, is a source that fails to open, and so is rejected by name."""
 
-    def refusing(path: Path, reason: str) -> Source:
+    def refusing(path: Path, reason: str) -> InputFile:
         def fail() -> NoReturn:
             raise UnreadableError(reason)
 
-        return Source(f"{path.relative_to(top).as_posix() if path != top else path.name}/", fail, 0)
+        return InputFile(f"{path.relative_to(top).as_posix() if path != top else path.name}/", fail, 0)
 
     try:
         entries = [(path, path.is_dir()) for path in sorted(folder.iterdir()) if not _is_clutter([path.name])]
@@ -146,13 +146,13 @@ class _Capped(io.RawIOBase):
         return count
 
 
-def gunzipped(source: Source) -> Source:
+def gunzipped(source: InputFile) -> InputFile:
     @contextmanager
     def opened() -> Iterator[IO[bytes]]:
         with source.open() as packed, gzip.GzipFile(fileobj=packed) as stream:
             yield io.BufferedReader(_Capped(stream, lambda: min(packed.tell(), source.size)))
 
-    return Source(source.name, opened, source.size, named=source.named)
+    return InputFile(source.name, opened, source.size, named=source.named)
 
 
 def checked_members(archive: zipfile.ZipFile, size: int) -> list[zipfile.ZipInfo]:
@@ -169,7 +169,7 @@ def checked_members(archive: zipfile.ZipFile, size: int) -> list[zipfile.ZipInfo
     return members
 
 
-def unzipped(source: Source, path: Path, members: Sequence[zipfile.ZipInfo]) -> Iterator[Source]:
+def unzipped(source: InputFile, path: Path, members: Sequence[zipfile.ZipInfo]) -> Iterator[InputFile]:
     @contextmanager
     def opened(member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
         with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
@@ -180,4 +180,4 @@ def unzipped(source: Source, path: Path, members: Sequence[zipfile.ZipInfo]) -> 
         if not _is_clutter(parts):
             # Each has its share of the allowance, so that archives inside archives cannot multiply it.
             size = min(member.compress_size, source.size)
-            yield Source(f"{source.name}/{'/'.join(parts)}"[:500], partial(opened, member), size, named=False)
+            yield InputFile(f"{source.name}/{'/'.join(parts)}"[:500], partial(opened, member), size, named=False)

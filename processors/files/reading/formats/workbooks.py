@@ -17,8 +17,8 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from processors.files.reading import limits
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.cell_styles import formats_of_cells, telling_styles
-from processors.files.reading.formats.sheets import Place, Sheet, saved_as_csv, sheet_source
-from processors.files.reading.formats.sources import Scratch, Source
+from processors.files.reading.formats.sheets import Place, Worksheet, saved_as_csv, sheet_source
+from processors.files.reading.formats.sources import InputFile, Scratch
 from processors.files.reading.options import ReadOptions
 
 # None of these looks past the next "<" or goes back on a match, so a damaged sheet takes no longer than a sound one.
@@ -44,7 +44,7 @@ def is_workbook(members: Sequence[zipfile.ZipInfo]) -> bool:
     return "xl/workbook.xml" in names
 
 
-def sheets(source: Source, path: Path, options: ReadOptions, scratch: Scratch) -> Iterator[tuple[str, Source]]:
+def sheets(source: InputFile, path: Path, options: ReadOptions, scratch: Scratch) -> Iterator[tuple[str, InputFile]]:
     """Each visible sheet that has cells, with its own name."""
     try:
         with zipfile.ZipFile(path) as archive, path.open("rb") as stream:
@@ -59,7 +59,7 @@ def sheets(source: Source, path: Path, options: ReadOptions, scratch: Scratch) -
                     survey = _survey(archive, parts[sheet.name])
                     if rows := _sparse_rows(path, sheet.name) if survey.is_sparse else _rows(book, sheet.name):
                         formats = formats_of_cells(archive, parts[sheet.name], styles)
-                        cells = Sheet(rows, survey.columns, formats, survey.errors, survey.merged_down)
+                        cells = Worksheet(rows, survey.columns, formats, survey.errors, survey.merged_down)
                         yield sheet.name, saved_as_csv(cells, name, scratch.new_path(), options)
     except (CalamineError, LookupError, ValueError, OverflowError, ElementTree.ParseError, ExpatError) as error:
         raise UnreadableError(f"it is not a sound workbook: {str(error)[:200]}") from None

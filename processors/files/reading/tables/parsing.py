@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from processors.files.reading.cells.names import NOTHING, PLAIN_ID
 from processors.files.reading.cells.numbers import FLOAT_NOISE, RELATIVE_FLOAT_NOISE, Number, NumberStyle
 from processors.files.reading.tables.columns import FAULT, LINE, Bad, Column
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.market.quantities import Floats
 
 Codes = NDArray[np.int32]
@@ -149,7 +149,7 @@ class ParsedRow:
         return self.faults.get(FAULT) or " ".join(self.faults.values())
 
 
-def parsed_batches(table: Table) -> Iterator[list[ParsedRow]]:
+def parsed_batches(table: InputTable) -> Iterator[list[ParsedRow]]:
     for whole in table.batches():
         for batch in whole.iter_slices(50_000):
             rows = [ParsedRow(line, {}, {}) for line in batch[LINE].to_list()]
@@ -169,6 +169,6 @@ def parsed_batches(table: Table) -> Iterator[list[ParsedRow]]:
             yield rows
 
 
-def parsed_rows(table: Table) -> Iterator[ParsedRow]:
+def parsed_rows(table: InputTable) -> Iterator[ParsedRow]:
     for rows in parsed_batches(table):
         yield from rows

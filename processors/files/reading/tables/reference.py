@@ -10,14 +10,14 @@ from processors.files.reading.cells.numbers import is_float_safe
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.tables.columns import FAULT, LINE, Bad
 from processors.files.reading.tables.parsing import Dictionary, measure
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.market.days import describe_length, periods_in
 from processors.market.results import Rejection, rejection
 
 _TYPES = {"settlement_date": pl.Date, "period": pl.Int64, "zone": pl.Int64}
 
 
-def typed_batches(table: Table) -> Iterator[pl.DataFrame | Rejection]:
+def typed_batches(table: InputTable) -> Iterator[pl.DataFrame | Rejection]:
     """Each batch has `line` and every column of the layout, named for its field. A bad row is rejected alone."""
     dictionaries = {column.name: Dictionary(column, table.style) for column in table.layout.columns}
     rejected = 0
@@ -33,7 +33,7 @@ def typed_batches(table: Table) -> Iterator[pl.DataFrame | Rejection]:
 
 
 def _typed(
-    table: Table, batch: pl.DataFrame, dictionaries: dict[str, Dictionary]
+    table: InputTable, batch: pl.DataFrame, dictionaries: dict[str, Dictionary]
 ) -> tuple[pl.DataFrame, dict[int, str]]:
     columns = [batch[LINE]]
     faults: dict[int, str] = {}

@@ -11,7 +11,7 @@ from processors.files.reading.cells.numbers import Number, NumberStyle, style_of
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import Layout
 from processors.files.reading.tables.headers import Header
-from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.market.flows import Flow
 from processors.market.results import Rejection
 
@@ -31,7 +31,7 @@ VOLUME_GAPS = GapRule("gaps in Elexon's volumes count as zero")
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     source: str
     layout: Layout
     batches: Callable[[], Iterator[pl.DataFrame]]
@@ -80,7 +80,7 @@ class Composite:
     source: str
     about: str
     form: str
-    flows: Callable[[Placing], Iterator[Flow | Rejection]]
+    flows: Callable[[UnitLookup], Iterator[Flow | Rejection]]
 
 
 def number_places(header: Header) -> list[int]:

@@ -11,7 +11,7 @@ import polars as pl
 from processors.files.reading.ahead import one_ahead
 from processors.files.reading.tables.columns import FAULT, LINE, Column
 from processors.files.reading.tables.parsing import Dictionary, measure
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.files.reading.to_flows.spool import Spool
 from processors.files.reading.to_flows.standing_rows import read_standing
 from processors.market.days import day_number
@@ -35,7 +35,7 @@ _LARGEST_EXACT_WH = 10**12
 """Up to this, a figure in kWh comes through a float unharmed."""
 
 
-def read_meters(table: Table) -> Iterator[Flow | Rejection]:
+def read_meters(table: InputTable) -> Iterator[Flow | Rejection]:
     with Spool[MeterBatch]() as spool:
 
         def left_over() -> Iterator[pl.DataFrame]:
@@ -55,7 +55,7 @@ def read_meters(table: Table) -> Iterator[Flow | Rejection]:
         yield from (batch for batch in spool.pieces(0) if batch.meters)
 
 
-def _plain_rows(table: Table, frame: pl.DataFrame) -> tuple[MeterBatch, Bools]:
+def _plain_rows(table: InputTable, frame: pl.DataFrame) -> tuple[MeterBatch, Bools]:
     is_plain = frame[FAULT].is_null().to_numpy().copy() if FAULT in frame.columns else np.ones(frame.height, bool)
     read = {column.name: _read(table, column, frame) for column in table.layout.columns if column.name != _EAC}
     for name, (dictionary, codes) in read.items():
@@ -93,7 +93,7 @@ def _plain_rows(table: Table, frame: pl.DataFrame) -> tuple[MeterBatch, Bools]:
     return batch, is_plain
 
 
-def _read(table: Table, column: Column, frame: pl.DataFrame) -> tuple[Dictionary, Any]:
+def _read(table: InputTable, column: Column, frame: pl.DataFrame) -> tuple[Dictionary, Any]:
     dictionary = Dictionary(column, table.style)
     if column.name in frame.columns and frame.height:
         return dictionary, dictionary.encode(frame[column.name].cast(pl.String))

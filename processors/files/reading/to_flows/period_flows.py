@@ -17,7 +17,7 @@ from processors.files.reading.tables.headers import held_by_periods
 from processors.files.reading.tables.layouts import BM_UNIT, METERED_VOLUMES, SUPPLIER_VOLUMES
 from processors.files.reading.tables.meanings import FROM_ZERO
 from processors.files.reading.tables.parsing import ParsedRow
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.files.reading.to_flows import elexon_gaps
 from processors.files.reading.to_flows.channels import idle_channels
 from processors.files.reading.to_flows.period_faults import period_faults
@@ -31,7 +31,7 @@ from processors.files.reading.to_flows.period_rows import (
     take,
 )
 from processors.files.reading.to_flows.spool import Spool
-from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.market import limits
 from processors.market.days import ORDINARY_PERIODS, describe_length, periods_in
 from processors.market.flows import Flow
@@ -45,13 +45,13 @@ class _Faults(NamedTuple):
     unlisted: int = 0
 
 
-def read_period_flows(table: Table, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
+def read_period_flows(table: InputTable, placing: UnitLookup, options: ReadOptions) -> Iterator[Flow | Rejection]:
     if table.unnamed_periods and table.layout.flow is METERED_VOLUMES.flow:
         table = _by_its_units(table, placing, options)
     return _Reader(table, placing, options).flows()
 
 
-def _by_its_units(table: Table, placing: Placing, options: ReadOptions) -> Table:
+def _by_its_units(table: InputTable, placing: UnitLookup, options: ReadOptions) -> InputTable:
     """Supplier units' demand and their metered volumes have opposite signs, so for them there is no safe guess."""
     typed = {cell for batch in table.batches() for cell in batch["bm_unit"].unique()}
     units = [unit for cell in typed if isinstance(unit := BM_UNIT.read(cell, table.style), str)]
@@ -82,7 +82,7 @@ def _one_for_each_cause(rows: Iterable[ParsedRow]) -> list[Fault]:
 
 
 class _Reader:
-    def __init__(self, table: Table, placing: Placing, options: ReadOptions) -> None:
+    def __init__(self, table: InputTable, placing: UnitLookup, options: ReadOptions) -> None:
         self._table, self._layout, self._placing, self._options = table, table.layout, placing, options
         flow: Any = table.layout.flow
         self._flow = flow

@@ -14,7 +14,7 @@ from processors.files.reading.ahead import one_ahead
 from processors.files.reading.cells.numbers import is_float_safe
 from processors.files.reading.tables.columns import FAULT, IS_EXPORT, IS_PARTIAL, LINE, Bad, Column
 from processors.files.reading.tables.parsing import Dictionary, ParsedRow, measure
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.files.reading.to_flows.spool import Spool
 from processors.files.reading.to_flows.unplaced_rows import Strays
 from processors.market.quantities import Ints
@@ -70,7 +70,7 @@ def combined(rows: Rows, names: Sequence[str]) -> NDArray[Any]:
 
 
 class PeriodRows:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: InputTable) -> None:
         self._table = table
         layout = table.layout
         self._floats = [name for name in layout.measures if is_float_safe(layout.column(name).kind)]

@@ -11,10 +11,10 @@ from processors.files.reading.faults import Fault, reject_whole
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import Bad
 from processors.files.reading.tables.parsing import ParsedRow, parsed_batches
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.files.reading.to_flows.spool import Spool
 from processors.files.reading.to_flows.standing_rows import fields_of
-from processors.files.reading.to_flows.unit_lookup import Placing
+from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.files.reading.to_flows.unplaced_rows import Strays
 from processors.flows.validation import checked_flow
 from processors.market.errors import InvalidFlowError
@@ -23,7 +23,7 @@ from processors.market.results import Rejection
 from processors.volumes.flows import AnnualConsumption
 
 
-def read_row_flows(table: Table, placing: Placing, options: ReadOptions) -> Iterator[Flow | Rejection]:
+def read_row_flows(table: InputTable, placing: UnitLookup, options: ReadOptions) -> Iterator[Flow | Rejection]:
     assert table.layout.flow
     names = (*table.layout.flow.identity, "run_number")
     strays = Strays(table)
@@ -52,7 +52,7 @@ def read_row_flows(table: Table, placing: Placing, options: ReadOptions) -> Iter
                 yield from _flow(table, dict(zip(names, key, strict=True)), flows[key], strays, options)
 
 
-def _find_group(row: ParsedRow, placing: Placing) -> None:
+def _find_group(row: ParsedRow, placing: UnitLookup) -> None:
     if "gsp_group" not in row.values | row.faults and {"bm_unit", "settlement_date"} <= row.values.keys():
         group = placing.gsp_group(row.values["bm_unit"], row.values["settlement_date"])
         if isinstance(group, Bad):
@@ -62,7 +62,7 @@ def _find_group(row: ParsedRow, placing: Placing) -> None:
 
 
 def _flow(
-    table: Table, key: dict[str, Any], rows: list[ParsedRow], strays: Strays, options: ReadOptions
+    table: InputTable, key: dict[str, Any], rows: list[ParsedRow], strays: Strays, options: ReadOptions
 ) -> Iterator[Flow | Rejection]:
     layout = table.layout
 
@@ -86,7 +86,7 @@ def _flow(
         yield flow
 
 
-def _built(table: Table, key: dict[str, Any], rows: list[ParsedRow]) -> Any:
+def _built(table: InputTable, key: dict[str, Any], rows: list[ParsedRow]) -> Any:
     flow: Any = table.layout.flow
     record: Any = table.layout.row
     records = []

@@ -10,7 +10,7 @@ from processors.files.reading.faults import UnreadableError
 from processors.files.reading.tables.columns import FAULT, Layout
 from processors.files.reading.tables.layouts import BM_UNITS, PARAMETERS, QMHA
 from processors.files.reading.tables.parsing import ParsedRow, parsed_rows
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.files.reading.to_flows.period_faults import period_faults
 from processors.market.days import ORDINARY_PERIODS, season_start
 from processors.market.events import Deadline, Deadlines, MonthClose
@@ -24,7 +24,7 @@ def fields_of(layout: Layout, values: dict[str, Any]) -> dict[str, Any]:
     return {column.field: values[column.name] for column in layout.columns if column.name in values}
 
 
-def read_standing(table: Table) -> Iterator[Flow | Rejection]:
+def read_standing(table: InputTable) -> Iterator[Flow | Rejection]:
     layout = table.layout
     sound: list[ParsedRow] = []
     bad: list[ParsedRow] = []
@@ -79,7 +79,7 @@ def _note_season(rows: list[ParsedRow]) -> None:
         row.values.setdefault("season_start", min(starts))
 
 
-def _seasons(table: Table) -> Iterator[ParsedRow]:
+def _seasons(table: InputTable) -> Iterator[ParsedRow]:
     """A row of QMHA is a subject's whole season, gathered from its 48 lines."""
     seasons: dict[tuple[str, str, int], list[ParsedRow]] = defaultdict(list)
     for row in parsed_rows(table):

@@ -12,7 +12,7 @@ from processors.market.standing_flows import BmUnit
 _SUPPLIER_ID = re.compile(r"[2C]_(_[A-HJ-NP])")
 
 
-class Placing:
+class UnitLookup:
     """Goes by the register, and failing that by the conventions of ids."""
 
     def __init__(self, rows: Iterable[BmUnit] = ()) -> None:

@@ -6,14 +6,14 @@ from typing import Any
 from processors.files.reading import limits
 from processors.files.reading.faults import Fault, UnreadableError
 from processors.files.reading.tables.parsing import ParsedRow
-from processors.files.reading.tables.table import Table
+from processors.files.reading.tables.table import InputTable
 from processors.market.results import Rejection, rejection
 
 
 class Strays:
     """Each is rejected, and so is any flow that it may have been lost from."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: InputTable) -> None:
         self._table = table
         self.rows: list[ParsedRow] = []
 
