@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from fastavro.schema import to_parsing_canonical_form
 
 from tests.support.schema_evolution import breakages
 from tests.support.shared import ROOT
@@ -24,6 +25,24 @@ def broken_promises(schemas):
 
 def test_no_schema_breaks_a_released_one():
     assert broken_promises(SCHEMAS) == []
+
+
+def changed_since_release(schemas):
+    """Those whose fingerprint, which is a hash of the canonical form, is not that of their latest released copy."""
+    in_order = sorted(schemas.glob("released/*/*.avsc"), key=lambda path: int(path.parent.name))
+    latest = {path.name: path for path in in_order}
+    return [name for name, path in latest.items() if canonical_form(schemas / name) != canonical_form(path)]
+
+
+def canonical_form(path):
+    return to_parsing_canonical_form(json.loads(path.read_bytes()))
+
+
+def test_every_released_schema_keeps_its_fingerprint():
+    assert changed_since_release(SCHEMAS) == [], (
+        "Messages name their schema by its fingerprint. If the change is meant, copy these files to the next "
+        "schemas/released/<n>/; if fields have only moved, see Record.last_in_schema."
+    )
 
 
 def test_the_check_notices_a_field_lost_from_any_real_schema():
@@ -94,6 +113,22 @@ def test_a_breaking_change_fails(current, reason):
     assert reason in "\n".join(breakages(flow(), current))
 
 
+def write(folder, files):
+    for name, schema in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(json.dumps(schema))
+
+
+def test_moving_a_field_is_compatible_but_needs_a_release_and_rewording_does_not(tmp_path):
+    moved = flow() | {"fields": FIELDS[::-1]}
+    write(tmp_path, {"released/9/flow.avsc": flow(), "flow.avsc": flow() | {"doc": "Better words."}})
+    assert changed_since_release(tmp_path) == []
+    write(tmp_path, {"flow.avsc": moved})
+    assert (broken_promises(tmp_path), changed_since_release(tmp_path)) == ([], ["flow.avsc"])
+    write(tmp_path, {"released/10/flow.avsc": moved})
+    assert changed_since_release(tmp_path) == []
+
+
 def test_every_release_is_compared_and_a_deleted_schema_fails(tmp_path):
     files = {
         "released/1/flow.avsc": flow(run_type("II")),
@@ -101,9 +136,7 @@ def test_every_release_is_compared_and_a_deleted_schema_fails(tmp_path):
         "released/2/gone.avsc": flow(),
         "flow.avsc": flow(),
     }
-    for name, schema in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(json.dumps(schema))
+    write(tmp_path, files)
     assert [reason.split(":")[0] for reason in broken_promises(tmp_path)] == [
         "flow.avsc against release 1",
         "gone.avsc against release 2",
