@@ -11,9 +11,11 @@ from processors.market.records import Record, key_of
 class Position(Record, frozen=True, kw_only=True):
     """An offset in one partition of one flow's topic."""
 
-    flow: str
-    partition: int
+    flow: f.FlowName
+    partition: f.Int32
+    """The Kafka partition."""
     offset: int
+    """The end offset: that of the next message to be published."""
 
 
 class Event(Flow, frozen=True, kw_only=True):
@@ -23,6 +25,8 @@ class Event(Flow, frozen=True, kw_only=True):
     """
 
     covers: tuple[Position, ...] = ()
+    """The end offset of each flow topic's partitions just before this was published. It takes effect once all of that
+    has been processed."""
 
     def follows(self, origin: Position) -> bool:
         # A scenario's overlay has a negative offset: it comes before everything.
@@ -44,6 +48,7 @@ class Deadlines(Event, frozen=True, kw_only=True):
     name = "deadlines"
 
     rows: tuple[Deadline, ...]
+    """The rows."""
 
 
 class MonthClose(Event, frozen=True, kw_only=True):
@@ -54,6 +59,7 @@ class MonthClose(Event, frozen=True, kw_only=True):
 
     reporting_month: f.ReportingMonth
     closed_at: f.Moment
+    """Flows created after this moment are left for a later statement."""
 
     @property
     def key_with_time(self) -> str:
@@ -74,6 +80,7 @@ class Horizon(Event, frozen=True, kw_only=True):
     has_file = False
 
     first_month: f.Month
+    """The first month that is kept, such as 2010-05."""
 
 
 class Reprocess(Event, frozen=True, kw_only=True):
@@ -83,6 +90,7 @@ class Reprocess(Event, frozen=True, kw_only=True):
     has_file = False
 
     reason: f.Text = ""
+    """Why it was asked for."""
 
 
 EVENTS = (Deadlines, MonthClose, Horizon, Reprocess)

@@ -1,15 +1,16 @@
-"""How a flow's fields are declared. Validation and the columns of input files both follow from these annotations."""
+"""How fields are declared. Validation, the columns of input files and the schemas follow from these annotations."""
 
 from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
 from functools import cache, reduce
-from typing import Annotated, Any, Literal, get_args
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import msgspec
 
 from processors.market import codes, limits
 from processors.market.days import SEASONS
-from processors.market.quantities import WH_PER_KWH, WH_PER_MWH
+from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Floats, Ints
 from processors.market.records import Record
 
 
@@ -48,6 +49,24 @@ class Spec:
 
     def __or__(self, later: "Spec") -> "Spec":
         return replace(self, **{f.name: value for f in fields(later) if (value := getattr(later, f.name)) != f.default})
+
+
+@dataclass(frozen=True)
+class Doc:
+    """The doc of every field of this type that has no docstring."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How an array is laid out. In a schema it follows the field's doc."""
+
+    text: str
+
+
+INT32 = "Avro's int, where it would be long"
+NO_SCHEMA_DEFAULT = "the default is for our own code, and a reader must not assume it"
 
 
 def heading(column: str = "", *also: str) -> Spec:
@@ -95,20 +114,74 @@ Flag = Annotated[bool, FLAG]
 Day = Annotated[date, Spec("date")]
 Moment = Annotated[datetime, Spec("moment")]
 Month = Annotated[str, Spec("month")]
-Line = Annotated[int, Spec("whole", -(2**31), 2**31), NO_COLUMN]
-RunNumber = Annotated[int, Spec("whole", 1, limits.RUN_NUMBER), heading("", "cdca run number", "saa run number")]
-SettlementDate = Annotated[
-    Day, heading("settlement_date", "settlement day", "sett date", "date", "reading date", "read date")
+Int32 = Annotated[int, INT32]
+Line = Annotated[Int32, Spec("whole", -(2**31), 2**31), NO_COLUMN, Doc("Its first line in that source, or 0.")]
+RunNumber = Annotated[
+    Int32,
+    Spec("whole", 1, limits.RUN_NUMBER),
+    heading("", "cdca run number", "saa run number"),
+    Doc("From 1. A higher number replaces a lower one, whichever comes first."),
 ]
-ReportingMonth = Annotated[Month, heading("reporting_month", "month")]
-RunType = Annotated[str, choice(*codes.RUN_TYPES), heading("run_type", "settlement run type", "settlement run", "run")]
-GspGroup = Annotated[str, choice(*codes.GSP_GROUPS), heading("gsp_group", "gsp group id")]
+SettlementDate = Annotated[
+    Day,
+    heading("settlement_date", "settlement day", "sett date", "date", "reading date", "read date"),
+    Doc("The Settlement Day: 48 periods from local midnight, or 46 or 50 when the clocks change."),
+]
+ReportingMonth = Annotated[Month, heading("reporting_month", "month"), Doc("The reporting month, such as 2010-05.")]
+RunType = Annotated[
+    str,
+    choice(*codes.RUN_TYPES),
+    heading("run_type", "settlement run type", "settlement run", "run"),
+    Doc("II, SF, R1, R2, R3, RF or DF."),
+]
+GspGroup = Annotated[
+    str, choice(*codes.GSP_GROUPS), heading("gsp_group", "gsp group id"), Doc("GSP Group id, _A to _P.")
+]
 Zone = Annotated[str, Spec("zone", choices=tuple(codes.GSP_GROUPS))]
-Season = Annotated[str, choice(*SEASONS)]
-Agent = Annotated[str, choice(*codes.AGENTS)]
-BmUnitId = Annotated[str, identifier("bm_unit", "elexon bm unit", "bmu id", "bmu")]
-Party = Annotated[str, identifier("party")]
-Supplier = Annotated[str, identifier("supplier")]
+Season = Annotated[str, choice(*SEASONS), Doc("spring, summer, autumn or winter.")]
+Agent = Annotated[str, choice(*codes.AGENTS), Doc("collector, aggregator, CDCA, SVAA or SAA.")]
+BmUnitId = Annotated[str, identifier("bm_unit", "elexon bm unit", "bmu id", "bmu"), Doc("BM Unit id.")]
+BmUnitIds = Annotated[tuple[BmUnitId, ...], Doc("BM Unit ids, one a row.")]
+Party = Annotated[str, identifier("party"), Doc("Party id.")]
+Supplier = Annotated[str, identifier("supplier"), Doc("Supplier id.")]
+Serial = Annotated[str, choice(*codes.SERIALS), Doc("SP01, SP02, SP04, SP08a, SP08b or SP08c.")]
+FlowName = Annotated[str, Doc("The flow's name: its topic without the prefix and 'flows.'.")]
+
+_PartCount = Annotated[Int32, Spec("whole", 1, limits.PARTS_PER_FLOW), NO_COLUMN]
+Part = Annotated[_PartCount, Doc("Which part this is, from 1.")]
+Parts = Annotated[_PartCount, Doc("How many parts there are with the rest of this key.")]
+Edition = Annotated[
+    str,
+    Doc(
+        "The same in every message of one calculation. "
+        "A reader has a consistent set when the editions agree and it holds all the parts."
+    ),
+]
+Defaulted = Annotated[bool, Doc("Whether defaults stand in for data that missed a deadline.")]
+
+_ROW_BY_ROW = Layout("The first row's value in each period of the day, then the second row's, and so on.")
+IntGrid = Annotated[Ints, _ROW_BY_ROW]
+FloatGrid = Annotated[Floats, _ROW_BY_ROW]
+
+
+def _layers(annotation: Any) -> list[Any]:
+    """An annotation, and what is left as each `Annotated` and `| None` is peeled off."""
+    origin, inner = get_origin(annotation), [each for each in get_args(annotation) if each is not NoneType]
+    is_wrapper = origin is Annotated or (origin in (Union, UnionType) and len(inner) == 1)
+    return [annotation, *_layers(inner[0])] if is_wrapper else [annotation]
+
+
+def bare_type(annotation: Any) -> Any:
+    return _layers(annotation)[-1]
+
+
+def is_nullable(annotation: Any) -> bool:
+    return any(NoneType in get_args(layer) for layer in _layers(annotation)[:-1])
+
+
+def marks_on(annotation: Any) -> list[object]:
+    """What annotates the field itself, and not its items. The outermost comes last."""
+    return [mark for layer in reversed(_layers(annotation)) for mark in getattr(layer, "__metadata__", ())]
 
 
 def _specs_in(annotation: Any) -> list[Spec]:

@@ -1,6 +1,7 @@
-"""What every flow has, and the flows that several stages share. `schemas/` documents every field.
+"""What every flow has, and the flows that several stages share.
 
 A flow's class is its declaration: its annotations give each field's unit, range and heading in files.
+Its schema in `schemas/` is written from them and from its docstrings.
 """
 
 from datetime import date
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from processors.market import codes, limits
 from processors.market import fields as f
 from processors.market.days import periods_in
-from processors.market.quantities import Ints, Number
+from processors.market.quantities import Number
 from processors.market.records import Record, key_of
 
 
@@ -31,6 +32,7 @@ class Flow(Checked, frozen=True, kw_only=True):
     has_file: ClassVar[bool] = True
 
     source: Annotated[f.Text, f.NO_COLUMN] = ""
+    """Where it came from, such as a file name. Rejections quote it."""
     line: f.Line = 0
 
     @property
@@ -56,6 +58,7 @@ class VersionedFlow(Flow, frozen=True, kw_only=True):
 
     run_number: f.RunNumber = 1
     created_at: f.Moment | None = None
+    """When the sender made it. Null is on time for any close that covers it."""
 
     @property
     def reference(self) -> str:
@@ -80,9 +83,6 @@ class DailyFlow(VersionedFlow, frozen=True, kw_only=True):
     settlement_date: f.SettlementDate
 
 
-_Part = Annotated[int, f.Spec("whole", 1, limits.PARTS_PER_FLOW), f.NO_COLUMN]
-
-
 class GridFlow(DailyFlow, frozen=True, kw_only=True):
     """Rows by periods: each series holds the first row's periods, then the second's, and so on.
 
@@ -91,10 +91,12 @@ class GridFlow(DailyFlow, frozen=True, kw_only=True):
 
     row_fields: ClassVar[tuple[str, ...]]
     """Each holds one label a row; together they identify the row."""
+    last_in_schema: ClassVar[tuple[str, ...]] = ("part", "parts", "batch", "source", "line")
 
-    part: _Part = 1
-    parts: _Part = 1
+    part: f.Part = 1
+    parts: f.Parts = 1
     batch: Annotated[f.Text, f.NO_COLUMN] = ""
+    """The same in every part of one sending, and different in any other sending of that flow."""
 
     @property
     def grid_fields(self) -> list[str]:
@@ -116,15 +118,27 @@ class InputNote(Flow, frozen=True, kw_only=True):
     has_file = False
 
     outcome: Annotated[str, f.choice(NOTE, REJECTED, DISMISSED)]
+    """note, rejected or dismissed."""
     text: f.Text = ""
+    """The note, or the reason for the rejection."""
     rejection_id: f.Text = ""
+    """The id on the rejected topic. Empty for a note."""
     flow: f.Text = ""
+    """The name of the flow that was rejected. Empty if that cannot be told."""
     flow_key: f.Text = ""
-    mended_by: Annotated[int, f.Spec("whole", 0, limits.RUN_NUMBER)] = 0
+    """Which flow or standing row it was, such as 2010-05/ALFA/SP04. Empty if that cannot be told."""
+    mended_by: Annotated[f.Int32, f.Spec("whole", 0, limits.RUN_NUMBER)] = 0
+    """The lowest run number of that key that would put it right. 0 with no key."""
 
 
-Gaps = Annotated[f.Text, f.NO_COLUMN]
-"""What was filled in to make Elexon's own data whole. Every result that rests on the flow repeats it."""
+Gaps = Annotated[
+    f.Text,
+    f.NO_COLUMN,
+    f.Doc(
+        "What the sender filled in to make the day whole, or empty. "
+        "The status of each result that rests on it repeats this."
+    ),
+]
 
 
 class MeteredVolumes(GridFlow, frozen=True, kw_only=True):
@@ -136,11 +150,14 @@ class MeteredVolumes(GridFlow, frozen=True, kw_only=True):
     row_fields = ("bm_units",)
 
     run_type: f.RunType | None
+    """II, SF, R1, R2, R3, RF or DF. Null for interconnector volumes that serve every run."""
     sender: Annotated[str, f.identifier("sender"), f.NO_COLUMN]
-    bm_units: tuple[f.BmUnitId, ...]
+    """CDCA; INTERCONNECTORS for all interconnectors together; or one interconnector's id."""
+    bm_units: f.BmUnitIds
     volume_wh: Annotated[
-        Ints, f.energy("volume_mwh"), f.heading("", "metered volume mwh", "meter volume"), f.EXPORTED, f.SERIES
+        f.IntGrid, f.energy("volume_mwh"), f.heading("", "metered volume mwh", "meter volume"), f.EXPORTED, f.SERIES
     ]
+    """QM in Wh, positive for export."""
     gaps: Gaps = ""
 
     def fault(self) -> str | None:
@@ -157,9 +174,11 @@ class SupplierVolumes(GridFlow, frozen=True, kw_only=True):
 
     run_type: f.RunType
     gsp_group: Annotated[f.GspGroup, f.OPTIONAL]
-    bm_units: tuple[f.BmUnitId, ...]
-    demand_wh: Annotated[Ints, f.energy("demand_mwh"), f.IMPORTED, f.SERIES]
-    gross_wh: Annotated[Ints | None, f.energy("gross_mwh", "+"), f.SERIES] = None
+    bm_units: f.BmUnitIds
+    demand_wh: Annotated[f.IntGrid, f.energy("demand_mwh"), f.IMPORTED, f.SERIES]
+    """BMUADV in Wh, positive for import."""
+    gross_wh: Annotated[f.IntGrid | None, f.energy("gross_mwh", "+"), f.SERIES] = None
+    """BMUAGV in Wh: import plus export."""
     gaps: Gaps = ""
 
 
@@ -169,6 +188,7 @@ class CapTake(FlowRow, frozen=True, kw_only=True):
     supplier: f.Supplier
     gsp_group: f.GspGroup
     cap_take_wh: Annotated[int, f.total_energy("cap_take_mwh")]
+    """Supplier Cap Take over the month, in Wh."""
 
 
 AnyFlow = TypeVar("AnyFlow", bound=Flow)

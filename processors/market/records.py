@@ -29,6 +29,8 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
 
     added_fields: ClassVar[tuple[str, ...]] = ()
     """The fields that this class gained after version 1. While one has its default, `digest` leaves it out."""
+    last_in_schema: ClassVar[tuple[str, ...]] = ()
+    """Fields that a released schema has at its end, against the usual order. A base's come before its subclass's."""
 
 
 def key_of(*parts: object) -> str:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
+from processors.market import fields as f
 from processors.market.errors import some_of
 from processors.market.records import Record, digest, key_of
 from processors.market.result_tables import Heading, ResultTable, Rows, all_of
@@ -13,9 +14,14 @@ RULE_VERSION = "6"
 
 
 class Lineage(Record, frozen=True, kw_only=True):
+    """What the result was calculated from."""
+
     flows: tuple[str, ...]
+    """Each flow as name/key#run number, and standing data as name@digest."""
     parameters: dict[str, str]
-    rule_version: str = RULE_VERSION
+    """The value of each parameter that was read."""
+    rule_version: Annotated[str, f.NO_SCHEMA_DEFAULT] = RULE_VERSION
+    """The version of halfhour's rules."""
 
 
 def lineage(flows: Iterable[str], parameters: Mapping[str, str] | None = None) -> Lineage:
@@ -39,10 +45,13 @@ class Result(Record, frozen=True, kw_only=True):
 
 
 class Missing(Record, frozen=True, kw_only=True):
-    flow: str
+    flow: f.FlowName
     subject: str
+    """Which part of it is missing."""
     sender: str
+    """Who is to send it."""
     due_date: date | None = None
+    """The day by the end of which it is due."""
 
 
 def unregistered(units: Sequence[str]) -> Missing:
@@ -86,14 +95,23 @@ class Status(Result, frozen=True, kw_only=True):
     tables = (STATUS_TABLE, NOTES_TABLE)
 
     calculation: str
+    """What is being calculated, such as tlm, ii-volumes, allocation, credit or charges."""
     period: str = ""
+    """The Settlement Day or month, in ISO form; empty if it has none."""
     run_type: str = ""
+    """The run type; may be empty."""
     subject: str = ""
+    """The GSP Group or other part that it is for; may be empty."""
     state: str
+    """complete, waiting, defaulted, error (for the user to mend) or failed (the alarm: a fault in the program)."""
     restated: bool = False
+    """Whether a correction is among its flows."""
     arrived: tuple[str, ...] = ()
+    """The flows that it has."""
     missing: tuple[Missing, ...] = ()
+    """What it waits for, or has defaulted."""
     notes: tuple[str, ...] = ()
+    """Warnings, or the error."""
 
     @property
     def title(self) -> str:
@@ -143,16 +161,26 @@ class Rejection(Result, frozen=True, kw_only=True):
     tables = (REJECTED_TABLE,)
 
     id: str
-    flow: str
+    """A digest of the flow, source, line and reason."""
+    flow: f.FlowName
     source: str
-    line: int
+    """The file, or the topic, partition and offset."""
+    line: f.Line
     reason: str
-    partition: int | None = None
+    """Why it was rejected, and what to do."""
+    partition: f.Int32 | None = None
+    """The Kafka partition."""
     offset: int | None = None
+    """The Kafka offset."""
     original_key: bytes | None = None
+    """The message's key, as published."""
     original_value: bytes | None = None
+    """The message's bytes, as published; for one bad row among many, a message of that row alone. Null if it never
+    became a message."""
     flow_key: str = ""
-    mended_by: int = 0
+    """Which flow or standing row it was, such as 2010-05/ALFA/SP04. Empty if that cannot be told."""
+    mended_by: f.Int32 = 0
+    """The lowest run number of that key that would put it right. 0 with no key."""
 
     def table_rows(self) -> Iterator[Rows]:
         yield REJECTED_TABLE.row(self.source, self.line, self.reason, self.flow or None)
@@ -185,13 +213,22 @@ ACCEPTED, REPEAT, REFUSED = "accepted", "repeat", "rejected"
 
 
 class Receipt(Result, frozen=True, kw_only=True):
-    """The verdict on one message. It holds none of the message's data."""
+    """The verdict on one message. It holds none of the message's data.
+
+    If a message has two receipts, the later stands.
+    """
 
     topic = "receipts"
     identity = ("flow", "partition", "offset")
 
     flow: str
-    partition: int
+    """The flow's name, such as contracts."""
+    partition: f.Int32
+    """The message's partition."""
     offset: int
+    """The message's offset."""
     outcome: str
+    """accepted, repeat or rejected. A message of standing rows or meter readings is rejected if any row is; its other
+    rows are still accepted."""
     reason: str = ""
+    """Why it was rejected."""

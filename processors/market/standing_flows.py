@@ -12,9 +12,13 @@ from processors.market.records import added_defaults
 class StandingRow(Checked, frozen=True, kw_only=True):
     run_number: f.RunNumber = 1
     created_at: f.Moment | None = None
+    """When the sender made it. Null is on time for any close that covers it."""
     changed_by: f.Text = ""
+    """Who entered this as a change. Empty for a load."""
     reason: f.Text = ""
+    """Why the change was made."""
     confirmed: f.Flag = False
+    """Confirms a change that breaks a registration rule. It needs a reason."""
     line: f.Line = 0
 
     @property
@@ -38,7 +42,9 @@ EndDate = Annotated[date, f.Spec("end date", also=_ENDS)]
 
 class DatedRow(StandingRow, frozen=True, kw_only=True):
     effective_from: Annotated[f.Day, f.heading("", "effective from date")]
+    """The first day. It supersedes any earlier row for the same thing."""
     effective_to: EndDate | None = None
+    """The last day, inclusive. Null for no end."""
 
 
 STANDING_FLOWS: dict[type[StandingRow], type["StandingFlow"]] = {}
@@ -47,6 +53,7 @@ STANDING_FLOWS: dict[type[StandingRow], type["StandingFlow"]] = {}
 
 class StandingFlow(Flow, frozen=True, kw_only=True):
     rows: tuple[StandingRow, ...]
+    """The rows."""
 
     def __init_subclass__(cls) -> None:
         STANDING_FLOWS[get_args(cls.__annotations__["rows"])[0]] = cls
@@ -61,24 +68,42 @@ class BmUnit(DatedRow, frozen=True, kw_only=True):
 
     bm_unit: f.BmUnitId
     lead_party: Annotated[str, f.identifier("lead_party", "party id")]
+    """The Lead Party's id."""
     type: Annotated[str, f.choice(*codes.UNIT_TYPES), f.heading("", "bmu type", "bm unit type")]
+    """T direct connect, E embedded, I interconnector, G or S supplier, V secondary."""
     gsp_group: f.GspGroup | None = None
     interconnector: Annotated[str, f.identifier("interconnector")] | None = None
+    """The interconnector of a type I unit."""
     trading_unit: Annotated[str, f.Spec("trading unit", also=("trading unit name",)), f.MAY_BE_EMPTY] | None = None
+    """Null for a unit that is its own Trading Unit."""
     tlf: Annotated[float, f.factor(), f.heading("", "transmission loss factor")] | None = None
+    """Transmission Loss Factor. Null to use the zone's for the season."""
     zone: f.Zone | None = None
+    """The loss zone, named by its GSP Group, for a unit with no TLF and no group."""
     hed: f.Flag | None = None
+    """Whether the unit takes part in P109 hedging."""
     alf: Annotated[float, f.factor()] | None = None
+    """The unit's own ALF, if it has one."""
     production: Annotated[bool, f.Spec("production", also=("prod/cons status",))] | None = None
+    """True for a producing unit, false for a consuming one."""
     credit_qualifying: Annotated[f.Flag, f.heading("", "credit qualifying status")] | None = None
+    """Whether it is a Credit Qualifying BM Unit."""
     gc_mw: Annotated[float, f.Spec("float", 0, 10**6, unit="MW", also=("gc", "generation capacity"))] | None = None
+    """Generation Capacity, at least 0."""
     dc_mw: Annotated[float, f.Spec("float", -(10**6), 0, unit="MW", also=("dc", "demand capacity"))] | None = None
+    """Demand Capacity, at most 0."""
     wd_calf: _Calf | None = None
+    """Working Day Credit Assessment Load Factor."""
     nwd_calf: _Calf | None = None
+    """Non-Working Day Credit Assessment Load Factor."""
     secalf: _Calf | None = None
+    """Supplier Export Credit Assessment Load Factor, for a supplier unit that only exports."""
     name: Annotated[f.Text, f.heading("", "bmu name", "bm unit name")] | None = None
+    """The unit's name, for people."""
     party_name: Annotated[f.Text, f.heading("", "lead party name")] | None = None
+    """The Lead Party's name, for people."""
     season_start: f.Day | None = None
+    """For a row of a downloaded register, the first day of the season that its TLF and CALFs are for."""
 
     def fills_in(self, name: str, earlier: Self) -> bool:
         if name != "trading_unit":
@@ -106,9 +131,12 @@ class Qmha(StandingRow, frozen=True, kw_only=True):
     identity = ("subject", "season")
 
     subject: Annotated[str, f.identifier("subject")]
+    """A BM Unit, a GSP Group or an interconnector."""
     season: f.Season
     qmha_export_wh: Annotated[tuple[int, ...], f.energy("qmha_export_mwh", "+"), f.SERIES]
+    """QMHA+ in Wh, at least 0, for each of 48 periods."""
     qmha_import_wh: Annotated[tuple[int, ...], f.energy("qmha_import_mwh", "-"), f.SERIES]
+    """QMHA- in Wh, at most 0, for each of 48 periods."""
 
     def fault(self) -> str | None:
         is_whole = len(self.qmha_export_wh) == len(self.qmha_import_wh) == 48
@@ -126,8 +154,11 @@ class Parameter(DatedRow, frozen=True, kw_only=True):
     identity = ("name", "for_all_dates", "effective_from")
 
     name: Annotated[str, f.Spec("parameter", also=("parameter",))]
+    """The parameter's name."""
     value: f.Text
+    """A number, a fraction such as 14/15, an ISO date, true, false or a method's name."""
     for_all_dates: Annotated[f.Flag, f.NO_COLUMN] = False
+    """Overrides every dated value, as --set does."""
 
 
 class ParameterValues(StandingFlow, frozen=True, kw_only=True):
@@ -141,8 +172,10 @@ class ZonalTlf(DatedRow, frozen=True, kw_only=True):
     identity = ("zone", "season", "effective_from")
 
     zone: Annotated[f.Zone, f.heading("", "gsp group")]
+    """The transmission loss zone, named by its GSP Group."""
     season: f.Season
     tlf: Annotated[float, f.factor()]
+    """Transmission Loss Factor."""
 
 
 class ZonalTlfs(StandingFlow, frozen=True, kw_only=True):
@@ -156,7 +189,9 @@ class Holiday(StandingRow, frozen=True, kw_only=True):
     identity = ("day",)
 
     day: Annotated[f.Day, f.heading("date")]
+    """The date."""
     holiday: Annotated[f.Flag, f.REQUIRED] = True
+    """True adds a holiday; false removes one."""
 
 
 class Holidays(StandingFlow, frozen=True, kw_only=True):
@@ -173,6 +208,7 @@ class DueDate(StandingRow, frozen=True, kw_only=True):
     run_type: f.RunType
     agent: f.Agent
     due_date: f.Day
+    """The day by the end of which it is due."""
 
     def fault(self) -> str | None:
         is_early = self.due_date < self.settlement_date
@@ -190,7 +226,8 @@ class RunTiming(DatedRow, frozen=True, kw_only=True):
     identity = ("run_type", "effective_from")
 
     run_type: f.RunType
-    working_days: Annotated[int, f.Spec("whole", 4, 1_000), f.MAY_BE_EMPTY] | None = None
+    working_days: Annotated[f.Int32, f.Spec("whole", 4, 1_000), f.MAY_BE_EMPTY] | None = None
+    """Working Days from the Settlement Day to SAA's run. Null if there is no such run."""
 
 
 class SettlementTimetable(StandingFlow, frozen=True, kw_only=True):
@@ -204,6 +241,7 @@ class CalendarMonth(StandingRow, frozen=True, kw_only=True):
     identity = ("calendar_month",)
 
     calendar_month: f.Month
+    """A month of Settlement Days, such as 2010-05."""
 
 
 class CalendarMonths(StandingFlow, frozen=True, kw_only=True):
