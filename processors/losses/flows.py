@@ -4,7 +4,6 @@ from typing import Annotated
 
 from processors.market import fields as f
 from processors.market.flows import DailyFlow, FlowRow, GridFlow
-from processors.market.quantities import Ints
 from processors.market.standing_flows import DatedRow, StandingFlow
 
 
@@ -13,8 +12,11 @@ class ReportedUnit(FlowRow, frozen=True, kw_only=True):
 
     bm_unit: f.BmUnitId
     lead_party: f.Party | None = None
+    """The Lead Party's id. Null to go by the register."""
     trading_unit: Annotated[str, f.Spec("trading unit")] | None = None
+    """Its Trading Unit. Null to go by the register, unless states_trading_units is true."""
     tlf: Annotated[float, f.factor()] | None = None
+    """Its TLF. Null to go by the register."""
 
 
 class ReportedUnits(DailyFlow, frozen=True, kw_only=True):
@@ -25,12 +27,17 @@ class ReportedUnits(DailyFlow, frozen=True, kw_only=True):
     is_sparse = True
     has_file = False
     added_fields = late_read_fields = ("states_trading_units", "system_operator")
+    last_in_schema = ("is_open_data",)
 
     run_type: f.RunType
     rows: tuple[ReportedUnit, ...]
+    """One for each unit."""
     is_open_data: f.Flag = False
+    """True for B1610, which gives only the ids. A TLF that the register lacks is then assumed."""
     states_trading_units: f.Flag = False
+    """True for a settlement report. A unit with a null trading_unit then trades alone, whatever the register says."""
     system_operator: f.Party | None = None
+    """The party that the report names as the System Operator. Null to go by the system_operator parameter."""
 
 
 class ExpectedVolumes(GridFlow, frozen=True, kw_only=True):
@@ -40,15 +47,18 @@ class ExpectedVolumes(GridFlow, frozen=True, kw_only=True):
     is_sparse = True
     row_fields = ("bm_units",)
 
-    bm_units: tuple[f.BmUnitId, ...]
-    expected_wh: Annotated[Ints, f.energy("expected_mwh"), f.EXPORTED, f.SERIES]
+    bm_units: f.BmUnitIds
+    expected_wh: Annotated[f.IntGrid, f.energy("expected_mwh"), f.EXPORTED, f.SERIES]
+    """Expected QM in Wh, positive for export."""
 
 
 class EstimatedTlmo(DatedRow, frozen=True, kw_only=True):
     identity = ("effective_from",)
 
     tlmo_delivering: Annotated[float, f.factor(), f.heading("", "ETLMOj+", "ETLMO+")]
+    """TLMO+."""
     tlmo_offtaking: Annotated[float, f.factor(), f.heading("", "ETLMOj-", "ETLMO-")]
+    """TLMO-."""
 
 
 class EstimatedTlmos(StandingFlow, frozen=True, kw_only=True):

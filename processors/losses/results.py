@@ -1,10 +1,10 @@
-"""What the losses processor publishes, and its tables. `schemas/` documents every field."""
+"""What the losses processor publishes, and its tables."""
 
 from collections.abc import Iterator
-from datetime import date
 
 import numpy as np
 
+from processors.market import fields as f
 from processors.market import result_tables as t
 from processors.market.quantities import WH_PER_MWH, Floats, Ints
 from processors.market.results import Lineage, Result
@@ -68,21 +68,29 @@ class TlmPart(Result, frozen=True, kw_only=True):
     identity = ("settlement_date", "run_type", "zone", "part")
     tables = (TLM,)
 
-    settlement_date: date
-    run_type: str
+    settlement_date: f.SettlementDate
+    run_type: f.RunType
     zone: str
-    part: int
-    parts: int
-    edition: str
-    bm_units: tuple[str, ...]
+    """A GSP Group; TRANSMISSION for units in none; or INTERCONNECTORS."""
+    part: f.Part
+    parts: f.Parts
+    edition: f.Edition
+    bm_units: f.BmUnitIds
     lead_parties: tuple[str, ...]
+    """The Lead Party of each row."""
     tlf: Floats
-    metered_wh: Ints
-    tlm: Floats
-    loss_adjusted_mwh: Floats
-    f_mwh: Floats | None
-    hedge_mwh: Floats | None
-    defaulted: bool
+    """The Transmission Loss Factor of each row."""
+    metered_wh: f.IntGrid
+    """QM in Wh, positive for export."""
+    tlm: f.FloatGrid
+    """Transmission Loss Multiplier."""
+    loss_adjusted_mwh: f.FloatGrid
+    """Volume after losses and hedging."""
+    f_mwh: f.FloatGrid | None
+    """F; null when no row is hedged."""
+    hedge_mwh: f.FloatGrid | None
+    """H, the energy that the hedge moves; null when no row is hedged."""
+    defaulted: f.Defaulted
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:
@@ -97,14 +105,16 @@ class FFactorPart(Result, frozen=True, kw_only=True):
     topic = "results.f-factors"
     identity = ("settlement_date", "run_type", "zone", "part")
 
-    settlement_date: date
-    run_type: str
+    settlement_date: f.SettlementDate
+    run_type: f.RunType
     zone: str
-    part: int
-    parts: int
-    edition: str
-    bm_units: tuple[str, ...]
-    f_mwh: Floats
+    """A GSP Group; TRANSMISSION for units in none; or INTERCONNECTORS."""
+    part: f.Part
+    parts: f.Parts
+    edition: f.Edition
+    bm_units: f.BmUnitIds
+    f_mwh: f.FloatGrid
+    """F, the hedged volume."""
     lineage: Lineage
 
 
@@ -115,24 +125,38 @@ class LossPeriods(Result, frozen=True, kw_only=True):
     identity = ("settlement_date", "run_type")
     tables = (LOSS_PERIODS, LOSS_SUBJECTS)
 
-    settlement_date: date
-    run_type: str
-    edition: str
-    tlm_parts: int
-    f_factor_parts: int
+    settlement_date: f.SettlementDate
+    run_type: f.RunType
+    edition: f.Edition
+    tlm_parts: f.Int32
+    """How many messages on the TLM topic belong to this edition."""
+    f_factor_parts: f.Int32
+    """How many messages on the F factor topic belong to this edition."""
     gamma: float | None
+    """P109's gamma. Null outside the phasing period."""
     losses_wh: Ints
+    """L, the sum of all QM, in Wh. One value for each period of the day."""
     delivering_wh: Ints
+    """The delivering side's QM in Wh. One value for each period of the day."""
     offtaking_wh: Ints
+    """The offtaking side's QM in Wh. One value for each period of the day."""
     alf_delivering: Floats
+    """ALF+. One value for each period of the day."""
     alf_offtaking: Floats
+    """ALF-. One value for each period of the day."""
     tlmo_delivering: Floats
+    """TLMO+. One value for each period of the day."""
     tlmo_offtaking: Floats
+    """TLMO-. One value for each period of the day."""
     unbalanced_periods: tuple[int, ...]
+    """Periods in which one side's QM adds up to zero, so that losses cannot be fully shared."""
     subjects: tuple[str, ...]
-    subject_export_wh: Ints
-    subject_import_wh: Ints
-    defaulted: bool
+    """The GSP Groups and interconnectors, one a row."""
+    subject_export_wh: f.IntGrid
+    """GE or IE in Wh."""
+    subject_import_wh: f.IntGrid
+    """GI or II in Wh."""
+    defaulted: f.Defaulted
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:
@@ -152,18 +176,26 @@ class IndicativeTlmPart(Result, frozen=True, kw_only=True):
     identity = ("settlement_date", "zone", "part")
     tables = (INDICATIVE, INDICATIVE_HEDGED)
 
-    settlement_date: date
+    settlement_date: f.SettlementDate
     zone: str
-    part: int
-    parts: int
-    bm_units: tuple[str, ...]
+    """A GSP Group; TRANSMISSION for units in none; or INTERCONNECTORS."""
+    part: f.Part
+    parts: f.Parts
+    bm_units: f.BmUnitIds
     tlf: Floats
+    """The Transmission Loss Factor of each row."""
     tlm_delivering: Floats
+    """Each unit's indicative TLM when delivering, before any hedge."""
     tlm_offtaking: Floats
+    """Each unit's indicative TLM when offtaking, before any hedge."""
     expected_units: tuple[str, ...]
-    expected_wh: Ints
-    f_mwh: Floats
-    tlm: Floats
+    """The units with expected volumes: the rows of the arrays that follow."""
+    expected_wh: f.IntGrid
+    """Expected QM in Wh, positive for export."""
+    f_mwh: f.FloatGrid
+    """F, the hedged volume."""
+    tlm: f.FloatGrid
+    """Transmission Loss Multiplier."""
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:

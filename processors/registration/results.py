@@ -1,8 +1,9 @@
-"""What the registry processor publishes, and its tables. `schemas/` documents every field."""
+"""What the registry processor publishes, and its tables."""
 
 from collections.abc import Iterator
 from datetime import date, datetime
 
+from processors.market import fields as f
 from processors.market import result_tables as t
 from processors.market.quantities import WH_PER_MWH
 from processors.market.records import Record
@@ -41,15 +42,21 @@ CALENDAR = t.ResultTable(
 
 class HedgeTerm(Record, frozen=True, kw_only=True):
     effective_from: date
+    """The first day. It supersedes any earlier row for the same thing."""
     effective_to: date | None
+    """The last day, inclusive. Null for no end."""
     hed: bool
+    """Whether the unit takes part in P109 hedging."""
     alf: float | None
+    """The unit's own ALF, if it has one."""
 
 
 class SeasonQmha(Record, frozen=True, kw_only=True):
-    season: str
+    season: f.Season
     qmha_export_wh: tuple[int, ...]
+    """QMHA+ in Wh, at least 0, for each of 48 periods."""
     qmha_import_wh: tuple[int, ...]
+    """QMHA- in Wh, at most 0, for each of 48 periods."""
 
 
 class HedgingTerms(Result, frozen=True, kw_only=True):
@@ -60,8 +67,11 @@ class HedgingTerms(Result, frozen=True, kw_only=True):
     tables = (TERMS, VOLUMES)
 
     subject: str
+    """A BM Unit, a GSP Group or an interconnector."""
     terms: tuple[HedgeTerm, ...]
+    """HED and ALF through time."""
     seasons: tuple[SeasonQmha, ...]
+    """QMHA for each season that has it."""
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:
@@ -79,17 +89,26 @@ class RegistrationChange(Result, frozen=True, kw_only=True):
     identity = ("flow", "subject", "applies_to", "run_number", "confirmed")
     tables = (AUDIT,)
 
-    flow: str
+    flow: f.FlowName
     subject: str
+    """A BM Unit, a GSP Group or an interconnector."""
     applies_to: str
-    run_number: int
+    """The row's effective date, or its season."""
+    run_number: f.RunNumber
     confirmed: bool
+    """Confirms a change that breaks a registration rule. It needs a reason."""
     outcome: str
+    """accepted, confirmed, or held for confirmation."""
     changes: tuple[str, ...]
+    """Each field that changed, from what and to what."""
     breaches: tuple[str, ...]
+    """The registration rules that the change breaks."""
     changed_by: str
+    """Who entered this as a change. Empty for a load."""
     reason: str
+    """Why the change was made."""
     created_at: datetime | None
+    """When the change was made, if it says."""
 
     def table_rows(self) -> Iterator[t.Rows]:
         version = self.flow, self.subject, self.applies_to, self.run_number, self.confirmed
@@ -98,11 +117,13 @@ class RegistrationChange(Result, frozen=True, kw_only=True):
 
 
 class CalendarEntry(Record, frozen=True, kw_only=True):
-    settlement_date: date
-    run_type: str
-    agent: str
+    settlement_date: f.SettlementDate
+    run_type: f.RunType
+    agent: f.Agent
     due_date: date
+    """The day by the end of which it is due."""
     overridden: bool
+    """Whether the date is from the user's own calendar."""
 
 
 class SettlementCalendar(Result, frozen=True, kw_only=True):
@@ -113,7 +134,9 @@ class SettlementCalendar(Result, frozen=True, kw_only=True):
     tables = (CALENDAR,)
 
     calendar_month: str
+    """A month of Settlement Days, such as 2010-05."""
     entries: tuple[CalendarEntry, ...]
+    """One for each day, run and agent."""
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:

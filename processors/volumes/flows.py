@@ -8,16 +8,18 @@ from processors.market import fields as f
 from processors.market import limits
 from processors.market.days import day_number
 from processors.market.flows import DailyFlow, Flow, FlowRow, GridFlow
-from processors.market.quantities import Floats, Ints
+from processors.market.quantities import Ints
 from processors.market.standing_flows import DatedRow, StandingFlow, StandingRow
 
 MISSING_READING = NO_EAC = -1
 NO_END = day_number(date.max)
 _FIRST_DAY, _LAST_DAY = day_number(limits.FIRST_DATE), day_number(limits.LAST_DATE)
 
-_Aggregator = Annotated[str, f.identifier("aggregator")]
-_Ccc = Annotated[str, f.identifier("ccc")]
-_Profile = Annotated[str, f.identifier("profile")]
+_Aggregator = Annotated[str, f.identifier("aggregator"), f.Doc("The data aggregator's id.")]
+_Ccc = Annotated[str, f.identifier("ccc"), f.Doc("Consumption Component Class id.")]
+_Profile = Annotated[
+    str, f.identifier("profile"), f.Doc("The profile whose coefficients spread the annual figure over periods.")
+]
 # Beside an MPAN, a meter's id is its serial number.
 _MeterId = Annotated[str, f.identifier("meter"), f.Spec(digits=13, before_name=("mpan", "mpan core", "mpxn"))]
 _READING_HEADINGS = (
@@ -42,6 +44,7 @@ class GspGroupTake(DailyFlow, frozen=True, kw_only=True):
     run_type: f.RunType
     gsp_group: f.GspGroup
     take_wh: Annotated[Ints, f.energy("take_mwh"), f.heading("", "gsp group take volume"), f.IMPORTED, f.SERIES]
+    """GSP Group Take in Wh, positive for import. One value for each period of the day."""
 
 
 class AggregatedConsumption(GridFlow, frozen=True, kw_only=True):
@@ -54,9 +57,11 @@ class AggregatedConsumption(GridFlow, frozen=True, kw_only=True):
     run_type: f.RunType
     gsp_group: Annotated[f.GspGroup, f.OPTIONAL]
     aggregator: _Aggregator
-    bm_units: tuple[f.BmUnitId, ...]
+    bm_units: f.BmUnitIds
     cccs: tuple[_Ccc, ...]
-    consumption_wh: Annotated[Ints, f.energy("volume_mwh", "+"), f.SERIES]
+    """The Consumption Component Class of each row."""
+    consumption_wh: Annotated[f.IntGrid, f.energy("volume_mwh", "+"), f.SERIES]
+    """Magnitudes in Wh; the class gives the direction."""
 
 
 class Eac(FlowRow, frozen=True, kw_only=True):
@@ -66,6 +71,7 @@ class Eac(FlowRow, frozen=True, kw_only=True):
     ccc: _Ccc
     profile: _Profile
     eac_wh: Annotated[int, f.total_energy("eac_mwh")]
+    """Estimated Annual Consumption in Wh."""
 
 
 class AnnualConsumption(DailyFlow, frozen=True, kw_only=True):
@@ -78,6 +84,7 @@ class AnnualConsumption(DailyFlow, frozen=True, kw_only=True):
     gsp_group: Annotated[f.GspGroup, f.OPTIONAL]
     aggregator: _Aggregator
     rows: tuple[Eac, ...]
+    """The rows."""
 
 
 class ProfileCoefficients(GridFlow, frozen=True, kw_only=True):
@@ -87,7 +94,9 @@ class ProfileCoefficients(GridFlow, frozen=True, kw_only=True):
     row_fields = ("profiles",)
 
     profiles: tuple[_Profile, ...]
-    coefficients: Annotated[Floats, f.Spec("float", 0, 1, unit="%", column="coefficient"), f.SERIES]
+    """Profile ids, one a row."""
+    coefficients: Annotated[f.FloatGrid, f.Spec("float", 0, 1, unit="%", column="coefficient"), f.SERIES]
+    """Fractions of a year's consumption."""
 
 
 class MeterReadings(GridFlow, frozen=True, kw_only=True):
@@ -98,8 +107,11 @@ class MeterReadings(GridFlow, frozen=True, kw_only=True):
     row_fields = ("meters",)
 
     collector: Annotated[str, f.identifier("collector"), f.OPTIONAL]
+    """The data collector's id."""
     meters: tuple[_MeterId, ...]
-    reading_wh: Annotated[Ints, f.energy("reading_kwh", "+"), _READING, f.MAY_BE_EMPTY, f.SERIES]
+    """Meter ids, one a row."""
+    reading_wh: Annotated[f.IntGrid, f.energy("reading_kwh", "+"), _READING, f.MAY_BE_EMPTY, f.SERIES]
+    """Magnitudes in Wh, or -1 for a missing reading."""
 
     def fault(self) -> str | None:
         return "meter readings do not come in parts: send each message as part 1 of 1" if self.parts > 1 else None
@@ -110,8 +122,11 @@ class ConsumptionClass(StandingRow, frozen=True, kw_only=True):
 
     ccc: _Ccc
     direction: Annotated[str, f.Spec("direction", choices=("import", "export"))]
+    """import or export."""
     kind: _Kind
+    """hh (half hourly) or nhh."""
     scaling_weight: Annotated[Decimal, f.fraction(1_000)]
+    """WT: how much of GSP Group Correction the class takes."""
 
 
 class ConsumptionClasses(StandingFlow, frozen=True, kw_only=True):
@@ -128,6 +143,7 @@ class Appointment(DatedRow, frozen=True, kw_only=True):
     aggregator: _Aggregator
     gsp_group: f.GspGroup
     kind: _Kind | None = None
+    """hh or nhh: the kind of data awaited. Null awaits each kind sent in the previous four weeks."""
 
 
 class AggregatorAppointments(StandingFlow, frozen=True, kw_only=True):
@@ -141,11 +157,13 @@ class Meter(DatedRow, frozen=True, kw_only=True):
     identity = ("meter", "effective_from")
 
     meter: _MeterId
+    """Meter id."""
     bm_unit: f.BmUnitId
     gsp_group: f.GspGroup
     ccc: _Ccc
     aggregator: _Aggregator
     eac_wh: Annotated[int, f.total_energy("eac_kwh")] | None = None
+    """Estimated Annual Consumption in Wh."""
     profile: _Profile | None = None
 
 
@@ -157,22 +175,33 @@ class Meters(StandingFlow, frozen=True, kw_only=True):
 
 
 class MeterBatch(Flow, frozen=True, kw_only=True):
-    """The rows of `Meters` as columns, for loading meters by the million. Dates are days since 1970."""
+    """The rows of Meters as columns, for large loads. Every array has one item for each row."""
 
     name = "meter-batches"
     has_file = False
 
     meters: tuple[_MeterId, ...]
+    """Meter ids."""
     bm_units: tuple[f.BmUnitId, ...]
+    """BM Unit ids."""
     gsp_groups: tuple[f.GspGroup, ...]
+    """GSP Group ids, _A to _P."""
     cccs: tuple[_Ccc, ...]
+    """Consumption Component Class ids."""
     aggregators: tuple[_Aggregator, ...]
+    """The data aggregators' ids."""
     profiles: tuple[Annotated[str, f.Spec("id or empty")], ...]
+    """The profile whose coefficients spread the annual figure over periods. Empty for none."""
     eac_wh: Annotated[Ints, f.total_energy("eac_kwh"), f.Spec(absent=NO_EAC)]
+    """Estimated Annual Consumption in Wh, or -1 for none."""
     effective_from: Annotated[Ints, f.Spec("whole", _FIRST_DAY, _LAST_DAY)]
+    """The first day, in days since 1970-01-01. It supersedes any earlier row for the same meter."""
     effective_to: Annotated[Ints, f.Spec("whole", _FIRST_DAY, NO_END)]
+    """The last day, inclusive, in days since 1970-01-01. 2932896, which is 9999-12-31, for no end."""
     run_numbers: Annotated[Ints, f.Spec("whole", 1, limits.RUN_NUMBER)]
+    """From 1. A higher number replaces a lower one, whichever comes first."""
     lines: Annotated[Ints, f.Spec("whole", -(2**31), 2**31)]
+    """Each row's line in the source, or 0."""
 
     @property
     def columns(self) -> dict[str, Any]:

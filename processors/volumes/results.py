@@ -1,8 +1,9 @@
-"""What the volumes processors publish. `schemas/` documents every field."""
+"""What the volumes processors publish."""
 
 from collections.abc import Iterator
 from datetime import date
 
+from processors.market import fields as f
 from processors.market import result_tables as t
 from processors.market.flows import CapTake
 from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Floats, Ints
@@ -67,16 +68,19 @@ class IiVolumesPart(Result, frozen=True, kw_only=True):
     identity = ("settlement_date", "gsp_group", "part")
     tables = (II_VOLUMES,)
 
-    settlement_date: date
-    gsp_group: str
-    part: int
-    parts: int
-    edition: str
+    settlement_date: f.SettlementDate
+    gsp_group: f.GspGroup
+    part: f.Part
+    parts: f.Parts
+    edition: f.Edition
     method: str
+    """scaled, gross or allocated."""
     reference_date: date | None
-    bm_units: tuple[str, ...]
-    metered_wh: Ints
-    defaulted: bool
+    """The day whose SF data the estimate came from. Null for allocated volumes."""
+    bm_units: f.BmUnitIds
+    metered_wh: f.IntGrid
+    """QM in Wh, positive for export."""
+    defaulted: f.Defaulted
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:
@@ -91,16 +95,18 @@ class AllocatedVolumesPart(Result, frozen=True, kw_only=True):
     identity = ("settlement_date", "run_type", "gsp_group", "part")
     tables = (ALLOCATED,)
 
-    settlement_date: date
-    run_type: str
-    gsp_group: str
-    part: int
-    parts: int
-    edition: str
-    bm_units: tuple[str, ...]
-    demand_wh: Ints
-    gross_wh: Ints
-    defaulted: bool
+    settlement_date: f.SettlementDate
+    run_type: f.RunType
+    gsp_group: f.GspGroup
+    part: f.Part
+    parts: f.Parts
+    edition: f.Edition
+    bm_units: f.BmUnitIds
+    demand_wh: f.IntGrid
+    """BMUADV in Wh, positive for import."""
+    gross_wh: f.IntGrid
+    """BMUAGV in Wh: import plus export."""
+    defaulted: f.Defaulted
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:
@@ -115,14 +121,18 @@ class GroupCorrection(Result, frozen=True, kw_only=True):
     identity = ("settlement_date", "run_type", "gsp_group")
     tables = (CORRECTIONS,)
 
-    settlement_date: date
-    run_type: str
-    gsp_group: str
+    settlement_date: f.SettlementDate
+    run_type: f.RunType
+    gsp_group: f.GspGroup
     take_wh: Ints
+    """GSP Group Take in Wh, positive for import. One value for each period of the day."""
     uncorrected_wh: Ints
+    """Consumption before correction in Wh, exports negative. One value for each period of the day."""
     correction_factor: Floats
+    """CF. One value for each period of the day."""
     estimated_readings: int
-    defaulted: bool
+    """How many meter readings were estimated."""
+    defaulted: f.Defaulted
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:
@@ -137,10 +147,12 @@ class MonthCapTakes(Result, frozen=True, kw_only=True):
     identity = ("reporting_month", "gsp_group")
     tables = (CAP_TAKES,)
 
-    reporting_month: str
-    gsp_group: str
-    days_allocated: int
+    reporting_month: f.ReportingMonth
+    gsp_group: f.GspGroup
+    days_allocated: f.Int32
+    """How many of the month's days are included."""
     rows: tuple[CapTake, ...]
+    """The rows."""
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:
@@ -156,14 +168,19 @@ class EstimatedReadingsPart(Result, frozen=True, kw_only=True):
     identity = ("settlement_date", "bucket", "part")
     tables = (ESTIMATES,)
 
-    settlement_date: date
+    settlement_date: f.SettlementDate
     bucket: str
-    part: int
-    parts: int
+    """Which of the 256 groups of meters."""
+    part: f.Part
+    parts: f.Parts
     meters: tuple[str, ...]
+    """The meter of each estimate."""
     periods: Ints
+    """The period of each estimate, from 1."""
     estimate_wh: Ints
+    """Each estimate in Wh."""
     weeks_of_history: Ints
+    """How many like days the mean is of. 0 for an annual estimate profiled."""
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:
