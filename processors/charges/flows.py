@@ -8,8 +8,6 @@ from processors.market import fields as f
 from processors.market.flows import CapTake, FlowRow, MonthlyFlow
 from processors.market.standing_flows import DatedRow, StandingFlow, StandingRow
 
-_Serial = Annotated[str, f.choice(*codes.SERIALS)]
-
 
 class SupplierCapTakes(MonthlyFlow, frozen=True, kw_only=True):
     """P0120002: every Supplier Cap Take for a month. Its arrival starts the month's calculation."""
@@ -18,6 +16,7 @@ class SupplierCapTakes(MonthlyFlow, frozen=True, kw_only=True):
     is_sparse = False
 
     rows: tuple[CapTake, ...]
+    """The rows."""
 
 
 class Sp08Row(FlowRow, frozen=True, kw_only=True):
@@ -27,7 +26,9 @@ class Sp08Row(FlowRow, frozen=True, kw_only=True):
     settlement_date: f.SettlementDate
     run_type: f.RunType
     actual_wh: Annotated[int, f.total_energy("actual_mwh")]
+    """Energy settled on actual readings, in Wh."""
     total_wh: Annotated[int, f.total_energy("total_mwh")]
+    """All the energy settled, in Wh."""
 
     def fault(self) -> str | None:
         return "the energy on actuals is more than the total" if self.actual_wh > self.total_wh else None
@@ -41,7 +42,9 @@ class Sp08Energy(MonthlyFlow, frozen=True, kw_only=True):
 
     supplier: f.Supplier
     serial: Annotated[str, f.choice(*codes.SP08_SERIALS)]
+    """SP01, SP02, SP04, SP08a, SP08b or SP08c."""
     rows: tuple[Sp08Row, ...]
+    """The rows."""
 
 
 class GroupDays(FlowRow, frozen=True, kw_only=True):
@@ -49,6 +52,7 @@ class GroupDays(FlowRow, frozen=True, kw_only=True):
 
     gsp_group: f.GspGroup
     days: Annotated[int, f.Spec("whole", 0, limits.DAYS, unit="days?")]
+    """Days late (SP01, SP02) or without half hourly metering (SP04)."""
 
 
 class SerialDays(MonthlyFlow, frozen=True, kw_only=True):
@@ -59,7 +63,9 @@ class SerialDays(MonthlyFlow, frozen=True, kw_only=True):
 
     supplier: f.Supplier
     serial: Annotated[str, f.choice(*codes.DAY_SERIALS)]
+    """SP01, SP02, SP04, SP08a, SP08b or SP08c."""
     rows: tuple[GroupDays, ...]
+    """The rows."""
 
 
 class Relief(FlowRow, frozen=True, kw_only=True):
@@ -67,8 +73,10 @@ class Relief(FlowRow, frozen=True, kw_only=True):
 
     supplier: f.Supplier
     gsp_group: Annotated[f.GspGroup, f.MAY_BE_EMPTY] | None
-    serial: _Serial
+    """GSP Group id. Null, for SP01 or SP02, covers every group."""
+    serial: f.Serial
     relief: Annotated[Decimal, f.fraction()]
+    """The fraction of the charge that force majeure takes off."""
 
     def fault(self) -> str | None:
         is_placed = self.gsp_group or self.serial in ("SP01", "SP02")
@@ -81,6 +89,7 @@ class ForceMajeure(MonthlyFlow, frozen=True, kw_only=True):
     name = "force-majeure"
 
     rows: tuple[Relief, ...]
+    """The rows."""
 
 
 class FundingShare(FlowRow, frozen=True, kw_only=True):
@@ -88,6 +97,7 @@ class FundingShare(FlowRow, frozen=True, kw_only=True):
 
     party: f.Party
     share: Annotated[Decimal, f.fraction(limits.POUNDS)]
+    """Used in proportion to the other shares."""
 
 
 class FundingShares(MonthlyFlow, frozen=True, kw_only=True):
@@ -96,6 +106,7 @@ class FundingShares(MonthlyFlow, frozen=True, kw_only=True):
     name = "funding-shares"
 
     rows: tuple[FundingShare, ...]
+    """The rows."""
 
     def fault(self) -> str | None:
         return None if any(row.share for row in self.rows) else "the shares add up to zero"
@@ -107,10 +118,12 @@ MONTHLY_FLOWS = (SupplierCapTakes, Sp08Energy, SerialDays, ForceMajeure, Funding
 class PerformanceTarget(DatedRow, frozen=True, kw_only=True):
     identity = ("serial", "run_type", "effective_from")
 
-    serial: _Serial
+    serial: f.Serial
     run_type: Annotated[f.RunType, f.MAY_BE_EMPTY] | None = None
     standard: Annotated[Decimal, f.fraction(), f.MAY_BE_EMPTY] | None = None
+    """The fraction of energy to be settled on actual readings. SP08 only."""
     rate_gbp: Annotated[Decimal, f.money(0, 1_000_000), f.MAY_BE_EMPTY] | None = None
+    """Pounds a day, or for SP08 pounds per MWh short."""
 
     def fault(self) -> str | None:
         given = (self.run_type is not None, self.standard is not None)
@@ -129,9 +142,11 @@ class PerformanceTargets(StandingFlow, frozen=True, kw_only=True):
 class AnnualTake(StandingRow, frozen=True, kw_only=True):
     identity = ("financial_year", "gsp_group")
 
-    financial_year: Annotated[int, f.Spec("financial year", limits.FIRST_DATE.year, limits.LAST_DATE.year)]
+    financial_year: Annotated[f.Int32, f.Spec("financial year", limits.FIRST_DATE.year, limits.LAST_DATE.year)]
+    """The year in which it began, on 1 April."""
     gsp_group: f.GspGroup
     annual_take_wh: Annotated[int, f.total_energy("take_mwh")]
+    """The take over the year, in Wh."""
 
 
 class AnnualTakes(StandingFlow, frozen=True, kw_only=True):

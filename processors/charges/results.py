@@ -1,9 +1,10 @@
-"""What the charges processor publishes, and its tables. `schemas/` documents every field."""
+"""What the charges processor publishes, and its tables."""
 
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 
+from processors.market import fields as f
 from processors.market import result_tables as t
 from processors.market.quantities import pounds
 from processors.market.records import Record
@@ -29,40 +30,63 @@ STATEMENTS = t.ResultTable(
 
 
 class SerialCharge(Record, frozen=True, kw_only=True):
-    serial: str
+    serial: f.Serial
     charge_pence: int
+    """The amount charged."""
     apportionment_ratio: float | None = None
+    """The serial's part of the uncapped charges. Null if it takes no part."""
     apportioned_pence: int | None = None
+    """The serial's part of the capped amount. Null if it takes no part."""
 
 
 class SerialPerformance(Record, frozen=True, kw_only=True):
-    serial: str
-    gsp_group: str
-    run_type: str | None = None
+    serial: f.Serial
+    gsp_group: f.GspGroup
+    run_type: f.RunType | None = None
     days: int | None = None
+    """Days late (SP01, SP02) or without half hourly metering (SP04)."""
     actual_wh: int | None = None
+    """Energy settled on actual readings, in Wh."""
     total_wh: int | None = None
+    """All the energy settled, in Wh."""
     standard: Decimal | None = None
+    """The fraction of energy to be settled on actual readings. SP08 only."""
     shortfall_mwh: float | None = None
+    """Energy short of the standard."""
     rate_gbp: Decimal | None = None
+    """Pounds a day, or for SP08 pounds per MWh short."""
     relief: Decimal = Decimal(0)
+    """The fraction of the charge that force majeure takes off."""
     lapsed: bool = False
+    """Whether the return came after its Active Period, so that the days after that are not charged."""
 
 
 class GroupCharge(Record, frozen=True, kw_only=True):
-    gsp_group: str
+    gsp_group: f.GspGroup
     performance: float | None
+    """The fraction of SP08a RF energy settled on actual readings."""
     effective_market_share: float
+    """The supplier's share of the money returned to suppliers in the group."""
     cap_take_wh: int | None
+    """Supplier Cap Take over the month, in Wh."""
     cap_pence: int | None
+    """The supplier's monthly cap."""
     net_liability_pence: int | None
+    """SNL, rounded for display. P157 only."""
     sp08_pence: int
+    """SP08a, b and c after relief and before the cap."""
     capped_sp08_pence: int
+    """SP08 after the cap."""
     sp04_pence: int
+    """SP04 as charged."""
     sp01_sp02_pence: int
+    """SP01 and SP02 as charged in this group."""
     charge_pence: int
+    """The amount charged."""
     receipt_pence: int
+    """The amount received."""
     serials: tuple[SerialCharge, ...]
+    """Each serial's charge in the group, after relief and before the cap."""
 
 
 class SupplierCharges(Result, frozen=True, kw_only=True):
@@ -72,13 +96,17 @@ class SupplierCharges(Result, frozen=True, kw_only=True):
     identity = ("reporting_month", "supplier")
     tables = (SUPPLIER_CHARGES,)
 
-    reporting_month: str
-    supplier: str
+    reporting_month: f.ReportingMonth
+    supplier: f.Supplier
     regime: str
-    edition: str
+    """p99, p157-1 or p157-2."""
+    edition: f.Edition
     groups: tuple[GroupCharge, ...]
+    """The supplier's figures in each GSP Group."""
     serial_totals: tuple[SerialCharge, ...]
+    """Each serial over all groups: before the cap, and as apportioned_pence after it."""
     returns: tuple[SerialPerformance, ...]
+    """The returned figures that were charged, with their targets."""
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:
@@ -91,16 +119,21 @@ class SupplierCharges(Result, frozen=True, kw_only=True):
 
 
 class GroupSummary(Record, frozen=True, kw_only=True):
-    gsp_group: str
+    gsp_group: f.GspGroup
     average_performance: float | None
+    """AP: the group's SP08a RF performance."""
     group_cap_pence: int | None
+    """The group's monthly liability cap. Before P157 only."""
     charge_pence: int
+    """The amount charged."""
     receipt_pence: int
+    """The amount received."""
 
 
 class PartyReceipt(Record, frozen=True, kw_only=True):
-    party: str
+    party: f.Party
     receipt_pence: int
+    """The amount received."""
 
 
 class MonthCharges(Result, frozen=True, kw_only=True):
@@ -110,14 +143,20 @@ class MonthCharges(Result, frozen=True, kw_only=True):
     identity = ("reporting_month",)
     tables = (PARTY_RECEIPTS,)
 
-    reporting_month: str
+    reporting_month: f.ReportingMonth
     regime: str
-    edition: str
+    """p99, p157-1 or p157-2."""
+    edition: f.Edition
     suppliers: tuple[str, ...]
+    """The suppliers with a message of this edition on the supplier charges topic."""
     closed_at: datetime | None
+    """When the month was closed; null while it is open."""
     sp08a_standard: Decimal | None
+    """The SP08a RF standard in force."""
     group_totals: tuple[GroupSummary, ...]
+    """Totals for each GSP Group."""
     party_receipts: tuple[PartyReceipt, ...]
+    """What goes to Trading Parties by Main Funding Share."""
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:
@@ -126,17 +165,24 @@ class MonthCharges(Result, frozen=True, kw_only=True):
 
 
 class StatementLine(Record, frozen=True, kw_only=True):
-    reporting_month: str
+    reporting_month: f.ReportingMonth
     gsp_group: str | None
+    """GSP Group id. Null for interest and for receipts as a Trading Party."""
     charge_pence: int
+    """The amount charged."""
     receipt_pence: int
+    """The amount received."""
     interest_pence: int
+    """Interest paid; negative if received."""
 
 
 class SerialAdjustment(Record, frozen=True, kw_only=True):
     reporting_month: str
+    """The month that is adjusted."""
     serial: str
+    """The serial, such as SP04."""
     charge_pence: int
+    """The change in its charge, after the cap."""
 
 
 class Statement(Result, frozen=True, kw_only=True):
@@ -148,12 +194,17 @@ class Statement(Result, frozen=True, kw_only=True):
     added_fields = ("adjustments",)
 
     statement_month: str
-    party: str
+    """The month that was closed."""
+    party: f.Party
     closed_at: datetime
-    party_count: int
+    """When the month was closed."""
+    party_count: f.Int32
+    """How many parties have a message in this statement."""
     lines: tuple[StatementLine, ...]
+    """The month itself, and adjustments to earlier months."""
     lineage: Lineage
     adjustments: tuple[SerialAdjustment, ...] = ()
+    """The charges for earlier months in `lines`, by serial. Empty on a statement issued under rule version 1."""
 
     def table_rows(self) -> Iterator[t.Rows]:
         for line in self.lines:

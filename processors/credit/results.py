@@ -1,4 +1,4 @@
-"""What the credit processor publishes, and its tables. `schemas/` documents every field."""
+"""What the credit processor publishes, and its tables."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from processors.market import fields as f
 from processors.market import result_tables as t
 from processors.market.quantities import Floats, pounds, rounded
 from processors.market.records import Record
@@ -42,11 +43,15 @@ LEVELS = t.ResultTable(
 
 
 class CreditDay(Record, frozen=True, kw_only=True):
-    settlement_date: date
+    settlement_date: f.SettlementDate
     basis: str
+    """AEI once the day's II run counts, else CEI."""
     cei_mwh: float
+    """Credit Assessment Energy Indebtedness."""
     mei_mwh: float
+    """Metered Energy Indebtedness."""
     aei_mwh: float
+    """Actual Energy Indebtedness."""
 
 
 class CreditPosition(Result, frozen=True, kw_only=True):
@@ -58,21 +63,35 @@ class CreditPosition(Result, frozen=True, kw_only=True):
     tables = (CREDIT, CREDIT_PERIODS)
 
     as_of_date: date
-    party: str
+    """The position is as at the end of this day."""
+    party: f.Party
     cei_mwh: float
+    """Credit Assessment Energy Indebtedness."""
     mei_mwh: float
+    """Metered Energy Indebtedness."""
     aei_mwh: float
+    """Actual Energy Indebtedness."""
     indebtedness_mwh: float
+    """CEI + MEI + AEI."""
     price_gbp_per_mwh: float
+    """The Credit Assessment Price on the day."""
     cover_gbp: Decimal | None
+    """Credit Cover lodged, in pounds."""
     cover_percent: float | None
-    level: int
+    """Credit Cover Percentage. Null when no cover is lodged."""
+    level: f.Int32
+    """0; 1 above 80%; 2 above 90%."""
     material_doubt: bool
+    """Whether a claim is open, so that the level is not raised."""
     window: tuple[CreditDay, ...]
+    """The days that were added up."""
     lineage: Lineage
     period_indebtedness_mwh: Floats | None = None
-    highest_level: int | None = None
+    """Energy Indebtedness at the end of each period of the day."""
+    highest_level: f.Int32 | None = None
+    """The highest level at the end of any period of the day."""
     cover_for_75_pence: int | None = None
+    """The cover that would bring the day-end percentage to 75."""
 
     @property
     def period_percents(self) -> Floats:
@@ -98,9 +117,12 @@ class CreditLevelChange(Result, frozen=True, kw_only=True):
     tables = (LEVELS,)
 
     as_of_date: date
-    party: str
-    previous_level: int
-    level: int
+    """The position is as at the end of this day."""
+    party: f.Party
+    previous_level: f.Int32
+    """The level before the change."""
+    level: f.Int32
+    """0; 1 above 80%; 2 above 90%."""
     lineage: Lineage
 
     def table_rows(self) -> Iterator[t.Rows]:

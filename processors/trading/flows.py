@@ -37,6 +37,7 @@ class ForAnyRun(DailyFlow, frozen=True, kw_only=True):
     key = property(_key_with_any_run)
 
     run_type: f.RunType | None = None
+    """The run that it is for. With null it serves every run that has none of its own or of an earlier run."""
 
 
 class GridForAnyRun(GridFlow, frozen=True, kw_only=True):
@@ -47,6 +48,7 @@ class GridForAnyRun(GridFlow, frozen=True, kw_only=True):
     key = property(_key_with_any_run)
 
     run_type: f.RunType | None = None
+    """The run that it is for. With null it serves every run that has none of its own or of an earlier run."""
 
 
 class Acceptances(GridForAnyRun, frozen=True, kw_only=True):
@@ -57,11 +59,17 @@ class Acceptances(GridForAnyRun, frozen=True, kw_only=True):
     row_fields = ("bm_units", "pairs")
 
     bm_units: tuple[f.BmUnitId, ...]
+    """Each row's BM Unit."""
     pairs: tuple[Annotated[str, f.identifier("pair", "bid offer pair")], ...]
+    """Each row's bid-offer pair number, such as -2."""
     offer_wh: Annotated[Ints, f.energy("offer_mwh", "+"), _SPARSE]
+    """Accepted offer volume, at least 0. Each row's periods in turn."""
     bid_wh: Annotated[Ints, f.energy("bid_mwh", "-"), _SPARSE]
+    """Accepted bid volume, at most 0. Each row's periods in turn."""
     offer_millipence_per_mwh: Annotated[_Price, f.heading("offer_gbp_per_mwh"), _SPARSE]
+    """The offer price, in £0.00001 a MWh. Each row's periods in turn."""
     bid_millipence_per_mwh: Annotated[_Price, f.heading("bid_gbp_per_mwh"), _SPARSE]
+    """The bid price, in £0.00001 a MWh. Each row's periods in turn."""
 
 
 class BalancingVolumes(GridForAnyRun, frozen=True, kw_only=True):
@@ -72,9 +80,13 @@ class BalancingVolumes(GridForAnyRun, frozen=True, kw_only=True):
     row_fields = ("bm_units",)
 
     bm_units: tuple[f.BmUnitId, ...]
+    """Each row's BM Unit."""
     other_wh: Annotated[Ints, f.energy("other_balancing_mwh"), f.EXPORTED, _SPARSE]
+    """The rest of T4.3.2, taken as given. Each row's periods in turn."""
     baseline_wh: Annotated[Ints | None, f.energy("baseline_mwh"), _SPARSE, f.Spec(absent=NO_BASELINE)] = None
+    """The baseline, or -4611686018427387904 for none. Each row's periods in turn."""
     trades: Annotated[Ints | None, f.Spec("flags", 0, 1), _SPARSE] = None
+    """1 where a secondary unit trades, which needs a baseline; else 0. Each row's periods in turn."""
 
     def fault(self) -> str | None:
         lacks_baseline = True if self.baseline_wh is None else self.baseline_wh == NO_BASELINE
@@ -92,11 +104,15 @@ class Reallocations(GridForAnyRun, frozen=True, kw_only=True):
     row_fields = ("bm_units", "parties")
 
     bm_units: tuple[f.BmUnitId, ...]
+    """Each row's BM Unit."""
     parties: tuple[f.Party, ...]
+    """Each row's receiving party."""
     share_ppb: Annotated[
         Ints, f.Spec("scaled", 0, WHOLE_PPB, unit="%?", scale=10**7, places=7, column="percent"), _SPARSE
     ]
+    """The part reallocated, in parts per billion. Each row's periods in turn."""
     fixed_wh: Annotated[Ints, f.energy("fixed_mwh"), _SPARSE]
+    """The fixed volume reallocated. Each row's periods in turn."""
 
     def fault(self) -> str | None:
         units = Labels(self.bm_units)
@@ -110,10 +126,12 @@ class NotifiedVolumes(GridForAnyRun, frozen=True, kw_only=True):
 
     name = "notified-volumes"
     added_fields = ("gaps",)
+    last_in_schema = ("run_type",)
     row_fields = ("bm_units",)
 
-    bm_units: tuple[f.BmUnitId, ...]
-    fpn_wh: Annotated[Ints, f.energy("fpn_mwh"), f.EXPORTED, f.SERIES]
+    bm_units: f.BmUnitIds
+    fpn_wh: Annotated[f.IntGrid, f.energy("fpn_mwh"), f.EXPORTED, f.SERIES]
+    """Notified energy in Wh, positive for export."""
     gaps: Gaps = ""
 
 
@@ -122,11 +140,15 @@ class Contracts(GridForAnyRun, frozen=True, kw_only=True):
 
     name = "contracts"
     added_fields = ("accounts",)
+    last_in_schema = ("run_type",)
     row_fields = ("parties", "accounts")
 
     parties: tuple[f.Party, ...]
+    """Party ids, one a row."""
     accounts: tuple[Annotated[str, f.choice("P", "C"), f.heading("account", "energy account")], ...] | None = None
-    sold_wh: Annotated[Ints, f.energy("sold_mwh"), f.EXPORTED, f.SERIES]
+    """P or C for each row. With null, each party has one account."""
+    sold_wh: Annotated[f.IntGrid, f.energy("sold_mwh"), f.EXPORTED, f.SERIES]
+    """Net energy sold in Wh; negative is bought."""
 
 
 class SystemPrices(ForAnyRun, frozen=True, kw_only=True):
@@ -134,10 +156,14 @@ class SystemPrices(ForAnyRun, frozen=True, kw_only=True):
 
     name = "system-prices"
     added_fields = late_read_fields = ("is_indicative",)
+    last_in_schema = ("run_type",)
 
     buy_gbp_per_mwh: Annotated[_Prices, f.heading("", "system buy price (£/MWh)", "system buy price")]
+    """System Buy Price. One value for each period of the day."""
     sell_gbp_per_mwh: Annotated[_Prices, f.heading("", "system sell price (£/MWh)", "system sell price")]
+    """System Sell Price. One value for each period of the day."""
     is_indicative: Annotated[f.Flag, f.NO_COLUMN] = False
+    """True for prices that are no settlement run's, such as those from Insights. A bill at them says so."""
 
 
 class TradingCharge(FlowRow, frozen=True, kw_only=True):
@@ -145,14 +171,17 @@ class TradingCharge(FlowRow, frozen=True, kw_only=True):
 
     party: f.Party
     charge_gbp: Annotated[Decimal, f.money(-limits.POUNDS, limits.POUNDS), f.heading("trading_charge_gbp")]
+    """Pounds that the party pays for the day; negative if it is paid."""
 
 
 class TradingCharges(ForAnyRun, frozen=True, kw_only=True):
     """A day's Trading Charges that are taken as given."""
 
     name = "trading-charges"
+    last_in_schema = ("run_type",)
 
     rows: tuple[TradingCharge, ...]
+    """The rows."""
 
 
 class Cover(DatedRow, frozen=True, kw_only=True):
@@ -160,6 +189,7 @@ class Cover(DatedRow, frozen=True, kw_only=True):
 
     party: f.Party
     cover_gbp: Annotated[Decimal, f.money(0, limits.POUNDS)]
+    """Credit Cover lodged, in pounds."""
 
 
 class CreditCover(StandingFlow, frozen=True, kw_only=True):

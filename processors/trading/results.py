@@ -1,10 +1,10 @@
-"""What the trading stage publishes, and its tables. `schemas/` documents every field."""
+"""What the trading stage publishes, and its tables."""
 
 from collections.abc import Iterator
-from datetime import date
 
 import numpy as np
 
+from processors.market import fields as f
 from processors.market import result_tables as t
 from processors.market.quantities import Floats, Ints, pounds
 from processors.market.results import Lineage, Result
@@ -55,8 +55,8 @@ PARTY_CHARGES = t.ResultTable(
 
 
 class _OfRun(Result, frozen=True, kw_only=True):
-    settlement_date: date
-    run_type: str
+    settlement_date: f.SettlementDate
+    run_type: f.RunType
     lineage: Lineage
 
 
@@ -67,18 +67,30 @@ class ImbalancePart(_OfRun, frozen=True, kw_only=True):
     identity = ("settlement_date", "run_type", "part")
     tables = (IMBALANCES,)
 
-    part: int
-    parts: int
+    part: f.Int32
+    """From 1."""
+    parts: f.Int32
+    """How many parts there are."""
     edition: str
+    """The same in every message of one calculation."""
     parties: tuple[str, ...]
+    """Each row's party."""
     accounts: tuple[str, ...]
+    """Each row's account: P, C, or empty for a party's only one."""
     credited_mwh: Floats
+    """QACE. Each row's periods in turn."""
     balancing_mwh: Floats
+    """QABS. Each row's periods in turn."""
     deviation_mwh: Floats
+    """QADE. Each row's periods in turn."""
     contract_mwh: Floats
+    """Net contracts sold. Each row's periods in turn."""
     imbalance_mwh: Floats
+    """QAEI. Each row's periods in turn."""
     imbalance_gbp: Floats
+    """CAEI, which the party pays. Each row's periods in turn."""
     residual_gbp: Floats | None = None
+    """RCRC, which the party receives. Null without the whole market."""
 
     def table_rows(self) -> Iterator[t.Rows]:
         energy = self.credited_mwh, self.balancing_mwh, self.deviation_mwh, self.contract_mwh, self.imbalance_mwh
@@ -94,15 +106,24 @@ class UnitChargesPart(_OfRun, frozen=True, kw_only=True):
     identity = ("settlement_date", "run_type", "part")
     tables = (UNIT_CHARGES,)
 
-    part: int
-    parts: int
+    part: f.Int32
+    """From 1."""
+    parts: f.Int32
+    """How many parts there are."""
     edition: str
+    """The same in every message of one calculation."""
     periods: Ints
+    """Each row's period."""
     bm_units: tuple[str, ...]
+    """Each row's BM Unit."""
     lead_parties: tuple[str, ...]
+    """Each row's Lead Party."""
     balancing_mwh: Floats
+    """QBS."""
     bm_gbp: Floats
+    """CBM, which the Lead Party receives."""
     non_delivery_gbp: Floats
+    """CND, which the Lead Party pays."""
 
     def table_rows(self) -> Iterator[t.Rows]:
         keys = self.settlement_date, self.run_type, self.periods.tolist(), self.bm_units
@@ -117,10 +138,15 @@ class TradingPeriods(_OfRun, frozen=True, kw_only=True):
     tables = (TRADING_PERIODS,)
 
     edition: str
-    other_parts: int
+    """The same in every message of one calculation."""
+    other_parts: f.Int32
+    """How many imbalance and unit charge messages the run has."""
     imbalance_gbp: Floats
+    """The sum of CAEI over the parties worked out."""
     bm_gbp: Floats | None = None
+    """The sum of CBM. Null without acceptances."""
     non_delivery_gbp: Floats | None = None
+    """The sum of CND. Null without acceptances."""
 
     def table_rows(self) -> Iterator[t.Rows]:
         cbm, cnd = (_or_empty(each, self.imbalance_gbp) for each in (self.bm_gbp, self.non_delivery_gbp))
@@ -128,20 +154,28 @@ class TradingPeriods(_OfRun, frozen=True, kw_only=True):
 
 
 class PartyCharges(_OfRun, frozen=True, kw_only=True):
-    """One party's Trading Charges for a day's run. A charge that could not be worked out is None."""
+    """One party's Trading Charges for a day's run. A charge that could not be worked out is null."""
 
     topic = "results.party-charges"
     identity = ("settlement_date", "run_type", "party")
     tables = (PARTY_CHARGES,)
 
-    party: str
+    party: f.Party
     imbalance_pence: int
+    """CAEI, paid."""
     bm_pence: int | None = None
+    """CBM, received."""
     non_delivery_pence: int | None = None
+    """CND, paid."""
     residual_pence: int | None = None
+    """RCRC, received."""
     other_pence: int | None = None
+    """The charges that are taken as given, paid."""
     net_pence: int
+    """Above zero, the party pays."""
     change_pence: int | None = None
+    """The invoice: the net, less all that earlier runs invoiced the party for the day. Null at II, and on a day with no
+    SF bills."""
 
     def table_rows(self) -> Iterator[t.Rows]:
         charges = self.imbalance_pence, self.bm_pence, self.non_delivery_pence, self.residual_pence, self.other_pence
