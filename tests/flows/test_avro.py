@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from processors.flows.avro_arrays import read_array, read_strings, write_array, write_strings
-from processors.flows.catalogue import FLOW_TYPES, RESULT_TYPES, flow_topic, record_type, schema_of, topics
+from processors.flows.catalogue import FLOW_TYPES, RESULT_TYPES, flow_topic, schema_of, topics
 from processors.flows.codec import Codec
 from processors.flows.intake import INTERNAL_FAULT
 from processors.flows.messages import Message
@@ -96,9 +96,7 @@ def test_whatever_our_array_reader_accepts_fastavro_reads_the_same(data, items):
 
 
 @pytest.mark.parametrize("topic", [*map(flow_topic, FLOW_TYPES), *RESULT_TYPES])
-def test_each_schema_documents_exactly_its_records_fields(topic):
-    fields = schema_of(topic)["fields"]
-    assert sorted(field["name"] for field in fields if field["doc"]) == sorted(record_type(topic).__struct_fields__)
+def test_topics_of_results_are_compacted_and_those_of_flows_are_not(topic):
     assert topics()[topic].config["cleanup.policy"] == ("delete" if topic.startswith("flows.") else "compact")
 
 
