@@ -19,6 +19,7 @@ from processors.market.days import local_date
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.events import MonthClose
 from processors.market.records import digest, key_of, parts_of
+from processors.market.references import reference_by_digest
 from processors.market.results import ERROR, Lineage, Missing, Status, lineage, rejection
 
 _CLOSE, _CLOSE_DONE, STATEMENT = "close", "close-done", "statement"
@@ -175,7 +176,7 @@ class Charges:
                     # Naming every flow of every restated month again could outgrow a message.
                     new = sorted(set(month_flows).difference(*(each.lineage.flows for each in earlier)))
                     has_room = len(flows) + len(new) <= _MOST_FLOWS_NAMED
-                    flows += new if has_room else [f"{key_of('returns', month)}@{digest(new)}"]
+                    flows += new if has_room else [reference_by_digest(key_of("returns", month), digest(new))]
                     flows += (key_of("statements", each.statement_month) for each in earlier)
                     parameters |= {f"{month} {name}": value for name, value in inputs.parameters.used.items()}
             except NotCalculableError as error:

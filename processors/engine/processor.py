@@ -14,6 +14,7 @@ from zlib import crc32
 from processors.engine.state import State
 from processors.market.codes import GSP_GROUPS
 from processors.market.records import key_of, parts_of
+from processors.market.references import Reference
 from processors.market.results import COMPLETE, DEFAULTED, WAITING, Missing, Result, Status
 
 STAGES = ("readings", "intake", "registry", "meters", "verdicts", "volumes", "losses", "trading", "credit", "charges")
@@ -47,7 +48,7 @@ class Job(NamedTuple):
     def status(
         self, state: str, arrived: Iterable[str] = (), missing: Iterable[Missing] = (), notes: Iterable[str] = ()
     ) -> Status:
-        flows = tuple(sorted({flow for flow in arrived if "#" in flow}))
+        flows = tuple(sorted({flow for flow in arrived if Reference.parse(flow).is_to_flow}))
         return Status(
             calculation=self.kind,
             period=self.period,

@@ -13,6 +13,7 @@ from processors.market.codes import GSP_GROUPS
 from processors.market.days import is_month
 from processors.market.parameters import covers_every_day
 from processors.market.records import Record, key_of
+from processors.market.references import Reference
 from processors.market.results import Status
 from processors.market.standing_flows import DatedRow, Parameter
 
@@ -56,7 +57,8 @@ def jobs_remarked_on(state: State, calculations: Iterable[Calculation], period: 
 def has_correction(state: State, period: str, references: Iterable[str]) -> bool:
     """A sender may number a day's runs in one series, so that its first SF is run 2. A number proves nothing."""
     first_versions = state.get(key_of(FIRST_VERSIONS, period), list[str]) or ()
-    return any("#" in each and not each.endswith("#1") and each not in first_versions for each in references)
+    run_numbers = (Reference.parse(each).run_number for each in references if each not in first_versions)
+    return any(number is not None and number > 1 for number in run_numbers)
 
 
 def with_remarks(state: State, calculation: Calculation, job: Job, outputs: Sequence[Output]) -> list[Output]:

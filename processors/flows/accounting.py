@@ -14,8 +14,9 @@ from processors.flows.outlines import Outline, differences, labels_of, outline_o
 from processors.flows.refusals import Refusals, remarks_on, send_remarks, send_to_buckets
 from processors.flows.versions import HeldVersions, held_for, outlines_key, periods_held, scope_of
 from processors.market.errors import some_of, unmatched
-from processors.market.flows import DISMISSED, InputNote, MonthlyFlow, VersionedFlow, reference_of
+from processors.market.flows import DISMISSED, InputNote, MonthlyFlow, VersionedFlow
 from processors.market.records import key_of
+from processors.market.references import Reference
 from processors.market.results import INPUTS, NOTES
 from processors.market.tables import describe_place
 
@@ -145,6 +146,6 @@ def _first_versions(period: str, held: Iterable[HeldVersions]) -> Iterator[Send]
         if number != "1" and not others:
             for calculation in CALCULATIONS.values():
                 if versions.flow in calculation.reach:
-                    by_stage[calculation.stage].add(reference_of(versions.flow, versions.key, int(number)))
+                    by_stage[calculation.stage].add(str(Reference.to_flow(versions.flow, versions.key, int(number))))
     for stage, references in by_stage.items():
         yield Send(stage, key_of(FIRST_VERSIONS, period), sorted(references))

@@ -8,6 +8,7 @@ from processors.losses.multipliers import adjusted_for_losses, trading_unit_volu
 from processors.losses.working import LossWorking
 from processors.market.quantities import WH_PER_MWH, Bools, Floats, Ints
 from processors.market.records import Record, digest, key_of
+from processors.market.references import reference_by_digest
 
 RUN_ENERGY = "run-energy"
 UNKNOWN_STATUS = "?"
@@ -88,6 +89,6 @@ def run_energy(working: LossWorking, is_restated: bool, system_operator: str | N
         is_balanced=not multipliers.unbalanced.any(),
         is_defaulted=bool(volumes.defaulted),
         is_restated=is_restated,
-        reference=f"{key_of('tlm', working.day, working.run_type)}@{digest(working.lineage)}",
+        reference=reference_by_digest(key_of("tlm", working.day, working.run_type), digest(working.lineage)),
         system_operator=system_operator,
     )

@@ -14,6 +14,7 @@ from processors.market import fields as f
 from processors.market.days import periods_in
 from processors.market.quantities import Number
 from processors.market.records import Record, key_of
+from processors.market.references import Reference
 
 
 class Checked(Record, frozen=True, kw_only=True):
@@ -62,12 +63,7 @@ class VersionedFlow(Flow, frozen=True, kw_only=True):
 
     @property
     def reference(self) -> str:
-        return reference_of(self.name, self.key, self.run_number)
-
-
-def reference_of(flow: str, key: str, run_number: int) -> str:
-    """How a result's lineage names one version of a flow."""
-    return f"{flow}/{key}#{run_number}"
+        return str(Reference.to_flow(self.name, self.key, self.run_number))
 
 
 class MonthlyFlow(VersionedFlow, frozen=True, kw_only=True):

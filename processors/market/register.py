@@ -14,6 +14,7 @@ from processors.market.days import season_start
 from processors.market.errors import some_of
 from processors.market.quantities import Bools, Floats, Ints
 from processors.market.records import digest, located, picked
+from processors.market.references import reference_by_digest
 from processors.market.standing_flows import BmUnit
 from processors.market.tables import content_of
 
@@ -86,11 +87,13 @@ class Register:
     @cached_property
     def reference(self) -> str:
         """How a result's lineage names exactly this registration."""
-        return f"bm-units@{digest([content_of(row) for row in self.rows])}"
+        return reference_by_digest("bm-units", digest([content_of(row) for row in self.rows]))
 
     @cached_property
     def tlf_references(self) -> list[str]:
-        return [self.reference, f"zonal-tlfs@{digest(dict(self._zonal_tlfs))}"][: 2 if self._zonal_tlfs else 1]
+        if not self._zonal_tlfs:
+            return [self.reference]
+        return [self.reference, reference_by_digest("zonal-tlfs", digest(dict(self._zonal_tlfs)))]
 
     @cached_property
     def parts(self) -> Labels:

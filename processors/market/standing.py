@@ -11,6 +11,7 @@ from processors.market.calendar import CALENDAR_ROWS, Calendar
 from processors.market.days import season_of
 from processors.market.parameters import Parameters
 from processors.market.records import digest, pack_for_digest
+from processors.market.references import reference_by_digest
 from processors.market.register import Register
 from processors.market.registration_rules import Ruling, rule_on_qmha, rule_on_units
 from processors.market.standing_flows import (
@@ -29,7 +30,7 @@ def reference_to(rows: Iterable[StandingRow]) -> list[str]:
     """How a lineage names the rows, all of one kind, that it used. Empty when it used none."""
     rows = list(rows)
     content = b"".join(sorted(pack_for_digest(content_of(row)) for row in rows))
-    return [f"{STANDING_FLOWS[type(rows[0])].name}@{digest(content)}"] if rows else []
+    return [reference_by_digest(STANDING_FLOWS[type(rows[0])].name, digest(content))] if rows else []
 
 
 class Standing:

@@ -8,6 +8,7 @@ from datetime import date
 from processors.market.codes import RUN_TYPES, runs_before
 from processors.market.errors import some_of
 from processors.market.records import digest, key_of
+from processors.market.references import reference_by_digest
 from processors.market.results import Lineage, lineage
 from processors.trading.bills import Bill, Bills
 
@@ -51,7 +52,7 @@ def invoice(day: date, run_type: str, held: Mapping[str, Bills], timetabled: Col
         check_changes_add_up(issued)
 
     own = held[run_type].lineage
-    earlier_bills = [f"{key_of('trading', day, run)}@{digest(held[run].lineage)}" for run in earlier]
+    earlier_bills = [reference_by_digest(key_of("trading", day, run), digest(held[run].lineage)) for run in earlier]
     if run_type in ("II", FIRST_INVOICED):
         warnings = []
     elif is_known:

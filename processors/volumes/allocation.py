@@ -17,6 +17,7 @@ from processors.market.errors import NotCalculableError, some_of
 from processors.market.flows import CapTake, SupplierVolumes
 from processors.market.quantities import WH_PER_KWH, Ints, round_half_away
 from processors.market.records import Record, digest, key_of
+from processors.market.references import reference_by_digest
 from processors.market.results import Lineage, Missing, Status, lineage, unregistered
 from processors.market.standing import reference_to
 from processors.volumes import correction
@@ -124,7 +125,7 @@ def settle_allocation(state: State, job: Job) -> Iterator[Output]:
         lineage=used,
     )
     demand_wh = corrected.demand_wh.ravel()
-    reference = f"{key_of('allocated-volumes', day, run_type, group)}@{digest(used)}"
+    reference = reference_by_digest(key_of("allocated-volumes", day, run_type, group), digest(used))
     if run_type in ("II", "SF"):
         volumes = GroupVolumes(
             bm_units=corrected.units,

@@ -16,6 +16,7 @@ from processors.market.errors import some_of, unmatched
 from processors.market.flows import as_grid
 from processors.market.quantities import Ints, round_floats, sum_by
 from processors.market.records import key_of, parts_of
+from processors.market.references import reference_by_digest
 from processors.market.results import Missing
 from processors.volumes.flows import (
     AggregatedConsumption,
@@ -171,7 +172,7 @@ class Gathering:
         self._consumption.add((unit for unit, _ in lines), (ccc for _, ccc in lines), summed)
         self._consumption.estimated_readings += sum(each.estimated_readings for each in totals)
         name = key_of(MeterReadings.name, day, self._group, aggregator)
-        self._consumption.flows.append(f"{name}@{text_of(each.fingerprint for each in totals)}")
+        self._consumption.flows.append(reference_by_digest(name, text_of(each.fingerprint for each in totals)))
 
     def _default(self, aggregator: str, kind: str) -> None:
         is_due = deadline_passed(self._state, self._day, self._run_type, "SVAA")

@@ -7,6 +7,7 @@ from fractions import Fraction
 from processors.analysis.explain.arithmetic import as_decimal
 from processors.charges.returns import MonthInputs
 from processors.market.quantities import mwh
+from processors.market.references import Reference
 
 MOST_CHANGES_SHOWN = 20
 
@@ -31,16 +32,12 @@ def changed_figures(before: MonthInputs, now: MonthInputs, party: str, group: st
 
 
 def changed_flows(before: Collection[str], now: Collection[str]) -> Iterator[str]:
-    """From two lists of references, each a name and then a run number after `#` or a digest after `@`."""
-    replaced = {_name_in(each): each for each in before if each not in now}
-    for each in sorted(set(now).difference(before)):
-        earlier = replaced.pop(_name_in(each), None)
-        yield f"{each} (in place of {earlier.removeprefix(_name_in(each))})" if earlier else f"{each} (new)"
-    yield from (f"{each} (no longer used)" for each in sorted(replaced.values()))
-
-
-def _name_in(reference: str) -> str:
-    return reference[: max(reference.rfind("#"), reference.rfind("@"))]
+    """From the references of two lineages."""
+    replaced = {each.name: each for each in map(Reference.parse, before) if str(each) not in now}
+    for each in map(Reference.parse, sorted(set(now).difference(before))):
+        earlier = replaced.pop(each.name, None)
+        yield f"{each} (in place of {earlier.version})" if earlier else f"{each} (new)"
+    yield from (f"{each} (no longer used)" for each in sorted(map(str, replaced.values())))
 
 
 def _by_name(inputs: MonthInputs) -> dict[tuple[_Owner, str], str]:

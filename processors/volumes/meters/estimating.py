@@ -11,6 +11,7 @@ from processors.market.days import periods_in
 from processors.market.flows import as_grid
 from processors.market.quantities import Bools, Floats, Ints
 from processors.market.records import Record, key_of, located, picked
+from processors.market.references import reference_by_digest
 from processors.market.results import Lineage, lineage
 from processors.volumes.flows import MISSING_READING, NO_EAC, MeterReadings, Meters, ProfileCoefficients
 from processors.volumes.meters import fingerprints
@@ -93,7 +94,9 @@ class Estimates(Record, frozen=True, kw_only=True):
             *(key_of(MeterReadings.name, each, bucket) for each in (day, *sorted(self.basis.history))),
         ]
         columns = zip(names, self._grid("inputs").T, strict=True)
-        flows = [f"{name}@{fingerprints.text_of(column.tolist())}" for name, column in columns if column.any()]
+        flows = [
+            reference_by_digest(name, fingerprints.text_of(column.tolist())) for name, column in columns if column.any()
+        ]
         return lineage(filter(None, [*flows, self.basis.profiles]))
 
     def _grid(self, name: str) -> Ints:
