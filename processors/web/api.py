@@ -27,25 +27,25 @@ _SCHEMAS = "#/components/schemas"
 _TYPES = {"text": "string", "date": "string", "integer": "integer", "money": "string"}
 
 
-def rows_of(dataset: Dataset, visit: PageRequest, pulse: Pulse) -> Json:
+def rows_of(dataset: Dataset, request: PageRequest, pulse: Pulse) -> Json:
     known = [*dataset.required, *dataset.optional, "limit", "offset"]
-    for name in visit.arguments.keys() - set(known):
+    for name in request.arguments.keys() - set(known):
         raise UsageError(f"{dataset.name} takes {', '.join(known)}, not {name[:80]!r}.{did_you_mean(name[:80], known)}")
-    limit = _whole(visit.arguments, "limit", PAGE_ROWS, 1, MOST_ROWS)
-    offset = _whole(visit.arguments, "offset", 0, 0, 10**9)
-    rows, names = dataset.table(visit.view, visit.query).rows, [column.name for column in dataset.columns]
-    if (party := visit.query.party) and party not in visit.directory.parties:
+    limit = _whole(request.arguments, "limit", PAGE_ROWS, 1, MOST_ROWS)
+    offset = _whole(request.arguments, "offset", 0, 0, 10**9)
+    rows, names = dataset.table(request.view, request.query).rows, [column.name for column in dataset.columns]
+    if (party := request.query.party) and party not in request.directory.parties:
         raise NotFound(
-            f"There is no party called {party}.{did_you_mean(party, visit.for_viewer(visit.directory.parties))}"
+            f"There is no party called {party}.{did_you_mean(party, request.for_viewer(request.directory.parties))}"
         )
     more = offset + limit < len(rows)
     return {
         "total": len(rows),
-        "next": url(visit.path, **{**visit.arguments, "offset": offset + limit}) if more else None,
+        "next": url(request.path, **{**request.arguments, "offset": offset + limit}) if more else None,
         "rows": [dict(zip(names, map(_plain, row), strict=True)) for row in rows[offset : offset + limit]],
         "freshness": pulse.state,
         "as_of": pulse.as_of,
-        "synthetic": visit.view.standing.is_synthetic,
+        "synthetic": request.view.standing.is_synthetic,
     }
 
 

@@ -198,34 +198,38 @@ class _Site:
             )
         if "csv" in request.args:
             self._require_loaded()
-        with self._visit() as visit:
-            page = build(visit)
+        with self._page_request() as page_request:
+            page = build(page_request)
         if "csv" in request.args:
             return as_csv(page, request.args["csv"], self._source.standing.is_synthetic)
         return self._html(page)
 
     def report(self, name: str, form: str) -> Response:
-        with self._visit() as visit:
-            report = charges.report(visit.view, name, visit.query).marked(visit.view.standing.is_synthetic)
+        with self._page_request() as page_request:
+            report = charges.report(page_request.view, name, page_request.query).marked(
+                page_request.view.standing.is_synthetic
+            )
         return attachment(report.to_bytes(form), report.name, form)
 
     def dataset(self, name: str) -> Response:
         if name not in DATASETS:
             raise exceptions.NotFound(f"The API has {', '.join(DATASETS)}, explanation and openapi.json.")
         self._require_loaded()
-        with self._visit() as visit:
-            return jsonify(api.rows_of(DATASETS[name], visit, g.pulse))
+        with self._page_request() as page_request:
+            return jsonify(api.rows_of(DATASETS[name], page_request, g.pulse))
 
     def explanation(self) -> Response:
-        with self._visit() as visit:
-            job = explain.explanation_job(visit)
+        with self._page_request() as page_request:
+            job = explain.explanation_job(page_request)
             if not job.done.is_set():
                 return Response(status=202, headers={"Retry-After": "1"})
             if job.value is None:
                 error = job.error or HalfhourError()
                 kind = NoSuchFigureError if isinstance(error, NoSuchFigureError) else HalfhourError
-                raise kind(visit.complaint(error)) if g.party else error
-            return Response(msgspec.json.encode(explain.for_viewer(visit, job.value)), mimetype="application/json")
+                raise kind(page_request.complaint(error)) if g.party else error
+            return Response(
+                msgspec.json.encode(explain.for_viewer(page_request, job.value)), mimetype="application/json"
+            )
 
     def login(self) -> AnyResponse:
         if not self._gate.policy.logins:
@@ -275,7 +279,7 @@ class _Site:
         return bool(self._gate.user and g.login and g.login.role == OPERATOR)
 
     @contextmanager
-    def _visit(self) -> Iterator[PageRequest]:
+    def _page_request(self) -> Iterator[PageRequest]:
         arguments = request.args.to_dict()
         query = Query.parse(arguments)
         if g.party and query.party not in (None, g.party):

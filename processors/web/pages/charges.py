@@ -52,13 +52,13 @@ _KEYS = ("reporting_month", "supplier", "gsp_group")
 _PERFORMANCE = {"performance", "standard", "group_average", "effective_market_share"}
 
 
-def overview(visit: PageRequest) -> Page:
-    view = visit.view
-    if not (months := view.periods(MonthCharges)) and not visit.query.month:
+def overview(request: PageRequest) -> Page:
+    view = request.view
+    if not (months := view.periods(MonthCharges)) and not request.query.month:
         advice = "A month is calculated once its Supplier Cap Takes (P0120002) have come. Today lists what it lacks."
-        return visit.nothing_yet(_TITLE, _TITLE, advice)
-    chosen = visit.query.month or months[-1]
-    query = Query(month=chosen, party=visit.query.party, group=visit.query.group)
+        return request.nothing_yet(_TITLE, _TITLE, advice)
+    chosen = request.query.month or months[-1]
+    query = Query(month=chosen, party=request.query.party, group=request.query.group)
     filters = [choice("month", "Month", chosen, months)]
     links = steps(months, chosen, lambda other: url("/charges", month=other, party=query.party, group=query.group))
     links.append(Link("Statements", url("/charges/statements", party=query.party)))
@@ -70,22 +70,22 @@ def overview(visit: PageRequest) -> Page:
                 Listing("status", status, hidden={"run_type", "subject", "arrived"}, none="No flow has come for it.")
             )
         return Page(_TITLE, blocks, filters=filters, links=links)
-    if query.party and query.party not in visit.directory.parties:
+    if query.party and query.party not in request.directory.parties:
         abort(redirect(party_page(query.party)))
     filters += [
-        choice("party", "Supplier", query.party, visit.for_viewer(sorted(month.suppliers)), "All"),
+        choice("party", "Supplier", query.party, request.for_viewer(sorted(month.suppliers)), "All"),
         choice("group", "GSP Group", query.group, [each.gsp_group for each in month.group_totals], "All"),
     ]
     return Page(_TITLE, _month(view, month, query), f"{first_day(chosen):%B %Y}", filters, links)
 
 
-def statements(visit: PageRequest) -> Page:
-    view, party = visit.view, visit.query.party
+def statements(request: PageRequest) -> Page:
+    view, party = request.view, request.query.party
     if not (months := view.periods(Statement)):
-        return visit.nothing_yet("Statements", "statements", "Closing a month issues its statements.")
-    month = visit.query.month or months[-1]
+        return request.nothing_yet("Statements", "statements", "Closing a month issues its statements.")
+    month = request.query.month or months[-1]
     issued = list(view.results(Statement, month, subject=view.viewer))
-    if party and party not in visit.directory.parties:
+    if party and party not in request.directory.parties:
         abort(redirect(party_page(party)))
     lines = datasets.statements.table(view, Query(month=month, party=party), "Lines", _STATEMENT_NOTE)
     why = explained("statement", "statement_month", "reporting_month", "party", "gsp_group")

@@ -41,28 +41,28 @@ _PRICE = url("/maintenance/parameters", name="credit_assessment_price")
 _WHY = explained("credit", "as_of_date", "party")
 
 
-def credit(visit: PageRequest) -> Page:
-    if not (days := visit.view.periods(CreditPosition)):
+def credit(request: PageRequest) -> Page:
+    if not (days := request.view.periods(CreditPosition)):
         advice = "A position needs a party's contracts, its units' capacities and a Credit Assessment Price."
-        return visit.nothing_yet("Credit", "credit positions", advice)
-    day, party = visit.query.day or days[-1], visit.query.party
-    table = datasets.credit.table(visit.view, Query(day=day), "At the end of the day")
+        return request.nothing_yet("Credit", "credit positions", advice)
+    day, party = request.query.day or days[-1], request.query.party
+    table = datasets.credit.table(request.view, Query(day=day), "At the end of the day")
     parties = column_of(table, "party")
-    if party and party not in visit.directory.parties:
+    if party and party not in request.directory.parties:
         abort(redirect(party_page(party)))
-    blocks = _one_party(visit, day, party) if party else _all_parties(visit, day, table)
+    blocks = _one_party(request, day, party) if party else _all_parties(request, day, table)
     return Page(
         f"Credit: {party}" if party else "Credit",
         blocks,
         filters=[choice("day", "Day", day, days), choice("party", "Party", party, parties, "All")],
         links=[
             *steps(days, day, lambda other: url("/credit", day=other, party=party)),
-            *([Link(visit.directory.party_label(party), party_page(party, last=day))] if party else []),
+            *([Link(request.directory.party_label(party), party_page(party, last=day))] if party else []),
         ],
     )
 
 
-def _all_parties(visit: PageRequest, day: str, table: ReportTable) -> list[Block]:
+def _all_parties(request: PageRequest, day: str, table: ReportTable) -> list[Block]:
     names = [column.name for column in table.columns]
     ranked: list[Named] = sorted((dict(zip(names, row, strict=True)) for row in table.rows), key=_risk, reverse=True)
     levels = column_of(table, "level")
@@ -79,15 +79,15 @@ def _all_parties(visit: PageRequest, day: str, table: ReportTable) -> list[Block
     return [
         Tiles(tiles),
         Panel("cover", "Cover used, highest first", {"meters": meters}, half=True),
-        _cover_chart([_trend(visit, day, party) for party in covered[:_LINES]]),
+        _cover_chart([_trend(request, day, party) for party in covered[:_LINES]]),
         Listing("parties", in_order, {**figures(table, _WHY), "party": to_party}, {"as_of_date"}),
     ]
 
 
-def _one_party(visit: PageRequest, day: str, party: str) -> list[Block]:
-    trend = _trend(visit, day, party)
+def _one_party(request: PageRequest, day: str, party: str) -> list[Block]:
+    trend = _trend(request, day, party)
     history = Listing("days", replace(trend, rows=trend.rows[::-1]), figures(trend, _WHY), {"party"}, page_rows=31)
-    if (position := visit.view.one(CreditPosition, day, subject=party)) is None:
+    if (position := request.view.one(CreditPosition, day, subject=party)) is None:
         return [Notice(f"{party} has no contract position on {day}."), history]
     why, percent = explanation("credit", day, party), position.cover_percent
     tiles = [
@@ -98,7 +98,9 @@ def _one_party(visit: PageRequest, day: str, party: str) -> list[Block]:
         Tile("Price (£/MWh)", html.number(position.price_gbp_per_mwh, 2), _PRICE),
     ]
     parts = {name.upper(): column_of(trend, f"{name}_mwh") for name in ("cei", "mei", "aei")}
-    halves = trading_datasets.credit_periods.table(visit.view, Query(day=day, party=party), f"Each half hour of {day}")
+    halves = trading_datasets.credit_periods.table(
+        request.view, Query(day=day, party=party), f"Each half hour of {day}"
+    )
     by_period = figures(halves, explained("credit", "as_of_date", "party", "period"))
     columns = [datasets.DAY, Column("basis", "Basis"), *trend.columns[2:5]]
     rows = [(each.settlement_date, each.basis, each.cei_mwh, each.mei_mwh, each.aei_mwh) for each in position.window]
@@ -121,9 +123,9 @@ def _risk(row: Named) -> tuple[float, float]:
     return (float("inf" if owed > 0 else "-inf") if used is None else used), owed
 
 
-def _trend(visit: PageRequest, day: str, party: str) -> ReportTable:
+def _trend(request: PageRequest, day: str, party: str) -> ReportTable:
     first = str(date.fromisoformat(day) - _TREND)
-    return datasets.credit.table(visit.view, Query(first=first, last=day, party=party), "Day by day")
+    return datasets.credit.table(request.view, Query(first=first, last=day, party=party), "Day by day")
 
 
 def _cover_chart(trends: Sequence[ReportTable]) -> Chart:

@@ -7,8 +7,9 @@ from decimal import Decimal
 from itertools import zip_longest
 from typing import Any
 
+import flask
 import msgspec
-from flask import abort, redirect, request
+from flask import abort, redirect
 
 from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.market.errors import HalfhourError, InvalidFlowError, UsageError
@@ -27,7 +28,7 @@ _REASON = Field("reason", "Reason", kind="wide", hint="Kept in the history. A ch
 
 
 def form_for(
-    visit: PageRequest,
+    request: PageRequest,
     title: str,
     kind: type[StandingRow],
     subject: str | None,
@@ -40,29 +41,29 @@ def form_for(
 
     It carries the values that it was filled with, so that only what the user altered is changed.
     """
-    standing, posted = visit.source.standing, visit.posted
+    standing, posted = request.source.standing, request.posted
     was, shown, error = {field.name: field.value or "" for field in fields}, dict[str, str](), ""
-    if posted is not None and visit.user:
+    if posted is not None and request.user:
         try:
             was, shown, before = _laid_over(standing, kind, fields, posted)
             row = read(SubmittedForm(shown))
             change = changes.Change(_with_season(row, before), before, subject, posted.get("seen", ""), page_of(row))
-            changes.breaches_of(standing, changes.signed(standing, change, visit.user, ""))
+            changes.breaches_of(standing, changes.signed(standing, change, request.user, ""))
             if before and before.key == row.key and not differences(change):
                 raise InvalidFlowError("Nothing has been changed")
         except HalfhourError as refusal:
             error = sentence(str(refusal))
             shown = shown or {field.name: posted.get(field.name, "") for field in fields}
         else:
-            key = visit.queues.drafts.add(visit.user, change)
+            key = request.queues.drafts.add(request.user, change)
             abort(redirect(url("/maintenance/review", change=key, reason=posted.get("reason", "")[:1000]), 303))
-    elif number := visit.arguments.get("revert"):
+    elif number := request.arguments.get("revert"):
         was, shown = _reverting(standing, kind, subject, fields, number)
         title = "Revert a change"
     filled = [replace(field, value=shown.get(field.name, field.value)) for field in fields]
     reason = replace(_REASON, value=posted.get("reason") if posted else None)
     hidden = {"seen": changes.mark(standing, kind, subject), "was": json.dumps(was)}
-    return Form(title, [*filled, reason], "Review", hidden=hidden, error=error, locked=_lock(visit), note=note)
+    return Form(title, [*filled, reason], "Review", hidden=hidden, error=error, locked=_lock(request), note=note)
 
 
 def texts_of(row: StandingRow | None, names: Iterable[str]) -> dict[str, str]:
@@ -147,19 +148,19 @@ def _reverting(
     }
 
 
-def _lock(visit: PageRequest) -> Notice | None:
-    if not visit.source.is_live:
+def _lock(request: PageRequest) -> Notice | None:
+    if not request.source.is_live:
         return Notice(
             "Read-only: this is a results folder, so there is no service to publish a change to. "
             "Edit the input files and run them again, or start the dashboard with --kafka."
         )
-    if not visit.has_logins:
+    if not request.has_logins:
         return Notice(f"Read-only: changes need a login. Start the dashboard with {LOGIN} set to NAME:PASSWORD.")
-    if visit.user and not visit.may_change:
+    if request.user and not request.may_change:
         return Notice("Read-only: changes need an operator's login.")
-    if not visit.user:
+    if not request.user:
         return Notice(
-            "Changes need a login.", link=Link("Sign in", url("/login", next=url(visit.path, **visit.arguments)))
+            "Changes need a login.", link=Link("Sign in", url("/login", next=url(request.path, **request.arguments)))
         )
     return None
 
@@ -210,7 +211,7 @@ def history(
     ]
     rows = [line(version) for version in sorted(versions, key=lambda version: version.load)[::-1]]
     links: dict[str, Linker] = {
-        "revert": lambda row: url(request.path, **{**request.args.to_dict(), "revert": row["change"]})
+        "revert": lambda row: url(flask.request.path, **{**flask.request.args.to_dict(), "revert": row["change"]})
     }
     table = ReportTable("History", [*columns, *trail], rows)
     return Listing("history", table, links, {"change"}, page_rows=25, none="Nothing has been sent.")

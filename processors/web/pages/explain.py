@@ -36,36 +36,38 @@ def without_gross(explanation: Explanation) -> Explanation:
     )
 
 
-def explanation_job(visit: PageRequest) -> BackgroundJob[Explanation]:
-    figure, source = Figure.parse(visit.arguments.get("figure", "")), visit.source
-    variant, mark = Variant.parse(visit.arguments), source.flows_mark
-    _check_owner(visit, figure)
+def explanation_job(request: PageRequest) -> BackgroundJob[Explanation]:
+    figure, source = Figure.parse(request.arguments.get("figure", "")), request.source
+    variant, mark = Variant.parse(request.arguments), source.flows_mark
+    _check_owner(request, figure)
 
     def work(_: object) -> Explanation:
         if variant == Variant():
             return _as_shown(source, figure)
         return without_gross(explain(variant.over(source.history()), figure))
 
-    return visit.queues.explanations.get((figure, variant), mark, work, lambda old: old.flows_mark != mark)
+    return request.queues.explanations.get((figure, variant), mark, work, lambda old: old.flows_mark != mark)
 
 
-def _check_owner(visit: PageRequest, figure: Figure) -> None:
+def _check_owner(request: PageRequest, figure: Figure) -> None:
     """A kind of figure that names neither a party nor a unit is closed, unless it is the market's losses."""
-    if (viewer := visit.view.viewer) is None or figure.kind == "losses":
+    if (viewer := request.view.viewer) is None or figure.kind == "losses":
         return
     owner: str | None = figure["party"]
     if unit := figure["bm_unit"]:
         own = Query(day=figure.keys[0], run=figure["run_type"] or "II", unit=unit)
-        owner = viewer if datasets.unit_days.table(visit.view, own).rows else None
+        owner = viewer if datasets.unit_days.table(request.view, own).rows else None
     if owner != viewer:
         raise NotYoursError
 
 
-def for_viewer(visit: PageRequest, found: Explanation) -> Explanation:
-    notes, flows, others = (tuple(visit.for_viewer(each)) for each in (found.notes, found.flows, found.see_also))
+def for_viewer(request: PageRequest, found: Explanation) -> Explanation:
+    notes, flows, others = (tuple(request.for_viewer(each)) for each in (found.notes, found.flows, found.see_also))
     # What another party reallocates to the viewer is the viewer's own figure. That party's metered volume is not.
     steps = tuple(
-        replace(step, numbers=step.formula) if visit.directory.names_a_rival(step.symbol.partition(" to ")[0]) else step
+        replace(step, numbers=step.formula)
+        if request.directory.names_a_rival(step.symbol.partition(" to ")[0])
+        else step
         for step in found.steps
     )
     return replace(found, notes=notes, flows=flows, see_also=others, steps=steps)
@@ -79,17 +81,17 @@ def _as_shown(source: ResultsSource, figure: Figure) -> Explanation:
     return without_gross(explain(history, figure, shown=Published("the dashboard", row, lambda: may_be_behind)))
 
 
-def page(visit: PageRequest) -> Page:
-    job = explanation_job(visit)
+def page(request: PageRequest) -> Page:
+    job = explanation_job(request)
     if not job.done.is_set():
-        return Page("Explanation", [working(job)], visit.arguments["figure"], working=True)
+        return Page("Explanation", [working(job)], request.arguments["figure"], working=True)
     if job.value is None:
         absent = isinstance(job.error, NoSuchFigureError)
         why = Empty(
-            "No such figure" if absent else "It could not be explained", visit.complaint(job.error or Exception())
+            "No such figure" if absent else "It could not be explained", request.complaint(job.error or Exception())
         )
-        return Page("Explanation", [why], visit.arguments["figure"], status=404 if absent else 503)
-    found, variant = for_viewer(visit, job.value), Variant.parse(visit.arguments)
+        return Page("Explanation", [why], request.arguments["figure"], status=404 if absent else 503)
+    found, variant = for_viewer(request, job.value), Variant.parse(request.arguments)
     givens = [(each.symbol, with_unit(each.value, each.unit), each.meaning) for each in found.givens]
     steps = [
         (

@@ -4,7 +4,8 @@ import tempfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from flask import abort, flash, redirect, request
+import flask
+from flask import abort, flash, redirect
 from werkzeug.exceptions import Forbidden
 from werkzeug.utils import secure_filename
 
@@ -45,11 +46,11 @@ class Upload:
         return [Path(self.folder.name)]
 
 
-def page(visit: PageRequest) -> Page:
-    if key := visit.arguments.get("upload"):
-        return _checked(visit, key, visit.queues.drafts.get(visit.user, key, Upload))
-    if visit.posted is not None:
-        abort(redirect(url(visit.path, upload=visit.queues.drafts.add(visit.user, _received())), 303))
+def page(request: PageRequest) -> Page:
+    if key := request.arguments.get("upload"):
+        return _checked(request, key, request.queues.drafts.get(request.user, key, Upload))
+    if request.posted is not None:
+        abort(redirect(url(request.path, upload=request.queues.drafts.add(request.user, _received())), 303))
     hint = f"Drop them here: CSV, xlsx, zip or Elexon's own. At most {MOST_FILES} files and {MOST_MEGABYTES} MB in all."
     fields = [
         Field("files", "Files", kind="file", hint=hint, required=True),
@@ -63,13 +64,13 @@ def page(visit: PageRequest) -> Page:
 
 
 def _received() -> Upload:
-    files = [each for each in request.files.getlist("files") if each.filename]
+    files = [each for each in flask.request.files.getlist("files") if each.filename]
     if not 0 < len(files) <= MOST_FILES:
         raise UsageError(f"give from 1 to {MOST_FILES} files")
     chosen = {
-        name: request.form.get(name)
+        name: flask.request.form.get(name)
         for name, (_, options) in _CHOICES.items()
-        if request.form.get(name) in dict(options)
+        if flask.request.form.get(name) in dict(options)
     }
     upload = Upload(ReadOptions(decimal_mark=chosen.get("decimal_mark"), time_zone=chosen.get("time_zone")))
     for at, each in enumerate(files, 1):
@@ -80,19 +81,19 @@ def _received() -> Upload:
     return upload
 
 
-def _checked(visit: PageRequest, key: str, upload: Upload) -> Page:
-    source = visit.source
-    may_publish = visit.may_change and isinstance(source, KafkaSource)
-    if visit.posted is not None:
+def _checked(request: PageRequest, key: str, upload: Upload) -> Page:
+    source = request.source
+    may_publish = request.may_change and isinstance(source, KafkaSource)
+    if request.posted is not None:
         if not (may_publish and isinstance(source, KafkaSource)):
             raise Forbidden("Publishing needs an operator's login, and a dashboard that follows a running service.")
         sent = source.publish_all(with_notes(lambda options: read_inputs(upload.paths, options), upload.options))
-        visit.queues.drafts.discard(key)
+        request.queues.drafts.discard(key)
         flash(
             f"Published {sent.messages.total():,} messages, and listed {len(sent.rejections):,} problems as rejected."
         )
         abort(redirect("/", 303))
-    job = visit.queues.studies.get(key, 0, lambda say: _findings(upload, say), lambda _: False)
+    job = request.queues.studies.get(key, 0, lambda say: _findings(upload, say), lambda _: False)
     blocks = job.value or ([Notice(str(job.error), "bad")] if job.error else [working(job)])
     lock = None if may_publish else Notice("Only an operator can publish these, on a dashboard that follows a service.")
     form = Form(
@@ -105,7 +106,7 @@ def _checked(visit: PageRequest, key: str, upload: Upload) -> Page:
     return Page(
         "Files",
         blocks,
-        links=[Link("Check others", visit.path)],
+        links=[Link("Check others", request.path)],
         form=form,
         working=not job.done.is_set(),
         form_last=True,

@@ -41,13 +41,13 @@ _ERROR = "Error is the sum of |II - SF| over supplier units and periods, as a sh
 _DAYS_SHOWN = 35
 
 
-def overview(visit: PageRequest) -> Page:
-    if not (days := visit.view.periods(IiVolumesPart)):
-        return visit.nothing_yet(_TITLE, "II volumes", _NEEDS)
-    last = visit.query.last or max(days[-1], visit.query.first or "")
-    first = visit.query.first or ([day for day in days if day <= last][-_DAYS_SHOWN:] or [last])[0]
-    query = Query(first=first, last=last, group=visit.query.group)
-    table = datasets.ii_accuracy.table(visit.view, query, "By day and GSP Group")
+def overview(request: PageRequest) -> Page:
+    if not (days := request.view.periods(IiVolumesPart)):
+        return request.nothing_yet(_TITLE, "II volumes", _NEEDS)
+    last = request.query.last or max(days[-1], request.query.first or "")
+    first = request.query.first or ([day for day in days if day <= last][-_DAYS_SHOWN:] or [last])[0]
+    query = Query(first=first, last=last, group=request.query.group)
+    table = datasets.ii_accuracy.table(request.view, query, "By day and GSP Group")
     by_method = _totals(table, "By method", Column("method", "Method"))
     by_day = _totals(table, "", datasets.DAY, Column("method", "Method"))
     by_group = _totals(table, "By GSP Group", datasets.GROUP)
@@ -79,7 +79,7 @@ def overview(visit: PageRequest) -> Page:
         ),
         Listing("days", replace(table, rows=table.rows[::-1]), figures(table, to_day), page_rows=28),
     ]
-    groups = [group for (group,) in visit.view.rows("SELECT DISTINCT gsp_group FROM interim_days ORDER BY 1")]
+    groups = [group for (group,) in request.view.rows("SELECT DISTINCT gsp_group FROM interim_days ORDER BY 1")]
     return Page(
         _TITLE,
         blocks,
@@ -88,14 +88,14 @@ def overview(visit: PageRequest) -> Page:
     )
 
 
-def day(visit: PageRequest) -> Page:
-    view = visit.view
+def day(request: PageRequest) -> Page:
+    view = request.view
     if not (days := view.periods(IiVolumesPart)):
-        return visit.nothing_yet(_TITLE, "II volumes", _NEEDS)
-    chosen = visit.query.day or days[-1]
+        return request.nothing_yet(_TITLE, "II volumes", _NEEDS)
+    chosen = request.query.day or days[-1]
     groups = {row[1]: row for row in datasets.ii_accuracy.rows(view, Query(day=chosen))}
-    group = visit.query.group or str(next(iter(groups), "_A"))
-    query = Query(day=chosen, group=group, unit=visit.query.unit)
+    group = request.query.group or str(next(iter(groups), "_A"))
+    query = Query(day=chosen, group=group, unit=request.query.unit)
     units = datasets.ii_units.table(view, query, "Supplier units")
     to_unit = linked("/interim/day", day="settlement_date", group="gsp_group", unit="bm_unit")
     blocks: list[Block] = []
@@ -124,15 +124,15 @@ def day(visit: PageRequest) -> Page:
     )
 
 
-def methods(visit: PageRequest) -> Page:
-    query, source = visit.query, visit.source
+def methods(request: PageRequest) -> Page:
+    query, source = request.query, request.source
     first, last = (date.fromisoformat(each) if each else None for each in (query.first, query.last))
 
     def work(say: Say) -> Study:
         history = source.history().between(first, last)
         return run_study(history, on_method=lambda method: say(f"Calculating every day by the {method} method"))
 
-    job, blocks = visit.study(("methods", first, last), work)
+    job, blocks = request.study(("methods", first, last), work)
     if study := job.value:
         overall = study.accuracy()["all"]
         by_day = study.accuracy("settlement_date")

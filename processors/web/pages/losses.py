@@ -58,27 +58,27 @@ def _for_a_run(
     """Chooses the day and run, the latest by default, and gives the page its ways to choose others."""
 
     def decorate(page: Callable[[PageRequest, Query, LossPeriods], Page]) -> Callable[[PageRequest], Page]:
-        def with_run(visit: PageRequest) -> Page:
-            view, asked = visit.view, visit.query
+        def with_run(request: PageRequest) -> Page:
+            view, asked = request.view, request.query
             if not (days := view.periods(LossPeriods)):
                 advice = (
                     "A run needs the register, CVA and interconnector volumes, and each GSP Group's supplier volumes."
                 )
-                return visit.nothing_yet(title, "TLMs", advice)
+                return request.nothing_yet(title, "TLMs", advice)
             wanted = [each for each in view.periods(LossPeriods, asked.run) if each <= (asked.last or "9")]
             day = asked.day or (wanted or days)[-1]
             runs = view.runs(LossPeriods, day)
             query = replace(asked, day=day, run=asked.run or (runs or ["SF"])[-1])
             if run := view.one(LossPeriods, day, query.run):
-                built = page(visit, query, run)
+                built = page(request, query, run)
             else:
                 status = Notice("See what has come for this day.", link=Link("Status", url("/day", day=day)))
                 built = Page(title, [Empty(f"No {query.run} run for {day}", "Choose another day or run."), status])
-            kept = {name: visit.arguments.get(name) for name in ("zone", "unit", "party", "search", "side")}
+            kept = {name: request.arguments.get(name) for name in ("zone", "unit", "party", "search", "side")}
             around = steps(
                 view.periods(LossPeriods, query.run),
                 day,
-                lambda other: url(visit.path, day=other, run=query.run, **kept),
+                lambda other: url(request.path, day=other, run=query.run, **kept),
             )
             filters = [choice("day", "Day", day, days), choice("run", "Run", query.run, runs)]
             filters += built.filters or [Field(name, "", value, kind="hidden") for name, value in kept.items() if value]
@@ -92,9 +92,9 @@ def _for_a_run(
 
 
 @_for_a_run("Losses")
-def overview(visit: PageRequest, query: Query, run: LossPeriods) -> Page:
-    view, day = visit.view, run.settlement_date
-    side = visit.arguments.get("side", "")
+def overview(request: PageRequest, query: Query, run: LossPeriods) -> Page:
+    view, day = request.view, run.settlement_date
+    side = request.arguments.get("side", "")
     side = side if side in _SIDES else "tlm"
     periods = datasets.loss_periods.table(view, query, "By period")
     trend = datasets.loss_days.table(
@@ -133,18 +133,20 @@ def overview(visit: PageRequest, query: Query, run: LossPeriods) -> Page:
 
 
 @_for_a_run("BM Units")
-def units(visit: PageRequest, query: Query, run: LossPeriods) -> Page:
+def units(request: PageRequest, query: Query, run: LossPeriods) -> Page:
     query = replace(query, unit=None)
     to_unit = linked("/losses/unit", unit="bm_unit", day="settlement_date", run="run_type")
     if query.period:
-        table = datasets.tlm.table(visit.view, query, f"Period {query.period}")
+        table = datasets.tlm.table(request.view, query, f"Period {query.period}")
         links = _unit_links(table)
     else:
-        table = datasets.unit_days.table(visit.view, query, "The whole day")
+        table = datasets.unit_days.table(request.view, query, "The whole day")
         links = figures(table, to_unit)
         table = totalled(table, "metered_mwh", "f_mwh", "loss_adjusted_mwh")
         table = replace(table, total=["", "", "Total", *(table.total or ())[3:]])
-    found = visit.view.rows("SELECT DISTINCT zone FROM zone_periods WHERE day = ? AND run = ?", [query.day, query.run])
+    found = request.view.rows(
+        "SELECT DISTINCT zone FROM zone_periods WHERE day = ? AND run = ?", [query.day, query.run]
+    )
     periods = [str(period) for period in range(1, periods_in(run.settlement_date) + 1)]
     return Page(
         "BM Units",
@@ -168,18 +170,18 @@ def units(visit: PageRequest, query: Query, run: LossPeriods) -> Page:
 
 
 @_for_a_run("BM Unit")
-def unit(visit: PageRequest, query: Query, run: LossPeriods) -> Page:
+def unit(request: PageRequest, query: Query, run: LossPeriods) -> Page:
     back = Link("All units", url("/losses/units", day=query.day, run=query.run))
-    known, name = visit.directory, query.unit or "?"
+    known, name = request.directory, query.unit or "?"
     name = name if name in known.rows or name.upper() not in known.lead_parties else name.upper()
     table = datasets.tlm.table(
-        visit.view, Query(day=query.day, run=query.run, unit=name), f"{query.day} {query.run}, by period"
+        request.view, Query(day=query.day, run=query.run, unit=name), f"{query.day} {query.run}, by period"
     )
-    span = replace(visit.span([str(query.day)]), unit=name)
-    over_range = range_blocks(visit, span)
+    span = replace(request.span([str(query.day)]), unit=name)
+    over_range = range_blocks(request, span)
     if not (table.rows or over_range):
         absent = Empty("No such unit in this run", "A registered unit that sent no volumes has no TLM.")
-        return Page(name, [absent, matches(visit, "Near matches", known.near(name))], links=[back], status=404)
+        return Page(name, [absent, matches(request, "Near matches", known.near(name))], links=[back], status=404)
     periods, day = column_of(table, "period"), run.settlement_date
     volumes = {"Metered": column_of(table, "metered_mwh"), "F, hedged": column_of(table, "f_mwh")}
     blocks: list[Block] = [

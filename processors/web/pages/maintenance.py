@@ -66,9 +66,9 @@ _TARGET_FIELDS = [
 ]
 
 
-def parameters(visit: PageRequest) -> Page:
-    standing, day = visit.source.standing, _day(visit)
-    name = visit.arguments.get("name") or None
+def parameters(request: PageRequest) -> Page:
+    standing, day = request.source.standing, _day(request)
+    name = request.arguments.get("name") or None
     if name and name not in DEFINITIONS:
         raise UsageError(f"there is no parameter called {name[:80]!r}")
     in_force, rows = standing.parameters_on(day), standing.rows(Parameter)
@@ -96,13 +96,13 @@ def parameters(visit: PageRequest) -> Page:
     ]
     note = f"{_DATED} A reporting month takes the value of its first day."
     form = form_for(
-        visit,
+        request,
         "Set a value",
         Parameter,
         name,
         fields,
         entries.parameter,
-        lambda row: url(visit.path, name=row.name),
+        lambda row: url(request.path, name=row.name),
         note,
     )
     blocks: list[Block] = [
@@ -111,25 +111,25 @@ def parameters(visit: PageRequest) -> Page:
             for each in sorted(overridden)
             if name in (None, each)
         ),
-        Listing("in-force", table, {"name": linked(visit.path, name="name")}),
+        Listing("in-force", table, {"name": linked(request.path, name="name")}),
         history(versions_of(standing, Parameter, name), _columns(fields)),
     ]
     filters = [choice("name", "Parameter", name, list(DEFINITIONS), "All"), Field("day", "On", str(day), kind="date")]
-    blocks = blocks[:-1] if visit.view.viewer else blocks  # An operator's reasons may name anyone.
+    blocks = blocks[:-1] if request.view.viewer else blocks  # An operator's reasons may name anyone.
     return _page("Parameters", blocks, form, filters)
 
 
-def targets(visit: PageRequest) -> Page:
-    standing, day = visit.source.standing, _day(visit)
+def targets(request: PageRequest) -> Page:
+    standing, day = request.source.standing, _day(request)
     columns = _columns(_TARGET_FIELDS)
     rows = sorted(standing.rows_on(PerformanceTarget, day), key=lambda row: (row.serial, row.run_type or ""))
-    wanted = visit.arguments.get("serial"), visit.query.run
+    wanted = request.arguments.get("serial"), request.query.run
     fields = _filled(_TARGET_FIELDS, next((row for row in rows if (row.serial, row.run_type) == wanted), None))
     form = form_for(
-        visit, "Set a target", PerformanceTarget, None, fields, entries.target, lambda _: visit.path, _DATED
+        request, "Set a target", PerformanceTarget, None, fields, entries.target, lambda _: request.path, _DATED
     )
     table = ReportTable(f"In force on {day}", columns, [cells_of(row, columns) for row in rows])
-    links = {"serial": lambda row: url(visit.path, serial=row["serial"], run=row["run_type"], day=visit.query.day)}
+    links = {"serial": lambda row: url(request.path, serial=row["serial"], run=row["run_type"], day=request.query.day)}
     blocks: list[Block] = [
         Listing("in-force", table, links, none="None. There are no default rates."),
         history(versions_of(standing, PerformanceTarget, None), columns),
@@ -137,11 +137,11 @@ def targets(visit: PageRequest) -> Page:
     return _page("Performance targets", blocks, form, [Field("day", "On", str(day), kind="date")])
 
 
-def units(visit: PageRequest) -> Page:
-    standing, query = visit.source.standing, visit.query
+def units(request: PageRequest) -> Page:
+    standing, query = request.source.standing, request.query
     latest = {row.bm_unit: row for row in standing.unit_rows}
     columns = _columns(_UNIT_FIELDS)
-    if not (query.unit or "new" in visit.arguments):
+    if not (query.unit or "new" in request.arguments):
         shown = [*columns[:9], *columns[-2:]]
         rows = [
             cells_of(row, shown)
@@ -149,15 +149,15 @@ def units(visit: PageRequest) -> Page:
             if query.finds(name, row.lead_party, row.name or "", row.party_name or "")
         ]
         listing = Listing(
-            "units", ReportTable("Latest registration", shown, rows), {"bm_unit": linked(visit.path, unit="bm_unit")}
+            "units", ReportTable("Latest registration", shown, rows), {"bm_unit": linked(request.path, unit="bm_unit")}
         )
         filters = [Field("search", "Unit or party", query.search, kind="search")]
-        return Page("BM Units", [listing], filters=filters, links=[Link("Register a unit", url(visit.path, new=1))])
+        return Page("BM Units", [listing], filters=filters, links=[Link("Register a unit", url(request.path, new=1))])
     versions = versions_of(standing, BmUnit, query.unit) if query.unit else []
     if query.unit and not versions:
         raise UsageError(f"there is no BM Unit called {query.unit!r}")
     own = {str(row.effective_from): row for row in standing.unit_rows if row.bm_unit == query.unit}
-    if (start := visit.arguments.get("row")) and start not in own:
+    if (start := request.arguments.get("row")) and start not in own:
         raise UsageError(f"there is no row of that unit from {start[:80]!r}")
     fields = _filled(
         _UNIT_FIELDS, own.get(start or "") or latest.get(query.unit or "") or (versions[-1].row if versions else None)
@@ -170,13 +170,20 @@ def units(visit: PageRequest) -> Page:
         fields[0] = replace(fields[0], kind="fixed")
     title = f"Correct its row from {start}" if start else "Change its details" if query.unit else "Register a unit"
     form = form_for(
-        visit, title, BmUnit, query.unit, fields, entries.bm_unit, lambda row: url(visit.path, unit=row.bm_unit), _DATED
+        request,
+        title,
+        BmUnit,
+        query.unit,
+        fields,
+        entries.bm_unit,
+        lambda row: url(request.path, unit=row.bm_unit),
+        _DATED,
     )
     past = history(versions, columns, rulings=standing.unit_rulings)
     unchanging = {each.name for each in columns[8:] if len(set(column_of(past.table, each.name))) < 2}
     to_row: dict[str, Linker] = {
         "effective_from": lambda row: (
-            url(visit.path, unit=query.unit, row=row["effective_from"]) if row["effective_from"] in own else None
+            url(request.path, unit=query.unit, row=row["effective_from"]) if row["effective_from"] in own else None
         )
     }
     past = replace(past, table=replace(past.table, note="To correct one row, follow its From date."))
@@ -185,7 +192,7 @@ def units(visit: PageRequest) -> Page:
         if versions
         else []
     )
-    links = [Link("All units", visit.path)]
+    links = [Link("All units", request.path)]
     if query.unit:
         links += [Link("F and TLM", url("/losses/unit", unit=query.unit)), Link("QMHA", url(_QMHA, subject=query.unit))]
     return replace(_page(query.unit or "A new BM Unit", blocks, form), links=links)
@@ -200,9 +207,9 @@ _QMHA_COLUMNS = [
 ]
 
 
-def qmha(visit: PageRequest) -> Page:
-    standing, subject = visit.source.standing, visit.arguments.get("subject", "").strip()[:200]
-    if (season := visit.arguments.get("season") or SEASONS[0]) not in SEASONS:
+def qmha(request: PageRequest) -> Page:
+    standing, subject = request.source.standing, request.arguments.get("subject", "").strip()[:200]
+    if (season := request.arguments.get("season") or SEASONS[0]) not in SEASONS:
         raise UsageError(f"season must be one of {', '.join(SEASONS)}, not {season[:80]!r}")
     filters = [Field("subject", "Unit, GSP Group or interconnector", subject, kind="search")]
     if not subject:
@@ -220,7 +227,7 @@ def qmha(visit: PageRequest) -> Page:
         Field("volumes", "Volumes", entries.qmha_text(held), kind="lines", hint=hint, required=True),
     ]
     form = form_for(
-        visit,
+        request,
         "Set QMHA",
         Qmha,
         subject,
@@ -256,8 +263,8 @@ def _page(title: str, blocks: Sequence[Block], form: Form, filters: Sequence[Fie
     return Page(title, blocks, filters=filters, form=form, status=422 if form.error or form.breaches else 200)
 
 
-def _day(visit: PageRequest) -> date:
-    return date.fromisoformat(visit.query.day) if visit.query.day else local_date(datetime.now(UTC))
+def _day(request: PageRequest) -> date:
+    return date.fromisoformat(request.query.day) if request.query.day else local_date(datetime.now(UTC))
 
 
 def _columns(fields: Sequence[Field]) -> list[Column]:

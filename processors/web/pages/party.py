@@ -49,28 +49,28 @@ _MOST_PLOTTED_DAYS = 92
 Part = tuple[list[Tile], list[Block]]
 
 
-def page(visit: PageRequest, party: str) -> Page:
-    view, known = visit.view, visit.directory.parties
+def page(request: PageRequest, party: str) -> Page:
+    view, known = request.view, request.directory.parties
     party = party if party in known else party.upper()
     if view.viewer not in (None, party):
         raise NotYoursError
     if party not in known:
-        if not visit.source.loaded.is_set():
-            return visit.nothing_yet(party[:80], "party", "")
-        near = search.matches(visit, "Near matches", visit.directory.near(party[:100]))
+        if not request.source.loaded.is_set():
+            return request.nothing_yet(party[:80], "party", "")
+        near = search.matches(request, "Near matches", request.directory.near(party[:100]))
         return Page("No such party", [Empty("", f"There is no party called {party[:80]}."), near], status=404)
     months = [str(last_day(month)) for month in view.periods(MonthCharges)]
-    query = replace(visit.span([*view.periods(LossPeriods), *view.periods(CreditPosition)] or months), party=party)
+    query = replace(request.span([*view.periods(LossPeriods), *view.periods(CreditPosition)] or months), party=party)
     bills = trading_datasets.party_charges.table(view, query, "Trading Charges by day and run")
     runs = sorted(dict(view.runs_between(*query.days)).items())
-    parts = [_bill(bills), _losses(visit, query, runs), _credit(visit, query), _supplier_charges(visit, query)]
-    is_working, restated = _restated(visit, query, bills)
+    parts = [_bill(bills), _losses(request, query, runs), _credit(request, query), _supplier_charges(request, query)]
+    is_working, restated = _restated(request, query, bills)
     tiles = [tile for own, _ in parts for tile in own]
     blocks = [block for _, own in parts for block in own]
     top: Block = Tiles(tiles) if tiles else Notice("It has no results for these days. Choose others.")
     return Page(
-        visit.directory.party_label(party),
-        [top, *_warnings(visit, query), *blocks, *restated, _units(visit, query, runs)],
+        request.directory.party_label(party),
+        [top, *_warnings(request, query), *blocks, *restated, _units(request, query, runs)],
         subtitle=f"{query.first} to {query.last}",
         filters=[Field("first", "From", query.first, kind="date"), Field("last", "Until", query.last, kind="date")],
         links=[Link("Statements", url("/charges/statements", party=party))],
@@ -82,9 +82,9 @@ def _days(count: int) -> str:
     return f"{count:,} {'day' if count == 1 else 'days'}"
 
 
-def _warnings(visit: PageRequest, query: Query) -> Iterator[Block]:
+def _warnings(request: PageRequest, query: Query) -> Iterator[Block]:
     """A total over days that are waiting, defaulted or in error is not the whole bill."""
-    if days := visit.view.days_in(*query.days, WAITING, DEFAULTED, ERROR, FAILED):
+    if days := request.view.days_in(*query.days, WAITING, DEFAULTED, ERROR, FAILED):
         text = f"On {len(days)} of these days a run is waiting, defaulted or in error, so these figures may change."
         yield Notice(text, "warn", Link(f"See {max(days)}", url("/day", day=max(days))))
 
@@ -119,13 +119,13 @@ def _bill(bills: ReportTable) -> Part:
     ]
 
 
-def _losses(visit: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -> Part:
+def _losses(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -> Part:
     party = str(query.party)
-    secondary = [unit for unit, row in visit.directory.rows.items() if row.type == "V" and row.lead_party == party]
+    secondary = [unit for unit, row in request.directory.rows.items() if row.type == "V" and row.lead_party == party]
     rows = [
-        (day, run, float(lost.sum()), loss_costs.cost_of(lost, day, visit.source.prices))
+        (day, run, float(lost.sum()), loss_costs.cost_of(lost, day, request.source.prices))
         for day, run in reversed(runs)
-        if (lost := loss_costs.lost_by_party(visit.view, day, run, party, secondary)) is not None
+        if (lost := loss_costs.lost_by_party(request.view, day, run, party, secondary)) is not None
     ]
     if not rows:
         return [], []
@@ -148,13 +148,13 @@ def _losses(visit: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -
     return [tile], [Listing("losses", table, links, page_rows=7)]
 
 
-def _credit(visit: PageRequest, query: Query) -> Part:
-    if not (positions := list(visit.view.between(CreditPosition, *query.days, subject=query.party))):
+def _credit(request: PageRequest, query: Query) -> Part:
+    if not (positions := list(request.view.between(CreditPosition, *query.days, subject=query.party))):
         return [], []
     last, why = positions[-1], explanation("credit", positions[-1].as_of_date, query.party)
     used = "No cover" if last.cover_percent is None else html.percent(last.cover_percent / 100)
     tiles = [Tile(f"Cover used, {last.as_of_date}", used, why, ("", "warn", "bad")[last.level])]
-    days = datasets.credit.table(visit.view, query, "Credit at the end of each day")
+    days = datasets.credit.table(request.view, query, "Credit at the end of each day")
     to_day = {"as_of_date": linked("/credit", day="as_of_date", party="party")}
     links = figures(days, explained("credit", "as_of_date", "party")) | to_day
     halves = [
@@ -180,11 +180,11 @@ def _credit(visit: PageRequest, query: Query) -> Part:
     return tiles, [plot, Listing("credit", replace(days, rows=days.rows[::-1]), links, {"party"}, page_rows=7)]
 
 
-def _supplier_charges(visit: PageRequest, query: Query) -> Part:
+def _supplier_charges(request: PageRequest, query: Query) -> Part:
     own = datasets.supplier_charges.table(
-        visit.view, query, "Supplier Charges", "Each month that the range touches, whole."
+        request.view, query, "Supplier Charges", "Each month that the range touches, whole."
     )
-    receipts = datasets.party_receipts.table(visit.view, query, "Supplier Charge receipts as a Trading Party")
+    receipts = datasets.party_receipts.table(request.view, query, "Supplier Charge receipts as a Trading Party")
     if not (own.rows or receipts.rows):
         return [], []
     net = sum(column_of(own, "charge_gbp")) - sum([*column_of(own, "receipt_gbp"), *column_of(receipts, "receipt_gbp")])
@@ -200,7 +200,7 @@ def _supplier_charges(visit: PageRequest, query: Query) -> Part:
     return [Tile(label, html.money(abs(net)), f"#{shown[0].name}")], list(shown)
 
 
-def _restated(visit: PageRequest, query: Query, bills: ReportTable) -> tuple[bool, list[Block]]:
+def _restated(request: PageRequest, query: Query, bills: ReportTable) -> tuple[bool, list[Block]]:
     party, blocks = str(query.party), list[Block]()
     rows: list[Any] = [row for row in bills.rows if row[1] not in ("II", "SF") and row[-1]]
     if rows:
@@ -212,13 +212,13 @@ def _restated(visit: PageRequest, query: Query, bills: ReportTable) -> tuple[boo
             "Restated by a later run", columns, [(*row[:3], row[-2] - row[-1], *row[-2:]) for row in rows[::-1]]
         )
         blocks.append(Listing("later-runs", table, figures(table, _BILL), {"party"}, page_rows=10))
-    for month in visit.view.between(MonthCharges, *query.months):
-        blocks += charges.restatement(visit.view, month, query, f"restated-{month.reporting_month}")
-    days = visit.view.days_in(*query.days, RESTATED)
-    if days and "corrections" in visit.arguments:
+    for month in request.view.between(MonthCharges, *query.months):
+        blocks += charges.restatement(request.view, month, query, f"restated-{month.reporting_month}")
+    days = request.view.days_in(*query.days, RESTATED)
+    if days and "corrections" in request.arguments:
         dates = Dates(first=date.fromisoformat(days[0]), last=date.fromisoformat(days[-1]))
         is_working, moved = moved_figures(
-            visit, party, Variant(uncorrected="yes"), Variant(), dates, "Restated by corrections"
+            request, party, Variant(uncorrected="yes"), Variant(), dates, "Restated by corrections"
         )
         return is_working, [*blocks, *moved]
     if days:
@@ -229,13 +229,13 @@ def _restated(visit: PageRequest, query: Query, bills: ReportTable) -> tuple[boo
     return False, blocks
 
 
-def _units(visit: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -> Listing:
-    known = visit.directory
+def _units(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -> Listing:
+    known = request.directory
     own = "unit_days INDEXED BY unit_days_by_party WHERE day = ? AND run = ? AND party = ?"
     sql = f"SELECT unit, metered_mwh, loss_adjusted_mwh FROM {own}"
     totals: dict[str, tuple[float, float]] = {}
     for run in runs:
-        for unit, metered, adjusted in visit.view.rows(sql, [*run, query.party]):
+        for unit, metered, adjusted in request.view.rows(sql, [*run, query.party]):
             before = totals.get(unit, (0.0, 0.0))
             totals[unit] = before[0] + metered, before[1] + metered - adjusted
     units = sorted({*totals, *(unit for unit, row in known.rows.items() if row.lead_party == query.party)})

@@ -27,34 +27,34 @@ from processors.web.ui.jobs import Say
 from processors.web.ui.page_request import PageRequest, sentence
 
 
-def page(visit: PageRequest) -> Page:
-    key, source = visit.arguments.get("change", ""), visit.source
-    change = visit.queues.drafts.get(visit.user, key, changes.Change)
-    reason, error = (visit.arguments if visit.posted is None else visit.posted).get("reason", "").strip(), ""
-    assert visit.user and isinstance(source, KafkaSource)
+def page(request: PageRequest) -> Page:
+    key, source = request.arguments.get("change", ""), request.source
+    change = request.queues.drafts.get(request.user, key, changes.Change)
+    reason, error = (request.arguments if request.posted is None else request.posted).get("reason", "").strip(), ""
+    assert request.user and isinstance(source, KafkaSource)
     try:
-        if visit.posted is not None:
-            changes.make(source, change, visit.user, reason, visit.posted.get("confirms", ""))
-            visit.queues.drafts.discard(key)
+        if request.posted is not None:
+            changes.make(source, change, request.user, reason, request.posted.get("confirms", ""))
+            request.queues.drafts.discard(key)
             flash(f"Published {describe_key(change.row)}. The results that it touches are being calculated again.")
             abort(redirect(change.back, 303))
-        changes.signed(source.standing, change, visit.user, "")
+        changes.signed(source.standing, change, request.user, "")
     except changes.StaleError:
         text = "This has changed since the form was opened, so nothing was published. Start again from what it is now."
         return Page(
             "Review a change",
             [Notice(text, "bad", Link("Open it", change.back)), _fields(change)],
-            status=200 if visit.posted is None else 409,
+            status=200 if request.posted is None else 409,
         )
     except HalfhourError as refusal:
         error = sentence(str(refusal))
-    breaches = changes.breaches_of(source.standing, changes.signed(source.standing, change, visit.user, ""))
+    breaches = changes.breaches_of(source.standing, changes.signed(source.standing, change, request.user, ""))
     field = Field("reason", "Reason", reason, kind="wide", required=change.is_to_the_past or bool(breaches))
     button = "Confirm and publish" if breaches else "Publish"
     form = Form(
         "", [field], button, hidden={"confirms": digest(breaches)}, error=error, breaches=breaches, cancel=change.back
     )
-    is_working, effects = _effects(visit, key, change)
+    is_working, effects = _effects(request, key, change)
     blocks = [_fields(change), *effects]
     return Page(
         "Review a change",
@@ -74,10 +74,10 @@ def _fields(change: changes.Change) -> Listing:
     return Listing("fields", table, page_rows=50)
 
 
-def _effects(visit: PageRequest, key: str, change: changes.Change) -> tuple[bool, list[Block]]:
-    source, row = visit.source, change.row
+def _effects(request: PageRequest, key: str, change: changes.Change) -> tuple[bool, list[Block]]:
+    source, row = request.source, change.row
     dates = Dates(first=change.first_day, last=changes.last_day_of(source.standing, row))
-    reached = [period for period in visit.view.periods(Status) if period in dates]
+    reached = [period for period in request.view.periods(Status) if period in dates]
     days = [
         day
         for day in reached
@@ -102,7 +102,7 @@ def _effects(visit: PageRequest, key: str, change: changes.Change) -> tuple[bool
             say=say,
         )
 
-    job, blocks = visit.study(key, work)
+    job, blocks = request.study(key, work)
     if comparison := job.value:
         blocks += [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
         moved = [measure for measure in comparison.measures if measure.has_moved]

@@ -14,24 +14,24 @@ from processors.web.ui.blocks import Listing, Named, Page, party_page
 from processors.web.ui.page_request import PageRequest
 
 
-def search(visit: PageRequest) -> Page:
-    text = visit.arguments.get("q", "").strip()[:100]
+def search(request: PageRequest) -> Page:
+    text = request.arguments.get("q", "").strip()[:100]
     if not text:
         return Page("Search", [], "Type part of the id or name of a party, a BM Unit or a GSP Group.")
-    if found := visit.directory.search(text):
-        return Page(f"Search: {text}", [matches(visit, "Matches", found)])
-    return Page(f"Nothing matches {text}", [matches(visit, "Near matches", visit.directory.near(text))])
+    if found := request.directory.search(text):
+        return Page(f"Search: {text}", [matches(request, "Matches", found)])
+    return Page(f"Nothing matches {text}", [matches(request, "Near matches", request.directory.near(text))])
 
 
-def matches(visit: PageRequest, title: str, found: Sequence[directory.Found]) -> Listing:
-    has_runs = bool(visit.view.count(LossPeriods))
+def matches(request: PageRequest, title: str, found: Sequence[directory.Found]) -> Listing:
+    has_runs = bool(request.view.count(LossPeriods))
 
     def page_of(row: Named) -> str:
         if row["kind"] == directory.PARTY:
             return party_page(row["id"])
         if row["kind"] == directory.GROUP:
             return url("/losses/units", zone=row["id"])
-        return url("/losses/unit" if has_runs or visit.view.viewer else "/maintenance/units", unit=row["id"])
+        return url("/losses/unit" if has_runs or request.view.viewer else "/maintenance/units", unit=row["id"])
 
     rows = [(each.id, each.name, each.kind, each.lead_party) for each in found]
     table = ReportTable(title, all_of("text", id="Id", name="Name", kind="Kind", lead_party="Lead Party"), rows)
@@ -42,12 +42,12 @@ def matches(visit: PageRequest, title: str, found: Sequence[directory.Found]) ->
     )
 
 
-def parties(visit: PageRequest) -> Page:
-    if viewer := visit.view.viewer:
+def parties(request: PageRequest) -> Page:
+    if viewer := request.view.viewer:
         abort(redirect(party_page(viewer)))
-    if not (known := visit.directory.parties):
-        return visit.nothing_yet("Parties", "parties", "A party appears once it has a unit, a contract or a charge.")
-    units = Counter(visit.directory.lead_parties.values())
+    if not (known := request.directory.parties):
+        return request.nothing_yet("Parties", "parties", "A party appears once it has a unit, a contract or a charge.")
+    units = Counter(request.directory.lead_parties.values())
     columns = [*all_of("text", party="Party", name="Name"), Column("units", "BM Units", "integer")]
     table = ReportTable("Every party", columns, [(party, name, units[party]) for party, name in sorted(known.items())])
     return Page(

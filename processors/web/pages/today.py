@@ -19,17 +19,19 @@ from processors.web.ui.page_request import PageRequest
 _NOTES = [*datasets.CALCULATION, Column("state", "State"), Column("notes", "Notes")]
 
 
-def today(visit: PageRequest) -> Page:
-    view = visit.view
+def today(request: PageRequest) -> Page:
+    view = request.view
     periods, rejected = view.periods(Status), datasets.rejected.table(view, Query(), "Rejected")
-    if not (periods or rejected.rows or any((visit.source.lag or {}).values()) or view.count(Status)):
+    if not (periods or rejected.rows or any((request.source.lag or {}).values()) or view.count(Status)):
         advice = "Send flows with `halfhour publish FILES` while a worker runs, and this page fills in by itself."
-        return visit.nothing_yet("Today", "results", advice if visit.source.is_live else "The folder holds no flows.")
+        return request.nothing_yet(
+            "Today", "results", advice if request.source.is_live else "The folder holds no flows."
+        )
     months = sorted({period[:7] for period in periods})
-    month = visit.query.month or max(filter(is_day, periods), default=max(periods, default=""))[:7]
+    month = request.query.month or max(filter(is_day, periods), default=max(periods, default=""))[:7]
     missing = datasets.missing.table(view, Query(), "What is missing, and from whom")
     errors = ReportTable("Could not be calculated", _NOTES, [_noted(each) for each in view.statuses_in(ERROR, FAILED)])
-    blocks: list[Block] = [_tiles(visit, len(rejected.rows))]
+    blocks: list[Block] = [_tiles(request, len(rejected.rows))]
     if errors.rows:
         blocks.append(Listing("errors", errors, {"period": _status_of}, page_rows=10))
     if month:
@@ -44,18 +46,18 @@ def today(visit: PageRequest) -> Page:
         warnings = ReportTable(f"Warnings in {first_day(month):%B %Y}", _NOTES, warned)
         blocks.append(Listing("warnings", warnings, {"period": _most_telling}, page_rows=10))
     blocks.append(Listing("months", _months(view, periods), {"period": _results_of}, page_rows=8, half=True))
-    if (lag := visit.source.lag) is not None:
+    if (lag := request.source.lag) is not None:
         columns = [Column("stage", "Stage"), Column("lag", "Messages to go", "integer")]
         blocks.append(Listing("lag", ReportTable("Workers' lag", columns, list(lag.items())), half=True))
     filters = [choice("month", "Month", month, months)] if month else []
     return Page("Today", blocks, filters=filters, links=steps(months, month, lambda other: url("/", month=other)))
 
 
-def day(visit: PageRequest) -> Page:
-    view = visit.view
+def day(request: PageRequest) -> Page:
+    view = request.view
     days = [period for period in view.periods(Status) if is_day(period)]
-    if not (chosen := visit.query.day or max(days, default=None)):
-        return visit.nothing_yet("Settlement Day", "Settlement Days", "A day appears with its first flow.")
+    if not (chosen := request.query.day or max(days, default=None)):
+        return request.nothing_yet("Settlement Day", "Settlement Days", "A day appears with its first flow.")
     table = datasets.status.table(view, Query(day=chosen), "Calculations")
     arrived = sorted({flow for each in view.results(Status, chosen) for flow in each.arrived})
     columns = [Column("flow", "Flow"), Column("key", "For"), Column("run_number", "Run number", "integer")]
@@ -77,8 +79,8 @@ def day(visit: PageRequest) -> Page:
     )
 
 
-def _tiles(visit: PageRequest, rejected: int) -> Tiles:
-    counts, lag = visit.view.count_by_state(), visit.source.lag
+def _tiles(request: PageRequest, rejected: int) -> Tiles:
+    counts, lag = request.view.count_by_state(), request.source.lag
 
     def tile(label: str, count: int, section: str, tone: str) -> Tile:
         return Tile(label, f"{count:,}", f"#{section}" if count else "", tone if count else "")

@@ -20,9 +20,9 @@ _AMOUNTS = [
 ]
 
 
-def range_blocks(visit: PageRequest, query: Query) -> list[Block]:
+def range_blocks(request: PageRequest, query: Query) -> list[Block]:
     """The tiles come first."""
-    view, unit = visit.view, str(query.unit)
+    view, unit = request.view, str(query.unit)
     metered: dict[str, dict[str, Any]] = defaultdict(dict)
     for row in datasets.unit_days.table(view, query).rows:
         metered[str(row[0])][str(row[1])] = row[5]
@@ -39,7 +39,7 @@ def range_blocks(visit: PageRequest, query: Query) -> list[Block]:
         assert lost is not None
         money = (sum((row[at] for row in cashflows[day, run]), Decimal(0)) for at in (-2, -1))
         days.append(
-            (day, run, by_run[run], float(lost.sum()), loss_costs.cost_of(lost, day, visit.source.prices), *money)
+            (day, run, by_run[run], float(lost.sum()), loss_costs.cost_of(lost, day, request.source.prices), *money)
         )
     amounts = _AMOUNTS if accepted.rows else _AMOUNTS[:3]
     columns = [datasets.DAY, datasets.RUN, *amounts]

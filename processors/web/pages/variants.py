@@ -68,17 +68,17 @@ class Variant:
 
 
 def moved_figures(
-    visit: PageRequest, party: str, before: Variant, after: Variant, dates: Dates, title: str
+    request: PageRequest, party: str, before: Variant, after: Variant, dates: Dates, title: str
 ) -> tuple[bool, list[Block]]:
     """Whether it is still being worked out, and a party's figures that differ, each leading to its explanation."""
-    source = visit.source
+    source = request.source
 
     def work(_: object) -> list[tuple[str, str, float | None, float | None, float]]:
         history = source.history().between(dates.first, dates.last)
         moved = figures_that_moved(before.over(history), after.over(history), party)
         return [(*each, (each.after or 0) - (each.before or 0)) for each in moved]
 
-    job, blocks = visit.study(("figures", party, before, after, dates), work)
+    job, blocks = request.study(("figures", party, before, after, dates), work)
     if job.value is not None:
         columns = [Column("meaning", "What"), Column("figure", "Figure")]
         columns += all_of("volume", before="Before", after="After", change="Change")

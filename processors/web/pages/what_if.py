@@ -37,8 +37,8 @@ _CHARTED = 5
 """Winners, and as many losers."""
 
 
-def page(visit: PageRequest) -> Page:
-    given, query = visit.arguments, visit.query
+def page(request: PageRequest) -> Page:
+    given, query = request.arguments, request.query
     fields = [
         choice("scenario", "Scenario", given.get("scenario"), list(ready()), "None"),
         choice("name", "And set", given.get("name"), list(DEFINITIONS), "No parameter"),
@@ -57,13 +57,13 @@ def page(visit: PageRequest) -> Page:
         return Page(_TITLE, [_catalogue()], form=replace(form, error=error_text))
 
     first, last = (date.fromisoformat(each) if each else None for each in (query.first, query.last))
-    source, dates = visit.source, Dates(first=first or date.min, last=last or date.max)
+    source, dates = request.source, Dates(first=first or date.min, last=last or date.max)
     subtitle = f"From {before.label} (A) to {after.label} (B)."
     if query.party and "figures" in given:
         is_working, moved = moved_figures(
-            visit, query.party, before, after, dates, f"{query.party}'s figures that move"
+            request, query.party, before, after, dates, f"{query.party}'s figures that move"
         )
-        back = Link("Winners and losers", url(visit.path, **{**given, "party": None, "figures": None}))
+        back = Link("Winners and losers", url(request.path, **{**given, "party": None, "figures": None}))
         return Page(_TITLE, moved, subtitle, links=[back], working=is_working)
 
     def work(say: Say) -> Comparison:
@@ -72,11 +72,11 @@ def page(visit: PageRequest) -> Page:
         return compare(a, b, dates, say=say)
 
     def to_figures(row: Named) -> str:
-        return url(visit.path, **{**given, "party": row["party"], "figures": 1})
+        return url(request.path, **{**given, "party": row["party"], "figures": 1})
 
-    job, blocks = visit.study((before, after, dates), work)
+    job, blocks = request.study((before, after, dates), work)
     if job.value:
-        comparison, scenarios = _for_viewer(visit, job.value), [*before.scenarios, *after.scenarios]
+        comparison, scenarios = _for_viewer(request, job.value), [*before.scenarios, *after.scenarios]
         blocks += [Notice(f"{each.name}: {each.description}") for each in scenarios if each.description]
         blocks += [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
         blocks += [block for measure in comparison.measures for block in _measure(measure, to_figures)]
@@ -87,19 +87,19 @@ def page(visit: PageRequest) -> Page:
     )
 
 
-def _for_viewer(visit: PageRequest, comparison: Comparison) -> Comparison:
-    viewer = visit.view.viewer
+def _for_viewer(request: PageRequest, comparison: Comparison) -> Comparison:
+    viewer = request.view.viewer
     measures = tuple(
         replace(
             measure,
             movements=tuple(each for each in measure.movements if viewer in (None, each.party)),
-            notes=tuple(visit.for_viewer(measure.notes)),
+            notes=tuple(request.for_viewer(measure.notes)),
             positions=tuple(each for each in measure.positions if viewer in (None, each.party)),
         )
         for measure in comparison.measures
     )
     kept = tuple(measure for measure in measures if measure.movements)
-    notes, unused = (tuple(visit.for_viewer(each)) for each in (comparison.notes, comparison.without_effect))
+    notes, unused = (tuple(request.for_viewer(each)) for each in (comparison.notes, comparison.without_effect))
     return replace(comparison, measures=kept, notes=notes, without_effect=unused)
 
 
