@@ -62,20 +62,20 @@ def still_to_bill(working: MonthWorking, billed_before: Iterable[BilledLine]) ->
     for party, pence in working.party_receipt_pence.items():
         due_receipt[party, ""] = pence
     charge, receipt = due_charge.copy(), due_receipt.copy()
-    for entry in billed_before:
-        charge[entry.party, entry.gsp_group] -= entry.charge_pence
-        receipt[entry.party, entry.gsp_group] -= entry.receipt_pence
+    for line in billed_before:
+        charge[line.party, line.gsp_group] -= line.charge_pence
+        receipt[line.party, line.gsp_group] -= line.receipt_pence
     return [
         BilledLine(
-            party=account[0],
-            gsp_group=account[1],
-            due_charge_pence=due_charge[account],
-            due_receipt_pence=due_receipt[account],
-            charge_pence=charge[account],
-            receipt_pence=receipt[account],
+            party=party,
+            gsp_group=group,
+            due_charge_pence=due_charge[party, group],
+            due_receipt_pence=due_receipt[party, group],
+            charge_pence=charge[party, group],
+            receipt_pence=receipt[party, group],
         )
-        for account in sorted(charge.keys() | receipt.keys())
-        if charge[account] or receipt[account]
+        for party, group in sorted(charge.keys() | receipt.keys())
+        if charge[party, group] or receipt[party, group]
     ]
 
 
@@ -97,10 +97,10 @@ def _charged_by_serial(working: MonthWorking) -> Counter[tuple[str, str]]:
     return charged
 
 
-def net_payments(entries: Iterable[BilledLine]) -> dict[str, int]:
+def net_payments(lines: Iterable[BilledLine]) -> dict[str, int]:
     net = Counter[str]()
-    for entry in entries:
-        net[entry.party] += entry.charge_pence - entry.receipt_pence
+    for line in lines:
+        net[line.party] += line.charge_pence - line.receipt_pence
     return net
 
 
@@ -111,15 +111,15 @@ def simple_interest(net: Mapping[str, int], rate: Fraction, days: int) -> dict[s
     return paid | {party: -pence for party, pence in received.items()}
 
 
-def with_interest(month: str, entries: list[BilledLine], days: int, parameters: Parameters) -> BilledMonth:
-    net = net_payments(entries)
+def with_interest(month: str, lines: list[BilledLine], days: int, parameters: Parameters) -> BilledMonth:
+    net = net_payments(lines)
     if days <= 0 or not any(net.values()):
-        return BilledMonth(reporting_month=month, entries=tuple(entries))
+        return BilledMonth(reporting_month=month, entries=tuple(lines))
     rate = parameters.number("interest_rate")
-    by_account = {(entry.party, entry.gsp_group): entry for entry in entries}
+    by_account = {(line.party, line.gsp_group): line for line in lines}
     for party, pence in simple_interest(net, rate, days).items():
         if pence:
-            entry = by_account.get((party, ""), BilledLine(party=party, gsp_group=""))
-            by_account[party, ""] = replace(entry, interest_pence=pence)
+            line = by_account.get((party, ""), BilledLine(party=party, gsp_group=""))
+            by_account[party, ""] = replace(line, interest_pence=pence)
     ordered = tuple(by_account[account] for account in sorted(by_account))
     return BilledMonth(reporting_month=month, entries=ordered, interest_days=days, interest_rate=rate)

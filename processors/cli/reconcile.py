@@ -99,7 +99,7 @@ def reconcile(
 def _show_bills(check: "BillCheck") -> None:
     from processors.market.quantities import rounded
 
-    lacking = sum(count for _, _, count in check.checked)
+    lacking = sum(each.not_compared for each in check.checked)
     more = f", and {lacking:,} could not be checked" if lacking else ""
     click.echo(escaped(f"{check.report}: {check.count:,} figures checked. {check.differences.height:,} differ{more}."))
 

@@ -63,14 +63,14 @@ def compare_extract_with_itself(source: str, published: pl.DataFrame, tolerance:
 
 
 def compare_portal(
-    source: str, published: pl.DataFrame, ours: Ours, placing: UnitLookup, tolerance: float | None
+    source: str, published: pl.DataFrame, ours: Ours, unit_lookup: UnitLookup, tolerance: float | None
 ) -> ReportComparison:
     """The Portal gives 1 + TLF + TLMO for each zone and side. With no zone, TLF is 0."""
     rows = published.unpivot(
         ["delivering", "offtaking"], index=[*PERIOD, "zone", LINE], variable_name="side", value_name="published"
     )
     rows = rows.join(ours.offsets(), on=PERIOD, how="left").join(
-        _zone_tlfs(ours, placing), on=[*RUN, "zone"], how="left"
+        _zone_tlfs(ours, unit_lookup), on=[*RUN, "zone"], how="left"
     )
     zone = pl.col("zone")
     offset = pl.when(side="delivering").then("tlmo_delivering").otherwise("tlmo_offtaking")
@@ -90,13 +90,13 @@ def compare_portal(
     return compared(source, _OUR_RESULTS, rows.with_columns(ours=tlm, tolerance=2 * HALF_A_PLACE, note=note), tolerance)
 
 
-def _zone_tlfs(ours: Ours, placing: UnitLookup) -> pl.DataFrame:
+def _zone_tlfs(ours: Ours, unit_lookup: UnitLookup) -> pl.DataFrame:
     """The TLF that most of a zone's units have. The real register has a few that fit no zone."""
     zones = {group: number for number, group in enumerate(GSP_GROUPS, 1)}
 
     def zone_of(unit: str, day: date) -> int | None:
-        row = placing.registration(unit, day)
-        group = row.zone if row and row.zone else placing.gsp_group(unit, day)
+        row = unit_lookup.registration(unit, day)
+        group = row.zone if row and row.zone else unit_lookup.gsp_group(unit, day)
         return zones.get(group) if isinstance(group, str) else None
 
     tlfs = ours.tlfs()

@@ -65,16 +65,16 @@ def reconcile(
             raise UsageError(f"give an S0142 file, a Portal TLM file or a party's extract to reconcile with.{why}")
         if results and overrides and not reports:
             raise UsageError("--set cannot change results that are already written. Give the inputs in their place.")
-        placing, standing, volumes = UnitLookup(options.register), list[Flow](overrides), []
+        unit_lookup, standing, volumes = UnitLookup(options.register), list[Flow](overrides), []
         for item in opened:
             if isinstance(item, InputTable) and item.layout.flow and issubclass(item.layout.flow, StandingFlow):
-                for flow in read_opened(item, placing, options):
+                for flow in read_opened(item, unit_lookup, options):
                     if isinstance(flow, Rejection):
                         yield flow
                     else:
                         standing.append(in_rows(flow))
             elif isinstance(item, Rejection) or (isinstance(item, Other) and item.unknown):
-                yield from (fault for fault in read_opened(item, placing, options) if isinstance(fault, Rejection))
+                yield from (fault for fault in read_opened(item, unit_lookup, options) if isinstance(fault, Rejection))
             elif isinstance(item, InputTable) and item.layout.flow:
                 volumes.append(item)
 
@@ -83,18 +83,18 @@ def reconcile(
         if reports:
             rows = yield from _accepted(standing)
             with Spool[RunSummary]() as runs:
-                yield from _check_reports(reports, rows, placing, options, tolerance, party, runs)
+                yield from _check_reports(reports, rows, unit_lookup, options, tolerance, party, runs)
                 yield from _movements(runs, party)
 
         def flows() -> Iterator[Flow | Rejection]:
             yield from standing
             for item in volumes or reports:
-                yield from read_opened(item, placing, options)
+                yield from read_opened(item, unit_lookup, options)
 
         if published:
             has_flows = bool(volumes or reports)
             fresh = calculated(flows(), lambda note: options.note("our results", note)) if has_flows else None
-            yield from _compare_downloads(published, _rows(results) if results else fresh, placing, tolerance)
+            yield from _compare_downloads(published, _rows(results) if results else fresh, unit_lookup, tolerance)
 
 
 def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, Standing]:
@@ -116,7 +116,7 @@ def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, Standing]:
 def _check_reports(
     files: Sequence[SettlementReport],
     standing: Standing,
-    placing: UnitLookup,
+    unit_lookup: UnitLookup,
     options: ReadOptions,
     tolerance: float | None,
     party: str | None,
@@ -126,7 +126,7 @@ def _check_reports(
     for file in files:
         try:
             report = file.read(options)
-            if faults := list(volume_faults(report, placing, options)):
+            if faults := list(volume_faults(report, unit_lookup, options)):
                 yield from faults
                 continue
             if party and party not in (parties := report.records["BPH"]["party"].drop_nulls().to_list()):
@@ -170,7 +170,7 @@ def _rows(files: Iterable[InputTable]) -> Iterator[pl.DataFrame | Rejection]:
 def _compare_downloads(
     files: Sequence[InputTable],
     our_rows: Iterable[pl.DataFrame | Rejection] | None,
-    placing: UnitLookup,
+    unit_lookup: UnitLookup,
     tolerance: float | None,
 ) -> Iterator[ReportComparison | Rejection]:
     published = []
@@ -187,7 +187,7 @@ def _compare_downloads(
             ours.add(item)
     for table, rows in published:
         if table.layout.name == PORTAL_TLM.name:
-            yield downloads.compare_portal(table.source, rows, ours, placing, tolerance)
+            yield downloads.compare_portal(table.source, rows, ours, unit_lookup, tolerance)
         elif our_rows is None:
             yield downloads.compare_extract_with_itself(table.source, rows, tolerance)
         else:

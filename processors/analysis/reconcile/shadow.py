@@ -78,7 +78,7 @@ def places_in(register: Register, units: pl.Series) -> Ints:
     return found
 
 
-def volume_faults(report: ReportDay, placing: UnitLookup, options: ReadOptions) -> Iterator[Rejection]:
+def volume_faults(report: ReportDay, unit_lookup: UnitLookup, options: ReadOptions) -> Iterator[Rejection]:
     """Every TLM depends on every volume, so a unit's gap is named, and any other fault in them is rejected."""
     units, periods = report.units, periods_in(report.day)
     if not units.height:
@@ -89,7 +89,7 @@ def volume_faults(report: ReportDay, placing: UnitLookup, options: ReadOptions) 
     )
     cells = units.select((pl.col("bm_unit").to_physical().cast(pl.Int64) * 64 + pl.col("period")).n_unique()).item()
     if not (is_sound and cells == units.height == periods * units["bm_unit"].n_unique()):
-        for each in report.volumes(placing, options):
+        for each in report.volumes(unit_lookup, options):
             if isinstance(each, Rejection):
                 yield each
             else:

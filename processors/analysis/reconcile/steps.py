@@ -1,12 +1,11 @@
 """Each published figure of Section T, worked out from the published figures that it is made from.
 
-A step gives `ours` and a `tolerance` for every record of one type. The tolerance is what rounding could do: half of
+A check gives `ours` and a `tolerance` for every record of one type. The tolerance is what rounding could do: half of
 the figure's own last place, plus half of each input's, carried through the formula.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,13 +15,14 @@ from processors.files.reading.elexon.report_records import Records
 
 MWH, TLM, PENNY = 0.0005, 0.00000005, 0.005
 """Half of the last place to which volumes, TLMs and money are published."""
-IMBALANCE, BM, NON_DELIVERY, RESIDUAL, OPERATOR = (
-    "imbalance",
-    "BM Unit cashflow",
-    "non-delivery",
-    "residual",
-    "System Operator",
-)
+IMBALANCE = "imbalance"
+BM = "BM Unit cashflow"
+NON_DELIVERY = "non-delivery"
+RESIDUAL = "residual"
+OPERATOR = "System Operator"
+
+Work = Callable[[Records], pl.DataFrame]
+
 _PARTY_PERIOD, _ACCOUNT = ["party", "period"], ["party", "period", "held_in"]
 
 
@@ -32,20 +32,24 @@ class FieldCheck:
     field: str
     symbol: str
     charge: str
-    work: Callable[[Records], pl.DataFrame]
+    work: Work
     gbp_each: pl.Expr
     """What one more of the figure costs the party."""
 
 
-STEPS: list[FieldCheck] = []
+CHECKS: list[FieldCheck] = []
 """In the Code's order, so that each comes after those that it is made from."""
 
 
-def _step(
-    record: str, field: str, symbol: str, charge: str, gbp_each: Any
-) -> Callable[[Callable[[Records], pl.DataFrame]], None]:
+def _check(record: str, field: str, symbol: str, charge: str, gbp_each: pl.Expr | int) -> Callable[[Work], Work]:
+    """Adds the function that it decorates to CHECKS."""
     per_unit = gbp_each if isinstance(gbp_each, pl.Expr) else pl.lit(float(gbp_each))
-    return lambda work: STEPS.append(FieldCheck(record, field, symbol, charge, work, per_unit))
+
+    def register(work: Work) -> Work:
+        CHECKS.append(FieldCheck(record, field, symbol, charge, work, per_unit))
+        return work
+
+    return register
 
 
 def many(count: pl.Expr) -> pl.Expr:
@@ -60,9 +64,8 @@ def _given(name: str) -> pl.Expr:
 def _half_place(values: pl.Series) -> float:
     """For a figure whose precision is not documented: the fewest places, from three, that hold every value."""
     numbers = values.drop_nulls().to_numpy()
-    return 0.5 * 10.0 ** -next(
-        (n for n in range(3, 12) if np.allclose(numbers, numbers.round(n), rtol=0, atol=1e-13)), 12
-    )
+    fitting = (places for places in range(3, 12) if np.allclose(numbers, numbers.round(places), rtol=0, atol=1e-13))
+    return 0.5 * 10.0 ** -next(fitting, 12)
 
 
 def _of_unit(records: Records, kind: str, *names: str) -> pl.DataFrame:
@@ -84,18 +87,18 @@ def _joined(records: pl.DataFrame, totals: pl.DataFrame, keys: list[str], *names
     return records.join(totals, on=keys, how="left", maintain_order="left").with_columns(col(names).fill_null(0))
 
 
-@_step("BP7", "qm", "QM under its party", IMBALANCE, -col("sbp"))
-def _(records: Records) -> pl.DataFrame:
+@_check("BP7", "qm", "QM under its party", IMBALANCE, -col("sbp"))
+def _qm_under_party(records: Records) -> pl.DataFrame:
     return records["BP7"].select(ours="system_qm", tolerance=0.0)
 
 
-@_step("BP7", "tlm", "TLM under its party", IMBALANCE, -col("qm") * col("sbp"))
-def _(records: Records) -> pl.DataFrame:
+@_check("BP7", "tlm", "TLM under its party", IMBALANCE, -col("qm") * col("sbp"))
+def _tlm_under_party(records: Records) -> pl.DataFrame:
     return records["BP7"].select(ours="system_tlm", tolerance=0.0)
 
 
-@_step("TRA", "volume", "Trading Unit volume", IMBALANCE, 0)
-def _(records: Records) -> pl.DataFrame:
+@_check("TRA", "volume", "Trading Unit volume", IMBALANCE, 0)
+def _trading_unit_volume(records: Records) -> pl.DataFrame:
     keys = ["trading_unit", "period"]
     totals = records["BPI"].filter(~col("is_secondary")).group_by(keys).agg(ours=col("qm").sum(), n=pl.len())
     return (
@@ -105,56 +108,63 @@ def _(records: Records) -> pl.DataFrame:
     )
 
 
-@_step("BP7", "qme", "QME", NON_DELIVERY, 0)
-def _(records: Records) -> pl.DataFrame:
+@_check("BP7", "qme", "QME", NON_DELIVERY, 0)
+def _expected_volume(records: Records) -> pl.DataFrame:
     return records["BP7"].select(ours=pl.coalesce("baseline", "fpn", 0) + col("qbs"), tolerance=3 * MWH)
 
 
-@_step("BP7", "qndo", "QNDO", NON_DELIVERY, 0)
-def _(records: Records) -> pl.DataFrame:
+@_check("BP7", "qndo", "QNDO", NON_DELIVERY, 0)
+def _undelivered_offers(records: Records) -> pl.DataFrame:
     units = _by_unit(records, records["BO4"], offered=col("offer"), n=pl.lit(1.0))
     return units.select(ours=(col("qme") - col("qm")).clip(0, col("offered")), tolerance=MWH * (3 + col("n")))
 
 
-@_step("BP7", "qndb", "QNDB", NON_DELIVERY, 0)
-def _(records: Records) -> pl.DataFrame:
+@_check("BP7", "qndb", "QNDB", NON_DELIVERY, 0)
+def _undelivered_bids(records: Records) -> pl.DataFrame:
     units = _by_unit(records, records["BO4"], bids=col("bid"), n=pl.lit(1.0))
     return units.select(ours=(col("qme") - col("qm")).clip(col("bids"), 0), tolerance=MWH * (3 + col("n")))
 
 
-def _cashflow(side: str) -> Callable[[Records], pl.DataFrame]:
+def _cashflow(records: Records, side: str) -> pl.DataFrame:
     price, volume = _given(f"{side}_price"), _given(side)
     tolerance = PENNY + price.abs() * (MWH * col("tlm").abs() + TLM * volume.abs())
-    return lambda records: _of_unit(records, "BO4", "tlm").select(ours=col("tlm") * volume * price, tolerance=tolerance)
+    return _of_unit(records, "BO4", "tlm").select(ours=col("tlm") * volume * price, tolerance=tolerance)
 
 
-_step("BO4", "offer_gbp", "offer cashflow", BM, -1)(_cashflow("offer"))
-_step("BO4", "bid_gbp", "bid cashflow", BM, -1)(_cashflow("bid"))
+@_check("BO4", "offer_gbp", "offer cashflow", BM, -1)
+def _offer_cashflow(records: Records) -> pl.DataFrame:
+    return _cashflow(records, "offer")
 
 
-@_step("BP7", "cnd", "CND", NON_DELIVERY, 1)
-def _(records: Records) -> pl.DataFrame:
-    def undelivered(side: str, sign: int, total: str, system_price: str) -> tuple[pl.Expr, pl.Expr]:
-        volume, margin = sign * _given(side), (sign * (_given(f"{side}_price") - col(system_price))).clip(0)
-        before = volume.cum_sum().over("unit_row", order_by=-sign * _given(f"{side}_price")) - volume
-        return (sign * col(total) - before).clip(0, volume.clip(0)) * margin, margin * (volume > 0) * MWH * (
-            1 + pl.len().over("unit_row")
-        )
+@_check("BO4", "bid_gbp", "bid cashflow", BM, -1)
+def _bid_cashflow(records: Records) -> pl.DataFrame:
+    return _cashflow(records, "bid")
 
-    (offers, offer_error), (bids, bid_error) = (
-        undelivered("offer", 1, "qndo", "sbp"),
-        undelivered("bid", -1, "qndb", "ssp"),
-    )
-    units = _by_unit(
-        records, _of_unit(records, "BO4", "qndo", "qndb"), gbp=offers + bids, error=offer_error + bid_error
-    )
+
+def _undelivered(side: str, sign: int, total: str, system_price: str) -> tuple[pl.Expr, pl.Expr]:
+    """Each pair's charge before losses, and what rounding could add to it. `sign` makes a bid read as an offer."""
+    volume = sign * _given(side)
+    price = _given(f"{side}_price")
+    margin = (sign * (price - col(system_price))).clip(0)
+    taken_by_earlier_pairs = volume.cum_sum().over("unit_row", order_by=-sign * price) - volume
+    undelivered = (sign * col(total) - taken_by_earlier_pairs).clip(0, volume.clip(0))
+    error = margin * (volume > 0) * MWH * (1 + pl.len().over("unit_row"))
+    return undelivered * margin, error
+
+
+@_check("BP7", "cnd", "CND", NON_DELIVERY, 1)
+def _non_delivery_charge(records: Records) -> pl.DataFrame:
+    offers, offer_error = _undelivered("offer", 1, "qndo", "sbp")
+    bids, bid_error = _undelivered("bid", -1, "qndb", "ssp")
+    pairs = _of_unit(records, "BO4", "qndo", "qndb")
+    units = _by_unit(records, pairs, gbp=offers + bids, error=offer_error + bid_error)
     return units.select(
         ours=col("tlm") * col("gbp"), tolerance=PENNY + col("tlm").abs() * col("error") + TLM * col("gbp")
     )
 
 
-@_step("MVR", "qce", "QCE reallocated", IMBALANCE, col("sbp"))
-def _(records: Records) -> pl.DataFrame:
+@_check("MVR", "qce", "QCE reallocated", IMBALANCE, col("sbp"))
+def _reallocated_energy(records: Records) -> pl.DataFrame:
     volume = (col("qm") - _given("qbs")) * _given("percent") / 100 + _given("fixed")
     # The cut itself may take off a whole last place, and the figure that it is compared with is not cut.
     centre = volume * col("tlm") - volume.sign() * MWH
@@ -165,8 +175,8 @@ def _(records: Records) -> pl.DataFrame:
 QSND = pl.max_horizontal(pl.min_horizontal(_given("qbs"), _given("qndo")), _given("qndb"))
 
 
-@_step("BP7", "qde", "QDE", IMBALANCE, -col("sbp") * _given("wm"))
-def _(records: Records) -> pl.DataFrame:
+@_check("BP7", "qde", "QDE", IMBALANCE, -col("sbp") * _given("wm"))
+def _deviation_volume(records: Records) -> pl.DataFrame:
     # An acceptance alone gives a unit a QDE too (T4.3AA.1). With no WM, none of it reaches the party's imbalance.
     deviates = col("wm").is_not_null() | (col("qde") != 0)
     return records["BP7"].select(
@@ -174,8 +184,8 @@ def _(records: Records) -> pl.DataFrame:
     )
 
 
-@_step("BP7", "wm", "WM", IMBALANCE, -col("qde") * col("sbp"))
-def _(records: Records) -> pl.DataFrame:
+@_check("BP7", "wm", "WM", IMBALANCE, -col("qde") * col("sbp"))
+def _deviation_multiplier(records: Records) -> pl.DataFrame:
     size, half_place = col("qde").abs(), _half_place(records["BP7"]["wm"])
     ours = pl.when(size > 0).then(((col("qde") - _given("qbs") + QSND) / col("qde")).clip(0, 1)).otherwise(0)
     return records["BP7"].select(ours=ours, tolerance=half_place + 4 * MWH / (size - MWH).clip(1e-9))
@@ -216,33 +226,33 @@ def _credited(records: Records, sign: pl.Expr) -> list[pl.DataFrame]:
     ]
 
 
-@_step("APD", "qace", "QACE", IMBALANCE, -col("sbp"))
-def _(records: Records) -> pl.DataFrame:
+@_check("APD", "qace", "QACE", IMBALANCE, -col("sbp"))
+def _credited_energy(records: Records) -> pl.DataFrame:
     return _by_account(records, "qace", *_credited(records, (~col("is_secondary")).cast(pl.Float64)))
 
 
-@_step("APD", "qabs", "QABS", IMBALANCE, col("sbp"))
-def _(records: Records) -> pl.DataFrame:
+@_check("APD", "qabs", "QABS", IMBALANCE, col("sbp"))
+def _account_balancing_volume(records: Records) -> pl.DataFrame:
     return _by_account(
         records, "qabs", _adjusted(records["BP7"], pl.when("is_secondary").then(QSND).otherwise(_given("qbs")))
     )
 
 
-@_step("APD", "qade", "QADE", IMBALANCE, -col("sbp"))
-def _(records: Records) -> pl.DataFrame:
+@_check("APD", "qade", "QADE", IMBALANCE, -col("sbp"))
+def _account_deviation_volume(records: Records) -> pl.DataFrame:
     trading = records["BP7"].filter(col("wm").is_not_null() & col("is_secondary"))
     return _by_account(
         records, "qade", _adjusted(trading, col("qde") * col("wm"), 1.1 * _half_place(trading["wm"]) * col("qde").abs())
     )
 
 
-@_step("APD", "qaei", "QAEI", IMBALANCE, -col("sbp"))
-def _(records: Records) -> pl.DataFrame:
+@_check("APD", "qaei", "QAEI", IMBALANCE, -col("sbp"))
+def _account_imbalance(records: Records) -> pl.DataFrame:
     return records["APD"].select(ours=col("qace") + _given("qade") - _given("qabs") - col("sold"), tolerance=5 * MWH)
 
 
-@_step("APD", "caei", "CAEI", IMBALANCE, 1)
-def _(records: Records) -> pl.DataFrame:
+@_check("APD", "caei", "CAEI", IMBALANCE, 1)
+def _imbalance_charge(records: Records) -> pl.DataFrame:
     ours = -col("qaei") * pl.when(col("qaei") > 0).then("ssp").otherwise("sbp") * ~col("is_operator")
     return records["APD"].select(ours=ours, tolerance=PENNY + MWH * pl.max_horizontal(col("sbp", "ssp").abs()))
 
@@ -254,8 +264,8 @@ def _total(
     return _joined(onto, totals, keys, "ours", "n").select("ours", tolerance=half_place * (1 + many(col("n"))))
 
 
-@_step("SSD", "weights", "sum of the weights", RESIDUAL, 0)
-def _(records: Records) -> pl.DataFrame:
+@_check("SSD", "weights", "sum of the weights", RESIDUAL, 0)
+def _sum_of_weights(records: Records) -> pl.DataFrame:
     totals = pl.concat(_credited(records, col("side"))).filter(col("party").cast(pl.String) != _operator(records))
     joined = _joined(
         records["SSD"], totals.group_by("period").agg(col("mwh", "error", "n").sum()), ["period"], "mwh", "error", "n"
@@ -272,8 +282,8 @@ def _with_system(records: Records, field: str) -> pl.DataFrame:
     return records["APD"].join(system, on="period", how="left", maintain_order="left")
 
 
-@_step("APD", "share", "share of the residual", RESIDUAL, 0)
-def _(records: Records) -> pl.DataFrame:
+@_check("APD", "share", "share of the residual", RESIDUAL, 0)
+def _share_of_residual(records: Records) -> pl.DataFrame:
     accounts = _with_system(records, "weights").with_columns(weight=col("share") * col("system"))
     worked = _by_account(records | {"APD": accounts}, "weight", *_credited(records, col("side"))).hstack(
         accounts.select("system", "is_operator")
@@ -284,48 +294,57 @@ def _(records: Records) -> pl.DataFrame:
     )
 
 
-@_step("SSD", "qaei", "sum of QAEI", IMBALANCE, 0)
-def _(records: Records) -> pl.DataFrame:
+@_check("SSD", "qaei", "sum of QAEI", IMBALANCE, 0)
+def _total_imbalance(records: Records) -> pl.DataFrame:
     return _total(records["APD"].filter(~col("is_operator")), col("qaei"), ["period"], records["SSD"], MWH)
 
 
-@_step("SSD", "caei", "sum of CAEI", RESIDUAL, 0)
-def _(records: Records) -> pl.DataFrame:
+@_check("SSD", "caei", "sum of CAEI", RESIDUAL, 0)
+def _total_imbalance_charge(records: Records) -> pl.DataFrame:
     return _total(records["APD"], col("caei"), ["period"], records["SSD"])
 
 
-@_step("APD", "rcrc", "RCRC", RESIDUAL, -1)
-def _(records: Records) -> pl.DataFrame:
+@_check("APD", "rcrc", "RCRC", RESIDUAL, -1)
+def _residual_cashflow(records: Records) -> pl.DataFrame:
     tolerance = PENNY * (1 + col("share").abs()) + _half_place(records["APD"]["share"]) * col("system").abs()
     return _with_system(records, "caei").select(ours=col("share") * col("system"), tolerance=tolerance)
 
 
-def _sum_of(source: str, value: pl.Expr, keys: list[str], target: str) -> Callable[[Records], pl.DataFrame]:
+def _sum_of(source: str, value: pl.Expr, keys: list[str], target: str) -> Work:
     return lambda records: _total(records[source], value, keys, records[target])
 
 
-for _field, _charge, _sign, _source in (
-    ("cbm", BM, -1, "BO4"),
-    ("cnd", NON_DELIVERY, 1, "BP7"),
-    ("caei", IMBALANCE, 1, "APD"),
-    ("rcrc", RESIDUAL, -1, "APD"),
-):
-    _value = pl.sum_horizontal("offer_gbp", "bid_gbp") if _source == "BO4" else col(_field)
-    _step("PPC", _field, f"{_field.upper()} for the period", _charge, _sign)(
-        _sum_of(_source, _value, _PARTY_PERIOD, "PPC")
-    )
-    _step("APC", _field, f"{_field.upper()} for the day", _charge, _sign)(_sum_of("PPC", col(_field), ["party"], "APC"))
-_step("SSD", "cbm", "sum of CBM", OPERATOR, 0)(_sum_of("PPC", col("cbm"), ["period"], "SSD"))
-_step("SSD", "cnd", "sum of CND", OPERATOR, 0)(_sum_of("PPC", col("cnd"), ["period"], "SSD"))
+def _check_party_totals(field: str, charge: str, gbp_each: int, source: str, value: pl.Expr) -> None:
+    """A party's charge for a period adds up `value` over its `source` records. Its day adds up its periods."""
+    for_period = _sum_of(source, value, _PARTY_PERIOD, "PPC")
+    for_day = _sum_of("PPC", col(field), ["party"], "APC")
+    _check("PPC", field, f"{field.upper()} for the period", charge, gbp_each)(for_period)
+    _check("APC", field, f"{field.upper()} for the day", charge, gbp_each)(for_day)
 
 
-@_step("SSD", "cso", "CSO", OPERATOR, 0)
-def _(records: Records) -> pl.DataFrame:
+_check_party_totals("cbm", BM, -1, "BO4", pl.sum_horizontal("offer_gbp", "bid_gbp"))
+_check_party_totals("cnd", NON_DELIVERY, 1, "BP7", col("cnd"))
+_check_party_totals("caei", IMBALANCE, 1, "APD", col("caei"))
+_check_party_totals("rcrc", RESIDUAL, -1, "APD", col("rcrc"))
+
+
+@_check("SSD", "cbm", "sum of CBM", OPERATOR, 0)
+def _total_bm_cashflow(records: Records) -> pl.DataFrame:
+    return _total(records["PPC"], col("cbm"), ["period"], records["SSD"])
+
+
+@_check("SSD", "cnd", "sum of CND", OPERATOR, 0)
+def _total_non_delivery_charge(records: Records) -> pl.DataFrame:
+    return _total(records["PPC"], col("cnd"), ["period"], records["SSD"])
+
+
+@_check("SSD", "cso", "CSO", OPERATOR, 0)
+def _operator_cashflow(records: Records) -> pl.DataFrame:
     return records["SSD"].select(ours=col("cbm") - col("cnd"), tolerance=3 * PENNY)
 
 
-@_step("APC", "cso", "CSO for the day", OPERATOR, 1)
-def _(records: Records) -> pl.DataFrame:
+@_check("APC", "cso", "CSO for the day", OPERATOR, 1)
+def _operator_cashflow_for_day(records: Records) -> pl.DataFrame:
     periods = records["SSD"].unique("period", keep="first")["cso"]
     return records["APC"].select(
         ours=col("is_operator") * float(periods.sum()), tolerance=PENNY * (1 + many(pl.lit(len(periods))))

@@ -58,57 +58,57 @@ def _number(name: str, text: str, places: int) -> Decimal:
     return Decimal(text)
 
 
-def parameter(entry: SubmittedForm) -> Parameter:
+def parameter(form: SubmittedForm) -> Parameter:
     return Parameter(
-        name=entry.text("name"),
-        value=entry.text("value").lower(),
-        effective_from=entry.day("effective_from"),
-        effective_to=entry.last_day(),
+        name=form.text("name"),
+        value=form.text("value").lower(),
+        effective_from=form.day("effective_from"),
+        effective_to=form.last_day(),
     )
 
 
-def target(entry: SubmittedForm) -> PerformanceTarget:
+def target(form: SubmittedForm) -> PerformanceTarget:
     return PerformanceTarget(
-        serial=entry.text("serial"),
-        run_type=entry.optional("run_type"),
-        standard=entry.decimal("standard"),
-        rate_gbp=entry.decimal("rate_gbp"),
-        effective_from=entry.day("effective_from"),
-        effective_to=entry.last_day(),
+        serial=form.text("serial"),
+        run_type=form.optional("run_type"),
+        standard=form.decimal("standard"),
+        rate_gbp=form.decimal("rate_gbp"),
+        effective_from=form.day("effective_from"),
+        effective_to=form.last_day(),
     )
 
 
-def bm_unit(entry: SubmittedForm) -> BmUnit:
+def bm_unit(form: SubmittedForm) -> BmUnit:
     return BmUnit(
-        bm_unit=entry.text("bm_unit"),
-        lead_party=entry.text("lead_party"),
-        type=entry.text("type"),
-        gsp_group=entry.optional("gsp_group"),
-        interconnector=entry.optional("interconnector"),
-        trading_unit=entry.optional("trading_unit"),
-        zone=entry.optional("zone"),
-        tlf=entry.real("tlf"),
-        hed=entry.flag("hed"),
-        alf=entry.real("alf"),
-        production=entry.flag("production"),
-        credit_qualifying=entry.flag("credit_qualifying"),
-        gc_mw=entry.real("gc_mw"),
-        dc_mw=entry.real("dc_mw"),
-        wd_calf=entry.real("wd_calf"),
-        nwd_calf=entry.real("nwd_calf"),
-        secalf=entry.real("secalf"),
-        name=entry.optional("name"),
-        party_name=entry.optional("party_name"),
-        effective_from=entry.day("effective_from"),
-        effective_to=entry.last_day(),
+        bm_unit=form.text("bm_unit"),
+        lead_party=form.text("lead_party"),
+        type=form.text("type"),
+        gsp_group=form.optional("gsp_group"),
+        interconnector=form.optional("interconnector"),
+        trading_unit=form.optional("trading_unit"),
+        zone=form.optional("zone"),
+        tlf=form.real("tlf"),
+        hed=form.flag("hed"),
+        alf=form.real("alf"),
+        production=form.flag("production"),
+        credit_qualifying=form.flag("credit_qualifying"),
+        gc_mw=form.real("gc_mw"),
+        dc_mw=form.real("dc_mw"),
+        wd_calf=form.real("wd_calf"),
+        nwd_calf=form.real("nwd_calf"),
+        secalf=form.real("secalf"),
+        name=form.optional("name"),
+        party_name=form.optional("party_name"),
+        effective_from=form.day("effective_from"),
+        effective_to=form.last_day(),
     )
 
 
-def qmha(entry: SubmittedForm) -> Qmha:
+def qmha(form: SubmittedForm) -> Qmha:
     """`volumes` has a line for each period: its number, QMHA+ and QMHA-, in MWh, as pasted from a spreadsheet."""
     periods = [str(period) for period in range(1, ORDINARY_PERIODS + 1)]
     volumes: dict[str, list[int]] = {}
-    for at, line in enumerate(entry.text("volumes").splitlines(), 1):
+    for at, line in enumerate(form.text("volumes").splitlines(), 1):
         if not line.strip():
             continue
         period, *amounts = re.split(r"\s*,\s*|\s+", line.strip())
@@ -122,7 +122,7 @@ def qmha(entry: SubmittedForm) -> Qmha:
         raise InvalidFlowError(f"QMHA needs all 48 periods, and lacks {some_of(absent)}")
     exports, imports = zip(*(volumes[period] for period in periods), strict=True)
     return Qmha(
-        subject=entry.text("subject"), season=entry.text("season"), qmha_export_wh=exports, qmha_import_wh=imports
+        subject=form.text("subject"), season=form.text("season"), qmha_export_wh=exports, qmha_import_wh=imports
     )
 
 
