@@ -56,7 +56,8 @@ def compare(
 
     base = cache(source.open)
     first, second, priced_by = sides_named(a, b, base, source.as_of, as_written)
-    priced_by += [base()] if source.paths and isinstance(first.results, Path) else []
+    if source.paths and isinstance(first.results, Path):
+        priced_by.append(base())
     for side in (first, second):
         if not isinstance(side.results, Path):
             accounted(side.results, dates=source.dates())
@@ -80,8 +81,9 @@ def show_comparison(comparison: "Comparison", by: tuple[str, ...] = ("party",), 
         if measure.has_moved:
             say(f"{measure.meaning} {measure.pricing}")
             click.echo()
-            for dimension in by if measure.ranked() else ():
-                show(ranking_table(measure, dimension, top))
+            if measure.ranked():
+                for dimension in by:
+                    show(ranking_table(measure, dimension, top))
             if measure.positions:
                 show(moved_positions_table(measure, top))
         for note in measure.notes:

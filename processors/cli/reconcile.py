@@ -54,10 +54,8 @@ def reconcile(
     halfhour reconcile tlm_from_portal.csv results
     """
     from processors.analysis import reconcile as reconciling
-    from processors.analysis.reconcile import report
     from processors.analysis.reconcile.bills import BillCheck
     from processors.analysis.reconcile.runs import RunMovement
-    from processors.market.errors import UsageError
     from processors.runtime.overrides import parse_settings
 
     parameters = parse_settings(settings)
@@ -75,7 +73,8 @@ def reconcile(
         elif isinstance(item, reconciling.ReportComparison):
             _show(item)
             if out:
-                _write(out / "reconciliation.csv", item.csv(header=not counts["files"]).encode(), counts["files"] > 0)
+                is_first = not counts["files"]
+                _write(out / "reconciliation.csv", item.csv(header=is_first).encode(), is_added=not is_first)
             counts.update(files=1, agree=item.count(reconciling.AGREES), differ=item.count(reconciling.DIFFERS))
         else:
             counts["rejected"] += 1
@@ -83,12 +82,23 @@ def reconcile(
     if out and counts["files"]:
         click.echo(f"Every comparison of a TLM is in {out / 'reconciliation.csv'}.")
     if out and checks:
-        _write(out / "charge_differences.csv", report.differences_csv(checks))
-        for form in ("html", "xlsx"):
-            _write(
-                out / f"reconciliation.{form}", report.reconciliation_report(checks, movements, party).to_bytes(form)
-            )
-        click.echo(f"The charges are in {out / 'reconciliation.html'}, reconciliation.xlsx and charge_differences.csv.")
+        _write_charges(out, checks, movements, party)
+    _exit_unless_all_agree(counts)
+
+
+def _write_charges(out: Path, checks: "list[BillCheck]", movements: "list[RunMovement]", party: str | None) -> None:
+    from processors.analysis.reconcile import report
+
+    _write(out / "charge_differences.csv", report.differences_csv(checks))
+    document = report.reconciliation_report(checks, movements, party)
+    for form in ("html", "xlsx"):
+        _write(out / f"reconciliation.{form}", document.to_bytes(form))
+    click.echo(f"The charges are in {out / 'reconciliation.html'}, reconciliation.xlsx and charge_differences.csv.")
+
+
+def _exit_unless_all_agree(counts: Counter[str]) -> None:
+    from processors.market.errors import UsageError
+
     if not counts["agree"] + counts["differ"]:
         hint = "" if counts["rejected"] else " Give results or inputs for the same days and runs."
         raise UsageError(f"nothing could be compared.{hint}")

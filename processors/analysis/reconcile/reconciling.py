@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -42,6 +42,20 @@ from processors.runtime.overrides import overrides as overriding
 from processors.volumes.meters.batches import in_rows
 
 
+@dataclass(frozen=True)
+class _Files:
+    """What the user gave, by the part that each file plays."""
+
+    opened: Sequence[Opened]
+    reports: list[SettlementReport]
+    downloads: list[InputTable]
+    """Portal TLM files, and parties' extracts."""
+    results: list[InputTable]
+    """Ours, already written."""
+    volumes: list[InputTable]
+    """Every input that is not standing data."""
+
+
 def reconcile(
     paths: Sequence[Path],
     options: ReadOptions | None = None,
@@ -49,52 +63,88 @@ def reconcile(
     tolerance: float | None = None,
     party: str | None = None,
 ) -> Iterator[ReportComparison | BillCheck | RunMovement | Rejection]:
-    """A Comparison of TLMs for each S0142, Portal TLM file or extract among the paths, and a Rejection for each fault.
+    """A ReportComparison of TLMs for each S0142, Portal TLM file or extract, and a Rejection for each fault.
 
-    A report with charges also gives a BillCheck, and two reports of one day give a Movement.
+    A report with charges also gives a BillCheck, and two reports of one day give a RunMovement.
     """
     options = options or ReadOptions()
     check_exist(paths)
     overrides = [overriding(parameters)] if parameters else []
     with Scratch() as scratch:
-        opened = registers_first(open_paths(paths, options, scratch))
-        reports = [item for item in opened if isinstance(item, SettlementReport)]
-        published, results = _of(opened, PORTAL_TLM, SETTLEMENT_EXTRACT), _of(opened, TLM_RESULTS, LOSS_PERIOD_RESULTS)
-        if not reports and not published:
-            why = "".join(f"\n{item.source}: {item.reason}" for item in opened if isinstance(item, Rejection))
-            raise UsageError(f"give an S0142 file, a Portal TLM file or a party's extract to reconcile with.{why}")
-        if results and overrides and not reports:
-            raise UsageError("--set cannot change results that are already written. Give the inputs in their place.")
-        unit_lookup, standing, volumes = UnitLookup(options.register), list[Flow](overrides), []
-        for item in opened:
-            if isinstance(item, InputTable) and item.layout.flow and issubclass(item.layout.flow, StandingFlow):
-                for flow in read_opened(item, unit_lookup, options):
-                    if isinstance(flow, Rejection):
-                        yield flow
-                    else:
-                        standing.append(in_rows(flow))
-            elif isinstance(item, Rejection) or (isinstance(item, Other) and item.unknown):
-                yield from (fault for fault in read_opened(item, unit_lookup, options) if isinstance(fault, Rejection))
-            elif isinstance(item, InputTable) and item.layout.flow:
-                volumes.append(item)
+        files = _sort_files(registers_first(open_paths(paths, options, scratch)))
+        _check_usable(files, has_overrides=bool(overrides))
+        unit_lookup = UnitLookup(options.register)
+        standing_in_files = yield from _read_standing(files.opened, unit_lookup, options)
+        standing = [*overrides, *standing_in_files]
 
-        if party and not reports:
+        if party and not files.reports:
             raise UsageError("--party needs a settlement report, which says whose each figure is.")
-        if reports:
-            rows = yield from _accepted(standing)
+        if files.reports:
+            accepted = yield from _accepted(standing)
             with Spool[RunSummary]() as runs:
-                yield from _check_reports(reports, rows, unit_lookup, options, tolerance, party, runs)
+                yield from _check_reports(files.reports, accepted, unit_lookup, options, tolerance, party, runs)
                 yield from _movements(runs, party)
+        if files.downloads:
+            our_rows = _our_rows(files, standing, unit_lookup, options)
+            yield from _compare_downloads(files.downloads, our_rows, unit_lookup, tolerance)
 
-        def flows() -> Iterator[Flow | Rejection]:
-            yield from standing
-            for item in volumes or reports:
-                yield from read_opened(item, unit_lookup, options)
 
-        if published:
-            has_flows = bool(volumes or reports)
-            fresh = calculated(flows(), lambda note: options.note("our results", note)) if has_flows else None
-            yield from _compare_downloads(published, _rows(results) if results else fresh, unit_lookup, tolerance)
+def _sort_files(opened: Sequence[Opened]) -> _Files:
+    inputs = [item for item in opened if isinstance(item, InputTable) and item.layout.flow]
+    return _Files(
+        opened=opened,
+        reports=[item for item in opened if isinstance(item, SettlementReport)],
+        downloads=_of(opened, PORTAL_TLM, SETTLEMENT_EXTRACT),
+        results=_of(opened, TLM_RESULTS, LOSS_PERIOD_RESULTS),
+        volumes=[item for item in inputs if not _is_standing(item)],
+    )
+
+
+def _is_standing(item: Opened) -> bool:
+    return isinstance(item, InputTable) and item.layout.flow is not None and issubclass(item.layout.flow, StandingFlow)
+
+
+def _check_usable(files: _Files, has_overrides: bool) -> None:
+    if not files.reports and not files.downloads:
+        why = "".join(f"\n{item.source}: {item.reason}" for item in files.opened if isinstance(item, Rejection))
+        raise UsageError(f"give an S0142 file, a Portal TLM file or a party's extract to reconcile with.{why}")
+    if files.results and has_overrides and not files.reports:
+        raise UsageError("--set cannot change results that are already written. Give the inputs in their place.")
+
+
+def _read_standing(
+    opened: Iterable[Opened], unit_lookup: UnitLookup, options: ReadOptions
+) -> Generator[Rejection, None, list[Flow]]:
+    """It also rejects the files that could not be opened or recognised, each in its turn."""
+    standing = []
+    for item in opened:
+        if _is_standing(item):
+            for flow in read_opened(item, unit_lookup, options):
+                if isinstance(flow, Rejection):
+                    yield flow
+                else:
+                    standing.append(in_rows(flow))
+        elif isinstance(item, Rejection) or (isinstance(item, Other) and item.unknown):
+            yield from (fault for fault in read_opened(item, unit_lookup, options) if isinstance(fault, Rejection))
+    return standing
+
+
+def _our_rows(
+    files: _Files, standing: Sequence[Flow], unit_lookup: UnitLookup, options: ReadOptions
+) -> Iterator[pl.DataFrame | Rejection] | None:
+    """Our results as written, or else calculated from the volumes. None if there are neither."""
+    if files.results:
+        return _rows(files.results)
+    with_volumes: Sequence[Opened] = files.volumes or files.reports
+    if not with_volumes:
+        return None
+
+    def flows() -> Iterator[Flow | Rejection]:
+        yield from standing
+        for item in with_volumes:
+            yield from read_opened(item, unit_lookup, options)
+
+    return calculated(flows(), lambda note: options.note("our results", note))
 
 
 def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, Standing]:
@@ -106,7 +156,9 @@ def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, Standing]:
         rows = []
         for row in flow.rows:
             try:
-                rows += [checked] if held[flow.name].add(checked := checked_row(row), flow.source) else []
+                checked = checked_row(row)
+                if held[flow.name].add(checked, flow.source):
+                    rows.append(checked)
             except InvalidFlowError as error:
                 yield rejection(flow.name, flow.source, row.line, str(error))
         accepted.append(structs.replace(flow, rows=tuple(rows)))
@@ -167,18 +219,23 @@ def _rows(files: Iterable[InputTable]) -> Iterator[pl.DataFrame | Rejection]:
             yield unreadable(table.layout.name, table.source, error)
 
 
-def _compare_downloads(
-    files: Sequence[InputTable],
-    our_rows: Iterable[pl.DataFrame | Rejection] | None,
-    unit_lookup: UnitLookup,
-    tolerance: float | None,
-) -> Iterator[ReportComparison | Rejection]:
+def _read_downloads(files: Iterable[InputTable]) -> Generator[Rejection, None, list[tuple[InputTable, pl.DataFrame]]]:
     published = []
     for table in files:
         batches = list(_rows([table]))
         yield from (batch for batch in batches if isinstance(batch, Rejection))
         if frames := [batch for batch in batches if isinstance(batch, pl.DataFrame)]:
             published.append((table, pl.concat(frames)))
+    return published
+
+
+def _compare_downloads(
+    files: Sequence[InputTable],
+    our_rows: Iterable[pl.DataFrame | Rejection] | None,
+    unit_lookup: UnitLookup,
+    tolerance: float | None,
+) -> Iterator[ReportComparison | Rejection]:
+    published = yield from _read_downloads(files)
     ours = Ours({unit for _, rows in published if "bm_unit" in rows.columns for unit in rows["bm_unit"].unique()})
     for item in our_rows or ():
         if isinstance(item, Rejection):

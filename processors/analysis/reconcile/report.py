@@ -43,8 +43,12 @@ def by_party_table(check: BillCheck) -> ReportTable:
 
 def differences_table(check: BillCheck, most: int = MOST_DIFFERENCES) -> ReportTable:
     columns = [
-        *(_PARTY, _CHARGE, Column("period", "Period", "integer"), Column("subject", "Unit or account")),
-        *(Column("figure", "Figure"), _OVERCHARGE),
+        _PARTY,
+        _CHARGE,
+        Column("period", "Period", "integer"),
+        Column("subject", "Unit or account"),
+        Column("figure", "Figure"),
+        _OVERCHARGE,
         *(Column(name, name.title(), "factor") for name in ("published", "ours", "tolerance")),
         Column("line", "Line", "integer"),
     ]
@@ -60,45 +64,43 @@ def differences_csv(checks: Sequence[BillCheck]) -> bytes:
 
 
 def movement_table(moved: RunMovement) -> ReportTable:
-    causes = [Column(name, f"{label} (£)", "money") for name, label in {"change": "Change in net", **CAUSES}.items()]
-    unit = [Column("bm_unit", "Unit that moved most"), Column("unit_mwh", "By (MWh)", "volume")]
+    causes = {name: Column(name, f"{label} (£)", "money") for name, label in CAUSES.items()}
     # In a released table, new columns go last.
-    columns = [_PARTY, *causes[:-2], *unit, *causes[-2:]]
+    added = [causes.pop(name) for name in ("rounding", "unexplained")]
+    columns = [
+        _PARTY,
+        Column("change", "Change in net (£)", "money"),
+        *causes.values(),
+        Column("bm_unit", "Unit that moved most"),
+        Column("unit_mwh", "By (MWh)", "volume"),
+        *added,
+    ]
     return _table("What moved", columns, moved.rows, "Above zero, the party pays more.")
 
 
-def reconciliation_report(checks: Sequence[BillCheck], movements: Sequence[RunMovement], party: str | None) -> Report:
+def _bill_section(check: BillCheck) -> Section:
+    tables = [by_party_table(check), differences_table(check)] if check.differences.height else []
+    amounts = [Column(name, f"{label} (£)", "money") for name, label in _BILL.items()]
+    tables.append(_table("Bills as published", [_PARTY, *amounts], check.bills))
     counts = [
         Column("figure", "Figure"),
         Column("compared", "Compared", "integer"),
         Column("not_compared", "Not compared", "integer"),
     ]
-    sections = [
-        Section(
-            [
-                *([by_party_table(check), differences_table(check)] if check.differences.height else []),
-                _table(
-                    "Bills as published",
-                    [_PARTY, *(Column(n, f"{label} (£)", "money") for n, label in _BILL.items())],
-                    check.bills,
-                ),
-                ReportTable(
-                    "Figures checked",
-                    counts,
-                    check.checked,
-                    note="A figure is not compared if one that it needs is empty.",
-                ),
-            ],
-            (Column("report", "Report"), check.report),
-            [
-                ("Overcharged", money(float(check.differences["overcharge_gbp"].clip(0).sum()))),
-                ("Undercharged", money(-float(check.differences["overcharge_gbp"].clip(None, 0).sum()))),
-                ("Figures that differ", f"{check.differences.height:,}"),
-                ("Charges and volumes checked", f"{check.count:,}"),
-            ],
-        )
-        for check in checks
+    note = "A figure is not compared if one that it needs is empty."
+    tables.append(ReportTable("Figures checked", counts, check.checked, note=note))
+    overcharges = check.differences["overcharge_gbp"]
+    tiles = [
+        ("Overcharged", money(float(overcharges.clip(0).sum()))),
+        ("Undercharged", money(-float(overcharges.clip(None, 0).sum()))),
+        ("Figures that differ", f"{check.differences.height:,}"),
+        ("Charges and volumes checked", f"{check.count:,}"),
     ]
+    return Section(tables, (Column("report", "Report"), check.report), tiles)
+
+
+def reconciliation_report(checks: Sequence[BillCheck], movements: Sequence[RunMovement], party: str | None) -> Report:
+    sections = [_bill_section(check) for check in checks]
     sections += [Section([movement_table(moved)], (Column("runs", "Runs"), moved.title)) for moved in movements]
     return Report(
         "reconciliation", "Trading Charges reconciliation", party or "Every party", [], sections, lineage([]), [_NOTICE]
