@@ -65,10 +65,7 @@ def compare(
     say: Callable[[str], None] = lambda _: None,
 ) -> Comparison:
     """`priced_by` adds histories to take prices, and a folder's parties, from. `say` is told of each recalculation."""
-    if bool(a.run_type) != bool(b.run_type):
-        raise UsageError("give a run type for both sides, or for neither")
-    if wrong := [side.run_type for side in (a, b) if side.run_type and side.run_type not in RUN_TYPES]:
-        raise UsageError(f"a run type is one of {', '.join(RUN_TYPES)}, not {wrong[0]!r}")
+    run_types = _run_types(a, b)
     dates = dates or Dates()
     a, b = (_within(side, dates) for side in (a, b))
     histories = [*(side.results for side in (a, b) if isinstance(side.results, History)), *priced_by]
@@ -81,16 +78,26 @@ def compare(
         return tally_of(results_of(results, without=_UNCOMPARED), prices, standing_of(results), as_written)
 
     steps = list(_steps(a, b, tally))
-    found = measures_over(steps, prices, (a.run_type, b.run_type) if a.run_type and b.run_type else None)
+    found = measures_over(steps, prices, run_types)
     notes = [*_problems(a.label, steps[0].tally), *_problems(b.label, steps[-1].tally)]
     if not found:
-        runs = sorted({run for step in (steps[0], steps[-1]) for _, run in step.tally.energy}, key=RUN_TYPES.index)
-        held = f" They have TLMs for {', '.join(runs)}." if runs else ""
-        raise UsageError(
-            "\n".join([f"{a.label} and {b.label} have no day or month with results in both.{held}", *notes])
-        )
+        raise UsageError("\n".join([_nothing_in_common(a, b, steps), *notes]))
     unused = _without_effect(a.results, b.results, steps, found)
     return Comparison(a.label, b.label, found, tuple(notes), any(map(is_synthetic, histories)), tuple(unused))
+
+
+def _run_types(a: ComparedSide, b: ComparedSide) -> tuple[str, str] | None:
+    if bool(a.run_type) != bool(b.run_type):
+        raise UsageError("give a run type for both sides, or for neither")
+    if wrong := [side.run_type for side in (a, b) if side.run_type and side.run_type not in RUN_TYPES]:
+        raise UsageError(f"a run type is one of {', '.join(RUN_TYPES)}, not {wrong[0]!r}")
+    return (a.run_type, b.run_type) if a.run_type and b.run_type else None
+
+
+def _nothing_in_common(a: ComparedSide, b: ComparedSide, steps: Sequence[CauseApplied]) -> str:
+    runs = sorted({run for step in (steps[0], steps[-1]) for _, run in step.tally.energy}, key=RUN_TYPES.index)
+    held = f" They have TLMs for {', '.join(runs)}." if runs else ""
+    return f"{a.label} and {b.label} have no day or month with results in both.{held}"
 
 
 def _without_effect(
@@ -120,12 +127,16 @@ def _within(side: ComparedSide, dates: Dates) -> ComparedSide:
 
 
 def _problems(label: str, tally: Tally) -> list[str]:
-    more = f" (and {len(tally.problems) - 1} more)" if len(tally.problems) > 1 else ""
-    return [f"{label} could not calculate {first}{more}" for first in tally.problems[:1]]
+    if not tally.problems:
+        return []
+    first, *others = tally.problems
+    more = f" (and {len(others)} more)" if others else ""
+    return [f"{label} could not calculate {first}{more}"]
 
 
 def _steps(a: ComparedSide, b: ComparedSide, tally: Callable[[History | Path, str], Tally]) -> Iterator[CauseApplied]:
-    yield (step := CauseApplied("", tally(a.results, a.label)))
+    step = CauseApplied("", tally(a.results, a.label))
+    yield step
     first, last = a.results, b.results
     if not (isinstance(first, History) and isinstance(last, History) and first.eras == last.eras):
         yield CauseApplied(NOT_SPLIT, tally(last, b.label))

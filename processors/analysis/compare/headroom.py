@@ -6,7 +6,7 @@ from datetime import date
 
 from processors.analysis.compare.movements import Measure, PartyCredit, PositionChange
 from processors.analysis.compare.party_totals import Tally
-from processors.analysis.compare.steps import CauseApplied, Cells, measure_over, one_sided
+from processors.analysis.compare.steps import CauseApplied, Cells, Exact, measure_over, one_sided
 from processors.market.days import month_of
 from processors.market.errors import some_of
 
@@ -51,7 +51,9 @@ def _cells(tally: Tally, day: date, parties: set[str], is_priced: bool) -> Cells
     for party in parties:
         own = positions[party]
         pence = own.headroom_pence if is_priced else None
-        cells[party, "", month_of(day)] = -1000 * own.indebtedness_kwh, None if pence is None else 1000 * pence
+        cells[party, "", month_of(day)] = Exact(
+            wh=-1000 * own.indebtedness_kwh, millipence=None if pence is None else 1000 * pence
+        )
     return cells
 
 

@@ -1,7 +1,7 @@
 """The measures of gain and loss, each followed through the steps from A to B."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -10,11 +10,13 @@ import polars as pl
 from processors.analysis.compare.headroom import credit_headroom
 from processors.analysis.compare.movements import Measure
 from processors.analysis.compare.party_totals import Run, Tally
-from processors.analysis.compare.steps import CauseApplied, Cells, Key, measure_over, one_sided
+from processors.analysis.compare.steps import CauseApplied, Cells, Exact, Key, measure_over, one_sided
 from processors.analysis.replay.prices import Prices
 from processors.market.codes import RUN_TYPES
 from processors.market.days import month_of
 from processors.market.errors import some_of
+
+_AFTER_II = frozenset(RUN_TYPES) - {"II"}
 
 
 def measures_over(
@@ -34,36 +36,50 @@ def measures_over(
     return tuple(measure for measure in found if measure and measure.movements)
 
 
-def _days_left_out(
-    steps: Sequence[CauseApplied], in_a: Callable[[str], bool], in_b: Callable[[str], bool]
-) -> tuple[str, ...]:
-    a = {str(day) for day, run in steps[0].tally.energy if in_a(run)}
-    return one_sided("them", a, {str(day) for day, run in steps[-1].tally.energy if in_b(run)})
+def _noting_days_left_out(
+    measure: Measure | None, steps: Sequence[CauseApplied], runs_in_a: Collection[str], runs_in_b: Collection[str]
+) -> Measure | None:
+    if measure is None:
+        return None
+    in_a = {str(day) for day, run in steps[0].tally.energy if run in runs_in_a}
+    in_b = {str(day) for day, run in steps[-1].tally.energy if run in runs_in_b}
+    return replace(measure, notes=measure.notes + one_sided("them", in_a, in_b))
+
+
+def _latest_after_ii(runs: Iterable[Run]) -> list[Run]:
+    """Each day's, in order of days."""
+    in_order = sorted(runs, key=lambda each: RUN_TYPES.index(each[1]))
+    return sorted({day: run for day, run in in_order if run in _AFTER_II}.items())
+
+
+def _from_run_to_run(
+    in_a: Collection[Run], in_b: Collection[Run], first: str, second: str
+) -> tuple[list[Run], list[Run]]:
+    """A's first runs and B's second runs, of the days that have both."""
+    days = sorted(day for day, run in in_a if run == first and (day, second) in in_b)
+    return [(day, first) for day in days], [(day, second) for day in days]
 
 
 def _settled(steps: Sequence[CauseApplied], prices: Prices) -> Measure | None:
-    common = steps[0].tally.energy.keys() & steps[-1].tally.energy.keys()
-    latest = {day: run for day, run in sorted(common, key=lambda each: RUN_TYPES.index(each[1])) if run != "II"}
-    runs = sorted(latest.items())
-    used = ", ".join(sorted(set(latest.values()), key=RUN_TYPES.index))
+    runs = _latest_after_ii(steps[0].tally.energy.keys() & steps[-1].tally.energy.keys())
+    used = ", ".join(sorted({run for _, run in runs}, key=RUN_TYPES.index))
     meaning = f"Loss-adjusted volume in each day's latest run after II that both have ({used})."
     measure = _energy(steps, runs, runs, prices, "energy", "Settled energy", meaning)
-    return measure and replace(measure, notes=measure.notes + _days_left_out(steps, "II".__ne__, "II".__ne__))
+    return _noting_days_left_out(measure, steps, _AFTER_II, _AFTER_II)
 
 
 def _interim(steps: Sequence[CauseApplied], prices: Prices) -> Measure | None:
     runs = sorted(run for run in steps[0].tally.energy if run[1] == "II" and run in steps[-1].tally.energy)
     meaning = "Loss-adjusted volume in the II run. It sets credit cover; no one is paid on it."
     measure = _energy(steps, runs, runs, prices, "interim", "Interim energy", meaning)
-    return measure and replace(measure, notes=measure.notes + _days_left_out(steps, "II".__eq__, "II".__eq__))
+    return _noting_days_left_out(measure, steps, {"II"}, {"II"})
 
 
 def _between_runs(steps: Sequence[CauseApplied], first: str, second: str, prices: Prices) -> Measure | None:
-    days = sorted(day for day, run in steps[0].tally.energy if run == first and (day, second) in steps[-1].tally.energy)
+    before, after = _from_run_to_run(steps[0].tally.energy, steps[-1].tally.energy, first, second)
     meaning = f"Loss-adjusted volume, from the {first} run to the {second} run of the same days."
-    before, after = ([(day, run) for day in days] for run in (first, second))
     measure = _energy(steps, before, after, prices, "energy", f"Energy, {first} to {second}", meaning)
-    return measure and replace(measure, notes=measure.notes + _days_left_out(steps, first.__eq__, second.__eq__))
+    return _noting_days_left_out(measure, steps, {first}, {second})
 
 
 def _energy(
@@ -87,7 +103,8 @@ def _energy(
             "so no pounds for their months."
         )
     months = {month_of(day) for day in unpriced}
-    cells = [_energy_cells(step.tally, after if at else before, months) for at, step in enumerate(steps)]
+    cells = [_energy_cells(steps[0].tally, before, months)]
+    cells += [_energy_cells(step.tally, after, months) for step in steps[1:]]
     measure = measure_over(steps, cells, name, title, meaning, " ".join(pricing))
     if any(step.tally.has_units_for_parties for step in steps):
         return replace(measure, notes=("With no register, BM Units stand for parties. Give the flows with --input.",))
@@ -106,53 +123,60 @@ def _energy_cells(tally: Tally, runs: Sequence[Run], unpriced_months: set[str]) 
         pl.concat(days).group_by("party", "gsp_group", "month").agg(pl.col("wh", "millipence").cast(pl.Int128).sum())
     )
     return {
-        (party, group, month): (wh, None if month in unpriced_months else millipence)
+        (party, group, month): Exact(wh, None if month in unpriced_months else millipence)
         for party, group, month, wh, millipence in totals.iter_rows()
     }
 
 
 def _bills(steps: Sequence[CauseApplied], run_types: tuple[str, str] | None) -> Measure | None:
-    in_a, in_b = steps[0].tally.bill_pence, steps[-1].tally.bill_pence
+    a, b = steps[0].tally, steps[-1].tally
     if run_types:
-        days = sorted(day for day, run in in_a if run == run_types[0] and (day, run_types[1]) in in_b)
-        before, after = ([(day, run) for day in days] for run in run_types)
+        before, after = _from_run_to_run(a.bill_pence, b.bill_pence, *run_types)
     else:
-        common = sorted(in_a.keys() & in_b.keys(), key=lambda each: RUN_TYPES.index(each[1]))
-        before = after = sorted({day: run for day, run in common if run != "II"}.items())
+        before = after = _latest_after_ii(a.bill_pence.keys() & b.bill_pence.keys())
     if not before:
         return None
 
-    # Where a run has only part of the market, a party with no bill in it is not known to owe nothing.
-    only_a, only_b = dict[date, set[str]](), dict[date, set[str]]()
-    for run_a, run_b in zip(before, after, strict=True):
-        day, parties_a, parties_b = run_a[0], set(in_a[run_a]), set(in_b[run_b])
-        only_a[day] = parties_a - parties_b if run_b in steps[-1].tally.partial_bills else set()
-        only_b[day] = parties_b - parties_a if run_a in steps[0].tally.partial_bills else set()
-
-    def cells(tally: Tally, runs: Sequence[Run]) -> Cells | None:
-        received = Counter[Key]()
-        for day, run_type in runs:
-            if (day, run_type) not in tally.bill_pence:
-                return None
-            for party, pence in tally.bill_pence[day, run_type].items():
-                if party not in only_a[day] and party not in only_b[day]:
-                    received[party, "", month_of(day)] -= pence
-        return {key: (None, 1000 * pence) for key, pence in received.items()}
-
+    only_a = _billed_on_one_side(a, before, b, after)
+    only_b = _billed_on_one_side(b, after, a, before)
+    left_out = only_a | only_b
+    cells = [_bill_cells(a, before, left_out), *(_bill_cells(step.tally, after, left_out) for step in steps[1:])]
     which = "from one run to the other" if run_types else "in each day's latest run after II that both have"
     meaning = f"Each party's real bill: its net Trading Charges {which}, with the sign turned."
-    each = [cells(step.tally, after if at else before) for at, step in enumerate(steps)]
-    measure = measure_over(steps, each, "trading", "Trading Charges", meaning, f"In pounds, over {_days(len(before))}.")
-    partial = sorted(
-        {
-            day
-            for day, _ in steps[0].tally.partial_bills.intersection(before)
-            | steps[-1].tally.partial_bills.intersection(after)
-        }
+    measure = measure_over(
+        steps, cells, "trading", "Trading Charges", meaning, f"In pounds, over {_days(len(before))}."
     )
-    note = f"The residual is left out on {some_of(partial, 3)}, which lacks acceptances or some party's contracts."
-    left_out = one_sided("a bill for them", set().union(*only_a.values()), set().union(*only_b.values()))
-    return replace(measure, notes=(note, *left_out) if partial else ())
+
+    partial_runs = a.partial_bills.intersection(before) | b.partial_bills.intersection(after)
+    if not partial_runs:
+        return measure
+    days = sorted({day for day, _ in partial_runs})
+    note = f"The residual is left out on {some_of(days, 3)}, which lacks acceptances or some party's contracts."
+    unmatched = one_sided("a bill for them", {party for _, party in only_a}, {party for _, party in only_b})
+    return replace(measure, notes=(note, *unmatched))
+
+
+def _billed_on_one_side(
+    own: Tally, own_runs: Sequence[Run], other: Tally, other_runs: Sequence[Run]
+) -> set[tuple[date, str]]:
+    """Days and parties. Where a run has only part of the market, a party with no bill is not known to owe nothing."""
+    return {
+        (day, party)
+        for (day, run_type), other_run in zip(own_runs, other_runs, strict=True)
+        if other_run in other.partial_bills
+        for party in own.bill_pence[day, run_type].keys() - other.bill_pence[other_run].keys()
+    }
+
+
+def _bill_cells(tally: Tally, runs: Sequence[Run], left_out: set[tuple[date, str]]) -> Cells | None:
+    received = Counter[Key]()
+    for day, run_type in runs:
+        if (day, run_type) not in tally.bill_pence:
+            return None
+        for party, pence in tally.bill_pence[day, run_type].items():
+            if (day, party) not in left_out:
+                received[party, "", month_of(day)] -= pence
+    return {key: Exact(wh=None, millipence=1000 * pence) for key, pence in received.items()}
 
 
 def _charges(steps: Sequence[CauseApplied]) -> Measure:
@@ -161,7 +185,11 @@ def _charges(steps: Sequence[CauseApplied]) -> Measure:
     def cells(net: Mapping[str, Counter[tuple[str, str]]]) -> Cells | None:
         if not in_a & in_b <= net.keys():
             return None
-        return {(*who, month): (None, 1000 * pence) for month in in_a & in_b for who, pence in net[month].items()}
+        return {
+            (party, group, month): Exact(wh=None, millipence=1000 * pence)
+            for month in in_a & in_b
+            for (party, group), pence in net[month].items()
+        }
 
     meaning = "Receipts less charges, as last calculated. A Trading Party's receipt is in no GSP Group."
     each = [cells(step.tally.net_pence) for step in steps]

@@ -17,13 +17,18 @@ from processors.market.records import key_of
 from processors.market.results import Result
 from processors.trading.results import PartyCharges
 
-Name = tuple[str, tuple[object, ...]]
-"""What a number is, and the figure that explains it."""
 _BILL, _CHARGE, _RECEIPT = "Net Trading Charges (£)", "Supplier Charge (£)", "Receipt (£)"
 _HEADROOM, _USED, _LEVEL = "Credit headroom (£)", "Cover used (%)", "Credit level"
 _INDEBTEDNESS, _VOLUME = "Energy Indebtedness (MWh)", "Loss-adjusted volume (MWh)"
 _ORDER = (_BILL, _CHARGE, _RECEIPT, _LEVEL, _HEADROOM, _USED, _INDEBTEDNESS, _VOLUME)
 _LEAST_CHANGE = 0.0005
+
+
+class Name(NamedTuple):
+    """What a number is, and the keys of the figure that explains it."""
+
+    meaning: str
+    keys: tuple[object, ...]
 
 
 class MovedFigure(NamedTuple):
@@ -37,15 +42,23 @@ def figures_that_moved(before: History, after: History, party: str) -> list[Move
     """Money first. A unit's run is shown by the period that moved most."""
     sides = [dict(each for result in results_of(side) for each in _figures(result, party)) for side in (before, after)]
     moved = []
-    names = sorted(sides[0].keys() | sides[1].keys(), key=lambda name: (_ORDER.index(name[0]), key_of(*name[1])))
-    for meaning, keys in names:
-        was, now = (side.get((meaning, keys)) for side in sides)
+    names = sorted(sides[0].keys() | sides[1].keys(), key=lambda name: (_ORDER.index(name.meaning), key_of(*name.keys)))
+    for name in names:
+        was, now = (side.get(name) for side in sides)
         change = np.abs((0 if now is None else now) - (0 if was is None else was))
-        if change[at := int(change.argmax())] >= _LEAST_CHANGE:
-            figure = key_of(*keys[:3], at + 1, *keys[3:]) if meaning == _VOLUME else key_of(*keys)
+        at = int(change.argmax())
+        if change[at] >= _LEAST_CHANGE:
             values = (None if each is None else float(each[at]) for each in (was, now))
-            moved.append(MovedFigure(meaning, figure, *values))
+            moved.append(MovedFigure(name.meaning, _figure_of(name, period=at + 1), *values))
     return moved
+
+
+def _figure_of(name: Name, period: int) -> str:
+    """Only a unit's volume has periods."""
+    if name.meaning != _VOLUME:
+        return key_of(*name.keys)
+    kind, day, run_type, unit = name.keys
+    return key_of(kind, day, run_type, period, unit)
 
 
 def _figures(result: Result, party: str) -> Iterator[tuple[Name, Floats]]:
@@ -70,8 +83,8 @@ def _figures(result: Result, party: str) -> Iterator[tuple[Name, Floats]]:
             adjusted = as_grid(result.loss_adjusted_mwh, result.settlement_date)
             for row in (row for row, lead in enumerate(result.lead_parties) if lead == party):
                 keys = "tlm", result.settlement_date, result.run_type, result.bm_units[row]
-                yield (_VOLUME, keys), adjusted[row].copy()
+                yield Name(_VOLUME, keys), adjusted[row].copy()
 
 
 def _one(meaning: str, value: float, *keys: object) -> tuple[Name, Floats]:
-    return (meaning, keys), np.array([value], float)
+    return Name(meaning, keys), np.array([value], float)

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -24,10 +25,16 @@ from processors.trading.results import PartyCharges
 Run = tuple[date, str]
 Holder = tuple[str, str]
 """A party and a GSP Group, which is empty for a Trading Party's receipt and for credit."""
-Owners = tuple[Sequence[str], Sequence[str], Sequence[str]]
-"""BM Units, and each one's party and GSP Group."""
 
 MILLIPENCE_PER_POUND = 100_000
+
+
+class Owners(NamedTuple):
+    """BM Units, and each one's party and GSP Group."""
+
+    units: Sequence[str]
+    parties: Sequence[str]
+    groups: Sequence[str]
 
 
 @dataclass
@@ -57,15 +64,15 @@ class Tally:
 
     def add_energy(self, run: Run, owners: Owners, mwh: Floats, prices: Prices, register: Register) -> None:
         """`mwh` is units by periods. A secondary unit is left out, as its energy is already in a supplier's unit."""
-        units, parties, groups = owners
-        is_primary = ~np.isin(register.locate(units), np.flatnonzero(register.types == "V"))
-        price = prices.on(run[0])
+        is_primary = ~np.isin(register.locate(owners.units), np.flatnonzero(register.types == "V"))
+        day, _ = run
+        price = prices.on(day)
         if self.as_written:
             mwh = in_last_places(mwh, 3) / 1000
         value = (mwh * price.gbp_per_mwh).sum(axis=1) if price else np.zeros(len(mwh))
         columns = {
-            "party": pl.Series(parties, dtype=pl.String),
-            "gsp_group": pl.Series(groups, dtype=pl.String),
+            "party": pl.Series(owners.parties, dtype=pl.String),
+            "gsp_group": pl.Series(owners.groups, dtype=pl.String),
             "wh": round_floats(mwh.sum(axis=1) * WH_PER_MWH),
             "millipence": round_floats(value * MILLIPENCE_PER_POUND),
         }
@@ -76,27 +83,46 @@ def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_w
     tally = Tally(as_written=as_written)
     for result in tally.usage.watch(results):
         match result:
-            case TlmPart(settlement_date=day):
-                owners = result.bm_units, result.lead_parties, [result.zone] * len(result.bm_units)
-                grid = as_grid(result.loss_adjusted_mwh, day)
-                tally.add_energy((day, result.run_type), owners, grid, prices, standing.register_on(day))
+            case TlmPart():
+                _add_tlm_part(tally, result, prices, standing)
             case SupplierCharges():
-                for group in result.groups:
-                    holder = result.supplier, group.gsp_group
-                    tally.net_pence[result.reporting_month][holder] += group.receipt_pence - group.charge_pence
+                _add_supplier_charges(tally, result)
             case MonthCharges():
-                month = tally.net_pence[result.reporting_month]
-                for receipt in result.party_receipts:
-                    month[receipt.party, ""] += receipt.receipt_pence
+                _add_party_receipts(tally, result)
             case PartyCharges():
-                tally.bill_pence[result.settlement_date, result.run_type][result.party] = result.net_pence
-                if result.residual_pence is None:
-                    tally.partial_bills.add((result.settlement_date, result.run_type))
+                _add_bill(tally, result)
             case CreditPosition():
                 tally.positions[result.as_of_date][result.party] = position_of(result, as_written)
             case Status() if result.state in (ERROR, FAILED):
                 tally.problems.append(describe_status(result))
     return tally
+
+
+def _add_tlm_part(tally: Tally, part: TlmPart, prices: Prices, standing: Standing) -> None:
+    day = part.settlement_date
+    owners = Owners(part.bm_units, part.lead_parties, [part.zone] * len(part.bm_units))
+    tally.add_energy(
+        (day, part.run_type), owners, as_grid(part.loss_adjusted_mwh, day), prices, standing.register_on(day)
+    )
+
+
+def _add_supplier_charges(tally: Tally, charges: SupplierCharges) -> None:
+    for group in charges.groups:
+        holder = charges.supplier, group.gsp_group
+        tally.net_pence[charges.reporting_month][holder] += group.receipt_pence - group.charge_pence
+
+
+def _add_party_receipts(tally: Tally, month: MonthCharges) -> None:
+    net_pence = tally.net_pence[month.reporting_month]  # This lists the month, even if it has no receipts.
+    for receipt in month.party_receipts:
+        net_pence[receipt.party, ""] += receipt.receipt_pence
+
+
+def _add_bill(tally: Tally, bill: PartyCharges) -> None:
+    run = bill.settlement_date, bill.run_type
+    tally.bill_pence[run][bill.party] = bill.net_pence
+    if bill.residual_pence is None:
+        tally.partial_bills.add(run)
 
 
 def position_of(credit: CreditPosition, as_written: bool = False) -> PartyCredit:

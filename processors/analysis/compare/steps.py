@@ -1,10 +1,11 @@
 """Following a measure through the steps from A to B, so that its parts add up to its whole."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
+from typing import NamedTuple
 
 from processors.analysis.compare.movements import Amount, Measure, Movement, total_of
 from processors.analysis.compare.party_totals import Tally
@@ -13,8 +14,17 @@ from processors.market.quantities import round_half_away
 
 Key = tuple[str, str, str]
 """A party, a GSP Group and a month."""
-Cells = dict[Key, tuple[int | None, int | None]]
-"""Wh and thousandths of a penny: both are rounded by a thousand when a movement is reported."""
+
+
+class Exact(NamedTuple):
+    """Both are rounded by a thousand when a movement is reported. None is no figure, as in an Amount."""
+
+    wh: int | None
+    millipence: int | None
+
+
+Cells = dict[Key, Exact]
+_NOTHING = Exact(0, 0)
 
 
 @dataclass(frozen=True)
@@ -39,7 +49,7 @@ def measure_over(
             waiting = []
     like = {key: cell for each in kept for key, cell in each.items()}
     before = _rounded_change(like, {}, kept[0])
-    parts = [_rounded_change(like, now, then) for now, then in pairwise(kept)]
+    parts = [_rounded_change(like, earlier, later) for earlier, later in pairwise(kept)]
     movements = (
         Movement(
             *key, before[key], total_of(each[key] for each in (before, *parts)), tuple(each[key] for each in parts)
@@ -49,15 +59,21 @@ def measure_over(
     return Measure(name, title, meaning, pricing, tuple(causes), tuple(movements))
 
 
-def _rounded_change(like: Cells, now: Cells, then: Cells) -> dict[Key, Amount]:
+def _rounded_change(like: Cells, before: Cells, after: Cells) -> dict[Key, Amount]:
     """For each key of `like`, which also says whether the cell has energy and whether it has a value."""
-    nothing, rounded_units = (0, 0), []
-    for unit in (0, 1):
+
+    def in_thousands(figure: Callable[[Exact], int | None]) -> dict[Key, int]:
         by_month: dict[str, dict[Key, int]] = defaultdict(dict)
-        for key in (key for key, cell in like.items() if cell[unit] is not None):
-            by_month[key[2]][key] = (then.get(key, nothing)[unit] or 0) - (now.get(key, nothing)[unit] or 0)
-        rounded_units.append({key: count for month in by_month.values() for key, count in _thousands(month).items()})
-    kwh, pence = rounded_units
+        for key, cell in like.items():
+            if figure(cell) is not None:
+                _, _, month = key
+                by_month[month][key] = (figure(after.get(key, _NOTHING)) or 0) - (
+                    figure(before.get(key, _NOTHING)) or 0
+                )
+        return {key: count for changes in by_month.values() for key, count in _thousands(changes).items()}
+
+    kwh = in_thousands(lambda cell: cell.wh)
+    pence = in_thousands(lambda cell: cell.millipence)
     return {key: Amount(kwh.get(key), pence.get(key)) for key in like}
 
 

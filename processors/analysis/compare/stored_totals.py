@@ -6,11 +6,12 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from processors.analysis.compare.movements import PartyCredit
-from processors.analysis.compare.party_totals import Tally
+from processors.analysis.compare.party_totals import Owners, Tally
 from processors.analysis.history.folders import folder_history
 from processors.analysis.history.history import Dates, History
 from processors.analysis.replay.finding_results import standing_of
@@ -73,12 +74,20 @@ def _rows(folder: Path, name: str, dates: Dates) -> Iterator[tuple[str, ...]]:
     return (row for batch in _batches(folder, name) for row in batch.iter_rows() if row[0] in dates)
 
 
+class _CreditRow(NamedTuple):
+    party: str
+    indebtedness_mwh: float
+    cover_gbp: Decimal | None
+    cover_percent: float | None
+    level: int
+
+
 def _add_credit(tally: Tally, folder: Path, dates: Dates, standing: Standing) -> None:
     """The file has no price. That in `standing` may be another side's, so it must fit the percentages."""
     for text, group in groupby(_rows(folder, "credit", dates), key=lambda row: row[0]):
         day = date.fromisoformat(text)
         rows = [
-            (
+            _CreditRow(
                 party,
                 float(rounded(float(mwh), 3)),
                 Decimal(cover) if cover else None,
@@ -89,18 +98,19 @@ def _add_credit(tally: Tally, folder: Path, dates: Dates, standing: Standing) ->
         ]
         given = standing.parameters_on(day).optional("credit_assessment_price")
         price = float(Fraction(given)) if given else None
-        if price and not all(_fits(price, mwh, cover, percent) for _, mwh, cover, percent, _ in rows):
+        if price and not all(_fits(price, row) for row in rows):
             price = None
-        for party, mwh, cover, percent, level in rows:
-            tally.positions[day][party] = PartyCredit.of(mwh, price, cover, percent, level)
+        for row in rows:
+            position = PartyCredit.of(row.indebtedness_mwh, price, row.cover_gbp, row.cover_percent, row.level)
+            tally.positions[day][row.party] = position
 
 
-def _fits(price: float, mwh: float, cover_gbp: Decimal | None, percent: float | None) -> bool:
+def _fits(price: float, row: _CreditRow) -> bool:
     """To within the last place of each figure in a CSV file."""
-    if percent is None or not cover_gbp:
+    if row.cover_percent is None or not row.cover_gbp:
         return True
-    percent_per_mwh = 100 * price / float(cover_gbp)
-    return abs(mwh * percent_per_mwh - percent) <= 0.01 + 0.001 * percent_per_mwh
+    percent_per_mwh = 100 * price / float(row.cover_gbp)
+    return abs(row.indebtedness_mwh * percent_per_mwh - row.cover_percent) <= 0.01 + 0.001 * percent_per_mwh
 
 
 def _add_energy(tally: Tally, folder: Path, dates: Dates, prices: Prices, standing: Standing) -> None:
@@ -125,6 +135,7 @@ def _add_energy(tally: Tally, folder: Path, dates: Dates, prices: Prices, standi
         places = register.locate(units).tolist()
         parties = [unit if at < 0 else register.rows[at].lead_party for unit, at in zip(units, places, strict=True)]
         groups = ["" if at < 0 else register.zones.names[register.zones.of_unit[at]] for at in places]
-        tally.has_units_for_parties |= min(places) < 0
+        if min(places) < 0:
+            tally.has_units_for_parties = True
         mwh = rows["loss_adjusted_mwh"].to_numpy().reshape(len(units), -1)
-        tally.add_energy((day, run_type), (units, parties, groups), mwh, prices, register)
+        tally.add_energy((day, run_type), Owners(units, parties, groups), mwh, prices, register)

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
 
 from markupsafe import Markup
 
 from processors.analysis.compare.movements import DIMENSIONS, Amount, Comparison, Measure, Movement, PositionChange
-from processors.files.spreadsheet import Cell, Column, ReportTable, csv_bytes
+from processors.files.spreadsheet import Cell, Column, Kind, ReportTable, csv_bytes
 from processors.market.errors import some_of
 from processors.market.quantities import pounds
 from processors.reports import charts, html
@@ -19,12 +20,30 @@ _CHARTED = 8
 """Winners, and as many losers."""
 
 
+class _Unit(NamedTuple):
+    name: str
+    """Also the property of an Amount that gives it."""
+    symbol: str
+    kind: Kind
+
+    def column(self, name: str, label: str) -> Column:
+        return Column(f"{name}_{self.name}", f"{label} ({self.symbol})", self.kind)
+
+    def of(self, amount: Amount) -> Decimal | None:
+        value: Decimal | None = getattr(amount, self.name)
+        return value
+
+
+_MWH = _Unit("mwh", "MWh", "volume")
+_GBP = _Unit("gbp", "£", "money")
+
+
 def movements_table(comparison: Comparison, dimensions: Sequence[str] = DIMENSIONS) -> ReportTable:
     """A row for each measure and each value of the dimensions."""
     amounts = [
-        Column(f"{side}_{unit}", f"{label} ({shown})", "money" if unit == "gbp" else "volume")
+        unit.column(side, label)
         for side, label in (("a", "A"), ("b", "B"), ("change", "Change"))
-        for unit, shown in (("mwh", "MWh"), ("gbp", "£"))
+        for unit in (_MWH, _GBP)
     ]
     rows = [
         [measure.name, *_names(each, dimensions), *_both(each.before), *_both(each.after), *_both(each.change)]
@@ -50,19 +69,19 @@ def causes_table(comparison: Comparison) -> ReportTable:
 def ranking_table(measure: Measure, dimension: str = "party", most: int | None = None) -> ReportTable:
     """Winners down to losers, or months in order. `most` keeps that many from each end, and sums the rest."""
     moved = measure.by("month") if dimension == "month" else measure.ranked(dimension)
-    units = [*([("mwh", "MWh")] if measure.has_energy else []), *([("gbp", "£")] if _any_priced(measure) else [])]
-    part_unit, part_shown = ("gbp", "£") if measure.is_priced else ("mwh", "MWh")
-    causes = [at for at in range(len(measure.causes)) if _is_at_work(measure, at)]
-    causes = causes if len(causes) > 1 else []
+    units = _known_units(measure)
+    part_unit = _main_unit(measure)
+    causes = {at: cause for at, cause in enumerate(measure.causes) if _is_at_work(measure, at)}
+    if len(causes) == 1:  # Its column would only repeat the change.
+        causes = {}
     columns = [
         Column(dimension, LABELS[dimension]),
-        *(_amount_column(unit, f"Change ({shown})") for unit, shown in units),
-        *(_amount_column(part_unit, f"From {measure.causes[at]} ({part_shown})") for at in causes),
+        *(unit.column("change", "Change") for unit in units),
+        *(part_unit.column(f"from_{cause.replace(' ', '_')}", f"From {cause}") for cause in causes.values()),
     ]
 
     def row(name: str, each: Movement) -> list[Cell]:
-        changes = (getattr(each.change, unit) for unit, _ in units)
-        return [name, *changes, *(getattr(each.parts[at], part_unit) for at in causes)]
+        return [name, *(unit.of(each.change) for unit in units), *(part_unit.of(each.parts[at]) for at in causes)]
 
     rows = [row(getattr(each, dimension) or "none", each) for each in moved]
     if most and len(moved) > 2 * most + 1:
@@ -107,7 +126,9 @@ def moved_positions_table(measure: Measure, most: int | None = None) -> ReportTa
     table = positions_table(shown)
     note = f"{len(moved) - len(shown):,} more move, with no change of level." if len(shown) < len(moved) else ""
     # The day is in the measure's meaning.
-    columns, rows = [table.columns[0], *table.columns[2:]], [[row[0], *row[2:]] for row in table.rows]
+    party_column, _, *figure_columns = table.columns
+    columns = [party_column, *figure_columns]
+    rows = [[party, *figures] for party, _, *figures in table.rows]
     return ReportTable(table.title, columns, rows, note=note)
 
 
@@ -129,7 +150,7 @@ def _winners_and_losers(measure: Measure) -> str:
     ranked = measure.ranked()
     if not ranked:
         return "No party's headroom moves." if measure.has_moved else "No party's figure moves."
-    changes = [(each.change.gbp if measure.is_priced else each.change.mwh) or 0 for each in ranked]
+    changes = [_main_unit(measure).of(each.change) or 0 for each in ranked]
     gains, losses = [each for each in changes if each > 0], [-each for each in changes if each < 0]
     show = html.money if measure.is_priced else lambda mwh: f"{html.volume(mwh)} MWh"
     causes = [cause for at, cause in enumerate(measure.causes) if _is_at_work(measure, at)]
@@ -155,7 +176,7 @@ def comparison_page(comparison: Comparison) -> str:
         template,
         title="Winners and losers",
         subtitle=subtitle,
-        notes=[*[SYNTHETIC] * comparison.is_synthetic, *comparison.notes],
+        notes=[SYNTHETIC, *comparison.notes] if comparison.is_synthetic else comparison.notes,
         without_effect=comparison.without_effect,
         sections=sections,
     )
@@ -184,28 +205,29 @@ def _chart(measure: Measure, dimension: str) -> Markup:
     moved = measure.by("month") if dimension == "month" else measure.ranked(dimension)
     if dimension == "party" and len(moved) > 2 * _CHARTED:
         moved = moved[:_CHARTED] + moved[-_CHARTED:]
-    values = [float((each.change.gbp if measure.is_priced else each.change.mwh) or 0) for each in moved]
+    values = [float(_main_unit(measure).of(each.change) or 0) for each in moved]
     return charts.horizontal_bar_chart(
         [getattr(each, dimension) or "none" for each in moved],
         {"Change": values},
         title=f"{measure.title}: change by {LABELS[dimension]}",
-        unit=f"Change by {LABELS[dimension]}, {'£' if measure.is_priced else 'MWh'}",
+        unit=f"Change by {LABELS[dimension]}, {_main_unit(measure).symbol}",
         show=html.money if measure.is_priced else html.volume,
     )
 
 
-def _any_priced(measure: Measure) -> bool:
-    return any(each.before.pence is not None for each in measure.movements)
+def _known_units(measure: Measure) -> list[_Unit]:
+    units = [_MWH] if measure.has_energy else []
+    if any(each.before.pence is not None for each in measure.movements):
+        units.append(_GBP)
+    return units
 
 
 def _is_at_work(measure: Measure, cause: int) -> bool:
     return any(each.parts[cause].kwh or each.parts[cause].pence for each in measure.movements)
 
 
-def _amount_column(unit: str, label: str) -> Column:
-    return Column(
-        f"{label.rpartition(' (')[0].lower().replace(' ', '_')}_{unit}", label, "money" if unit == "gbp" else "volume"
-    )
+def _main_unit(measure: Measure) -> _Unit:
+    return _GBP if measure.is_priced else _MWH
 
 
 def _key_columns(dimensions: Sequence[str]) -> list[Column]:
