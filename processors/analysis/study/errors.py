@@ -21,14 +21,18 @@ from processors.volumes.results import IiVolumesPart
 
 METHODS = ("scaled", "gross", "allocated")
 
-NEAR_ZERO, BANK_HOLIDAY, EMBEDDED, OTHER = CONDITIONS = (
-    "take near zero",
-    "bank holiday",
-    "embedded generation",
-    "none of these",
-)
+NEAR_ZERO = "take near zero"
+BANK_HOLIDAY = "bank holiday"
+EMBEDDED = "embedded generation"
+OTHER = "none of these"
+CONDITIONS = (NEAR_ZERO, BANK_HOLIDAY, EMBEDDED, OTHER)
 """P253's three faults. A unit's period falls under the first that applies."""
-DAY_KINDS = ("working day", "weekend", "bank holiday", "scaled from a bank holiday", "clock change")
+
+WORKING_DAY = "working day"
+WEEKEND = "weekend"
+FROM_BANK_HOLIDAY = "scaled from a bank holiday"
+CLOCK_CHANGE = "clock change"
+DAY_KINDS = (WORKING_DAY, WEEKEND, BANK_HOLIDAY, FROM_BANK_HOLIDAY, CLOCK_CHANGE)
 
 PriceOn = Callable[[date], Floats | None]
 
@@ -117,23 +121,27 @@ class Measurer:
 
     def _day_kind(self, day: date, reference: date | None) -> str:
         if self._calendar.is_bank_holiday(day):
-            return "bank holiday"
+            return BANK_HOLIDAY
         if reference and self._calendar.is_bank_holiday(reference):
-            return "scaled from a bank holiday"
+            return FROM_BANK_HOLIDAY
         if is_clock_change(day):
-            return "clock change"
-        return "working day" if self._calendar.is_working_day(day) else "weekend"
+            return CLOCK_CHANGE
+        return WORKING_DAY if self._calendar.is_working_day(day) else WEEKEND
 
-    def _compare(self, method: str, day: date, group: str, ii: _Volumes, sf: _Volumes) -> Iterator[Error]:
-        reference = self._scaled_from.get((day, group))
-        day_kind = self._day_kind(day, reference)
+    def _conditions(self, day: date, group: str, day_kind: str, sf: _Volumes) -> Ints:
+        """For each unit and period, its place in CONDITIONS."""
         condition = np.full(sf.metered_wh.shape, CONDITIONS.index(OTHER))
-        condition[((sf.metered_wh > 0).any(axis=1))] = CONDITIONS.index(EMBEDDED)
-        if "bank holiday" in day_kind:
+        condition[(sf.metered_wh > 0).any(axis=1)] = CONDITIONS.index(EMBEDDED)
+        if day_kind in (BANK_HOLIDAY, FROM_BANK_HOLIDAY):
             condition[:] = CONDITIONS.index(BANK_HOLIDAY)
+        reference = self._scaled_from.get((day, group))
         if reference and (reference, group) in self._low_take:
             condition[:, self._low_take[reference, group][clock_periods(day)]] = CONDITIONS.index(NEAR_ZERO)
+        return condition
 
+    def _compare(self, method: str, day: date, group: str, ii: _Volumes, sf: _Volumes) -> Iterator[Error]:
+        day_kind = self._day_kind(day, self._scaled_from.get((day, group)))
+        condition = self._conditions(day, group, day_kind, sf)
         parties, party_of_unit = np.unique(
             [a or b for a, b in zip(ii.parties, sf.parties, strict=True)], return_inverse=True
         )
@@ -170,7 +178,5 @@ class _Run:
         """A unit that is absent from the run counts as zero, as it does in settlement."""
         _, metered, adjusted = next(iter(self.places.values()))
         absent = ("", np.zeros_like(metered), np.zeros_like(adjusted))
-        rows = [self.places.get(unit, absent) for unit in units]
-        return _Volumes(
-            [row[0] for row in rows], np.stack([row[1] for row in rows]), np.stack([row[2] for row in rows])
-        )
+        parties, metered_rows, adjusted_rows = zip(*(self.places.get(unit, absent) for unit in units), strict=True)
+        return _Volumes(parties, np.stack(metered_rows), np.stack(adjusted_rows))

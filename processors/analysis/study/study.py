@@ -58,7 +58,13 @@ class Study:
     as_of_days: Sequence[date]
     underestimates_gbp: Mapping[str, Mapping[str, Sequence[float]]]
     """By method and party, on each of `as_of_days`. Empty without prices."""
-    notes: Sequence[str]
+    caveats: Sequence[str]
+    """What was left out, and why."""
+    is_synthetic: bool
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.caveats, SYNTHETIC] if self.is_synthetic else list(self.caveats)
 
     @property
     def days(self) -> list[date]:
@@ -90,54 +96,69 @@ def run_study(
     methods: Sequence[str] = METHODS,
     on_method: Callable[[str], None] = lambda _: None,
 ) -> Study:
-    assumptions, calendar = assumptions or Assumptions(), calendar_of(history)
+    assumptions = assumptions or Assumptions()
+    calendar = calendar_of(history)
     measurer = Measurer(
         calendar, standing_of(history).register_on, _prices(history, assumptions), assumptions.near_zero
     )
-    faults = {_describe(rejection) for rejection in history.unread}
-    found: dict[str, list[Error]] = {}
-    for method in (method for method in METHODS if method in {"scaled", *methods}):
-        on_method(method)
-        measured = measurer.errors(method, _noting_faults(_results(history, method), faults))
-        found[method] = [error for error in measured if error.settlement_date.isoformat() in history.dates]
-
-    covered = {method: {(error.settlement_date, error.gsp_group) for error in found[method]} for method in methods}
-    compared = [method for method in METHODS if covered.get(method)]
-    notes = [f"Some input could not be used: {some_of(sorted(faults), 2)}"] if faults else []
-    if not compared:
-        raise HalfhourError(
-            " ".join(
-                [
-                    f"no day in {history.description} has both an II run and an SF run to compare it with.",
-                    "An estimate also needs SF volumes and GSP Group Takes from three weeks before.",
-                    *notes,
-                ]
-            )
+    found, faults = _measure(history, measurer, methods, on_method)
+    caveats = [f"Some input could not be used: {some_of(sorted(faults), 2)}"] if faults else []
+    if not any(found[method] for method in methods):
+        why = (
+            f"no day in {history.description} has both an II run and an SF run to compare it with. "
+            "An estimate also needs SF volumes and GSP Group Takes from three weeks before."
         )
-    common = set.intersection(*(covered[method] for method in compared))
-    if not common:
-        raise HalfhourError(f"{' and '.join(compared)} cover no day in common. Choose among them with --method.")
-    notes += [f"{method} is left out: no day has the data it needs." for method in methods if method not in compared]
-    if left_out := len(set.union(*covered.values()) - common):
-        notes.append(f"Left out, as not every method covers them: {left_out:,} pairs of a day and a GSP Group.")
+        raise HalfhourError(" ".join([why, *caveats]))
 
-    kept = {
-        method: [error for error in found[method] if (error.settlement_date, error.gsp_group) in common]
-        for method in compared
-    }
-    errors = [error for method in compared for error in kept[method]]
+    kept, left_out = _on_common_ground(found, methods)
+    caveats += left_out
+    errors = [error for own in kept.values() for error in own]
     as_of_days: list[date] = []
     too_low = {}
     if unpriced := sorted({error.settlement_date for error in errors if error.net_gbp is None}):
-        notes.append(
+        caveats.append(
             f"There are no figures in pounds: {some_of(unpriced, 3)} has no System Prices and no "
             "credit_assessment_price. Supply them, or give --price."
         )
     else:
-        for method in compared:
-            as_of_days, too_low[method] = underestimates(kept[method], calendar)
-    notes += [SYNTHETIC] if is_synthetic(history) else []
-    return Study(history.description, assumptions, compared, errors, as_of_days, too_low, notes)
+        for method, own in kept.items():
+            as_of_days, too_low[method] = underestimates(own, calendar)
+    return Study(
+        history.description, assumptions, list(kept), errors, as_of_days, too_low, caveats, is_synthetic(history)
+    )
+
+
+def _measure(
+    history: History, measurer: Measurer, methods: Sequence[str], on_method: Callable[[str], None]
+) -> tuple[dict[str, list[Error]], set[str]]:
+    """Each method's errors, and the input that could not be used. The measurer always needs `scaled`."""
+    faults = {_describe(rejection) for rejection in history.unread}
+    found = {}
+    for method in METHODS:
+        if method == "scaled" or method in methods:
+            on_method(method)
+            measured = measurer.errors(method, _noting_faults(_results(history, method), faults))
+            found[method] = [error for error in measured if error.settlement_date.isoformat() in history.dates]
+    return found, faults
+
+
+def _on_common_ground(
+    found: Mapping[str, Sequence[Error]], methods: Sequence[str]
+) -> tuple[dict[str, list[Error]], list[str]]:
+    """The errors for the days and GSP Groups that every method covers, and notes of what that leaves out."""
+    compared = [method for method in METHODS if method in methods and found[method]]
+    covered = [set(map(_day_and_group, found[method])) for method in compared]
+    common = set.intersection(*covered)
+    if not common:
+        raise HalfhourError(f"{' and '.join(compared)} cover no day in common. Choose among them with --method.")
+    notes = [f"{method} is left out: no day has the data it needs." for method in methods if method not in compared]
+    if left_out := len(set.union(*covered) - common):
+        notes.append(f"Left out, as not every method covers them: {left_out:,} pairs of a day and a GSP Group.")
+    return {method: [error for error in found[method] if _day_and_group(error) in common] for method in compared}, notes
+
+
+def _day_and_group(error: Error) -> tuple[date, str]:
+    return error.settlement_date, error.gsp_group
 
 
 def _results(history: History, method: str) -> Iterator[Result]:

@@ -10,7 +10,6 @@ from processors.analysis.study.study import Study, run_study
 from processors.files.spreadsheet import Column, ReportTable
 from processors.market.quantities import WH_PER_MWH
 from processors.reports import html
-from processors.reports.document import SYNTHETIC
 from processors.volumes.results import IiVolumesPart
 from processors.web.read_model import datasets
 from processors.web.read_model.query import Query, url
@@ -139,7 +138,7 @@ def methods(request: PageRequest) -> Page:
         series = {method: [_hundredths(own[method].fraction) for own in by_day.values()] for method in study.methods}
         blocks += [
             Tiles([Tile(f"Error, {method}", html.percent(own.fraction)) for method, own in overall.items()]),
-            *(Notice(note, "warn") for note in study.notes if note != SYNTHETIC),
+            *(Notice(note, "warn") for note in study.caveats),
             line_plot(
                 "II error against SF (%)", list(by_day), series, report.headline(study), from_zero=True, half=False
             ),
