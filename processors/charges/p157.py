@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 
 from processors.charges.returns import (
@@ -30,13 +31,27 @@ from processors.market.quantities import in_proportion, mwh, round_half_away, sp
 _LATE_SERIALS = ("SP01", "SP02")
 
 
+@dataclass(frozen=True)
+class _Uncapped:
+    """What one supplier owes in one GSP Group, before its cap."""
+
+    serial_pence: dict[str, int]
+    """SP08 and SP04."""
+    sp01_sp02_pence: int
+
+
 def performance_weights(energy: Mapping[str, NhhEnergy], standard: Fraction) -> dict[str, Fraction]:
     """The numerators of Effective Market Share (6.2.1.3): nothing below the benchmark, double at the standard."""
     benchmark = min(average_performance(energy) or Fraction(0), standard)
     weights = {}
     for supplier, own in energy.items():
         above_average = own.performance - benchmark
-        multiple = 0 if above_average < 0 else 2 if own.performance >= standard else 1
+        if above_average < 0:
+            multiple = 0
+        elif own.performance >= standard:
+            multiple = 2
+        else:
+            multiple = 1
         weights[supplier] = mwh(own.total_wh) * (1 + above_average) * multiple
     return weights
 
@@ -74,46 +89,61 @@ def supplier_charges(inputs: MonthInputs, option: str) -> MonthWorking:
     serial_pence = rounded_by_serial(each for each in assessed if each.performance.serial not in _LATE_SERIALS)
     with_data = suppliers_with_data(inputs)
     late_parts = spread_over_groups(late_pence, {group for _, group in with_data}, late)
-    members = defaultdict(list)
-    for supplier, group in sorted(with_data | late_parts.keys()):
-        members[group].append(supplier)
+    uncapped: dict[str, dict[str, _Uncapped]] = defaultdict(dict)
+    for who in sorted(with_data | late_parts.keys()):
+        supplier, group = who
+        uncapped[group][supplier] = _Uncapped(serial_pence.get(who, {}), late_parts.get(who, 0))
 
-    spdf, energy_by_group = inputs.parameters.number("spdf"), nhh_energy(inputs, "RF")
-    groups = []
-    for group in sorted(members):
-        energy = energy_by_group[group]
-        if option == "1" and energy:
-            weights = performance_weights(energy, Fraction(inputs.target("SP08a", "RF").standard or 0))
-        else:
-            weights = {supplier: mwh(own.total_wh) for supplier, own in energy.items()}
-        shares = in_proportion(weights)
-        suppliers = []
-        for supplier in members[group]:
-            who, share = (supplier, group), shares.get(supplier, Fraction(0))
-            serials = serial_pence.get(who, {})
-            sp08 = {serial: pence for serial, pence in serials.items() if serial in SP08_SERIALS}
-            sp08_pence, cap_pence = sum(sp08.values()), monthly_cap(inputs, who)
-            if sp08_pence and cap_pence is None:
-                raise no_cap_take(supplier, group)
-            net_liability = sp08_pence * (1 - spdf * share)  # 6.2.1.5 e and f.
-            capped_pence = capped(sp08_pence, net_liability, cap_pence or 0)
-            suppliers.append(
-                SupplierWorking(
-                    supplier=supplier,
-                    gsp_group=group,
-                    serial_pence=serials,
-                    apportioned_pence=split_pence(capped_pence, sp08),
-                    energy=energy.get(supplier),
-                    weight=weights.get(supplier, Fraction(0)),
-                    share=share,
-                    cap_pence=cap_pence,
-                    net_liability_pence=net_liability,
-                    capped_sp08_pence=capped_pence,
-                    sp04_pence=serials.get("SP04", 0),
-                    sp01_sp02_pence=late_parts.get(who, 0),
-                )
-            )
-        shared = sum(own.charge_pence if option == "1" else own.capped_sp08_pence for own in suppliers)
-        receipts = supplier_receipts(shared, spdf, suppliers)
-        groups.append(GroupWorking(group, suppliers, average_performance(energy), None, shared, receipts))
+    spdf = inputs.parameters.number("spdf")
+    energy = nhh_energy(inputs, "RF")
+    groups = [_group_working(inputs, option, spdf, group, uncapped[group], energy[group]) for group in sorted(uncapped)]
     return MonthWorking(inputs, f"p157-{option}", assessed, late_pence, groups, party_receipts(inputs, groups))
+
+
+def _share_weights(inputs: MonthInputs, option: str, energy: Mapping[str, NhhEnergy]) -> dict[str, Fraction]:
+    """Option 1 rewards performance. Option 2 goes by energy alone."""
+    if option == "1" and energy:
+        return performance_weights(energy, Fraction(inputs.target("SP08a", "RF").standard or 0))
+    return {supplier: mwh(own.total_wh) for supplier, own in energy.items()}
+
+
+def _group_working(
+    inputs: MonthInputs,
+    option: str,
+    spdf: Fraction,
+    group: str,
+    uncapped: Mapping[str, _Uncapped],
+    energy: Mapping[str, NhhEnergy],
+) -> GroupWorking:
+    """Each supplier's charges after its cap, and what goes back to the group's suppliers."""
+    weights = _share_weights(inputs, option, energy)
+    shares = in_proportion(weights)
+    suppliers = []
+    for supplier, owed in uncapped.items():
+        share = shares.get(supplier, Fraction(0))
+        sp08 = {serial: pence for serial, pence in owed.serial_pence.items() if serial in SP08_SERIALS}
+        sp08_pence = sum(sp08.values())
+        cap_pence = monthly_cap(inputs, (supplier, group))
+        if sp08_pence and cap_pence is None:
+            raise no_cap_take(supplier, group)
+        net_liability = sp08_pence * (1 - spdf * share)  # 6.2.1.5 e and f.
+        capped_pence = capped(sp08_pence, net_liability, cap_pence or 0)
+        suppliers.append(
+            SupplierWorking(
+                supplier=supplier,
+                gsp_group=group,
+                serial_pence=owed.serial_pence,
+                apportioned_pence=split_pence(capped_pence, sp08),
+                energy=energy.get(supplier),
+                weight=weights.get(supplier, Fraction(0)),
+                share=share,
+                cap_pence=cap_pence,
+                net_liability_pence=net_liability,
+                capped_sp08_pence=capped_pence,
+                sp04_pence=owed.serial_pence.get("SP04", 0),
+                sp01_sp02_pence=owed.sp01_sp02_pence,
+            )
+        )
+    shared = sum(own.charge_pence if option == "1" else own.capped_sp08_pence for own in suppliers)
+    receipts = supplier_receipts(shared, spdf, suppliers)
+    return GroupWorking(group, suppliers, average_performance(energy), None, shared, receipts)

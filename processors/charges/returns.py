@@ -107,29 +107,31 @@ def assess_energy(inputs: MonthInputs, rf_only: bool) -> Iterator[Assessed]:
             by_run[row.gsp_group, row.run_type].append(row)
         # A serial with no target at all is a gap in the standing data, not a serial that is free.
         targeted = {run_type for serial, run_type in inputs.targets if serial == flow.serial} or set(RUN_TYPES)
+        charged_runs = {"RF"} if rf_only else targeted
         for (group, run_type), rows in sorted(by_run.items()):
-            if run_type not in ({"RF"} if rf_only else targeted):
-                continue
-            target = inputs.target(flow.serial, run_type)
-            standard = Fraction(target.standard or 0)
-            actual, total = sum(row.actual_wh for row in rows), sum(row.total_wh for row in rows)
-            judged = [(row.actual_wh, row.total_wh) for row in rows] if flow.serial == "SP08a" else [(actual, total)]
-            shortfall = _shortfall_mwh(judged, standard)
-            relief = inputs.relief_for(flow.supplier, group, flow.serial)
-            performance = SerialPerformance(
-                serial=flow.serial,
-                gsp_group=group,
-                run_type=run_type,
-                actual_wh=actual,
-                total_wh=total,
-                standard=target.standard,
-                shortfall_mwh=float(shortfall),
-                rate_gbp=target.rate_gbp,
-                relief=relief,
-            )
-            yield Assessed(
-                flow.supplier, performance, shortfall * Fraction(target.rate_gbp or 0) * (1 - Fraction(relief))
-            )
+            if run_type in charged_runs:
+                yield _assess_run(inputs, flow, group, run_type, rows)
+
+
+def _assess_run(inputs: MonthInputs, flow: Sp08Energy, group: str, run_type: str, rows: Sequence[Sp08Row]) -> Assessed:
+    target = inputs.target(flow.serial, run_type)
+    standard = Fraction(target.standard or 0)
+    actual, total = sum(row.actual_wh for row in rows), sum(row.total_wh for row in rows)
+    judged = [(row.actual_wh, row.total_wh) for row in rows] if flow.serial == "SP08a" else [(actual, total)]
+    shortfall = _shortfall_mwh(judged, standard)
+    relief = inputs.relief_for(flow.supplier, group, flow.serial)
+    performance = SerialPerformance(
+        serial=flow.serial,
+        gsp_group=group,
+        run_type=run_type,
+        actual_wh=actual,
+        total_wh=total,
+        standard=target.standard,
+        shortfall_mwh=float(shortfall),
+        rate_gbp=target.rate_gbp,
+        relief=relief,
+    )
+    return Assessed(flow.supplier, performance, shortfall * Fraction(target.rate_gbp or 0) * (1 - Fraction(relief)))
 
 
 def _shortfall_mwh(actual_and_total_wh: Sequence[tuple[int, int]], standard: Fraction) -> Fraction:
