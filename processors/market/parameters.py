@@ -54,6 +54,11 @@ class Definition:
     """The results that read it."""
     kind: ValueKind
     defaults: tuple[tuple[date, str], ...] = ()
+    """Each with its first day, earliest first."""
+
+    def default_on(self, day: date) -> str | None:
+        begun = [value for since, value in self.defaults if since <= day]
+        return begun[-1] if begun else None
 
 
 def _always(value: str) -> tuple[tuple[date, str], ...]:
@@ -138,18 +143,24 @@ class Parameters:
         self.used: dict[str, str] = {}
 
     def optional(self, name: str) -> str | None:
-        rows = [row for row in self._rows if row.name == name]
-        overrides = [row for row in rows if row.for_all_dates]
-        row = max(overrides, key=lambda row: (row.rank, row.effective_from), default=None) or in_force(rows, self._day)
-        defaults = [value for since, value in DEFINITIONS[name].defaults if since <= self._day]
-        # Once a user's values have begun, a gap in them is not filled from the defaults.
-        has_begun = any(each.effective_from <= self._day for each in rows)
-        if row is None and rows and not has_begun and DEFINITIONS[name].kind is _DATE:
-            row = min(rows, key=lambda each: each.effective_from)
-        value = row.value if row else defaults[-1] if defaults and not has_begun else None
+        value = self._value_of(name)
         if value is not None:
             self.used[name] = value
         return value
+
+    def _value_of(self, name: str) -> str | None:
+        definition = DEFINITIONS[name]
+        rows = [row for row in self._rows if row.name == name]
+        if overrides := [row for row in rows if row.for_all_dates]:
+            return max(overrides, key=lambda row: (row.rank, row.effective_from)).value
+        if current := in_force(rows, self._day):
+            return current.value
+        # Once a user's values have begun, a gap in them is not filled from the defaults.
+        if any(row.effective_from <= self._day for row in rows):
+            return None
+        if rows and definition.kind is _DATE:
+            return min(rows, key=lambda row: row.effective_from).value
+        return definition.default_on(self._day)
 
     def given(self, name: str) -> str | None:
         """The value in force, if the user has given this parameter at all."""

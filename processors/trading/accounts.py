@@ -70,22 +70,48 @@ def reallocate(inputs: RunInputs, energy: UnitEnergy, balancing: Balancing, plac
     return Reallocated(rows, places, [flow.parties[row] for row in rows.tolist()], qce_mwh)
 
 
-def settle_accounts(
-    inputs: RunInputs, energy: UnitEnergy, balancing: Balancing, moved: Reallocated, sbp: Floats, ssp: Floats
-) -> Accounts:
-    run, contracts = inputs.energy, inputs.contracts
+@dataclass(frozen=True)
+class _Holders:
+    """The accounts, and the place among them of each unit's, each reallocation's and each row of contracts'."""
+
+    names: Sequence[Account]
+    of_unit: Ints
+    of_reallocation: Ints
+    of_sale: Ints
+    merged: Sequence[str]
+
+
+def _holders(inputs: RunInputs, moved: Reallocated) -> _Holders:
+    run = inputs.energy
+    contracts = inputs.contracts
     # Energy goes to the account of the unit's own status, whoever receives it.
     led = list(zip(run.lead_parties, run.statuses, strict=True))
     received = [(party, run.statuses[place]) for party, place in zip(moved.parties, moved.places.tolist(), strict=True)]
     letters = contracts.accounts if contracts else None
     sold = list(zip(contracts.parties, letters or [""] * len(contracts.parties), strict=True)) if contracts else []
     merged = {party for party, letter in {*led, *received} if letter == UNKNOWN_STATUS} if letters else set()
-    kept = {each: (each[0], each[1] if letters and each[0] not in merged else "") for each in {*led, *received, *sold}}
+
+    def held_in(party: str, letter: str) -> Account:
+        return party, letter if letters and party not in merged else ""
+
+    kept = {each: held_in(*each) for each in {*led, *received, *sold}}
     names = sorted(set(kept.values()))
     number = {name: at for at, name in enumerate(names)}
-    of_unit, of_move, of_sale = (
-        np.array([number[kept[each]] for each in own], np.int64) for own in (led, received, sold)
-    )
+
+    def numbered(accounts: Sequence[Account]) -> Ints:
+        return np.array([number[kept[each]] for each in accounts], np.int64)
+
+    return _Holders(names, numbered(led), numbered(received), numbered(sold), sorted(merged))
+
+
+def settle_accounts(
+    inputs: RunInputs, energy: UnitEnergy, balancing: Balancing, moved: Reallocated, sbp: Floats, ssp: Floats
+) -> Accounts:
+    run = inputs.energy
+    contracts = inputs.contracts
+    holders = _holders(inputs, moved)
+    names = holders.names
+    of_unit = holders.of_unit
 
     def total(values: Floats, accounts: Ints) -> Floats:
         return sum_by(values, accounts, len(names))
@@ -93,21 +119,24 @@ def settle_accounts(
     def credited(signs: Floats | Bools) -> Floats:
         """T4.5.1 b: the Lead Party has what is not reallocated."""
         away = moved.qce_mwh * signs[moved.places]
-        return (
-            total(energy.loss_adjusted_mwh * signs, of_unit) - total(away, of_unit[moved.places]) + total(away, of_move)
-        )
+        metered = total(energy.loss_adjusted_mwh * signs, of_unit)
+        return metered - total(away, of_unit[moved.places]) + total(away, holders.of_reallocation)
 
     is_primary, rows = ~run.of_type("V"), balancing.places
     tlm, is_secondary = energy.tlm[rows], ~is_primary[rows, None]
     qace = credited(is_primary[:, None])  # T4.6.1
-    qabs = total(
-        np.where(is_secondary, balancing.qsnd_wh, balancing.qbs_wh) * tlm / WH_PER_MWH, of_unit[rows]
-    )  # T4.6.2
+    balancing_wh = np.where(is_secondary, balancing.qsnd_wh, balancing.qbs_wh)
+    qabs = total(balancing_wh * tlm / WH_PER_MWH, of_unit[rows])  # T4.6.2
     qade = total(is_secondary * balancing.qde_wh * balancing.wm * tlm / WH_PER_MWH, of_unit[rows])  # T4.6.2A
-    sold_mwh = total(as_grid(contracts.sold_wh, inputs.day) / WH_PER_MWH, of_sale) if contracts else np.zeros_like(qace)
+    if contracts:
+        sold_mwh = total(as_grid(contracts.sold_wh, inputs.day) / WH_PER_MWH, holders.of_sale)
+    else:
+        sold_mwh = np.zeros_like(qace)
     qaei = without_float_error(qace + qade - qabs - sold_mwh)  # T4.6.3
     is_liable = np.array([party != inputs.operator for party, _ in names], bool)[:, None]
     caei = priced_grid(-qaei * is_liable, np.where(qaei > 0, ssp, sbp))  # T4.7.1
     counts = (is_primary & ~run.of_type("I"))[:, None]
     weight = without_float_error(credited(np.where(energy.is_delivering, 1.0, -1.0) * counts)) * is_liable  # T4.10.2
-    return Accounts(names, of_unit, of_move, sorted(merged), qace, qabs, qade, sold_mwh, qaei, caei, weight)
+    return Accounts(
+        names, of_unit, holders.of_reallocation, holders.merged, qace, qabs, qade, sold_mwh, qaei, caei, weight
+    )

@@ -20,6 +20,9 @@ from processors.trading.bills import Bill
 from processors.trading.cashflows import Cashflow, shared_out
 from processors.trading.inputs import RunInputs
 
+_NOBODY = ""
+"""A party with nothing, billed beside the others."""
+
 
 @dataclass(frozen=True)
 class TradingWorking:
@@ -53,9 +56,16 @@ def trading_charges(inputs: RunInputs) -> TradingWorking:
         raise NotCalculableError(f"no TLF for {some_of(lacking)}. Register one, or give its zone one.")
     accounts = settle_accounts(inputs, energy, balancing, moved, sbp, ssp)
     rcrc = _residual(accounts) if inputs.acceptances and not unmatched_periods(inputs) else None
+    bills = _bills(inputs, accounts, balancing, rcrc)
+    nobody = bills.pop(_NOBODY)
+    if rcrc is not None:
+        _check_money_is_conserved(bills, balancing)
+    return TradingWorking(inputs, sbp, ssp, energy, balancing, moved, accounts, rcrc, bills, nobody)
 
+
+def _bills(inputs: RunInputs, accounts: Accounts, balancing: Balancing, rcrc: Cashflow | None) -> dict[str, Bill]:
     other = {row.party: to_pence(Fraction(row.charge_gbp)) for row in inputs.other.rows} if inputs.other else {}
-    parties = Labels([*(party for party, _ in accounts.names), *other, ""])
+    parties = Labels([*(party for party, _ in accounts.names), *other, _NOBODY])
     of_account = parties.of_unit[: len(accounts.names)]
     of_unit = of_account[accounts.of_unit[balancing.places]]
 
@@ -66,7 +76,7 @@ def trading_charges(inputs: RunInputs) -> TradingWorking:
         _day_pence("non-delivery charge", cnd, of_unit, parties),
         _day_pence("residual", rcrc, of_account, parties),
     )
-    bills = {
+    return {
         party: Bill(
             imbalance_pence=imbalance or 0,
             bm_pence=bm,
@@ -76,10 +86,6 @@ def trading_charges(inputs: RunInputs) -> TradingWorking:
         )
         for party, imbalance, bm, non_delivery, residual in zip(parties.names, *charges, strict=True)
     }
-    nobody = bills.pop("")
-    if rcrc is not None:
-        _check_money_is_conserved(bills, balancing)
-    return TradingWorking(inputs, sbp, ssp, energy, balancing, moved, accounts, rcrc, bills, nobody)
 
 
 def _day_pence(charge: str, cashflow: Cashflow | None, party_of_row: Ints, parties: Labels) -> Sequence[int | None]:
@@ -116,13 +122,24 @@ def _check_money_is_conserved(bills: dict[str, Bill], balancing: Balancing) -> N
 
 
 def warnings(working: TradingWorking, billed: Collection[str]) -> Iterator[str]:
-    inputs, run = working.inputs, working.inputs.energy
-    if not run.is_balanced:
+    yield from _uncertain_inputs(working.inputs)
+    yield from _missing_inputs(working)
+    yield from _unregistered(working)
+    yield from _stray_parties(working)
+    yield from _without_contracts(working, billed)
+
+
+def _uncertain_inputs(inputs: RunInputs) -> Iterator[str]:
+    if not inputs.energy.is_balanced:
         yield "one side of the market has no volume in some period, so the TLMs that these charges use may be far out"
     if inputs.prices.is_indicative:
         yield "the prices are indicative ones from Insights, and not this run's own, so the bill is an estimate"
-    if run.is_defaulted:
+    if inputs.energy.is_defaulted:
         yield "some of its metered volumes are defaults"
+
+
+def _missing_inputs(working: TradingWorking) -> Iterator[str]:
+    inputs = working.inputs
     if inputs.acceptances is None:
         yield "only imbalance is worked out: BM Unit cashflow, non-delivery and the residual need acceptances"
     elif working.rcrc is None:
@@ -130,6 +147,12 @@ def warnings(working: TradingWorking, billed: Collection[str]) -> Iterator[str]:
         yield f"the residual is left out: it needs every party's contracts, and these miss zero in period {periods}"
     if inputs.acceptances and inputs.acceptances.bm_units and inputs.notified is None:
         yield "no FPNs have come, so non-delivery is measured from zero"
+
+
+def _unregistered(working: TradingWorking) -> Iterator[str]:
+    """What is passed over, or taken roughly, because of what the register has or lacks."""
+    inputs = working.inputs
+    run = inputs.energy
     if inputs.acceptances and inputs.notified and (strays := unmatched(inputs.notified.bm_units, set(run.bm_units))):
         yield f"the FPN of {strays} is not used, since no such unit is registered"
     if working.accounts.merged and not np.array_equal(working.sbp, working.ssp):
@@ -141,11 +164,14 @@ def warnings(working: TradingWorking, billed: Collection[str]) -> Iterator[str]:
         unused := {*inputs.reallocations.bm_units} - {run.bm_units[at] for at in working.reallocated.places}
     ):
         yield f"the reallocation of {some_of(sorted(unused))} is not used, since it is a secondary unit"
-    known = {*run.lead_parties, *(inputs.contracts.parties if inputs.contracts else ())}
+
+
+def _stray_parties(working: TradingWorking) -> Iterator[str]:
+    inputs = working.inputs
+    known = {*inputs.energy.lead_parties, *(inputs.contracts.parties if inputs.contracts else ())}
     named = {*working.reallocated.parties, *(row.party for row in (inputs.other.rows if inputs.other else ()))}
     if strays := unmatched(named, known):
         yield f"{strays} has a reallocation or another charge, but neither units nor contracts"
-    yield from _without_contracts(working, billed)
 
 
 def _without_contracts(working: TradingWorking, billed: Collection[str]) -> Iterator[str]:

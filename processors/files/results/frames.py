@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -68,13 +68,20 @@ def frame_of_blocks(table: ResultTable, blocks: Sequence[Cells]) -> pl.DataFrame
     return row_of_line.to_frame().with_columns(map(series, table.columns)).drop("")
 
 
+class _Gathered(NamedTuple):
+    """A table's blocks so far, all of one day and run."""
+
+    run: tuple[object, str]
+    blocks: list[Cells]
+
+
 def stream_frames(results: Iterable[Result]) -> Iterator[tuple[ResultTable, pl.DataFrame]]:
     """Each table in sorted pieces, none empty. A topic's results must come in the order of their days and runs."""
-    runs: dict[ResultTable, tuple[object, list[Cells]]] = {}
+    runs: dict[ResultTable, _Gathered] = {}
     rows: dict[ResultTable, set[Cells]] = defaultdict(set)
 
     def finished(table: ResultTable) -> list[tuple[ResultTable, pl.DataFrame]]:
-        frame = frame_of_blocks(table, runs.pop(table)[1])
+        frame = frame_of_blocks(table, runs.pop(table).blocks)
         return [(table, frame)] if frame.height else []
 
     for result in results:
@@ -83,9 +90,9 @@ def stream_frames(results: Iterable[Result]) -> Iterator[tuple[ResultTable, pl.D
                 rows[table].add(cells)
                 continue
             run = cells[0], getattr(result, "run_type", "")
-            if table in runs and runs[table][0] != run:
+            if table in runs and runs[table].run != run:
                 yield from finished(table)
-            runs.setdefault(table, (run, []))[1].append(cells)
+            runs.setdefault(table, _Gathered(run, [])).blocks.append(cells)
     for table in list(runs):
         yield from finished(table)
     yield from ((table, frame_of_rows(table, list(cells))) for table, cells in rows.items())

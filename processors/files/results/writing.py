@@ -2,11 +2,11 @@
 
 import tempfile
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
@@ -39,7 +39,8 @@ class Summary:
 
     @property
     def exit_status(self) -> int:
-        return int(bool(self.rejections) or any(status.state in (ERROR, FAILED) for status in self.statuses))
+        has_errors = any(status.state in (ERROR, FAILED) for status in self.statuses)
+        return 1 if self.rejections or has_errors else 0
 
     def watch(self, results: Iterable[Result]) -> Iterator[Result]:
         for result in results:
@@ -124,6 +125,31 @@ class _ParquetFile:
             self._writer.close()
 
 
+class _Piece(NamedTuple):
+    writing: Future[None]
+    rows: int
+
+
+class _Backlog:
+    """Pieces are written on another thread while the next are calculated. A failure there is raised here."""
+
+    def __init__(self, thread: ThreadPoolExecutor) -> None:
+        self._thread = thread
+        self._pieces: deque[_Piece] = deque()
+
+    def add(self, file: _File, frame: pl.DataFrame) -> None:
+        while self._pieces and (self._pieces[0].writing.done() or self._is_full()):
+            self._pieces.popleft().writing.result()
+        self._pieces.append(_Piece(self._thread.submit(file.write, frame), frame.height))
+
+    def finish(self) -> None:
+        for piece in self._pieces:
+            piece.writing.result()
+
+    def _is_full(self) -> bool:
+        return sum(piece.rows for piece in self._pieces) > _ROWS_WAITING
+
+
 def make_folder(out: Path) -> None:
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -154,33 +180,41 @@ def write_results(results: Iterable[Result], out: Path, file_format: str = "csv"
     make_folder(out)
     summary = Summary()
     partial = {name: out / f".{name}.{file_format}.partial" for name in RESULT_TABLES}
-    files: dict[str, _File] = {}
     try:
-        try:
-            # Pieces are written while the next are calculated.
-            with ThreadPoolExecutor(1) as writer:
-                waiting: deque[tuple[Future[None], int]] = deque()
-                for table, frame in stream_frames(summary.watch(results)):
-                    name, path = table.name, partial[table.name]
-                    if name not in files:
-                        files[name] = _CsvFile(path, table) if file_format == "csv" else _ParquetFile(path)
-                    while waiting and (waiting[0][0].done() or sum(rows for _, rows in waiting) > _ROWS_WAITING):
-                        waiting.popleft()[0].result()
-                    waiting.append((writer.submit(files[name].write, frame), frame.height))
-                    summary.rows[f"{name}.{file_format}"] += frame.height
-                for writing, _ in waiting:
-                    writing.result()
-        finally:
-            for file in files.values():
-                file.close()
-        for name in RESULT_TABLES:
-            for stale_format in FILE_FORMATS:
-                (out / f"{name}.{stale_format}").unlink(missing_ok=True)
-            if name in files:
-                partial[name].replace(out / f"{name}.{file_format}")
+        rows = _write_tables(summary.watch(results), partial, file_format)
+        _replace_results(out, {name: partial[name] for name in rows}, file_format)
     except OSError as error:
         raise HalfhourError(f"could not write the results to {out}: {cause_of(error)}") from None
     finally:
         for path in partial.values():
             path.unlink(missing_ok=True)
+    summary.rows.update({f"{name}.{file_format}": count for name, count in rows.items()})
     return summary
+
+
+def _write_tables(results: Iterable[Result], paths: Mapping[str, Path], file_format: str) -> Counter[str]:
+    """How many rows each table has. One with none gets no file."""
+    rows = Counter[str]()
+    files: dict[str, _File] = {}
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            backlog = _Backlog(thread)
+            for table, frame in stream_frames(results):
+                if table.name not in files:
+                    path = paths[table.name]
+                    files[table.name] = _CsvFile(path, table) if file_format == "csv" else _ParquetFile(path)
+                backlog.add(files[table.name], frame)
+                rows[table.name] += frame.height
+            backlog.finish()
+    finally:
+        for file in files.values():
+            file.close()
+    return rows
+
+
+def _replace_results(out: Path, written: Mapping[str, Path], file_format: str) -> None:
+    for name in RESULT_TABLES:
+        for stale_format in FILE_FORMATS:
+            (out / f"{name}.{stale_format}").unlink(missing_ok=True)
+        if name in written:
+            written[name].replace(out / f"{name}.{file_format}")
