@@ -43,13 +43,11 @@ def _pounds(pence: int | None) -> Decimal | None:
 
 
 def _totalled(title: str, columns: Sequence[Column], rows: Sequence[Sequence[Cell]], note: str = "") -> ReportTable:
-    total: list[Cell] = [
-        sum((value for row in rows if isinstance(value := row[at], Decimal)), Decimal(0))
-        if column.kind == "money"
-        else ""
-        for at, column in enumerate(columns)
-    ]
-    return ReportTable(title, columns, rows, ["Total", *total[1:]], note)
+    total: list[Cell] = ["Total"]
+    for at, column in enumerate(columns[1:], 1):
+        amounts = (value for row in rows if isinstance(value := row[at], Decimal))
+        total.append(sum(amounts, Decimal(0)) if column.kind == "money" else "")
+    return ReportTable(title, columns, rows, total, note)
 
 
 def _measure(serial: str, regime: str) -> str:

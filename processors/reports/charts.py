@@ -8,6 +8,8 @@ values says so.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 from markupsafe import Markup
 
@@ -20,6 +22,8 @@ PALETTE = ("#0b6aa2", "#d9730d", "#1b8a5a", "#a8479b", "#6b7785", "#b8960c", "#4
 POSITIVE, NEGATIVE, THRESHOLD = "#0b6aa2", "#c8501e", "#a52a1d"
 _PALE = "#f4f6f8"
 _DASHES = ("none", "7 3", "2 3")
+_MOST_DOTS = 32
+_SCALE_STEPS = 25
 _LEFT, _RIGHT = 11.0, 99.0
 """The plot's edges, in percent of the width. Value labels sit on their grid lines, to the left."""
 
@@ -46,20 +50,29 @@ def line_chart(
     top = _legend(canvas, series, unit)
     scale = Scale.around([*values, *thresholds.values(), *([0] if from_zero else [])], top, top + height)
     _value_axis(canvas, scale, show)
-    last = len(labels) - 1
-    xs = [_LEFT + (_RIGHT - _LEFT) * (at / last if last else 0.5) for at in range(len(labels))]
+    xs = _evenly_across(len(labels))
     for index, (name, points) in enumerate(series.items()):
         ys = [None if (value := _finite(point)) is None else scale.y(value) for point in points]
         canvas.curve(xs, ys, _colour(index), _DASHES[index // len(PALETTE) % len(_DASHES)], name)
         for at, (y, point) in enumerate(zip(ys, points, strict=True)):
-            alone = all(ys[near] is None for near in (at - 1, at + 1) if 0 <= near <= last)
-            if y is not None and point is not None and (alone or last < 32):
+            if y is not None and point is not None and _has_dot(ys, at):
                 canvas.dot(xs[at], y, _colour(index), f"{name}, {labels[at]}: {(show or compact)(point)}")
     for name, level in thresholds.items():
         canvas.rule(0, 100, scale.y(level), THRESHOLD, dashes="5 4")
         canvas.text(_RIGHT, scale.y(level) - 4, name, anchor="end", colour=THRESHOLD)
     _label_axis(canvas, labels, xs, top + height + 17)
     return canvas.finish(top + height + 24)
+
+
+def _evenly_across(count: int) -> list[float]:
+    last = count - 1
+    return [_LEFT + (_RIGHT - _LEFT) * (at / last if last else 0.5) for at in range(count)]
+
+
+def _has_dot(ys: Values, at: int) -> bool:
+    """Every point of a short line has one. So has a point between two gaps, which no line would show."""
+    is_alone = all(ys[near] is None for near in (at - 1, at + 1) if 0 <= near < len(ys))
+    return is_alone or len(ys) <= _MOST_DOTS
 
 
 def bar_chart(
@@ -121,7 +134,7 @@ def horizontal_bar_chart(
             value = _finite(points[at])
             shown = "no value" if value is None else (show or compact)(value)
             if value is not None:
-                colour = _colour(index) if len(series) > 1 else NEGATIVE if value < 0 else POSITIVE
+                colour = _colour(index) if len(series) > 1 else _sign_colour(value)
                 start = zero + min(value, 0) * per_unit
                 canvas.box(start, y, abs(value) * per_unit, 12, colour, f"{name}, {label}: {shown}")
             canvas.text(100, y + 10, shown, anchor="end")
@@ -149,16 +162,7 @@ def heat_map(
         raise ValueError(f"{len(rows)} rows are named, but {len(values)} are given")
     if not (known := _known({str(at): row for at, row in enumerate(values)}, len(columns))):
         return canvas.empty()
-    low, high = min(known), max(known)
-    if centre is not None:
-        reach = max(high - centre, centre - low)
-        low, high = centre - reach, centre + reach
-
-    def colour(fraction: float) -> str:
-        if centre is None:
-            return colour_between(_PALE, POSITIVE, 0.08 + 0.92 * fraction)
-        return colour_between(_PALE, POSITIVE if fraction > 0.5 else NEGATIVE, abs(2 * fraction - 1))
-
+    shading = _Shading.over(known, centre)
     names = [shorten(str(row), 14) for row in rows]
     left = 100 * (7 * max(map(len, names)) + 6) / (width or 360)
     across, down = (100 - left) / len(columns), max(2, min(20, 620 // len(rows)))
@@ -167,19 +171,48 @@ def heat_map(
             canvas.text(left - 1, 6 + down * (at + 0.5) + 4, names[at], anchor="end", tip=str(row))
         for place, point in enumerate(points):
             if (value := _finite(point)) is not None:
-                fill = colour((value - low) / (high - low) if high > low else 0.5)
                 tip = f"{row}, {columns[place]}: {show(value)}"
-                canvas.box(left + across * place, 6 + down * at, across, down, fill, tip)
+                canvas.box(left + across * place, 6 + down * at, across, down, shading.of_value(value), tip)
     bottom = 6 + down * len(rows)
     _label_axis(canvas, columns, [left + across * (at + 0.5) for at in range(len(columns))], bottom + 15)
-    steps = 25
-    for step in range(steps):
-        share = (100 - left) / steps
-        canvas.box(left + share * step, bottom + 28, share, 9, colour(step / (steps - 1) if high > low else 0.5))
-    canvas.text(left, bottom + 52, show(low))
-    canvas.text((left + 100) / 2, bottom + 52, unit, anchor="middle", colour=FAINT)
-    canvas.text(100, bottom + 52, show(high), anchor="end")
+    _colour_scale(canvas, shading, left, bottom + 28, unit, show)
     return canvas.finish(bottom + 58)
+
+
+@dataclass(frozen=True)
+class _Shading:
+    """The values at the ends of a heat map's scale. A diverging one is palest in the middle."""
+
+    low: float
+    high: float
+    diverges: bool
+
+    @classmethod
+    def over(cls, values: Sequence[float], centre: float | None) -> Self:
+        low, high = min(values), max(values)
+        if centre is None:
+            return cls(low, high, diverges=False)
+        reach = max(high - centre, centre - low)
+        return cls(centre - reach, centre + reach, diverges=True)
+
+    def of_value(self, value: float) -> str:
+        return self.along((value - self.low) / (self.high - self.low or 1))
+
+    def along(self, fraction: float) -> str:
+        if self.high == self.low:
+            fraction = 0.5
+        if self.diverges:
+            return colour_between(_PALE, POSITIVE if fraction > 0.5 else NEGATIVE, abs(2 * fraction - 1))
+        return colour_between(_PALE, POSITIVE, 0.08 + 0.92 * fraction)
+
+
+def _colour_scale(canvas: Canvas, shading: _Shading, left: float, top: float, unit: str, show: Show) -> None:
+    across = (100 - left) / _SCALE_STEPS
+    for step in range(_SCALE_STEPS):
+        canvas.box(left + across * step, top, across, 9, shading.along(step / (_SCALE_STEPS - 1)))
+    canvas.text(left, top + 24, show(shading.low))
+    canvas.text((left + 100) / 2, top + 24, unit, anchor="middle", colour=FAINT)
+    canvas.text(100, top + 24, show(shading.high), anchor="end")
 
 
 def _finite(value: float | None) -> float | None:
@@ -195,6 +228,10 @@ def _known(series: Mapping[str, Values], count: int) -> list[float]:
 
 def _colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
+
+
+def _sign_colour(value: float) -> str:
+    return NEGATIVE if value < 0 else POSITIVE
 
 
 def _legend(canvas: Canvas, series: Mapping[str, Values], unit: str) -> int:

@@ -44,18 +44,12 @@ def charges_report(
         raise UsageError(f"there is no report called {name!r}; there are {', '.join(REPORTS)}")
     if supplier is not None and name == "paa-summary":
         raise UsageError("the PAA Summary covers every supplier")
-    billed = {each.party: each for each in statements if each.statement_month == month.reporting_month}
-    # A supplier that has left the market may still be billed for earlier months.
-    adjusted = {party for party, each in billed.items() if name == "serials" and tables.adjustment_pence(each)}
-    chosen = [] if supplier in adjusted - set(month.suppliers) else _of_edition(month, suppliers, supplier)
-    if name == "paa-summary":
-        sections = [_summary(month, chosen)]
-    elif name == "serials":
-        own = {each.supplier: each for each in chosen}
-        parties = [supplier] if supplier else sorted(own.keys() | adjusted)
-        sections = [_serials_section(party, month, own.get(party), billed.get(party)) for party in parties]
+    if name == "serials":
+        sections = _serials_sections(month, suppliers, supplier, statements)
+    elif name == "paa-summary":
+        sections = [_summary(month, _of_edition(month, suppliers, None))]
     else:
-        sections = [_supplier_section(name, month, own) for own in chosen]
+        sections = [_supplier_section(name, month, own) for own in _of_edition(month, suppliers, supplier)]
     context: list[Field] = [
         (Column("reporting_month", "Reporting month"), month.reporting_month),
         (Column("regime", "Rules"), month.regime),
@@ -126,9 +120,23 @@ def _tiles(own: SupplierCharges | None) -> list[tuple[str, str]]:
     return [("Charged", pence(charged)), ("Received as a supplier", pence(received)), _net(charged - received)]
 
 
+def _serials_sections(
+    month: MonthCharges, suppliers: Iterable[SupplierCharges], only: str | None, statements: Iterable[Statement]
+) -> list[Section]:
+    billed = {each.party: each for each in statements if each.statement_month == month.reporting_month}
+    # A supplier that has left the market may still be billed for earlier months.
+    adjusted = {party for party, each in billed.items() if tables.adjustment_pence(each)}
+    has_left = only in adjusted and only not in month.suppliers
+    own = {} if has_left else {each.supplier: each for each in _of_edition(month, suppliers, only)}
+    parties = [only] if only else sorted(own.keys() | adjusted)
+    return [_serials_section(party, month, own.get(party), billed.get(party)) for party in parties]
+
+
 def _serials_section(party: str, month: MonthCharges, own: SupplierCharges | None, billed: Statement | None) -> Section:
     adjusted = tables.adjustment_pence(billed)
-    tiles = [*_tiles(own), *([("Adjustments to earlier months", pence(adjusted))] if adjusted else [])]
+    tiles = _tiles(own)
+    if adjusted:
+        tiles.append(("Adjustments to earlier months", pence(adjusted)))
     return Section([tables.serials_billed(own, billed, month.regime)], (Column("supplier", "Supplier"), party), tiles)
 
 
