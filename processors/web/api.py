@@ -29,7 +29,8 @@ _TYPES = {"text": "string", "date": "string", "integer": "integer", "money": "st
 
 def rows_of(dataset: Dataset, request: PageRequest, pulse: Pulse) -> Json:
     known = [*dataset.required, *dataset.optional, "limit", "offset"]
-    for name in request.arguments.keys() - set(known):
+    if unknown := request.arguments.keys() - set(known):
+        name = next(iter(unknown))
         raise UsageError(f"{dataset.name} takes {', '.join(known)}, not {name[:80]!r}.{did_you_mean(name[:80], known)}")
     limit = _whole(request.arguments, "limit", PAGE_ROWS, 1, MOST_ROWS)
     offset = _whole(request.arguments, "offset", 0, 0, 10**9)
@@ -60,7 +61,9 @@ def _plain(value: Cell) -> object:
     """Money is decimal text, so that no reader takes it as a float."""
     if isinstance(value, Decimal):
         return f"{value:f}"
-    return None if is_blank(value) else value.isoformat() if isinstance(value, date) else value
+    if isinstance(value, date):
+        return value.isoformat()
+    return None if is_blank(value) else value
 
 
 def openapi() -> Json:

@@ -74,16 +74,30 @@ MOST_BODY_BYTES, MOST_UPLOAD_BYTES = 64_000, files.MOST_MEGABYTES * 2**20
 
 FOR_PARTIES = frozenset(
     {
-        *("/parties", "/parties/<path:name>", "/search", "/explain", "/what-if", "/files", "/credit", "/charges"),
-        *("/losses", "/losses/units", "/losses/unit", "/charges/statements", "/reports/<name>.<form>"),
-        *(
-            "/maintenance",
-            "/maintenance/parameters",
-            f"{api.ROOT}/openapi.json",
-            f"{api.ROOT}/explanation",
-            f"{api.ROOT}/<name>",
-        ),
-        *("/login", "/logout", "/pulse", "/healthz", "/static/page.css", "/static/<path:filename>"),
+        "/parties",
+        "/parties/<path:name>",
+        "/search",
+        "/explain",
+        "/what-if",
+        "/files",
+        "/credit",
+        "/charges",
+        "/losses",
+        "/losses/units",
+        "/losses/unit",
+        "/charges/statements",
+        "/reports/<name>.<form>",
+        "/maintenance",
+        "/maintenance/parameters",
+        f"{api.ROOT}/openapi.json",
+        f"{api.ROOT}/explanation",
+        f"{api.ROOT}/<name>",
+        "/login",
+        "/logout",
+        "/pulse",
+        "/healthz",
+        "/static/page.css",
+        "/static/<path:filename>",
     }
 )
 """The routes that keep to a party's own figures and the market's. Any other is closed to a party's login."""
@@ -126,6 +140,40 @@ def create_app(source: ResultsSource, policy: Policy) -> Flask:
     return app
 
 
+def _refusal_for(error: Exception) -> exceptions.HTTPException:
+    match error:
+        case exceptions.RequestEntityTooLarge():
+            return type(error)(f"That is past the limit of {request.max_content_length:,} bytes.")
+        case exceptions.HTTPException():
+            return error
+        case NotYoursError():
+            return exceptions.Forbidden(str(error))
+        case NoSuchFigureError():
+            return exceptions.NotFound(str(error))
+        case UsageError():
+            return exceptions.BadRequest(str(error))
+        case HalfhourError():
+            return exceptions.ServiceUnavailable(str(error))
+    log.error("%s failed", request.path, exc_info=error)
+    return exceptions.InternalServerError("A fault in halfhour. The dashboard's log has the details.")
+
+
+def _admit_party(party: str) -> AnyResponse | None:
+    if request.path == "/":
+        return redirect(party_page(party))
+    if request.url_rule and request.url_rule.rule not in FOR_PARTIES:
+        raise NotYoursError
+    return None
+
+
+def _admit_without_login() -> AnyResponse | None:
+    if request.path.startswith(_OPEN):
+        return None
+    if request.path.startswith(_FOR_PROGRAMS):
+        raise exceptions.Unauthorized("This dashboard needs a login.")
+    return redirect(url("/login", next=url(request.path, **request.args.to_dict())), 303)
+
+
 class _Site:
     def __init__(self, source: ResultsSource, gate: Gate) -> None:
         self._source, self._gate = source, gate
@@ -139,19 +187,10 @@ class _Site:
         if may_read and request.path == "/files":
             request.max_content_length = MOST_UPLOAD_BYTES
         self._gate.check_request()
-        if may_read:
-            g.pulse = pulse
-            if g.party and request.path == "/":
-                return redirect(party_page(g.party))
-            if g.party and request.url_rule and request.url_rule.rule not in FOR_PARTIES:
-                raise NotYoursError
-        elif request.path.startswith(_OPEN):
-            return None
-        elif request.path.startswith(_FOR_PROGRAMS):
-            raise exceptions.Unauthorized("This dashboard needs a login.")
-        else:
-            return redirect(url("/login", next=url(request.path, **request.args.to_dict())), 303)
-        return None
+        if not may_read:
+            return _admit_without_login()
+        g.pulse = pulse
+        return _admit_party(g.party) if g.party else None
 
     def finish(self, response: Response) -> Response:
         response.headers.update(HEADERS)
@@ -167,22 +206,7 @@ class _Site:
         return response
 
     def failed(self, error: Exception) -> AnyResponse:
-        refusal: exceptions.HTTPException
-        if isinstance(error, exceptions.RequestEntityTooLarge):
-            refusal = type(error)(f"That is past the limit of {request.max_content_length:,} bytes.")
-        elif isinstance(error, exceptions.HTTPException):
-            refusal = error
-        elif isinstance(error, NotYoursError):
-            refusal = exceptions.Forbidden(str(error))
-        elif isinstance(error, NoSuchFigureError):
-            refusal = exceptions.NotFound(str(error))
-        elif isinstance(error, HalfhourError):
-            refusal = (exceptions.BadRequest if isinstance(error, UsageError) else exceptions.ServiceUnavailable)(
-                str(error)
-            )
-        else:
-            log.error("%s failed", request.path, exc_info=error)
-            refusal = exceptions.InternalServerError("A fault in halfhour. The dashboard's log has the details.")
+        refusal = _refusal_for(error)
         if request.path.startswith(_FOR_PROGRAMS):
             response = jsonify(error=refusal.description)
         else:
@@ -251,8 +275,9 @@ class _Site:
 
     def health(self) -> tuple[Response, int]:
         """It needs no login, so it gives no detail."""
-        state = "failing" if self._source.problem else "ok" if self._source.loaded.is_set() else "reading"
-        return jsonify(status=state), 503 if state == "failing" else 200
+        if self._source.problem:
+            return jsonify(status="failing"), 503
+        return jsonify(status="ok" if self._source.loaded.is_set() else "reading"), 200
 
     def scrape(self) -> Response:
         return Response(generate_latest(self._metrics.registry), content_type=CONTENT_TYPE_LATEST)

@@ -127,23 +127,30 @@ def make(source: KafkaSource, change: Change, user: str, reason: str, confirms: 
 
 def breaches_of(standing: Standing, row: StandingRow) -> tuple[str, ...]:
     if isinstance(row, BmUnit):
-        held = versions_of(standing, BmUnit, row.bm_unit)
-        proposed = Version(row, SOURCE, load=1 + max((each.load for each in held), default=0))
-        rulings = list(rule_on_units([*held, proposed], standing.parameters_on))
-        own = next(ruling.breaches for ruling in rulings if ruling.version is proposed)
-        # Judged against this row, a later one that stands today may no longer do so.
-        confirmed = replace(row, confirmed=True)
-        after = rule_on_units([*held, Version(confirmed, SOURCE, load=proposed.load)], standing.parameters_on)
-        upset = [each.version.row for each in after if each.held and each.version.row in standing.unit_rows]
-        return *own, *(
-            f"its row from {each.effective_from} would then be held" for each in upset if each.key != row.key
-        )
+        return _unit_breaches(standing, row)
     if isinstance(row, Qmha):
-        units = standing.unit_rows
-        known = {*GSP_GROUPS, *(name for unit in units for name in (unit.bm_unit, unit.interconnector) if name)}
-        if row.subject not in known:
-            raise InvalidFlowError(
-                f"{row.subject} is not a BM Unit, GSP Group or interconnector.{did_you_mean(row.subject, known)}"
-            )
-        return tuple(qmha_breaches(next((unit for unit in units if unit.bm_unit == row.subject), None)))
+        return _qmha_breaches(standing, row)
     return ()
+
+
+def _unit_breaches(standing: Standing, row: BmUnit) -> tuple[str, ...]:
+    held = versions_of(standing, BmUnit, row.bm_unit)
+    proposed = Version(row, SOURCE, load=1 + max((each.load for each in held), default=0))
+    rulings = list(rule_on_units([*held, proposed], standing.parameters_on))
+    own = next(ruling.breaches for ruling in rulings if ruling.version is proposed)
+    # Judged against this row, a later one that stands today may no longer do so.
+    confirmed = replace(row, confirmed=True)
+    after = rule_on_units([*held, Version(confirmed, SOURCE, load=proposed.load)], standing.parameters_on)
+    upset = [each.version.row for each in after if each.held and each.version.row in standing.unit_rows]
+    others = [f"its row from {each.effective_from} would then be held" for each in upset if each.key != row.key]
+    return *own, *others
+
+
+def _qmha_breaches(standing: Standing, row: Qmha) -> tuple[str, ...]:
+    units = standing.unit_rows
+    known = {*GSP_GROUPS, *(name for unit in units for name in (unit.bm_unit, unit.interconnector) if name)}
+    if row.subject not in known:
+        raise InvalidFlowError(
+            f"{row.subject} is not a BM Unit, GSP Group or interconnector.{did_you_mean(row.subject, known)}"
+        )
+    return tuple(qmha_breaches(next((unit for unit in units if unit.bm_unit == row.subject), None)))

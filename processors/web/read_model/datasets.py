@@ -22,6 +22,8 @@ from processors.web.read_model.snapshot import Snapshot, where
 from processors.web.read_model.summaries import interim_of
 
 DAYS = "day month first last"
+_BY_PERIOD_AND_UNIT = itemgetter(2, 3)
+"""The order of a run's rows of `tlm`."""
 party_receipts = plain(MonthCharges, PARTY_RECEIPTS, "month first last party", "party")
 
 
@@ -155,10 +157,10 @@ def zone_tlms(view: Snapshot, query: Query) -> Iterator[Row]:
 )
 def unit_days(view: Snapshot, query: Query) -> Iterator[Row]:
     columns = "day, run, unit, party, zone, metered_mwh, f_mwh, tlf, lowest_tlm, highest_tlm, loss_adjusted_mwh"
-    rows = registered(view.standing)[0]
-    for row in _of_units(view, query, columns):
-        if _finds(view, query, row[2], row[3]):
-            yield *row, rows[row[2]].name if row[2] in rows else None
+    rows = registered(view.standing).rows
+    for day, run, unit, party, *figures in _of_units(view, query, columns):
+        if _finds(view, query, unit, party):
+            yield day, run, unit, party, *figures, rows[unit].name if unit in rows else None
 
 
 def _of_units(view: Snapshot, query: Query, columns: str) -> Iterator[tuple[Any, ...]]:
@@ -192,14 +194,15 @@ def _finds(view: Snapshot, query: Query, unit: str, party: str) -> bool:
 )
 def tlm(view: Snapshot, query: Query) -> Iterator[Row]:
     keys: dict[tuple[str, str], set[str]] = {}
-    found = (row for row in _of_units(view, query, "day, run, unit, party, part") if _finds(view, query, *row[2:4]))
-    for count, (day, run, _, _, key) in enumerate(found):
+    units = _of_units(view, query, "day, run, unit, party, part")
+    found = ((day, run, key) for day, run, unit, party, key in units if _finds(view, query, unit, party))
+    for count, (day, run, key) in enumerate(found):
         if count * (1 if query.period else ORDINARY_PERIODS) > MOST_ROWS:
             raise too_many_rows("tlm")
         keys.setdefault((day, run), set()).add(key)
     for own in keys.values():
         rows = (row for key in own for row in _tlm_rows(view, view.keyed(TlmPart, key), query))
-        yield from sorted(rows, key=itemgetter(2, 3))
+        yield from sorted(rows, key=_BY_PERIOD_AND_UNIT)
 
 
 def _tlm_rows(view: Snapshot, part: TlmPart, query: Query) -> Iterator[Row]:
@@ -250,8 +253,8 @@ def accuracy(ii_wh: int, sf_wh: int | None = None, magnitude_wh: int | None = No
 def ii_accuracy(view: Snapshot, query: Query) -> Iterator[Row]:
     condition, values = where(gsp_group=query.group)
     sql = f"SELECT * FROM interim_days WHERE day BETWEEN ? AND ? AND {condition} ORDER BY day, gsp_group"
-    for row in view.rows(sql, [*query.days, *values]):
-        yield *row[:4], *accuracy(*row[4:])
+    for day, group, method, reference, *totals_wh in view.rows(sql, [*query.days, *values]):
+        yield day, group, method, reference, *accuracy(*totals_wh)
 
 
 @dataset("Each supplier unit's II volume for a day against SF.", DAY, GROUP, UNIT, *ACCURACY, required="day group")

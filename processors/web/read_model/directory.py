@@ -21,12 +21,18 @@ class Found(NamedTuple):
     lead_party: str | None = None
 
 
+class Registered(NamedTuple):
+    rows: dict[str, BmUnit]
+    """Each unit's latest."""
+    party_names: dict[str, str | None]
+    """Each Lead Party's, if it has one."""
+
+
 @lru_cache(maxsize=1)
-def registered(standing: Standing) -> tuple[dict[str, BmUnit], dict[str, str | None]]:
-    """Each unit's latest row, and each Lead Party's name if it has one."""
+def registered(standing: Standing) -> Registered:
     rows = standing.unit_rows
     names = {row.lead_party: row.party_name for row in sorted(rows, key=lambda row: bool(row.party_name))}
-    return {row.bm_unit: row for row in rows}, names
+    return Registered({row.bm_unit: row for row in rows}, names)
 
 
 class Directory:
@@ -69,11 +75,17 @@ class Directory:
         """Whether text holds the id of a party other than the viewer, or of such a party's unit."""
         viewer = self._view.viewer
         words = re.findall(r"[\w-]+", text) if viewer else ()
-        return any(self.lead_parties.get(word, word if word in self.parties else viewer) != viewer for word in words)
+        return any(self._owner_of(word) not in (None, viewer) for word in words)
+
+    def _owner_of(self, word: str) -> str | None:
+        """A unit's Lead Party, or a party itself."""
+        return self.lead_parties.get(word, word if word in self.parties else None)
 
     def _visible(self) -> Iterator[Found]:
         viewer = self._view.viewer
-        yield from (Found(PARTY, *each) for each in sorted(self.parties.items()) if viewer in (None, each[0]))
+        yield from (
+            Found(PARTY, party, name) for party, name in sorted(self.parties.items()) if viewer in (None, party)
+        )
         yield from (Found(GROUP, *each) for each in GSP_GROUP_NAMES.items())
         for unit, party in sorted(self.lead_parties.items()):
             if viewer in (None, party):

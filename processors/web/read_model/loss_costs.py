@@ -25,11 +25,11 @@ def lost_by_units(view: Snapshot, day: str, run: str, units: Iterable[str]) -> F
     for unit in units:
         for (key,) in view.rows("SELECT part FROM unit_days WHERE day = ? AND run = ? AND unit = ?", [day, run, unit]):
             parts[key].append(unit)
-    lost = [
-        lost_mwh(part)[[part.bm_units.index(unit) for unit in own]].sum(axis=0)
-        for key, own in parts.items()
-        for part in [view.keyed(TlmPart, key)]
-    ]
+    lost = []
+    for key, own in parts.items():
+        part = view.keyed(TlmPart, key)
+        rows = [part.bm_units.index(unit) for unit in own]
+        lost.append(lost_mwh(part)[rows].sum(axis=0))
     return np.sum(lost, axis=0) if lost else None
 
 

@@ -83,12 +83,13 @@ class ReadModel:
     def apply(self, changes: Iterable[Change], positions: Mapping[tuple[str, int], int] | None = None) -> None:
         """All or nothing, positions included, so that a restart carries on from exactly here."""
         with self._db:
-            scopes = {self._write(*change) for change in changes if change[0] in TOPICS}
+            scopes = {self._write(topic, key, result) for topic, key, result in changes if topic in TOPICS}
             for scope in sorted(filter(None, scopes)):
                 self._show_if_whole(scope)
             ends = [(*place, offset) for place, offset in (positions or {}).items()]
             self._db.executemany("REPLACE INTO positions VALUES (?, ?, ?)", ends)
-        self.revision += bool(scopes)
+        if scopes:
+            self.revision += 1
 
     def _write(self, topic: str, key: str, result: Result | None) -> EditionScope | None:
         address = Address.of(topic, key)
@@ -115,7 +116,7 @@ class ReadModel:
             "SELECT topic, key, edition, size FROM results WHERE scope = ? ORDER BY pending", [scope.key]
         )
         latest = {(topic, key): (edition, size) for topic, key, edition, size in held}
-        if not is_whole([part for part in latest.values() if part[0] is not None]):
+        if not is_whole([(edition, size) for edition, size in latest.values() if edition is not None]):
             return
         self._db.execute("UPDATE OR REPLACE results SET pending = 0 WHERE scope = ? AND pending", [scope.key])
         self._db.execute("DELETE FROM results WHERE scope = ? AND edition IS NULL", [scope.key])

@@ -33,33 +33,40 @@ class Pulse(NamedTuple):
 FRESHNESS = ("current", "behind", "stale", "reading")
 
 
+class _Freshness(NamedTuple):
+    label: str
+    tone: str
+    warning: str
+    state: str
+
+
 def pulse_of(source: ResultsSource) -> Pulse:
-    lag = sum((source.lag or {}).values())
     moment = None if source.current_at is None else datetime.fromtimestamp(source.current_at, UTC)
-    shown = moment and f"{moment.astimezone(LONDON):%H:%M:%S %Z on %d %B %Y}"
-    age = (
-        f"They were last up to date at {shown}."
-        if shown
-        else "They have not been up to date since the dashboard started."
-    )
+    freshness = _freshness(source, _age(moment))
+    revision = digest([source.started, source.model.revision, source.flows_mark, *freshness])
+    return Pulse(revision, *freshness, moment.isoformat(timespec="seconds") if moment else None)
+
+
+def _age(moment: datetime | None) -> str:
+    if moment is None:
+        return "They have not been up to date since the dashboard started."
+    return f"They were last up to date at {moment.astimezone(LONDON):%H:%M:%S %Z on %d %B %Y}."
+
+
+def _freshness(source: ResultsSource, age: str) -> _Freshness:
     if problem := source.problem or source.delay:
-        state = ("Not up to date", "bad", f"These figures may be out of date. {problem.rstrip('.')}. {age}", "stale")
-    elif not source.loaded.is_set():
-        state = ("Reading", "warn", "Results are still being read, so these figures are incomplete.", "reading")
-    elif not source.is_live:
-        state = ("Folder", "info", "", "current")
-    elif lag:
+        warning = f"These figures may be out of date. {problem.rstrip('.')}. {age}"
+        return _Freshness("Not up to date", "bad", warning, "stale")
+    if not source.loaded.is_set():
+        warning = "Results are still being read, so these figures are incomplete."
+        return _Freshness("Reading", "warn", warning, "reading")
+    if not source.is_live:
+        return _Freshness("Folder", "info", "", "current")
+    if lag := sum((source.lag or {}).values()):
         is_long = time.time() - (source.current_at or source.started) > _BRIEF_S
-        state = (
-            f"Live, {lag:,} to go",
-            "warn",
-            f"The workers are catching up with these figures. {age}" * is_long,
-            "behind",
-        )
-    else:
-        state = ("Live", "good", "", "current")
-    revision = digest([source.started, source.model.revision, source.flows_mark, *state])
-    return Pulse(revision, *state, moment.isoformat(timespec="seconds") if moment else None)
+        warning = f"The workers are catching up with these figures. {age}" if is_long else ""
+        return _Freshness(f"Live, {lag:,} to go", "warn", warning, "behind")
+    return _Freshness("Live", "good", "", "current")
 
 
 class Metrics(Collector):

@@ -126,7 +126,7 @@ class Gate:
         self.sign_out()
         session["id"], now = secrets.token_urlsafe(32), time.monotonic()
         with self._lock:
-            live = {key: held for key, held in self._sessions.items() if held[1] > now}
+            live = {key: (user, until) for key, (user, until) in self._sessions.items() if until > now}
             self._sessions = live | {session["id"]: (name, now + SESSION_S)}
         return True
 
@@ -138,7 +138,7 @@ class Gate:
     def _knows(self, name: str, password: str) -> bool:
         with self._lock:
             now, client = time.monotonic(), request.remote_addr
-            self._failures = [failure for failure in self._failures if now - failure[1] < FAILURE_WINDOW_S]
+            self._failures = [(other, when) for other, when in self._failures if now - when < FAILURE_WINDOW_S]
             if sum(other == client for other, _ in self._failures) >= MOST_FAILURES:
                 raise TooManyRequests("Too many wrong passwords. Wait a minute.", retry_after=FAILURE_WINDOW_S)
             if not (known := self._is_right(name, password)):

@@ -1,13 +1,13 @@
 """What a page is made of. `templates/blocks.html` draws each kind."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from markupsafe import Markup
 
-from processors.files.spreadsheet import ReportTable
+from processors.files.spreadsheet import Column, ReportTable
 from processors.market.records import key_of
 from processors.web.read_model.query import url
 
@@ -98,8 +98,11 @@ class Field:
 
 def choice(name: str, label: str, value: str | None, values: Sequence[str], anything: str = "") -> Field:
     """`anything` labels the choice of no value. A value that is not among the others is still shown."""
-    known = [*values, *([value] if value and value not in values else [])]
-    return Field(name, label, value, [*([("", anything)] if anything else []), *((each, each) for each in known)])
+    options = [("", anything)] if anything else []
+    options += [(each, each) for each in values]
+    if value and value not in values:
+        options.append((value, value))
+    return Field(name, label, value, options)
 
 
 @dataclass(frozen=True)
@@ -173,6 +176,26 @@ def figures(table: ReportTable, linker: Linker) -> dict[str, Linker]:
 def column_of(table: ReportTable, name: str) -> list[Any]:
     at = [column.name for column in table.columns].index(name)
     return [row[at] for row in table.rows]
+
+
+def named_rows(table: ReportTable) -> list[Named]:
+    names = [column.name for column in table.columns]
+    return [dict(zip(names, row, strict=True)) for row in table.rows]
+
+
+def named_total(table: ReportTable) -> Named:
+    """The last row of a table that has been totalled."""
+    return dict(zip((column.name for column in table.columns), table.total or (), strict=True))
+
+
+def columns_named(table: ReportTable, *names: str) -> list[Column]:
+    by_name = {column.name: column for column in table.columns}
+    return [by_name[name] for name in names]
+
+
+def table_of(title: str, columns: Sequence[Column], rows: Iterable[Named], note: str = "") -> ReportTable:
+    """From named rows, which may have more than these columns."""
+    return ReportTable(title, columns, [[row[column.name] for column in columns] for row in rows], note=note)
 
 
 def steps(values: Sequence[str], current: str, href: Callable[[str], str]) -> list[Link]:

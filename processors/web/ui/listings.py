@@ -100,6 +100,11 @@ def _is_number(column: Column) -> bool:
 
 def _shown(value: Cell, column: Column, href: str | None) -> ListingCell:
     text = html.cell(value, column.kind)
-    style = "num" if _is_number(column) else "prose" if len(text) > _WRAP_FROM else ""
+    if _is_number(column):
+        style = "num"
+    elif len(text) > _WRAP_FROM:
+        style = "prose"
+    else:
+        style = ""
     tone = _TONES.get(text, "") if column.name == "state" else ""
     return ListingCell(text, style, None if is_blank(value) else href, tone)

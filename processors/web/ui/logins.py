@@ -38,10 +38,11 @@ class Login:
     @classmethod
     def of(cls, name: str, stored: str) -> Self:
         if found := _HASHED.fullmatch(stored):
-            return cls(name, found[1], unquote(found[2]) if found[1] == PARTY else None, found[3], True)
+            role, party, password_hash = found.groups()
+            return cls(name, role, unquote(party) if role == PARTY else None, password_hash, is_hashed=True)
         if stored.startswith(_MARK):
             raise UsageError(f"the login {name} is damaged, or from a later release. Add it again.")
-        return cls(name, OPERATOR, None, stored, False)
+        return cls(name, OPERATOR, None, stored, is_hashed=False)
 
     def accepts(self, password: str) -> bool:
         return check_password_hash(self.secret, password) if self.is_hashed else is_same(password, self.secret)

@@ -70,9 +70,8 @@ class PageRequest:
         return Page(title, [Empty(f"No {what} yet", advice)])
 
     def complaint(self, error: Exception) -> str:
-        return next(
-            iter(self.for_viewer([sentence(str(error))])), "There is no such figure, or it cannot be worked out."
-        )
+        text = sentence(str(error))
+        return "There is no such figure, or it cannot be worked out." if self.directory.names_a_rival(text) else text
 
     def study(self, key: object, work: Callable[[Say], T]) -> tuple[BackgroundJob[T], list[Block]]:
         """A long calculation, and what to say of it. It is run again only on request."""

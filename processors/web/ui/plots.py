@@ -22,6 +22,7 @@ def line_plot(
     half: bool = True,
 ) -> Chart:
     """`details` say more of each label, for the reading under the pointer. `levels` are dashed lines."""
+    # A threshold's name is drawn, so each gets a different blank one.
     thresholds = {" " * at: level for at, level in enumerate(levels)}
     svg = charts.line_chart(labels, series, title=title, thresholds=thresholds, from_zero=from_zero, height=180)
     figures = {

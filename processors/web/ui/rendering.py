@@ -80,7 +80,9 @@ def as_csv(page: Page, name: str, is_synthetic: bool) -> Response:
         if isinstance(block, Listing | Panel) and block.name == name and block.table:
             names = ("party", "unit", "group", "zone", "scenario", "month", "first", "last", "day", "run")
             chosen = [arguments[each][:64] for each in names if arguments.get(each)]
-            parts = [*filter(None, request.path[:100].split("/")), name, *chosen, *["synthetic"] * is_synthetic]
+            parts = [*filter(None, request.path[:100].split("/")), name, *chosen]
+            if is_synthetic:
+                parts.append("synthetic")
             table = in_order(block.table, arguments.get(f"sort-{name}", ""))
             return attachment(csv_bytes(table), file_stem(*dict.fromkeys(parts)), "csv")
     raise NotFound("This page has no such table.")
