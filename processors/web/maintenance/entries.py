@@ -128,8 +128,10 @@ def qmha(form: SubmittedForm) -> Qmha:
 
 def qmha_text(row: Qmha | None) -> str:
     """What `qmha` reads. Empty for no row, so that zeros are never entered by default."""
+    return "\n".join(f"{period}, {volumes}" for period, volumes in enumerate(qmha_volumes(row), 1))
+
+
+def qmha_volumes(row: Qmha | None) -> list[str]:
+    """Each period's QMHA+ and QMHA-, as they are typed."""
     pairs = zip(row.qmha_export_wh, row.qmha_import_wh, strict=True) if row else ()
-    return "\n".join(
-        ", ".join([str(period), *(f"{(Decimal(wh) / WH_PER_MWH).normalize():f}" for wh in pair)])
-        for period, pair in enumerate(pairs, 1)
-    )
+    return [", ".join(f"{(Decimal(wh) / WH_PER_MWH).normalize():f}" for wh in pair) for pair in pairs]

@@ -18,7 +18,7 @@ from processors.market.standing import Standing
 from processors.market.standing_flows import STANDING_FLOWS, BmUnit, DatedRow, Parameter, Qmha, StandingRow
 from processors.market.tables import Version
 from processors.web.maintenance import changes
-from processors.web.maintenance.entries import SubmittedForm, qmha_text
+from processors.web.maintenance.entries import SubmittedForm, qmha_text, qmha_volumes
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import Field, Form, Link, Linker, Listing, Notice
 from processors.web.ui.logins import LOGIN
@@ -75,13 +75,9 @@ def texts_of(row: StandingRow | None, names: Iterable[str]) -> dict[str, str]:
 def differences(change: changes.Change) -> list[tuple[str, str, str]]:
     """Each field that changes, before and after."""
     if isinstance(change.row, Qmha):
-        before, after = (
-            qmha_text(each if isinstance(each, Qmha) else None).splitlines() for each in (change.before, change.row)
-        )
-        pairs = enumerate(zip_longest(before, after, fillvalue=""), 1)
-        return [
-            (f"period {at}", was.partition(" ")[2], now.partition(" ")[2]) for at, (was, now) in pairs if was != now
-        ]
+        before = qmha_volumes(change.before if isinstance(change.before, Qmha) else None)
+        pairs = enumerate(zip_longest(before, qmha_volumes(change.row), fillvalue=""), 1)
+        return [(f"period {at}", was, now) for at, (was, now) in pairs if was != now]
     names = [name for name in change.row.__struct_fields__ if name not in StandingRow.__struct_fields__]
     was, now = texts_of(change.before, names), texts_of(change.row, names)
     return [
@@ -95,16 +91,9 @@ def _laid_over(
     standing: Standing, kind: type[StandingRow], fields: Sequence[Field], posted: Mapping[str, str]
 ) -> tuple[dict[str, str], dict[str, str], StandingRow | None]:
     """The changed row's values as they stand now, those values with the user's changes, and that row."""
-    names, entry = [field.name for field in fields], SubmittedForm(posted)
-    try:
-        was = msgspec.json.decode(posted.get("was") or "{}", type=dict[str, str])
-    except msgspec.DecodeError:
-        raise InvalidFlowError("That form is damaged. Open the page again") from None
-    key = {
-        name: entry.day(name) if name == "effective_from" else entry.optional(name)
-        for name in kind.identity
-        if name in names
-    }
+    names = [field.name for field in fields]
+    was = _as_first_filled(posted)
+    key = _posted_key(SubmittedForm(posted), [name for name in kind.identity if name in names])
     before = changes.row_at(standing, kind, key)
     now = texts_of(before, names) if before else {name: was.get(name, "") for name in names}
     if isinstance(before, DatedRow) and before.effective_from != key["effective_from"]:
@@ -114,6 +103,17 @@ def _laid_over(
         name: text for name, text in typed.items() if name in kind.identity or text.split() != was.get(name, "").split()
     }
     return now, now | meant, before
+
+
+def _as_first_filled(posted: Mapping[str, str]) -> dict[str, str]:
+    try:
+        return msgspec.json.decode(posted.get("was") or "{}", type=dict[str, str])
+    except msgspec.DecodeError:
+        raise InvalidFlowError("That form is damaged. Open the page again") from None
+
+
+def _posted_key(form: SubmittedForm, names: Iterable[str]) -> dict[str, object]:
+    return {name: form.day(name) if name == "effective_from" else form.optional(name) for name in names}
 
 
 def _with_season(row: StandingRow, before: StandingRow | None) -> StandingRow:
@@ -136,13 +136,13 @@ def _reverting(
         for each in sorted(versions, key=lambda each: each.load)
         if each.load < undone.load
     )
-    earlier = texts_of(previous := changes.row_at(rest, kind, changes.key_by_name(undone.row)), names)
+    key = changes.key_by_name(undone.row)
+    previous = changes.row_at(rest, kind, key)
+    earlier = texts_of(previous, names)
     if previous is None and isinstance(undone.row, Parameter):
         earlier["value"] = rest.parameters_on(undone.row.effective_from).optional(undone.row.name) or ""
-    now, made = (
-        texts_of(changes.row_at(standing, kind, changes.key_by_name(undone.row)), names),
-        texts_of(undone.row, names),
-    )
+    now = texts_of(changes.row_at(standing, kind, key), names)
+    made = texts_of(undone.row, names)
     return now, now | {
         name: earlier[name] for name in names if name not in kind.identity and earlier[name] != made[name]
     }
@@ -194,11 +194,19 @@ def history(
     def line(version: Version[Any]) -> Sequence[Cell]:
         row = version.row
         broken = breaches.get((row.key, row.rank), ())
-        state = "held" if broken and not row.confirmed else "applied" if current[row.key] == row.rank else "replaced"
+        is_held = bool(broken) and not row.confirmed
+        is_applied = not is_held and current[row.key] == row.rank
+        if is_held:
+            state = "held"
+        elif is_applied:
+            state = "applied"
+        else:
+            state = "replaced"
         own = cells(row) if cells else cells_of(row, columns)
         why = " ".join(filter(None, [row.reason, f"(Breach: {'; '.join(broken)}.)" if broken else ""]))
         trail = row.run_number, state, row.changed_by or version.source or None, row.created_at, why or None
-        return *own, *trail, *((version.load, "Revert") if row.changed_by and state == "applied" else (None, None))
+        revert = (version.load, "Revert") if row.changed_by and is_applied else (None, None)
+        return *own, *trail, *revert
 
     trail = [
         Column("run_number", "Version", "integer"),

@@ -1,6 +1,6 @@
 """The maintenance screens: parameters, performance targets, BM Units and QMHA."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
@@ -11,18 +11,21 @@ from processors.market.days import SEASONS, local_date
 from processors.market.errors import UsageError
 from processors.market.parameters import DEFINITIONS
 from processors.market.quantities import WH_PER_MWH
+from processors.market.standing import Standing
 from processors.market.standing_flows import BmUnit, Parameter, Qmha, StandingRow
+from processors.market.tables import Version
 from processors.web.maintenance import entries
 from processors.web.maintenance.changes import versions_of
 from processors.web.pages.editing import as_typed, cells_of, form_for, history
+from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import (
     Block,
     Field,
     Form,
     Link,
-    Linker,
     Listing,
+    Named,
     Notice,
     Page,
     choice,
@@ -57,6 +60,9 @@ _UNIT_FIELDS = [
     Field("name", "Name"),
     Field("party_name", "Lead Party's name"),
 ]
+_ALWAYS_IN_HISTORY = {"lead_party", "type", "effective_from", "effective_to", "hed", "alf", "tlf"}
+"""A unit's other fields are shown only if they have changed."""
+_IN_THE_LIST = {*_ALWAYS_IN_HISTORY, "bm_unit", "gsp_group", "name", "party_name"}
 _TARGET_FIELDS = [
     choice("serial", "Serial", None, codes.SERIALS),
     replace(choice("run_type", "Run", None, codes.RUN_TYPES, "None"), hint="SP08 only"),
@@ -71,22 +77,9 @@ def parameters(request: PageRequest) -> Page:
     name = request.arguments.get("name") or None
     if name and name not in DEFINITIONS:
         raise UsageError(f"there is no parameter called {name[:80]!r}")
-    in_force, rows = standing.parameters_on(day), standing.rows(Parameter)
-    sent = {row.name for row in standing.rows_on(Parameter, day)}
-    overridden = {row.name for row in rows if row.for_all_dates}
-    values = [
-        (
-            each,
-            value,
-            "for all dates" if each in overridden else "sent" if each in sent else value and "default",
-            own.meaning,
-        )
-        for each, own in DEFINITIONS.items()
-        for value in [in_force.optional(each)]
-        if name in (None, each)
-    ]
-    labels = {"name": "Parameter", "value": "Value", "origin": "Origin", "meaning": "Meaning"}
-    table = ReportTable(f"In force on {day}", [Column(*each) for each in labels.items()], values)
+    listed = [name] if name else list(DEFINITIONS)
+    overridden = {row.name for row in standing.rows(Parameter) if row.for_all_dates}.intersection(listed)
+    table = _parameters_in_force(standing, day, listed, overridden)
     fields = [
         Field("name", "Parameter", name, kind="fixed")
         if name
@@ -106,17 +99,30 @@ def parameters(request: PageRequest) -> Page:
         note,
     )
     blocks: list[Block] = [
-        *(
-            Notice(f"{each} is set for all dates, as by --set, so its dated values have no effect.", "warn")
-            for each in sorted(overridden)
-            if name in (None, each)
-        ),
-        Listing("in-force", table, {"name": linked(request.path, name="name")}),
-        history(versions_of(standing, Parameter, name), _columns(fields)),
+        Notice(f"{each} is set for all dates, as by --set, so its dated values have no effect.", "warn")
+        for each in sorted(overridden)
     ]
+    blocks.append(Listing("in-force", table, {"name": linked(request.path, name="name")}))
+    if not request.view.viewer:  # An operator's reasons may name anyone.
+        blocks.append(history(versions_of(standing, Parameter, name), _columns(fields)))
     filters = [choice("name", "Parameter", name, list(DEFINITIONS), "All"), Field("day", "On", str(day), kind="date")]
-    blocks = blocks[:-1] if request.view.viewer else blocks  # An operator's reasons may name anyone.
     return _page("Parameters", blocks, form, filters)
+
+
+def _parameters_in_force(standing: Standing, day: date, names: Sequence[str], overridden: set[str]) -> ReportTable:
+    in_force = standing.parameters_on(day)
+    sent = {row.name for row in standing.rows_on(Parameter, day)}
+
+    def origin(name: str) -> str | None:
+        if name in overridden:
+            return "for all dates"
+        if name in sent:
+            return "sent"
+        return "default" if in_force.optional(name) else None
+
+    rows = [(name, in_force.optional(name), origin(name), DEFINITIONS[name].meaning) for name in names]
+    columns = all_of("text", name="Parameter", value="Value", origin="Origin", meaning="Meaning")
+    return ReportTable(f"In force on {day}", columns, rows)
 
 
 def targets(request: PageRequest) -> Page:
@@ -138,64 +144,97 @@ def targets(request: PageRequest) -> Page:
 
 
 def units(request: PageRequest) -> Page:
-    standing, query = request.source.standing, request.query
-    latest = {row.bm_unit: row for row in standing.unit_rows}
-    columns = _columns(_UNIT_FIELDS)
-    if not (query.unit or "new" in request.arguments):
-        shown = [*columns[:9], *columns[-2:]]
-        rows = [
-            cells_of(row, shown)
-            for name, row in latest.items()
-            if query.finds(name, row.lead_party, row.name or "", row.party_name or "")
-        ]
-        listing = Listing(
-            "units", ReportTable("Latest registration", shown, rows), {"bm_unit": linked(request.path, unit="bm_unit")}
-        )
-        filters = [Field("search", "Unit or party", query.search, kind="search")]
-        return Page("BM Units", [listing], filters=filters, links=[Link("Register a unit", url(request.path, new=1))])
-    versions = versions_of(standing, BmUnit, query.unit) if query.unit else []
-    if query.unit and not versions:
-        raise UsageError(f"there is no BM Unit called {query.unit!r}")
-    own = {str(row.effective_from): row for row in standing.unit_rows if row.bm_unit == query.unit}
-    if (start := request.arguments.get("row")) and start not in own:
-        raise UsageError(f"there is no row of that unit from {start[:80]!r}")
-    fields = _filled(
-        _UNIT_FIELDS, own.get(start or "") or latest.get(query.unit or "") or (versions[-1].row if versions else None)
-    )
-    fields = [
-        replace(each, value=start, kind="fixed", hint="") if start and each.name == "effective_from" else each
-        for each in fields
+    if request.query.unit:
+        return _one_unit(request, request.query.unit)
+    if "new" in request.arguments:
+        return _new_unit(request)
+    return _all_units(request)
+
+
+def _all_units(request: PageRequest) -> Page:
+    query = request.query
+    latest = {row.bm_unit: row for row in request.source.standing.unit_rows}
+    columns = [column for column in _columns(_UNIT_FIELDS) if column.name in _IN_THE_LIST]
+    rows = [
+        cells_of(row, columns)
+        for name, row in latest.items()
+        if query.finds(name, row.lead_party, row.name or "", row.party_name or "")
     ]
-    if query.unit:
-        fields[0] = replace(fields[0], kind="fixed")
-    title = f"Correct its row from {start}" if start else "Change its details" if query.unit else "Register a unit"
-    form = form_for(
-        request,
-        title,
-        BmUnit,
-        query.unit,
-        fields,
-        entries.bm_unit,
-        lambda row: url(request.path, unit=row.bm_unit),
-        _DATED,
+    table = ReportTable("Latest registration", columns, rows)
+    return Page(
+        "BM Units",
+        [Listing("units", table, {"bm_unit": linked(request.path, unit="bm_unit")})],
+        filters=[Field("search", "Unit or party", query.search, kind="search")],
+        links=[Link("Register a unit", url(request.path, new=1))],
     )
-    past = history(versions, columns, rulings=standing.unit_rulings)
-    unchanging = {each.name for each in columns[8:] if len(set(column_of(past.table, each.name))) < 2}
-    to_row: dict[str, Linker] = {
-        "effective_from": lambda row: (
-            url(request.path, unit=query.unit, row=row["effective_from"]) if row["effective_from"] in own else None
-        )
+
+
+def _new_unit(request: PageRequest) -> Page:
+    _start_to_correct(request, starts=())
+    form = _unit_form(request, "Register a unit", _UNIT_FIELDS)
+    return replace(_page("A new BM Unit", [], form), links=[Link("All units", request.path)])
+
+
+def _one_unit(request: PageRequest, unit: str) -> Page:
+    standing = request.source.standing
+    versions = versions_of(standing, BmUnit, unit)
+    if not versions:
+        raise UsageError(f"there is no BM Unit called {unit!r}")
+    rows = [row for row in standing.unit_rows if row.bm_unit == unit]
+    by_start = {str(row.effective_from): row for row in rows}
+    if start := _start_to_correct(request, by_start):
+        title = f"Correct its row from {start}"
+        fields = _fixed(_filled(_UNIT_FIELDS, by_start[start]), "effective_from", start)
+    else:
+        title = "Change its details"
+        # A unit whose every row is held has none in effect.
+        fields = _filled(_UNIT_FIELDS, rows[-1] if rows else versions[-1].row)
+    form = _unit_form(request, title, _fixed(fields, "bm_unit", unit))
+    links = [
+        Link("All units", request.path),
+        Link("F and TLM", url("/losses/unit", unit=unit)),
+        Link("QMHA", url(_QMHA, subject=unit)),
+    ]
+    return replace(_page(unit, [_unit_history(request, versions, by_start)], form), links=links)
+
+
+def _start_to_correct(request: PageRequest, starts: Collection[str]) -> str | None:
+    """The From date of the row that the address names, which must be one of these."""
+    start = request.arguments.get("row")
+    if start and start not in starts:
+        raise UsageError(f"there is no row of that unit from {start[:80]!r}")
+    return start
+
+
+def _fixed(fields: Sequence[Field], name: str, value: str) -> list[Field]:
+    return [replace(each, value=value, kind="fixed", hint="") if each.name == name else each for each in fields]
+
+
+def _unit_form(request: PageRequest, title: str, fields: Sequence[Field]) -> Form:
+    def page_of(row: BmUnit) -> str:
+        return url(request.path, unit=row.bm_unit)
+
+    return form_for(request, title, BmUnit, request.query.unit, fields, entries.bm_unit, page_of, _DATED)
+
+
+def _unit_history(request: PageRequest, versions: Sequence[Version[BmUnit]], starts: Collection[str]) -> Listing:
+    past = history(versions, _columns(_UNIT_FIELDS), rulings=request.source.standing.unit_rulings)
+    unchanging = {
+        field.name
+        for field in _UNIT_FIELDS
+        if field.name not in _ALWAYS_IN_HISTORY and len(set(column_of(past.table, field.name))) < 2
     }
-    past = replace(past, table=replace(past.table, note="To correct one row, follow its From date."))
-    blocks = (
-        [replace(past, hidden={"bm_unit", *past.hidden, *unchanging}, links={**past.links, **to_row})]
-        if versions
-        else []
+
+    def to_row(row: Named) -> str | None:
+        start = row["effective_from"]
+        return url(request.path, unit=request.query.unit, row=start) if start in starts else None
+
+    return replace(
+        past,
+        table=replace(past.table, note="To correct one row, follow its From date."),
+        hidden={"bm_unit", *past.hidden, *unchanging},
+        links={**past.links, "effective_from": to_row},
     )
-    links = [Link("All units", request.path)]
-    if query.unit:
-        links += [Link("F and TLM", url("/losses/unit", unit=query.unit)), Link("QMHA", url(_QMHA, subject=query.unit))]
-    return replace(_page(query.unit or "A new BM Unit", blocks, form), links=links)
 
 
 _QMHA = "/maintenance/qmha"

@@ -15,7 +15,7 @@ from processors.market.days import season_of
 from processors.market.errors import HalfhourError
 from processors.market.records import digest
 from processors.market.results import Status
-from processors.market.standing_flows import STANDING_FLOWS, Qmha
+from processors.market.standing_flows import STANDING_FLOWS, Qmha, StandingRow
 from processors.market.tables import describe_key
 from processors.web.maintenance import changes
 from processors.web.pages.editing import differences
@@ -77,18 +77,7 @@ def _fields(change: changes.Change) -> Listing:
 def _effects(request: PageRequest, key: str, change: changes.Change) -> tuple[bool, list[Block]]:
     source, row = request.source, change.row
     dates = Dates(first=change.first_day, last=changes.last_day_of(source.standing, row))
-    reached = [period for period in request.view.periods(Status) if period in dates]
-    days = [
-        day
-        for day in reached
-        if is_day(day) and not (isinstance(row, Qmha) and season_of(date.fromisoformat(day)) != row.season)
-    ]
-    months = [period for period in reached if not is_day(period)]
-    spans = [
-        f"{len(own):,} {noun}, from {own[0]} to {own[-1]}"
-        for noun, own in (("Settlement Days", days), ("reporting months", months))
-        if own
-    ]
+    spans = _spans_restated(request, row, dates)
     if not spans:
         return False, [Notice("No day or month that has results is restated.", "good")]
 
@@ -104,16 +93,35 @@ def _effects(request: PageRequest, key: str, change: changes.Change) -> tuple[bo
 
     job, blocks = request.study(key, work)
     if comparison := job.value:
-        blocks += [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
-        moved = [measure for measure in comparison.measures if measure.has_moved]
-        for measure in moved:
-            table = replace(
-                ranking_table(measure),
-                title=f"Who gains and loses: {measure.title}",
-                note=f"{headline(measure)} {measure.meaning} {' '.join(measure.notes)}".strip(),
-            )
-            blocks.append(Listing(measure.name, table, page_rows=10))
-            if measure.positions:
-                blocks.append(Listing("positions", moved_positions_table(measure), page_rows=10))
-        blocks += [] if moved else [Notice("No party gains or loses.", "good")]
+        blocks += _gains_and_losses(comparison)
     return not job.done.is_set(), [Notice(f"This restates {'; and '.join(spans)}.", "warn"), *blocks]
+
+
+def _spans_restated(request: PageRequest, row: StandingRow, dates: Dates) -> list[str]:
+    reached = [period for period in request.view.periods(Status) if period in dates]
+    days = [period for period in reached if is_day(period)]
+    months = [period for period in reached if not is_day(period)]
+    if isinstance(row, Qmha):
+        days = [day for day in days if season_of(date.fromisoformat(day)) == row.season]
+    return [
+        f"{len(own):,} {noun}, from {own[0]} to {own[-1]}"
+        for noun, own in (("Settlement Days", days), ("reporting months", months))
+        if own
+    ]
+
+
+def _gains_and_losses(comparison: Comparison) -> list[Block]:
+    blocks: list[Block] = [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
+    moved = [measure for measure in comparison.measures if measure.has_moved]
+    for measure in moved:
+        table = replace(
+            ranking_table(measure),
+            title=f"Who gains and loses: {measure.title}",
+            note=f"{headline(measure)} {measure.meaning} {' '.join(measure.notes)}".strip(),
+        )
+        blocks.append(Listing(measure.name, table, page_rows=10))
+        if measure.positions:
+            blocks.append(Listing("positions", moved_positions_table(measure), page_rows=10))
+    if not moved:
+        blocks.append(Notice("No party gains or loses.", "good"))
+    return blocks
