@@ -1,11 +1,13 @@
-"""Credit: each party's indebtedness against the 80% and 90% lines."""
+"""Credit: each party's indebtedness against the lines of Level 1 and Level 2."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
 from flask import abort, redirect
 
+from processors.credit.indebtedness import LEVEL_1_PERCENT, LEVEL_2_PERCENT
 from processors.credit.results import CreditPosition
 from processors.files.spreadsheet import Column, ReportTable
 from processors.reports import html
@@ -24,17 +26,21 @@ from processors.web.ui.blocks import (
     Tiles,
     choice,
     column_of,
+    columns_named,
     explained,
     explanation,
     figures,
     linked,
+    named_rows,
     party_page,
     steps,
 )
 from processors.web.ui.page_request import PageRequest
 from processors.web.ui.plots import line_plot
 
-_LEVELS = (80, 90)
+LEVELS = (LEVEL_1_PERCENT, LEVEL_2_PERCENT)
+LEVELS_NOTE = f"The dashed lines are at {LEVEL_1_PERCENT}% and {LEVEL_2_PERCENT}%."
+LEVEL_TONES = {0: "", 1: "warn", 2: "bad"}
 _TREND = timedelta(days=60)
 _METERS, _LINES = 10, 5
 _PRICE = url("/maintenance/parameters", name="credit_assessment_price")
@@ -63,8 +69,7 @@ def credit(request: PageRequest) -> Page:
 
 
 def _all_parties(request: PageRequest, day: str, table: ReportTable) -> list[Block]:
-    names = [column.name for column in table.columns]
-    ranked: list[Named] = sorted((dict(zip(names, row, strict=True)) for row in table.rows), key=_risk, reverse=True)
+    ranked = sorted(named_rows(table), key=_risk, reverse=True)
     levels = column_of(table, "level")
     tiles = [
         Tile("Parties", f"{len(levels):,}", "#parties"),
@@ -78,7 +83,7 @@ def _all_parties(request: PageRequest, day: str, table: ReportTable) -> list[Blo
     in_order = replace(table, rows=[list(row.values()) for row in ranked])
     return [
         Tiles(tiles),
-        Panel("cover", "Cover used, highest first", {"meters": meters}, half=True),
+        Panel("cover", "Cover used, highest first", {"meters": meters, "levels": LEVELS}, half=True),
         _cover_chart([_trend(request, day, party) for party in covered[:_LINES]]),
         Listing("parties", in_order, {**figures(table, _WHY), "party": to_party}, {"as_of_date"}),
     ]
@@ -92,7 +97,7 @@ def _one_party(request: PageRequest, day: str, party: str) -> list[Block]:
     why, percent = explanation("credit", day, party), position.cover_percent
     tiles = [
         Tile("Cover used", "No cover" if percent is None else html.percent(percent / 100), why),
-        Tile("Level", str(position.level), why, ("", "warn", "bad")[position.level]),
+        Tile("Level", str(position.level), why, LEVEL_TONES[position.level]),
         Tile("Indebtedness (MWh)", html.volume(position.indebtedness_mwh), why),
         Tile("Cover lodged", html.money(position.cover_gbp), why),
         Tile("Price (£/MWh)", html.number(position.price_gbp_per_mwh, 2), _PRICE),
@@ -102,7 +107,7 @@ def _one_party(request: PageRequest, day: str, party: str) -> list[Block]:
         request.view, Query(day=day, party=party), f"Each half hour of {day}"
     )
     by_period = figures(halves, explained("credit", "as_of_date", "party", "period"))
-    columns = [datasets.DAY, Column("basis", "Basis"), *trend.columns[2:5]]
+    columns = [datasets.DAY, Column("basis", "Basis"), *columns_named(trend, "cei_mwh", "mei_mwh", "aei_mwh")]
     rows = [(each.settlement_date, each.basis, each.cei_mwh, each.mei_mwh, each.aei_mwh) for each in position.window]
     window = ReportTable(f"The days that make up {day}", columns, rows[::-1])
     doubt = "A material doubt claim is open, so the figure is shown and no level is raised."
@@ -120,7 +125,9 @@ def _one_party(request: PageRequest, day: str, party: str) -> list[Block]:
 def _risk(row: Named) -> tuple[float, float]:
     """Debt with no cover at all comes first."""
     owed, used = row["indebtedness_mwh"], row["cover_fraction"]
-    return (float("inf" if owed > 0 else "-inf") if used is None else used), owed
+    if used is None:
+        return math.inf if owed > 0 else -math.inf, owed
+    return used, owed
 
 
 def _trend(request: PageRequest, day: str, party: str) -> ReportTable:
@@ -134,5 +141,4 @@ def _cover_chart(trends: Sequence[ReportTable]) -> Chart:
     for trend in trends:
         used = dict(zip(column_of(trend, "as_of_date"), column_of(trend, "cover_fraction"), strict=True))
         series[column_of(trend, "party")[0]] = [None if used.get(day) is None else 100 * used[day] for day in days]
-    note = "The dashed lines are at 80% and 90%."
-    return line_plot("Credit Cover Percentage", days, series, note, levels=_LEVELS, from_zero=True)
+    return line_plot("Credit Cover Percentage", days, series, LEVELS_NOTE, levels=LEVELS, from_zero=True)

@@ -3,18 +3,19 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import NamedTuple
 
 from processors.analysis.history.history import Dates
 from processors.charges.results import MonthCharges
 from processors.credit.results import CreditPosition
-from processors.files.spreadsheet import Column, ReportTable
+from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.losses.results import LossPeriods
 from processors.market.codes import RUN_TYPES
 from processors.market.days import last_day
 from processors.market.results import DEFAULTED, ERROR, FAILED, WAITING
 from processors.reports import html
 from processors.web.pages import charges, search
+from processors.web.pages.credit import LEVEL_TONES, LEVELS, LEVELS_NOTE
 from processors.web.pages.variants import Variant, moved_figures
 from processors.web.read_model import datasets, loss_costs, trading_datasets
 from processors.web.read_model.dataset import NotYoursError, all_of
@@ -22,21 +23,27 @@ from processors.web.read_model.query import Query, url
 from processors.web.read_model.snapshot import RESTATED
 from processors.web.ui.blocks import (
     Block,
+    Chart,
     Empty,
     Field,
     Link,
     Linker,
     Listing,
+    Named,
     Notice,
     Page,
     Tile,
     Tiles,
     column_of,
+    columns_named,
     explained,
     explanation,
     figures,
     linked,
+    named_rows,
+    named_total,
     party_page,
+    table_of,
     totalled,
 )
 from processors.web.ui.page_request import PageRequest
@@ -46,7 +53,19 @@ _CHARGES = ("imbalance_gbp", "bm_gbp", "non_delivery_gbp", "residual_gbp", "othe
 _BILL = explained("trading", "settlement_date", "run_type", "party")
 _MOST_PLOTTED_DAYS = 92
 
-Part = tuple[list[Tile], list[Block]]
+
+class _Part(NamedTuple):
+    """One subject's share of the page. Every part's tiles go together at the top."""
+
+    tiles: Sequence[Tile] = ()
+    blocks: Sequence[Block] = ()
+
+
+class _HalfHour(NamedTuple):
+    day: date
+    period: int
+    owed_mwh: float
+    cover_percent: float
 
 
 def page(request: PageRequest, party: str) -> Page:
@@ -65,8 +84,8 @@ def page(request: PageRequest, party: str) -> Page:
     runs = sorted(dict(view.runs_between(*query.days)).items())
     parts = [_bill(bills), _losses(request, query, runs), _credit(request, query), _supplier_charges(request, query)]
     is_working, restated = _restated(request, query, bills)
-    tiles = [tile for own, _ in parts for tile in own]
-    blocks = [block for _, own in parts for block in own]
+    tiles = [tile for part in parts for tile in part.tiles]
+    blocks = [block for part in parts for block in part.blocks]
     top: Block = Tiles(tiles) if tiles else Notice("It has no results for these days. Choose others.")
     return Page(
         request.directory.party_label(party),
@@ -89,37 +108,40 @@ def _warnings(request: PageRequest, query: Query) -> Iterator[Block]:
         yield Notice(text, "warn", Link(f"See {max(days)}", url("/day", day=max(days))))
 
 
-def _bill(bills: ReportTable) -> Part:
+def _bill(bills: ReportTable) -> _Part:
     if not bills.rows:
-        return [], []
-    ordered = sorted(bills.rows, key=lambda row: (str(row[0]), RUN_TYPES.index(str(row[1]))))
-    latest = list({row[0]: row for row in ordered}.values())
-    by_run = {run: own for run in RUN_TYPES if (own := [row for row in ordered if row[1] == run])}
-    rows = [
-        [name, len(own), *(totalled(replace(bills, rows=own), *_CHARGES).total or ())[3:]]
-        for name, own in (by_run | {"Latest": latest}).items()
-    ]
-    rows[-1][-1] = None
+        return _Part()
+    ordered = sorted(named_rows(bills), key=lambda row: (row["settlement_date"], RUN_TYPES.index(row["run_type"])))
+    by_run = {run: own for run in RUN_TYPES if (own := [row for row in ordered if row["run_type"] == run])}
+    latest = list({row["settlement_date"]: row for row in ordered}.values())
+    amounts = columns_named(bills, *_CHARGES)
+
+    def total(name: str, rows: Sequence[Named]) -> Named:
+        sums = named_total(totalled(table_of("", bills.columns, rows), *_CHARGES))
+        return {**sums, "run_type": name, "days": len(rows)}
+
+    overall: Named = {**total("Latest", latest), "change_gbp": None}
     note = (
         "Above zero, the net is paid. Latest takes each day's latest run. The change is what a run invoices. "
         "A charge is empty where its inputs have not come."
     )
-    summary = ReportTable(
-        "Trading Charges by run", [datasets.RUN, Column("days", "Days", "integer"), *bills.columns[3:]], rows, note=note
+    summary = table_of(
+        "Trading Charges by run",
+        [datasets.RUN, Column("days", "Days", "integer"), *amounts],
+        [*(total(run, own) for run, own in by_run.items()), overall],
+        note,
     )
-    net: Any = rows[-1][-2]
-    tile = Tile(
-        f"Trading Charges for {_days(len(latest))}, to {'pay' if net >= 0 else 'receive'}",
-        html.money(abs(net)),
-        "#bill",
-    )
-    return [tile], [
+    net = overall["net_gbp"]
+    label = f"Trading Charges for {_days(len(latest))}, to {'pay' if net >= 0 else 'receive'}"
+    days = table_of(bills.title, bills.columns, reversed(ordered))
+    listings = [
         Listing("bill", summary, figures(summary, lambda _: "#days")),
-        Listing("days", replace(bills, rows=ordered[::-1]), figures(bills, _BILL), {"party"}, page_rows=10),
+        Listing("days", days, figures(bills, _BILL), {"party"}, page_rows=10),
     ]
+    return _Part([Tile(label, html.money(abs(net)), "#bill")], listings)
 
 
-def _losses(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -> Part:
+def _losses(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -> _Part:
     party = str(query.party)
     secondary = [unit for unit, row in request.directory.rows.items() if row.type == "V" and row.lead_party == party]
     rows = [
@@ -128,7 +150,7 @@ def _losses(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]])
         if (lost := loss_costs.lost_by_party(request.view, day, run, party, secondary)) is not None
     ]
     if not rows:
-        return [], []
+        return _Part()
     columns = [
         datasets.DAY,
         datasets.RUN,
@@ -136,57 +158,61 @@ def _losses(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]])
         Column("cost_gbp", "Cost (£)", "money"),
     ]
     table = totalled(ReportTable("What losses cost it", columns, rows, note=loss_costs.PRICING), "lost_mwh", "cost_gbp")
-    total: Any = table.total
-    tile = (
-        Tile("Lost (MWh)", html.volume(total[2]), "#losses")
-        if total[3] is None
-        else Tile(f"Cost of losses for {_days(len(rows))}", html.money(total[3]), "#losses")
-    )
+    total = named_total(table)
+    if total["cost_gbp"] is None:
+        tile = Tile("Lost (MWh)", html.volume(total["lost_mwh"]), "#losses")
+    else:
+        tile = Tile(f"Cost of losses for {_days(len(rows))}", html.money(total["cost_gbp"]), "#losses")
     links = figures(
         table, lambda row: url("/losses/units", day=row["settlement_date"], run=row["run_type"], party=party)
     )
-    return [tile], [Listing("losses", table, links, page_rows=7)]
+    return _Part([tile], [Listing("losses", table, links, page_rows=7)])
 
 
-def _credit(request: PageRequest, query: Query) -> Part:
+def _credit(request: PageRequest, query: Query) -> _Part:
     if not (positions := list(request.view.between(CreditPosition, *query.days, subject=query.party))):
-        return [], []
+        return _Part()
     last, why = positions[-1], explanation("credit", positions[-1].as_of_date, query.party)
     used = "No cover" if last.cover_percent is None else html.percent(last.cover_percent / 100)
-    tiles = [Tile(f"Cover used, {last.as_of_date}", used, why, ("", "warn", "bad")[last.level])]
+    tiles = [Tile(f"Cover used, {last.as_of_date}", used, why, LEVEL_TONES[last.level])]
     days = datasets.credit.table(request.view, query, "Credit at the end of each day")
     to_day = {"as_of_date": linked("/credit", day="as_of_date", party="party")}
     links = figures(days, explained("credit", "as_of_date", "party")) | to_day
-    halves = [
-        (each.as_of_date, period, owed, percent)
-        for each in positions[-_MOST_PLOTTED_DAYS:]
-        if each.period_indebtedness_mwh is not None
-        for period, (owed, percent) in enumerate(
-            zip(each.period_indebtedness_mwh.tolist(), each.period_percents.tolist(), strict=True), 1
-        )
-    ]
+    listing = Listing("credit", replace(days, rows=days.rows[::-1]), links, {"party"}, page_rows=7)
+    return _Part(tiles, [_credit_plot(positions), listing])
+
+
+def _half_hours(position: CreditPosition) -> list[_HalfHour]:
+    if position.period_indebtedness_mwh is None:
+        return []
+    periods = zip(position.period_indebtedness_mwh.tolist(), position.period_percents.tolist(), strict=True)
+    return [_HalfHour(position.as_of_date, period, owed, percent) for period, (owed, percent) in enumerate(periods, 1)]
+
+
+def _credit_plot(positions: Sequence[CreditPosition]) -> Chart:
+    halves = [half for position in positions[-_MOST_PLOTTED_DAYS:] for half in _half_hours(position)]
     has_cover = any(each.cover_gbp for each in positions)
     name = "Credit Cover Percentage" if has_cover else "Energy Indebtedness (MWh)"
-    plot = line_plot(
+    note = "A day in the table leads to its half hours."
+    return line_plot(
         f"{name}, by half hour",
-        [day for day, *_ in halves],
-        {name: [percent if has_cover else owed for *_, owed, percent in halves]},
-        "The dashed lines are at 80% and 90%. " * has_cover + "A day in the table leads to its half hours.",
-        details=[clock_time(day, period) for day, period, *_ in halves],
-        levels=(80, 90) if has_cover else (),
+        [half.day for half in halves],
+        {name: [half.cover_percent if has_cover else half.owed_mwh for half in halves]},
+        f"{LEVELS_NOTE} {note}" if has_cover else note,
+        details=[clock_time(half.day, half.period) for half in halves],
+        levels=LEVELS if has_cover else (),
         from_zero=True,
         half=False,
     )
-    return tiles, [plot, Listing("credit", replace(days, rows=days.rows[::-1]), links, {"party"}, page_rows=7)]
 
 
-def _supplier_charges(request: PageRequest, query: Query) -> Part:
+def _supplier_charges(request: PageRequest, query: Query) -> _Part:
     own = datasets.supplier_charges.table(
         request.view, query, "Supplier Charges", "Each month that the range touches, whole."
     )
     receipts = datasets.party_receipts.table(request.view, query, "Supplier Charge receipts as a Trading Party")
     if not (own.rows or receipts.rows):
-        return [], []
+        return _Part()
     net = sum(column_of(own, "charge_gbp")) - sum([*column_of(own, "receipt_gbp"), *column_of(receipts, "receipt_gbp")])
     keys = ("reporting_month", "supplier", "gsp_group")
     links = figures(own, explained("charge", *keys)) | {"receipt_gbp": explained("receipt", *keys)}
@@ -197,21 +223,30 @@ def _supplier_charges(request: PageRequest, query: Query) -> Part:
     ]
     shown = [each for each in listings if each.table.rows]
     label = "Supplier Charges, to pay" if net >= 0 else "Supplier Charges, to receive"
-    return [Tile(label, html.money(abs(net)), f"#{shown[0].name}")], list(shown)
+    return _Part([Tile(label, html.money(abs(net)), f"#{shown[0].name}")], shown)
+
+
+def _later_runs(bills: ReportTable) -> list[Block]:
+    """The bills that a run after SF changed, latest first."""
+    rows = [
+        {**row, "before_gbp": row["net_gbp"] - row["change_gbp"], "after_gbp": row["net_gbp"]}
+        for row in reversed(named_rows(bills))
+        if row["run_type"] not in ("II", "SF") and row["change_gbp"]
+    ]
+    if not rows:
+        return []
+    columns = [
+        *columns_named(bills, "settlement_date", "run_type", "party"),
+        *all_of("money", before_gbp="Before (£)", after_gbp="After (£)", change_gbp="Change (£)"),
+    ]
+    table = table_of("Restated by a later run", columns, rows)
+    return [Listing("later-runs", table, figures(table, _BILL), {"party"}, page_rows=10)]
 
 
 def _restated(request: PageRequest, query: Query, bills: ReportTable) -> tuple[bool, list[Block]]:
-    party, blocks = str(query.party), list[Block]()
-    rows: list[Any] = [row for row in bills.rows if row[1] not in ("II", "SF") and row[-1]]
-    if rows:
-        columns = [
-            *bills.columns[:3],
-            *all_of("money", before_gbp="Before (£)", after_gbp="After (£)", change_gbp="Change (£)"),
-        ]
-        table = ReportTable(
-            "Restated by a later run", columns, [(*row[:3], row[-2] - row[-1], *row[-2:]) for row in rows[::-1]]
-        )
-        blocks.append(Listing("later-runs", table, figures(table, _BILL), {"party"}, page_rows=10))
+    """Whether it is still being worked out, and what later runs, restated months and corrections have changed."""
+    party = str(query.party)
+    blocks = _later_runs(bills)
     for month in request.view.between(MonthCharges, *query.months):
         blocks += charges.restatement(request.view, month, query, f"restated-{month.reporting_month}")
     days = request.view.days_in(*query.days, RESTATED)
@@ -233,30 +268,29 @@ def _units(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) 
     known = request.directory
     own = "unit_days INDEXED BY unit_days_by_party WHERE day = ? AND run = ? AND party = ?"
     sql = f"SELECT unit, metered_mwh, loss_adjusted_mwh FROM {own}"
-    totals: dict[str, tuple[float, float]] = {}
+    metered_mwh: dict[str, float] = {}
+    lost_mwh: dict[str, float] = {}
     for run in runs:
         for unit, metered, adjusted in request.view.rows(sql, [*run, query.party]):
-            before = totals.get(unit, (0.0, 0.0))
-            totals[unit] = before[0] + metered, before[1] + metered - adjusted
-    units = sorted({*totals, *(unit for unit, row in known.rows.items() if row.lead_party == query.party)})
-    units.sort(key=lambda unit: -abs(totals.get(unit, (0,))[0]))
+            metered_mwh[unit] = metered_mwh.get(unit, 0.0) + metered
+            lost_mwh[unit] = lost_mwh.get(unit, 0.0) + metered - adjusted
+    units = sorted({*metered_mwh, *(unit for unit, row in known.rows.items() if row.lead_party == query.party)})
+    units.sort(key=lambda unit: -abs(metered_mwh.get(unit, 0)))
     columns = [
         datasets.UNIT,
         Column("name", "Name"),
         *all_of("volume", metered_mwh="Metered (MWh)", lost_mwh="Lost (MWh)"),
     ]
-    rows = [(unit, known.unit_name(unit), *totals.get(unit, (None, None))) for unit in units]
-    total = ["Total", "", *(sum(each[at] for each in totals.values()) for at in (0, 1))]
+    rows = [(unit, known.unit_name(unit), metered_mwh.get(unit), lost_mwh.get(unit)) for unit in units]
+    total: list[Cell] = ["Total", "", sum(metered_mwh.values()), sum(lost_mwh.values())]
     table = ReportTable(
         f"Its {len(rows):,} BM Units", columns, rows, total, "From each day's latest run. Export is positive."
     )
 
-    def to_unit(row: Any) -> str | None:
-        return (
-            url("/losses/unit", unit=row["bm_unit"], first=query.first, last=query.last)
-            if row["bm_unit"] in totals
-            else None
-        )
+    def to_unit(row: Named) -> str | None:
+        if row["bm_unit"] not in metered_mwh:
+            return None
+        return url("/losses/unit", unit=row["bm_unit"], first=query.first, last=query.last)
 
     links: dict[str, Linker] = {**figures(table, to_unit), "bm_unit": to_unit}
     return Listing("units", table, links, page_rows=15, none="It leads no units.")
