@@ -8,6 +8,7 @@ import msgspec
 from flask import abort, redirect
 
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
+from processors.charges.statements import Account
 from processors.files.spreadsheet import Column, ReportTable
 from processors.market.days import first_day
 from processors.market.errors import UsageError
@@ -35,6 +36,7 @@ from processors.web.ui.blocks import (
     column_of,
     explained,
     figures,
+    named_rows,
     party_page,
     steps,
 )
@@ -184,23 +186,15 @@ def _notices(month: MonthCharges) -> Sequence[str]:
 def restatement(view: Snapshot, month: MonthCharges, query: Query, listed_as: str = "restated") -> list[Block]:
     """Where the month as last calculated differs from all that statements have billed for it."""
     name = month.reporting_month
-    billed: Counter[tuple[str, str]] = Counter()
-    issued = list(view.between(Statement, name, "9", subject=query.party))
     if name not in view.periods(Statement):
         return []
-    for statement in issued:
-        for line in statement.lines:
-            if line.reporting_month == name:
-                billed[statement.party, line.gsp_group or ""] += line.charge_pence - line.receipt_pence
-    now = Counter({(each.party, ""): -each.receipt_pence for each in month.party_receipts})
-    for own in view.results(SupplierCharges, name, subject=query.party):
-        now.update({(own.supplier, each.gsp_group): each.charge_pence - each.receipt_pence for each in own.groups})
-    rows = [
-        (name, party, group or None, *map(pounds, (billed[key], now[key], now[key] - billed[key])))
-        for key in sorted(billed.keys() | now.keys())
-        for party, group in [key]
-        if now[key] != billed[key] and query.party in (None, party) and query.group in (None, group)
-    ]
+    billed = _billed_pence(view, name, query.party)
+    now = _calculated_pence(view, month, query.party)
+    rows = []
+    for party, group in sorted(billed.keys() | now.keys()):
+        was, due = billed[party, group], now[party, group]
+        if due != was and query.party in (None, party) and query.group in (None, group):
+            rows.append((name, party, group or None, pounds(was), pounds(due), pounds(due - was)))
     amounts = {"billed_gbp": "Billed (£)", "now_gbp": "Now (£)", "adjustment_gbp": "To adjust (£)"}
     columns = [datasets.MONTH, datasets.PARTY, datasets.GROUP, *(Column(*each, "money") for each in amounts.items())]
     note = "Charges less receipts. The next close bills the difference, with interest."
@@ -216,12 +210,26 @@ def restatement(view: Snapshot, month: MonthCharges, query: Query, listed_as: st
     return [Listing(listed_as, table, links, {"reporting_month"}, page_rows=10)] if rows else []
 
 
+def _billed_pence(view: Snapshot, month: str, party: str | None) -> Counter[Account]:
+    """Charges less receipts for a month, on its own statement and every later one."""
+    billed = Counter[Account]()
+    for statement in view.between(Statement, month, "9", subject=party):
+        for line in statement.lines:
+            if line.reporting_month == month:
+                billed[statement.party, line.gsp_group or ""] += line.charge_pence - line.receipt_pence
+    return billed
+
+
+def _calculated_pence(view: Snapshot, month: MonthCharges, party: str | None) -> Counter[Account]:
+    net = Counter({(each.party, ""): -each.receipt_pence for each in month.party_receipts})
+    for own in view.results(SupplierCharges, month.reporting_month, subject=party):
+        net.update({(own.supplier, each.gsp_group): each.charge_pence - each.receipt_pence for each in own.groups})
+    return net
+
+
 def _performance(table: ReportTable) -> Panel:
-    names = [column.name for column in table.columns]
-    rows: list[Named] = [dict(zip(names, row, strict=True)) for row in table.rows]
-    worst = sorted((row for row in rows if row["performance"] is not None), key=lambda row: row["performance"])[
-        :_CHARTED
-    ]
+    measured = [row for row in named_rows(table) if row["performance"] is not None]
+    worst = sorted(measured, key=lambda row: row["performance"])[:_CHARTED]
     known = [
         row[name] for row in worst for name in ("performance", "standard", "group_average") if row[name] is not None
     ]
@@ -246,7 +254,7 @@ def _totalled(table: ReportTable) -> ReportTable:
     total = [
         sum(column_of(table, column.name)) if add else "" for column, add in zip(table.columns, summed, strict=True)
     ]
-    total[1] = "Total"
+    total[1] = "Total"  # The first column is the month, which pages hide.
     return replace(table, total=total)
 
 

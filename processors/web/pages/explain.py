@@ -108,12 +108,11 @@ def page(request: PageRequest) -> Page:
     ]
     worked = _table("", "Symbol Meaning Formula Numbers Value Unit Clause Ours", steps)
     blocks: list[Block] = [
-        Tiles([Tile("Result", with_unit(found.value, found.unit)), Tile("Rule version", found.rule_version)]),
-        *(
-            [Notice(f"This is not the published figure. It is under {variant.label}.", "warn")]
-            if variant != Variant()
-            else []
-        ),
+        Tiles([Tile("Result", with_unit(found.value, found.unit)), Tile("Rule version", found.rule_version)])
+    ]
+    if variant != Variant():
+        blocks.append(Notice(f"This is not the published figure. It is under {variant.label}.", "warn"))
+    blocks += [
         Notice(describe_check(found), "info" if found.checked_against else "warn"),
         *map(Notice, found.notes),
         Panel("steps", "Working", {"steps": found.steps, "with_unit": with_unit}, worked),

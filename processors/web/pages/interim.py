@@ -28,6 +28,7 @@ from processors.web.ui.blocks import (
     explanation,
     figures,
     linked,
+    named_rows,
     steps,
 )
 from processors.web.ui.jobs import Say
@@ -51,16 +52,20 @@ def overview(request: PageRequest) -> Page:
     by_day = _totals(table, "", datasets.DAY, Column("method", "Method"))
     by_group = _totals(table, "By GSP Group", datasets.GROUP)
     labels = sorted(set(column_of(by_day, "settlement_date")))
-    errors = {(row[0], row[1]): row[-1] for row in by_day.rows}
+    errors = {(row["settlement_date"], row["method"]): row["error_fraction"] for row in named_rows(by_day)}
     series = {
         method: [_hundredths(errors.get((day, method))) for day in labels]
         for method in METHODS
         if method in column_of(by_method, "method")
     }
     to_day = linked("/interim/day", day="settlement_date", group="gsp_group")
+    tiles = [
+        Tile(f"Error, {row['method']}", html.cell(row["error_fraction"], "percent"), "#days")
+        for row in named_rows(by_method)
+    ]
     awaited = "None of these days has an SF run yet."
     blocks: list[Block] = [
-        Tiles([Tile(f"Error, {row[0]}", html.cell(row[-1], "percent"), "#days") for row in by_method.rows]),
+        Tiles(tiles),
         line_plot(
             "II error against SF, by the method used (%)",
             labels,
@@ -92,7 +97,7 @@ def day(request: PageRequest) -> Page:
     if not (days := view.periods(IiVolumesPart)):
         return request.nothing_yet(_TITLE, "II volumes", _NEEDS)
     chosen = request.query.day or days[-1]
-    groups = {row[1]: row for row in datasets.ii_accuracy.rows(view, Query(day=chosen))}
+    groups = {row["gsp_group"]: row for row in named_rows(datasets.ii_accuracy.table(view, Query(day=chosen)))}
     group = request.query.group or str(next(iter(groups), "_A"))
     query = Query(day=chosen, group=group, unit=request.query.unit)
     units = datasets.ii_units.table(view, query, "Supplier units")
@@ -113,7 +118,8 @@ def day(request: PageRequest) -> Page:
         ]
     links = {**figures(units, to_unit), "bm_unit": to_unit}
     blocks.append(Listing("units", units, links, {"settlement_date", "gsp_group"}, none="It has no II volumes."))
-    method, reference = groups[group][2:4] if group in groups else (None, None)
+    method = groups.get(group, {}).get("method")
+    reference = groups.get(group, {}).get("reference_date")
     return Page(
         f"II volumes of {group}",
         blocks,
@@ -159,9 +165,9 @@ def _hundredths(fraction: object) -> float | None:
 def _totals(table: ReportTable, title: str, *keys: Column) -> ReportTable:
     """Over the rows that have SF to compare with."""
     groups: dict[tuple[str, ...], list[list[int]]] = defaultdict(list)
-    amounts = zip(*(column_of(table, column.name) for column in datasets.ACCURACY[:-1]), strict=True)
-    for key, own in zip(zip(*(column_of(table, key.name) for key in keys), strict=True), amounts, strict=True):
-        if None not in own:
-            groups[key].append([round(mwh * WH_PER_MWH) for mwh in own])
+    for row in named_rows(table):
+        volumes = [row[column.name] for column in datasets.ACCURACY if column.kind == "volume"]
+        if None not in volumes:
+            groups[tuple(row[key.name] for key in keys)].append([round(mwh * WH_PER_MWH) for mwh in volumes])
     rows = [(*key, *datasets.accuracy(*map(sum, zip(*own, strict=True)))) for key, own in sorted(groups.items())]
     return ReportTable(title, [*keys, *datasets.ACCURACY], rows)

@@ -30,6 +30,7 @@ from processors.web.ui.blocks import (
     explained,
     figures,
     linked,
+    named_total,
     party_page,
     steps,
     totalled,
@@ -143,7 +144,9 @@ def units(request: PageRequest, query: Query, run: LossPeriods) -> Page:
         table = datasets.unit_days.table(request.view, query, "The whole day")
         links = figures(table, to_unit)
         table = totalled(table, "metered_mwh", "f_mwh", "loss_adjusted_mwh")
-        table = replace(table, total=["", "", "Total", *(table.total or ())[3:]])
+        # The day and the run are hidden, so the label goes under the unit.
+        total = {**named_total(table), "settlement_date": "", "bm_unit": "Total"}
+        table = replace(table, total=list(total.values()))
     found = request.view.rows(
         "SELECT DISTINCT zone FROM zone_periods WHERE day = ? AND run = ?", [query.day, query.run]
     )
@@ -173,7 +176,8 @@ def units(request: PageRequest, query: Query, run: LossPeriods) -> Page:
 def unit(request: PageRequest, query: Query, run: LossPeriods) -> Page:
     back = Link("All units", url("/losses/units", day=query.day, run=query.run))
     known, name = request.directory, query.unit or "?"
-    name = name if name in known.rows or name.upper() not in known.lead_parties else name.upper()
+    if name not in known.rows and name.upper() in known.lead_parties:
+        name = name.upper()
     table = datasets.tlm.table(
         request.view, Query(day=query.day, run=query.run, unit=name), f"{query.day} {query.run}, by period"
     )

@@ -41,10 +41,7 @@ def today(request: PageRequest) -> Page:
         Listing("rejected", rejected, hidden={"id"}, page_rows=10, none="Nothing has been rejected."),
     ]
     if month:
-        statuses = list(view.between(Status, month, f"{month}-31"))[::-1]
-        warned = [_noted(each) for each in statuses if each.warnings and each.state not in (ERROR, FAILED)]
-        warnings = ReportTable(f"Warnings in {first_day(month):%B %Y}", _NOTES, warned)
-        blocks.append(Listing("warnings", warnings, {"period": _most_telling}, page_rows=10))
+        blocks.append(_warnings(view, month))
     blocks.append(Listing("months", _months(view, periods), {"period": _results_of}, page_rows=8, half=True))
     if (lag := request.source.lag) is not None:
         columns = [Column("stage", "Stage"), Column("lag", "Messages to go", "integer")]
@@ -95,6 +92,13 @@ def _tiles(request: PageRequest, rejected: int) -> Tiles:
     return Tiles(tiles if lag is None else [*tiles, tile("Lag", sum(lag.values()), "lag", "warn")])
 
 
+def _warnings(view: Snapshot, month: str) -> Listing:
+    statuses = list(view.between(Status, month, f"{month}-31"))[::-1]
+    warned = [_noted(each) for each in statuses if each.warnings and each.state not in (ERROR, FAILED)]
+    table = ReportTable(f"Warnings in {first_day(month):%B %Y}", _NOTES, warned)
+    return Listing("warnings", table, {"period": _most_telling}, page_rows=10)
+
+
 def _calendar(view: Snapshot, month: str) -> Panel:
     found = view.rows(
         "SELECT DISTINCT period, run, state FROM results WHERE topic = ? AND pending = 0 AND period BETWEEN ? AND ?",
@@ -112,7 +116,7 @@ def _calendar(view: Snapshot, month: str) -> Panel:
         "weeks": Calendar().monthdatescalendar(start.year, start.month),
         "month": start.month,
         "runs": runs,
-        "states": STATES[:-1],
+        "states": [state for state in STATES if state != FAILED],
     }
     table = ReportTable("", [datasets.DAY, datasets.RUN, Column("state", "State")], rows)
     return Panel("calendar", f"{start:%B %Y}", values, table)

@@ -42,21 +42,19 @@ class Variant:
         if name:
             name, value = as_parameter(name, value)
             check_parameter(name, value)
-        return cls(scenario, name, value, original and "yes")
+        return cls(scenario, name, value, "yes" if original else "")
 
     @property
     def scenarios(self) -> list[Scenario]:
-        return [
-            *([ready()[self.scenario]] if self.scenario else []),
-            *([setting({self.name: self.value})] if self.name else []),
-        ]
+        scenarios = [ready()[self.scenario]] if self.scenario else []
+        if self.name:
+            scenarios.append(setting({self.name: self.value}))
+        return scenarios
 
     @property
     def label(self) -> str:
-        names = [
-            *(["the flows before any correction"] if self.uncorrected else []),
-            *(each.name for each in self.scenarios),
-        ]
+        names = ["the flows before any correction"] if self.uncorrected else []
+        names += [each.name for each in self.scenarios]
         return " and ".join(names) or "the flows as they are"
 
     def over(self, history: History) -> History:

@@ -1,5 +1,6 @@
 """What if: a scenario laid over the flows, and who wins and loses by it. Nothing is published."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -12,7 +13,7 @@ from processors.market.errors import InvalidFlowError, UsageError
 from processors.market.parameters import DEFINITIONS
 from processors.reports import charts, html
 from processors.web.pages.variants import Variant, moved_figures, ready
-from processors.web.read_model.query import url
+from processors.web.read_model.query import Query, url
 from processors.web.ui.blocks import (
     Block,
     Chart,
@@ -28,6 +29,8 @@ from processors.web.ui.blocks import (
     choice,
     figures,
     linked,
+    named_rows,
+    table_of,
 )
 from processors.web.ui.jobs import Say
 from processors.web.ui.page_request import PageRequest, sentence
@@ -39,15 +42,7 @@ _CHARTED = 5
 
 def page(request: PageRequest) -> Page:
     given, query = request.arguments, request.query
-    fields = [
-        choice("scenario", "Scenario", given.get("scenario"), list(ready()), "None"),
-        choice("name", "And set", given.get("name"), list(DEFINITIONS), "No parameter"),
-        Field("value", "To", given.get("value"), hint="For all dates"),
-        choice("against", "Compared with", given.get("against"), list(ready()), "Things as they are"),
-        Field("first", "From", query.first, kind="date", hint="Fewer days are quicker"),
-        Field("last", "Until", query.last, kind="date"),
-    ]
-    form = Form("Run a scenario", fields, "Run", "get", note="It calculates on a copy. Live results do not change.")
+    form = _form(given, query)
     try:
         before, after = Variant.parse({"scenario": given.get("against", "")}), Variant.parse(given)
     except (UsageError, InvalidFlowError) as error:
@@ -76,15 +71,32 @@ def page(request: PageRequest) -> Page:
 
     job, blocks = request.study((before, after, dates), work)
     if job.value:
-        comparison, scenarios = _for_viewer(request, job.value), [*before.scenarios, *after.scenarios]
+        scenarios = [*before.scenarios, *after.scenarios]
         blocks += [Notice(f"{each.name}: {each.description}") for each in scenarios if each.description]
-        blocks += [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
-        blocks += [block for measure in comparison.measures for block in _measure(measure, to_figures)]
-        table = _moved(movements_table(comparison))
-        blocks.append(Listing("movements", table, figures(table, to_figures), page_rows=20, none="Nothing moves."))
+        blocks += _findings(_for_viewer(request, job.value), to_figures)
     return Page(
         _TITLE, blocks, f"{subtitle} Above zero, a party is better off.", form=form, working=not job.done.is_set()
     )
+
+
+def _form(given: Mapping[str, str], query: Query) -> Form:
+    fields = [
+        choice("scenario", "Scenario", given.get("scenario"), list(ready()), "None"),
+        choice("name", "And set", given.get("name"), list(DEFINITIONS), "No parameter"),
+        Field("value", "To", given.get("value"), hint="For all dates"),
+        choice("against", "Compared with", given.get("against"), list(ready()), "Things as they are"),
+        Field("first", "From", query.first, kind="date", hint="Fewer days are quicker"),
+        Field("last", "Until", query.last, kind="date"),
+    ]
+    return Form("Run a scenario", fields, "Run", "get", note="It calculates on a copy. Live results do not change.")
+
+
+def _findings(comparison: Comparison, to_figures: Linker) -> list[Block]:
+    blocks: list[Block] = [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
+    for measure in comparison.measures:
+        blocks += _measure(measure, to_figures)
+    table = _moved(movements_table(comparison))
+    return [*blocks, Listing("movements", table, figures(table, to_figures), page_rows=20, none="Nothing moves.")]
 
 
 def _for_viewer(request: PageRequest, comparison: Comparison) -> Comparison:
@@ -112,7 +124,8 @@ def _catalogue() -> Listing:
 
 
 def _moved(table: ReportTable) -> ReportTable:
-    return replace(table, title="Every movement", rows=[row for row in table.rows if any(row[-2:])])
+    moved = (row for row in named_rows(table) if row["change_mwh"] or row["change_gbp"])
+    return table_of("Every movement", table.columns, moved)
 
 
 def _measure(measure: Measure, to_figures: Linker) -> list[Block]:
