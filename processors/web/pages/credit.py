@@ -12,6 +12,7 @@ from processors.credit.results import CreditPosition
 from processors.files.spreadsheet import Column, ReportTable
 from processors.reports import html
 from processors.web.read_model import datasets, trading_datasets
+from processors.web.read_model.dataset import YES
 from processors.web.read_model.query import Query, url
 from processors.web.ui.blocks import (
     Block,
@@ -75,7 +76,7 @@ def _all_parties(request: PageRequest, day: str, table: ReportTable) -> list[Blo
         Tile("Parties", f"{len(levels):,}", "#parties"),
         Tile("At Level 1", f"{levels.count(1):,}", "#parties", "warn" if 1 in levels else ""),
         Tile("At Level 2", f"{levels.count(2):,}", "#parties", "bad" if 2 in levels else ""),
-        Tile("In material doubt", f"{column_of(table, 'material_doubt').count('yes'):,}", "#parties"),
+        Tile("In material doubt", f"{column_of(table, 'material_doubt').count(YES):,}", "#parties"),
     ]
     to_party = linked("/credit", day="as_of_date", party="party")
     meters = [(row, to_party(row), _WHY(row)) for row in ranked[:_METERS]]

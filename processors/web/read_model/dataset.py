@@ -10,7 +10,7 @@ from processors.files.results.frames import stream_frames
 from processors.files.spreadsheet import Cell, Column, Kind, ReportTable, is_blank
 from processors.market.errors import HalfhourError, UsageError
 from processors.market.quantities import rounded
-from processors.market.result_tables import ResultTable
+from processors.market.result_tables import Heading, ResultTable
 from processors.market.results import Result
 from processors.web.read_model.query import Query
 from processors.web.read_model.snapshot import Snapshot
@@ -19,6 +19,7 @@ Row = Sequence[Cell]
 Rows = Callable[[Snapshot, Query], Iterable[Row]]
 
 MARKET = "the whole market"
+YES, NO = "yes", "no"
 MOST_ROWS = 500_000
 _KINDS: dict[str, Kind] = {"flag": "text", "fraction": "percent", "percentage": "volume", "pounds": "money"}
 
@@ -88,8 +89,16 @@ def plain(kind: type[Result], table: ResultTable, optional: str, owner: str) -> 
                 yield row
 
     rows.__name__ = table.name
-    columns = [Column(each.name, each.label, _KINDS.get(each.kind, cast(Kind, each.kind))) for each in table.columns]
+    columns = map(column_for, table.columns)
     return dataset(table.description, *columns, optional=optional, owner=owner)(rows)
+
+
+def column_for(heading: Heading) -> Column:
+    return Column(heading.name, heading.label, _KINDS.get(heading.kind, cast(Kind, heading.kind)))
+
+
+def yes_or_no(flag: object) -> str:
+    return YES if flag else NO
 
 
 def as_money(gbp: float | None) -> Decimal | None:

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from decimal import Decimal
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from processors.charges.results import PARTY_RECEIPTS, MonthCharges, Statement, SupplierCharges
+from processors.credit.results import CREDIT
 from processors.files.spreadsheet import Column
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.days import ORDINARY_PERIODS, describe_length, periods_in
 from processors.market.errors import UsageError
 from processors.market.quantities import WH_PER_MWH, pounds
 from processors.market.results import DEFAULTED, WAITING, Rejection, Status
-from processors.web.read_model.dataset import MARKET, MOST_ROWS, Row, all_of, dataset, plain, too_many_rows
+from processors.web.read_model.credit_columns import CREDIT_COLUMNS
+from processors.web.read_model.dataset import MARKET, MOST_ROWS, Row, all_of, dataset, plain, too_many_rows, yes_or_no
 from processors.web.read_model.directory import registered
 from processors.web.read_model.query import Query
 from processors.web.read_model.snapshot import Snapshot, where
@@ -29,10 +30,6 @@ party_receipts = plain(MonthCharges, PARTY_RECEIPTS, "month first last party", "
 
 def _mwh(wh: int | None) -> float | None:
     return None if wh is None else int(wh) / WH_PER_MWH
-
-
-def _yes(flag: object) -> str:
-    return "yes" if flag else "no"
 
 
 DAY, RUN = Column("settlement_date", "Day", "date"), Column("run_type", "Run")
@@ -66,7 +63,7 @@ def calculation_of(status: Status) -> Row:
 def status(view: Snapshot, query: Query) -> Iterator[Row]:
     for each in view.between(Status, query.day or query.month or query.first or "", query.days[1]):
         details = ("; ".join(texts) for texts in (each.awaited, each.notes, each.arrived))
-        yield *calculation_of(each), each.state, _yes(each.restated), *details
+        yield *calculation_of(each), each.state, yes_or_no(each.restated), *details
 
 
 @dataset(
@@ -285,27 +282,16 @@ def ii_volumes(view: Snapshot, query: Query) -> Iterator[Row]:
 
 
 @dataset(
-    "Each party's Energy Indebtedness at the end of each day. `cover_fraction` is 0.8 at 80%.",
-    Column("as_of_date", "Day", "date"),
-    PARTY,
-    *all_of(
-        "volume", cei_mwh="CEI (MWh)", mei_mwh="MEI (MWh)", aei_mwh="AEI (MWh)", indebtedness_mwh="Indebtedness (MWh)"
-    ),
-    Column("cover_gbp", "Cover (£)", "money"),
-    Column("cover_fraction", "Cover used", "percent"),
-    Column("level", "Level", "integer"),
-    Column("material_doubt", "Material doubt"),
-    Column("highest_level", "Highest level", "integer"),
-    Column("cover_for_75_gbp", "Cover for 75% (£)", "money"),
+    f"{CREDIT.description} `cover_fraction` is 0.8 at 80%.",
+    *(each.column for each in CREDIT_COLUMNS),
     optional=f"{DAYS} party",
     owner="party",
 )
 def credit(view: Snapshot, query: Query) -> Iterator[Row]:
     condition, values = where(party=query.party)
     sql = f"SELECT * FROM credit WHERE day BETWEEN ? AND ? AND {condition} ORDER BY day, party"
-    for *energy, cover, percent, level, doubt, highest, cure in view.rows(sql, [*query.days, *values]):
-        used, to_cure = None if percent is None else percent / 100, None if cure is None else pounds(cure)
-        yield *energy, cover and Decimal(cover), used, level, _yes(doubt), highest, to_cure
+    for row in view.rows(sql, [*query.days, *values]):
+        yield [column.shown(value) for column, value in zip(CREDIT_COLUMNS, row, strict=True)]
 
 
 @dataset(

@@ -15,11 +15,13 @@ from processors.market.quantities import WH_PER_MWH, Floats, Ints, sum_by
 from processors.market.register import Labels
 from processors.market.results import Result
 from processors.volumes.results import IiVolumesPart
+from processors.web.read_model.credit_columns import CREDIT_COLUMNS
 from processors.web.read_model.editions import INTERIM, RUN, Address, EditionScope
 from processors.web.read_model.snapshot import Snapshot
 
 TABLE_NAMES = ("unit_days", "zone_periods", "interim_days", "credit", "party_losses", "parties")
-TABLES = """
+_CREDIT_SQL = ", ".join(f"{each.sql_name} {each.sql_type}" for each in CREDIT_COLUMNS)
+TABLES = f"""
 CREATE TABLE unit_days (
     day TEXT, run TEXT, unit TEXT, party TEXT, zone TEXT, part TEXT,
     metered_mwh REAL, f_mwh REAL, tlf REAL, lowest_tlm REAL, highest_tlm REAL, loss_adjusted_mwh REAL,
@@ -38,9 +40,7 @@ CREATE TABLE interim_days (
     PRIMARY KEY (day, gsp_group)
 ) WITHOUT ROWID;
 CREATE TABLE credit (
-    day TEXT, party TEXT, cei_mwh REAL, mei_mwh REAL, aei_mwh REAL, indebtedness_mwh REAL,
-    cover_gbp TEXT, cover_percent REAL, level INTEGER, material_doubt INTEGER,
-    highest_level INTEGER, cure_pence INTEGER,
+    {_CREDIT_SQL},
     PRIMARY KEY (day, party)
 ) WITHOUT ROWID;
 """
@@ -85,14 +85,10 @@ def refresh(db: sqlite3.Connection, scope: EditionScope) -> None:
 
 
 def keep_credit(db: sqlite3.Connection, address: Address, position: CreditPosition | None) -> None:
-    key = [address.period, address.subject]
-    db.execute("DELETE FROM credit WHERE day = ? AND party = ?", key)
+    db.execute("DELETE FROM credit WHERE day = ? AND party = ?", [address.period, address.subject])
     if position:
-        energy = (position.cei_mwh, position.mei_mwh, position.aei_mwh, position.indebtedness_mwh)
-        cover = None if position.cover_gbp is None else str(position.cover_gbp)
-        values = [*key, *energy, cover, position.cover_percent, position.level, position.material_doubt]
-        values += [position.highest_level, position.cover_for_75_pence]
-        db.execute("INSERT INTO credit VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+        values = [column.stored(position) for column in CREDIT_COLUMNS]
+        db.execute(f"INSERT INTO credit VALUES ({', '.join('?' for _ in values)})", values)
 
 
 def note_parties(db: sqlite3.Connection, result: Result | None) -> None:
