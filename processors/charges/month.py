@@ -32,7 +32,8 @@ def calculate_month(inputs: MonthInputs, closed_at: datetime | None) -> MonthWor
 
 def month_results(working: MonthWorking, closed_at: datetime | None, used: Lineage) -> Iterator[Result]:
     """The month's totals come last: they name the suppliers that went before."""
-    month, edition = working.inputs.month, digest([used, working.regime])
+    month = working.inputs.month
+    edition = digest([used, working.regime])
     by_supplier: dict[str, list[GroupCharge]] = defaultdict(list)
     for group in working.groups:
         for own in group.suppliers:

@@ -74,7 +74,8 @@ def _group_working(
     rf_energy: Mapping[str, NhhEnergy],
 ) -> GroupWorking:
     """`uncapped` is in pence, by supplier and serial."""
-    shares, cap = in_proportion(weights), group_cap(inputs, group)
+    shares = in_proportion(weights)
+    cap = group_cap(inputs, group)
     cap_shares = in_proportion({who: wh for (who, where), wh in inputs.cap_take_wh.items() if where == group})
     suppliers = []
     for supplier, serials in uncapped.items():

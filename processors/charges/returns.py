@@ -83,7 +83,8 @@ def counted_returns(inputs: MonthInputs, has_active_period: bool) -> Iterator[Ch
 def assess_days(inputs: MonthInputs, has_active_period: bool) -> Iterator[Assessed]:
     """SP01, SP02 and SP04: days x rate."""
     for chosen in counted_returns(inputs, has_active_period):
-        flow, missed = chosen.flow, chosen.days_missed
+        flow = chosen.flow
+        missed = chosen.days_missed
         for row in flow.rows:
             days = max(row.days - missed, 0)
             rate = inputs.target(flow.serial).rate_gbp if days else None

@@ -61,7 +61,9 @@ def reconcile(
     parameters = parse_settings(settings)
     counts: Counter[str] = Counter()
     click.echo("Reading and recalculating...", err=True)
-    checks, movements, party = list[BillCheck](), list[RunMovement](), party and party.upper()
+    checks: list[BillCheck] = []
+    movements: list[RunMovement] = []
+    party = party and party.upper()
     for item in reconciling.reconcile(inputs, read_options, parameters, tolerance, party):
         if isinstance(item, BillCheck):
             checks.append(item)

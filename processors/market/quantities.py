@@ -117,7 +117,8 @@ def sum_by(values: NDArray[Number], labels: Ints, count: int) -> NDArray[Number]
         # `add.at` is quick only on flat arrays.
         np.add.at(totals.reshape(-1), (labels[:, None] * width + np.arange(width)).ravel(), values.ravel())
     elif len(labels):
-        order, starts = np.argsort(labels, kind="stable"), np.cumsum(sizes) - sizes
+        order = np.argsort(labels, kind="stable")
+        starts = np.cumsum(sizes) - sizes
         totals[sizes == 1] = values[order[starts[sizes == 1]]]
         for label in np.flatnonzero(sizes > 1).tolist():
             totals[label] = values[order[starts[label] : starts[label] + sizes[label]]].sum(axis=0)

@@ -44,7 +44,8 @@ def line_chart(
 
     `thresholds` are named, dashed levels, such as {"Level 1": 80}. `unit` is written above the axis.
     """
-    canvas, thresholds = Canvas(title, width), thresholds or {}
+    canvas = Canvas(title, width)
+    thresholds = thresholds or {}
     if not (values := _known(series, len(labels))):
         return canvas.empty()
     top = _legend(canvas, series, unit)
@@ -157,7 +158,8 @@ def heat_map(
     width: int | None = None,
 ) -> Markup:
     """`values[row][column]` as coloured cells above a scale. With `centre`, colours diverge from that value."""
-    canvas, show = Canvas(title, width), show or compact
+    canvas = Canvas(title, width)
+    show = show or compact
     if len(values) != len(rows):
         raise ValueError(f"{len(rows)} rows are named, but {len(values)} are given")
     if not (known := _known({str(at): row for at, row in enumerate(values)}, len(columns))):

@@ -43,7 +43,8 @@ def settlement_report(
         )
     if whose:
         notices.append(f"F is listed only for {whose}.")
-    by_period, by_subject = _periods(periods), [*_subjects(periods), _f_factors(parts, units)]
+    by_period = _periods(periods)
+    by_subject = [*_subjects(periods), _f_factors(parts, units)]
     section = Section(
         tables=[by_period, *by_subject],
         page_tables=[by_period, *(_periods_across(table, periods_in(day)) for table in by_subject)],

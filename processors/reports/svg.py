@@ -58,7 +58,8 @@ class Canvas:
     """Text is escaped here. Colours and anchors are the program's own."""
 
     def __init__(self, title: str, width: int | None) -> None:
-        self._title, self._width = title, width
+        self._title = title
+        self._width = width
         self._shapes: list[str] = []
         self.characters = int((width or _PHONE_PIXELS) / _CHARACTER_PIXELS)
         """How many fit across, at the narrowest."""

@@ -57,12 +57,14 @@ def cut_to_kwh(net_wh: Ints, share_ppb: Ints, fixed_wh: Ints, tlm: Floats) -> In
 
 
 def reallocate(inputs: RunInputs, energy: UnitEnergy, balancing: Balancing, place_of: Mapping[str, int]) -> Reallocated:
-    flow, nothing = inputs.reallocations, np.zeros(0, np.int64)
+    flow = inputs.reallocations
+    nothing = np.zeros(0, np.int64)
     if flow is None:
         return Reallocated(nothing, nothing, (), np.zeros((0, energy.qm_wh.shape[1])))
     places = np.array([place_of[unit] for unit in flow.bm_units], np.int64)
     rows = np.flatnonzero(~inputs.energy.of_type("V")[places])
-    places, net_wh = places[rows], energy.qm_wh[places[rows]]
+    places = places[rows]
+    net_wh = energy.qm_wh[places]
     balanced = np.isin(places, balancing.places)
     net_wh[balanced] -= balancing.qbs_wh[np.searchsorted(balancing.places, places[balanced])]
     share, fixed = (as_grid(values, inputs.day)[rows] for values in (flow.share_ppb, flow.fixed_wh))
@@ -122,8 +124,10 @@ def settle_accounts(
         metered = total(energy.loss_adjusted_mwh * signs, of_unit)
         return metered - total(away, of_unit[moved.places]) + total(away, holders.of_reallocation)
 
-    is_primary, rows = ~run.of_type("V"), balancing.places
-    tlm, is_secondary = energy.tlm[rows], ~is_primary[rows, None]
+    is_primary = ~run.of_type("V")
+    rows = balancing.places
+    tlm = energy.tlm[rows]
+    is_secondary = ~is_primary[rows, None]
     qace = credited(is_primary[:, None])  # T4.6.1
     balancing_wh = np.where(is_secondary, balancing.qsnd_wh, balancing.qbs_wh)
     qabs = total(balancing_wh * tlm / WH_PER_MWH, of_unit[rows])  # T4.6.2

@@ -58,19 +58,25 @@ class Balancing:
 
 
 def balance(inputs: RunInputs, energy: UnitEnergy, place_of: Mapping[str, int], sbp: Floats, ssp: Floats) -> Balancing:
-    day, sent, notified = inputs.day, inputs.balancing, inputs.notified
+    day = inputs.day
+    sent = inputs.balancing
+    notified = inputs.notified
     units = sorted({unit for flow in (inputs.acceptances, sent) if flow for unit in flow.bm_units})
-    row_of, places = {unit: row for row, unit in enumerate(units)}, np.array([place_of[u] for u in units], np.int64)
-    qm, tlm = energy.qm_wh[places], energy.tlm[places]
+    row_of = {unit: row for row, unit in enumerate(units)}
+    places = np.array([place_of[u] for u in units], np.int64)
+    qm = energy.qm_wh[places]
+    tlm = energy.tlm[places]
 
     def spread(labels: tuple[str, ...], values: Ints | None, absent: int = 0) -> Ints:
-        grid, known = np.full(qm.shape, absent), [at for at, unit in enumerate(labels) if unit in row_of]
+        grid = np.full(qm.shape, absent)
+        known = [at for at, unit in enumerate(labels) if unit in row_of]
         if values is not None:
             grid[[row_of[labels[at]] for at in known]] = as_grid(values, day)[known]
         return grid
 
     labels = sent.bm_units if sent else ()
-    other, trades = spread(labels, sent.other_wh if sent else None), spread(labels, sent.trades if sent else None)
+    other = spread(labels, sent.other_wh if sent else None)
+    trades = spread(labels, sent.trades if sent else None)
     baseline = spread(labels, sent.baseline_wh if sent else None, NO_BASELINE)
     fpn = spread(notified.bm_units, notified.fpn_wh) if notified else spread((), None)
     expected = np.where(baseline == NO_BASELINE, fpn, baseline)
@@ -116,7 +122,8 @@ def _non_delivery(
 
 def _accepted(inputs: RunInputs, row_of: Mapping[str, int], periods: int, side: int) -> Accepted:
     """Offers, on side 1, from the dearest down. Bids, on side -1, from the lowest-priced up."""
-    flow, nothing = inputs.acceptances, np.zeros(0, np.int64)
+    flow = inputs.acceptances
+    nothing = np.zeros(0, np.int64)
     if flow is None:
         return Accepted(nothing, nothing, nothing, np.zeros(0))
     volumes, prices = (

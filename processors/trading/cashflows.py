@@ -50,13 +50,15 @@ class Cashflow:
 
 def priced(cells: Ints, mwh: Floats, gbp_per_mwh: Floats, shape: tuple[int, ...]) -> Cashflow:
     """The sum of volume x price. `cells` gives each term's place in a flattened array of that shape."""
-    mwh, periods = _on_whole_wh(mwh, _PRODUCT_ERROR * np.abs(mwh)), shape[1]
+    mwh = _on_whole_wh(mwh, _PRODUCT_ERROR * np.abs(mwh))
+    periods = shape[1]
 
     def total(terms: Floats) -> Floats:
         return np.bincount(cells, terms, shape[0] * periods).reshape(shape).astype(float)
 
     def exact_gbp(rows: Ints) -> list[Fraction]:
-        own, totals = np.isin(cells // periods, rows), [Decimal(0)] * periods
+        own = np.isin(cells // periods, rows)
+        totals = [Decimal(0)] * periods
         terms = zip((cells[own] % periods).tolist(), mwh[own].tolist(), gbp_per_mwh[own].tolist(), strict=True)
         with localcontext(prec=_EXACT_DIGITS):
             for period, volume, price in terms:
@@ -74,7 +76,8 @@ def priced_grid(mwh: Floats, gbp_per_mwh: Floats) -> Cashflow:
 
 def shared_out(whole: Cashflow, weight_mwh: Floats) -> Cashflow:
     """Each period's total, shared among the rows by their weights, which must not add up to zero."""
-    all_rows, shares = np.arange(len(weight_mwh)), weight_mwh / weight_mwh.sum(axis=0)
+    all_rows = np.arange(len(weight_mwh))
+    shares = weight_mwh / weight_mwh.sum(axis=0)
 
     @cache
     def exact_weights() -> Cashflow:
@@ -110,7 +113,8 @@ def _may_be_tie(gbp: Floats, size_gbp: Floats) -> Bools:
 
 def _with_ties_settled(cashflow: Cashflow) -> Cashflow:
     """Period figures are not rounded here, but files and pages show them to the penny."""
-    gbp, size_gbp = cashflow.gbp, cashflow.size_gbp
+    gbp = cashflow.gbp
+    size_gbp = cashflow.size_gbp
     in_doubt = (size_gbp > np.abs(gbp)) & _may_be_tie(gbp, size_gbp)
     for row in np.flatnonzero(in_doubt.any(axis=1)):
         gbp[row] = [float(exact) for exact in cashflow.exact_gbp(np.array([row]))]

@@ -46,7 +46,8 @@ def unregistered_units(inputs: RunInputs) -> str:
 
 
 def trading_charges(inputs: RunInputs) -> TradingWorking:
-    run, energy = inputs.energy, inputs.energy.by_period()
+    run = inputs.energy
+    energy = inputs.energy.by_period()
     sbp, ssp = np.array(inputs.prices.buy_gbp_per_mwh, float), np.array(inputs.prices.sell_gbp_per_mwh, float)
     place_of = dict(zip(run.bm_units, range(len(run.bm_units)), strict=True))
     balancing = balance(inputs, energy, place_of, sbp, ssp)

@@ -34,7 +34,8 @@ def rows_of(dataset: Dataset, request: PageRequest, pulse: Pulse) -> Json:
         raise UsageError(f"{dataset.name} takes {', '.join(known)}, not {name[:80]!r}.{did_you_mean(name[:80], known)}")
     limit = _whole(request.arguments, "limit", PAGE_ROWS, 1, MOST_ROWS)
     offset = _whole(request.arguments, "offset", 0, 0, 10**9)
-    rows, names = dataset.table(request.view, request.query).rows, [column.name for column in dataset.columns]
+    rows = dataset.table(request.view, request.query).rows
+    names = [column.name for column in dataset.columns]
     if (party := request.query.party) and party not in request.directory.parties:
         raise NotFound(
             f"There is no party called {party}.{did_you_mean(party, request.for_viewer(request.directory.parties))}"

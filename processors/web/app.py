@@ -176,14 +176,18 @@ def _admit_without_login() -> AnyResponse | None:
 
 class _Site:
     def __init__(self, source: ResultsSource, gate: Gate) -> None:
-        self._source, self._gate = source, gate
-        self._queues, self._metrics = Queues(), Metrics(source)
+        self._source = source
+        self._gate = gate
+        self._queues = Queues()
+        self._metrics = Metrics(source)
 
     def admit(self) -> AnyResponse | None:
         # The pulse is taken first, so that a change made while a page is built brings a refresh.
-        g.started, pulse = time.perf_counter(), pulse_of(self._source)
+        g.started = time.perf_counter()
+        pulse = pulse_of(self._source)
         g.login = login = self._gate.identify()
-        g.party, may_read = login and login.party, login or not self._gate.needs_login
+        g.party = login and login.party
+        may_read = login or not self._gate.needs_login
         if may_read and request.path == "/files":
             request.max_content_length = MOST_UPLOAD_BYTES
         self._gate.check_request()
@@ -258,7 +262,8 @@ class _Site:
     def login(self) -> AnyResponse:
         if not self._gate.policy.logins:
             return self._html(Page("Sign in", [Notice(f"There is no login. Start the dashboard with {LOGIN} set.")]))
-        name, tried = request.form.get("name", ""), request.method == "POST"
+        name = request.form.get("name", "")
+        tried = request.method == "POST"
         if tried and self._gate.sign_in(name, request.form.get("password", "")):
             wanted = request.args.get("next", "")
             return redirect(wanted if _OWN_PATH.fullmatch(wanted) else "/", 303)

@@ -69,7 +69,8 @@ def compare(
     dates = dates or Dates()
     a, b = (_within(side, dates) for side in (a, b))
     histories = [*(side.results for side in (a, b) if isinstance(side.results, History)), *priced_by]
-    prices, as_written = Prices(histories), any(isinstance(side.results, Path) for side in (a, b))
+    prices = Prices(histories)
+    as_written = any(isinstance(side.results, Path) for side in (a, b))
 
     def tally(results: History | Path, label: str) -> Tally:
         if isinstance(results, Path):

@@ -39,7 +39,9 @@ def measure_over(
     steps: Sequence[CauseApplied], cells: Sequence[Cells | None], name: str, title: str, meaning: str, pricing: str
 ) -> Measure:
     """Each part is the difference between two steps, so the parts add up to the whole."""
-    kept, causes, waiting = [cells[0] or {}], [], []
+    kept = [cells[0] or {}]
+    causes = []
+    waiting = []
     for step, at_step in zip(steps[1:], cells[1:], strict=True):
         waiting.append(step.cause)
         # Half of a change may not be calculable alone: new volumes may need the new registration.

@@ -122,7 +122,8 @@ def _add_energy(tally: Tally, folder: Path, dates: Dates, prices: Prices, standi
     for (text, run_type), group in groupby(pieces, key=lambda piece: piece[0]):
         if text not in dates:
             continue
-        day, rows = date.fromisoformat(text), pl.concat(frame for _, frame in group)
+        day = date.fromisoformat(text)
+        rows = pl.concat(frame for _, frame in group)
         rows = rows.cast({"period": pl.Int64, "loss_adjusted_mwh": pl.Float64}).sort("bm_unit", "period")
         units = rows["bm_unit"].unique(maintain_order=True).to_list()
         if (

@@ -77,9 +77,11 @@ def check_bills(
     wrong_tlms = tlms.rows.filter(status=DIFFERS)
     # Where a figure differs, later ones may follow from it or from what it should have been. Neither is a new fault.
     mended = _with_our_tlms(published, wrong_tlms) if wrong_tlms.height else published
-    found, checked = [_tlm_differences(report, published, wrong_tlms)], []
+    found = [_tlm_differences(report, published, wrong_tlms)]
+    checked = []
     for check in CHECKS:
-        rows, worked = published[check.record], check.work(published)
+        rows = published[check.record]
+        worked = check.work(published)
         differs = _differs(rows[check.field], worked)
         if mended is not published and differs.any():
             worked = check.work(mended)
@@ -94,7 +96,8 @@ def check_bills(
     bills = _bills_as_published(published)
     differences = pl.concat(found).sort(-col("overcharge_gbp").abs().round(2), "party", "period", LINE, nulls_last=True)
     if party:
-        differences, bills = differences.filter(col("party").fill_null(party) == party), bills.filter(party=party)
+        differences = differences.filter(col("party").fill_null(party) == party)
+        bills = bills.filter(party=party)
     return BillCheck(f"{report.source} ({report.day} {report.run_type})", checked, differences, bills.sort("party"))
 
 

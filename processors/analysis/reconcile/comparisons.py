@@ -61,7 +61,8 @@ class ReportComparison:
 
 def compared(source: str, basis: str, rows: pl.DataFrame, tolerance: float | None) -> ReportComparison:
     """`rows` has `published`, `ours` and `tolerance`, which the user's own replaces."""
-    ours, gap = pl.col("ours"), pl.col("ours") - pl.col("published")
+    ours = pl.col("ours")
+    gap = pl.col("ours") - pl.col("published")
     rows = rows.with_columns(pl.lit(None).alias(name) for name in _COLUMNS if name not in rows.columns)
     rows = rows.with_columns(
         tolerance=pl.when(ours.is_not_null()).then("tolerance" if tolerance is None else tolerance)

@@ -94,8 +94,10 @@ def _holdings(report: ReportDay) -> pl.DataFrame:
 
     A Lead Party has a row for each of its units. A reallocation has one for each of its two parties.
     """
-    units, moves = report.records["BP7"], report.records["MVR"]
-    is_secondary, volumes = col("bm_unit").cat.starts_with("V_"), ("qm", col("qbs").fill_null(0), "tlm")
+    units = report.records["BP7"]
+    moves = report.records["MVR"]
+    is_secondary = col("bm_unit").cat.starts_with("V_")
+    volumes = ("qm", col("qbs").fill_null(0), "tlm")
     own = units.select(
         *_PARTY_PERIOD,
         "bm_unit",

@@ -31,7 +31,8 @@ _LARGER_SHARE = 0.55
 
 def register_of(report: ReportDay, standing: Standing, options: ReadOptions) -> Register:
     """The report's units. Its own TLFs, Trading Units and Lead Parties outrank the register's."""
-    reported, known = report.reported_units(), standing.nearest_registration(report.day)
+    reported = report.reported_units()
+    known = standing.nearest_registration(report.day)
     register = Register(as_reported(reported, known.get), standing.zonal_tlfs_on(report.day))
     if lacking := register.names(np.flatnonzero(np.isnan(register.tlf) & (register.types != "I"))):
         raise NotCalculableError(f"the register lacks {some_of(lacking)}, or has no TLF for them")
@@ -71,7 +72,8 @@ def operator_of(report: ReportDay, standing: Standing, options: ReadOptions) -> 
 
 def places_in(register: Register, units: pl.Series) -> Ints:
     distinct = units.unique()
-    codes, places = distinct.to_physical().to_numpy(), register.locate(distinct.to_list())
+    codes = distinct.to_physical().to_numpy()
+    places = register.locate(distinct.to_list())
     by_code = np.zeros(codes.max(initial=0) + 1, np.int64)
     by_code[codes] = places
     found: Ints = by_code[units.to_physical().to_numpy()]
@@ -80,7 +82,8 @@ def places_in(register: Register, units: pl.Series) -> Ints:
 
 def volume_faults(report: ReportDay, unit_lookup: UnitLookup, options: ReadOptions) -> Iterator[Rejection]:
     """Every TLM depends on every volume, so a unit's gap is named, and any other fault in them is rejected."""
-    units, periods = report.units, periods_in(report.day)
+    units = report.units
+    periods = periods_in(report.day)
     if not units.height:
         yield rejection("", report.source, 0, "it has no BPI or BP7 record, so there is no TLM to recalculate.")
         return
@@ -100,12 +103,16 @@ def shadow_settle(
     report: ReportDay, register: Register, standing: Standing, options: ReadOptions, tolerance: float | None
 ) -> tuple[ReportComparison, Bools]:
     """Also gives, for each of the register's units and periods, whether it is on the delivering side."""
-    day, units, parameters = report.day, report.units, standing.parameters_on(report.day)
+    day = report.day
+    units = report.units
+    parameters = standing.parameters_on(report.day)
     cells = places_in(register, units["bm_unit"]), units["period"].to_numpy() - 1
-    qm_wh, places = np.zeros((len(register), periods_in(day)), np.int64), np.arange(len(register))
+    qm_wh = np.zeros((len(register), periods_in(day)), np.int64)
+    places = np.arange(len(register))
     qm_wh[cells] = round_floats(units["qm"].to_numpy() * WH_PER_MWH)
     hedging = f_factors(day, qm_wh, places, register, standing.qmha.get(season_of(day), {}), gamma_on(day, parameters))
-    alpha, is_exempt = float(parameters.number("alpha")), parameters.flag("interconnectors_exempt")
+    alpha = float(parameters.number("alpha"))
+    is_exempt = parameters.flag("interconnectors_exempt")
     ours = transmission_loss_multipliers(qm_wh, places, register, hedging, alpha, is_exempt)
     for text in warnings(qm_wh, places, register, ours):
         options.note(report.source, f"{day} {report.run_type}: {text}")
@@ -126,7 +133,8 @@ def shadow_settle(
 
 def _on_published_sides(ours: Multipliers, published: Floats, qm_wh: Ints, register: Register) -> tuple[Floats, Bools]:
     """TLMs and sides. A Trading Unit whose volume is zero, to within rounding, may be on whichever the report has."""
-    places, trading_unit = np.arange(len(register)), register.trading_units.of_unit
+    places = np.arange(len(register))
+    trading_unit = register.trading_units.of_unit
     volumes_wh = trading_unit_volumes(qm_wh, places, register)[trading_unit]
     rounding_wh = np.bincount(trading_unit)[trading_unit] * _step_wh(qm_wh) / 2
     is_in_doubt = (np.abs(volumes_wh) <= rounding_wh[:, None]) & ~ours.is_exempt[:, None]

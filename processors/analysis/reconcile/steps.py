@@ -74,10 +74,8 @@ def _of_unit(records: Records, kind: str, *names: str) -> pl.DataFrame:
 
 def _by_unit(records: Records, rows: pl.DataFrame, **values: pl.Expr) -> pl.DataFrame:
     """The BP7s, each with these added up over the rows below it."""
-    worked, count = (
-        rows.with_columns(**{name: each.fill_null(0) for name, each in values.items()}),
-        records["BP7"].height,
-    )
+    worked = rows.with_columns(**{name: each.fill_null(0) for name, each in values.items()})
+    count = records["BP7"].height
     return records["BP7"].with_columns(
         pl.Series(name, np.bincount(rows["unit_row"], worked[name], count), pl.Float64) for name in values
     )
@@ -186,7 +184,8 @@ def _deviation_volume(records: Records) -> pl.DataFrame:
 
 @_check("BP7", "wm", "WM", IMBALANCE, -col("qde") * col("sbp"))
 def _deviation_multiplier(records: Records) -> pl.DataFrame:
-    size, half_place = col("qde").abs(), _half_place(records["BP7"]["wm"])
+    size = col("qde").abs()
+    half_place = _half_place(records["BP7"]["wm"])
     ours = pl.when(size > 0).then(((col("qde") - _given("qbs") + QSND) / col("qde")).clip(0, 1)).otherwise(0)
     return records["BP7"].select(ours=ours, tolerance=half_place + 4 * MWH / (size - MWH).clip(1e-9))
 

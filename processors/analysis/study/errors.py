@@ -73,7 +73,10 @@ class Measurer:
     def __init__(
         self, calendar: Calendar, register_on: Callable[[date], Register], prices: PriceOn, near_zero: float
     ) -> None:
-        self._calendar, self._register_on, self._prices, self._near_zero = calendar, register_on, prices, near_zero
+        self._calendar = calendar
+        self._register_on = register_on
+        self._prices = prices
+        self._near_zero = near_zero
         self._scaled_from: dict[tuple[date, str], date | None] = {}
         self._low_take: dict[tuple[date, str], Bools] = {}
 
@@ -145,7 +148,8 @@ class Measurer:
         parties, party_of_unit = np.unique(
             [a or b for a, b in zip(ii.parties, sf.parties, strict=True)], return_inverse=True
         )
-        error_mwh, prices = (ii.metered_wh - sf.metered_wh) / WH_PER_MWH, self._prices(day)
+        error_mwh = (ii.metered_wh - sf.metered_wh) / WH_PER_MWH
+        prices = self._prices(day)
         error_gbp = (ii.loss_adjusted_mwh - sf.loss_adjusted_mwh) * (0 if prices is None else prices)
         for index, name in enumerate(CONDITIONS):
             applies = condition == index
@@ -167,7 +171,8 @@ class _Run:
         self.places: dict[str, tuple[str, Ints, Floats]] = {}
 
     def add(self, part: TlmPart) -> None:
-        metered, adjusted = (as_grid(part.metered_wh, part.settlement_date), part.loss_adjusted_mwh)
+        metered = as_grid(part.metered_wh, part.settlement_date)
+        adjusted = part.loss_adjusted_mwh
         rows = zip(part.lead_parties, metered, adjusted.reshape(metered.shape), strict=True)
         self.places.update(zip(part.bm_units, rows, strict=True))
 

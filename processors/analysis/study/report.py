@@ -32,7 +32,8 @@ def error_table(study: Study, dimension: str, most: int | None = None) -> Report
     def row(name: str, by_method: Mapping[str, Accuracy]) -> list[Cell]:
         return [name, by_method[study.methods[0]].sf_mwh, *(each.fraction for each in by_method.values())]
 
-    label, found = DIMENSIONS[dimension], _ordered(study, dimension)
+    label = DIMENSIONS[dimension]
+    found = _ordered(study, dimension)
     shown = list(found.items())[:most]
     return ReportTable(
         f"Error by {label if dimension == 'gsp_group' else label.lower()}",

@@ -91,7 +91,8 @@ class _File(Protocol):
 
 class _CsvFile:
     def __init__(self, path: Path, table: ResultTable) -> None:
-        self._file, self._table = path.open("wb"), table
+        self._file = path.open("wb")
+        self._table = table
         self._started = False
 
     def write(self, frame: pl.DataFrame) -> None:

@@ -98,13 +98,15 @@ def last_day_of(standing: Standing, row: StandingRow) -> date:
 
 def signed(standing: Standing, change: Change, user: str, reason: str) -> StandingRow:
     """The row as it would be published, or an InvalidFlowError that says why it cannot be."""
-    kind, subject = type(change.row), str(change.row.key[0])
+    kind = type(change.row)
+    subject = str(change.row.key[0])
     if change.seen != mark(standing, kind, change.subject):
         raise StaleError
     if change.subject is None and kind is BmUnit and versions_of(standing, kind, subject):
         raise InvalidFlowError(f"{subject} is already registered. Open it from the list to change it")
     earlier = [each.row.run_number for each in versions_of(standing, kind, subject) if each.row.key == change.row.key]
-    now, number = datetime.now(UTC).replace(microsecond=0), max(earlier, default=0) + 1
+    now = datetime.now(UTC).replace(microsecond=0)
+    number = max(earlier, default=0) + 1
     return checked_row(replace(change.row, created_at=now, changed_by=user, reason=reason, run_number=number))
 
 

@@ -82,7 +82,8 @@ def overview(request: PageRequest) -> Page:
 
 
 def statements(request: PageRequest) -> Page:
-    view, party = request.view, request.query.party
+    view = request.view
+    party = request.query.party
     if not (months := view.periods(Statement)):
         return request.nothing_yet("Statements", "statements", "Closing a month issues its statements.")
     month = request.query.month or months[-1]
@@ -128,7 +129,8 @@ def report(view: Snapshot, name: str, query: Query) -> Report:
         raise UsageError(f"there are no Supplier Charges for {query.month or 'that month'}")
     if view.viewer and view.viewer not in month.suppliers:
         raise UsageError(f"{view.viewer} has no Supplier Charges for {query.month}")
-    suppliers, statements = view.results(SupplierCharges, query.month), view.results(Statement, query.month)
+    suppliers = view.results(SupplierCharges, query.month)
+    statements = view.results(Statement, query.month)
     return charges_report(name, month, suppliers, query.party, statements)
 
 

@@ -52,7 +52,8 @@ def credit(request: PageRequest) -> Page:
     if not (days := request.view.periods(CreditPosition)):
         advice = "A position needs a party's contracts, its units' capacities and a Credit Assessment Price."
         return request.nothing_yet("Credit", "credit positions", advice)
-    day, party = request.query.day or days[-1], request.query.party
+    day = request.query.day or days[-1]
+    party = request.query.party
     table = datasets.credit.table(request.view, Query(day=day), "At the end of the day")
     parties = column_of(table, "party")
     if party and party not in request.directory.parties:
@@ -95,7 +96,8 @@ def _one_party(request: PageRequest, day: str, party: str) -> list[Block]:
     history = Listing("days", replace(trend, rows=trend.rows[::-1]), figures(trend, _WHY), {"party"}, page_rows=31)
     if (position := request.view.one(CreditPosition, day, subject=party)) is None:
         return [Notice(f"{party} has no contract position on {day}."), history]
-    why, percent = explanation("credit", day, party), position.cover_percent
+    why = explanation("credit", day, party)
+    percent = position.cover_percent
     tiles = [
         Tile("Cover used", "No cover" if percent is None else html.percent(percent / 100), why),
         Tile("Level", str(position.level), why, LEVEL_TONES[position.level]),
@@ -125,7 +127,8 @@ def _one_party(request: PageRequest, day: str, party: str) -> list[Block]:
 
 def _risk(row: Named) -> tuple[float, float]:
     """Debt with no cover at all comes first."""
-    owed, used = row["indebtedness_mwh"], row["cover_fraction"]
+    owed = row["indebtedness_mwh"]
+    used = row["cover_fraction"]
     if used is None:
         return math.inf if owed > 0 else -math.inf, owed
     return used, owed

@@ -41,8 +41,11 @@ def form_for(
 
     It carries the values that it was filled with, so that only what the user altered is changed.
     """
-    standing, posted = request.source.standing, request.posted
-    was, shown, error = {field.name: field.value or "" for field in fields}, dict[str, str](), ""
+    standing = request.source.standing
+    posted = request.posted
+    was = {field.name: field.value or "" for field in fields}
+    shown: dict[str, str] = {}
+    error = ""
     if posted is not None and request.user:
         try:
             was, shown, before = _laid_over(standing, kind, fields, posted)
@@ -127,7 +130,8 @@ def _reverting(
     standing: Standing, kind: type[StandingRow], subject: str | None, fields: Sequence[Field], load: str
 ) -> tuple[dict[str, str], dict[str, str]]:
     """A row is never removed. It is corrected to its previous version, or to what was in force before it was added."""
-    versions, names = changes.versions_of(standing, kind, subject), [field.name for field in fields]
+    versions = changes.versions_of(standing, kind, subject)
+    names = [field.name for field in fields]
     undone = next((each for each in versions if str(each.load) == load and each.row.changed_by), None)
     if undone is None:
         raise UsageError("there is no such change to revert")

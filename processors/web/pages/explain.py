@@ -37,8 +37,10 @@ def without_gross(explanation: Explanation) -> Explanation:
 
 
 def explanation_job(request: PageRequest) -> BackgroundJob[Explanation]:
-    figure, source = Figure.parse(request.arguments.get("figure", "")), request.source
-    variant, mark = Variant.parse(request.arguments), source.flows_mark
+    figure = Figure.parse(request.arguments.get("figure", ""))
+    source = request.source
+    variant = Variant.parse(request.arguments)
+    mark = source.flows_mark
     _check_owner(request, figure)
 
     def work(_: object) -> Explanation:
@@ -75,7 +77,8 @@ def for_viewer(request: PageRequest, found: Explanation) -> Explanation:
 
 def _as_shown(source: ResultsSource, figure: Figure) -> Explanation:
     """A live dashboard can always be a moment behind, so where it differs the topics decide."""
-    history, may_be_behind = source.history(), source.is_live or not source.loaded.is_set()
+    history = source.history()
+    may_be_behind = source.is_live or not source.loaded.is_set()
     with source.model.snapshot() as view:
         row = row_among(view.results(home_of(figure).result, figure.keys[0], figure["run_type"] or None), figure)
     return without_gross(explain(history, figure, shown=Published("the dashboard", row, lambda: may_be_behind)))
@@ -91,7 +94,8 @@ def page(request: PageRequest) -> Page:
             "No such figure" if absent else "It could not be explained", request.complaint(job.error or Exception())
         )
         return Page("Explanation", [why], request.arguments["figure"], status=404 if absent else 503)
-    found, variant = for_viewer(request, job.value), Variant.parse(request.arguments)
+    found = for_viewer(request, job.value)
+    variant = Variant.parse(request.arguments)
     givens = [(each.symbol, with_unit(each.value, each.unit), each.meaning) for each in found.givens]
     steps = [
         (

@@ -130,7 +130,8 @@ def day(request: PageRequest) -> Page:
 
 
 def methods(request: PageRequest) -> Page:
-    query, source = request.query, request.source
+    query = request.query
+    source = request.source
     first, last = (date.fromisoformat(each) if each else None for each in (query.first, query.last))
 
     def work(say: Say) -> Study:

@@ -60,7 +60,8 @@ def _for_a_run(
 
     def decorate(page: Callable[[PageRequest, Query, LossPeriods], Page]) -> Callable[[PageRequest], Page]:
         def with_run(request: PageRequest) -> Page:
-            view, asked = request.view, request.query
+            view = request.view
+            asked = request.query
             if not (days := view.periods(LossPeriods)):
                 advice = (
                     "A run needs the register, CVA and interconnector volumes, and each GSP Group's supplier volumes."
@@ -94,7 +95,8 @@ def _for_a_run(
 
 @_for_a_run("Losses")
 def overview(request: PageRequest, query: Query, run: LossPeriods) -> Page:
-    view, day = request.view, run.settlement_date
+    view = request.view
+    day = run.settlement_date
     side = request.arguments.get("side", "")
     side = side if side in _SIDES else "tlm"
     periods = datasets.loss_periods.table(view, query, "By period")
@@ -175,7 +177,8 @@ def units(request: PageRequest, query: Query, run: LossPeriods) -> Page:
 @_for_a_run("BM Unit")
 def unit(request: PageRequest, query: Query, run: LossPeriods) -> Page:
     back = Link("All units", url("/losses/units", day=query.day, run=query.run))
-    known, name = request.directory, query.unit or "?"
+    known = request.directory
+    name = query.unit or "?"
     if name not in known.rows and name.upper() in known.lead_parties:
         name = name.upper()
     table = datasets.tlm.table(
@@ -186,7 +189,8 @@ def unit(request: PageRequest, query: Query, run: LossPeriods) -> Page:
     if not (table.rows or over_range):
         absent = Empty("No such unit in this run", "A registered unit that sent no volumes has no TLM.")
         return Page(name, [absent, matches(request, "Near matches", known.near(name))], links=[back], status=404)
-    periods, day = column_of(table, "period"), run.settlement_date
+    periods = column_of(table, "period")
+    day = run.settlement_date
     volumes = {"Metered": column_of(table, "metered_mwh"), "F, hedged": column_of(table, "f_mwh")}
     blocks: list[Block] = [
         *over_range,

@@ -73,7 +73,8 @@ _TARGET_FIELDS = [
 
 
 def parameters(request: PageRequest) -> Page:
-    standing, day = request.source.standing, _day(request)
+    standing = request.source.standing
+    day = _day(request)
     name = request.arguments.get("name") or None
     if name and name not in DEFINITIONS:
         raise UsageError(f"there is no parameter called {name[:80]!r}")
@@ -126,7 +127,8 @@ def _parameters_in_force(standing: Standing, day: date, names: Sequence[str], ov
 
 
 def targets(request: PageRequest) -> Page:
-    standing, day = request.source.standing, _day(request)
+    standing = request.source.standing
+    day = _day(request)
     columns = _columns(_TARGET_FIELDS)
     rows = sorted(standing.rows_on(PerformanceTarget, day), key=lambda row: (row.serial, row.run_type or ""))
     wanted = request.arguments.get("serial"), request.query.run
@@ -247,7 +249,8 @@ _QMHA_COLUMNS = [
 
 
 def qmha(request: PageRequest) -> Page:
-    standing, subject = request.source.standing, request.arguments.get("subject", "").strip()[:200]
+    standing = request.source.standing
+    subject = request.arguments.get("subject", "").strip()[:200]
     if (season := request.arguments.get("season") or SEASONS[0]) not in SEASONS:
         raise UsageError(f"season must be one of {', '.join(SEASONS)}, not {season[:80]!r}")
     filters = [Field("subject", "Unit, GSP Group or interconnector", subject, kind="search")]

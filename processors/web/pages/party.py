@@ -69,7 +69,8 @@ class _HalfHour(NamedTuple):
 
 
 def page(request: PageRequest, party: str) -> Page:
-    view, known = request.view, request.directory.parties
+    view = request.view
+    known = request.directory.parties
     party = party if party in known else party.upper()
     if view.viewer not in (None, party):
         raise NotYoursError
@@ -172,7 +173,8 @@ def _losses(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]])
 def _credit(request: PageRequest, query: Query) -> _Part:
     if not (positions := list(request.view.between(CreditPosition, *query.days, subject=query.party))):
         return _Part()
-    last, why = positions[-1], explanation("credit", positions[-1].as_of_date, query.party)
+    last = positions[-1]
+    why = explanation("credit", positions[-1].as_of_date, query.party)
     used = "No cover" if last.cover_percent is None else html.percent(last.cover_percent / 100)
     tiles = [Tile(f"Cover used, {last.as_of_date}", used, why, LEVEL_TONES[last.level])]
     days = datasets.credit.table(request.view, query, "Credit at the end of each day")

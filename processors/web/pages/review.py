@@ -28,9 +28,11 @@ from processors.web.ui.page_request import PageRequest, sentence
 
 
 def page(request: PageRequest) -> Page:
-    key, source = request.arguments.get("change", ""), request.source
+    key = request.arguments.get("change", "")
+    source = request.source
     change = request.queues.drafts.get(request.user, key, changes.Change)
-    reason, error = (request.arguments if request.posted is None else request.posted).get("reason", "").strip(), ""
+    reason = (request.arguments if request.posted is None else request.posted).get("reason", "").strip()
+    error = ""
     assert request.user and isinstance(source, KafkaSource)
     try:
         if request.posted is not None:
@@ -75,14 +77,16 @@ def _fields(change: changes.Change) -> Listing:
 
 
 def _effects(request: PageRequest, key: str, change: changes.Change) -> tuple[bool, list[Block]]:
-    source, row = request.source, change.row
+    source = request.source
+    row = change.row
     dates = Dates(first=change.first_day, last=changes.last_day_of(source.standing, row))
     spans = _spans_restated(request, row, dates)
     if not spans:
         return False, [Notice("No day or month that has results is restated.", "good")]
 
     def work(say: Say) -> Comparison:
-        history, scenario = source.history(), Scenario("the change", standing=(STANDING_FLOWS[type(row)](rows=(row,)),))
+        history = source.history()
+        scenario = Scenario("the change", standing=(STANDING_FLOWS[type(row)](rows=(row,)),))
         # Credit and reference days carry a change past its own dates.
         return compare(
             ComparedSide("now", history),

@@ -21,7 +21,8 @@ _NOTES = [*datasets.CALCULATION, Column("state", "State"), Column("notes", "Note
 
 def today(request: PageRequest) -> Page:
     view = request.view
-    periods, rejected = view.periods(Status), datasets.rejected.table(view, Query(), "Rejected")
+    periods = view.periods(Status)
+    rejected = datasets.rejected.table(view, Query(), "Rejected")
     if not (periods or rejected.rows or any((request.source.lag or {}).values()) or view.count(Status)):
         advice = "Send flows with `halfhour publish FILES` while a worker runs, and this page fills in by itself."
         return request.nothing_yet(
@@ -77,7 +78,8 @@ def day(request: PageRequest) -> Page:
 
 
 def _tiles(request: PageRequest, rejected: int) -> Tiles:
-    counts, lag = request.view.count_by_state(), request.source.lag
+    counts = request.view.count_by_state()
+    lag = request.source.lag
 
     def tile(label: str, count: int, section: str, tone: str) -> Tile:
         return Tile(label, f"{count:,}", f"#{section}" if count else "", tone if count else "")
@@ -145,7 +147,8 @@ def _status_of(row: Named) -> str | None:
 
 
 def _results_of(row: Named) -> str | None:
-    period, has_results = row["period"], row["state"] in (COMPLETE, RESTATED, DEFAULTED)
+    period = row["period"]
+    has_results = row["state"] in (COMPLETE, RESTATED, DEFAULTED)
     match row["calculation"]:
         case "tlm" if has_results:
             return url("/losses", day=period, run=row["run_type"])

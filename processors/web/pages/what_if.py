@@ -41,7 +41,8 @@ _CHARTED = 5
 
 
 def page(request: PageRequest) -> Page:
-    given, query = request.arguments, request.query
+    given = request.arguments
+    query = request.query
     form = _form(given, query)
     try:
         before, after = Variant.parse({"scenario": given.get("against", "")}), Variant.parse(given)
@@ -52,7 +53,8 @@ def page(request: PageRequest) -> Page:
         return Page(_TITLE, [_catalogue()], form=replace(form, error=error_text))
 
     first, last = (date.fromisoformat(each) if each else None for each in (query.first, query.last))
-    source, dates = request.source, Dates(first=first or date.min, last=last or date.max)
+    source = request.source
+    dates = Dates(first=first or date.min, last=last or date.max)
     subtitle = f"From {before.label} (A) to {after.label} (B)."
     if query.party and "figures" in given:
         is_working, moved = moved_figures(

@@ -118,7 +118,8 @@ def loss_periods(view: Snapshot, query: Query) -> Iterator[Row]:
 )
 def loss_days(view: Snapshot, query: Query) -> Iterator[Row]:
     for run in view.between(LossPeriods, *query.days, query.run):
-        losses, delivered = int(run.losses_wh.sum()), int(run.delivering_wh.sum())
+        losses = int(run.losses_wh.sum())
+        delivered = int(run.delivering_wh.sum())
         tlmos = float(run.tlmo_delivering.mean()), float(run.tlmo_offtaking.mean())
         yield str(run.settlement_date), run.run_type, _mwh(losses), losses / delivered if delivered else None, *tlmos
 
@@ -218,7 +219,8 @@ def _tlm_rows(view: Snapshot, part: TlmPart, query: Query) -> Iterator[Row]:
     ]
     cells = np.array([row * count + period - 1 for row, period in wanted], dtype=np.int64)
     f, hedge = (np.zeros(len(cells)) if each is None else each[cells] for each in (part.f_mwh, part.hedge_mwh))
-    metered, tlf = part.metered_wh[cells] / WH_PER_MWH, part.tlf[cells // count]
+    metered = part.metered_wh[cells] / WH_PER_MWH
+    tlf = part.tlf[cells // count]
     figures = np.column_stack([metered, f, tlf, part.tlm[cells], hedge, part.loss_adjusted_mwh[cells]])
     for (row, period), own in zip(wanted, figures.tolist(), strict=True):
         yield (

@@ -84,5 +84,6 @@ def size_of(result: Result | None) -> int | None:
 
 def is_whole(parts: Sequence[tuple[str, int | None]]) -> bool:
     """Each part is an edition and a size. No parts at all is a whole withdrawal."""
-    editions, sizes = {edition for edition, _ in parts}, {size for _, size in parts if size is not None}
+    editions = {edition for edition, _ in parts}
+    sizes = {size for _, size in parts if size is not None}
     return not parts or (len(editions) == 1 and sizes == {len(parts)})

@@ -123,7 +123,8 @@ def _summarise_run(db: sqlite3.Connection, day: str, run: str) -> None:
 
 
 def _unit_days(part: TlmPart) -> list[tuple[object, ...]]:
-    day, key = part.settlement_date, part.key
+    day = part.settlement_date
+    key = part.key
     tlm = as_grid(part.tlm, day)
     figures = np.column_stack(
         [

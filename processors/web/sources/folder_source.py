@@ -48,7 +48,8 @@ class FolderSource(ResultsSource):
 
     def _load_if_changed(self) -> None:
         if (origin := self._origin()) != self._tried:
-            self._tried, self._failure = origin, None
+            self._tried = origin
+            self._failure = None
             try:
                 self._load(origin)
             except Exception as error:
@@ -65,7 +66,8 @@ class FolderSource(ResultsSource):
         history = self.history()
         self.loaded.clear()
         self._read_standing(history)
-        self.prices, self.current_at = Prices([history]), (self._folder / JOURNAL).stat().st_mtime
+        self.prices = Prices([history])
+        self.current_at = (self._folder / JOURNAL).stat().st_mtime
         self.flows_mark += 1
         if self.model.fact("origin") != origin:
             self.model.clear()

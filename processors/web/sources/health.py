@@ -84,7 +84,8 @@ class Metrics(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         source = self._source
         with source.model.snapshot() as view:
-            states, rejected = view.count_by_state(), view.count(Rejection)
+            states = view.count_by_state()
+            rejected = view.count(Rejection)
         current = source.loaded.is_set() and not (source.problem or source.delay)
         yield GaugeMetricFamily(
             "halfhour_dashboard_up_to_date", "1 if it has read its source and can reach it.", current

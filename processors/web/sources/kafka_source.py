@@ -92,7 +92,8 @@ class KafkaSource(ResultsSource):
         return [self._follow, self._watch]
 
     def _follow(self) -> None:
-        origin, model = identity_of(self._settings), self.model
+        origin = identity_of(self._settings)
+        model = self.model
         # Compaction forgets a withdrawal in time, so a model left for longer might keep a result that has gone.
         too_old = time.time() - float(model.fact("read_at") or 0) > _withdrawals_kept_s(self._settings)
         if too_old or model.fact("origin") != origin:
@@ -121,16 +122,19 @@ class KafkaSource(ResultsSource):
                         model.note("read_at", str(time.time()))
 
     def _watch(self) -> None:
-        before, asked_at = self.lag or {}, time.time()
+        before = self.lag or {}
+        asked_at = time.time()
         try:
             self.lag = now = lag(self._settings)
         except Exception:
             self.lag = None
             raise
-        self._asked_at, is_idle = time.monotonic(), not any(now.values())
+        self._asked_at = time.monotonic()
+        is_idle = not any(now.values())
         has_moved = any(now[stage] < before.get(stage, 0) for stage in now) or self.model.revision != self._revision
         if is_idle or has_moved:
-            self._moved_at, self._revision = self._asked_at, self.model.revision
+            self._moved_at = self._asked_at
+            self._revision = self.model.revision
         if is_idle and self.loaded.is_set() and not self.problem:
             self.current_at = asked_at
         self._refresh_standing()
@@ -143,5 +147,6 @@ class KafkaSource(ResultsSource):
                 self._read_standing(topics_history(self._settings, maintained))
                 self._standing_ends = maintained
             if (priced := [end for end in ends if end.flow in _PRICED]) != self._price_ends:
-                self.prices, self._price_ends = Prices([topics_history(self._settings, priced)]), priced
+                self.prices = Prices([topics_history(self._settings, priced)])
+                self._price_ends = priced
             self.flows_mark = sum(end.offset for end in ends)

@@ -29,7 +29,8 @@ class ResultsSource(ABC):
     _pause_s = 1.0
 
     def __init__(self, model: ReadModel, name: str) -> None:
-        self.model, self.name = model, name
+        self.model = model
+        self.name = name
         self.started = time.time()
         self.loaded = threading.Event()
         """Set while the model holds all that there was when it last started reading."""

@@ -124,7 +124,8 @@ class Gate:
         if not self._knows(name, password):
             return False
         self.sign_out()
-        session["id"], now = secrets.token_urlsafe(32), time.monotonic()
+        session["id"] = secrets.token_urlsafe(32)
+        now = time.monotonic()
         with self._lock:
             live = {key: (user, until) for key, (user, until) in self._sessions.items() if until > now}
             self._sessions = live | {session["id"]: (name, now + SESSION_S)}
@@ -137,7 +138,8 @@ class Gate:
 
     def _knows(self, name: str, password: str) -> bool:
         with self._lock:
-            now, client = time.monotonic(), request.remote_addr
+            now = time.monotonic()
+            client = request.remote_addr
             self._failures = [(other, when) for other, when in self._failures if now - when < FAILURE_WINDOW_S]
             if sum(other == client for other, _ in self._failures) >= MOST_FAILURES:
                 raise TooManyRequests("Too many wrong passwords. Wait a minute.", retry_after=FAILURE_WINDOW_S)

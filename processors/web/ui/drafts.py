@@ -25,7 +25,8 @@ class Drafts(Generic[T]):
         self._lock = threading.Lock()
 
     def add(self, owner: str | None, draft: object) -> str:
-        key, now = secrets.token_hex(16), time.monotonic()
+        key = secrets.token_hex(16)
+        now = time.monotonic()
         with self._lock:
             oldest = [each for each, held in self._held.items() if held.owner == owner][: 1 - KEPT_EACH]
             self._held = {each: held for each, held in self._held.items() if held.until > now and each not in oldest}

@@ -40,7 +40,8 @@ class Jobs(Generic[T]):
     def __init__(self, patience_s: float) -> None:
         self._patience_s = patience_s
         self._jobs: dict[Hashable, BackgroundJob[T]] = {}
-        self._lock, self._turn = threading.Lock(), threading.Lock()
+        self._lock = threading.Lock()
+        self._turn = threading.Lock()
 
     def get(
         self, key: Hashable, flows_mark: int, work: Callable[[Say], T], redo: Callable[[BackgroundJob[T]], bool]

@@ -46,7 +46,9 @@ class Window:
 
 
 def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
-    table, sort_name, page_name = listing.table, f"sort-{listing.name}", f"page-{listing.name}"
+    table = listing.table
+    sort_name = f"sort-{listing.name}"
+    page_name = f"page-{listing.name}"
     names = [column.name for column in table.columns]
     shown = [(at, column) for at, column in enumerate(table.columns) if column.name not in listing.hidden]
 
@@ -55,7 +57,8 @@ def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
 
     sort = arguments.get(sort_name, "")
     rows = in_order(table, sort).rows
-    pages, asked = max(1, math.ceil(len(rows) / listing.page_rows)), arguments.get(page_name, "")
+    pages = max(1, math.ceil(len(rows) / listing.page_rows))
+    asked = arguments.get(page_name, "")
     page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 10 else 1
     start = (page - 1) * listing.page_rows
     visible = rows[start : start + listing.page_rows]

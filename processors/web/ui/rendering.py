@@ -42,7 +42,8 @@ def as_html(
     page: Page, gate: Gate, pulse: Pulse | None, source: ResultsSource, may_open: Callable[[str], bool]
 ) -> Response:
     """With no `pulse`, the page says nothing of the service and does not refresh."""
-    path, arguments = quote(request.path), request.args.to_dict() | page.pinned
+    path = quote(request.path)
+    arguments = request.args.to_dict() | page.pinned
     section = "/" if path == "/day" else f"/{path.split('/')[1]}"
     text = (
         html.environment(TEMPLATES)
