@@ -175,6 +175,11 @@ class StatementLine(Record, frozen=True, kw_only=True):
     interest_pence: int
     """Interest paid; negative if received."""
 
+    @property
+    def net_pence(self) -> int:
+        """Above zero, the party pays."""
+        return self.charge_pence - self.receipt_pence + self.interest_pence
+
 
 class SerialAdjustment(Record, frozen=True, kw_only=True):
     reporting_month: str
@@ -205,6 +210,10 @@ class Statement(Result, frozen=True, kw_only=True):
     lineage: Lineage
     adjustments: tuple[SerialAdjustment, ...] = ()
     """The charges for earlier months in `lines`, by serial. Empty on a statement issued under rule version 1."""
+
+    @property
+    def net_pence(self) -> int:
+        return sum(line.net_pence for line in self.lines)
 
     def table_rows(self) -> Iterator[t.Rows]:
         for line in self.lines:

@@ -8,6 +8,7 @@ from fractions import Fraction
 from msgspec import field
 from msgspec.structs import replace
 
+from processors.charges.results import StatementLine
 from processors.charges.working import MonthWorking
 from processors.market.parameters import Parameters
 from processors.market.quantities import round_half_away, split_pence
@@ -29,6 +30,15 @@ class BilledLine(Record, frozen=True, kw_only=True):
     charge_pence: int = 0
     receipt_pence: int = 0
     interest_pence: int = 0
+
+    def as_published(self, reporting_month: str) -> StatementLine:
+        return StatementLine(
+            reporting_month=reporting_month,
+            gsp_group=self.gsp_group or None,
+            charge_pence=self.charge_pence,
+            receipt_pence=self.receipt_pence,
+            interest_pence=self.interest_pence,
+        )
 
 
 class BilledMonth(Record, frozen=True, kw_only=True):

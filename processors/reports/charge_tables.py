@@ -272,7 +272,7 @@ def statement_lines(statement: Statement) -> ReportTable:
             pounds(line.charge_pence),
             pounds(line.receipt_pence),
             pounds(line.interest_pence),
-            pounds(line.charge_pence - line.receipt_pence + line.interest_pence),
+            pounds(line.net_pence),
         )
         for line in lines
     ]
@@ -298,6 +298,6 @@ def statement_totals(month: str, statements: Iterable[Statement]) -> ReportTable
         charged = sum(line.charge_pence for line in statement.lines)
         received = sum(line.receipt_pence for line in statement.lines)
         interest = sum(line.interest_pence for line in statement.lines)
-        rows.append((statement.party, *map(pounds, (charged, received, interest, charged - received + interest))))
+        rows.append((statement.party, *map(pounds, (charged, received, interest, statement.net_pence))))
     columns = [Column("party", "Party"), _CHARGE, _RECEIPT, _money("interest", "Interest"), _NET]
     return _totalled(f"Statement for {month}", columns, rows)

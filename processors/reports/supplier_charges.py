@@ -180,7 +180,7 @@ def _statement_section(statement: Statement) -> Section:
             ("Charges", pence(charged)),
             ("Receipts", pence(received)),
             ("Interest received" if interest < 0 else "Interest paid", pence(abs(interest))),
-            _net(charged - received + interest),
+            _net(statement.net_pence),
         ],
     )
 

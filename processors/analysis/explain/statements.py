@@ -45,10 +45,8 @@ def explain_line(pipeline: Pipeline, figure: Figure) -> Explanation:
         meaning = f"The {name}, less what earlier statements had for it" if terms[1:] else f"The {name} on this line"
         sheet.step(f"{name} billed", " - ".join(terms), pounds(billed), POUNDS, meaning, ADJUSTMENT)
     _set_out_interest(sheet, month, entry)
-    net, formula = (
-        entry.charge_pence - entry.receipt_pence + entry.interest_pence,
-        "charge billed - receipt billed + interest",
-    )
+    net = entry.as_published(month.reporting_month).net_pence
+    formula = "charge billed - receipt billed + interest"
     sheet.step("to pay", formula, pounds(net), POUNDS, "Below zero, the party is paid", ADJUSTMENT)
     sheet.notes += [
         f"The month is worked out from what was known at the close, {issued.closed_at.isoformat()}. "

@@ -341,6 +341,5 @@ def _charges_in(view: Snapshot, month: MonthCharges, query: Query) -> Iterator[R
 def statements(view: Snapshot, query: Query) -> Iterator[Row]:
     for statement in view.between(Statement, *query.months, subject=query.party):
         for line in statement.lines:
-            net = line.charge_pence - line.receipt_pence + line.interest_pence
-            money = map(pounds, (line.charge_pence, line.receipt_pence, line.interest_pence, net))
+            money = map(pounds, (line.charge_pence, line.receipt_pence, line.interest_pence, line.net_pence))
             yield statement.statement_month, line.reporting_month, statement.party, line.gsp_group, *money
