@@ -13,14 +13,16 @@ from processors.market.records import Record
 from processors.market.results import Lineage, Result
 
 _AS_OF, _LEVEL = t.Heading("as_of_date", "Day", "date"), t.Heading("level", "Level", "integer")
+_INDEBTEDNESS = t.Heading("indebtedness_mwh", "Indebtedness (MWh)", "volume")
+_COVER_USED = t.Heading("cover_percent", "Cover used (%)", "percentage")
 CREDIT = t.ResultTable(
     "credit",
     "Each party's Energy Indebtedness at the end of each day.",
     [_AS_OF, t.PARTY],
     [
         *t.all_of("volume", cei_mwh="CEI (MWh)", mei_mwh="MEI (MWh)", aei_mwh="AEI (MWh)"),
-        t.Heading("indebtedness_mwh", "Indebtedness (MWh)", "volume"),
-        t.Heading("cover_percent", "Cover used (%)", "percentage"),
+        _INDEBTEDNESS,
+        _COVER_USED,
         _LEVEL,
         t.Heading("cover_gbp", "Cover (£)", "money"),
         t.Heading("material_doubt", "Material doubt", "flag"),
@@ -32,7 +34,7 @@ CREDIT_PERIODS = t.ResultTable(
     "credit_periods",
     "Each party's Energy Indebtedness at the end of each period.",
     [_AS_OF, t.PERIOD, t.PARTY],
-    CREDIT.values[3:5],
+    [_INDEBTEDNESS, _COVER_USED],
 )
 LEVELS = t.ResultTable(
     "credit_levels",
