@@ -81,7 +81,7 @@ class HistoryOptions:
 
 
 def scenario_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command `scenarios` and `sets`, for `Source.open`."""
+    """Give a command `scenarios` and `sets`, for `HistoryOptions.open`."""
     scenario = click.option(
         "--scenario",
         "scenarios",

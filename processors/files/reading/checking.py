@@ -51,14 +51,14 @@ def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileRe
     """Registers first. Conflicts between the files are found too."""
     check_exist(paths)
     options = replace(options, faults_per_flow=_EVERY_FAULT)
-    placing, intake = UnitLookup(options.register), _Intake()
+    unit_lookup, intake = UnitLookup(options.register), _Intake()
     with Scratch() as scratch:
         for opened in registers_first(open_paths(paths, options, scratch)):
             report = FileReport(opened.source, _what(opened))
             if isinstance(opened, InputTable) and opened.layout.flow is None:
                 _check_reference(opened, report)
             elif not isinstance(opened, Other) or opened.unknown:
-                for item in read_opened(opened, placing, options):
+                for item in read_opened(opened, unit_lookup, options):
                     if isinstance(item, Rejection):
                         report.faults.append(Fault(item.line, item.reason))
                     else:

@@ -84,12 +84,12 @@ def registers_first(opened: Iterable[Opened]) -> list[Opened]:
 
 
 def _read_all(opened: Iterable[Opened], options: ReadOptions) -> Iterator[Flow | Rejection]:
-    placing = UnitLookup(options.register)
+    unit_lookup = UnitLookup(options.register)
     for item in registers_first(opened):
-        yield from read_opened(item, placing, options)
+        yield from read_opened(item, unit_lookup, options)
 
 
-def read_opened(item: Opened, placing: UnitLookup, options: ReadOptions) -> Iterator[Flow | Rejection]:
+def read_opened(item: Opened, unit_lookup: UnitLookup, options: ReadOptions) -> Iterator[Flow | Rejection]:
     if isinstance(item, Rejection):
         yield item
     elif isinstance(item, Other) and item.unknown:
@@ -97,13 +97,13 @@ def read_opened(item: Opened, placing: UnitLookup, options: ReadOptions) -> Iter
     elif isinstance(item, Other):
         options.note(item.source, f"passed over: it is {item.about}.")
     elif isinstance(item, Composite):
-        yield from _guarded("", item.source, lambda: item.flows(placing), options)
+        yield from _guarded("", item.source, lambda: item.flows(unit_lookup), options)
     elif item.layout.flow is None:
         options.note(item.source, f"passed over: it is {item.layout.about}.")
     else:
-        for flow in _guarded(item.layout.flow_name, item.source, lambda: _flows(item, placing, options), options):
+        for flow in _guarded(item.layout.flow_name, item.source, lambda: _flows(item, unit_lookup, options), options):
             if isinstance(flow, BmUnits):
-                placing.add(flow.rows)
+                unit_lookup.add(flow.rows)
             yield flow
 
 
@@ -123,14 +123,14 @@ def _guarded(
             options.note(source, "it has a header, but no rows to use.")
 
 
-def _flows(table: InputTable, placing: UnitLookup, options: ReadOptions) -> Iterable[Flow | Rejection]:
+def _flows(table: InputTable, unit_lookup: UnitLookup, options: ReadOptions) -> Iterable[Flow | Rejection]:
     assert table.layout.flow
     if table.layout.flow is Meters:
         return read_meters(table)
     if not issubclass(table.layout.flow, VersionedFlow):
         return read_standing(table)
     if table.lists_every_unit:
-        return with_their_units(read_period_flows(table, placing, options))
+        return with_their_units(read_period_flows(table, unit_lookup, options))
     if table.layout.measures:
-        return read_period_flows(table, placing, options)
-    return read_row_flows(table, placing, options)
+        return read_period_flows(table, unit_lookup, options)
+    return read_row_flows(table, unit_lookup, options)

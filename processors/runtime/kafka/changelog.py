@@ -60,11 +60,11 @@ def _catch_up(cluster: Cluster, place: Place, end: int, store: RocksStore, is_ca
         return
     records: list[LogRecord] = []
     size = 0
-    for entry in cluster.read(place, max(store.position, cluster.starts([place])[place]), end):
-        records.append((entry.key or b"", entry.value))
-        size += len(entry.value or b"") + 100
+    for record in cluster.read(place, max(store.position, cluster.starts([place])[place]), end):
+        records.append((record.key or b"", record.value))
+        size += len(record.value or b"") + 100
         if size > _BATCH_BYTES:
-            store.apply(records, entry.offset + 1)
+            store.apply(records, record.offset + 1)
             records, size = [], 0
             if is_cancelled():
                 raise CancelledError
@@ -75,7 +75,7 @@ def values_under(cluster: Cluster, changelog: Place, *prefixes: str) -> dict[str
     """Part of a task's committed state, read without disturbing its owner."""
     records: dict[bytes, bytes | None] = {}
     wanted = tuple(prefix.encode() for prefix in prefixes)
-    for entry in cluster.read(changelog, cluster.starts([changelog])[changelog], cluster.ends([changelog])[changelog]):
-        if (entry.key or b"").partition(b":")[2].startswith(wanted):
-            records[entry.key or b""] = entry.value
+    for record in cluster.read(changelog, cluster.starts([changelog])[changelog], cluster.ends([changelog])[changelog]):
+        if (record.key or b"").partition(b":")[2].startswith(wanted):
+            records[record.key or b""] = record.value
     return whole_values(records)

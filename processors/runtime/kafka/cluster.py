@@ -322,9 +322,9 @@ class Cluster:
     def _read_to(self, reader: Consumer, place: Place, end: int, uncut: bool) -> Iterator[TopicRecord]:
         while (message := reader.poll(QUIET_TIMEOUT_S)) is not None:
             offset = message.offset() or 0
-            if (entry := self.entry(message, uncut)) is not None:
+            if (record := self.record_in(message, uncut)) is not None:
                 if offset < end:
-                    yield entry
+                    yield record
                 if offset >= end - 1:
                     return
             elif is_end(message) and offset >= end:
@@ -334,7 +334,7 @@ class Cluster:
             "Kafka is down, or a producer has left a transaction open."
         )
 
-    def entry(self, message: KafkaMessage, uncut: bool = False) -> TopicRecord | None:
+    def record_in(self, message: KafkaMessage, uncut: bool = False) -> TopicRecord | None:
         """None for a notice that holds no record."""
         error = message.error()
         if error is None:

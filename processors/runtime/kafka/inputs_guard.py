@@ -42,8 +42,8 @@ class InputsGuard:
         """The id of each topic that a worker has read from."""
         with self._lock:
             end = self._cluster.ends([TOPIC_IDS])[TOPIC_IDS]
-            for entry in self._cluster.read(TOPIC_IDS, self._read_to, end):
-                self._recorded[(entry.key or b"").decode(errors="replace")] = (entry.value or b"").decode(
+            for record in self._cluster.read(TOPIC_IDS, self._read_to, end):
+                self._recorded[(record.key or b"").decode(errors="replace")] = (record.value or b"").decode(
                     errors="replace"
                 )
             self._read_to = max(end, self._read_to)

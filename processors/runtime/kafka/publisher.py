@@ -77,9 +77,9 @@ class Publisher:
     def flush(self) -> None:
         self._sender.flush()
         self.stored += [
-            Position(flow=flow, partition=entry.place.partition, offset=entry.offset)
-            for entry in self._sender.take_delivered()
-            if (flow := entry.place.topic.removeprefix(flow_topic(""))) in FLOW_TYPES and flow != InputNote.name
+            Position(flow=flow, partition=record.place.partition, offset=record.offset)
+            for record in self._sender.take_delivered()
+            if (flow := record.place.topic.removeprefix(flow_topic(""))) in FLOW_TYPES and flow != InputNote.name
         ]
 
     def _covers(self) -> tuple[Position, ...]:

@@ -42,14 +42,14 @@ class Update(NamedTuple):
     result: Result | None
 
 
-def message_of(entry: TopicRecord) -> Message:
-    stamp = entry.timestamp_ms or 0
+def message_of(record: TopicRecord) -> Message:
+    stamp = record.timestamp_ms or 0
     return Message(
-        flow=entry.place.topic.removeprefix("flows."),
-        partition=entry.place.partition,
-        offset=entry.offset,
-        key=entry.key,
-        value=entry.value,
+        flow=record.place.topic.removeprefix("flows."),
+        partition=record.place.partition,
+        offset=record.offset,
+        key=record.key,
+        value=record.value,
         published_at=_EPOCH + timedelta(milliseconds=stamp) if 0 < stamp < _LAST_TIMESTAMP_MS else None,
     )
 
@@ -90,8 +90,8 @@ def read_stretches(settings: KafkaSettings, stretches: Sequence[Stretch]) -> Ite
         ]:
             raise lost_error(trimmed)
         for stretch in sorted(stretches, key=lambda each: each.flow != Horizon.name):
-            for entry in cluster.read(place := stretch.place, stretch.start, stretch.end):
-                message = message_of(entry)
+            for record in cluster.read(place := stretch.place, stretch.start, stretch.end):
+                message = message_of(record)
                 if settings.registry_url and message.value:
                     message = replace(message, value=_as_single_object(codec, place.topic, message.value))
                 yield message
@@ -114,8 +114,8 @@ def read_results(settings: KafkaSettings, topics: Iterable[str] | None = None) -
         for name in names:
             with closing(ScratchStore()) as latest:
                 for place in places_of([name]):
-                    for entry in cluster.read(place, starts[place], ends[place]):
-                        latest.write({_key_of(entry): entry.value})
+                    for record in cluster.read(place, starts[place], ends[place]):
+                        latest.write({_key_of(record): record.value})
                 for key in sorted(latest.keys()):
                     yield _decoded(codec, name, key, latest.get(key) or b"")
 
@@ -138,12 +138,12 @@ def follow_results(
             batch: list[Update] = []
             size = 0
             while size < _BATCH_BYTES and (message := reader.poll(0 if batch else _IDLE_S)) is not None:
-                if entry := cluster.entry(message):
-                    topic, key = entry.place.topic, _key_of(entry)
-                    result = None if entry.value is None else _decoded(codec, topic, key, entry.value)
-                    batch.append(Update(topic, entry.place.partition, entry.offset, key, result))
-                    size += len(entry.value or b"") + 1_000
-                    behind.add(entry.place)
+                if record := cluster.record_in(message):
+                    topic, key = record.place.topic, _key_of(record)
+                    result = None if record.value is None else _decoded(codec, topic, key, record.value)
+                    batch.append(Update(topic, record.place.partition, record.offset, key, result))
+                    size += len(record.value or b"") + 1_000
+                    behind.add(record.place)
                 elif is_end(message):
                     behind.discard(cluster.place(message.topic() or "", message.partition() or 0))
             if batch or not behind:
@@ -178,8 +178,8 @@ def _result_topics(topics: Iterable[str] | None) -> list[str]:
     return names
 
 
-def _key_of(entry: TopicRecord) -> str:
-    return (entry.key or b"").decode(errors="replace")
+def _key_of(record: TopicRecord) -> str:
+    return (record.key or b"").decode(errors="replace")
 
 
 def _decoded(codec: Codec, topic: str, key: str, value: bytes) -> Result:

@@ -29,8 +29,8 @@ def receipts_for(settings: KafkaSettings, sent: Collection[Position], since: int
     """Call it once the workers have caught up."""
     codec, found = codec_for(settings), dict[Position, Receipt]()
     with Cluster(settings) as cluster:
-        for entry in cluster.read(_RECEIPTS, since, cluster.ends([_RECEIPTS])[_RECEIPTS]):
-            receipt = codec.decode(Receipt.topic, entry.value or b"")
+        for record in cluster.read(_RECEIPTS, since, cluster.ends([_RECEIPTS])[_RECEIPTS]):
+            receipt = codec.decode(Receipt.topic, record.value or b"")
             assert isinstance(receipt, Receipt)
             found[Position(flow=receipt.flow, partition=receipt.partition, offset=receipt.offset)] = receipt
     if lacking := [f"{each.flow}[{each.partition}]@{each.offset}" for each in sent if each not in found]:

@@ -50,8 +50,8 @@ def original_of(settings: KafkaSettings, refused: Rejection) -> Message:
     if value is None and refused.flow in FLOW_TYPES and refused.offset is not None:
         place = Place(flow_topic(refused.flow), refused.partition or 0)
         start = refused.offset
-        with Cluster(settings) as cluster, closing(cluster.read(place, start, start + 1, uncut=True)) as entries:
-            key, value = next(((entry.key, entry.value) for entry in entries), (None, None))
+        with Cluster(settings) as cluster, closing(cluster.read(place, start, start + 1, uncut=True)) as records:
+            key, value = next(((record.key, record.value) for record in records), (None, None))
     if value is None or refused.flow not in FLOW_TYPES:
         raise HalfhourError(
             f"Rejection {refused.id} holds no message. Mend {refused.source} and publish it again, "

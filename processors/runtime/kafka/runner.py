@@ -118,13 +118,13 @@ class Runner:
         if not deliveries and not task.has_unfinished_work:
             return False
         try:
-            tally = task.take_turn(deliveries)
+            counts = task.take_turn(deliveries)
         except Exception as error:
             self._drop(task_id, error)
             return True
         self._inbox.discard(task_id, task.offsets)
-        self._metrics.count(task_id.stage, tally)
-        if tally.commit_s is not None:
+        self._metrics.count(task_id.stage, counts)
+        if counts.commit_s is not None:
             del self._failures[task_id], self._faults[task_id]
         return True
 

@@ -87,7 +87,7 @@ class ReportDay:
             ),
         )
 
-    def _flows(self, kind: type[Flow], rows: pl.DataFrame, placing: UnitLookup, options: ReadOptions) -> Flows:
+    def _flows(self, kind: type[Flow], rows: pl.DataFrame, unit_lookup: UnitLookup, options: ReadOptions) -> Flows:
         """By way of the same checks as a user's own table."""
         keys = {"settlement_date": self.day, "run_type": self.run_type, "run_number": self.run_number}
         layout, keys["created_at"] = layout_of(kind), self.envelope.created_at.isoformat()
@@ -98,24 +98,24 @@ class ReportDay:
             for n in names
         )
         table = InputTable(self.source, layout, lambda: iter([frame.select(LINE, *cells)]), gaps=_GAPS.get(kind))
-        return (read_period_flows if layout.measures else read_row_flows)(table, placing, options)
+        return (read_period_flows if layout.measures else read_row_flows)(table, unit_lookup, options)
 
-    def volumes(self, placing: UnitLookup, options: ReadOptions) -> Flows:
+    def volumes(self, unit_lookup: UnitLookup, options: ReadOptions) -> Flows:
         """Supplier units go by GSP Group, as demand, which is the negative of a metered volume."""
         suppliers = [
-            unit for unit in self.units["bm_unit"].drop_nulls().unique() if placing.is_supplier(unit, self.day)
+            unit for unit in self.units["bm_unit"].drop_nulls().unique() if unit_lookup.is_supplier(unit, self.day)
         ]
         # II volumes by GSP Group wait for the register. Those of a report are already settled, and need not.
-        if self.run_type == "II" and not all(placing.registration(unit, self.day) for unit in suppliers):
+        if self.run_type == "II" and not all(unit_lookup.registration(unit, self.day) for unit in suppliers):
             suppliers = []
         is_supplier = pl.col("bm_unit").cast(pl.String).is_in(suppliers).fill_null(False)
         yield from self._flows(
-            MeteredVolumes, self.units.filter(~is_supplier).rename({"qm": "volume_mwh"}), placing, options
+            MeteredVolumes, self.units.filter(~is_supplier).rename({"qm": "volume_mwh"}), unit_lookup, options
         )
         demands = self.units.filter(is_supplier).with_columns(demand_mwh=0 - pl.col("qm"))
-        yield from self._flows(SupplierVolumes, demands, placing, options)
+        yield from self._flows(SupplierVolumes, demands, unit_lookup, options)
 
-    def trading_inputs(self, placing: UnitLookup, options: ReadOptions) -> Flows:
+    def trading_inputs(self, unit_lookup: UnitLookup, options: ReadOptions) -> Flows:
         """A flow with no rows is sent too, since it says that nothing happened."""
         records, zeroed = self.records, pl.col("offer", "bid").fill_null(0)
         sold = records["APD"].rename({"sold": "sold_mwh"})
@@ -151,11 +151,11 @@ class ReportDay:
             ),
             (trading.Reallocations, moved),
         ):
-            yield from self._flows(kind, rows, placing, options) if rows.height else [self._empty(kind)]
+            yield from self._flows(kind, rows, unit_lookup, options) if rows.height else [self._empty(kind)]
         if records["APC"].height:
             charges = records["APC"].with_columns(trading_charge_gbp=given_as_other().round(2))
-            yield from self._flows(trading.TradingCharges, charges, placing, options)
-        yield from self._flows(trading.NotifiedVolumes, notifying, placing, options)
+            yield from self._flows(trading.TradingCharges, charges, unit_lookup, options)
+        yield from self._flows(trading.NotifiedVolumes, notifying, unit_lookup, options)
 
     def _empty(self, kind: type[trading.GridForAnyRun]) -> Flow:
         layout = layout_of(kind)
@@ -167,13 +167,13 @@ class ReportDay:
         version = {"run_type": self.run_type, "run_number": self.run_number, "created_at": self.envelope.created_at}
         return kind(source=self.source, settlement_date=self.day, **version, **empty)  # type: ignore[arg-type]
 
-    def flows(self, placing: UnitLookup, options: ReadOptions) -> Flows:
-        yield from self.volumes(placing, options)
+    def flows(self, unit_lookup: UnitLookup, options: ReadOptions) -> Flows:
+        yield from self.volumes(unit_lookup, options)
         if self.records["BP7"].height:
             yield self.reported_units()
         if self.records["APD"].height:
-            yield from self.trading_inputs(placing, options)
-        yield from self._flows(trading.SystemPrices, self.records["SPI"], placing, options)
+            yield from self.trading_inputs(unit_lookup, options)
+        yield from self._flows(trading.SystemPrices, self.records["SPI"], unit_lookup, options)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,8 +186,8 @@ class SettlementReport(Composite):
 
 
 def open_settlement_report(source: InputFile, envelope: Envelope, options: ReadOptions) -> SettlementReport:
-    def flows(placing: UnitLookup) -> Flows:
-        return _read(source, envelope, options).flows(placing, options)
+    def flows(unit_lookup: UnitLookup) -> Flows:
+        return _read(source, envelope, options).flows(unit_lookup, options)
 
     form = f"Elexon's {envelope.file_type}"
     return SettlementReport(source.name, "a settlement report", form, flows, file=source, envelope=envelope)

@@ -45,17 +45,17 @@ class _Faults(NamedTuple):
     unlisted: int = 0
 
 
-def read_period_flows(table: InputTable, placing: UnitLookup, options: ReadOptions) -> Iterator[Flow | Rejection]:
+def read_period_flows(table: InputTable, unit_lookup: UnitLookup, options: ReadOptions) -> Iterator[Flow | Rejection]:
     if table.unnamed_periods and table.layout.flow is METERED_VOLUMES.flow:
-        table = _by_its_units(table, placing, options)
-    return _Reader(table, placing, options).flows()
+        table = _by_its_units(table, unit_lookup, options)
+    return _Reader(table, unit_lookup, options).flows()
 
 
-def _by_its_units(table: InputTable, placing: UnitLookup, options: ReadOptions) -> InputTable:
+def _by_its_units(table: InputTable, unit_lookup: UnitLookup, options: ReadOptions) -> InputTable:
     """Supplier units' demand and their metered volumes have opposite signs, so for them there is no safe guess."""
     typed = {cell for batch in table.batches() for cell in batch["bm_unit"].unique()}
     units = [unit for cell in typed if isinstance(unit := BM_UNIT.read(cell, table.style), str)]
-    if not units or not all(placing.is_supplier(unit, date.max) for unit in units):
+    if not units or not all(unit_lookup.is_supplier(unit, date.max) for unit in units):
         return table
     layout = held_by_periods([SUPPLIER_VOLUMES, METERED_VOLUMES], options.period_columns, table.first_line)
     renamed = {METERED_VOLUMES.measures[0]: layout.measures[0]}
@@ -82,8 +82,8 @@ def _one_for_each_cause(rows: Iterable[ParsedRow]) -> list[Fault]:
 
 
 class _Reader:
-    def __init__(self, table: InputTable, placing: UnitLookup, options: ReadOptions) -> None:
-        self._table, self._layout, self._placing, self._options = table, table.layout, placing, options
+    def __init__(self, table: InputTable, unit_lookup: UnitLookup, options: ReadOptions) -> None:
+        self._table, self._layout, self._unit_lookup, self._options = table, table.layout, unit_lookup, options
         flow: Any = table.layout.flow
         self._flow = flow
         self._keys = (*flow.identity, "run_number")
@@ -122,10 +122,12 @@ class _Reader:
 
     def _placed(self, day: date, rows: Rows) -> Rows:
         name, find = (
-            ("sender", self._placing.sender) if "sender" in self._keys else ("gsp_group", self._placing.gsp_group)
+            ("sender", self._unit_lookup.sender)
+            if "sender" in self._keys
+            else ("gsp_group", self._unit_lookup.gsp_group)
         )
         units, dictionary = self._rows.dictionaries["bm_unit"].values, self._rows.dictionaries[name]
-        if (era := self._placing.era(day)) != self._era:
+        if (era := self._unit_lookup.era(day)) != self._era:
             places = [dictionary.number(find(unit, day)) if isinstance(unit, str) else 0 for unit in units]
             self._era, self._of_unit = era, np.array(places, np.int32)
         found = self._of_unit[rows["bm_unit"]]
@@ -315,7 +317,10 @@ class _Reader:
             if "period" not in stray.values or (None in label and stray.values.get(DAY) != day):
                 return False
             if (unit := stray.values.get("bm_unit")) and not stray.values.keys() & {"sender", "gsp_group"}:
-                found = {"sender": self._placing.sender(unit, day), "gsp_group": self._placing.gsp_group(unit, day)}
+                found = {
+                    "sender": self._unit_lookup.sender(unit, day),
+                    "gsp_group": self._unit_lookup.gsp_group(unit, day),
+                }
                 if any(key.get(name, value) != value for name, value in found.items()):
                     return False
             if label not in place_of:

@@ -23,7 +23,7 @@ from processors.market.results import Rejection
 from processors.volumes.flows import AnnualConsumption
 
 
-def read_row_flows(table: InputTable, placing: UnitLookup, options: ReadOptions) -> Iterator[Flow | Rejection]:
+def read_row_flows(table: InputTable, unit_lookup: UnitLookup, options: ReadOptions) -> Iterator[Flow | Rejection]:
     assert table.layout.flow
     names = (*table.layout.flow.identity, "run_number")
     strays = Strays(table)
@@ -34,7 +34,7 @@ def read_row_flows(table: InputTable, placing: UnitLookup, options: ReadOptions)
                 if "run_number" not in row.faults and len(row.values) > 1:
                     row.values.setdefault("run_number", 1)
                 if table.layout.flow is AnnualConsumption:
-                    _find_group(row, placing)
+                    _find_group(row, unit_lookup)
                 if "run_type" in names and "run_type" not in row.faults:
                     row.values.setdefault("run_type", None)
                 if all(name in row.values for name in names):
@@ -52,9 +52,9 @@ def read_row_flows(table: InputTable, placing: UnitLookup, options: ReadOptions)
                 yield from _flow(table, dict(zip(names, key, strict=True)), flows[key], strays, options)
 
 
-def _find_group(row: ParsedRow, placing: UnitLookup) -> None:
+def _find_group(row: ParsedRow, unit_lookup: UnitLookup) -> None:
     if "gsp_group" not in row.values | row.faults and {"bm_unit", "settlement_date"} <= row.values.keys():
-        group = placing.gsp_group(row.values["bm_unit"], row.values["settlement_date"])
+        group = unit_lookup.gsp_group(row.values["bm_unit"], row.values["settlement_date"])
         if isinstance(group, Bad):
             row.faults["gsp_group"] = group.reason
         else:
