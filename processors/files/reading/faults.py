@@ -32,7 +32,8 @@ def reject_whole(
     """The first faults of one flow. `count` is how many it has, when `faults` holds only some."""
     shown, flow_key = sorted(faults)[:listed], key_of(*(key[name] or "" for name in flow.identity))
     subject = " ".join(str(value) for name, value in key.items() if value and name != "run_number")
-    subject += f" (run number {key['run_number']})" if key["run_number"] > 1 else ""
+    if key["run_number"] > 1:
+        subject += f" (run number {key['run_number']})"
     unlisted = max(count, len(faults)) - len(shown)
     for fault in shown:
         reason = f"{fault.reason} The whole flow for {subject} is rejected."

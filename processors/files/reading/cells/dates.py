@@ -42,7 +42,11 @@ _ZONES = {None: "Z", "z": "Z", "utc": "Z", "gmt": "Z", "bst": "+01:00"}
 
 
 def _year(text: str) -> int:
-    return int(text) + (0 if len(text) == 4 else 1900 if int(text) >= limits.FIRST_DATE.year % 100 else 2000)
+    year = int(text)
+    if len(text) == 4:
+        return year
+    century = 1900 if year >= limits.FIRST_DATE.year % 100 else 2000
+    return century + year
 
 
 def _month_number(text: str) -> int:
@@ -75,7 +79,9 @@ def _as_written(text: str) -> datetime:
         return datetime.combine(_calendar_date(text), time(), UTC)
     day, hour = _calendar_date(found["date"]), int(found["hour"])
     if found["half"] and hour <= 12:
-        hour = hour % 12 + 12 * (found["half"] == "pm")
+        hour %= 12
+        if found["half"] == "pm":
+            hour += 12
     try:
         return datetime.fromisoformat(f"{day}T{hour:02}:{found['rest']}{_ZONES.get(found['zone'], found['zone'])}")
     except ValueError:
@@ -115,16 +121,21 @@ def read_moment(text: str) -> datetime:
 
 def read_clock(text: str) -> datetime:
     """A date and time with its offset if one is written, and otherwise with none. 24:00 ends its date."""
-    text, is_days_end = re.subn(r"(?<=[t ])24:00", "00:00", text.lower())
-    moment = _as_written(text) + timedelta(days=is_days_end)
+    text, days_ended = re.subn(r"(?<=[t ])24:00", "00:00", text.lower())
+    moment = _as_written(text) + timedelta(days=days_ended)
     _within_limits(moment.date())
-    return moment if (found := _TIME.fullmatch(text)) and found["zone"] else moment.replace(tzinfo=None)
+    found = _TIME.fullmatch(text)
+    return moment if found and found["zone"] else moment.replace(tzinfo=None)
 
 
 def read_month(text: str) -> str:
     """A spreadsheet turns a month into its first day, and PARMS names it by its last."""
     for pattern in _MONTHS_OF_YEARS:
-        if (found := pattern.fullmatch(text.lower())) and 1 <= (month := _month_number(found["month"])) <= 12:
+        found = pattern.fullmatch(text.lower())
+        if not found:
+            continue
+        month = _month_number(found["month"])
+        if 1 <= month <= 12:
             return month_of(_within_limits(date(max(_year(found["year"]), 1), month, 1)))
     try:
         day = read_date(text)

@@ -67,7 +67,8 @@ def read_id(text: str) -> str:
 
 def read_numbered_id(digits: int, text: str) -> str:
     """An MPAN is printed in groups, as 12 0000 0000 001."""
-    joined = re.sub("[ ,.-]", "", name := read_id(text))
+    name = read_id(text)
+    joined = re.sub("[ ,.-]", "", name)
     return joined if len(joined) == digits and joined.isdigit() else name
 
 

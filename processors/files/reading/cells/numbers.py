@@ -1,8 +1,9 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import ROUND_HALF_UP, Context, Decimal
 
 from processors.files.reading.faults import BadCellError
@@ -46,46 +47,73 @@ def _with_mark(digits: str, mark: str) -> Decimal | None:
     return Decimal(plain)
 
 
-def style_of(cells: Iterable[str], separator: str, all_energy: bool) -> NumberStyle:
-    """Decide from a sample of a file's numbers. Three digits after a lone mark prove nothing."""
-    proofs, unsure, grouping, whole = {".": 0, ",": 0}, {".": 0, ",": 0}, set(), 0
-    uneven = False
+@dataclass
+class _Evidence:
+    """What a sample of numbers shows of each mark."""
+
+    proofs: Counter[str] = field(default_factory=Counter)
+    """How many can be read only with this decimal mark."""
+    unsure: Counter[str] = field(default_factory=Counter)
+    """How many have this mark alone, before three digits."""
+    grouping: set[str] = field(default_factory=set)
+    """The decimal marks that were proved by a number which has the other mark between its thousands."""
+    has_whole: bool = False
+    """Some number other than 0 is neither a proof nor unsure."""
+    has_uneven: bool = False
+    """Some unsure number does not end in 00."""
+
+
+def _evidence_in(cells: Iterable[str]) -> _Evidence:
+    evidence = _Evidence()
     for cell in cells:
         if not (found := _DIGITS.fullmatch(cell)):
             continue
         digits = found[1]
         if either := _EITHER_WAY.fullmatch(digits):
-            unsure[either[1]] += 1
-            uneven |= not digits.endswith("00")
-        elif len(marks := [mark for mark in ".," if _with_mark(digits, mark) is not None]) == 1:
-            proofs[marks[0]] += 1
+            evidence.unsure[either[1]] += 1
+            if not digits.endswith("00"):
+                evidence.has_uneven = True
+            continue
+        marks = [mark for mark in ".," if _with_mark(digits, mark) is not None]
+        if len(marks) == 1:
+            evidence.proofs[marks[0]] += 1
             if _OTHER[marks[0]] in digits:
-                grouping.add(marks[0])
+                evidence.grouping.add(marks[0])
         elif digits != "0":
-            whole += 1
+            evidence.has_whole = True
+    return evidence
+
+
+def style_of(cells: Iterable[str], separator: str, all_energy: bool) -> NumberStyle:
+    """Decide from a sample of a file's numbers. Three digits after a lone mark prove nothing."""
+    evidence = _evidence_in(cells)
+    proofs, unsure, grouping = evidence.proofs, evidence.unsure, evidence.grouping
     if proofs[","] > proofs["."] and ("," in grouping or proofs[","] + unsure[","] > unsure["."]):
         return NumberStyle(",", grouped="," in grouping)
     if proofs["."] or (unsure["."] and separator != ";"):
         return NumberStyle(".", grouped="." in grouping or separator != ";")
+    return _style_without_proof(evidence, separator, all_energy)
+
+
+def _style_without_proof(evidence: _Evidence, separator: str, all_energy: bool) -> NumberStyle:
     # Semicolons are how a spreadsheet makes room for decimal commas, so 90.000 may well be ninety thousand.
     # But volumes have three places, and a column of whole thousands with no smaller number among them is unlikely.
-    like_volumes = separator == ";" and all_energy and not whole
-    if unsure["."]:
-        return (
-            NumberStyle(".", grouped=False, assumed=True)
-            if like_volumes and uneven
-            else NumberStyle(",", grouped=False)
-        )
-    if like_volumes and unsure[","]:
+    like_volumes = separator == ";" and all_energy and not evidence.has_whole
+    if evidence.unsure["."]:
+        if like_volumes and evidence.has_uneven:
+            return NumberStyle(".", grouped=False, assumed=True)
+        return NumberStyle(",", grouped=False)
+    if like_volumes and evidence.unsure[","]:
         return NumberStyle(",", grouped=False, assumed=True)
     return NumberStyle(".") if separator == "," else NumberStyle(".,", grouped=False)
 
 
 def read_decimal(text: str, style: NumberStyle, unit: str = "") -> Decimal:
     """`unit` may be typed beside the number. A percentage is read only where the unit is `%`."""
-    body, percent = text.translate(_DASHES), False
+    body = text.translate(_DASHES)
+    percent = unit == "%" and "%" in body
     if unit == "%":
-        body, percent = body.replace("%", "", 1), "%" in body
+        body = body.replace("%", "", 1)
     elif unit:
         body = re.sub(unit, "", body, flags=re.IGNORECASE)
     if other := _OTHER_UNIT.fullmatch(body.strip()):
