@@ -57,8 +57,7 @@ def insights_header(
     source: str, row: Sequence[str], scan: Scan, options: ReadOptions, stated: Sequence[str] = ()
 ) -> Header | Other | None:
     """None for a table that is not from Insights. `stated` is what the reply says of itself, outside its records."""
-    folded = [fold(cell[:200]) for cell in row]
-    place = folded.index(DATASET) if DATASET in folded and sum(map(bool, folded)) > 2 else None
+    place = _place_of_dataset(row)
     in_records = distinct_cells(scan, [place], row)[place] if place is not None else []
     names = list(dict.fromkeys(map(_name, in_records or stated))) or _by_its_fields(row)
     used, others = [name for name in names if name in _READ], [name for name in names if name not in _READ]
@@ -73,8 +72,19 @@ def insights_header(
         options.note(source, f"only its {used[0]} records are used. It also holds {_described(others)}.")
     if place is None:
         return header
-    mark = Mark(DATASET, DATASET, lambda cell: OTHER_DATASET if _name(cell) not in ("", used[0]) else ACTIVE, place)
-    return replace(header, marks=(mark,))
+    return replace(header, marks=(_dataset_mark(used[0], place),))
+
+
+def _place_of_dataset(row: Sequence[str]) -> int | None:
+    """A row of only one or two cells is no header."""
+    folded = [fold(cell[:200]) for cell in row]
+    filled = [heading for heading in folded if heading]
+    return folded.index(DATASET) if DATASET in filled and len(filled) > 2 else None
+
+
+def _dataset_mark(used: str, place: int) -> Mark:
+    """It passes over the records of any other dataset."""
+    return Mark(DATASET, DATASET, lambda cell: ACTIVE if _name(cell) in ("", used) else OTHER_DATASET, place)
 
 
 def _name(cell: str) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -29,26 +30,45 @@ class Envelope:
     test_flag: str = ""
 
 
+class _Footer(NamedTuple):
+    line: int
+    text: str
+
+
 def is_flat_file(head: bytes) -> bool:
     return head.lstrip().startswith((b"AAA|", b"ZHD|"))
 
 
 def read_envelope(head: bytes) -> Envelope:
     fields = [field.strip() for field in head.lstrip().split(b"\n", 1)[0].decode().split("|")]
-    is_neta = fields[0] == "AAA"
-    # Some Pool files have a file id, which may be empty, before their type.
-    if not is_neta and len(fields) > 2 and _FILE_TYPE.fullmatch(fields[2]) and not _FILE_TYPE.fullmatch(fields[1]):
+    return _neta_envelope(fields) if fields[0] == "AAA" else _pool_envelope(fields)
+
+
+def _neta_envelope(fields: list[str]) -> Envelope:
+    _check_header_length(fields, needed=9)
+    test_flag = "" if fields[9] == "OPER" else fields[9]
+    return Envelope(fields[1], _created_at(fields[3]), "ZZZ", sequence=fields[8], test_flag=test_flag)
+
+
+def _pool_envelope(fields: list[str]) -> Envelope:
+    # Some have a file id, which may be empty, before their type.
+    if len(fields) > 2 and _FILE_TYPE.fullmatch(fields[2]) and not _FILE_TYPE.fullmatch(fields[1]):
         del fields[1]
-    if len(fields) < (10 if is_neta else 7):
-        raise UnreadableError(f"its {fields[0]} header is short: it needs {9 if is_neta else 6} fields.", 1)
-    created = fields[3 if is_neta else 6]
+    _check_header_length(fields, needed=6)
+    return Envelope(fields[1], _created_at(fields[6]), "ZPT")
+
+
+def _check_header_length(fields: list[str], needed: int) -> None:
+    """The record's type is not counted."""
+    if len(fields) <= needed:
+        raise UnreadableError(f"its {fields[0]} header is short: it needs {needed} fields.", 1)
+
+
+def _created_at(field: str) -> datetime:
     try:
-        created_at = read_moment(created)
+        return read_moment(field)
     except BadCellError:
-        raise UnreadableError(f"its header's time {created[:80]!r} is not YYYYMMDDHHMMSS.", 1) from None
-    if not is_neta:
-        return Envelope(fields[1], created_at, "ZPT")
-    return Envelope(fields[1], created_at, "ZZZ", fields[8], "" if fields[9] == "OPER" else fields[9])
+        raise UnreadableError(f"its header's time {field[:80]!r} is not YYYYMMDDHHMMSS.", 1) from None
 
 
 def checksum(lines: bytes) -> int:
@@ -69,38 +89,43 @@ def checksum(lines: bytes) -> int:
 def records(source: InputFile, envelope: Envelope, options: ReadOptions) -> Iterator[pl.DataFrame]:
     """Each record's line, type and text. The footer is checked last, so trust nothing until this ends."""
     count, total, last_line = 0, 0, 0
-    footer: tuple[int, str] | None = None
+    footer: _Footer | None = None
     with source.open() as stream:
         for line, _, block in text.blocks(stream, options.encoding, repair=False):
-            texts = pl.Series(TEXT, [block.decode(errors="replace")]).str.split("\n").item()[:-1].alias(TEXT)
-            frame = texts.to_frame().with_columns(
-                pl.int_range(line, line + len(texts)).alias(LINE), pl.col(TEXT).str.head(4).alias(TYPE)
-            )
-            padding = set()
-            if not frame[TYPE].str.ends_with("|").all():
-                is_blank = texts.str.strip_chars() == ""
-                frame, padding = frame.filter(~is_blank), {each.encode() for each in texts.filter(is_blank) if each}
-            total ^= checksum(
-                b"".join(one + b"\n" for one in block.split(b"\n") if one not in padding) if padding else block
-            )
+            frame, block_total = _records_in(block, line)
+            total ^= block_total
             if not frame.height:
                 continue
             footers = frame.filter(pl.col(TYPE) == f"{envelope.footer}|")
             if footer is None and footers.height:
-                footer = footers[LINE][0], footers[TEXT][0]
+                footer = _Footer(footers[LINE][0], footers[TEXT][0])
             count, last_line = count + frame.height, frame[LINE][-1]
-            if footer and footer[0] != last_line:
+            if footer and footer.line != last_line:
                 raise UnreadableError(
                     f"records follow the {envelope.footer} footer. If two files were joined, give them apart.",
-                    footer[0],
+                    footer.line,
                 )
             yield frame
     if footer is None:
         raise UnreadableError(f"it has no {envelope.footer} footer, so it is cut short. Fetch it again.", last_line)
-    _check_footer(source, footer, count, total ^ checksum(f"{footer[1]}\n".encode()), options)
+    _check_footer(source, footer, count, total ^ checksum(f"{footer.text}\n".encode()), options)
 
 
-def _check_footer(source: InputFile, footer: tuple[int, str], count: int, total: int, options: ReadOptions) -> None:
+def _records_in(block: bytes, first_line: int) -> tuple[pl.DataFrame, int]:
+    """With their checksum. Blank lines count for neither."""
+    texts = pl.Series(TEXT, [block.decode(errors="replace")]).str.split("\n").item()[:-1].alias(TEXT)
+    frame = texts.to_frame().with_columns(
+        pl.int_range(first_line, first_line + len(texts)).alias(LINE), pl.col(TEXT).str.head(4).alias(TYPE)
+    )
+    if frame[TYPE].str.ends_with("|").all():
+        return frame, checksum(block)
+    is_blank = texts.str.strip_chars() == ""
+    if padding := {each.encode() for each in texts.filter(is_blank) if each}:
+        block = b"".join(line + b"\n" for line in block.split(b"\n") if line not in padding)
+    return frame.filter(~is_blank), checksum(block)
+
+
+def _check_footer(source: InputFile, footer: _Footer, count: int, total: int, options: ReadOptions) -> None:
     line, record = footer
     stated = [field.strip() for field in record.split("|")[1:3]]
     if len(stated) < 2 or not all(field.isascii() and field.isdigit() and len(field) < 20 for field in stated):

@@ -32,8 +32,9 @@ def as_register(table: InputTable, options: ReadOptions) -> InputTable:
             for batch in table.batches()
             for record in batch.iter_rows(named=True)
         ]
-        for record in (each for each in records if FAULT in each):
-            raise UnreadableError(f"{record[FAULT]} The whole file is rejected.", record[LINE])
+        for record in records:
+            if FAULT in record:
+                raise UnreadableError(f"{record[FAULT]} The whole file is rejected.", record[LINE])
         # A unit is repeated for each of its EICs.
         rows: dict[tuple[tuple[str, str | None], ...], int] = {}
         for record in records:

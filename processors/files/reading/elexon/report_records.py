@@ -79,12 +79,20 @@ def read_records(source: InputFile, envelope: Envelope, options: ReadOptions) ->
         found[kind] = found[kind].with_columns(_numbers(kind, found[kind], "period", pl.Int32))
     for kind, layout in _LAYOUTS.items():
         for parent in layout.parents:
-            above = np.searchsorted(found[parent][LINE].to_numpy(), found[kind][LINE].to_numpy()) - 1
-            if len(above) and above[0] < 0:
-                raise UnreadableError(f"this {kind} record has no {parent} record above it.", found[kind][LINE][0])
-            inherited = [found[parent][_INHERITED[parent]].gather(above)]
-            found[kind] = found[kind].with_columns(inherited + [pl.Series("unit_row", above)] * (parent == "BP7"))
+            found[kind] = found[kind].with_columns(_inherited(found, kind, parent))
     return found
+
+
+def _inherited(found: Records, kind: str, parent: str) -> list[pl.Series]:
+    """The columns that each record of one type takes from the nearest `parent` record above it."""
+    lines = found[kind][LINE]
+    above = np.searchsorted(found[parent][LINE].to_numpy(), lines.to_numpy()) - 1
+    if len(above) and above[0] < 0:
+        raise UnreadableError(f"this {kind} record has no {parent} record above it.", lines[0])
+    columns = [found[parent][_INHERITED[parent]].gather(above)]
+    if parent == "BP7":
+        columns.append(pl.Series("unit_row", above))
+    return columns
 
 
 def _fields(kind: str, lines: pl.DataFrame) -> pl.DataFrame:
@@ -113,7 +121,8 @@ def _numbers(kind: str, rows: pl.DataFrame, name: str, dtype: type[pl.DataType])
     texts = rows[name].cast(pl.String)
     numbers = texts.cast(dtype, strict=False)
     if numbers.null_count() > texts.null_count() + (texts == "").sum():
-        numbers = (texts := texts.str.strip_chars()).cast(dtype, strict=False)
+        texts = texts.str.strip_chars()
+        numbers = texts.cast(dtype, strict=False)
     is_sound = (numbers.abs() < _LARGEST).fill_null(texts.fill_null("") == "" if dtype == pl.Float64 else False)
     if not is_sound.all():
         at = (~is_sound).arg_true()[0]

@@ -90,7 +90,8 @@ class ReportDay:
     def _flows(self, kind: type[Flow], rows: pl.DataFrame, unit_lookup: UnitLookup, options: ReadOptions) -> Flows:
         """By way of the same checks as a user's own table."""
         keys = {"settlement_date": self.day, "run_type": self.run_type, "run_number": self.run_number}
-        layout, keys["created_at"] = layout_of(kind), self.envelope.created_at.isoformat()
+        keys["created_at"] = self.envelope.created_at.isoformat()
+        layout = layout_of(kind)
         frame = rows.with_columns(pl.lit(str(value)).alias(name) for name, value in keys.items())
         names = [column.name for column in layout.columns if column.name in frame.columns]
         cells = (
@@ -98,7 +99,8 @@ class ReportDay:
             for n in names
         )
         table = InputTable(self.source, layout, lambda: iter([frame.select(LINE, *cells)]), gaps=_GAPS.get(kind))
-        return (read_period_flows if layout.measures else read_row_flows)(table, unit_lookup, options)
+        read = read_period_flows if layout.measures else read_row_flows
+        return read(table, unit_lookup, options)
 
     def volumes(self, unit_lookup: UnitLookup, options: ReadOptions) -> Flows:
         """Supplier units go by GSP Group, as demand, which is the negative of a metered volume."""
@@ -201,10 +203,11 @@ def _read(source: InputFile, envelope: Envelope, options: ReadOptions) -> Report
     if headers.height > 1:
         raise UnreadableError("it has a second SRH record, but a report is for one day and run.", headers[LINE][1])
     columns = (replace(METERED_VOLUMES.column(name), may_be_empty=False) for name in _RUN)
-    day, run_type, run_number = run = [column.read(headers[column.name][0], NumberStyle()) for column in columns]
+    run = [column.read(headers[column.name][0], NumberStyle()) for column in columns]
     for value in run:
         if isinstance(value, Bad):
             raise UnreadableError(f"in the SRH record, {value.reason}", headers[LINE][0])
+    day, run_type, run_number = run
     reserve = found["APC"].filter(pl.sum_horizontal(pl.col("rr", "rr_deviation").abs()) > 0)["party"].to_list()
     if reserve or found["BRR"].height:
         whose = f" ({some_of(reserve)})" if reserve else ""
