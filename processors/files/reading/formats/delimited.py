@@ -15,7 +15,15 @@ from processors.files.reading.elexon.conversions import converted
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats import text
 from processors.files.reading.formats.identifying import identified, unrecognised
-from processors.files.reading.formats.lines import IRREGULAR_CELLS, Lines, Row, has_loose_quotes, lines_of, split_rows
+from processors.files.reading.formats.lines import (
+    IRREGULAR_CELLS,
+    Block,
+    Lines,
+    Row,
+    has_loose_quotes,
+    lines_of,
+    split_rows,
+)
 from processors.files.reading.formats.sources import InputFile, Other
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, LINE, Layout
@@ -38,13 +46,9 @@ def open_delimited(
 ) -> InputTable | Other:
     """`head` is the first block. A sheet has been saved as CSV, and may have jottings beside its table."""
     lines = lines_of(head)
-    tops = {
-        separator: list(islice(split_rows(lines, 1, separator), limits.HEADER_WITHIN_ROWS))
-        for separator in _SEPARATORS
-        if separator == "," or (not sheet and separator.encode() in head)
-    }
-    for top in sorted(((row, sep) for sep, rows in tops.items() for row in rows), key=lambda top: top[0].line):
-        row, separator = top
+    tops = _top_rows(head, lines, sheet)
+    candidates = [(row, separator) for separator, rows in tops.items() for row in rows]
+    for row, separator in sorted(candidates, key=lambda candidate: candidate[0].line):
         if len(row.cells) > limits.COLUMNS:
             raise UnreadableError(f"it is past the limit of {limits.COLUMNS:,} columns.", row.line)
         start = row.last_line + 1
@@ -62,6 +66,15 @@ def open_delimited(
     return unrecognised(source.name, [row.cells for row in rows], [row.line for row in rows], options)
 
 
+def _top_rows(head: bytes, lines: list[str], sheet: bool) -> dict[str, list[Row]]:
+    """By each separator that the file may have, the rows that could be its header."""
+    return {
+        separator: list(islice(split_rows(lines, 1, separator), limits.HEADER_WITHIN_ROWS))
+        for separator in _SEPARATORS
+        if separator == "," or (not sheet and separator.encode() in head)
+    }
+
+
 def _table(
     source: InputFile, header: Header, top: Row, lines: list[str], separator: str, options: ReadOptions, sheet: bool
 ) -> InputTable:
@@ -69,7 +82,9 @@ def _table(
     start = top.last_line + 1
     units_row: list[str] = []
     if body and _is_units_row(body[0]):
-        units_row, start = body[0].cells, body.pop(0).last_line + 1
+        units = body.pop(0)
+        units_row = units.cells
+        start = units.last_line + 1
     title = Title.of(row.cells for row in split_rows(lines[: top.line - 1], 1, separator))
     below = Lines(source, options, separator, start)
     around = Surroundings(source.name, top.cells, below.scan, title, units_row)
@@ -107,22 +122,26 @@ class _Body:
 
     def _frames(self) -> Iterator[pl.DataFrame]:
         for block in self.lines.blocks(text.BLOCK_BYTES // 4 if self.header.period_places else text.BLOCK_BYTES):
-            if (frame := self._regular(*block)) is not None:
+            if (frame := self._regular(block)) is not None:
                 yield frame
             else:
                 rows = filter(self._is_data, self.lines.rows(block))
                 while some := list(islice(rows, IRREGULAR_CELLS // len(self.headings))):
                     yield self._from_rows(some)
 
-    def _regular(self, line: int, count: int, block: bytes) -> pl.DataFrame | None:
+    def _regular(self, block: Block) -> pl.DataFrame | None:
         """None unless each line is one full row of data."""
-        quoted = b'"' in block
-        if has_loose_quotes(block):
+        if has_loose_quotes(block.data) or len(block.data) < block.line_count * len(self.headings):
             return None
-        width, layout = len(self.headings), self.header.layout
-        if len(block) < count * width:
+        frame = self._parsed(block.data)
+        if frame is None or not self._has_full_rows(frame, block) or not self._has_only_data(frame):
             return None
-        schema: dict[str, pl.DataType] = {str(at): pl.String() for at in range(width)}
+        return frame.with_columns(pl.int_range(block.line, block.line + block.line_count).alias(LINE))
+
+    def _parsed(self, data: bytes) -> pl.DataFrame | None:
+        """With figures as floats if all of them are plain, and otherwise as text."""
+        layout = self.header.layout
+        texts: dict[str, pl.DataType] = {str(at): pl.String() for at in range(len(self.headings))}
         floats = {
             str(at): pl.Float64()
             for name, at in self.header.places.items()
@@ -130,25 +149,33 @@ class _Body:
             and is_float_safe(layout.column(name).kind)
             and self.style.marks[0] == "."
         }
-        for attempt in [schema | floats, schema] if floats else [schema]:
+        schemas = [texts | floats, texts] if floats else [texts]
+        for schema in schemas:
             with suppress(pl.exceptions.PolarsError):
-                frame = pl.read_csv(block, has_header=False, separator=self.lines.separator, schema=attempt)
-                break
-        else:
-            return None
-        if frame.height != count:
-            return None
+                return pl.read_csv(data, has_header=False, separator=self.lines.separator, schema=schema)
+        return None
+
+    def _has_full_rows(self, frame: pl.DataFrame, block: Block) -> bool:
+        """Whether each line became one row, of just the header's width."""
+        if frame.height != block.line_count:
+            return False
+        width = len(self.headings)
         last = frame[str(width - 1)]
-        if last.has_nulls() and (quoted or text.count_of(self.lines.separator, block) != count * (width - 1)):
-            return None
-        if not tidy(self.headings[-1]) and last.null_count() < count:
-            return None
+        # A short row also ends in a null. Only counting separators tells it apart, and quoted cells may hold more.
+        if last.has_nulls() and (
+            b'"' in block.data or text.count_of(self.lines.separator, block.data) != block.line_count * (width - 1)
+        ):
+            return False
+        return bool(tidy(self.headings[-1])) or last.null_count() == block.line_count
+
+    def _has_only_data(self, frame: pl.DataFrame) -> bool:
+        layout = self.header.layout
         needed = {at for name, at in self.header.places.items() if not layout.column(name).may_be_empty}
         needed.update(self.header.bounds.values())
+        if any(frame[str(at)].has_nulls() for at in needed):
+            return False
         leftmost = min(needed.difference(number_places(self.header)), default=0)
-        if any(frame[str(at)].has_nulls() for at in needed) or self._may_hold_other_rows(frame[str(leftmost)]):
-            return None
-        return frame.with_columns(pl.int_range(line, line + count).alias(LINE))
+        return not self._may_hold_other_rows(frame[str(leftmost)])
 
     def _may_hold_other_rows(self, column: pl.Series) -> bool:
         """Blank rows, totals, or the header again where files were joined."""
@@ -179,9 +206,10 @@ class _Body:
         if _TOTAL.fullmatch(first) and self._names_nothing_else(row):
             self.lines.options.note(self.lines.source.name, f"line {row.line} is a total, and is passed over.")
             return False
-        return not all(
+        repeats_header = all(
             fold(cell) == fold(heading) for cell, heading in zip(row.cells, self.headings, strict=False)
-        ) or len(row.cells) < len(self.header.used)
+        )
+        return not repeats_header or len(row.cells) < len(self.header.used)
 
     def _names_nothing_else(self, row: Row) -> bool:
         """Total is also the name of a supplier, but its rows have a date."""

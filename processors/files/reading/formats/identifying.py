@@ -26,14 +26,16 @@ def identified(
     """What the file says of itself comes first, then what the user says of it, and then what its headings show."""
     if is_own_result(row):
         return Other(source, "halfhour's own results")
-    for way in [options, replace(options, mapping=None)] if options.mapping else [options]:
+    ways = [options, replace(options, mapping=None)] if options.mapping else [options]
+    for way in ways:
         try:
             found = insights_header(source, row, scan, way, datasets)
         except UnreadableError:
             if way.mapping:
                 continue
             raise
-        if found := found or recognise(row, way, _narrowed(layouts, way)):
+        found = found or recognise(row, way, _narrowed(layouts, way))
+        if found:
             return found
     return None
 

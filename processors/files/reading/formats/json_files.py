@@ -20,7 +20,8 @@ from processors.files.reading.tables.table import InputTable
 
 _DIVISION = "england-and-wales"
 _UTF8_LIST = re.compile(rb'(\xef\xbb\xbf)?\s*(?P<wrapped>\{\s*"data"\s*:\s*)?\[\s*\{\s*"')
-_BATCH_RECORDS, _BATCH_CHARACTERS = 20_000, 8_000_000
+_BATCH_RECORDS = 20_000
+_BATCH_CHARACTERS = 8_000_000
 _NOT_RECORDS = "it is JSON, but not a list of records that halfhour knows."
 STREAMED_PAST_BYTES = 4 * limits.MEGABYTE
 
@@ -106,9 +107,14 @@ def _batches(source: InputFile) -> Iterator[list[dict[str, Any]]]:
 
 
 def _column(name: str, values: list[Any]) -> pl.Series:
-    cells = [
-        None if value is None else "[nested]" if isinstance(value, list | dict) else str(value) for value in values
-    ]
+    cells: list[str | None] = []
+    for value in values:
+        if value is None:
+            cells.append(None)
+        elif isinstance(value, (list, dict)):
+            cells.append("[nested]")
+        else:
+            cells.append(str(value))
     try:
         column = pl.Series(name, cells, dtype=pl.String)
     except UnicodeError:

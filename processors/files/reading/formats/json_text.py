@@ -157,8 +157,11 @@ class LongList:
             self._at = space.end() if space else self._at
             if self._is_all_read or len(self._text) - self._at > limits.JSON_RECORD_CHARACTERS:
                 return
-            more = self._reader.read(wanted := 2 * limits.JSON_RECORD_CHARACTERS)
-            self._text, self._at, self._is_all_read = self._text[self._at :] + more, 0, len(more) < wanted
+            wanted = 2 * limits.JSON_RECORD_CHARACTERS
+            more = self._reader.read(wanted)
+            self._text = self._text[self._at :] + more
+            self._at = 0
+            self._is_all_read = len(more) < wanted
 
 
 def _too_long(number: int) -> UnreadableError:

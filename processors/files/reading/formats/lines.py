@@ -77,9 +77,14 @@ class Lines:
             for line, count, block in text.blocks(stream, self.options.encoding, size):
                 if line < self.start:
                     skipped = min(self.start - line, count)
-                    line, count, block = line + skipped, count - skipped, block.split(b"\n", skipped)[-1]
+                    line += skipped
+                    count -= skipped
+                    block = block.split(b"\n", skipped)[-1]
                 if held:
-                    line, count, block = line - held.count(b"\n"), count + held.count(b"\n"), held + block
+                    held_lines = held.count(b"\n")
+                    line -= held_lines
+                    count += held_lines
+                    block = held + block
                 held = _open_ending(block)
                 end = line + count
                 if len(held) < len(block) and not block.isspace():

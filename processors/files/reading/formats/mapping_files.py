@@ -1,7 +1,7 @@
 """Mapping files, and checking a mapping before any table is read by it."""
 
 import codecs
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from processors.files.reading import limits
 from processors.files.reading.cells.names import fold
 from processors.files.reading.formats import text
 from processors.files.reading.mappings import ROLES, FileMapping
+from processors.files.reading.tables.columns import Layout
 from processors.files.reading.tables.headers import spellings_of
 from processors.files.reading.tables.layouts import MAPPED_LAYOUTS
 from processors.market.errors import UsageError, did_you_mean
@@ -62,25 +63,52 @@ def read_mappings(path: Path) -> tuple[FileMapping, ...]:
 
 
 def check_mapping(mapping: FileMapping) -> None:
-    names = [layout.name for layout in MAPPED_LAYOUTS]
-    if mapping.table and mapping.table not in names:
-        raise UsageError(f"there is no table called {mapping.table!r}.{did_you_mean(mapping.table, names)}")
-    layouts = [layout for layout in MAPPED_LAYOUTS if mapping.table in ("", layout.name)]
+    _check_column_names(mapping, _layouts_for(mapping.table))
+    _check_headings([*mapping.columns.values(), *mapping.ignore])
+    _check_encoding(mapping.encoding)
+
+
+def _layouts_for(table: str) -> list[Layout]:
+    """The one that is named, or with no name all of them."""
+    layouts = [layout for layout in MAPPED_LAYOUTS if table in ("", layout.name)]
+    if not layouts:
+        names = [layout.name for layout in MAPPED_LAYOUTS]
+        raise UsageError(f"there is no table called {table!r}.{did_you_mean(table, names)}")
+    return layouts
+
+
+def _check_column_names(mapping: FileMapping, layouts: Sequence[Layout]) -> None:
     columns = {column.name for layout in layouts for column in layout.columns}
     spellings = {each for layout in layouts for column in spellings_of(layout).values() for each in column}
-    for name in mapping.values.keys() & set(ROLES) - columns:
-        raise UsageError(f"{name} can only be a column. A unit may go in a column's name, as in reading_wh.")
-    unknown = [name for name in mapping.columns if fold(name) not in spellings and name not in ROLES]
-    for name in [*unknown, *(name for name in mapping.values if name not in columns)]:
-        hint = did_you_mean(name, [*columns, *ROLES]) or " Our name for it comes first, and then the file's."
-        raise UsageError(f"{f'{mapping.table} has no' if mapping.table else 'no table has a'} column {name!r}.{hint}")
-    headings = [fold(heading) + "*" * ("*" in heading) for heading in (*mapping.columns.values(), *mapping.ignore)]
-    if "" in headings or len(set(headings)) < len(headings):
+    for name in mapping.values:
+        if name in ROLES and name not in columns:
+            raise UsageError(f"{name} can only be a column. A unit may go in a column's name, as in reading_wh.")
+    for name in mapping.columns:
+        if fold(name) not in spellings and name not in ROLES:
+            raise _no_such_column(name, mapping.table, columns)
+    for name in mapping.values:
+        if name not in columns:
+            raise _no_such_column(name, mapping.table, columns)
+
+
+def _no_such_column(name: str, table: str, columns: set[str]) -> UsageError:
+    lack = f"{table} has no" if table else "no table has a"
+    hint = did_you_mean(name, [*columns, *ROLES]) or " Our name for it comes first, and then the file's."
+    return UsageError(f"{lack} column {name!r}.{hint}")
+
+
+def _check_headings(headings: Sequence[str]) -> None:
+    # Folding drops a star, but `HH*` and `HH` are different headings.
+    folded = [f"{fold(heading)}*" if "*" in heading else fold(heading) for heading in headings]
+    if "" in folded or len(set(folded)) < len(folded):
         raise UsageError("each heading must be given once, and must not be empty.")
+
+
+def _check_encoding(name: str) -> None:
     try:
-        "".encode(codecs.lookup(mapping.encoding or "utf-8").name)
+        "".encode(codecs.lookup(name or "utf-8").name)
     except (LookupError, UnicodeError):
-        raise UsageError(f"there is no text encoding called {mapping.encoding!r}.") from None
+        raise UsageError(f"there is no text encoding called {name!r}.") from None
 
 
 def is_for(mapping: FileMapping, source: str) -> bool:

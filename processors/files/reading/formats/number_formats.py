@@ -46,6 +46,12 @@ class _Section:
     def is_plain(self) -> bool:
         return not (self.before or self.after or self.power_of_ten or self.least_digits)
 
+    def admits(self, value: float) -> bool:
+        if not self.condition:
+            return True
+        comparison, limit = self.condition
+        return bool(_COMPARE[comparison](value, limit))
+
 
 @dataclass(frozen=True)
 class ShownValue:
@@ -73,10 +79,11 @@ def may_change_meaning(code: str) -> bool:
 def _section_for(value: float, sections: tuple[_Section, ...]) -> tuple[_Section, bool]:
     """The section that shows a value, and whether it shows it as negative."""
     if any(each.condition for each in sections):
-        fitting = (s for s in sections if not s.condition or _COMPARE[s.condition[0]](value, s.condition[1]))
+        fitting = (section for section in sections if section.admits(value))
         return next(fitting, _Section()), value < 0
     if value < 0 and len(sections) > 1:
-        return sections[1], sections[1].has_minus or (sections[1].has_colour and not sections[0].has_minus)
+        positive, negative = sections[:2]
+        return negative, negative.has_minus or (negative.has_colour and not positive.has_minus)
     section = sections[2] if value == 0 and len(sections) > 2 else sections[0]
     return section, section.has_minus != (value < 0)
 

@@ -97,8 +97,9 @@ def _open(source: InputFile, options: ReadOptions, scratch: Scratch, choose: Cho
         raise UnreadableError(f"it is past the limit of {limits.ARCHIVE_DEPTH} archives, one inside another.")
     with source.open() as stream:
         start = stream.read(1024)
-    if what := next((what for magic, what in _NOT_READ.items() if start.startswith(magic)), None):
-        raise UnreadableError(f"it is {what}.")
+    for magic, what in _NOT_READ.items():
+        if start.startswith(magic):
+            raise UnreadableError(f"it is {what}.")
     if start.startswith(b"\x1f\x8b"):
         yield from open_source(gunzipped(source), options, scratch, choose, depth + 1)
     elif start.startswith(b"PK\x03\x04"):
@@ -114,36 +115,42 @@ def _open(source: InputFile, options: ReadOptions, scratch: Scratch, choose: Cho
         yield open_parquet(source, scratch.on_disk(source), options)
     elif is_json(text.decoded(start, options.encoding)):
         yield open_json(source, options, scratch)
-    elif not (head := _head(source, options)).strip():
+    else:
+        yield _open_text(source, options)
+
+
+def _open_text(source: InputFile, options: ReadOptions) -> Opened:
+    head = _head(source, options)
+    if not head.strip():
         raise UnreadableError("it is empty.")
-    elif found := _DATA_TRANSFER_FLOW.match(head):
+    if found := _DATA_TRANSFER_FLOW.match(head):
         flow = found[1].decode()
         reason = f"it is a {flow} flow of the Data Transfer Network, which halfhour does not read."
         raise UnreadableError(f"{reason} {_WHAT_TO_DO.get(flow, _EXPORT_IT)}", 1)
-    elif is_flat_file(head):
-        yield open_flat_file(source, head, options)
-    else:
-        yield open_delimited(source, head, options)
+    if is_flat_file(head):
+        return open_flat_file(source, head, options)
+    return open_delimited(source, head, options)
 
 
 def _head(source: InputFile, options: ReadOptions) -> bytes:
     head = b""
     with source.open() as stream:
         for _, _, block in text.blocks(stream, options.encoding, text.HEAD_BYTES):
-            if len(head := head + block) > text.HEAD_BYTES // 2:
+            head += block
+            if len(head) > text.HEAD_BYTES // 2:
                 break
     return head
 
 
 def _open_best_view(source: InputFile, sheets: Mapping[str, InputFile], options: ReadOptions) -> InputTable | None:
     priced = {price: sheet for name, sheet in sheets.items() if (price := price_in(name))}
-    tables = {
-        price: table
-        for price, sheet in (priced.items() if len(priced) == 2 else ())
-        if isinstance(
-            table := open_delimited(sheet, _head(sheet, options), options, True, [sheet_layout(price)]), InputTable
-        )
-    }
+    if len(priced) != 2:
+        return None
+    tables = {}
+    for price, sheet in priced.items():
+        opened = open_delimited(sheet, _head(sheet, options), options, sheet=True, layouts=[sheet_layout(price)])
+        if isinstance(opened, InputTable):
+            tables[price] = opened
     return joined_prices(source.name, tables) if len(tables) == 2 else None
 
 

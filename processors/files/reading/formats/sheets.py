@@ -47,18 +47,24 @@ def saved_as_csv(sheet: Worksheet, source: str, path: Path, options: ReadOptions
         if row := rows.get(at):
             row += [""] * (column + 1 - len(row))
             row[column] = text
-    # A cell merged down a column stands for each of its rows.
-    numbers = list(rows)
-    for column, top, bottom in sheet.merged_down:
-        for at in numbers[bisect_right(numbers, top) : bisect_right(numbers, bottom)] if top in rows else ():
-            if column < min(len(rows[top]), len(rows[at])):
-                rows[at][column] = rows[top][column]
+    _fill_merged(rows, sheet.merged_down)
     with path.open("w", encoding="utf-8-sig", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         for before, at in pairwise([-1, *rows]):
             stream.write("\n" * (at - before - 1))
             writer.writerow(rows[at])
     return file_source(path, source)
+
+
+def _fill_merged(rows: dict[int, list[str]], merged_down: Collection[tuple[int, int, int]]) -> None:
+    """A cell merged down a column stands for each of its rows."""
+    numbers = list(rows)
+    for column, top, bottom in merged_down:
+        if top not in rows:
+            continue
+        for at in numbers[bisect_right(numbers, top) : bisect_right(numbers, bottom)]:
+            if column < min(len(rows[top]), len(rows[at])):
+                rows[at][column] = rows[top][column]
 
 
 def _formatted(sheet: Worksheet, source: str, options: ReadOptions) -> dict[Place, str]:

@@ -106,7 +106,8 @@ def blocks(
     for chunk in _chunks(stream, encoding, size or BLOCK_BYTES):
         data = rest + chunk
         # A line end may be cut in two.
-        held = data[-2:][len(data[-2:].rstrip(b"\r")) :]
+        ending = data[-2:]
+        held = ending.removeprefix(ending.rstrip(b"\r"))
         data = _with_plain_ends(data[: -len(held)] if held else data)
         _check_line_lengths(data, line)
         end = data.rfind(b"\n") + 1

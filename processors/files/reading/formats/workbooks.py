@@ -29,7 +29,8 @@ _NEVER_CALCULATED = re.compile(rb'(?!<c\b[^<>]*\bt="str")' + _CELL + rb"[^<>]*+>
 _MERGED_DOWN = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):\1([0-9]{1,7})["']""")
 _SMALL_RECTANGLE = 200_000
 _EXCEL_ROWS, _EXCEL_COLUMNS = 2**20, 2**14
-_CHUNK_BYTES, _OVERLAP_BYTES = 4 * limits.MEGABYTE, 10_000
+_CHUNK_BYTES = 4 * limits.MEGABYTE
+_OVERLAP_BYTES = 10_000
 _INDEX_BYTES = 4 * limits.MEGABYTE
 
 
@@ -57,7 +58,8 @@ def sheets(source: InputFile, path: Path, options: ReadOptions, scratch: Scratch
                     options.note(name, "passed over: the sheet is hidden.")
                 elif sheet.typ == SheetTypeEnum.WorkSheet:
                     survey = _survey(archive, parts[sheet.name])
-                    if rows := _sparse_rows(path, sheet.name) if survey.is_sparse else _rows(book, sheet.name):
+                    rows = _sparse_rows(path, sheet.name) if survey.is_sparse else _rows(book, sheet.name)
+                    if rows:
                         formats = formats_of_cells(archive, parts[sheet.name], styles)
                         cells = Worksheet(rows, survey.columns, formats, survey.errors, survey.merged_down)
                         yield sheet.name, saved_as_csv(cells, name, scratch.new_path(), options)
@@ -107,27 +109,42 @@ class _Survey:
 
 
 def _survey(archive: zipfile.ZipFile, part: str) -> _Survey:
-    survey, data = _Survey(), b""
+    survey = _Survey()
+    data = b""
     with archive.open(part) as stream:
         while chunk := stream.read(_CHUNK_BYTES):
             data = data[-_OVERLAP_BYTES:] + chunk
-            references = _REFERENCE.findall(data)
-            survey.cells += len(references)
-            survey.columns = max([survey.columns, *map(_column_number, {letters for letters, _ in references})])
-            survey.rows = max([survey.rows, *map(int, {digits for _, digits in references})])
-            if survey.rows > _EXCEL_ROWS or survey.columns > _EXCEL_COLUMNS:
-                raise ValueError("it has a cell beyond the edge of a sheet")
-            if survey.cells > limits.SHEET_CELLS:
-                raise _too_many_cells()
-            for letters, digits, shown in _ERROR.findall(data) if b't="e"' in data else ():
-                survey.errors[int(digits) - 1, _column_number(letters) - 1] = (
-                    shown.decode(errors="replace") or "#ERROR!"
-                )
-            for letters, digits in _NEVER_CALCULATED.findall(data) if b"</f>" in data else ():
-                survey.errors[int(digits) - 1, _column_number(letters) - 1] = "#UNCALCULATED!"
-            for letters, top, bottom in _MERGED_DOWN.findall(data) if b"mergeCell" in data else ():
-                survey.merged_down.add((_column_number(letters) - 1, int(top) - 1, int(bottom) - 1))
+            _survey_extent(survey, data)
+            _survey_special_cells(survey, data)
     return survey
+
+
+def _survey_extent(survey: _Survey, data: bytes) -> None:
+    references = _REFERENCE.findall(data)
+    survey.cells += len(references)
+    survey.columns = max([survey.columns, *map(_column_number, {letters for letters, _ in references})])
+    survey.rows = max([survey.rows, *map(int, {digits for _, digits in references})])
+    if survey.rows > _EXCEL_ROWS or survey.columns > _EXCEL_COLUMNS:
+        raise ValueError("it has a cell beyond the edge of a sheet")
+    if survey.cells > limits.SHEET_CELLS:
+        raise _too_many_cells()
+
+
+def _survey_special_cells(survey: _Survey, data: bytes) -> None:
+    """Most sheets have none, and a plain search says so far sooner than a pattern."""
+    if b't="e"' in data:
+        for letters, digits, shown in _ERROR.findall(data):
+            survey.errors[_place(letters, digits)] = shown.decode(errors="replace") or "#ERROR!"
+    if b"</f>" in data:
+        for letters, digits in _NEVER_CALCULATED.findall(data):
+            survey.errors[_place(letters, digits)] = "#UNCALCULATED!"
+    if b"mergeCell" in data:
+        for letters, top, bottom in _MERGED_DOWN.findall(data):
+            survey.merged_down.add((_column_number(letters) - 1, int(top) - 1, int(bottom) - 1))
+
+
+def _place(letters: bytes, digits: bytes) -> Place:
+    return int(digits) - 1, _column_number(letters) - 1
 
 
 def _too_many_cells() -> UnreadableError:
@@ -151,6 +168,7 @@ def _sparse_rows(path: Path, name: str) -> dict[int, Sequence[object]]:
         for number, row in enumerate(sheet.iter_rows(values_only=True)):
             if row:
                 rows[number] = row
-                if (cells := cells + len(row)) > limits.SHEET_CELLS:
+                cells += len(row)
+                if cells > limits.SHEET_CELLS:
                     raise _too_many_cells()
     return rows
