@@ -103,7 +103,9 @@ def zone_stated(title: str, headings: Iterable[str]) -> str | None:
 def zone_in(cells: Iterable[str]) -> str | None:
     """What a column of nothing but time zones says."""
     zones = {_ZONE_CELLS.get(fold(cell)) for cell in cells}
-    return None if None in zones or not zones else LOCAL if LOCAL in zones else GMT
+    if not zones or None in zones:
+        return None
+    return LOCAL if LOCAL in zones else GMT
 
 
 def _moment(written: datetime, zone: str | None, what: str) -> datetime | None:
@@ -114,7 +116,9 @@ def _moment(written: datetime, zone: str | None, what: str) -> datetime | None:
     exists = as_local.astimezone(LONDON).replace(tzinfo=None) == written
     if zone is None and (as_gmt != as_local or not exists):
         raise UnreadableError(_ASK.format(what=what, day=written.date()))
-    return as_gmt if zone == GMT else as_local if exists else None
+    if zone == GMT:
+        return as_gmt
+    return as_local if exists else None
 
 
 def _place(start: datetime) -> tuple[date, int]:
@@ -172,9 +176,8 @@ def by_timestamps(rows: pl.DataFrame, labels: Sequence[str], zone: str | None) -
             if name == START and end is not None:
                 _check_length(written, day, end)
             written = written.replace(fold=is_repeat)
-            if (
-                moment := _start_before(written, zone, is_last) if name == END else _moment(written, zone, "its times")
-            ) is None:
+            moment = _start_before(written, zone, is_last) if name == END else _moment(written, zone, "its times")
+            if moment is None:
                 raise BadCellError("is in the hour that the clocks skip")
             return *_place(moment), None
         except BadCellError as error:
@@ -186,14 +189,18 @@ def by_timestamps(rows: pl.DataFrame, labels: Sequence[str], zone: str | None) -
 def _start_before(end: datetime, zone: str | None, is_last: bool) -> datetime | None:
     """A half hour that ends as the clocks change may have its end written in the old time or the new."""
     in_old_time = _moment((end - HALF_HOUR).replace(fold=end.fold), zone, "its times")
-    if zone != LOCAL or end.tzinfo or (ending := _moment(end, zone, "")) is None:
+    if zone != LOCAL or end.tzinfo:
+        return in_old_time
+    ending = _moment(end, zone, "")
+    if ending is None:
         return in_old_time
     # 02:00 in October comes twice if ends are in the old time, and the first is then an hour earlier.
     return ending - HALF_HOUR if is_last or in_old_time is None else in_old_time
 
 
 def _written(day: str | None, typed: str, is_end: bool = False) -> datetime:
-    if not (alone := _TIME_ALONE.fullmatch(text := tidy(typed))):
+    text = tidy(typed)
+    if not (alone := _TIME_ALONE.fullmatch(text)):
         return dates.read_clock(text)
     if day is None:
         raise BadCellError("has no date")
@@ -208,7 +215,9 @@ def _check_length(start: datetime, day: str | None, end: str) -> None:
     with suppress(TypeError):
         length = _written(day, end) - start
     # With no offset, the clock may gain or lose an hour meanwhile, and a time alone starts again at midnight.
-    changes = local_date(start.replace(tzinfo=UTC)) if not start.tzinfo else None
-    shift = start_of(changes + timedelta(days=1)) - start_of(changes) - timedelta(days=1) if changes else timedelta()
+    shift = timedelta()
+    if not start.tzinfo:
+        its_day = local_date(start.replace(tzinfo=UTC))
+        shift = start_of(its_day + timedelta(days=1)) - start_of(its_day) - timedelta(days=1)
     if length not in (HALF_HOUR, HALF_HOUR - shift, HALF_HOUR - timedelta(days=1)):
         raise BadCellError(f"is not half an hour before its end, {tidy(end)[:80]!r}")

@@ -146,17 +146,16 @@ def column_for(field: str, spec: Spec) -> Column:
         kind = Number(spec.form, spec.least, spec.most, spec.unit)
     else:
         kind = cells.one_of(spec.choices) if spec.form == "choice" else _READERS[spec.form]
-    is_optional = spec.in_files == "optional"
     return Column(
         spec.column,
         kind,
-        spec.also,
-        field,
-        is_optional,
-        spec.in_files != "required",
-        spec.absent,
-        spec.positive,
-        spec.before_name,
+        also=spec.also,
+        fills=field,
+        may_be_absent=spec.in_files == "optional",
+        may_be_empty=spec.in_files != "required",
+        absent=spec.absent,
+        positive=spec.positive,
+        before_name=spec.before_name,
     )
 
 

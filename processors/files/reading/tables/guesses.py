@@ -26,28 +26,35 @@ class Guess(NamedTuple):
     """It has at least half of a table's columns, so it is hardly a page of notes."""
 
 
+class _Score(NamedTuple):
+    found_less_missing: int
+    """Of the columns that are required."""
+    columns: int
+
+
 def best_guess(rows: Sequence[Sequence[str]], options: ReadOptions, layouts: Sequence[Layout]) -> Guess:
     scored = [
-        (_score(header), -at, header)
+        (_score(header), at, header)
         for at, row in enumerate(rows)
         for header in candidates(row, options, layouts)
         if header.layout.flow and header.missing and _is_worth_naming(header, row, len(layouts) == 1)
     ]
     if not scored:
         return _no_guess(rows, options)
-    best, at = max((score, at) for score, at, _ in scored)
-    nearest = [header for score, place, header in scored if (score, place) == (best, at)][:3]
+    # Of rows that score alike, this is the first.
+    best, best_at, _ = max(scored, key=lambda each: each[0])
+    nearest = [header for score, at, header in scored if (score, at) == (best, best_at)][:3]
     lacks = ", or ".join(f"{each.layout.name} with no {' or '.join(each.missing)} column" for each in nearest)
-    text = f"it looks like {lacks}.{_advice(nearest, rows[-at], options)}"
-    return Guess(-at, text, best[0] >= 0 and len(_found(nearest[0])) > 1)
+    text = f"it looks like {lacks}.{_advice(nearest, rows[best_at], options)}"
+    return Guess(best_at, text, is_likely=best.found_less_missing >= 0 and len(_found(nearest[0])) > 1)
 
 
 def _found(header: Header) -> set[str]:
     return (header.layout.required & header.names) - header.constants.keys()
 
 
-def _score(header: Header) -> tuple[int, int]:
-    return len(_found(header)) - len(header.missing), len(header.names)
+def _score(header: Header) -> _Score:
+    return _Score(len(_found(header)) - len(header.missing), len(header.names))
 
 
 def _is_worth_naming(header: Header, row: Sequence[str], is_the_only_kind: bool) -> bool:
@@ -78,10 +85,10 @@ def _no_guess(rows: Sequence[Sequence[str]], options: ReadOptions) -> Guess:
 def _advice(nearest: Sequence[Header], row: Sequence[str], options: ReadOptions) -> str:
     header = nearest[0]
     near = {name: typed for name, typed in near_misses(header, row).items() if name in header.missing}
-    others = [at for at in range(len(row)) if at not in header.used and at not in renamed(row, options)]
     sentences = [f"Is {typed!r} meant to be {name}?" for name, typed in near.items()]
-    if not near and any(tidy(row[at]) for at in others):
-        sentences.append(f"Its other headings are {_listed([row[at] for at in others])}.")
+    others = _other_headings(header, row, options)
+    if not near and any(map(tidy, others)):
+        sentences.append(f"Its other headings are {_listed(others)}.")
     if "period" in header.missing and not period_columns(row).runs:
         sentences.append("If a column has each half hour's time, head it Start or End, or give it as start or end.")
     table = f"--table {header.layout.name} " if len(nearest) > 1 else ""
@@ -90,11 +97,18 @@ def _advice(nearest: Sequence[Header], row: Sequence[str], options: ReadOptions)
     return f"{_unfitted(row, options)} {' '.join(sentences)}{''.join(provisos)} {_HOW}"
 
 
+def _other_headings(header: Header, row: Sequence[str], options: ReadOptions) -> list[str]:
+    taken = {*header.used, *renamed(row, options)}
+    return [heading for at, heading in enumerate(row) if at not in taken]
+
+
 def _options(header: Header, row: Sequence[str], near: dict[str, str]) -> list[str]:
     missing, options = header.missing, []
     runs = period_columns(row).runs
-    if runs and "period" in missing and (measures := [name for name in missing if name in header.layout.measures]):
-        first = tidy(row[min(next(iter(runs.values())).values())])
+    measures = [name for name in missing if name in header.layout.measures]
+    if runs and "period" in missing and measures:
+        first_run = next(iter(runs.values()))
+        first = tidy(row[min(first_run.values())])
         near = near | {measures[0]: _with_star(first)}
         missing = [name for name in missing if name != "period"]
     for name in missing:

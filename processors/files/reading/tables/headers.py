@@ -53,8 +53,12 @@ class Header:
 
     @property
     def names(self) -> set[str]:
-        implied = ["period", "settlement_date"] if self.bounds else ["period"] if self.period_places else []
-        return {*self.places, *self.period_places, *self.constants, *implied}
+        names = {*self.places, *self.period_places, *self.constants}
+        if self.bounds or self.period_places:
+            names.add("period")
+        if self.bounds:
+            names.add("settlement_date")
+        return names
 
     @property
     def missing(self) -> list[str]:
@@ -133,11 +137,14 @@ class _Headings:
         }
 
     def first(self, spellings: Iterable[str], exact: str = "") -> str | None:
+        """The one that the user gave, else the exact name, else the best that the row has."""
         found = [spelling for spelling in spellings if spelling in self.place_of]
-        best = [each for each in found if each in self._said] or (
-            [fold(exact)] if exact and exact in self.row else found
-        )
-        return best[0] if best else None
+        for spelling in found:
+            if spelling in self._said:
+                return spelling
+        if exact and exact in self.row:
+            return fold(exact)
+        return found[0] if found else None
 
 
 def _match(layout: Layout, headings: _Headings, options: ReadOptions) -> Header:
@@ -170,38 +177,56 @@ def _with_periods(header: Header, headings: _Headings) -> Header:
 
 
 def _with_period_columns(header: Header, headings: _Headings) -> Header:
-    layout, runs, words_of, guessed = header.layout, headings.periods.runs, {}, False
-    stated = {name: unit for name, unit in header.units.items() if name not in layout.measures}
-    for measure in layout.measures:
-        stem, _, ending = measure.rpartition("_")
-        is_energy = units.is_energy(layout.column(measure))
-        bare = ("", ending or measure, *(units.ENERGY_UNITS if is_energy else ()))
-        if words := [name for name in (*spellings_of(layout)[measure], fold(stem or measure)) if name in runs]:
-            words_of[measure] = words[0]
-        elif layout.required.intersection(layout.measures) == {measure} and (words := [n for n in bare if n in runs]):
-            words_of[measure], guessed = words[0], True
-        if words and is_energy and (unit := _unit_of(layout.column(measure), words[0])):
-            stated[measure] = unit
+    periods = headings.periods
+    words_of, guessed = _words_of_measures(header.layout, periods.runs)
     header = replace(
         header,
         places={name: at for name, at in header.places.items() if name not in words_of},
-        period_places={measure: runs[words] for measure, words in words_of.items()},
+        period_places={measure: periods.runs[words] for measure, words in words_of.items()},
         guessed=guessed,
-        slots=headings.periods.slots,
-        is_from_zero=any(words in headings.periods.from_zero for words in words_of.values()),
-        units=stated,
+        slots=periods.slots,
+        is_from_zero=any(words in periods.from_zero for words in words_of.values()),
+        units=_units_with_periods(header, words_of),
         needing_unit=tuple(name for name in header.needing_unit if name not in words_of),
     )
     if not words_of:
         return header
     values = next(iter(header.period_places.values()))
-    return replace(header, beside=tuple(headings.periods.beside(values, header.used, len(headings.row))))
+    return replace(header, beside=tuple(periods.beside(values, header.used, len(headings.row))))
+
+
+def _words_of_measures(layout: Layout, runs: Mapping[str, Run]) -> tuple[dict[str, str], bool]:
+    """By measure, the words of the run that holds it; and whether a run that names no measure was taken for one."""
+    words_of = {}
+    guessed = False
+    for measure in layout.measures:
+        stem, _, ending = measure.rpartition("_")
+        naming = [words for words in (*spellings_of(layout)[measure], fold(stem or measure)) if words in runs]
+        energy_units = units.ENERGY_UNITS if units.is_energy(layout.column(measure)) else ()
+        bare = [words for words in ("", ending or measure, *energy_units) if words in runs]
+        if naming:
+            words_of[measure] = naming[0]
+        elif bare and layout.required.intersection(layout.measures) == {measure}:
+            words_of[measure] = bare[0]
+            guessed = True
+    return words_of, guessed
+
+
+def _units_with_periods(header: Header, words_of: Mapping[str, str]) -> dict[str, str]:
+    """A measure's unit is then the one in the headings of its periods."""
+    stated = {name: unit for name, unit in header.units.items() if name not in header.layout.measures}
+    for measure, words in words_of.items():
+        column = header.layout.column(measure)
+        if units.is_energy(column) and (unit := _unit_of(column, words)):
+            stated[measure] = unit
+    return stated
 
 
 def _with_constants(header: Header, options: ReadOptions) -> Header:
     absent = {column.name for column in header.layout.columns} - {*header.places, *header.period_places}
     given = {"run_type": options.run_type} if options.run_type and "run_type" in header.missing else {}
-    given |= options.mapping.values if options.mapping else {}
+    if options.mapping:
+        given |= options.mapping.values
     return replace(header, constants={name: value for name, value in given.items() if name in absent})
 
 
@@ -227,21 +252,29 @@ def _follows(header: Header, row: Sequence[str], options: ReadOptions) -> bool:
 
 def recognise(row: Sequence[str], options: ReadOptions, layouts: Sequence[Layout] = LAYOUTS) -> Header | None:
     """The header that this row is, if any. It raises when the row could be read two ways."""
-    tried = candidates(row, options, layouts)
-    whole = [header for header in tried if not header.missing and _follows(header, row, options)]
-    if not whole:
+    best = _best_fit(candidates(row, options, layouts), row, options)
+    if best is None:
         return None
-    most = max(header.rank for header in whole)
-    best, *rivals = [header for header in whole if header.rank == most]
-    if any(_is_more_likely(other, best, row) for other in tried):
-        return None
-    if best.layout.flow and any(rival.layout.flow for rival in rivals):
-        best = _choose([header for header in (best, *rivals) if header.layout.flow], options.period_columns)
     _check_not_repeated(best, row)
     if not options.mapping:
         return best
     is_mapped = bool(best.renamed) or not options.mapping.ignore or bool(options.mapping.match)
     return replace(best, is_mapped=is_mapped, guessed=best.guessed and not options.mapping.table)
+
+
+def _best_fit(tried: Sequence[Header], row: Sequence[str], options: ReadOptions) -> Header | None:
+    whole = [header for header in tried if not header.missing and _follows(header, row, options)]
+    if not whole:
+        return None
+    most = max(header.rank for header in whole)
+    equals = [header for header in whole if header.rank == most]
+    best = equals[0]
+    if any(_is_more_likely(other, best, row) for other in tried):
+        return None
+    of_flows = [header for header in equals if header.layout.flow]
+    if best.layout.flow and len(of_flows) > 1:
+        return _choose(of_flows, options.period_columns)
+    return best
 
 
 def _check_not_repeated(header: Header, row: Sequence[str]) -> None:

@@ -67,7 +67,7 @@ def said_by(cell: str) -> Said:
     if folded == "m3":
         return Said(unit="m3") if cell.startswith("m") else Said()
     stem, unit = units.split_unit(folded)
-    if (code := _CODES.get(folded)) or (code := _CODES.get(stem)):
+    if code := _CODES.get(folded) or _CODES.get(stem):
         return Said(code, unit, is_code=not unit)
     parts = _PART.findall(folded)
     meanings = {_PARTS[part] for part in parts} - {""} if "".join(parts) == folded else set()

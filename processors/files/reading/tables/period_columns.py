@@ -38,7 +38,7 @@ class PeriodColumns:
 
 def period_columns(row: Sequence[str]) -> PeriodColumns:
     if timed := clock.clock_columns([cell.strip() for cell in row]):
-        slots = next(iter(timed.values()))[1]
+        _, slots = next(iter(timed.values()))
         runs = {words: dict(enumerate(places, 1)) for words, (places, own) in timed.items() if own == slots}
         return PeriodColumns(runs, slots=slots)
     numbered: dict[str, Run] = defaultdict(dict)
@@ -47,7 +47,7 @@ def period_columns(row: Sequence[str]) -> PeriodColumns:
             numbered[found["before"] + found["after"]].setdefault(int(found["period"]), at)
     from_zero = {words for words, run in numbered.items() if 0 in run and max(run) in (45, 47, 49)}
     runs = {
-        words: {number + (words in from_zero): at for number, at in run.items()}
+        words: {number + 1: at for number, at in run.items()} if words in from_zero else run
         for words, run in numbered.items()
         if len(run) >= _FEWEST_PERIODS
     }

@@ -26,7 +26,8 @@ def typed_batches(table: InputTable) -> Iterator[pl.DataFrame | Rejection]:
             continue
         frame, faults = _typed(table, batch, dictionaries)
         for at in sorted(faults):
-            if (rejected := rejected + 1) > limits.STRAY_ROWS:
+            rejected += 1
+            if rejected > limits.STRAY_ROWS:
                 raise UnreadableError(f"more than {limits.STRAY_ROWS:,} rows are bad.", batch[LINE][at])
             yield rejection(table.layout.name, table.source, batch[LINE][at], faults[at])
         yield frame.filter(~pl.int_range(pl.len()).is_in(list(faults))) if faults else frame

@@ -20,20 +20,26 @@ def distinct_cells(
 
     Given the place of a date or time, rows with none are left out: they are totals, footnotes or repeated headers.
     """
+    if not places:
+        return {}
     found: dict[int, dict[str, None]] = {at: {} for at in places}
-    for batch in scan(sorted({*places, *([] if dated_at is None else [dated_at])})) if places else ():
+    scanned = {*places} if dated_at is None else {*places, dated_at}
+    for batch in scan(sorted(scanned)):
         if dated_at is not None:
             batch = batch.filter(pl.col(str(dated_at)).str.contains("[0-9]"))
         for at, held in found.items():
             if len(held) < 2 * _MOST_CELLS:
-                cells = batch[str(at)].drop_nulls()
-                if len(held) < _MOST_CELLS:
-                    cells = cells.unique(maintain_order=True)
-                    held |= dict.fromkeys(cells.head(_MOST_CELLS))
-                held |= dict.fromkeys(
-                    cells.filter(cells.str.contains(TELLING)).unique(maintain_order=True)[:_MOST_CELLS]
-                )
+                held |= _worth_holding(batch[str(at)].drop_nulls(), has_room=len(held) < _MOST_CELLS)
     return {at: _filled(held, headings[at]) for at, held in found.items()}
+
+
+def _worth_holding(cells: pl.Series, has_room: bool) -> dict[str, None]:
+    first: dict[str, None] = {}
+    if has_room:
+        cells = cells.unique(maintain_order=True)
+        first = dict.fromkeys(cells.head(_MOST_CELLS))
+    telling = cells.filter(cells.str.contains(TELLING)).unique(maintain_order=True)
+    return first | dict.fromkeys(telling[:_MOST_CELLS])
 
 
 def _filled(cells: Collection[str], heading: str) -> list[str]:
