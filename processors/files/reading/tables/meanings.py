@@ -45,20 +45,18 @@ def interpreted(header: Header, around: Surroundings, options: ReadOptions) -> H
     """The header with the columns that qualify its numbers, and a layout that reads them in the stated units."""
     mapping = options.mapping if options.mapping and header.is_mapped else FileMapping()
     is_input = header.layout.flow or header.layout.is_converted
-    spare = _spare_cells(header, around) if is_input else {}
-    if is_input:
-        header = _with_spare_columns(_with_marks(header, around, spare, mapping), around, spare)
-        header = _with_starts_or_ends(header, around, options)
-        around.title.check("run_number" in header.places)
-        _check_signs(header, around, mapping)
-    columns = tuple(
-        with_sign(as_stated(each, header, around, options), header, mapping) for each in header.layout.columns
-    )
-    if columns != header.layout.columns:
-        header = replace(header, layout=replace(header.layout, columns=columns))
     if not is_input:
-        return header
-    zones = {at: zone for at, cells in spare.items() if (zone := clock.zone_in(cells)) and header.is_by_the_clock}
+        return _in_stated_units(header, around, mapping, options)
+    spare = _spare_cells(header, around)
+    header = _with_marks(header, around, spare, mapping)
+    header = _with_spare_columns(header, around, spare)
+    _check_unsigned_columns(header, around)
+    header = _with_starts_or_ends(header, around, options)
+    around.title.check("run_number" in header.places)
+    _check_signs(header, around, mapping)
+    header = _in_stated_units(header, around, mapping, options)
+
+    zones = _zone_columns(header, spare)
     _note_unused(header, around, {at: cells for at, cells in spare.items() if at not in zones}, options)
     for text in _idle_keys(header, mapping):
         options.note(around.source, text)
@@ -66,6 +64,22 @@ def interpreted(header: Header, around: Surroundings, options: ReadOptions) -> H
         options.note(around.source, FROM_ZERO)
     words = [*(around.headings[at] for at in header.used), *zones.values()]
     return replace(header, zone=clock.zone_stated(around.title.text, words) or options.time_zone)
+
+
+def _in_stated_units(header: Header, around: Surroundings, mapping: FileMapping, options: ReadOptions) -> Header:
+    columns = tuple(
+        with_sign(as_stated(each, header, around, options), header, mapping) for each in header.layout.columns
+    )
+    if columns == header.layout.columns:
+        return header
+    return replace(header, layout=replace(header.layout, columns=columns))
+
+
+def _zone_columns(header: Header, spare: Cells) -> dict[int, str]:
+    """By place, the time zone that each spare column gives, where a zone could matter."""
+    if not header.is_by_the_clock:
+        return {}
+    return {at: zone for at, cells in spare.items() if (zone := clock.zone_in(cells))}
 
 
 def _spare_cells(header: Header, around: Surroundings) -> Cells:
@@ -99,36 +113,52 @@ def _places_of_energy(header: Header) -> list[int]:
 
 
 def _with_spare_columns(header: Header, around: Surroundings, spare: Cells) -> Header:
-    layout, places, marked = header.layout, dict(header.places), set(header.used)
-    has_numbers = layout.name == "parameters" or any(
-        isinstance(column.kind, Number) and column.kind.unit for column in layout.columns
-    )
+    """One that gives the run number is used. Any other that would change the figures is refused."""
+    places = dict(header.places)
+    marked = set(header.used)
     for at, cells in spare.items():
-        heading = fold(around.headings[at])
         if not cells or at in marked:
             continue
-        if _RUN_NUMBER.fullmatch(heading) and _are_mostly_whole_numbers(cells):
-            if "run_number" in places or all(column.name != "run_number" for column in layout.columns):
+        if _RUN_NUMBER.fullmatch(fold(around.headings[at])) and _are_mostly_whole_numbers(cells):
+            if "run_number" in places or all(column.name != "run_number" for column in header.layout.columns):
                 raise UnreadableError(f"the column {around.name(at)} gives a run number too many. Remove it.")
             places["run_number"] = at
-        elif _END_DATE.fullmatch(heading):
-            raise UnreadableError(
-                f"the column {around.name(at)} gives an end date. {_end_date_advice(header)} {_OR_IGNORE}"
-            )
-        elif layout.measures and (change := _change_not_applied(heading, cells, layout)):
-            raise UnreadableError(
-                f"the column {around.name(at)} {change}, which is not applied. Correct the figures to match, and "
-                f"remove it. {_OR_IGNORE}"
-            )
-        elif has_numbers and _SCALE_HEADING.search(heading) and (scales := list(filter(_OTHER_SCALE.fullmatch, cells))):
-            raise UnreadableError(
-                f"the column {around.name(at)} gives the unit {scales[0]!r}, which is not applied. Convert the "
-                "figures to the units in docs/files.md, and remove the column."
-            )
+        else:
+            _check_changes_nothing(header, around, at, cells)
+    return replace(header, places=places)
+
+
+def _check_changes_nothing(header: Header, around: Surroundings, at: int, cells: Sequence[str]) -> None:
+    layout = header.layout
+    heading = fold(around.headings[at])
+    if _END_DATE.fullmatch(heading):
+        raise UnreadableError(
+            f"the column {around.name(at)} gives an end date. {_end_date_advice(header)} {_OR_IGNORE}"
+        )
+    if layout.measures and (change := _change_not_applied(heading, cells, layout)):
+        raise UnreadableError(
+            f"the column {around.name(at)} {change}, which is not applied. Correct the figures to match, and "
+            f"remove it. {_OR_IGNORE}"
+        )
+    if _SCALE_HEADING.search(heading) and _has_figures_with_units(layout):
+        for cell in cells:
+            if _OTHER_SCALE.fullmatch(cell):
+                raise UnreadableError(
+                    f"the column {around.name(at)} gives the unit {cell!r}, which is not applied. Convert the "
+                    "figures to the units in docs/files.md, and remove the column."
+                )
+
+
+def _has_figures_with_units(layout: Layout) -> bool:
+    return layout.name == "parameters" or any(
+        isinstance(column.kind, Number) and column.kind.unit for column in layout.columns
+    )
+
+
+def _check_unsigned_columns(header: Header, around: Surroundings) -> None:
     for at in header.places.values():
         if fold(around.headings[at]) in _UNSIGNED and not header.has_directions and at not in header.renamed:
             raise UnreadableError(f"{around.name(at)} has no sign, so it needs its Import/Export Indicator column.")
-    return replace(header, places=places)
 
 
 def _are_mostly_whole_numbers(cells: Sequence[str]) -> bool:

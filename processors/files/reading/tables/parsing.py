@@ -13,7 +13,7 @@ from processors.files.reading.cells.names import NOTHING, PLAIN_ID
 from processors.files.reading.cells.numbers import FLOAT_NOISE, RELATIVE_FLOAT_NOISE, Number, NumberStyle
 from processors.files.reading.tables.columns import FAULT, LINE, Bad, Column
 from processors.files.reading.tables.table import InputTable
-from processors.market.quantities import Floats
+from processors.market.quantities import Bools, Floats, Ints
 
 Codes = NDArray[np.int32]
 _WH_NOISE = 1e-5
@@ -56,8 +56,11 @@ class Dictionary:
         return self._encode_each(cells)
 
     def _encode_each(self, cells: pl.Series) -> Codes:
-        if self._few and (places := cells.cast(self._few[0], strict=False)).null_count() == 0:
-            return self._few[1].take(places.to_physical().to_numpy())
+        if self._few:
+            last_kind, last_codes = self._few
+            places = cells.cast(last_kind, strict=False)
+            if places.null_count() == 0:
+                return last_codes.take(places.to_physical().to_numpy())
         distinct = cells.unique(maintain_order=True)
         codes = self._codes_of(distinct)
         if len(distinct) == len(cells):
@@ -99,41 +102,49 @@ def measure(column: Column, cells: pl.Series, style: NumberStyle) -> Measured:
     assert isinstance(kind, Number)
     if column.may_be_empty and cells.null_count() == len(cells):
         return Measured(np.full(len(cells), np.nan), {})
-    numbers = cells
-    if cells.dtype == pl.String:
-        numbers = cells.str.strip_chars()
-        if style.marks == ",":
-            numbers = numbers.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
-        numbers = numbers.cast(pl.Float64, strict=False)
-    floats = numbers.to_numpy() / 100 if kind.is_percent else numbers.to_numpy()
-    sound = (floats >= kind.least) & (floats <= kind.most)
-    if kind.rounds:
-        with np.errstate(over="ignore"):
-            values = floats * kind.wh_each
-    elif kind.form == "energy":
-        scale = 10**kind.places
-        with np.errstate(invalid="ignore", over="ignore"):
-            steps = np.rint(floats * scale)
-            sound &= np.abs(floats - steps / scale) <= FLOAT_NOISE + RELATIVE_FLOAT_NOISE
-            values = steps * (kind.wh_each // scale)
-    else:
-        values = floats + 0.0
-    faults = {}
-    if not sound.all():
-        places = np.flatnonzero(~sound)
-        dictionary = Dictionary(column, style if cells.dtype == pl.String else NumberStyle())
-        codes = dictionary.encode(cells.gather(places).cast(pl.String))
-        read = [np.nan if value is None or isinstance(value, Bad) else value for value in dictionary.values]
-        values[places] = np.array(read, dtype=float)[codes]
-        bad = dictionary.bad()[codes]
-        faults = {
-            at: dictionary.values[code] for at, code in zip(places[bad].tolist(), codes[bad].tolist(), strict=True)
-        }
+    floats = _plain_floats(cells, style)
+    values, is_sound = _scaled(kind, floats / 100 if kind.is_percent else floats)
+    faults = {} if is_sound.all() else _read_singly(column, cells, style, np.flatnonzero(~is_sound), into=values)
     if not kind.rounds:
         return Measured(values, faults)
     # Half goes up, even where a float falls a hair short of it.
     whole = np.floor(values + (0.5 + _WH_NOISE))
     return Measured(whole, faults, int(np.count_nonzero(np.abs(whole - values) > _WH_NOISE)))
+
+
+def _plain_floats(cells: pl.Series, style: NumberStyle) -> Floats:
+    """NaN for any cell that is not a plain number."""
+    if cells.dtype != pl.String:
+        return cells.to_numpy()
+    texts = cells.str.strip_chars()
+    if style.marks == ",":
+        texts = texts.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+    return texts.cast(pl.Float64, strict=False).to_numpy()
+
+
+def _scaled(kind: Number, floats: Floats) -> tuple[Floats, Bools]:
+    """A new array in the flow's unit, and which values are within their limits and decimal places."""
+    is_sound = (floats >= kind.least) & (floats <= kind.most)
+    if kind.rounds:
+        with np.errstate(over="ignore"):
+            return floats * kind.wh_each, is_sound
+    if kind.form != "energy":
+        return floats + 0.0, is_sound
+    scale = 10**kind.places
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.rint(floats * scale)
+        is_sound &= np.abs(floats - steps / scale) <= FLOAT_NOISE + RELATIVE_FLOAT_NOISE
+        return steps * (kind.wh_each // scale), is_sound
+
+
+def _read_singly(column: Column, cells: pl.Series, style: NumberStyle, places: Ints, into: Floats) -> dict[int, Bad]:
+    """Read the cells at these places into the array, and give the faults by place."""
+    dictionary = Dictionary(column, style if cells.dtype == pl.String else NumberStyle())
+    codes = dictionary.encode(cells.gather(places).cast(pl.String))
+    read = [np.nan if value is None or isinstance(value, Bad) else value for value in dictionary.values]
+    into[places] = np.array(read, dtype=float)[codes]
+    bad = dictionary.bad()[codes]
+    return {at: dictionary.values[code] for at, code in zip(places[bad].tolist(), codes[bad].tolist(), strict=True)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -152,21 +163,26 @@ class ParsedRow:
 def parsed_batches(table: InputTable) -> Iterator[list[ParsedRow]]:
     for whole in table.batches():
         for batch in whole.iter_slices(50_000):
-            rows = [ParsedRow(line, {}, {}) for line in batch[LINE].to_list()]
-            for column in table.layout.columns:
-                if column.name in batch.columns:
-                    dictionary = Dictionary(column, table.style)
-                    for row, cell in zip(rows, batch[column.name].cast(pl.String).to_list(), strict=True):
-                        value = dictionary.values[dictionary.code(cell)]
-                        if isinstance(value, Bad):
-                            row.faults[column.name] = value.reason
-                        elif value is not None:
-                            row.values[column.name] = value
-            if FAULT in batch.columns:
-                for row, fault in zip(rows, batch[FAULT].to_list(), strict=True):
-                    if fault:
-                        row.faults[FAULT] = fault
-            yield rows
+            yield _parsed(table, batch)
+
+
+def _parsed(table: InputTable, batch: pl.DataFrame) -> list[ParsedRow]:
+    rows = [ParsedRow(line, {}, {}) for line in batch[LINE].to_list()]
+    for column in table.layout.columns:
+        if column.name not in batch.columns:
+            continue
+        dictionary = Dictionary(column, table.style)
+        for row, cell in zip(rows, batch[column.name].cast(pl.String).to_list(), strict=True):
+            value = dictionary.values[dictionary.code(cell)]
+            if isinstance(value, Bad):
+                row.faults[column.name] = value.reason
+            elif value is not None:
+                row.values[column.name] = value
+    if FAULT in batch.columns:
+        for row, fault in zip(rows, batch[FAULT].to_list(), strict=True):
+            if fault:
+                row.faults[FAULT] = fault
+    return rows
 
 
 def parsed_rows(table: InputTable) -> Iterator[ParsedRow]:

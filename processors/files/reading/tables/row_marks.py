@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from processors.files.reading.cells.names import fold, means_nothing, read_flag, tidy
 from processors.files.reading.faults import BadCellError, UnreadableError
@@ -144,15 +145,22 @@ def _truth(cell: str) -> bool | None:
 
 
 def _unit_marks(spare: Spare) -> Iterator[Mark]:
-    active = {cell: words.said_by(cell) for cell in spare.cells if not words.mentions_reactive(cell)}
-    named = [said.unit for said in active.values() if said.unit]
-    unknown = [cell for cell, said in active.items() if not (said.kind or said.unit)]
+    named, unknown = _units_and_unknown_cells(spare)
     is_headed = spare.role == UNIT or _UNIT_HEADING.fullmatch(fold(spare.heading))
     # Among many other things, MW is someone's initials.
-    if named and (is_headed or len(unknown) <= (0 if spare.is_name else len(named))):
+    most_unknown = 0 if spare.is_name else len(named)
+    if named and (is_headed or len(unknown) <= most_unknown):
         yield spare.mark(UNIT, lambda cell: ACTIVE if _is_in(named[0], cell) else None, named[0])
     elif unknown and is_headed and not any(map(str.isdigit, unknown[0])):
         yield spare.mark(UNIT, lambda _: None, " ".join(unknown[0].split())[:20])
+
+
+def _units_and_unknown_cells(spare: Spare) -> tuple[list[str], list[str]]:
+    """The unit of each cell that names one, and the cells that say nothing we know. Reactive ones are left out."""
+    active = {cell: words.said_by(cell) for cell in spare.cells if not words.mentions_reactive(cell)}
+    named = [said.unit for said in active.values() if said.unit]
+    unknown = [cell for cell, said in active.items() if not (said.kind or said.unit)]
+    return named, unknown
 
 
 def _is_in(unit: str, cell: str) -> bool:
@@ -162,6 +170,12 @@ def _is_in(unit: str, cell: str) -> bool:
 
 
 def _direction_marks(spare: Spare, layout: Layout) -> Iterator[Mark]:
+    is_signed = any(column.positive for column in layout.columns)
+    said = [words.said_by(cell) for cell in spare.cells]
+    kinds = {each.kind for each in said}
+    is_of_codes = all(each.kind or each.unit for each in said) or bool(kinds & {IMPORT, EXPORT})
+    channel = partial(_channel_of, spare, is_of_codes)
+
     def direction(cell: str) -> str | None:
         if coded := spare.coded(cell, IMPORT, EXPORT, REACTIVE, ACTIVE, UNUSED):
             return coded
@@ -169,29 +183,31 @@ def _direction_marks(spare: Spare, layout: Layout) -> Iterator[Mark]:
             return ACTIVE
         return REACTIVE if channel(cell) == REACTIVE else words.direction_of(cell)
 
-    def channel(cell: str) -> str:
-        said = words.said_by(cell)
-        is_reactive = said.kind == REACTIVE and (not said.is_code or is_of_codes)
-        is_quadrant = "channel" in fold(spare.heading) and _QUADRANT.fullmatch(fold(cell))
-        return REACTIVE if is_reactive or is_quadrant or words.mentions_reactive(cell, spare.is_name) else ACTIVE
-
-    is_signed = any(column.positive for column in layout.columns)
-    said = [words.said_by(cell) for cell in spare.cells]
-    kinds = {each.kind for each in said}
-    is_of_codes = all(each.kind or each.unit for each in said) or bool(kinds & {IMPORT, EXPORT})
     active = [cell for cell in spare.cells if channel(cell) == ACTIVE]
-    is_told = (
-        spare.role == DIRECTION
-        or _DIRECTION_HEADING.fullmatch(fold(spare.heading))
-        or (kinds & {IMPORT, EXPORT} and all(words.said_by(cell).kind for cell in active))
-        or (kinds >= {IMPORT, EXPORT} and not spare.is_name)
-        # With no signs at stake, a direction only tells a meter's two channels apart.
-        or (not is_signed and {words.direction_of(cell) for cell in active} == {IMPORT, EXPORT})
-    )
-    if is_told:
+    if _gives_directions(spare, kinds, active, is_signed):
         yield spare.mark(DIRECTION, direction)
     elif len(active) < len(spare.cells):
         yield spare.mark(CHANNEL, channel)
+
+
+def _channel_of(spare: Spare, is_of_codes: bool, cell: str) -> str:
+    """Reactive or active. A short code such as RE counts only in a column of such codes."""
+    said = words.said_by(cell)
+    is_reactive = said.kind == REACTIVE and (not said.is_code or is_of_codes)
+    is_quadrant = "channel" in fold(spare.heading) and _QUADRANT.fullmatch(fold(cell))
+    return REACTIVE if is_reactive or is_quadrant or words.mentions_reactive(cell, spare.is_name) else ACTIVE
+
+
+def _gives_directions(spare: Spare, kinds: set[str], active: Sequence[str], is_signed: bool) -> bool:
+    """`kinds` is what its cells say, and `active` is those of them that are not of reactive energy."""
+    if spare.role == DIRECTION or _DIRECTION_HEADING.fullmatch(fold(spare.heading)):
+        return True
+    if kinds & {IMPORT, EXPORT} and all(words.said_by(cell).kind for cell in active):
+        return True
+    if kinds >= {IMPORT, EXPORT} and not spare.is_name:
+        return True
+    # With no signs at stake, a direction only tells a meter's two channels apart.
+    return not is_signed and {words.direction_of(cell) for cell in active} == {IMPORT, EXPORT}
 
 
 def _may_reverse_signs(spare: Spare, layout: Layout) -> bool:

@@ -52,7 +52,8 @@ def _long_days(rows: pl.DataFrame) -> list[str]:
     days = []
     for typed in rows["settlement_date"].drop_nulls().unique():
         with suppress(BadCellError):
-            days += [typed] if periods_in(read_date(tidy(typed))) > ORDINARY_PERIODS else []
+            if periods_in(read_date(tidy(typed))) > ORDINARY_PERIODS:
+                days.append(typed)
     return days
 
 
@@ -61,8 +62,11 @@ def _long(frame: pl.DataFrame, header: Header) -> pl.DataFrame:
     kept = [pl.col(str(at)).alias(name) for name, at in named.items()]
     kept += [pl.lit(value).alias(name) for name, value in header.constants.items()]
     kept += [pl.col(name) for name in (LINE, FAULT) if name in frame.columns]
-    if not header.period_places:
-        return frame.select(kept)
+    return _row_for_each_period(frame, header, kept) if header.period_places else frame.select(kept)
+
+
+def _row_for_each_period(frame: pl.DataFrame, header: Header, kept: list[pl.Expr]) -> pl.DataFrame:
+    """`kept` is what all the periods of a line share."""
     periods = sorted({period for places in header.period_places.values() for period in places})
     runs = header.period_places | {mark.column: mark.period_places for mark in header.marks if mark.period_places}
     pieces = []

@@ -30,8 +30,8 @@ def with_sign(column: Column, header: Header, mapping: FileMapping) -> Column:
 
 
 def as_stated(column: Column, header: Header, around: Surroundings, options: ReadOptions) -> Column:
-    at = header.places.get(column.name, min(header.period_places.get(column.name, {0: -1}).values()))
-    if at < 0 or not isinstance(column.kind, Number):
+    at = _first_place(column, header)
+    if at is None or not isinstance(column.kind, Number):
         return column
     below = "".join(around.units_row[at : at + 1]).strip("- ")
     if units.is_energy(column):
@@ -46,16 +46,25 @@ def as_stated(column: Column, header: Header, around: Surroundings, options: Rea
         if column.kind.unit != "%":
             raise UnreadableError(f"{around.name(at)} is said to be a percentage, which {column.name} cannot be.")
         return replace(column, kind=replace(column.kind, is_percent=True))
-    if (unit := units.unit_named(below)) and column.kind.unit == "MW" != unit:
+    if column.kind.unit == "MW" and units.unit_named(below) not in ("", "MW"):
         raise UnreadableError(f"{column.name} is said to be in {below}. Convert it to MW.")
     return column
+
+
+def _first_place(column: Column, header: Header) -> int | None:
+    if column.name in header.places:
+        return header.places[column.name]
+    return min(header.period_places.get(column.name, {}).values(), default=None)
 
 
 def _check_mapped_heading(name: str, kind: Number, around: Surroundings, at: int) -> None:
     """Only energy is converted, so any other figure must already be in our unit."""
     heading = around.headings[at]
-    other = OTHER_SCALE.search(heading) or _OTHER_MONEY.search(heading)
-    stated = other[0] if other else units.unit_in_heading(heading) if kind.unit == "MW" else ""
+    stated = ""
+    if other := OTHER_SCALE.search(heading) or _OTHER_MONEY.search(heading):
+        stated = other[0]
+    elif kind.unit == "MW":
+        stated = units.unit_in_heading(heading)
     if stated not in ("", kind.unit):
         raise UnreadableError(
             f"{around.name(at)} says {stated!r}, which is not applied. Convert it to the unit of {name}, and correct "
@@ -72,14 +81,7 @@ def _in_stated_unit(
     column: Column, header: Header, around: Surroundings, at: int, below: str, options: ReadOptions
 ) -> Column:
     assert isinstance(column.kind, Number)
-    stated = {"its heading": header.units.get(column.name, ""), "the row of units": units.unit_named(below) or below}
-    if at in header.renamed:
-        stated |= _stated_by_mapping(column, header, around, at)
-    stated |= {f"the column {around.name(mark.place)}": mark.unit for mark in header.marks if mark.unit}
-    titled = units.units_in_prose(around.title.of_the_table)
-    if len(titled) == 1 or not any(stated.values()):
-        stated["the title"] = " and ".join(sorted(titled))
-    stated = {where: unit for where, unit in stated.items() if unit}
+    stated = _units_stated(column, header, around, at, below)
     if len(set(stated.values())) > 1:
         said = ", but ".join(f"{unit} by {where}" for where, unit in stated.items())
         raise UnreadableError(f"{column.name} is said to be in {said}. Correct the one that is wrong.")
@@ -93,6 +95,18 @@ def _in_stated_unit(
     if converted := units.in_unit(column, unit, column.name in header.layout.measures):
         return converted
     raise UnreadableError(f"{column.name} is said to be in {unit}. Convert it to {column.kind.unit}.")
+
+
+def _units_stated(column: Column, header: Header, around: Surroundings, at: int, below: str) -> dict[str, str]:
+    """By where it is said, each unit that the file gives for a column."""
+    stated = {"its heading": header.units.get(column.name, ""), "the row of units": units.unit_named(below) or below}
+    if at in header.renamed:
+        stated |= _stated_by_mapping(column, header, around, at)
+    stated |= {f"the column {around.name(mark.place)}": mark.unit for mark in header.marks if mark.unit}
+    titled = units.units_in_prose(around.title.of_the_table)
+    if len(titled) == 1 or not any(stated.values()):
+        stated["the title"] = " and ".join(sorted(titled))
+    return {where: unit for where, unit in stated.items() if unit}
 
 
 def _stated_by_mapping(column: Column, header: Header, around: Surroundings, at: int) -> dict[str, str]:

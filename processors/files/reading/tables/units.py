@@ -54,8 +54,10 @@ def in_unit(column: Column, unit: str, is_series: bool) -> Column | None:
     assert isinstance(kind, Number)
     if unit == kind.unit:
         return column
-    if (wh_each := (_WH_EACH | _WH_IN_A_PERIOD if is_series else _WH_EACH).get(unit)) is None:
+    known = _WH_EACH | _WH_IN_A_PERIOD if is_series else _WH_EACH
+    if unit not in known:
         return None
+    wh_each = known[unit]
     places = len(str(wh_each)) - len(str(wh_each).rstrip("0"))
     least, most = (limit * kind.wh_each // wh_each for limit in (kind.least, kind.most))
     return replace(column, kind=replace(kind, unit=unit, wh_each=wh_each, places=places, least=least, most=most))
