@@ -24,24 +24,35 @@ def faults_of_runs(day: date, rows: Rows, read: PeriodRows, rule: GapRule, measu
     faults: dict[object, Fault] = {}
     for places in groups(combined(rows, [name for name in _RUN if name in rows])):
         own = take(rows, places)
-        given = take(own, ~np.isnan(own[measure]))
-        periods = {read.dictionaries["period"].values[code] for code in np.unique(given["period"])}
-        lacking = [period for period in range(1, periods_in(day) + 1) if period not in periods]
-        reason = ""
-        if rule.is_refreshed_in_place and (others := _runs_with_the_rest(rows, own, read, measure)):
-            reason = (
-                f"some of the day's volumes are for {read.value(own, 'run_type')} and the rest for {some_of(others)}, "
-                "so it was saved while Elexon replaced one run with the next. Fetch it again later."
-            )
-        elif lacking and (
-            not rule.fills_whole_periods or is_cut_short(lacking, periods_in(day), len(np.unique(own["bm_unit"])) == 1)
-        ):
-            reason = (
-                f"{describe_length(day)}, but no unit has them all. Add {spans(lacking)} by fetching the day again."
-            )
+        reason = _mixed_runs(rows, own, read, measure) if rule.is_refreshed_in_place else ""
+        reason = reason or _periods_lacking(day, own, read, rule, measure)
         if reason and not read.bad(own, list(read.dictionaries)).any():
-            faults[read.value(own, "run_type"), read.value(own, "run_number") or 1] = Fault(int(own[LINE][0]), reason)
+            run = read.value(own, "run_type"), read.value(own, "run_number") or 1
+            faults[run] = Fault(int(own[LINE][0]), reason)
     return faults
+
+
+def _mixed_runs(rows: Rows, own: Rows, read: PeriodRows, measure: str) -> str:
+    """Empty unless other runs have the rest of the day's volumes."""
+    others = _runs_with_the_rest(rows, own, read, measure)
+    if not others:
+        return ""
+    return (
+        f"some of the day's volumes are for {read.value(own, 'run_type')} and the rest for {some_of(others)}, "
+        "so it was saved while Elexon replaced one run with the next. Fetch it again later."
+    )
+
+
+def _periods_lacking(day: date, own: Rows, read: PeriodRows, rule: GapRule, measure: str) -> str:
+    """Empty unless there are periods that no unit has, and that the rule cannot fill."""
+    given = take(own, ~np.isnan(own[measure]))
+    periods = {read.dictionaries["period"].values[code] for code in np.unique(given["period"])}
+    lacking = [period for period in range(1, periods_in(day) + 1) if period not in periods]
+    if not lacking:
+        return ""
+    if rule.fills_whole_periods and not is_cut_short(lacking, periods_in(day), len(np.unique(own["bm_unit"])) == 1):
+        return ""
+    return f"{describe_length(day)}, but no unit has them all. Add {spans(lacking)} by fetching the day again."
 
 
 def is_cut_short(lacking: Sequence[int], count: int, is_one_unit: bool = False) -> bool:

@@ -43,7 +43,8 @@ def read_meters(table: InputTable) -> Iterator[Flow | Rejection]:
             rows = 0
             for frame in one_ahead(table.batches()):
                 waiting.append(frame)
-                if (rows := rows + frame.height) > MOST_AS_ROWS:
+                rows += frame.height
+                if rows > MOST_AS_ROWS:
                     for each in waiting:
                         batch, is_plain = _plain_rows(table, each)
                         spool.add(0, batch)

@@ -1,6 +1,6 @@
 """Flows that have a value for each period of a day. Each is accepted or rejected whole."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
@@ -32,6 +32,7 @@ from processors.files.reading.to_flows.period_rows import (
 )
 from processors.files.reading.to_flows.spool import Spool
 from processors.files.reading.to_flows.unit_lookup import UnitLookup
+from processors.files.reading.to_flows.unplaced_rows import lines_by_complaint, with_count_of_others
 from processors.market import limits
 from processors.market.days import ORDINARY_PERIODS, describe_length, periods_in
 from processors.market.flows import Flow
@@ -43,6 +44,17 @@ from processors.volumes.flows import MeterReadings
 class _Faults(NamedTuple):
     listed: list[Fault]
     unlisted: int = 0
+
+
+class _Positions(NamedTuple):
+    """Where each line belongs in its flow's grid."""
+
+    labels: list[tuple[str, ...]]
+    """The grid's rows, in order."""
+    places: Ints
+    """Each line's place among them."""
+    periods: Ints
+    """Each line's period, from 1."""
 
 
 def read_period_flows(table: InputTable, unit_lookup: UnitLookup, options: ReadOptions) -> Iterator[Flow | Rejection]:
@@ -69,15 +81,8 @@ def _by_its_units(table: InputTable, unit_lookup: UnitLookup, options: ReadOptio
 
 
 def _one_for_each_cause(rows: Iterable[ParsedRow]) -> list[Fault]:
-    lines: dict[str, list[int]] = {}
-    for row in rows:
-        lines.setdefault(row.complaint, []).append(row.line)
-    others = {complaint: len(set(each)) - 1 for complaint, each in lines.items()}
     return [
-        Fault(
-            each[0], complaint + f" The same goes for {others[complaint]:,} more of its rows." * bool(others[complaint])
-        )
-        for complaint, each in lines.items()
+        Fault(lines[0], with_count_of_others(complaint, lines)) for complaint, lines in lines_by_complaint(rows).items()
     ]
 
 
@@ -121,11 +126,12 @@ class _Reader:
         return 0
 
     def _placed(self, day: date, rows: Rows) -> Rows:
-        name, find = (
-            ("sender", self._unit_lookup.sender)
-            if "sender" in self._keys
-            else ("gsp_group", self._unit_lookup.gsp_group)
-        )
+        if "sender" in self._keys:
+            return self._with_key(day, rows, "sender", self._unit_lookup.sender)
+        return self._with_key(day, rows, "gsp_group", self._unit_lookup.gsp_group)
+
+    def _with_key(self, day: date, rows: Rows, name: str, find: Callable[[str, date], object]) -> Rows:
+        """Fill in one of the flow's keys from each row's unit, where the row does not give it."""
         units, dictionary = self._rows.dictionaries["bm_unit"].values, self._rows.dictionaries[name]
         if (era := self._unit_lookup.era(day)) != self._era:
             places = [dictionary.number(find(unit, day)) if isinstance(unit, str) else 0 for unit in units]
@@ -142,21 +148,24 @@ class _Reader:
             for rows in portions:
                 of_runs = self._faults_of_runs(day, rows)
                 for key, own in self._by_flow(rows):
-                    keys[name := tuple(value or "" for value in key.values())] = key
+                    name = tuple(value or "" for value in key.values())
+                    keys[name] = key
                     if of_run := of_runs.get((key.get("run_type"), key["run_number"])):
                         faulty.setdefault(name, []).append(_Faults([of_run]))
-                    elif isinstance(found := self._one(day, key, own), _Faults):
+                    elif isinstance(found := self._flow_or_faults(day, key, own), _Faults):
                         faulty.setdefault(name, []).append(found)
                     else:
                         sound.add(name, found)
             for name in sorted(keys):
                 if name in faulty:
-                    faults = list(dict.fromkeys(fault for each in faulty[name] for fault in each.listed))
-                    total = len(faults) + sum(each.unlisted for each in faulty[name])
-                    listed = self._options.faults_per_flow
-                    yield from reject_whole(self._flow, self._table.source, keys[name], faults, listed, total)
+                    yield from self._rejections(keys[name], faulty[name])
                 else:
                     yield from sound.pieces(name)
+
+    def _rejections(self, key: dict[str, Any], of_portions: list[_Faults]) -> Iterator[Rejection]:
+        faults = list(dict.fromkeys(fault for each in of_portions for fault in each.listed))
+        total = len(faults) + sum(each.unlisted for each in of_portions)
+        return reject_whole(self._flow, self._table.source, key, faults, self._options.faults_per_flow, total)
 
     def _faults_of_runs(self, day: date, rows: Rows) -> dict[object, Fault]:
         if not (self._table.gaps and len(rows[LINE])):
@@ -171,32 +180,46 @@ class _Reader:
         for places in groups(combined(rows, [name for name in self._keys if name in rows and name != DAY])):
             own = take(rows, places)
             key = {name: self._rows.value(own, name) for name in self._keys}
-            key |= {"collector": UNNAMED_COLLECTOR} if key.get("collector", "") is None else {}
+            if "collector" in key and key["collector"] is None:
+                key["collector"] = UNNAMED_COLLECTOR
             yield key | {"run_number": key["run_number"] or 1}, own
 
-    def _one(self, day: date, key: dict[str, Any], rows: Rows) -> Flow | _Faults:
-        listed = self._options.faults_per_flow
+    def _flow_or_faults(self, day: date, key: dict[str, Any], rows: Rows) -> Flow | _Faults:
         if self._flow is MeterReadings:
             rows = self._without_padding(day, rows)
         if IS_EXPORT in rows:
-            is_idle = idle_channels(rows, self._layout) & ~self._rows.bad(rows, [FAULT])
-            rows, self._idle_zeros = take(rows, ~is_idle), self._idle_zeros + int(is_idle.sum())
-        bad = self._rows.bad(rows, list(self._rows.dictionaries))
-        unread = [self._rows.parsed(rows, at) for at in np.flatnonzero(bad)[:listed]]
-        faults, count = _one_for_each_cause(unread), int(bad.sum()) - len(unread)
-        if not self._rows.bad(rows, ["period", *self._layout.labels]).any():
-            labels, places = self._labels(rows)
-            periods = self._periods(rows)
-            faults += self._period_faults(day, key, rows, labels, places, periods)
-            faults = (
-                faults
-                or self._short_of_long_day(day, rows, periods)
-                or self._gaps(rows)
-                or self._unlabelled(rows)
-                or self._lost_rows(day, key, labels, places, periods)
-            )
+            rows = self._without_idle_channels(rows)
+        unreadable = self._unreadable(rows)
+        if self._rows.bad(rows, ["period", *self._layout.labels]).any():
+            return unreadable
+        labels, places = self._labels(rows)
+        positions = _Positions(labels, places, self._periods(rows))
+        faults = (
+            unreadable.listed + self._period_faults(day, key, rows, positions)
+            or self._short_of_long_day(day, rows, positions.periods)
+            or self._gaps(rows)
+            or self._unlabelled(rows)
+            or self._lost_rows(day, key, positions)
+        )
         if faults:
-            return _Faults(faults, count)
+            return _Faults(faults, unreadable.unlisted)
+        flow = self._built(day, key, rows, positions)
+        if fault := flow.fault():
+            return _Faults([Fault(flow.line, f"{fault}.")])
+        return flow
+
+    def _without_idle_channels(self, rows: Rows) -> Rows:
+        is_idle = idle_channels(rows, self._layout) & ~self._rows.bad(rows, [FAULT])
+        self._idle_zeros += int(is_idle.sum())
+        return take(rows, ~is_idle)
+
+    def _unreadable(self, rows: Rows) -> _Faults:
+        bad = np.flatnonzero(self._rows.bad(rows, list(self._rows.dictionaries)))
+        listed = [self._rows.parsed(rows, at) for at in bad[: self._options.faults_per_flow]]
+        return _Faults(_one_for_each_cause(listed), unlisted=len(bad) - len(listed))
+
+    def _built(self, day: date, key: dict[str, Any], rows: Rows, positions: _Positions) -> Flow:
+        labels, places, periods = positions
         cells = places * periods_in(day) + periods - 1
         fields: dict[str, Any] = {
             self._layout.column(name).field: column
@@ -215,7 +238,7 @@ class _Reader:
         created_at = max(filter(None, times), default=None)
         line = int(rows[LINE].min())
         flow: Flow = self._flow(source=self._table.source, line=line, created_at=created_at, **key, **fields)
-        return _Faults([Fault(line, f"{fault}.")]) if (fault := flow.fault()) else flow
+        return flow
 
     def _labels(self, rows: Rows) -> tuple[list[tuple[str, ...]], Ints]:
         """The flow's rows in order, and the place among them of each line."""
@@ -243,9 +266,8 @@ class _Reader:
         periods: Ints = np.array(known)[rows["period"]]
         return periods
 
-    def _period_faults(
-        self, day: date, key: dict[str, Any], rows: Rows, labels: list[tuple[str, ...]], places: Ints, periods: Ints
-    ) -> list[Fault]:
+    def _period_faults(self, day: date, key: dict[str, Any], rows: Rows, positions: _Positions) -> list[Fault]:
+        labels, places, periods = positions
         count, gaps_allowed = periods_in(day), self._may_have_gaps
         if len(labels) > limits.ROWS_PER_FLOW and self._flow is not MeterReadings:
             return [Fault(int(rows[LINE][0]), f"it is past the limit of {limits.ROWS_PER_FLOW:,} rows a flow.")]
@@ -305,9 +327,8 @@ class _Reader:
                 return [Fault(line, reason) for line in rows[LINE][empty].tolist()]
         return []
 
-    def _lost_rows(
-        self, day: date, key: dict[str, Any], labels: list[tuple[str, ...]], places: Ints, periods: Ints
-    ) -> list[Fault]:
+    def _lost_rows(self, day: date, key: dict[str, Any], positions: _Positions) -> list[Fault]:
+        labels, places, periods = positions
         if not self._rows.strays.rows:
             return []
         place_of = {label: at for at, label in enumerate(labels)}

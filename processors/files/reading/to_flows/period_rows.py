@@ -62,7 +62,8 @@ def combined(rows: Rows, names: Sequence[str]) -> NDArray[Any]:
     keys = np.zeros(len(rows[LINE]), np.int64)
     for name in names:
         codes = rows[name]
-        if (least := int(codes.min())) != (most := int(codes.max())):
+        least, most = int(codes.min()), int(codes.max())
+        if least != most:
             if keys.max() > 2**31:
                 keys = np.unique(keys, return_inverse=True)[1]
             keys = keys * (most - least + 1) + (codes - least)
@@ -113,15 +114,20 @@ class PeriodRows:
 
     def spool(self, spool: Spool[Rows], keys: Sequence[str]) -> None:
         for batch in one_ahead(self._table.batches()):
-            rows = self.without_strays(self._encoded(batch), keys) if batch.height else None
-            for where, piece in self._binned(rows) if rows and len(rows[LINE]) else ():
+            if not batch.height:
+                continue
+            rows = self.without_strays(self._encoded(batch), keys)
+            if not len(rows[LINE]):
+                continue
+            for where, piece in self._binned(rows):
                 self._sizes[where] += len(piece[LINE])
                 spool.add(where, {name: _compact(name, values) for name, values in piece.items()})
 
     def _binned(self, rows: Rows) -> Iterator[tuple[Bin, Rows]]:
         if _METER not in rows:
             for places in groups(rows[DAY]):
-                yield Bin(self.value(piece := take(rows, places), DAY)), piece
+                piece = take(rows, places)
+                yield Bin(self.value(piece, DAY)), piece
             return
         by = rows | {_METER: rows[_METER] // METERS_PER_BIN}
         for places in groups(combined(by, [name for name in (DAY, _COLLECTOR, _METER) if name in rows])):
@@ -131,14 +137,15 @@ class PeriodRows:
 
     def days(self, spool: Spool[Rows]) -> Iterator[tuple[date, Iterator[Rows]]]:
         """Each day, or each collector's day, with its portions. All of one meter's rows are in one portion."""
-        for (day, _), bins in groupby(sorted(self._sizes), key=lambda where: where[:2]):
+        for (day, _), bins in groupby(sorted(self._sizes), key=lambda where: (where.day, where.collector)):
             portions = self._portions(list(bins))
             yield day, (_joined([piece for where in each for piece in spool.pieces(where)]) for each in portions)
 
     def _portions(self, bins: list[Bin]) -> Iterator[list[Bin]]:
         left, size, start = sum(map(self._sizes.__getitem__, bins)), 0, 0
         for end, where in enumerate(bins, 1):
-            size, left = size + self._sizes[where], left - self._sizes[where]
+            size += self._sizes[where]
+            left -= self._sizes[where]
             if not left or min(size, left) >= PORTION_ROWS:
                 yield bins[start:end]
                 size, start = 0, end
@@ -178,7 +185,13 @@ def _joined(pieces: list[Rows]) -> Rows:
     rows = {}
     for name in {name for piece in pieces for name in piece}:
         columns = [np.broadcast_to(piece.get(name, np.zeros(1, np.int32)), len(piece[LINE])) for piece in pieces]
-        is_measure = any(column.dtype.kind == "f" for column in columns)
-        kind = np.int64 if name == LINE else np.float64 if is_measure else np.int32
-        rows[name] = np.concatenate(columns, dtype=kind, casting="unsafe")
+        rows[name] = np.concatenate(columns, dtype=_full_type(name, columns), casting="unsafe")
     return rows
+
+
+def _full_type(name: str, columns: Sequence[NDArray[Any]]) -> type[np.generic]:
+    """What a column was before `_compact` narrowed it."""
+    if name == LINE:
+        return np.int64
+    is_measure = any(column.dtype.kind == "f" for column in columns)
+    return np.float64 if is_measure else np.int32

@@ -1,7 +1,8 @@
 """Flows that are lists of rows, such as a month's Cap Takes. Each is accepted or rejected whole."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 from msgspec.structs import replace
@@ -29,27 +30,45 @@ def read_row_flows(table: InputTable, unit_lookup: UnitLookup, options: ReadOpti
     strays = Strays(table)
     with Spool[list[ParsedRow]]() as spool:
         for rows in parsed_batches(table):
-            by_time = defaultdict(list)
-            for row in rows:
-                if "run_number" not in row.faults and len(row.values) > 1:
-                    row.values.setdefault("run_number", 1)
-                if table.layout.flow is AnnualConsumption:
-                    _find_group(row, unit_lookup)
-                if "run_type" in names and "run_type" not in row.faults:
-                    row.values.setdefault("run_type", None)
-                if all(name in row.values for name in names):
-                    by_time[row.values[names[0]]].append(row)
-                else:
-                    strays.add(row)
-            for time, together in by_time.items():
+            _complete_keys(rows, table.layout.flow, unit_lookup)
+            for time, together in _by_time(rows, names, strays).items():
                 spool.add(time, together)
         yield from strays.rejections()
         for _, pieces in spool.in_order():
-            flows = defaultdict(list)
-            for row in (row for piece in pieces for row in piece):
-                flows[tuple(row.values[name] for name in names)].append(row)
-            for key in sorted(flows, key=lambda key: [part or "" for part in key]):
-                yield from _flow(table, dict(zip(names, key, strict=True)), flows[key], strays, options)
+            for key, rows in _by_flow(chain.from_iterable(pieces), names):
+                yield from _flow(table, key, rows, strays, options)
+
+
+def _complete_keys(rows: list[ParsedRow], flow: type[Flow], unit_lookup: UnitLookup) -> None:
+    """Fill in those of the flow's keys that a file may leave out."""
+    has_run_type = "run_type" in flow.identity
+    for row in rows:
+        if "run_number" not in row.faults and len(row.values) > 1:
+            row.values.setdefault("run_number", 1)
+        if flow is AnnualConsumption:
+            _find_group(row, unit_lookup)
+        if has_run_type and "run_type" not in row.faults:
+            row.values.setdefault("run_type", None)
+
+
+def _by_time(rows: list[ParsedRow], names: Sequence[str], strays: Strays) -> dict[Any, list[ParsedRow]]:
+    """By the first key, which is the day or month. A row that lacks any key is added to the strays."""
+    by_time = defaultdict(list)
+    for row in rows:
+        if all(name in row.values for name in names):
+            by_time[row.values[names[0]]].append(row)
+        else:
+            strays.add(row)
+    return by_time
+
+
+def _by_flow(rows: Iterable[ParsedRow], names: Sequence[str]) -> Iterator[tuple[dict[str, Any], list[ParsedRow]]]:
+    """Each flow's key with its rows, in the order of the keys."""
+    flows = defaultdict(list)
+    for row in rows:
+        flows[tuple(row.values[name] for name in names)].append(row)
+    for key in sorted(flows, key=lambda key: [part or "" for part in key]):
+        yield dict(zip(names, key, strict=True)), flows[key]
 
 
 def _find_group(row: ParsedRow, unit_lookup: UnitLookup) -> None:

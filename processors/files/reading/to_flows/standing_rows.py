@@ -6,7 +6,7 @@ from typing import Any
 
 from processors.files.reading import limits
 from processors.files.reading.cells.names import parameter_value
-from processors.files.reading.faults import UnreadableError
+from processors.files.reading.faults import Fault, UnreadableError
 from processors.files.reading.tables.columns import FAULT, Layout
 from processors.files.reading.tables.layouts import BM_UNITS, PARAMETERS, QMHA
 from processors.files.reading.tables.parsing import ParsedRow, parsed_rows
@@ -25,33 +25,51 @@ def fields_of(layout: Layout, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_standing(table: InputTable) -> Iterator[Flow | Rejection]:
-    layout = table.layout
+    sound, bad = _sound_and_bad(table)
+    for row in bad:
+        yield rejection(table.layout.flow_name, table.source, row.line, row.complaint, *_mended_by(table.layout, row))
+    if sound:
+        _complete(table, sound)
+        yield from _flows(table, sound)
+
+
+def _sound_and_bad(table: InputTable) -> tuple[list[ParsedRow], list[ParsedRow]]:
     sound: list[ParsedRow] = []
     bad: list[ParsedRow] = []
-    for row in _seasons(table) if layout.flow is QMHA.flow else parsed_rows(table):
-        (bad if row.faults else sound).append(row)
+    rows = _seasons(table) if table.layout.flow is QMHA.flow else parsed_rows(table)
+    for row in rows:
+        if not row.faults:
+            sound.append(row)
+            continue
+        bad.append(row)
         if len(bad) > limits.BAD_STANDING_ROWS:
             reason = f"More than {limits.BAD_STANDING_ROWS:,} rows are bad, so the whole file is rejected."
             raise UnreadableError(f"{bad[0].complaint} {reason}", bad[0].line)
-    yield from (
-        rejection(layout.flow_name, table.source, row.line, row.complaint, *_mended_by(layout, row)) for row in bad
-    )
-    if layout.flow is PARAMETERS.flow:
-        for row in sound:
+    return sound, bad
+
+
+def _complete(table: InputTable, rows: list[ParsedRow]) -> None:
+    """Settle the values that depend on other cells or on other rows."""
+    if table.layout.flow is PARAMETERS.flow:
+        for row in rows:
             row.values["value"] = parameter_value(row.values["name"], row.values["value"], table.style)
-    if layout.flow is BM_UNITS.flow:
-        _spell_trading_units_alike(sound)
+    if table.layout.flow is BM_UNITS.flow:
+        _spell_trading_units_alike(rows)
         if table.is_portal_register:
-            _note_season(sound)
+            _note_season(rows)
+
+
+def _flows(table: InputTable, rows: list[ParsedRow]) -> Iterator[Flow]:
+    layout = table.layout
     if layout.flow is MonthClose:
-        yield from (MonthClose(source=table.source, line=row.line, **row.values) for row in sound)
-    elif sound and layout.flow is Deadlines:
-        yield Deadlines(source=table.source, line=sound[0].line, rows=tuple(Deadline(**row.values) for row in sound))
-    elif sound:
+        yield from (MonthClose(source=table.source, line=row.line, **row.values) for row in rows)
+    elif layout.flow is Deadlines:
+        yield Deadlines(source=table.source, line=rows[0].line, rows=tuple(Deadline(**row.values) for row in rows))
+    else:
         flow: Any = layout.flow
         record: Any = layout.row
-        rows = tuple(record(line=row.line, **fields_of(layout, row.values)) for row in sound)
-        yield flow(source=table.source, line=sound[0].line, rows=rows)
+        records = tuple(record(line=row.line, **fields_of(layout, row.values)) for row in rows)
+        yield flow(source=table.source, line=rows[0].line, rows=records)
 
 
 def _mended_by(layout: Layout, row: ParsedRow) -> tuple[str, int]:
@@ -75,8 +93,9 @@ def _spell_trading_units_alike(rows: list[ParsedRow]) -> None:
 def _note_season(rows: list[ParsedRow]) -> None:
     """The Portal's register holds one season's TLFs and CALFs, and all its Effective From dates lie in that season."""
     starts = {season_start(row.values["effective_from"]) for row in rows}
-    for row in rows if len(starts) == 1 else ():
-        row.values.setdefault("season_start", min(starts))
+    if len(starts) == 1:
+        for row in rows:
+            row.values.setdefault("season_start", min(starts))
 
 
 def _seasons(table: InputTable) -> Iterator[ParsedRow]:
@@ -88,16 +107,22 @@ def _seasons(table: InputTable) -> Iterator[ParsedRow]:
         else:
             seasons[row.values["subject"], row.values["season"], row.values.get("run_number", 1)].append(row)
     for (subject, season, _), rows in seasons.items():
-        faults = [(row.line, row.complaint) for row in rows if row.faults] or period_faults(
-            "a season of QMHA has 48 periods",
-            ORDINARY_PERIODS,
-            subject,
-            [(row.values["period"], row.line) for row in rows],
-        )
+        faults = _faults_of_season(subject, rows)
         for line, reason in faults:
             yield ParsedRow(line, {}, {"period": f"{reason} All of {subject}'s QMHA for {season} is rejected."})
         if not faults:
-            ordered = sorted(rows, key=lambda row: row.values["period"])
-            values = {name: value for row in ordered for name, value in row.values.items() if name != "period"}
-            values |= {name: tuple(row.values[name] for row in ordered) for name in QMHA.measures}
-            yield ParsedRow(rows[0].line, values, {})
+            yield _whole_season(rows)
+
+
+def _faults_of_season(subject: str, rows: list[ParsedRow]) -> list[Fault]:
+    if unreadable := [Fault(row.line, row.complaint) for row in rows if row.faults]:
+        return unreadable
+    found = [(row.values["period"], row.line) for row in rows]
+    return period_faults("a season of QMHA has 48 periods", ORDINARY_PERIODS, subject, found)
+
+
+def _whole_season(rows: list[ParsedRow]) -> ParsedRow:
+    ordered = sorted(rows, key=lambda row: row.values["period"])
+    values = {name: value for row in ordered for name, value in row.values.items() if name != "period"}
+    values |= {name: tuple(row.values[name] for row in ordered) for name in QMHA.measures}
+    return ParsedRow(rows[0].line, values, {})

@@ -43,7 +43,8 @@ class UnitLookup:
 
     def sender(self, unit: str, day: date) -> str:
         row = self.registration(unit, day)
-        return codes.INTERCONNECTORS if (row.type == "I" if row else unit.startswith("I_")) else codes.CDCA
+        is_interconnector = row.type == "I" if row else unit.startswith("I_")
+        return codes.INTERCONNECTORS if is_interconnector else codes.CDCA
 
     def is_supplier(self, unit: str, day: date) -> bool:
         row = self.registration(unit, day)

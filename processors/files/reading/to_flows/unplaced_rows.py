@@ -1,6 +1,6 @@
 """Rows that do not say which flow they belong to."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from processors.files.reading import limits
@@ -8,6 +8,19 @@ from processors.files.reading.faults import Fault, UnreadableError
 from processors.files.reading.tables.parsing import ParsedRow
 from processors.files.reading.tables.table import InputTable
 from processors.market.results import Rejection, rejection
+
+
+def lines_by_complaint(rows: Iterable[ParsedRow]) -> dict[str, list[int]]:
+    lines: dict[str, list[int]] = {}
+    for row in rows:
+        lines.setdefault(row.complaint, []).append(row.line)
+    return lines
+
+
+def with_count_of_others(complaint: str, lines: Iterable[int]) -> str:
+    """A line with a column for each period gives many rows, and counts once."""
+    others = len(set(lines)) - 1
+    return f"{complaint} The same goes for {others:,} more of its rows." if others else complaint
 
 
 class Strays:
@@ -28,13 +41,9 @@ class Strays:
 
     def rejections(self) -> Iterator[Rejection]:
         """Rows with the same fault are reported together."""
-        lines: dict[str, list[int]] = {}
-        for row in self.rows:
-            lines.setdefault(row.complaint, []).append(row.line)
-        for complaint, repeats in lines.items():
-            distinct = sorted(set(repeats))
-            others = f" The same goes for {len(distinct) - 1:,} more of its rows." if distinct[1:] else ""
-            yield rejection(self._table.layout.flow_name, self._table.source, distinct[0], complaint + others)
+        for complaint, lines in lines_by_complaint(self.rows).items():
+            reason = with_count_of_others(complaint, lines)
+            yield rejection(self._table.layout.flow_name, self._table.source, min(lines), reason)
 
     def lost_from(self, key: Mapping[str, Any], lacks: Callable[[ParsedRow], bool]) -> list[Fault]:
         """A flow that agrees with all that can be read of a stray, and has no such row, may be short of it."""
