@@ -15,6 +15,7 @@ from processors.files.reading.tables.layouts import METERED_VOLUMES
 from processors.files.reading.tables.table import VOLUME_GAPS, InputTable
 from processors.losses.flows import ReportedUnit, ReportedUnits
 from processors.market.flows import Flow, MeteredVolumes
+from processors.market.records import parts_of
 from processors.market.results import Rejection
 
 NO_RUN_TYPE = (
@@ -60,16 +61,18 @@ def _is_empty(name: str) -> pl.Expr:
 def with_their_units(items: Iterable[Flow | Rejection]) -> Iterator[Flow | Rejection]:
     """The volumes, and then each run's list of units. A day with a rejected flow gets none, and so goes on waiting."""
     runs: dict[tuple[date, str, int], list[tuple[str, ...]]] = defaultdict(list)
-    source, refused = "", ""
+    source = ""
+    refused_days: set[str] = set()
     for item in items:
         if isinstance(item, MeteredVolumes) and item.run_type:
             runs[item.settlement_date, item.run_type, item.run_number].append(item.bm_units)
             source = item.source
-        elif isinstance(item, Rejection):
-            refused += item.reason
+        elif isinstance(item, Rejection) and item.flow_key:
+            day_of_flow, *_ = parts_of(item.flow_key)
+            refused_days.add(day_of_flow)
         yield item
     for (day, run_type, run_number), lists in runs.items():
-        if day.isoformat() not in refused:
+        if day.isoformat() not in refused_days:
             yield ReportedUnits(
                 source=source,
                 settlement_date=day,
