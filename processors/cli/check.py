@@ -31,7 +31,10 @@ def check(inputs: tuple[Path, ...], read_options: "ReadOptions") -> None:
         click.echo(f"{report.source}: {_summary(report)}")
         for line, reason in report.faults:
             click.echo(f"  line {line}: {reason}" if line else f"  {reason}")
-        files, recognised, problems = files + 1, recognised + bool(report.what), problems + len(report.faults)
+        files += 1
+        problems += len(report.faults)
+        if report.what:
+            recognised += 1
     if not recognised:
         raise UsageError("nothing could be read." if files else "there are no files to check.")
     click.echo(f"Checked {_counted(files, 'file')}: {_counted(problems, 'problem')}.")
@@ -40,7 +43,8 @@ def check(inputs: tuple[Path, ...], read_options: "ReadOptions") -> None:
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{f'{count:,}' if count else 'no'} {noun}{'' if count == 1 else 's'}"
+    number = f"{count:,}" if count else "no"
+    return f"{number} {noun}" if count == 1 else f"{number} {noun}s"
 
 
 def _summary(report: "FileReport") -> str:

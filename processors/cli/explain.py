@@ -66,7 +66,7 @@ def explain(
 
     figure = explaining.Figure.parse(words)
     explanation = explaining.explain(_history_for(figure, source, scenarios, sets), figure, in_full=in_full)
-    click.echo((explaining.as_json if wants_json else explaining.as_text)(explanation), nl=False)
+    click.echo(explaining.as_json(explanation) if wants_json else explaining.as_text(explanation), nl=False)
 
 
 @click.group()

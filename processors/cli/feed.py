@@ -42,7 +42,8 @@ class Feed:
         held: list[Path] = []
         for outcome in self._fetcher(days_between(first, min(last, now - timedelta(days=1))), now):
             counts[outcome.state] += 1
-            held += [outcome.path] if outcome.path else []
+            if outcome.path:
+                held.append(outcome.path)
             if outcome.state is not FetchState.HELD:
                 self._say_once(f"{outcome.state.value.capitalize()}: {outcome.text}", is_fault=not outcome.path)
         if now <= last < date.max:

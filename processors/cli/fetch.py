@@ -113,7 +113,12 @@ def _day(flag: str, text: str) -> date:
 
 def _range(first_text: str, last_text: str | None, follow: bool) -> tuple[date, date]:
     first = _day("--from", first_text)
-    last = _day("--to", last_text) if last_text else date.max if follow else first
+    if last_text:
+        last = _day("--to", last_text)
+    elif follow:
+        last = date.max
+    else:
+        last = first
     if last < first:
         raise UsageError(f"--to {last} is before --from {first}.")
     if first >= today() and not follow:

@@ -3,10 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from processors.cli.sources import HistoryOptions, source_options
+from processors.market.errors import HalfhourError, UsageError
+
+if TYPE_CHECKING:
+    from processors.files.spreadsheet import ReportTable
+    from processors.operations.hedges import DerivedHedges
 
 
 @click.command("derive-hedges")
@@ -36,10 +42,28 @@ def derive_hedges(
     halfhour derive-hedges results --from 2009-03-01 --to 2010-02-28 --out hedges
     halfhour publish hedges
     """
-    from processors.files.spreadsheet import csv_bytes
-    from processors.market.errors import HalfhourError, UsageError
-    from processors.market.limits import TEXT_CHARACTERS
     from processors.operations import hedges
+
+    _check_usage(out, confirm, changed_by)
+    click.echo("Reading the history...", err=True)
+    derived = hedges.derive_hedges(source.open_for("tlm"), subjects, confirm or "", changed_by)
+    _describe(derived)
+    if derived.qmha:
+        path = _write(hedges.qmha_table(derived.qmha), out)
+        click.echo(f"{path}: {len(derived.qmha)} seasons of QMHA, {derived.replacing} replacing others.")
+    if derived.bm_units:
+        path = _write(hedges.bm_units_table(derived.bm_units), out)
+        units = {row.bm_unit for row in derived.bm_units}
+        click.echo(f"{path}: ALF for {len(units)} of the CVA units.")
+    if derived.qmha or derived.bm_units:
+        click.echo("These are not dated: publishing them restates every day held in the phasing period.", err=True)
+        click.echo(f"Review them, then: halfhour publish {out}", err=True)
+    if not derived.qmha and not derived.unchanged and derived.gaps:
+        raise HalfhourError("no QMHA could be derived")
+
+
+def _check_usage(out: Path, confirm: str | None, changed_by: str) -> None:
+    from processors.market.limits import TEXT_CHARACTERS
 
     if confirm is not None and not confirm.strip():
         raise UsageError("--confirm needs a reason")
@@ -48,8 +72,9 @@ def derive_hedges(
     for name in ("qmha.csv", "bm_units.csv"):
         if (out / name).exists():
             raise UsageError(f"{out / name} is already there. Choose another folder, or remove it.")
-    click.echo("Reading the history...", err=True)
-    derived = hedges.derive_hedges(source.open_for("tlm"), subjects, confirm or "", changed_by)
+
+
+def _describe(derived: "DerivedHedges") -> None:
     if derived.days:
         runs = ", ".join(f"{count} {run}" for run, count in Counter(derived.days.values()).items())
         click.echo(f"History: {min(derived.days)} to {max(derived.days)}; days by run: {runs}.")
@@ -57,24 +82,18 @@ def derive_hedges(
         click.echo(line)
     if derived.unchanged:
         click.echo(f"Seasons of QMHA that are already as derived: {derived.unchanged}.")
-    units = len({row.bm_unit for row in derived.bm_units})
-    for table, holds in (
-        (hedges.qmha_table(derived.qmha), f"{len(derived.qmha)} seasons of QMHA, {derived.replacing} replacing others"),
-        (hedges.bm_units_table(derived.bm_units), f"ALF for {units} of the CVA units"),
-    ):
-        if table.rows:
-            path = out / f"{table.title}.csv"
-            try:
-                out.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(csv_bytes(table))
-            except OSError as error:
-                raise HalfhourError(f"cannot write {path}: {error.strerror}") from None
-            click.echo(f"{path}: {holds}.")
-    if derived.qmha or derived.bm_units:
-        click.echo("These are not dated: publishing them restates every day held in the phasing period.", err=True)
-        click.echo(f"Review them, then: halfhour publish {out}", err=True)
-    if not derived.qmha and not derived.unchanged and derived.gaps:
-        raise HalfhourError("no QMHA could be derived")
+
+
+def _write(table: "ReportTable", out: Path) -> Path:
+    from processors.files.spreadsheet import csv_bytes
+
+    path = out / f"{table.title}.csv"
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(csv_bytes(table))
+    except OSError as error:
+        raise HalfhourError(f"cannot write {path}: {error.strerror}") from None
+    return path
 
 
 COMMANDS = [derive_hedges]

@@ -44,8 +44,11 @@ def indicative(
         raise UsageError(f"days must be from {FIRST_DATE} to {LAST_DATE}")
     found = indicative_tlms(accounted(source.open(), ["indicative-tlm"], Dates(first=min(days), last=max(days))), days)
     if found.parts:
-        table = (by_period if periods else by_unit)(found.parts, units)
-        save(csv_bytes(table), csv_path) if csv_path else show(table)
+        table = by_period(found.parts, units) if periods else by_unit(found.parts, units)
+        if csv_path:
+            save(csv_bytes(table), csv_path)
+        else:
+            show(table)
     for note in found.notes:
         click.echo(printable(note), err=True)
     if found.requests and not (source.paths or source.as_of or no_publish):

@@ -55,7 +55,10 @@ def show(table: "ReportTable") -> None:
     gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= WIDTH else " "
     rule = ["-" * width for width in widths]
     click.secho(table.title, bold=True)
-    for cells in (heading, rule, *body, *([rule] if total else []), *total):
+    lines = [heading, rule, *body]
+    if total:
+        lines += [rule, *total]
+    for cells in lines:
         aligned = (
             cell.ljust(width) if column.kind in ("text", "date") else cell.rjust(width)
             for cell, width, column in zip(cells, widths, table.columns, strict=True)

@@ -1,10 +1,10 @@
 """`halfhour replay`."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import click
 
@@ -17,7 +17,16 @@ from processors.market.errors import HalfhourError, UsageError
 if TYPE_CHECKING:
     from processors.analysis.history.history import History
     from processors.analysis.replay.verification import Fingerprints, Verification
+    from processors.files.results.writing import Summary
     from processors.market.results import Result
+
+
+class _Destination(NamedTuple):
+    """A folder, a prefix of topics, or neither."""
+
+    folder: Path | None
+    file_format: str
+    prefix: str | None
 
 
 @click.command()
@@ -52,42 +61,74 @@ def replay(
 
     Exit status: 1 if --verify finds a difference. Without --verify, as for `halfhour run`.
     """
-    from processors.analysis.replay.replaying import replay_to_folder, results_of
-    from processors.analysis.replay.verification import noting, verdict_on, within
-    from processors.analysis.replay.without_effect import Usage, scenario_rows, without_effect
-    from processors.files.results.writing import Summary
-
     _check_usage(source, out, out_prefix, verify, bool(scenarios or sets))
-    history, held, holder = _to_verify(source) if verify else (source.open(scenarios, sets), {}, "")
-    if not source.paths and not source.as_of:
-        from processors.analysis.history.topics import with_unread
+    destination = _Destination(out, file_format, out_prefix)
+    if verify:
+        _verify(source, destination)
+    else:
+        _recalculate(source, scenarios, sets, destination)
 
-        history = with_unread(history, source.settings())
-    found: Fingerprints = {}
+
+def _recalculate(
+    source: HistoryOptions, scenarios: Sequence[str], sets: Sequence[str], destination: _Destination
+) -> NoReturn:
+    from processors.analysis.replay.without_effect import Usage, scenario_rows, without_effect
+
+    history = _with_unread(source.open(scenarios, sets), source)
     usage = Usage()
-    with Progress() as progress:
-        results = results_of(history, lambda job: progress(f"Calculating {' '.join(job)}"))
-        results = noting(results, found) if verify else usage.watch(results)
-        summary = replay_to_folder(history, out, file_format, results) if out else Summary()
-        if out_prefix:
-            _publish(source, out_prefix, summary.watch(results))
-        deque(results, maxlen=0)
-    if source.as_of:
-        click.echo(f"Replayed {history.description}.")
-    if out:
-        print_summary(summary, out)
+    summary = _replay(history, source, destination, usage.watch)
     if scenarios or sets:
         as_published = history.where(lambda message: message.offset >= 0)
         for note in without_effect(scenario_rows(history).values(), history, usage, as_published):
             say(note)
-    if not verify:
-        raise SystemExit(summary.exit_status)
+    raise SystemExit(summary.exit_status)
+
+
+def _verify(source: HistoryOptions, destination: _Destination) -> None:
+    from processors.analysis.replay.verification import noting, verdict_on, within
+
+    history, held, holder = _to_verify(source)
+    history = _with_unread(history, source)
+    found: Fingerprints = {}
+    _replay(history, source, destination, lambda results: noting(results, found))
     # An archive's results are those of its days and months; hedging terms and the audit trail stay live.
     found, held = (within(each, history.dates, undated=not source.paths) for each in (found, held))
     verdict = _verdict_under_old_rules(source, history) or verdict_on(found, held, holder)
     if verdict.differences or not verdict.same:
         raise HalfhourError(str(verdict) if verdict.differences else "there are no results to verify")
     click.echo(verdict)
+
+
+def _with_unread(history: "History", source: HistoryOptions) -> "History":
+    if source.paths or source.as_of:
+        return history
+    from processors.analysis.history.topics import with_unread
+
+    return with_unread(history, source.settings())
+
+
+def _replay(
+    history: "History",
+    source: HistoryOptions,
+    destination: _Destination,
+    watch: Callable[[Iterator["Result"]], Iterator["Result"]],
+) -> "Summary":
+    """Every result passes through `watch`, whether or not it is then written anywhere."""
+    from processors.analysis.replay.replaying import replay_to_folder, results_of
+    from processors.files.results.writing import Summary
+
+    folder, file_format, prefix = destination
+    with Progress() as progress:
+        results = watch(results_of(history, lambda job: progress(f"Calculating {' '.join(job)}")))
+        summary = replay_to_folder(history, folder, file_format, results) if folder else Summary()
+        if prefix:
+            _publish(source, prefix, summary.watch(results))
+        deque(results, maxlen=0)
+    if source.as_of:
+        click.echo(f"Replayed {history.description}.")
+    if folder:
+        print_summary(summary, folder)
+    return summary
 
 
 def _check_usage(

@@ -96,7 +96,8 @@ def charges(
     from processors.reports.charge_tables import adjustment_pence
     from processors.reports.supplier_charges import charges_report
 
-    totals, suppliers, statements = month_charges(history := source.open_for("charges", period=month), month, _warn)
+    history = source.open_for("charges", period=month)
+    totals, suppliers, statements = month_charges(history, month, _warn)
     adjusted = {each.party for each in statements if adjustment_pence(each)}
     reports = []
     for name in only or [name for name in _CHARGES_REPORTS if supplier is None or name != "paa-summary"]:
@@ -119,10 +120,10 @@ def statement(
     from processors.analysis.replay.finding_results import month_statements
     from processors.reports.supplier_charges import statement_report
 
-    issued = month_statements(history := source.open_for("statement", period=month), month, party, _warn)
-    _write(
-        [statement_report(issued)] if combined else (statement_report([each]) for each in issued), history, formats, out
-    )
+    history = source.open_for("statement", period=month)
+    issued = month_statements(history, month, party, _warn)
+    reports = [statement_report(issued)] if combined else (statement_report([each]) for each in issued)
+    _write(reports, history, formats, out)
 
 
 @report.command()
@@ -160,7 +161,8 @@ def _units_of(history: "History", day: date, party: str | None, unit: str | None
     from processors.market.standing_flows import BmUnits, ParameterValues
 
     rows = accepted_standing(history, [BmUnits.name, ParameterValues.name]).register_on(day).rows
-    if party and party not in (parties := {row.lead_party for row in rows}):
+    parties = {row.lead_party for row in rows}
+    if party and party not in parties:
         raise UsageError(f"{party} leads no unit on {day}.{did_you_mean(party, parties)}")
     units = {row.bm_unit for row in rows if party in (None, row.lead_party)}
     if unit and unit not in units:

@@ -54,8 +54,10 @@ def sample(out: Path, register: Path | None, only: tuple[str, ...], without: tup
     from processors.sample.market import FEATURES, MarketSpec, sample_flows
     from processors.sample.own_folder import refilled
 
-    for name in {*only, *without} - {*FEATURES, *(["losses"] if "losses" not in without else [])}:
-        raise UsageError(f"there is no feature called {name!r}.{did_you_mean(name, FEATURES)}")
+    # Every sample has losses, so they can be asked for alone but never left out.
+    for name in [*(name for name in only if name != "losses"), *without]:
+        if name not in FEATURES:
+            raise UsageError(f"there is no feature called {name!r}.{did_you_mean(name, FEATURES)}")
     if register and knobs["units"] is not None:
         raise UsageError("--register says which units there are, so it cannot go with --units")
     spec = MarketSpec(

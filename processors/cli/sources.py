@@ -63,7 +63,9 @@ class HistoryOptions:
         from processors.analysis.history.scenarios import load_scenario, setting, with_changes
         from processors.runtime.overrides import parse_settings
 
-        changes = [*map(load_scenario, scenarios), *([setting(parse_settings(sets))] if sets else [])]
+        changes = [load_scenario(scenario) for scenario in scenarios]
+        if sets:
+            changes.append(setting(parse_settings(sets)))
         from_topics = not self.paths and (self.kafka or os.environ.get("HALFHOUR_KAFKA"))
         settings = self.settings() if from_topics else None
         history = open_history(

@@ -1,5 +1,6 @@
 """`halfhour status`."""
 
+from collections.abc import Iterable
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ from processors.cli.printing import csv_option, save, say, show
 from processors.cli.sources import DAY, HistoryOptions
 
 if TYPE_CHECKING:
+    from processors.market.results import Status
     from processors.runtime.settings import KafkaSettings
 
 
@@ -63,7 +65,6 @@ def status(
     from processors.market.days import local_date
     from processors.market.errors import UsageError, some_of
     from processors.market.limits import FIRST_DATE, LAST_DATE
-    from processors.market.results import Status
     from processors.operations.schedule import status as report
     from processors.operations.schedule.timetable import Span, chosen
 
@@ -71,15 +72,7 @@ def status(
     dates, today = Dates(first=first or date.min, last=last or date.max), today or local_date(datetime.now(UTC))
     if results and kafka:
         raise UsageError("give a folder of results or --kafka, but not both")
-    if results:
-        everything = report.read_statuses(results)
-    else:
-        from processors.runtime.kafka.reading import read_results
-
-        settings = HistoryOptions(kafka=kafka, prefix=prefix).settings()
-        everything = [each for each in read_results(settings, [Status.topic]) if isinstance(each, Status)]
-        _say_if_flows_are_lost(settings)
-
+    everything = report.read_statuses(results) if results else _live_statuses(kafka, prefix)
     statuses = report.Filter(today, dates, span.run_types, states, senders, overdue).apply(everything)
     if csv_path:
         save(csv_bytes(report.item_table(statuses, today)), csv_path)
@@ -88,12 +81,26 @@ def status(
         show(report.overview(statuses))
     else:
         click.echo("Nothing matches." if everything else "Nothing has been calculated yet.")
-    for heading, lines in report.details(statuses, today, arrived):
+    _say_details(report.details(statuses, today, arrived))
+    if silent := report.silent_days(everything, dates, span.run_types):
+        say(f"No {' or '.join(span.run_types) or 'settlement'} run has begun for {some_of(silent)}.")
+
+
+def _live_statuses(kafka: str | None, prefix: str | None) -> list["Status"]:
+    from processors.market.results import Status
+    from processors.runtime.kafka.reading import read_results
+
+    settings = HistoryOptions(kafka=kafka, prefix=prefix).settings()
+    statuses = [each for each in read_results(settings, [Status.topic]) if isinstance(each, Status)]
+    _say_if_flows_are_lost(settings)
+    return statuses
+
+
+def _say_details(details: Iterable[tuple[str, list[str]]]) -> None:
+    for heading, lines in details:
         say(heading)
         for line in lines:
             say(line, indent="  ", hang="  ")
-    if silent := report.silent_days(everything, dates, span.run_types):
-        say(f"No {' or '.join(span.run_types) or 'settlement'} run has begun for {some_of(silent)}.")
 
 
 def _say_if_flows_are_lost(settings: "KafkaSettings") -> None:

@@ -21,7 +21,9 @@ from processors.operations.schedule.status import read_statuses
 from processors.sample.register import WINDY_GROUP
 from processors.trading.flows import SystemPrices
 
-DAY, PERIOD, HEDGED_STATION = date(2024, 3, 31), 35, "T_GEN-1"
+DAY = date(2024, 3, 31)
+PERIOD = 35
+HEDGED_STATION = "T_GEN-1"
 _UNITS = (HEDGED_STATION, "T_GEN-2", "T_GEN-3", "I_L1G-1", "2__AHO01000", "2__COF01000", "2__PWI01000")
 _II_DAYS = {"2024-03-27": "", "2024-03-29": "Good Friday", "2024-04-01": "Easter Monday", "2024-04-10": ""}
 _OFFICES, _WIND_FARMS = "2__COF01000", f"2_{WINDY_GROUP}WI01000"
@@ -111,7 +113,8 @@ def _charges(results: Path) -> ReportTable:
         charge_gbp=("Pays in all £", "money"),
         receipt_gbp=("Receives £", "money"),
     )
-    totals = [sum(Decimal(str(amount)) for amount in column) for column in list(zip(*table.rows, strict=True))[1:]]
+    _suppliers, *columns = zip(*table.rows, strict=True)
+    totals = [sum(Decimal(str(amount)) for amount in column) for column in columns]
     return replace(table, total=["Total", *totals])
 
 
