@@ -101,7 +101,8 @@ class _Archiver:
         self._check_it_is_ours()
         earlier = len(self._volumes)
         in_force = self._top_up()
-        if has_moved := horizon > in_force:
+        has_moved = horizon > in_force
+        if has_moved:
             self._say("Waiting for the workers")
             live = live_results(self._settings, self._timeout)
             if not any(period and in_force <= period < horizon for period, _, _ in live.fingerprints):
@@ -126,12 +127,21 @@ class _Archiver:
     def _top_up(self) -> str:
         """Add whatever was published between the last volume and its horizon. Gives the horizon in force."""
         event = max(self._horizons(), key=lambda each: each.first_month, default=None)
-        if event and self._volumes and (last := self._volumes[-1][1]).horizon == event.first_month:
+        if not event:
+            return ""
+        last = self._last_manifest()
+        if last and last.horizon == event.first_month:
             moved = [end for end in event.covers if end not in last.covers]
             if any(self._new_messages(event.first_month, moved)):
                 self._say("Flows came in while the archive was being written: adding them")
                 self._write_volume(last.first_month, event.first_month, event.covers)
-        return event.first_month if event else ""
+        return event.first_month
+
+    def _last_manifest(self) -> Manifest | None:
+        if not self._volumes:
+            return None
+        _, manifest = self._volumes[-1]
+        return manifest
 
     def _horizons(self) -> Iterator[Horizon]:
         """Those that intake accepts."""
@@ -167,10 +177,14 @@ class _Archiver:
         found: Fingerprints = {}
         write_results(self._watching(noting(results_of(history), found)), scratch, "parquet")
         found = within(found, dates, undated=False)
-        if live and (verdict := verdict_on(found, within(live.fingerprints, dates, False), "live")).differences:
-            shutil.rmtree(scratch)
-            why = "Check the workers' release." if live.is_steady else "Flows were coming in: try again."
-            raise HalfhourError(f"nothing was archived, as a replay does not give the live results. {why} {verdict}")
+        if live:
+            verdict = verdict_on(found, within(live.fingerprints, dates, undated=False), "live")
+            if verdict.differences:
+                shutil.rmtree(scratch)
+                why = "Check the workers' release." if live.is_steady else "Flows were coming in: try again."
+                raise HalfhourError(
+                    f"nothing was archived, as a replay does not give the live results. {why} {verdict}"
+                )
         write_fingerprints(scratch / FINGERPRINTS, found)
         _read_back(scratch, found)
         manifest = Manifest(

@@ -1,6 +1,6 @@
 """Rehearsing a month's close, since the statement that it issues can never be changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -17,7 +17,7 @@ from processors.market.days import LONDON, last_day, local_date
 from processors.market.errors import HalfhourError, some_of
 from processors.market.events import MonthClose, Position
 from processors.market.flows import MonthlyFlow
-from processors.market.results import COMPLETE, Rejection
+from processors.market.results import COMPLETE, Rejection, Result
 from processors.runtime.local import calculate
 
 
@@ -31,40 +31,67 @@ class Rehearsal:
 
 def rehearse_close(history: History, close: MonthClose, now: datetime) -> Rehearsal:
     """What the close would issue if it were published now. One that could have no effect raises."""
-    month, messages = close.reporting_month, list(history.only(CHARGES_FLOWS))
+    month = close.reporting_month
+    messages = list(history.only(CHARGES_FLOWS))
     trial = _as_next_message(close, messages)
     results = list(calculate([*messages, trial]))
     rejected = {(each.flow, each.partition, each.offset): each for each in results if isinstance(each, Rejection)}
-    closes: list[MonthClose] = []
-    returns: list[MonthlyFlow] = []
-    for message in messages:
-        flow, rejection = flow_in(message), rejected.get((message.flow, message.partition, message.offset))
-        if isinstance(flow, MonthClose) and not rejection:
+    closes, returns = _closes_and_returns(
+        month, (each for each in messages if (each.flow, each.partition, each.offset) not in rejected)
+    )
+    _check_still_open(month, closes)
+    if rejection := rejected.get((trial.flow, trial.partition, trial.offset)):
+        raise HalfhourError(rejection.reason)
+
+    late = _created_after(close, returns)
+    objections = [*_untimely(close, closes, now), *_without_flows(month, returns, late), *_unbilled(month, results)]
+    notes = [f"Created after the close, and so left for a later statement: {some_of(late)}."] if late else []
+    notes += [f"Warning: {text}" for text in _warnings(month, results) if text not in objections]
+    statements = [each for each in results if isinstance(each, Statement) and each.statement_month == month]
+    return Rehearsal(statements, objections, notes)
+
+
+def _closes_and_returns(month: str, accepted: Iterable[Message]) -> tuple[list[MonthClose], list[MonthlyFlow]]:
+    """Every month's close, and this month's other flows."""
+    closes = []
+    returns = []
+    for flow in map(flow_in, accepted):
+        if isinstance(flow, MonthClose):
             closes.append(flow)
-        elif isinstance(flow, MonthlyFlow) and flow.reporting_month == month and not rejection:
+        elif isinstance(flow, MonthlyFlow) and flow.reporting_month == month:
             returns.append(flow)
+    return closes, returns
+
+
+def _check_still_open(month: str, closes: Sequence[MonthClose]) -> None:
     for earlier in closes:
         if earlier.reporting_month == month:
             raise HalfhourError(
                 f"{month} was closed at {_shown(earlier.closed_at)}, and its statement never changes. "
                 "Closing a later month bills any restatement."
             )
-    if rejection := rejected.get((trial.flow, trial.partition, trial.offset)):
-        raise HalfhourError(rejection.reason)
 
-    objections = list(_untimely(close, closes, now))
-    late = [flow.reference for flow in returns if flow.created_at and flow.created_at > close.closed_at]
-    if len(late) == len(returns):
-        objections.append(f"{month} has no flows{' that were created by then' if late else ''}.")
+
+def _created_after(close: MonthClose, returns: Sequence[MonthlyFlow]) -> list[str]:
+    return [flow.reference for flow in returns if flow.created_at and flow.created_at > close.closed_at]
+
+
+def _without_flows(month: str, returns: Sequence[MonthlyFlow], late: Sequence[str]) -> Iterator[str]:
+    if not returns:
+        yield f"{month} has no flows."
+    elif len(late) == len(returns):
+        yield f"{month} has no flows that were created by then."
+
+
+def _unbilled(month: str, results: Sequence[Result]) -> list[str]:
     issued = statuses(results, "statement", month)
-    objections += [note for status in issued for note in status.notes] if issued else ["No statement would be issued."]
-    warnings = [
-        note for status in statuses(results, "charges", month) if status.state == COMPLETE for note in status.notes
-    ]
-    notes = [f"Created after the close, and so left for a later statement: {some_of(late)}."] if late else []
-    notes += [f"Warning: {text}" for text in warnings if text not in objections]
-    statements = [each for each in results if isinstance(each, Statement) and each.statement_month == month]
-    return Rehearsal(statements, objections, notes)
+    if not issued:
+        return ["No statement would be issued."]
+    return [note for status in issued for note in status.notes]
+
+
+def _warnings(month: str, results: Sequence[Result]) -> list[str]:
+    return [note for status in statuses(results, "charges", month) if status.state == COMPLETE for note in status.notes]
 
 
 def _as_next_message(close: MonthClose, messages: Sequence[Message]) -> Message:

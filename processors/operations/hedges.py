@@ -1,6 +1,6 @@
 """Deriving QMHA and ALF from a history, as files to review and then publish."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -14,7 +14,7 @@ from processors.analysis.replay.finding_results import standing_of, why_not
 from processors.analysis.replay.replaying import results_of
 from processors.files.reading.tables.layouts import BM_UNITS
 from processors.files.spreadsheet import Cell, Column, ReportTable
-from processors.losses.derivation import DayVolumes, initial_alfs, mean_volumes, qmha_changes
+from processors.losses.derivation import DayVolumes, QmhaChange, initial_alfs, mean_volumes, qmha_changes
 from processors.losses.results import TlmPart
 from processors.market.codes import RUN_TYPES
 from processors.market.days import SEASONS
@@ -52,25 +52,11 @@ def derive_hedges(
     derived = [row for row in mean_volumes(runs) if row.subject in wanted]
     changes = list(qmha_changes(derived, standing))
     allowed = [change for change in changes if confirmation or not change.breaches]
-    qmha = [
-        replace(
-            change.row,
-            confirmed=bool(change.breaches),
-            changed_by=changed_by if change.replaces else "",
-            reason=confirmation if change.breaches else f"Derived from {min(runs.days)} to {max(runs.days)}",
-        )
-        for change in allowed
-    ]
+    qmha = [_with_audit_trail(change, runs.days, confirmation, changed_by) for change in allowed]
     alfs = [alf for alf in initial_alfs(standing) if not subjects or alf.bm_unit in subjects]
     gaps = [
         *_without_history(wanted, derived),
-        *sorted(
-            {
-                f"{change.row.subject} has QMHA already, and replacing it needs --confirm: {change.breaches[0]}"
-                for change in changes
-                if change.breaches and not confirmation
-            }
-        ),
+        *_held_back(changes, confirmation),
         *(f"{alf.bm_unit} gets no ALF: {alf.obstacle}" for alf in alfs if alf.obstacle),
     ]
     return DerivedHedges(
@@ -83,6 +69,27 @@ def derive_hedges(
         ],
         gaps=gaps,
         notes=list(runs.notes()),
+    )
+
+
+def _with_audit_trail(change: QmhaChange, days: Collection[date], confirmation: str, changed_by: str) -> Qmha:
+    return replace(
+        change.row,
+        confirmed=bool(change.breaches),
+        changed_by=changed_by if change.replaces else "",
+        reason=confirmation if change.breaches else f"Derived from {min(days)} to {max(days)}",
+    )
+
+
+def _held_back(changes: Iterable[QmhaChange], confirmation: str) -> list[str]:
+    if confirmation:
+        return []
+    return sorted(
+        {
+            f"{change.row.subject} has QMHA already, and replacing it needs --confirm: {change.breaches[0]}"
+            for change in changes
+            if change.breaches
+        }
     )
 
 

@@ -18,10 +18,13 @@ from processors.losses.flows import ExpectedVolumes
 from processors.losses.results import IndicativeTlmPart
 from processors.market.errors import UsageError, did_you_mean
 from processors.market.flows import as_grid
-from processors.market.results import COMPLETE
+from processors.market.results import COMPLETE, Result
 from processors.runtime.local import calculate
 
-_DAY, _UNIT = Column("settlement_date", "Day", "date"), Column("bm_unit", "BM Unit")
+_DAY = Column("settlement_date", "Day", "date")
+_UNIT = Column("bm_unit", "BM Unit")
+_PLACE_OF_UNIT = 1
+"""Both tables start with the day and the unit."""
 
 
 @dataclass(frozen=True)
@@ -37,29 +40,38 @@ def indicative_tlms(history: History, days: Collection[date]) -> IndicativeTlms:
     wanted = {day.isoformat() for day in days}
     expected = [message for message in history.only([ExpectedVolumes.name]) if period_of(message) in wanted]
     asked_for = {period_of(message) for message in expected}
-    requests = [
-        ExpectedVolumes(
-            settlement_date=day, bm_units=(), expected_wh=np.empty(0, np.int64), source="halfhour indicative"
-        )
-        for day in sorted(set(days))
-        if day.isoformat() not in asked_for
-    ]
+    requests = [_request_for(day) for day in sorted(set(days)) if day.isoformat() not in asked_for]
     asking = [replace(message, offset=-1) for flow in requests for message in messages_for(flow, Codec())]
     results = list(calculate([*history.only(LOSS_STANDING), *expected, *asking]))
     parts = [each for each in results if isinstance(each, IndicativeTlmPart)]
     calculated = {part.settlement_date for part in parts}
-    problems, notes = [], []
-    for day in sorted(set(days)):
+    problems, notes = _problems_and_notes(sorted(set(days)), calculated, results)
+    return IndicativeTlms(parts, [flow for flow in requests if flow.settlement_date in calculated], problems, notes)
+
+
+def _request_for(day: date) -> ExpectedVolumes:
+    return ExpectedVolumes(
+        settlement_date=day, bm_units=(), expected_wh=np.empty(0, np.int64), source="halfhour indicative"
+    )
+
+
+def _problems_and_notes(
+    days: Iterable[date], calculated: Collection[date], results: Sequence[Result]
+) -> tuple[list[str], list[str]]:
+    """Why each day that has no TLMs has none, and what the statuses of the others say."""
+    problems = []
+    notes = []
+    for day in days:
         found = statuses(results, "indicative-tlm", day)
         if day in calculated:
             notes += [f"{day}: {note}" for status in found for note in status.notes]
         elif not found:
             problems.append(f"{day}: its expected volumes were rejected, or have not all come.")
+        elif found[0].state == COMPLETE:
+            problems.append(f"{day}: no unit with a TLF is registered.")
         else:
-            problems.append(
-                f"{day}: no unit with a TLF is registered." if found[0].state == COMPLETE else why_not(found[0])
-            )
-    return IndicativeTlms(parts, [flow for flow in requests if flow.settlement_date in calculated], problems, notes)
+            problems.append(why_not(found[0]))
+    return problems, notes
 
 
 def by_unit(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -> ReportTable:
@@ -101,8 +113,8 @@ def by_period(parts: Iterable[IndicativeTlmPart], units: Collection[str] = ()) -
 
 
 def _chosen(rows: Sequence[Sequence[Cell]], units: Collection[str], what: str) -> list[Sequence[Cell]]:
-    present = {str(row[1]) for row in rows}
+    present = {str(row[_PLACE_OF_UNIT]) for row in rows}
     for unit in units:
         if unit not in present:
             raise UsageError(f"{unit!r} has no {what} on those days.{did_you_mean(unit, present)}")
-    return [row for row in rows if not units or row[1] in units]
+    return [row for row in rows if not units or row[_PLACE_OF_UNIT] in units]

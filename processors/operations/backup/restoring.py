@@ -144,7 +144,8 @@ class _Writer:
         self._sender.flush()
         stored = {(each.place, each.offset, each.timestamp_ms) for each in self._sender.take_delivered()}
         if moved := self._expected - stored:
-            raise _misplaced(self._cluster, *min(moved)[:2])
+            place, offset, _ = min(moved)
+            raise _misplaced(self._cluster, place, offset)
         self._expected = set()
 
     def _wait_for_end(self, place: Place) -> None:

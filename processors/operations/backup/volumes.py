@@ -105,7 +105,10 @@ class Backup:
 
     @property
     def latest(self) -> BackupManifest | None:
-        return self.volumes[-1][1] if self.volumes else None
+        if not self.volumes:
+            return None
+        _, manifest = self.volumes[-1]
+        return manifest
 
     @property
     def journals(self) -> list[Path]:

@@ -86,7 +86,9 @@ class Client(logging.Filter):
         return True
 
     def without_key(self, text: str) -> str:
-        for form in (self._key, quote_plus(self._key), quote(self._key)) if self._key else ():
+        if not self._key:
+            return text
+        for form in (self._key, quote_plus(self._key), quote(self._key)):
             text = text.replace(form, "[key]")
         return text
 

@@ -117,7 +117,8 @@ def _decoded(body: bytes, shape: type[Shape]) -> Shape:
 def _check_whole(what: str, day: date, today: date, records: Sequence[_Placed], may_have_gaps: bool = False) -> None:
     """Part of a day is never kept, because a file that is held is not asked for again."""
     lacking = sorted(set(range(1, periods_in(day) + 1)) - {record.settlement_period for record in records})
-    if is_cut_short(lacking, periods_in(day)) if may_have_gaps else lacking:
+    is_partial = is_cut_short(lacking, periods_in(day)) if may_have_gaps else bool(lacking)
+    if is_partial:
         raise _not_whole_yet(
             f"{what} lacks period {some_of(lacking)}." if records else f"{what} has no records.", day, today
         )

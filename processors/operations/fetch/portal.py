@@ -25,7 +25,8 @@ ADDRESS = "https://downloads.elexonportal.co.uk"
 DAYS_ALWAYS_SEARCHED = 2
 """On each side of a run's date, even once a report is found, since a run can have several."""
 DAYS_EARLY = 7
-DAYS_TO_DF, DF_DAYS_EITHER_WAY = 852, 62
+DAYS_TO_DF = 852
+DF_DAYS_EITHER_WAY = 62
 """A day's DF run comes about 28 months on. No timetable that we hold gives its date, so it is looked for widely."""
 
 _REPORT_NAME = re.compile(rf"S0142_(\d{{8}})_({'|'.join(RUN_TYPES)})_(\d{{8,14}})\.gz", re.ASCII)

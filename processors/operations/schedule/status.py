@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 from msgspec.structs import replace
@@ -125,10 +126,7 @@ def overview(statuses: Sequence[Status]) -> ReportTable:
     rows: list[list[Cell]] = []
     for (period, name), run in _by_run(statuses).items():
         missing = {each for status in run for each in status.missing}
-        remarks = [
-            *(["restated"] if any(status.restated for status in run) else []),
-            *(["see notes"] if any(status.warnings for status in run) else []),
-        ]
+        remarks = _remarks(run)
         state = min((status.state for status in run), key=STATES.index)
         if name not in RUN_TYPES and state == COMPLETE and not (missing or remarks or _own_flows(run)):
             continue  # It needed only standing data, so there is nothing to chase.
@@ -139,8 +137,19 @@ def overview(statuses: Sequence[Status]) -> ReportTable:
     return ReportTable("Status", [*columns, Column("due", "Due", "date"), Column("remarks", "Remarks")], rows)
 
 
+def _remarks(run: Sequence[Status]) -> list[str]:
+    remarks = []
+    if any(status.restated for status in run):
+        remarks.append("restated")
+    if any(status.warnings for status in run):
+        remarks.append("see notes")
+    return remarks
+
+
 def _standing_of(status: Status, missing: Missing, today: date) -> str:
-    return DEFAULTED if status.state == DEFAULTED else "overdue" if _is_overdue(missing, today) else "awaited"
+    if status.state == DEFAULTED:
+        return DEFAULTED
+    return "overdue" if _is_overdue(missing, today) else "awaited"
 
 
 def details(statuses: Sequence[Status], today: date, with_arrivals: bool) -> Iterator[tuple[str, list[str]]]:
@@ -152,23 +161,39 @@ def details(statuses: Sequence[Status], today: date, with_arrivals: bool) -> Ite
                 due = f", due {each.due_date}" if each.due_date else ""
                 what = f"{each.flow} {each.subject}".strip()
                 lines.append(f"{_standing_of(status, each, today)}: {what} from {each.sender}{due}")
-            kind, about = status.state if status.state in (ERROR, FAILED) else "note", status.calculation
-            lines += [f"{kind}: {f'{about} {status.subject}'.strip()}: {note}" for note in status.warnings]
+            kind = status.state if status.state in (ERROR, FAILED) else "note"
+            about = f"{status.calculation} {status.subject}".strip()
+            lines += [f"{kind}: {about}: {note}" for note in status.warnings]
         if lines:
             yield f"{period} {name}".strip(), list(dict.fromkeys(lines))
+
+
+class _Item(NamedTuple):
+    """The last columns of `item_table`, by their names."""
+
+    item: str | None = None
+    flow: str | None = None
+    flow_subject: str | None = None
+    sender: str | None = None
+    due_date: date | None = None
+    note: str | None = None
 
 
 def item_table(statuses: Sequence[Status], today: date) -> ReportTable:
     """A row for each flow that a calculation has or lacks, and for its notes."""
     rows: list[list[Cell]] = []
     for status in statuses:
-        items: list[list[Cell]] = [["arrived", flow, None, None, None, None] for flow in status.arrived]
-        items += [
-            [_standing_of(status, each, today), each.flow, each.subject, each.sender, each.due_date, None]
-            for each in status.missing
-        ]
-        items += [["note", None, None, None, None, "; ".join(status.notes)]] if status.notes else []
         job = [status.period, status.run_type, status.calculation, status.subject, status.state]
-        rows += [[*job, str(status.restated).lower(), *item] for item in items or [[None] * 6]]
-    names = (*_COLUMNS[:6], "item", "flow", "flow_subject", "sender", "due_date", "note")
+        rows += [[*job, str(status.restated).lower(), *item] for item in _items(status, today)]
+    names = (*_COLUMNS[:6], *_Item._fields)
     return ReportTable("Status", [Column(name, name) for name in names], rows)
+
+
+def _items(status: Status, today: date) -> list[_Item]:
+    """One that is blank if there are none, so that the calculation still has a row."""
+    items = [_Item("arrived", flow) for flow in status.arrived]
+    for each in status.missing:
+        items.append(_Item(_standing_of(status, each, today), each.flow, each.subject, each.sender, each.due_date))
+    if status.notes:
+        items.append(_Item("note", note="; ".join(status.notes)))
+    return items or [_Item()]
