@@ -54,7 +54,9 @@ class ScratchStore:
         """A value that is replaced again and again, as a running sum is, goes on using one place."""
         start, room = self._rooms.get(key, (0, 0))
         if size > room:
-            start, room = self._rooms[key] = self._end, max(size, 2 * room)
+            start = self._end
+            room = max(size, 2 * room)
+            self._rooms[key] = start, room
             self._end += room
         return start
 

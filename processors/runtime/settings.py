@@ -25,6 +25,18 @@ def _variable(setting: str) -> str:
     return "HALFHOUR_KAFKA" if setting == "bootstrap" else f"HALFHOUR_{setting.upper()}"
 
 
+def _replication_factor(text: str) -> int:
+    if not (re.fullmatch("[0-9]{1,5}", text) and 0 < int(text) < 2**15):
+        raise UsageError(f"HALFHOUR_REPLICATION_FACTOR must be a number from 1 to 32767, not {text!r}.")
+    return int(text)
+
+
+def _tls_switch(text: str) -> bool:
+    if text.lower() not in _SWITCH:
+        raise UsageError(f"HALFHOUR_TLS must be true or false, not {text!r}.")
+    return _SWITCH[text.lower()]
+
+
 def check_bootstrap(bootstrap: str) -> None:
     if "@" in bootstrap:
         raise UsageError("Kafka's address takes no credentials. Use the HALFHOUR_SASL_* variables.")
@@ -89,16 +101,12 @@ class KafkaSettings:
         given["bootstrap"] = ",".join(address.strip() for address in given["bootstrap"].split(","))
         if "sasl_mechanism" in given:
             given["sasl_mechanism"] = given["sasl_mechanism"].upper()
-        if (factor := given.get("replication_factor")) is not None:
-            if not (re.fullmatch("[0-9]{1,5}", factor) and 0 < int(factor) < 2**15):
-                raise UsageError(f"HALFHOUR_REPLICATION_FACTOR must be a number from 1 to 32767, not {factor!r}.")
-            given["replication_factor"] = int(factor)
-        if "tls" not in given:
-            given["tls"] = any(name.startswith("tls_") for name in given)
-        elif given["tls"].lower() in _SWITCH:
-            given["tls"] = _SWITCH[given["tls"].lower()]
+        if "replication_factor" in given:
+            given["replication_factor"] = _replication_factor(given["replication_factor"])
+        if "tls" in given:
+            given["tls"] = _tls_switch(given["tls"])
         else:
-            raise UsageError(f"HALFHOUR_TLS must be true or false, not {given['tls']!r}.")
+            given["tls"] = any(name.startswith("tls_") for name in given)
         return cls(**given)
 
     def to_environment(self) -> dict[str, str]:

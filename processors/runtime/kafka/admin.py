@@ -6,7 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from confluent_kafka import KafkaError, KafkaException
-from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, ConfigSource, ResourceType  # type: ignore[attr-defined]
+from confluent_kafka.admin import (  # type: ignore[attr-defined]
+    AlterConfigOpType,
+    ClusterMetadata,
+    ConfigEntry,
+    ConfigResource,
+    ConfigSource,
+    ResourceType,
+)
 from confluent_kafka.cimpl import NewTopic
 from msgspec.structs import replace
 
@@ -54,24 +61,23 @@ def apply_topics(settings: KafkaSettings, replication_factor: int | None = None)
         existing = {name: topic for name, topic in declared.items() if name in metadata.topics}
         missing = {name: topic for name, topic in declared.items() if name not in existing}
         replicas = asked or usual_replicas(cluster)
-        if replicas > (running := len(metadata.brokers)) and missing:
-            raise ClusterError(
-                f"No topic was created: each needs {replicas} replicas, but the brokers running number {running}. "
-                "Start the others, or ask for fewer with --replication-factor or HALFHOUR_REPLICATION_FACTOR."
-            )
+        if missing:
+            _check_enough_brokers(replicas, len(metadata.brokers))
         if not asked and replicas < _USUAL_REPLICAS:
             cautions.append(f"The replication factor is {replicas}, since the cluster has no more brokers than that.")
         drift = list(_config_drift(cluster, existing))
-        for name, topic in existing.items():
-            partitions = metadata.topics[name].partitions
-            if len(partitions) != topic.partitions:
-                drift.append(Drift(name, "the partition count", str(topic.partitions), str(len(partitions))))
-            for found in sorted({len(partition.replicas) for partition in partitions.values()}):
-                if found < replicas or (asked and found > replicas):
-                    drift.append(Drift(name, "the replication factor", str(replicas), str(found)))
+        drift += _partition_drift(metadata, existing, replicas, may_have_more=not asked)
         if missing:
             _create(cluster, missing, replicas)
         return Applied(tuple(missing), tuple(existing), tuple(drift), tuple(cautions))
+
+
+def _check_enough_brokers(replicas: int, running: int) -> None:
+    if replicas > running:
+        raise ClusterError(
+            f"No topic was created: each needs {replicas} replicas, but the brokers running number {running}. "
+            "Start the others, or ask for fewer with --replication-factor or HALFHOUR_REPLICATION_FACTOR."
+        )
 
 
 def usual_replicas(cluster: Cluster) -> int:
@@ -125,7 +131,8 @@ def remove_throwaway_topics(settings: KafkaSettings) -> None:
     """Only for a prefix that this process made up."""
     with Cluster(settings) as cluster:
         present = cluster.metadata().topics
-        if names := [name for topic in topics() if (name := cluster.full_name(topic)) in present]:
+        names = [name for name in map(cluster.full_name, topics()) if name in present]
+        if names:
             with cluster.administering(f"to remove the topics {settings.prefix}.*") as admin:
                 for answer in admin.delete_topics(names, request_timeout=_TIMEOUT_S).values():
                     answer.result()
@@ -157,12 +164,16 @@ def _create(cluster: Cluster, missing: dict[str, Topic], replicas: int) -> None:
                     ) from None
                 if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
                     raise
-    # A topic exists a moment before its partitions have leaders that answer.
+    _wait_for_leaders(cluster, missing)
+
+
+def _wait_for_leaders(cluster: Cluster, created: dict[str, Topic]) -> None:
+    """A topic exists a moment before its partitions have leaders that answer."""
     deadline = time.monotonic() + _TIMEOUT_S
     while True:
         try:
-            if missing.keys() <= cluster.metadata().topics.keys():
-                cluster.ends(places_of(topic.name for topic in missing.values()))
+            if created.keys() <= cluster.metadata().topics.keys():
+                cluster.ends(places_of(topic.name for topic in created.values()))
                 return
         except ClusterError:
             if time.monotonic() > deadline:
@@ -182,3 +193,15 @@ def _config_drift(cluster: Cluster, existing: dict[str, Topic]) -> Iterator[Drif
             for setting, declared in existing[resource.name].config.items():
                 if found.get(setting) != declared:
                     yield Drift(resource.name, setting, declared, str(found.get(setting)))
+
+
+def _partition_drift(
+    metadata: ClusterMetadata, existing: dict[str, Topic], replicas: int, may_have_more: bool
+) -> Iterator[Drift]:
+    for name, topic in existing.items():
+        partitions = metadata.topics[name].partitions
+        if len(partitions) != topic.partitions:
+            yield Drift(name, "the partition count", str(topic.partitions), str(len(partitions)))
+        for found in sorted({len(partition.replicas) for partition in partitions.values()}):
+            if found < replicas or (found > replicas and not may_have_more):
+                yield Drift(name, "the replication factor", str(replicas), str(found))

@@ -180,10 +180,8 @@ class Cluster:
                 if cause.code() in _REFUSALS or wait_s <= 0:
                     raise ClusterError(f"Cannot reach Kafka at {self.settings.bootstrap}: {cause.str()}") from None
                 if "," in self.settings.bootstrap:
-                    self.admin, wait_s = (
-                        self._new_admin(),
-                        min(wait_s, 2 * _FIRST_WAIT_S),
-                    )  # It may pick another broker.
+                    self.admin = self._new_admin()  # It may pick another broker.
+                    wait_s = min(wait_s, 2 * _FIRST_WAIT_S)
 
     def require(self, names: Collection[str]) -> None:
         found = self.metadata().topics
@@ -336,22 +334,28 @@ class Cluster:
 
     def record_in(self, message: KafkaMessage, uncut: bool = False) -> TopicRecord | None:
         """None for a notice that holds no record."""
-        error = message.error()
-        if error is None:
-            place, value = self.place(message.topic() or "", message.partition() or 0), message.value()
-            value = value if uncut else bounded(value)
-            return TopicRecord(place, message.offset() or 0, message.key(), value, message.timestamp()[1])
+        if (error := message.error()) is not None:
+            return self._record_despite(error, message)
+        value = message.value() if uncut else bounded(message.value())
+        _, timestamp_ms = message.timestamp()
+        return TopicRecord(self.place_of(message), message.offset() or 0, message.key(), value, timestamp_ms)
+
+    def _record_despite(self, error: KafkaError, message: KafkaMessage) -> TopicRecord | None:
+        """A record that cannot be unpacked stands as one too large, for intake to refuse. Most other errors raise."""
+        if error.code() in (KafkaError._PARTITION_EOF, KafkaError.GROUP_AUTHORIZATION_FAILED):
+            return None
+        offset = message.offset() or 0
+        if error.code() == KafkaError._BAD_COMPRESSION:
+            return TopicRecord(self.place_of(message), offset, None, bytes(_LARGEST_VALUE_BYTES))
         if error.code() == KafkaError._AUTO_OFFSET_RESET:
-            place, offset = self.place(message.topic() or "", message.partition() or 0), message.offset() or 0
+            place = self.place_of(message)
             # A leader that has just been deposed may say the same of records that are safe.
             if not self.starts([place])[place] <= offset <= self.ends([place])[place]:
                 raise LostDataError(f"{message.topic()} no longer holds records that have not been read: {error.str()}")
-        if error.code() == KafkaError._BAD_COMPRESSION:
-            place = self.place(message.topic() or "", message.partition() or 0)
-            return TopicRecord(place, message.offset() or 0, None, bytes(_LARGEST_VALUE_BYTES))
-        if error.code() in (KafkaError._PARTITION_EOF, KafkaError.GROUP_AUTHORIZATION_FAILED):
-            return None
         raise ClusterError(f"Kafka at {self.settings.bootstrap} failed to read {message.topic()}: {error.str()}")
+
+    def place_of(self, message: KafkaMessage) -> Place:
+        return self.place(message.topic() or "", message.partition() or 0)
 
 
 def bounded(value: bytes | None) -> bytes | None:

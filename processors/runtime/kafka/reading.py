@@ -90,7 +90,8 @@ def read_stretches(settings: KafkaSettings, stretches: Sequence[Stretch]) -> Ite
         ]:
             raise lost_error(trimmed)
         for stretch in sorted(stretches, key=lambda each: each.flow != Horizon.name):
-            for record in cluster.read(place := stretch.place, stretch.start, stretch.end):
+            place = stretch.place
+            for record in cluster.read(place, stretch.start, stretch.end):
                 message = message_of(record)
                 if settings.registry_url and message.value:
                     message = replace(message, value=_as_single_object(codec, place.topic, message.value))
@@ -145,7 +146,7 @@ def follow_results(
                     size += len(record.value or b"") + 1_000
                     behind.add(record.place)
                 elif is_end(message):
-                    behind.discard(cluster.place(message.topic() or "", message.partition() or 0))
+                    behind.discard(cluster.place_of(message))
             if batch or not behind:
                 yield batch
             else:

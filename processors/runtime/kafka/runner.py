@@ -147,7 +147,8 @@ class Runner:
             discard(self._folder / str(task_id))
         is_outage = isinstance(error, ClusterError | RegistryError)
         self._failures[task_id] += 1
-        self._faults[task_id] += not is_outage
+        if not is_outage:
+            self._faults[task_id] += 1
         self._metrics.task_restarts.labels(task_id.stage).inc()
         code = error.code if isinstance(error, ClusterError) else None
         details = {"task": str(task_id), "reason": str(error), "code": code}

@@ -100,7 +100,8 @@ class Sender:
 
     def _check(self) -> None:
         if self._receipts.failure:
-            (topic, error), address = self._receipts.failure, self._cluster.settings.bootstrap
+            topic, error = self._receipts.failure
+            address = self._cluster.settings.bootstrap
             raise ClusterError(
                 f"Kafka at {address} did not take a message for {topic}: {error.str()}", code=error.name()
             )

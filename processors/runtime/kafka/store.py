@@ -107,7 +107,11 @@ class RocksStore:
         keys = len(self._pieces)
         for key, value in changes.items():
             pieces = [] if value is None else _cut(value)
-            keys += bool(pieces) - (key in self._pieces)
+            is_held = key in self._pieces
+            if pieces and not is_held:
+                keys += 1
+            elif is_held and not pieces:
+                keys -= 1
             records += [(_piece_key(key, number), piece) for number, piece in enumerate(pieces)]
             records += [(_piece_key(key, number), None) for number in range(len(pieces), self._pieces.get(key, 0))]
         return [*records, (_CHECKPOINT, _FORMAT + pack(Checkpoint(offsets=offsets, keys=keys)))]
