@@ -60,7 +60,9 @@ def write_sample(sample: Iterable[Flow], folder: Path) -> dict[str, int]:
 def _layout(flow: Flow) -> tuple[str, dict[str, str]]:
     """The file's name, and the field of each column. Only volumes are ever corrected in a sample's daily flows."""
     layout = layout_of(type(flow))
-    unset = {*_NEVER_SET, *(["created_at"] if not isinstance(flow, MonthlyFlow) else [])}
+    unset = {*_NEVER_SET}
+    if not isinstance(flow, MonthlyFlow):
+        unset.add("created_at")
     if isinstance(flow, DailyFlow):
         unset |= {
             name
@@ -68,7 +70,8 @@ def _layout(flow: Flow) -> tuple[str, dict[str, str]]:
             if getattr(flow, name, "") is None and layout.column(name.removesuffix("s")).may_be_absent
         }
         unset |= {name for name in ("baseline_wh", "trades") if getattr(flow, name, "") is None}
-        unset |= set() if isinstance(flow, MeteredVolumes) else {"run_number"}
+        if not isinstance(flow, MeteredVolumes):
+            unset.add("run_number")
     return layout.name, {column.name: column.field for column in layout.columns if column.field not in unset}
 
 

@@ -50,7 +50,8 @@ def hedging_flows(spec: MarketSpec, fleet: Fleet) -> Iterator[Flow]:
             # A group's exports can fall to nothing, and a hedge on them would then swamp its exporters.
             import_mw[row.gsp_group or ""] += 0 if wind else mean
         elif row.bm_unit in hedged:
-            (export_mw if mean > 0 else import_mw)[row.interconnector or row.bm_unit] += mean
+            side_mw = export_mw if mean > 0 else import_mw
+            side_mw[row.interconnector or row.bm_unit] += mean
 
     def flat(power_mw: float, season: str) -> tuple[int, ...]:
         return (int(energy_wh(np.array(power_mw * HEDGED_SHARE * _SEASON_LEVELS[season]))),) * ORDINARY_PERIODS

@@ -16,7 +16,7 @@ from processors.sample.credit import PRICE_GBP_PER_MWH, credit_daily, credit_sta
 from processors.sample.fleet import Fleet
 from processors.sample.hedging import hedging_flows, with_hedging_terms
 from processors.sample.incidents import with_incidents
-from processors.sample.outturn import outturn
+from processors.sample.outturn import Outturn, outturn
 from processors.sample.register import zone_tlf
 from processors.sample.spec import FEATURES, MarketSpec
 
@@ -83,16 +83,21 @@ def _day(spec: MarketSpec, fleet: Fleet, allocation: Allocation | None, day: dat
     for run_type in spec.runs if live else spec.runs[1:]:
         actual = first_look if run_type in ("II", "SF") else outturn(spec, fleet, day, run_type)
         allocating = allocation if live and run_type == spec.runs[0] else None
-        yield from actual.central_volumes(run_type)
-        if allocating or ("II" in spec.runs and run_type in ("II", "SF")):
-            yield from actual.takes(run_type)
-        if allocating:
-            yield from allocating.daily(actual, run_type)
-        elif run_type != "II" or not spec.has_history:
-            yield from actual.supplier_volumes(run_type, with_gross=spec.has_history and run_type == "SF")
+        yield from _volumes(spec, actual, run_type, allocating)
     if live and spec.has("credit"):
         yield from credit_daily(spec, first_look)
     if day == spec.all_days[-1] and spec.has("indicative"):
         places = first_look.places(fleet.types != "E")
         expected = first_look.forecast_wh(places, spec.random("expected", day))
         yield ExpectedVolumes(settlement_date=day, bm_units=fleet.ids(places), expected_wh=expected.ravel())
+
+
+def _volumes(spec: MarketSpec, actual: Outturn, run_type: str, allocation: Allocation | None) -> Iterator[Flow]:
+    """One run's. With an `allocation`, its aggregators' data takes the place of supplier volumes."""
+    yield from actual.central_volumes(run_type)
+    if allocation or ("II" in spec.runs and run_type in ("II", "SF")):
+        yield from actual.takes(run_type)
+    if allocation:
+        yield from allocation.daily(actual, run_type)
+    elif run_type != "II" or not spec.has_history:
+        yield from actual.supplier_volumes(run_type, with_gross=spec.has_history and run_type == "SF")

@@ -1,6 +1,6 @@
 """An invented register of BM Units. No name in it is a real party's or station's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
 
@@ -13,6 +13,8 @@ from processors.sample.spec import MarketSpec
 REGISTERED = date(2005, 4, 1)
 WINDY_GROUP = "_P"
 SUPPLIER_KINDS = ("HOMES", "OFFICE", "WIND", "MIXED")
+
+_unit = partial(BmUnit, effective_from=REGISTERED)
 
 
 def zone_tlf(zone: str) -> float:
@@ -30,11 +32,16 @@ def _units(spec: MarketSpec) -> Iterator[BmUnit]:
     stations, links, embedded = max(4, spec.units // 10 + 3), max(2, spec.units // 9), max(1, spec.units // 18)
     supplied = spec.units - stations - links - embedded
     sizes = iter(np.round(np.exp(spec.random("sizes").normal(0, 0.35, spec.units)), 2).tolist())
-    unit = partial(BmUnit, effective_from=REGISTERED)
+    yield from _stations(stations, groups, sizes)
+    yield from _interconnector_units(links, sizes)
+    yield from _embedded_units(embedded, groups, sizes)
+    yield from _supplier_units(supplied, groups, sizes)
 
+
+def _stations(stations: int, groups: Sequence[str], sizes: Iterator[float]) -> Iterator[BmUnit]:
     for number in range(stations):
         zone, producing = groups[number % len(groups)], number % 6 != 3
-        yield unit(
+        yield _unit(
             bm_unit=f"T_{'GEN' if producing else 'WORKS'}-{number + 1}",
             lead_party=f"POWER{number % min(60, max(2, stations // 8)) + 1}",
             type="T",
@@ -45,9 +52,12 @@ def _units(spec: MarketSpec) -> Iterator[BmUnit]:
             gc_mw=round(600 * next(sizes), 1) if producing else 0.0,
             dc_mw=0.0 if producing else round(-60 * next(sizes), 1),
         )
+
+
+def _interconnector_units(links: int, sizes: Iterator[float]) -> Iterator[BmUnit]:
     for number in range(links):
         link, importing = number // 2 % min(8, max(1, links // 4)) + 1, number % 2 == 0
-        yield unit(
+        yield _unit(
             bm_unit=f"I_L{link}{'G' if importing else 'D'}-{number + 1}",
             lead_party=f"LINK{number // 2 % min(40, max(1, links // 16)) + 1}",
             type="I",
@@ -57,9 +67,12 @@ def _units(spec: MarketSpec) -> Iterator[BmUnit]:
             gc_mw=round(100 * next(sizes), 1) if importing else 0.0,
             dc_mw=0.0 if importing else round(-40 * next(sizes), 1),
         )
+
+
+def _embedded_units(embedded: int, groups: Sequence[str], sizes: Iterator[float]) -> Iterator[BmUnit]:
     for number in range(embedded):
         group = groups[number % len(groups)]
-        yield unit(
+        yield _unit(
             bm_unit=f"E_CHP-{number + 1}",
             lead_party="POWER1",
             type="E",
@@ -69,13 +82,16 @@ def _units(spec: MarketSpec) -> Iterator[BmUnit]:
             gc_mw=round(40 * next(sizes), 1),
             dc_mw=0.0,
         )
+
+
+def _supplier_units(supplied: int, groups: Sequence[str], sizes: Iterator[float]) -> Iterator[BmUnit]:
     suppliers = min(200, max(len(SUPPLIER_KINDS), supplied // (3 * len(groups))))
     for number in range(supplied):
         place, group = number // len(groups), groups[number % len(groups)]
         additional, supplier = divmod(place, suppliers)
         serial, kind = divmod(supplier, len(SUPPLIER_KINDS))
         name = SUPPLIER_KINDS[kind]
-        yield unit(
+        yield _unit(
             bm_unit=f"2_{group}{name[:2]}{serial + 1:02}{additional:03}",
             lead_party=f"{name}{serial + 1}",
             type="S" if additional else "G",

@@ -23,19 +23,23 @@ def balancing_daily(
     fleet, day, random = actual.fleet, actual.day, spec.random("balancing", actual.day)
     is_station = fleet.types[notifying] != "I"
     stations, gap_wh = notifying[is_station], (actual.metered_wh[notifying] - fpn_wh)[is_station]
-    asked = gap_wh * random.uniform(0.9, 1.2, gap_wh.shape) * (random.random(gap_wh.shape) < _ACCEPTED_SHARE)
+    wanted = gap_wh * random.uniform(0.9, 1.2, gap_wh.shape)
+    asked = np.where(random.random(gap_wh.shape) < _ACCEPTED_SHARE, wanted, 0)
     accepted_wh = np.rint(asked / WH_PER_KWH).astype(np.int64) * WH_PER_KWH
     rows = accepted_wh.any(axis=1)
     if rows.any():
-        price, has = (np.array(prices, float) * MILLIPENCE_PER_POUND).round(-3).astype(np.int64), accepted_wh[rows] != 0
+        price, is_accepted = (
+            (np.array(prices, float) * MILLIPENCE_PER_POUND).round(-3).astype(np.int64),
+            accepted_wh[rows] != 0,
+        )
         yield Acceptances(
             settlement_date=day,
             bm_units=fleet.ids(stations[rows]),
             pairs=("1",) * int(rows.sum()),
             offer_wh=np.maximum(accepted_wh[rows], 0).ravel(),
             bid_wh=np.minimum(accepted_wh[rows], 0).ravel(),
-            offer_millipence_per_mwh=(has * (price + 30 * MILLIPENCE_PER_POUND)).ravel(),
-            bid_millipence_per_mwh=(has * (price - 25 * MILLIPENCE_PER_POUND)).ravel(),
+            offer_millipence_per_mwh=np.where(is_accepted, price + 30 * MILLIPENCE_PER_POUND, 0).ravel(),
+            bid_millipence_per_mwh=np.where(is_accepted, price - 25 * MILLIPENCE_PER_POUND, 0).ravel(),
         )
         response_wh = random.integers(1, 200, len(prices)) * WH_PER_KWH
         yield BalancingVolumes(settlement_date=day, bm_units=fleet.ids(stations[:1]), other_wh=response_wh)
