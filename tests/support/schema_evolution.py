@@ -29,10 +29,8 @@ def _silent_changes(old, new, path, seen):
         return
     seen.add((id(old), id(new)))
     if "union" in (old.type, new.type):
-        for before in getattr(old, "schemas", [old]):
-            for after in getattr(new, "schemas", [new]):
-                if _branch(before) == _branch(after):
-                    yield from _silent_changes(before, after, path, seen)
+        for before, after in _shared_branches(old, new):
+            yield from _silent_changes(before, after, path, seen)
         return
     if _branch(old) != _branch(new):
         yield f"{path} changed from {_branch(old)} to {_branch(new)}"
@@ -45,14 +43,26 @@ def _silent_changes(old, new, path, seen):
     elif old.type == "map":
         yield from _silent_changes(old.values, new.values, path, seen)
     elif old.type == "record":
-        for field in old.fields:
-            kept = new.fields_dict.get(field.name)
-            if kept is None:
-                yield f"{path}.{field.name} was removed or renamed"
-                continue
-            if field.has_default and (not kept.has_default or field.default != kept.default):
-                yield f"{path}.{field.name} changed its default"
-            yield from _silent_changes(field.type, kept.type, f"{path}.{field.name}", seen)
+        yield from _changes_to_fields(old, new, path, seen)
+
+
+def _shared_branches(old, new):
+    """A schema that is no union is its own only branch."""
+    for before in getattr(old, "schemas", [old]):
+        for after in getattr(new, "schemas", [new]):
+            if _branch(before) == _branch(after):
+                yield before, after
+
+
+def _changes_to_fields(old, new, path, seen):
+    for field in old.fields:
+        kept = new.fields_dict.get(field.name)
+        if kept is None:
+            yield f"{path}.{field.name} was removed or renamed"
+            continue
+        if field.has_default and (not kept.has_default or field.default != kept.default):
+            yield f"{path}.{field.name} changed its default"
+        yield from _silent_changes(field.type, kept.type, f"{path}.{field.name}", seen)
 
 
 def _branch(schema):

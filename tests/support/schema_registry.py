@@ -39,19 +39,21 @@ def _error(code, message):
     return {"error_code": code, "message": message}, int(str(code)[:3])
 
 
+def _refusal(registry):
+    """Count a request, and give any response that takes the place of its answer."""
+    registry.requests += 1
+    if registry.failures_left:
+        registry.failures_left -= 1
+        return "Try later", 503
+    expected = "Basic " + base64.b64encode(f"{USERNAME}:{PASSWORD}".encode()).decode()
+    if request.headers.get("Authorization") != expected:
+        return _error(401, "Unauthorized")
+    return registry.outage
+
+
 def _app(registry):
     app = Flask(__name__)
-    expected = "Basic " + base64.b64encode(f"{USERNAME}:{PASSWORD}".encode()).decode()
-
-    @app.before_request
-    def guard():
-        registry.requests += 1
-        if registry.failures_left:
-            registry.failures_left -= 1
-            return "Try later", 503
-        if request.headers.get("Authorization") != expected:
-            return _error(401, "Unauthorized")
-        return registry.outage
+    app.before_request(lambda: _refusal(registry))
 
     @app.get("/schemas/ids/<int:schema_id>")
     def by_id(schema_id):

@@ -123,16 +123,16 @@ def _wrap(owner, name, before=lambda *_: None, after=lambda *_: None):
     setattr(owner, name, wrapped)
 
 
-def _set_traps(trap):
-    from processors.runtime.kafka import changelog
-    from processors.runtime.kafka.open_task import OpenTask
-    from processors.runtime.kafka.store import RocksStore
-    from processors.runtime.kafka.transactions import Transactions
+class _Tripwire:
+    """Told of each step as a thread reaches it, it springs the trap at the one that was chosen."""
 
-    thread = threading.local()
+    def __init__(self, trap):
+        self._trap = trap
+        self._thread = threading.local()
 
-    def reach(step, transactions=None, delay_s=0):
-        if trap[0] != STEPS.index(step) or not (getattr(thread, "has_outputs", False) or step == "restoring"):
+    def reach(self, step, transactions=None, delay_s=0):
+        trap = self._trap
+        if trap[0] != STEPS.index(step) or not (getattr(self._thread, "has_outputs", False) or step == "restoring"):
             return
         if transactions:
             transactions._sender.flush()  # So that the broker really holds the half-written transaction.
@@ -142,32 +142,40 @@ def _set_traps(trap):
         else:
             signal.raise_signal(trap[1])  # On this thread, which would otherwise run on until another took the signal.
 
-    def calculated(_transactions, outputs, *_):
-        thread.has_outputs = bool(outputs)
-        reach("calculated")
+    def calculated(self, _transactions, outputs, *_):
+        self._thread.has_outputs = bool(outputs)
+        self.reach("calculated")
 
-    def committing(transactions):
-        reach("committing", transactions, delay_s=0.001)
+    def committing(self, transactions):
+        self.reach("committing", transactions, delay_s=0.001)
 
-    def stored(_task):
-        reach("stored")
-        thread.has_outputs = False
+    def stored(self, _task):
+        self.reach("stored")
+        self._thread.has_outputs = False
 
-    def restoring(*_):
-        thread.is_restoring = True
+    def restoring(self, *_):
+        self._thread.is_restoring = True
 
-    def applied(*_):
-        if getattr(thread, "is_restoring", False):
-            reach("restoring")
+    def applied(self, *_):
+        if getattr(self._thread, "is_restoring", False):
+            self.reach("restoring")
 
-    _wrap(Transactions, "commit", before=calculated, after=lambda *_: reach("committed"))
-    _wrap(Transactions, "_send_outputs", after=lambda transactions, _: reach("outputs sent", transactions))
-    _wrap(Transactions, "_send_state", after=lambda transactions, _: reach("state sent", transactions))
-    _wrap(Transactions, "_send_offsets", after=lambda transactions, _: reach("offsets sent", transactions))
-    _wrap(Transactions, "_finish", before=committing)
-    _wrap(OpenTask, "_commit", after=stored)
-    _wrap(changelog, "_catch_up", before=restoring)
-    _wrap(RocksStore, "apply", after=applied)
+
+def _set_traps(trap):
+    from processors.runtime.kafka import changelog
+    from processors.runtime.kafka.open_task import OpenTask
+    from processors.runtime.kafka.store import RocksStore
+    from processors.runtime.kafka.transactions import Transactions
+
+    wire = _Tripwire(trap)
+    _wrap(Transactions, "commit", before=wire.calculated, after=lambda *_: wire.reach("committed"))
+    _wrap(Transactions, "_send_outputs", after=lambda transactions, _: wire.reach("outputs sent", transactions))
+    _wrap(Transactions, "_send_state", after=lambda transactions, _: wire.reach("state sent", transactions))
+    _wrap(Transactions, "_send_offsets", after=lambda transactions, _: wire.reach("offsets sent", transactions))
+    _wrap(Transactions, "_finish", before=wire.committing)
+    _wrap(OpenTask, "_commit", after=wire.stored)
+    _wrap(changelog, "_catch_up", before=wire.restoring)
+    _wrap(RocksStore, "apply", after=wire.applied)
 
 
 def _plant_bug(bug):
