@@ -38,7 +38,8 @@ def archive(out: Path, before: str | None, yes: bool, timeout: float, kafka: str
     from processors.operations import archive as archiving
     from processors.runtime.settings import KafkaSettings
 
-    settings, today = KafkaSettings.from_environment(kafka, prefix), local_date(datetime.now(UTC))
+    settings = KafkaSettings.from_environment(kafka, prefix)
+    today = local_date(datetime.now(UTC))
     usual = archiving.default_horizon(today)
     horizon = usual if before is None else before
     if not (re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", horizon) and "1990-01" <= horizon <= month_of(today)):

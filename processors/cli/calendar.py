@@ -69,7 +69,8 @@ def calendar(
     from processors.market.calendar import CALENDAR_ROWS
     from processors.operations.schedule.timetable import agent_table, calendar_with, entries, entry_table
 
-    span, own = _span(*_days(month, first, last), run_types, agents), _own_flows(paths)
+    span = _span(*_days(month, first, last), run_types, agents)
+    own = _own_flows(paths)
     uses_kafka = publish or kafka or (not paths and os.environ.get("HALFHOUR_KAFKA"))
     settings = HistoryOptions(kafka=kafka, prefix=prefix).settings() if uses_kafka else None
     if settings:

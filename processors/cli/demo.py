@@ -30,7 +30,9 @@ def demo(out: Path) -> None:
     from processors.sample.market import MarketSpec, sample_flows
     from processors.sample.own_folder import own_files, refilled
 
-    spec, inputs, results = MarketSpec(), out / "input", out / "results"
+    spec = MarketSpec()
+    inputs = out / "input"
+    results = out / "results"
     own_files(results)
     with refilled(inputs) as folder:
         write_sample(sample_flows(spec), folder)

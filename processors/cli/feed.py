@@ -28,7 +28,9 @@ class Feed:
     """Remembers what it has said and sent, so that following repeats neither."""
 
     def __init__(self, fetcher: Fetcher, settings: "KafkaSettings | None", register: Path | None) -> None:
-        self._fetcher, self._settings, self._register = fetcher, settings, register
+        self._fetcher = fetcher
+        self._settings = settings
+        self._register = register
         self._said: set[str] = set()
         self._sent: set[Path] = set()
 

@@ -165,7 +165,8 @@ def _readable(inputs: Sequence[Path], options: "ReadOptions") -> Iterator["Flow 
     from processors.files.reading import read_inputs
     from processors.market.results import Rejection
 
-    items, unreadable = read_inputs(inputs, options), list[Rejection]()
+    items = read_inputs(inputs, options)
+    unreadable = list[Rejection]()
     for item in items:
         if not isinstance(item, Rejection) or item.flow:
             return chain(unreadable, [item], items)

@@ -54,7 +54,8 @@ def close_month(
 
     if at and not FIRST_DATE <= at.date() <= LAST_DATE:
         raise UsageError(f"--at must be from {FIRST_DATE} to {LAST_DATE}")
-    settings, now = KafkaSettings.from_environment(kafka, prefix), datetime.now(UTC)
+    settings = KafkaSettings.from_environment(kafka, prefix)
+    now = datetime.now(UTC)
     closed_at = (at.replace(tzinfo=at.tzinfo or LONDON) if at else now).astimezone(UTC)
     close = MonthClose(reporting_month=month, closed_at=closed_at, source="halfhour close-month")
     rehearsal = rehearse_close(open_history(settings=settings), close, now)

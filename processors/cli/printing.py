@@ -49,7 +49,8 @@ def show(table: "ReportTable") -> None:
             for value, column in zip(row, table.columns, strict=True)
         ]
 
-    heading, body = [column.label for column in table.columns], [texts(row) for row in table.rows]
+    heading = [column.label for column in table.columns]
+    body = [texts(row) for row in table.rows]
     total = [texts(table.total)] if table.total else []
     widths = [max(map(len, cells)) for cells in zip(heading, *body, *total, strict=True)]
     gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= WIDTH else " "

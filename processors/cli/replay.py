@@ -169,7 +169,8 @@ def _to_verify(source: HistoryOptions) -> tuple["History", "Fingerprints", str]:
     from processors.analysis.replay.verification import archived_fingerprints
 
     if source.paths:
-        history, path = source.open(), source.paths[0]
+        history = source.open()
+        path = source.paths[0]
         if not (volumes := archive_volumes(path)):
             raise UsageError(
                 f"--verify checks the topics or an archive, and {path} is neither. "

@@ -150,7 +150,9 @@ def settlement(
     from processors.analysis.replay.finding_results import settlement_run
     from processors.reports.settlement import settlement_report
 
-    history, party, unit = source.open_for("tlm", period=day), party and party.upper(), unit and unit.upper()
+    history = source.open_for("tlm", period=day)
+    party = party and party.upper()
+    unit = unit and unit.upper()
     units = _units_of(history, day, party, unit) if party or unit else None
     _write([settlement_report(*settlement_run(history, day, run, _warn), units, unit or party)], history, formats, out)
 

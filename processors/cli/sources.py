@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 class _Iso(click.ParamType):
     def __init__(self, name: str, parse: Callable[[str], object], example: str) -> None:
-        self.name, self._parse, self._example = name, parse, example
+        self.name = name
+        self._parse = parse
+        self._example = example
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> object:
         try:

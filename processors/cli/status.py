@@ -69,7 +69,8 @@ def status(
     from processors.operations.schedule.timetable import Span, chosen
 
     span = Span(first or FIRST_DATE, last or LAST_DATE, chosen("a run", run_types, RUN_TYPES) if run_types else ())
-    dates, today = Dates(first=first or date.min, last=last or date.max), today or local_date(datetime.now(UTC))
+    dates = Dates(first=first or date.min, last=last or date.max)
+    today = today or local_date(datetime.now(UTC))
     if results and kafka:
         raise UsageError("give a folder of results or --kafka, but not both")
     everything = report.read_statuses(results) if results else _live_statuses(kafka, prefix)

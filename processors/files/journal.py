@@ -83,7 +83,8 @@ class JournalWriter:
             table = pl.DataFrame(self._rows, _COLUMNS).to_arrow()
             with self._writing():
                 self._writer.write_table(table)
-        self._rows, self._bytes = [], 0
+        self._rows = []
+        self._bytes = 0
 
 
 def write_journal(path: Path, messages: Iterable[Message]) -> None:

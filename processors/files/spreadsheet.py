@@ -111,7 +111,8 @@ def xlsx_bytes(tables: Sequence[ReportTable]) -> bytes:
 def _sheet_name(title: str, taken: set[str]) -> str:
     """Excel wants at most 31 characters, none of a few, and no repeat in any case."""
     stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", title).strip() or "Sheet"
-    name, count = stem[:31], 1
+    name = stem[:31]
+    count = 1
     while name.casefold() in taken:
         count += 1
         name = f"{stem[:24]} ({count})"

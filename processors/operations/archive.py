@@ -93,7 +93,10 @@ def _belongs(message: Message, horizon: str) -> bool:
 
 class _Archiver:
     def __init__(self, settings: KafkaSettings, folder: Path, timeout: float, say: Callable[[str], None]) -> None:
-        self._settings, self._folder, self._timeout, self._say = settings, folder, timeout, say
+        self._settings = settings
+        self._folder = folder
+        self._timeout = timeout
+        self._say = say
         self._volumes = volumes_in(folder)
         self._unfinished: list[str] = []
 
@@ -165,7 +168,8 @@ class _Archiver:
 
     def _write_volume(self, first_month: str, horizon: str, ends: Sequence[Position], live: Live | None = None) -> None:
         """The results are recalculated from the journal as written, which proves that it is whole."""
-        number, scratch = len(self._volumes) + 1, self._folder / _UNFINISHED
+        number = len(self._volumes) + 1
+        scratch = self._folder / _UNFINISHED
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir()
         self._say(f"Writing the flows before {horizon}")

@@ -125,7 +125,8 @@ class _LatestRuns:
     """Each day's latest calculated run, a day at a time, so that memory does not grow with the window."""
 
     def __init__(self, history: History, standing: Standing) -> None:
-        self._history, self._standing = history, standing
+        self._history = history
+        self._standing = standing
         self._defaulted: list[date] = []
         self._statuses: list[Status] = []
         self.days: dict[date, str] = {}

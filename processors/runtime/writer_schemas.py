@@ -21,7 +21,8 @@ def writer_schema(text: str, ours: Schema) -> Schema | None:
     our_canonical = to_parsing_canonical_form(ours)
     if canonical == our_canonical and list(_logical_types(theirs)) == list(_logical_types(ours)):
         return None
-    plain, name = json.loads(canonical), json.loads(our_canonical)["name"]
+    plain = json.loads(canonical)
+    name = json.loads(our_canonical)["name"]
     if not isinstance(plain, dict) or plain.get("name") != name:
         raise ValueError(f"is not the record {name}")
     _check_bounded(plain, ())

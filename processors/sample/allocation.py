@@ -35,7 +35,8 @@ PERIODS_PER_YEAR = 17_520
 
 class Allocation:
     def __init__(self, spec: MarketSpec, fleet: Fleet) -> None:
-        self._spec, self._fleet = spec, fleet
+        self._spec = spec
+        self._fleet = fleet
         lasting = fleet.is_supplier & fleet.registered(spec.first_day) & fleet.registered(spec.all_days[-1])
         hosts = spec.random("meters").permutation(np.flatnonzero(lasting))
         self._unit_of_meter: Ints = np.resize(hosts, spec.meters if len(hosts) else 0)
@@ -50,7 +51,8 @@ class Allocation:
             yield f"HHDC{number}", slice(first, end), tuple(f"M{meter + 1:08}" for meter in range(first, end))
 
     def standing(self) -> Iterator[Flow]:
-        fleet, since = self._fleet, self._spec.live_days[0]
+        fleet = self._fleet
+        since = self._spec.live_days[0]
         yield ConsumptionClasses(
             rows=tuple(
                 ConsumptionClass(ccc=ccc, direction=direction, kind=kind, scaling_weight=Decimal(weight))
@@ -71,7 +73,8 @@ class Allocation:
             )
         )
         for _, span, meters in self._collectors():
-            places, yearly = self._unit_of_meter[span], energy_wh(self._meter_mw[span] * PERIODS_PER_YEAR)
+            places = self._unit_of_meter[span]
+            yearly = energy_wh(self._meter_mw[span] * PERIODS_PER_YEAR)
             yield Meters(
                 rows=tuple(
                     Meter(
@@ -92,8 +95,10 @@ class Allocation:
 
     def daily(self, actual: Outturn, run_type: str) -> Iterator[Flow]:
         """Profiles know nothing of the weather, which leaves GSP Group Correction something to do."""
-        fleet, day = self._fleet, actual.day
-        random, business = self._spec.random("allocation", day), shapes.businesses(day)
+        fleet = self._fleet
+        day = actual.day
+        random = self._spec.random("allocation", day)
+        business = shapes.businesses(day)
         yield ProfileCoefficients(
             settlement_date=day,
             profiles=("BUSINESS", "HOMES"),
@@ -108,7 +113,8 @@ class Allocation:
                 reading_wh=(energy_wh(power * WH_PER_KWH) // WH_PER_KWH).ravel(),
             )
         for group, places in actual.groups():
-            units, exports = fleet.ids(places), actual.embedded_export_wh(places)
+            units = fleet.ids(places)
+            exports = actual.embedded_export_wh(places)
             exporting = fleet.wind_capacity_mw[places] > 0
             imports = energy_wh(np.outer(self._unmetered_mw[places], business))
             yield AggregatedConsumption(

@@ -147,7 +147,9 @@ def _sp08_returns(spec: MarketSpec, month: str, portfolios: Portfolios) -> Itera
 
 
 def _other_returns(spec: MarketSpec, month: str, portfolios: Portfolios, fleet: Fleet) -> Iterator[Flow]:
-    random, sent, suppliers = spec.random("serials", first_day(month)), _after(month, 7), list(portfolios)
+    random = spec.random("serials", first_day(month))
+    sent = _after(month, 7)
+    suppliers = list(portfolios)
     for serial, most_days in (("SP01", 8), ("SP02", 5), ("SP04", 120)):
         supplier = suppliers[random.integers(len(suppliers))]
         late = GroupDays(gsp_group=min(portfolios[supplier]), days=int(random.integers(1, most_days)))

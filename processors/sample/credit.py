@@ -65,7 +65,9 @@ def credit_standing(spec: MarketSpec, fleet: Fleet) -> Iterator[Flow]:
 
 
 def credit_daily(spec: MarketSpec, actual: Outturn) -> Iterator[Flow]:
-    fleet, day, periods = actual.fleet, actual.day, periods_in(actual.day)
+    fleet = actual.fleet
+    day = actual.day
+    periods = periods_in(actual.day)
     random = spec.random("credit", day)
 
     accounts = Labels([f"{row.lead_party} {'P' if row.production else 'C'}" for row in fleet.rows])

@@ -113,7 +113,8 @@ def _text(column: str, value: object) -> str:
 
 
 def _period_frame(flow: DailyFlow, columns: Mapping[str, str]) -> pl.DataFrame:
-    periods, labels = periods_in(flow.settlement_date), getattr(flow, "row_fields", ())
+    periods = periods_in(flow.settlement_date)
+    labels = getattr(flow, "row_fields", ())
     rows = len(getattr(flow, labels[0])) if labels else 1
     row_of_line = np.repeat(np.arange(rows), periods)
 

@@ -16,8 +16,11 @@ _DAYS_FOR_A_DEFAULT = 9
 
 
 def with_incidents(spec: MarketSpec, first_group: str, clean: Iterable[Flow]) -> Iterator[Flow]:
-    days, last_run = spec.live_days, spec.runs[-1]
-    corrected_day, gap_day, waiting_day = days[len(days) // 4], days[len(days) * 3 // 4], days[-1]
+    days = spec.live_days
+    last_run = spec.runs[-1]
+    corrected_day = days[len(days) // 4]
+    gap_day = days[len(days) * 3 // 4]
+    waiting_day = days[-1]
     defaulted_day = days[-2] if len(days) >= _DAYS_FOR_A_DEFAULT else None
     late: list[Flow] = []
     passed: list[Deadline] = []

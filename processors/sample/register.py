@@ -29,7 +29,9 @@ def invented_register(spec: MarketSpec) -> list[BmUnit]:
 
 def _units(spec: MarketSpec) -> Iterator[BmUnit]:
     groups = GSP_GROUPS if spec.units >= 200 else ("_A", "_C", WINDY_GROUP)
-    stations, links, embedded = max(4, spec.units // 10 + 3), max(2, spec.units // 9), max(1, spec.units // 18)
+    stations = max(4, spec.units // 10 + 3)
+    links = max(2, spec.units // 9)
+    embedded = max(1, spec.units // 18)
     supplied = spec.units - stations - links - embedded
     sizes = iter(np.round(np.exp(spec.random("sizes").normal(0, 0.35, spec.units)), 2).tolist())
     yield from _stations(stations, groups, sizes)
@@ -40,7 +42,8 @@ def _units(spec: MarketSpec) -> Iterator[BmUnit]:
 
 def _stations(stations: int, groups: Sequence[str], sizes: Iterator[float]) -> Iterator[BmUnit]:
     for number in range(stations):
-        zone, producing = groups[number % len(groups)], number % 6 != 3
+        zone = groups[number % len(groups)]
+        producing = number % 6 != 3
         yield _unit(
             bm_unit=f"T_{'GEN' if producing else 'WORKS'}-{number + 1}",
             lead_party=f"POWER{number % min(60, max(2, stations // 8)) + 1}",
@@ -56,7 +59,8 @@ def _stations(stations: int, groups: Sequence[str], sizes: Iterator[float]) -> I
 
 def _interconnector_units(links: int, sizes: Iterator[float]) -> Iterator[BmUnit]:
     for number in range(links):
-        link, importing = number // 2 % min(8, max(1, links // 4)) + 1, number % 2 == 0
+        link = number // 2 % min(8, max(1, links // 4)) + 1
+        importing = number % 2 == 0
         yield _unit(
             bm_unit=f"I_L{link}{'G' if importing else 'D'}-{number + 1}",
             lead_party=f"LINK{number // 2 % min(40, max(1, links // 16)) + 1}",
@@ -87,7 +91,8 @@ def _embedded_units(embedded: int, groups: Sequence[str], sizes: Iterator[float]
 def _supplier_units(supplied: int, groups: Sequence[str], sizes: Iterator[float]) -> Iterator[BmUnit]:
     suppliers = min(200, max(len(SUPPLIER_KINDS), supplied // (3 * len(groups))))
     for number in range(supplied):
-        place, group = number // len(groups), groups[number % len(groups)]
+        place = number // len(groups)
+        group = groups[number % len(groups)]
         additional, supplier = divmod(place, suppliers)
         serial, kind = divmod(supplier, len(SUPPLIER_KINDS))
         name = SUPPLIER_KINDS[kind]

@@ -20,18 +20,19 @@ def balancing_daily(
     spec: MarketSpec, actual: Outturn, notifying: Ints, fpn_wh: Ints, prices: Sequence[Decimal]
 ) -> Iterator[Flow]:
     """A station that runs above its FPN is taken to have had an offer accepted, and one below it a bid."""
-    fleet, day, random = actual.fleet, actual.day, spec.random("balancing", actual.day)
+    fleet = actual.fleet
+    day = actual.day
+    random = spec.random("balancing", actual.day)
     is_station = fleet.types[notifying] != "I"
-    stations, gap_wh = notifying[is_station], (actual.metered_wh[notifying] - fpn_wh)[is_station]
+    stations = notifying[is_station]
+    gap_wh = (actual.metered_wh[notifying] - fpn_wh)[is_station]
     wanted = gap_wh * random.uniform(0.9, 1.2, gap_wh.shape)
     asked = np.where(random.random(gap_wh.shape) < _ACCEPTED_SHARE, wanted, 0)
     accepted_wh = np.rint(asked / WH_PER_KWH).astype(np.int64) * WH_PER_KWH
     rows = accepted_wh.any(axis=1)
     if rows.any():
-        price, is_accepted = (
-            (np.array(prices, float) * MILLIPENCE_PER_POUND).round(-3).astype(np.int64),
-            accepted_wh[rows] != 0,
-        )
+        price = (np.array(prices, float) * MILLIPENCE_PER_POUND).round(-3).astype(np.int64)
+        is_accepted = accepted_wh[rows] != 0
         yield Acceptances(
             settlement_date=day,
             bm_units=fleet.ids(stations[rows]),

@@ -63,7 +63,8 @@ def _app(registry):
 
     @app.post("/subjects/<subject>")
     def look_up(subject):
-        text, versions = json.loads(request.data)["schema"], registry.subjects.get(subject)
+        text = json.loads(request.data)["schema"]
+        versions = registry.subjects.get(subject)
         if versions is None:
             return _error(40401, "Subject not found")
         if text not in versions:

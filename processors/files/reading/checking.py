@@ -51,7 +51,8 @@ def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileRe
     """Registers first. Conflicts between the files are found too."""
     check_exist(paths)
     options = replace(options, faults_per_flow=_EVERY_FAULT)
-    unit_lookup, intake = UnitLookup(options.register), _Intake()
+    unit_lookup = UnitLookup(options.register)
+    intake = _Intake()
     with Scratch() as scratch:
         for opened in registers_first(open_paths(paths, options, scratch)):
             report = FileReport(opened.source, _what(opened))
@@ -132,7 +133,8 @@ class _Intake:
             return
         assert isinstance(flow, VersionedFlow)
         flow = checked_flow(flow)
-        content, labels = plain_digest(flow), tuple(map(sys.intern, labels_of(flow)))
+        content = plain_digest(flow)
+        labels = tuple(map(sys.intern, labels_of(flow)))
         outline = outline_of(flow, labels)
         held, first, its_labels = self._flows.setdefault(flow.reference, (content, outline, labels))
         if held != content:

@@ -30,7 +30,8 @@ def reject_whole(
     flow: type[Flow], source: str, key: Mapping[str, Any], faults: Sequence[Fault], listed: int, count: int = 0
 ) -> Iterator[Rejection]:
     """The first faults of one flow. `count` is how many it has, when `faults` holds only some."""
-    shown, flow_key = sorted(faults)[:listed], key_of(*(key[name] or "" for name in flow.identity))
+    shown = sorted(faults)[:listed]
+    flow_key = key_of(*(key[name] or "" for name in flow.identity))
     subject = " ".join(str(value) for name, value in key.items() if value and name != "run_number")
     if key["run_number"] > 1:
         subject += f" (run number {key['run_number']})"

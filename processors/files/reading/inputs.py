@@ -31,7 +31,8 @@ def read_inputs(paths: Sequence[Path], options: ReadOptions | None = None) -> It
 
     A fault in a file becomes a Rejection. Only a path that does not exist raises, as a UsageError.
     """
-    paths, chosen = [Path(path) for path in paths], options or ReadOptions()
+    paths = [Path(path) for path in paths]
+    chosen = options or ReadOptions()
     check_exist(paths)
 
     def read() -> Iterator[Flow | Rejection]:

@@ -82,7 +82,8 @@ def _send_statements(cluster: Cluster, statements: Iterable[tuple[str, bytes]], 
 
     They have the format of the workers that were backed up, so that those can run again after an upgrade is undone.
     """
-    sender, count = Sender(cluster), 0
+    sender = Sender(cluster)
+    count = 0
     for held_as, value in statements:
         # The first release would take a statement for an earlier bill, and issue an empty one in its place. It passes
         # over this other key, and issues the same statement again by its own rules.
@@ -99,7 +100,8 @@ class _Writer:
     """Offsets that held no message are filled as they were the first time: with the markers of transactions."""
 
     def __init__(self, cluster: Cluster) -> None:
-        self._cluster, self._codec = cluster, codec_for(cluster.settings)
+        self._cluster = cluster
+        self._codec = codec_for(cluster.settings)
         # Every message is sent as it was stored, and the filler must be able to send one that is too large.
         roomy = {"message.max.bytes": 4 * max(map(room_in, _FLOW_TOPICS))}
         self._sender = Sender(cluster, roomy, keeps_offsets=True)

@@ -66,7 +66,8 @@ def _bring_up_to_date(settings: KafkaSettings, backup: Backup) -> BackedUp:
         # Statements first, so that each one's close is among the flows.
         statements, state_format = _issued_statements(cluster)
         ends = _ends_with_all_that_events_cover(cluster, flows)
-    held, last = {key for _, manifest in backup.volumes for key in manifest.statements}, backup.latest
+    held = {key for _, manifest in backup.volumes for key in manifest.statements}
+    last = backup.latest
     statements = {key: value for key, value in statements.items() if key not in held}
     if last and not carries_on(settings, ends, backup.journals, last.ends):
         raise UsageError(
@@ -99,9 +100,11 @@ def _issued_statements(cluster: Cluster) -> tuple[dict[str, bytes], int]:
 
 def _ends_with_all_that_events_cover(cluster: Cluster, flows: list[str]) -> tuple[Position, ...]:
     """Ends are not read at one instant. If no event came between two readings, the second has all that any covers."""
-    events, ends = {event.name for event in EVENTS}, flow_ends_on(cluster, flows)
+    events = {event.name for event in EVENTS}
+    ends = flow_ends_on(cluster, flows)
     while True:
-        before, ends = ends, flow_ends_on(cluster, flows)
+        before = ends
+        ends = flow_ends_on(cluster, flows)
         if all(end in before for end in ends if end.flow in events):
             return ends
 
@@ -109,7 +112,8 @@ def _ends_with_all_that_events_cover(cluster: Cluster, flows: list[str]) -> tupl
 def _add_volume(
     settings: KafkaSettings, backup: Backup, ends: tuple[Position, ...], statements: dict[str, bytes], state_format: int
 ) -> BackupManifest:
-    scratch, taken_at = backup.folder / ".unfinished", datetime.now(UTC)
+    scratch = backup.folder / ".unfinished"
+    taken_at = datetime.now(UTC)
     shutil.rmtree(scratch, ignore_errors=True)
     scratch.mkdir()
     count = _write_flows(scratch / JOURNAL, read_flows(settings, ends, backup.latest.ends if backup.latest else ()))

@@ -64,7 +64,10 @@ class Client(logging.Filter):
 
     def __init__(self, service: str, address: str, manners: Manners, key: str = "") -> None:
         super().__init__()
-        self.service, self._address, self._manners, self._key = service, address.rstrip("/"), manners, key
+        self.service = service
+        self._address = address.rstrip("/")
+        self._manners = manners
+        self._key = key
         if not _is_web_address(address):
             raise UsageError(f"The address of {service} must start with https:// or http://, and have no query.")
         self._session = requests.Session()
@@ -82,7 +85,9 @@ class Client(logging.Filter):
             logging.getLogger(name).removeFilter(self)
 
     def filter(self, record: logging.LogRecord) -> bool:
-        record.msg, record.args, record.exc_info = self.without_key(record.getMessage()), None, None
+        record.msg = self.without_key(record.getMessage())
+        record.args = None
+        record.exc_info = None
         return True
 
     def without_key(self, text: str) -> str:
@@ -172,7 +177,8 @@ def _read_body(what: str, reply: requests.Response) -> bytes:
     too_large = NotFetchedError(f"{what} is past the limit of {MOST_REPLY_BYTES >> 20:,} MB for one reply.")
     if (total or 0) > MOST_REPLY_BYTES:
         raise too_large
-    body, give_up_at = bytearray(), time.monotonic() + _LONGEST_REPLY_S
+    body = bytearray()
+    give_up_at = time.monotonic() + _LONGEST_REPLY_S
     with tqdm(desc=what, total=total, unit="B", unit_scale=True, leave=False, disable=None, delay=0.5) as bar:
         for chunk in reply.iter_content(1 << 16):
             body += chunk

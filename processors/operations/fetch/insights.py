@@ -43,7 +43,8 @@ class _Unit(msgspec.Struct, rename="camel"):
 
 class Insights:
     def __init__(self, client: Client, folder: Folder) -> None:
-        self._client, self._folder = client, folder
+        self._client = client
+        self._folder = folder
         self._of_one_run: set[str] = set()
 
     def fetch(self, days: Sequence[date], today: date) -> Iterator[Outcome]:

@@ -61,8 +61,11 @@ def search_dates(day: date, due: date, today: date, days_early: int, days_late: 
 class Portal:
     def __init__(self, client: Client, folder: Folder, run_types: Sequence[str], days_late: int) -> None:
         """With no run types, it fetches every run's reports."""
-        self._client, self._folder, self._days_late = client, folder, days_late
-        self._run_types, self._is_df_asked_for = run_types or RUN_TYPES, "DF" in run_types
+        self._client = client
+        self._folder = folder
+        self._days_late = days_late
+        self._run_types = run_types or RUN_TYPES
+        self._is_df_asked_for = "DF" in run_types
         self._calendar = Calendar()
         self._listed: set[date] = set()
         self._reports: set[ListedReport] = set()
@@ -106,7 +109,9 @@ class Portal:
             return any((report.day, report.run_type) == (day, run_type) for report in self._reports)
 
         due = self._calendar.due_date(day, run_type, "SAA")
-        days_early, days_late, days_of_grace = DAYS_EARLY, self._days_late, DAYS_ALWAYS_SEARCHED
+        days_early = DAYS_EARLY
+        days_late = self._days_late
+        days_of_grace = DAYS_ALWAYS_SEARCHED
         if run_type == "DF":
             due = day + timedelta(days=DAYS_TO_DF)
             days_early, days_late = DF_DAYS_EITHER_WAY, max(days_late, DF_DAYS_EITHER_WAY)

@@ -79,7 +79,8 @@ def entries(calendar: Calendar, span: Span) -> Iterator[CalendarEntry]:
 
 def own_flows(items: Iterable[Flow | Rejection]) -> list[StandingFlow]:
     """The holidays, timetable and due dates among some inputs. A fault stops all, as the dates would be wrong."""
-    found, names = [], {STANDING_FLOWS[kind].name for kind in CALENDAR_ROWS}
+    found = []
+    names = {STANDING_FLOWS[kind].name for kind in CALENDAR_ROWS}
     for item in items:
         if isinstance(item, Rejection) and item.flow in ("", *names):
             raise UsageError(f"{item.source} line {item.line}: {item.reason}")

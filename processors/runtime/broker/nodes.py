@@ -30,8 +30,10 @@ class LocalCluster:
         ports: list[int] = []
         for _ in range(2 * size):
             ports.append(free_port(other_than=ports))
-        controller_ports, cluster_id = dict(enumerate(ports[size:], 1)), new_cluster_id()
-        replicas, majority = str(size), str(size // 2 + 1)
+        controller_ports = dict(enumerate(ports[size:], 1))
+        cluster_id = new_cluster_id()
+        replicas = str(size)
+        majority = str(size // 2 + 1)
         shared = {
             **_QUICK_ELECTIONS,
             "default.replication.factor": replicas,

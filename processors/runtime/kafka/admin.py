@@ -51,7 +51,8 @@ class Applied:
 
 def apply_topics(settings: KafkaSettings, replication_factor: int | None = None) -> Applied:
     """Create what is missing, and change nothing that exists. By default there are 3 replicas, or one a broker."""
-    chosen, asked = TopicSettings(settings.topic_settings), replication_factor or settings.replication_factor
+    chosen = TopicSettings(settings.topic_settings)
+    asked = replication_factor or settings.replication_factor
     declared = {
         topic.full_name(settings.prefix): replace(topic, config=chosen.of(topic)) for topic in topics().values()
     }

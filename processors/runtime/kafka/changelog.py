@@ -65,7 +65,8 @@ def _catch_up(cluster: Cluster, place: Place, end: int, store: RocksStore, is_ca
         size += len(record.value or b"") + 100
         if size > _BATCH_BYTES:
             store.apply(records, record.offset + 1)
-            records, size = [], 0
+            records = []
+            size = 0
             if is_cancelled():
                 raise CancelledError
     store.apply(records, end)

@@ -134,7 +134,8 @@ class Cluster:
             raise
 
     def _failure(self, what: str, error: KafkaException) -> ClusterError:
-        failed, cause = f"Kafka at {self.settings.bootstrap} failed {what}", error.args[0]
+        failed = f"Kafka at {self.settings.bootstrap} failed {what}"
+        cause = error.args[0]
         if not isinstance(cause, KafkaError):
             return ClusterError(f"{failed}: {error}")
         kind = RefusedError if "AUTH" in cause.name() else ClusterError
@@ -142,7 +143,8 @@ class Cluster:
 
     def patiently(self, ask: Callable[[float], T]) -> T:
         """Ask until Kafka has elected a leader that answers. `ask` is given its timeout, which starts short."""
-        deadline, wait_s = time.monotonic() + ELECTION_TIMEOUT_S, _FIRST_WAIT_S
+        deadline = time.monotonic() + ELECTION_TIMEOUT_S
+        wait_s = _FIRST_WAIT_S
         while True:
             try:
                 return ask(wait_s)
@@ -169,7 +171,8 @@ class Cluster:
 
     def metadata(self) -> ClusterMetadata:
         """Also the check that the cluster can be reached, which says why not."""
-        deadline, wait_s = time.monotonic() + REQUEST_TIMEOUT_S, 0.5
+        deadline = time.monotonic() + REQUEST_TIMEOUT_S
+        wait_s = 0.5
         while True:
             try:
                 return self.admin.list_topics(timeout=wait_s)

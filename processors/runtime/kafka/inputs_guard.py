@@ -69,7 +69,8 @@ class InputsGuard:
             self.recorded()
 
     def losses(self) -> list[Loss]:
-        recorded, ids = self.recorded(), self._cluster.topic_ids(_FLOW_TOPICS)
+        recorded = self.recorded()
+        ids = self._cluster.topic_ids(_FLOW_TOPICS)
         losses = self._replaced(recorded, ids)
         starts = self._cluster.starts(places_of(name for name in _FLOW_TOPICS if ids[name]))
         if trimmed := {place: start for place, start in starts.items() if start}:

@@ -61,7 +61,8 @@ class Publisher:
                 self._send(Place(item.topic, 0), item.key.encode(), self._codec.encode(item.topic, item))
                 self.rejections.append(item)
                 continue
-            topic, value = flow_topic(item.flow), item.value
+            topic = flow_topic(item.flow)
+            value = item.value
             if value is not None and issubclass(FLOW_TYPES[item.flow], Event) and not keep_covers:
                 self.flush()
                 event = self._codec.decode(topic, value)

@@ -107,7 +107,8 @@ def check_inputs(settings: KafkaSettings) -> None:
 
 def read_results(settings: KafkaSettings, topics: Iterable[str] | None = None) -> Iterator[Result]:
     """The latest value of each key, topic by topic and in key order, as they all stood at one moment."""
-    codec, names = codec_for(settings), _result_topics(topics)
+    codec = codec_for(settings)
+    names = _result_topics(topics)
     with Cluster(settings) as cluster:
         cluster.require(names)
         ends = _consistent_ends(cluster, places_of(names))
@@ -130,7 +131,8 @@ def follow_results(
 
     `positions` gives the next offset to read for a (topic, partition). The others are read from their start.
     """
-    codec, names = codec_for(settings), _result_topics(topics)
+    codec = codec_for(settings)
+    names = _result_topics(topics)
     with Cluster(settings) as cluster, closing(cluster.reader(wait_ms=100)) as reader:
         cluster.require(names)
         behind = set(places_of(names))

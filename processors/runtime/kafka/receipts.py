@@ -27,7 +27,8 @@ def receipts_end(settings: KafkaSettings) -> int:
 
 def receipts_for(settings: KafkaSettings, sent: Collection[Position], since: int) -> list[Receipt]:
     """Call it once the workers have caught up."""
-    codec, found = codec_for(settings), dict[Position, Receipt]()
+    codec = codec_for(settings)
+    found = dict[Position, Receipt]()
     with Cluster(settings) as cluster:
         for record in cluster.read(_RECEIPTS, since, cluster.ends([_RECEIPTS])[_RECEIPTS]):
             receipt = codec.decode(Receipt.topic, record.value or b"")

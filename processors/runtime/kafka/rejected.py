@@ -34,7 +34,8 @@ def read_rejections(settings: KafkaSettings) -> Iterator[Rejection]:
 
 
 def find_rejections(settings: KafkaSettings, ids: Sequence[str]) -> list[Rejection]:
-    known, found = [], {}
+    known = []
+    found = {}
     for each in read_rejections(settings):
         known.append(each.id)
         if each.id in ids:

@@ -114,7 +114,8 @@ class Runner:
     def _give_turn(self, task_id: TaskId) -> bool:
         if task_id not in self._open or self._is_cancelled() or any(each.stops_work for each in self._watchdog.losses):
             return False
-        task, deliveries = self._open[task_id], self._inbox.waiting(task_id)
+        task = self._open[task_id]
+        deliveries = self._inbox.waiting(task_id)
         if not deliveries and not task.has_unfinished_work:
             return False
         try:
@@ -173,7 +174,8 @@ class Runner:
         self._metrics.observe(list(self._open.values()), self._inbox.ends)
 
     def _close_all(self) -> None:
-        tasks, self._open = self._open, {}
+        tasks = self._open
+        self._open = {}
         with ThreadPoolExecutor(_OPENING_THREADS) as pool:
             list(pool.map(OpenTask.close, tasks.values()))
         self._retry_at.clear()

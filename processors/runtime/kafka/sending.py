@@ -90,7 +90,8 @@ class Sender:
 
     def take_delivered(self) -> list[TopicRecord]:
         """Where and when each message since the last call was stored, with `keeps_offsets`. It has no key or value."""
-        delivered, self._receipts.delivered = self._receipts.delivered or [], []
+        delivered = self._receipts.delivered or []
+        self._receipts.delivered = []
         return [
             TopicRecord(self._cluster.place(topic, at), offset, None, None, ms) for topic, at, offset, ms in delivered
         ]

@@ -15,7 +15,8 @@ _CHECK_EVERY_S = 5.0
 
 class Watchdog:
     def __init__(self, guard: InputsGuard, gauge: Gauge) -> None:
-        self._guard, self._gauge = guard, gauge
+        self._guard = guard
+        self._gauge = gauge
         self.losses: list[Loss] = []
 
     def look(self) -> None:

@@ -50,7 +50,8 @@ def run_worker(settings: KafkaSettings, options: WorkerOptions) -> None:
         _claim(stack, folder)
         cluster = stack.enter_context(Cluster(settings))
         cluster.require(topics())
-        inbox, metrics = Inbox(), Metrics()
+        inbox = Inbox()
+        metrics = Metrics()
         runner = Runner(cluster, folder, inbox, metrics, options.readings_days)
         port = None
         if options.port is not None:

@@ -37,7 +37,9 @@ class FaultyWorker:
         one does: in many transactions, with jobs still due between them.
         """
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self.state, self.log = folder, folder / "state", folder / "worker.log"
+        self.folder = folder
+        self.state = folder / "state"
+        self.log = folder / "worker.log"
         self._log_start = self.log.stat().st_size if self.log.exists() else 0
         self._trap = _FORKS.RawArray(ctypes.c_int, [-1, 0])
         if die_at:
@@ -200,7 +202,9 @@ def _shrink_disk(state: Path):
 
 
 def _mount_tmpfs(folder):
-    libc, user, group = ctypes.CDLL(None), os.getuid(), os.getgid()
+    libc = ctypes.CDLL(None)
+    user = os.getuid()
+    group = os.getgid()
     new_user_and_mount_namespaces = 0x10000000 | 0x00020000
     if not hasattr(libc, "unshare") or libc.unshare(new_user_and_mount_namespaces):
         return False

@@ -77,7 +77,8 @@ def _as_written(text: str) -> datetime:
         text = f"{text[:8]} {text[8:10]}:{text[10:12]}:{text[12:]}"
     if not (found := _TIME.fullmatch(text)):
         return datetime.combine(_calendar_date(text), time(), UTC)
-    day, hour = _calendar_date(found["date"]), int(found["hour"])
+    day = _calendar_date(found["date"])
+    hour = int(found["hour"])
     if found["half"] and hour <= 12:
         hour %= 12
         if found["half"] == "pm":

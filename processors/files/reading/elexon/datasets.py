@@ -60,7 +60,8 @@ def insights_header(
     place = _place_of_dataset(row)
     in_records = distinct_cells(scan, [place], row)[place] if place is not None else []
     names = list(dict.fromkeys(map(_name, in_records or stated))) or _by_its_fields(row)
-    used, others = [name for name in names if name in _READ], [name for name in names if name not in _READ]
+    used = [name for name in names if name in _READ]
+    others = [name for name in names if name not in _READ]
     if len(used) > 1:
         raise UnreadableError(f"it holds both {used[0]} and {used[1]}. Keep each in a file of its own.")
     if not used:

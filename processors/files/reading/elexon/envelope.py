@@ -88,7 +88,9 @@ def checksum(lines: bytes) -> int:
 
 def records(source: InputFile, envelope: Envelope, options: ReadOptions) -> Iterator[pl.DataFrame]:
     """Each record's line, type and text. The footer is checked last, so trust nothing until this ends."""
-    count, total, last_line = 0, 0, 0
+    count = 0
+    total = 0
+    last_line = 0
     footer: _Footer | None = None
     with source.open() as stream:
         for line, _, block in text.blocks(stream, options.encoding, repair=False):
@@ -99,7 +101,8 @@ def records(source: InputFile, envelope: Envelope, options: ReadOptions) -> Iter
             footers = frame.filter(pl.col(TYPE) == f"{envelope.footer}|")
             if footer is None and footers.height:
                 footer = _Footer(footers[LINE][0], footers[TEXT][0])
-            count, last_line = count + frame.height, frame[LINE][-1]
+            count = count + frame.height
+            last_line = frame[LINE][-1]
             if footer and footer.line != last_line:
                 raise UnreadableError(
                     f"records follow the {envelope.footer} footer. If two files were joined, give them apart.",

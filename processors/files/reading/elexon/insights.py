@@ -19,7 +19,8 @@ from processors.market.parameters import ALWAYS
 
 def as_indicative_prices(table: InputTable, _: ReadOptions) -> InputTable:
     """They are made on the next Working Day, and are no settlement run's."""
-    layout, form = replace(SYSTEM_PRICES, columns=table.layout.columns), f"Insights' indicative prices, as {table.form}"
+    layout = replace(SYSTEM_PRICES, columns=table.layout.columns)
+    form = f"Insights' indicative prices, as {table.form}"
     return replace(table, layout=layout, form=form, fixed_fields={"is_indicative": True})
 
 

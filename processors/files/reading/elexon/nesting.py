@@ -16,7 +16,10 @@ class Nesting:
 
     def __init__(self, parents: Mapping[str, Fields], child: str, fields: Fields, barren: bool = False) -> None:
         """Parents go outermost first. Unless `barren`, an innermost parent with no child is a fault."""
-        self._parents, self._child, self._fields, self._barren = parents, child, fields, barren
+        self._parents = parents
+        self._child = child
+        self._fields = fields
+        self._barren = barren
         self._carried = pl.DataFrame()
 
     def rows(self, records: pl.DataFrame) -> pl.DataFrame:
@@ -35,7 +38,8 @@ class Nesting:
             for kind, fields in self._parents.items()
             for name, place in fields.items()
         ]
-        parent, most = list(self._parents)[-1], max(self._fields.values())
+        parent = list(self._parents)[-1]
+        most = max(self._fields.values())
         is_child = pl.col(TYPE) == f"{self._child}|"
         childless = (pl.col(TYPE) == f"{parent}|") & ~is_child.shift(-1) & pl.lit(not self._barren)
         fault = (

@@ -57,7 +57,9 @@ class ReportDay:
     @cached_property
     def units(self) -> pl.DataFrame:
         """A row for each unit and period. A unit is listed for the system, and again under its party with its TLF."""
-        key, system, parties = ["bm_unit", "period"], self.records["BPI"], self.records["BP7"]
+        key = ["bm_unit", "period"]
+        system = self.records["BPI"]
+        parties = self.records["BP7"]
         own = parties.select(LINE, *key, "trading_unit", "fpn", "qm", "tlm", "tlf", "party")
         if not system.height:
             return own
@@ -119,7 +121,8 @@ class ReportDay:
 
     def trading_inputs(self, unit_lookup: UnitLookup, options: ReadOptions) -> Flows:
         """A flow with no rows is sent too, since it says that nothing happened."""
-        records, zeroed = self.records, pl.col("offer", "bid").fill_null(0)
+        records = self.records
+        zeroed = pl.col("offer", "bid").fill_null(0)
         sold = records["APD"].rename({"sold": "sold_mwh"})
         if not set(sold["account"].unique()) <= {"P", "C"}:
             options.note(

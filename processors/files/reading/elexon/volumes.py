@@ -39,7 +39,8 @@ def _table(
 
 
 def _signed(rows: pl.DataFrame, name: str, negative: str) -> pl.DataFrame:
-    direction, size = pl.col("direction").str.strip_chars().str.to_uppercase(), pl.col(name).str.strip_chars()
+    direction = pl.col("direction").str.strip_chars().str.to_uppercase()
+    size = pl.col(name).str.strip_chars()
     fault = (
         pl.when(~direction.is_in(["I", "E"]))
         .then(pl.format("the direction must be I or E, not '{}'.", direction.str.head(80)))

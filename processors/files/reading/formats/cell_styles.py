@@ -23,7 +23,9 @@ def _walk(archive: zipfile.ZipFile, part: str, on_element: Callable[[str, dict[s
 
 def telling_styles(archive: zipfile.ZipFile, part: str) -> dict[int, str]:
     """By style number, each format that may change a cell's meaning."""
-    codes, of_styles, within = dict(BUILT_IN), list[int](), ""
+    codes = dict(BUILT_IN)
+    of_styles = list[int]()
+    within = ""
 
     def on_element(name: str, attributes: dict[str, str]) -> None:
         nonlocal within

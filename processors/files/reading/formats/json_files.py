@@ -92,7 +92,8 @@ def _open_long_list(source: InputFile, options: ReadOptions, scratch: Scratch) -
 
 
 def _batches(source: InputFile) -> Iterator[list[dict[str, Any]]]:
-    batch, characters = [], 0
+    batch = []
+    characters = 0
     with source.open() as stream:
         for record, length in LongList(stream).records():
             if not isinstance(record, dict):
@@ -101,7 +102,8 @@ def _batches(source: InputFile) -> Iterator[list[dict[str, Any]]]:
             characters += length
             if len(batch) == _BATCH_RECORDS or characters > _BATCH_CHARACTERS:
                 yield batch
-                batch, characters = [], 0
+                batch = []
+                characters = 0
     if batch:
         yield batch
 

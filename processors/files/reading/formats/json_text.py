@@ -84,7 +84,9 @@ class LongList:
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._reader = io.TextIOWrapper(stream, "utf-8-sig", newline="")
-        self._text, self._at, self._is_all_read = "", 0, False
+        self._text = ""
+        self._at = 0
+        self._is_all_read = False
         self._decoder = _Decoder()
 
     def records(self) -> Iterator[tuple[Any, int]]:

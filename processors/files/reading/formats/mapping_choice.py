@@ -24,7 +24,8 @@ class Mappings:
             check_mapping(options.mapping)
 
     def is_mapping_file(self, source: InputFile) -> bool:
-        path, given = source.path, self._options.mapping_file
+        path = source.path
+        given = self._options.mapping_file
         return bool(path and (path.name in MAPPING_FILES or (given and path.resolve() == given.resolve())))
 
     def chooser(self, source: InputFile) -> Chooser:

@@ -105,13 +105,15 @@ def _section(tokens: list[str]) -> _Section:
     # Seconds have a point and zeros too.
     if not places or "s" in map(str.lower, tokens):
         return _Section(condition=condition)
-    number, trailing = "".join(tokens[places[0] : places[-1] + 1]), tokens[places[-1] + 1 :]
+    number = "".join(tokens[places[0] : places[-1] + 1])
+    trailing = tokens[places[-1] + 1 :]
     before, after = _printed(tokens[: places[0]]), _printed(trailing)
     has_minus = bool(_MINUS.match(before.strip(" £")) or after.strip().startswith("-"))
     before, after = (_SAYS_NOTHING.sub("", text).strip() for text in (before, after))
     commas = trailing.count(",")
     if commas in _THOUSANDS and (letter := _THOUSANDS[commas].match(after)):
-        commas, after = 0, after[letter.end() :]
+        commas = 0
+        after = after[letter.end() :]
     is_code = not set(number) & set(".,#?Ee") and number.count("0") > 1
     return _Section(
         has_digits=True,

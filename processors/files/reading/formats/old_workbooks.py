@@ -54,7 +54,8 @@ def _telling_styles(book: xlrd.Book) -> dict[int, str]:
 
 
 def _cells(book: xlrd.Book, sheet: xlrd.sheet.Sheet, styles: dict[int, str]) -> Worksheet:
-    rows, formats = dict[int, list[object]](), dict[Place, str]()
+    rows = dict[int, list[object]]()
+    formats = dict[Place, str]()
     for at, cells in enumerate(sheet.get_rows()):
         rows[at] = [_value(cell, book) for cell in cells]
         formats |= {(at, column): styles[c.xf_index] for column, c in enumerate(cells) if c.xf_index in styles}

@@ -27,7 +27,8 @@ def _reading() -> Iterator[None]:
 def open_parquet(source: InputFile, path: Path, options: ReadOptions) -> InputTable | Other:
     with _reading(), path.open("rb") as stream:
         file = pq.ParquetFile(stream)
-        names, metadata = file.schema_arrow.names, file.metadata
+        names = file.schema_arrow.names
+        metadata = file.metadata
         unpacked = sum(metadata.row_group(at).total_byte_size for at in range(metadata.num_row_groups))
     # A run of one value takes almost no bytes, so rows count too.
     if max(unpacked, metadata.num_rows) > most_unpacked(source.size):

@@ -68,7 +68,8 @@ def _fill_merged(rows: dict[int, list[str]], merged_down: Collection[tuple[int, 
 
 
 def _formatted(sheet: Worksheet, source: str, options: ReadOptions) -> dict[Place, str]:
-    texts, other_numbers = {}, []
+    texts = {}
+    other_numbers = []
     for (at, column), code in sheet.formats.items():
         row = sheet.rows.get(at, ())
         value = row[column] if column < len(row) else None

@@ -130,7 +130,9 @@ class _Capped(io.RawIOBase):
     """Judged as it goes, since gzip does not declare its size."""
 
     def __init__(self, stream: io.BufferedIOBase, packed_bytes: Callable[[], int]) -> None:
-        self._stream, self._packed_bytes, self._count = stream, packed_bytes, 0
+        self._stream = stream
+        self._packed_bytes = packed_bytes
+        self._count = 0
 
     def readable(self) -> bool:
         return True

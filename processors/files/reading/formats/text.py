@@ -102,7 +102,8 @@ def blocks(
     stream: IO[bytes], encoding: str | None = None, size: int | None = None, repair: bool = True
 ) -> Iterator[tuple[int, int, bytes]]:
     """Each block's first line number, its count of lines, and its bytes. The first block is small."""
-    line, rest = 1, b""
+    line = 1
+    rest = b""
     for chunk in _chunks(stream, encoding, size or BLOCK_BYTES):
         data = rest + chunk
         # A line end may be cut in two.
@@ -111,7 +112,8 @@ def blocks(
         data = _with_plain_ends(data[: -len(held)] if held else data)
         _check_line_lengths(data, line)
         end = data.rfind(b"\n") + 1
-        block, rest = data[:end], data[end:] + held
+        block = data[:end]
+        rest = data[end:] + held
         if block:
             count = count_of("\n", block)
             yield line, count, _as_utf8(block) if repair else block

@@ -80,7 +80,8 @@ def _slots(times: Sequence[int]) -> tuple[Slot, ...] | None:
 
 def bound_of(cells: Iterable[str]) -> str | None:
     """START or END, if these times, each given once, run from a day's first half hour to a day's last."""
-    moments, times_alone = [], []
+    moments = []
+    times_alone = []
     for text in map(tidy, cells):
         with suppress(BadCellError):
             if alone := _TIME_ALONE.fullmatch(text):

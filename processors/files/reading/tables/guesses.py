@@ -103,7 +103,8 @@ def _other_headings(header: Header, row: Sequence[str], options: ReadOptions) ->
 
 
 def _options(header: Header, row: Sequence[str], near: dict[str, str]) -> list[str]:
-    missing, options = header.missing, []
+    missing = header.missing
+    options = []
     runs = period_columns(row).runs
     measures = [name for name in missing if name in header.layout.measures]
     if runs and "period" in missing and measures:

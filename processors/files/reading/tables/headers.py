@@ -148,7 +148,9 @@ class _Headings:
 
 
 def _match(layout: Layout, headings: _Headings, options: ReadOptions) -> Header:
-    places, stated, needing_unit = {}, {}, []
+    places = {}
+    stated = {}
+    needing_unit = []
     spellings = spellings_of(layout)
     for column in layout.columns:
         if column is PERIOD and headings.is_timed_by_user:

@@ -71,7 +71,8 @@ def said_by(cell: str) -> Said:
         return Said(code, unit, is_code=not unit)
     parts = _PART.findall(folded)
     meanings = {_PARTS[part] for part in parts} - {""} if "".join(parts) == folded else set()
-    kinds, named_units = meanings & {IMPORT, EXPORT, ACTIVE}, meanings - {IMPORT, EXPORT, ACTIVE, REACTIVE}
+    kinds = meanings & {IMPORT, EXPORT, ACTIVE}
+    named_units = meanings - {IMPORT, EXPORT, ACTIVE, REACTIVE}
     if REACTIVE in meanings:
         return Said(REACTIVE)
     # A digit with a unit is a size, as in 500 MW.

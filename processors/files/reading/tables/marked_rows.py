@@ -18,7 +18,8 @@ class MarkedRows:
     """It is given each batch of one table in turn, and counts what needs a note."""
 
     def __init__(self, marks: tuple[Mark, ...], layout: Layout) -> None:
-        self._marks, self._layout = marks, layout
+        self._marks = marks
+        self._layout = layout
         self._counts = Counter[str]()
         self._words_for_missing: set[str] = set()
 
@@ -85,7 +86,8 @@ class MarkedRows:
     def _with_quality(self, rows: pl.DataFrame) -> pl.DataFrame:
         if not self._has(QUALITY):
             return rows
-        is_missing, measure = self._is(MISSING), self._layout.column(self._layout.measures[0])
+        is_missing = self._is(MISSING)
+        measure = self._layout.column(self._layout.measures[0])
         self._count(ESTIMATED, rows, self._is(ESTIMATED) & ~is_missing)
         if not measure.may_be_empty:
             reason = f"the row is marked as missing, but {self._layout.name} cannot have gaps. Give its figure."
@@ -104,7 +106,8 @@ def _signed(rows: pl.DataFrame, name: str, along: pl.Expr, against: pl.Expr) -> 
         negated = pl.when(size.str.contains(_SIGNED) | (size == "")).then(size).otherwise("-" + size)
     else:
         size = pl.col(name)
-        has_sign, negated = size < 0, 0 - size.abs()
+        has_sign = size < 0
+        negated = 0 - size.abs()
     both = pl.when(along & against).then(pl.lit("the row is marked both import and export."))
     fault = both.when(along & has_sign).then(pl.format(f"{name} is {{}}, but its direction makes it positive.", size))
     return with_fault(rows, fault).with_columns(pl.when(against).then(negated).otherwise(size).alias(name))

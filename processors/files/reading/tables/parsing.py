@@ -26,7 +26,8 @@ class Dictionary:
     def __init__(self, column: Column, style: NumberStyle) -> None:
         self.values: list[Any] = [None]
         self.has_bad = False
-        self._column, self._style = column, style
+        self._column = column
+        self._style = style
         self._of_value: dict[Any, int] = {None: 0}
         self._of_cell: dict[str | None, int] = {}
         self._few: tuple[pl.Enum, Codes] | None = None

@@ -213,7 +213,8 @@ def _gives_directions(spare: Spare, kinds: set[str], active: Sequence[str], is_s
 def _may_reverse_signs(spare: Spare, layout: Layout) -> bool:
     """Whether the column has a word for the direction that is below zero, in a place where it may mean that."""
     against = {IMPORT if column.positive == EXPORT else EXPORT for column in layout.columns if column.positive}
-    folded, mentioned = set(map(fold, spare.cells)), set(map(words.mentioned_direction, spare.cells))
+    folded = set(map(fold, spare.cells))
+    mentioned = set(map(words.mentioned_direction, spare.cells))
     if spare.is_name or not against or _ESTIMATE_HEADING.search(fold(spare.heading)):
         return False
     if mentioned == {IMPORT, EXPORT} or any(words.said_by(cell).kind in against for cell in spare.cells):

@@ -32,7 +32,8 @@ class Title:
 
     @classmethod
     def of(cls, rows: Iterable[Sequence[str]]) -> Self:
-        cells, general = [], []
+        cells = []
+        general = []
         for row in rows:
             filled = [cell for cell in (tidy(cell[: limits.CELL_CHARACTERS]) for cell in row) if cell]
             cells += filled

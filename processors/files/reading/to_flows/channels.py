@@ -15,7 +15,8 @@ def idle_channels(rows: Rows, layout: Layout) -> Bools:
     measure = layout.column(layout.measures[0])
     names = [name for name in (*layout.labels, *(["period"] if measure.positive else [])) if name in rows]
     subject = np.unique(combined(rows, names), return_inverse=True)[1]
-    is_export, has_energy = rows[IS_EXPORT] != 0, np.abs(rows[measure.name]) > 0
+    is_export = rows[IS_EXPORT] != 0
+    has_energy = np.abs(rows[measure.name]) > 0
 
     def for_its_subject(which: Bools) -> Bools:
         found: Bools = np.bincount(subject, which)[subject] > 0

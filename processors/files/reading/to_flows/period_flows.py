@@ -88,15 +88,20 @@ def _one_for_each_cause(rows: Iterable[ParsedRow]) -> list[Fault]:
 
 class _Reader:
     def __init__(self, table: InputTable, unit_lookup: UnitLookup, options: ReadOptions) -> None:
-        self._table, self._layout, self._unit_lookup, self._options = table, table.layout, unit_lookup, options
+        self._table = table
+        self._layout = table.layout
+        self._unit_lookup = unit_lookup
+        self._options = options
         flow: Any = table.layout.flow
         self._flow = flow
         self._keys = (*flow.identity, "run_number")
         self._rows = PeriodRows(table)
         self._is_sparse = table.layout.column(table.layout.measures[0]).absent is not None
         self._may_have_gaps = self._is_sparse or bool(table.gaps)
-        self._first_period, self._idle_zeros = 1, 0
-        self._era, self._of_unit = -1, np.zeros(0, np.int32)
+        self._first_period = 1
+        self._idle_zeros = 0
+        self._era = -1
+        self._of_unit = np.zeros(0, np.int32)
 
     def flows(self) -> Iterator[Flow | Rejection]:
         # Where the unit decides the flow, a row with no readable unit belongs to none.
@@ -132,10 +137,12 @@ class _Reader:
 
     def _with_key(self, day: date, rows: Rows, name: str, find: Callable[[str, date], object]) -> Rows:
         """Fill in one of the flow's keys from each row's unit, where the row does not give it."""
-        units, dictionary = self._rows.dictionaries["bm_unit"].values, self._rows.dictionaries[name]
+        units = self._rows.dictionaries["bm_unit"].values
+        dictionary = self._rows.dictionaries[name]
         if (era := self._unit_lookup.era(day)) != self._era:
             places = [dictionary.number(find(unit, day)) if isinstance(unit, str) else 0 for unit in units]
-            self._era, self._of_unit = era, np.array(places, np.int32)
+            self._era = era
+            self._of_unit = np.array(places, np.int32)
         found = self._of_unit[rows["bm_unit"]]
         rows[name] = np.where(rows[name] == 0, found, rows[name]) if name in rows else found
         return self._rows.without_strays(rows, [name])
@@ -268,7 +275,8 @@ class _Reader:
 
     def _period_faults(self, day: date, key: dict[str, Any], rows: Rows, positions: _Positions) -> list[Fault]:
         labels, places, periods = positions
-        count, gaps_allowed = periods_in(day), self._may_have_gaps
+        count = periods_in(day)
+        gaps_allowed = self._may_have_gaps
         if len(labels) > limits.ROWS_PER_FLOW and self._flow is not MeterReadings:
             return [Fault(int(rows[LINE][0]), f"it is past the limit of {limits.ROWS_PER_FLOW:,} rows a flow.")]
         # One more column gathers the periods that the day does not have.
@@ -356,7 +364,8 @@ class _Reader:
         return len(nameless) >= periods_in(day)
 
     def _grid(self, name: str, rows: Rows, cells: Ints, size: int) -> Any:
-        values, column = rows[name], self._layout.column(name)
+        values = rows[name]
+        column = self._layout.column(name)
         if name in self._rows.dictionaries:
             read = self._rows.dictionaries[name].values
             if not self._is_sparse:

@@ -142,13 +142,16 @@ class PeriodRows:
             yield day, (_joined([piece for where in each for piece in spool.pieces(where)]) for each in portions)
 
     def _portions(self, bins: list[Bin]) -> Iterator[list[Bin]]:
-        left, size, start = sum(map(self._sizes.__getitem__, bins)), 0, 0
+        left = sum(map(self._sizes.__getitem__, bins))
+        size = 0
+        start = 0
         for end, where in enumerate(bins, 1):
             size += self._sizes[where]
             left -= self._sizes[where]
             if not left or min(size, left) >= PORTION_ROWS:
                 yield bins[start:end]
-                size, start = 0, end
+                size = 0
+                start = end
 
     def _encoded(self, batch: pl.DataFrame) -> Rows:
         rows: Rows = {LINE: batch[LINE].to_numpy()}
@@ -156,7 +159,8 @@ class PeriodRows:
         for name in batch.columns:
             if name in self._floats:
                 measured = measure(self._table.layout.column(name), batch[name], self._table.style)
-                rows[name], faults = measured.values, measured.faults | faults
+                rows[name] = measured.values
+                faults = measured.faults | faults
                 self.rounded += measured.rounded
             elif name not in (LINE, FAULT):
                 rows[name] = self.dictionaries[name].encode(batch[name])
