@@ -71,7 +71,7 @@ def credit_daily(spec: MarketSpec, actual: Outturn) -> Iterator[Flow]:
     random = spec.random("credit", day)
 
     accounts = Labels([f"{row.lead_party} {'P' if row.production else 'C'}" for row in fleet.rows])
-    primary_wh = actual.metered_wh * (fleet.types != "V")[:, None]
+    primary_wh = np.where((fleet.types != "V")[:, None], actual.metered_wh, 0)
     metered = sum_by(primary_wh, accounts.of_unit, len(accounts))
     after_losses = metered - np.abs(metered) * LOSS_RATE / 2
     sold = np.rint(after_losses * random.normal(1, 0.02, metered.shape) / WH_PER_KWH).astype(np.int64) * WH_PER_KWH

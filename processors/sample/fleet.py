@@ -59,7 +59,7 @@ class Fleet:
         gc = np.array([max(row.gc_mw or 0, 1.0) for row in self.rows])
         dc = np.array([max(-(row.dc_mw or 0), 1.0) for row in self.rows])
         kinds = [_supplier_kind(row.lead_party) for row in self.rows]
-        demand = dc / 2 * self.is_supplier
+        demand = np.where(self.is_supplier, dc / 2, 0)
         national = min(NATIONAL_DEMAND_MW, demand.sum())
         demand = _adding_up_to(national, demand)
         self.homes_mw: Floats = demand * np.array([_HOMES_SHARE[kind] for kind in kinds])
@@ -71,16 +71,17 @@ class Fleet:
             members = self.group == group
             # In the windy group a fresh breeze meets all the demand, so its take passes through zero.
             capacity = demand[members].sum() * (1.35 if group == WINDY_GROUP else 0.15)
-            self.wind_capacity_mw += _adding_up_to(capacity, demand * (members & owns_wind))
+            self.wind_capacity_mw += _adding_up_to(capacity, np.where(members & owns_wind, demand, 0))
 
         self.steady_mw: Floats = np.zeros(len(self.rows))
         for unit_type, exports, share in (("I", True, 0.08), ("I", False, -0.03), ("E", True, 0.03)):
             members = (self.types == unit_type) & (producing == exports)
-            self.steady_mw += _adding_up_to(national * share, (gc if exports else dc) * members)
-        self.steady_mw += _adding_up_to(-0.02 * national, dc * (np.isin(self.types, ("T", "E")) & ~producing))
+            self.steady_mw += _adding_up_to(national * share, np.where(members, gc if exports else dc, 0))
+        is_works = np.isin(self.types, ("T", "E")) & ~producing
+        self.steady_mw += _adding_up_to(-0.02 * national, np.where(is_works, dc, 0))
 
         others = self.steady_mw + MEAN_WIND * self.wind_capacity_mw - demand
-        self.station_mw: Floats = _adding_up_to(-others.sum() * (1 + LOSS_RATE), gc * self.is_station)
+        self.station_mw: Floats = _adding_up_to(-others.sum() * (1 + LOSS_RATE), np.where(self.is_station, gc, 0))
         self.mean_mw: Floats = others + self.station_mw
 
     def registered(self, day: date) -> Bools:

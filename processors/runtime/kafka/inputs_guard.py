@@ -43,9 +43,8 @@ class InputsGuard:
         with self._lock:
             end = self._cluster.ends([TOPIC_IDS])[TOPIC_IDS]
             for record in self._cluster.read(TOPIC_IDS, self._read_to, end):
-                self._recorded[(record.key or b"").decode(errors="replace")] = (record.value or b"").decode(
-                    errors="replace"
-                )
+                name = (record.key or b"").decode(errors="replace")
+                self._recorded[name] = (record.value or b"").decode(errors="replace")
             self._read_to = max(end, self._read_to)
             return {name: value for name, value in self._recorded.items() if value}
 

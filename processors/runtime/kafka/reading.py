@@ -85,9 +85,8 @@ def read_stretches(settings: KafkaSettings, stretches: Sequence[Stretch]) -> Ite
     with Cluster(settings) as cluster:
         cluster.require({each.place.topic for each in stretches})
         starts = cluster.starts({each.place for each in stretches})
-        if trimmed := [
-            Loss(place.topic, deleted_from(cluster, place, at)) for place, at in sorted(starts.items()) if at
-        ]:
+        trimmed = [Loss(place.topic, deleted_from(cluster, place, at)) for place, at in sorted(starts.items()) if at]
+        if trimmed:
             raise lost_error(trimmed)
         for stretch in sorted(stretches, key=lambda each: each.flow != Horizon.name):
             place = stretch.place

@@ -130,7 +130,8 @@ def _to_plain(value: object) -> object:
 def _from_plain(kind: Any, value: Any) -> object:
     if kind is Fraction:
         return Fraction(str(value))
-    dtype = get_args(get_args(kind)[1])[0]
+    _shape, dtype_of_array = get_args(kind)
+    (dtype,) = get_args(dtype_of_array)
     # Checked first, because numpy would turn 1.9 into 1 without complaint.
     numbers = msgspec.convert(value, list[int] if np.issubdtype(dtype, np.integer) else list[float])
     try:

@@ -163,7 +163,8 @@ def whole_values(records: Mapping[bytes, bytes | None]) -> dict[str, bytes]:
     for first, head in records.items():
         if head and first.startswith(_FIRST_PIECE):
             key = first[len(_FIRST_PIECE) :].decode()
-            rest = [records.get(_piece_key(key, piece)) or b"" for piece in range(1, _HEAD.unpack_from(head)[1])]
+            _, piece_count = _HEAD.unpack_from(head)
+            rest = [records.get(_piece_key(key, piece)) or b"" for piece in range(1, piece_count)]
             if all(rest):
                 values[key] = b"".join([head[_HEAD.size :], *(piece[len(_FORMAT) :] for piece in rest)])
     return values

@@ -93,7 +93,9 @@ def spellings_of(layout: Layout) -> dict[str, list[str]]:
     spellings = {}
     for column in layout.columns:
         spellings[column.name] = [fold(name) for name in (*column.before_name, column.name, *column.also)]
-        for stem in _stems(column) if units.is_energy(column) else ():
+        if not units.is_energy(column):
+            continue
+        for stem in _stems(column):
             spellings[column.name] += [stem + joint + unit for joint in ("", "in") for unit in units.ENERGY_UNITS]
     return spellings
 
