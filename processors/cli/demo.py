@@ -27,8 +27,9 @@ def demo(out: Path) -> None:
     from processors.files.reading import read_inputs
     from processors.runtime.run import run
     from processors.sample.files import write_sample
-    from processors.sample.market import MarketSpec, sample_flows
+    from processors.sample.market import sample_flows
     from processors.sample.own_folder import own_files, refilled
+    from processors.sample.spec import MarketSpec
 
     spec = MarketSpec()
     inputs = out / "input"

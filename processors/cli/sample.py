@@ -51,8 +51,9 @@ def sample(out: Path, register: Path | None, only: tuple[str, ...], without: tup
     """
     from processors.market.errors import UsageError, did_you_mean
     from processors.sample.files import write_sample
-    from processors.sample.market import FEATURES, MarketSpec, sample_flows
+    from processors.sample.market import sample_flows
     from processors.sample.own_folder import refilled
+    from processors.sample.spec import FEATURES, MarketSpec
 
     # Every sample has losses, so they can be asked for alone but never left out.
     for name in [*(name for name in only if name != "losses"), *without]:

@@ -14,12 +14,11 @@ from processors.analysis.history.headings import period_of
 from processors.analysis.history.history import Dates, History
 from processors.analysis.history.scenarios import with_changes
 from processors.files.spreadsheet import Column, Kind, ReportTable
-from processors.market.flows import MeteredVolumes, SupplierVolumes
+from processors.market.flows import MeteredVolumes, SupplierVolumes, SystemPrices
 from processors.market.results import DEFAULTED, WAITING
 from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues
 from processors.operations.schedule.status import read_statuses
 from processors.sample.register import WINDY_GROUP
-from processors.trading.flows import SystemPrices
 
 DAY = date(2024, 3, 31)
 PERIOD = 35

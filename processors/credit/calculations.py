@@ -5,15 +5,10 @@ from processors.credit.flows import MaterialDoubt
 from processors.engine.calculations import Calculation, same_day
 from processors.losses.calculations import QUALIFYING_CVA
 from processors.market.calendar import CALENDAR_FLOWS
+from processors.market.credit_terms import WINDOW_SPAN, CreditCover
 from processors.market.standing_flows import BmUnits, ParameterValues
 from processors.trading.calculations import TRADING
-from processors.trading.flows import (
-    Contracts,
-    CreditCover,
-    NotifiedVolumes,
-    Reallocations,
-)
-from processors.trading.inputs import WINDOW_SPAN
+from processors.trading.flows import Contracts, NotifiedVolumes, Reallocations
 from processors.volumes.calculations import QUALIFYING_SUPPLIERS
 
 CREDIT_DAY = Calculation(

@@ -21,6 +21,7 @@ from processors.engine.facts import QUALIFYING, STANDING, QualifyingVolumes, sta
 from processors.engine.processor import Context
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES
+from processors.market.credit_terms import CREDIT_ORDER
 from processors.market.days import periods_in
 from processors.market.flows import as_grid
 from processors.market.quantities import WH_PER_MWH, Floats, Ints, mwh
@@ -28,7 +29,7 @@ from processors.market.records import Record, key_of
 from processors.market.register import Register
 from processors.market.standing_flows import BmUnit
 from processors.trading.flows import WHOLE_PPB, Contracts, NotifiedVolumes, Reallocations
-from processors.trading.inputs import CREDIT_ORDER, Daily, first_held
+from processors.trading.inputs import Daily, first_held
 from processors.trading.processor import II_NETS, IiNets
 
 ASSESSED, NOTIFIED, METERED = "assessed", "notified", "metered"

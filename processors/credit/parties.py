@@ -5,10 +5,10 @@ from datetime import date
 from processors.engine.archiving import first_month_held
 from processors.engine.facts import horizon_in
 from processors.engine.state import State
+from processors.market.credit_terms import WINDOW_SPAN, Cover
 from processors.market.records import Record, key_of, parts_of
 from processors.market.standing import Standing
-from processors.trading.flows import Contracts, Cover
-from processors.trading.inputs import WINDOW_SPAN
+from processors.trading.flows import Contracts
 
 PARTIES = "parties"
 

@@ -12,12 +12,12 @@ from processors.credit.windows import FIGURES, CreditWorking, Windows
 from processors.engine.archiving import is_archived
 from processors.engine.facts import HORIZON, STANDING, first_day_changed, horizon_in, standing_in
 from processors.engine.processor import Context, Job, Keep, Output, Settle, known_jobs
+from processors.market.credit_terms import WINDOW_SPAN, Cover, is_credit_wanted
 from processors.market.days import days_between
 from processors.market.errors import NotCalculableError
 from processors.market.records import key_of
 from processors.market.results import CREDIT_PASSED_OVER, ERROR, lineage
-from processors.trading.flows import Contracts, Cover
-from processors.trading.inputs import WINDOW_SPAN, is_credit_wanted
+from processors.trading.flows import Contracts
 
 _LEVELS = "levels"
 _RELEASED_FACTS = ("traders", "unit-totals", "party-energy", "system-prices", "trading-charges")

@@ -8,10 +8,10 @@ from processors.credit.flows import DoubtClaim
 from processors.credit.parties import PARTIES, DayParties
 from processors.engine.facts import standing_in
 from processors.engine.state import State
+from processors.market.credit_terms import WINDOW_SPAN
 from processors.market.errors import some_of, unmatched
 from processors.market.records import key_of
 from processors.trading.flows import NotifiedVolumes
-from processors.trading.inputs import WINDOW_SPAN
 
 
 def market_warnings(state: State, as_of: date) -> Iterator[str]:

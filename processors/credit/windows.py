@@ -19,6 +19,7 @@ from processors.credit.results import CreditDay, CreditPosition
 from processors.engine.facts import STANDING, standing_in
 from processors.engine.state import State
 from processors.market import limits
+from processors.market.credit_terms import WINDOW_SPAN, Cover
 from processors.market.days import days_between
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.quantities import Floats
@@ -26,8 +27,6 @@ from processors.market.records import key_of
 from processors.market.results import Lineage, lineage
 from processors.market.standing import reference_to
 from processors.market.tables import in_force
-from processors.trading.flows import Cover
-from processors.trading.inputs import WINDOW_SPAN
 
 FIGURES = "figures"
 _PRICE = "credit_assessment_price"

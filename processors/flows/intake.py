@@ -19,6 +19,7 @@ from processors.flows.sequencer import Sequencer, check_covers
 from processors.flows.validation import checked_flow, checked_row
 from processors.losses.flows import ExpectedVolumes
 from processors.market import limits
+from processors.market.credit_terms import Cover, CreditCover
 from processors.market.errors import ConflictError, InvalidFlowError
 from processors.market.events import Event
 from processors.market.flows import (
@@ -35,7 +36,6 @@ from processors.market.records import key_of, pack
 from processors.market.results import INPUTS, NOTES, Rejection, rejection
 from processors.market.standing_flows import BmUnit, BmUnits, StandingFlow, StandingRow
 from processors.market.tables import StandingTable
-from processors.trading.flows import Cover, CreditCover
 from processors.volumes.flows import MeterBatch, MeterReadings, Meters
 from processors.volumes.meters.batches import batch_of, in_rows
 

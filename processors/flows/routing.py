@@ -12,9 +12,10 @@ from processors.flows.messages import Message, take_rows
 from processors.market import flows, standing_flows
 from processors.market.codes import AGENTS, CVA
 from processors.market.events import Deadline, Position
+from processors.market.flows import SystemPrices
 from processors.market.records import key_of, pack
 from processors.market.tables import age
-from processors.trading.flows import Contracts, SystemPrices
+from processors.trading.flows import Contracts
 from processors.trading.inputs import TRADERS
 from processors.volumes.flows import MeterBatch, MeterReadings, Meters
 from processors.volumes.meters.batches import some_rows

@@ -5,6 +5,7 @@ Its schema in `schemas/` is written from them and from its docstrings.
 """
 
 from datetime import date
+from decimal import Decimal
 from typing import Annotated, ClassVar, TypeVar
 
 from numpy.typing import NDArray
@@ -99,6 +100,33 @@ class GridFlow(DailyFlow, frozen=True, kw_only=True):
         return [name for name, spec in f.specs_of(type(self)).items() if spec.is_series]
 
 
+def _key_with_any_run(flow: DailyFlow) -> str:
+    """A flow that names no run keeps the key that it had before it could name one."""
+    return "/".join(filter(None, (str(flow.settlement_date), getattr(flow, "run_type", None))))
+
+
+class ForAnyRun(DailyFlow, frozen=True, kw_only=True):
+    """A run uses its own flow, whole; else the latest earlier run's; else the one that names no run."""
+
+    identity: ClassVar[tuple[str, ...]] = ("settlement_date", "run_type")
+    added_fields: ClassVar[tuple[str, ...]] = ("run_type",)
+    key = property(_key_with_any_run)
+
+    run_type: f.RunType | None = None
+    """The run that it is for. With null it serves every run that has none of its own or of an earlier run."""
+
+
+class GridForAnyRun(GridFlow, frozen=True, kw_only=True):
+    """As `ForAnyRun`."""
+
+    identity: ClassVar[tuple[str, ...]] = ForAnyRun.identity
+    added_fields: ClassVar[tuple[str, ...]] = ForAnyRun.added_fields
+    key = property(_key_with_any_run)
+
+    run_type: f.RunType | None = None
+    """The run that it is for. With null it serves every run that has none of its own or of an earlier run."""
+
+
 def as_grid(values: NDArray[Number], day: date) -> NDArray[Number]:
     """A flat array as rows by periods."""
     return values.reshape(-1, periods_in(day))
@@ -176,6 +204,24 @@ class SupplierVolumes(GridFlow, frozen=True, kw_only=True):
     gross_wh: Annotated[f.IntGrid | None, f.energy("gross_mwh", "+"), f.SERIES] = None
     """BMUAGV in Wh: import plus export."""
     gaps: Gaps = ""
+
+
+_Prices = Annotated[tuple[Decimal, ...], f.money(-1_000_000, 1_000_000), f.SERIES]
+
+
+class SystemPrices(ForAnyRun, frozen=True, kw_only=True):
+    """Imbalance prices for each period of a day."""
+
+    name = "system-prices"
+    added_fields = late_read_fields = ("is_indicative",)
+    last_in_schema = ("run_type",)
+
+    buy_gbp_per_mwh: Annotated[_Prices, f.heading("", "system buy price (£/MWh)", "system buy price")]
+    """System Buy Price. One value for each period of the day."""
+    sell_gbp_per_mwh: Annotated[_Prices, f.heading("", "system sell price (£/MWh)", "system sell price")]
+    """System Sell Price. One value for each period of the day."""
+    is_indicative: Annotated[f.Flag, f.NO_COLUMN] = False
+    """True for prices that are no settlement run's, such as those from Insights. A bill at them says so."""
 
 
 class CapTake(FlowRow, frozen=True, kw_only=True):

@@ -36,8 +36,9 @@ def run(
             return write_results(results, out, file_format)
 
         # Imported here so that a run in one process does not pay for the Kafka clients.
+        from processors.runtime.kafka.progress import wait_until_idle
         from processors.runtime.kafka.publisher import Publisher
-        from processors.runtime.kafka.reading import read_results, wait_until_idle
+        from processors.runtime.kafka.reading import read_results
         from processors.runtime.kafka.service import temporary_service
 
         with temporary_service(kafka, prefix) as service:

@@ -7,8 +7,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from processors.credit.flows import DoubtClaim, MaterialDoubt
+from processors.market.credit_terms import Cover, CreditCover
 from processors.market.days import ORDINARY_PERIODS, periods_in
-from processors.market.flows import Flow
+from processors.market.flows import Flow, SystemPrices
 from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, pounds, sum_by
 from processors.market.register import Labels
 from processors.market.standing_flows import BmUnit
@@ -17,15 +18,7 @@ from processors.sample.fleet import LOSS_RATE, Fleet
 from processors.sample.outturn import Outturn
 from processors.sample.spec import MarketSpec
 from processors.sample.trading import balancing_daily
-from processors.trading.flows import (
-    Contracts,
-    Cover,
-    CreditCover,
-    NotifiedVolumes,
-    SystemPrices,
-    TradingCharge,
-    TradingCharges,
-)
+from processors.trading.flows import Contracts, NotifiedVolumes, TradingCharge, TradingCharges
 
 PRICE_GBP_PER_MWH = 70
 WINDOW_DAYS = 29

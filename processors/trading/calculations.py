@@ -2,16 +2,17 @@
 
 from processors.engine.calculations import Calculation, back_to, same_day
 from processors.losses.calculations import TLM
+from processors.market.credit_terms import WINDOW_SPAN, CreditCover
+from processors.market.flows import SystemPrices
 from processors.market.standing_flows import ParameterValues, SettlementTimetable
 from processors.trading import flows, results
-from processors.trading.inputs import WINDOW_SPAN
 
 TRADING = Calculation(
     "trading",
     "trading",
     "Trading Charges",
     same_day(flows.Acceptances, flows.BalancingVolumes, flows.Reallocations, flows.NotifiedVolumes)
-    | same_day(flows.SystemPrices, flows.TradingCharges, flows.CreditCover, ParameterValues)
+    | same_day(SystemPrices, flows.TradingCharges, CreditCover, ParameterValues)
     | back_to(WINDOW_SPAN.days, flows.Contracts),
     {TLM: 0},
     publishes=(results.ImbalancePart, results.UnitChargesPart, results.TradingPeriods),

@@ -1,20 +1,16 @@
 """The flows that Trading Charges are made from, besides metered volumes."""
 
 from decimal import Decimal
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 
 from processors.market import fields as f
 from processors.market import limits
 from processors.market.errors import some_of
-from processors.market.flows import DailyFlow, FlowRow, Gaps, GridFlow, as_grid
+from processors.market.flows import DailyFlow, FlowRow, ForAnyRun, Gaps, GridForAnyRun, SystemPrices, as_grid
 from processors.market.quantities import Ints, sum_by
 from processors.market.register import Labels
-from processors.market.standing_flows import DatedRow, StandingFlow
-
-_Prices = Annotated[tuple[Decimal, ...], f.money(-1_000_000, 1_000_000), f.SERIES]
-
 
 MILLIPENCE_PER_POUND, WHOLE_PPB = 10**5, 10**9
 NO_BASELINE = -(2**62)
@@ -22,33 +18,6 @@ NO_BASELINE = -(2**62)
 _SPARSE = f.Spec(absent=0, is_series=True)
 """A file has rows only for the periods in which something happened."""
 _Price = Annotated[Ints, f.Spec("scaled", -(10**11), 10**11, unit="£|GBP|/MWh", scale=MILLIPENCE_PER_POUND, places=5)]
-
-
-def _key_with_any_run(flow: DailyFlow) -> str:
-    """A flow that names no run keeps the key that it had before it could name one."""
-    return "/".join(filter(None, (str(flow.settlement_date), getattr(flow, "run_type", None))))
-
-
-class ForAnyRun(DailyFlow, frozen=True, kw_only=True):
-    """A run uses its own flow, whole; else the latest earlier run's; else the one that names no run."""
-
-    identity: ClassVar[tuple[str, ...]] = ("settlement_date", "run_type")
-    added_fields: ClassVar[tuple[str, ...]] = ("run_type",)
-    key = property(_key_with_any_run)
-
-    run_type: f.RunType | None = None
-    """The run that it is for. With null it serves every run that has none of its own or of an earlier run."""
-
-
-class GridForAnyRun(GridFlow, frozen=True, kw_only=True):
-    """As `ForAnyRun`."""
-
-    identity: ClassVar[tuple[str, ...]] = ForAnyRun.identity
-    added_fields: ClassVar[tuple[str, ...]] = ForAnyRun.added_fields
-    key = property(_key_with_any_run)
-
-    run_type: f.RunType | None = None
-    """The run that it is for. With null it serves every run that has none of its own or of an earlier run."""
 
 
 class Acceptances(GridForAnyRun, frozen=True, kw_only=True):
@@ -151,21 +120,6 @@ class Contracts(GridForAnyRun, frozen=True, kw_only=True):
     """Net energy sold in Wh; negative is bought."""
 
 
-class SystemPrices(ForAnyRun, frozen=True, kw_only=True):
-    """Imbalance prices for each period of a day."""
-
-    name = "system-prices"
-    added_fields = late_read_fields = ("is_indicative",)
-    last_in_schema = ("run_type",)
-
-    buy_gbp_per_mwh: Annotated[_Prices, f.heading("", "system buy price (£/MWh)", "system buy price")]
-    """System Buy Price. One value for each period of the day."""
-    sell_gbp_per_mwh: Annotated[_Prices, f.heading("", "system sell price (£/MWh)", "system sell price")]
-    """System Sell Price. One value for each period of the day."""
-    is_indicative: Annotated[f.Flag, f.NO_COLUMN] = False
-    """True for prices that are no settlement run's, such as those from Insights. A bill at them says so."""
-
-
 class TradingCharge(FlowRow, frozen=True, kw_only=True):
     identity = ("party",)
 
@@ -184,16 +138,13 @@ class TradingCharges(ForAnyRun, frozen=True, kw_only=True):
     """The rows."""
 
 
-class Cover(DatedRow, frozen=True, kw_only=True):
-    identity = ("party", "effective_from")
-
-    party: f.Party
-    cover_gbp: Annotated[Decimal, f.money(0, limits.POUNDS)]
-    """Credit Cover lodged, in pounds."""
-
-
-class CreditCover(StandingFlow, frozen=True, kw_only=True):
-    """The Credit Cover that each party has lodged."""
-
-    name = "credit-cover"
-    rows: tuple[Cover, ...]
+RUN_FLOWS: tuple[type[DailyFlow], ...] = (
+    Contracts,
+    SystemPrices,
+    Acceptances,
+    BalancingVolumes,
+    Reallocations,
+    NotifiedVolumes,
+    TradingCharges,
+)
+"""What a run's Trading Charges are made from."""

@@ -8,32 +8,22 @@ from typing import TypeVar
 from processors.engine.facts import standing_in
 from processors.engine.state import State
 from processors.losses.run_energy import RunEnergy
-from processors.market.codes import RUN_TYPES, runs_before
+from processors.market.codes import runs_before
+from processors.market.credit_terms import CREDIT_ORDER, WINDOW_SPAN, Cover
 from processors.market.days import days_between
-from processors.market.flows import DailyFlow
+from processors.market.flows import DailyFlow, SystemPrices
 from processors.market.records import key_of
-from processors.market.standing import Standing
-from processors.market.standing_flows import Parameter
 from processors.trading.flows import (
     Acceptances,
     BalancingVolumes,
     Contracts,
-    Cover,
     NotifiedVolumes,
     Reallocations,
-    SystemPrices,
     TradingCharges,
 )
 
 TRADERS = "traders"
 """The parties in each contracts flow. Every partition gets these."""
-
-WINDOW_DAYS = 29
-"""Credit adds up this many days, and assesses every party that has had contracts in them."""
-WINDOW_SPAN = timedelta(days=WINDOW_DAYS - 1)
-
-CREDIT_ORDER = ("II", "", *RUN_TYPES[1:])
-"""Credit comes before every run. It takes the II run's flow, else the one for any run, else the earliest run's."""
 
 Daily = TypeVar("Daily", bound=DailyFlow)
 
@@ -76,11 +66,6 @@ def for_run(state: State, kind: type[Daily], day: date, run_type: str) -> Daily 
 def runs_serving(run_type: str) -> tuple[str, ...]:
     """Whose flow a run takes, in order of choice."""
     return run_type, *runs_before(run_type), ""
-
-
-def is_credit_wanted(standing: Standing) -> bool:
-    """With no Credit Assessment Price and no cover on any date, contracts are only for Trading Charges."""
-    return bool(standing.rows(Cover)) or any(row.name == "credit_assessment_price" for row in standing.rows(Parameter))
 
 
 def assessed_parties(state: State, day: date, run_type: str) -> set[str]:

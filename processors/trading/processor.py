@@ -10,6 +10,8 @@ from processors.engine.facts import BEGUN, STANDING, first_day_changed, runs_beg
 from processors.engine.processor import Context, Job, Keep, Output, Send, Settle, known_jobs
 from processors.losses.run_energy import RUN_ENERGY, RunEnergy
 from processors.market.codes import RUN_TYPES, runs_before
+from processors.market.credit_terms import WINDOW_SPAN
+from processors.market.flows import SystemPrices
 from processors.market.quantities import WH_PER_MWH
 from processors.market.records import Record, digest, key_of
 from processors.market.results import Lineage, Missing, Result, Status, lineage
@@ -17,7 +19,7 @@ from processors.market.standing_flows import BmUnits
 from processors.trading import flows
 from processors.trading.bills import Bills
 from processors.trading.calculations import UNUSED
-from processors.trading.inputs import TRADERS, WINDOW_SPAN, RunInputs, assessed_parties, for_run
+from processors.trading.inputs import TRADERS, RunInputs, assessed_parties, for_run
 from processors.trading.invoices import RunInvoices, invoice
 from processors.trading.results import ImbalancePart, PartyCharges, TradingPeriods, UnitChargesPart
 from processors.trading.unused import unused_flows
@@ -72,7 +74,7 @@ class Trading:
         state = self._state
         energy, prices = (
             state.get(key_of(RUN_ENERGY, day, run_type), RunEnergy),
-            for_run(state, flows.SystemPrices, day, run_type),
+            for_run(state, SystemPrices, day, run_type),
         )
         if energy is None or prices is None:
             return None
@@ -145,9 +147,9 @@ class Trading:
     def _awaiting_prices(self, job: Job) -> Status | None:
         state, day, run_type = self._state, job.day, job.run_type
         is_begun = run_type in runs_begun(state, day)
-        if not is_begun or for_run(state, flows.SystemPrices, day, run_type) or not self._is_asked_for(job):
+        if not is_begun or for_run(state, SystemPrices, day, run_type) or not self._is_asked_for(job):
             return None
-        no_prices = Missing(flow=flows.SystemPrices.name, subject=run_type, sender="SAA")
+        no_prices = Missing(flow=SystemPrices.name, subject=run_type, sender="SAA")
         return job.waiting(
             [no_prices] if for_run(state, flows.Contracts, day, run_type) else [no_prices, _NO_CONTRACTS]
         )

@@ -7,13 +7,14 @@ from datetime import date
 from processors.engine.facts import runs_begun, standing_in
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES
-from processors.market.flows import DailyFlow
+from processors.market.credit_terms import CREDIT_ORDER, is_credit_wanted
+from processors.market.flows import DailyFlow, SystemPrices
 from processors.trading import flows
-from processors.trading.inputs import CREDIT_ORDER, is_credit_wanted, run_key, runs_serving
+from processors.trading.inputs import run_key, runs_serving
 
 _KINDS: tuple[type[DailyFlow], ...] = (
     flows.Contracts,
-    flows.SystemPrices,
+    SystemPrices,
     flows.Acceptances,
     flows.BalancingVolumes,
     flows.Reallocations,

@@ -15,15 +15,15 @@ from processors.credit.flows import DoubtClaim
 from processors.losses.flows import EstimatedTlmo, EstimatedTlmos, ExpectedVolumes, ReportedUnit, ReportedUnits
 from processors.market import flows as f
 from processors.market import standing_flows as s
+from processors.market.credit_terms import Cover
 from processors.market.events import Horizon, Reprocess
+from processors.market.flows import SystemPrices
 from processors.trading.flows import (
     Acceptances,
     BalancingVolumes,
     Contracts,
-    Cover,
     NotifiedVolumes,
     Reallocations,
-    SystemPrices,
     TradingCharge,
     TradingCharges,
 )

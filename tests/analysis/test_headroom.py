@@ -14,7 +14,7 @@ from processors.analysis.compare.tables import headline
 from processors.analysis.history.opening import open_history
 from processors.analysis.history.scenarios import Scenario, with_changes
 from processors.credit.flows import DoubtClaim
-from processors.trading.flows import Cover
+from processors.market.credit_terms import Cover
 from tests.support.commands import halfhour
 from tests.support.faults import FAULTS
 from tests.support.histories import history

@@ -9,7 +9,9 @@ from pytest import approx
 from processors.credit.flows import DoubtClaim
 from processors.credit.results import CreditLevelChange, CreditPosition
 from processors.files.reading import read_inputs
-from processors.trading.flows import Contracts, Cover, NotifiedVolumes, SystemPrices, TradingCharge, TradingCharges
+from processors.market.credit_terms import Cover
+from processors.market.flows import SystemPrices
+from processors.trading.flows import Contracts, NotifiedVolumes, TradingCharge, TradingCharges
 from tests.support.market import Live, day, grid, metered, parameters, run, standing, supplier, unit
 from tests.support.shared import real_data
 

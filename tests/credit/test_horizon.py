@@ -4,9 +4,10 @@ from datetime import date
 from decimal import Decimal
 
 from processors.credit.results import CreditLevelChange, CreditPosition
+from processors.market.credit_terms import Cover
 from processors.market.events import Horizon
 from processors.runtime.local import calculate
-from processors.trading.flows import Contracts, Cover
+from processors.trading.flows import Contracts
 from tests.support.market import Live, Results, day, grid, parameters, standing
 
 

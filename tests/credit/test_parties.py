@@ -6,8 +6,8 @@ from pathlib import Path
 
 from processors.credit.results import CreditPosition
 from processors.files.reading import read_inputs
+from processors.market.credit_terms import Cover
 from processors.market.results import Status
-from processors.trading.flows import Cover
 from tests.credit.test_credit import CONSUMER, DAY, PRICE, contracts, cover, position
 from tests.support.commands import halfhour, results_folder
 from tests.support.market import Live, run, standing, unit

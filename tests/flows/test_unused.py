@@ -8,6 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from processors.analysis.replay.replaying import results_of as replayed
+from processors.market.credit_terms import Cover
 from processors.market.results import WAITING, Status
 from processors.market.standing_flows import ZonalTlf
 from processors.sample.market import sample_flows
@@ -80,7 +81,7 @@ def test_what_was_not_asked_for_is_not_warned_of(tmp_path):
 
 def test_cover_is_named_until_there_are_contracts():
     live = Live()
-    live.publish(standing(f.Cover(party="GEN", effective_from=DAY, cover_gbp=Decimal(1))))
+    live.publish(standing(Cover(party="GEN", effective_from=DAY, cover_gbp=Decimal(1))))
     assert notes_in(live) == "no credit position uses the credit-cover, since no contracts have come"
     live.publish(contracts(GEN=1))
     assert live.of(Status, calculation="unused-cover") == []

@@ -18,8 +18,10 @@ from processors.credit.flows import DoubtClaim
 from processors.losses.flows import EstimatedTlmo
 from processors.market import flows as f
 from processors.market import standing_flows as s
+from processors.market.credit_terms import Cover
 from processors.market.events import Horizon, MonthClose
-from processors.trading.flows import Acceptances, Contracts, Cover, NotifiedVolumes, Reallocations, SystemPrices
+from processors.market.flows import SystemPrices
+from processors.trading.flows import Acceptances, Contracts, NotifiedVolumes, Reallocations
 from processors.volumes.flows import (
     AggregatedConsumption,
     AnnualConsumption,

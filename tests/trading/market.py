@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from processors.market.flows import SystemPrices
 from processors.trading import flows as f
 from tests.support.market import grid, metered, parameters, standing, unit
 
@@ -21,7 +22,7 @@ def volumes(run_type="SF", generated=100):
 
 
 def prices(buy=100, sell=100, **fields):
-    return f.SystemPrices(
+    return SystemPrices(
         settlement_date=DAY, buy_gbp_per_mwh=(Decimal(buy),) * 48, sell_gbp_per_mwh=(Decimal(sell),) * 48, **fields
     )
 

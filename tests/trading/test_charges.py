@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.history.scenarios import with_changes
 from processors.credit.results import CreditPosition
+from processors.market.credit_terms import Cover
 from processors.market.results import WAITING
 from processors.sample.market import MarketSpec, sample_flows
 from processors.trading import flows as f
@@ -117,7 +118,7 @@ def credit_of(party, *flows):
         unit("T_GEN", production=True, gc_mw=200.0, wd_calf=0.5),
         unit("T_LOAD", lead_party="LOAD", production=False, dc_mw=0.0, wd_calf=0.0),
     )
-    cover = standing(f.Cover(party=party, effective_from=DAY, cover_gbp=Decimal(24_000)))
+    cover = standing(Cover(party=party, effective_from=DAY, cover_gbp=Decimal(24_000)))
     return run(register, parameters(credit_assessment_price=100), cover, *flows).one(CreditPosition, party=party)
 
 

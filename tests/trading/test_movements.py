@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from processors.analysis.reconcile import reconcile
 from processors.analysis.reconcile.runs import CAUSES, RunMovement
-from processors.market.flows import MeteredVolumes
+from processors.market.flows import MeteredVolumes, SystemPrices
 from processors.market.quantities import WH_PER_MWH
 from processors.market.standing_flows import BmUnits
 from processors.sample.market import MarketSpec, sample_flows
@@ -42,7 +42,7 @@ def test_a_change_in_metered_volumes_is_not_laid_on_tlms_or_reallocations():
 def changed(flow):
     """The same flow with something altered, by the cause that the change should be laid on."""
     match flow:
-        case f.SystemPrices():
+        case SystemPrices():
             return {"prices": replace(flow, buy_gbp_per_mwh=tuple(each + 7 for each in flow.buy_gbp_per_mwh))}
         case f.Contracts():
             return {"contracts": replace(flow, sold_wh=flow.sold_wh * 2)}

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.explain import explain
+from processors.market.flows import SystemPrices
 from processors.market.quantities import in_last_places, rounded
 from processors.market.results import ERROR, Status
 from processors.trading import flows as f
@@ -31,7 +32,7 @@ def day_of(*first, rest=0):
 
 def prices_from(*first):
     each = tuple(map(Decimal, day_of(*first, rest=100)))
-    return f.SystemPrices(settlement_date=DAY, buy_gbp_per_mwh=each, sell_gbp_per_mwh=each)
+    return SystemPrices(settlement_date=DAY, buy_gbp_per_mwh=each, sell_gbp_per_mwh=each)
 
 
 def test_exactly_half_a_penny_rounds_away_from_zero_and_explains(tmp_path):

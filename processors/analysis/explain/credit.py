@@ -11,10 +11,10 @@ from processors.credit.parties import with_positions
 from processors.credit.processor import Credit
 from processors.credit.windows import CreditWorking
 from processors.engine.facts import standing_in
+from processors.market.credit_terms import CreditCover, is_credit_wanted
 from processors.market.quantities import mwh, pounds
 from processors.runtime.local import Pipeline
-from processors.trading.flows import Contracts, CreditCover
-from processors.trading.inputs import is_credit_wanted
+from processors.trading.flows import Contracts
 
 CREDIT = Rule("P253 section 2 and Elexon's credit guidance", ours=True)
 

@@ -8,12 +8,12 @@ import numpy as np
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
 from processors.analysis.replay.calculation import processor_of
-from processors.market.flows import as_grid
+from processors.market.flows import SystemPrices, as_grid
 from processors.market.quantities import WH_PER_MWH, Floats, mwh, pounds
 from processors.market.results import Lineage, Status
 from processors.runtime.local import Pipeline
 from processors.trading.balancing import Accepted
-from processors.trading.flows import WHOLE_PPB, Contracts, SystemPrices
+from processors.trading.flows import WHOLE_PPB, Contracts
 from processors.trading.invoices import Invoice
 from processors.trading.processor import Trading
 from processors.trading.working import TradingWorking, warnings

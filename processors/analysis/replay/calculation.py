@@ -10,10 +10,10 @@ from processors.analysis.history.history import Dates, History
 from processors.credit.parties import day_parties
 from processors.engine.facts import standing_in
 from processors.engine.processor import Job, Output, Processor, Settle, stages_after
+from processors.market.credit_terms import WINDOW_SPAN
 from processors.market.records import key_of, parts_of
 from processors.runtime.local import Pipeline
 from processors.trading.flows import Contracts
-from processors.trading.inputs import WINDOW_SPAN
 
 CREDIT_SPAN = WINDOW_SPAN
 

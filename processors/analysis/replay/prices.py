@@ -11,11 +11,11 @@ from processors.engine.facts import standing_in
 from processors.market.codes import RUN_TYPES
 from processors.market.days import periods_in
 from processors.market.events import Horizon
+from processors.market.flows import SystemPrices
 from processors.market.quantities import Floats
 from processors.market.standing import Standing
 from processors.market.standing_flows import ParameterValues
 from processors.runtime.local import Pipeline
-from processors.trading.flows import SystemPrices
 
 SYSTEM_PRICES = "system prices (the mean of buy and sell in each period)"
 ASSESSMENT_PRICE = "the Credit Assessment Price"

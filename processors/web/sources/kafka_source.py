@@ -14,16 +14,16 @@ from processors.analysis.replay.prices import Prices
 from processors.flows.catalogue import topics
 from processors.market.errors import InvalidFlowError
 from processors.market.events import Position
-from processors.market.flows import Flow
+from processors.market.flows import Flow, SystemPrices
 from processors.market.records import digest
 from processors.market.results import Rejection
 from processors.market.standing_flows import ParameterValues, StandingFlow
 from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, Cluster
+from processors.runtime.kafka.progress import lag
 from processors.runtime.kafka.publisher import Publisher, flow_ends, publish_flows
-from processors.runtime.kafka.reading import follow_results, lag
+from processors.runtime.kafka.reading import follow_results
 from processors.runtime.settings import KafkaSettings
 from processors.runtime.topic_settings import TopicSettings
-from processors.trading.flows import SystemPrices
 from processors.web.read_model.model import TOPICS, ReadModel
 from processors.web.sources.source import MAINTAINED, ResultsSource
 

@@ -22,7 +22,7 @@ from processors.files.reading.to_flows.row_flows import read_row_flows
 from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.losses.flows import ReportedUnit, ReportedUnits
 from processors.market.errors import some_of
-from processors.market.flows import Flow, MeteredVolumes, SupplierVolumes
+from processors.market.flows import Flow, GridForAnyRun, MeteredVolumes, SupplierVolumes, SystemPrices
 from processors.market.results import Rejection
 from processors.trading import flows as trading
 
@@ -162,7 +162,7 @@ class ReportDay:
             yield from self._flows(trading.TradingCharges, charges, unit_lookup, options)
         yield from self._flows(trading.NotifiedVolumes, notifying, unit_lookup, options)
 
-    def _empty(self, kind: type[trading.GridForAnyRun]) -> Flow:
+    def _empty(self, kind: type[GridForAnyRun]) -> Flow:
         layout = layout_of(kind)
         empty = {
             c.field: () if c.name in layout.labels else np.zeros(0, np.int64)
@@ -178,7 +178,7 @@ class ReportDay:
             yield self.reported_units()
         if self.records["APD"].height:
             yield from self.trading_inputs(unit_lookup, options)
-        yield from self._flows(trading.SystemPrices, self.records["SPI"], unit_lookup, options)
+        yield from self._flows(SystemPrices, self.records["SPI"], unit_lookup, options)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,9 +8,9 @@ from processors.files.reading.cells.numbers import Number
 from processors.files.reading.tables.columns import PERIOD, Column, Layout, column_for, layout_of
 from processors.flows.catalogue import FLOW_TYPES
 from processors.market.fields import energy
-from processors.market.flows import MeteredVolumes, SupplierVolumes
+from processors.market.flows import MeteredVolumes, SupplierVolumes, SystemPrices
 from processors.market.standing_flows import BmUnits, HedgedVolumes, Holidays, ParameterValues
-from processors.trading.flows import NotifiedVolumes, SystemPrices
+from processors.trading.flows import NotifiedVolumes
 from processors.volumes.flows import GspGroupTake
 
 FLOW_LAYOUTS = tuple(layout_of(flow) for flow in FLOW_TYPES.values() if flow.has_file)
