@@ -18,8 +18,9 @@ from processors.market.errors import InvalidFlowError
 from processors.market.events import Deadlines, Position
 from processors.market.flows import Flow, GridFlow, VersionedFlow, as_grid
 from processors.market.quantities import Ints
-from processors.market.records import Record, added_defaults, digest, picked
+from processors.market.records import Record, digest, picked
 from processors.market.standing_flows import Qmha, StandingFlow
+from processors.upgrades.digests import added_defaults
 from processors.volumes.flows import Meter, MeterBatch, MeterReadings
 from processors.volumes.meters.batches import some_rows
 

@@ -5,13 +5,15 @@ from fractions import Fraction
 from functools import cache
 from itertools import repeat
 from operator import itemgetter
-from typing import Any, ClassVar, TypeVar, cast, get_args
+from typing import Any, ClassVar, TypeVar, cast
 from urllib.parse import unquote
 
 import msgspec
 import numpy as np
 import xxhash
 from numpy.typing import NDArray
+
+from processors.upgrades.digests import without_unused_additions
 
 T = TypeVar("T")
 
@@ -103,57 +105,9 @@ def unpack(data: bytes, kind: type[T]) -> T:
     return value
 
 
-@cache
-def added_defaults(kind: type[Record]) -> dict[str, object]:
-    """The default of each field that the class, or one that it extends, gained after version 1."""
-    added = {name for base in kind.__mro__ for name in vars(base).get("added_fields", ())}
-    return {
-        field.name: field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
-        for field in msgspec.structs.fields(kind)
-        if field.name in added
-    }
-
-
-@cache
-def _fields_to_search(kind: type[Record]) -> tuple[str, ...]:
-    return tuple(field.name for field in msgspec.structs.fields(kind) if _may_hold_additions(field.type))
-
-
-def _may_hold_additions(annotation: Any) -> bool:
-    if isinstance(annotation, type) and issubclass(annotation, Record):
-        return bool(added_defaults(annotation) or _fields_to_search(annotation))
-    return any(map(_may_hold_additions, get_args(annotation)))
-
-
-@cache
-def _struct_of(names: tuple[str, ...]) -> type[msgspec.Struct]:
-    """A dict would not do: its keys are packed in sorted order, and a record's in the order of its fields."""
-    return msgspec.defstruct("Content", names)
-
-
-def _without_unused_additions(value: object) -> object:
-    if isinstance(value, list | tuple):
-        return [_without_unused_additions(each) for each in value]
-    if isinstance(value, dict):
-        return {key: _without_unused_additions(each) for key, each in value.items()}
-    if not isinstance(value, Record):
-        return value
-    defaults, nested = added_defaults(type(value)), _fields_to_search(type(value))
-    if not (defaults or nested):
-        return value
-    fields = msgspec.structs.asdict(value)
-    for name in nested:
-        fields[name] = _without_unused_additions(fields[name])
-    for name, default in defaults.items():
-        held = getattr(value, name)
-        if type(held) is type(default) and held == default:
-            del fields[name]
-    return _struct_of(tuple(fields))(*fields.values())
-
-
 def pack_for_digest(value: object) -> bytes:
     """As `pack`, but content that version 1 could hold gives the very bytes that it gave then."""
-    return pack(_without_unused_additions(value))
+    return pack(without_unused_additions(value))
 
 
 def digest(value: object) -> str:

@@ -1,12 +1,11 @@
 """Standing data. A message carries many rows, and each row is accepted, rejected and versioned on its own."""
 
 from datetime import date
-from typing import Annotated, ClassVar, Self, get_args
+from typing import Annotated, ClassVar, get_args
 
-from processors.market import codes, limits
+from processors.market import codes
 from processors.market import fields as f
 from processors.market.flows import Checked, Flow
-from processors.market.records import added_defaults
 
 
 class StandingRow(Checked, frozen=True, kw_only=True):
@@ -29,11 +28,6 @@ class StandingRow(Checked, frozen=True, kw_only=True):
     def rank(self) -> tuple[int, bool]:
         """Confirming a change does not need a new run number."""
         return self.run_number, self.confirmed
-
-    def fills_in(self, name: str, earlier: Self) -> bool:
-        """Whether this copy has a field that an earlier release left out when it read the same file."""
-        blanks = added_defaults(type(self))
-        return name in blanks and bool(getattr(earlier, name) == blanks[name])
 
 
 _ENDS = ("effective to", "effective to date", "end date", "to date", "valid to", "expiry date", "until", "end", "to")
@@ -104,14 +98,6 @@ class BmUnit(DatedRow, frozen=True, kw_only=True):
     """The Lead Party's name, for people."""
     season_start: f.Day | None = None
     """For a row of a downloaded register, the first day of the season that its TLF and CALFs are for."""
-
-    def fills_in(self, name: str, earlier: Self) -> bool:
-        if name != "trading_unit":
-            return super().fills_in(name, earlier)
-        # Insights' register has no dates, and its embedded units were once left out of their Base Trading Unit.
-        is_from_insights = self.type == "E" and self.effective_from == limits.FIRST_DATE
-        is_in_base = self.trading_unit == codes.base_trading_unit(self.gsp_group)
-        return is_from_insights and is_in_base and earlier.trading_unit is None
 
     def fault(self) -> str | None:
         if self.type in ("G", "S", "V") and not self.gsp_group:

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from processors.market.errors import ConflictError, some_of
 from processors.market.standing_flows import DatedRow, StandingRow
+from processors.upgrades.fuller_copies import fills_in
 
 Row = TypeVar("Row", bound=StandingRow)
 Dated = TypeVar("Dated", bound=DatedRow)
@@ -66,8 +67,8 @@ class StandingTable(Generic[Row]):
             return True
         before, now = content_of(held.row), content_of(row)
         differing = _differing_fields(before, now)
-        is_fuller = all(now.fills_in(name, before) for name in differing)
-        if not (is_fuller or all(before.fills_in(name, now) for name in differing)):
+        is_fuller = all(fills_in(now, name, before) for name in differing)
+        if not (is_fuller or all(fills_in(before, name, now) for name in differing)):
             changes = [
                 f"{name} is {_shown(getattr(before, name))} there and {_shown(getattr(now, name))} here"
                 for name in differing

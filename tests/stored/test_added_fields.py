@@ -19,10 +19,11 @@ from processors.flows.messages import content_digest
 from processors.flows.validation import checked_flow
 from processors.market.flows import VersionedFlow
 from processors.market.quantities import Ints
-from processors.market.records import Record, added_defaults, digest, pack, unpack
+from processors.market.records import Record, digest, pack, unpack
 from processors.market.results import Rejection
 from processors.market.standing import Standing
 from processors.market.standing_flows import BmUnit
+from processors.upgrades.digests import added_defaults
 from tests.support.market import run, standing, unit
 
 VERSION_1 = Path(__file__).parent / "1"
