@@ -1,12 +1,14 @@
 """A processor's keyed state: changes stay in memory until a runtime has committed them."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
 from sortedcontainers import SortedSet
 
 from processors.market.records import pack_compactly, unpack
+from processors.market.standing_flows import StandingRow
 
 T = TypeVar("T")
 
@@ -49,6 +51,19 @@ class MemoryStore:
                 self.values[key] = value
 
 
+class Permit(Protocol):
+    """What the job in hand may read. Each check raises if it may not."""
+
+    @property
+    def standing_rows(self) -> frozenset[type[StandingRow]]: ...
+
+    def check_key(self, key: str) -> None: ...
+
+    def check_prefix(self, prefix: str) -> None: ...
+
+    def check_kind(self, key: str) -> None: ...
+
+
 class State:
     """Keys are `kind/date/...`, made by `key_of`. After a failed commit, drop this object and make another."""
 
@@ -61,25 +76,42 @@ class State:
         self._decoded_bytes = 0
         self._derived: dict[str, dict[object, Any]] = {}
         self.changed_bytes = 0
+        self.permit: Permit | None = None
+
+    @contextmanager
+    def limited_to(self, permit: Permit | None) -> Iterator[None]:
+        outer, self.permit = self.permit, permit
+        try:
+            yield
+        finally:
+            self.permit = outer
 
     def __contains__(self, key: str) -> bool:
+        if self.permit:
+            self.permit.check_key(key)
         return key in self._keys
 
     def raw(self, key: str) -> bytes | None:
-        if key not in self._keys:
-            return None
-        return self._changes[key] if key in self._changes else self._store.get(key)
+        return self._packed(key) if key in self else None
 
     def get(self, key: str, kind: type[T]) -> T | None:
-        return self.read(key, kind) if key in self._keys else None
+        """The value is shared with later readers: do not change it."""
+        return self._unpacked(key, kind) if key in self else None
 
     def read(self, key: str, kind: type[T]) -> T:
-        """The value is shared with later readers: do not change it."""
+        if key not in self:
+            raise KeyError(key)
+        return self._unpacked(key, kind)
+
+    def _packed(self, key: str) -> bytes | None:
+        return self._changes[key] if key in self._changes else self._store.get(key)
+
+    def _unpacked(self, key: str, kind: type[T]) -> T:
         if key in self._decoded:
             self._decoded.move_to_end(key)
             value: T = self._decoded[key][0]
             return value
-        data = self.raw(key)
+        data = self._packed(key)
         if data is None:
             raise KeyError(key)
         value = unpack(data, kind)
@@ -95,13 +127,21 @@ class State:
 
     def between(self, first: str, last: str) -> list[str]:
         """The keys from `first` to those that start with `last`, in order."""
+        self._check_prefix(first)
+        self._check_prefix(last)
         return list(self._keys.irange(first, last + _LAST_CHARACTER))
 
+    def _check_prefix(self, prefix: str) -> None:
+        if self.permit:
+            self.permit.check_prefix(prefix.removesuffix("/"))
+
     def first_under(self, prefix: str) -> str | None:
+        self._check_prefix(prefix)
         return next(iter(self._keys.irange(f"{prefix}/", f"{prefix}/{_LAST_CHARACTER}")), None)
 
     def children(self, prefix: str) -> list[str]:
         """The distinct parts that follow `prefix/`, in order, found without visiting the keys below them."""
+        self._check_prefix(prefix)
         found: list[str] = []
         after, last = f"{prefix}/", f"{prefix}/{_LAST_CHARACTER}"
         while key := next(iter(self._keys.irange(after, last, (False, True))), None):
@@ -113,11 +153,17 @@ class State:
     def values_under(self, prefix: str, kind: type[T]) -> list[T]:
         return [self.read(key, kind) for key in self.under(prefix)]
 
-    def derived(self, kind: str, name: object, build: Callable[[], T]) -> T:
-        """Keep something built from the keys of one kind, until one of those keys changes."""
-        kept = self._derived.setdefault(kind, {})
+    def derived(self, prefix: str, name: object, build: Callable[[], T]) -> T:
+        """Keep something built from the keys that start with one or two parts, until one of those keys changes.
+
+        Jobs share it, so it may be built from more of those keys than the job in hand reads.
+        """
+        if self.permit:
+            self.permit.check_kind(prefix)
+        kept = self._derived.setdefault(prefix, {})
         if name not in kept:
-            kept[name] = build()
+            with self.limited_to(None):
+                kept[name] = build()
         value: T = kept[name]
         return value
 
@@ -150,6 +196,8 @@ class State:
         return changes
 
     def _forget(self, key: str) -> None:
-        self._derived.pop(key.partition("/")[0], None)
+        kind, _, rest = key.partition("/")
+        self._derived.pop(kind, None)
+        self._derived.pop(f"{kind}/{rest.partition('/')[0]}", None)
         if key in self._decoded:
             self._decoded_bytes -= self._decoded.pop(key)[1]

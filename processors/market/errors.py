@@ -33,6 +33,10 @@ class NotCalculableError(HalfhourError):
     """A rule lacks something that has no default, such as a rate."""
 
 
+class UndeclaredError(Exception):
+    """A fault in halfhour: a job does something that its declaration does not say, or the declaration cannot work."""
+
+
 def did_you_mean(wrong: str, known: Iterable[str]) -> str:
     """A sentence offering the nearest matches, with a leading space; empty when none is near."""
     by_folded = {name.casefold(): name for name in known}

@@ -51,6 +51,10 @@ class Period:
         return self.length is not Length.UNDATED
 
     @property
+    def is_day(self) -> bool:
+        return self.length is Length.DAY
+
+    @property
     def is_month(self) -> bool:
         return self.length is Length.MONTH
 
@@ -95,6 +99,13 @@ class Dates(Record, frozen=True, kw_only=True):
     @property
     def is_empty(self) -> bool:
         return self.first > self.last
+
+    def as_text(self, *, by_month: bool = False) -> tuple[str, str]:
+        """Its ends, as keys have them. An end that is open is empty."""
+        as_period = month_of if by_month else date.isoformat
+        first = as_period(self.first) if self.first > date.min else ""
+        last = as_period(self.last) if self.last < date.max else ""
+        return first, last
 
     def whole_months(self) -> "Dates":
         last = self.last if self.last.year == date.max.year else last_day(month_of(self.last))

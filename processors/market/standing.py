@@ -2,13 +2,15 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from copy import copy
 from datetime import date, timedelta
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import lru_cache
+from typing import Any, TypeVar
 
 from processors.market.calendar import CALENDAR_ROWS, Calendar
 from processors.market.days import season_of
+from processors.market.errors import UndeclaredError, some_of
 from processors.market.parameters import Parameters
 from processors.market.records import digest, pack_for_digest
 from processors.market.references import reference_by_digest
@@ -24,6 +26,12 @@ from processors.market.standing_flows import (
     ZonalTlf,
 )
 from processors.market.tables import Dated, Row, StandingTable, content_of, in_force
+
+T = TypeVar("T")
+
+REGISTER_ROWS = (BmUnit, Parameter)
+"""Parameters say when P109's rules may hold back a change to a unit."""
+REGISTER_FLOWS = tuple(STANDING_FLOWS[row] for row in REGISTER_ROWS)
 
 
 def reference_to(rows: Iterable[StandingRow]) -> list[str]:
@@ -41,17 +49,36 @@ class Standing:
         for load, flow in enumerate(flows):
             for row in flow.rows:
                 self._tables[type(row)].add(row, flow.source, load)
-        self._latest: dict[type[StandingRow], list[Any]] = {}
+        self._readable: frozenset[type[StandingRow]] | None = None
+        # These two are shared with every `limited_to` copy.
+        self._built: dict[object, Any] = {}
         self._register = lru_cache(maxsize=4)(self._build_register)
 
+    def limited_to(self, kinds: frozenset[type[StandingRow]]) -> "Standing":
+        """It refuses any other kind of row, which its stage may never have been sent."""
+        limited = copy(self)
+        limited._readable = kinds
+        return limited
+
+    def _require(self, *kinds: type[StandingRow]) -> None:
+        if self._readable is not None and not self._readable.issuperset(kinds):
+            names = [STANDING_FLOWS[kind].name for kind in kinds if kind not in self._readable]
+            raise UndeclaredError(f"a job reads {some_of(names)}, which its calculation does not declare")
+
+    def _once(self, name: object, made_from: Iterable[type[StandingRow]], build: Callable[[], T]) -> T:
+        self._require(*made_from)
+        if name not in self._built:
+            self._built[name] = build()
+        built: T = self._built[name]
+        return built
+
     def table(self, kind: type[Row]) -> StandingTable[Row]:
+        self._require(kind)
         return self._tables[kind]
 
     def rows(self, kind: type[Row]) -> list[Row]:
         """The latest version of each row."""
-        if kind not in self._latest:
-            self._latest[kind] = self._tables[kind].latest()
-        return self._latest[kind]
+        return self._once(kind, [kind], self._tables[kind].latest)
 
     def rows_on(self, kind: type[Dated], day: date) -> list[Dated]:
         """The row in force for each thing that has one."""
@@ -64,43 +91,64 @@ class Standing:
     def is_synthetic(self) -> bool:
         return any((row.name, row.value) == ("synthetic", "true") for row in self.rows(Parameter))
 
-    @cached_property
+    @property
     def calendar(self) -> Calendar:
-        return Calendar(row for kind in CALENDAR_ROWS for row in self.rows(kind))
+        return self.calendar_from(*CALENDAR_ROWS)
 
-    @cached_property
+    def calendar_from(self, *kinds: type[StandingRow]) -> Calendar:
+        """For a job that asks the calendar only about holidays, say, and so need not read the rest."""
+        return self._once(kinds, kinds, lambda: Calendar(row for kind in kinds for row in self.rows(kind)))
+
+    @property
     def calendar_reference(self) -> list[str]:
-        return [name for kind in CALENDAR_ROWS for name in reference_to(self.rows(kind))]
+        def build() -> list[str]:
+            return [name for kind in CALENDAR_ROWS for name in reference_to(self.rows(kind))]
 
-    @cached_property
+        return self._once("calendar reference", CALENDAR_ROWS, build)
+
+    @property
     def unit_rulings(self) -> list[Ruling[BmUnit]]:
-        return list(rule_on_units(self.table(BmUnit).versions(), self.parameters_on))
+        def build() -> list[Ruling[BmUnit]]:
+            return list(rule_on_units(self.table(BmUnit).versions(), self.parameters_on))
 
-    @cached_property
+        return self._once("unit rulings", REGISTER_ROWS, build)
+
+    @property
     def unit_rows(self) -> list[BmUnit]:
         """Registration that has taken effect, by unit and then date."""
-        return list(
-            {ruling.version.row.key: ruling.version.row for ruling in self.unit_rulings if not ruling.held}.values()
-        )
 
-    @cached_property
+        def build() -> list[BmUnit]:
+            accepted = (ruling.version.row for ruling in self.unit_rulings if not ruling.held)
+            return list({row.key: row for row in accepted}.values())
+
+        return self._once("unit rows", REGISTER_ROWS, build)
+
+    @property
     def qmha_rulings(self) -> list[Ruling[Qmha]]:
-        first_rows = {row.bm_unit: row for row in reversed(self.unit_rows)}
-        return list(rule_on_qmha(self.table(Qmha).versions(), first_rows.get))
+        def build() -> list[Ruling[Qmha]]:
+            first_rows = {row.bm_unit: row for row in reversed(self.unit_rows)}
+            return list(rule_on_qmha(self.table(Qmha).versions(), first_rows.get))
 
-    @cached_property
+        return self._once("qmha rulings", (*REGISTER_ROWS, Qmha), build)
+
+    @property
     def qmha(self) -> dict[str, dict[str, Qmha]]:
         """By season, then subject."""
-        by_season: dict[str, dict[str, Qmha]] = {}
-        for ruling in self.qmha_rulings:
-            if not ruling.held:
-                row = ruling.version.row
+
+        def build() -> dict[str, dict[str, Qmha]]:
+            by_season: dict[str, dict[str, Qmha]] = {}
+            for row in (ruling.version.row for ruling in self.qmha_rulings if not ruling.held):
                 by_season.setdefault(row.season, {})[row.subject] = row
-        return by_season
+            return by_season
+
+        return self._once("qmha", (*REGISTER_ROWS, Qmha), build)
 
     def register_on(self, day: date) -> Register:
-        last_change = self._register_changes[bisect_right(self._register_changes, day) - 1]
-        return self._register(last_change, tuple(sorted(self.zonal_tlfs_on(day).items())))
+        """For a job that does not read the zonal TLFs, a unit with no TLF of its own has none."""
+        changes = self._once("register changes", REGISTER_ROWS, self._register_changes)
+        last_change = changes[bisect_right(changes, day) - 1]
+        has_zones = self._readable is None or ZonalTlf in self._readable
+        return self._register(last_change, tuple(sorted(self.zonal_tlfs_on(day).items())) if has_zones else ())
 
     def zonal_tlfs_on(self, day: date) -> dict[str, float]:
         return {row.zone: row.tlf for row in self.rows_on(ZonalTlf, day) if row.season == season_of(day)}
@@ -110,7 +158,6 @@ class Standing:
         first = {row.bm_unit: row for row in reversed(self.unit_rows)}
         return first | {row.bm_unit: row for row in self.unit_rows if row.effective_from <= day}
 
-    @cached_property
     def _register_changes(self) -> list[date]:
         starts = {row.effective_from for row in self.unit_rows}
         ends = {row.effective_to for row in self.unit_rows if row.effective_to and row.effective_to < date.max}

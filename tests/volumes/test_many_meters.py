@@ -90,8 +90,8 @@ def test_a_late_reading_opens_only_the_facts_that_have_its_meter(monkeypatch):
     live.publish(*MARKET)
     for third in (names[:20], names[20:40], names[40:]):
         live.publish(standing(*map(meter, third)), readings(DAYS[0], dict.fromkeys(third, 100)))
-    opened, read = set(), State.read
-    monkeypatch.setattr(State, "read", lambda state, key, kind: opened.add(key) or read(state, key, kind))
+    opened, read = set(), State._unpacked
+    monkeypatch.setattr(State, "_unpacked", lambda state, key, kind: opened.add(key) or read(state, key, kind))
     live.publish(readings(DAYS[0], {names[25]: 130}, run_number=2))
     assert consumed_wh(live, DAYS[0]) == 59 * 100 + 130
     # Its registration, its first readings and the late ones, of seven facts.
