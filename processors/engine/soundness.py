@@ -1,0 +1,83 @@
+"""Refusing, as they are loaded, declarations under which a job would never run or would miss an input."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from processors.engine.calculations import PARTITION, Calculation, Stage
+from processors.engine.facts import facts_of
+from processors.engine.inputs import SAME_DAY, Reads
+from processors.engine.keys import DAY, MONTH, RUN, FactKind, KeyPart
+from processors.market.errors import UndeclaredError
+from processors.market.flows import DailyFlow
+
+_Placed = tuple[Stage, Calculation[Any]]
+
+
+def check_declarations(stages: Sequence[Stage]) -> None:
+    placed = [(stage, calculation) for stage in stages for calculation in stage.calculations]
+    faults = [
+        f"{calculation.name} {fault}"
+        for at, (stage, calculation) in enumerate(placed)
+        for fault in (
+            *_faults_in_starting(stage, calculation),
+            *_faults_in_inputs(placed, at),
+            *_facts_unread(calculation, placed),
+        )
+    ]
+    if faults:
+        raise UndeclaredError("; ".join(faults))
+
+
+def _faults_in_starting(stage: Stage, calculation: Calculation[Any]) -> Iterator[str]:
+    if not calculation.starters:
+        yield "is started by nothing"
+    for reads in (each for each in calculation.starters if not each.touches):
+        if lacking := [part for part in calculation.per if not _gives(reads, part)]:
+            yield f"is started by {reads.kind.name}, which has no {lacking[0]}, so say which jobs it `touches`"
+    if stage.split_by not in (None, DAY, *calculation.per) and not all(each.touches for each in calculation.starters):
+        yield f"is not for one {stage.split_by}, which is how its stage is split"
+
+
+def _gives(reads: Reads, part: KeyPart) -> bool:
+    if part == MONTH:
+        return reads.kind.is_dated
+    return part == PARTITION or part in reads.kind.parts or bool(reads.for_subject and part not in (DAY, RUN))
+
+
+def _faults_in_inputs(placed: Sequence[_Placed], at: int) -> Iterator[str]:
+    stage, calculation = placed[at]
+    for reads in calculation.inputs:
+        kind = reads.kind
+        makers = [(place, *each) for place, each in enumerate(placed) if kind in each[1].makes]
+        if not (makers or _is_sent_by_intake(reads)):
+            yield f"reads {kind.name}, which nothing makes"
+        if any(place > at for place, _, _ in makers):
+            yield f"reads {kind.name}, which a later calculation makes"
+        is_kept_here = any(made_in is stage for _, made_in, _ in makers)
+        if is_kept_here and stage.split_by == DAY and not (DAY in calculation.per and reads.days == SAME_DAY):
+            yield f"reads {kind.name} of other days, which other partitions of {stage.name} keep"
+        if DAY in kind.parts and not reads.is_cue and (reads.days.ahead or not calculation.is_dated):
+            yield f"reads {kind.name} of later days, which a replay or an archive would not have"
+        if not isinstance(reads.source, FactKind) and (shared_out := _shared_out_as(reads, placed)):
+            yield f"reads {kind.name}, which reaches stages only as {shared_out.name}"
+
+
+def _is_sent_by_intake(reads: Reads) -> bool:
+    kind = reads.kind
+    is_extracted = bool(kind.extract and kind.from_flows) and all(
+        issubclass(each, DailyFlow) for each in kind.from_flows
+    )
+    return kind is not reads.source or kind.is_from_intake or is_extracted
+
+
+def _shared_out_as(reads: Reads, placed: Sequence[_Placed]) -> FactKind[Any] | None:
+    """The kind of fact that intake sends in place of the flow, if it does not send the flow itself."""
+    (flow,) = reads.kind.from_flows
+    kinds = (each.kind for _, calculation in placed for each in calculation.inputs)
+    others = (kind for kind in kinds if flow in kind.from_flows and kind is not facts_of(flow))
+    return next((kind for kind in others if not kind.extract), None)
+
+
+def _facts_unread(calculation: Calculation[Any], placed: Sequence[_Placed]) -> Iterator[str]:
+    read = {reads.kind for _, each in placed for reads in each.inputs}
+    yield from (f"makes {kind.name}, which nothing reads" for kind in calculation.makes if kind not in read)
