@@ -1,0 +1,58 @@
+"""Holding a job to what its calculation declares. A job that read anything else could miss a change to it."""
+
+from functools import cache
+from typing import Any
+
+from processors.engine.calculations import Calculation
+from processors.engine.facts import STANDING
+from processors.engine.inputs import EVERY_DAY, Reads
+from processors.engine.processor import Job
+from processors.market.errors import UndeclaredError
+from processors.market.standing_flows import STANDING_FLOWS, StandingRow
+
+
+class JobPermit:
+    def __init__(self, calculation: Calculation[Any], job: Job) -> None:
+        self._calculation, self._job = calculation, job
+        self.standing_rows = _standing_rows_of(calculation)
+        # Standing data is checked as its rows are asked for.
+        self._unchecked = {*calculation.bookkeeping, *([STANDING] if self.standing_rows else [])}
+
+    def check_kind(self, key: str) -> None:
+        self._inputs_for(key)
+
+    def check_key(self, key: str) -> None:
+        inputs = self._inputs_for(key)
+        if inputs and not any(self._takes_in(reads, key) for reads in inputs):
+            raise self._undeclared(key)
+
+    def check_prefix(self, prefix: str) -> None:
+        inputs = self._inputs_for(prefix)
+        if inputs and not any(self._takes_in(reads, prefix) and self._spans(reads, prefix) for reads in inputs):
+            raise self._undeclared(f"the keys of {prefix}")
+
+    def _inputs_for(self, key: str) -> list[Reads]:
+        """Empty for a kind of key that the job may read as it likes."""
+        name = key.partition("/")[0]
+        if name in self._unchecked:
+            return []
+        if name not in self._calculation.inputs_by_name:
+            raise self._undeclared(key)
+        return self._calculation.inputs_by_name[name]
+
+    def _takes_in(self, reads: Reads, key: str) -> bool:
+        return self._calculation.is_read_by(self._job, reads, reads.kind.parse(key))
+
+    def _spans(self, reads: Reads, prefix: str) -> bool:
+        """A prefix that stops short of the day is a look at every day."""
+        is_every_day = reads.kind.is_dated and prefix == reads.kind.name
+        return not is_every_day or reads.days == EVERY_DAY or not self._job.period
+
+    def _undeclared(self, what: str) -> UndeclaredError:
+        return UndeclaredError(f"the job {self._job} reads {what}, which its calculation does not declare")
+
+
+@cache
+def _standing_rows_of(calculation: Calculation[Any]) -> frozenset[type[StandingRow]]:
+    flows = {reads.standing_flow for reads in calculation.inputs}
+    return frozenset(row for row, flow in STANDING_FLOWS.items() if flow in flows)
