@@ -40,27 +40,6 @@ topics:
     schema: qmha.avsc
     partitions: 1
     retention: forever
-  - name: flows.parameters
-    description: "Dated parameters, such as the Credit Assessment Price."
-    sender: BSCCo
-    key: the flow's name
-    schema: parameters.avsc
-    partitions: 1
-    retention: forever
-  - name: flows.performance-targets
-    description: "The standard and charge rate of each PARMS serial."
-    sender: BSCCo
-    key: the flow's name
-    schema: performance-targets.avsc
-    partitions: 1
-    retention: forever
-  - name: flows.annual-takes
-    description: "Each GSP Group's take over a financial year, which shares out the cap before P157."
-    sender: BSCCo
-    key: the flow's name
-    schema: annual-takes.avsc
-    partitions: 1
-    retention: forever
   - name: flows.zonal-tlfs
     description: "Seasonal zonal Transmission Loss Factors, used for units registered without a TLF."
     sender: BSCCo
@@ -68,11 +47,11 @@ topics:
     schema: zonal-tlfs.avsc
     partitions: 1
     retention: forever
-  - name: flows.estimated-tlmo
-    description: "Estimated TLMO+ and TLMO-, for indicative TLMs."
+  - name: flows.parameters
+    description: "Dated parameters, such as the Credit Assessment Price."
     sender: BSCCo
     key: the flow's name
-    schema: estimated-tlmo.avsc
+    schema: parameters.avsc
     partitions: 1
     retention: forever
   - name: flows.holidays
@@ -96,18 +75,18 @@ topics:
     schema: settlement-timetable.avsc
     partitions: 1
     retention: forever
-  - name: flows.input-notes
-    description: "What a publisher could not read or chose to pass over, or a rejection that an operator has dismissed."
-    sender: any publisher
-    key: the flow's name
-    schema: input-notes.avsc
-    partitions: 1
-    retention: forever
-  - name: flows.calendar-months
-    description: "The months whose settlement calendar is to be published as Market Domain Data."
+  - name: flows.estimated-tlmo
+    description: "Estimated TLMO+ and TLMO-, for indicative TLMs."
     sender: BSCCo
     key: the flow's name
-    schema: calendar-months.avsc
+    schema: estimated-tlmo.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.meters
+    description: "Half hourly meters, and where each one's energy is counted."
+    sender: aggregators
+    key: the flow's name
+    schema: meters.avsc
     partitions: 1
     retention: forever
   - name: flows.consumption-classes
@@ -124,20 +103,6 @@ topics:
     schema: aggregator-appointments.avsc
     partitions: 1
     retention: forever
-  - name: flows.meters
-    description: "Half hourly meters, and where each one's energy is counted."
-    sender: aggregators
-    key: the flow's name
-    schema: meters.avsc
-    partitions: 1
-    retention: forever
-  - name: flows.meter-batches
-    description: "The rows of flows.meters as columns, for large loads. They are checked in parallel, not by intake."
-    sender: aggregators
-    key: the first meter's bucket, or any key that spreads them
-    schema: meter-batches.avsc
-    partitions: 4
-    retention: forever
   - name: flows.credit-cover
     description: "The Credit Cover that each party has lodged."
     sender: ECVAA
@@ -145,11 +110,32 @@ topics:
     schema: credit-cover.avsc
     partitions: 1
     retention: forever
+  - name: flows.performance-targets
+    description: "The standard and charge rate of each PARMS serial."
+    sender: BSCCo
+    key: the flow's name
+    schema: performance-targets.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.annual-takes
+    description: "Each GSP Group's take over a financial year, which shares out the cap before P157."
+    sender: BSCCo
+    key: the flow's name
+    schema: annual-takes.avsc
+    partitions: 1
+    retention: forever
   - name: flows.material-doubt
     description: "Material doubt claims. While one is open, its party's credit level is not raised."
     sender: BSCCo
     key: the flow's name
     schema: material-doubt.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.calendar-months
+    description: "The months whose settlement calendar is to be published as Market Domain Data."
+    sender: BSCCo
+    key: the flow's name
+    schema: calendar-months.avsc
     partitions: 1
     retention: forever
   - name: flows.metered-volumes
@@ -166,11 +152,32 @@ topics:
     schema: supplier-volumes.avsc
     partitions: 1
     retention: forever
-  - name: flows.gsp-group-takes
-    description: "CDCA-I029: what one GSP Group took from the transmission system."
-    sender: CDCA
-    key: settlement_date/run_type/gsp_group
-    schema: gsp-group-takes.avsc
+  - name: flows.reported-units
+    description: "A settlement report's own account of its BM Units. For that day and run it outranks the register."
+    sender: SAA
+    key: settlement_date/run_type
+    schema: reported-units.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.expected-volumes
+    description: "Volumes expected ahead of a day, for indicative TLMs. With no units it asks for the day's plain ones."
+    sender: BMRA
+    key: settlement_date
+    schema: expected-volumes.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.meter-readings
+    description: "D0036: half hourly readings. Each meter's day is versioned on its own, so messages need no parts."
+    sender: collectors
+    key: the first meter's bucket, or any key that spreads them
+    schema: meter-readings.avsc
+    partitions: 4
+    retention: forever
+  - name: flows.profile-coefficients
+    description: "The fraction of a year's consumption that falls in each period of a day, by profile."
+    sender: SVAA
+    key: settlement_date
+    schema: profile-coefficients.avsc
     partitions: 1
     retention: forever
   - name: flows.aggregated-consumption
@@ -187,46 +194,11 @@ topics:
     schema: annual-consumption.avsc
     partitions: 1
     retention: forever
-  - name: flows.profile-coefficients
-    description: "The fraction of a year's consumption that falls in each period of a day, by profile."
-    sender: SVAA
-    key: settlement_date
-    schema: profile-coefficients.avsc
-    partitions: 1
-    retention: forever
-  - name: flows.meter-readings
-    description: "D0036: half hourly readings. Each meter's day is versioned on its own, so messages need no parts."
-    sender: collectors
-    key: the first meter's bucket, or any key that spreads them
-    schema: meter-readings.avsc
-    partitions: 4
-    retention: forever
-  - name: flows.expected-volumes
-    description: "Volumes expected ahead of a day, for indicative TLMs. With no units it asks for the day's plain ones."
-    sender: BMRA
-    key: settlement_date
-    schema: expected-volumes.avsc
-    partitions: 1
-    retention: forever
-  - name: flows.notified-volumes
-    description: "Final Physical Notifications, as energy in each period."
-    sender: BMRA
-    key: settlement_date/run_type
-    schema: notified-volumes.avsc
-    partitions: 1
-    retention: forever
-  - name: flows.contracts
-    description: "Every party's net contract position for a day."
-    sender: ECVAA
-    key: settlement_date/run_type
-    schema: contracts.avsc
-    partitions: 1
-    retention: forever
-  - name: flows.system-prices
-    description: "Imbalance prices for each period of a day."
-    sender: SAA
-    key: settlement_date/run_type
-    schema: system-prices.avsc
+  - name: flows.gsp-group-takes
+    description: "CDCA-I029: what one GSP Group took from the transmission system."
+    sender: CDCA
+    key: settlement_date/run_type/gsp_group
+    schema: gsp-group-takes.avsc
     partitions: 1
     retention: forever
   - name: flows.acceptances
@@ -250,11 +222,18 @@ topics:
     schema: reallocations.avsc
     partitions: 1
     retention: forever
-  - name: flows.reported-units
-    description: "A settlement report's own account of its BM Units. For that day and run it outranks the register."
+  - name: flows.notified-volumes
+    description: "Final Physical Notifications, as energy in each period."
+    sender: BMRA
+    key: settlement_date/run_type
+    schema: notified-volumes.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.system-prices
+    description: "Imbalance prices for each period of a day."
     sender: SAA
     key: settlement_date/run_type
-    schema: reported-units.avsc
+    schema: system-prices.avsc
     partitions: 1
     retention: forever
   - name: flows.trading-charges
@@ -262,6 +241,13 @@ topics:
     sender: SAA
     key: settlement_date/run_type
     schema: trading-charges.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.contracts
+    description: "Every party's net contract position for a day."
+    sender: ECVAA
+    key: settlement_date/run_type
+    schema: contracts.avsc
     partitions: 1
     retention: forever
   - name: flows.supplier-cap-takes
@@ -297,6 +283,20 @@ topics:
     sender: BSCCo
     key: reporting_month
     schema: funding-shares.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.meter-batches
+    description: "The rows of flows.meters as columns, for large loads. They are checked in parallel, not by intake."
+    sender: aggregators
+    key: the first meter's bucket, or any key that spreads them
+    schema: meter-batches.avsc
+    partitions: 4
+    retention: forever
+  - name: flows.input-notes
+    description: "What a publisher could not read or chose to pass over, or a rejection that an operator has dismissed."
+    sender: any publisher
+    key: the flow's name
+    schema: input-notes.avsc
     partitions: 1
     retention: forever
   - name: flows.deadlines
@@ -351,10 +351,10 @@ topics:
     schema: indicative-tlm.avsc
     partitions: 1
     retention: compacted
-  - name: results.ii-volumes
-    description: "The volumes that the II run uses for some of one GSP Group's supplier units."
-    key: settlement_date/gsp_group/part
-    schema: ii-volumes.avsc
+  - name: results.estimated-readings
+    description: "The missing readings of one bucket of meters, and the estimates that stand in for them."
+    key: settlement_date/bucket/part
+    schema: estimated-readings.avsc
     partitions: 1
     retention: compacted
   - name: results.allocated-volumes
@@ -375,10 +375,10 @@ topics:
     schema: cap-takes.avsc
     partitions: 1
     retention: compacted
-  - name: results.estimated-readings
-    description: "The missing readings of one bucket of meters, and the estimates that stand in for them."
-    key: settlement_date/bucket/part
-    schema: estimated-readings.avsc
+  - name: results.ii-volumes
+    description: "The volumes that the II run uses for some of one GSP Group's supplier units."
+    key: settlement_date/gsp_group/part
+    schema: ii-volumes.avsc
     partitions: 1
     retention: compacted
   - name: results.imbalances
@@ -405,16 +405,10 @@ topics:
     schema: party-charges.avsc
     partitions: 1
     retention: compacted
-  - name: results.credit
-    description: "A party's Energy Indebtedness and Credit Cover Percentage at the end of a day."
-    key: as_of_date/party
-    schema: credit.avsc
-    partitions: 1
-    retention: compacted
-  - name: results.credit-levels
-    description: "A party's credit level moved. A restatement that undoes the move withdraws it."
-    key: as_of_date/party
-    schema: credit-levels.avsc
+  - name: results.statements
+    description: "What one party was billed when a month was closed. It never changes."
+    key: statement_month/party
+    schema: statements.avsc
     partitions: 1
     retention: compacted
   - name: results.supplier-charges
@@ -429,10 +423,16 @@ topics:
     schema: charge-months.avsc
     partitions: 1
     retention: compacted
-  - name: results.statements
-    description: "What one party was billed when a month was closed. It never changes."
-    key: statement_month/party
-    schema: statements.avsc
+  - name: results.credit
+    description: "A party's Energy Indebtedness and Credit Cover Percentage at the end of a day."
+    key: as_of_date/party
+    schema: credit.avsc
+    partitions: 1
+    retention: compacted
+  - name: results.credit-levels
+    description: "A party's credit level moved. A restatement that undoes the move withdraws it."
+    key: as_of_date/party
+    schema: credit-levels.avsc
     partitions: 1
     retention: compacted
   - name: results.hedging-terms

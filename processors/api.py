@@ -19,7 +19,7 @@ from processors.analysis.compare.tables import all_positions_table, causes_table
 from processors.analysis.explain import Explanation, Figure, as_text, explain
 from processors.analysis.explain.needs import calculation_of
 from processors.analysis.history.as_of import known_at
-from processors.analysis.history.history import Dates, History
+from processors.analysis.history.history import History
 from processors.analysis.history.opening import history_of_flows, open_history
 from processors.analysis.history.scenarios import ready_scenarios, with_changes
 from processors.analysis.replay.input_account import account_for
@@ -30,6 +30,7 @@ from processors.files.results.frames import frame_of_rows, frames_of
 from processors.files.spreadsheet import PLACES, ReportTable
 from processors.flows.catalogue import RESULT_TABLES
 from processors.market.errors import HalfhourError, UsageError, some_of
+from processors.market.periods import Dates
 from processors.runtime.settings import KafkaSettings
 
 __all__ = [

@@ -1,11 +1,10 @@
-"""The charges processor's inputs as they stand now, or as they stood for a close."""
+"""The charges stage's inputs as they stand now, or as they stood for a close."""
 
 from datetime import date, datetime
 from fractions import Fraction
-from functools import cached_property
-from itertools import groupby
+from functools import cached_property, partial
 from operator import itemgetter
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, cast
 
 from msgspec.structs import replace
 
@@ -20,30 +19,28 @@ from processors.charges.flows import (
     SupplierCapTakes,
 )
 from processors.charges.returns import MonthInputs
-from processors.engine.facts import Received, standing_flows, standing_in
+from processors.engine.facts import Monthly, monthly_copies, monthly_versions, standing_flows, standing_in
 from processors.engine.state import State
 from processors.market.days import financial_year, first_day
 from processors.market.events import MonthClose, Position
 from processors.market.flows import MonthlyFlow
 from processors.market.parameters import DEFINITIONS
-from processors.market.records import digest, key_of, unpack
+from processors.market.records import digest, key_of
 from processors.market.standing import Standing, reference_to
 from processors.market.standing_flows import Parameter
-from processors.market.tables import age
-
-Monthly = TypeVar("Monthly", bound=MonthlyFlow)
-
 
 Arrival = tuple[Position, datetime | None]
 """Where a flow was published, and when it was created."""
 
 
 class SeenAtClose(NamedTuple):
-    """What a close saw of one month. Until another of its flows comes, a later close can tell if it sees the same."""
+    """What a close saw of one month. From this, a later close can tell if it sees the same."""
 
     all_standing: str
     own_standing: str
     """Digests of all the standing data, and of what applies to the month."""
+    arrivals: tuple[list[Arrival], ...]
+    """Of each kind of monthly flow, seen or not."""
     latest_seen: tuple[Arrival, ...]
     unseen: tuple[Arrival, ...]
 
@@ -80,35 +77,40 @@ class View:
     def _annual_takes(self, day: date) -> list[AnnualTake]:
         return [row for row in self._standing.rows(AnnualTake) if row.financial_year == financial_year(day) - 1]
 
-    def sight_of(self, month: str) -> SeenAtClose:
-        arrivals = [
-            (each.origin, unpack(each.flow, kind).created_at)
-            for kind in MONTHLY_FLOWS
-            for each in self._state.values_under(key_of(kind.name, month), Received)
-        ]
+    def _arrivals(self, month: str) -> tuple[list[Arrival], ...]:
+        def held(kind: type[MonthlyFlow]) -> list[Arrival]:
+            return [(origin, flow.created_at) for origin, flow in monthly_copies(self._state, kind, month)]
+
+        return tuple(
+            self._state.derived(key_of(kind.name, month), "arrivals", partial(held, kind)) for kind in MONTHLY_FLOWS
+        )
+
+    def seen_of(self, month: str) -> SeenAtClose:
+        by_kind = self._arrivals(month)
+        arrivals = [each for of_kind in by_kind for each in of_kind]
         seen = sorted((each for each in arrivals if self._sees(*each)), key=lambda each: each[0].offset)
         last_on_each_topic = {origin.flow: (origin, at) for origin, at in seen}.values()
-        last_created = sorted((each for each in seen if each[1]), key=itemgetter(1))[-1:]
-        unseen = tuple(each for each in arrivals if not self._sees(*each))
-        return SeenAtClose(self._all_standing, self._standing_for(month), (*last_on_each_topic, *last_created), unseen)
-
-    def sees_the_same(self, month: str, sight: SeenAtClose) -> bool:
-        is_same = all(self._sees(*each) for each in sight.latest_seen) and not any(
-            self._sees(*each) for each in sight.unseen
+        last_created = sorted(((origin, at) for origin, at in seen if at), key=itemgetter(1))[-1:]
+        return SeenAtClose(
+            all_standing=self._all_standing,
+            own_standing=self._standing_for(month),
+            arrivals=by_kind,
+            latest_seen=(*last_on_each_topic, *last_created),
+            unseen=tuple(each for each in arrivals if not self._sees(*each)),
         )
-        return is_same and (sight.all_standing == self._all_standing or sight.own_standing == self._standing_for(month))
+
+    def sees_the_same(self, month: str, then: SeenAtClose) -> bool:
+        has_same_flows = (
+            then.arrivals == self._arrivals(month)
+            and all(self._sees(*each) for each in then.latest_seen)
+            and not any(self._sees(*each) for each in then.unseen)
+        )
+        if not has_same_flows:
+            return False
+        return then.all_standing == self._all_standing or then.own_standing == self._standing_for(month)
 
     def _versions(self, kind: type[Monthly], month: str) -> list[list[Monthly]]:
-        """Each flow's versions by rising run number. Of copies of one version, the earliest counts."""
-        held = [
-            (each.origin, unpack(each.flow, kind))
-            for each in self._state.values_under(key_of(kind.name, month), Received)
-        ]
-        seen = [flow for origin, flow in held if self._sees(origin, flow.created_at)]
-        seen.sort(key=lambda flow: (flow.key, flow.run_number, -age(flow.created_at)))
-        return [
-            list({flow.run_number: flow for flow in same}.values()) for _, same in groupby(seen, lambda flow: flow.key)
-        ]
+        return monthly_versions(self._state, kind, month, self._sees)
 
     def undated_corrections(self, month: str) -> list[str]:
         """The corrections in use that do not say when they were made."""

@@ -9,7 +9,8 @@ from processors.cli.printing import escaped
 from processors.market.errors import REJECTED_INPUT
 
 if TYPE_CHECKING:
-    from processors.analysis.history.history import Dates, History
+    from processors.analysis.history.history import History
+    from processors.market.periods import Dates
 
 IN_DOUBT = "halfhour.in-doubt"
 """A key in click's `meta`. Once it is set, the command finishes its work and exits with 1."""
@@ -20,9 +21,10 @@ _MOST_LINES = 12
 def accounted(history: "History", kinds: Iterable[str] = (), dates: "Dates | None" = None) -> "History":
     """`kinds` are the calculations that the answer is made from. With none, it is made from them all."""
     from processors.analysis.replay.input_account import account_for
-    from processors.flows.catalogue import CALCULATIONS
+    from processors.flows.stages import GRAPH
 
-    account = account_for(history, [CALCULATIONS[kind] for kind in kinds or CALCULATIONS], dates)
+    calculations = [calculation for kind in kinds for calculation in GRAPH.named(kind)]
+    account = account_for(history, calculations or GRAPH.calculations, dates)
     # The notes on files that were read just now have been shown already.
     tell(account.lines(with_notes=not history.is_from_files))
     if account.bearing:

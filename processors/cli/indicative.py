@@ -33,11 +33,11 @@ def indicative(
     \b
     halfhour indicative 2026-03-02 -i bm_units.csv -i estimated_tlmo.csv
     """
-    from processors.analysis.history.history import Dates
     from processors.cli.accounting import accounted
     from processors.files.spreadsheet import csv_bytes
     from processors.market.errors import HalfhourError, UsageError
     from processors.market.limits import FIRST_DATE, LAST_DATE
+    from processors.market.periods import Dates
     from processors.operations.indicative import by_period, by_unit, indicative_tlms
 
     if not FIRST_DATE <= min(days) <= max(days) <= LAST_DATE:

@@ -136,8 +136,7 @@ def reprocess(kafka: str | None, prefix: str | None, reason: str, wait: bool) ->
     again, and messages that were rejected because of a fault are resubmitted.
     """
     from processors.cli.waiting import wait_for_workers
-    from processors.flows.intake import INTERNAL_FAULT
-    from processors.market.errors import HalfhourError
+    from processors.market.errors import Cause, HalfhourError
     from processors.market.events import Reprocess
     from processors.market.results import FAILED, Rejection, Status
     from processors.runtime.kafka.publisher import publish_flows
@@ -147,7 +146,7 @@ def reprocess(kafka: str | None, prefix: str | None, reason: str, wait: bool) ->
     settings = _settings(kafka, prefix)
 
     def faults() -> list[Rejection]:
-        return [each for each in read_rejections(settings) if each.reason.startswith(INTERNAL_FAULT)]
+        return [each for each in read_rejections(settings) if each.cause is Cause.FAULT]
 
     # In their first order, since the first of two conflicting flows wins.
     for refused in sorted(faults(), key=lambda each: each.offset or 0):

@@ -119,7 +119,7 @@ def _replay(
 
     folder, file_format, prefix = destination
     with Progress() as progress:
-        results = watch(results_of(history, lambda job: progress(f"Calculating {' '.join(job)}")))
+        results = watch(results_of(history, lambda job: progress(f"Calculating {job}")))
         summary = replay_to_folder(history, folder, file_format, results) if folder else Summary()
         if prefix:
             _publish(source, prefix, summary.watch(results))

@@ -15,8 +15,9 @@ from processors.cli.inputs import input_options
 from processors.cli.options import kafka_options
 
 if TYPE_CHECKING:
-    from processors.analysis.history.history import Dates, History
+    from processors.analysis.history.history import History
     from processors.files.reading import ReadOptions
+    from processors.market.periods import Dates
     from processors.runtime.settings import KafkaSettings
 
 
@@ -55,7 +56,7 @@ class HistoryOptions:
         return KafkaSettings.from_environment(self.kafka, self.prefix)
 
     def dates(self) -> "Dates":
-        from processors.analysis.history.history import Dates
+        from processors.market.periods import Dates
 
         return Dates(first=self.first or date.min, last=self.last or date.max)
 
@@ -79,7 +80,7 @@ class HistoryOptions:
         self, *kinds: str, period: object = None, scenarios: Sequence[str] = (), sets: Sequence[str] = ()
     ) -> "History":
         """As `open`, and tells the user what the inputs of these calculations, for that day or month, left out."""
-        from processors.analysis.history.history import Dates
+        from processors.market.periods import Dates
 
         return accounted(self.open(scenarios, sets), kinds, Dates.of(period) if period else None)
 

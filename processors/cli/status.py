@@ -59,12 +59,12 @@ def status(
       halfhour status halfhour-demo/results --state waiting --state defaulted
       halfhour status --kafka 127.0.0.1:9092 --sender CDCA --overdue --csv -
     """
-    from processors.analysis.history.history import Dates
     from processors.files.spreadsheet import csv_bytes
     from processors.market.codes import RUN_TYPES
     from processors.market.days import local_date
     from processors.market.errors import UsageError, some_of
     from processors.market.limits import FIRST_DATE, LAST_DATE
+    from processors.market.periods import Dates
     from processors.operations.schedule import status as report
     from processors.operations.schedule.timetable import Span, chosen
 

@@ -11,10 +11,11 @@ import polars as pl
 from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.compare.tables import ranking_table
 from processors.analysis.history.headings import period_of
-from processors.analysis.history.history import Dates, History
+from processors.analysis.history.history import History
 from processors.analysis.history.scenarios import with_changes
 from processors.files.spreadsheet import Column, Kind, ReportTable
 from processors.market.flows import MeteredVolumes, SupplierVolumes, SystemPrices
+from processors.market.periods import Dates
 from processors.market.results import DEFAULTED, WAITING
 from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues
 from processors.operations.schedule.status import read_statuses

@@ -1,40 +1,87 @@
-"""The credit stage's jobs, what each reads, and what it publishes."""
+"""The credit stage's jobs. Every partition is sent each day's facts, and works on its own parties."""
 
 from processors.credit import results
+from processors.credit.days import days_lacking_figures, keep_day_figures
+from processors.credit.facts import FIGURES, LEVELS, PARTIES
 from processors.credit.flows import MaterialDoubt
-from processors.engine.calculations import Calculation, same_day
-from processors.losses.calculations import QUALIFYING_CVA
+from processors.credit.parties import keep_day_parties
+from processors.credit.positions import (
+    days_passed_over,
+    days_up_to_horizon,
+    find_level_changes,
+    put_out_positions,
+    work_out_positions,
+)
+from processors.credit.warnings import name_unused_cover
+from processors.engine.calculations import PARTITION, Calculation, Stage
+from processors.engine.facts import HORIZON
+from processors.engine.inputs import EVERY_EARLIER_DAY, Days, Reads, only_runs
+from processors.engine.keys import DAY
 from processors.market.calendar import CALENDAR_FLOWS
 from processors.market.credit_terms import WINDOW_SPAN, CreditCover
-from processors.market.standing_flows import BmUnits, ParameterValues
-from processors.trading.calculations import TRADING
+from processors.market.standing import REGISTER_FLOWS
+from processors.market.standing_flows import ParameterValues
+from processors.trading.facts import II_NETS
 from processors.trading.flows import Contracts, NotifiedVolumes, Reallocations
-from processors.volumes.calculations import QUALIFYING_SUPPLIERS
+from processors.volumes.facts import QUALIFYING
 
-CREDIT_DAY = Calculation(
+_WINDOW = Days(back=WINDOW_SPAN.days)
+
+DAY_FIGURES = Calculation(
     "credit-day",
-    "credit",
-    "Credit figures",
-    same_day(Contracts, NotifiedVolumes, Reallocations, BmUnits, CreditCover, *CALENDAR_FLOWS),
-    {TRADING: 0, QUALIFYING_CVA: 0, QUALIFYING_SUPPLIERS: 0},
+    (DAY, PARTITION),
+    keep_day_figures,
+    started_by=[
+        Contracts,
+        NotifiedVolumes,
+        Reallocations,
+        QUALIFYING,
+        Reads(II_NETS, runs=only_runs("II")),
+        Reads(Contracts, Days(ahead=WINDOW_SPAN.days), is_cue=True, touches=days_lacking_figures),
+    ],
+    reads=[*REGISTER_FLOWS, *CALENDAR_FLOWS],
+    makes=(FIGURES,),
 )
+
+# It is declared apart, since a position rests on every earlier day's parties but on only a window of figures.
+DAY_PARTIES = Calculation(
+    "credit-day", (DAY, PARTITION), keep_day_parties, started_by=[Contracts], reads=[CreditCover], makes=(PARTIES,)
+)
+
 CREDIT = Calculation(
     "credit",
-    "credit",
-    "Credit",
-    same_day(CreditCover, MaterialDoubt, ParameterValues),
-    {CREDIT_DAY: WINDOW_SPAN.days},
-    window_days=WINDOW_SPAN.days,
+    (DAY, PARTITION),
+    work_out_positions,
+    put_out_positions,
+    started_by=[Reads(PARTIES, EVERY_EARLIER_DAY)],
+    reads=[
+        Reads(FIGURES, _WINDOW),
+        NotifiedVolumes,
+        CreditCover,
+        MaterialDoubt,
+        *REGISTER_FLOWS,
+        *CALENDAR_FLOWS,
+        *(Reads(each, is_cue=True, touches=days_passed_over) for each in (CreditCover, ParameterValues)),
+        Reads(HORIZON, is_cue=True, touches=days_up_to_horizon),
+    ],
+    makes=(LEVELS,),
     publishes=(results.CreditPosition,),
+    window_days=WINDOW_SPAN.days,
 )
+
 CREDIT_LEVELS = Calculation(
     "credit-levels",
-    "credit",
-    "Credit levels",
-    builds_on={CREDIT: WINDOW_SPAN.days},
+    (DAY, PARTITION),
+    find_level_changes,
+    started_by=[Reads(LEVELS, _WINDOW)],
     publishes=(results.CreditLevelChange,),
 )
 
-UNUSED_COVER = Calculation("unused-cover", "credit", "Cover that no position uses")
+UNUSED_COVER = Calculation(
+    "unused-cover",
+    (),
+    name_unused_cover,
+    started_by=[Reads(each, is_cue=True) for each in (CreditCover, Contracts, HORIZON)],
+)
 
-CALCULATIONS = (CREDIT_DAY, CREDIT, CREDIT_LEVELS, UNUSED_COVER)
+CREDIT_STAGE = Stage("credit", (DAY_FIGURES, DAY_PARTIES, CREDIT, CREDIT_LEVELS, UNUSED_COVER))

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from processors.credit.facts import FIGURES, DayFigures
 from processors.credit.indebtedness import (
     SECALF_FROM,
     PartyDay,
@@ -17,31 +18,25 @@ from processors.credit.indebtedness import (
     takes_secalf,
     uses_notifications,
 )
-from processors.engine.facts import QUALIFYING, STANDING, QualifyingVolumes, standing_in
-from processors.engine.processor import Context
+from processors.engine.calculations import Calculation, Output
+from processors.engine.facts import STANDING, facts_of, standing_in
+from processors.engine.keys import FactKey
+from processors.engine.processor import Context, Job
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES
-from processors.market.credit_terms import CREDIT_ORDER
-from processors.market.days import periods_in
+from processors.market.credit_terms import CREDIT_ORDER, WINDOW_SPAN
+from processors.market.days import days_between, periods_in
 from processors.market.flows import as_grid
+from processors.market.periods import Period
 from processors.market.quantities import WH_PER_MWH, Floats, Ints, mwh
-from processors.market.records import Record, key_of
 from processors.market.register import Register
 from processors.market.standing_flows import BmUnit
+from processors.trading.facts import II_NETS, IiNets
 from processors.trading.flows import WHOLE_PPB, Contracts, NotifiedVolumes, Reallocations
 from processors.trading.inputs import Daily, first_held
-from processors.trading.processor import II_NETS, IiNets
+from processors.volumes.facts import QUALIFYING
 
 ASSESSED, NOTIFIED, METERED = "assessed", "notified", "metered"
-
-
-class DayFigures(Record, frozen=True, kw_only=True):
-    parties: dict[str, PartyDay]
-    nobody: PartyDay
-    """The figures of a party with no units, contracts or charges that day."""
-    ii_date: date
-    estimate_flows: tuple[str, ...]
-    actual_flows: tuple[str, ...]
 
 
 class Term(NamedTuple):
@@ -115,9 +110,7 @@ class Assessment:
         self._notified = _sent(NOTIFIED, notified.bm_units, as_grid(notified.fpn_wh, day)) if notified else {}
         self._metered: dict[str, _Sent] = {}
         # The earliest run first: it is the one that credit would have seen.
-        for held in (
-            each for run in RUN_TYPES for each in state.values_under(key_of(QUALIFYING, day, run), QualifyingVolumes)
-        ):
+        for held in (each for run in RUN_TYPES for each in QUALIFYING.values(state, day, run)):
             if not self._metered.keys() >= set(held.bm_units):
                 self._metered = _sent(METERED, held.bm_units, as_grid(held.qm_wh, day)) | self._metered
                 self.flows.add(held.reference)
@@ -183,8 +176,20 @@ class Assessment:
         )
 
 
-def day_figures(context: Context, day: date) -> DayFigures:
-    assessment, nets = Assessment(context.state, day), context.state.get(key_of(II_NETS, day), IiNets)
+def keep_day_figures(context: Context, job: Job) -> Iterator[Output]:
+    if facts_of(Contracts).keys_in(context.state, job.period.dates.widened(ahead=WINDOW_SPAN.days)):
+        yield FIGURES.new(_day_figures(context, job.day), job.period)
+
+
+def days_lacking_figures(calculation: Calculation[Any], context: Context, contracts: FactKey) -> Iterator[Job]:
+    """A day with contracts needs figures for every day of its window, even one with no flows."""
+    window = days_between(contracts.period.first - WINDOW_SPAN, contracts.period.first)
+    lacking = (day for day in window if not FIGURES.is_held(context.state, day))
+    return (calculation.job_on(context, Period.of_day(day)) for day in lacking)
+
+
+def _day_figures(context: Context, day: date) -> DayFigures:
+    assessment, nets = Assessment(context.state, day), II_NETS.get(context.state, day)
     parties = {*assessment.portfolios, *assessment.sold_wh, *assessment.moves, *(nets.net_pence if nets else ())}
     return DayFigures(
         parties={party: assessment.figures(party, nets) for party in sorted(parties) if context.owns(party)},

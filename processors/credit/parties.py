@@ -1,55 +1,49 @@
 """Which parties have a credit position on a day, and since when."""
 
+from collections.abc import Iterator
 from datetime import date
 
+from processors.credit.days import earliest
+from processors.credit.facts import PARTIES, DayParties
 from processors.engine.archiving import first_month_held
-from processors.engine.facts import horizon_in
+from processors.engine.calculations import Output
+from processors.engine.facts import standing_in
+from processors.engine.processor import Context, Job
 from processors.engine.state import State
 from processors.market.credit_terms import WINDOW_SPAN, Cover
-from processors.market.records import Record, key_of, parts_of
-from processors.market.standing import Standing
+from processors.market.periods import Dates, Period
 from processors.trading.flows import Contracts
 
-PARTIES = "parties"
+
+def keep_day_parties(context: Context, job: Job) -> Iterator[Output]:
+    if contracts := earliest(context.state, Contracts, job.day):
+        covered = sorted(row.party for row in standing_in(context.state).rows_on(Cover, job.day))
+        yield PARTIES.new(DayParties(trading=tuple(sorted(set(contracts.parties))), covered=tuple(covered)), job.period)
 
 
-class DayParties(Record, frozen=True, kw_only=True):
-    """Kept for each day with a contracts flow. It names every party, whichever partition owns it."""
-
-    trading: tuple[str, ...]
-    covered: tuple[str, ...]
-
-    @property
-    def everyone(self) -> set[str]:
-        return {*self.trading, *self.covered}
+def trading_lately(state: State, day: date) -> set[str]:
+    """Those with contracts in the 29 days to it."""
+    window = PARTIES.keys_in(state, Dates(first=day - WINDOW_SPAN, last=day))
+    return {party for key in window for party in PARTIES.read(state, key).trading}
 
 
-def day_parties(contracts: Contracts, standing: Standing) -> DayParties:
-    covered = sorted(row.party for row in standing.rows_on(Cover, contracts.settlement_date))
-    return DayParties(trading=tuple(sorted(set(contracts.parties))), covered=tuple(covered))
+def covered_on(state: State, day: date) -> set[str]:
+    """On a day with a contracts flow."""
+    return set(state.read(PARTIES.key(day), DayParties).covered)
 
 
 def with_positions(state: State, day: date) -> set[str]:
-    """On a day with a contracts flow: those with cover in force, or with contracts in the 29 days to it."""
-
-    def find() -> set[str]:
-        today = state.get(key_of(PARTIES, day), DayParties)
-        if today is None:
-            return set()
-        window = state.between(key_of(PARTIES, day - WINDOW_SPAN), key_of(PARTIES, day))
-        return set(today.covered).union(*(state.read(key, DayParties).trading for key in window))
-
-    return state.derived(PARTIES, day, find)
+    return covered_on(state, day) | trading_lately(state, day)
 
 
-def first_positions(state: State) -> dict[str, date]:
+def first_positions(context: Context) -> dict[str, date]:
     """The first day held on which each party has a position."""
-    since = first_month_held(horizon_in(state))
+    state, since = context.state, Period.parse(first_month_held(context)).first
 
     def find() -> dict[str, date]:
         first: dict[str, date] = {}
-        for key in reversed(state.between(f"{PARTIES}/{since}", f"{PARTIES}/")):
-            first |= dict.fromkeys(state.read(key, DayParties).everyone, date.fromisoformat(parts_of(key)[1]))
+        for key in reversed(PARTIES.keys_in(state, Dates(first=since))):
+            first |= dict.fromkeys(PARTIES.read(state, key).everyone, key.period.first)
         return first
 
-    return state.derived(PARTIES, since, find)
+    return state.derived(PARTIES.name, since, find)

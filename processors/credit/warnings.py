@@ -5,21 +5,20 @@ from datetime import date
 
 from processors.credit.days import earliest
 from processors.credit.flows import DoubtClaim
-from processors.credit.parties import PARTIES, DayParties
-from processors.engine.facts import standing_in
+from processors.credit.parties import covered_on, trading_lately
+from processors.engine.calculations import Output
+from processors.engine.facts import facts_of, horizon_in, standing_in
+from processors.engine.processor import Context, Job
 from processors.engine.state import State
-from processors.market.credit_terms import WINDOW_SPAN
+from processors.market.credit_terms import Cover
 from processors.market.errors import some_of, unmatched
-from processors.market.records import key_of
-from processors.trading.flows import NotifiedVolumes
+from processors.trading.flows import Contracts, NotifiedVolumes
 
 
 def market_warnings(state: State, as_of: date) -> Iterator[str]:
     standing = standing_in(state)
     register = standing.register_on(as_of)
-    window = state.between(key_of(PARTIES, as_of - WINDOW_SPAN), key_of(PARTIES, as_of))
-    trading = {party for key in window for party in state.read(key, DayParties).trading}
-    covered, leads = set(state.read(key_of(PARTIES, as_of), DayParties).covered), set(register.parties.names)
+    trading, covered, leads = trading_lately(state, as_of), covered_on(state, as_of), set(register.parties.names)
     yield from register.out_of_season(as_of, "CALFs")
     if left_out := sorted(leads - trading - covered):
         count = "1 party has" if len(left_out) == 1 else f"{len(left_out):,} parties have"
@@ -36,3 +35,11 @@ def market_warnings(state: State, as_of: date) -> Iterator[str]:
     notified = earliest(state, NotifiedVolumes, as_of)
     if notified and (strays := unmatched(notified.bm_units, register.index)):
         yield f"the FPN of {strays} is not used, since no such unit is registered"
+
+
+def name_unused_cover(context: Context, job: Job) -> Iterator[Output]:
+    state = context.state
+    # Contracts from before a horizon may have been archived.
+    has_contracts = facts_of(Contracts).has_any(state) or horizon_in(state)
+    if context.owns(job.kind) and not has_contracts and standing_in(state).rows(Cover):
+        yield job.done([], ["no credit position uses the credit-cover, since no contracts have come"])

@@ -11,24 +11,23 @@ from operator import truediv
 from typing import NamedTuple
 
 from processors.credit import indebtedness
-from processors.credit.days import DayFigures
+from processors.credit.facts import FIGURES, DayFigures
 from processors.credit.flows import DoubtClaim
 from processors.credit.indebtedness import Contribution, exact_sum, sum_of_ratios
 from processors.credit.parties import first_positions
 from processors.credit.results import CreditDay, CreditPosition
 from processors.engine.facts import STANDING, standing_in
+from processors.engine.processor import Context
 from processors.engine.state import State
 from processors.market import limits
 from processors.market.credit_terms import WINDOW_SPAN, Cover
 from processors.market.days import days_between
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.quantities import Floats
-from processors.market.records import key_of
 from processors.market.results import Lineage, lineage
 from processors.market.standing import reference_to
 from processors.market.tables import in_force
 
-FIGURES = "figures"
 _PRICE = "credit_assessment_price"
 
 
@@ -99,7 +98,7 @@ class _Day:
     """One day's figures, as they count on the 29 days whose windows hold it."""
 
     def __init__(self, state: State, day: date) -> None:
-        self.day, self.figures = day, state.read(key_of(FIGURES, day), DayFigures)
+        self.day, self.figures = day, state.read(FIGURES.key(day), DayFigures)
         self.at_price = cache(partial(_ByParty, day, self.figures))
 
     def is_actual_on(self, as_of: date) -> bool:
@@ -109,16 +108,17 @@ class _Day:
 class Windows:
     """Everything that the positions on one day share."""
 
-    def __init__(self, state: State, as_of: date) -> None:
-        self._state, self._as_of, self._standing = state, as_of, standing_in(state)
-        kept: dict[date, _Day] = state.derived(FIGURES, "days", dict)
+    def __init__(self, context: Context, as_of: date) -> None:
+        state = context.state
+        self._as_of, self._standing = as_of, standing_in(state)
+        kept: dict[date, _Day] = state.derived(FIGURES.name, "days", dict)
         days = days_between(as_of - WINDOW_SPAN, as_of)
         for stale in kept.keys() - set(days):
             del kept[stale]
         self._days = [kept.get(day) or kept.setdefault(day, _Day(state, day)) for day in days]
         self._covers = {row.party: row for row in self._standing.rows_on(Cover, as_of)}
         self._from: dict[date, tuple[list[_ByParty], Fraction, Lineage]] = {}
-        self._first_positions = first_positions(state)
+        self._first_positions = first_positions(context)
         self._references: dict[Cover, list[str]] = state.derived(STANDING, "cover references", dict)
         self.shown: tuple[CreditDay, ...] = ()
         """The last window worked out, as it is published."""

@@ -1,26 +1,32 @@
-"""Facts that pass between processors, other than the flows themselves."""
+"""How flows are held as facts, and the facts that any stage may be sent."""
 
-from collections.abc import Sequence
-from datetime import date
-from functools import lru_cache
-from itertools import starmap
+from collections.abc import Callable, Iterable
+from datetime import date, datetime
+from functools import cache, lru_cache
+from itertools import groupby, starmap
+from typing import Any, TypeVar
 
+from processors.engine.keys import DAY, RUN, FactKey, FactKind, KeyPart, NewFact
 from processors.engine.state import State
-from processors.market.events import MonthClose, Position
+from processors.market.errors import UndeclaredError
+from processors.market.events import Deadlines, Position
+from processors.market.flows import DailyFlow, Flow, MonthlyFlow
 from processors.market.parameters import covers_every_day
-from processors.market.quantities import Ints
-from processors.market.records import Record, key_of, unpack
-from processors.market.register import Register
-from processors.market.results import Missing
+from processors.market.records import Record, pack, unpack
 from processors.market.standing import Standing
-from processors.market.standing_flows import STANDING_FLOWS, DatedRow, Parameter, StandingFlow
+from processors.market.standing_flows import STANDING_FLOWS, DatedRow, Parameter, StandingFlow, StandingRow
+from processors.market.tables import age
+
+Monthly = TypeVar("Monthly", bound=MonthlyFlow)
 
 STANDING = "standing"
-HORIZON = "horizon"
 REPROCESS = "reprocess"
-DEADLINE = "deadline"
-QUALIFYING, PRICED = "qualifying", "priced"
-BEGUN = "begun"
+SEQUENCE, AGENT = KeyPart("sequence"), KeyPart("agent")
+
+HORIZON = FactKind("horizon", (), str, is_from_intake=True)
+"""The first month that has not been archived. Every stage is sent it."""
+DEADLINE = FactKind("deadline", (DAY, RUN, AGENT), bool, from_flows=(Deadlines,), is_from_intake=True)
+"""SVAA's or SAA's deadline for a run has passed."""
 
 
 class Received(Record, frozen=True, kw_only=True):
@@ -30,39 +36,42 @@ class Received(Record, frozen=True, kw_only=True):
     flow: bytes
 
 
-class Close(Record, frozen=True, kw_only=True):
-    event: MonthClose
-    first_month: str
-    """The horizon when the close took effect; empty if there was none."""
+@cache
+def facts_of(flow: type[Flow]) -> FactKind[Any]:
+    """Of a daily flow the latest version is held; of a monthly one every copy; of standing data every message."""
+    identity = tuple(map(KeyPart, flow.identity))
+    if issubclass(flow, DailyFlow):
+        return FactKind(flow.name, identity, flow, from_flows=(flow,))
+    if issubclass(flow, MonthlyFlow):
+        return FactKind(flow.name, (*identity, KeyPart("run_number"), KeyPart("age")), Received, from_flows=(flow,))
+    if issubclass(flow, StandingFlow):
+        return FactKind(f"{STANDING}/{flow.name}", (SEQUENCE,), Received, from_flows=(flow,))
+    raise UndeclaredError(f"{flow.name} is not daily, monthly or standing data, so read a fact that is made from it")
 
 
-class StandIn(Record, frozen=True, kw_only=True):
-    """Metered volumes for one part of a run that were worked out here, not sent by an agent."""
-
-    bm_units: tuple[str, ...]
-    volume_wh: Ints
-    flows: tuple[str, ...]
-    parameters: dict[str, str]
-    defaulted: tuple[Missing, ...] = ()
+def monthly_fact(flow: MonthlyFlow, origin: Position) -> NewFact:
+    key = f"{flow.name}/{flow.key}/{flow.run_number:010}/{age(flow.created_at):.3f}"
+    return NewFact(facts_of(type(flow)), key, Received(origin=origin, flow=pack(flow)))
 
 
-class QualifyingVolumes(Record, frozen=True, kw_only=True):
-    """The metered volumes of the Credit Qualifying units in one flow, as units by periods."""
-
-    bm_units: tuple[str, ...]
-    qm_wh: Ints
-    reference: str
+def monthly_copies(state: State, kind: type[Monthly], month: object) -> list[tuple[Position, Monthly]]:
+    return [(each.origin, unpack(each.flow, kind)) for each in facts_of(kind).values(state, month)]
 
 
-def qualifying(register: Register, bm_units: Sequence[str], qm_wh: Ints, reference: str) -> QualifyingVolumes | None:
-    rows = [at for at, unit in enumerate(bm_units) if unit in register.credit_qualifying]
-    if not rows:
-        return None
-    units, volumes = tuple(bm_units[at] for at in rows), qm_wh.reshape(len(bm_units), -1)[rows].ravel()
-    return QualifyingVolumes(bm_units=units, qm_wh=volumes, reference=reference)
+def monthly_versions(
+    state: State,
+    kind: type[Monthly],
+    month: object,
+    is_seen: Callable[[Position, datetime | None], bool] = lambda *_: True,
+) -> list[list[Monthly]]:
+    """Each of the month's flows of that kind, as its versions by rising run number. Of copies, the earliest counts."""
+    seen = [flow for origin, flow in monthly_copies(state, kind, month) if is_seen(origin, flow.created_at)]
+    seen.sort(key=lambda flow: (flow.key, flow.run_number, -age(flow.created_at)))
+    by_key = groupby(seen, lambda flow: flow.key)
+    return [list({flow.run_number: flow for flow in copies}.values()) for _, copies in by_key]
 
 
-def standing_flows(state: State, keys: list[str] | None = None) -> list[tuple[Position, StandingFlow]]:
+def standing_flows(state: State, keys: Iterable[str] | None = None) -> list[tuple[Position, StandingFlow]]:
     """Standing data is held as the accepted rows of each message, under `standing/<flow>/<sequence>`."""
     held = (state.read(key, Received) for key in (state.under(STANDING) if keys is None else keys))
     return [(each.origin, _unpacked(each.origin.flow, each.flow)) for each in held]
@@ -72,7 +81,8 @@ def standing_in(state: State) -> Standing:
     def held() -> Standing:
         return _standing_of(tuple((each.origin.flow, each.flow) for each in state.values_under(STANDING, Received)))
 
-    return state.derived(STANDING, Standing, held)
+    standing = state.derived(STANDING, Standing, held)
+    return standing.limited_to(state.permit.standing_rows) if state.permit else standing
 
 
 # The tasks of one process hold the same standing data, and so does one explanation after another.
@@ -86,26 +96,18 @@ def _standing_of(flows: tuple[tuple[str, bytes], ...]) -> Standing:
     return Standing(starmap(_unpacked, flows))
 
 
-def first_day_changed(state: State, fact: list[str]) -> str:
-    """The first day that a standing fact bears on; empty for every day."""
-    ((_, flow),) = standing_flows(state, [key_of(*fact)])
-    return min(
-        row.effective_from.isoformat()
-        if isinstance(row, DatedRow) and not (isinstance(row, Parameter) and covers_every_day(row))
-        else ""
-        for row in flow.rows
-    )
+def first_day_of(row: StandingRow) -> date:
+    """The first day that a standing row bears on."""
+    if isinstance(row, Parameter) and covers_every_day(row):
+        return date.min
+    return row.effective_from if isinstance(row, DatedRow) else date.min
+
+
+def first_day_changed(state: State, standing_fact: FactKey) -> date:
+    ((_, flow),) = standing_flows(state, [standing_fact.text])
+    return min(map(first_day_of, flow.rows))
 
 
 def horizon_in(state: State) -> str:
-    """The first month that has not been archived; empty if nothing has."""
-    return state.get(HORIZON, str) or ""
-
-
-def deadline_passed(state: State, day: date, run_type: str, agent: str) -> bool:
-    return key_of(DEADLINE, day, run_type, agent) in state
-
-
-def runs_begun(state: State, day: date) -> list[str]:
-    """The day's runs that have any volumes, earliest first. The losses stage tells the trading stage."""
-    return state.get(key_of(BEGUN, day), list[str]) or []
+    """Empty if nothing has been archived."""
+    return HORIZON.get(state) or ""

@@ -5,41 +5,47 @@ touches, and settles a job from the facts it holds. A job returns all that shoul
 which facts are held and never on their order.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, NewType, Protocol
 from zlib import crc32
 
 from processors.engine.state import State
 from processors.market.codes import GSP_GROUPS
+from processors.market.flows import Flow
+from processors.market.periods import UNDATED, Period
 from processors.market.records import key_of, parts_of
 from processors.market.references import Reference
 from processors.market.results import COMPLETE, DEFAULTED, WAITING, Missing, Result, Status
 
-STAGES = ("readings", "intake", "registry", "meters", "verdicts", "volumes", "losses", "trading", "credit", "charges")
-"""Facts only ever go from a stage to a later one."""
-
-
-def stages_after(stage: str) -> tuple[str, ...]:
-    return STAGES[STAGES.index(stage) + 1 :]
-
-
 LEDGER = "~out"
 """State under this prefix records what each job last put out."""
 
+JobKind = NewType("JobKind", str)
+
 
 class Job(NamedTuple):
-    """One calculation. `period` is an ISO day or month, or empty."""
+    """One calculation, for one day, month or run."""
 
-    kind: str
-    period: str = ""
+    kind: JobKind
+    period: Period = UNDATED
     run_type: str = ""
     subject: str = ""
 
+    @classmethod
+    def ending(cls, key: str) -> "Job":
+        """The job whose own key this one ends with."""
+        *_, kind, period, run_type, subject = parts_of(key)
+        return cls(JobKind(kind), Period.parse(period), run_type, subject)
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.kind, self.period.text, self.run_type, self.subject)))
+
     @property
     def day(self) -> date:
-        return date.fromisoformat(self.period)
+        assert self.period.is_day, f"{self} is not for one day"
+        return self.period.first
 
     @property
     def key(self) -> str:
@@ -51,7 +57,7 @@ class Job(NamedTuple):
         flows = tuple(sorted({flow for flow in arrived if Reference.parse(flow).is_to_flow}))
         return Status(
             calculation=self.kind,
-            period=self.period,
+            period=self.period.text,
             run_type=self.run_type,
             subject=self.subject,
             state=state,
@@ -76,6 +82,8 @@ class Send:
     key: str
     value: object
     route: str | None = None
+    for_good: bool = False
+    """It is news, and not something that stands, so it is never withdrawn."""
 
 
 @dataclass(frozen=True)
@@ -89,13 +97,23 @@ class Keep:
 
 @dataclass(frozen=True)
 class Once:
-    """News, and not something that stands: it is put out, and never withdrawn."""
+    """A result that is news, and not something that stands: it is put out, and never withdrawn."""
 
-    output: Result | Send
+    result: Result
 
 
-Output = Result | Send | Keep | Once
-Settle = Callable[[Job], Iterable[Output]]
+Addressed = Result | Once | Send | Keep
+"""What a task can put out: each says where it goes."""
+
+
+@dataclass(frozen=True)
+class Retention:
+    """How much of a flow that is too large to hold for good stays in state, and how the rest is read again."""
+
+    days: int
+    """State holds this many days of it: the latest that have any."""
+    recall: Callable[[int, int, str], Flow | None]
+    """Given a partition and offset of the flow's topic, and a route, that message's share for that route."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +121,10 @@ class Context:
     state: State
     partition: int = 0
     partitions: int = 1
+    margin_months: int = 0
+    """Inputs outlive their results by this long, so that every job can still look back."""
+    retention: Retention | None = None
+    """With none, as in a run in one process, all is held."""
 
     def owns(self, route: str) -> bool:
         return partition_of(route, self.partitions) == self.partition
@@ -110,11 +132,17 @@ class Context:
 
 class Processor(Protocol):
     @property
-    def jobs(self) -> Mapping[str, Settle]:
-        """How each kind of job is settled. A kind may read what earlier kinds keep."""
+    def kinds(self) -> Sequence[JobKind]:
+        """In the order in which they are settled. A kind may read what earlier kinds keep."""
 
-    def touched_by(self, fact: list[str]) -> Iterable[Job]:
-        """The jobs whose outputs may change now that the fact with these key parts has come, changed or gone."""
+    def touched_by(self, key: str) -> Iterable[Job]:
+        """The jobs whose outputs may change now that the fact with this key has come, changed or gone."""
+
+    def settle(self, job: Job) -> list[Addressed]:
+        """All that should now stand."""
+
+    def with_remarks(self, job: Job, outputs: list[Addressed]) -> list[Addressed]:
+        """With what is amiss in the job's inputs named in its status, even if it could not be settled."""
 
 
 def partition_of(route: str, partitions: int) -> int:
@@ -125,9 +153,3 @@ def partition_of(route: str, partitions: int) -> int:
         return date.fromisoformat(route).toordinal() % partitions
     except ValueError:
         return crc32(route.encode()) % partitions
-
-
-def known_jobs(state: State, kind: str, first: object = "", last: object = "") -> Iterator[Job]:
-    """The jobs of one kind that have been settled, for periods from `first` to `last`."""
-    for key in state.between(f"{LEDGER}/{kind}/{first}", f"{LEDGER}/{kind}/{last}"):
-        yield Job(*parts_of(key)[1:])

@@ -3,39 +3,36 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-from processors.engine.archiving import forget_old, is_archived, is_forgotten
-from processors.engine.calculations import Calculation
+from processors.engine.archiving import first_month_held, forget_old, is_archived, is_forgotten
 from processors.engine.facts import HORIZON, REPROCESS, horizon_in
 from processors.engine.processor import (
     LEDGER,
+    Addressed,
     Context,
     Job,
+    JobKind,
     Keep,
     Once,
-    Output,
     Processor,
     Send,
-    known_jobs,
     partition_of,
 )
-from processors.engine.remarks import FIRST_VERSIONS, REMARKS, jobs_remarked_on, with_remarks
 from processors.engine.state import STATE_FORMAT, State
-from processors.market.errors import HalfhourError, NotCalculableError
-from processors.market.records import Record, digest, key_of, pack, pack_compactly, parts_of
-from processors.market.results import ERROR, FAILED, RULE_VERSION, Result
+from processors.market.errors import Cause, HalfhourError, NotCalculableError
+from processors.market.records import Record, digest, key_of, pack, pack_compactly
+from processors.market.results import ERROR, FAILED, Result
+
+AnyProcessor = TypeVar("AnyProcessor", bound=Processor, covariant=True)
 
 log = logging.getLogger(__name__)
 
 PIECE_BYTES = 800_000
 """A larger fact travels in pieces, to stay under Kafka's default message limit."""
 
-VERSIONS = "~versions"
-"""Holds the state format and the rule version of the release that last opened the task."""
-
 _DUE, _FAILED, _PIECE = "~due", "~failed", "~piece"
-_ROUTING, _ARCHIVING = "routing", "archiving"
+_ROUTING, _ARCHIVING = JobKind("routing"), JobKind("archiving")
 _KEPT, _RESULT = "~kept", "~result"
 
 
@@ -74,28 +71,25 @@ class _Address(NamedTuple):
     route: str | None
 
 
+_Ledger = list[tuple[_Address, str]]
+"""Each thing that a job has put out and that still stands, with a digest of it."""
+
+
 class StateFormatError(HalfhourError):
     """State or a fact written by a later release."""
 
 
-class Task:
+class Task(Generic[AnyProcessor]):
     """A runtime calls `receive` and `settle_next`, then commits `take_emissions` with the state's changes."""
 
-    def __init__(
-        self,
-        build: Callable[[Context], Processor],
-        context: Context,
-        partitions: Mapping[str, int],
-        calculations: Iterable[Calculation] = (),
-    ) -> None:
-        self._calculations = {each.kind: each for each in calculations}
+    def __init__(self, processor: AnyProcessor, context: Context, partitions: Mapping[str, int]) -> None:
+        """`partitions` says how many each stage has."""
+        self.processor, self.context = processor, context
         self.state: State = context.state
-        self.processor = build(context)
         self.emitted_bytes = 0
         self._partitions = partitions
-        self._kinds = (_ROUTING, *self.processor.jobs, _ARCHIVING)
+        self._kinds = (_ROUTING, *processor.kinds, _ARCHIVING)
         self._emissions: list[Emission] = []
-        self._check_versions()
 
     @property
     def has_due_jobs(self) -> bool:
@@ -125,31 +119,37 @@ class Task:
         if due is None:
             return None
         self.state.delete(due)
-        job = Job(*parts_of(due)[2:])
+        job = Job.ending(due)
         if job.kind == _ARCHIVING:
             self._archive()
         elif job.kind == _ROUTING:
             self._route(job.subject)
         else:
-            outputs = self._guarded(job, lambda: list(self.processor.jobs[job.kind](job)))
-            if calculation := self._calculations.get(job.kind):
-                outputs = with_remarks(self.state, calculation, job, outputs)
-            self._reconcile(job, outputs)
+            outputs = self._guarded(job, lambda: self.processor.settle(job))
+            self._reconcile(job, self.processor.with_remarks(job, outputs))
         return job
 
     def take_emissions(self) -> list[Emission]:
         emissions, self._emissions, self.emitted_bytes = self._emissions, [], 0
         return emissions
 
-    def put_out(self, output: Output) -> None:
+    def put_out(self, output: Addressed) -> None:
         """Emit something that no job will ever withdraw."""
-        output = output.output if isinstance(output, Once) else output
+        output = output.result if isinstance(output, Once) else output
         address, packed = _address_of(output)
         self._emit(address, packed, output if isinstance(output, Result) else None)
 
+    def settle_all_again(self) -> None:
+        self.make_due(map(Job.ending, self.state.under(LEDGER)))
+
+    def route_all_again(self) -> None:
+        """As if every fact that is held had just come."""
+        facts = (key for key in self.state.between("", "") if not key.startswith("~"))
+        self.make_due(Job(_ROUTING, subject=key) for key in facts)
+
     def _hold(self, key: str, value: bytes | None) -> None:
         if key == REPROCESS:
-            self.make_due(Job(*parts_of(failed)[1:]) for failed in self.state.under(_FAILED))
+            self.make_due(map(Job.ending, self.state.under(_FAILED)))
             return
         if self.state.raw(key) == value:
             return
@@ -157,20 +157,13 @@ class Task:
             self.state.delete(key)
         else:
             self.state.put_raw(key, value)
-        if key == HORIZON or is_forgotten(key, horizon_in(self.state)):
+        if key == HORIZON.name or is_forgotten(key, first_month_held(self.context)):
             self.make_due([Job(_ARCHIVING)])
         self._route(key)
 
     def _route(self, key: str) -> None:
-        def mark_touched() -> list[Output]:
-            fact = parts_of(key)
-            if fact[0] == REMARKS:
-                self.make_due(jobs_remarked_on(self.state, self._calculations.values(), fact[1]))
-            elif fact[0] == FIRST_VERSIONS:
-                for kind in self._calculations:
-                    self.make_due(known_jobs(self.state, kind, fact[1], fact[1]))
-            else:
-                self.make_due(self.processor.touched_by(fact))
+        def mark_touched() -> list[Addressed]:
+            self.make_due(self.processor.touched_by(key))
             return []
 
         job = Job(_ROUTING, subject=key)
@@ -184,7 +177,7 @@ class Task:
             if key not in self.state:
                 self.state.put_raw(key, b"1")
 
-    def _guarded(self, job: Job, work: Callable[[], list[Output]]) -> list[Output]:
+    def _guarded(self, job: Job, work: Callable[[], list[Addressed]]) -> list[Addressed]:
         """A job that cannot be done withdraws its results and says why: a stale figure is worse than none."""
         self.state.delete(f"{_FAILED}/{job.key}")
         try:
@@ -196,23 +189,16 @@ class Task:
         except Exception as error:
             log.exception("calculation failed", extra={"job": job.key})
             self.state.put_raw(f"{_FAILED}/{job.key}", b"1")
-            note = f"a fault in halfhour: {error!r:.500}. The inputs are kept; `halfhour reprocess` tries again."
+            note = f"{Cause.FAULT.value}{error!r:.500}. The inputs are kept; `halfhour reprocess` tries again."
             return [job.status(FAILED, notes=[note])]
 
-    def _reconcile(self, job: Job, outputs: list[Output]) -> None:
+    def _reconcile(self, job: Job, outputs: list[Addressed]) -> None:
+        """Put out what differs from the job's last outputs, and withdraw what it no longer gives."""
         ledger_key = f"{LEDGER}/{job.key}"
-        before = dict(self.state.get(ledger_key, list[tuple[_Address, str]]) or ())
-        archived = is_archived(job.period, horizon_in(self.state))
-        now: dict[_Address, str] = {}
-        for output in outputs:
-            result = output if isinstance(output, Result) else None
-            if isinstance(output, Once) or (isinstance(output, Keep) and output.for_good):
-                self.put_out(output)
-            elif result is None or not archived:
-                address, packed = _address_of(output)
-                now[address] = digest(packed)
-                if before.get(address) != now[address]:
-                    self._emit(address, packed, result)
+        before = dict(self.state.get(ledger_key, _Ledger) or ())
+        if is_archived(job.period, horizon_in(self.state)):
+            outputs = [each for each in outputs if not isinstance(each, Result)]
+        now = self._put_out_changes(outputs, before)
         for address in before:
             if address not in now:
                 self._emit(address, None, None)
@@ -220,6 +206,19 @@ class Task:
             self.state.delete(ledger_key)
         elif now != before or ledger_key not in self.state:
             self.state.put(ledger_key, list(now.items()))
+
+    def _put_out_changes(self, outputs: list[Addressed], before: Mapping[_Address, str]) -> dict[_Address, str]:
+        """Gives the digests of the outputs that stand."""
+        now = {}
+        for output in outputs:
+            if isinstance(output, Once) or (isinstance(output, Send | Keep) and output.for_good):
+                self.put_out(output)
+                continue
+            address, packed = _address_of(output)
+            now[address] = digest(packed)
+            if before.get(address) != now[address]:
+                self._emit(address, packed, output if isinstance(output, Result) else None)
+        return now
 
     def _emit(self, address: _Address, packed: bytes | None, result: Result | None) -> None:
         if address.to == _KEPT:
@@ -239,31 +238,17 @@ class Task:
         """Withdraw results from before the horizon, and forget what no later day can need."""
         horizon = horizon_in(self.state)
         for key in self.state.under(LEDGER):
-            if is_archived(parts_of(key)[2], horizon):
-                entries = self.state.read(key, list[tuple[_Address, str]])
-                kept = [entry for entry in entries if entry[0].to != _RESULT]
-                if len(kept) < len(entries):
-                    for address, _ in entries:
-                        if address.to == _RESULT:
-                            self._emit(address, None, None)
-                    self.state.put(key, kept)
-        forget_old(self.state, horizon, job_prefixes=(LEDGER, _FAILED))
+            if is_archived(Job.ending(key).period, horizon):
+                self._withdraw_results(key)
+        forget_old(self.context, job_prefixes=(LEDGER, _FAILED))
 
-    def _check_versions(self) -> None:
-        now = (STATE_FORMAT, RULE_VERSION)
-        held = self.state.get(VERSIONS, tuple[int, str])
-        if held and held[0] > STATE_FORMAT:
-            raise StateFormatError(f"the state has format {held[0]}; this release reads {STATE_FORMAT}. Upgrade it.")
-        if held != now:
-            if held:
-                self.upgrade()
-            self.state.put(VERSIONS, now)
-
-    def upgrade(self) -> None:
-        """Settle again every job that an earlier release settled, and any new kind that the facts held call for."""
-        self.make_due(Job(*parts_of(key)[1:]) for key in self.state.under(LEDGER))
-        facts = (key for key in self.state.between("", "") if not key.startswith("~"))
-        self.make_due(Job(_ROUTING, subject=key) for key in facts)
+    def _withdraw_results(self, ledger_key: str) -> None:
+        ledger = self.state.read(ledger_key, _Ledger)
+        results = [address for address, _ in ledger if address.to == _RESULT]
+        for address in results:
+            self._emit(address, None, None)
+        if results:
+            self.state.put(ledger_key, [(address, held) for address, held in ledger if address.to != _RESULT])
 
 
 def _address_of(output: Result | Send | Keep) -> tuple[_Address, bytes]:

@@ -4,56 +4,24 @@ import json
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import yaml
 
-from processors.charges import calculations as charges
-from processors.credit import calculations as credit
-from processors.engine.archiving import MARGIN_MONTHS
-from processors.engine.calculations import Calculation
-from processors.engine.processor import STAGES
-from processors.losses import calculations as losses
+from processors.flows.stages import GRAPH, INTAKE, READINGS_INTAKE, STAGES
+from processors.market.errors import UndeclaredError, some_of
 from processors.market.events import EVENTS
-from processors.market.flows import DailyFlow, Flow, InputNote, MonthlyFlow
+from processors.market.flows import Flow, InputNote
 from processors.market.records import Record
 from processors.market.results import Receipt, Rejection, Result, Status
-from processors.market.standing_flows import StandingFlow
-from processors.registration import calculations as registry
-from processors.trading import calculations as trading
-from processors.volumes import calculations as volumes
 from processors.volumes.flows import MeterBatch, MeterReadings
+
+Kind = TypeVar("Kind")
 
 _IN_WHEEL = Path(__file__).parent / "contract"
 CONTRACT = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2]
 SCHEMAS = CONTRACT / "schemas"
-
-CALCULATIONS: dict[str, Calculation] = {
-    each.kind: each
-    for package in (losses, volumes, trading, charges, credit, registry)
-    for each in package.CALCULATIONS
-}
-LOOK_BACK_DAYS = max(days for each in CALCULATIONS.values() for days in each.reach.values())
-assert MARGIN_MONTHS * 30 >= LOOK_BACK_DAYS, "archiving would drop inputs that a job still looks back to"
-
-READERS = {
-    flow: tuple(stage for stage in STAGES if any(c.stage == stage and flow in c.reads for c in CALCULATIONS.values()))
-    for each in CALCULATIONS.values()
-    for flow in each.reads
-}
-"""The stages that each flow is routed to. A flow that no job reads is not in the catalogue at all."""
-
-_FLOWS = [flow for kind in (StandingFlow, DailyFlow, MonthlyFlow) for flow in READERS if issubclass(flow, kind)]
-FLOW_TYPES: dict[str, type[Flow]] = {flow.name: flow for flow in (*_FLOWS, MeterBatch, InputNote, *EVENTS)}
-
-_RESULTS: list[type[Result]] = [
-    *(result for each in CALCULATIONS.values() for result in each.publishes),
-    Status,
-    Rejection,
-]
-RESULT_TYPES: dict[str, type[Result]] = {result.topic: result for result in _RESULTS}
-RESULT_TABLES = {table.name: table for result in RESULT_TYPES.values() for table in result.tables}
 
 
 class Topic(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -92,6 +60,26 @@ def flow_topic(flow: str) -> str:
     return f"flows.{flow}"
 
 
+def _by_topic(kinds: Mapping[str, Kind], prefixes: tuple[str, ...]) -> dict[str, Kind]:
+    """In the order of `topics.yaml`, which must have a topic for each and no more."""
+    listed = [name for name in topics() if name.startswith(prefixes)]
+    if lacking := sorted(kinds.keys() - listed):
+        raise UndeclaredError(f"topics.yaml lacks {some_of(lacking)}")
+    if unused := sorted(set(listed) - kinds.keys()):
+        raise UndeclaredError(f"no job reads or publishes {some_of(unused)}, which topics.yaml has")
+    return {name: kinds[name] for name in listed}
+
+
+_FLOWS: list[type[Flow]] = [*GRAPH.flows, InputNote, *EVENTS]
+FLOW_TYPES = {
+    flow.name: flow for flow in _by_topic({flow_topic(flow.name): flow for flow in _FLOWS}, ("flows.",)).values()
+}
+
+_RESULTS: list[type[Result]] = [*(each for job in GRAPH.calculations for each in job.publishes), Status, Rejection]
+RESULT_TYPES = _by_topic({result.topic: result for result in _RESULTS}, ("results.", Rejection.topic))
+RESULT_TABLES = {table.name: table for result in RESULT_TYPES.values() for table in result.tables}
+
+
 def record_type(topic: str) -> type[Record]:
     return (RESULT_TYPES | {Receipt.topic: Receipt}).get(topic) or FLOW_TYPES[topic.removeprefix("flows.")]
 
@@ -117,14 +105,21 @@ def changelog_topic(stage: str) -> str:
 
 def first_stage(flow: str) -> str:
     """Meters come by the million, so they pass intake by and are checked in parallel."""
-    return "readings" if flow in (MeterReadings.name, MeterBatch.name) else "intake"
+    return READINGS_INTAKE if flow in (MeterReadings.name, MeterBatch.name) else INTAKE
 
 
 def stage_inputs(stage: str) -> list[str]:
     """The topics that a stage consumes. They have as many partitions as it has."""
     flows = [flow_topic(name) for name in FLOW_TYPES if first_stage(name) == stage]
-    return flows if stage == "readings" else [*flows, fact_topic(stage)]
+    return flows if stage == READINGS_INTAKE else [*flows, fact_topic(stage)]
 
 
 def stage_partitions() -> dict[str, int]:
+    if lacking := [
+        topic
+        for stage in GRAPH.stages
+        for topic in (fact_topic(stage), changelog_topic(stage))
+        if topic not in topics()
+    ]:
+        raise UndeclaredError(f"topics.yaml lacks {some_of(lacking)}")
     return {stage: topics()[changelog_topic(stage)].partitions for stage in STAGES}

@@ -1,27 +1,30 @@
 """Intake: validates each message, drops repeats, rejects conflicts and routes the rest."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
 
 from msgspec.structs import replace
 
-from processors.engine.facts import STANDING, Received, standing_flows
-from processors.engine.processor import Context, Job, Output, Settle
-from processors.flows import routing
-from processors.flows.accounting import InputAccounts
-from processors.flows.catalogue import flow_topic
+from processors.engine.facts import STANDING, Received, facts_of, monthly_fact, standing_flows
+from processors.engine.keys import NewFact
+from processors.engine.processor import Addressed, Context, Job, JobKind, Send
+from processors.engine.refusals import Rejected
+from processors.engine.routing import daily_sends, sends
+from processors.flows.accounting import INPUTS_JOB, NOTES_JOB, InputAccounts
+from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.codec import Codec
-from processors.flows.messages import Message, content_digest, decoded, join_parts, plain_digest
+from processors.flows.funding import known_parties
+from processors.flows.messages import Message, content_digest, decoded, join_parts
+from processors.flows.meter_intake import METER_FLOWS, BucketShare, share_out
 from processors.flows.parts import PARTS_JOB, Parts, job_of
-from processors.flows.refusals import Refusals, send_time_of_file
-from processors.flows.sequencer import Sequencer, check_covers
-from processors.flows.validation import checked_flow, checked_row
-from processors.losses.flows import ExpectedVolumes
-from processors.market import limits
-from processors.market.credit_terms import Cover, CreditCover
-from processors.market.errors import ConflictError, InvalidFlowError
-from processors.market.events import Event
+from processors.flows.refusals import Refusals
+from processors.flows.rows import rejected, sound_rows
+from processors.flows.sequencer import EVENTS_JOB, Sequencer, check_covers
+from processors.flows.stages import GRAPH
+from processors.flows.validation import checked_flow
+from processors.flows.versions import clash_of
+from processors.market.errors import Cause, ConflictError, InvalidFlowError
+from processors.market.events import Event, Position
 from processors.market.flows import (
     DISMISSED,
     REJECTED,
@@ -33,15 +36,17 @@ from processors.market.flows import (
     VersionedFlow,
 )
 from processors.market.records import key_of, pack
-from processors.market.results import INPUTS, NOTES, Rejection, rejection
-from processors.market.standing_flows import BmUnit, BmUnits, StandingFlow, StandingRow
+from processors.market.results import rejection
+from processors.market.standing_flows import StandingFlow, StandingRow
 from processors.market.tables import StandingTable
-from processors.volumes.flows import MeterBatch, MeterReadings, Meters
-from processors.volumes.meters.batches import batch_of, in_rows
+from processors.upgrades.fuller_copies import ContentDigests
 
 log = logging.getLogger(__name__)
 
-INTERNAL_FAULT = "a fault in halfhour"
+IntakeOutput = Addressed | BucketShare | Rejected
+
+_REQUEST_NUMBER = 0
+"""What a bare request is held as, below every run number."""
 
 
 class Intake:
@@ -55,27 +60,32 @@ class Intake:
         self.parts = Parts(context.state)
         self.refusals = Refusals(context.state, self._run_held)
         self.accounts = InputAccounts(context.state, self.refusals, self._parties)
+        self._reports: dict[JobKind, Callable[[Job], Iterable[Addressed]]] = {
+            PARTS_JOB: self.parts.report,
+            EVENTS_JOB.kind: self.sequencer.report,
+            INPUTS_JOB: self.accounts.report,
+            NOTES_JOB: self.accounts.report_notes,
+        }
+        self.kinds = list(self._reports)
         self.touched: list[Job] = []
         self.was_repeat = False
         """Whether the last message held nothing new."""
 
-    @property
-    def jobs(self) -> Mapping[str, Settle]:
-        return {
-            PARTS_JOB: self.parts.report,
-            "events": self.sequencer.report,
-            INPUTS: self.accounts.report,
-            NOTES: self.accounts.report_notes,
-        }
+    def touched_by(self, key: str) -> Iterable[Job]:
+        return (Job(INPUTS_JOB, period) for period in self.refusals.touched_by(key))
 
-    def touched_by(self, fact: list[str]) -> Iterable[Job]:
-        return self.refusals.touched_by(fact)
+    def settle(self, job: Job) -> list[Addressed]:
+        return list(self._reports[job.kind](job))
 
-    def standing_facts(self) -> Iterator[Output]:
-        for key, (_, flow) in zip(self._state.under(STANDING), standing_flows(self._state), strict=True):
-            yield from routing.route_standing(key, self._state.read(key, Received), flow)
+    def with_remarks(self, job: Job, outputs: list[Addressed]) -> list[Addressed]:
+        return outputs  # Its statuses are the remarks.
 
-    def accept(self, message: Message, *, is_reread: bool = False) -> list[Output]:
+    def standing_sends(self) -> Iterator[Send]:
+        for key in self._state.under(STANDING):
+            received = self._state.read(key, Received)
+            yield from sends(GRAPH, NewFact(facts_of(FLOW_TYPES[received.origin.flow]), key, received))
+
+    def accept(self, message: Message, *, is_reread: bool = False) -> list[IntakeOutput]:
         """What the message gives rise to. Only a fault of the machine raises.
 
         An event or a flow of meters must take effect once, so if it `is_reread` it is only checked.
@@ -84,39 +94,35 @@ class Intake:
         self.was_repeat = False
         try:
             flow = decoded(message, self._codec)
-            if isinstance(flow, MeterBatch):
-                outputs = self._accept_batch(flow, message)
-            else:
-                outputs = self._accept(checked_flow(flow), message, is_reread)
-            return [each for each in outputs if not (is_reread and isinstance(each, routing.ToBucket))]
+            if isinstance(flow, METER_FLOWS):
+                return self._accept_meters(flow, message, is_reread)
+            return list(self._accept(checked_flow(flow), message, is_reread))
         except InvalidFlowError as error:
-            return [_rejected(message, flow, str(error), isinstance(error, ConflictError))]
+            return [rejected(message, flow, error)]
         except (OSError, MemoryError):
             raise
         except Exception as error:
             log.exception("intake failed", extra={"flow": message.flow, "offset": message.offset})
             self._tables.clear()
-            return [_rejected(message, flow, f"{INTERNAL_FAULT}: {error!r:.500}. Resubmit it once that is mended.")]
+            fault = InvalidFlowError(f"{error!r:.500}. Resubmit it once that is mended.", Cause.FAULT)
+            return [rejected(message, flow, fault)]
 
-    def _accept(self, flow: Flow, message: Message, is_reread: bool) -> Iterator[Output]:
+    def _accept_meters(self, flow: Flow, message: Message, is_reread: bool) -> list[IntakeOutput]:
+        outputs = list(share_out(flow, message, self._codec, self.sequencer.check_not_archived))
+        self.was_repeat = isinstance(flow, StandingFlow) and not outputs
+        return [each for each in outputs if not (is_reread and isinstance(each, BucketShare))]
+
+    def _accept(self, flow: Flow, message: Message, is_reread: bool) -> Iterator[IntakeOutput]:
         self.sequencer.check_not_archived(flow, message.origin)
         match flow:
             case Event():
                 check_covers(flow)
                 if not is_reread:
                     self.sequencer.hold(flow, message)
-            case InputNote() if flow.outcome == REJECTED:
-                unread = rejection(flow.flow, flow.source, flow.line, flow.text, flow.flow_key, flow.mended_by)
-                yield replace(unread, id=flow.rejection_id or unread.id)
             case InputNote():
-                if flow.outcome == DISMISSED:
-                    yield from self.refusals.dismiss(flow)
-                self.touched += self.accounts.add_note(flow)
+                yield from self._accept_note(flow)
             case StandingFlow():
                 yield from self._accept_rows(flow, message)
-            case MeterReadings():
-                yield from routing.route_readings(flow, message)
-                yield from send_time_of_file(flow, message)
             case GridFlow(parts=parts) if parts > 1:
                 yield from self._accept_part(flow, message)
             case GridFlow():
@@ -124,39 +130,44 @@ class Intake:
             case VersionedFlow():
                 yield from self._accept_version(flow, message)
 
-    def _accept_version(self, flow: VersionedFlow, message: Message) -> Iterator[Output]:
-        key = f"versions-{flow.name}/{flow.key}"
-        versions = self._state.get(key, dict[str, str]) or {}
-        # A bare request for indicative TLMs must not take the run number that the expected volumes will have.
-        is_request = isinstance(flow, ExpectedVolumes) and not flow.bm_units and flow.run_number == 1
-        content, number = content_digest(flow), "0" if is_request else str(flow.run_number)
-        plain = plain_digest(flow) if flow.late_read_fields else content
-        # A version that has its `late_read_fields` is held as two digests, with them and without.
-        held = versions.get(number, "").split()
-        is_fuller = held == [plain] and plain != content
-        if held and content not in held and not is_fuller:
-            raise ConflictError(
-                f"conflict: {flow.name} {flow.key} already has run number {flow.run_number} with different "
-                f"content{self.accounts.describe_conflict(flow)}. Send a correction with a higher run number."
-            )
-        # A version with no outline was accepted by release 1, before some of the stages that read it existed.
-        is_new = not self.accounts.has_outline(flow) and not is_request
-        self.was_repeat = bool(held) and not is_fuller
-        if is_new:
-            self.touched += self.accounts.add_version(flow)
-        if isinstance(flow, MonthlyFlow):
-            # Copies made at different times all go on, since a close takes only those made before it.
-            if (copy := f"copies-{routing.monthly_key(flow)}") not in self._state:
-                yield from routing.route_monthly(flow, message.origin)
-                self._state.put(copy, True)
-        elif isinstance(flow, DailyFlow):
-            latest = max(map(int, versions), default=-1)
-            if int(number) > latest or (int(number) == latest and (is_new or is_fuller)):
-                yield from routing.route_daily(flow)
-        if not held or is_fuller:
-            self._state.put(key, versions | {number: content if content == plain else f"{content} {plain}"})
+    def _accept_note(self, note: InputNote) -> Iterator[IntakeOutput]:
+        if note.outcome == REJECTED:
+            unread = rejection(note.flow, note.source, note.line, note.text, note.flow_key, note.mended_by)
+            yield Rejected.because(InvalidFlowError(note.text), replace(unread, id=note.rejection_id or unread.id))
+            return
+        if note.outcome == DISMISSED:
+            yield from self.refusals.dismiss(note)
+        self.touched += self.accounts.add_note(note)
 
-    def _accept_part(self, part: GridFlow, message: Message) -> Iterator[Output]:
+    def _accept_version(self, flow: VersionedFlow, message: Message) -> Iterator[Send]:
+        held = self._digests_held(flow.name, flow.key)
+        number = _REQUEST_NUMBER if flow.is_bare_request else flow.run_number
+        digests, stored = ContentDigests.of(flow, content_digest), held.get(number)
+        is_new_content = stored is None or digests.is_fuller_than(stored)
+        if stored and not is_new_content and not digests.repeats(stored):
+            raise ConflictError(clash_of(flow), about_held=self.accounts.describe_conflict(flow))
+        self.was_repeat = not is_new_content
+        # A repeat with no outline was accepted by release 1, before some of the stages that read it existed.
+        needs_outline = not (flow.is_bare_request or self.accounts.has_outline(flow))
+        if needs_outline:
+            self.touched += self.accounts.add_version(flow)
+        is_latest = number >= max(held, default=number)
+        if isinstance(flow, MonthlyFlow):
+            yield from self._send_monthly(flow, message.origin)
+        elif isinstance(flow, DailyFlow) and is_latest and (is_new_content or needs_outline):
+            yield from daily_sends(GRAPH, flow)
+        if is_new_content:
+            by_number = {str(each): digest for each, digest in (held | {number: digests.stored}).items()}
+            self._state.put(_digests_key(flow.name, flow.key), by_number)
+
+    def _send_monthly(self, flow: MonthlyFlow, origin: Position) -> Iterator[Send]:
+        """Every version and copy goes on, since a statement takes only what was made before its close."""
+        fact = monthly_fact(flow, origin)
+        if (copy := f"copies-{fact.key}") not in self._state:
+            yield from sends(GRAPH, fact)
+            self._state.put(copy, True)
+
+    def _accept_part(self, part: GridFlow, message: Message) -> Iterator[Send]:
         if self.parts.is_repeat(part):
             self.was_repeat = True
             return
@@ -169,60 +180,27 @@ class Intake:
                 self.parts.note_refusal(part, error)
                 raise
 
-    def _accept_batch(self, batch: MeterBatch, message: Message) -> Iterator[Output]:
-        """If its columns fail a check, its rows are checked one by one, and a bad one is rejected as a row."""
-        if fault := batch.shape_fault():
-            raise InvalidFlowError(fault)
-        try:
-            checked_flow(batch)
-        except InvalidFlowError as fault_in_columns:
-            try:
-                flow = checked_flow(in_rows(batch))
-            except OverflowError:
-                raise fault_in_columns from None
-            assert isinstance(flow, Meters)
-            sound, rejections = self._sound_rows(flow, Message(flow=flow.name, key=flow.name.encode(), value=None))
-            yield from (replace(each, partition=None, offset=None) for each in rejections)
-            batch = batch_of(sound, batch.source)
-        yield from routing.route_batch(batch, message)
-
-    def _sound_rows(self, flow: StandingFlow, message: Message) -> tuple[list[Any], list[Rejection]]:
-        table = None if isinstance(flow, Meters) else self._table(flow.name)
-        accepted, rejections = [], []
-        for row in flow.rows:
-            try:
-                canonical = checked_row(row)
-                if table is None or table.add(canonical, flow.source):
-                    accepted.append(canonical)
-            except InvalidFlowError as error:
-                # Each rejection carries its own row, so that many bad rows do not repeat the whole message.
-                alone = replace(flow, rows=(row,), line=row.line)
-                is_whole = message.value and len(flow.rows) == 1
-                value = message.value if is_whole else self._codec.encode(flow_topic(flow.name), alone)
-                is_conflict = isinstance(error, ConflictError)
-                rejections.append(_rejected(replace(message, value=value), alone, str(error), is_conflict))
-        return accepted, rejections
-
-    def _accept_rows(self, flow: StandingFlow, message: Message) -> Iterator[Output]:
-        accepted, rejections = self._sound_rows(flow, message)
+    def _accept_rows(self, flow: StandingFlow, message: Message) -> Iterator[IntakeOutput]:
+        accepted, rejections = sound_rows(flow, message, self._codec, self._table(flow.name))
         yield from rejections
         if not accepted:
             self.was_repeat = True
             return
-        flow = replace(flow, rows=tuple(accepted))
-        if isinstance(flow, Meters):
-            yield from routing.route_meters(flow, message)
-            return
-        prefix = key_of(STANDING, flow.name)
-        key = f"{prefix}/{len(self._state.under(prefix)):09}"
-        received = Received(origin=message.origin, flow=pack(flow))
-        yield from routing.route_standing(key, received, flow)
-        self._state.put(key, received)
+        kind = facts_of(type(flow))
+        received = Received(origin=message.origin, flow=pack(replace(flow, rows=tuple(accepted))))
+        fact = kind.new(received, f"{len(self._state.under(kind.name)):09}")
+        yield from sends(GRAPH, fact)
+        self._state.put(fact.key, received)
         self.touched += self.accounts.add_standing()
 
+    def _digests_held(self, name: str, key: str) -> dict[int, str]:
+        """Of each version that has been accepted, by run number."""
+        stored = self._state.get(_digests_key(name, key), dict[str, str]) or {}
+        return {int(number): digests for number, digests in stored.items()}
+
     def _run_held(self, name: str, key: str) -> int:
-        if versions := self._state.get(f"versions-{name}/{key}", dict[str, str]):
-            return max(map(int, versions))
+        if versions := self._digests_held(name, key):
+            return max(versions)
 
         def by_key() -> dict[str, int]:
             return {key_of(*row.key): row.run_number for row in self._table(name).latest()}
@@ -230,14 +208,7 @@ class Intake:
         return self._state.derived(STANDING, ("runs", name), by_key).get(key, 0)
 
     def _parties(self) -> set[str]:
-        """Empty with no register, since there is then nothing to match a party with."""
-
-        def find() -> set[str]:
-            leads = {row.lead_party for row in self._table(BmUnits.name).latest() if isinstance(row, BmUnit)}
-            covered = {row.party for row in self._table(CreditCover.name).latest() if isinstance(row, Cover)}
-            return leads and leads | covered
-
-        return self._state.derived(STANDING, "parties", find)
+        return self._state.derived(STANDING, "parties", lambda: known_parties(lambda name: self._table(name).latest()))
 
     def _table(self, name: str) -> StandingTable[StandingRow]:
         if name not in self._tables:
@@ -249,18 +220,5 @@ class Intake:
         return self._tables[name]
 
 
-def _rejected(message: Message, flow: Flow | None, reason: str, is_conflict: bool = False) -> Rejection:
-    source, line = (flow.source[: limits.TEXT_CHARACTERS], flow.line) if flow else (message.place, 0)
-    key, run_number = "", 0
-    if isinstance(flow, VersionedFlow):
-        key, run_number = flow.key, flow.run_number
-    elif isinstance(flow, StandingFlow) and len(flow.rows) == 1:
-        key, run_number = key_of(*flow.rows[0].key), flow.rows[0].run_number
-    mended_by = min(max(run_number, 1) + is_conflict, limits.RUN_NUMBER) if key else 0
-    return replace(
-        rejection(message.flow, source, line, reason, key[: limits.TEXT_CHARACTERS], mended_by),
-        partition=message.partition,
-        offset=message.offset,
-        original_key=message.key,
-        original_value=message.value,
-    )
+def _digests_key(name: str, key: str) -> str:
+    return f"versions-{name}/{key}"

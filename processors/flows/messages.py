@@ -20,7 +20,6 @@ from processors.market.flows import Flow, GridFlow, VersionedFlow, as_grid
 from processors.market.quantities import Ints
 from processors.market.records import Record, digest, picked
 from processors.market.standing_flows import Qmha, StandingFlow
-from processors.upgrades.digests import added_defaults
 from processors.volumes.flows import Meter, MeterBatch, MeterReadings
 from processors.volumes.meters.batches import some_rows
 
@@ -94,12 +93,6 @@ def content_digest(flow: VersionedFlow) -> str:
     return digest(replace(flow, source="", line=0, created_at=None))
 
 
-def plain_digest(flow: VersionedFlow) -> str:
-    """Its `content_digest` without its `late_read_fields`, as an earlier release would have read it."""
-    blanks = added_defaults(type(flow))
-    return content_digest(replace(flow, **{name: blanks[name] for name in flow.late_read_fields}))
-
-
 def take_rows(flow: Grid, rows: Sequence[int] | Ints) -> Grid:
     changes: dict[str, Any] = {}
     places = np.asarray(rows, np.int64)
@@ -133,10 +126,7 @@ def _split(flow: Flow) -> Iterator[tuple[str, int, Flow]]:
             for key, partition, places in packed(flow.meters, _partitions_of(flow), _ROWS_PER_MESSAGE):
                 yield key, partition, some_rows(flow, places)
         case GridFlow() if _is_well_shaped(flow) and flow.parts == 1:
-            parts = _grid_parts(flow)
-            batch = content_digest(flow) if len(parts) > 1 else ""
-            for number, grid in enumerate(parts, 1):
-                yield flow.key, 0, replace(grid, part=number, parts=len(parts), batch=batch)
+            yield from ((flow.key, 0, part) for part in _numbered_parts(flow))
         case StandingFlow():
             for rows in _row_batches(flow):
                 yield flow.name, 0, replace(flow, rows=rows)
@@ -162,6 +152,12 @@ def _is_well_shaped(flow: GridFlow) -> bool:
             for values in (getattr(flow, field) for field in flow.grid_fields)
         )
     )
+
+
+def _numbered_parts(flow: Grid) -> Iterator[Grid]:
+    parts = _grid_parts(flow)
+    batch = content_digest(flow) if len(parts) > 1 else ""
+    return (replace(part, part=number, parts=len(parts), batch=batch) for number, part in enumerate(parts, 1))
 
 
 def _grid_parts(flow: Grid) -> list[Grid]:

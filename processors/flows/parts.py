@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator
 
-from processors.engine.processor import Job, Output
+from processors.engine.processor import Job, JobKind
 from processors.engine.state import State
 from processors.flows.messages import content_digest
+from processors.flows.versions import clash_of
 from processors.market import limits
-from processors.market.errors import ConflictError, InvalidFlowError, some_of
+from processors.market.errors import Cause, ConflictError, InvalidFlowError, some_of
 from processors.market.flows import GridFlow
+from processors.market.periods import Period
 from processors.market.records import Record, key_of, parts_of
-from processors.market.results import Missing
+from processors.market.results import Missing, Status
 
-PARTS_JOB = "parts"
+PARTS_JOB = JobKind("parts")
 _HELD, _JOINED, _REFUSED = "part", "joined", "refused-whole"
 
 
@@ -23,7 +25,7 @@ class _Refused(Record, frozen=True, kw_only=True):
 def job_of(part: GridFlow) -> Job:
     """The job that reports on the part's batch."""
     batch = key_of(part.name, part.key, part.run_number, part.batch, part.parts)
-    return Job(PARTS_JOB, part.settlement_date.isoformat(), getattr(part, "run_type", None) or "", batch)
+    return Job(PARTS_JOB, Period.of_day(part.settlement_date), getattr(part, "run_type", None) or "", batch)
 
 
 def _key(kind: str, job: Job) -> str:
@@ -36,6 +38,14 @@ def _sizes_key(job: Job) -> str:
 
 def _part_key(part: GridFlow) -> str:
     return f"{_key(_HELD, job_of(part))}/{part.part:04}"
+
+
+def _refused_again(part: GridFlow, refused: _Refused) -> InvalidFlowError:
+    if not refused.is_conflict:
+        return InvalidFlowError(refused.reason)
+    error = InvalidFlowError(refused.reason.removeprefix(Cause.CONFLICT.value), Cause.CONFLICT)
+    error.for_sender = Cause.CONFLICT.value + clash_of(part)
+    return error
 
 
 class Parts:
@@ -52,12 +62,9 @@ class Parts:
         else:
             return False
         if earlier_content != content_digest(part):
-            raise ConflictError(
-                f"conflict: part {part.part} of {part.name} {part.key} already came with different content. "
-                "Send a correction with a higher run number."
-            )
+            raise ConflictError(f"part {part.part} of {part.name} {part.key} already came with different content")
         if refused := self._state.get(_key(_REFUSED, job), _Refused):
-            raise (ConflictError if refused.is_conflict else InvalidFlowError)(refused.reason)
+            raise _refused_again(part, refused)
         return True
 
     def add(self, part: GridFlow) -> list[GridFlow]:
@@ -78,7 +85,7 @@ class Parts:
 
     def note_refusal(self, part: GridFlow, error: InvalidFlowError) -> None:
         """The whole flow that this part completed was refused."""
-        refused = _Refused(reason=str(error), is_conflict=isinstance(error, ConflictError))
+        refused = _Refused(reason=str(error), is_conflict=error.cause is Cause.CONFLICT)
         self._state.put(_key(_REFUSED, job_of(part)), refused)
 
     def forget_all(self) -> None:
@@ -86,7 +93,7 @@ class Parts:
             for key in self._state.under(kind):
                 self._state.delete(key)
 
-    def report(self, job: Job) -> Iterator[Output]:
+    def report(self, job: Job) -> Iterator[Status]:
         if sizes := self._state.get(_sizes_key(job), dict[str, int]):
             name, key, _, _, parts = parts_of(job.subject)
             absent = [number for number in range(1, int(parts) + 1) if str(number) not in sizes]

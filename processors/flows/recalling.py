@@ -9,12 +9,13 @@ from processors.flows.messages import Message, decoded, take_rows
 from processors.flows.validation import checked_flow
 from processors.market.errors import InvalidFlowError
 from processors.volumes.flows import MeterReadings
-from processors.volumes.meters.horizon import Recall
 
 _MESSAGES_KEPT = 8
 
 
-def recall_from(fetch: Callable[[int, int], bytes | None], codec: Codec) -> Recall:
+def recall_from(
+    fetch: Callable[[int, int], bytes | None], codec: Codec
+) -> Callable[[int, int, str], MeterReadings | None]:
     """`fetch` gives the value at a partition and offset of the topic, or None if there is none."""
 
     @lru_cache(_MESSAGES_KEPT)

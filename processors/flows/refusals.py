@@ -1,35 +1,36 @@
 """Which rejections still stand, and naming them in the statuses that they bear on."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 
 from msgspec.structs import replace
 
-from processors.engine.processor import Job, Output, Send
-from processors.engine.refusals import Refusal
-from processors.engine.remarks import Remark
+from processors.engine.processor import Send
+from processors.engine.refusals import FlowScope, Refusal
+from processors.engine.routing import sends
 from processors.engine.state import State
 from processors.flows.buckets import by_bucket
-from processors.flows.catalogue import CALCULATIONS, flow_topic
+from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, is_place_in_topic
+from processors.flows.stages import GRAPH, INTAKE
 from processors.flows.versions import scope_of
-from processors.market.errors import REJECTED_INPUT, some_of
 from processors.market.flows import InputNote
+from processors.market.periods import Period
 from processors.market.records import key_of, parts_of, picked
-from processors.market.results import INPUTS, Rejection
+from processors.market.results import Rejection
 from processors.volumes.flows import MeterReadings, Meters
-from processors.volumes.meters.verdicts import REFUSED_EARLIER
+from processors.volumes.meters.verdicts import DISMISSED_METERS, REFUSED_EARLIER
 
 REFUSED, DISMISSED_ID, READINGS_FROM = "refused", "dismissed", "readings-from"
 
 
-def period_of_refusal(refusal: Refusal) -> str:
-    return scope_of(refusal.flow, refusal.flow_key).period
+def scope_of_refusal(refusal: Refusal) -> FlowScope:
+    return scope_of(refusal.flow, refusal.flow_key)
 
 
 def key_for(refusal: Refusal) -> str:
-    return key_of(REFUSED, period_of_refusal(refusal), refusal.id)
+    return key_of(REFUSED, scope_of_refusal(refusal).period, refusal.id)
 
 
 def meters_in(rejected: Rejection, codec: Codec) -> tuple[str, ...]:
@@ -49,7 +50,7 @@ def send_time_of_file(readings: MeterReadings, message: Message) -> Iterator[Sen
     """Tells intake when a file last brought readings, in case an earlier copy of it could not be read."""
     if not is_place_in_topic(readings.source):
         key = _readings_from(readings.key, readings.source, readings.run_number)
-        yield Send("intake", f"{key}/{message.partition}", message.published_ms)
+        yield Send(INTAKE, f"{key}/{message.partition}", message.published_ms)
 
 
 def _readings_from(flow_key: str, source: str, run_number: int) -> str:
@@ -63,19 +64,22 @@ class Refusals:
         """`run_held` gives the highest run number accepted for a flow and key."""
         self._state, self._run_held = state, run_held
 
-    def touched_by(self, fact: list[str]) -> Iterator[Job]:
-        if fact[0] == REFUSED or (fact[0] == READINGS_FROM and self.has_any(fact[1])):
-            yield Job(INPUTS, fact[1])
+    def touched_by(self, key: str) -> Iterator[Period]:
+        """The periods whose reports the fact may change."""
+        match parts_of(key):
+            case [kind, when, *_] if kind in (REFUSED, READINGS_FROM):
+                period = Period.parse(when)
+                if kind == REFUSED or self.has_any(period):
+                    yield period
 
-    def has_any(self, period: str) -> bool:
+    def has_any(self, period: Period) -> bool:
         return self._state.first_under(key_of(REFUSED, period)) is not None
 
-    def dismiss(self, note: InputNote) -> Iterator[Output]:
+    def dismiss(self, note: InputNote) -> Iterator[Send]:
         self._state.put(key_of(DISMISSED_ID, note.rejection_id), True)
         if note.flow in (Meters.name, MeterReadings.name):
-            yield Send(
-                "verdicts", key_of(DISMISSED_ID, scope_of(note.flow, note.flow_key).period, note.rejection_id), True
-            )
+            period = scope_of(note.flow, note.flow_key).period
+            yield from sends(GRAPH, DISMISSED_METERS.new(True, period, note.rejection_id))
 
     def is_dismissed(self, rejection_id: str) -> bool:
         return key_of(DISMISSED_ID, rejection_id) in self._state
@@ -101,35 +105,15 @@ class Refusals:
         """With the time at which its message was published, which a Rejection does not say."""
         return self._state.get(key_for(refusal), Refusal) or refusal
 
-    def outstanding(self, period: str) -> list[Refusal]:
+    def outstanding(self, period: Period) -> list[Refusal]:
         return list(filter(self.is_outstanding, self._state.values_under(key_of(REFUSED, period), Refusal)))
 
 
-def send_to_buckets(period: str, refusals: Iterable[Refusal]) -> Iterator[Send]:
+def send_to_buckets(period: Period, refusals: Iterable[Refusal]) -> Iterator[Send]:
     """Each refusal goes to the buckets of its meters, with just that bucket's meters."""
     shares = defaultdict(list)
     for refusal in refusals:
         for bucket, rows in by_bucket(refusal.meters):
             shares[bucket].append(replace(refusal, meters=picked(refusal.meters, rows)))
     for bucket, share in shares.items():
-        yield Send("meters", key_of(REFUSED_EARLIER, period, bucket), share, bucket)
-
-
-def remarks_on(refusals: Iterable[Refusal]) -> Iterator[Remark]:
-    """One for each flow, run type and GSP Group, however many were rejected."""
-    complaints = defaultdict(list)
-    for refusal in refusals:
-        complaints[refusal.flow, scope_of(refusal.flow, refusal.flow_key)].append(refusal.complaint)
-    for (flow, (period, run_type, group)), texts in sorted(complaints.items()):
-        text = f"{REJECTED_INPUT}: {some_of(sorted(texts), 1)}"
-        yield Remark(flow=flow, text=text, period=period, run_type=run_type, gsp_group=group)
-
-
-def send_remarks(key: str, remarks: Sequence[Remark], stages: Collection[str]) -> Iterator[Send]:
-    """Each of those stages gets the remarks on flows that its results can rest on."""
-    for stage in stages:
-        flows = {
-            flow for calculation in CALCULATIONS.values() if calculation.stage == stage for flow in calculation.reach
-        }
-        if own := [remark for remark in remarks if remark.flow in flows]:
-            yield Send(stage, key, own)
+        yield from sends(GRAPH, REFUSED_EARLIER.new(share, period, bucket))

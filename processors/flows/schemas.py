@@ -13,13 +13,10 @@ from processors.flows.avro import Schema
 from processors.flows.field_docs import SchemaError, field_doc, record_doc
 from processors.market import fields as f
 from processors.market import limits
-from processors.market.flows import Flow
+from processors.market.flows import HEADING_FIELDS, Flow
 from processors.market.records import Record
 from processors.market.results import Result
 from processors.upgrades.digests import added_defaults
-
-HEADING_FIELDS = ("settlement_date", "reporting_month", "run_type", "gsp_group")
-"""A flow starts with those that it has, so that a reader can tell what it is about without decoding the rest."""
 
 _PRIMITIVES: dict[Any, str] = {
     str: "string",

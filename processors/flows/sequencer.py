@@ -1,23 +1,30 @@
 """Holds each event back until everything that it covers has passed through intake."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from msgspec.structs import replace
 
+from processors.charges.facts import CLOSES, Close, sequence_of
 from processors.engine.archiving import is_archived
-from processors.engine.facts import HORIZON, REPROCESS, Close, Received, horizon_in
-from processors.engine.processor import Job, Keep, Output, Send, stages_after
+from processors.engine.facts import DEADLINE, HORIZON, REPROCESS, Received, horizon_in
+from processors.engine.keys import DAY, MONTH, NewFact
+from processors.engine.processor import Addressed, Job, JobKind, Keep, Send
+from processors.engine.routing import sends
 from processors.engine.state import State
 from processors.flows.catalogue import FLOW_TYPES, flow_topic, topics
 from processors.flows.messages import Message
-from processors.flows.routing import route_deadline
-from processors.market.errors import InvalidFlowError
-from processors.market.events import EVENTS, Deadlines, Event, Horizon, MonthClose, Position
+from processors.flows.stages import GRAPH
+from processors.market.codes import AGENTS
+from processors.market.errors import Cause, InvalidFlowError
+from processors.market.events import EVENTS, Deadline, Deadlines, Event, Horizon, MonthClose, Position
 from processors.market.flows import Flow
+from processors.market.periods import Period
 from processors.market.records import key_of, pack, unpack
 from processors.market.results import Missing, rejection
+from processors.volumes.meters.facts import DAY_DEADLINE
 
-EVENTS_JOB = Job("events")
+EVENTS_JOB = Job(JobKind("events"))
 PROGRESS = "progress"
 _HELD, _HORIZONS, _CLOSES = "held", "horizons", "closes-released"
 _EVENT_TYPES = {event.name: event for event in EVENTS}
@@ -56,14 +63,13 @@ class Sequencer:
 
     def check_not_archived(self, flow: Flow, origin: Position) -> None:
         """Runtimes show intake every horizon before any flow published after it, so this is repeatable."""
-        period = str(getattr(flow, "settlement_date", None) or getattr(flow, "reporting_month", ""))
+        period = Period.parse(str(getattr(flow, DAY, None) or getattr(flow, MONTH, "")))
         for horizon in self._state.values_under(_HORIZONS, Horizon):
             if is_archived(period, horizon.first_month) and not horizon.follows(origin):
-                raise InvalidFlowError(
-                    f"archived: {flow.name} for {period} is before the horizon, {horizon.first_month}"
-                )
+                text = f"{flow.name} for {period} is before the horizon, {horizon.first_month}"
+                raise InvalidFlowError(text, Cause.ARCHIVED)
 
-    def release(self) -> Iterator[Output]:
+    def release(self) -> Iterator[Addressed]:
         """Let go of each event that is no longer waiting, those it covers first."""
         held = self._held()
         while ready := next((key for key in held if not self._awaited(key, held)), None):
@@ -80,7 +86,7 @@ class Sequencer:
             if end := next(past, None):
                 yield key, end
 
-    def refuse_impossible(self, ends: Iterable[Position]) -> Iterator[Output]:
+    def refuse_impossible(self, ends: Iterable[Position]) -> Iterator[Addressed]:
         """Such an event would hold up every later one."""
         held = self._held()
         for key, end in list(self.impossible(ends)):
@@ -96,7 +102,7 @@ class Sequencer:
     def is_holding(self) -> bool:
         return self._state.first_under(_HELD) is not None
 
-    def report(self, job: Job) -> Iterator[Output]:
+    def report(self, job: Job) -> Iterator[Addressed]:
         held = self._held()
         missing = [
             Missing(flow=end.flow, subject=f"offset {end.offset - 1}, which {event.name} covers", sender="its sender")
@@ -120,22 +126,33 @@ class Sequencer:
         ]
         return earlier or [end for end in event.covers if self.progress(end.flow, end.partition) < end.offset]
 
-    def _effects(self, event: Event) -> Iterator[Output]:
-        later_stages = stages_after("intake")
+    def _effects(self, event: Event) -> Iterator[Addressed]:
         horizon = horizon_in(self._state)
         match event:
             case Deadlines():
-                for deadline in event.rows:
-                    if not is_archived(deadline.settlement_date.isoformat(), horizon):
-                        yield from route_deadline(deadline)
+                current = (row for row in event.rows if not is_archived(Period.of_day(row.settlement_date), horizon))
+                for fact in chain.from_iterable(map(_facts_of_deadline, current)):
+                    yield from sends(GRAPH, fact)
             case MonthClose():
                 sequence = (self._state.get(_CLOSES, int) or 0) + 1
                 self._state.put(_CLOSES, sequence)
-                yield Send("charges", key_of("close", f"{sequence:09}"), Close(event=event, first_month=horizon))
+                yield from sends(GRAPH, CLOSES.new(Close(event=event, first_month=horizon), sequence_of(sequence)))
             case Horizon():
                 if event.first_month > horizon:
-                    yield Keep(HORIZON, event.first_month)
-                    yield from (Send(stage, HORIZON, event.first_month) for stage in later_stages)
+                    yield from _to_every_stage(HORIZON.name, event.first_month)
             case _:
-                yield Keep(REPROCESS, True)
-                yield from (Send(stage, REPROCESS, True) for stage in later_stages)
+                yield from _to_every_stage(REPROCESS, True)
+
+
+def _facts_of_deadline(deadline: Deadline) -> Iterator[NewFact]:
+    """A deadline implies those before it in the run, and follows the data's path so that it overtakes nothing."""
+    day = deadline.settlement_date
+    yield DAY_DEADLINE.new(True, day)
+    for agent in ("SVAA", "SAA"):
+        if AGENTS.index(agent) <= AGENTS.index(deadline.agent):
+            yield DEADLINE.new(True, day, deadline.run_type, agent)
+
+
+def _to_every_stage(key: str, value: object) -> Iterator[Keep | Send]:
+    yield Keep(key, value)
+    yield from (Send(stage, key, value) for stage in GRAPH.stages)

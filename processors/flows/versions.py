@@ -1,25 +1,19 @@
 """Finding, in intake's state, which flows a day or month has, and their versions."""
 
-from collections.abc import Iterator
-from datetime import date
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from processors.engine.keys import DAY, GROUP, MONTH, RUN
+from processors.engine.refusals import FlowScope
 from processors.engine.state import State
 from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.outlines import Outline
-from processors.market.days import is_month
+from processors.market import limits
 from processors.market.flows import DailyFlow, MonthlyFlow, VersionedFlow
+from processors.market.periods import UNDATED, Period
 from processors.market.records import parts_of
 
 _VERSIONED = [flow for flow in FLOW_TYPES.values() if issubclass(flow, VersionedFlow)]
-
-
-class FlowScope(NamedTuple):
-    """Each part is empty if the flow's key has none."""
-
-    period: str
-    run_type: str
-    gsp_group: str
 
 
 class HeldVersions(NamedTuple):
@@ -35,36 +29,43 @@ def outlines_key(flow: str, key: str = "") -> str:
 
 
 def scope_of(flow: str, key: str) -> FlowScope:
+    """The key may be that of a flow that was rejected, and so hold anything."""
     kind = FLOW_TYPES.get(flow)
     named = dict(zip(kind.identity, parts_of(key), strict=False)) if kind and issubclass(kind, VersionedFlow) else {}
-    period = named.get("settlement_date") or named.get("reporting_month", "")
-    return FlowScope(period if _is_period(period) else "", named.get("run_type", ""), named.get("gsp_group", ""))
+    return FlowScope(period_in(named.get(DAY) or named.get(MONTH, "")), named.get(RUN, ""), named.get(GROUP, ""))
 
 
-def flows_of(period: str) -> list[type[VersionedFlow]]:
+def period_in(text: str) -> Period:
+    """Undated unless it is a day or month that a flow may be for."""
+    try:
+        period = Period.parse(text)
+    except ValueError:
+        return UNDATED
+    return period if limits.FIRST_DATE <= period.first <= limits.LAST_DATE else UNDATED
+
+
+def clash_of(flow: VersionedFlow) -> str:
+    return f"{flow.name} {flow.key} already has run number {flow.run_number} with different content"
+
+
+def flows_of(period: Period) -> list[type[VersionedFlow]]:
     """The kinds of flow that such a period can have."""
-    base = MonthlyFlow if is_month(period) else DailyFlow
+    base = MonthlyFlow if period.is_month else DailyFlow
     return [flow for flow in _VERSIONED if period and issubclass(flow, base)]
 
 
-def keys_held(state: State, flow: str, first: str, last: str = "") -> Iterator[str]:
+def keys_held(state: State, flow: str, first: Period, last: Period = UNDATED) -> Iterator[str]:
     """Of one period, or of those from `first` to `last`, in order. A flow's key starts with its day or month."""
-    keys = state.between(outlines_key(flow, first), outlines_key(flow, last or first))
+    keys = state.between(outlines_key(flow, first.text), outlines_key(flow, (last or first).text))
     return (key.partition("/")[2] for key in keys)
 
 
-def held_for(state: State, period: str) -> Iterator[HeldVersions]:
+def held_for(state: State, period: Period) -> Iterator[HeldVersions]:
     for flow in flows_of(period):
         for key in keys_held(state, flow.name, period):
             yield HeldVersions(flow.name, key, state.read(outlines_key(flow.name, key), dict[str, Outline]))
 
 
-def periods_held(state: State) -> list[str]:
-    return sorted({period for flow in _VERSIONED for period in state.children(outlines_key(flow.name))})
-
-
-def _is_period(text: str) -> bool:
-    try:
-        return "1990" <= text < "2100" and date.fromisoformat(f"{text}-01"[:10]).isoformat().startswith(text)
-    except ValueError:
-        return False
+def periods_held(state: State, flows: Iterable[type[VersionedFlow]] = _VERSIONED) -> list[Period]:
+    periods = {period for flow in flows for period in state.children(outlines_key(flow.name))}
+    return [Period.parse(period) for period in sorted(periods)]

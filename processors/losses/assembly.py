@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from processors.engine.facts import StandIn
+from processors.engine.facts import facts_of
 from processors.engine.state import State
 from processors.market.calendar import Calendar
 from processors.market.codes import CDCA, CVA, GSP_GROUPS, INTERCONNECTORS, runs_before
@@ -14,9 +14,10 @@ from processors.market.days import periods_in
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.flows import MeteredVolumes, SupplierVolumes, as_grid
 from processors.market.quantities import Bools, Ints
-from processors.market.records import key_of, parts_of
+from processors.market.records import key_of
 from processors.market.register import Register
 from processors.market.results import Missing, unregistered
+from processors.volumes.facts import FALLBACK, STAND_IN, StandIn
 
 
 @dataclass
@@ -33,8 +34,8 @@ class RunVolumes:
 
 
 def has_run(state: State, day: date, run_type: str) -> bool:
-    kinds = (MeteredVolumes.name, SupplierVolumes.name, "stand-in", "fallback")
-    return any(state.first_under(key_of(kind, day, run_type)) for kind in kinds)
+    kinds = (facts_of(MeteredVolumes), facts_of(SupplierVolumes), STAND_IN, FALLBACK)
+    return any(kind.has_any(state, day, run_type) for kind in kinds)
 
 
 def assemble(state: State, day: date, run_type: str, register: Register, calendar: Calendar) -> RunVolumes:
@@ -79,13 +80,12 @@ class _Assembly:
                     group,
                     StandIn(bm_units=sent.bm_units, volume_wh=-sent.demand_wh, flows=(sent.reference,), parameters={}),
                 )
-            elif stand_in := state.get(key_of("stand-in", day, run_type, group), StandIn):
+            elif stand_in := STAND_IN.get(state, day, run_type, group):
                 yield group, stand_in
         for run in (run_type, ""):
-            for key in state.under(key_of(MeteredVolumes.name, day, run)):
-                flow = state.read(key, MeteredVolumes)
+            for flow in state.values_under(key_of(MeteredVolumes.name, day, run), MeteredVolumes):
                 yield (
-                    parts_of(key)[-1],
+                    flow.sender,
                     StandIn(bm_units=flow.bm_units, volume_wh=flow.volume_wh, flows=(flow.reference,), parameters={}),
                 )
 
@@ -119,7 +119,7 @@ class _Assembly:
     def _default(self, part: str, run_type: str) -> bool:
         """After the deadline a part comes from the previous run, else from the reference day [ours]."""
         route = part if part in GSP_GROUPS else CVA
-        fallback = self._state.get(key_of("fallback", self._day, run_type, route), StandIn)
+        fallback = FALLBACK.get(self._state, self._day, run_type, route)
         if fallback is None:
             return False
         in_part = self._register.parts.of_unit == self._register.parts.number[part]

@@ -1,34 +1,80 @@
-"""The losses stage's jobs, what each reads, and what it publishes."""
+"""The losses stage's jobs: what each reads, makes and publishes."""
 
-from processors.engine.calculations import Calculation, same_day
+from msgspec.structs import replace
+
+from processors.engine.calculations import Calculation, Stage
+from processors.engine.inputs import Reads, Source, earlier_runs, every_run
+from processors.engine.keys import DAY, RUN
+from processors.engine.remarks import FIRST_VERSIONS
 from processors.losses import results
+from processors.losses.facts import BEGUN, PRICED, RUN_ENERGY
 from processors.losses.flows import EstimatedTlmos, ExpectedVolumes, ReportedUnits
+from processors.losses.indicative_days import put_out_indicative, work_out_indicative
+from processors.losses.runs import put_out_run, report_runs_begun, reported_runs, work_out_run
 from processors.market.calendar import CALENDAR_FLOWS
 from processors.market.flows import MeteredVolumes, SupplierVolumes
-from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues, ZonalTlfs
-from processors.volumes.calculations import ALLOCATION, FALLBACK, II_VOLUMES
+from processors.market.standing import REGISTER_FLOWS
+from processors.market.standing_flows import BmUnits, HedgedVolumes, ZonalTlfs
+from processors.volumes.facts import FALLBACK, QUALIFYING, SENDER, STAND_IN
+from processors.volumes.qualifying import pass_on_metered_volumes
 
-_STANDING = same_day(BmUnits, HedgedVolumes, ZonalTlfs, ParameterValues)
+_STANDING: tuple[Source, ...] = (*REGISTER_FLOWS, HedgedVolumes, ZonalTlfs)
+_VOLUMES = (MeteredVolumes, SupplierVolumes, STAND_IN)
 
 TLM = Calculation(
     "tlm",
-    "losses",
-    "Losses",
-    _STANDING | same_day(MeteredVolumes, SupplierVolumes, ReportedUnits, *CALENDAR_FLOWS),
-    {ALLOCATION: 0, II_VOLUMES: 0, FALLBACK: 0},
+    (DAY, RUN),
+    work_out_run,
+    put_out_run,
+    started_by=[*_VOLUMES, ReportedUnits, Reads(FALLBACK, if_overdue=True)],
+    reads=[
+        *_STANDING,
+        *CALENDAR_FLOWS,
+        Reads(BmUnits, touches=reported_runs),
+        *(Reads(each, runs=earlier_runs, if_overdue=True) for each in _VOLUMES),
+        Reads(PRICED, runs=every_run, is_cue=True),
+        Reads(FIRST_VERSIONS, is_cue=True),
+    ],
+    makes=(RUN_ENERGY,),
     publishes=(results.FFactorPart, results.TlmPart, results.LossPeriods),
 )
+
 INDICATIVE_TLM = Calculation(
     "indicative-tlm",
-    "losses",
-    "Indicative TLMs",
-    _STANDING | same_day(ExpectedVolumes, EstimatedTlmos),
+    (DAY,),
+    work_out_indicative,
+    put_out_indicative,
+    started_by=[ExpectedVolumes, Reads(MeteredVolumes, is_cue=True)],
+    reads=[*_STANDING, EstimatedTlmos],
     publishes=(results.IndicativeTlmPart,),
 )
+
 QUALIFYING_CVA = Calculation(
-    "qualifying-cva", "losses", "Metered volumes for credit", same_day(MeteredVolumes, BmUnits)
+    "qualifying-cva",
+    (DAY, RUN, SENDER),
+    pass_on_metered_volumes,
+    started_by=[MeteredVolumes],
+    reads=REGISTER_FLOWS,
+    makes=(QUALIFYING,),
 )
 
-RUNS = Calculation("runs", "losses", "Runs begun")
+RUNS_BEGUN = Calculation(
+    "runs",
+    (DAY,),
+    report_runs_begun,
+    started_by=[Reads(each, is_cue=True) for each in (*_VOLUMES, FALLBACK)],
+    makes=(BEGUN,),
+)
 
-CALCULATIONS = (TLM, INDICATIVE_TLM, QUALIFYING_CVA, RUNS)
+
+def _net_volumes_after_ii(flow: SupplierVolumes) -> SupplierVolumes | None:
+    """Whether SVAA's II volumes are used depends on the method, which the volumes stage decides."""
+    return None if flow.run_type == "II" else replace(flow, gross_wh=None)
+
+
+LOSSES = Stage(
+    "losses",
+    (TLM, INDICATIVE_TLM, QUALIFYING_CVA, RUNS_BEGUN),
+    split_by=DAY,
+    trims={SupplierVolumes: _net_volumes_after_ii},
+)

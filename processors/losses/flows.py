@@ -51,6 +51,10 @@ class ExpectedVolumes(GridFlow, frozen=True, kw_only=True):
     expected_wh: Annotated[f.IntGrid, f.energy("expected_mwh"), f.EXPORTED, f.SERIES]
     """Expected QM in Wh, positive for export."""
 
+    @property
+    def is_bare_request(self) -> bool:
+        return not self.bm_units and self.run_number == 1
+
 
 class EstimatedTlmo(DatedRow, frozen=True, kw_only=True):
     identity = ("effective_from",)

@@ -1,6 +1,6 @@
 """The register of a run that came from a settlement report."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from msgspec.structs import replace
 
@@ -45,17 +45,28 @@ def _lacks_tlf(row: BmUnit, zonal: Mapping[str, float]) -> bool:
     return row.tlf is None and (row.zone or row.gsp_group) not in zonal
 
 
-def assumptions(rows: Iterable[BmUnit], registered: Mapping[str, BmUnit], zonal: Mapping[str, float]) -> Iterator[str]:
+def assumptions(rows: Sequence[BmUnit], registered: Mapping[str, BmUnit], zonal: Mapping[str, float]) -> Iterator[str]:
     """What was made up for a run of open data."""
     yield "this is an estimate from open data, and not a settled figure"
-    by_id = [row for row in rows if row.bm_unit not in registered]
-    if grouped := [row.bm_unit for row in by_id if row.trading_unit]:
+    yield from _about_unregistered([row for row in rows if row.bm_unit not in registered])
+    yield from _about_assumed_tlfs(rows, registered, zonal)
+    if absent := sorted({name for name, row in registered.items() if row.type != "V"} - {row.bm_unit for row in rows}):
+        yield f"{len(absent):,} registered units have no volumes and count as zero: {some_of(absent)}"
+
+
+def _about_unregistered(rows: Sequence[BmUnit]) -> Iterator[str]:
+    if grouped := [row.bm_unit for row in rows if row.trading_unit]:
         yield (
             f"{len(grouped):,} supplier units are not in the register, and are assumed to be in the Base Trading Unit "
             f"of the GSP Group in their ids: {some_of(grouped)}"
         )
-    if alone := [row.bm_unit for row in by_id if not row.trading_unit]:
+    if alone := [row.bm_unit for row in rows if not row.trading_unit]:
         yield f"{len(alone):,} other units are not in the register, and are assumed to trade alone: {some_of(alone)}"
+
+
+def _about_assumed_tlfs(
+    rows: Sequence[BmUnit], registered: Mapping[str, BmUnit], zonal: Mapping[str, float]
+) -> Iterator[str]:
     assumed = [
         row
         for row in rows
@@ -66,5 +77,3 @@ def assumptions(rows: Iterable[BmUnit], registered: Mapping[str, BmUnit], zonal:
             f"{len(assumed):,} units have no TLF, and are assumed to have their GSP Group's usual one, or else 0: "
             + some_of([f"{row.bm_unit} ({row.tlf:g})" for row in assumed])
         )
-    if absent := sorted({name for name, row in registered.items() if row.type != "V"} - {row.bm_unit for row in rows}):
-        yield f"{len(absent):,} registered units have no volumes and count as zero: {some_of(absent)}"

@@ -10,7 +10,6 @@ from processors.market.quantities import WH_PER_MWH, Bools, Floats, Ints
 from processors.market.records import Record, digest, key_of
 from processors.market.references import reference_by_digest
 
-RUN_ENERGY = "run-energy"
 UNKNOWN_STATUS = "?"
 
 

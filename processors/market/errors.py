@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
+from enum import Enum
 
 MOST_NAMED = 5
 
@@ -21,12 +22,38 @@ class UsageError(HalfhourError):
     exit_status = 2
 
 
+class Cause(Enum):
+    """Why input was rejected. A published rejection has no field for it, so its reason starts with this label."""
+
+    CONFLICT = "conflict: "
+    ARCHIVED = "archived: "
+    FAULT = "a fault in halfhour: "
+    INVALID = ""
+
+    @classmethod
+    def labelling(cls, reason: str) -> "Cause":
+        return next(cause for cause in cls if reason.startswith(cause.value))
+
+
 class InvalidFlowError(HalfhourError):
     """A flow or row that cannot be accepted."""
+
+    def __init__(self, text: str, cause: Cause = Cause.INVALID) -> None:
+        super().__init__(cause.value + text)
+        self.cause = cause
+        self.for_sender = str(self)
 
 
 class ConflictError(InvalidFlowError):
     """A run number that has already been used for different content."""
+
+    def __init__(
+        self, clash: str, about_held: str = "", advice: str = "Send a correction with a higher run number."
+    ) -> None:
+        """What it says `about_held` may be another party's data, and is not for whoever sent this one."""
+        super().__init__(f"{clash}{about_held}. {advice}", Cause.CONFLICT)
+        if about_held:
+            self.for_sender = Cause.CONFLICT.value + clash
 
 
 class NotCalculableError(HalfhourError):

@@ -17,6 +17,9 @@ from processors.market.quantities import Number
 from processors.market.records import Record, key_of
 from processors.market.references import Reference
 
+HEADING_FIELDS = ("settlement_date", "reporting_month", "run_type", "gsp_group")
+"""A flow starts with those that it has, so that a reader can tell what it is about without decoding the rest."""
+
 
 class Checked(Record, frozen=True, kw_only=True):
     identity: ClassVar[tuple[str, ...]] = ()
@@ -61,6 +64,11 @@ class VersionedFlow(Flow, frozen=True, kw_only=True):
     run_number: f.RunNumber = 1
     created_at: f.Moment | None = None
     """When the sender made it. Null is on time for any close that covers it."""
+
+    @property
+    def is_bare_request(self) -> bool:
+        """It holds no data and only asks for a calculation, so it does not use up its run number."""
+        return False
 
     @property
     def reference(self) -> str:

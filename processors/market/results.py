@@ -5,7 +5,7 @@ from datetime import date
 from typing import Annotated, ClassVar
 
 from processors.market import fields as f
-from processors.market.errors import some_of
+from processors.market.errors import Cause, some_of
 from processors.market.records import Record, digest, key_of
 from processors.market.result_tables import Heading, ResultTable, Rows, all_of
 
@@ -186,9 +186,8 @@ class Rejection(Result, frozen=True, kw_only=True):
         yield REJECTED_TABLE.row(self.source, self.line, self.reason, self.flow or None)
 
     @property
-    def reason_for_sender(self) -> str:
-        """What a conflict says of the flow already held is not for whoever sent this one."""
-        return self.reason.partition(", from ")[0][:500]
+    def cause(self) -> Cause:
+        return Cause.labelling(self.reason)
 
     @property
     def complaint(self) -> str:

@@ -56,10 +56,7 @@ class StandingTable(Generic[Row]):
         self._versions: dict[tuple[object, ...], dict[tuple[int, bool], Version[Row]]] = {}
 
     def add(self, row: Row, source: str = "", load: int = 0) -> bool:
-        """False for a repeat, unless it was created earlier, which matters to a close. A conflict raises.
-
-        A file that is sent again after an upgrade may bring columns that were not read before. They fill in the row.
-        """
+        """False for a repeat, unless it was created earlier, which matters to a close. A conflict raises."""
         versions = self._versions.setdefault(row.key, {})
         held = versions.get(row.rank)
         if held is None:
@@ -74,9 +71,9 @@ class StandingTable(Generic[Row]):
                 for name in differing
             ]
             raise ConflictError(
-                f"conflict: {describe_key(row)} already has run number {row.run_number} with different content"
-                f"{describe_place(held.source, held.row.line)}: {some_of(changes, 3)}. "
-                f"Send a correction as run number {max(versions)[0] + 1}."
+                f"{describe_key(row)} already has run number {row.run_number} with different content",
+                about_held=f"{describe_place(held.source, held.row.line)}: {some_of(changes, 3)}",
+                advice=f"Send a correction as run number {max(versions)[0] + 1}.",
             )
         kept = Version(row, source, held.load) if age(row.created_at) < age(held.row.created_at) else held
         if differing:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from processors.analysis.history.headings import flow_in
 from processors.analysis.history.history import History
 from processors.analysis.replay.finding_results import CHARGES_FLOWS, statuses
+from processors.charges.calculations import CHARGES, STATEMENT
 from processors.charges.results import Statement
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, messages_for
@@ -84,14 +85,14 @@ def _without_flows(month: str, returns: Sequence[MonthlyFlow], late: Sequence[st
 
 
 def _unbilled(month: str, results: Sequence[Result]) -> list[str]:
-    issued = statuses(results, "statement", month)
+    issued = statuses(results, STATEMENT, month)
     if not issued:
         return ["No statement would be issued."]
     return [note for status in issued for note in status.notes]
 
 
 def _warnings(month: str, results: Sequence[Result]) -> list[str]:
-    return [note for status in statuses(results, "charges", month) if status.state == COMPLETE for note in status.notes]
+    return [note for status in statuses(results, CHARGES, month) if status.state == COMPLETE for note in status.notes]
 
 
 def _as_next_message(close: MonthClose, messages: Sequence[Message]) -> Message:

@@ -14,6 +14,7 @@ from processors.analysis.replay.finding_results import LOSS_STANDING, statuses, 
 from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.flows.codec import Codec
 from processors.flows.messages import messages_for
+from processors.losses.calculations import INDICATIVE_TLM
 from processors.losses.flows import ExpectedVolumes
 from processors.losses.results import IndicativeTlmPart
 from processors.market.errors import UsageError, did_you_mean
@@ -62,7 +63,7 @@ def _problems_and_notes(
     problems = []
     notes = []
     for day in days:
-        found = statuses(results, "indicative-tlm", day)
+        found = statuses(results, INDICATIVE_TLM, day)
         if day in calculated:
             notes += [f"{day}: {note}" for status in found for note in status.notes]
         elif not found:

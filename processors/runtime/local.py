@@ -1,9 +1,11 @@
 """The single-process runner: the same tasks as a worker's, with no broker between them."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Self
+from typing import Any, Self
 
-from processors.engine.processor import STAGES, Job
+from processors.engine.calculations import Calculation, Working
+from processors.engine.declared import DeclaredProcessor, Wanted
+from processors.engine.processor import Job
 from processors.engine.state import State
 from processors.engine.task import FactOut, ResultOut, Task
 from processors.flows.catalogue import first_stage
@@ -11,8 +13,10 @@ from processors.flows.codec import Codec
 from processors.flows.intake_task import IntakeTask
 from processors.flows.messages import Message
 from processors.flows.publishing import flow_partitions
+from processors.flows.stages import GRAPH, INTAKE, READINGS_INTAKE, STAGES
 from processors.market.events import Horizon, Position
-from processors.market.results import Receipt, Rejection, Result
+from processors.market.periods import UNDATED, Period
+from processors.market.results import Receipt, Rejection, Result, Status
 from processors.runtime.scratch_store import ScratchStore
 from processors.runtime.stages import build_task
 
@@ -25,7 +29,7 @@ class Pipeline:
     def __init__(self, codec: Codec | None = None, on_receipt: Callable[[Receipt], None] = lambda _: None) -> None:
         self._on_receipt = on_receipt
         self._stores = {stage: ScratchStore() for stage in STAGES}
-        self.tasks: dict[str, Task] = {
+        self.tasks: dict[str, Task[Any]] = {
             stage: build_task(stage, 0, _ONE_PARTITION_EACH, State(store), codec or Codec())
             for stage, store in self._stores.items()
         }
@@ -39,16 +43,16 @@ class Pipeline:
             store.close()
 
     def feed(self, message: Message) -> None:
-        for stage in ("readings", "intake") if message.flow == Horizon.name else (first_stage(message.flow),):
+        for stage in (READINGS_INTAKE, INTAKE) if message.flow == Horizon.name else (first_stage(message.flow),):
             self._intake(stage).receive_message(message)
             self._commit(stage)
 
     def end_of_input(self) -> None:
         """Nothing more is coming, so no event need wait."""
-        intake = self._intake("intake")
+        intake = self._intake(INTAKE)
         for flow, partition in flow_partitions():
             intake.advance(Position(flow=flow, partition=partition, offset=2**62))
-        self._commit("intake")
+        self._commit(INTAKE)
 
     def settle(self, on_job: Callable[[Job], None] = lambda _: None) -> Iterator[ResultOut]:
         """Stage by stage, so that each due job is settled once."""
@@ -60,6 +64,22 @@ class Pipeline:
                     break
                 self._commit(stage)
                 on_job(job)
+
+    def settle_only(self, is_wanted: Wanted) -> None:
+        """From now on, every other job is settled as having nothing to say."""
+        for stage in GRAPH.stages:
+            self.tasks[stage].processor.is_wanted = is_wanted
+
+    def work_out(
+        self, calculation: Calculation[Working], period: object = UNDATED, run_type: str = "", subject: str = ""
+    ) -> Working | Status | None:
+        """The working that the job's results are published from, given the facts that are now held."""
+        task: Task[DeclaredProcessor] = self.tasks[GRAPH.stage_of(calculation).name]
+        job = calculation.job_on(task.context, Period.parse(str(period)), run_type, subject)
+        return task.processor.work_out(calculation, job)
+
+    def state_for(self, calculation: Calculation[Any]) -> State:
+        return self.tasks[GRAPH.stage_of(calculation).name].state
 
     def _intake(self, stage: str) -> IntakeTask:
         task = self.tasks[stage]

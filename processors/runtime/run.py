@@ -32,7 +32,7 @@ def run(
         items = with_meters_as(items, batches=False)
     with _journalled(Numbering().publish(chain([overrides(settings or {})], items)), out, on_progress) as messages:
         if kafka is None:
-            results = calculate(messages, on_job=lambda job: on_progress(f"Calculating {' '.join(job)}"))
+            results = calculate(messages, on_job=lambda job: on_progress(f"Calculating {job}"))
             return write_results(results, out, file_format)
 
         # Imported here so that a run in one process does not pay for the Kafka clients.

@@ -1,34 +1,16 @@
-"""The processor behind each stage. Both runtimes build their tasks here."""
+"""Both runtimes build their tasks here."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
+from typing import Any
 
-from processors.charges.processor import Charges
-from processors.credit.processor import Credit
-from processors.engine.processor import Context, Processor
+from processors.engine.declared import DeclaredProcessor
+from processors.engine.processor import Context, Retention
 from processors.engine.state import State
 from processors.engine.task import Task
-from processors.flows.catalogue import CALCULATIONS
 from processors.flows.codec import Codec
 from processors.flows.intake_task import IntakeTask
-from processors.flows.verdicts import Verdicts
-from processors.losses.processor import Losses
-from processors.registration.processor import Registry
-from processors.trading.processor import Trading
-from processors.volumes.meters.horizon import ReadingsHorizon
-from processors.volumes.meters.processor import MeterAggregation
-from processors.volumes.processor import Volumes
-
-_PROCESSORS: dict[str, Callable[[Context], Processor]] = {
-    "registry": Registry,
-    "meters": MeterAggregation,
-    "verdicts": Verdicts,
-    "volumes": Volumes,
-    "losses": Losses,
-    "trading": Trading,
-    "credit": Credit,
-    "charges": Charges,
-}
+from processors.flows.stages import GRAPH
+from processors.upgrades.state import bring_up_to_date
 
 
 def build_task(
@@ -37,13 +19,13 @@ def build_task(
     partitions: Mapping[str, int],
     state: State,
     codec: Codec,
-    horizon: ReadingsHorizon | None = None,
-) -> Task:
-    context = Context(state, partition, partitions[stage])
-    if stage in _PROCESSORS:
-        calculations = [each for each in CALCULATIONS.values() if each.stage == stage]
-        build = partial(MeterAggregation, horizon=horizon) if stage == "meters" else _PROCESSORS[stage]
-        task = Task(build, context, partitions, calculations)
-        assert list(task.processor.jobs) == [each.kind for each in calculations], f"declare each job of {stage}"
-        return task
-    return IntakeTask(stage, context, partitions, codec)
+    retention: Retention | None = None,
+) -> Task[Any]:
+    context = Context(state, partition, partitions[stage], GRAPH.margin_months, retention)
+    task: Task[Any]
+    if stage in GRAPH.stages:
+        task = Task(DeclaredProcessor(GRAPH, GRAPH.stages[stage], context), context, partitions)
+    else:
+        task = IntakeTask(stage, context, partitions, codec)
+    bring_up_to_date(stage, task)
+    return task

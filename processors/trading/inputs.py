@@ -13,6 +13,7 @@ from processors.market.credit_terms import CREDIT_ORDER, WINDOW_SPAN, Cover
 from processors.market.days import days_between
 from processors.market.flows import DailyFlow, SystemPrices
 from processors.market.records import key_of
+from processors.trading.facts import TRADERS
 from processors.trading.flows import (
     Acceptances,
     BalancingVolumes,
@@ -21,9 +22,6 @@ from processors.trading.flows import (
     Reallocations,
     TradingCharges,
 )
-
-TRADERS = "traders"
-"""The parties in each contracts flow. Every partition gets these."""
 
 Daily = TypeVar("Daily", bound=DailyFlow)
 
@@ -72,7 +70,7 @@ def assessed_parties(state: State, day: date, run_type: str) -> set[str]:
     """Those with cover in force, or with contracts lately. A later run's contracts must not change this run's bills."""
 
     def keys_held(on: date, run_types: Iterable[str]) -> list[str]:
-        return [key for run in run_types if (key := run_key(TRADERS, on, run)) in state]
+        return [key for run in run_types if (key := run_key(TRADERS.name, on, run)) in state]
 
     earlier_days = days_between(day - WINDOW_SPAN, day - timedelta(days=1))
     keys = [key for each in earlier_days for key in keys_held(each, CREDIT_ORDER)[:1]]

@@ -4,43 +4,47 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 
-from processors.engine.facts import runs_begun, standing_in
+from processors.engine.calculations import Output
+from processors.engine.facts import standing_in
+from processors.engine.processor import Context, Job
 from processors.engine.state import State
+from processors.losses.facts import BEGUN
 from processors.market.codes import RUN_TYPES
 from processors.market.credit_terms import CREDIT_ORDER, is_credit_wanted
-from processors.market.flows import DailyFlow, SystemPrices
+from processors.market.flows import DailyFlow
 from processors.trading import flows
 from processors.trading.inputs import run_key, runs_serving
 
-_KINDS: tuple[type[DailyFlow], ...] = (
-    flows.Contracts,
-    SystemPrices,
-    flows.Acceptances,
-    flows.BalancingVolumes,
-    flows.Reallocations,
-    flows.NotifiedVolumes,
-    flows.TradingCharges,
-)
 _READ_BY_CREDIT = (flows.Contracts, flows.Reallocations, flows.NotifiedVolumes)
 
 
-def unused_flows(state: State, day: date) -> Iterator[str]:
+def name_unused_flows(context: Context, job: Job) -> Iterator[Output]:
     """A run that has begun and lacks some other input says so in its own status, and is not repeated here."""
-    begun, held = runs_begun(state, day), {kind: _runs_held(state, kind, day) for kind in _KINDS}
-    has_credit = bool(held[flows.Contracts]) and is_credit_wanted(standing_in(state))
     by_reason = defaultdict(list)
+    for name, reason in _unused(context.state, job.day):
+        by_reason[reason].append(name)
+    if by_reason:
+        notes = [f"no bill uses the day's {', '.join(names)}, since {reason}" for reason, names in by_reason.items()]
+        yield job.done([], notes)
+
+
+def _unused(state: State, day: date) -> Iterator[tuple[str, str]]:
+    """Each flow's name, and the reason."""
+    begun, held = BEGUN.get(state, day) or [], {kind: _runs_held(state, kind, day) for kind in flows.RUN_FLOWS}
+    has_credit = bool(held[flows.Contracts]) and is_credit_wanted(standing_in(state))
     for kind, runs in held.items():
-        choices = [runs_serving(run_type) for run_type in begun]
-        if has_credit and kind in _READ_BY_CREDIT:
-            choices.append(CREDIT_ORDER)
-        used = {next((run for run in order if run in runs), None) for order in choices}
-        for run in runs:
-            if run not in used:
-                by_reason[_why_unused(run, begun)].append(f"{run} {kind.name}".strip())
+        used = _runs_used(runs, begun, has_credit and kind in _READ_BY_CREDIT)
+        yield from ((f"{run} {kind.name}".strip(), _why_unused(run, begun)) for run in runs if run not in used)
     if begun and held[flows.NotifiedVolumes] and not (held[flows.Acceptances] or held[flows.Contracts]):
-        by_reason["it has no acceptances or contracts"].append(flows.NotifiedVolumes.name)
-    for reason, names in by_reason.items():
-        yield f"no bill uses the day's {', '.join(names)}, since {reason}"
+        yield flows.NotifiedVolumes.name, "it has no acceptances or contracts"
+
+
+def _runs_used(held: list[str], begun: list[str], is_read_by_credit: bool) -> set[str | None]:
+    """Each run, and credit, takes the first that is held in its own order of choice."""
+    orders = [runs_serving(run_type) for run_type in begun]
+    if is_read_by_credit:
+        orders.append(CREDIT_ORDER)
+    return {next((run for run in order if run in held), None) for order in orders}
 
 
 def _runs_held(state: State, kind: type[DailyFlow], day: date) -> list[str]:

@@ -8,16 +8,17 @@ from datetime import date
 import numpy as np
 from msgspec.structs import replace
 
-from processors.engine.facts import deadline_passed, standing_in
+from processors.engine.facts import DEADLINE, standing_in
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES, runs_before
 from processors.market.days import clock_periods, is_clock_change
 from processors.market.errors import some_of, unmatched
 from processors.market.flows import as_grid
 from processors.market.quantities import Ints, round_floats, sum_by
-from processors.market.records import key_of, parts_of
+from processors.market.records import key_of
 from processors.market.references import reference_by_digest
 from processors.market.results import Missing
+from processors.upgrades.old_facts import buckets_counted
 from processors.volumes.flows import (
     AggregatedConsumption,
     AnnualConsumption,
@@ -27,7 +28,7 @@ from processors.volumes.flows import (
     ProfileCoefficients,
 )
 from processors.volumes.kinds import HH, KINDS, NHH, appointed_kinds, recent_kinds, sent_for
-from processors.volumes.meters.facts import METER_TOTALS, ROSTER, SUSPECT, AggregatorTotals, MeterTotals, Roster
+from processors.volumes.meters.facts import BUCKET, METER_TOTALS, ROSTER, SUSPECT, AggregatorTotals
 from processors.volumes.meters.fingerprints import text_of
 from processors.volumes.reference_day import SIMILAR_DAYS, earlier_days, is_similar
 
@@ -103,9 +104,9 @@ class Gathering:
 
     def _buckets_on(self, day: date) -> dict[str, list[str]]:
         buckets = defaultdict(list)
-        for key in self._state.under(key_of(ROSTER, self._group)):
-            for aggregator in self._state.read(key, Roster).aggregators_on(day):
-                buckets[aggregator].append(parts_of(key)[-1])
+        for key in ROSTER.keys(self._state, self._group):
+            for aggregator in ROSTER.read(self._state, key).aggregators_on(day):
+                buckets[aggregator].append(key.parts[BUCKET])
         return buckets
 
     def _on_this_day(self, values: Ints, day: date) -> Ints:
@@ -139,9 +140,10 @@ class Gathering:
     def _meter_totals(self, day: date, aggregator: str, buckets: list[str]) -> list[AggregatorTotals]:
         """Empty until every bucket has been counted."""
         counted, totals = set[str](), []
-        for key in self._state.under(key_of(METER_TOTALS, day, self._group)):
-            if own := (held := self._state.read(key, MeterTotals)).by_aggregator.get(aggregator):
-                counted.update(held.buckets or parts_of(key)[-1:])
+        for key in METER_TOTALS.keys(self._state, day, self._group):
+            held = METER_TOTALS.read(self._state, key)
+            if own := held.by_aggregator.get(aggregator):
+                counted.update(buckets_counted(held.buckets, key.text))
                 totals.append(own)
         return totals if counted.issuperset(buckets) else []
 
@@ -175,7 +177,7 @@ class Gathering:
         self._consumption.flows.append(reference_by_digest(name, text_of(each.fingerprint for each in totals)))
 
     def _default(self, aggregator: str, kind: str) -> None:
-        is_due = deadline_passed(self._state, self._day, self._run_type, "SVAA")
+        is_due = DEADLINE.is_held(self._state, self._day, self._run_type, "SVAA")
         found = is_due and self._add_default(aggregator, kind)
         lacking = self._lacking(_FLOW_OF[kind], self._group, aggregator)
         (self._consumption.defaulted if found else self._consumption.missing).append(lacking)

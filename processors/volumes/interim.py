@@ -1,22 +1,25 @@
 """The volumes that one GSP Group's supplier units have in the II run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
-from processors.engine.facts import StandIn, deadline_passed, standing_in
-from processors.engine.processor import Job, Output, Send
+from processors.engine.calculations import Output
+from processors.engine.facts import DEADLINE, standing_in
+from processors.engine.processor import Context, Job
 from processors.engine.state import State
 from processors.market.days import clock_periods
 from processors.market.flows import SupplierVolumes, as_grid
-from processors.market.quantities import Ints
+from processors.market.parameters import Parameters
+from processors.market.quantities import Bools, Ints
 from processors.market.records import digest, key_of
 from processors.market.results import Lineage, Missing, Status, lineage, unregistered
 from processors.volumes import estimates
-from processors.volumes.allocation import ALLOCATED, GroupVolumes
+from processors.volumes.facts import ALLOCATED, STAND_IN, GroupVolumes, StandIn
 from processors.volumes.flows import GspGroupTake
 from processors.volumes.reference_day import reference_days
 from processors.volumes.results import IiVolumesPart, unit_parts
@@ -43,67 +46,87 @@ def group_volumes(state: State, day: date, run_type: str, group: str) -> GroupVo
         return GroupVolumes(
             bm_units=sent.bm_units, demand_wh=sent.demand_wh, gross_wh=sent.gross_wh, flows=(sent.reference,)
         )
-    return state.get(key_of(ALLOCATED, day, run_type, group), GroupVolumes)
+    return ALLOCATED.get(state, day, run_type, group)
 
 
-def work_out_interim(state: State, job: Job) -> InterimWorking | Status | None:
-    """None when nothing has started the group's II run; a Status while it waits."""
-    day, group, standing = job.day, job.subject, standing_in(state)
+class _ReferenceDay(NamedTuple):
+    day: date
+    take: GspGroupTake
+    volumes: GroupVolumes
+
+
+def work_out_interim(context: Context, job: Job) -> InterimWorking | Status | None:
+    """None when nothing has started the group's II run."""
+    state, day, group = context.state, job.day, job.subject
+    standing = standing_in(state)
     register, parameters = standing.register_on(day), standing.parameters_on(day)
     actual = group_volumes(state, day, "II", group)
-    is_due = group in register.parts.number and deadline_passed(state, day, "II", "SVAA")
+    is_due = group in register.parts.number and DEADLINE.is_held(state, day, "II", "SVAA")
     if not (actual or is_due or sent_take(state, day, "II", group)):
         return None
     method = parameters.text("ii_method")
-    if method == "allocated" and actual:
-        if unknown := register.unknown(actual.bm_units):
-            return job.waiting([unregistered(unknown)], actual.flows)
-        qm_wh, used = -as_grid(actual.demand_wh, day), lineage(actual.flows, parameters.used)
-        return InterimWorking(method, actual.bm_units, qm_wh, None, None, actual.defaulted, (), used)
+    if method != "allocated" or not actual:
+        return _estimated(state, job, method, parameters)
+    if unknown := register.unknown(actual.bm_units):
+        return job.waiting([unregistered(unknown)], actual.flows)
+    qm_wh, used = -as_grid(actual.demand_wh, day), lineage(actual.flows, parameters.used)
+    return InterimWorking(method, actual.bm_units, qm_wh, None, None, actual.defaulted, (), used)
 
+
+def _estimated(state: State, job: Job, method: str, parameters: Parameters) -> InterimWorking | Status:
+    day, group, standing = job.day, job.subject, standing_in(state)
     take = take_for(state, day, "II", group)
     if isinstance(take, Missing):
         return job.waiting([take])
     eligible = list(reference_days(day, method, standing.calendar))
-    for reference_date in eligible:
-        reference_take = sent_take(state, reference_date, "SF", group)
-        if reference_take and (reference := group_volumes(state, reference_date, "SF", group)):
-            break
-    else:
+    reference = _first_with_data(state, eligible, group)
+    if reference is None:
         return job.waiting(_reference_data_lacking(state, eligible, group), [take.reference])
 
-    not_registered = register.unknown(reference.bm_units)
-    if not_registered and (unknown := standing.register_on(reference_date).unknown(not_registered)):
+    register = standing.register_on(day)
+    not_registered = register.unknown(reference.volumes.bm_units)
+    if not_registered and (unknown := standing.register_on(reference.day).unknown(not_registered)):
         return job.waiting([unregistered(unknown)], [take.reference])
-    places, parts = register.locate(reference.bm_units), register.parts
+    places, parts = register.locate(reference.volumes.bm_units), register.parts
     remains = np.isin(places, np.flatnonzero(parts.of_unit == parts.number.get(group, -1)))
-    clock = clock_periods(day)
-    estimate = estimates.estimate(
-        method,
-        take.take_wh,
-        reference_take.take_wh[clock],
-        as_grid(reference.demand_wh, reference_date)[:, clock],
-        None if reference.gross_wh is None else as_grid(reference.gross_wh, reference_date)[:, clock],
-        remains,
-    )
+    estimate = _estimate_from(reference, method, take.take_wh, clock_periods(day), remains)
+
     notes = list(estimates.warnings(estimate))
     if key_of(SupplierVolumes.name, day, "II", group) in state:
         notes.append(f"SVAA's II supplier-volumes are not used, since ii_method is {method}")
-    if reference_date != eligible[0]:
-        notes.append(f"{eligible[0]} lacks SF data, so the reference day is {reference_date}")
+    if reference.day != eligible[0]:
+        notes.append(f"{eligible[0]} lacks SF data, so the reference day is {reference.day}")
     if not remains.any():
-        notes.append(f"no unit of {reference_date} is still registered, so the take is not shared out")
-    flows = [
-        take.reference,
-        reference_take.reference,
-        *reference.flows,
-        register.reference,
-        *standing.calendar_reference,
-    ]
-    units, used = register.names(places[remains]), lineage(flows, parameters.used)
+        notes.append(f"no unit of {reference.day} is still registered, so the take is not shared out")
+    flows = [take.reference, reference.take.reference, *reference.volumes.flows, register.reference]
     return InterimWorking(
-        estimate.method, units, estimate.qm_wh, estimate, reference_date, take.defaulted, tuple(notes), used
+        method=estimate.method,
+        units=register.names(places[remains]),
+        qm_wh=estimate.qm_wh,
+        estimate=estimate,
+        reference_date=reference.day,
+        defaulted=take.defaulted,
+        notes=tuple(notes),
+        lineage=lineage([*flows, *standing.calendar_reference], parameters.used),
     )
+
+
+def _first_with_data(state: State, days: Sequence[date], group: str) -> _ReferenceDay | None:
+    for day in days:
+        take = sent_take(state, day, "SF", group)
+        if take and (volumes := group_volumes(state, day, "SF", group)):
+            return _ReferenceDay(day, take, volumes)
+    return None
+
+
+def _estimate_from(
+    reference: _ReferenceDay, method: str, take_wh: Ints, clock: Ints, remains: Bools
+) -> estimates.Estimate:
+    """`clock` gives the reference day's period for each of the day's."""
+    volumes = reference.volumes
+    demand_wh = as_grid(volumes.demand_wh, reference.day)[:, clock]
+    gross_wh = None if volumes.gross_wh is None else as_grid(volumes.gross_wh, reference.day)[:, clock]
+    return estimates.estimate(method, take_wh, reference.take.take_wh[clock], demand_wh, gross_wh, remains)
 
 
 def _reference_data_lacking(state: State, eligible: list[date], group: str) -> Iterator[Missing]:
@@ -114,18 +137,14 @@ def _reference_data_lacking(state: State, eligible: list[date], group: str) -> I
         yield Missing(flow=GspGroupTake.name, subject=subject, sender="CDCA")
 
 
-def settle_interim(state: State, job: Job) -> Iterator[Output]:
-    working = work_out_interim(state, job)
-    if not isinstance(working, InterimWorking):
-        yield from [working] if working else []
-        return
-    day, group, used = job.day, job.subject, working.lineage
+def put_out_interim(context: Context, job: Job, working: InterimWorking) -> Iterator[Output]:
+    state, day, group, used = context.state, job.day, job.subject, working.lineage
     awaited: tuple[Missing, ...] = ()
     if working.estimate and used.parameters["ii_method"] == "allocated":
         due = standing_in(state).calendar.due_date(day, "II", "SVAA")
         awaited = (Missing(flow=SupplierVolumes.name, subject=group, sender="SVAA", due_date=due),)
     # At II, missing supplier volumes keep their stand-in estimate as their default [ours].
-    defaulted = working.defaulted + (awaited if deadline_passed(state, day, "II", "SAA") else ())
+    defaulted = working.defaulted + (awaited if DEADLINE.is_held(state, day, "II", "SAA") else ())
     for part, parts, rows in unit_parts(len(working.units)):
         yield IiVolumesPart(
             settlement_date=day,
@@ -147,5 +166,5 @@ def settle_interim(state: State, job: Job) -> Iterator[Output]:
         parameters=used.parameters,
         defaulted=defaulted,
     )
-    yield Send("losses", key_of("stand-in", day, "II", group), stand_in, route=job.period)
+    yield STAND_IN.new(stand_in, day, "II", group)
     yield replace(job.done(used.flows, working.notes, defaulted), missing=working.defaulted + awaited)

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 
-from processors.engine.processor import Job, Keep, Output
+from processors.engine.calculations import Output
+from processors.engine.keys import DAY, GROUP, RUN, FactKind
+from processors.engine.processor import Context, Job
 from processors.engine.state import State
 from processors.market.codes import RUN_TYPES, runs_before
 from processors.market.records import Record, key_of, parts_of
@@ -11,7 +13,6 @@ from processors.volumes.flows import AggregatedConsumption, AnnualConsumption, A
 from processors.volumes.reference_day import SIMILAR_DAYS, earlier_days
 
 HH, NHH = KINDS = ("hh", "nhh")
-SENT_CLASSES = "sent-classes"
 
 
 class SentClasses(Record, frozen=True, kw_only=True):
@@ -27,17 +28,22 @@ class SentClasses(Record, frozen=True, kw_only=True):
         return in_totals | ({NHH} if self.has_eacs else set())
 
 
-def note_sent_classes(state: State, job: Job) -> Iterator[Output]:
+SENT_CLASSES = FactKind("sent-classes", (DAY, RUN, GROUP), dict[str, SentClasses])
+"""By aggregator."""
+
+
+def note_sent_classes(context: Context, job: Job) -> Iterator[Output]:
+    state = context.state
     run = key_of(job.period, job.run_type, job.subject)
     totals = state.values_under(f"{AggregatedConsumption.name}/{run}", AggregatedConsumption)
     cccs = {flow.aggregator: tuple(sorted(set(flow.cccs))) for flow in totals}
     with_eacs = {parts_of(key)[-1] for key in state.under(f"{AnnualConsumption.name}/{run}")}
     if sent := {name: SentClasses(cccs=cccs.get(name), has_eacs=name in with_eacs) for name in cccs.keys() | with_eacs}:
-        yield Keep(f"{SENT_CLASSES}/{run}", sent)
+        yield SENT_CLASSES.new(sent, job.period, job.run_type, job.subject)
 
 
 def sent_for(state: State, day: date, run_type: str, group: str) -> dict[str, SentClasses]:
-    return state.get(key_of(SENT_CLASSES, day, run_type, group), dict[str, SentClasses]) or {}
+    return SENT_CLASSES.get(state, day, run_type, group) or {}
 
 
 def recent_kinds(state: State, day: date, run_type: str, group: str, kind_of: Mapping[str, str]) -> dict[str, set[str]]:

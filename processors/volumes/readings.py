@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from processors.engine.inputs import MayBeHoliday
 from processors.market.calendar import SUNDAY, Calendar
 from processors.market.days import ORDINARY_PERIODS, clock_periods
 from processors.market.quantities import WH_PER_KWH, Bools, Floats, Ints, round_floats
@@ -29,6 +30,13 @@ def is_like(day: date, earlier: date, calendar: Calendar) -> bool:
     if calendar.is_bank_holiday(day):
         return earlier.weekday() == SUNDAY or calendar.is_bank_holiday(earlier)
     return earlier.weekday() == day.weekday() and not calendar.is_bank_holiday(earlier)
+
+
+def could_be_like(day: date, earlier: date, may_be_holiday: MayBeHoliday) -> bool:
+    """Whether it `is_like` under some calendar."""
+    if earlier.weekday() == day.weekday():
+        return True
+    return may_be_holiday(day) and (earlier.weekday() == SUNDAY or may_be_holiday(earlier))
 
 
 def like_days(day: date, calendar: Calendar) -> list[date]:

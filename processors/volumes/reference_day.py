@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
+from processors.engine.inputs import MayBeHoliday
 from processors.market.calendar import SUNDAY, Calendar
 from processors.market.days import is_clock_change
 
@@ -17,6 +18,11 @@ def is_similar(day: date, earlier: date, calendar: Calendar) -> bool:
     if calendar.is_bank_holiday(day):
         return earlier.weekday() == SUNDAY
     return earlier.weekday() == day.weekday() and not calendar.is_bank_holiday(earlier)
+
+
+def could_stand_in(day: date, earlier: date, may_be_holiday: MayBeHoliday) -> bool:
+    """Whether the earlier day is similar, or a reference day, under some method and calendar."""
+    return earlier.weekday() == day.weekday() or (earlier.weekday() == SUNDAY and may_be_holiday(day))
 
 
 def earlier_days(day: date, count: int) -> Iterator[date]:

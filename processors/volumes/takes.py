@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from processors.engine.facts import deadline_passed, standing_in
+from processors.engine.facts import DEADLINE, standing_in
 from processors.engine.state import State
 from processors.market.codes import CDCA, runs_before
 from processors.market.days import clock_periods
@@ -32,7 +32,7 @@ def take_for(state: State, day: date, run_type: str, group: str) -> Take | Missi
     standing = standing_in(state)
     due = standing.calendar.due_date(day, run_type, CDCA)
     lacking = Missing(flow=GspGroupTake.name, subject=group, sender=CDCA, due_date=due)
-    if deadline_passed(state, day, run_type, "SVAA"):
+    if DEADLINE.is_held(state, day, run_type, "SVAA"):
         for earlier_run in runs_before(run_type):
             if sent := sent_take(state, day, earlier_run, group):
                 return Take(sent.take_wh, sent.reference, (lacking,))

@@ -12,7 +12,7 @@ from processors.analysis.replay.replaying import results_of
 from processors.analysis.replay.verification import fingerprints_of, verdict_on, within
 from processors.charges.results import MonthCharges, Statement
 from processors.credit.results import CreditPosition
-from processors.losses.processor import Losses
+from processors.losses import runs
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.errors import UsageError
 from processors.trading.flows import Contracts
@@ -27,9 +27,15 @@ def tlm_of(market):
     return Results(results_of(market)).cells(TlmPart, "tlm")["T_GEN"]
 
 
-def test_date_range_gives_exactly_those_days_of_the_full_replay(sample, sample_results, monkeypatch):
-    worked, work_out = [], Losses.work_out
-    monkeypatch.setattr(Losses, "work_out", lambda self, *run: worked.append(run) or work_out(self, *run))
+@pytest.fixture
+def worked(monkeypatch, sample_results):
+    """The day and run type of each TLM that is worked out from now on."""
+    found, assemble = [], runs.assemble
+    monkeypatch.setattr(runs, "assemble", lambda state, *rest: found.append(rest[:2]) or assemble(state, *rest))
+    return found
+
+
+def test_date_range_gives_exactly_those_days_of_the_full_replay(sample, sample_results, worked):
     part = sample.between(date(2024, 4, 12), date(2024, 4, 13))
     results = list(results_of(part))
     assert any(isinstance(each, CreditPosition) for each in results)
@@ -38,9 +44,7 @@ def test_date_range_gives_exactly_those_days_of_the_full_replay(sample, sample_r
     assert max(day for day, _ in worked) == date(2024, 4, 13)
 
 
-def test_without_credit_no_other_days_tlm_is_calculated(monkeypatch):
-    worked, work_out = [], Losses.work_out
-    monkeypatch.setattr(Losses, "work_out", lambda self, *run: worked.append(run) or work_out(self, *run))
+def test_without_credit_no_other_days_tlm_is_calculated(worked):
     market = history([register(), *run_of("2010-05-03", "II"), *run_of(), *run_of("2010-05-05")])
     list(results_of(market.between(date(2010, 5, 4), date(2010, 5, 4))))
     assert worked == [(date(2010, 5, 4), "SF")]

@@ -10,7 +10,7 @@ from decimal import Decimal
 
 import pytest
 
-from processors.charges import processor
+from processors.charges import closes, issuing, publishing
 from processors.charges.flows import ForceMajeure, Relief
 from processors.charges.results import Statement
 from processors.market.days import add_months
@@ -220,7 +220,7 @@ def test_the_earliest_copy_of_a_return_counts_in_either_order():
 
 
 def test_a_statement_of_very_many_flows_names_a_month_by_digest(monkeypatch):
-    monkeypatch.setattr(processor, "_MOST_FLOWS_NAMED", 2)
+    monkeypatch.setattr(issuing, "_MOST_FLOWS_NAMED", 2)
     (named,) = outcome([*may(), CLOSE_MAY]).one(Statement, party="ALFA").lineage.flows
     assert named.startswith(f"returns/{MAY}@")
 
@@ -247,8 +247,9 @@ def test_a_close_recalculates_a_billed_month_only_when_it_has_changed(change, mo
     def closing(*months):
         return [charges.close(month, f"{add_months(month, 1)}-20") for month in months]
 
-    worked, whole = [], processor.calculate_month
-    monkeypatch.setattr(processor, "calculate_month", lambda *given: worked.append(given) or whole(*given))
+    worked, whole = [], issuing.calculate_month
+    for module in (closes, issuing, publishing):
+        monkeypatch.setattr(module, "calculate_month", lambda *given: worked.append(given) or whole(*given))
     quiet = [*charges.market(), *closing("2010-05", "2010-06", "2010-07", "2010-08", "2010-09")]
     charges.outcome(quiet)
     # For its results, for its statement, and once to find that nothing more is due.

@@ -2,13 +2,16 @@ import numpy as np
 import pytest
 
 from processors.engine import task as engine
-from processors.engine.processor import Context
 from processors.engine.state import MemoryStore, State
-from processors.engine.task import Fact, StateFormatError, Task
-from processors.losses import processor as losses
+from processors.engine.task import Fact, StateFormatError
+from processors.flows.codec import Codec
+from processors.flows.stages import STAGES
+from processors.losses import runs as losses
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.events import Reprocess
 from processors.market.quantities import Ints
+from processors.runtime.stages import build_task
+from processors.upgrades import state as upgrades
 from tests.support.market import Live, metered, run, standing, supplier, unit
 
 
@@ -17,6 +20,10 @@ def a_day(on, mwh=100, **fields):
 
 
 UNITS = standing(unit("T_1"), unit("U1", "G"))
+
+
+def losses_task(state):
+    return build_task("losses", 0, dict.fromkeys(STAGES, 1), state, Codec())
 
 
 def test_a_correction_republishes_only_its_own_day():
@@ -51,19 +58,19 @@ def test_a_new_rule_version_recalculates_all_that_is_held(monkeypatch):
     live = Live()
     live.publish(UNITS, *a_day("2024-01-10"))
     state = live.pipeline.tasks["losses"].state
-    assert not Task(losses.Losses, Context(state), {}).has_due_jobs
-    monkeypatch.setattr(engine, "RULE_VERSION", "next")
-    upgraded = Task(losses.Losses, Context(state), {})
+    assert not losses_task(state).has_due_jobs
+    monkeypatch.setattr(upgrades, "RULE_VERSION", "next")
+    upgraded = losses_task(state)
     assert "tlm" in {job.kind for job in iter(upgraded.settle_next, None)}
 
 
 def test_state_and_facts_from_a_later_release_are_refused():
     state = State(MemoryStore())
     with pytest.raises(StateFormatError, match="format 99"):
-        Task(losses.Losses, Context(state), {}).receive(Fact(key="a", value=b"1", format=99))
+        losses_task(state).receive(Fact(key="a", value=b"1", format=99))
     state.put("~versions", (99, "1"))
     with pytest.raises(StateFormatError, match="format 99"):
-        Task(losses.Losses, Context(state), {})
+        losses_task(state)
 
 
 @pytest.mark.parametrize(("extreme", "width"), [(2**15 - 1, 2), (2**15, 4), (1 - 2**31, 4), (2**31, 8), (-(2**63), 8)])

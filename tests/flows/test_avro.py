@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from processors.flows.avro_arrays import read_array, read_strings, write_array, write_strings
 from processors.flows.catalogue import FLOW_TYPES, RESULT_TYPES, flow_topic, schema_of, topics
 from processors.flows.codec import Codec
-from processors.flows.intake import INTERNAL_FAULT
 from processors.flows.messages import Message
 from processors.flows.publishing import Numbering
-from processors.market.results import FAILED, Status
+from processors.market.errors import Cause
+from processors.market.results import FAILED, Rejection, Status
 from processors.runtime.local import calculate
 from tests.simulation import pool
 from tests.support.market import Live
@@ -124,6 +124,6 @@ def test_damaged_messages_are_accepted_or_rejected_and_never_break_a_processor()
             live.pipeline.feed(Message(flow=message.flow, offset=offset, value=bytes(data)))
         live.settle()
         rejected += len(live.reasons)
-        assert not [reason for reason in live.reasons if INTERNAL_FAULT in reason]
+        assert not [each.reason for each in live.of(Rejection) if each.cause is Cause.FAULT]
         assert [status.notes for status in live.of(Status, state=FAILED)] == []
     assert rejected > 100

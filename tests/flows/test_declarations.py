@@ -6,15 +6,12 @@ import pkgutil
 import pytest
 
 import processors
-from processors.flows.catalogue import FLOW_TYPES, READERS, RESULT_TYPES, flow_topic, topics
-from processors.flows.routing import route_daily
+from processors.flows.catalogue import FLOW_TYPES, RESULT_TYPES, flow_topic, topics
 from processors.flows.validation import checks_for
 from processors.market.fields import row_type, specs_of
-from processors.market.flows import DailyFlow, Flow
+from processors.market.flows import Flow
 from processors.market.records import Record
 from processors.market.results import Receipt, Result
-from processors.sample.market import sample_flows
-from processors.trading.flows import SystemPrices
 
 
 def named_kinds(base, attribute):
@@ -51,13 +48,3 @@ def test_a_field_that_does_not_say_what_it_may_hold_is_refused():
 
     with pytest.raises(AssertionError, match=r"Careless\.pounds"):
         specs_of(Careless)
-
-
-def test_each_daily_flow_goes_to_every_stage_that_reads_it():
-    reached = {}
-    for flow in sample_flows():
-        if isinstance(flow, DailyFlow):
-            reached.setdefault(type(flow), set()).update(send.stage for send in route_daily(flow))
-    # The losses stage is told that a day has prices, and so needs its volumes, but is not sent the prices.
-    reached[SystemPrices].remove("losses")
-    assert reached == {kind: set(READERS[kind]) for kind in reached} and len(reached) > 10

@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from processors.engine.processor import STAGES
+from processors.flows.stages import STAGES
 from processors.runtime.kafka.assignor import share_out
 from processors.runtime.kafka.inbox import all_tasks
 

@@ -2,11 +2,11 @@
 
 from collections import Counter, defaultdict
 
-from processors.engine.processor import STAGES
 from processors.engine.state import MemoryStore, State
 from processors.engine.task import Fact, FactOut
 from processors.flows.catalogue import first_stage
 from processors.flows.codec import Codec
+from processors.flows.stages import STAGES
 from processors.market.records import pack
 from processors.market.results import Receipt
 from processors.runtime.stages import build_task

@@ -1,6 +1,6 @@
 import pytest
 
-from processors.losses.processor import Losses
+from processors.engine import declared
 from tests.simulation import histories
 
 
@@ -10,10 +10,12 @@ def test_shuffles_repeats_delays_and_crashes_change_no_result(first):
 
 
 def test_the_simulation_notices_a_processor_that_misses_a_change(monkeypatch):
-    touched_by = Losses.touched_by
-    monkeypatch.setattr(
-        Losses, "touched_by", lambda self, fact: () if fact[0] == "standing" else touched_by(self, fact)
-    )
+    jobs_touched = declared.jobs_touched
+
+    def deaf_to_standing(stage, context, key):
+        return () if stage.name == "losses" and key.startswith("standing") else jobs_touched(stage, context, key)
+
+    monkeypatch.setattr(declared, "jobs_touched", deaf_to_standing)
     with pytest.raises(AssertionError, match="differs in"):
         for seed in range(100):
             histories.check(seed)

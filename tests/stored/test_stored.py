@@ -14,11 +14,11 @@ import pytest
 
 from processors.analysis.replay.verification import fingerprints_of
 from processors.charges.results import Statement
-from processors.engine.processor import STAGES
 from processors.engine.state import MemoryStore, State
 from processors.files.journal import read_journal
 from processors.flows.catalogue import first_stage
 from processors.flows.codec import Codec
+from processors.flows.stages import STAGES
 from processors.losses.results import TlmPart
 from processors.market.errors import REJECTED_INPUT
 from processors.market.results import FAILED, Rejection, Status

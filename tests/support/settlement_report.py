@@ -8,7 +8,9 @@ import polars as pl
 
 from processors.files.reading.elexon.envelope import checksum
 from processors.flows.publishing import Numbering
+from processors.losses.calculations import TLM
 from processors.runtime.local import Pipeline
+from processors.trading.calculations import TRADING
 from processors.trading.flows import NO_BASELINE
 
 
@@ -49,8 +51,8 @@ def settlement_report(flows, day, run_type="SF", padding=0):
         pipeline.end_of_input()
         for _ in pipeline.settle():
             pass
-        work, _ = pipeline.tasks["trading"].processor.work_out(day, run_type)
-        register = pipeline.tasks["losses"].processor.work_out(day, run_type).register
+        work = pipeline.work_out(TRADING, day, run_type).charges
+        register = pipeline.work_out(TLM, day, run_type).register
     run, energy, balancing, accounts, inputs = (
         work.inputs.energy,
         work.energy,

@@ -12,6 +12,7 @@ from processors.analysis.compare.comparing import CAUSES
 from processors.analysis.history.history import history_of
 from processors.analysis.history.uncorrected import uncorrected
 from processors.analysis.replay.verification import fingerprints_of
+from processors.engine.processor import Retention
 from processors.engine.state import State
 from processors.flows.codec import Codec
 from processors.flows.publishing import Numbering, with_meters_as
@@ -22,7 +23,6 @@ from processors.runtime import local
 from processors.volumes.flows import MeterReadings, Meters
 from processors.volumes.meters import counting
 from processors.volumes.meters.batches import batch_of
-from processors.volumes.meters.horizon import ReadingsHorizon
 from processors.volumes.results import EstimatedReadingsPart, GroupCorrection
 from tests.simulation.cluster import Cluster
 from tests.simulation.histories import check_receipts
@@ -43,7 +43,7 @@ def releasing(monkeypatch):
         return recall_from(fetch, Codec())(*place)
 
     with monkeypatch.context() as patch:
-        patch.setattr(local, "build_task", partial(local.build_task, horizon=ReadingsHorizon(1, recall)))
+        patch.setattr(local, "build_task", partial(local.build_task, retention=Retention(1, recall)))
         live = Live()
     live.fetched = []
     return live
@@ -144,7 +144,7 @@ def test_a_count_that_fails_withdraws_the_day_and_is_right_once_mended(monkeypat
 
 
 def test_a_mistyped_year_releases_one_day_and_not_all(monkeypatch):
-    monkeypatch.setattr(local, "build_task", partial(local.build_task, horizon=ReadingsHorizon(3, None)))
+    monkeypatch.setattr(local, "build_task", partial(local.build_task, retention=Retention(3, None)))
     live = Live()
     live.publish(standing(meter("M1")), *(readings(on, {"M1": 1}) for on in (*DAYS[:3], date(2042, 10, 22))))
     assert held_days(live) == [str(DAYS[1]), str(DAYS[2]), "2042-10-22"]

@@ -12,7 +12,7 @@ from processors.analysis.compare.movements import Comparison, Measure
 from processors.analysis.compare.party_totals import Tally, tally_of
 from processors.analysis.compare.steps import CauseApplied
 from processors.analysis.compare.stored_totals import tally_in
-from processors.analysis.history.history import ALL_FLOWS, Dates, History
+from processors.analysis.history.history import ALL_FLOWS, History
 from processors.analysis.history.standing import is_synthetic
 from processors.analysis.replay.finding_results import standing_of
 from processors.analysis.replay.prices import Prices
@@ -23,6 +23,7 @@ from processors.losses.flows import EstimatedTlmos
 from processors.market import standing_flows as standing
 from processors.market.codes import RUN_TYPES
 from processors.market.errors import UsageError
+from processors.market.periods import Dates
 from processors.volumes.flows import ConsumptionClasses, MeterBatch
 
 _PARAMETERS = frozenset(

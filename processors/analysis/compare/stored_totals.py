@@ -13,13 +13,14 @@ import polars as pl
 from processors.analysis.compare.movements import PartyCredit
 from processors.analysis.compare.party_totals import Owners, Tally
 from processors.analysis.history.folders import folder_history
-from processors.analysis.history.history import Dates, History
+from processors.analysis.history.history import History
 from processors.analysis.replay.finding_results import standing_of
 from processors.analysis.replay.prices import Prices
 from processors.files.journal import JOURNAL
 from processors.market.codes import RUN_TYPES
 from processors.market.days import periods_in
 from processors.market.errors import UsageError
+from processors.market.periods import Dates
 from processors.market.quantities import rounded
 from processors.market.standing import Standing
 

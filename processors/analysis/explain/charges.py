@@ -6,9 +6,8 @@ from fractions import Fraction
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among, still_waiting
 from processors.analysis.explain.serials import set_out_serial
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
-from processors.analysis.replay.calculation import processor_of
+from processors.charges.calculations import CHARGES
 from processors.charges.flows import SupplierCapTakes
-from processors.charges.processor import Charges
 from processors.charges.working import GroupWorking, MonthWorking, SupplierWorking
 from processors.market.codes import SP08_SERIALS
 from processors.market.quantities import mwh, pounds
@@ -62,12 +61,12 @@ def set_out_receipt(sheet: Sheet, month: MonthWorking) -> None:
 
 def _working(pipeline: Pipeline, figure: Figure) -> tuple[MonthWorking, Lineage]:
     month = figure["reporting_month"]
-    working = processor_of(pipeline, "charges", Charges).work_out(month)
+    working = pipeline.work_out(CHARGES, month)
     if working is None:
         raise NothingThenError(f"there are no Supplier Charges for {month}.", SupplierCapTakes.name)
     if isinstance(working, Status):
         raise still_waiting(month, working.missing)
-    return working
+    return working.working, working.lineage
 
 
 def _rule(month: MonthWorking, clause: str, ours: bool = False) -> Rule:

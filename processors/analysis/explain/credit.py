@@ -4,14 +4,12 @@ import numpy as np
 
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
-from processors.analysis.replay.calculation import processor_of
+from processors.credit import calculations
 from processors.credit.days import ASSESSED, METERED, NOTIFIED, Assessment, earliest
 from processors.credit.indebtedness import LEVEL_1_PERCENT, LEVEL_2_PERCENT, Contribution
-from processors.credit.parties import with_positions
-from processors.credit.processor import Credit
+from processors.credit.positions import DayPositions
 from processors.credit.windows import CreditWorking
-from processors.engine.facts import standing_in
-from processors.market.credit_terms import CreditCover, is_credit_wanted
+from processors.market.credit_terms import CreditCover
 from processors.market.quantities import mwh, pounds
 from processors.runtime.local import Pipeline
 from processors.trading.flows import Contracts
@@ -31,16 +29,21 @@ _TERMS = (
 )
 
 
-def explain_position(pipeline: Pipeline, figure: Figure) -> Explanation:
+def _working(pipeline: Pipeline, figure: Figure) -> CreditWorking:
     day, party = figure.day, figure["party"]
-    state = pipeline.tasks["credit"].state
-    if with_positions(state, day) and not is_credit_wanted(standing_in(state)):
-        raise NothingThenError("there is no credit_assessment_price and no cover, so no credit.", CreditCover.name)
-    working = processor_of(pipeline, "credit", Credit).work_out(day, party)
-    if working is None:
-        if parties := with_positions(state, day):
-            raise not_among(f"on {day} there is no cover and no contract position for", party, sorted(parties))
+    positions = pipeline.work_out(calculations.CREDIT, day)
+    if not (isinstance(positions, DayPositions) and positions.parties):
         raise NothingThenError(f"there are no contract positions for {day}, so no credit positions.", Contracts.name)
+    if positions.windows is None:
+        raise NothingThenError("there is no credit_assessment_price and no cover, so no credit.", CreditCover.name)
+    if party not in positions.parties:
+        raise not_among(f"on {day} there is no cover and no contract position for", party, positions.parties)
+    return positions.windows.work_out(party)
+
+
+def explain_position(pipeline: Pipeline, figure: Figure) -> Explanation:
+    day, party, state = figure.day, figure["party"], pipeline.state_for(calculations.CREDIT)
+    working = _working(pipeline, figure)
     sheet = Sheet(figure)
     sheet.given("CAP", working.price_gbp_per_mwh, PRICE, f"the Credit Assessment Price on {day}")
     if figure["period"]:

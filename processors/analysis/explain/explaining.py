@@ -19,11 +19,13 @@ from processors.analysis.explain.published import Published, published_for
 from processors.analysis.explain.sheet import Explanation
 from processors.analysis.history.headings import heading_of
 from processors.analysis.history.history import History
-from processors.analysis.replay.calculation import loaded
+from processors.analysis.replay.selection import loaded
 from processors.engine.archiving import is_archived
 from processors.engine.facts import horizon_in
 from processors.files.journal import JOURNAL
+from processors.flows.stages import INTAKE
 from processors.market.errors import HalfhourError, NotCalculableError
+from processors.market.periods import Period
 from processors.runtime.local import Pipeline
 
 _EXPLAINERS: dict[str, Callable[[Pipeline, Figure], Explanation]] = {
@@ -113,8 +115,10 @@ def inputs_to(history: History, figure: Figure) -> History:
 @contextmanager
 def _worked_up_to(history: History, figure: Figure) -> Iterator[Pipeline]:
     needs = needs_of(history, figure)
-    with loaded(needs.history, needs.jobs) as pipeline:
-        if is_archived(figure.keys[0], horizon := horizon_in(pipeline.tasks["intake"].state)):
+    with loaded(needs.history) as pipeline:
+        pipeline.settle_only(needs.jobs)
+        horizon = horizon_in(pipeline.tasks[INTAKE].state)
+        if is_archived(Period.parse(figure.keys[0]), horizon):
             raise NoSuchFigureError(f"{figure.keys[0]} is before the horizon, {horizon}. Explain it from the archive.")
         for _ in pipeline.settle():
             pass

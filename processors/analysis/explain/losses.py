@@ -4,15 +4,14 @@ import numpy as np
 
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
 from processors.analysis.explain.sheet import MWH, Explanation, Rule, Sheet
-from processors.analysis.replay.calculation import processor_of
-from processors.losses.assembly import RunVolumes, has_run
+from processors.losses.calculations import TLM
 from processors.losses.multipliers import Side, trading_unit_volumes
-from processors.losses.processor import Losses
 from processors.losses.working import LossWorking
 from processors.market.codes import SUPPLIER_TYPES
 from processors.market.days import clock_periods, season_of
 from processors.market.flows import MeteredVolumes, SupplierVolumes
 from processors.market.quantities import mwh
+from processors.market.results import Status
 from processors.runtime.local import Pipeline
 
 CODE = Rule("BSC Section T2")
@@ -56,10 +55,10 @@ def _when(figure: Figure) -> str:
 
 def _working(pipeline: Pipeline, figure: Figure) -> LossWorking:
     run = f"{figure['run_type']} run for {figure.day}"
-    if not has_run(pipeline.tasks["losses"].state, figure.day, figure["run_type"]):
+    working = pipeline.work_out(TLM, figure.day, figure["run_type"])
+    if working is None:
         raise NothingThenError(f"there is no {run}.", MeteredVolumes.name, SupplierVolumes.name)
-    working = processor_of(pipeline, "losses", Losses).work_out(figure.day, figure["run_type"])
-    if isinstance(working, RunVolumes):
+    if isinstance(working, Status):
         raise still_waiting(f"the {run}", working.missing)
     return working
 

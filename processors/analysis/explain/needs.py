@@ -1,171 +1,90 @@
-"""The flows and jobs that one figure rests on, so that explaining it does not recalculate everything.
+"""The flows and jobs that one figure rests on, so that explaining it does not recalculate everything."""
 
-Too many only cost time. Too few are caught by `checking.py`, and before that by `tests/analysis/markets.py`.
-"""
-
-from collections.abc import Collection
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from typing import Any
 
 from processors.analysis.explain.figures import Figure, NoSuchFigureError
 from processors.analysis.history.headings import Heading, flow_in
-from processors.analysis.history.history import DAILY, Dates, History
-from processors.analysis.replay.calculation import CREDIT_SPAN, Wanted, earlier_trading_days
+from processors.analysis.history.history import History
+from processors.charges.calculations import CHARGES, STATEMENT
+from processors.credit.calculations import CREDIT
+from processors.engine.ancestors import Ancestors, Circumstances, Need
 from processors.engine.calculations import Calculation
-from processors.engine.processor import Job
-from processors.flows.catalogue import CALCULATIONS
-from processors.market import flows
-from processors.market import standing_flows as standing
-from processors.market.calendar import SUNDAY, Calendar
-from processors.market.codes import runs_before
-from processors.market.days import days_between
+from processors.engine.declared import Wanted
+from processors.engine.keys import DAY, MONTH, RUN
+from processors.flows.catalogue import FLOW_TYPES
+from processors.flows.stages import GRAPH
+from processors.flows.versions import period_in
+from processors.losses.calculations import TLM
+from processors.market.calendar import Calendar
 from processors.market.events import Deadlines, Horizon
-from processors.runtime.local import Pipeline
-from processors.trading.flows import Contracts
-from processors.volumes.flows import (
-    AggregatedConsumption,
-    AnnualConsumption,
-    GspGroupTake,
-    MeterBatch,
-    MeterReadings,
-    Meters,
-    ProfileCoefficients,
-)
-from processors.volumes.readings import DAYS_OF_HISTORY
-from processors.volumes.reference_day import REFERENCE_DAYS, SIMILAR_DAYS, earlier_days
+from processors.market.flows import AnyFlow, DailyFlow, MonthlyFlow
+from processors.market.periods import Dates
+from processors.market.standing_flows import Holidays
+from processors.trading.calculations import INVOICES, TRADING
+from processors.volumes.calculations import II_VOLUMES
 
-
-def _names(*kinds: type[flows.Flow]) -> frozenset[str]:
-    return frozenset(kind.name for kind in kinds)
-
-
-_CONSUMPTION = _names(AggregatedConsumption, AnnualConsumption)
-_FOR_ANY_RUN = frozenset(flow.name for flow in CALCULATIONS["trading"].reads)
-_READINGS = _names(MeterReadings, ProfileCoefficients)
-TRADING_KINDS = ("trading", "imbalance", "unit-charge")
-MONTHLY_KINDS = ("charge", "receipt", "statement")
+_CALCULATIONS: dict[str, Calculation[Any]] = {
+    **dict.fromkeys(("f", "tlm", "losses"), TLM),
+    "ii-volume": II_VOLUMES,
+    "trading": INVOICES,
+    **dict.fromkeys(("imbalance", "unit-charge"), TRADING),
+    "credit": CREDIT,
+    **dict.fromkeys(("charge", "receipt"), CHARGES),
+    "statement": STATEMENT,
+}
+"""For each kind of figure, the job that publishes it."""
 
 
 @dataclass(frozen=True)
 class Needs:
     history: History
     """The messages that the figure can depend on, and a few that it turns out not to."""
-    figure: Figure
-    days: Collection[str] = ()
-    reference_days: Collection[str] = ()
-    reading_days: Collection[str] = ()
-
-    def jobs(self, pipeline: Pipeline) -> Wanted:
-        """Those that must be settled before the figure's own processor can work it out."""
-        is_credit, run_type = self.figure.kind == "credit", self.figure["run_type"] or "II"
-        earlier = earlier_trading_days(pipeline, self.figure.day - CREDIT_SPAN) if is_credit else ()
-
-        def wanted(job: Job) -> bool:
-            match job.kind:
-                case "meters" | "rejected-meters" | "close" | "sent-classes":
-                    return True
-                case "meter-screening" | "meter-readings":
-                    return job.period in self.reading_days
-                case "allocation":
-                    return job.period in self.days or (job.run_type == "SF" and job.period in self.reference_days)
-                case "ii-volumes" | "fallback":
-                    return job.period in self.days
-                case "tlm" | "trading":
-                    # An invoice is the change from the run before, and II is not invoiced.
-                    is_invoiced = self.figure.kind == "trading" and job.run_type != "II"
-                    is_own = job.run_type == run_type or (is_invoiced and job.run_type in runs_before(run_type))
-                    return (is_credit or self.figure.kind in TRADING_KINDS) and is_own and job.period in self.days
-                case "qualifying-cva" | "qualifying-suppliers":
-                    return is_credit and job.period in self.days
-                case "credit-day":
-                    return is_credit and (job.period in self.days or job.period in earlier)
-            return False
-
-        return wanted
+    jobs: Wanted
+    """Those that must be settled before the figure's own job can be worked out."""
 
 
-def calculation_of(figure: Figure) -> Calculation:
-    kinds = {"ii-volume": "ii-volumes", "credit": "credit", "statement": "statement"}
-    kinds |= dict.fromkeys(TRADING_KINDS, "trading")
-    return CALCULATIONS[kinds.get(figure.kind, "charges" if figure.kind in MONTHLY_KINDS else "tlm")]
+def calculation_of(figure: Figure) -> Calculation[Any]:
+    return _CALCULATIONS[figure.kind]
 
 
 def needs_of(history: History, figure: Figure) -> Needs:
-    history, flows_needed = era_of(history, figure.keys[0]), calculation_of(figure).flows | {Horizon.name}
-    if figure.kind in MONTHLY_KINDS:
-        month, chosen = figure.keys[0], history.only(flows_needed)
+    history = era_of(history, figure.keys[0])
+    need = Need(calculation_of(figure), Dates.of(figure.keys[0]), figure["run_type"])
+    ancestors = Ancestors(GRAPH, [need], circumstances_of(history, need))
+    return Needs(flows_among(history, ancestors), ancestors.has_job)
 
-        def is_of_its_month(_: str, heading: Heading) -> bool:
-            return bool(heading.get("reporting_month", month) == month)
 
-        return Needs(chosen if figure.kind == "statement" else chosen.headed(is_of_its_month), figure)
-    is_credit, run_type = figure.kind == "credit", figure["run_type"] or "II"
-    days = set(days_between(figure.day - CREDIT_SPAN, figure.day)) if is_credit else {figure.day}
-    overdue = {row.settlement_date for flow in _flows_in(history, Deadlines) for row in flow.rows}
-    references = _like_days(days if run_type == "II" else days & overdue, REFERENCE_DAYS)
-    # An allocation looks back for its defaults, and to learn which kinds of data to await from an aggregator.
-    consumed = _with_earlier(days | references, SIMILAR_DAYS)
-    allocated = days | references | _like_days((days | references) & overdue, SIMILAR_DAYS)
-    readings = allocated | {
-        day - timedelta(weeks=back + 1) for day in allocated for back in range(DAYS_OF_HISTORY // 7)
-    }
-    readings |= _with_earlier(_possible_holidays(history, allocated), DAYS_OF_HISTORY)
+def flows_among(history: History, ancestors: Ancestors) -> History:
+    """Horizons too, since intake goes by them in accepting any flow."""
 
     def is_needed(flow: str, heading: Heading) -> bool:
-        if flow not in DAILY or not heading:
-            return flow not in DAILY
-        day, run = heading["settlement_date"], heading.get("run_type")
-        if flow in _READINGS:
-            return day in readings
-        if flow in _CONSUMPTION:
-            return day in consumed
-        if flow == Contracts.name:
-            # A credit window starts from a party's first contract, however long ago that was.
-            return bool(day <= figure.day and (is_credit or day >= figure.day - CREDIT_SPAN))
-        if flow in _FOR_ANY_RUN or (figure.kind == "trading" and day in days):
-            return day in days
-        is_metered = flow == flows.MeteredVolumes.name
-        is_for_mei = is_credit and (is_metered or run == "SF")
-        if day in days and (run in (run_type, None) or day in overdue or is_for_mei):
+        if not issubclass(FLOW_TYPES[flow], DailyFlow | MonthlyFlow):
             return True
-        if is_metered:
-            return day in references and run in ("SF", None) and not days.isdisjoint(overdue)
-        # A reference day's SF run can itself have defaulted its take, from its II run or from an earlier day.
-        if flow == GspGroupTake.name and not references.isdisjoint(overdue):
-            return 0 <= (figure.day - day).days <= 2 * REFERENCE_DAYS + CREDIT_SPAN.days and run in ("II", "SF")
-        return day in references and run == "SF"
+        period = period_in(str(heading.get(DAY) or heading.get(MONTH) or ""))
+        # One whose heading cannot be read is rejected whole.
+        return bool(period) and ancestors.has_flow(flow, period, heading.get(RUN) or "")
 
-    chosen = history.only(flows_needed)
-    return Needs(
-        chosen.headed(is_needed), figure, *({str(day) for day in each} for each in (days, references, allocated))
-    )
+    return history.only(ancestors.flows | {Horizon.name}).headed(is_needed)
 
 
-def _flows_in(history: History, kind: type[flows.AnyFlow]) -> list[flows.AnyFlow]:
+def circumstances_of(history: History, need: Need) -> Circumstances:
+    if Deadlines.name not in GRAPH.reach_of(need.calculation):
+        return Circumstances()
+    overdue = frozenset(row.settlement_date for flow in _flows_in(history, Deadlines) for row in flow.rows)
+    # Whichever of a user's rows are accepted, and whatever they say.
+    named = {row.day for flow in _flows_in(history, Holidays) for row in flow.rows}
+    return Circumstances(overdue, lambda day: day in named or Calendar().is_bank_holiday(day))
+
+
+def _flows_in(history: History, kind: type[AnyFlow]) -> list[AnyFlow]:
     return [flow for flow in map(flow_in, history.only([kind.name])) if isinstance(flow, kind)]
-
-
-def _with_earlier(days: Collection[date], count: int) -> set[date]:
-    return {each for day in days for each in (day, *earlier_days(day, count))}
-
-
-def _possible_holidays(history: History, days: Collection[date]) -> set[date]:
-    """Whichever of a user's rows are accepted. With no meters it does not matter, and the holidays are slow to load."""
-    if not any(history.only(_names(Meters, MeterBatch))):
-        return set()
-    named = {row.day for flow in _flows_in(history, standing.Holidays) for row in flow.rows}
-    return {day for day in days if day in named or Calendar().is_bank_holiday(day)}
-
-
-def _like_days(days: Collection[date], count: int) -> set[date]:
-    """Every day that could stand in for one of these, whatever the method and the holidays."""
-    return {each for day in days for each in earlier_days(day, count) if each.weekday() in (day.weekday(), SUNDAY)}
 
 
 def era_of(history: History, period: str) -> History:
     eras = history.by_era()
     if era := next((era for era in eras if period in era.dates), None):
         return replace(era, dates=Dates())
-    first, last = (eras[0].dates.first, eras[-1].dates.last) if eras else (history.dates.first, history.dates.last)
-    span = " ".join([*([f"from {first}"] if first > date.min else []), *([f"up to {last}"] if last < date.max else [])])
+    held = Dates(first=eras[0].dates.first, last=eras[-1].dates.last) if eras else history.dates
+    span = " ".join(f"{word} {day}" for word, day in zip(("from", "up to"), held.as_text(), strict=True) if day)
     raise NoSuchFigureError(f"{history.description} holds the days {span}, and not {period}")

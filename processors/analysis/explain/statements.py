@@ -1,18 +1,13 @@
 """Setting out one line of a statement."""
 
-from typing import NamedTuple
-
 from processors.analysis.explain.changes import MOST_CHANGES_SHOWN, changed_figures, changed_flows
 from processors.analysis.explain.charges import REGIMES, set_out_charge, set_out_receipt
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among
 from processors.analysis.explain.sheet import POUNDS, Explanation, Rule, Sheet
-from processors.analysis.replay.calculation import processor_of
-from processors.charges.month import calculate_month
-from processors.charges.processor import Charges
+from processors.charges.calculations import STATEMENT
+from processors.charges.closes import MonthAtClose, first_closes, month_at_close
 from processors.charges.statements import DAYS_IN_YEAR, BilledLine, BilledMonth, IssuedStatement, net_payments
-from processors.charges.view import View
 from processors.charges.working import MonthWorking
-from processors.engine.facts import Close
 from processors.market.errors import some_of
 from processors.market.events import MonthClose
 from processors.market.quantities import pounds
@@ -58,28 +53,14 @@ def explain_line(pipeline: Pipeline, figure: Figure) -> Explanation:
     return sheet.finish(title, "to pay", 2, POUNDS, issued.lineage)
 
 
-def _first_closes(pipeline: Pipeline) -> dict[str, MonthClose]:
-    """By month, in the order in which they took effect."""
-    closes: dict[str, MonthClose] = {}
-    for close in pipeline.tasks["charges"].state.values_under("close", Close):
-        closes.setdefault(close.event.reporting_month, close.event)
-    return closes
+def _as_at_close(pipeline: Pipeline, statement_month: str, month: str) -> MonthAtClose:
+    """The statement's amounts are checked against this working as they are set out."""
+    then = month_at_close(pipeline.state_for(STATEMENT), month, statement_month)
+    assert then, "a month that is billed has its inputs"
+    return then
 
 
-class _AtClose(NamedTuple):
-    working: MonthWorking
-    flows: list[str]
-
-
-def _as_at_close(pipeline: Pipeline, statement_month: str, month: str) -> _AtClose:
-    """A statement keeps only its amounts. Those are checked against this working as they are set out."""
-    closes = _first_closes(pipeline)
-    inputs, flows = View(pipeline.tasks["charges"].state, closes[statement_month]).inputs(month)
-    assert inputs, "a month that is billed has its inputs"
-    return _AtClose(calculate_month(inputs, closes[month].closed_at), flows)
-
-
-def _note_changes(sheet: Sheet, pipeline: Pipeline, earlier: list[IssuedStatement], now: _AtClose) -> None:
+def _note_changes(sheet: Sheet, pipeline: Pipeline, earlier: list[IssuedStatement], now: MonthAtClose) -> None:
     """Since the last statement that billed the month to anyone: that one left every party's account square."""
     month, party, group = (sheet.figure[name] for name in ("reporting_month", "party", "gsp_group"))
     billing = [each for each in earlier if any(part.reporting_month == month for part in each.months)]
@@ -108,9 +89,9 @@ def _set_out_due(sheet: Sheet, month: MonthWorking) -> None:
 
 def _issued_up_to(pipeline: Pipeline, month: str) -> list[IssuedStatement]:
     """In the order of their closes."""
-    charges, issued = processor_of(pipeline, "charges", Charges), []
-    for closed in _first_closes(pipeline):
-        if statement := charges.work_out_statement(closed):
+    issued = []
+    for closed in first_closes(pipeline.state_for(STATEMENT)):
+        if isinstance(statement := pipeline.work_out(STATEMENT, closed), IssuedStatement):
             issued.append(statement)
             if closed == month:
                 return issued

@@ -7,32 +7,32 @@ import numpy as np
 
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
-from processors.analysis.replay.calculation import processor_of
 from processors.market.flows import SystemPrices, as_grid
 from processors.market.quantities import WH_PER_MWH, Floats, mwh, pounds
-from processors.market.results import Lineage, Status
+from processors.market.results import Status
 from processors.runtime.local import Pipeline
 from processors.trading.balancing import Accepted
+from processors.trading.calculations import INVOICES, TRADING
 from processors.trading.flows import WHOLE_PPB, Contracts
-from processors.trading.invoices import Invoice
-from processors.trading.processor import Trading
-from processors.trading.working import TradingWorking, warnings
+from processors.trading.invoices import Invoice, RunInvoices
+from processors.trading.runs import RunWorking
+from processors.trading.working import TradingWorking
 
 _ROUNDING = "the periods' figures, to the penny"
 _MOST_LINKS = 3
 _PERIOD_PLACES = 12
 
 
-def _working(pipeline: Pipeline, figure: Figure) -> tuple[Trading, TradingWorking, Lineage]:
-    trading, what = processor_of(pipeline, "trading", Trading), f"{figure.day} {figure['run_type']}"
-    found = trading.work_out(figure.day, figure["run_type"])
-    if isinstance(found, Status):
-        raise still_waiting(what, found.missing)
-    if found is None or found[0].inputs.contracts is None:
+def _working(pipeline: Pipeline, figure: Figure) -> RunWorking:
+    what = f"{figure.day} {figure['run_type']}"
+    run = pipeline.work_out(TRADING, figure.day, figure["run_type"])
+    if isinstance(run, Status):
+        raise still_waiting(what, run.missing)
+    if run is None or run.charges.inputs.contracts is None:
         raise NothingThenError(
             f"{what} lacks TLMs, prices or contracts, so has no Trading Charges.", Contracts.name, SystemPrices.name
         )
-    return trading, *found
+    return run
 
 
 def _check_party(figure: Figure, parties: Collection[str]) -> None:
@@ -40,18 +40,18 @@ def _check_party(figure: Figure, parties: Collection[str]) -> None:
         raise not_among(f"{figure.day} {figure['run_type']} has no Trading Charges for", figure["party"], list(parties))
 
 
-def _sheet(figure: Figure, trading: Trading, working: TradingWorking) -> Sheet:
+def _sheet(figure: Figure, run: RunWorking) -> Sheet:
     sheet = Sheet(figure)
-    sheet.notes += [f"Warning: {text}." for text in warnings(working, trading.billed_parties(working))]
+    sheet.notes += [f"Warning: {text}." for text in run.warnings]
     return sheet
 
 
 def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
-    trading, working, _ = _working(pipeline, figure)
-    invoices = trading.work_out_invoices(figure.day, figure["run_type"])
-    assert invoices, "a run that has a working has bills"
+    settled = _working(pipeline, figure)
+    working, invoices = settled.charges, pipeline.work_out(INVOICES, figure.day, figure["run_type"])
+    assert isinstance(invoices, RunInvoices), "a run that has a working has bills"
     _check_party(figure, invoices.by_party)
-    sheet, party, run = _sheet(figure, trading, working), figure["party"], figure.keys[:2]
+    sheet, party, run = _sheet(figure, settled), figure["party"], figure.keys[:2]
     sheet.notes += [f"Warning: {text}." for text in invoices.warnings]
     bill, accounts, balancing = invoices.by_party[party].bill, working.accounts, working.balancing
     own = np.flatnonzero([name == party for name, _ in accounts.names])
@@ -123,13 +123,14 @@ def _prices(sheet: Sheet, working: TradingWorking, at: int) -> None:
 
 
 def explain_imbalance(pipeline: Pipeline, figure: Figure) -> Explanation:
-    trading, working, used = _working(pipeline, figure)
-    _check_party(figure, trading.billed_parties(working))
+    settled = _working(pipeline, figure)
+    working, used = settled.charges, settled.lineage
+    _check_party(figure, settled.billed)
     accounts, party, at = working.accounts, figure["party"], figure.period - 1
     if (party, figure["account"]) not in accounts.names:
         held = " or ".join(letter or "left out" for name, letter in accounts.names if name == party)
         raise NoSuchFigureError(f"for {party} that day, the account is {held or 'none: it has no units or contracts'}")
-    sheet, row = _sheet(figure, trading, working), list(accounts.names).index((party, figure["account"]))
+    sheet, row = _sheet(figure, settled), list(accounts.names).index((party, figure["account"]))
     _prices(sheet, working, at)
     credited, balanced, deviated = _set_out_units(sheet, working, row, at)
     for symbol, terms, value, meaning, clause in (
@@ -240,13 +241,14 @@ def _set_out_units(sheet: Sheet, working: TradingWorking, row: int, at: int) -> 
 
 
 def explain_unit_charge(pipeline: Pipeline, figure: Figure) -> Explanation:
-    trading, working, used = _working(pipeline, figure)
+    settled = _working(pipeline, figure)
+    working, used = settled.charges, settled.lineage
     balancing, unit, at = working.balancing, figure["bm_unit"], figure.period - 1
     units = [working.inputs.energy.bm_units[place] for place in balancing.places]
     accepted = [name for name, has in zip(units, balancing.has_acceptance[:, at], strict=True) if has]
     if unit not in accepted:
         raise not_among(f"in period {figure.period} there is no acceptance for", unit, accepted)
-    sheet, row = _sheet(figure, trading, working), units.index(unit)
+    sheet, row = _sheet(figure, settled), units.index(unit)
     _prices(sheet, working, at)
     sheet.given("QM", mwh(int(working.energy.qm_wh[balancing.places[row], at])), MWH, "its metered volume")
     sheet.given("TLM", float(working.energy.tlm[balancing.places[row], at]), "", "its Transmission Loss Multiplier")

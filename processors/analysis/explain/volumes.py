@@ -4,7 +4,6 @@ from fractions import Fraction
 
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
 from processors.analysis.explain.sheet import MWH, Explanation, Rule, Sheet
-from processors.analysis.replay.calculation import processor_of
 from processors.engine.facts import standing_in
 from processors.market.codes import SUPPLIER_TYPES
 from processors.market.days import clock_periods
@@ -14,10 +13,10 @@ from processors.market.records import key_of
 from processors.market.results import Status
 from processors.runtime.local import Pipeline
 from processors.volumes.allocation import AllocationWorking
+from processors.volumes.calculations import ALLOCATION, II_VOLUMES
 from processors.volumes.estimates import Estimate
 from processors.volumes.flows import GspGroupTake
 from processors.volumes.interim import InterimWorking
-from processors.volumes.processor import Volumes
 
 SCALED = Rule("the Code before P253")
 GROSS = Rule("P253 Alternative, requirement 3")
@@ -27,14 +26,14 @@ _GAP = Rule("P253, which does not cover this case", ours=True)
 
 
 def explain_ii_volume(pipeline: Pipeline, figure: Figure) -> Explanation:
-    state, day, unit = pipeline.tasks["volumes"].state, figure.day, figure["bm_unit"]
-    register, volumes = standing_in(state).register_on(day), processor_of(pipeline, "volumes", Volumes)
+    state, day, unit = pipeline.state_for(II_VOLUMES), figure.day, figure["bm_unit"]
+    register = standing_in(state).register_on(day)
     row = register.get(unit)
     if row is None or row.type not in SUPPLIER_TYPES or not row.gsp_group:
         suppliers = (each.bm_unit for each in register.rows if each.type in SUPPLIER_TYPES)
         raise not_among(f"on {day} there is no supplier unit", unit, suppliers)
     group = row.gsp_group
-    working = volumes.work_out_interim(day, group)
+    working = pipeline.work_out(II_VOLUMES, day, "II", group)
     if working is None:
         raise NothingThenError(f"{group} has no II run for {day}.", GspGroupTake.name, SupplierVolumes.name)
     if isinstance(working, Status):
@@ -48,7 +47,7 @@ def explain_ii_volume(pipeline: Pipeline, figure: Figure) -> Explanation:
         _set_out_estimate(sheet, working, working.estimate)
     else:
         was_sent = key_of(SupplierVolumes.name, day, "II", group) in state
-        allocation = None if was_sent else volumes.work_out_allocation(day, "II", group)
+        allocation = None if was_sent else pipeline.work_out(ALLOCATION, day, "II", group)
         if isinstance(allocation, AllocationWorking):
             _set_out_allocation(sheet, allocation)
         else:

@@ -11,7 +11,7 @@ import msgspec
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from processors.analysis.history.history import Dates, Era, History, Selection
+from processors.analysis.history.history import Era, History, Selection
 from processors.analysis.history.journals import selected_from
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, JournalWriter
@@ -19,6 +19,7 @@ from processors.flows.messages import Message
 from processors.market.days import first_day
 from processors.market.errors import UsageError
 from processors.market.events import Horizon, Position
+from processors.market.periods import Dates
 from processors.market.records import Record
 
 FORMAT = 1

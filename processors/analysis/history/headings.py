@@ -10,12 +10,11 @@ from processors.flows.catalogue import flow_topic, schema_of
 from processors.flows.codec import Codec
 from processors.flows.messages import Message
 from processors.market.errors import InvalidFlowError
-from processors.market.flows import Flow
+from processors.market.flows import HEADING_FIELDS, Flow
 
 Heading = dict[str, Any]
 
 _CODEC = Codec()
-_LEADING = ("settlement_date", "reporting_month", "run_type", "gsp_group")
 
 
 def flow_in(message: Message) -> Flow | None:
@@ -57,7 +56,7 @@ def period_of(message: Message) -> str:
 def _heading_schema(topic: str) -> tuple[list[str], Any]:
     fields = []
     for field in schema_of(topic)["fields"]:
-        if field["name"] not in _LEADING:
+        if field["name"] not in HEADING_FIELDS:
             break
         fields.append(field)
     return [field["name"] for field in fields], parse_schema(schema_of(topic) | {"fields": fields})

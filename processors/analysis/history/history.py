@@ -2,25 +2,22 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from processors.analysis.history.headings import Heading, heading_of, period_of
-from processors.flows.catalogue import FLOW_TYPES, LOOK_BACK_DAYS
+from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.messages import Message
-from processors.market.days import first_day, is_month, last_day, month_of
+from processors.flows.stages import GRAPH
 from processors.market.errors import UsageError
 from processors.market.events import Horizon, Position
 from processors.market.flows import DailyFlow
+from processors.market.periods import Dates
 from processors.market.records import Record
 from processors.market.results import Rejection
 from processors.runtime.settings import KafkaSettings
-from processors.trading.flows import Contracts
-
-LOOK_BACK = timedelta(days=LOOK_BACK_DAYS)
-"""How long before a day its inputs can start."""
 
 ALL_FLOWS = frozenset(FLOW_TYPES)
 DAILY = frozenset(name for name, flow in FLOW_TYPES.items() if issubclass(flow, DailyFlow))
@@ -45,43 +42,11 @@ Read = Callable[[Selection], Iterable[Message]]
 """Gives the messages of the flows selected, in single-object encoding: horizons first, then each topic's in order."""
 
 
-class Dates(Record, frozen=True, kw_only=True):
-    """Settlement Days, both ends included. A month is in if any of its days is."""
-
-    first: date = date.min
-    last: date = date.max
-
-    def __contains__(self, period: str) -> bool:
-        size = len(period)
-        return self.first.isoformat()[:size] <= period <= self.last.isoformat()[:size]
-
-    def __and__(self, other: "Dates") -> "Dates":
-        return Dates(first=max(self.first, other.first), last=min(self.last, other.last))
-
-    @property
-    def is_empty(self) -> bool:
-        return self.first > self.last
-
-    def whole_months(self) -> "Dates":
-        last = self.last if self.last.year == date.max.year else last_day(month_of(self.last))
-        return Dates(first=first_day(month_of(self.first)), last=last)
-
-    def with_inputs(self) -> "Dates":
-        """The days whose flows can bear on these days, or on their months' Cap Takes."""
-        return self.whole_months().reaching_back(LOOK_BACK)
-
-    def reaching_back_days(self, days: int) -> "Dates":
-        return self.reaching_back(timedelta(days=days))
-
-    @classmethod
-    def of(cls, period: object) -> "Dates":
-        """One day, or one month's days."""
-        text = str(period)
-        first, last = (first_day(text), last_day(text)) if is_month(text) else (date.fromisoformat(text),) * 2
-        return cls(first=first, last=last)
-
-    def reaching_back(self, span: timedelta) -> "Dates":
-        return Dates(first=max(self.first, date.min + span) - span, last=self.last)
+def with_inputs(dates: Dates) -> dict[str, Dates]:
+    """For each daily flow, the days on which it can bear on the results of these dates, or on their months'."""
+    days = dates.whole_months().widened(back=GRAPH.look_back_days)
+    unlimited = {flow for flow, reach in GRAPH.reach_of(*GRAPH.calculations).items() if reach.is_unlimited}
+    return {flow: Dates(last=days.last) if flow in unlimited else days for flow in DAILY}
 
 
 class Era(Record, frozen=True, kw_only=True):
@@ -116,9 +81,7 @@ class History:
         messages = self.read(Selection(ALL_FLOWS))
         if self.dates == Dates():
             return iter(messages)
-        needed = self.dates.with_inputs()
-        # A statement can reach back to any month, and a credit window starts from a party's first contract.
-        spans = dict.fromkeys(DAILY, needed) | {Contracts.name: Dates(last=needed.last)}
+        spans = with_inputs(self.dates)
         return (each for each in messages if each.flow not in spans or period_of(each) in spans[each.flow])
 
     def with_results_in(self, place: Path | Service) -> "History":

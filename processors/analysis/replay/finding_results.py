@@ -1,14 +1,17 @@
 """Finding the results that a report needs in a history, or saying why they are not there."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from datetime import date
+from typing import Any
 
 from processors.analysis.history.history import DAILY, History
 from processors.analysis.replay.replaying import results_of
-from processors.charges.calculations import CHARGES
+from processors.charges.calculations import CHARGES, STATEMENT
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
+from processors.engine.calculations import Calculation
 from processors.engine.facts import standing_in
-from processors.losses.calculations import INDICATIVE_TLM
+from processors.flows.stages import GRAPH
+from processors.losses.calculations import INDICATIVE_TLM, TLM
 from processors.losses.results import FFactorPart, LossPeriods
 from processors.market.codes import RUN_TYPES
 from processors.market.days import first_day, last_day
@@ -19,10 +22,10 @@ from processors.market.results import COMPLETE, DEFAULTED, Result, Status
 from processors.market.standing import Standing
 from processors.runtime.local import Pipeline
 
-CHARGES_FLOWS = CHARGES.flows | {Horizon.name, InputNote.name}
+CHARGES_FLOWS = {*GRAPH.reach_of(CHARGES), Horizon.name, InputNote.name}
 """All that Supplier Charges, statements and their statuses depend on."""
 
-LOSS_STANDING = INDICATIVE_TLM.flows - DAILY
+LOSS_STANDING = GRAPH.reach_of(INDICATIVE_TLM).keys() - DAILY
 
 
 def standing_of(history: History) -> Standing:
@@ -30,7 +33,7 @@ def standing_of(history: History) -> Standing:
     with Pipeline() as pipeline:
         for message in history.only(LOSS_STANDING):
             pipeline.feed(message)
-        return standing_in(pipeline.tasks["losses"].state)
+        return standing_in(pipeline.state_for(INDICATIVE_TLM))
 
 
 def why_not(status: Status) -> str:
@@ -42,8 +45,8 @@ def why_not(status: Status) -> str:
     return f"{what} cannot be calculated: {' '.join(status.notes)}"
 
 
-def statuses(results: Iterable[Result], calculation: str, period: object) -> list[Status]:
-    wanted = (calculation, str(period))
+def statuses(results: Iterable[Result], calculation: Calculation[Any], period: object) -> list[Status]:
+    wanted = (calculation.name, str(period))
     return [each for each in results if isinstance(each, Status) and (each.calculation, each.period) == wanted]
 
 
@@ -60,7 +63,7 @@ def _pass_on(found: Iterable[Status], warn: Warn) -> None:
                 warn(text)
 
 
-def _month_results(history: History, month: str, calculation: str, warn: Warn) -> list[Result]:
+def _month_results(history: History, month: str, calculation: Calculation[Any], warn: Warn) -> list[Result]:
     results = list(results_of(history.only(CHARGES_FLOWS).between(first_day(month), last_day(month))))
     _pass_on(statuses(results, calculation, month), warn)
     return results
@@ -69,22 +72,22 @@ def _month_results(history: History, month: str, calculation: str, warn: Warn) -
 def month_charges(
     history: History, month: str, warn: Warn = None
 ) -> tuple[MonthCharges, list[SupplierCharges], list[Statement]]:
-    results = _month_results(history, month, "charges", warn)
+    results = _month_results(history, month, CHARGES, warn)
     for result in results:
         if isinstance(result, MonthCharges):
             suppliers = [each for each in results if isinstance(each, SupplierCharges)]
             return result, suppliers, [each for each in results if isinstance(each, Statement)]
-    for status in statuses(results, "charges", month):
-        raise HalfhourError(why_not(status))
+    if stuck := statuses(results, CHARGES, month):
+        raise HalfhourError(why_not(stuck[0]))
     raise UsageError(f"{history.description} has no Supplier Charges for {month}")
 
 
 def month_statements(history: History, month: str, party: str | None = None, warn: Warn = None) -> list[Statement]:
-    results = _month_results(history, month, "statement", warn)
+    results = _month_results(history, month, STATEMENT, warn)
     issued = {each.party: each for each in results if isinstance(each, Statement)}
     if not issued:
-        for status in statuses(results, "statement", month):
-            raise HalfhourError(f"The statement for {month} billed nothing. {' '.join(status.notes)}".strip())
+        if closed := statuses(results, STATEMENT, month):
+            raise HalfhourError(f"The statement for {month} billed nothing. {' '.join(closed[0].notes)}".strip())
         raise UsageError(f"{history.description} has no close of {month}, and so no statement")
     if party is not None and party not in issued:
         raise UsageError(f"{party!r} has no statement for {month}.{did_you_mean(party, issued)}")
@@ -99,10 +102,18 @@ def settlement_run(
         each for each in results_of(history.between(day, day)) if isinstance(each, LossPeriods | FFactorPart | Status)
     ]
     runs = {each.run_type: each for each in results if isinstance(each, LossPeriods)}
-    if (chosen := run_type or max(runs, key=RUN_TYPES.index, default="")) in runs:
-        _pass_on((each for each in statuses(results, "tlm", day) if each.run_type == chosen), warn)
-        return runs[chosen], [each for each in results if isinstance(each, FFactorPart)]
-    if stuck := [each for each in statuses(results, "tlm", day) if run_type in (None, each.run_type)]:
-        raise HalfhourError(" ".join(map(why_not, stuck)))
-    others = f". It has {', '.join(sorted(runs, key=RUN_TYPES.index))}." if runs else ""
-    raise UsageError(f"{history.description} has no {f'{run_type} ' if run_type else ''}run for {day}{others}")
+    chosen, of_day = run_type or max(runs, key=RUN_TYPES.index, default=""), statuses(results, TLM, day)
+    if chosen not in runs:
+        raise _no_run(history, day, run_type, of_day, runs)
+    _pass_on((each for each in of_day if each.run_type == chosen), warn)
+    return runs[chosen], [each for each in results if isinstance(each, FFactorPart)]
+
+
+def _no_run(
+    history: History, day: date, run_type: str | None, of_day: Iterable[Status], calculated: Collection[str]
+) -> HalfhourError:
+    if stuck := [each for each in of_day if run_type in (None, each.run_type)]:
+        return HalfhourError(" ".join(map(why_not, stuck)))
+    others = f". It has {', '.join(sorted(calculated, key=RUN_TYPES.index))}." if calculated else ""
+    run = f"{run_type} run" if run_type else "run"
+    return UsageError(f"{history.description} has no {run} for {day}{others}")

@@ -1,24 +1,25 @@
 """What a history's inputs leave out: every rejection, note and gap, and whether it could bear on an answer."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 from processors.analysis.history.headings import period_of
-from processors.analysis.history.history import DAILY, Dates, History
-from processors.analysis.replay.calculation import loaded, processor_of
+from processors.analysis.history.history import DAILY, History
+from processors.analysis.replay.selection import loaded
 from processors.engine.calculations import Calculation
-from processors.flows.catalogue import CALCULATIONS, FLOW_TYPES
+from processors.engine.graph import Reach
+from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.gaps import LONGEST_GAP_DAYS
 from processors.flows.intake_task import IntakeTask
-from processors.flows.refusals import period_of_refusal
-from processors.flows.verdicts import Verdicts
+from processors.flows.refusals import scope_of_refusal
+from processors.flows.stages import GRAPH, INTAKE
 from processors.flows.versions import scope_of
+from processors.market.periods import Dates
 from processors.market.results import NOTES, Rejection, Status
 from processors.runtime.local import Pipeline
-
-_REJECTING_JOBS = ("registration", "meters", "meter-screening", "rejected-meters")
-"""Besides intake, these refuse rows, or say whether they have been mended."""
+from processors.volumes.meters.calculations import REJECTED_METERS
 
 
 @dataclass
@@ -40,59 +41,63 @@ class InputAccount:
 
 
 def account_for(
-    history: History, calculations: Collection[Calculation] = tuple(CALCULATIONS.values()), dates: Dates | None = None
+    history: History, calculations: Collection[Calculation[Any]] = tuple(GRAPH.calculations), dates: Dates | None = None
 ) -> InputAccount:
     """Daily flows are checked only as far back as the calculations can reach from those dates."""
-    dates, reach = history.dates & (dates or Dates()), _reach_of(calculations)
-    window = dates.reaching_back_days(max(each.window_days for each in calculations))
-    # A gap is known by the day after it.
-    checked = {
-        flow: dates.whole_months().reaching_back_days(max(days, LONGEST_GAP_DAYS)) for flow, days in reach.items()
-    }
-    chosen = replace(history, dates=Dates(), eras=()).where(
-        lambda each: each.flow not in DAILY or (each.flow in checked and _is_in(period_of(each), checked[each.flow]))
-    )
-    account, rejections = InputAccount(), {each.id: each for each in history.unread}
-    with loaded(chosen, lambda _: lambda job: job.kind in _REJECTING_JOBS) as pipeline:
-        for result in (emission.result for emission in pipeline.settle()):
-            if isinstance(result, Rejection):
-                rejections[result.id] = result
-            elif isinstance(result, Status) and result.calculation == NOTES:
-                account.notes += [f"{result.subject}: {note}" for note in result.notes]
-            elif isinstance(result, Status) and _is_in(result.period, window):
-                account.warnings += result.notes
+    dates, reach = history.dates & (dates or Dates()), GRAPH.reach_of(*calculations)
+    with loaded(_worth_checking(history, dates, reach)) as pipeline:
+        pipeline.settle_only(lambda calculation, _: calculation.judges_inputs)
+        results = [emission.result for emission in pipeline.settle()]
+        window = dates.widened(back=max(each.window_days for each in calculations))
+        account = _notes_and_warnings((each for each in results if isinstance(each, Status)), window)
+        rejections = {each.id: each for each in (*history.unread, *results) if isinstance(each, Rejection)}
         outstanding = _Outstanding(pipeline)
         for each in sorted(rejections.values(), key=lambda each: (each.source, each.line, each.reason)):
-            period = scope_of(each.flow, each.flow_key).period
-            # A statement adjusts for every earlier month.
-            days = Dates(last=dates.last) if CALCULATIONS["statement"] in calculations else dates
-            is_read = each.flow in reach and _is_in(period, days.reaching_back_days(reach[each.flow]))
-            bears = (is_read or each.flow not in FLOW_TYPES) and each in outstanding
+            bears = _could_be_read(each, dates, reach) and each in outstanding
             (account.bearing if bears else account.other).append(each)
-    account.warnings = list(dict.fromkeys(account.warnings))
     return account
+
+
+def _worth_checking(history: History, dates: Dates, reach: Mapping[str, Reach]) -> History:
+    # A gap is known by the day after it.
+    checked = {
+        flow: each.further(Reach(LONGEST_GAP_DAYS)).back_from(dates.whole_months()) for flow, each in reach.items()
+    }
+    return replace(history, dates=Dates(), eras=()).where(
+        lambda each: each.flow not in DAILY or (each.flow in checked and period_of(each) in checked[each.flow])
+    )
+
+
+def _notes_and_warnings(statuses: Iterable[Status], window: Dates) -> InputAccount:
+    notes, warnings = list[str](), list[str]()
+    for status in statuses:
+        if status.calculation == NOTES:
+            notes += [f"{status.subject}: {note}" for note in status.notes]
+        elif status.period in window:
+            warnings += status.notes
+    return InputAccount(warnings=list(dict.fromkeys(warnings)), notes=notes)
+
+
+def _could_be_read(rejected: Rejection, dates: Dates, reach: Mapping[str, Reach]) -> bool:
+    """One that is of no known flow could have been any."""
+    if rejected.flow not in FLOW_TYPES:
+        return True
+    period = scope_of(rejected.flow, rejected.flow_key).period
+    return rejected.flow in reach and period in reach[rejected.flow].back_from(dates)
 
 
 class _Outstanding:
     """The rejections that have been neither mended nor dismissed."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        intake = pipeline.tasks["intake"]
+        intake = pipeline.tasks[INTAKE]
         assert isinstance(intake, IntakeTask)
         self._intake = intake
-        self._of_meters = cache(processor_of(pipeline, "verdicts", Verdicts).outstanding)
+        self._of_meters = cache(partial(pipeline.work_out, REJECTED_METERS))
 
     def __contains__(self, rejected: Rejection) -> bool:
         refusal = self._intake.refusal_of(rejected)
-        if refusal.meters:
-            return refusal.id in self._of_meters(period_of_refusal(refusal))
-        return self._intake.is_outstanding(refusal)
-
-
-def _reach_of(calculations: Collection[Calculation]) -> dict[str, int]:
-    flows = {flow for each in calculations for flow in each.reach}
-    return {flow: max(each.reach.get(flow, 0) for each in calculations) for flow in flows}
-
-
-def _is_in(period: str, dates: Dates) -> bool:
-    return not period or period in dates
+        if not refusal.meters:
+            return self._intake.is_outstanding(refusal)
+        unmended = self._of_meters(scope_of_refusal(refusal).period)
+        return isinstance(unmended, dict) and refusal.id in unmended

@@ -16,6 +16,7 @@ from processors.market.quantities import Floats
 from processors.market.standing import Standing
 from processors.market.standing_flows import ParameterValues
 from processors.runtime.local import Pipeline
+from processors.trading.calculations import TRADING
 
 SYSTEM_PRICES = "system prices (the mean of buy and sell in each period)"
 ASSESSMENT_PRICE = "the Credit Assessment Price"
@@ -37,7 +38,7 @@ class Prices:
             with Pipeline() as pipeline:
                 for message in history.only({SystemPrices.name, ParameterValues.name, Horizon.name}):
                     pipeline.feed(message)
-                state = pipeline.tasks["trading"].state
+                state = pipeline.state_for(TRADING)
                 held = state.values_under(SystemPrices.name, SystemPrices)
                 held.sort(key=lambda each: ("", *RUN_TYPES).index(each.run_type or ""))  # The latest run's stand.
                 self._system = {prices.settlement_date: prices for prices in held} | self._system

@@ -1,24 +1,22 @@
 """Recalculating a history, or some of its days."""
 
 from collections.abc import Callable, Collection, Iterator
-from functools import partial
 from pathlib import Path
 
 from processors.analysis.history.folders import MANIFEST, write_history
 from processors.analysis.history.history import History
-from processors.analysis.replay.calculation import jobs_for, loaded
+from processors.analysis.replay.selection import jobs_for, loaded
 from processors.engine.processor import Job
 from processors.files.journal import JOURNAL
 from processors.files.results.writing import Summary, make_folder, write_results
 from processors.market.errors import UsageError
 from processors.market.results import Rejection, Result
 
-_PERIOD_FIELDS = ("settlement_date", "as_of_date", "reporting_month", "statement_month", "calendar_month", "period")
-
 
 def period_of_result(result: Result) -> str:
     """Its day or month; empty for one that has neither, such as a rejection."""
-    return next((str(getattr(result, name)) for name in result.identity if name in _PERIOD_FIELDS), "")
+    names = (name for name in result.identity if name == "period" or name.endswith(("_date", "_month")))
+    return next((str(getattr(result, name)) for name in names), "")
 
 
 def results_of(
@@ -32,7 +30,8 @@ def results_of(
     unread = {each.id for each in history.unread}
     eras = history.by_era()
     for era in eras:
-        with loaded(era, partial(jobs_for, era.dates, without)) as pipeline:
+        with loaded(era) as pipeline:
+            pipeline.settle_only(jobs_for(era.dates, without, pipeline))
             for emission in pipeline.settle(on_job):
                 assert emission.result, "a job that is settled once has nothing to withdraw"
                 if emission.topic == Rejection.topic and emission.key in unread:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
@@ -12,15 +12,16 @@ from typing import Self
 from msgspec import structs
 
 from processors.analysis.history.headings import flow_in
-from processors.analysis.history.history import LOOK_BACK, Dates, History
+from processors.analysis.history.history import History
 from processors.analysis.history.standing import accepted_standing
 from processors.analysis.replay.replaying import period_of_result
 from processors.charges.results import Statement
-from processors.flows.catalogue import CALCULATIONS
+from processors.flows.stages import GRAPH
 from processors.losses.results import TlmPart
 from processors.market.days import days_between, season_of
 from processors.market.errors import some_of
 from processors.market.parameters import DEFINITIONS, covers_every_day
+from processors.market.periods import Dates
 from processors.market.results import ERROR, FAILED, Result, Status
 from processors.market.standing import Standing
 from processors.market.standing_flows import (
@@ -117,7 +118,8 @@ class _Judge:
         spans = [Dates.of(period) for period in usage.periods if period]
         first, last = min(span.first for span in spans), max(span.last for span in spans)
         # Results from a chosen first day rest on earlier days too.
-        self._days = days_between(first - LOOK_BACK if dates.first > date.min else first, last)
+        look_back = timedelta(days=GRAPH.look_back_days if dates.first > date.min else 0)
+        self._days = days_between(first - look_back, last)
         self._span = f"from {first} to {last}" if first < last else f"of {first}"
         self._latest_rows: dict[type[StandingRow], dict[tuple[object, ...], StandingRow]] = {}
         self._next_starts: dict[type[StandingRow], dict[tuple[object, ...], date]] = {}
@@ -189,8 +191,8 @@ class _Judge:
 
     @cached_property
     def _flows_read(self) -> set[str]:
-        published = (each for each in CALCULATIONS.values() if self._usage.kinds.intersection(each.publishes))
-        return {flow for each in published for flow in each.reach}
+        published = (each for each in GRAPH.calculations if self._usage.kinds.intersection(each.publishes))
+        return set(GRAPH.reach_of(*published))
 
     @cached_property
     def _seasons(self) -> set[str]:

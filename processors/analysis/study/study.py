@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from processors.analysis.history.accepted import calendar_of
-from processors.analysis.history.history import ALL_FLOWS, Dates, History
+from processors.analysis.history.history import ALL_FLOWS, History
 from processors.analysis.history.scenarios import with_changes
 from processors.analysis.history.standing import is_synthetic
 from processors.analysis.replay.finding_results import standing_of
@@ -21,6 +21,7 @@ from processors.losses.flows import ExpectedVolumes
 from processors.market.days import periods_in
 from processors.market.errors import HalfhourError, some_of
 from processors.market.events import MonthClose
+from processors.market.periods import Dates
 from processors.market.results import ERROR, FAILED, Rejection, Result, Status
 from processors.reports.document import SYNTHETIC
 from processors.trading.flows import Contracts, NotifiedVolumes, TradingCharges

@@ -19,15 +19,16 @@ from processors.files.reading.tables.reference import typed_batches
 from processors.files.reading.tables.table import Composite, InputTable
 from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.flows.codec import Codec
-from processors.flows.messages import messages_for, plain_digest
+from processors.flows.messages import content_digest, messages_for
 from processors.flows.outlines import Outline, differences, labels_of, outline_of
 from processors.flows.validation import checked_flow, checked_row
 from processors.market import tables
-from processors.market.errors import InvalidFlowError
+from processors.market.errors import ConflictError, InvalidFlowError
 from processors.market.events import Event, MonthClose, Position
 from processors.market.flows import Flow, VersionedFlow
 from processors.market.results import Rejection
 from processors.market.standing_flows import StandingFlow
+from processors.upgrades.fuller_copies import ContentDigests
 from processors.volumes.flows import MeterReadings
 from processors.volumes.meters.batches import in_rows
 
@@ -133,13 +134,13 @@ class _Intake:
             return
         assert isinstance(flow, VersionedFlow)
         flow = checked_flow(flow)
-        content = plain_digest(flow)
+        content = ContentDigests.of(flow, content_digest).as_first_read
         labels = tuple(map(sys.intern, labels_of(flow)))
         outline = outline_of(flow, labels)
         held, first, its_labels = self._flows.setdefault(flow.reference, (content, outline, labels))
         if held != content:
-            raise InvalidFlowError(
-                f"conflict: {first.source} has {flow.name} for {flow.key} with run number {flow.run_number} and "
-                f"different content: {differences(first, its_labels, outline, labels)}. "
-                "Put a flow's rows in one file, and give a correction a higher run_number."
+            raise ConflictError(
+                f"{first.source} has {flow.name} for {flow.key} with run number {flow.run_number} and "
+                f"different content: {differences(first, its_labels, outline, labels)}",
+                advice="Put a flow's rows in one file, and give a correction a higher run_number.",
             )

@@ -13,7 +13,6 @@ from pathlib import Path
 from confluent_kafka import KafkaException
 from msgspec import structs
 
-from processors.charges.processor import RESTORED, STATEMENT
 from processors.engine.task import pieces_of
 from processors.files.journal import last_messages
 from processors.flows.catalogue import FLOW_TYPES, fact_topic, flow_topic, topics
@@ -29,6 +28,7 @@ from processors.runtime.kafka.sending import Sender, room_in
 from processors.runtime.schema_registry import codec_for, reframed
 from processors.runtime.settings import KafkaSettings
 from processors.runtime.topic_settings import TopicSettings
+from processors.upgrades.state import key_to_restore_under
 
 _TIMESTAMP_TYPE = "message.timestamp.type"
 _FLOW_TOPICS = [flow_topic(flow) for flow in FLOW_TYPES]
@@ -85,9 +85,7 @@ def _send_statements(cluster: Cluster, statements: Iterable[tuple[str, bytes]], 
     sender = Sender(cluster)
     count = 0
     for held_as, value in statements:
-        # The first release would take a statement for an earlier bill, and issue an empty one in its place. It passes
-        # over this other key, and issues the same statement again by its own rules.
-        key = held_as.replace(STATEMENT, RESTORED, 1) if state_format == 1 else held_as
+        key = key_to_restore_under(held_as, state_format)
         count += 1
         for piece in pieces_of(key, value):
             fact = structs.replace(piece, format=state_format)

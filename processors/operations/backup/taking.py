@@ -9,9 +9,8 @@ from typing import NamedTuple
 from filelock import FileLock, Timeout
 
 from processors.analysis.history.folders import sync, write_stored
-from processors.charges.processor import STATEMENT
+from processors.charges.facts import ISSUED
 from processors.engine.state import STATE_FORMAT
-from processors.engine.task import VERSIONS
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, JournalWriter, read_journal
 from processors.flows.catalogue import FLOW_TYPES, changelog_topic, flow_topic, is_in_first_release
@@ -33,6 +32,7 @@ from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.publisher import flow_ends_on
 from processors.runtime.kafka.reading import check_inputs, read_flows
 from processors.runtime.settings import KafkaSettings
+from processors.upgrades.state import VERSIONS
 
 _CHARGES_STATE = Place(changelog_topic("charges"), 0)
 
@@ -93,7 +93,7 @@ def _flows_on(cluster: Cluster) -> list[str]:
 
 def _issued_statements(cluster: Cluster) -> tuple[dict[str, bytes], int]:
     """By key, with the format of the state that they are in."""
-    held = values_under(cluster, _CHARGES_STATE, f"{STATEMENT}/", VERSIONS)
+    held = values_under(cluster, _CHARGES_STATE, f"{ISSUED.name}/", VERSIONS)
     versions = held.pop(VERSIONS, None)
     return held, unpack(versions, tuple[int, str])[0] if versions else STATE_FORMAT
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import polars as pl
 from msgspec.structs import replace
 
-from processors.analysis.history.history import Dates
 from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.flows.catalogue import FLOW_TYPES
 from processors.market.codes import RUN_TYPES
 from processors.market.days import days_between
 from processors.market.errors import UsageError
+from processors.market.periods import Dates
 from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Missing, Status
 
 STATES = (FAILED, ERROR, WAITING, DEFAULTED, COMPLETE)

@@ -15,8 +15,8 @@ from faust.app.base import BootStrategy as FaustBootStrategy
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 
-from processors.engine.processor import STAGES
 from processors.flows.catalogue import stage_inputs
+from processors.flows.stages import STAGES
 from processors.runtime.kafka.assignor import TaskAssignor
 from processors.runtime.kafka.cluster import Cluster, Place, TopicRecord, bounded
 from processors.runtime.kafka.inbox import Delivery, Inbox, TaskId, all_tasks

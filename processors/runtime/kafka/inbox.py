@@ -5,8 +5,8 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from processors.engine.processor import STAGES
 from processors.flows.catalogue import changelog_topic, stage_inputs, stage_partitions
+from processors.flows.stages import STAGES
 from processors.runtime.kafka.cluster import Place, TopicRecord
 
 _FULL_BYTES = 64 << 20

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from processors.engine.processor import STAGES
+from processors.flows.stages import STAGES
 from processors.runtime.kafka.cluster import Place
 from processors.runtime.kafka.open_task import OpenTask, TransactionCounts
 

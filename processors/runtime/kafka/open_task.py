@@ -11,6 +11,7 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
+from processors.engine.processor import Retention
 from processors.engine.state import State
 from processors.engine.task import Emission, Fact, ResultOut
 from processors.flows.catalogue import fact_topic, flow_topic, stage_partitions
@@ -33,7 +34,6 @@ from processors.runtime.kafka.reading import message_of
 from processors.runtime.kafka.transactions import Transactions
 from processors.runtime.stages import build_task
 from processors.volumes.flows import MeterReadings
-from processors.volumes.meters.horizon import ReadingsHorizon
 
 log = logging.getLogger(__name__)
 
@@ -78,8 +78,8 @@ class OpenTask:
         self._transactions = Transactions(cluster, task_id)
         self._store = restore(cluster, task_id.changelog, folder, is_cancelled)
         try:
-            horizon = ReadingsHorizon(readings_days, recall_from(self._readings_at, codec))
-            self.task = build_task(*task_id, stage_partitions(), State(self._store), codec, horizon)
+            retention = Retention(readings_days, recall_from(self._readings_at, codec))
+            self.task = build_task(*task_id, stage_partitions(), State(self._store), codec, retention)
             self.offsets = dict(self._store.checkpoint().offsets)
             """The next offset to read, by topic."""
             self._group = cluster.group_offsets(task_id.inputs)

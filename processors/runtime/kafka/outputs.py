@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from processors.engine.task import Emission, FactOut
 from processors.flows.catalogue import fact_topic
 from processors.flows.codec import Codec
-from processors.flows.intake import INTERNAL_FAULT
+from processors.market.errors import Cause
 from processors.market.records import pack
 from processors.market.results import Rejection, Result, rejection
 from processors.runtime.kafka.cluster import Place
@@ -40,7 +40,7 @@ def _result(result: Result, codec: Codec) -> Iterator[Outgoing]:
             raise ValueError(f"its {len(value):,} bytes are too many for one message")
     except (ValueError, TypeError, OverflowError) as error:
         log.exception("result cannot be published", extra={"topic": result.topic, "key": result.key})
-        reason = f"{INTERNAL_FAULT}: this result cannot be published: {error!s:.300}"
+        reason = f"{Cause.FAULT.value}this result cannot be published: {error!s:.300}"
         alarm = rejection(result.topic, result.key, 0, reason)
         yield place, key, None
         yield Place(alarm.topic, 0), alarm.key.encode(), codec.encode(alarm.topic, alarm)

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 
-from processors.engine.processor import STAGES
 from processors.flows.catalogue import changelog_topic, fact_topic, stage_inputs
+from processors.flows.stages import STAGES
 from processors.market.results import RULE_VERSION
 from processors.runtime.kafka.admin import workers_in
 from processors.runtime.kafka.cluster import Cluster, GroupOffset, Place, places_of

@@ -12,13 +12,15 @@ from functools import cached_property
 
 import numpy as np
 
-from processors.engine.facts import DEADLINE, standing_in
+from processors.engine.facts import standing_in
 from processors.engine.state import State
 from processors.market.quantities import Bools, Ints
 from processors.market.records import Record, key_of
 from processors.market.results import RULE_VERSION
+from processors.market.standing_flows import Holiday
 from processors.volumes.flows import MISSING_READING, MeterReadings, ProfileCoefficients
 from processors.volumes.meters.estimating import ESTIMATES, NO_ESTIMATES, Basis, Estimates, Gaps
+from processors.volumes.meters.facts import DAY_DEADLINE
 from processors.volumes.meters.fingerprints import Tags, tags_of
 from processors.volumes.meters.horizon import HeldReadings
 from processors.volumes.meters.registration import Registrations, RegistrationVersions, registration_shelf
@@ -81,7 +83,7 @@ class Counting:
     def __init__(self, state: State, readings: HeldReadings, day: date, bucket: str) -> None:
         self._state, self._held_readings, self._day, self._bucket = state, readings, day, bucket
         self._registrations, self._readings = registration_shelf(state, bucket), readings.shelf(day, bucket)
-        self._past_deadline = key_of(DEADLINE, day) in state
+        self._past_deadline = DAY_DEADLINE.is_held(state, day)
         self._profiles = state.get(key_of(ProfileCoefficients.name, day), ProfileCoefficients)
 
     def bring_up_to_date(self) -> tuple[Count, Estimates]:
@@ -115,7 +117,7 @@ class Counting:
 
     @cached_property
     def _history(self) -> dict[date, IndexedFacts[MeterReadings]]:
-        earlier = like_days(self._day, standing_in(self._state).calendar)
+        earlier = like_days(self._day, standing_in(self._state).calendar_from(Holiday))
         return {then: self._held_readings.shelf(then, self._bucket) for then in earlier}
 
     @cached_property

@@ -1,11 +1,15 @@
-"""What the meters stage tells the volumes stage."""
+"""What the meters stage is sent, and what it tells the volumes stage."""
 
 from datetime import date
 
+from processors.engine.keys import DAY, GROUP, FactKind, KeyPart
+from processors.market.events import Deadlines
 from processors.market.quantities import Ints
 from processors.market.records import Record
+from processors.volumes.flows import MeterBatch, MeterReadings, Meters
+from processors.volumes.meters.shelf import index_of
 
-ROSTER, METER_TOTALS = "roster", "meter-totals"
+BUCKET, STAMP = KeyPart("bucket"), KeyPart("stamp")
 
 SUSPECT = (
     "sent a reading above its whole annual estimate, or above 500,000 kWh. The first is used as sent, and the second "
@@ -47,4 +51,17 @@ class MeterTotals(Record, frozen=True, kw_only=True):
 
     by_aggregator: dict[str, AggregatorTotals]
     buckets: tuple[str, ...] = ()
-    """Those that have been counted. State format 1 had a fact for each bucket, which its key names."""
+    """Those that have been counted."""
+
+
+METER_ROWS = FactKind(Meters.name, (BUCKET, STAMP), object, from_flows=(Meters, MeterBatch), is_from_intake=True)
+"""One bucket's share of a message of either flow. Its stamp says which."""
+BUCKET_READINGS = FactKind(
+    MeterReadings.name, (DAY, BUCKET, STAMP), MeterReadings, from_flows=(MeterReadings,), is_from_intake=True
+)
+READINGS_INDEX = FactKind(index_of(MeterReadings.name), (DAY, BUCKET), object, is_from_intake=True)
+DAY_DEADLINE = FactKind("deadline", (DAY,), bool, from_flows=(Deadlines,), is_from_intake=True)
+"""Some deadline of the day has passed, and so has the collectors'."""
+ROSTER = FactKind("roster", (GROUP, BUCKET), Roster)
+METER_TOTALS = FactKind("meter-totals", (DAY, GROUP, KeyPart("sender")), MeterTotals)
+"""Each partition of the meters stage sends its own."""

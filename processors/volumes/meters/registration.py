@@ -11,13 +11,14 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from processors.engine.refusals import Rejected
 from processors.engine.state import State
 from processors.market import limits
 from processors.market.days import day_number, numbered_day
 from processors.market.errors import ConflictError
 from processors.market.quantities import Bools, Ints
 from processors.market.records import key_of
-from processors.market.results import Rejection, rejection
+from processors.market.results import rejection
 from processors.market.tables import StandingTable, content_of
 from processors.volumes.flows import NO_END, Meter, MeterBatch, Meters
 from processors.volumes.meters.batches import batch_of, row_of
@@ -147,9 +148,9 @@ class RegistrationVersions:
     def _block_of(self, rows: Ints) -> Ints:
         return np.searchsorted(self._block_starts, self._places[rows], "right") - 1
 
-    def _conflicts(self, rows: Ints) -> dict[int, tuple[Rejection, bool]]:
+    def _conflicts(self, rows: Ints) -> dict[int, tuple[Rejected, bool]]:
         """By row: its conflict, worded as for other standing data, and whether an earlier row is the same."""
-        table, by_content, found = StandingTable[Meter](), dict[Meter, Rejection](), {}
+        table, by_content, found = StandingTable[Meter](), dict[Meter, Rejected](), {}
         for number, block in zip(rows.tolist(), self._block_of(rows).tolist(), strict=True):
             (batch, confirmed), at = self._blocks[block], int(self._places[number] - self._block_starts[block])
             row = replace(row_of(batch, at), confirmed=bool(confirmed[at]))
@@ -157,7 +158,8 @@ class RegistrationVersions:
                 table.add(row, batch.source)
             except ConflictError as error:
                 mended_by = limits.run_number_after(row.run_number)
-                own = rejection(Meters.name, batch.source, row.line, str(error), key_of(*row.key), mended_by)
+                published = rejection(Meters.name, batch.source, row.line, str(error), key_of(*row.key), mended_by)
+                own = Rejected.because(error, published)
                 first = by_content.setdefault(content_of(row), own)
                 found[number] = first, first is not own
         return found

@@ -1,14 +1,13 @@
 """Screening a bucket's new facts before they are counted, for the repeats and conflicts that intake cannot see."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
 from itertools import chain, compress
 
 import numpy as np
 
-from processors.engine.processor import Output, Send
+from processors.engine.calculations import Output
+from processors.engine.processor import Context, Job
 from processors.engine.refusals import refusal_of
-from processors.engine.state import State
 from processors.market.quantities import Bools
 from processors.market.records import Record, key_of
 from processors.volumes.flows import MeterReadings
@@ -19,7 +18,7 @@ from processors.volumes.meters.registration import RegistrationVersions, registr
 from processors.volumes.meters.sent import sent_on
 from processors.volumes.meters.verdicts import conflicts_among, pass_judgement, refused_earlier, send_unmended
 
-_SCREENED = "screened"
+SCREENED = "screened"
 
 
 class _Screened(Record, frozen=True, kw_only=True):
@@ -29,34 +28,36 @@ class _Screened(Record, frozen=True, kw_only=True):
     """The meters that have a conflict."""
 
 
-def screen_registration(state: State, bucket: str) -> Iterator[Output]:
+def screen_registration(context: Context, job: Job) -> Iterator[Output]:
     """All of the bucket's rows are looked at, so this also gives its rosters."""
+    state, bucket = context.state, job.subject
     shelf = registration_shelf(state, bucket, is_indexing=False)
     versions = RegistrationVersions(*shelf.take())
     copies = versions.copies()
     yield from conflicts_among(copies)
     refusals = [
         *refused_earlier(state, "", bucket),
-        *(refusal_of(copy.conflict, (copy.meter,)) for copy in copies if copy.conflict),
+        *(refusal_of(copy.conflict.rejection, (copy.meter,)) for copy in copies if copy.conflict),
     ]
     run_numbers = versions.run_numbers({meter for each in refusals for meter in each.meters})
     unmended = [each for each in refusals if run_numbers.get(each.flow_key, 0) < each.mended_by]
     yield from send_unmended("", bucket, unmended)
     for group, roster in versions.rosters().items():
-        yield Send("volumes", key_of(ROSTER, group, bucket), roster, group)
+        yield ROSTER.new(roster, group, bucket)
     yield from pass_judgement(state, shelf, shelf.keys_with(), copies, bucket)
 
 
-def screen_readings(state: State, readings: HeldReadings, day: date, bucket: str) -> Iterator[Output]:
+def screen_readings(context: Context, job: Job) -> Iterator[Output]:
     """Only the meters that have been sent twice, or whose readings have been rejected, are looked at."""
-    shelf, screened_key = readings.shelf(day, bucket, is_indexing=False), key_of(_SCREENED, day, bucket)
+    state, readings, day, bucket = context.state, HeldReadings(context), job.day, job.subject
+    shelf, screened_key = readings.shelf(day, bucket, is_indexing=False), key_of(SCREENED, day, bucket)
     screened, refusals = state.get(screened_key, _Screened) or _Screened(), refused_earlier(state, str(day), bucket)
     in_doubt = {*screened.contested, *(meter for each in refusals for meter in each.meters)}
     tags = np.concatenate([shelf.tags_repeated_since(screened.facts), tags_of(in_doubt)])
     flows, is_wanted = shelf.take(tags)
     copies = sent_on(day, flows, is_wanted).copies
     yield from conflicts_among(copies)
-    refusals = [*refusals, *(refusal_of(copy.conflict, (copy.meter,)) for copy in copies if copy.conflict)]
+    refusals = [*refusals, *(refusal_of(copy.conflict.rejection, (copy.meter,)) for copy in copies if copy.conflict)]
     run_numbers = _highest_run_numbers(flows, is_wanted) if refusals else {}
     unmended = [each for each in refusals if any(run_numbers.get(meter, 0) < each.mended_by for meter in each.meters)]
     yield from send_unmended(str(day), bucket, unmended)

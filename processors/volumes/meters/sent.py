@@ -8,13 +8,14 @@ from itertools import chain, compress
 
 import numpy as np
 
+from processors.engine.refusals import Rejected
 from processors.market import limits
 from processors.market.days import periods_in
-from processors.market.errors import some_of
+from processors.market.errors import ConflictError, some_of
 from processors.market.flows import as_grid
 from processors.market.quantities import Bools, Ints
 from processors.market.records import key_of, located
-from processors.market.results import Rejection, rejection
+from processors.market.results import rejection
 from processors.market.tables import describe_place
 from processors.volumes.flows import MISSING_READING, MeterReadings
 from processors.volumes.meters.verdicts import Copy
@@ -41,7 +42,7 @@ class _Version:
     """The first to come. It takes in those that are joined to it."""
     facts: list[int]
     """The flows that it is made of."""
-    earlier: dict[bytes, Rejection | None] = field(default_factory=dict)
+    earlier: dict[bytes, Rejected | None] = field(default_factory=dict)
     """The readings that have come under that number, each with its conflict if it had one."""
 
 
@@ -84,11 +85,10 @@ def _are_apart(held: Ints, sent: Ints) -> bool:
     return bool(((held == MISSING_READING) | (sent == MISSING_READING)).all())
 
 
-def _conflict(meter: str, flow: MeterReadings, first: MeterReadings, periods: Ints) -> Rejection:
-    reason = (
-        f"conflict: meter {meter} on {flow.settlement_date} already has run number {flow.run_number} with different "
-        f"readings{describe_place(first.source, first.line)}: they differ in period {some_of(periods.tolist())}. "
-        "Send a correction with a higher run number."
+def _conflict(meter: str, flow: MeterReadings, first: MeterReadings, periods: Ints) -> Rejected:
+    error = ConflictError(
+        f"meter {meter} on {flow.settlement_date} already has run number {flow.run_number} with different readings",
+        about_held=f"{describe_place(first.source, first.line)}: they differ in period {some_of(periods.tolist())}",
     )
-    key = f"{flow.key}/{key_of(meter)}"
-    return rejection(flow.name, flow.source, flow.line, reason, key, limits.run_number_after(flow.run_number))
+    key, mended_by = f"{flow.key}/{key_of(meter)}", limits.run_number_after(flow.run_number)
+    return Rejected.because(error, rejection(flow.name, flow.source, flow.line, str(error), key, mended_by))

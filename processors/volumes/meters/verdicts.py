@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from processors.engine.processor import Once, Output, Send
-from processors.engine.refusals import Refusal
+from processors.engine.calculations import Output
+from processors.engine.keys import DAY, FactKind, KeyPart, NewFact
+from processors.engine.processor import Once
+from processors.engine.refusals import Refusal, Rejected
 from processors.engine.state import State
 from processors.market.events import Position
-from processors.market.records import Record, key_of
+from processors.market.records import Record
 from processors.market.results import Rejection
+from processors.volumes.meters.facts import BUCKET
 from processors.volumes.meters.shelf import IndexedFacts
 from processors.volumes.meters.stamps import origin_of
-
-VERDICT, UNMENDED = "verdict", "unmended"
-REFUSED_EARLIER = "refused-earlier"
-"""From intake, for a day or none and a bucket: the Refusals of input that never reached the bucket."""
 
 OVERRULED = "overruled"
 """Ends the key of a bucket's second verdict on a message."""
@@ -36,13 +35,22 @@ class Verdict(Record, frozen=True, kw_only=True):
     """Only from the stage that shared the message out: how many buckets will give a verdict too."""
 
 
-def verdict_on(rejections: Sequence[Rejection], has_news: bool) -> Verdict:
-    reasons = tuple(each.reason_for_sender for each in rejections[:MOST_REASONS])
+VERDICT = FactKind(
+    "verdict", tuple(map(KeyPart, ("flow", "partition", "offset", "judge"))), Verdict, is_from_intake=True
+)
+REFUSED_EARLIER = FactKind("refused-earlier", (DAY, BUCKET), list[Refusal], is_from_intake=True)
+"""Refusals of input that never reached the bucket. Here and below, those of registration have no day."""
+UNMENDED = FactKind("unmended", (DAY, BUCKET), list[Refusal])
+DISMISSED_METERS = FactKind("dismissed", (DAY, KeyPart("rejection")), bool, is_from_intake=True)
+
+
+def verdict_on(rejections: Sequence[Rejected], has_news: bool) -> Verdict:
+    reasons = tuple(each.for_sender for each in rejections[:MOST_REASONS])
     return Verdict(has_news=has_news, rejections=len(rejections), reasons=reasons)
 
 
-def send_verdict(message: Position, judge: str, verdict: Verdict) -> Send:
-    return Send("verdicts", key_of(VERDICT, message.flow, message.partition, message.offset, judge), verdict)
+def send_verdict(message: Position, judge: str, verdict: Verdict) -> NewFact:
+    return VERDICT.new(verdict, message.flow, message.partition, message.offset, judge, for_good=True)
 
 
 def ticket_of(key: str) -> str:
@@ -57,13 +65,14 @@ class Copy(NamedTuple):
     meter: str
     first_facts: tuple[int, ...]
     """Where the version that stands came from."""
-    conflict: Rejection | None
+    conflict: Rejected | None
     is_repeat: bool
     """It is the same as an earlier row, and shares any conflict that that has. So nothing is lost by dropping it."""
 
 
 def conflicts_among(copies: Iterable[Copy]) -> list[Rejection]:
-    return list({copy.conflict.id: copy.conflict for copy in copies if copy.conflict}.values())
+    rejections = (copy.conflict.rejection for copy in copies if copy.conflict)
+    return list({each.id: each for each in rejections}.values())
 
 
 def pass_judgement(
@@ -102,13 +111,13 @@ def pass_judgement(
     for key in asking:
         state.delete(ticket_of(key))
     # An operator may have taken a conflict off the list, and its job would not put out the same one twice.
-    return [*map(Once, verdicts), *map(Once, conflicts_among(sent_again))]
+    return [*verdicts, *map(Once, conflicts_among(sent_again))]
 
 
 def refused_earlier(state: State, period: str, bucket: str) -> list[Refusal]:
-    return state.get(key_of(REFUSED_EARLIER, period, bucket), list[Refusal]) or []
+    return REFUSED_EARLIER.get(state, period, bucket) or []
 
 
-def send_unmended(period: str, bucket: str, refusals: Sequence[Refusal]) -> Iterator[Send]:
+def send_unmended(period: str, bucket: str, refusals: Sequence[Refusal]) -> Iterator[NewFact]:
     if refusals:
-        yield Send("verdicts", key_of(UNMENDED, period, bucket), [replace(each, meters=()) for each in refusals])
+        yield UNMENDED.new([replace(each, meters=()) for each in refusals], period, bucket)

@@ -5,13 +5,13 @@ from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
-from processors.analysis.history.history import Dates
 from processors.charges.results import MonthCharges
 from processors.credit.results import CreditPosition
 from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.losses.results import LossPeriods
 from processors.market.codes import RUN_TYPES
 from processors.market.days import last_day
+from processors.market.periods import Dates
 from processors.market.results import DEFAULTED, ERROR, FAILED, WAITING
 from processors.reports import html
 from processors.web.pages import charges, search

@@ -8,11 +8,11 @@ from flask import abort, flash, redirect
 from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.compare.movements import Comparison
 from processors.analysis.compare.tables import headline, moved_positions_table, ranking_table
-from processors.analysis.history.history import Dates
 from processors.analysis.history.scenarios import Scenario, with_changes
 from processors.files.spreadsheet import ReportTable
 from processors.market.days import season_of
 from processors.market.errors import HalfhourError
+from processors.market.periods import Dates
 from processors.market.records import digest
 from processors.market.results import Status
 from processors.market.standing_flows import STANDING_FLOWS, Qmha, StandingRow

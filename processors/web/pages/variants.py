@@ -6,12 +6,13 @@ from functools import cache
 from typing import Self
 
 from processors.analysis.compare.party_figures import figures_that_moved
-from processors.analysis.history.history import Dates, History
+from processors.analysis.history.history import History
 from processors.analysis.history.scenarios import Scenario, ready_scenarios, setting, with_changes
 from processors.analysis.history.uncorrected import uncorrected
 from processors.files.spreadsheet import Column, ReportTable
 from processors.market.errors import UsageError
 from processors.market.parameters import check_parameter
+from processors.market.periods import Dates
 from processors.runtime.overrides import as_parameter
 from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import url

@@ -7,10 +7,10 @@ from datetime import date
 from processors.analysis.compare.comparing import ComparedSide, compare
 from processors.analysis.compare.movements import Comparison, Measure
 from processors.analysis.compare.tables import headline, moved_positions_table, movements_table, ranking_table
-from processors.analysis.history.history import Dates
 from processors.files.spreadsheet import Column, ReportTable
 from processors.market.errors import InvalidFlowError, UsageError
 from processors.market.parameters import DEFINITIONS
+from processors.market.periods import Dates
 from processors.reports import charts, html
 from processors.web.pages.variants import Variant, moved_figures, ready
 from processors.web.read_model.query import Query, url

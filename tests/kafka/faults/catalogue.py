@@ -5,8 +5,8 @@ import signal
 import time
 from functools import partial
 
-from processors.engine.processor import STAGES
 from processors.flows.catalogue import changelog_topic, topics
+from processors.flows.stages import STAGES
 from processors.market.events import Reprocess
 from processors.market.results import FAILED, Status
 from processors.runtime.kafka.reading import read_results

@@ -15,6 +15,9 @@ import threading
 import time
 from pathlib import Path
 
+from processors.engine.declared import DeclaredProcessor
+from processors.losses.calculations import LOSSES
+
 COMMIT_STEPS = ("calculated", "outputs sent", "state sent", "offsets sent", "committing", "committed", "stored")
 STEPS = (*COMMIT_STEPS, "restoring")
 SMALL_TURN_BYTES = 30_000
@@ -181,13 +184,13 @@ def _set_traps(trap):
 
 
 def _plant_bug(bug):
-    from processors.losses.processor import Losses
+    """In every job of the losses stage."""
+    sound = DeclaredProcessor.outputs_of
 
-    def faulty(settle):
-        return lambda job: [1 // 0] if bug.value else settle(job)
+    def faulty(processor, calculation, job):
+        return [1 // 0] if bug.value and calculation in LOSSES.calculations else sound(processor, calculation, job)
 
-    jobs = Losses.jobs.fget
-    Losses.jobs = property(lambda losses: {kind: faulty(settle) for kind, settle in jobs(losses).items()})
+    DeclaredProcessor.outputs_of = faulty
 
 
 def _shrink_disk(state: Path):
