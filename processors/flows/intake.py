@@ -45,6 +45,8 @@ log = logging.getLogger(__name__)
 
 IntakeOutput = Addressed | BucketShare | Rejected
 
+_COPIES = "copies-"
+"""Starts the mark that one copy of a monthly flow has been sent on."""
 _REQUEST_NUMBER = 0
 """What a bare request is held as, below every run number."""
 
@@ -124,11 +126,11 @@ class Intake:
             case StandingFlow():
                 yield from self._accept_rows(flow, message)
             case GridFlow(parts=parts) if parts > 1:
-                yield from self._accept_part(flow, message)
+                yield from self._accept_part(flow, message, is_reread)
             case GridFlow():
-                yield from self._accept_version(replace(flow, batch=""), message)
+                yield from self._accept_version(replace(flow, batch=""), message, is_reread)
             case VersionedFlow():
-                yield from self._accept_version(flow, message)
+                yield from self._accept_version(flow, message, is_reread)
 
     def _accept_note(self, note: InputNote) -> Iterator[IntakeOutput]:
         if note.outcome == REJECTED:
@@ -139,35 +141,44 @@ class Intake:
             yield from self.refusals.dismiss(note)
         self.touched += self.accounts.add_note(note)
 
-    def _accept_version(self, flow: VersionedFlow, message: Message) -> Iterator[Send]:
+    def _accept_version(self, flow: VersionedFlow, message: Message, is_reread: bool) -> Iterator[Send]:
         held = self._digests_held(flow.name, flow.key)
         number = _REQUEST_NUMBER if flow.is_bare_request else flow.run_number
-        digests, stored = ContentDigests.of(flow, content_digest), held.get(number)
-        is_new_content = stored is None or digests.is_fuller_than(stored)
-        if stored and not is_new_content and not digests.repeats(stored):
-            raise ConflictError(clash_of(flow), about_held=self.accounts.describe_conflict(flow))
-        self.was_repeat = not is_new_content
-        # A repeat with no outline was accepted by release 1, before some of the stages that read it existed.
-        needs_outline = not (flow.is_bare_request or self.accounts.has_outline(flow))
-        if needs_outline:
+        digests = ContentDigests.of(flow, content_digest)
+        is_news = self._is_news(flow, digests, held.get(number))
+        self.was_repeat = not is_news
+        # Release 1 kept no outlines, so a repeat may lack one too.
+        if not (flow.is_bare_request or self.accounts.has_outline(flow)):
             self.touched += self.accounts.add_version(flow)
-        is_latest = number >= max(held, default=number)
+        if is_news:
+            held[number] = digests.stored
+            self._state.put(_digests_key(flow.name, flow.key), {str(each): held[each] for each in held})
+        is_current = number == max(held) and held[number] == digests.stored
         if isinstance(flow, MonthlyFlow):
             yield from self._send_monthly(flow, message.origin)
-        elif isinstance(flow, DailyFlow) and is_latest and (is_new_content or needs_outline):
+        elif isinstance(flow, DailyFlow) and is_current and (is_news or is_reread):
             yield from daily_sends(GRAPH, flow)
-        if is_new_content:
-            by_number = {str(each): digest for each, digest in (held | {number: digests.stored}).items()}
-            self._state.put(_digests_key(flow.name, flow.key), by_number)
+
+    def _is_news(self, flow: VersionedFlow, digests: ContentDigests, stored: str | None) -> bool:
+        """False for a repeat of the version that is stored. A conflict with it raises."""
+        if stored is None or digests.is_fuller_than(stored):
+            return True
+        if digests.repeats(stored):
+            return False
+        raise ConflictError(clash_of(flow), about_held=self.accounts.describe_conflict(flow))
 
     def _send_monthly(self, flow: MonthlyFlow, origin: Position) -> Iterator[Send]:
         """Every version and copy goes on, since a statement takes only what was made before its close."""
         fact = monthly_fact(flow, origin)
-        if (copy := f"copies-{fact.key}") not in self._state:
+        if (copy := f"{_COPIES}{fact.key}") not in self._state:
             yield from sends(GRAPH, fact)
             self._state.put(copy, True)
 
-    def _accept_part(self, part: GridFlow, message: Message) -> Iterator[Send]:
+    def forget_monthly_copies(self) -> None:
+        for key in self._state.between(_COPIES, _COPIES):
+            self._state.delete(key)
+
+    def _accept_part(self, part: GridFlow, message: Message, is_reread: bool) -> Iterator[Send]:
         if self.parts.is_repeat(part):
             self.was_repeat = True
             return
@@ -175,7 +186,7 @@ class Intake:
         self.touched.append(job_of(part))
         if parts:
             try:
-                yield from self._accept_version(checked_flow(join_parts(parts)), message)
+                yield from self._accept_version(checked_flow(join_parts(parts)), message, is_reread)
             except InvalidFlowError as error:
                 self.parts.note_refusal(part, error)
                 raise

@@ -33,7 +33,7 @@ def _recalculate(stage: str, task: Task[Any]) -> None:
     if not isinstance(task, IntakeTask):
         task.route_all_again()  # The facts that it holds may call for kinds of job that are new.
         return
-    # Intake keeps no daily flows, so for stages that are new it must be given them again.
+    # Intake keeps no daily or monthly flows, so for a stage that has come to read them it must be given them again.
     task.flows_to_reread = [flow for flow in FLOW_TYPES if first_stage(flow) == stage]
     if stage == INTAKE:
         _forget_judgements(task)
@@ -44,6 +44,7 @@ def _forget_judgements(task: IntakeTask) -> None:
     """Every message is judged again as it is reread, so that statuses name the rejections that a replay would."""
     intake = task.processor
     intake.parts.forget_all()  # Or a flow in parts would be passed over as a repeat.
+    intake.forget_monthly_copies()
     intake.refusals.forget_all()
     task.make_due(intake.accounts.every_report())
 

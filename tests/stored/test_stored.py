@@ -25,6 +25,7 @@ from processors.market.results import FAILED, Rejection, Status
 from processors.runtime import local
 from processors.trading.results import PartyCharges
 from processors.volumes.results import EstimatedReadingsPart, GroupCorrection
+from tests.analysis.markets import MARKETS
 from tests.support.market import Live, Results
 
 VERSION_1 = Path(__file__).parent / "1"
@@ -122,3 +123,26 @@ def test_upgrading_from_format_2_mends_invoices_and_statuses_with_nothing_sent_a
     assert "no reallocations came for 2024-05-16" in upgraded.status("trading", period="2024-05-16").notes[-1]
     assert upgraded.status("trading", period="2024-05-17").missing[0].flow == "system-prices"
     assert "reallocations" in upgraded.status("unused-trading", period="2024-05-18").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "stage", "kind"), [("trading", "trading", "contracts"), ("restated", "charges", "sp08-energy")]
+)
+def test_an_upgrade_gives_a_stage_the_flows_that_it_has_come_to_read(name, stage, kind, monkeypatch):
+    earlier = Live()
+    for flows in MARKETS[name]:
+        earlier.publish(*flows, *flows[1:4])
+    state = earlier.pipeline.tasks[stage].state
+    held = {key: state.raw(key) for key in state.under(kind)}
+    for key in held:
+        state.delete(key)
+    earlier.pipeline._commit(stage)
+
+    monkeypatch.setattr(local, "ScratchStore", iter(earlier.pipeline._stores.values()).__next__)
+    monkeypatch.setattr("processors.upgrades.state.RULE_VERSION", "next")
+    upgraded = Live().pipeline
+    for message in earlier.history:
+        upgraded.tasks["intake"].reread_message(message)
+    upgraded._commit("intake")
+    state = upgraded.tasks[stage].state
+    assert {key: state.raw(key) for key in state.under(kind)} == held != {}
