@@ -47,19 +47,28 @@ def _gives(reads: Reads, part: KeyPart) -> bool:
 def _faults_in_inputs(placed: Sequence[_Placed], at: int) -> Iterator[str]:
     stage, calculation = placed[at]
     for reads in calculation.inputs:
-        kind = reads.kind
-        makers = [(place, *each) for place, each in enumerate(placed) if kind in each[1].makes]
-        if not (makers or _is_sent_by_intake(reads)):
-            yield f"reads {kind.name}, which nothing makes"
-        if any(place > at for place, _, _ in makers):
-            yield f"reads {kind.name}, which a later calculation makes"
-        is_kept_here = any(made_in is stage for _, made_in, _ in makers)
-        if is_kept_here and stage.split_by == DAY and not (DAY in calculation.per and reads.days == SAME_DAY):
-            yield f"reads {kind.name} of other days, which other partitions of {stage.name} keep"
-        if DAY in kind.parts and not reads.is_cue and (reads.days.ahead or not calculation.is_dated):
-            yield f"reads {kind.name} of later days, which a replay or an archive would not have"
-        if not isinstance(reads.source, FactKind) and (shared_out := _shared_out_as(reads, placed)):
-            yield f"reads {kind.name}, which reaches stages only as {shared_out.name}"
+        faults = [*_faults_in_source(reads, placed, at), *_faults_in_days(reads, stage, calculation)]
+        yield from (f"reads {reads.kind.name}{fault}" for fault in faults)
+
+
+def _faults_in_source(reads: Reads, placed: Sequence[_Placed], at: int) -> Iterator[str]:
+    made_at = [place for place, (_, calculation) in enumerate(placed) if reads.kind in calculation.makes]
+    if not (made_at or _is_sent_by_intake(reads)):
+        yield ", which nothing makes"
+    if any(place > at for place in made_at):
+        yield ", which a later calculation makes"
+    if reads.kind is not reads.source and (shared_out := _shared_out_as(reads, placed)):
+        yield f", which reaches stages only as the facts of {shared_out.name} that intake shares out"
+
+
+def _faults_in_days(reads: Reads, stage: Stage, calculation: Calculation[Any]) -> Iterator[str]:
+    is_kept_here = any(reads.kind in each.makes for each in stage.calculations)
+    is_of_own_day = DAY in calculation.per and reads.days == SAME_DAY
+    if is_kept_here and stage.split_by == DAY and not is_of_own_day:
+        yield f" of other days, which other partitions of {stage.name} keep"
+    is_looking_ahead = reads.days.ahead or not calculation.is_dated
+    if DAY in reads.kind.parts and is_looking_ahead and not reads.is_cue:
+        yield " of later days, which a replay or an archive would not have"
 
 
 def _is_sent_by_intake(reads: Reads) -> bool:
