@@ -92,7 +92,7 @@ def _flow(
     lines: dict[tuple[Any, ...], int] = {}
     for row in rows:
         if not row.faults and (first := lines.setdefault(label(row), row.line)) != row.line:
-            name = " ".join(str(part) for part in label(row) if part)
+            name = " ".join(str(part) for part in label(row) or key.values() if part)
             faults.append(Fault(row.line, f"{name} appears twice: here and on line {first}."))
     faults = faults or strays.lost_from(key, lambda stray: label(stray) not in lines)
     if not faults:
@@ -108,19 +108,21 @@ def _flow(
 def _built(table: InputTable, key: dict[str, Any], rows: list[ParsedRow]) -> Any:
     flow: Any = table.layout.flow
     record: Any = table.layout.row
-    records = []
-    for row in rows:
-        fields = fields_of(table.layout, row.values)
-        records.append(record(**{name: fields.get(name) for name in record.__struct_fields__}))
+    row_fields = [fields_of(table.layout, row.values) for row in rows]
     created_at = max((row.values["created_at"] for row in rows if "created_at" in row.values), default=None)
-    return flow(source=table.source, line=rows[0].line, created_at=created_at, rows=tuple(records), **key)
+    whole = key | {"source": table.source, "line": rows[0].line, "created_at": created_at}
+    if record is None:  # It has no rows of its own, and so takes one line of a file.
+        return flow(**row_fields[0] | whole)
+    records = (record(**{name: fields.get(name) for name in record.__struct_fields__}) for fields in row_fields)
+    return flow(rows=tuple(records), **whole)
 
 
 def _broken_rules(flow: Any, rows: list[ParsedRow]) -> list[Fault]:
     """Validation would find these later, but could not say on which line."""
     if (whole := _complaint(flow)) is None:
         return []
-    alone = [] if isinstance(flow, FundingShares) else [_complaint(replace(flow, rows=(row,))) for row in flow.rows]
+    own_rows = () if isinstance(flow, FundingShares) else getattr(flow, "rows", ())
+    alone = [_complaint(replace(flow, rows=(row,))) for row in own_rows]
     faults = [Fault(row.line, reason) for row, reason in zip(rows, alone, strict=False) if reason]
     return faults or [Fault(flow.line, whole)]
 
