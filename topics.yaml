@@ -4,6 +4,7 @@
 # A flow topic has one partition, so that the first of two conflicting flows is the same in every replay. The two that
 # the readings stage takes go by Kafka's timestamps instead, and have as many partitions as that stage.
 # State is laid out by partition, so a count cannot change under a prefix that is in use.
+# Events and summaries list flows and results in the order that they have here.
 version: 1
 
 retention:

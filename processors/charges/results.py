@@ -1,4 +1,4 @@
-"""What the charges processor publishes, and its tables."""
+"""What the charges stage publishes, and its tables."""
 
 from collections.abc import Iterator
 from datetime import datetime

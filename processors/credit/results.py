@@ -1,4 +1,4 @@
-"""What the credit processor publishes, and its tables."""
+"""What the credit stage publishes, and its tables."""
 
 from collections.abc import Iterator
 from datetime import date

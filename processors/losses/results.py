@@ -1,4 +1,4 @@
-"""What the losses processor publishes, and its tables."""
+"""What the losses stage publishes, and its tables."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""What results have in common, and the two that any processor may publish."""
+"""What results have in common, and the two that any stage may publish."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date

@@ -1,4 +1,4 @@
-"""What the registry processor publishes, and its tables."""
+"""What the registry stage publishes, and its tables."""
 
 from collections.abc import Iterator
 from datetime import date, datetime

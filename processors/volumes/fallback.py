@@ -1,4 +1,4 @@
-"""At SAA's deadline, telling the losses processor to default a part, and offering the reference day's volumes."""
+"""At SAA's deadline, telling the losses stage to default a part, and offering the reference day's volumes."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date

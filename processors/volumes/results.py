@@ -1,4 +1,4 @@
-"""What the volumes processors publish."""
+"""What the volumes stage publishes."""
 
 from collections.abc import Iterator
 from datetime import date

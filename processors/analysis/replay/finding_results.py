@@ -29,7 +29,7 @@ LOSS_STANDING = GRAPH.reach_of(INDICATIVE_TLM).keys() - DAILY
 
 
 def standing_of(history: History) -> Standing:
-    """Registration, hedges, loss factors and parameters, as the losses processor would hold them."""
+    """Registration, hedges, loss factors and parameters, as the losses stage would hold them."""
     with Pipeline() as pipeline:
         for message in history.only(LOSS_STANDING):
             pipeline.feed(message)
