@@ -10,6 +10,8 @@ from msgspec.structs import asdict, replace
 
 from processors.analysis.explain.needs import circumstances_of, flows_among
 from processors.analysis.history.headings import flow_in
+from processors.analysis.replay.replaying import results_of
+from processors.analysis.replay.verification import fingerprints_of, within
 from processors.engine import ancestors as ancestry
 from processors.engine.ancestors import Ancestors, Need
 from processors.engine.declared import DeclaredProcessor
@@ -21,6 +23,7 @@ from processors.flows.codec import Codec
 from processors.flows.stages import GRAPH
 from processors.losses.calculations import TLM
 from processors.market.events import Event
+from processors.market.periods import Dates
 from processors.market.records import Record, pack
 from processors.market.results import Status
 from processors.runtime.local import calculate
@@ -143,3 +146,14 @@ def test_ancestors_that_overlook_the_defaults_are_caught(monkeypatch):
     monkeypatch.setattr(ancestry.Ancestors, "_overdue_among", lambda *_: [])
     with pytest.raises(AssertionError, match="rests on a"):
         check_some_jobs(TLM)
+
+
+@pytest.mark.parametrize("name", MARKETS)
+def test_a_replay_of_any_one_day_or_month_gives_what_the_whole_history_does(name):
+    market = history(*MARKETS[name])
+    whole = fingerprints_of(results_of(market))
+    periods = sorted({period for period, _, _ in whole if period})
+    for dates in map(Dates.of, periods):
+        part = fingerprints_of(results_of(market.between(dates.first, dates.last)))
+        assert within(part, dates, undated=False) == within(whole, dates, undated=False) != {}
+    assert periods
