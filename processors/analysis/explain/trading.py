@@ -2,16 +2,19 @@
 
 from collections.abc import Collection, Iterator
 from fractions import Fraction
+from itertools import compress
+from typing import Literal
 
 import numpy as np
 
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
 from processors.market.flows import SystemPrices, as_grid
-from processors.market.quantities import WH_PER_MWH, Floats, mwh, pounds
+from processors.market.quantities import WH_PER_MWH, Floats, Ints, mwh, pounds
 from processors.market.results import Status
 from processors.runtime.local import Pipeline
 from processors.trading.balancing import Accepted
+from processors.trading.bills import Bill
 from processors.trading.calculations import INVOICES, TRADING
 from processors.trading.flows import WHOLE_PPB, Contracts
 from processors.trading.invoices import Invoice, RunInvoices
@@ -21,6 +24,11 @@ from processors.trading.working import TradingWorking
 _ROUNDING = "the periods' figures, to the penny"
 _MOST_LINKS = 3
 _PERIOD_PLACES = 12
+
+
+def reallocation_symbol(bm_unit: str, party: str) -> str:
+    """Of the step for what a unit reallocates to a party. Its numbers include the unit's metered volume."""
+    return f"QCE[{bm_unit} to {party}]"
 
 
 def _working(pipeline: Pipeline, figure: Figure) -> RunWorking:
@@ -46,44 +54,58 @@ def _sheet(figure: Figure, run: RunWorking) -> Sheet:
     return sheet
 
 
+def _when(figure: Figure) -> str:
+    return f"period {figure.period} of {figure.day} {figure['run_type']}"
+
+
 def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
-    settled = _working(pipeline, figure)
-    working, invoices = settled.charges, pipeline.work_out(INVOICES, figure.day, figure["run_type"])
+    run = _working(pipeline, figure)
+    invoices = pipeline.work_out(INVOICES, figure.day, figure["run_type"])
     assert isinstance(invoices, RunInvoices), "a run that has a working has bills"
     _check_party(figure, invoices.by_party)
-    sheet, party, run = _sheet(figure, settled), figure["party"], figure.keys[:2]
+    party = figure["party"]
+    sheet = _sheet(figure, run)
     sheet.notes += [f"Warning: {text}." for text in invoices.warnings]
-    bill, accounts, balancing = invoices.by_party[party].bill, working.accounts, working.balancing
-    own = np.flatnonzero([name == party for name, _ in accounts.names])
-    led = np.flatnonzero(np.isin(accounts.of_unit[balancing.places], own))
+
+    working = run.charges
+    account_rows = np.flatnonzero([name == party for name, _ in working.accounts.names])
+    balancing_rows = np.flatnonzero(np.isin(working.accounts.of_unit[working.balancing.places], account_rows))
+    _set_out_net(sheet, working, invoices.by_party[party].bill, account_rows, balancing_rows)
+    _set_out_invoice(sheet, invoices.by_party[party])
+    _link_largest_cashflows(sheet, working, account_rows, balancing_rows)
+    title = f"Net Trading Charges of {party} for {figure.day} {figure['run_type']}"
+    return sheet.finish(title, "net", 2, POUNDS, invoices.lineage)
+
+
+def _set_out_net(sheet: Sheet, working: TradingWorking, bill: Bill, account_rows: Ints, balancing_rows: Ints) -> None:
+    """The rows are the party's own, among the accounts and among the units that have balancing volumes."""
     terms = []
     for symbol, sign, pence, cashflow, rows, meaning, clause in (
-        ("CAEI", "+", bill.imbalance_pence, accounts.caei, own, "Energy imbalance", "T4.7"),
-        ("CND", "+", bill.non_delivery_pence, balancing.cnd, led, "Non-delivery", "T4.8"),
-        ("CBM", "-", bill.bm_pence, balancing.cbm, led, "BM Unit cashflow", "T3.11"),
-        ("RCRC", "-", bill.residual_pence, working.rcrc, own, "Residual", "T4.10"),
+        ("CAEI", "+", bill.imbalance_pence, working.accounts.caei, account_rows, "Energy imbalance", "T4.7"),
+        ("CND", "+", bill.non_delivery_pence, working.balancing.cnd, balancing_rows, "Non-delivery", "T4.8"),
+        ("CBM", "-", bill.bm_pence, working.balancing.cbm, balancing_rows, "BM Unit cashflow", "T3.11"),
+        ("RCRC", "-", bill.residual_pence, working.rcrc, account_rows, "Residual", "T4.10"),
     ):
         if pence is not None and cashflow is not None:
             _set_out_charge(sheet, symbol, cashflow.period_totals(rows), pence, meaning, clause)
             terms.append(f"{sign} {symbol}")
     if bill.other_pence is not None:
-        terms.append(
-            f"+ {sheet.given('other', pounds(bill.other_pence), POUNDS, 'the charges that are taken as given')}"
-        )
-    sheet.step(
-        "net", " ".join(terms)[2:], pounds(bill.net_pence), POUNDS, "What the party pays", Rule("Code T1.2, T5.3.3")
-    )
-    _set_out_invoice(sheet, invoices.by_party[party])
-    sheet.see_also += [
-        Figure.of("imbalance", *run, column + 1, *accounts.names[own[row]])
-        for row, column in _largest(accounts.caei.gbp[own])
-    ]
-    sheet.see_also += [
-        Figure.of("unit-charge", *run, column + 1, working.inputs.energy.bm_units[balancing.places[led[row]]])
-        for row, column in _largest(np.abs(balancing.cbm.gbp[led]) + np.abs(balancing.cnd.gbp[led]))
-    ]
-    title = f"Net Trading Charges of {party} for {figure.day} {figure['run_type']}"
-    return sheet.finish(title, "net", 2, POUNDS, invoices.lineage)
+        sheet.given("other", pounds(bill.other_pence), POUNDS, "the charges that are taken as given")
+        terms.append("+ other")
+    formula = " ".join(terms).removeprefix("+ ")
+    sheet.step("net", formula, pounds(bill.net_pence), POUNDS, "What the party pays", Rule("Code T1.2, T5.3.3"))
+
+
+def _link_largest_cashflows(sheet: Sheet, working: TradingWorking, account_rows: Ints, balancing_rows: Ints) -> None:
+    day, run_type = sheet.figure.day, sheet.figure["run_type"]
+    accounts, balancing = working.accounts, working.balancing
+    for row, at in _largest(accounts.caei.gbp[account_rows]):
+        party, account = accounts.names[account_rows[row]]
+        sheet.see_also.append(Figure.of("imbalance", day, run_type, at + 1, party, account))
+    unit_gbp = np.abs(balancing.cbm.gbp[balancing_rows]) + np.abs(balancing.cnd.gbp[balancing_rows])
+    for row, at in _largest(unit_gbp):
+        unit = working.inputs.energy.bm_units[balancing.places[balancing_rows[row]]]
+        sheet.see_also.append(Figure.of("unit-charge", day, run_type, at + 1, unit))
 
 
 def _set_out_invoice(sheet: Sheet, invoice: Invoice) -> None:
@@ -112,202 +134,291 @@ def _set_out_charge(sheet: Sheet, symbol: str, periods: list[Fraction], pence: i
 
 
 def _largest(values: Floats) -> Iterator[tuple[int, int]]:
+    """The row and column of the few values that are furthest from zero."""
     for cell in np.argsort(-np.abs(values), axis=None, kind="stable")[:_MOST_LINKS].tolist():
         if values.flat[cell]:
             yield divmod(cell, values.shape[1])
 
 
-def _prices(sheet: Sheet, working: TradingWorking, at: int) -> None:
+def _give_prices(sheet: Sheet, working: TradingWorking, at: int) -> None:
     sheet.given("SBP", working.inputs.prices.buy_gbp_per_mwh[at], PRICE, "System Buy Price")
     sheet.given("SSP", working.inputs.prices.sell_gbp_per_mwh[at], PRICE, "System Sell Price")
 
 
 def explain_imbalance(pipeline: Pipeline, figure: Figure) -> Explanation:
-    settled = _working(pipeline, figure)
-    working, used = settled.charges, settled.lineage
-    _check_party(figure, settled.billed)
-    accounts, party, at = working.accounts, figure["party"], figure.period - 1
-    if (party, figure["account"]) not in accounts.names:
-        held = " or ".join(letter or "left out" for name, letter in accounts.names if name == party)
+    run = _working(pipeline, figure)
+    _check_party(figure, run.billed)
+    names, party = run.charges.accounts.names, figure["party"]
+    if (party, figure["account"]) not in names:
+        held = " or ".join(letter or "left out" for name, letter in names if name == party)
         raise NoSuchFigureError(f"for {party} that day, the account is {held or 'none: it has no units or contracts'}")
-    sheet, row = _sheet(figure, settled), list(accounts.names).index((party, figure["account"]))
-    _prices(sheet, working, at)
-    credited, balanced, deviated = _set_out_units(sheet, working, row, at)
-    for symbol, terms, value, meaning, clause in (
-        ("QACE", credited, accounts.qace_mwh, "Credited energy", "T4.6.1"),
-        ("QABS", balanced, accounts.qabs_mwh, "Balancing volume", "T4.6.2"),
-        ("QADE", deviated, accounts.qade_mwh, "Deviation of secondary units", "T4.6.2A"),
-    ):
-        sheet.step(symbol, " + ".join(terms) or "0", float(value[row, at]), MWH, meaning, Rule(f"Code {clause}"))
-    sheet.given("sold", float(accounts.sold_mwh[row, at]), MWH, "net contracts sold")
-    qaei = float(accounts.qaei_mwh[row, at])
-    sheet.step("QAEI", "QACE + QADE - QABS - sold", qaei, MWH, "Energy imbalance", Rule("Code T4.6.3"))
-    formula = "0" if party == working.inputs.operator else "-QAEI x SSP" if qaei > 0 else "-QAEI x SBP"
-    meaning = "The System Operator pays no imbalance" if formula == "0" else "What the party pays for it"
-    sheet.step("CAEI", formula, float(accounts.caei.gbp[row, at]), POUNDS, meaning, Rule("Code T4.7.1"))
-    if working.rcrc is not None:
-        sheet.given(
-            "weight",
-            float(accounts.weight_mwh[row, at]),
-            MWH,
-            "its QCE from delivering units less that from offtaking ones",
-        )
-        sheet.given(
-            "all weights", float(accounts.weight_mwh[:, at].sum()), MWH, "every account's, interconnectors left out"
-        )
-        sheet.given("all CAEI", float(accounts.caei.gbp[:, at].sum()), POUNDS, "every account's imbalance cashflow")
-        formula, meaning = "weight / all weights x all CAEI", "Its share of the residual, which it receives"
-        sheet.step("RCRC", formula, float(working.rcrc.gbp[row, at]), POUNDS, meaning, Rule("Code T4.10"))
-    when = f"period {figure.period} of {figure.day} {figure['run_type']}"
-    title = f"Imbalance cashflow of {' '.join(figure.keys[3:])} in {when}"
-    return sheet.finish(title, "CAEI", 2, POUNDS, used)
+    sheet = _sheet(figure, run)
+    _AccountPeriod(sheet, run.charges, names.index((party, figure["account"]))).set_out()
+    title = f"Imbalance cashflow of {' '.join(figure.keys[3:])} in {_when(figure)}"
+    return sheet.finish(title, "CAEI", 2, POUNDS, run.lineage)
 
 
-def _set_out_units(sheet: Sheet, working: TradingWorking, row: int, at: int) -> tuple[list[str], list[str], list[str]]:
-    """The terms of an account's QACE, QABS and QADE."""
-    run, energy, balancing, moved = working.inputs.energy, working.energy, working.balancing, working.reallocated
-    balanced_row = dict(zip(balancing.places.tolist(), range(len(balancing.places)), strict=True))
-    credited, balanced, deviated, given_away = [], [], [], dict[int, list[str]]()
-    is_own = working.accounts.of_unit == row
-    for move in np.flatnonzero(is_own[moved.places] | (working.accounts.of_reallocation == row)).tolist():
-        flow, place = working.inputs.reallocations, int(moved.places[move])
+class _AccountPeriod:
+    """One energy account in the period of the sheet's figure. A `place` is a unit's, among the run's units."""
+
+    def __init__(self, sheet: Sheet, working: TradingWorking, row: int) -> None:
+        self._sheet, self._working, self._row = sheet, working, row
+        self._at = sheet.figure.period - 1
+        self._balancing_rows = {place: row for row, place in enumerate(working.balancing.places.tolist())}
+        self._qace_terms: list[str] = []
+        self._qabs_terms: list[str] = []
+        self._qade_terms: list[str] = []
+        self._reallocated: dict[int, list[str]] = {}
+        """By place, the symbols of what each unit reallocates."""
+
+    def set_out(self) -> None:
+        accounts = self._working.accounts
+        _give_prices(self._sheet, self._working, self._at)
+        is_own_unit = accounts.of_unit == self._row
+        is_given_or_received = is_own_unit[self._working.reallocated.places] | (accounts.of_reallocation == self._row)
+        for move in np.flatnonzero(is_given_or_received).tolist():
+            self._set_out_reallocation(move)
+        for place in np.flatnonzero(is_own_unit).tolist():
+            self._set_out_credited_energy(place)
+            if place in self._balancing_rows:
+                self._set_out_balancing(place)
+        self._set_out_imbalance()
+        self._set_out_cashflow()
+        self._set_out_residual()
+
+    def _set_out_reallocation(self, move: int) -> None:
+        working, at = self._working, self._at
+        flow, moved = working.inputs.reallocations, working.reallocated
         assert flow
+        place = int(moved.places[move])
+        share_ppb = int(as_grid(flow.share_ppb, flow.settlement_date)[moved.rows[move], at])
+        fixed_wh = int(as_grid(flow.fixed_wh, flow.settlement_date)[moved.rows[move], at])
+        balancing_row = self._balancing_rows.get(place)
+        qbs_wh = 0 if balancing_row is None else int(working.balancing.qbs_wh[balancing_row, at])
         numbers = {
-            "QM": mwh(int(energy.qm_wh[place, at])),
-            "QBS": mwh(int(balancing.qbs_wh[balanced_row[place], at])) if place in balanced_row else 0,
-            "percent": mwh(100 * WH_PER_MWH * int(as_grid(flow.share_ppb, flow.settlement_date)[moved.rows[move], at]))
-            / WHOLE_PPB,
-            "fixed": mwh(int(as_grid(flow.fixed_wh, flow.settlement_date)[moved.rows[move], at])),
-            "TLM": float(energy.tlm[place, at]),
+            "QM": self._qm_mwh(place),
+            "QBS": mwh(qbs_wh),
+            "percent": Fraction(100 * share_ppb, WHOLE_PPB),
+            "fixed": mwh(fixed_wh),
+            "TLM": self._tlm(place),
         }
-        qce, who = float(moved.qce_mwh[move, at]), f"{run.bm_units[place]} to {moved.parties[move]}"
-        formula = "((QM - QBS) x percent / 100 + fixed) x TLM"
-        formula = f"floor({formula}, 3)" if qce > 0 else f"-floor(-{formula}, 3)" if qce < 0 else "0"
-        symbol = sheet.step(
-            f"QCE[{who}]", formula, qce, MWH, "Reallocated, cut towards zero", Rule("Code T4.5.1 a"), using=numbers
-        )
-        given_away.setdefault(place, []).append(symbol)
-        credited += [symbol] if working.accounts.of_reallocation[move] == row else []
-    for place in np.flatnonzero(is_own).tolist():
-        unit, qm, tlm = run.bm_units[place], mwh(int(energy.qm_wh[place, at])), float(energy.tlm[place, at])
-        adjusted, away = float(energy.loss_adjusted_mwh[place, at]), given_away.get(place, [])
-        if run.types[place] != "V" and (adjusted or away):
-            formula, value = (
-                " - ".join(["QM x TLM" if qm else "H", *away]),
-                adjusted - float(sum(sheet[each] for each in away)),
-            )
-            using = {"QM": qm, "TLM": tlm, "H": adjusted}
-            credited.append(
-                sheet.step(
-                    f"QCE[{unit}]", formula, value, MWH, "Left to the Lead Party", Rule("Code T4.5.1 b"), using=using
-                )
-            )
-            sheet.see_also += (
-                [Figure.of("tlm", *sheet.figure.keys[:3], unit)] if qm and len(sheet.see_also) < _MOST_LINKS else []
-            )
-        if (own := balanced_row.get(place)) is not None:
-            name, wh = ("QSND", balancing.qsnd_wh) if run.types[place] == "V" else ("QBS", balancing.qbs_wh)
-            if volume := float(wh[own, at]) / WH_PER_MWH:
-                using = {name: volume, "TLM": tlm}
-                balanced.append(
-                    sheet.step(
-                        f"QABS[{unit}]",
-                        f"{name} x TLM",
-                        volume * tlm,
-                        MWH,
-                        "Its balancing volume",
-                        Rule("Code T4.6.2"),
-                        using=using,
-                    )
-                )
-            if run.types[place] == "V" and (qde := float(balancing.qde_wh[own, at]) / WH_PER_MWH):
-                using = {"QDE": qde, "WM": float(balancing.wm[own, at]), "TLM": tlm}
-                value = qde * float(balancing.wm[own, at]) * tlm
-                deviated.append(
-                    sheet.step(
-                        f"QADE[{unit}]",
-                        "QDE x WM x TLM",
-                        value,
-                        MWH,
-                        "What it traded",
-                        Rule("Code T4.3AA, T4.3C.1"),
-                        using=using,
-                    )
-                )
-            sheet.see_also += (
-                [Figure.of("unit-charge", *sheet.figure.keys[:3], unit)] if balancing.has_acceptance[own, at] else []
-            )
-    return credited, balanced, deviated
+        qce = float(moved.qce_mwh[move, at])
+        symbol = reallocation_symbol(self._unit(place), moved.parties[move])
+        formula = _cut_towards_zero("((QM - QBS) x percent / 100 + fixed) x TLM", qce)
+        meaning = "Reallocated, cut towards zero"
+        self._sheet.step(symbol, formula, qce, MWH, meaning, Rule("Code T4.5.1 a"), using=numbers)
+        self._reallocated.setdefault(place, []).append(symbol)
+        if working.accounts.of_reallocation[move] == self._row:
+            self._qace_terms.append(symbol)
+
+    def _set_out_credited_energy(self, place: int) -> None:
+        sheet = self._sheet
+        adjusted = float(self._working.energy.loss_adjusted_mwh[place, self._at])
+        reallocated = self._reallocated.get(place, [])
+        if self._is_secondary(place) or not (adjusted or reallocated):
+            return
+        qm = self._qm_mwh(place)
+        symbol = f"QCE[{self._unit(place)}]"
+        formula = " - ".join(["QM x TLM" if qm else "H", *reallocated])
+        left = adjusted - float(sum(sheet[each] for each in reallocated))
+        numbers = {"QM": qm, "TLM": self._tlm(place), "H": adjusted}
+        sheet.step(symbol, formula, left, MWH, "Left to the Lead Party", Rule("Code T4.5.1 b"), using=numbers)
+        self._qace_terms.append(symbol)
+        if qm and len(sheet.see_also) < _MOST_LINKS:
+            self._link("tlm", place)
+
+    def _set_out_balancing(self, place: int) -> None:
+        balancing = self._working.balancing
+        cell = self._balancing_rows[place], self._at
+        if self._is_secondary(place):
+            self._set_out_balancing_volume(place, "QSND", float(balancing.qsnd_wh[cell]) / WH_PER_MWH)
+            self._set_out_deviation(place, float(balancing.qde_wh[cell]) / WH_PER_MWH, float(balancing.wm[cell]))
+        else:
+            self._set_out_balancing_volume(place, "QBS", float(balancing.qbs_wh[cell]) / WH_PER_MWH)
+        if balancing.has_acceptance[cell]:
+            self._link("unit-charge", place)
+
+    def _set_out_balancing_volume(self, place: int, name: str, volume_mwh: float) -> None:
+        if not volume_mwh:
+            return
+        tlm = self._tlm(place)
+        symbol = f"QABS[{self._unit(place)}]"
+        numbers = {name: volume_mwh, "TLM": tlm}
+        rule = Rule("Code T4.6.2")
+        self._sheet.step(symbol, f"{name} x TLM", volume_mwh * tlm, MWH, "Its balancing volume", rule, using=numbers)
+        self._qabs_terms.append(symbol)
+
+    def _set_out_deviation(self, place: int, qde_mwh: float, wm: float) -> None:
+        if not qde_mwh:
+            return
+        tlm = self._tlm(place)
+        symbol = f"QADE[{self._unit(place)}]"
+        numbers = {"QDE": qde_mwh, "WM": wm, "TLM": tlm}
+        rule = Rule("Code T4.3AA, T4.3C.1")
+        self._sheet.step(symbol, "QDE x WM x TLM", qde_mwh * wm * tlm, MWH, "What it traded", rule, using=numbers)
+        self._qade_terms.append(symbol)
+
+    def _set_out_imbalance(self) -> None:
+        sheet, accounts = self._sheet, self._working.accounts
+        for symbol, terms, grid, meaning, clause in (
+            ("QACE", self._qace_terms, accounts.qace_mwh, "Credited energy", "T4.6.1"),
+            ("QABS", self._qabs_terms, accounts.qabs_mwh, "Balancing volume", "T4.6.2"),
+            ("QADE", self._qade_terms, accounts.qade_mwh, "Deviation of secondary units", "T4.6.2A"),
+        ):
+            sheet.step(symbol, " + ".join(terms) or "0", self._own(grid), MWH, meaning, Rule(f"Code {clause}"))
+        sheet.given("sold", self._own(accounts.sold_mwh), MWH, "net contracts sold")
+        qaei = self._own(accounts.qaei_mwh)
+        sheet.step("QAEI", "QACE + QADE - QABS - sold", qaei, MWH, "Energy imbalance", Rule("Code T4.6.3"))
+
+    def _set_out_cashflow(self) -> None:
+        sheet, working = self._sheet, self._working
+        if sheet.figure["party"] == working.inputs.operator:
+            formula = "0"
+            meaning = "The System Operator pays no imbalance"
+        else:
+            formula = "-QAEI x SSP" if sheet["QAEI"] > 0 else "-QAEI x SBP"
+            meaning = "What the party pays for it"
+        sheet.step("CAEI", formula, self._own(working.accounts.caei.gbp), POUNDS, meaning, Rule("Code T4.7.1"))
+
+    def _set_out_residual(self) -> None:
+        sheet, accounts, rcrc = self._sheet, self._working.accounts, self._working.rcrc
+        if rcrc is None:
+            return
+        all_weights = float(accounts.weight_mwh[:, self._at].sum())
+        all_caei = float(accounts.caei.gbp[:, self._at].sum())
+        weight = self._own(accounts.weight_mwh)
+        sheet.given("weight", weight, MWH, "its QCE from delivering units less that from offtaking ones")
+        sheet.given("all weights", all_weights, MWH, "every account's, interconnectors left out")
+        sheet.given("all CAEI", all_caei, POUNDS, "every account's imbalance cashflow")
+        meaning = "Its share of the residual, which it receives"
+        sheet.step("RCRC", "weight / all weights x all CAEI", self._own(rcrc.gbp), POUNDS, meaning, Rule("Code T4.10"))
+
+    def _own(self, by_account: Floats) -> float:
+        return float(by_account[self._row, self._at])
+
+    def _unit(self, place: int) -> str:
+        return self._working.inputs.energy.bm_units[place]
+
+    def _is_secondary(self, place: int) -> bool:
+        return self._working.inputs.energy.types[place] == "V"
+
+    def _qm_mwh(self, place: int) -> Fraction:
+        return mwh(int(self._working.energy.qm_wh[place, self._at]))
+
+    def _tlm(self, place: int) -> float:
+        return float(self._working.energy.tlm[place, self._at])
+
+    def _link(self, kind: str, place: int) -> None:
+        figure = self._sheet.figure
+        self._sheet.see_also.append(Figure.of(kind, figure.day, figure["run_type"], figure.period, self._unit(place)))
+
+
+def _cut_towards_zero(formula: str, value_mwh: float) -> str:
+    """To whole kWh. Formulas have only `floor`, so what is negative is turned over and back."""
+    if value_mwh > 0:
+        return f"floor({formula}, 3)"
+    if value_mwh < 0:
+        return f"-floor(-{formula}, 3)"
+    return "0"
 
 
 def explain_unit_charge(pipeline: Pipeline, figure: Figure) -> Explanation:
-    settled = _working(pipeline, figure)
-    working, used = settled.charges, settled.lineage
-    balancing, unit, at = working.balancing, figure["bm_unit"], figure.period - 1
-    units = [working.inputs.energy.bm_units[place] for place in balancing.places]
-    accepted = [name for name, has in zip(units, balancing.has_acceptance[:, at], strict=True) if has]
+    run = _working(pipeline, figure)
+    working, unit = run.charges, figure["bm_unit"]
+    units = [working.inputs.energy.bm_units[place] for place in working.balancing.places]
+    has_acceptance = working.balancing.has_acceptance[:, figure.period - 1]
+    accepted = list(compress(units, has_acceptance))
     if unit not in accepted:
         raise not_among(f"in period {figure.period} there is no acceptance for", unit, accepted)
-    sheet, row = _sheet(figure, settled), units.index(unit)
-    _prices(sheet, working, at)
-    sheet.given("QM", mwh(int(working.energy.qm_wh[balancing.places[row], at])), MWH, "its metered volume")
-    sheet.given("TLM", float(working.energy.tlm[balancing.places[row], at]), "", "its Transmission Loss Multiplier")
-    sheet.given(
-        "FPN", mwh(int(balancing.expected_wh[row, at])), MWH, "its baseline if it has one, and otherwise its FPN"
-    )
-    cell = row * len(working.sbp) + at
-    offers, bids = (
-        _pairs(sheet, working, side, cell, name)
-        for side, name in ((balancing.offers, "offer"), (balancing.bids, "bid"))
-    )
-    qbs = mwh(int(balancing.qbs_wh[row, at]))
-    sheet.given(
-        "other", qbs - sum(sheet[f"volume[{each}]"] for each in (*offers, *bids)), MWH, "other balancing volume"
-    )
-    offered, bid = (" + ".join(f"volume[{each}]" for each in side) or "0" for side in (offers, bids))
-    sheet.step("QBS", f"{offered} + {bid} + other", qbs, MWH, "Balancing volume", Rule("Code T4.3.2"))
-    sheet.step("QME", "FPN + QBS", sheet["FPN"] + qbs, MWH, "Expected metered volume", Rule("Code T4.3.3"))
-    value = " + ".join(f"volume[{each}] x price[{each}]" for each in (*offers, *bids))
-    sheet.step(
-        "CBM",
-        f"TLM x ({value})",
-        float(balancing.cbm.gbp[row, at]),
-        POUNDS,
-        "BM Unit cashflow",
-        Rule("Code T3.10, T3.11"),
-    )
-    qndo, qndb = (mwh(int(each[row, at])) for each in (balancing.qndo_wh, balancing.qndb_wh))
-    sheet.step("QNDO", f"min(max(QME - QM, 0), {offered})", qndo, MWH, "Offers not delivered", Rule("Code T4.8.1"))
-    sheet.step("QNDB", f"max(min(QME - QM, 0), {bid})", qndb, MWH, "Bids not delivered", Rule("Code T4.8.2"))
-    charged = []
-    for total, side, limit, price in (("QNDO", offers, min, "SBP"), ("QNDB", bids, max, "SSP")):
-        left = [total]
-        for each in side:
-            share = limit(sheet[total] - sum(sheet[name] for name in left[1:]), sheet[f"volume[{each}]"])
-            formula = f"{limit.__name__}({' - '.join(left)}, volume[{each}])"
-            left.append(
-                sheet.step(
-                    f"part[{each}]", formula, share, MWH, f"This pair's part of {total}", Rule("Code T4.8.3 to 10")
-                )
-            )
-            charged.append(f"part[{each}] x {'max' if limit is min else 'min'}(price[{each}] - {price}, 0)")
-    formula, meaning = f"TLM x ({' + '.join(charged)})", "Non-delivery charge"
-    sheet.step("CND", formula, float(balancing.cnd.gbp[row, at]), POUNDS, meaning, Rule("Code T4.8.11 to 13"))
-    return sheet.finish(
-        f"BM Unit cashflow of {unit} in period {figure.period} of {figure.day} {figure['run_type']}",
-        "CBM",
-        2,
-        POUNDS,
-        used,
-    )
+    sheet = _sheet(figure, run)
+    _UnitPeriod(sheet, working, units.index(unit)).set_out()
+    return sheet.finish(f"BM Unit cashflow of {unit} in {_when(figure)}", "CBM", 2, POUNDS, run.lineage)
 
 
-def _pairs(sheet: Sheet, working: TradingWorking, side: Accepted, cell: int, kind: str) -> list[str]:
-    """In the order in which they take non-delivery."""
-    assert working.inputs.acceptances
-    names = []
-    for at in np.flatnonzero(side.cells == cell):
-        names.append(name := f"{kind} {working.inputs.acceptances.pairs[side.pairs[at]]}")
-        sheet.given(f"volume[{name}]", mwh(int(side.volume_wh[at])) * (1 if kind == "offer" else -1), MWH, "accepted")
-        sheet.given(f"price[{name}]", float(side.gbp_per_mwh[at]), PRICE, "its price")
-    return names
+class _UnitPeriod:
+    """One unit's acceptances in the period of the sheet's figure. A pair is named like "offer 1" or "bid -1"."""
+
+    def __init__(self, sheet: Sheet, working: TradingWorking, balancing_row: int) -> None:
+        self._sheet, self._working, self._row = sheet, working, balancing_row
+        self._at = sheet.figure.period - 1
+
+    def set_out(self) -> None:
+        balancing = self._working.balancing
+        _give_prices(self._sheet, self._working, self._at)
+        self._give_volumes()
+        offers = self._give_pairs(balancing.offers, "offer", sign=1)
+        bids = self._give_pairs(balancing.bids, "bid", sign=-1)
+        self._set_out_expected_volume(offers, bids)
+        self._set_out_cashflow([*offers, *bids])
+        self._set_out_non_delivery(offers, bids)
+
+    def _give_volumes(self) -> None:
+        sheet, energy, balancing = self._sheet, self._working.energy, self._working.balancing
+        place = balancing.places[self._row]
+        sheet.given("QM", mwh(int(energy.qm_wh[place, self._at])), MWH, "its metered volume")
+        sheet.given("TLM", float(energy.tlm[place, self._at]), "", "its Transmission Loss Multiplier")
+        sheet.given(
+            "FPN", self._own_mwh(balancing.expected_wh), MWH, "its baseline if it has one, and otherwise its FPN"
+        )
+
+    def _give_pairs(self, side: Accepted, kind: str, sign: int) -> list[str]:
+        """Their names, in the order in which they take non-delivery."""
+        acceptances = self._working.inputs.acceptances
+        assert acceptances
+        periods = len(self._working.sbp)
+        pairs = []
+        for each in np.flatnonzero(side.cells == self._row * periods + self._at):
+            pair = f"{kind} {acceptances.pairs[side.pairs[each]]}"
+            self._sheet.given(f"volume[{pair}]", sign * mwh(int(side.volume_wh[each])), MWH, "accepted")
+            self._sheet.given(f"price[{pair}]", float(side.gbp_per_mwh[each]), PRICE, "its price")
+            pairs.append(pair)
+        return pairs
+
+    def _set_out_expected_volume(self, offers: list[str], bids: list[str]) -> None:
+        sheet = self._sheet
+        qbs = self._own_mwh(self._working.balancing.qbs_wh)
+        accepted = sum(sheet[f"volume[{pair}]"] for pair in (*offers, *bids))
+        sheet.given("other", qbs - accepted, MWH, "other balancing volume")
+        formula = f"{_sum_of_volumes(offers)} + {_sum_of_volumes(bids)} + other"
+        sheet.step("QBS", formula, qbs, MWH, "Balancing volume", Rule("Code T4.3.2"))
+        sheet.step("QME", "FPN + QBS", sheet["FPN"] + qbs, MWH, "Expected metered volume", Rule("Code T4.3.3"))
+
+    def _set_out_cashflow(self, pairs: list[str]) -> None:
+        priced = " + ".join(f"volume[{pair}] x price[{pair}]" for pair in pairs)
+        cbm = float(self._working.balancing.cbm.gbp[self._row, self._at])
+        self._sheet.step("CBM", f"TLM x ({priced})", cbm, POUNDS, "BM Unit cashflow", Rule("Code T3.10, T3.11"))
+
+    def _set_out_non_delivery(self, offers: list[str], bids: list[str]) -> None:
+        sheet, balancing = self._sheet, self._working.balancing
+        formula = f"min(max(QME - QM, 0), {_sum_of_volumes(offers)})"
+        sheet.step("QNDO", formula, self._own_mwh(balancing.qndo_wh), MWH, "Offers not delivered", Rule("Code T4.8.1"))
+        formula = f"max(min(QME - QM, 0), {_sum_of_volumes(bids)})"
+        sheet.step("QNDB", formula, self._own_mwh(balancing.qndb_wh), MWH, "Bids not delivered", Rule("Code T4.8.2"))
+        self._share_among_pairs("QNDO", offers, "min")
+        self._share_among_pairs("QNDB", bids, "max")
+        charges = [
+            *(f"part[{pair}] x max(price[{pair}] - SBP, 0)" for pair in offers),
+            *(f"part[{pair}] x min(price[{pair}] - SSP, 0)" for pair in bids),
+        ]
+        formula = f"TLM x ({' + '.join(charges)})"
+        cnd = float(balancing.cnd.gbp[self._row, self._at])
+        sheet.step("CND", formula, cnd, POUNDS, "Non-delivery charge", Rule("Code T4.8.11 to 13"))
+
+    def _share_among_pairs(self, total: str, pairs: list[str], nearer_zero: Literal["min", "max"]) -> None:
+        """Each pair in turn takes what is left of `total`, up to its own volume. Bids' volumes are negative."""
+        sheet = self._sheet
+        choose = min if nearer_zero == "min" else max
+        taken: list[str] = []
+        for pair in pairs:
+            left = sheet[total] - sum(sheet[symbol] for symbol in taken)
+            part = choose(left, sheet[f"volume[{pair}]"])
+            formula = f"{nearer_zero}({' - '.join([total, *taken])}, volume[{pair}])"
+            meaning = f"This pair's part of {total}"
+            taken.append(sheet.step(f"part[{pair}]", formula, part, MWH, meaning, Rule("Code T4.8.3 to 10")))
+
+    def _own_mwh(self, by_unit_wh: Ints | Floats) -> Fraction:
+        return mwh(int(by_unit_wh[self._row, self._at]))
+
+
+def _sum_of_volumes(pairs: list[str]) -> str:
+    return " + ".join(f"volume[{pair}]" for pair in pairs) or "0"
