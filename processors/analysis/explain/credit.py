@@ -9,6 +9,7 @@ from processors.credit.days import ASSESSED, METERED, NOTIFIED, Assessment, earl
 from processors.credit.indebtedness import LEVEL_1_PERCENT, LEVEL_2_PERCENT, Contribution
 from processors.credit.positions import DayPositions
 from processors.credit.windows import CreditWorking
+from processors.engine.state import State
 from processors.market.credit_terms import CreditCover
 from processors.market.quantities import mwh, pounds
 from processors.runtime.local import Pipeline
@@ -16,6 +17,12 @@ from processors.trading.flows import Contracts
 
 CREDIT = Rule("P253 section 2 and Elexon's credit guidance", ours=True)
 
+_MOST_LINKS = 3
+_LEVEL_CONDITIONS = {
+    0: f"CCP <= {LEVEL_1_PERCENT}",
+    1: f"CCP > {LEVEL_1_PERCENT} and CCP <= {LEVEL_2_PERCENT}",
+    2: f"CCP > {LEVEL_2_PERCENT}",
+}
 _MEANINGS = {
     ASSESSED: "0.5 h x its CALF x its capacity, or the part of that which is reallocated",
     NOTIFIED: "its FPN, or the part of that which is reallocated",
@@ -42,27 +49,26 @@ def _working(pipeline: Pipeline, figure: Figure) -> CreditWorking:
 
 
 def explain_position(pipeline: Pipeline, figure: Figure) -> Explanation:
-    day, party, state = figure.day, figure["party"], pipeline.state_for(calculations.CREDIT)
     working = _working(pipeline, figure)
+    state = pipeline.state_for(calculations.CREDIT)
     sheet = Sheet(figure)
-    sheet.given("CAP", working.price_gbp_per_mwh, PRICE, f"the Credit Assessment Price on {day}")
+    sheet.given("CAP", working.price_gbp_per_mwh, PRICE, f"the Credit Assessment Price on {figure.day}")
     if figure["period"]:
-        return _explain_period(sheet, working, Assessment(state, day))
+        return _explain_period(sheet, working, Assessment(state, figure.day))
+    return _explain_day(sheet, working, state)
+
+
+def _explain_day(sheet: Sheet, working: CreditWorking, state: State) -> Explanation:
+    day, party = sheet.figure.day, sheet.figure["party"]
     for each in working.window:
         _set_out_day(sheet, each)
-    sheet.see_also.append(Figure.of("credit", day, party, int(working.period_indebtedness_mwh.argmax()) + 1))
-    traded = (each.day for each in working.window if each.aei_mwh and earliest(state, Contracts, each.day))
-    sheet.see_also += [Figure.of("trading", each, "II", party) for each in list(traded)[-3:]]
-    for symbol, total, meaning in (
-        ("AEI", working.aei_mwh, "Actual"),
-        ("CEI", working.cei_mwh, "Credit Assessment"),
-        ("MEI", working.mei_mwh, "Metered"),
-    ):
-        terms = [value for each in working.window if (value := getattr(each, f"{symbol.lower()}_mwh"))]
-        formula = f"sum({symbol}[day])"
-        sheet.step(symbol, formula, total, MWH, f"{meaning} Energy Indebtedness", CREDIT, using={formula: terms})
-    sheet.step("EI", "AEI + CEI + MEI", working.indebtedness_mwh, MWH, "Energy Indebtedness", CREDIT)
+    _set_out_indebtedness(sheet, working)
     _set_out_level(sheet, working)
+
+    peak_period = int(working.period_indebtedness_mwh.argmax()) + 1
+    sheet.see_also.append(Figure.of("credit", day, party, peak_period))
+    traded_days = [each.day for each in working.window if each.aei_mwh and earliest(state, Contracts, each.day)]
+    sheet.see_also += [Figure.of("trading", each, "II", party) for each in traded_days[-_MOST_LINKS:]]
     sheet.notes.append(_TERMS)
     sheet.notes += [f"There is {warning}." for warning in working.warnings]
     if working.cover_percent is None:
@@ -70,56 +76,60 @@ def explain_position(pipeline: Pipeline, figure: Figure) -> Explanation:
     return sheet.finish(f"Credit Cover Percentage of {party} on {day}", "CCP", 2, "%", working.lineage)
 
 
+def _set_out_indebtedness(sheet: Sheet, working: CreditWorking) -> None:
+    for symbol, total, by_day, meaning in (
+        ("AEI", working.aei_mwh, [each.aei_mwh for each in working.window], "Actual"),
+        ("CEI", working.cei_mwh, [each.cei_mwh for each in working.window], "Credit Assessment"),
+        ("MEI", working.mei_mwh, [each.mei_mwh for each in working.window], "Metered"),
+    ):
+        formula = f"sum({symbol}[day])"
+        terms = {formula: [value for value in by_day if value]}
+        sheet.step(symbol, formula, total, MWH, f"{meaning} Energy Indebtedness", CREDIT, using=terms)
+    sheet.step("EI", "AEI + CEI + MEI", working.indebtedness_mwh, MWH, "Energy Indebtedness", CREDIT)
+
+
 def _explain_period(sheet: Sheet, working: CreditWorking, assessment: Assessment) -> Explanation:
-    """One period's volumes unit by unit, and the day up to it period by period."""
     figure, today = sheet.figure, working.window[-1]
-    party, at = figure["party"], figure.period - 1
-    so_far = "today"
     if today.basis == "CEI":
-        terms = [
-            sheet.given(
-                f"{term.basis}[{term.meaning}]",
-                float(np.broadcast_to(term.period_mwh, len(today.figures.period_mwh))[at]),
-                MWH,
-                _MEANINGS[term.basis],
-            )
-            for term in assessment.terms(party, by_unit=True)
-            if term.total_mwh or np.any(term.period_mwh)
-        ]
-        sold = assessment.sold_wh.get(party)
-        sheet.given("sold", mwh(0 if sold is None else int(sold[at])), MWH, "net contracts sold in the period")
-        periods = today.figures.period_mwh[: at + 1].tolist()
-        sheet.step("this period", " - ".join(["sold", *terms]), periods[at], MWH, "What the period adds", CREDIT)
-        using = {"earlier periods": periods[:at]}
-        sheet.step(so_far, "earlier periods + this period", sum(periods), MWH, "The day so far", CREDIT, using=using)
+        _set_out_day_so_far(sheet, today, assessment)
     else:
-        sheet.given(so_far, today.aei_mwh, MWH, "the day's AEI, since its II run is already due")
+        sheet.given("today", today.aei_mwh, MWH, "the day's AEI, since its II run is already due")
     before = working.indebtedness_mwh - today.cei_mwh - today.mei_mwh - today.aei_mwh
     sheet.given("before", before, MWH, "the earlier days of the window")
-    sheet.see_also.append(Figure.of("credit", figure.day, party))
-    total = float(working.period_indebtedness_mwh[at])
-    sheet.step("EI", f"before + {so_far}", total, MWH, "Energy Indebtedness at the end of the period", CREDIT)
-    when = f"of {party} after period {figure.period} of {figure.day}"
+    total = float(working.period_indebtedness_mwh[figure.period - 1])
+    sheet.step("EI", "before + today", total, MWH, "Energy Indebtedness at the end of the period", CREDIT)
+    sheet.see_also.append(Figure.of("credit", figure.day, figure["party"]))
+    when = f"of {figure['party']} after period {figure.period} of {figure.day}"
     if not working.cover_gbp:
         return sheet.finish(f"Energy Indebtedness {when}", "EI", 3, MWH, working.lineage)
     sheet.given("cover", working.cover_gbp, POUNDS, "the Credit Cover lodged")
-    sheet.step(
-        "CCP",
-        "100 x EI x CAP / cover",
-        100 * sheet["EI"] * sheet["CAP"] / sheet["cover"],
-        "%",
-        "Credit Cover Percentage",
-        CREDIT,
-    )
+    percent = 100 * sheet["EI"] * sheet["CAP"] / sheet["cover"]
+    sheet.step("CCP", "100 x EI x CAP / cover", percent, "%", "Credit Cover Percentage", CREDIT)
     return sheet.finish(f"Credit Cover Percentage {when}", "CCP", 2, "%", working.lineage)
+
+
+def _set_out_day_so_far(sheet: Sheet, today: Contribution, assessment: Assessment) -> None:
+    """The figure's period unit by unit, and the day up to it period by period."""
+    party, at = sheet.figure["party"], sheet.figure.period - 1
+    credited = []
+    for term in assessment.terms(party, by_unit=True):
+        if term.total_mwh or np.any(term.period_mwh):
+            by_period = np.broadcast_to(term.period_mwh, len(today.figures.period_mwh))
+            symbol = f"{term.basis}[{term.meaning}]"
+            credited.append(sheet.given(symbol, float(by_period[at]), MWH, _MEANINGS[term.basis]))
+    sold_wh = assessment.sold_wh.get(party)
+    sheet.given("sold", mwh(0 if sold_wh is None else int(sold_wh[at])), MWH, "net contracts sold in the period")
+    periods = today.figures.period_mwh[: at + 1].tolist()
+    sheet.step("this period", " - ".join(["sold", *credited]), periods[at], MWH, "What the period adds", CREDIT)
+    earlier = {"earlier periods": periods[:at]}
+    sheet.step("today", "earlier periods + this period", sum(periods), MWH, "The day so far", CREDIT, using=earlier)
 
 
 def _set_out_day(sheet: Sheet, each: Contribution) -> None:
     figures, day = each.figures, each.day
     if each.basis == "AEI":
         charges = {"net": pounds(figures.net_pence or 0), "CAP": each.price_gbp_per_mwh}
-        formula, meaning = "net / CAP", f"{day}, from its II run"
-        sheet.step(f"AEI[{day}]", formula, each.aei_mwh, MWH, meaning, CREDIT, using=charges)
+        sheet.step(f"AEI[{day}]", "net / CAP", each.aei_mwh, MWH, f"{day}, from its II run", CREDIT, using=charges)
         return
     volumes = {"sold": mwh(figures.sold_wh), "assessed": figures.assessed_mwh, "FPN": figures.notified_mwh}
     meaning = f"{day}, whose II date has not come" if figures.net_pence is not None else f"{day}, with no II charges"
@@ -136,11 +146,7 @@ def _set_out_level(sheet: Sheet, working: CreditWorking) -> None:
         sheet.given("cover", working.cover_gbp, POUNDS, "the Credit Cover lodged")
         sheet.step("CCP", "100 x EI x CAP / cover", working.cover_percent, "%", "Credit Cover Percentage", CREDIT)
         level = working.level
-        when = (
-            f"CCP <= {LEVEL_1_PERCENT}",
-            f"CCP > {LEVEL_1_PERCENT} and CCP <= {LEVEL_2_PERCENT}",
-            f"CCP > {LEVEL_2_PERCENT}",
-        )[level]
+        when = _LEVEL_CONDITIONS[level]
     if working.material_doubt:
         sheet.step("level", "0", working.level, "", "No level is raised while a material doubt claim is open", CREDIT)
     else:
