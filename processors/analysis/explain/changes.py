@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator
 from decimal import Decimal
 from fractions import Fraction
+from itertools import chain
+from typing import NamedTuple
 
 from processors.analysis.explain.arithmetic import as_decimal
 from processors.charges.returns import MonthInputs
@@ -11,8 +13,16 @@ from processors.market.references import Reference
 
 MOST_CHANGES_SHOWN = 20
 
-_Owner = tuple[str, str]
-"""The party and the GSP Group that a figure is about. Either is empty where it is about them all."""
+
+class _Input(NamedTuple):
+    """One of a month's input figures. Its party or GSP Group is empty where it is about them all."""
+
+    name: str
+    party: str = ""
+    gsp_group: str = ""
+
+
+_Values = Iterator[tuple[_Input, str]]
 
 
 def changed_figures(before: MonthInputs, now: MonthInputs, party: str, group: str) -> list[str]:
@@ -20,12 +30,12 @@ def changed_figures(before: MonthInputs, now: MonthInputs, party: str, group: st
 
     Both months must have been calculated, as only the parameters that were read are compared.
     """
-    old, new = _by_name(before), _by_name(now)
-    changed = [key for key in new | old if old.get(key) != new.get(key)]
-    changed.sort(key=lambda key: (key[0][0] not in (party, ""), key[0][1] not in (group, "")))
+    old, new = _values_of(before), _values_of(now)
+    changed = [each for each in new | old if old.get(each) != new.get(each)]
+    changed.sort(key=lambda each: (each.party not in (party, ""), each.gsp_group not in (group, "")))
     lines = [
-        f"{key[1]} was {old.get(key, 'not given')}, and is now {new.get(key, 'not given')}."
-        for key in changed[:MOST_CHANGES_SHOWN]
+        f"{each.name} was {old.get(each, 'not given')}, and is now {new.get(each, 'not given')}."
+        for each in changed[:MOST_CHANGES_SHOWN]
     ]
     hidden = len(changed) - len(lines)
     return [*lines, f"So did {hidden:,} more figures."] if hidden else lines
@@ -40,36 +50,43 @@ def changed_flows(before: Collection[str], now: Collection[str]) -> Iterator[str
     yield from (f"{each} (no longer used)" for each in sorted(map(str, replaced.values())))
 
 
-def _by_name(inputs: MonthInputs) -> dict[tuple[_Owner, str], str]:
-    return {(owner, name): value for owner, name, value in _figures(inputs)}
+def _values_of(inputs: MonthInputs) -> dict[_Input, str]:
+    return dict(chain(_parameters_and_targets(inputs), _performance(inputs), _takes_reliefs_and_shares(inputs)))
 
 
-def _figures(inputs: MonthInputs) -> Iterator[tuple[_Owner, str, str]]:
+def _parameters_and_targets(inputs: MonthInputs) -> _Values:
     for name, value in inputs.parameters.used.items():
-        yield ("", ""), f"The parameter {name}", value
+        yield _Input(f"The parameter {name}"), value
     for (serial, run_type), target in inputs.targets.items():
         which = f"{serial} {run_type}" if run_type else serial
-        for what, number in (("standard", target.standard), ("rate in £", target.rate_gbp)):
-            if number is not None:
-                yield ("", ""), f"The {which} {what}", _number(number)
+        if target.standard is not None:
+            yield _Input(f"The {which} standard"), _number(target.standard)
+        if target.rate_gbp is not None:
+            yield _Input(f"The {which} rate in £"), _number(target.rate_gbp)
+
+
+def _performance(inputs: MonthInputs) -> _Values:
     for flow in inputs.sp08:
         for row in flow.rows:
             name = f"{flow.supplier}'s {flow.serial} {row.run_type} energy in {row.gsp_group} on {row.settlement_date}"
             energy = f"{_number(mwh(row.actual_wh))} of {_energy(row.total_wh)} on actual readings"
-            yield (flow.supplier, row.gsp_group), name, energy
+            yield _Input(name, flow.supplier, row.gsp_group), energy
     for late in inputs.serial_days:
         for each in late.rows:
             name = f"{late.supplier}'s {late.serial} count of days in {each.gsp_group}"
-            yield (late.supplier, each.gsp_group), name, str(each.days)
+            yield _Input(name, late.supplier, each.gsp_group), str(each.days)
+
+
+def _takes_reliefs_and_shares(inputs: MonthInputs) -> _Values:
     for (supplier, group), wh in inputs.cap_take_wh.items():
-        yield (supplier, group), f"{supplier}'s Supplier Cap Take in {group}", _energy(wh)
+        yield _Input(f"{supplier}'s Supplier Cap Take in {group}", supplier, group), _energy(wh)
     for (supplier, where, serial), relief in inputs.relief.items():
         name = f"{supplier}'s force majeure relief from {serial} in {where or 'every GSP Group'}"
-        yield (supplier, where or ""), name, _number(relief)
+        yield _Input(name, supplier, where or ""), _number(relief)
     for party, share in inputs.funding_shares.items():
-        yield (party, ""), f"{party}'s Main Funding Share", _number(share)
+        yield _Input(f"{party}'s Main Funding Share", party), _number(share)
     for group, wh in inputs.annual_take_wh.items():
-        yield ("", group), f"The take of {group} in the previous financial year", _energy(wh)
+        yield _Input(f"The take of {group} in the previous financial year", gsp_group=group), _energy(wh)
 
 
 def _number(value: Decimal | Fraction) -> str:

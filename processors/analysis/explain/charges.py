@@ -23,7 +23,8 @@ REGIMES = {
 
 
 def explain_charge(pipeline: Pipeline, figure: Figure) -> Explanation:
-    (month, used), sheet = _working(pipeline, figure), Sheet(figure)
+    month, used = _working(pipeline, figure)
+    sheet = Sheet(figure)
     set_out_charge(sheet, month)
     sheet.notes.append(REGIMES[month.regime])
     sheet.see_also.append(Figure.of("receipt", *figure.keys))
@@ -32,7 +33,8 @@ def explain_charge(pipeline: Pipeline, figure: Figure) -> Explanation:
 
 
 def explain_receipt(pipeline: Pipeline, figure: Figure) -> Explanation:
-    (month, used), sheet = _working(pipeline, figure), Sheet(figure)
+    month, used = _working(pipeline, figure)
+    sheet = Sheet(figure)
     set_out_receipt(sheet, month)
     sheet.notes.append(REGIMES[month.regime])
     where = "as a Trading Party"
@@ -87,12 +89,15 @@ def _set_out_party_receipt(month: MonthWorking, sheet: Sheet) -> None:
     sheet.given("returned", pounds(returned), POUNDS, "what suppliers receive of that")
     sheet.given("MFS", shares[party], "", "the party's Main Funding Share")
     sheet.given("sum(MFS)", sum(shares.values()), "", "over all parties")
-    rule, left = _rule(month, "6.2.1.6 h"), pounds(sum(month.party_receipt_pence.values()))
+    rule = _rule(month, "6.2.1.6 h")
+    left = pounds(sum(month.party_receipt_pence.values()))
     sheet.step("left", "sum(SCH) - returned", left, POUNDS, "What is left for Trading Parties", rule)
     sheet.share("receipt", "left x MFS / sum(MFS)", pounds(month.party_receipt_pence[party]), "Its part", rule.clause)
 
 
 class _Supplier:
+    """The party of the sheet's figure, in its GSP Group. A method that returns text returns its last step's symbol."""
+
     def __init__(self, month: MonthWorking, sheet: Sheet) -> None:
         self._month, self.sheet = month, sheet
         self._group, self._own = _find(month.groups, sheet.figure)
@@ -103,45 +108,56 @@ class _Supplier:
         serials = self._set_out_serials()
         sp08 = " + ".join(serial for serial in serials if serial in SP08_SERIALS) or "0"
         sheet.step("SP08", sp08, pounds(own.sp08_pence), POUNDS, "SP08 before the cap", _rule(month, "6.2.1.5"))
-        terms = [self._set_out_cap() if own.sp08_pence else "SP08", *(["SP04"] if "SP04" in serials else [])]
-        if any((late := month.late_pence.get(own.supplier, {})).values()):
-            for serial, pence in late.items():
-                set_out_serial(sheet, month, own.supplier, None, serial, pence)
-            groups = sum(own.supplier in group.receipt_pence for group in month.groups)
-            sheet.given("groups", groups, "", "the GSP Groups over which SP01 and SP02 are spread")
-            formula, clause = (
-                f"({' + '.join(late)}) / groups" if len(late) > 1 else f"{next(iter(late))} / groups",
-                _rule(month, "6.2.1.5 j and k").clause,
-            )
-            terms.append(sheet.share("late", formula, pounds(own.sp01_sp02_pence), "This group's part", clause))
+        terms = [self._set_out_capped_sp08() if own.sp08_pence else "SP08"]
+        if "SP04" in serials:
+            terms.append("SP04")
+        if any(month.late_pence.get(own.supplier, {}).values()):
+            terms.append(self._set_out_late_charges())
         sheet.step("SCH", " + ".join(terms), pounds(own.charge_pence), POUNDS, "The charge", _rule(month, "6.2.1.5"))
 
+    def _set_out_late_charges(self) -> str:
+        sheet, month, own = self.sheet, self._month, self._own
+        pence_by_serial = month.late_pence[own.supplier]
+        for serial, pence in pence_by_serial.items():
+            set_out_serial(sheet, month, own.supplier, None, serial, pence)
+        groups = sum(own.supplier in group.receipt_pence for group in month.groups)
+        sheet.given("groups", groups, "", "the GSP Groups over which SP01 and SP02 are spread")
+        total = " + ".join(pence_by_serial)
+        formula = f"({total}) / groups" if len(pence_by_serial) > 1 else f"{total} / groups"
+        clause = _rule(month, "6.2.1.5 j and k").clause
+        return sheet.share("late", formula, pounds(own.sp01_sp02_pence), "This group's part", clause)
+
     def set_out_p99_charge(self) -> None:
+        own = self._own
+        formula = " + ".join(self._set_out_serials()) or "0"
+        if own.cap_pence is not None and self._group.cap_pence is not None:
+            self._set_out_p99_cap(own.cap_pence, self._group.cap_pence)
+            formula = f"min({formula}, Cap)"
+        self.sheet.step("SCH", formula, pounds(own.charge_pence), POUNDS, "The charge", BEFORE_P157)
+
+    def _set_out_p99_cap(self, cap_pence: int, group_cap_pence: Fraction) -> None:
         sheet, own, inputs = self.sheet, self._own, self._month.inputs
-        total, charge = " + ".join(self._set_out_serials()) or "0", pounds(own.charge_pence)
-        if own.cap_pence is None or self._group.cap_pence is None:
-            sheet.step("SCH", total, charge, POUNDS, "The charge", BEFORE_P157)
-            return
-        in_group = sum(wh for (_, group), wh in inputs.cap_take_wh.items() if group == own.gsp_group)
+        group_cap_take_wh = sum(wh for (_, group), wh in inputs.cap_take_wh.items() if group == own.gsp_group)
         sheet.given("national cap", self._parameters.number("national_monthly_cap"), POUNDS, "national_monthly_cap")
-        takes, basis = inputs.annual_take_wh, "in the previous financial year"
-        if takes:
-            group_wh, all_wh = takes[own.gsp_group], sum(takes.values())
+        if inputs.annual_take_wh:
+            basis = "in the previous financial year"
+            group_wh, all_wh = inputs.annual_take_wh[own.gsp_group], sum(inputs.annual_take_wh.values())
         else:
-            group_wh, all_wh, basis = in_group, sum(inputs.cap_take_wh.values()), "by the month's Cap Takes"
+            basis = "by the month's Cap Takes"
+            group_wh, all_wh = group_cap_take_wh, sum(inputs.cap_take_wh.values())
         sheet.given("group take", mwh(group_wh), MWH, basis)
         sheet.given("national take", mwh(all_wh), MWH, basis)
         self._give_cap_take()
-        sheet.given("sum(Cap Take)", mwh(in_group), MWH, "over the group's suppliers")
+        sheet.given("sum(Cap Take)", mwh(group_cap_take_wh), MWH, "over the group's suppliers")
         formula = "national cap x group take / national take" if all_wh else "0"
-        sheet.step("group cap", formula, self._group.cap_pence / 100, POUNDS, "The group's cap", BEFORE_P157)
-        formula = "round(group cap x Cap Take / sum(Cap Take), 2)" if in_group else "0"
-        sheet.step("Cap", formula, pounds(own.cap_pence), POUNDS, "The supplier's cap", BEFORE_P157)
-        sheet.step("SCH", f"min({total}, Cap)", charge, POUNDS, "The charge", BEFORE_P157)
+        sheet.step("group cap", formula, group_cap_pence / 100, POUNDS, "The group's cap", BEFORE_P157)
+        formula = "round(group cap x Cap Take / sum(Cap Take), 2)" if group_cap_take_wh else "0"
+        sheet.step("Cap", formula, pounds(cap_pence), POUNDS, "The supplier's cap", BEFORE_P157)
 
     def set_out_receipt(self) -> None:
         sheet, group, own, month = self.sheet, self._group, self._own, self._month
-        share, rule = self._set_out_share(), _rule(month, "6.2.1.6 c to e")
+        share = self._set_out_share()
+        rule = _rule(month, "6.2.1.6 c to e")
         receipt = pounds(group.receipt_pence[own.supplier])
         if not own.share:
             sheet.step("receipt", "0", receipt, POUNDS, "It has no share", rule, when=f"{share} = 0")
@@ -159,7 +175,7 @@ class _Supplier:
             set_out_serial(self.sheet, self._month, own.supplier, own.gsp_group, serial, pence)
         return list(own.serial_pence)
 
-    def _set_out_cap(self) -> str:
+    def _set_out_capped_sp08(self) -> str:
         sheet, month, own = self.sheet, self._month, self._own
         assert own.cap_pence is not None and own.net_liability_pence is not None
         share = self._set_out_share()
@@ -167,24 +183,36 @@ class _Supplier:
         sheet.given("CAP", self._parameters.number("credit_assessment_price"), PRICE, "the Credit Assessment Price")
         self._give_cap_take()
         self._give_spdf()
-        formula, rule = "round(Cap Factor x CAP x Cap Take, 2)", _rule(month, "6.2.1.4")
-        sheet.step("Cap", formula, pounds(own.cap_pence), POUNDS, "The monthly cap", rule)
-        formula, rule = f"SP08 x (1 - SPDF x {share})", _rule(month, "6.2.1.5 e and f")
+        formula = "round(Cap Factor x CAP x Cap Take, 2)"
+        sheet.step("Cap", formula, pounds(own.cap_pence), POUNDS, "The monthly cap", _rule(month, "6.2.1.4"))
+        formula = f"SP08 x (1 - SPDF x {share})"
+        rule = _rule(month, "6.2.1.5 e and f")
         sheet.step("SNL", formula, own.net_liability_pence / 100, POUNDS, "The Supplier Net Liability", rule)
-        is_within = own.net_liability_pence <= own.cap_pence
-        formula, when = ("SP08", "SNL <= Cap") if is_within else ("round(SP08 x Cap / SNL, 2)", "SNL > Cap")
-        capped, rule = pounds(own.capped_sp08_pence), _rule(month, "6.2.1.5 h")
+        if own.net_liability_pence <= own.cap_pence:
+            formula, when = "SP08", "SNL <= Cap"
+        else:
+            formula, when = "round(SP08 x Cap / SNL, 2)", "SNL > Cap"
+        capped = pounds(own.capped_sp08_pence)
+        rule = _rule(month, "6.2.1.5 h")
         return sheet.step("capped SP08", formula, capped, POUNDS, "SP08 after the cap", rule, when=when)
 
     def _set_out_share(self) -> str:
+        """Only once, though a statement's line needs it for both the charge and the receipt."""
+        if self._month.regime == "p157-1":
+            return "EMS" if "EMS" in self.sheet else self._set_out_effective_market_share()
+        return "share" if "share" in self.sheet else self._set_out_share_by_energy()
+
+    def _set_out_share_by_energy(self) -> str:
+        sheet, own = self.sheet, self._own
+        total = self._group_weight()
+        sheet.given("energy", own.weight, MWH, "the supplier's SP08a energy in the group")
+        sheet.given("sum(energy)", total, MWH, "over the group's suppliers")
+        formula = "energy / sum(energy)" if total else "0"
+        return sheet.step("share", formula, own.share, "", "Its share", _rule(self._month, "6.2.1.3"))
+
+    def _set_out_effective_market_share(self) -> str:
         sheet, month, own = self.sheet, self._month, self._own
-        total, rule = sum((each.weight for each in self._group.suppliers), Fraction(0)), _rule(month, "6.2.1.3")
-        if (symbol := "EMS" if month.regime == "p157-1" else "share") in sheet:
-            return symbol
-        if month.regime != "p157-1":
-            sheet.given("energy", own.weight, MWH, "the supplier's SP08a energy in the group")
-            sheet.given("sum(energy)", total, MWH, "over the group's suppliers")
-            return sheet.step("share", "energy / sum(energy)" if total else "0", own.share, "", "Its share", rule)
+        rule = _rule(month, "6.2.1.3")
         if own.energy is None:
             return sheet.step("EMS", "0", own.share, "", "It has no SP08a energy at RF in the group", rule)
         everyone = [each.energy for each in self._group.suppliers if each.energy]
@@ -193,19 +221,27 @@ class _Supplier:
         sheet.given("sum(actual)", mwh(sum(each.actual_wh for each in everyone)), MWH, "over the group's suppliers")
         sheet.given("sum(total)", mwh(sum(each.total_wh for each in everyone)), MWH, "over the group's suppliers")
         sheet.given("std", month.inputs.target("SP08a", "RF").standard or 0, "", "the SP08a standard at RF")
-        sheet.given("sum(weight)", total, MWH, "over the group's suppliers")
+        sheet.given("sum(weight)", self._group_weight(), MWH, "over the group's suppliers")
         sheet.step("SP", "actual / total", own.energy.performance, "", "Its performance", _rule(month, "6.2.1.2"))
-        average, meaning = self._group.average_performance, "The group's average performance"
+        average = self._group.average_performance
+        meaning = "The group's average performance"
         sheet.step("AP", "sum(actual) / sum(total)", average, "", meaning, _rule(month, "6.2.1.1"))
+        self._set_out_weight(rule)
+        return sheet.step("EMS", "weight / sum(weight)", own.share, "", "Its Effective Market Share", rule)
+
+    def _set_out_weight(self, rule: Rule) -> None:
+        sheet, weight = self.sheet, self._own.weight
         if sheet["SP"] >= sheet["std"]:
             formula, when = "total x (1 + SP - min(AP, std)) x 2", "SP >= std"
-        elif own.weight:
+        elif weight:
             formula, when = "total x (1 + SP - min(AP, std))", "SP >= AP and SP < std"
         else:
             formula, when = "0", "SP < min(AP, std)"
         meaning = "Its weight: nothing below the benchmark, and double at the standard"
-        sheet.step("weight", formula, own.weight, MWH, meaning, rule, when=when)
-        return sheet.step("EMS", "weight / sum(weight)", own.share, "", "Its Effective Market Share", rule)
+        sheet.step("weight", formula, weight, MWH, meaning, rule, when=when)
+
+    def _group_weight(self) -> Fraction:
+        return sum((each.weight for each in self._group.suppliers), Fraction(0))
 
     def _give_cap_take(self) -> None:
         take = self._month.inputs.cap_take_wh[self._own.supplier, self._own.gsp_group]

@@ -1,5 +1,7 @@
 """Setting out one line of a statement."""
 
+from decimal import Decimal
+
 from processors.analysis.explain.changes import MOST_CHANGES_SHOWN, changed_figures, changed_flows
 from processors.analysis.explain.charges import REGIMES, set_out_charge, set_out_receipt
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among
@@ -20,25 +22,16 @@ def explain_line(pipeline: Pipeline, figure: Figure) -> Explanation:
     """Its figure is what the party pays on that line: charge less receipt, plus interest."""
     *earlier, issued = _issued_up_to(pipeline, figure["statement_month"])
     month, entry = _find(issued, figure)
-    before = {
-        statement.statement_month: each
-        for statement in earlier
-        for part in statement.months
-        for each in part.entries
-        if (part.reporting_month, each.party, each.gsp_group) == (month.reporting_month, entry.party, entry.gsp_group)
-    }
     sheet = Sheet(figure)
     now = _as_at_close(pipeline, issued.statement_month, month.reporting_month)
     if month.reporting_month != issued.statement_month:
         _note_changes(sheet, pipeline, earlier, now)
     _set_out_due(sheet, now.working)
-    for name, due, billed in (("charge", "SCH", entry.charge_pence), ("receipt", "receipt", entry.receipt_pence)):
-        terms = [due if due in sheet else "0"]
-        for closed, each in before.items():
-            if pence := getattr(each, f"{name}_pence"):
-                terms.append(sheet.given(f"{name}[{closed}]", pounds(pence), POUNDS, f"on the statement for {closed}"))
-        meaning = f"The {name}, less what earlier statements had for it" if terms[1:] else f"The {name} on this line"
-        sheet.step(f"{name} billed", " - ".join(terms), pounds(billed), POUNDS, meaning, ADJUSTMENT)
+    before = _earlier_lines(earlier, month.reporting_month, entry)
+    charged = {closed: line.charge_pence for closed, line in before.items()}
+    received = {closed: line.receipt_pence for closed, line in before.items()}
+    _set_out_billed(sheet, "charge", "SCH", entry.charge_pence, charged)
+    _set_out_billed(sheet, "receipt", "receipt", entry.receipt_pence, received)
     _set_out_interest(sheet, month, entry)
     net = entry.as_published(month.reporting_month).net_pence
     formula = "charge billed - receipt billed + interest"
@@ -53,6 +46,29 @@ def explain_line(pipeline: Pipeline, figure: Figure) -> Explanation:
     return sheet.finish(title, "to pay", 2, POUNDS, issued.lineage)
 
 
+def _earlier_lines(earlier: list[IssuedStatement], reporting_month: str, entry: BilledLine) -> dict[str, BilledLine]:
+    """By statement month, the lines for the same month, party and GSP Group."""
+    return {
+        statement.statement_month: line
+        for statement in earlier
+        for month in statement.months
+        if month.reporting_month == reporting_month
+        for line in month.entries
+        if (line.party, line.gsp_group) == (entry.party, entry.gsp_group)
+    }
+
+
+def _set_out_billed(sheet: Sheet, name: str, due: str, billed_pence: int, earlier_pence: dict[str, int]) -> None:
+    """`due` is the symbol of the whole amount, which the sheet lacks if nothing is now due."""
+    deducted = []
+    for closed, pence in earlier_pence.items():
+        if pence:
+            deducted.append(sheet.given(f"{name}[{closed}]", pounds(pence), POUNDS, f"on the statement for {closed}"))
+    formula = " - ".join([due if due in sheet else "0", *deducted])
+    meaning = f"The {name}, less what earlier statements had for it" if deducted else f"The {name} on this line"
+    sheet.step(f"{name} billed", formula, pounds(billed_pence), POUNDS, meaning, ADJUSTMENT)
+
+
 def _as_at_close(pipeline: Pipeline, statement_month: str, month: str) -> MonthAtClose:
     """The statement's amounts are checked against this working as they are set out."""
     then = month_at_close(pipeline.state_for(STATEMENT), month, statement_month)
@@ -62,7 +78,7 @@ def _as_at_close(pipeline: Pipeline, statement_month: str, month: str) -> MonthA
 
 def _note_changes(sheet: Sheet, pipeline: Pipeline, earlier: list[IssuedStatement], now: MonthAtClose) -> None:
     """Since the last statement that billed the month to anyone: that one left every party's account square."""
-    month, party, group = (sheet.figure[name] for name in ("reporting_month", "party", "gsp_group"))
+    month, party, group = sheet.figure["reporting_month"], sheet.figure["party"], sheet.figure["gsp_group"]
     billing = [each for each in earlier if any(part.reporting_month == month for part in each.months)]
     if not billing:
         sheet.notes.append(f"No earlier statement billed {month}, so this one bills all of it.")
@@ -117,28 +133,26 @@ def _set_out_interest(sheet: Sheet, month: BilledMonth, entry: BilledLine) -> No
         meaning = "Any interest is on the party's line with no GSP Group" if entry.gsp_group else "No interest"
         sheet.step("interest", "0", 0, POUNDS, meaning, ADJUSTMENT)
         return
-    net = net_payments(month.entries)
-    sheet.given(
-        "net", pounds(net[entry.party]), POUNDS, "the party's charges less receipts for the month, on this statement"
-    )
+    net_pence = net_payments(month.entries)
+    meaning = "the party's charges less receipts for the month, on this statement"
+    sheet.given("net", pounds(net_pence[entry.party]), POUNDS, meaning)
     if entry.interest_pence > 0:
-        sheet.given("rate", month.interest_rate, "", "interest_rate, a year")
-        sheet.given("days", month.interest_days, "", "from the month's first close to this one")
-        formula = f"round(net x rate x days / {DAYS_IN_YEAR}, 2)"
-        sheet.step(
-            "interest", formula, pounds(entry.interest_pence), POUNDS, "Simple interest", ADJUSTMENT, when="net > 0"
-        )
-        return
-    sheet.given(
-        "paid",
-        pounds(sum(max(each.interest_pence, 0) for each in month.entries)),
-        POUNDS,
-        "the interest that others pay",
-    )
-    sheet.given(
-        "sum(net)", pounds(sum(min(pence, 0) for pence in net.values())), POUNDS, "over the parties who are owed"
-    )
-    sheet.share(
-        "owed", "paid x net / sum(net)", pounds(-entry.interest_pence), "Its part of the interest", ADJUSTMENT.clause
-    )
-    sheet.step("interest", "-owed", pounds(entry.interest_pence), POUNDS, "Interest received is negative", ADJUSTMENT)
+        _set_out_interest_paid(sheet, month, pounds(entry.interest_pence))
+    else:
+        _set_out_interest_received(sheet, month, pounds(-entry.interest_pence))
+
+
+def _set_out_interest_paid(sheet: Sheet, month: BilledMonth, paid: Decimal) -> None:
+    sheet.given("rate", month.interest_rate, "", "interest_rate, a year")
+    sheet.given("days", month.interest_days, "", "from the month's first close to this one")
+    formula = f"round(net x rate x days / {DAYS_IN_YEAR}, 2)"
+    sheet.step("interest", formula, paid, POUNDS, "Simple interest", ADJUSTMENT, when="net > 0")
+
+
+def _set_out_interest_received(sheet: Sheet, month: BilledMonth, received: Decimal) -> None:
+    paid_pence = sum(max(each.interest_pence, 0) for each in month.entries)
+    owed_pence = sum(min(pence, 0) for pence in net_payments(month.entries).values())
+    sheet.given("paid", pounds(paid_pence), POUNDS, "the interest that others pay")
+    sheet.given("sum(net)", pounds(owed_pence), POUNDS, "over the parties who are owed")
+    sheet.share("owed", "paid x net / sum(net)", received, "Its part of the interest", ADJUSTMENT.clause)
+    sheet.step("interest", "-owed", -received, POUNDS, "Interest received is negative", ADJUSTMENT)
