@@ -1,6 +1,6 @@
 """Holding an explanation, which is worked from a selection of flows, to the figure that all of them give."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal, InvalidOperation
 from itertools import accumulate
 from weakref import WeakKeyDictionary
@@ -14,7 +14,7 @@ from processors.analysis.history.history import History, Read
 from processors.flows.catalogue import RESULT_TABLES
 from processors.market.errors import HalfhourError, some_of
 from processors.market.result_tables import PLACES
-from processors.market.results import Result
+from processors.market.results import Lineage, Result
 from processors.runtime.local import calculate
 
 FULL_CALCULATION = "the full calculation"
@@ -50,29 +50,34 @@ def differences(figure: Figure, worked: Explanation | HalfhourError, published: 
         return [f"it has that figure, but working it out gave: {worked}"] if row else []
     if row is None:
         return [f"it has no such figure, but the working gives {worked.value}"]
-    shown = {each.symbol: each.value for each in worked.givens} | {each.symbol: each.value for each in worked.steps}
-    places = {each.name: PLACES.get(each.kind, 2) for each in RESULT_TABLES[home_of(figure).table].columns}
-    found = [
-        f"{column} is {row.cells[column] or 'empty'} there, but {shown[symbol]} in the working"
-        for symbol, column in home_of(figure).columns.items()
-        if symbol in shown and not _is_same(Decimal(shown[symbol]), row.cells[column], places[column])
-    ]
-    if figure.kind == "credit" and "CCP" not in shown and row.cells["cover_percent"]:
-        found.append(f"cover_percent is {row.cells['cover_percent']} there, but the working has no cover")
-    if row.lineage and row.lineage.rule_version != worked.rule_version:
-        versions = f"it was made under rule version {row.lineage.rule_version}, and this is {worked.rule_version}"
-        return found and [*found, versions]
-    return [*found, *_other_inputs(worked, published)]
+    found = list(_other_values(figure, worked, row.cells))
+    if row.lineage is None:
+        return found
+    if row.lineage.rule_version == worked.rule_version:
+        return [*found, *_other_inputs(worked, row.lineage)]
+    # Another version may name its inputs otherwise, which is no difference if the values agree.
+    if found:
+        found.append(f"it was made under rule version {row.lineage.rule_version}, and this is {worked.rule_version}")
+    return found
 
 
-def _other_inputs(worked: Explanation, published: Published) -> Iterator[str]:
-    if lineage := published.row and published.row.lineage:
-        theirs = {*lineage.flows, *map("=".join, lineage.parameters.items())}
-        ours = {*worked.flows, *map("=".join, worked.parameters.items())}
-        if theirs - ours:
-            yield f"it used {some_of(sorted(theirs - ours))}, and the working does not"
-        if ours - theirs:
-            yield f"the working uses {some_of(sorted(ours - theirs))}, and it did not"
+def _other_values(figure: Figure, worked: Explanation, cells: Mapping[str, str | None]) -> Iterator[str]:
+    home, shown = home_of(figure), worked.values_by_symbol()
+    places = {each.name: PLACES.get(each.kind, 2) for each in RESULT_TABLES[home.table].columns}
+    for symbol, column in home.columns.items():
+        if symbol in shown and not _is_same(Decimal(shown[symbol]), cells[column], places[column]):
+            yield f"{column} is {cells[column] or 'empty'} there, but {shown[symbol]} in the working"
+    if figure.kind == "credit" and "CCP" not in shown and cells["cover_percent"]:
+        yield f"cover_percent is {cells['cover_percent']} there, but the working has no cover"
+
+
+def _other_inputs(worked: Explanation, published: Lineage) -> Iterator[str]:
+    theirs = {*published.flows, *map("=".join, published.parameters.items())}
+    ours = {*worked.flows, *map("=".join, worked.parameters.items())}
+    if theirs - ours:
+        yield f"it used {some_of(sorted(theirs - ours))}, and the working does not"
+    if ours - theirs:
+        yield f"the working uses {some_of(sorted(ours - theirs))}, and it did not"
 
 
 def _is_same(shown: Decimal, cell: str | None, places: int) -> bool:

@@ -4,6 +4,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -67,53 +68,65 @@ def check_pack(path: Path, own: History | None = None) -> Finding:
         folder = Path(scratch)
         _unpack(path, folder)
         claim = decode_stored((folder / CLAIM).read_bytes(), Claim, f"{CLAIM} in {path}")
-        claimed, history = claim.explanation, journal_history(folder / JOURNAL, str(path))
+        claimed = claim.explanation
+        history = journal_history(folder / JOURNAL, str(path))
         if sha256_of(folder / JOURNAL) != claim.flows_sha256:
             raise UsageError(f"the flows in {path} have changed since it was made")
         figure = Figure.parse(claimed.figure)
         again = explain(history, figure, in_full=True)
         differences = _differences(claimed, again)
-        # A pack that names no check is from before they were made, whatever release it names.
-        same_release = bool(claimed.checked_against) and (claim.release, claimed.rule_version) == (
-            version("halfhour"),
-            again.rule_version,
-        )
-        if same_release and not differences:
-            expected = replace(again, checked_against=claimed.checked_against)
-            copies = (
-                (CLAIM, claimed == expected),
-                (READABLE, (folder / READABLE).read_bytes() == as_text(expected).encode()),
-            )
-            differences += [f"{name} is not what the flows give" for name, is_same in copies if not is_same]
-        cautions = [] if same_release else [f"It was made by halfhour {claim.release}, so its wording is not checked."]
-        if claimed.rule_version != again.rule_version:
-            cautions.append(f"It used rule version {claimed.rule_version}; this release has {again.rule_version}.")
-        if any(message.offset < 0 for message in history.only(_STANDING)):
-            cautions.append("It is a what-if: a scenario or --set is laid over the flows that were published.")
+        if not differences and _is_from_this_release(claim, again):
+            differences = _differences_in_wording(claimed, (folder / READABLE).read_bytes(), again)
+        cautions = list(_cautions(claim, again, history))
     if own:
-        differences += [
-            f"in {own.description}, {each}" for each in _differences(claimed, explain(own, figure), own=True)
-        ]
+        differences += [f"in {own.description}, {each}" for each in _other_values(claimed, explain(own, figure))]
     elif not claimed.checked_against:
         cautions.append("Its figure was never compared with a published one, so it may lack flows. Use --against.")
     return Finding(claimed, again, tuple(differences), tuple(cautions))
 
 
-def _differences(claimed: Explanation, again: Explanation, own: bool = False) -> list[str]:
-    """The flows behind them are named alike only in the pack itself, and under one rule version."""
+def _is_from_this_release(claim: Claim, again: Explanation) -> bool:
+    """A pack that names no check is from before they were made, whatever release it names."""
+    return (
+        bool(claim.explanation.checked_against)
+        and claim.release == version("halfhour")
+        and claim.explanation.rule_version == again.rule_version
+    )
 
-    def figures(explanation: Explanation) -> dict[str, str]:
-        givens = {each.symbol: each.value for each in explanation.givens}
-        return givens | {each.symbol: each.value for each in explanation.steps} | explanation.parameters
 
-    said, found = ({"the figure": each.value} | figures(each) for each in (claimed, again))
-    # A later release may show more steps or fewer, so only those that both have are compared.
-    differences = [
-        f"{name} is {found[name]}, not {said[name]}" for name in said if found.get(name, said[name]) != said[name]
-    ]
-    if claimed.flows != again.flows and claimed.rule_version == again.rule_version and not own:
+def _cautions(claim: Claim, again: Explanation, history: History) -> Iterator[str]:
+    if not _is_from_this_release(claim, again):
+        yield f"It was made by halfhour {claim.release}, so its wording is not checked."
+    if claim.explanation.rule_version != again.rule_version:
+        yield f"It used rule version {claim.explanation.rule_version}; this release has {again.rule_version}."
+    if any(message.offset < 0 for message in history.only(_STANDING)):
+        yield "It is a what-if: a scenario or --set is laid over the flows that were published."
+
+
+def _differences_in_wording(claimed: Explanation, readable: bytes, again: Explanation) -> list[str]:
+    expected = replace(again, checked_against=claimed.checked_against)
+    is_same = {CLAIM: claimed == expected, READABLE: readable == as_text(expected).encode()}
+    return [f"{name} is not what the flows give" for name in is_same if not is_same[name]]
+
+
+def _differences(claimed: Explanation, again: Explanation) -> list[str]:
+    """Both are from the pack's flows, which are named alike only there, and only under one rule version."""
+    differences = _other_values(claimed, again)
+    if claimed.flows != again.flows and claimed.rule_version == again.rule_version:
         differences.append("it names other flows than those that give the figure")
     return differences
+
+
+def _other_values(claimed: Explanation, again: Explanation) -> list[str]:
+    """A later release may show more steps or fewer, so only those that both have are compared."""
+    said, found = _values_in(claimed), _values_in(again)
+    return [
+        f"{name} is {found[name]}, not {said[name]}" for name in said if name in found and found[name] != said[name]
+    ]
+
+
+def _values_in(explanation: Explanation) -> dict[str, str]:
+    return {"the figure": explanation.value} | explanation.values_by_symbol() | explanation.parameters
 
 
 def _unpack(path: Path, folder: Path) -> None:

@@ -67,6 +67,9 @@ class Explanation(Record, frozen=True, kw_only=True):
     checked_against: tuple[str, ...] = ()
     """What was found to have the same figure: a published result, or the full calculation. Empty for nothing."""
 
+    def values_by_symbol(self) -> dict[str, str]:
+        return {each.symbol: each.value for each in self.givens} | {each.symbol: each.value for each in self.steps}
+
 
 class DriftError(HalfhourError):
     """A formula as shown does not give what the calculation gave."""
