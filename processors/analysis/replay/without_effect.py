@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 from msgspec import structs
 
@@ -43,6 +43,11 @@ _MOVES_NOTHING = "is read by the calculations, but had no effect on the figures 
 _RowId = tuple[type[StandingRow], tuple[object, ...]]
 
 
+class SourcedRow(NamedTuple):
+    source: str
+    row: StandingRow
+
+
 @dataclass
 class Usage:
     """What a history's results were seen to draw on."""
@@ -57,8 +62,12 @@ class Usage:
 
     def beside(self, other: Self) -> Self:
         """Counting what the other side read too, since a scenario can have the effect of stopping a result."""
-        kinds, parameters = self.kinds | other.kinds, self.parameters | other.parameters
-        return replace(self, kinds=kinds, parameters=parameters, has_errors=self.has_errors or other.has_errors)
+        return replace(
+            self,
+            kinds=self.kinds | other.kinds,
+            parameters=self.parameters | other.parameters,
+            has_errors=self.has_errors or other.has_errors,
+        )
 
     def watch(self, results: Iterable[Result]) -> Iterator[Result]:
         for result in results:
@@ -77,12 +86,13 @@ class Usage:
             yield result
 
 
-def scenario_rows(history: History) -> dict[_RowId, tuple[str, StandingRow]]:
+def scenario_rows(history: History) -> dict[_RowId, SourcedRow]:
     """The rows that scenarios have laid over a history, each with its source. Of two for one thing, the later wins."""
     overlays = (each for each in history.only([flow.name for flow in STANDING_FLOWS.values()]) if each.offset < 0)
     flows = (flow for flow in map(flow_in, overlays) if isinstance(flow, StandingFlow))
-    rows = sorted(((flow.source, row) for flow in flows for row in flow.rows), key=lambda each: each[1].run_number)
-    return {(type(row), row.key): (source, row) for source, row in rows}
+    rows = [SourcedRow(flow.source, row) for flow in flows for row in flow.rows]
+    rows.sort(key=lambda each: each.row.run_number)
+    return {(type(each.row), each.row.key): each for each in rows}
 
 
 def without_effect(
@@ -90,7 +100,8 @@ def without_effect(
 ) -> list[str]:
     """`rows` are in `changed`, whose results `usage` watched. If `nothing_moved`, all are named, reason or none."""
     rows = list(rows)
-    if not rows or not usage.periods - {""}:
+    has_dated_results = any(usage.periods)
+    if not (rows and has_dated_results):
         return []
     flows = {BmUnits.name, HedgedVolumes.name, *(STANDING_FLOWS[type(row)].name for _, row in rows)}
     judge = _Judge(accepted_standing(changed, flows), accepted_standing(other, flows), usage, changed.dates)
@@ -106,12 +117,13 @@ def without_effect(
 def _named(source: str, rows: list[StandingRow]) -> str:
     if parameters := [f"{row.name}={row.value}" for row in rows if isinstance(row, Parameter)]:
         return some_of(parameters)
-    flow, lines = STANDING_FLOWS[type(rows[0])].name, sorted({row.line for row in rows} - {0})
+    flow = STANDING_FLOWS[type(rows[0])].name
+    lines = sorted({row.line for row in rows if row.line})
     return f"The {flow} in {source} (line {some_of(lines)})" if lines else f"The change to {flow}"
 
 
 class _Judge:
-    """It gives a reason only where it is sure."""
+    """Says why a row of a scenario can have had no effect. It gives a reason only where it is sure."""
 
     def __init__(self, changed: Standing, other: Standing, usage: Usage, dates: Dates) -> None:
         self._changed, self._other, self._usage = changed, other, usage
@@ -140,21 +152,29 @@ class _Judge:
 
     def _about_parameter(self, row: Parameter) -> str | None:
         name, usage = row.name, self._usage
-        if (name, row.value) == ("ii_method", "allocated") and "allocated" not in usage.ii_methods:
-            if not usage.ii_methods:
-                return "there are no allocated II volumes, nor an II run to estimate them for"
-            # Its stand-in is the gross estimate, which can be a change only from the scaled one.
-            was_scaled = "scaled" in (self._other.parameters_on(day).optional(name) for day in self._days)
-            if not (was_scaled and "gross" in usage.ii_methods):
-                return "there are no allocated II volumes, so an estimate stands in"
+        if (name, row.value) == ("ii_method", "allocated") and (reason := self._about_allocated_volumes()):
+            return reason
         if name in _HEDGING_PARAMETERS and not self._changed.qmha:
             return "there are no QMHA to hedge with"
         if name not in usage.parameters and not usage.has_errors:
             return f"it is read only for {DEFINITIONS[name].read_for}, which are not among these results"
-        values = (
-            [side.parameters_on(day).optional(name) for side in (self._changed, self._other)] for day in self._days
-        )
-        return "that is already the value" if all(_is_same(*pair) for pair in values) else None
+        pairs = zip(self._each_days_value(self._changed, name), self._each_days_value(self._other, name), strict=True)
+        return "that is already the value" if all(_is_same(now, before) for now, before in pairs) else None
+
+    def _about_allocated_volumes(self) -> str | None:
+        methods_used = self._usage.ii_methods
+        if "allocated" in methods_used:
+            return None
+        if not methods_used:
+            return "there are no allocated II volumes, nor an II run to estimate them for"
+        # Their stand-in is the gross estimate, which can be a change only from the scaled one.
+        was_scaled = "scaled" in self._each_days_value(self._other, "ii_method")
+        if was_scaled and "gross" in methods_used:
+            return None
+        return "there are no allocated II volumes, so an estimate stands in"
+
+    def _each_days_value(self, standing: Standing, parameter: str) -> Iterator[str | None]:
+        return (standing.parameters_on(day).optional(parameter) for day in self._days)
 
     def _about_zone(self, row: ZonalTlf) -> str | None:
         units = [unit for unit in self._changed.unit_rows if (unit.zone or unit.gsp_group) == row.zone]
@@ -179,13 +199,15 @@ class _Judge:
         return self._latest_rows[type(row)].get(row.key)
 
     def _next_start(self, row: DatedRow) -> date | None:
-        """A dated row's key ends with its effective_from."""
+        """When the next row for the same subject takes over."""
         if type(row) not in self._next_starts:
-            ordered = sorted(self._changed.rows(type(row)), key=lambda each: (str(each.key[:-1]), each.effective_from))
+            ordered = sorted(
+                self._changed.rows(type(row)), key=lambda each: (str(_subject_of(each)), each.effective_from)
+            )
             self._next_starts[type(row)] = {
                 one.key: following.effective_from
                 for one, following in pairwise(ordered)
-                if one.key[:-1] == following.key[:-1]
+                if _subject_of(one) == _subject_of(following)
             }
         return self._next_starts[type(row)].get(row.key)
 
@@ -197,6 +219,11 @@ class _Judge:
     @cached_property
     def _seasons(self) -> set[str]:
         return set(map(season_of, self._days))
+
+
+def _subject_of(row: DatedRow) -> tuple[object, ...]:
+    """Its key, without the effective_from that ends it."""
+    return row.key[:-1]
 
 
 def _values_of(row: StandingRow) -> StandingRow:
