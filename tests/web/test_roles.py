@@ -1,17 +1,26 @@
 """A party's login sees its own figures and the market's. Every route is tried, so a new one cannot slip past."""
 
 import re
+from datetime import date
+from decimal import Decimal
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from processors.cli.main import main
+from processors.market.flows import SystemPrices
+from processors.runtime.run import run
+from processors.trading.flows import Contracts, Reallocations
 from processors.web.app import FOR_PARTIES
 from processors.web.read_model.dataset import DATASETS
+from processors.web.server import open_source
 from processors.web.ui.logins import parsed, read_logins, stored_form
+from tests.support import market
 from tests.web.sites import PASSWORD, client_of, finished, links_in, sign_in, table, until, words_of
 
 OWN, RIVAL, RIVALS_UNIT = "HOMES1", "OFFICE1", "2__AOF01000"
+DAY = date(2024, 5, 14)
 LOGINS = {"homes": stored_form(PASSWORD, "party", OWN)}
 RIVALS = re.compile(r"\b(OFFICE1|MIXED1|WIND1|POWER\d|TRADER\d|LINK1|T_GEN-\d|I_L1\w-\d|2__\w(OF|MI|WI)\d+)\b")
 
@@ -99,3 +108,26 @@ def test_a_login_is_added_hashed_beside_those_of_an_older_file(tmp_path):
     old, new = parsed(read_logins(path)).values()
     assert (old.role, old.accepts("a plain password")) == ("operator", True)
     assert (new.role, new.party, new.accepts(PASSWORD), new.accepts(new.secret)) == ("party", "A$B", True, False)
+
+
+@pytest.mark.parametrize("unit", ["T_1", "Hull to Leeds"])
+def test_only_the_lead_party_sees_the_volumes_behind_a_reallocation(tmp_path, unit):
+    shares = {"share_ppb": np.full(48, 500_000_000), "fixed_wh": market.grid(DAY, [0])}
+    price = (Decimal(50),) * 48
+    flows = [
+        market.standing(market.unit(unit, lead_party="GEN"), market.unit("2__A1", "G", lead_party="SUP")),
+        market.metered(DAY, "SF", {unit: 123.456}),
+        market.supplier(DAY, "SF", {"2__A1": 120}),
+        SystemPrices(settlement_date=DAY, buy_gbp_per_mwh=price, sell_gbp_per_mwh=price),
+        Contracts(settlement_date=DAY, parties=("GEN", "SUP"), sold_wh=market.grid(DAY, [1, -1])),
+        Reallocations(settlement_date=DAY, bm_units=(unit,), parties=("SUP",), **shares),
+    ]
+    run(flows, tmp_path / "results")
+    with open_source(tmp_path / "results") as source:
+        until(source.loaded.is_set)
+        for viewer, sees_it in (("GEN", True), ("SUP", False)):
+            client = client_of(source, logins={"login": stored_form(PASSWORD, "party", viewer)})
+            sign_in(client, name="login")
+            page = words_of(finished(client, f"/explain?figure=imbalance/{DAY}/SF/1/{viewer}"))
+            assert "Reallocated, cut towards zero" in page
+            assert ("((123.456 - 0) x 50 / 100" in page, "123.456" in page) == (sees_it, sees_it)

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, describe_check, explain, with_unit
+from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, Step, describe_check, explain, with_unit
 from processors.analysis.explain.published import Published, home_of, row_among
+from processors.analysis.explain.trading import reallocation_symbol
 from processors.files.spreadsheet import Column, ReportTable
 from processors.web.pages.variants import Variant
 from processors.web.read_model import datasets
 from processors.web.read_model.dataset import NotYoursError
+from processors.web.read_model.directory import Directory
 from processors.web.read_model.query import Query, url
 from processors.web.sources.source import ResultsSource
 from processors.web.ui.blocks import Block, Empty, Link, Listing, Notice, Page, Panel, Tile, Tiles
@@ -64,15 +66,27 @@ def _check_owner(request: PageRequest, figure: Figure) -> None:
 
 
 def for_viewer(request: PageRequest, found: Explanation) -> Explanation:
-    notes, flows, others = (tuple(request.for_viewer(each)) for each in (found.notes, found.flows, found.see_also))
-    # What another party reallocates to the viewer is the viewer's own figure. That party's metered volume is not.
-    steps = tuple(
-        replace(step, numbers=step.formula)
-        if request.directory.names_a_rival(step.symbol.partition(" to ")[0])
-        else step
-        for step in found.steps
+    return replace(
+        found,
+        notes=tuple(request.for_viewer(found.notes)),
+        flows=tuple(request.for_viewer(found.flows)),
+        see_also=tuple(request.for_viewer(found.see_also)),
+        steps=_without_rivals_numbers(found.steps, request.directory, request.view.viewer),
     )
-    return replace(found, notes=notes, flows=flows, see_also=others, steps=steps)
+
+
+def _without_rivals_numbers(steps: tuple[Step, ...], directory: Directory, viewer: str | None) -> tuple[Step, ...]:
+    """What another party reallocates to the viewer is the viewer's own figure. That party's metered volume is not."""
+    if viewer is None:
+        return steps
+    units = directory.lead_parties
+    received = {reallocation_symbol(unit, viewer) for unit, lead_party in units.items() if lead_party != viewer}
+    private = {step.symbol for step in steps if step.symbol in received or directory.names_a_rival(step.symbol)}
+    if private:
+        # What the viewer gives away names the rival that receives it, but is worked from the viewer's own volumes.
+        own_units = [unit for unit, lead_party in units.items() if lead_party == viewer]
+        private.difference_update(reallocation_symbol(unit, party) for unit in own_units for party in directory.parties)
+    return tuple(replace(step, numbers=step.formula) if step.symbol in private else step for step in steps)
 
 
 def _as_shown(source: ResultsSource, figure: Figure) -> Explanation:
