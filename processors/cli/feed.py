@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from processors.cli.printing import escaped
+from processors.market.errors import counted
 
 if TYPE_CHECKING:
     from processors.operations.fetch.folder import Outcome
@@ -77,5 +78,6 @@ class Feed:
         self._sent.update(unsent)
         for refused in sent.rejections:
             self._say_once(f"Rejected: {refused.complaint}", is_fault=True)
-        click.echo(f"Published {sent.messages.total():,} messages. Rejected while reading: {len(sent.rejections):,}.")
+        published = counted(sent.messages.total(), "message")
+        click.echo(f"Published {published}. Rejected while reading: {len(sent.rejections):,}.")
         return not sent.rejections

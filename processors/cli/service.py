@@ -9,6 +9,7 @@ import click
 from processors.cli.inputs import input_options, meter_batches_option, suggesting_batches
 from processors.cli.options import kafka_options
 from processors.cli.printing import escaped
+from processors.market.errors import counted
 
 if TYPE_CHECKING:
     from processors.runtime.kafka.publisher import Publisher
@@ -104,7 +105,8 @@ def publish(
         click.echo(f"Rejected: {refused.complaint}", err=True)
     if not sent.messages:
         raise UsageError("There was no flow to send.")
-    click.echo(f"Published {sent.messages.total():,} messages. Rejected while reading: {len(sent.rejections):,}.")
+    published = counted(sent.messages.total(), "message")
+    click.echo(f"Published {published}. Rejected while reading: {len(sent.rejections):,}.")
     if not wait:
         click.echo("Workers check each flow in turn: `halfhour rejected --wait` lists all that was refused.", err=True)
     if (wait and _show_verdicts(settings, sent, since, rulings)) or sent.rejections:

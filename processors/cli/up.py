@@ -11,7 +11,7 @@ import click
 
 from processors.cli.inputs import input_options, meter_batches_option, readable_inputs, suggesting_batches
 from processors.cli.supervising import Supervisor, supervised
-from processors.market.errors import UsageError
+from processors.market.errors import UsageError, counted
 
 if TYPE_CHECKING:
     from processors.files.reading import ReadOptions
@@ -147,7 +147,7 @@ def _publish(
         except BaseException:
             click.echo("Not all the inputs were published. Give them again at the next start.", err=True)
             raise
-        click.echo(f"Published {sent.messages.total():,} messages. Any that it already had are ignored.")
+        click.echo(f"Published {counted(sent.messages.total(), 'message')}. Any that it already had are ignored.")
         return False
     has_earlier_data = mark.is_whole if mark else any(end.offset for end in flow_ends(settings))
     if has_earlier_data:

@@ -7,7 +7,7 @@ from enum import Enum
 MOST_NAMED = 5
 
 REJECTED_INPUT = "some of its input was rejected"
-"""How a status begins the note that names a rejection."""
+"""How a status begins the note that names a rejection. To tell such a note, use `NoteKind`."""
 
 
 class HalfhourError(Exception):
@@ -75,6 +75,15 @@ def some_of(names: Sequence[object], most: int = MOST_NAMED, unlisted: int = 0) 
     """The first few names, and how many more there are, counting any that are not listed."""
     shown, more = ", ".join(str(name) for name in names[:most]), max(len(names) - most, 0) + unlisted
     return f"{shown} and {more} more" if more else shown
+
+
+def counted(number: int, noun: str) -> str:
+    """As in "1 row" and "2,000 rows"."""
+    return f"{number:,} {noun_for(number, noun)}"
+
+
+def noun_for(number: int, noun: str) -> str:
+    return noun if number == 1 else f"{noun}s"
 
 
 def unmatched(ids: Iterable[str], known: Collection[str]) -> str:
