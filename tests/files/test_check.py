@@ -1,9 +1,14 @@
 """`halfhour check`."""
 
+import shutil
+
 from click.testing import CliRunner
 
 from processors.cli.main import main
+from processors.files.reading import ReadOptions
+from processors.files.reading.checking import check_inputs
 from tests.support.commands import halfhour
+from tests.support.shared import ROOT
 from tests.support.user_files import put, volumes
 
 
@@ -68,3 +73,14 @@ def test_it_finds_a_flow_that_is_too_large_to_publish_as_run_does(tmp_path):
     assert (status, lines[1].startswith("  line 2: oversize")) == (1, True)
     assert lines[1].removeprefix("  line 2: ") in halfhour("run", path, "--out", tmp_path / "out").stdout
     assert check(put(tmp_path, annual_consumption(12_000)))[0] == 0
+
+
+def test_only_elexons_own_figures_can_be_reconciled(tmp_path):
+    shutil.copy(ROOT / "tests/cases/trading-charges/S0142_synthetic.txt", tmp_path / "report")
+    keys, cells = "settlement_date,run_type,period", "2024-01-15,SF,1"
+    put(tmp_path, f"{keys},offtaking,delivering\n{cells},1.01,0.99", "portal")
+    put(tmp_path, f"{keys},bm_unit,published_tlm\n{cells},T_A-1,0.99", "extract")
+    put(tmp_path, f"{keys},tlmo_delivering,tlmo_offtaking\n{cells},-0.01,0.01", "ours")
+    put(tmp_path, volumes(), "volumes")
+    found = {each.source: each.can_be_reconciled for each in check_inputs([tmp_path], ReadOptions())}
+    assert found == {"report": True, "portal": True, "extract": True, "ours": False, "volumes": False}

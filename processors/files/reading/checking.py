@@ -9,12 +9,13 @@ from typing import Any
 
 from msgspec import structs
 
+from processors.files.reading.elexon.settlement_report import SettlementReport
 from processors.files.reading.faults import Fault, UnreadableError
 from processors.files.reading.formats.opening import Opened, unreadable
 from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist
 from processors.files.reading.inputs import note_gaps, open_paths, read_opened, registers_first
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.layouts import METERED_VOLUMES
+from processors.files.reading.tables.layouts import METERED_VOLUMES, PORTAL_TLM, SETTLEMENT_EXTRACT
 from processors.files.reading.tables.reference import typed_batches
 from processors.files.reading.tables.table import Composite, InputTable
 from processors.files.reading.to_flows.unit_lookup import UnitLookup
@@ -40,6 +41,8 @@ class FileReport:
     source: str
     what: str
     """Empty when it could not be told."""
+    can_be_reconciled: bool = False
+    """It has figures of Elexon's that ours can be compared with."""
     sound: Counter[str] = field(default_factory=Counter)
     """How many flows or rows have nothing wrong with them."""
     first: str = ""
@@ -56,7 +59,7 @@ def check_inputs(paths: Sequence[Path], options: ReadOptions) -> Iterator[FileRe
     intake = _Intake()
     with Scratch() as scratch:
         for opened in registers_first(open_paths(paths, options, scratch)):
-            report = FileReport(opened.source, _what(opened))
+            report = FileReport(opened.source, _what(opened), can_be_reconciled=_can_be_reconciled(opened))
             if isinstance(opened, InputTable) and opened.layout.flow is None:
                 _check_reference(opened, report)
             elif not isinstance(opened, Other) or opened.unknown:
@@ -81,6 +84,12 @@ def _what(opened: Opened) -> str:
         case Other(unknown=False):
             return opened.about
     return ""
+
+
+def _can_be_reconciled(opened: Opened) -> bool:
+    if isinstance(opened, InputTable):
+        return opened.layout.name in (PORTAL_TLM.name, SETTLEMENT_EXTRACT.name)
+    return isinstance(opened, SettlementReport)
 
 
 def _check_reference(table: InputTable, report: FileReport) -> None:

@@ -17,7 +17,7 @@ from processors.files.reading import ReadOptions, read_inputs
 from processors.files.reading.checking import check_inputs
 from processors.files.reading.inputs import with_notes
 from processors.files.spreadsheet import Column, ReportTable
-from processors.market.errors import UsageError
+from processors.market.errors import UsageError, counted
 from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import url
 from processors.web.sources.kafka_source import KafkaSource
@@ -90,7 +90,8 @@ def _checked(request: PageRequest, key: str, upload: Upload) -> Page:
         sent = source.publish_all(with_notes(lambda options: read_inputs(upload.paths, options), upload.options))
         request.queues.drafts.discard(key)
         flash(
-            f"Published {sent.messages.total():,} messages, and listed {len(sent.rejections):,} problems as rejected."
+            f"Published {counted(sent.messages.total(), 'message')}, "
+            f"and listed {counted(len(sent.rejections), 'problem')} as rejected."
         )
         abort(redirect("/", 303))
     job = request.queues.studies.get(key, 0, lambda say: _findings(upload, say), lambda _: False)
@@ -138,7 +139,7 @@ def _findings(upload: Upload, say: Say) -> list[Block]:
             page_rows=10,
         ),
     ]
-    if any(each.what.startswith("a settlement report") or "reconcile" in each.what for each in checked):
+    if any(each.can_be_reconciled for each in checked):
         say("Reconciling")
         try:
             blocks = [*_reconciled(upload), *blocks]
