@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import click
 
 from processors.cli.printing import escaped
-from processors.market.errors import REJECTED_INPUT
 
 if TYPE_CHECKING:
     from processors.analysis.history.history import History
@@ -25,6 +24,7 @@ def accounted(history: "History", kinds: Iterable[str] = (), dates: "Dates | Non
 
     calculations = [calculation for kind in kinds for calculation in GRAPH.named(kind)]
     account = account_for(history, calculations or GRAPH.calculations, dates)
+    account.warnings = [note for note in account.warnings if not repeats_a_rejection(note)]
     # The notes on files that were read just now have been shown already.
     tell(account.lines(with_notes=not history.is_from_files))
     if account.bearing:
@@ -32,10 +32,17 @@ def accounted(history: "History", kinds: Iterable[str] = (), dates: "Dates | Non
     return history
 
 
+def repeats_a_rejection(note: str) -> bool:
+    """`accounted` names every rejection in a line of its own, so a status's note of one adds nothing."""
+    from processors.market.results import NoteKind
+
+    return NoteKind.of(note) is NoteKind.REJECTED_INPUT
+
+
 def tell(lines: list[str]) -> None:
     """Each line once, however many calculations say it."""
     told = click.get_current_context().meta.setdefault("halfhour.told", set())
-    lines = [line for line in dict.fromkeys(lines) if line not in told and REJECTED_INPUT not in line]
+    lines = [line for line in dict.fromkeys(lines) if line not in told]
     told.update(lines)
     for line in lines[:_MOST_LINES]:
         click.echo(escaped(line), err=True)

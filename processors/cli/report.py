@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from processors.cli.accounting import tell
+from processors.cli.accounting import repeats_a_rejection, tell
 from processors.cli.months import MONTH
 from processors.cli.sources import DAY, HistoryOptions, source_options
 
@@ -41,7 +41,8 @@ def _output_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _warn(note: str) -> None:
-    tell([f"Warning: {note}"])
+    if not repeats_a_rejection(note):
+        tell([f"Warning: {note}"])
 
 
 def _write(reports: Iterable["Report"], history: "History", formats: Sequence[str], out: Path) -> None:

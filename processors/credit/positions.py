@@ -19,7 +19,7 @@ from processors.market.credit_terms import WINDOW_SPAN, is_credit_wanted
 from processors.market.errors import NotCalculableError
 from processors.market.periods import Dates, Period
 from processors.market.records import key_of
-from processors.market.results import CREDIT_PASSED_OVER, ERROR, lineage
+from processors.market.results import ERROR, NoteKind, lineage
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def work_out_positions(context: Context, job: Job) -> DayPositions | None:
 def put_out_positions(context: Context, job: Job, positions: DayPositions) -> Iterator[Output]:
     """Statuses are for the day and for each party, so that they do not depend on how parties are partitioned."""
     if context.owns(job.period.text):
-        notes = market_warnings(context.state, job.day) if positions.windows else [CREDIT_PASSED_OVER]
+        notes = market_warnings(context.state, job.day) if positions.windows else [NoteKind.CREDIT_PASSED_OVER.note()]
         yield job._replace(subject="").done((), notes)
     if positions.windows is None:
         return

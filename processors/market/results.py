@@ -1,9 +1,12 @@
 """What results have in common, and the two that any stage may publish."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
+from enum import Enum
 from typing import Annotated, ClassVar
 
+from processors.market import errors
 from processors.market import fields as f
 from processors.market.errors import Cause, some_of
 from processors.market.records import Record, digest, key_of
@@ -53,6 +56,26 @@ class Missing(Record, frozen=True, kw_only=True):
     due_date: date | None = None
     """The day by the end of which it is due."""
 
+    @property
+    def in_words(self) -> str:
+        due = f" (due {self.due_date})" if self.due_date else ""
+        return f"{self.flow} {self.subject} from {self.sender}{due}"
+
+    @classmethod
+    def from_words(cls, text: str) -> "Missing":
+        """The reverse of `in_words`, or a ValueError."""
+        if not (match := _MISSING_IN_WORDS.fullmatch(text)):
+            raise ValueError(f"cannot tell what is missing from {text!r}")
+        due_date = date.fromisoformat(match["due"]) if match["due"] else None
+        return cls(flow=match["flow"], subject=match["subject"], sender=match["sender"], due_date=due_date)
+
+
+# A subject may have "from" in it, so the sender follows the last.
+_MISSING_IN_WORDS = re.compile(
+    r"(?P<flow>\S+) (?P<subject>.*?) ?from (?P<sender>(?:(?! from ).)*?)(?: \(due (?P<due>\d{4}-\d\d-\d\d)\))?",
+    re.DOTALL,
+)
+
 
 def unregistered(units: Sequence[str]) -> Missing:
     return Missing(flow="bm-units", subject=some_of(units), sender="CRA")
@@ -84,7 +107,26 @@ def joined(texts: Iterable[str]) -> str | None:
     return "; ".join(texts) or None
 
 
-CREDIT_PASSED_OVER = "credit is passed over, since there is no credit_assessment_price and no credit cover"
+def missing_in(cell: str, flow_names: Iterable[str]) -> tuple[Missing, ...]:
+    """Read back a status's `missing` column. A subject may have "; " in it, so only a flow's name starts an item."""
+    items = re.split(rf"; (?=(?:{'|'.join(flow_names)}) )", cell)
+    return tuple(Missing.from_words(text) for text in items if text)
+
+
+class NoteKind(Enum):
+    """What a status's note is about. A published status has no field for it, so the note starts with this label."""
+
+    REJECTED_INPUT = errors.REJECTED_INPUT
+    CREDIT_PASSED_OVER = "credit is passed over, since there is no credit_assessment_price and no credit cover"
+    OTHER = ""
+
+    def note(self, detail: str = "") -> str:
+        return ": ".join(filter(None, (self.value, detail)))
+
+    @classmethod
+    def of(cls, note: str) -> "NoteKind":
+        label = note.partition(": ")[0]
+        return next((kind for kind in cls if kind.value == label), cls.OTHER)
 
 
 class Status(Result, frozen=True, kw_only=True):
@@ -121,7 +163,7 @@ class Status(Result, frozen=True, kw_only=True):
     @property
     def is_passed_over(self) -> bool:
         """The user never asked for this calculation. The status says so, and nothing else should."""
-        return CREDIT_PASSED_OVER in self.notes
+        return NoteKind.CREDIT_PASSED_OVER in map(NoteKind.of, self.notes)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -129,10 +171,7 @@ class Status(Result, frozen=True, kw_only=True):
 
     @property
     def awaited(self) -> list[str]:
-        return [
-            f"{each.flow} {each.subject} from {each.sender}" + (f" (due {each.due_date})" if each.due_date else "")
-            for each in self.missing
-        ]
+        return [each.in_words for each in self.missing]
 
     def table_rows(self) -> Iterator[Rows]:
         if self.calculation == NOTES:

@@ -9,7 +9,7 @@ from processors import api
 from processors.files.reading import read_inputs
 from processors.flows.publishing import note_on
 from processors.market.flows import DISMISSED
-from processors.market.results import Rejection
+from processors.market.results import NoteKind, Rejection
 from tests.support.commands import csv_rows, halfhour
 from tests.support.faults import FAULTS, notes_in, results_of
 from tests.support.market import Live, metered, parameters, run, standing, unit
@@ -163,3 +163,18 @@ def test_exit_statuses_for_nothing_written_an_unwritable_folder_and_ctrl_c(tmp_p
 def test_as_of_says_how_many_flows_had_no_date(tmp_path):
     shown = halfhour("replay", FAULTS / "active-period-refund", "--as-of", "2010-07-01", "--out", tmp_path).stdout
     assert "flows have none, and count as known" in shown
+
+
+def test_the_note_that_names_a_rejection_is_known_by_its_kind():
+    live = Live()
+    live.publish(REGISTER, volumes(), volumes(-98, source="b.csv"))
+    assert [NoteKind.of(note) for note in live.status("tlm", period=DAY).notes] == [NoteKind.REJECTED_INPUT]
+
+
+def test_a_rejection_is_named_once_whatever_its_file_is_called(tmp_path):
+    name = f"{NoteKind.REJECTED_INPUT.note()}.csv"
+    shutil.copytree(HIDDEN, tmp_path / "in")
+    (tmp_path / "in" / name).write_text("settlement_date,run_type,gsp_group,period,take_mwh\n2010-05-04,SF,_A,1,x\n")
+    result = halfhour("report", "charges", "2006-05", "-i", tmp_path / "in", "--out", tmp_path)
+    assert f"with no bearing on this answer: {name}" in result.stderr
+    assert result.stderr.count("#N/A") == 1
