@@ -76,11 +76,6 @@ def days_between(first: date, last: date) -> list[date]:
     return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
 
 
-def is_month(period: str) -> bool:
-    """A period is an ISO day or month."""
-    return len(period) < len("2010-05-04")
-
-
 def month_of(day: date) -> str:
     return day.isoformat()[:7]
 

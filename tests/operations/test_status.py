@@ -15,7 +15,7 @@ from processors.flows.publishing import Numbering
 from processors.market.events import Deadline, Deadlines
 from processors.market.flows import MeteredVolumes, SupplierVolumes
 from processors.market.results import Missing, Status
-from processors.operations.schedule.status import read_statuses
+from processors.operations.schedule.status import details, read_statuses
 from processors.runtime.local import calculate
 from processors.runtime.run import run
 from processors.sample.market import MarketSpec, sample_flows
@@ -117,3 +117,24 @@ def test_kafka_gives_the_same_status_as_the_folder(results, settings):
     assert producer.flush(30) == 0
     from_kafka = status("--kafka", settings.bootstrap, "--prefix", settings.prefix, "--csv", "-")
     assert from_kafka == status(results, "--csv", "-")
+
+
+@pytest.mark.parametrize(("period", "own"), [("2024-06-03", 1), ("2024-06", 2), ("", 3)])
+def test_a_flow_arrives_for_the_period_in_its_key_whatever_else_the_key_holds(period, own):
+    arrived = (
+        "contracts/2024-06-03#1",
+        "contracts/2024-06-04#1",
+        "aggregated-consumption/2024-05-27/SF/_A/2024-06-03#1",
+        "bm-units@0a1b",
+    )
+    status = Status(calculation="allocation", period=period, run_type="SF", state="complete", arrived=arrived)
+    [(_, lines)] = details([status], MONDAY, with_arrivals=True)
+    assert lines == sorted(f"arrived: {flow}" for flow in arrived[:own])
+
+
+def test_a_status_file_whose_dates_a_spreadsheet_has_rewritten_is_refused(tmp_path):
+    write_results([Status(calculation="tlm", period="2024-06-03", run_type="SF", state="complete")], tmp_path, "csv")
+    path = tmp_path / "status.csv"
+    path.write_text(path.read_text().replace("2024-06-03", "03/06/2024"))
+    result = CliRunner().invoke(main, ["status", str(tmp_path)])
+    assert (result.exit_code, "not a status file" in result.stderr) == (2, True)

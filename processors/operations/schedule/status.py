@@ -1,6 +1,5 @@
 """For each day and run: what has arrived, what is missing, from whom and by when."""
 
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -13,18 +12,18 @@ from msgspec.structs import replace
 
 from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.flows.catalogue import FLOW_TYPES
+from processors.flows.versions import scope_of
 from processors.market.codes import RUN_TYPES
 from processors.market.days import days_between
 from processors.market.errors import UsageError
-from processors.market.periods import Dates
-from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Missing, Status
+from processors.market.periods import Dates, Period
+from processors.market.references import Reference
+from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Missing, Status, missing_in
 
 STATES = (FAILED, ERROR, WAITING, DEFAULTED, COMPLETE)
 """Worst first."""
 
 _COLUMNS = ("period", "run_type", "calculation", "subject", "state", "restated", "arrived", "missing", "notes")
-_NEXT_MISSING = re.compile(rf"; (?=(?:{'|'.join(FLOW_TYPES)}) )")
-_MISSING = re.compile(r"(\S+) (.*?) ?from ((?:(?! from ).)*?)(?: \(due (\d{4}-\d\d-\d\d)\))?", re.DOTALL)
 
 
 def read_statuses(place: Path) -> list[Status]:
@@ -47,22 +46,15 @@ def _status(*cells: str) -> Status:
         raise ValueError(f"there is no state called {state!r}")
     return Status(
         calculation=calculation,
-        period=period,
+        period=Period.parse(period).text,
         run_type=run_type,
         subject=subject,
         state=state,
         restated=restated.lower() == "true",
         arrived=tuple(filter(None, arrived.split("; "))),
-        missing=tuple(_missing(text) for text in _NEXT_MISSING.split(missing) if text),
+        missing=missing_in(missing, FLOW_TYPES),
         notes=(notes,) if notes else (),
     )
-
-
-def _missing(text: str) -> Missing:
-    if not (match := _MISSING.fullmatch(text)):
-        raise ValueError(f"cannot tell what is missing from {text!r}")
-    flow, subject, sender, due = match.groups()
-    return Missing(flow=flow, subject=subject, sender=sender, due_date=date.fromisoformat(due) if due else None)
 
 
 def _is_overdue(missing: Missing, today: date) -> bool:
@@ -102,11 +94,11 @@ class Filter:
 
 def silent_days(statuses: Iterable[Status], dates: Dates, run_types: Collection[str]) -> list[date]:
     """Days with no run begun, which therefore have no status. An open end stops at the last day that has one."""
-    begun = {each.period for each in statuses if each.run_type in (run_types or RUN_TYPES) and len(each.period) == 10}
-    days = sorted(map(date.fromisoformat, begun))
-    first = dates.first if dates.first > date.min else min(days, default=date.max)
-    last = dates.last if dates.last < date.max else max(days, default=date.min)
-    return [day for day in days_between(first, last) if day.isoformat() not in begun]
+    periods = (Period.parse(each.period) for each in statuses if each.run_type in (run_types or RUN_TYPES))
+    begun = {period.first for period in periods if period.is_day}
+    first = dates.first if dates.first > date.min else min(begun, default=date.max)
+    last = dates.last if dates.last < date.max else max(begun, default=date.min)
+    return [day for day in days_between(first, last) if day not in begun]
 
 
 def _by_run(statuses: Iterable[Status]) -> dict[tuple[str, str], list[Status]]:
@@ -119,7 +111,15 @@ def _by_run(statuses: Iterable[Status]) -> dict[tuple[str, str], list[Status]]:
 
 def _own_flows(run: Sequence[Status]) -> list[str]:
     """Standing data, and the flows of the other days that a run draws on, did not arrive for this one."""
-    return sorted({flow for status in run for flow in status.arrived if "#" in flow and f"/{status.period}" in flow})
+    return sorted({flow for status in run for flow in status.arrived if _is_flow_for(flow, status.period)})
+
+
+def _is_flow_for(flow: str, period: str) -> bool:
+    reference = Reference.parse(flow)
+    if not reference.is_to_flow:
+        return False
+    own, whole = scope_of(reference.flow, reference.key).period, Period.parse(period)
+    return whole.first <= own.first and own.last <= whole.last
 
 
 def overview(statuses: Sequence[Status]) -> ReportTable:

@@ -7,11 +7,13 @@ from datetime import date
 
 from processors.files.spreadsheet import Column, ReportTable
 from processors.market.codes import RUN_TYPES
-from processors.market.days import describe_length, first_day, is_clock_change
+from processors.market.days import describe_length, first_day, is_clock_change, month_of
+from processors.market.periods import Period
+from processors.market.references import Reference
 from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Status
 from processors.web.read_model import datasets
 from processors.web.read_model.dataset import Row
-from processors.web.read_model.query import Query, is_day, url
+from processors.web.read_model.query import Query, url
 from processors.web.read_model.snapshot import RESTATED, STATES, Snapshot
 from processors.web.ui.blocks import Block, Link, Listing, Named, Page, Panel, Tile, Tiles, choice, steps
 from processors.web.ui.page_request import PageRequest
@@ -21,15 +23,15 @@ _NOTES = [*datasets.CALCULATION, Column("state", "State"), Column("notes", "Note
 
 def today(request: PageRequest) -> Page:
     view = request.view
-    periods = view.periods(Status)
+    periods = _periods_with_statuses(view)
     rejected = datasets.rejected.table(view, Query(), "Rejected")
     if not (periods or rejected.rows or any((request.source.lag or {}).values()) or view.count(Status)):
         advice = "Send flows with `halfhour publish FILES` while a worker runs, and this page fills in by itself."
         return request.nothing_yet(
             "Today", "results", advice if request.source.is_live else "The folder holds no flows."
         )
-    months = sorted({period[:7] for period in periods})
-    month = request.query.month or max(filter(is_day, periods), default=max(periods, default=""))[:7]
+    months = sorted({period.month.text for period in periods})
+    month = request.query.month or _latest_month(periods)
     missing = datasets.missing.table(view, Query(), "What is missing, and from whom")
     errors = ReportTable("Could not be calculated", _NOTES, [_noted(each) for each in view.statuses_in(ERROR, FAILED)])
     blocks: list[Block] = [_tiles(request, len(rejected.rows))]
@@ -51,15 +53,26 @@ def today(request: PageRequest) -> Page:
     return Page("Today", blocks, filters=filters, links=steps(months, month, lambda other: url("/", month=other)))
 
 
+def _periods_with_statuses(view: Snapshot) -> list[Period]:
+    """Earliest first."""
+    return [Period.parse(text) for text in view.periods(Status)]
+
+
+def _latest_month(periods: list[Period]) -> str:
+    """That of the latest day, or with no days the latest reporting month. Empty if there is neither."""
+    candidates = [period for period in periods if period.is_day] or periods
+    return candidates[-1].month.text if candidates else ""
+
+
 def day(request: PageRequest) -> Page:
     view = request.view
-    days = [period for period in view.periods(Status) if is_day(period)]
+    days = [period.text for period in _periods_with_statuses(view) if period.is_day]
     if not (chosen := request.query.day or max(days, default=None)):
         return request.nothing_yet("Settlement Day", "Settlement Days", "A day appears with its first flow.")
     table = datasets.status.table(view, Query(day=chosen), "Calculations")
     arrived = sorted({flow for each in view.results(Status, chosen) for flow in each.arrived})
     columns = [Column("flow", "Flow"), Column("key", "For"), Column("run_number", "Run number", "integer")]
-    rows = [(*name.partition("/")[::2], int(number)) for name, _, number in (flow.rpartition("#") for flow in arrived)]
+    rows = [(each.flow, each.key, each.run_number) for each in map(Reference.parse, arrived)]
     blocks: list[Block] = [
         Listing("status", table, {"calculation": _results_of}, {"period", "arrived"}, none="Nothing has come for it."),
         Listing("arrived", ReportTable("Flows used", columns, rows)),
@@ -72,7 +85,7 @@ def day(request: PageRequest) -> Page:
         filters=[choice("day", "Day", chosen, days)],
         links=[
             *steps(days, chosen, lambda other: url("/day", day=other)),
-            Link("Calendar", url("/", month=chosen[:7])),
+            Link("Calendar", url("/", month=month_of(on))),
         ],
     )
 
@@ -124,8 +137,8 @@ def _calendar(view: Snapshot, month: str) -> Panel:
     return Panel("calendar", f"{start:%B %Y}", values, table)
 
 
-def _months(view: Snapshot, periods: list[str]) -> ReportTable:
-    statuses = [each for period in reversed(periods) if not is_day(period) for each in view.results(Status, period)]
+def _months(view: Snapshot, periods: list[Period]) -> ReportTable:
+    statuses = [each for period in reversed(periods) if period.is_month for each in view.results(Status, period.text)]
     columns = [Column("period", "Month"), Column("calculation", "Calculation"), Column("state", "State")]
     rows = [
         (each.period, each.calculation, RESTATED if each.restated and each.state == COMPLETE else each.state)
@@ -143,7 +156,7 @@ def _most_telling(row: Named) -> str | None:
 
 
 def _status_of(row: Named) -> str | None:
-    return url("/day", day=row["period"]) if is_day(row["period"]) else _results_of(row)
+    return url("/day", day=row["period"]) if Period.parse(row["period"]).is_day else _results_of(row)
 
 
 def _results_of(row: Named) -> str | None:

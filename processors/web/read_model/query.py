@@ -10,6 +10,7 @@ from urllib.parse import urlencode
 from processors.market import limits
 from processors.market.codes import GSP_GROUPS, RUN_TYPES
 from processors.market.errors import UsageError
+from processors.market.periods import Period
 
 
 def is_day(text: str) -> bool:
@@ -77,16 +78,22 @@ class Query:
     @property
     def days(self) -> tuple[str, str]:
         """The first and last ISO day that it allows. They need not be real days."""
-        month = (f"{self.month}-01", f"{self.month}-31") if self.month else (None, None)
-        firsts, lasts = (self.day, self.first, month[0]), (self.day, self.last, month[1])
-        return max(filter(None, firsts), default="0"), min(filter(None, lasts), default="9")
+        start, end = (f"{self.month}-01", f"{self.month}-31") if self.month else (None, None)
+        return _narrowest([self.day, self.first, start], [self.day, self.last, end])
 
     @property
     def months(self) -> tuple[str, str]:
-        return self.days[0][:7], self.days[1][:7]
+        """The first and last ISO month that it allows. They need not be real months."""
+        day, first, last = (text and Period.parse(text).month.text for text in (self.day, self.first, self.last))
+        return _narrowest([day, first, self.month], [day, last, self.month])
 
     def finds(self, *names: str) -> bool:
         return not self.search or any(self.search.casefold() in name.casefold() for name in names)
+
+
+def _narrowest(firsts: list[str | None], lasts: list[str | None]) -> tuple[str, str]:
+    """An end that nothing limits is text that sorts before, or after, every date."""
+    return max(filter(None, firsts), default="0"), min(filter(None, lasts), default="9")
 
 
 def url(path: str, /, **arguments: object) -> str:
