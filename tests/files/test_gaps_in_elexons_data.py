@@ -6,6 +6,7 @@ import json
 import pytest
 from msgspec.structs import replace
 
+from processors.losses.flows import ReportedUnits
 from processors.losses.results import TlmPart
 from processors.market.flows import MeteredVolumes
 from processors.trading.flows import NotifiedVolumes
@@ -139,3 +140,13 @@ def test_a_report_that_leaves_out_an_idle_unit_for_a_period_still_reconciles(tmp
 def test_a_users_own_table_is_still_rejected(tmp_path):
     lines = volumes(units=["T_A-1", "T_B-1"]).splitlines()
     assert "T_B-1 has 47. Add period 48." in refusal(put(tmp_path, "\n".join(lines[:-1]))).reason
+
+
+def test_a_day_with_a_rejected_flow_gets_no_list_of_units(tmp_path):
+    # The interconnector's unit is in a flow of its own, so the rest of its day is still accepted.
+    spoilt = [*b1610("T_A-1"), *b1610("I_B-1", range(2, 49)), *b1610("I_B-1", [1], mwh="x")]
+    next_day = [record | {"settlementDate": "2024-01-16"} for record in b1610("T_A-1")]
+    flows, rejected = read(put(tmp_path, json.dumps([*spoilt, *next_day])))
+    assert len(rejected) == 1
+    assert [str(flow.settlement_date) for flow in flows if isinstance(flow, MeteredVolumes)] == [DAY, "2024-01-16"]
+    assert [str(flow.settlement_date) for flow in flows if isinstance(flow, ReportedUnits)] == ["2024-01-16"]
