@@ -18,7 +18,8 @@ def topics() -> None:
     "--replication-factor",
     type=click.IntRange(1, 32767),
     metavar="N",
-    help="Copies of each topic. Default: $HALFHOUR_REPLICATION_FACTOR, or 3, or one a broker if there are fewer.",
+    help="Copies of each topic. Default: $HALFHOUR_REPLICATION_FACTOR, or else 3. "
+    "A cluster with fewer than 3 brokers gets one copy on each broker.",
 )
 @click.option(
     "--set",

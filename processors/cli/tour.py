@@ -13,6 +13,7 @@ from processors.analysis.compare.tables import ranking_table
 from processors.analysis.history.headings import period_of
 from processors.analysis.history.history import History
 from processors.analysis.history.scenarios import with_changes
+from processors.credit.indebtedness import LEVEL_1_PERCENT, LEVEL_2_PERCENT
 from processors.files.spreadsheet import Column, Kind, ReportTable
 from processors.market.flows import MeteredVolumes, SupplierVolumes, SystemPrices
 from processors.market.periods import Dates
@@ -127,7 +128,7 @@ def _credit(results: Path) -> ReportTable:
         .sort("cover_percent", descending=True)
         .head(4)
         .with_columns(used=pl.col("cover_percent") / 100),
-        "Above 80% is Level 1, and above 90% is Level 2.",
+        f"Above {LEVEL_1_PERCENT}% is Level 1, and above {LEVEL_2_PERCENT}% is Level 2.",
         party=("Party", "text"),
         indebtedness_mwh=("Indebtedness MWh", "volume"),
         cover_gbp=("Cover £", "integer"),

@@ -50,7 +50,10 @@ class Applied:
 
 
 def apply_topics(settings: KafkaSettings, replication_factor: int | None = None) -> Applied:
-    """Create what is missing, and change nothing that exists. By default there are 3 replicas, or one a broker."""
+    """Create what is missing, and change nothing that exists.
+
+    By default a topic has 3 replicas, or one on each broker if the cluster has fewer than 3 brokers.
+    """
     chosen = TopicSettings(settings.topic_settings)
     asked = replication_factor or settings.replication_factor
     declared = {
@@ -82,7 +85,10 @@ def _check_enough_brokers(replicas: int, running: int) -> None:
 
 
 def usual_replicas(cluster: Cluster) -> int:
-    """3, or one a broker. Metadata leaves out a broker that is down, but a trial creation counts it."""
+    """3, or the number of brokers if that is fewer.
+
+    Metadata leaves out a broker that is down, but a trial creation counts it.
+    """
     running = len(cluster.metadata().brokers)
     for replicas in range(_USUAL_REPLICAS, running, -1):
         trial = NewTopic(cluster.full_name("internal.trial"), 1, replicas)

@@ -1,4 +1,4 @@
-"""The records of an S0142 settlement report, as a data frame for each type. `docs/reconcile.md` lists the fields."""
+"""The records of an S0142 settlement report, as a data frame for each type. The layouts here place its fields."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
