@@ -96,84 +96,118 @@ class Assessment:
     """What one day's flows and register credit each party with."""
 
     def __init__(self, state: State, day: date) -> None:
-        standing, self._periods = standing_in(state), periods_in(day)
-        register, is_working_day = standing.register_on(day), standing.calendar.is_working_day(day)
+        standing = standing_in(state)
+        register = standing.register_on(day)
+        is_working_day = standing.calendar.is_working_day(day)
         like_days = (register.reference, is_working_day, day >= SECALF_FROM)
-        self._register = register
         self.portfolios = state.derived(STANDING, like_days, lambda: _portfolios(register, day, is_working_day))
-        contracts, notified = earliest(state, Contracts, day), earliest(state, NotifiedVolumes, day)
-        moves = earliest(state, Reallocations, day)
-        self.flows = {register.reference, *(flow.reference for flow in (contracts, notified, moves) if flow)}
+        self._day, self._register = day, register
+        self._periods = periods_in(day)
+        self.flows = {register.reference}
         self.sold_wh: dict[str, Ints] = {}
-        for party, sold in zip(contracts.parties, as_grid(contracts.sold_wh, day), strict=True) if contracts else ():
-            self.sold_wh[party] = self.sold_wh[party] + sold if party in self.sold_wh else sold
-        self._notified = _sent(NOTIFIED, notified.bm_units, as_grid(notified.fpn_wh, day)) if notified else {}
-        self._metered: dict[str, _Sent] = {}
-        # The earliest run first: it is the one that credit would have seen.
-        for held in (each for run in RUN_TYPES for each in QUALIFYING.values(state, day, run)):
-            if not self._metered.keys() >= set(held.bm_units):
-                self._metered = _sent(METERED, held.bm_units, as_grid(held.qm_wh, day)) | self._metered
-                self.flows.add(held.reference)
         self.moves: dict[str, list[Term]] = defaultdict(list)
         """By party: each reallocation to it, and each from it as a negative volume."""
+        self._notified: dict[str, _Sent] = {}
+        self._metered: dict[str, _Sent] = {}
         self._received: dict[str, list[BmUnit]] = defaultdict(list)
-        for unit, party, moved in self._reallocated(moves, day) if moves else ():
+
+        if contracts := earliest(state, Contracts, day):
+            self._add_contracts(contracts)
+        if notified := earliest(state, NotifiedVolumes, day):
+            self._add_notified(notified)
+        self._add_metered(state)
+        # Last, since they are shares of the volumes above.
+        if reallocations := earliest(state, Reallocations, day):
+            self._add_reallocations(reallocations)
+
+    def _add_contracts(self, contracts: Contracts) -> None:
+        self.flows.add(contracts.reference)
+        for party, sold in zip(contracts.parties, as_grid(contracts.sold_wh, self._day), strict=True):
+            self.sold_wh[party] = self.sold_wh[party] + sold if party in self.sold_wh else sold
+
+    def _add_notified(self, notified: NotifiedVolumes) -> None:
+        self.flows.add(notified.reference)
+        self._notified = _sent(NOTIFIED, notified.bm_units, as_grid(notified.fpn_wh, self._day))
+
+    def _add_metered(self, state: State) -> None:
+        """Each unit's from its earliest run, which is the one that credit would have seen."""
+        for run_type in RUN_TYPES:
+            for held in QUALIFYING.values(state, self._day, run_type):
+                if not self._metered.keys() >= set(held.bm_units):
+                    self._metered = _sent(METERED, held.bm_units, as_grid(held.qm_wh, self._day)) | self._metered
+                    self.flows.add(held.reference)
+
+    def _add_reallocations(self, reallocations: Reallocations) -> None:
+        self.flows.add(reallocations.reference)
+        for unit, party, (basis, total_mwh, period_mwh, _) in self._reallocated(reallocations):
             self._received[party].append(unit)
-            self.moves[party].append(Term(*moved[:3], f"{unit.bm_unit} from {unit.lead_party}"))
-            away = Term(moved.basis, -moved.total_mwh, -moved.period_mwh, f"{unit.bm_unit} to {party}")
-            self.moves[unit.lead_party].append(away)
+            self.moves[party].append(Term(basis, total_mwh, period_mwh, f"{unit.bm_unit} from {unit.lead_party}"))
+            self.moves[unit.lead_party].append(Term(basis, -total_mwh, -period_mwh, f"{unit.bm_unit} to {party}"))
 
     def _sent_for(self, unit: BmUnit) -> _Sent | None:
-        return (unit.credit_qualifying and self._metered.get(unit.bm_unit)) or self._notified.get(unit.bm_unit)
+        if unit.credit_qualifying and unit.bm_unit in self._metered:
+            return self._metered[unit.bm_unit]
+        return self._notified.get(unit.bm_unit)
 
-    def _reallocated(self, moves: Reallocations, day: date) -> Iterator[tuple[BmUnit, str, Term]]:
+    def _reallocated(self, moves: Reallocations) -> Iterator[tuple[BmUnit, str, Term]]:
         """Each is a share of what its unit is credited with, and a fixed volume."""
-        shares, fixed = as_grid(moves.share_ppb, day), as_grid(moves.fixed_wh, day)
+        shares, fixed = as_grid(moves.share_ppb, self._day), as_grid(moves.fixed_wh, self._day)
         share_totals, fixed_totals = shares.sum(axis=1).tolist(), fixed.sum(axis=1).tolist()
-        whole_mwh, found = np.zeros(shares.shape), []
+        whole_mwh = np.zeros(shares.shape)
+        found = []
         for row, unit in enumerate(map(self._register.get, moves.bm_units)):
             if unit is None or unit.type == "V":
                 continue
+            # The day's share, in billionths of a Wh. It is kept as two integers, since a Fraction is slow to make.
+            numerator, denominator = 0, 1
             if not uses_notifications(unit):
-                basis, assessed = ASSESSED, self.portfolios[unit.lead_party].assessed.get(unit.bm_unit, Fraction(0))
-                parts, over = assessed.as_integer_ratio()
-                whole_mwh[row], parts = parts / over, parts * share_totals[row] * WH_PER_MWH
+                basis = ASSESSED
+                assessed = self.portfolios[unit.lead_party].assessed.get(unit.bm_unit, Fraction(0))
+                numerator, denominator = assessed.as_integer_ratio()
+                whole_mwh[row] = numerator / denominator
+                numerator *= share_totals[row] * WH_PER_MWH
             elif sent := self._sent_for(unit):
-                basis, whole_mwh[row], over = sent.term.basis, sent.term.period_mwh, 1
-                parts = sum(map(int.__mul__, shares[row].tolist(), sent.period_wh.tolist()))
+                basis = sent.term.basis
+                whole_mwh[row] = sent.term.period_mwh
+                numerator = sum(map(int.__mul__, shares[row].tolist(), sent.period_wh.tolist()))
             else:
-                basis, parts, over = NOTIFIED, 0, 1
-            # The share is parts / over billionths of a Wh. One fraction is made of it all, since each is slow to make.
-            total = Fraction(parts + fixed_totals[row] * over * WHOLE_PPB, over * WHOLE_PPB * WH_PER_MWH)
-            found.append((row, unit, basis, total))
+                basis = NOTIFIED
+            numerator += fixed_totals[row] * denominator * WHOLE_PPB
+            found.append((row, unit, basis, Fraction(numerator, denominator * WHOLE_PPB * WH_PER_MWH)))
         period_mwh = whole_mwh * shares / WHOLE_PPB + fixed / WH_PER_MWH
         return ((unit, moves.parties[row], Term(basis, total, period_mwh[row])) for row, unit, basis, total in found)
 
     def terms(self, party: str, by_unit: bool = False) -> Iterator[Term]:
         """Unless `by_unit`, the units that are assessed from the register make one term."""
         own = self.portfolios.get(party) or _Portfolio()
-        for name, each in own.assessed.items() if by_unit else [("", own.assessed_mwh_per_period)]:
-            yield Term(ASSESSED, each * self._periods, float(each), name)
+        assessed = own.assessed if by_unit else {"": own.assessed_mwh_per_period}
+        for name, mwh_per_period in assessed.items():
+            yield Term(ASSESSED, mwh_per_period * self._periods, float(mwh_per_period), name)
         yield from (sent.term for sent in map(self._sent_for, own.notifying) if sent)
         yield from self.moves.get(party, ())
 
     def figures(self, party: str, nets: IiNets | None) -> PartyDay:
-        own, terms = self.portfolios.get(party) or _Portfolio(), list(self.terms(party))
+        own = self.portfolios.get(party) or _Portfolio()
+        terms = list(self.terms(party))
         sold = self.sold_wh.get(party, np.zeros(self._periods, np.int64))
         received = self._received.get(party, [])
-        lacking = [u.bm_unit for u in received if u.bm_unit in self.portfolios[u.lead_party].unassessable]
+        lacking = [unit.bm_unit for unit in received if unit.bm_unit in self.portfolios[unit.lead_party].unassessable]
         notifying = [*own.notifying, *filter(uses_notifications, received)]
         return PartyDay(
             sold_wh=int(sold.sum()),
-            assessed_mwh=exact_sum(each.total_mwh for each in terms if each.basis == ASSESSED),
-            notified_mwh=exact_sum(each.total_mwh for each in terms if each.basis == NOTIFIED),
-            metered_mwh=exact_sum(each.total_mwh for each in terms if each.basis == METERED),
+            assessed_mwh=_total_mwh(terms, ASSESSED),
+            notified_mwh=_total_mwh(terms, NOTIFIED),
+            metered_mwh=_total_mwh(terms, METERED),
             net_pence=nets.net_pence.get(party, 0) if nets else None,
             period_mwh=sold / WH_PER_MWH - sum(each.period_mwh for each in terms),
             unassessable=(*own.unassessable, *lacking),
             unnotified=tuple(unit.bm_unit for unit in notifying if self._sent_for(unit) is None),
             without_secalf=tuple(own.without_secalf),
         )
+
+
+def _total_mwh(terms: list[Term], basis: str) -> Fraction:
+    return exact_sum(each.total_mwh for each in terms if each.basis == basis)
 
 
 def keep_day_figures(context: Context, job: Job) -> Iterator[Output]:
@@ -189,7 +223,8 @@ def days_lacking_figures(calculation: Calculation[Any], context: Context, contra
 
 
 def _day_figures(context: Context, day: date) -> DayFigures:
-    assessment, nets = Assessment(context.state, day), II_NETS.get(context.state, day)
+    assessment = Assessment(context.state, day)
+    nets = II_NETS.get(context.state, day)
     parties = {*assessment.portfolios, *assessment.sold_wh, *assessment.moves, *(nets.net_pence if nets else ())}
     return DayFigures(
         parties={party: assessment.figures(party, nets) for party in sorted(parties) if context.owns(party)},

@@ -34,6 +34,8 @@ _PRICE = "credit_assessment_price"
 @dataclass(frozen=True)
 class CreditWorking:
     window: Sequence[Contribution]
+    published_window: tuple[CreditDay, ...]
+    """The same days, as a position has them."""
     cei_mwh: Fraction
     mei_mwh: Fraction
     aei_mwh: Fraction
@@ -68,10 +70,11 @@ class _Counted(NamedTuple):
     """What one day adds to one party's windows, in each form that they need."""
 
     contribution: Contribution
-    shown: CreditDay
+    published: CreditDay
     cei: tuple[int, int]
     mei: tuple[int, int]
     aei: tuple[int, int]
+    """Those three are a numerator and a denominator, which are quicker to add up than fractions."""
 
 
 class _ByParty(dict[str, _Counted]):
@@ -81,7 +84,8 @@ class _ByParty(dict[str, _Counted]):
         self._day, self._figures, self._price = day, figures, price
 
     def __missing__(self, party: str) -> _Counted:
-        own, day, price = self._figures.parties.get(party, self._figures.nobody), self._day, self._price
+        day, price = self._day, self._price
+        own = self._figures.parties.get(party, self._figures.nobody)
         if own.unassessable and not price:
             raise NotCalculableError(
                 f"CEI needs production, a capacity and a CALF for {some_of(own.unassessable)}. Register them."
@@ -89,8 +93,8 @@ class _ByParty(dict[str, _Counted]):
         each = indebtedness.actual(day, own, price) if price else indebtedness.estimated(day, own)
         ratios = [mwh.as_integer_ratio() for mwh in (each.cei_mwh, each.mei_mwh, each.aei_mwh)]
         cei, mei, aei = starmap(truediv, ratios)
-        shown = CreditDay(settlement_date=day, basis=each.basis, cei_mwh=cei, mei_mwh=mei, aei_mwh=aei)
-        self[party] = counted = _Counted(each, shown, *ratios)
+        published = CreditDay(settlement_date=day, basis=each.basis, cei_mwh=cei, mei_mwh=mei, aei_mwh=aei)
+        self[party] = counted = _Counted(each, published, *ratios)
         return counted
 
 
@@ -98,11 +102,32 @@ class _Day:
     """One day's figures, as they count on the 29 days whose windows hold it."""
 
     def __init__(self, state: State, day: date) -> None:
-        self.day, self.figures = day, state.read(FIGURES.key(day), DayFigures)
+        self.day = day
+        self.figures = state.read(FIGURES.key(day), DayFigures)
         self.at_price = cache(partial(_ByParty, day, self.figures))
 
     def is_actual_on(self, as_of: date) -> bool:
         return self.figures.ii_date <= as_of and self.figures.nobody.net_pence is not None
+
+
+def _days_in_window(state: State, as_of: date) -> list[_Day]:
+    """Each is kept for the next window, which mostly has the same days."""
+    kept: dict[date, _Day] = state.derived(FIGURES.name, "days", dict)
+    days = days_between(as_of - WINDOW_SPAN, as_of)
+    for stale in kept.keys() - set(days):
+        del kept[stale]
+    for day in days:
+        if day not in kept:
+            kept[day] = _Day(state, day)
+    return [kept[day] for day in days]
+
+
+class _SharedWindow(NamedTuple):
+    """What is the same for every party whose window starts on one day."""
+
+    days: list[_ByParty]
+    price_gbp_per_mwh: Fraction
+    lineage: Lineage
 
 
 class Windows:
@@ -110,58 +135,69 @@ class Windows:
 
     def __init__(self, context: Context, as_of: date) -> None:
         state = context.state
-        self._as_of, self._standing = as_of, standing_in(state)
-        kept: dict[date, _Day] = state.derived(FIGURES.name, "days", dict)
-        days = days_between(as_of - WINDOW_SPAN, as_of)
-        for stale in kept.keys() - set(days):
-            del kept[stale]
-        self._days = [kept.get(day) or kept.setdefault(day, _Day(state, day)) for day in days]
+        self._as_of = as_of
+        self._standing = standing_in(state)
+        self._days = _days_in_window(state, as_of)
         self._covers = {row.party: row for row in self._standing.rows_on(Cover, as_of)}
-        self._from: dict[date, tuple[list[_ByParty], Fraction, Lineage]] = {}
+        self._by_first_day: dict[date, _SharedWindow] = {}
         self._first_positions = first_positions(context)
-        self._references: dict[Cover, list[str]] = state.derived(STANDING, "cover references", dict)
-        self.shown: tuple[CreditDay, ...] = ()
-        """The last window worked out, as it is published."""
+        self._cover_references: dict[Cover, list[str]] = state.derived(STANDING, "cover references", dict)
 
-    def _shared(self, first: date) -> tuple[list[_ByParty], Fraction, Lineage]:
-        if first not in self._from:
-            standing, parameters = self._standing, self._standing.parameters_on(self._as_of)
-            days = [
-                (each, standing.parameters_on(each.day).number(_PRICE) if each.is_actual_on(self._as_of) else None)
-                for each in self._days
-                if each.day >= first
-            ]
-            flows = (
-                flow
-                for each, price in days
-                for flow in (each.figures.actual_flows if price else each.figures.estimate_flows)
-            )
-            self._from[first] = (
-                [each.at_price(price) for each, price in days],
-                parameters.number(_PRICE),
-                lineage([*flows, *standing.calendar_reference], parameters.used),
-            )
-        return self._from[first]
+    def _window_of(self, party: str) -> _SharedWindow:
+        first = max(self._as_of - WINDOW_SPAN, self._first_positions.get(party, self._as_of))
+        if first not in self._by_first_day:
+            self._by_first_day[first] = self._window_from(first)
+        return self._by_first_day[first]
+
+    def _window_from(self, first: date) -> _SharedWindow:
+        days = []
+        flows = list(self._standing.calendar_reference)
+        for each in self._days:
+            if each.day >= first:
+                is_actual = each.is_actual_on(self._as_of)
+                its_price = self._standing.parameters_on(each.day).number(_PRICE) if is_actual else None
+                days.append(each.at_price(its_price))
+                flows += each.figures.actual_flows if its_price else each.figures.estimate_flows
+        parameters = self._standing.parameters_on(self._as_of)
+        price = parameters.number(_PRICE)
+        return _SharedWindow(days, price, lineage(flows, parameters.used))
 
     def work_out(self, party: str) -> CreditWorking:
-        as_of = self._as_of
-        days, price, shared = self._shared(max(as_of - WINDOW_SPAN, self._first_positions.get(party, as_of)))
-        window, self.shown, *ratios = zip(*[day[party] for day in days], strict=True)
-        cei, mei, aei = map(sum_of_ratios, ratios)
-        total, lodged = exact_sum((cei, mei, aei)), self._covers.get(party)
+        shared = self._window_of(party)
+        price = shared.price_gbp_per_mwh
+        window, published, ceis, meis, aeis = zip(*[day[party] for day in shared.days], strict=True)
+        cei, mei, aei = sum_of_ratios(ceis), sum_of_ratios(meis), sum_of_ratios(aeis)
+        total = exact_sum((cei, mei, aei))
         limits.check_money(float(total) * float(price), "its indebtedness")
-        claims = [row for row in self._standing.rows(DoubtClaim) if row.party == party and in_force([row], as_of)]
+        lodged = self._covers.get(party)
         cover = lodged.cover_gbp if lodged else None
         percent = indebtedness.cover_percent(total, price, cover)
-        if lodged and lodged not in self._references:
-            self._references[lodged] = reference_to([lodged])
-        own = [*(self._references[lodged] if lodged else ()), *(reference_to(claims) if claims else ())]
-        used = Lineage(flows=tuple(sorted([*shared.flows, *own])), parameters=shared.parameters)
-        level, periods = (
-            indebtedness.credit_level(total, percent, bool(claims)),
-            indebtedness.through_the_day(window, total),
+        claims = [row for row in self._standing.rows(DoubtClaim) if row.party == party and in_force([row], self._as_of)]
+        return CreditWorking(
+            window=window,
+            published_window=published,
+            cei_mwh=cei,
+            mei_mwh=mei,
+            aei_mwh=aei,
+            indebtedness_mwh=total,
+            period_indebtedness_mwh=indebtedness.through_the_day(window, total),
+            price_gbp_per_mwh=price,
+            cover_gbp=cover,
+            cover_percent=percent,
+            material_doubt=bool(claims),
+            level=indebtedness.credit_level(total, percent, bool(claims)),
+            lineage=self._lineage(shared.lineage, lodged, claims),
         )
-        return CreditWorking(window, cei, mei, aei, total, periods, price, cover, percent, bool(claims), level, used)
+
+    def _lineage(self, shared: Lineage, lodged: Cover | None, claims: list[DoubtClaim]) -> Lineage:
+        flows = list(shared.flows)
+        if lodged:
+            if lodged not in self._cover_references:
+                self._cover_references[lodged] = reference_to([lodged])
+            flows += self._cover_references[lodged]
+        if claims:
+            flows += reference_to(claims)
+        return Lineage(flows=tuple(sorted(flows)), parameters=shared.parameters)
 
     def position(self, party: str) -> tuple[CreditPosition, list[str]]:
         """With its warnings."""
@@ -178,7 +214,7 @@ class Windows:
             cover_percent=None if working.cover_percent is None else float(working.cover_percent),
             level=working.level,
             material_doubt=working.material_doubt,
-            window=self.shown,
+            window=working.published_window,
             lineage=working.lineage,
             period_indebtedness_mwh=working.period_indebtedness_mwh,
             highest_level=working.highest_level,
