@@ -8,10 +8,10 @@ import numpy as np
 
 from processors.losses.run_energy import UNKNOWN_STATUS, UnitEnergy
 from processors.market.flows import as_grid
-from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Bools, Floats, Ints, sum_by
+from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Floats, Ints, sum_by
 from processors.trading.balancing import Balancing
 from processors.trading.cashflows import Cashflow, priced_grid, without_float_error
-from processors.trading.flows import WHOLE_PPB
+from processors.trading.flows import WHOLE_PPB, Contracts
 from processors.trading.inputs import RunInputs
 
 Account = tuple[str, str]
@@ -83,18 +83,25 @@ class _Holders:
     merged: Sequence[str]
 
 
+def _contracted_accounts(contracts: Contracts | None) -> list[Account]:
+    if not contracts:
+        return []
+    letters = contracts.accounts or [""] * len(contracts.parties)
+    return list(zip(contracts.parties, letters, strict=True))
+
+
 def _holders(inputs: RunInputs, moved: Reallocated) -> _Holders:
     run = inputs.energy
-    contracts = inputs.contracts
     # Energy goes to the account of the unit's own status, whoever receives it.
     led = list(zip(run.lead_parties, run.statuses, strict=True))
     received = [(party, run.statuses[place]) for party, place in zip(moved.parties, moved.places.tolist(), strict=True)]
-    letters = contracts.accounts if contracts else None
-    sold = list(zip(contracts.parties, letters or [""] * len(contracts.parties), strict=True)) if contracts else []
-    merged = {party for party, letter in {*led, *received} if letter == UNKNOWN_STATUS} if letters else set()
+    sold = _contracted_accounts(inputs.contracts)
+    has_two_accounts = bool(inputs.contracts and inputs.contracts.accounts)
+    merged = {party for party, letter in {*led, *received} if letter == UNKNOWN_STATUS} if has_two_accounts else set()
 
     def held_in(party: str, letter: str) -> Account:
-        return party, letter if letters and party not in merged else ""
+        is_kept_apart = has_two_accounts and party not in merged
+        return (party, letter) if is_kept_apart else (party, "")
 
     kept = {each: held_in(*each) for each in {*led, *received, *sold}}
     names = sorted(set(kept.values()))
@@ -118,29 +125,43 @@ def settle_accounts(
     def total(values: Floats, accounts: Ints) -> Floats:
         return sum_by(values, accounts, len(names))
 
-    def credited(signs: Floats | Bools) -> Floats:
-        """T4.5.1 b: the Lead Party has what is not reallocated."""
-        away = moved.qce_mwh * signs[moved.places]
-        metered = total(energy.loss_adjusted_mwh * signs, of_unit)
+    def credited(factors: Floats) -> Floats:
+        """T4.5.1 b: the Lead Party has what is not reallocated. Each unit's energy counts times its factor."""
+        away = moved.qce_mwh * factors[moved.places]
+        metered = total(energy.loss_adjusted_mwh * factors, of_unit)
         return metered - total(away, of_unit[moved.places]) + total(away, holders.of_reallocation)
 
     is_primary = ~run.of_type("V")
     rows = balancing.places
     tlm = energy.tlm[rows]
     is_secondary = ~is_primary[rows, None]
-    qace = credited(is_primary[:, None])  # T4.6.1
+    qace = credited(np.where(is_primary, 1.0, 0.0)[:, None])  # T4.6.1
     balancing_wh = np.where(is_secondary, balancing.qsnd_wh, balancing.qbs_wh)
     qabs = total(balancing_wh * tlm / WH_PER_MWH, of_unit[rows])  # T4.6.2
-    qade = total(is_secondary * balancing.qde_wh * balancing.wm * tlm / WH_PER_MWH, of_unit[rows])  # T4.6.2A
+    deviation_wh = np.where(is_secondary, balancing.qde_wh, 0)
+    qade = total(deviation_wh * balancing.wm * tlm / WH_PER_MWH, of_unit[rows])  # T4.6.2A
     if contracts:
         sold_mwh = total(as_grid(contracts.sold_wh, inputs.day) / WH_PER_MWH, holders.of_sale)
     else:
         sold_mwh = np.zeros_like(qace)
     qaei = without_float_error(qace + qade - qabs - sold_mwh)  # T4.6.3
-    is_liable = np.array([party != inputs.operator for party, _ in names], bool)[:, None]
-    caei = priced_grid(-qaei * is_liable, np.where(qaei > 0, ssp, sbp))  # T4.7.1
-    counts = (is_primary & ~run.of_type("I"))[:, None]
-    weight = without_float_error(credited(np.where(energy.is_delivering, 1.0, -1.0) * counts)) * is_liable  # T4.10.2
+
+    # 0 for the System Operator, which neither pays for imbalance nor shares the residual.
+    liability = np.array([0.0 if party == inputs.operator else 1.0 for party, _ in names])[:, None]
+    caei = priced_grid(-qaei * liability, np.where(qaei > 0, ssp, sbp))  # T4.7.1
+    shares_residual = np.where(is_primary & ~run.of_type("I"), 1.0, 0.0)[:, None]
+    side_signs = np.where(energy.is_delivering, 1.0, -1.0)
+    weight = without_float_error(credited(side_signs * shares_residual)) * liability  # T4.10.2
     return Accounts(
-        names, of_unit, holders.of_reallocation, holders.merged, qace, qabs, qade, sold_mwh, qaei, caei, weight
+        names=names,
+        of_unit=of_unit,
+        of_reallocation=holders.of_reallocation,
+        merged=holders.merged,
+        qace_mwh=qace,
+        qabs_mwh=qabs,
+        qade_mwh=qade,
+        sold_mwh=sold_mwh,
+        qaei_mwh=qaei,
+        caei=caei,
+        weight_mwh=weight,
     )
