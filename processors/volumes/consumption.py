@@ -67,29 +67,35 @@ class Gathering:
         self.awaited = {row.aggregator for row in self.appointments} | self._buckets.keys()
 
     def gather(self) -> Consumption:
-        consumption = self._consumption
         recent = recent_kinds(self._state, self._day, self._run_type, self._group, self._kind_of)
         for aggregator in sorted(self.senders | self.awaited):
-            come = self._kinds_sent(self._day, self._run_type, aggregator)
-            self._add_sent(self._day, self._run_type, aggregator, KINDS)
-            # An aggregator's own totals stand in place of ours from its meters.
-            if aggregator in self._buckets and HH not in come:
-                self._add_metered(aggregator)
-                come.add(HH)
-            named = appointed_kinds(row for row in self.appointments if row.aggregator == aggregator)
-            expected = named or recent.get(aggregator, set())
-            for kind in sorted(expected - come):
-                self._default(aggregator, kind)
-            if not (expected or come):
-                consumption.missing.append(self._lacking(_FLOW_OF[HH], self._group, aggregator))
+            self._gather_from(aggregator, recent.get(aggregator, set()))
+        self._note_unappointed(recent_senders=set(recent))
+        return self._consumption
+
+    def _gather_from(self, aggregator: str, kinds_sent_lately: set[str]) -> None:
+        arrived = self._kinds_sent(self._day, self._run_type, aggregator)
+        self._add_sent(self._day, self._run_type, aggregator, KINDS)
+        # An aggregator's own totals stand in place of ours from its meters.
+        if aggregator in self._buckets and HH not in arrived:
+            self._add_metered(aggregator)
+            arrived.add(HH)
+        appointed = appointed_kinds(row for row in self.appointments if row.aggregator == aggregator)
+        expected = appointed or kinds_sent_lately
+        for kind in sorted(expected - arrived):
+            self._default(aggregator, kind)
+        if not (expected or arrived):
+            self._consumption.missing.append(self._lacking(_FLOW_OF[HH], self._group, aggregator))
+
+    def _note_unappointed(self, recent_senders: set[str]) -> None:
+        notes = self._consumption.notes
         if unappointed := unmatched(self.senders, self.awaited):
-            consumption.notes.append(f"{unappointed} sent data without being appointed; it is included")
+            notes.append(f"{unappointed} sent data without being appointed; it is included")
         ever_appointed = {row.aggregator for row in self._standing.rows(Appointment) if row.gsp_group == self._group}
-        if silent := sorted(recent.keys() - self.senders - self.awaited - ever_appointed):
-            consumption.notes.append(
+        if silent := sorted(recent_senders - self.senders - self.awaited - ever_appointed):
+            notes.append(
                 f"{some_of(silent)} has sent data lately, but none for this run. With no appointment it is not awaited"
             )
-        return consumption
 
     def _kinds_sent(self, day: date, run_type: str, aggregator: str) -> set[str]:
         sent = sent_for(self._state, day, run_type, self._group).get(aggregator)
@@ -119,7 +125,8 @@ class Gathering:
             rows = [row for row, ccc in enumerate(totals.cccs) if self._kind_of.get(ccc, HH) in kinds]
             values = self._on_this_day(totals.consumption_wh, day)[rows]
             consumption.add([totals.bm_units[row] for row in rows], [totals.cccs[row] for row in rows], values)
-            consumption.flows += [totals.reference] if rows or not totals.cccs else []
+            if rows or not totals.cccs:
+                consumption.flows.append(totals.reference)
         annual = state.get(self._key(AnnualConsumption.name, day, run_type, aggregator), AnnualConsumption)
         if annual and NHH in kinds:
             consumption.flows.append(annual.reference)
@@ -139,7 +146,8 @@ class Gathering:
 
     def _meter_totals(self, day: date, aggregator: str, buckets: list[str]) -> list[AggregatorTotals]:
         """Empty until every bucket has been counted."""
-        counted, totals = set[str](), []
+        counted: set[str] = set()
+        totals = []
         for key in METER_TOTALS.keys(self._state, day, self._group):
             held = METER_TOTALS.read(self._state, key)
             if own := held.by_aggregator.get(aggregator):
@@ -178,28 +186,42 @@ class Gathering:
 
     def _default(self, aggregator: str, kind: str) -> None:
         is_due = DEADLINE.is_held(self._state, self._day, self._run_type, "SVAA")
-        found = is_due and self._add_default(aggregator, kind)
         lacking = self._lacking(_FLOW_OF[kind], self._group, aggregator)
-        (self._consumption.defaulted if found else self._consumption.missing).append(lacking)
+        if is_due and self._add_default(aggregator, kind):
+            self._consumption.defaulted.append(lacking)
+        else:
+            self._consumption.missing.append(lacking)
 
     def _add_default(self, aggregator: str, kind: str) -> bool:
         """The previous run; else the most similar day if half hourly, or the previous day if not (Annex S-2 12)."""
         if run_type := self._latest_run(self._day, runs_before(self._run_type), aggregator, kind):
             self._add_sent(self._day, run_type, aggregator, [kind])
             return True
-        for earlier in earlier_days(self._day, SIMILAR_DAYS):
-            if kind == HH and not is_similar(self._day, earlier, self._standing.calendar):
-                continue
-            if run_type := self._latest_run(earlier, RUN_TYPES[::-1], aggregator, kind):
-                if kind == HH or self._suits_any_day(earlier, run_type, aggregator):
-                    self._add_sent(earlier, run_type, aggregator, [kind])
-                    return True
-            elif kind == HH and (buckets := self._buckets_on(earlier).get(aggregator)):
-                totals = self._meter_totals(earlier, aggregator, buckets)
-                if totals and not any(each.awaited_meters for each in totals):
-                    self._add_meter_totals(earlier, aggregator, totals)
-                    return True
-        return False
+        add_day = self._add_similar_day if kind == HH else self._add_previous_day
+        # It stops at the first day that is added.
+        return any(add_day(earlier, aggregator) for earlier in earlier_days(self._day, SIMILAR_DAYS))
+
+    def _add_similar_day(self, earlier: date, aggregator: str) -> bool:
+        """Half hourly: its own totals for that day, or else ours from its meters. False if that day will not do."""
+        if not is_similar(self._day, earlier, self._standing.calendar):
+            return False
+        if run_type := self._latest_run(earlier, RUN_TYPES[::-1], aggregator, HH):
+            self._add_sent(earlier, run_type, aggregator, [HH])
+            return True
+        buckets = self._buckets_on(earlier).get(aggregator)
+        totals = self._meter_totals(earlier, aggregator, buckets) if buckets else []
+        if not totals or any(each.awaited_meters for each in totals):
+            return False
+        self._add_meter_totals(earlier, aggregator, totals)
+        return True
+
+    def _add_previous_day(self, earlier: date, aggregator: str) -> bool:
+        """Not half hourly. False if that day will not do."""
+        run_type = self._latest_run(earlier, RUN_TYPES[::-1], aggregator, NHH)
+        if not (run_type and self._suits_any_day(earlier, run_type, aggregator)):
+            return False
+        self._add_sent(earlier, run_type, aggregator, [NHH])
+        return True
 
     def _latest_run(self, day: date, run_types: Iterable[str], aggregator: str, kind: str) -> str | None:
         return next((run for run in run_types if kind in self._kinds_sent(day, run, aggregator)), None)
