@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
+from operator import attrgetter
 
 import numpy as np
 from msgspec.structs import replace
@@ -23,26 +24,33 @@ def fits_a_batch(row: Meter) -> bool:
 
 
 def batch_of(rows: Sequence[Meter], source: str) -> MeterBatch:
+    def texts(field: str) -> tuple[str, ...]:
+        return tuple(map(attrgetter(field), rows))
+
+    def numbers(field: str) -> Ints:
+        return np.fromiter(map(attrgetter(field), rows), np.int64, len(rows))
+
     return MeterBatch(
         source=source,
         line=rows[0].line if rows else 0,
-        meters=tuple([row.meter for row in rows]),
-        bm_units=tuple([row.bm_unit for row in rows]),
-        gsp_groups=tuple([row.gsp_group for row in rows]),
-        cccs=tuple([row.ccc for row in rows]),
-        aggregators=tuple([row.aggregator for row in rows]),
+        meters=texts("meter"),
+        bm_units=texts("bm_unit"),
+        gsp_groups=texts("gsp_group"),
+        cccs=texts("ccc"),
+        aggregators=texts("aggregator"),
         profiles=tuple([row.profile or "" for row in rows]),
         eac_wh=np.array([NO_EAC if row.eac_wh is None else row.eac_wh for row in rows], np.int64),
         effective_from=np.array([day_number(row.effective_from) for row in rows], np.int64),
         effective_to=np.array([day_number(row.effective_to or date.max) for row in rows], np.int64),
-        run_numbers=np.array([row.run_number for row in rows], np.int64),
-        lines=np.array([row.line for row in rows], np.int64),
+        run_numbers=numbers("run_number"),
+        lines=numbers("line"),
     )
 
 
 def row_of(batch: MeterBatch, at: int) -> Meter:
     """Raises OverflowError for a number that is no date."""
-    eac_wh, last = int(batch.eac_wh[at]), int(batch.effective_to[at])
+    eac_wh = int(batch.eac_wh[at])
+    last = int(batch.effective_to[at])
     return Meter(
         meter=batch.meters[at],
         bm_unit=batch.bm_units[at],
@@ -59,9 +67,10 @@ def row_of(batch: MeterBatch, at: int) -> Meter:
 
 
 def some_rows(batch: MeterBatch, rows: Ints) -> MeterBatch:
-    if len(rows) and (np.diff(rows) == 1).all():
-        return replace(batch, **{name: column[rows[0] : rows[-1] + 1] for name, column in batch.columns.items()})
     columns = batch.columns.items()
+    are_consecutive = len(rows) and (np.diff(rows) == 1).all()
+    if are_consecutive:
+        return replace(batch, **{name: column[rows[0] : rows[-1] + 1] for name, column in columns})
     return replace(batch, **{name: picked(each, rows) if type(each) is tuple else each[rows] for name, each in columns})
 
 

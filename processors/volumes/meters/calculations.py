@@ -20,9 +20,9 @@ from processors.volumes.meters.facts import (
     ROSTER,
 )
 from processors.volumes.meters.horizon import release_readings
+from processors.volumes.meters.indexed_facts import index_of
 from processors.volumes.meters.receipts import give_receipts, name_rejections, outstanding_refusals
 from processors.volumes.meters.screening import SCREENED, screen_readings, screen_registration
-from processors.volumes.meters.shelf import index_of
 from processors.volumes.meters.sums import SUMS
 from processors.volumes.meters.verdicts import DISMISSED_METERS, REFUSED_EARLIER, UNMENDED, VERDICT, ticket_of
 from processors.volumes.readings import DAYS_OF_HISTORY, could_be_like

@@ -1,6 +1,6 @@
 """Counting one bucket's day, at the cost of the meters that have changed since it was last counted.
 
-Each such meter is worked out twice, from the shelves as they stood then and as they stand now. The difference goes into
+Each such meter is worked out twice, from the facts as they stood then and as they stand now. The difference goes into
 the partition's sums. So the sums are always what a count from nothing would give, in whatever order the facts came.
 """
 
@@ -23,9 +23,9 @@ from processors.volumes.meters.estimating import ESTIMATES, NO_ESTIMATES, Basis,
 from processors.volumes.meters.facts import DAY_DEADLINE
 from processors.volumes.meters.fingerprints import Tags, tags_of
 from processors.volumes.meters.horizon import HeldReadings
-from processors.volumes.meters.registration import Registrations, RegistrationVersions, registration_shelf
+from processors.volumes.meters.indexed_facts import IndexedFacts
+from processors.volumes.meters.registration import Registrations, RegistrationVersions, indexed_registrations
 from processors.volumes.meters.sent import SentReadings, sent_on
-from processors.volumes.meters.shelf import IndexedFacts
 from processors.volumes.meters.sums import SUMS, SUSPECTED, UNREAD, Sums, combined, owner, sums_of
 from processors.volumes.readings import ERROR_CODE_WH, is_suspect, like_days
 
@@ -42,7 +42,7 @@ class Count(Record, frozen=True, kw_only=True):
 
     registrations: int = 0
     readings: int = 0
-    """The lengths of the two shelves."""
+    """How many facts of each kind have been counted."""
     past_deadline: bool = False
     meters: int = 0
     named: Named = {}  # noqa: RUF012
@@ -66,14 +66,29 @@ class _MeterDays:
         return list(self.meters.meters.tolist())
 
     @cached_property
-    def as_sent(self) -> tuple[Ints, Bools]:
+    def _as_sent(self) -> tuple[Ints, Bools]:
         return self.sent.of(self.names)
+
+    @property
+    def sent_wh(self) -> Ints:
+        return self._as_sent[0]
+
+    @property
+    def is_read(self) -> Bools:
+        return self._as_sent[1]
 
     @cached_property
     def actual_wh(self) -> Ints:
-        sent_wh = self.as_sent[0]
+        """As sent, but with a gap in place of each error code."""
+        sent_wh = self.sent_wh
         is_sound = sent_wh.max(initial=0) <= ERROR_CODE_WH
         return sent_wh if is_sound else np.where(sent_wh > ERROR_CODE_WH, MISSING_READING, sent_wh)
+
+    def unregistered(self) -> set[str]:
+        """The meters that have readings, but no registration in force."""
+        if self.is_read.sum() < len(self.sent.row_of):
+            return self.sent.row_of.keys() - self.names
+        return set()
 
     def sums(self, estimates: Estimates) -> dict[str, Sums]:
         return sums_of(self.meters, *estimates.laid_over(self.names, self.actual_wh))
@@ -82,32 +97,42 @@ class _MeterDays:
 class Counting:
     def __init__(self, state: State, readings: HeldReadings, day: date, bucket: str) -> None:
         self._state, self._held_readings, self._day, self._bucket = state, readings, day, bucket
-        self._registrations, self._readings = registration_shelf(state, bucket), readings.shelf(day, bucket)
+        self._registrations = indexed_registrations(state, bucket)
+        self._readings = readings.indexed(day, bucket)
         self._past_deadline = DAY_DEADLINE.is_held(state, day)
         self._profiles = state.get(key_of(ProfileCoefficients.name, day), ProfileCoefficients)
 
     def bring_up_to_date(self) -> tuple[Count, Estimates]:
         """State is changed only once nothing more can fail, so a count that fails can be tried again."""
-        state, count_key, estimates_key = self._state, self._key(COUNT), self._key(ESTIMATES)
-        held, held_estimates = state.get(count_key, Count), state.get(estimates_key, Estimates) or NO_ESTIMATES
-        if held is None or held.rule_version != RULE_VERSION:
-            held, held_estimates, changed = Count(), NO_ESTIMATES, None
-        else:
-            changed = np.unique(np.concatenate(list(self._changed_since(held, held_estimates))))
+        held, held_estimates, changed = self._starting_point()
         before, after = self._before_and_after(held, changed)
         fresh, is_stuck = self._estimate(after)
         redone = {*before.names, *before.sent.row_of}
-        count, estimates = self._recount(held, redone, before, after, is_stuck), held_estimates.without(redone)
-        is_estimated_anew = changed is None or fresh.meters or len(estimates.meters) < len(held_estimates.meters)
-        estimates = estimates.plus(fresh)
+        count = self._recount(held, redone, before, after, is_stuck)
+        kept = held_estimates.without(redone)
+        estimates = kept.plus(fresh)
         sums = dict(self._new_sums(before.sums(held_estimates), after.sums(fresh)))
-        state.put(count_key, count)
-        for key, value in (sums | ({estimates_key: estimates} if is_estimated_anew else {})).items():
-            if value is None or value is NO_ESTIMATES:
-                state.delete(key)
-            else:
-                state.put(key, value)
+
+        self._state.put(self._key(COUNT), count)
+        for key, group_sums in sums.items():
+            self._put_or_delete(key, group_sums)
+        if changed is None or fresh.meters or len(kept.meters) < len(held_estimates.meters):
+            self._put_or_delete(self._key(ESTIMATES), None if estimates is NO_ESTIMATES else estimates)
         return count, estimates
+
+    def _starting_point(self) -> tuple[Count, Estimates, Tags | None]:
+        """The last count, its estimates, and the meters that have changed since: None to count all from nothing."""
+        held = self._state.get(self._key(COUNT), Count)
+        estimates = self._state.get(self._key(ESTIMATES), Estimates) or NO_ESTIMATES
+        if held is None or held.rule_version != RULE_VERSION:
+            return Count(), NO_ESTIMATES, None
+        return held, estimates, np.unique(np.concatenate(list(self._changed_since(held, estimates))))
+
+    def _put_or_delete(self, key: str, value: Record | None) -> None:
+        if value is None:
+            self._state.delete(key)
+        else:
+            self._state.put(key, value)
 
     def registered_meters(self) -> list[str]:
         return list(RegistrationVersions(*self._registrations.take()).in_force(self._day).meters.tolist())
@@ -118,11 +143,11 @@ class Counting:
     @cached_property
     def _history(self) -> dict[date, IndexedFacts[MeterReadings]]:
         earlier = like_days(self._day, standing_in(self._state).calendar_from(Holiday))
-        return {then: self._held_readings.shelf(then, self._bucket) for then in earlier}
+        return {then: self._held_readings.indexed(then, self._bucket) for then in earlier}
 
     @cached_property
     def _basis(self) -> Basis:
-        history = {str(then): len(shelf) for then, shelf in self._history.items()}
+        history = {str(then): len(readings) for then, readings in self._history.items()}
         return Basis(history=history, profiles=self._profiles.reference if self._profiles else "")
 
     def _changed_since(self, held: Count, estimates: Estimates) -> Iterator[Tags]:
@@ -135,7 +160,7 @@ class Counting:
             if (basis.profiles, basis.history.keys()) != (self._basis.profiles, self._basis.history.keys()):
                 yield estimated
             else:
-                late = [shelf.tags_since(basis.history[str(then)]) for then, shelf in self._history.items()]
+                late = [readings.tags_since(basis.history[str(then)]) for then, readings in self._history.items()]
                 yield estimated[np.isin(estimated, np.concatenate(late))]
 
     def _before_and_after(self, held: Count, tags: Tags | None) -> tuple[_MeterDays, _MeterDays]:
@@ -147,39 +172,42 @@ class Counting:
 
     def _estimate(self, days: _MeterDays) -> tuple[Estimates, Bools]:
         """A gap in a meter's day is estimated at once. A meter with no readings is awaited until the deadline."""
-        has_gap = (days.actual_wh == MISSING_READING).any(axis=1) & (days.as_sent[1] | self._past_deadline)
+        has_gap = (days.actual_wh == MISSING_READING).any(axis=1) & (days.is_read | self._past_deadline)
         is_stuck = np.zeros(len(has_gap), bool)
         if not has_gap.any():
             return NO_ESTIMATES, is_stuck
         gaps = Gaps(self._day, days.meters.take(has_gap), days.actual_wh[has_gap])
         tags = tags_of(gaps.meters.meters.tolist())
-        history = {then: sent_on(then, *shelf.take(tags)) for then, shelf in self._history.items()}
+        history = {then: sent_on(then, *readings.take(tags)) for then, readings in self._history.items()}
         estimates, is_stuck[has_gap] = gaps.estimate(history, self._profiles, self._basis)
         return estimates, is_stuck
 
     def _recount(self, held: Count, redone: set[str], before: _MeterDays, after: _MeterDays, is_stuck: Bools) -> Count:
-        named: Named = defaultdict(lambda: defaultdict(list))
-        for whose, reasons in held.named.items():
-            for reason, meters in reasons.items():
-                if kept := [meter for meter in meters if meter not in redone]:
-                    named[whose][reason] = kept
-        sent_wh, is_read = after.as_sent
-        is_suspected = is_suspect(sent_wh.max(axis=1, keepdims=True), after.meters.eac_wh)[:, 0]
-        for reason, applies in ((UNREAD, ~is_read), (STUCK, is_stuck), (SUSPECTED, is_suspected)):
-            rows = after.meters.take(applies)
-            for group, aggregator, meter in zip(rows.gsp_groups, rows.aggregators, rows.meters, strict=True):
-                named[owner(group, aggregator)][reason].append(meter)
-        unknown = after.sent.row_of.keys() - after.names if is_read.sum() < len(after.sent.row_of) else set()
         return Count(
             registrations=len(self._registrations),
             readings=len(self._readings),
             past_deadline=self._past_deadline,
             meters=held.meters - len(before.names) + len(after.names),
-            named={whose: {why: sorted(meters) for why, meters in own.items()} for whose, own in named.items()},
-            unknown=tuple(sorted(set(held.unknown) - redone | unknown)),
+            named=_named_again(held.named, redone, after, is_stuck),
+            unknown=tuple(sorted((set(held.unknown) - redone) | after.unregistered())),
         )
 
     def _new_sums(self, before: dict[str, Sums], after: dict[str, Sums]) -> Iterator[tuple[str, Sums | None]]:
         for group in sorted(before.keys() | after.keys()):
             key = key_of(SUMS, self._day, group)
             yield key, combined([self._state.get(key, Sums), after.get(group)], before.get(group))
+
+
+def _named_again(held: Named, redone: set[str], after: _MeterDays, is_stuck: Bools) -> Named:
+    """The meters that were not redone keep their reasons, and the rest are given theirs afresh."""
+    named: Named = defaultdict(lambda: defaultdict(list))
+    for whose, reasons in held.items():
+        for reason, meters in reasons.items():
+            if kept := [meter for meter in meters if meter not in redone]:
+                named[whose][reason] = kept
+    is_suspected = is_suspect(after.sent_wh.max(axis=1, keepdims=True), after.meters.eac_wh)[:, 0]
+    for reason, applies in ((UNREAD, ~after.is_read), (STUCK, is_stuck), (SUSPECTED, is_suspected)):
+        rows = after.meters.take(applies)
+        for group, aggregator, meter in zip(rows.gsp_groups, rows.aggregators, rows.meters, strict=True):
+            named[owner(group, aggregator)][reason].append(meter)
+    return {whose: {reason: sorted(meters) for reason, meters in own.items()} for whose, own in named.items()}

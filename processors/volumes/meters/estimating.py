@@ -30,7 +30,7 @@ class Basis(Record, frozen=True, kw_only=True):
     """What estimates rest on, besides each meter's own day."""
 
     history: dict[str, int] = {}  # noqa: RUF012
-    """The length of each like day's shelf, by date."""
+    """How many facts of readings each like day had, by date."""
     profiles: str = ""
     """The reference of the day's profile coefficients."""
 
@@ -63,16 +63,20 @@ class Estimates(Record, frozen=True, kw_only=True):
             return actual_wh, counts
         row_of = dict(zip(self.meters, range(len(self.meters)), strict=True))
         rows = located(meters, row_of)
-        own, reading_wh = self._grid("estimate_wh")[rows[rows >= 0]], actual_wh.copy()
-        reading_wh[rows >= 0] = np.maximum(actual_wh[rows >= 0], own)
-        counts[rows >= 0] = (own != MISSING_READING).sum(axis=1)
+        has_estimates = rows >= 0
+        estimate_wh = self._grid("estimate_wh")[rows[has_estimates]]
+        reading_wh = actual_wh.copy()
+        # MISSING_READING is below any reading, so the greater is whichever of the two is there.
+        reading_wh[has_estimates] = np.maximum(actual_wh[has_estimates], estimate_wh)
+        counts[has_estimates] = (estimate_wh != MISSING_READING).sum(axis=1)
         return reading_wh, counts
 
     def parts(self, day: date, bucket: str) -> Iterator[EstimatedReadingsPart]:
         if not self.meters:
             return
         estimate_wh, weeks = self._grid("estimate_wh"), self._grid("weeks_of_history")
-        cells, used = np.argwhere(estimate_wh != MISSING_READING), self._lineage(day, bucket)
+        cells = np.argwhere(estimate_wh != MISSING_READING)
+        used = self._lineage(day, bucket)
         starts = range(0, len(cells), _CELLS_PER_PART)
         for part, start in enumerate(starts, 1):
             rows, columns = cells[start : start + _CELLS_PER_PART].T
@@ -129,29 +133,35 @@ class Gaps:
         names = self.meters.meters.tolist()
         past = [self._sound(history[then].of(names)[0], then) for then in sorted(history)]
         filled = fill_gaps(self.day, self.actual_wh, past, self._profiled(profiles))
-        seeds = fingerprints.of_names(names)
-        registration = np.column_stack([self.meters.eac_wh, fingerprints.of_names(self.meters.profiles.tolist())])
-        inputs = [
-            *(fingerprints.of_rows(seeds, grid) for grid in (registration, self.actual_wh)),
-            *(fingerprints.of_rows(seeds, grid) * (grid != MISSING_READING).any(axis=1) for grid in past),
-        ]
         estimates = Estimates(
             basis=basis,
             meters=tuple(names),
             estimate_wh=np.where(self.actual_wh < 0, filled.reading_wh, MISSING_READING).ravel(),
             weeks_of_history=filled.weeks_of_history.ravel(),
-            inputs=np.column_stack(inputs).ravel(),
+            inputs=self._fingerprints(names, past).ravel(),
         )
         return estimates, np.asarray((filled.reading_wh == MISSING_READING).any(axis=1))
+
+    def _fingerprints(self, names: list[str], past: list[Ints]) -> Ints:
+        """A row for each meter, as `Estimates.inputs` has them."""
+        seeds = fingerprints.of_names(names)
+        registration = np.column_stack([self.meters.eac_wh, fingerprints.of_names(self.meters.profiles.tolist())])
+        columns = [fingerprints.of_rows(seeds, registration), fingerprints.of_rows(seeds, self.actual_wh)]
+        for past_wh in past:
+            was_read = (past_wh != MISSING_READING).any(axis=1)
+            columns.append(np.where(was_read, fingerprints.of_rows(seeds, past_wh), 0))
+        return np.column_stack(columns)
 
     def _sound(self, past_wh: Ints, then: date) -> Ints:
         return by_clock_time(np.where(is_suspect(past_wh, self.meters.eac_wh), MISSING_READING, past_wh), then)
 
     def _profiled(self, profiles: ProfileCoefficients | None) -> Floats:
+        """EAC x the profile's coefficient. NaN for a meter with no EAC, or with no known profile."""
+        # The last row, which a place of -1 picks, is for those meters.
         unknown = np.full((1, periods_in(self.day)), np.nan)
         known = profiles.profiles if profiles else ()
         coefficients = np.concatenate([as_grid(profiles.coefficients, self.day), unknown]) if profiles else unknown
-        row_of = {profile: row for row, profile in enumerate(known)}
-        rows = located(self.meters.profiles.tolist(), row_of)
-        profiled: Floats = self.meters.eac_wh[:, None] * coefficients[np.where(self.meters.eac_wh == NO_EAC, -1, rows)]
+        rows = located(self.meters.profiles.tolist(), {profile: row for row, profile in enumerate(known)})
+        rows = np.where(self.meters.eac_wh == NO_EAC, -1, rows)
+        profiled: Floats = self.meters.eac_wh[:, None] * coefficients[rows]
         return profiled

@@ -7,7 +7,7 @@ from processors.market.events import Deadlines
 from processors.market.quantities import Ints
 from processors.market.records import Record
 from processors.volumes.flows import MeterBatch, MeterReadings, Meters
-from processors.volumes.meters.shelf import index_of
+from processors.volumes.meters.indexed_facts import index_of
 
 BUCKET, STAMP = KeyPart("bucket"), KeyPart("stamp")
 

@@ -7,7 +7,7 @@ from processors.market.errors import NotCalculableError
 from processors.market.periods import Period
 from processors.market.records import digest, key_of, parts_of
 from processors.volumes.flows import MeterReadings
-from processors.volumes.meters.shelf import IndexedFacts, index_of
+from processors.volumes.meters.indexed_facts import IndexedFacts, index_of
 from processors.volumes.meters.stamps import origin_of
 
 
@@ -17,7 +17,9 @@ class HeldReadings:
     def __init__(self, context: Context) -> None:
         self._state, self._retention = context.state, context.retention
 
-    def shelf(self, day: date | Period | str, bucket: str, *, is_indexing: bool = True) -> IndexedFacts[MeterReadings]:
+    def indexed(
+        self, day: date | Period | str, bucket: str, *, is_indexing: bool = True
+    ) -> IndexedFacts[MeterReadings]:
         prefix = key_of(MeterReadings.name, day, bucket)
         return IndexedFacts(self._state, prefix, self._load, _content_of, is_indexing=is_indexing)
 
@@ -27,12 +29,15 @@ class HeldReadings:
 
     def days_to_release(self) -> list[str]:
         """Days are counted and not measured back from the latest, so one mistyped year releases only one day."""
-        return self._state.children(MeterReadings.name)[: -self._retention.days] if self._retention else []
+        if not self._retention:
+            return []
+        days_held = self._state.children(MeterReadings.name)
+        return days_held[: -self._retention.days]
 
     def release(self, day: str) -> None:
         if day in self.days_to_release():
             for bucket in self._state.children(key_of(MeterReadings.name, day)):
-                self.shelf(day, bucket)  # Opening it completes its index.
+                self.indexed(day, bucket)  # This completes the index, which outlives the facts.
                 for key in self._state.under(key_of(MeterReadings.name, day, bucket)):
                     self._state.delete(key)
 
@@ -40,7 +45,8 @@ class HeldReadings:
         if held := self._state.get(key, MeterReadings):
             return held
         _, day, bucket, _ = parts_of(key)
-        partition, offset = origin_of(key).partition, origin_of(key).offset
+        origin = origin_of(key)
+        partition, offset = origin.partition, origin.offset
         recalled = self._retention.recall(partition, offset, bucket) if self._retention else None
         if (
             not isinstance(recalled, MeterReadings)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from itertools import chain
@@ -23,11 +24,14 @@ from processors.market.tables import StandingTable, content_of
 from processors.volumes.flows import NO_END, Meter, MeterBatch, Meters
 from processors.volumes.meters.batches import batch_of, row_of
 from processors.volumes.meters.facts import Roster
-from processors.volumes.meters.shelf import IndexedFacts
+from processors.volumes.meters.indexed_facts import IndexedFacts
 from processors.volumes.meters.stamps import flow_of
 from processors.volumes.meters.verdicts import Copy
 
 Names = NDArray[np.object_]
+
+_PLAIN_REPEAT = (None, True)
+"""No conflict, and the same as an earlier row."""
 
 
 class Registered(NamedTuple):
@@ -49,7 +53,7 @@ def registered_in(state: State, key: str) -> Registered:
     return Registered(batch_of(flow.rows, flow.source), np.array([row.confirmed for row in flow.rows], bool))
 
 
-def registration_shelf(state: State, bucket: str, *, is_indexing: bool = True) -> IndexedFacts[Registered]:
+def indexed_registrations(state: State, bucket: str, *, is_indexing: bool = True) -> IndexedFacts[Registered]:
     return IndexedFacts(
         state, key_of(Meters.name, bucket), lambda key, _: registered_in(state, key), is_indexing=is_indexing
     )
@@ -83,16 +87,34 @@ def numbered(names: Sequence[str]) -> tuple[list[str], Ints]:
     return distinct, np.fromiter(map(places.__getitem__, names), np.int64, len(names))
 
 
+@dataclass(slots=True)
+class _Span:
+    """The days, by number, on which an aggregator has meters."""
+
+    aggregator: str
+    first: int
+    last: int
+
+    def in_dates(self) -> tuple[str, date, date]:
+        return self.aggregator, numbered_day(self.first), numbered_day(self.last)
+
+
 class RegistrationVersions:
-    """Every version of some meters' rows. As in a Table, the highest rank stands, and of equals the first."""
+    """Every version of some meters' rows. As in a StandingTable, the highest rank stands, and of equals the first."""
 
     def __init__(self, blocks: Sequence[Registered], is_wanted: Bools) -> None:
-        self._blocks, self._places = blocks, np.flatnonzero(is_wanted)
+        self._blocks = blocks
+        self._places = np.flatnonzero(is_wanted)
+        """Of each row among the blocks' rows, end to end."""
         columns: list[Any] = [_joined(blocks, name)[is_wanted] for name in Registrations._fields]
-        self._rows = rows = Registrations(*columns)
-        self._meter = meter = numbered(rows.meters.tolist())[1]
-        rank = 2 * rows.run_numbers + np.concatenate([is_wanted[:0], *(each.confirmed for each in blocks)])[is_wanted]
-        self._order = order = np.lexsort((-rank, rows.effective_from, meter))
+        rows = Registrations(*columns)
+        _, meter = numbered(rows.meters.tolist())
+        is_confirmed = np.concatenate([np.zeros(0, bool), *(each.confirmed for each in blocks)])[is_wanted]
+        # A row's rank as one number: by run number, and then a confirmation above what it confirms.
+        rank = 2 * rows.run_numbers + is_confirmed
+        order = np.lexsort((-rank, rows.effective_from, meter))
+        self._rows, self._meter, self._order = rows, meter, order
+
         is_new_meter = _starts(meter[order])
         is_latest = is_new_meter | _starts(rows.effective_from[order])
         self._is_first_of_rank = is_latest | _starts(rank[order])
@@ -109,17 +131,15 @@ class RegistrationVersions:
         """By GSP Group. Spans that meet are joined, so that one more meter seldom changes a roster."""
         rows = self._latest
         columns = (rows.gsp_groups, rows.aggregators, rows.effective_from, self._last_days)
-        spans: dict[str, list[tuple[str, int, int]]] = defaultdict(list)
+        by_group: dict[str, list[_Span]] = defaultdict(list)
         for group, aggregator, first, last in sorted(set(zip(*(each.tolist() for each in columns), strict=True))):
-            held = spans[group]
-            if held and held[-1][0] == aggregator and first <= held[-1][2] + 1:
-                held[-1] = aggregator, held[-1][1], max(held[-1][2], last)
+            spans = by_group[group]
+            previous = spans[-1] if spans else None
+            if previous and previous.aggregator == aggregator and first <= previous.last + 1:
+                previous.last = max(previous.last, last)
             else:
-                held.append((aggregator, first, last))
-        return {
-            group: Roster(spans=tuple((name, numbered_day(a), numbered_day(b)) for name, a, b in held))
-            for group, held in spans.items()
-        }
+                spans.append(_Span(aggregator, first, last))
+        return {group: Roster(spans=tuple(span.in_dates() for span in spans)) for group, spans in by_group.items()}
 
     def run_numbers(self, meters: Collection[str]) -> dict[str, int]:
         """The highest of each row of those meters, by the row's key."""
@@ -132,14 +152,16 @@ class RegistrationVersions:
     def copies(self) -> list[Copy]:
         """The rows that have the rank of an earlier one."""
         order, is_first = self._order, self._is_first_of_rank
-        copies, originals = order[~is_first], order[is_first][np.cumsum(is_first) - 1][~is_first]
+        first_of_same_rank = order[is_first][np.cumsum(is_first) - 1]
+        copies, originals = order[~is_first], first_of_same_rank[~is_first]
         differs = np.any([column[copies] != column[originals] for column in self._rows], axis=0)
         conflicts = self._conflicts(np.flatnonzero(np.isin(self._meter, self._meter[copies[differs]])))
         blocks, first_blocks = self._block_of(copies).tolist(), self._block_of(originals).tolist()
-        return [
-            Copy(block, self._rows.meters[row], (first,), *conflicts.get(row, (None, True)))
-            for row, block, first in zip(copies.tolist(), blocks, first_blocks, strict=True)
-        ]
+        found = []
+        for row, block, first_block in zip(copies.tolist(), blocks, first_blocks, strict=True):
+            conflict, is_repeat = conflicts.get(row, _PLAIN_REPEAT)
+            found.append(Copy(block, self._rows.meters[row], (first_block,), conflict, is_repeat))
+        return found
 
     @cached_property
     def _block_starts(self) -> Ints:
@@ -150,9 +172,12 @@ class RegistrationVersions:
 
     def _conflicts(self, rows: Ints) -> dict[int, tuple[Rejected, bool]]:
         """By row: its conflict, worded as for other standing data, and whether an earlier row is the same."""
-        table, by_content, found = StandingTable[Meter](), dict[Meter, Rejected](), {}
+        table = StandingTable[Meter]()
+        by_content: dict[Meter, Rejected] = {}
+        found = {}
         for number, block in zip(rows.tolist(), self._block_of(rows).tolist(), strict=True):
-            (batch, confirmed), at = self._blocks[block], int(self._places[number] - self._block_starts[block])
+            batch, confirmed = self._blocks[block]
+            at = int(self._places[number] - self._block_starts[block])
             row = replace(row_of(batch, at), confirmed=bool(confirmed[at]))
             try:
                 table.add(row, batch.source)

@@ -15,7 +15,7 @@ from processors.market.events import Position
 from processors.market.records import Record
 from processors.market.results import Rejection
 from processors.volumes.meters.facts import BUCKET
-from processors.volumes.meters.shelf import IndexedFacts
+from processors.volumes.meters.indexed_facts import IndexedFacts
 from processors.volumes.meters.stamps import origin_of
 
 OVERRULED = "overruled"
@@ -75,43 +75,54 @@ def conflicts_among(copies: Iterable[Copy]) -> list[Rejection]:
     return list({each.id: each for each in rejections}.values())
 
 
+class _Findings:
+    """What the copies show of each fact, by its key."""
+
+    def __init__(self, keys: Sequence[str], copies: Iterable[Copy], ticketed: set[str]) -> None:
+        self.repeated_rows = Counter[str]()
+        self.conflicts: dict[str, list[Rejected]] = defaultdict(list)
+        """Of the facts that have a ticket."""
+        self.overruled: dict[str, list[Rejected]] = defaultdict(list)
+        """The conflicts of facts that have had their verdict."""
+        self.conflicts_sent_again: list[Copy] = []
+        for copy in copies:
+            key = keys[copy.fact]
+            if copy.is_repeat:
+                self.repeated_rows[key] += 1
+            if not copy.conflict:
+                continue
+            if key in ticketed:
+                self.conflicts[key].append(copy.conflict)
+                if copy.is_repeat:
+                    self.conflicts_sent_again.append(copy)
+            elif any(keys[first] in ticketed for first in copy.first_facts):
+                # It has had its receipt, but a message that Kafka stamped earlier has come by a slower way.
+                self.overruled[key].append(copy.conflict)
+
+
 def pass_judgement(
-    state: State, shelf: IndexedFacts[Any], keys: Sequence[str], copies: Iterable[Copy], bucket: str
+    state: State, facts: IndexedFacts[Any], keys: Sequence[str], copies: Iterable[Copy], bucket: str
 ) -> list[Output]:
-    """A verdict on each fact with a ticket. One that only repeats is then dropped, and the rest are shelved.
+    """A verdict on each fact with a ticket. One that only repeats is then dropped, and the rest are indexed.
 
     `keys` are those of the facts among which the copies were found.
     """
-    rows = shelf.rows_by_key()
-    asking = {key for key in rows if ticket_of(key) in state}
-    repeats, conflicts, overruled = Counter[str](), defaultdict(list), defaultdict(list)
-    sent_again = []
-    for copy in copies:
-        key = keys[copy.fact]
-        repeats[key] += copy.is_repeat
-        if copy.conflict and key in asking:
-            conflicts[key].append(copy.conflict)
-            if copy.is_repeat:
-                sent_again.append(copy)
-        elif copy.conflict and asking.intersection(keys[first] for first in copy.first_facts):
-            # It has had its receipt, but a message that Kafka stamped earlier has come by a slower way.
-            overruled[key].append(copy.conflict)
-    only_repeats = {key for key, count in repeats.items() if count == rows[key]}
-    verdicts = [
-        *(
-            send_verdict(origin_of(key), bucket, verdict_on(conflicts[key], key not in only_repeats))
-            for key in sorted(asking)
-        ),
-        *(
-            send_verdict(origin_of(key), f"{bucket} {OVERRULED}", verdict_on(each, False))
-            for key, each in overruled.items()
-        ),
-    ]
-    shelf.index(dropping=only_repeats)
-    for key in asking:
-        state.delete(ticket_of(key))
+    rows = facts.rows_by_key()
+    ticketed = {key for key in rows if ticket_of(key) in state}
+    found = _Findings(keys, copies, ticketed)
+    only_repeats = {key for key, count in found.repeated_rows.items() if count == rows[key]}
+    outputs: list[Output] = []
+    for key in sorted(ticketed):
+        verdict = verdict_on(found.conflicts[key], has_news=key not in only_repeats)
+        outputs.append(send_verdict(origin_of(key), bucket, verdict))
+    for key, conflicts in found.overruled.items():
+        outputs.append(send_verdict(origin_of(key), f"{bucket} {OVERRULED}", verdict_on(conflicts, has_news=False)))
     # An operator may have taken a conflict off the list, and its job would not put out the same one twice.
-    return [*verdicts, *map(Once, conflicts_among(sent_again))]
+    outputs += map(Once, conflicts_among(found.conflicts_sent_again))
+    facts.index(dropping=only_repeats)
+    for key in ticketed:
+        state.delete(ticket_of(key))
+    return outputs
 
 
 def refused_earlier(state: State, period: str, bucket: str) -> list[Refusal]:

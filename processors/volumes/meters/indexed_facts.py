@@ -42,8 +42,9 @@ def index_of(prefix: str) -> str:
 class IndexedFacts(Generic[Block]):
     """The facts under one prefix, each a block of rows, with an index of the meters in each.
 
-    A fact that is in the index is never taken out. So the length of a shelf marks a moment, and it can say what has
-    come since. The index outlives a fact that is released, and `load` is then given the fingerprint of its content.
+    A fact that is in the index is never taken out. So the number of facts, its length, marks a moment, and it can say
+    what has come since. The index outlives a fact that is released, and `load` is then given the fingerprint of its
+    content.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class IndexedFacts(Generic[Block]):
         *,
         is_indexing: bool = True,
     ) -> None:
-        """New facts are on the shelf at once. Unless `is_indexing`, they can still be dropped until `index`."""
+        """New facts can be read at once. Unless `is_indexing`, they can still be dropped until `index`."""
         self._state, self._prefix, self._load = state, prefix, load
         self._pages = state.values_under(index_of(prefix), _Page)
         indexed = {entry.name for page in self._pages for entry in page.entries}
@@ -98,7 +99,7 @@ class IndexedFacts(Generic[Block]):
         return self._tags[self._starts[min(length, len(self))] :]
 
     def tags_repeated_since(self, length: int) -> Tags:
-        """Those of `tags_since` that the shelf has more than once."""
+        """Those of `tags_since` that the facts have more than once."""
         sharing = self._tags[np.isin(self._tags, self.tags_since(length))] if length else self._tags
         tags, times = np.unique(sharing, return_counts=True)
         return tags[times > 1]
@@ -106,7 +107,7 @@ class IndexedFacts(Generic[Block]):
     def take(self, tags: Tags | None = None, length: int | None = None) -> tuple[list[Block], Bools]:
         """The blocks that have those meters, or all, in key order; and which of their rows, end to end, are wanted.
 
-        With a `length`, it is as the shelf stood when it was that long.
+        With a `length`, it is as things stood when there were that many facts.
         """
         places, is_wanted = self._find(tags, len(self) if length is None else length)
         blocks = [self._load(self._key(at), self._entries[at].content) for at in places]
@@ -118,10 +119,12 @@ class IndexedFacts(Generic[Block]):
         return [self._key(at) for at in self._find(tags, len(self))[0]]
 
     def _find(self, tags: Tags | None, length: int) -> tuple[list[int], Bools]:
+        """Among the first `length` blocks: the places of those with a wanted row, and which rows are wanted."""
         held = self._tags[: self._starts[length]]
         is_wanted = np.ones(len(held), bool) if tags is None else np.isin(held, tags)
-        so_far = np.concatenate([[0], np.cumsum(is_wanted)])[self._starts[self._starts <= len(held)]]
-        return sorted(np.flatnonzero(np.diff(so_far)).tolist(), key=self._entries.__getitem__), is_wanted
+        wanted_before_row = np.concatenate([[0], np.cumsum(is_wanted)])
+        wanted_in_block = np.diff(wanted_before_row[self._starts[self._starts <= len(held)]])
+        return sorted(np.flatnonzero(wanted_in_block).tolist(), key=self._entries.__getitem__), is_wanted
 
     def _key(self, at: int) -> str:
         return f"{self._prefix}/{self._entries[at].name}"
