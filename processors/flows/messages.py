@@ -27,6 +27,9 @@ Grid = TypeVar("Grid", bound=GridFlow)
 
 _VALUES_PER_PART = 100_000
 _ROWS_PER_MESSAGE = 2_000
+_QMHA_PER_MESSAGE = 400
+"""Fewer, since each row has two values for every period."""
+_MOST_PERIODS = 50
 
 
 class Message(Record, frozen=True, kw_only=True):
@@ -70,7 +73,8 @@ def decoded(message: Message, codec: Codec) -> Flow:
 
 def messages_for(flow: Flow, codec: Codec) -> list[Message]:
     """All of a flow's messages, or an InvalidFlowError and none. Whoever publishes them gives them offsets."""
-    messages, topic = [], flow_topic(flow.name)
+    topic = flow_topic(flow.name)
+    messages = []
     try:
         for key, partition, part in _split(flow):
             value = codec.encode(topic, part)
@@ -110,19 +114,21 @@ def join_parts(parts: Sequence[Grid]) -> Grid:
     changes: dict[str, Any] = {"part": 1, "parts": 1, "batch": ""}
     for field in (*first.row_fields, *first.grid_fields):
         pieces = [getattr(part, field) for part in parts]
-        if len({piece is None for piece in pieces}) > 1:
+        if all(piece is None for piece in pieces):
+            continue
+        if any(piece is None for piece in pieces):
             raise InvalidFlowError(f"some of its parts have {field} and some do not")
-        if pieces[0] is not None:
-            changes[field] = tuple(chain(*pieces)) if field in first.row_fields else np.concatenate(pieces)
+        changes[field] = tuple(chain(*pieces)) if field in first.row_fields else np.concatenate(pieces)
     return replace(first, **changes)
 
 
 def _split(flow: Flow) -> Iterator[tuple[str, int, Flow]]:
+    """The key, partition and content of each message."""
     match flow:
         case MeterReadings() if _is_well_shaped(flow):
             for key, partition, places in packed(flow.meters, _partitions_of(flow), _ROWS_PER_MESSAGE):
                 yield key, partition, take_rows(flow, places)
-        case MeterBatch() if len(set(map(len, flow.columns.values()))) == 1:
+        case MeterBatch() if _has_even_columns(flow):
             for key, partition, places in packed(flow.meters, _partitions_of(flow), _ROWS_PER_MESSAGE):
                 yield key, partition, some_rows(flow, places)
         case GridFlow() if _is_well_shaped(flow) and flow.parts == 1:
@@ -139,6 +145,10 @@ def _split(flow: Flow) -> Iterator[tuple[str, int, Flow]]:
 
 def _partitions_of(flow: Flow) -> int:
     return topics()[flow_topic(flow.name)].partitions
+
+
+def _has_even_columns(batch: MeterBatch) -> bool:
+    return len({len(column) for column in batch.columns.values()}) == 1
 
 
 def _is_well_shaped(flow: GridFlow) -> bool:
@@ -162,8 +172,10 @@ def _numbered_parts(flow: Grid) -> Iterator[Grid]:
 
 def _grid_parts(flow: Grid) -> list[Grid]:
     rows = range(len(getattr(flow, flow.row_fields[0])))
-    size = _VALUES_PER_PART // (50 * len(flow.grid_fields))
-    return [flow] if len(rows) <= size else [take_rows(flow, rows[start : start + size]) for start in rows[::size]]
+    size = _VALUES_PER_PART // (_MOST_PERIODS * len(flow.grid_fields))
+    if len(rows) <= size:
+        return [flow]
+    return [take_rows(flow, rows[start : start + size]) for start in range(0, len(rows), size)]
 
 
 def _row_batches(flow: StandingFlow) -> Iterator[tuple[Any, ...]]:
@@ -173,7 +185,7 @@ def _row_batches(flow: StandingFlow) -> Iterator[tuple[Any, ...]]:
         # Meters go by bucket, so that each message becomes few facts.
         return bucket_of(row.meter) + row.meter if isinstance(row, Meter) else str(row.key[0])
 
-    size = _ROWS_PER_MESSAGE // 5 if flow.rows and isinstance(flow.rows[0], Qmha) else _ROWS_PER_MESSAGE
+    size = _QMHA_PER_MESSAGE if flow.rows and isinstance(flow.rows[0], Qmha) else _ROWS_PER_MESSAGE
     batch: list[Any] = []
     for _, group in groupby(sorted(flow.rows, key=subject), key=subject):
         rows = list(group)

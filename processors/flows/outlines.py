@@ -32,36 +32,47 @@ def labels_of(flow: VersionedFlow) -> Sequence[str]:
 
 
 def outline_of(flow: VersionedFlow, labels: Sequence[str]) -> Outline:
-    rows = np.array([xxhash.xxh3_64_intdigest(pack(row)) for row in getattr(flow, "rows", ())], np.uint64)
-    periods = np.zeros(0, np.uint64)
     if isinstance(flow, DailyFlow) and not hasattr(flow, "rows"):
-        count = periods_in(flow.settlement_date)
-        rows, periods = np.zeros(len(labels), np.uint64), np.zeros(count, np.uint64)
-        for series in _series_of(flow):
-            grid = series.reshape(-1, count)
-            periods = periods * _MIXER + _weights(len(grid)) @ grid
-            rows = rows * _MIXER + grid @ _weights(count) if labels else rows
+        rows, periods = _checksums_of_series(flow, len(labels))
+    else:
+        rows = np.array([xxhash.xxh3_64_intdigest(pack(row)) for row in getattr(flow, "rows", ())], np.uint64)
+        periods = np.zeros(0, np.uint64)
     return Outline(
         source=flow.source,
         line=flow.line,
         labels_digest=digest(pack(labels)),
-        row_checksums=_short(rows),
-        period_checksums=_short(periods),
+        row_checksums=_packed(rows),
+        period_checksums=_packed(periods),
     )
 
 
 def differences(held: Outline, held_labels: Sequence[str], now: Outline, labels: Sequence[str]) -> str:
     """How a second version differs from the one held, as a phrase."""
-    before = dict(zip(held_labels, np.frombuffer(held.row_checksums, "<u2").tolist(), strict=True))
-    after = dict(zip(labels, np.frombuffer(now.row_checksums, "<u2").tolist(), strict=True))
-    periods = np.flatnonzero(np.frombuffer(held.period_checksums, "<u2") != np.frombuffer(now.period_checksums, "<u2"))
+    before = dict(zip(held_labels, _unpacked(held.row_checksums).tolist(), strict=True))
+    after = dict(zip(labels, _unpacked(now.row_checksums).tolist(), strict=True))
+    periods = np.flatnonzero(_unpacked(held.period_checksums) != _unpacked(now.period_checksums))
     found: dict[str, Sequence[object]] = {
         "only that has": sorted(before.keys() - after.keys()),
         "only this has": sorted(after.keys() - before.keys()),
-        "the values differ for": sorted(label for label in after if before.get(label, after[label]) != after[label]),
+        "the values differ for": sorted(
+            label for label in before.keys() & after.keys() if before[label] != after[label]
+        ),
         "they differ in period": (periods + 1).tolist() if before.keys() == after.keys() else [],
     }
     return "; ".join(f"{words} {some_of(names)}" for words, names in found.items() if names) or "a value differs"
+
+
+def _checksums_of_series(flow: DailyFlow, row_count: int) -> tuple[np.ndarray, np.ndarray]:
+    """One for each labelled row, and one for each period."""
+    period_count = periods_in(flow.settlement_date)
+    rows = np.zeros(row_count, np.uint64)
+    periods = np.zeros(period_count, np.uint64)
+    for series in _series_of(flow):
+        grid = series.reshape(-1, period_count)
+        periods = periods * _MIXER + _weights(len(grid)) @ grid
+        if row_count:
+            rows = rows * _MIXER + grid @ _weights(period_count)
+    return rows, periods
 
 
 def _series_of(flow: DailyFlow) -> list[np.ndarray]:
@@ -77,9 +88,15 @@ def _series_of(flow: DailyFlow) -> list[np.ndarray]:
 
 
 def _weights(count: int) -> np.ndarray:
+    """Odd, so that none hides a change when a product overflows."""
     return np.arange(1, 2 * count, 2, dtype=np.uint64)
 
 
-def _short(sums: np.ndarray) -> bytes:
+def _packed(sums: np.ndarray) -> bytes:
+    """Each cut to 16 bits."""
     mixed = (sums ^ (sums >> np.uint64(32))) * _MIXER
     return bytes((mixed >> np.uint64(48)).astype("<u2").tobytes())
+
+
+def _unpacked(checksums: bytes) -> np.ndarray:
+    return np.frombuffer(checksums, "<u2")

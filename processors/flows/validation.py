@@ -36,9 +36,7 @@ def _require(holds: object, complaint: str) -> None:
 
 def _name(field: str, value: str | Sequence[str], spec: Spec) -> None:
     if not isinstance(value, str):
-        # One pass over them all settles the usual case, in which no name has a space.
-        joined, longest = "".join(value), max(map(len, value), default=0)
-        if " " in joined or not (all(value) and joined.isprintable() and longest <= limits.NAME_CHARACTERS):
+        if not _are_plain_names(value):
             for each in value:
                 _name(f"each of {field}", each, spec)
     elif not (0 < len(value) <= limits.NAME_CHARACTERS and value.isprintable() and value == value.strip()):
@@ -46,6 +44,13 @@ def _name(field: str, value: str | Sequence[str], spec: Spec) -> None:
             f"{field} must be 1 to {limits.NAME_CHARACTERS} printable characters with no space at either end, "
             f"not {value[:80]!r}"
         )
+
+
+def _are_plain_names(names: Sequence[str]) -> bool:
+    """One pass over them all settles the usual case, in which all are sound and none has a space."""
+    joined = "".join(names)
+    longest = max(map(len, names), default=0)
+    return " " not in joined and all(names) and joined.isprintable() and longest <= limits.NAME_CHARACTERS
 
 
 def _name_or_empty(field: str, values: Sequence[str], spec: Spec) -> None:
@@ -58,7 +63,8 @@ def _text(field: str, value: str, _: Spec) -> None:
 
 
 def _choice(field: str, values: str | Sequence[str], spec: Spec) -> None:
-    for value in [values] if isinstance(values, str) else dict.fromkeys(values):
+    distinct = [values] if isinstance(values, str) else dict.fromkeys(values)
+    for value in distinct:
         if value not in spec.choices:
             hint = did_you_mean(value[:80], spec.choices) if len(value) > 3 else ""
             raise InvalidFlowError(f"{field} must be one of {', '.join(spec.choices)}, not {value[:80]!r}.{hint}")
@@ -78,13 +84,20 @@ def _month(field: str, value: str, _: Spec) -> None:
 
 def _number(field: str, value: Any, spec: Spec) -> None:
     if isinstance(value, np.ndarray | tuple):
-        is_outside = spec.absent is not None and not spec.least <= spec.absent <= spec.most
-        present = np.asarray(value)[np.asarray(value) != spec.absent] if is_outside else value
-        for extreme in (np.min(present), np.max(present)) if len(present) else ():
-            _number(field, extreme, spec)
+        _numbers(field, value, spec)
     elif not (math.isfinite(value) and spec.least <= value <= spec.most):
         shown = _plain(value) if isinstance(value, Decimal) else value
         raise InvalidFlowError(f"{field} must be from {spec.least:,} to {spec.most:,}, not {shown}")
+
+
+def _numbers(field: str, values: Any, spec: Spec) -> None:
+    """Only the least and the greatest need be checked. The mark for no value may be outside the limits."""
+    if spec.absent is not None and not spec.least <= spec.absent <= spec.most:
+        values = np.asarray(values)
+        values = values[values != spec.absent]
+    if len(values):
+        _number(field, np.min(values), spec)
+        _number(field, np.max(values), spec)
 
 
 _CHECKS: dict[str, Callable[[str, Any, Spec], None] | None] = {
@@ -139,7 +152,8 @@ def checked_row(row: Row) -> Row:
 
 def checked_flow(flow: AnyFlow) -> AnyFlow:
     """A flow, or one part of it, in canonical form, or an InvalidFlowError. Standing rows are checked one by one."""
-    rows, most = getattr(flow, "rows", ()), limits.ROWS_PER_MESSAGE
+    rows = getattr(flow, "rows", ())
+    most = limits.ROWS_PER_MESSAGE
     _require(len(rows) <= most, f"it is past the limit of {most:,} rows a message")
     flow = _checked(flow)
     if isinstance(flow, MonthClose | Horizon):
@@ -165,17 +179,25 @@ def _checked_rows(rows: Sequence[FlowRow]) -> tuple[FlowRow, ...]:
 
 
 def _check_shape(flow: DailyFlow) -> None:
-    day, count = flow.settlement_date, 1
-    if isinstance(flow, GridFlow):
-        _require(flow.part <= flow.parts, f"it is part {flow.part} of only {flow.parts}")
-        count, *others = (len(labels) for field in flow.row_fields if (labels := getattr(flow, field)) is not None)
-        _require(count <= limits.ROWS_PER_FLOW, f"it is past the limit of {limits.ROWS_PER_FLOW:,} rows a flow")
-        _require(set(others) <= {count}, f"{' and '.join(flow.row_fields)} differ in length")
+    day = flow.settlement_date
+    rows = _checked_row_count(flow) if isinstance(flow, GridFlow) else 1
     for field, spec in specs_of(type(flow)).items():
-        if spec.is_series and (values := getattr(flow, field)) is not None and len(values) != count * periods_in(day):
-            need = f"so {count:,} rows need {count * periods_in(day):,} values, " * isinstance(flow, GridFlow)
-            subject = field if need else getattr(flow, "gsp_group", field)
-            raise InvalidFlowError(f"{describe_length(day)}, {need}but {subject} has {len(values):,}")
+        values = getattr(flow, field) if spec.is_series else None
+        if values is None or len(values) == (needed := rows * periods_in(day)):
+            continue
+        if isinstance(flow, GridFlow):
+            complaint = f"so {rows:,} rows need {needed:,} values, but {field} has {len(values):,}"
+        else:
+            complaint = f"but {getattr(flow, 'gsp_group', field)} has {len(values):,}"
+        raise InvalidFlowError(f"{describe_length(day)}, {complaint}")
+
+
+def _checked_row_count(flow: GridFlow) -> int:
+    _require(flow.part <= flow.parts, f"it is part {flow.part} of only {flow.parts}")
+    count, *others = (len(labels) for field in flow.row_fields if (labels := getattr(flow, field)) is not None)
+    _require(count <= limits.ROWS_PER_FLOW, f"it is past the limit of {limits.ROWS_PER_FLOW:,} rows a flow")
+    _require(set(others) <= {count}, f"{' and '.join(flow.row_fields)} differ in length")
+    return count
 
 
 def _row_order(flow: GridFlow) -> list[int] | None:

@@ -48,7 +48,9 @@ class Spec:
     """Unless this says otherwise, a column is optional if its field has a default."""
 
     def __or__(self, later: "Spec") -> "Spec":
-        return replace(self, **{f.name: value for f in fields(later) if (value := getattr(later, f.name)) != f.default})
+        """This one, with whatever the later one sets."""
+        names_set = (each.name for each in fields(later) if getattr(later, each.name) != each.default)
+        return replace(self, **{name: getattr(later, name) for name in names_set})
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,11 @@ def choice(*choices: str) -> Spec:
 
 def energy(column: str, signs: str = "+-", most_wh: int = limits.PERIOD_WH) -> Spec:
     """Held in Wh. The column's name ends in its unit."""
-    unit, scale, places = ("kWh", WH_PER_KWH, 3) if column.endswith("_kwh") else ("MWh", WH_PER_MWH, 4)
-    least, most = -most_wh * ("-" in signs), most_wh * ("+" in signs)
-    return Spec("scaled", least, most, unit=unit, scale=scale, places=places, column=column)
+    least = -most_wh if "-" in signs else 0
+    most = most_wh if "+" in signs else 0
+    if column.endswith("_kwh"):
+        return Spec("scaled", least, most, unit="kWh", scale=WH_PER_KWH, places=3, column=column)
+    return Spec("scaled", least, most, unit="MWh", scale=WH_PER_MWH, places=4, column=column)
 
 
 def total_energy(column: str) -> Spec:
@@ -166,7 +170,8 @@ FloatGrid = Annotated[Floats, _ROW_BY_ROW]
 
 def _layers(annotation: Any) -> list[Any]:
     """An annotation, and what is left as each `Annotated` and `| None` is peeled off."""
-    origin, inner = get_origin(annotation), [each for each in get_args(annotation) if each is not NoneType]
+    origin = get_origin(annotation)
+    inner = [each for each in get_args(annotation) if each is not NoneType]
     is_wrapper = origin is Annotated or (origin in (Union, UnionType) and len(inner) == 1)
     return [annotation, *_layers(inner[0])] if is_wrapper else [annotation]
 

@@ -98,19 +98,12 @@ class Register:
     @cached_property
     def parts(self) -> Labels:
         """The part of a run that brings a unit's volumes: its GSP Group's, its interconnector's, or the CVA's."""
-        return Labels(
-            [
-                {"G": row.gsp_group, "S": row.gsp_group, "I": row.interconnector}.get(row.type) or CVA
-                for row in self.rows
-            ]
-        )
+        return Labels([_part_of(row) for row in self.rows])
 
     @cached_property
     def zones(self) -> Labels:
         """How results are split for subscribers."""
-        return Labels(
-            [INTERCONNECTORS if row.type == "I" else row.gsp_group or row.zone or "TRANSMISSION" for row in self.rows]
-        )
+        return Labels([_zone_of(row) for row in self.rows])
 
     @cached_property
     def is_supplier(self) -> Bools:
@@ -126,7 +119,8 @@ class Register:
 
     def _base_tlf(self, secondary: BmUnit) -> float:
         """The Code expects one. Of several, the unit's own if that is among them, and else the commonest [ours]."""
-        own, of_base = self._own_tlf(secondary), self._base_tlfs.get(secondary.gsp_group)
+        own = self._own_tlf(secondary)
+        of_base = self._base_tlfs.get(secondary.gsp_group)
         return commonest(of_base) if of_base and own not in of_base else own
 
     @cached_property
@@ -173,19 +167,39 @@ class Register:
     @cached_property
     def trading_units(self) -> Labels:
         """A unit in no Trading Unit is its own; a secondary unit follows its group's Base Trading Unit."""
-        return Labels(
-            [
-                base_trading_unit(row.gsp_group) if row.type == "V" else row.trading_unit or f" {row.bm_unit}"
-                for row in self.rows
-            ]
-        )
+        return Labels([_trading_unit_of(row) for row in self.rows])
 
     @cached_property
     def hedge_subjects(self) -> Labels:
         """Whose QMHA a unit draws on: its own, its GSP Group's or its interconnector's. Empty for none."""
-        return Labels(
-            [
-                {"T": row.bm_unit, "G": row.gsp_group, "S": row.gsp_group, "I": row.interconnector}.get(row.type) or ""
-                for row in self.rows
-            ]
-        )
+        return Labels([_hedge_subject_of(row) for row in self.rows])
+
+
+def _group_or_interconnector(unit: BmUnit) -> str | None:
+    """A supplier unit's GSP Group, or an interconnector unit's interconnector. None for any other."""
+    if unit.type in SUPPLIER_TYPES:
+        return unit.gsp_group
+    return unit.interconnector if unit.type == "I" else None
+
+
+def _part_of(unit: BmUnit) -> str:
+    return _group_or_interconnector(unit) or CVA
+
+
+def _zone_of(unit: BmUnit) -> str:
+    if unit.type == "I":
+        return INTERCONNECTORS
+    return unit.gsp_group or unit.zone or "TRANSMISSION"
+
+
+def _trading_unit_of(unit: BmUnit) -> str:
+    if unit.type == "V":
+        return base_trading_unit(unit.gsp_group)
+    # No id starts with a space, so a unit on its own cannot fall into a Trading Unit of the same name.
+    return unit.trading_unit or f" {unit.bm_unit}"
+
+
+def _hedge_subject_of(unit: BmUnit) -> str:
+    if unit.type == "T":
+        return unit.bm_unit
+    return _group_or_interconnector(unit) or ""

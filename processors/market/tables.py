@@ -36,7 +36,9 @@ def describe_key(row: StandingRow) -> str:
 
 
 def describe_place(source: str, line: int) -> str:
-    return (f", from {source}" + (f" line {line}" if line else "")) if source else ""
+    if not source:
+        return ""
+    return f", from {source} line {line}" if line else f", from {source}"
 
 
 def _differing_fields(one: Row, other: Row) -> list[str]:
@@ -46,7 +48,29 @@ def _differing_fields(one: Row, other: Row) -> list[str]:
 
 
 def _shown(value: object) -> str:
-    return "empty" if value is None else "one series" if isinstance(value, tuple) else str(value)[:80]
+    if value is None:
+        return "empty"
+    return "one series" if isinstance(value, tuple) else str(value)[:80]
+
+
+def _fuller_of(held: Row, sent: Row, differing: list[str]) -> Row | None:
+    """The copy that differs only by filling in what the other lacks. None if they conflict."""
+    if all(fills_in(sent, name, held) for name in differing):
+        return sent
+    if all(fills_in(held, name, sent) for name in differing):
+        return held
+    return None
+
+
+def _conflict(held: Version[Row], row: Row, differing: list[str], highest_run_number: int) -> ConflictError:
+    changes = [
+        f"{name} is {_shown(getattr(held.row, name))} there and {_shown(getattr(row, name))} here" for name in differing
+    ]
+    return ConflictError(
+        f"{describe_key(row)} already has run number {row.run_number} with different content",
+        about_held=f"{describe_place(held.source, held.row.line)}: {some_of(changes, 3)}",
+        advice=f"Send a correction as run number {highest_run_number + 1}.",
+    )
 
 
 class StandingTable(Generic[Row]):
@@ -64,20 +88,12 @@ class StandingTable(Generic[Row]):
             return True
         before, now = content_of(held.row), content_of(row)
         differing = _differing_fields(before, now)
-        is_fuller = all(fills_in(now, name, before) for name in differing)
-        if not (is_fuller or all(fills_in(before, name, now) for name in differing)):
-            changes = [
-                f"{name} is {_shown(getattr(before, name))} there and {_shown(getattr(now, name))} here"
-                for name in differing
-            ]
-            raise ConflictError(
-                f"{describe_key(row)} already has run number {row.run_number} with different content",
-                about_held=f"{describe_place(held.source, held.row.line)}: {some_of(changes, 3)}",
-                advice=f"Send a correction as run number {max(versions)[0] + 1}.",
-            )
+        fuller = _fuller_of(before, now, differing)
+        if fuller is None:
+            highest_run_number, _ = max(versions)
+            raise _conflict(held, row, differing, highest_run_number)
         kept = Version(row, source, held.load) if age(row.created_at) < age(held.row.created_at) else held
         if differing:
-            fuller = now if is_fuller else before
             kept = kept._replace(row=replace(kept.row, **{name: getattr(fuller, name) for name in differing}))
         versions[row.rank] = kept
         return kept != held
