@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from operator import attrgetter
 
 import numpy as np
 from msgspec.structs import replace
@@ -24,27 +23,29 @@ def fits_a_batch(row: Meter) -> bool:
 
 
 def batch_of(rows: Sequence[Meter], source: str) -> MeterBatch:
-    def texts(field: str) -> tuple[str, ...]:
-        return tuple(map(attrgetter(field), rows))
-
-    def numbers(field: str) -> Ints:
-        return np.fromiter(map(attrgetter(field), rows), np.int64, len(rows))
-
     return MeterBatch(
         source=source,
         line=rows[0].line if rows else 0,
-        meters=texts("meter"),
-        bm_units=texts("bm_unit"),
-        gsp_groups=texts("gsp_group"),
-        cccs=texts("ccc"),
-        aggregators=texts("aggregator"),
+        meters=tuple([row.meter for row in rows]),
+        bm_units=tuple([row.bm_unit for row in rows]),
+        gsp_groups=tuple([row.gsp_group for row in rows]),
+        cccs=tuple([row.ccc for row in rows]),
+        aggregators=tuple([row.aggregator for row in rows]),
         profiles=tuple([row.profile or "" for row in rows]),
-        eac_wh=np.array([NO_EAC if row.eac_wh is None else row.eac_wh for row in rows], np.int64),
+        eac_wh=_eacs_wh(rows),
         effective_from=np.array([day_number(row.effective_from) for row in rows], np.int64),
-        effective_to=np.array([day_number(row.effective_to or date.max) for row in rows], np.int64),
-        run_numbers=numbers("run_number"),
-        lines=numbers("line"),
+        effective_to=_last_days(rows),
+        run_numbers=np.array([row.run_number for row in rows], np.int64),
+        lines=np.array([row.line for row in rows], np.int64),
     )
+
+
+def _eacs_wh(rows: Sequence[Meter]) -> Ints:
+    return np.array([NO_EAC if row.eac_wh is None else row.eac_wh for row in rows], np.int64)
+
+
+def _last_days(rows: Sequence[Meter]) -> Ints:
+    return np.array([day_number(row.effective_to or date.max) for row in rows], np.int64)
 
 
 def row_of(batch: MeterBatch, at: int) -> Meter:
