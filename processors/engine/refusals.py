@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from processors.engine.remarks import Remark
-from processors.market.errors import REJECTED_INPUT, Cause, InvalidFlowError, some_of
+from processors.market.errors import Cause, InvalidFlowError, some_of
 from processors.market.periods import Period
 from processors.market.records import Record
-from processors.market.results import Rejection
+from processors.market.results import NoteKind, Rejection
 
 _MOST_CHARACTERS = 500
 
@@ -68,5 +68,5 @@ def remarks_on(refusals: Iterable[Refusal], scope_of: Callable[[Refusal], FlowSc
         period, run_type, group = scope_of(refusal)
         complaints[refusal.flow, period.text, run_type, group].append(refusal.complaint)
     for (flow, when, run_type, group), texts in sorted(complaints.items()):
-        text = f"{REJECTED_INPUT}: {some_of(sorted(texts), 1)}"
+        text = NoteKind.REJECTED_INPUT.note(some_of(sorted(texts), 1))
         yield Remark(flow=flow, text=text, period=when, run_type=run_type, gsp_group=group)

@@ -6,9 +6,6 @@ from enum import Enum
 
 MOST_NAMED = 5
 
-REJECTED_INPUT = "some of its input was rejected"
-"""How a status begins the note that names a rejection. To tell such a note, use `NoteKind`."""
-
 
 class HalfhourError(Exception):
     """Something the user can act on. The command line prints it without a traceback."""

@@ -6,7 +6,6 @@ from datetime import date
 from enum import Enum
 from typing import Annotated, ClassVar
 
-from processors.market import errors
 from processors.market import fields as f
 from processors.market.errors import Cause, some_of
 from processors.market.records import Record, digest, key_of
@@ -116,7 +115,7 @@ def missing_in(cell: str, flow_names: Iterable[str]) -> tuple[Missing, ...]:
 class NoteKind(Enum):
     """What a status's note is about. A published status has no field for it, so the note starts with this label."""
 
-    REJECTED_INPUT = errors.REJECTED_INPUT
+    REJECTED_INPUT = "some of its input was rejected"
     CREDIT_PASSED_OVER = "credit is passed over, since there is no credit_assessment_price and no credit cover"
     OTHER = ""
 

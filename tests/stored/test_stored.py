@@ -20,7 +20,6 @@ from processors.flows.catalogue import first_stage
 from processors.flows.codec import Codec
 from processors.flows.stages import STAGES
 from processors.losses.results import TlmPart
-from processors.market.errors import REJECTED_INPUT
 from processors.market.results import FAILED, Rejection, Status
 from processors.runtime import local
 from processors.trading.results import PartyCharges
@@ -97,7 +96,12 @@ def test_stored_meters_carry_on_to_the_same_results(folder, monkeypatch):
 
 def test_stored_rejections_of_meters_are_cleared_by_what_mends_them(monkeypatch):
     resumed = carried_on(VERSION_1.with_name("5"), monkeypatch)
-    notes = {note for status in resumed.of(Status) for note in status.notes if note.startswith(REJECTED_INPUT)}
+    notes = {
+        note
+        for status in resumed.of(Status)
+        for note in status.notes
+        if note.startswith("some of its input was rejected")
+    }
     assert len(resumed.of(Rejection)) == 5
     assert len(notes) == 1 and "bm_unit is A1 there and A2 here" in notes.pop()
 
