@@ -3,6 +3,7 @@
 import re
 from datetime import date
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,10 +11,12 @@ from click.testing import CliRunner
 
 from processors.cli.main import main
 from processors.market.flows import SystemPrices
+from processors.market.standing import Standing
 from processors.runtime.run import run
 from processors.trading.flows import Contracts, Reallocations
 from processors.web.app import FOR_PARTIES
 from processors.web.read_model.dataset import DATASETS
+from processors.web.read_model.directory import Directory
 from processors.web.server import open_source
 from processors.web.ui.logins import parsed, read_logins, stored_form
 from tests.support import market
@@ -131,3 +134,11 @@ def test_only_the_lead_party_sees_the_volumes_behind_a_reallocation(tmp_path, un
             page = words_of(finished(client, f"/explain?figure=imbalance/{DAY}/SF/1/{viewer}"))
             assert "Reallocated, cut towards zero" in page
             assert ("((123.456 - 0) x 50 / 100" in page, "123.456" in page) == (sees_it, sees_it)
+
+
+@pytest.mark.parametrize("unit", ["T_1", "Hull to Leeds", "T.1"])
+def test_a_rivals_id_is_known_in_a_note_whatever_it_is_made_of(unit):
+    standing = Standing([market.standing(market.unit(unit, lead_party="GEN"), market.unit("2__A1", "G"))])
+    for viewer, is_rival in (("GEN", False), ("SUP", True)):
+        view = SimpleNamespace(standing=standing, viewer=viewer, rows=lambda *_: [], runs_between=lambda *_: [])
+        assert Directory(view).names_a_rival(f"no FPN for {unit}, so it counts as zero") is is_rival

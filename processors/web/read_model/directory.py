@@ -14,6 +14,9 @@ from processors.web.read_model.snapshot import Snapshot
 PARTY, GROUP, UNIT = "Party", "GSP Group", "BM Unit"
 
 
+_WORD = re.compile(r"[\w-]+")
+
+
 class Found(NamedTuple):
     kind: str
     id: str
@@ -74,8 +77,14 @@ class Directory:
     def names_a_rival(self, text: str) -> bool:
         """Whether text holds the id of a party other than the viewer, or of such a party's unit."""
         viewer = self._view.viewer
-        words = re.findall(r"[\w-]+", text) if viewer else ()
-        return any(self._owner_of(word) not in (None, viewer) for word in words)
+        if not viewer:
+            return False
+        named = [*_WORD.findall(text), *(each for each in self._ids_of_several_words if each in text)]
+        return any(self._owner_of(each) not in (None, viewer) for each in named)
+
+    @cached_property
+    def _ids_of_several_words(self) -> list[str]:
+        return [each for each in (*self.lead_parties, *self.parties) if not _WORD.fullmatch(each)]
 
     def _owner_of(self, word: str) -> str | None:
         """A unit's Lead Party, or a party itself."""
