@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import msgspec
 import yaml
 
+from processors.flows.shapes import check_shapes
 from processors.flows.stages import GRAPH, INTAKE, READINGS_INTAKE, STAGES
 from processors.market.errors import UndeclaredError, some_of
 from processors.market.events import EVENTS
@@ -66,7 +67,9 @@ def _by_topic(kinds: Mapping[str, Kind], prefixes: tuple[str, ...]) -> dict[str,
     if lacking := sorted(kinds.keys() - listed):
         raise UndeclaredError(f"topics.yaml lacks {some_of(lacking)}")
     if unused := sorted(set(listed) - kinds.keys()):
-        raise UndeclaredError(f"no job reads or publishes {some_of(unused)}, which topics.yaml has")
+        raise UndeclaredError(
+            f"no job reads or publishes {some_of(unused)}, which topics.yaml has. Is its stage in flows/stages.py?"
+        )
     return {name: kinds[name] for name in listed}
 
 
@@ -86,7 +89,10 @@ def record_type(topic: str) -> type[Record]:
 
 @cache
 def schema_of(topic: str) -> dict[str, Any]:
-    schema: dict[str, Any] = json.loads((SCHEMAS / str(topics()[topic].schema)).read_text(encoding="utf-8"))
+    path = SCHEMAS / str(topics()[topic].schema)
+    schema: dict[str, Any] = json.loads(path.read_text(encoding="utf-8")) if path.is_file() else {"fields": []}
+    if {field["name"] for field in schema["fields"]} != set(record_type(topic).__struct_fields__):
+        raise UndeclaredError(f"{path} is absent or stale. Run `python -m processors.flows.write_schemas`.")
     return schema
 
 
@@ -115,11 +121,15 @@ def stage_inputs(stage: str) -> list[str]:
 
 
 def stage_partitions() -> dict[str, int]:
-    if lacking := [
-        topic
-        for stage in GRAPH.stages
-        for topic in (fact_topic(stage), changelog_topic(stage))
-        if topic not in topics()
-    ]:
-        raise UndeclaredError(f"topics.yaml lacks {some_of(lacking)}")
     return {stage: topics()[changelog_topic(stage)].partitions for stage in STAGES}
+
+
+def _check_stage_topics() -> None:
+    for stage in GRAPH.stages:
+        names = (fact_topic(stage), changelog_topic(stage))
+        if not all(name in topics() for name in names) or len({topics()[name].partitions for name in names}) > 1:
+            raise UndeclaredError(f"topics.yaml needs {' and '.join(names)}, with the same number of partitions")
+
+
+_check_stage_topics()
+check_shapes(FLOW_TYPES.values(), RESULT_TYPES.values())
