@@ -66,7 +66,6 @@ CREDIT = Calculation(
     ],
     makes=(LEVELS,),
     publishes=(results.CreditPosition,),
-    window_days=WINDOW_SPAN.days,
 )
 
 CREDIT_LEVELS = Calculation(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from processors.engine.inputs import Reads, Source
+from processors.engine.inputs import NO_LIMIT, Reads, Source
 from processors.engine.keys import DAY, MONTH, RUN, FactKey, FactKind, KeyPart, NewFact
 from processors.engine.processor import LEDGER, Context, Job, JobKind, Once
 from processors.engine.remarks import NewRemarks
@@ -52,8 +52,8 @@ class Calculation(Generic[Working]):
     """The kinds of key that it reads and writes for itself. They touch no job."""
 
     run_types: tuple[str, ...] = RUN_TYPES
-    window_days: int = 0
-    """How many earlier days its result adds up. What is amiss on any of them is named in its status."""
+    looks_back_for_figures: bool = True
+    """False if earlier days only tell it whom to await or to bill. Then what is amiss on them is not in its status."""
     is_restated_by_standing: bool = True
     judges_inputs: bool = False
     """It rejects input that intake cannot judge, or says whether that has been mended."""
@@ -84,6 +84,18 @@ class Calculation(Generic[Working]):
     @property
     def is_dated(self) -> bool:
         return DAY in self.per or MONTH in self.per
+
+    @cached_property
+    def window_days(self) -> int:
+        """How many earlier days its result adds up. What is amiss on any of them is named in its status."""
+        regular = [reads.days for reads in self.inputs if not (reads.is_cue or reads.if_overdue or reads.days.like)]
+        limited = [days.back for days in regular if days.back != NO_LIMIT]
+        return max(limited, default=0) if self.looks_back_for_figures else 0
+
+    @property
+    def adds_up_days(self) -> bool:
+        is_month_of_days = MONTH in self.per and any(DAY in reads.kind.parts for reads in self.inputs)
+        return self.window_days > 0 or is_month_of_days
 
     def job(self, period: object = UNDATED, run_type: str = "", subject: str = "") -> Job:
         return Job(self.kind, Period.parse(str(period)), run_type, subject)

@@ -11,8 +11,7 @@ from processors.engine.processor import Addressed, Context, Job, Once
 from processors.engine.remarks import NewRemarks, StatusRules, period_remarked_on, with_remarks
 from processors.engine.routing import deliveries, remark_sends
 from processors.engine.touching import jobs_touched
-from processors.market.errors import UndeclaredError
-from processors.market.results import Receipt, Rejection, Status
+from processors.market.results import Status
 
 Wanted = Callable[[Calculation[Any], Job], bool]
 
@@ -45,13 +44,11 @@ class DeclaredProcessor:
             return calculation.work_out(self._context, job)
 
     def settle(self, job: Job) -> list[Addressed]:
-        return [
-            addressed
-            for calculation in self._of_kind[job.kind]
-            if self.is_wanted(calculation, job)
-            for output in self.outputs_of(calculation, job)
-            for addressed in self._addressed(calculation, output)
-        ]
+        addressed: list[Addressed] = []
+        for calculation in self._of_kind[job.kind]:
+            if self.is_wanted(calculation, job):
+                addressed += self._addressed(self.outputs_of(calculation, job), JobPermit(calculation, job))
+        return addressed
 
     def outputs_of(self, calculation: Calculation[Any], job: Job) -> list[Output]:
         with self._context.state.limited_to(JobPermit(calculation, job)):
@@ -65,23 +62,22 @@ class DeclaredProcessor:
     def with_remarks(self, job: Job, outputs: list[Addressed]) -> list[Addressed]:
         return with_remarks(self._context.state, self._status_rules[job.kind], job, outputs)
 
-    def _addressed(self, calculation: Calculation[Any], output: Output) -> Iterator[Addressed]:
-        if isinstance(output, NewRemarks):
-            yield from remark_sends(self._graph, output, self._stage)
-        elif isinstance(output, NewFact):
-            if output.kind not in calculation.makes:
-                raise UndeclaredError(f"{calculation.name} makes {output.kind.name}, which it does not declare")
-            yield from deliveries(self._graph, output, self._stage)
-        else:
-            result = output.result if isinstance(output, Once) else output
-            if not isinstance(result, (Status, Rejection, Receipt, *calculation.publishes)):
-                raise UndeclaredError(f"{calculation.name} publishes {result.topic}, which it does not declare")
-            yield output
+    def _addressed(self, outputs: Iterable[Output], permit: JobPermit) -> Iterator[Addressed]:
+        for output in outputs:
+            if isinstance(output, NewRemarks):
+                yield from remark_sends(self._graph, output, self._stage)
+            elif isinstance(output, NewFact):
+                permit.check_fact(output)
+                yield from deliveries(self._graph, output, self._stage)
+            else:
+                permit.check_result(output.result if isinstance(output, Once) else output)
+                yield output
 
 
 def _status_rules(graph: Graph, *calculations: Calculation[Any]) -> StatusRules:
     return StatusRules(
         flows=frozenset(graph.reach_of(*calculations)),
         window_days=max(each.window_days for each in calculations),
+        adds_up_days=any(each.adds_up_days for each in calculations),
         is_restated_by_standing=all(each.is_restated_by_standing for each in calculations),
     )

@@ -4,7 +4,10 @@ from collections.abc import Callable, Iterable
 from datetime import date, datetime
 from functools import cache, lru_cache
 from itertools import groupby, starmap
-from typing import Any, TypeVar
+from types import NoneType
+from typing import Any, TypeVar, get_args
+
+from msgspec.structs import fields
 
 from processors.engine.keys import DAY, RUN, FactKey, FactKind, KeyPart, NewFact
 from processors.engine.state import State
@@ -41,12 +44,13 @@ def facts_of(flow: type[Flow]) -> FactKind[Any]:
     """Of a daily flow the latest version is held; of a monthly one every copy; of standing data every message."""
     identity = tuple(map(KeyPart, flow.identity))
     if issubclass(flow, DailyFlow):
-        return FactKind(flow.name, identity, flow, from_flows=(flow,))
+        may_name_no_run = any(each.name == RUN and NoneType in get_args(each.type) for each in fields(flow))
+        return FactKind(flow.name, identity, flow, from_flows=(flow,), may_name_no_run=may_name_no_run)
     if issubclass(flow, MonthlyFlow):
         return FactKind(flow.name, (*identity, KeyPart("run_number"), KeyPart("age")), Received, from_flows=(flow,))
     if issubclass(flow, StandingFlow):
         return FactKind(f"{STANDING}/{flow.name}", (SEQUENCE,), Received, from_flows=(flow,))
-    raise UndeclaredError(f"{flow.name} is not daily, monthly or standing data, so read a fact that is made from it")
+    raise UndeclaredError(f"{flow.__name__} is not a daily, monthly or standing flow, so no job can read it as it is")
 
 
 def monthly_fact(flow: MonthlyFlow, origin: Position) -> NewFact:

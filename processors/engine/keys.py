@@ -1,11 +1,12 @@
 """Kinds of fact, and what their keys mean."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, Generic, NamedTuple, NewType, TypeVar
 
 from processors.engine.state import State
+from processors.market.errors import UndeclaredError
 from processors.market.flows import Flow
 from processors.market.periods import Dates, Period
 from processors.market.records import key_of, parts_of
@@ -43,12 +44,21 @@ class FactKind(Generic[Value]):
     is_from_intake: bool = False
     """Intake has code of its own to make it."""
 
+    may_name_no_run: bool = False
+
     @property
     def is_dated(self) -> bool:
         return DAY in self.parts or MONTH in self.parts
 
     def key(self, *parts: object) -> str:
         return f"{self.name}/{key_of(*parts)}" if parts else self.name
+
+    def _whole_key(self, parts: Sequence[object]) -> str:
+        """A key that no fact could have would otherwise be taken for a fact that has not come."""
+        lacks_run = dict(zip(self.parts, parts, strict=False)).get(RUN) == ""
+        if len(parts) != len(self.parts) or (lacks_run and not self.may_name_no_run):
+            raise UndeclaredError(f"a key of {self.name} has {', '.join(self.parts)}, and {self.key(*parts)} does not")
+        return self.key(*parts[:-1]) if lacks_run and self.parts[-1] == RUN else self.key(*parts)
 
     @cached_property
     def parse(self) -> Callable[[str], FactKey]:
@@ -60,16 +70,16 @@ class FactKind(Generic[Value]):
         return FactKey(key, period, parts.get(RUN, ""), parts)
 
     def new(self, value: Value, *parts: object, for_good: bool = False) -> "NewFact":
-        return NewFact(self, self.key(*parts), value, for_good)
+        return NewFact(self, self._whole_key(parts), value, for_good)
 
     def get(self, state: State, *parts: object) -> Value | None:
-        return state.get(self.key(*parts), self.holds)
+        return state.get(self._whole_key(parts), self.holds)
 
     def read(self, state: State, key: FactKey) -> Value:
         return state.read(key.text, self.holds)
 
     def is_held(self, state: State, *parts: object) -> bool:
-        return self.key(*parts) in state
+        return self._whole_key(parts) in state
 
     def has_any(self, state: State, *first_parts: object) -> bool:
         return state.first_under(self.key(*first_parts)) is not None

@@ -6,8 +6,10 @@ from typing import Any
 from processors.engine.calculations import Calculation
 from processors.engine.facts import STANDING
 from processors.engine.inputs import EVERY_DAY, Reads
+from processors.engine.keys import NewFact
 from processors.engine.processor import Job
 from processors.market.errors import UndeclaredError
+from processors.market.results import Receipt, Rejection, Result, Status, period_field, period_of_result
 from processors.market.standing_flows import STANDING_FLOWS, StandingRow
 
 
@@ -31,6 +33,24 @@ class JobPermit:
         if inputs and not any(self._takes_in(reads, prefix) and self._spans(reads, prefix) for reads in inputs):
             raise self._undeclared(f"the keys of {prefix}")
 
+    def check_fact(self, fact: NewFact) -> None:
+        """Whoever needs a fact looks for it among the jobs of its day and run."""
+        key, job = fact.kind.parse(fact.key), self._job
+        is_of_own_days = not fact.kind.is_dated or key.period.dates & job.period.dates == key.period.dates
+        is_of_own_run = not (job.run_type and key.run_type) or key.run_type == job.run_type
+        if not (fact.kind in self._calculation.makes and is_of_own_days and is_of_own_run):
+            raise self._undeclared(fact.key, "makes")
+
+    def check_result(self, result: Result) -> None:
+        if isinstance(result, Status | Rejection | Receipt):
+            return
+        if not isinstance(result, self._calculation.publishes):
+            raise self._undeclared(result.topic, "publishes")
+        if period_of_result(result) != self._job.period.text:
+            raise self._undeclared(
+                f"{result.topic} for {period_field(type(result))} {period_of_result(result)}", "publishes"
+            )
+
     def _inputs_for(self, key: str) -> list[Reads]:
         """Empty for a kind of key that the job may read as it likes."""
         name = key.partition("/")[0]
@@ -44,12 +64,15 @@ class JobPermit:
         return self._calculation.is_read_by(self._job, reads, reads.kind.parse(key))
 
     def _spans(self, reads: Reads, prefix: str) -> bool:
-        """A prefix that stops short of the day is a look at every day."""
-        is_every_day = reads.kind.is_dated and prefix == reads.kind.name
-        return not is_every_day or reads.days == EVERY_DAY or not self._job.period
+        """A prefix that stops short of the day is a look at every day, and so too for the subject."""
+        kind, subject = reads.kind, self._calculation.subject_part
+        if kind.is_dated and prefix == kind.name and self._job.period and reads.days != EVERY_DAY:
+            return False
+        is_every_subject = subject in kind.parts and subject not in kind.parse(prefix).parts
+        return not is_every_subject or reads.of_any_subject or reads.is_cue
 
-    def _undeclared(self, what: str) -> UndeclaredError:
-        return UndeclaredError(f"the job {self._job} reads {what}, which its calculation does not declare")
+    def _undeclared(self, what: str, verb: str = "reads") -> UndeclaredError:
+        return UndeclaredError(f"the job {self._job} {verb} {what}, which its calculation does not declare")
 
 
 @cache

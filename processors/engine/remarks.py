@@ -24,6 +24,7 @@ class StatusRules(NamedTuple):
 
     flows: frozenset[str]
     window_days: int
+    adds_up_days: bool
     is_restated_by_standing: bool
 
 
@@ -42,7 +43,7 @@ class Remark(Record, frozen=True, kw_only=True):
         return (
             self.flow in rules.flows
             and self._is_in_window(job.period, rules.window_days)
-            and (not self.is_gap or rules.window_days > 0)
+            and (not self.is_gap or rules.adds_up_days)
             and (not self.run_type or job.run_type in ("", self.run_type))
             and (not self.gsp_group or job.subject not in GSP_GROUPS or job.subject == self.gsp_group)
         )

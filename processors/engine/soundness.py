@@ -1,5 +1,6 @@
 """Refusing, as they are loaded, declarations under which a job would never run or would miss an input."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from processors.engine.inputs import SAME_DAY, Reads
 from processors.engine.keys import DAY, MONTH, RUN, FactKind, KeyPart
 from processors.market.errors import UndeclaredError
 from processors.market.flows import DailyFlow
+from processors.market.results import period_field
 
 _Placed = tuple[Stage, Calculation[Any]]
 
@@ -22,8 +24,10 @@ def check_declarations(stages: Sequence[Stage]) -> None:
             *_faults_in_starting(stage, calculation),
             *_faults_in_inputs(placed, at),
             *_facts_unread(calculation, placed),
+            *_faults_in_result_keys(calculation),
         )
     ]
+    faults += [fault for stage in stages for fault in _names_used_twice(stage)]
     if faults:
         raise UndeclaredError("; ".join(faults))
 
@@ -33,7 +37,7 @@ def _faults_in_starting(stage: Stage, calculation: Calculation[Any]) -> Iterator
         yield "is started by nothing"
     for reads in (each for each in calculation.starters if not each.touches):
         if lacking := [part for part in calculation.per if not _gives(reads, part)]:
-            yield f"is started by {reads.kind.name}, which has no {lacking[0]}, so say which jobs it `touches`"
+            yield f"is started by {reads.kind.name}, whose key has no {lacking[0]}. Add it, or give a `touches`"
     if stage.split_by not in (None, DAY, *calculation.per) and not all(each.touches for each in calculation.starters):
         yield f"is not for one {stage.split_by}, which is how its stage is split"
 
@@ -47,7 +51,7 @@ def _gives(reads: Reads, part: KeyPart) -> bool:
 def _faults_in_inputs(placed: Sequence[_Placed], at: int) -> Iterator[str]:
     stage, calculation = placed[at]
     for reads in calculation.inputs:
-        faults = [*_faults_in_source(reads, placed, at), *_faults_in_days(reads, stage, calculation)]
+        faults = [*_faults_in_source(reads, placed, at), *_faults_in_reach(reads, stage, calculation)]
         yield from (f"reads {reads.kind.name}{fault}" for fault in faults)
 
 
@@ -61,14 +65,39 @@ def _faults_in_source(reads: Reads, placed: Sequence[_Placed], at: int) -> Itera
         yield f", which reaches stages only as the facts of {shared_out.name} that intake shares out"
 
 
-def _faults_in_days(reads: Reads, stage: Stage, calculation: Calculation[Any]) -> Iterator[str]:
+def _faults_in_reach(reads: Reads, stage: Stage, calculation: Calculation[Any]) -> Iterator[str]:
     is_kept_here = any(reads.kind in each.makes for each in stage.calculations)
-    is_of_own_day = DAY in calculation.per and reads.days == SAME_DAY
-    if is_kept_here and stage.split_by == DAY and not is_of_own_day:
-        yield f" of other days, which other partitions of {stage.name} keep"
+    if is_kept_here and not _is_of_own_partition(reads, stage, calculation):
+        yield f" for other values of {stage.split_by}, which other partitions of {stage.name} keep"
     is_looking_ahead = reads.days.ahead or not calculation.is_dated
     if DAY in reads.kind.parts and is_looking_ahead and not reads.is_cue:
         yield " of later days, which a replay or an archive would not have"
+
+
+def _is_of_own_partition(reads: Reads, stage: Stage, calculation: Calculation[Any]) -> bool:
+    if stage.split_by is None or reads.touches:
+        return True
+    if stage.split_by not in calculation.per or stage.split_by not in reads.kind.parts:
+        return False
+    return reads.days == SAME_DAY if stage.split_by == DAY else not (reads.of_any_subject or reads.for_subject)
+
+
+def _faults_in_result_keys(calculation: Calculation[Any]) -> Iterator[str]:
+    """Two jobs that published under one key would overwrite each other on its topic."""
+    telling = [part for part in calculation.per if part not in (DAY, MONTH, PARTITION)]
+    if len(calculation.run_types) == 1:
+        telling = [part for part in telling if part != RUN]
+    for result in calculation.publishes:
+        if calculation.is_dated and not period_field(result):
+            yield f"publishes {result.topic}, whose identity has no field that ends in _date or _month"
+        if lacking := [part for part in telling if part not in result.identity]:
+            yield f"publishes {result.topic}, whose identity lacks {lacking[0]}"
+
+
+def _names_used_twice(stage: Stage) -> Iterator[str]:
+    kinds = {reads.kind for calculation in stage.calculations for reads in calculation.inputs}
+    names = Counter(kind.name for kind in kinds)
+    return (f"{stage.name} holds {count} kinds of fact named {name}" for name, count in names.items() if count > 1)
 
 
 def _is_sent_by_intake(reads: Reads) -> bool:

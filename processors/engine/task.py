@@ -20,7 +20,7 @@ from processors.engine.processor import (
     partition_of,
 )
 from processors.engine.state import STATE_FORMAT, State
-from processors.market.errors import Cause, HalfhourError, NotCalculableError
+from processors.market.errors import Cause, HalfhourError, NotCalculableError, UndeclaredError
 from processors.market.records import Record, digest, key_of, pack, pack_compactly
 from processors.market.results import ERROR, FAILED, Result
 
@@ -187,7 +187,8 @@ class Task(Generic[AnyProcessor]):
         except (OSError, MemoryError):
             raise  # The machine is at fault, not the rule, and the runtime starts again from its last commit.
         except Exception as error:
-            log.exception("calculation failed", extra={"job": job.key})
+            # What is undeclared says where it is, and would otherwise print a traceback for every job.
+            log.error("calculation failed", extra={"job": job.key}, exc_info=not isinstance(error, UndeclaredError))
             self.state.put_raw(f"{_FAILED}/{job.key}", b"1")
             note = f"{Cause.FAULT.value}{error!r:.500}. The inputs are kept; `halfhour reprocess` tries again."
             return [job.status(FAILED, notes=[note])]

@@ -46,6 +46,17 @@ class Result(Record, frozen=True, kw_only=True):
         return key_of(*(getattr(self, field) for field in self.identity))
 
 
+def period_field(kind: type[Result]) -> str | None:
+    """The first field of its key that names a day or a month. Replays and archives go by it."""
+    return next((name for name in kind.identity if name == "period" or name.endswith(("_date", "_month"))), None)
+
+
+def period_of_result(result: Result) -> str:
+    """Empty for one that has none, such as a rejection."""
+    name = period_field(type(result))
+    return str(getattr(result, name)) if name else ""
+
+
 class Missing(Record, frozen=True, kw_only=True):
     flow: f.FlowName
     subject: str

@@ -27,6 +27,7 @@ TRADING = Calculation(
     ],
     makes=(II_NETS, BILLS),
     publishes=(results.ImbalancePart, results.UnitChargesPart, results.TradingPeriods),
+    looks_back_for_figures=False,
 )
 
 INVOICES = Calculation(

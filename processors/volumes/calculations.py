@@ -87,6 +87,7 @@ ALLOCATION = Calculation(
     ],
     makes=(ALLOCATED, QUALIFYING, STAND_IN, DAY_CAP_TAKES),
     publishes=(results.AllocatedVolumesPart, results.GroupCorrection),
+    looks_back_for_figures=False,
 )
 
 CAP_TAKES = Calculation(

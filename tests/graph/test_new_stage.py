@@ -106,10 +106,28 @@ def test_kafka_gives_the_same(project, market, broker):
         assert rows_of(project.folder / "streamed" / name) == rows_of(project.folder / "whole" / name)
 
 
+def test_a_rejected_day_is_named_on_the_levies_of_its_week(project, market, tmp_path):
+    conflict = [
+        "settlement_date,period,buy_gbp_per_mwh,sell_gbp_per_mwh",
+        *(f"2024-03-25,{n},1,1" for n in range(1, 49)),
+    ]
+    (tmp_path / "z_prices.csv").write_text("\n".join(conflict))
+    assert project.run("processors", "run", market, tmp_path / "z_prices.csv", "--out", "spoilt").returncode == 1
+    statuses = rows_of(project.folder / "spoilt" / "status.csv")
+    named = [row["period"] for row in statuses if row["calculation"] == "levy" and "rejected" in row["notes"]]
+    assert named == [f"2024-03-{day}" for day in range(25, 32)]
+
+
 def test_two_rates_for_one_month_are_refused(project, tmp_path):
     (tmp_path / "rates.csv").write_text("reporting_month,levy_rate\n2024-03,0.03\n2024-03,0.04\n")
     done = project.run("processors", "check", tmp_path / "rates.csv")
     assert (done.returncode, "appears twice: here and on line 2" in done.stdout) == (1, True)
+
+
+def test_a_schema_that_lacks_a_field_is_refused(tmp_path, market):
+    project = with_the_stage(tmp_path)
+    project.edit("processors/levy/flows.py", 'is levied."""', 'is levied."""\n    is_waived: f.Flag = False')
+    assert "levy-rates.avsc is absent or stale" in project.run("processors", "run", market, "--out", "whole").stderr
 
 
 def test_a_look_back_that_is_not_declared_fails_and_gives_no_figure(tmp_path, market):

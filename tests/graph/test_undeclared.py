@@ -16,14 +16,19 @@ from processors.engine.state import MemoryStore, State
 from processors.flows.stages import GRAPH
 from processors.market.errors import UndeclaredError
 from processors.market.events import Deadlines
+from processors.market.flows import SystemPrices
 from processors.market.periods import Dates
 from processors.market.standing_flows import Holiday, Holidays
-from processors.registration.results import SettlementCalendar
+from processors.registration.results import HedgingTerms, SettlementCalendar
 from processors.trading.flows import Contracts
 from processors.volumes.flows import GspGroupTake, MeterReadings
-from tests.support.market import take
+from processors.volumes.results import GroupCorrection, IiVolumesPart
+from tests.analysis.markets import contracts, defaulted_aggregators
+from tests.support.market import Live, run, take
 
 TAKES, NOTED = facts_of(GspGroupTake), FactKind("noted", (DAY,), int)
+BY_GROUP, NAMESAKE = FactKind("by-group", (DAY, GROUP), int), FactKind(GspGroupTake.name, (DAY,), int)
+PRICES = facts_of(SystemPrices)
 WEEK = Reads(GspGroupTake, Days(back=7))
 
 
@@ -36,7 +41,12 @@ def graph_of(*calculations, split_by=None):
 
 
 def settle(work):
-    mine = calculation(lambda context, _: work(context.state), reads=[WEEK, Holidays])
+    declared = {
+        "reads": [WEEK, Reads(SystemPrices, WEEK.days), Holidays, BY_GROUP],
+        "makes": (BY_GROUP,),
+        "publishes": (GroupCorrection,),
+    }
+    mine = calculation(lambda context, _: work(context.state), **declared)
     graph = graph_of(mine)
     processor = DeclaredProcessor(graph, graph.stages["own"], Context(State(MemoryStore())))
     return processor.settle(mine.job("2024-03-10", "SF", "_A"))
@@ -45,23 +55,26 @@ def settle(work):
 def test_a_job_may_read_what_it_declares():
     def work(state):
         assert TAKES.get(state, "2024-03-03", "SF", "_A") is None
-        assert not TAKES.keys_in(state, Dates(first=date(2024, 3, 3), last=date(2024, 3, 10)))
+        assert not PRICES.keys_in(state, Dates(first=date(2024, 3, 3), last=date(2024, 3, 10)))
         return standing_in(state).rows(Holiday)
 
     assert settle(work) == []
 
 
 BEYOND = {
-    "another flow": lambda state: facts_of(Contracts).get(state, "2024-03-10"),
+    "another flow": lambda state: facts_of(Contracts).get(state, "2024-03-10", ""),
     "a day too early": lambda state: TAKES.get(state, "2024-03-02", "SF", "_A"),
     "a later day": lambda state: TAKES.get(state, "2024-03-11", "SF", "_A"),
     "another run": lambda state: TAKES.get(state, "2024-03-10", "R1", "_A"),
     "another group": lambda state: TAKES.get(state, "2024-03-10", "SF", "_B"),
-    "a range too long": lambda state: TAKES.keys_in(state, Dates(first=date(2024, 3, 1), last=date(2024, 3, 10))),
-    "every day": lambda state: TAKES.keys(state),
+    "a range too long": lambda state: PRICES.keys_in(state, Dates(first=date(2024, 3, 1), last=date(2024, 3, 10))),
+    "every day": lambda state: PRICES.keys(state),
+    "every group": lambda state: TAKES.values(state, "2024-03-10", "SF"),
     "other standing data": lambda state: standing_in(state).parameters_on(date(2024, 3, 10)),
     "the rest of the calendar": lambda state: standing_in(state).calendar,
     "a fact that it makes": lambda _: [NOTED.new(1, "2024-03-10")],
+    "a fact for another day": lambda _: [BY_GROUP.new(1, "2024-03-09", "_A")],
+    "a result for another day": lambda _: [run(*defaulted_aggregators()).of(GroupCorrection)[0]],
     "a result": lambda _: [SettlementCalendar(calendar_month="2024-03", entries=(), lineage=None)],
 }
 
@@ -72,13 +85,25 @@ def test_anything_else_raises_even_where_nothing_is_held(work):
         settle(work)
 
 
+@pytest.mark.parametrize("parts", [("2024-03-10", "SF"), ("2024-03-10", "", "_A"), ("2024-03-10", "SF", "_A", "")])
+def test_a_key_that_no_fact_could_have_raises(parts):
+    with pytest.raises(UndeclaredError, match="has settlement_date, run_type, gsp_group"):
+        TAKES.get(State(MemoryStore()), *parts)
+
+
+def test_a_flow_that_names_no_run_is_found_by_an_empty_one():
+    live = Live()
+    live.publish(contracts("2024-03-10", GEN=1))
+    assert facts_of(Contracts).get(live.pipeline.tasks["trading"].state, "2024-03-10", "").parties == ("GEN",)
+
+
 def maker():
     return calculation(name="maker", makes=(NOTED,))
 
 
 UNSOUND = {
     "is started by nothing": lambda: graph_of(calculation(started_by=[])),
-    "which has no gsp_group": lambda: graph_of(calculation(started_by=[Contracts])),
+    "whose key has no gsp_group": lambda: graph_of(calculation(started_by=[Contracts])),
     "is not for one gsp_group": lambda: graph_of(calculation(per=(DAY,)), split_by=GROUP),
     "which nothing makes": lambda: graph_of(calculation(reads=[NOTED])),
     "which nothing reads": lambda: graph_of(maker()),
@@ -86,8 +111,16 @@ UNSOUND = {
     "which other partitions of own keep": lambda: graph_of(
         maker(), calculation(reads=[Reads(NOTED, Days(back=1))]), split_by=DAY
     ),
+    "for other values of gsp_group": lambda: graph_of(
+        calculation(name="maker", makes=(BY_GROUP,)),
+        calculation(reads=[Reads(BY_GROUP, of_any_subject=True)]),
+        split_by=GROUP,
+    ),
+    "whose identity lacks run_type": lambda: graph_of(calculation(publishes=(IiVolumesPart,))),
+    "no field that ends in _date or _month": lambda: graph_of(calculation(per=(DAY,), publishes=(HedgingTerms,))),
+    "2 kinds of fact named gsp-group-takes": lambda: graph_of(calculation(reads=[NAMESAKE], makes=(NAMESAKE,))),
     "of later days": lambda: graph_of(calculation(reads=[Reads(Contracts, Days(ahead=1))])),
-    "is not daily, monthly or standing data": lambda: graph_of(calculation(reads=[Deadlines])),
+    "is not a daily, monthly or standing flow": lambda: graph_of(calculation(reads=[Deadlines])),
     "that intake shares out": lambda: Graph(
         [*GRAPH.stages.values(), Stage("own", (calculation(reads=[MeterReadings]),))]
     ),

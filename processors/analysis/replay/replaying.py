@@ -10,13 +10,7 @@ from processors.engine.processor import Job
 from processors.files.journal import JOURNAL
 from processors.files.results.writing import Summary, make_folder, write_results
 from processors.market.errors import UsageError
-from processors.market.results import Rejection, Result
-
-
-def period_of_result(result: Result) -> str:
-    """Its day or month; empty for one that has neither, such as a rejection."""
-    names = (name for name in result.identity if name == "period" or name.endswith(("_date", "_month")))
-    return next((str(getattr(result, name)) for name in names), "")
+from processors.market.results import Rejection, Result, period_of_result
 
 
 def results_of(

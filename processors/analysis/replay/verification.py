@@ -8,13 +8,12 @@ import polars as pl
 from msgspec.structs import replace
 
 from processors.analysis.history.folders import Volume, check_files, current_volumes
-from processors.analysis.replay.replaying import period_of_result
 from processors.charges.results import Statement
 from processors.flows.catalogue import RESULT_TABLES
 from processors.flows.codec import Codec
 from processors.market.periods import Dates
 from processors.market.records import digest
-from processors.market.results import RULE_VERSION, Lineage, Rejection, Result
+from processors.market.results import RULE_VERSION, Lineage, Rejection, Result, period_of_result
 
 FINGERPRINTS = "fingerprints.parquet"
 _REMARKS = {"status.parquet", "rejected.parquet", "notes.parquet"}

@@ -14,7 +14,6 @@ from msgspec import structs
 from processors.analysis.history.headings import flow_in
 from processors.analysis.history.history import History
 from processors.analysis.history.standing import accepted_standing
-from processors.analysis.replay.replaying import period_of_result
 from processors.charges.results import Statement
 from processors.flows.stages import GRAPH
 from processors.losses.results import TlmPart
@@ -22,7 +21,7 @@ from processors.market.days import days_between, season_of
 from processors.market.errors import some_of
 from processors.market.parameters import DEFINITIONS, covers_every_day
 from processors.market.periods import Dates
-from processors.market.results import ERROR, FAILED, Result, Status
+from processors.market.results import ERROR, FAILED, Result, Status, period_of_result
 from processors.market.standing import Standing
 from processors.market.standing_flows import (
     STANDING_FLOWS,
