@@ -18,7 +18,10 @@ from processors.analysis.replay.finding_results import standing_of
 from processors.analysis.replay.prices import Prices
 from processors.analysis.replay.replaying import results_of
 from processors.analysis.replay.without_effect import scenario_rows, without_effect
+from processors.charges.calculations import CLOSE, STATEMENT
 from processors.charges.flows import AnnualTakes, PerformanceTargets
+from processors.credit.calculations import CREDIT_LEVELS
+from processors.losses.calculations import INDICATIVE_TLM
 from processors.losses.flows import EstimatedTlmos
 from processors.market import standing_flows as standing
 from processors.market.codes import RUN_TYPES
@@ -45,7 +48,7 @@ _STANDING = frozenset(flow.name for flow in standing.STANDING_FLOWS.values()) | 
 CAUSES = {"volumes": ALL_FLOWS - _STANDING, "registration": _STANDING - _PARAMETERS, "parameters": _PARAMETERS}
 """The flows behind each cause, in the order in which they are swapped from A's to B's."""
 NOT_SPLIT = "all causes"
-_UNCOMPARED = ("close", "statement", "indicative-tlm", "credit-levels")
+_UNCOMPARED = (CLOSE, STATEMENT, INDICATIVE_TLM, CREDIT_LEVELS)
 """Jobs that no measure reads. Statements alone would take longer than the charges."""
 
 

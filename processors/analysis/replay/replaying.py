@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 from processors.analysis.history.folders import MANIFEST, write_history
 from processors.analysis.history.history import History
 from processors.analysis.replay.selection import jobs_for, loaded
+from processors.engine.calculations import Calculation
 from processors.engine.processor import Job
 from processors.files.journal import JOURNAL
 from processors.files.results.writing import Summary, make_folder, write_results
@@ -14,11 +16,11 @@ from processors.market.results import Rejection, Result, period_of_result
 
 
 def results_of(
-    history: History, on_job: Callable[[Job], None] = lambda _: None, without: Collection[str] = ()
+    history: History, on_job: Callable[[Job], None] = lambda _: None, without: Collection[Calculation[Any]] = ()
 ) -> Iterator[Result]:
     """The results for a history's dates. They are the same as those days have in a replay of all of it.
 
-    `without` names kinds of job to leave out.
+    `without` are kinds of job to leave out.
     """
     yield from history.unread
     unread = {each.id for each in history.unread}

@@ -26,11 +26,11 @@ def loaded(history: History) -> Iterator[Pipeline]:
         yield pipeline
 
 
-def jobs_for(dates: Dates, without: Collection[str], pipeline: Pipeline) -> Wanted:
-    """The jobs of these dates, but for those of the kinds named, and the other jobs that they rest on."""
+def jobs_for(dates: Dates, without: Collection[Calculation[Any]], pipeline: Pipeline) -> Wanted:
+    """The jobs of these dates, but for those left out, and the other jobs that they rest on."""
     if dates == Dates():
-        return lambda calculation, _: calculation.name not in without
-    asked_for = [each for each in GRAPH.calculations if each.name not in without and _may_start(each, dates, pipeline)]
+        return lambda calculation, _: calculation not in without
+    asked_for = [each for each in GRAPH.calculations if each not in without and _may_start(each, dates, pipeline)]
     needs = dict.fromkeys(asked_for, dates)
     # A status names what was rejected on any day that its result adds up.
     window = dates.widened(back=max((each.window_days for each in asked_for), default=0))
