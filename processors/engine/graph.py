@@ -15,8 +15,8 @@ from processors.market.flows import Flow
 from processors.market.periods import Dates
 
 _DAYS_IN_A_MONTH = 30
-"""Any four or more months in a row have at least this many each, and the shortest margin is longer than that."""
 _LEAST_MARGIN_MONTHS = 4
+"""Fewer months in a row can have under 30 days each, because of February."""
 
 
 class Reader(NamedTuple):

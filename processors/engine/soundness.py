@@ -6,7 +6,7 @@ from typing import Any
 
 from processors.engine.calculations import PARTITION, Calculation, Stage
 from processors.engine.facts import facts_of
-from processors.engine.inputs import SAME_DAY, Reads
+from processors.engine.inputs import SAME_DAY, Reads, own_run
 from processors.engine.keys import DAY, MONTH, RUN, FactKind, KeyPart
 from processors.market.errors import UndeclaredError
 from processors.market.flows import DailyFlow
@@ -69,6 +69,9 @@ def _faults_in_reach(reads: Reads, stage: Stage, calculation: Calculation[Any]) 
     is_kept_here = any(reads.kind in each.makes for each in stage.calculations)
     if is_kept_here and not _is_of_own_partition(reads, stage, calculation):
         yield f" for other values of {stage.split_by}, which other partitions of {stage.name} keep"
+    is_of_own_job = not calculation.is_dated or (reads.days == SAME_DAY and reads.runs is own_run)
+    if reads.kind in calculation.makes and not is_of_own_job:
+        yield " from its own jobs of other days or runs, so a replay could not tell how far back to start"
     is_looking_ahead = reads.days.ahead or not calculation.is_dated
     if DAY in reads.kind.parts and is_looking_ahead and not reads.is_cue:
         yield " of later days, which a replay or an archive would not have"

@@ -119,6 +119,9 @@ UNSOUND = {
     "whose identity lacks run_type": lambda: graph_of(calculation(publishes=(IiVolumesPart,))),
     "no field that ends in _date or _month": lambda: graph_of(calculation(per=(DAY,), publishes=(HedgingTerms,))),
     "2 kinds of fact named gsp-group-takes": lambda: graph_of(calculation(reads=[NAMESAKE], makes=(NAMESAKE,))),
+    "from its own jobs of other days": lambda: graph_of(
+        calculation(reads=[Reads(NOTED, Days(back=1))], makes=(NOTED,))
+    ),
     "of later days": lambda: graph_of(calculation(reads=[Reads(Contracts, Days(ahead=1))])),
     "is not a daily, monthly or standing flow": lambda: graph_of(calculation(reads=[Deadlines])),
     "that intake shares out": lambda: Graph(

@@ -51,9 +51,8 @@ def _may_start(calculation: Calculation[Any], dates: Dates, pipeline: Pipeline) 
     for reads in calculation.starters:
         # Only an irregular input starts the jobs of other days than its own.
         days = own.widened(reads.days.back, reads.days.ahead) if reads.touches else own
+        is_held = bool(reads.kind.keys_in(pipeline.state_for(calculation), days))
         makers = (each for each in GRAPH.makers_of(reads.kind) if each is not calculation)
-        if reads.kind.keys_in(pipeline.state_for(calculation), days) or any(
-            _may_start(each, days, pipeline) for each in makers
-        ):
+        if is_held or any(_may_start(each, days, pipeline) for each in makers):
             return True
     return False
