@@ -87,7 +87,7 @@ class Ancestors:
         for maker in self._graph.makers_of(use.reads.kind):
             runs = set(_runs_read(use))
             for run_type in _runs_of(maker):
-                if run_type in runs or not run_type:
+                if (run_type in runs or not run_type) and maker.may_make(use.reads.kind, run_type):
                     self._jobs[maker][run_type] += self._days_read(use)
 
     def _find_days_of_flow(self, flow: str) -> DaysByRun:

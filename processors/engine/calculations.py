@@ -52,6 +52,8 @@ class Calculation(Generic[Working]):
     """The kinds of key that it reads and writes for itself. They touch no job."""
 
     run_types: tuple[str, ...] = RUN_TYPES
+    made_only_in: Mapping[FactKind[Any], tuple[str, ...]] = field(default_factory=dict)
+    """For a fact that only some runs' jobs make, those runs. Whoever reads it then rests on no others."""
     looks_back_for_figures: bool = True
     """False if earlier days only tell it whom to await or to bill. Then what is amiss on them is not in its status."""
     is_restated_by_standing: bool = True
@@ -96,6 +98,9 @@ class Calculation(Generic[Working]):
     def adds_up_days(self) -> bool:
         is_month_of_days = MONTH in self.per and any(DAY in reads.kind.parts for reads in self.inputs)
         return self.window_days > 0 or is_month_of_days
+
+    def may_make(self, kind: FactKind[Any], run_type: str) -> bool:
+        return kind in self.makes and run_type in self.made_only_in.get(kind, (run_type,))
 
     def job(self, period: object = UNDATED, run_type: str = "", subject: str = "") -> Job:
         return Job(self.kind, Period.parse(str(period)), run_type, subject)

@@ -38,7 +38,7 @@ class JobPermit:
         key, job = fact.kind.parse(fact.key), self._job
         is_of_own_days = not fact.kind.is_dated or key.period.dates & job.period.dates == key.period.dates
         is_of_own_run = not (job.run_type and key.run_type) or key.run_type == job.run_type
-        if not (fact.kind in self._calculation.makes and is_of_own_days and is_of_own_run):
+        if not (self._calculation.may_make(fact.kind, job.run_type) and is_of_own_days and is_of_own_run):
             raise self._undeclared(fact.key, "makes")
 
     def check_result(self, result: Result) -> None:

@@ -86,6 +86,7 @@ ALLOCATION = Calculation(
         Reads(METER_TOTALS, Days(back=SIMILAR_DAYS, like=could_stand_in), if_overdue=True),
     ],
     makes=(ALLOCATED, QUALIFYING, STAND_IN, DAY_CAP_TAKES),
+    made_only_in={QUALIFYING: EARLY_RUNS},
     publishes=(results.AllocatedVolumesPart, results.GroupCorrection),
     looks_back_for_figures=False,
 )

@@ -12,8 +12,9 @@ from processors.analysis.explain.needs import circumstances_of, flows_among
 from processors.analysis.history.headings import flow_in
 from processors.analysis.replay.replaying import results_of
 from processors.analysis.replay.verification import fingerprints_of, within
+from processors.credit.calculations import CREDIT
 from processors.engine import ancestors as ancestry
-from processors.engine.ancestors import Ancestors, Need
+from processors.engine.ancestors import Ancestors, Circumstances, Need
 from processors.engine.declared import DeclaredProcessor
 from processors.engine.keys import NewFact
 from processors.engine.processor import Once
@@ -23,7 +24,7 @@ from processors.flows.codec import Codec
 from processors.flows.stages import GRAPH
 from processors.losses.calculations import TLM
 from processors.market.events import Event
-from processors.market.periods import Dates
+from processors.market.periods import Dates, Period
 from processors.market.records import Record, pack
 from processors.market.results import Status
 from processors.runtime.local import calculate
@@ -157,3 +158,10 @@ def test_a_replay_of_any_one_day_or_month_gives_what_the_whole_history_does(name
         part = fingerprints_of(results_of(market.between(dates.first, dates.last)))
         assert within(part, dates, undated=False) == within(whole, dates, undated=False) != {}
     assert periods
+
+
+def test_a_credit_position_rests_on_later_runs_metered_volumes_but_not_on_their_supplier_volumes():
+    today, nothing_overdue = Period.parse("2024-03-10"), Circumstances(overdue_days=frozenset())
+    found = Ancestors(GRAPH, [Need(CREDIT, today.dates)], nothing_overdue)
+    assert found.has_flow("metered-volumes", today, "R1") and found.has_flow("supplier-volumes", today, "SF")
+    assert not found.has_flow("supplier-volumes", today, "R1")
