@@ -137,11 +137,11 @@ def compacted_changelog(scene):
 def _compact(scene):
     def checkpoints():
         records = committed_records(scene.settings, [changelog_topic("intake"), changelog_topic("losses")])
-        return [topic for topic, _, key, _ in records if key == "checkpoint"]
+        return {(topic, value) for topic, _, key, value in records if key == "checkpoint"}
 
     def has_shrunk():
-        now = checkpoints()
-        return all(now.count(topic) < before.count(topic) for topic in set(before))
+        """The load goes on adding checkpoints, so their number proves nothing."""
+        return {topic for topic, _ in before - checkpoints()} == {topic for topic, _ in before}
 
     before = checkpoints()
     configure(scene.settings, map(changelog_topic, STAGES), _EAGER_COMPACTION)
