@@ -135,7 +135,8 @@ class NoteKind(Enum):
 
     @classmethod
     def of(cls, note: str) -> "NoteKind":
-        label = note.partition(": ")[0]
+        """A status file joins a status's notes with semicolons, and reads back as one note of the first one's kind."""
+        label = re.split("[:;] ", note, maxsplit=1)[0]
         return next((kind for kind in cls if kind.value == label), cls.OTHER)
 
 

@@ -14,7 +14,7 @@ from processors.flows.codec import Codec
 from processors.flows.publishing import Numbering
 from processors.market.events import Deadline, Deadlines
 from processors.market.flows import MeteredVolumes, SupplierVolumes
-from processors.market.results import Missing, Status
+from processors.market.results import Missing, NoteKind, Status
 from processors.operations.schedule.status import details, read_statuses
 from processors.runtime.local import calculate
 from processors.runtime.run import run
@@ -97,6 +97,14 @@ def test_a_status_reads_back_from_its_file(tmp_path, file_format):
     )
     write_results([written], tmp_path, file_format)
     assert read_statuses(tmp_path) == [written]
+
+
+def test_credit_that_was_passed_over_is_as_quiet_from_a_file_as_from_a_topic(tmp_path):
+    notes = (NoteKind.CREDIT_PASSED_OVER.note(), "no contracts came for 2024-06-02")
+    written = Status(calculation="credit", period="2024-06-03", state="complete", notes=notes)
+    write_results([written], tmp_path, "csv")
+    (read,) = read_statuses(tmp_path)
+    assert read.warnings == written.warnings == ()
 
 
 @pytest.mark.parametrize(("name", "complaint"), [("tlm.csv", "has no status.csv"), ("status.csv", "not a status file")])
