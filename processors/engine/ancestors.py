@@ -107,9 +107,7 @@ class Ancestors:
     def _overdue_among(self, days: Sequence[Dates]) -> list[Dates]:
         if (overdue := self._circumstances.overdue_days) is None:
             return list(days)
-        return _merged(
-            Dates(first=day, last=day) for day in overdue if any(each.first <= day <= each.last for each in days)
-        )
+        return _merged(period.dates for period in map(Period.of_day, overdue) if _overlaps(days, period))
 
 
 def _runs_of(calculation: Calculation[Any]) -> Sequence[str]:
@@ -130,7 +128,7 @@ def _job_days(calculation: Calculation[Any], days: Sequence[Dates]) -> list[Date
 
 
 def _overlaps(days: Iterable[Dates], period: Period) -> bool:
-    return any(each.first <= period.last and period.first <= each.last for each in days)
+    return any(period in each for each in days)
 
 
 def _merged(days: Iterable[Dates]) -> list[Dates]:

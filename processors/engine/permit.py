@@ -36,7 +36,7 @@ class JobPermit:
     def check_fact(self, fact: NewFact) -> None:
         """Whoever needs a fact looks for it among the jobs of its day and run."""
         key, job = fact.kind.parse(fact.key), self._job
-        is_of_own_days = not fact.kind.is_dated or key.period.dates & job.period.dates == key.period.dates
+        is_of_own_days = not fact.kind.is_dated or key.period.is_within(job.period)
         is_of_own_run = not (job.run_type and key.run_type) or key.run_type == job.run_type
         if not (self._calculation.may_make(fact.kind, job.run_type) and is_of_own_days and is_of_own_run):
             raise self._undeclared(fact.key, "makes")

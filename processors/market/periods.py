@@ -67,6 +67,9 @@ class Period:
     def dates(self) -> "Dates":
         return Dates(first=self.first, last=self.last)
 
+    def is_within(self, other: "Period") -> bool:
+        return other.first <= self.first and self.last <= other.last
+
     def shifted(self, steps: int) -> "Period":
         """By that many of its own length."""
         if self.is_month:

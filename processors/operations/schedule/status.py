@@ -118,8 +118,7 @@ def _is_flow_for(flow: str, period: str) -> bool:
     reference = Reference.parse(flow)
     if not reference.is_to_flow:
         return False
-    own, whole = scope_of(reference.flow, reference.key).period, Period.parse(period)
-    return whole.first <= own.first and own.last <= whole.last
+    return scope_of(reference.flow, reference.key).period.is_within(Period.parse(period))
 
 
 def overview(statuses: Sequence[Status]) -> ReportTable:
