@@ -16,7 +16,7 @@ from processors.market.periods import Dates
 
 _DAYS_IN_A_MONTH = 30
 _LEAST_MARGIN_MONTHS = 4
-"""Fewer months in a row can have under 30 days each, because of February."""
+"""Any four months in a row average 30 days or more. Three may not: February to April can have 89."""
 
 
 class Reader(NamedTuple):

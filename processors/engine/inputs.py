@@ -120,6 +120,11 @@ class Reads:
     def kind(self) -> FactKind[Any]:
         return self.source if isinstance(self.source, FactKind) else facts_of(self.source)
 
+    @property
+    def is_of_flow(self) -> bool:
+        """It names a flow as it was published, and not a fact that is made from one or by a job."""
+        return not isinstance(self.source, FactKind)
+
     @cached_property
     def standing_flow(self) -> type[StandingFlow] | None:
         return self.source if isinstance(self.source, type) and issubclass(self.source, StandingFlow) else None

@@ -61,7 +61,7 @@ def _faults_in_source(reads: Reads, placed: Sequence[_Placed], at: int) -> Itera
         yield ", which nothing makes"
     if any(place > at for place in made_at):
         yield ", which a later calculation makes"
-    if reads.kind is not reads.source and (shared_out := _shared_out_as(reads, placed)):
+    if reads.is_of_flow and (shared_out := _shared_out_as(reads, placed)):
         yield f", which reaches stages only as the facts of {shared_out.name} that intake shares out"
 
 
@@ -105,10 +105,10 @@ def _names_used_twice(stage: Stage) -> Iterator[str]:
 
 def _is_sent_by_intake(reads: Reads) -> bool:
     kind = reads.kind
-    is_extracted = bool(kind.extract and kind.from_flows) and all(
-        issubclass(each, DailyFlow) for each in kind.from_flows
-    )
-    return kind is not reads.source or kind.is_from_intake or is_extracted
+    if reads.is_of_flow or kind.is_from_intake:
+        return True
+    are_daily = all(issubclass(flow, DailyFlow) for flow in kind.from_flows)
+    return bool(kind.extract and kind.from_flows and are_daily)
 
 
 def _shared_out_as(reads: Reads, placed: Sequence[_Placed]) -> FactKind[Any] | None:

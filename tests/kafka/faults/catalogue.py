@@ -139,13 +139,14 @@ def _compact(scene):
         records = committed_records(scene.settings, [changelog_topic("intake"), changelog_topic("losses")])
         return {(topic, value) for topic, _, key, value in records if key == "checkpoint"}
 
-    def has_shrunk():
+    def each_has_lost_a_checkpoint():
         """The load goes on adding checkpoints, so their number proves nothing."""
-        return {topic for topic, _ in before - checkpoints()} == {topic for topic, _ in before}
+        gone = before - checkpoints()
+        return {topic for topic, _ in gone} == {topic for topic, _ in before}
 
     before = checkpoints()
     configure(scene.settings, map(changelog_topic, STAGES), _EAGER_COMPACTION)
-    scene.until(has_shrunk, "the changelogs are compacted")
+    scene.until(each_has_lost_a_checkpoint, "the changelogs are compacted")
     declared = topics()[changelog_topic("intake")].config
     configure(scene.settings, map(changelog_topic, STAGES), {name: declared.get(name) for name in _EAGER_COMPACTION})
 
