@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import chain, groupby
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,14 +16,11 @@ from processors.market import limits
 from processors.market.days import periods_in
 from processors.market.errors import InvalidFlowError
 from processors.market.events import Deadlines, Position
-from processors.market.flows import Flow, GridFlow, VersionedFlow, as_grid
-from processors.market.quantities import Ints
-from processors.market.records import Record, digest, picked
+from processors.market.flows import Flow, Grid, GridFlow, VersionedFlow, take_rows
+from processors.market.records import Record, digest
 from processors.market.standing_flows import Qmha, StandingFlow
 from processors.volumes.flows import Meter, MeterBatch, MeterReadings
 from processors.volumes.meters.batches import some_rows
-
-Grid = TypeVar("Grid", bound=GridFlow)
 
 _VALUES_PER_PART = 100_000
 _ROWS_PER_MESSAGE = 2_000
@@ -95,18 +92,6 @@ def check_size(value: bytes) -> None:
 def content_digest(flow: VersionedFlow) -> str:
     """The same for two copies of a flow, wherever and whenever each was made."""
     return digest(replace(flow, source="", line=0, created_at=None))
-
-
-def take_rows(flow: Grid, rows: Sequence[int] | Ints) -> Grid:
-    changes: dict[str, Any] = {}
-    places = np.asarray(rows, np.int64)
-    for field in flow.row_fields:
-        if (labels := getattr(flow, field)) is not None:
-            changes[field] = picked(labels, places)
-    for field in flow.grid_fields:
-        if (values := getattr(flow, field)) is not None:
-            changes[field] = as_grid(values, flow.settlement_date)[places].ravel()
-    return replace(flow, **changes)
 
 
 def join_parts(parts: Sequence[Grid]) -> Grid:

@@ -11,14 +11,14 @@ from processors.engine.refusals import Rejected
 from processors.engine.routing import sends
 from processors.flows.buckets import by_bucket
 from processors.flows.codec import Codec
-from processors.flows.messages import Message, take_rows
+from processors.flows.messages import Message
 from processors.flows.refusals import send_time_of_file
 from processors.flows.rows import sound_rows
 from processors.flows.stages import GRAPH
 from processors.flows.validation import checked_flow
 from processors.market.errors import InvalidFlowError
 from processors.market.events import Position
-from processors.market.flows import Flow
+from processors.market.flows import Flow, take_rows
 from processors.market.records import picked
 from processors.volumes.flows import MeterBatch, MeterReadings, Meters
 from processors.volumes.meters.batches import batch_of, in_rows, some_rows

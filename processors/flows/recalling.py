@@ -5,9 +5,10 @@ from functools import lru_cache
 
 from processors.flows.buckets import by_bucket
 from processors.flows.codec import Codec
-from processors.flows.messages import Message, decoded, take_rows
+from processors.flows.messages import Message, decoded
 from processors.flows.validation import checked_flow
 from processors.market.errors import InvalidFlowError
+from processors.market.flows import take_rows
 from processors.volumes.flows import MeterReadings
 
 _MESSAGES_KEPT = 8

@@ -12,14 +12,13 @@ from typing import Any, TypeVar
 import numpy as np
 from msgspec.structs import replace
 
-from processors.flows.messages import take_rows
 from processors.flows.outlines import labels_of
 from processors.market import limits
 from processors.market.days import describe_length, month_of, periods_in
 from processors.market.errors import InvalidFlowError, did_you_mean, some_of
 from processors.market.events import Event, Horizon, MonthClose
 from processors.market.fields import Spec, specs_of
-from processors.market.flows import AnyFlow, Checked, DailyFlow, FlowRow, GridFlow, VersionedFlow
+from processors.market.flows import AnyFlow, Checked, DailyFlow, FlowRow, GridFlow, VersionedFlow, take_rows
 from processors.market.parameters import check_parameter
 from processors.market.standing_flows import DatedRow, Parameter
 from processors.market.tables import Row
@@ -108,7 +107,7 @@ _CHECKS: dict[str, Callable[[str, Any, Spec], None] | None] = {
     **dict.fromkeys(("whole", "float", "decimal", "scaled", "flags", "financial year"), _number),
     **dict.fromkeys(("flag", "production", "end date"), None),
     "month": _month,
-    "id or empty": _name_or_empty,
+    **dict.fromkeys(("id or empty", "zone number"), _name_or_empty),
 }
 """By a field's form. Any value of the right type will do for those with None."""
 

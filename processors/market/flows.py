@@ -4,17 +4,20 @@ A flow's class is its declaration: its annotations give each field's unit, range
 Its schema in `schemas/` is written from them and from its docstrings.
 """
 
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
+import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from processors.market import codes, limits
 from processors.market import fields as f
 from processors.market.days import periods_in
-from processors.market.quantities import Number
-from processors.market.records import Record, key_of
+from processors.market.quantities import Ints, Number
+from processors.market.records import Record, key_of, picked
 from processors.market.references import Reference
 
 HEADING_FIELDS = ("settlement_date", "reporting_month", "run_type", "gsp_group")
@@ -139,6 +142,24 @@ def as_grid(values: NDArray[Number], day: date) -> NDArray[Number]:
     """A flat array as rows by periods."""
     return values.reshape(-1, periods_in(day))
 
+
+Grid = TypeVar("Grid", bound=GridFlow)
+
+
+def take_rows(flow: Grid, rows: Sequence[int] | Ints) -> Grid:
+    changes: dict[str, Any] = {}
+    places = np.asarray(rows, np.int64)
+    for field in flow.row_fields:
+        if (labels := getattr(flow, field)) is not None:
+            changes[field] = picked(labels, places)
+    for field in flow.grid_fields:
+        if (values := getattr(flow, field)) is not None:
+            changes[field] = as_grid(values, flow.settlement_date)[places].ravel()
+    return replace(flow, **changes)
+
+
+NO_BASELINE = -(2**62)
+"""What a series of baselines holds for a period with none."""
 
 NOTE, REJECTED, DISMISSED = "note", "rejected", "dismissed"
 
