@@ -12,7 +12,7 @@ from processors.market.standing_flows import StandingRow
 
 T = TypeVar("T")
 
-STATE_FORMAT = 5
+STATE_FORMAT = 6
 """The version of the keys and packed values in state, changelogs and internal topics."""
 
 Changes = Mapping[str, bytes | None]

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from functools import cache
 
+from processors.market.codes import FAA
 from processors.market.standing_flows import STANDING_FLOWS, DueDate, Holiday, RunTiming, StandingRow
 from processors.market.tables import in_force
 
@@ -16,6 +17,9 @@ CALENDAR_FLOWS = tuple(STANDING_FLOWS[row] for row in CALENDAR_ROWS)
 
 WORKING_DAYS_BEFORE_SAA = {"collector": 3, "aggregator": 2, "CDCA": 2, "SVAA": 1, "SAA": 0}
 """P253 sets these for II. Using them for the other runs is our reading."""
+
+WORKING_DAYS_TO_PAYMENT = 4
+"""After SAA's date [ours]."""
 
 _FIXED_HOLIDAYS = ((12, 25), (12, 26), (1, 1))
 SATURDAY, SUNDAY = 5, 6
@@ -65,6 +69,13 @@ class Calendar:
             return own
         count = self._working_days_to(run_type, day)
         return None if count is None else self.working_days_after(day, count - WORKING_DAYS_BEFORE_SAA[agent])
+
+    def payment_date(self, day: date, run_type: str) -> date | None:
+        """None for II, which is not invoiced, and for a run that is not scheduled."""
+        if own := self._own_dates.get((day, run_type, FAA)):
+            return own
+        run_date = None if run_type == "II" else self.due_date(day, run_type, "SAA")
+        return run_date and self.working_days_after(run_date, WORKING_DAYS_TO_PAYMENT)
 
     def scheduled_date(self, day: date, run_type: str, agent: str = "SAA") -> date:
         """For comparing with other dates: a run that is not scheduled comes after them all."""

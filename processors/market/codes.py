@@ -21,6 +21,12 @@ SERIALS = DAY_SERIALS + SP08_SERIALS
 AGENTS = ("collector", "aggregator", "CDCA", "SVAA", "SAA")
 """In the order in which their work for a run falls due."""
 
+FAA = "FAA"
+"""The Funds Administration Agent, which collects and pays a run's invoices. It sends no flow, so it has no deadline."""
+
+MARKET, OWN = "market", "own"
+"""The values of `scope`: whether a day's inputs are the whole market's, or only some parties'."""
+
 CVA = "CVA"
 """The part of a run that holds the volumes of types T, E and V."""
 CDCA = "CDCA"

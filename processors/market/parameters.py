@@ -7,6 +7,7 @@ from datetime import date
 from fractions import Fraction
 
 from processors.market import limits
+from processors.market.codes import MARKET, OWN
 from processors.market.errors import InvalidFlowError, NotCalculableError, did_you_mean
 from processors.market.standing_flows import Parameter
 from processors.market.tables import in_force
@@ -112,6 +113,9 @@ DEFINITIONS = {
         _one_of("true", "false"),
         _always("false"),
     ),
+    "scope": Definition(
+        "Whether the volumes are the whole market's, or only your own", "TLMs and Trading Charges", _one_of(MARKET, OWN)
+    ),
     "system_operator": Definition("The party that is the System Operator", "Trading Charges", _PARTY, _always("NGC")),
     "interest_rate": Definition(
         "Yearly simple interest on restated charges, as a fraction",
@@ -161,6 +165,11 @@ class Parameters:
         if rows and definition.kind is _DATE:
             return min(rows, key=lambda row: row.effective_from).value
         return definition.default_on(self._day)
+
+    @property
+    def is_own_scope(self) -> bool:
+        """It leaves no trace in a lineage, so it is for a job that only asks whether it has anything to do."""
+        return self._value_of("scope") == OWN
 
     def given(self, name: str) -> str | None:
         """The value in force, if the user has given this parameter at all."""

@@ -7,11 +7,12 @@ from enum import Enum
 from typing import Annotated, ClassVar
 
 from processors.market import fields as f
+from processors.market.codes import OWN
 from processors.market.errors import Cause, some_of
 from processors.market.records import Record, digest, key_of
 from processors.market.result_tables import Heading, ResultTable, Rows, all_of
 
-RULE_VERSION = "6"
+RULE_VERSION = "7"
 """Raise it when a rule's answer changes: workers then recalculate all that they hold."""
 
 
@@ -24,6 +25,10 @@ class Lineage(Record, frozen=True, kw_only=True):
     """The value of each parameter that was read."""
     rule_version: Annotated[str, f.NO_SCHEMA_DEFAULT] = RULE_VERSION
     """The version of halfhour's rules."""
+
+
+def is_of_own_scope(used: Lineage) -> bool:
+    return used.parameters.get("scope") == OWN
 
 
 def lineage(flows: Iterable[str], parameters: Mapping[str, str] | None = None) -> Lineage:
@@ -128,6 +133,7 @@ class NoteKind(Enum):
 
     REJECTED_INPUT = "some of its input was rejected"
     CREDIT_PASSED_OVER = "credit is passed over, since there is no credit_assessment_price and no credit cover"
+    PUBLISHED_TLMS = "the TLMs are as published"
     OTHER = ""
 
     def note(self, detail: str = "") -> str:
@@ -138,6 +144,11 @@ class NoteKind(Enum):
         """A status file joins a status's notes with semicolons, and reads back as one note of the first one's kind."""
         label = re.split("[:;] ", note, maxsplit=1)[0]
         return next((kind for kind in cls if kind.value == label), cls.OTHER)
+
+
+def _is_for_the_record(note: str) -> bool:
+    """Read back from a file, it may have warnings joined to its end."""
+    return NoteKind.of(note) is NoteKind.PUBLISHED_TLMS and "; " not in note
 
 
 class Status(Result, frozen=True, kw_only=True):
@@ -178,7 +189,8 @@ class Status(Result, frozen=True, kw_only=True):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return () if self.is_passed_over else self.notes
+        """The notes that call for the user's attention."""
+        return () if self.is_passed_over else tuple(note for note in self.notes if not _is_for_the_record(note))
 
     @property
     def awaited(self) -> list[str]:

@@ -192,11 +192,14 @@ class DueDate(StandingRow, frozen=True, kw_only=True):
 
     settlement_date: f.SettlementDate
     run_type: f.RunType
-    agent: f.Agent
+    agent: Annotated[str, f.choice(*codes.AGENTS, codes.FAA)]
+    """collector, aggregator, CDCA, SVAA or SAA; or FAA, for the day on which the run's invoices are paid."""
     due_date: f.Day
     """The day by the end of which it is due."""
 
     def fault(self) -> str | None:
+        if (self.run_type, self.agent) == ("II", codes.FAA):
+            return "II is not invoiced, so it has no date for FAA"
         is_early = self.due_date < self.settlement_date
         return f"due_date {self.due_date} is before its Settlement Day" if is_early else None
 

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from processors.losses.flows import EstimatedTlmo, EstimatedTlmos, ExpectedVolumes
 from processors.market import standing_flows
+from processors.market.codes import MARKET
 from processors.market.flows import Flow
 from processors.market.parameters import ALWAYS
 from processors.market.standing_flows import BmUnit, Parameter
@@ -39,7 +40,8 @@ def _flows(spec: MarketSpec, fleet: Fleet) -> Iterator[Flow]:
     allocation = Allocation(spec, fleet) if spec.has("allocation") else None
     yield standing_flows.BmUnits(rows=tuple(_registration(spec, fleet)))
     marked = standing_flows.Parameter(name="synthetic", value="true", effective_from=spec.first_day)
-    yield standing_flows.ParameterValues(rows=(*_parameters(spec), marked))
+    scope = Parameter(name="scope", value=MARKET, effective_from=spec.first_day)
+    yield standing_flows.ParameterValues(rows=(*_parameters(spec), marked, scope))
     if spec.has("hedging"):
         yield from hedging_flows(spec, fleet)
     if spec.has("indicative"):
