@@ -251,6 +251,41 @@ topics:
     schema: contracts.avsc
     partitions: 1
     retention: forever
+  - name: flows.published-tlms
+    description: "The TLMs that Elexon published for some units, with what else a party's extract of a settlement report says."
+    sender: SAA
+    key: settlement_date/run_type/lead_party
+    schema: published-tlms.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.portal-tlm
+    description: "The Elexon Portal's TLM file: the TLM of each zone and side."
+    sender: SAA
+    key: settlement_date/run_type
+    schema: portal-tlm.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.party-reports
+    description: "S0141: all that one party's settlement report gives for a run, but its prices. It puts the run in own scope."
+    sender: SAA
+    key: settlement_date/run_type/party
+    schema: party-reports.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.residual-rates
+    description: "The market's residual cashflow for each MWh of an account's weight. Only a run in own scope reads it."
+    sender: SAA
+    key: settlement_date/run_type
+    schema: residual-rates.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.billed-charges
+    description: "The net Trading Charges that Elexon billed. They outrank ours for credit, invoices and accruals."
+    sender: SAA
+    key: settlement_date/run_type
+    schema: billed-charges.avsc
+    partitions: 1
+    retention: forever
   - name: flows.supplier-cap-takes
     description: "P0120002: every Supplier Cap Take for a month. Its arrival starts the month's calculation."
     sender: SVAA
@@ -404,6 +439,12 @@ topics:
     description: "One party's Trading Charges for a day's run. A charge that could not be worked out is null."
     key: settlement_date/run_type/party
     schema: party-charges.avsc
+    partitions: 1
+    retention: compacted
+  - name: results.unit-earnings
+    description: "What some units earned from offers and bids in a day's run, and what non-delivery and losses cost them."
+    key: settlement_date/run_type/part
+    schema: unit-earnings.avsc
     partitions: 1
     retention: compacted
   - name: results.statements

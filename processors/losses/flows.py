@@ -40,6 +40,62 @@ class ReportedUnits(DailyFlow, frozen=True, kw_only=True):
     """The party that the report names as the System Operator. Null to go by the system_operator parameter."""
 
 
+UNKNOWN_SIDE = -1
+NO_TLM = 0
+"""What a series of Elexon's holds for a period that its file lacks."""
+
+_Tlms = Annotated[f.FloatGrid, f.factor(10**12), f.SERIES]
+"""Wide, since under P109 a hedged unit with a tiny volume has a huge TLM."""
+
+
+class PublishedTlms(GridFlow, frozen=True, kw_only=True):
+    """The TLMs that Elexon published for some units, with what else a party's extract of a settlement report says."""
+
+    name = "published-tlms"
+    identity = ("settlement_date", "run_type", "lead_party")
+    row_fields = ("bm_units", "trading_units")
+
+    run_type: f.RunType
+    lead_party: Annotated[str, f.identifier("lead_party", "bsc", "bsc party id", "party id", "party")] | None = None
+    """The Lead Party of all its units. Null to go by the register."""
+    bm_units: f.BmUnitIds
+    trading_units: (
+        tuple[Annotated[str, f.Spec("trading unit"), f.heading("trading_unit", "trading unit name")], ...] | None
+    ) = None
+    """Each row's Trading Unit. Null to go by the register."""
+    tlm: Annotated[_Tlms, f.heading("published_tlm", "transmission loss multiplier")]
+    """Transmission Loss Multiplier."""
+    delivering: Annotated[f.IntGrid | None, f.Spec("flags", 0, 1, absent=UNKNOWN_SIDE), f.SERIES] = None
+    """1 on the delivering side, 0 on the offtaking side, and -1 where that is not given."""
+    tlf: Annotated[f.FloatGrid | None, f.factor(), f.heading("published_tlf", "transmission loss factor"), f.SERIES] = (
+        None
+    )
+    """Transmission Loss Factor."""
+    volume_wh: Annotated[f.IntGrid | None, f.energy("bm_unit_metered_volume"), f.SERIES] = None
+    """QM in Wh, positive for export."""
+    trading_unit_wh: Annotated[f.IntGrid | None, f.energy("total_trading_unit_metered_volume"), f.SERIES] = None
+    """The QM of the unit's whole Trading Unit in Wh, whose sign gives the side."""
+    balancing_wh: Annotated[f.IntGrid | None, f.energy("period_bm_unit_balancing_services_volume"), f.SERIES] = None
+    """QBS in Wh. It is only checked against the acceptances and balancing volumes."""
+
+
+class PortalTlms(GridFlow, frozen=True, kw_only=True):
+    """The Elexon Portal's TLM file: the TLM of each zone and side."""
+
+    name = "portal-tlm"
+    identity = ("settlement_date", "run_type")
+    is_sparse = True
+    row_fields = ("zones",)
+
+    run_type: f.RunType
+    zones: tuple[Annotated[str, f.Spec("zone number", column="zone"), f.OPTIONAL], ...]
+    """Each row's zone, such as 14. From before zonal losses there is one row, whose zone is empty."""
+    offtaking: Annotated[_Tlms, f.Spec(absent=NO_TLM)]
+    """The offtaking side's TLM, or 0 for none."""
+    delivering: Annotated[_Tlms, f.Spec(absent=NO_TLM)]
+    """The delivering side's TLM, or 0 for none."""
+
+
 class ExpectedVolumes(GridFlow, frozen=True, kw_only=True):
     """Volumes expected ahead of a day, for indicative TLMs. With no units it asks for the day's plain ones."""
 

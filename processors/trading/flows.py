@@ -1,6 +1,7 @@
 """The flows that Trading Charges are made from, besides metered volumes."""
 
 from decimal import Decimal
+from fractions import Fraction
 from typing import Annotated
 
 import numpy as np
@@ -8,12 +9,20 @@ import numpy as np
 from processors.market import fields as f
 from processors.market import limits
 from processors.market.errors import some_of
-from processors.market.flows import DailyFlow, FlowRow, ForAnyRun, Gaps, GridForAnyRun, SystemPrices, as_grid
-from processors.market.quantities import Ints, sum_by
+from processors.market.flows import (
+    NO_BASELINE,
+    DailyFlow,
+    FlowRow,
+    ForAnyRun,
+    Gaps,
+    GridForAnyRun,
+    SystemPrices,
+    as_grid,
+)
+from processors.market.quantities import Ints, sum_by, to_pence
 from processors.market.register import Labels
 
 MILLIPENCE_PER_POUND, WHOLE_PPB = 10**5, 10**9
-NO_BASELINE = -(2**62)
 
 _SPARSE = f.Spec(absent=0, is_series=True)
 """A file has rows only for the periods in which something happened."""
@@ -138,6 +147,38 @@ class TradingCharges(ForAnyRun, frozen=True, kw_only=True):
     """The rows."""
 
 
+class ResidualRates(ForAnyRun, frozen=True, kw_only=True):
+    """The market's residual cashflow for each MWh of an account's weight. Only a run in own scope reads it."""
+
+    name = "residual-rates"
+
+    residual_gbp_per_mwh: Annotated[tuple[Decimal, ...], f.money(-1_000_000, 1_000_000), f.SERIES]
+    """Above zero, it is paid out to parties. One value for each period of the day."""
+
+
+class BilledCharge(FlowRow, frozen=True, kw_only=True):
+    identity = ("party",)
+
+    party: f.Party
+    billed_gbp: Annotated[Decimal, f.money(-limits.POUNDS, limits.POUNDS)]
+    """The run's whole net, and not the change since the last run. Above zero, the party pays."""
+
+
+class BilledCharges(DailyFlow, frozen=True, kw_only=True):
+    """The net Trading Charges that Elexon billed. They outrank ours for credit, invoices and accruals."""
+
+    name = "billed-charges"
+    identity = ("settlement_date", "run_type")
+
+    run_type: f.RunType
+    rows: tuple[BilledCharge, ...]
+    """One for each party."""
+
+    @property
+    def net_pence(self) -> dict[str, int]:
+        return {row.party: to_pence(Fraction(row.billed_gbp)) for row in self.rows}
+
+
 RUN_FLOWS: tuple[type[DailyFlow], ...] = (
     Contracts,
     SystemPrices,
@@ -146,5 +187,6 @@ RUN_FLOWS: tuple[type[DailyFlow], ...] = (
     Reallocations,
     NotifiedVolumes,
     TradingCharges,
+    ResidualRates,
 )
 """What a run's Trading Charges are made from."""

@@ -13,6 +13,8 @@ ROLES = ("start", "end", DIRECTION, QUALITY, UNIT)
 """What a column may hold besides one of a table's own."""
 IGNORED = "(ignored)"
 
+_OTHER_NAMES = {"settlement_extract": "published_tlms"}
+
 Meaning = Literal["import", "export", "reactive", "active", "actual", "estimated", "missing", "unused"]
 
 
@@ -29,6 +31,9 @@ class FileMapping(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     time_zone: Literal["", "gmt", "local"] = ""
     decimal_mark: Literal["", "point", "comma"] = ""
     encoding: str = ""
+
+    def __post_init__(self) -> None:
+        msgspec.structs.force_setattr(self, "table", _OTHER_NAMES.get(self.table, self.table))
 
     def lacking(self, row: Sequence[str]) -> list[str]:
         return [heading for heading in self.columns.values() if not _places(heading, row)]

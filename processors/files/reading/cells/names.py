@@ -101,6 +101,13 @@ read_gsp_group = one_of(codes.GSP_GROUPS)
 read_zone = one_of(codes.GSP_GROUPS, {str(zone): group for zone, group in enumerate(codes.GSP_GROUPS, 1)})
 
 
+def read_zone_number(text: str) -> str:
+    """As the Portal numbers zones, which go beyond the fourteen GSP Groups."""
+    if not re.fullmatch("0*[1-9][0-9]{0,2}", number := _code(text)):
+        raise BadCellError("must be a zone's number, from 1 to 999")
+    return str(int(number))
+
+
 def read_flag(text: str) -> bool:
     return _read_truth(text) == "true"
 

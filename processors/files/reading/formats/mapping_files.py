@@ -15,7 +15,7 @@ from processors.files.reading.formats import text
 from processors.files.reading.mappings import ROLES, FileMapping
 from processors.files.reading.tables.columns import Layout
 from processors.files.reading.tables.headers import spellings_of
-from processors.files.reading.tables.layouts import MAPPED_LAYOUTS
+from processors.files.reading.tables.layouts import FLOW_LAYOUTS
 from processors.market.errors import UsageError, did_you_mean
 
 MAPPING_FILES = ("halfhour-mapping.yaml", "halfhour-mapping.yml")
@@ -70,9 +70,9 @@ def check_mapping(mapping: FileMapping) -> None:
 
 def _layouts_for(table: str) -> list[Layout]:
     """The one that is named, or with no name all of them."""
-    layouts = [layout for layout in MAPPED_LAYOUTS if table in ("", layout.name)]
+    layouts = [layout for layout in FLOW_LAYOUTS if table in ("", layout.name)]
     if not layouts:
-        names = [layout.name for layout in MAPPED_LAYOUTS]
+        names = [layout.name for layout in FLOW_LAYOUTS]
         raise UsageError(f"there is no table called {table!r}.{did_you_mean(table, names)}")
     return layouts
 

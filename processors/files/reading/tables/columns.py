@@ -122,6 +122,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "flag": cells.read_flag,
     "flags": lambda text: int(cells.read_flag(text)),
     "zone": cells.read_zone,
+    "zone number": cells.read_zone_number,
     "production": cells.read_production,
     "parameter": cells.read_parameter_name,
     "trading unit": cells.read_trading_unit,

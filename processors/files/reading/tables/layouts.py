@@ -5,9 +5,9 @@ from dataclasses import replace
 from processors.charges.flows import SerialDays
 from processors.files.reading.cells.dates import read_moment
 from processors.files.reading.cells.numbers import Number
-from processors.files.reading.tables.columns import PERIOD, Column, Layout, column_for, layout_of
+from processors.files.reading.tables.columns import PERIOD, Column, Layout, layout_of
 from processors.flows.catalogue import FLOW_TYPES
-from processors.market.fields import energy
+from processors.losses.flows import PortalTlms, PublishedTlms
 from processors.market.flows import MeteredVolumes, SupplierVolumes, SystemPrices
 from processors.market.standing_flows import BmUnits, HedgedVolumes, Holidays, ParameterValues
 from processors.trading.flows import NotifiedVolumes
@@ -32,23 +32,20 @@ def _figures(*names: str) -> list[Column]:
 
 
 PORTAL_TLM = Layout(
-    "portal_tlm",
+    layout_of(PortalTlms).name,
     (*_KEYS, Column("zone", Number("whole", 1, 999)).optional(), *_figures("offtaking", "delivering")),
-    about="the Elexon Portal's TLM file, which `halfhour reconcile` reads",
 )
 SETTLEMENT_EXTRACT = Layout(
-    "settlement_extract",
+    layout_of(PublishedTlms).name,
     (
         *_KEYS,
         BM_UNIT,
-        Column("published_tlm", _FIGURE, ("transmission loss multiplier",)),
-        Column("published_tlf", _FIGURE, ("transmission loss factor",)).optional(),
-        column_for("metered_wh", energy("bm_unit_metered_volume")).optional(),
-        BM_UNITS.column("trading_unit").optional(),
-        column_for("trading_unit_wh", energy("total_trading_unit_metered_volume")).optional(),
+        *_figures("published_tlm"),
+        Column("published_tlf", _FIGURE).optional(),
+        layout_of(PublishedTlms).column("total_trading_unit_metered_volume"),
     ),
-    about="an extract of the settlement report, which `halfhour reconcile` reads",
 )
+"""These two are flows' tables as `reconcile` reads them: row by row, so that part of a day will do."""
 _OURS = "halfhour's own results"
 TLM_RESULTS = Layout("tlm", (*_KEYS, BM_UNIT, *_figures("metered_mwh", "tlf", "tlm")), about=_OURS)
 LOSS_PERIOD_RESULTS = Layout("loss_periods", (*_KEYS, *_figures("tlmo_delivering", "tlmo_offtaking")), about=_OURS)
@@ -103,10 +100,8 @@ B1610 = replace(
 )
 INSIGHTS_PRICES = replace(SYSTEM_PRICES, name="insights_prices", is_converted=True)
 
-MAPPED_LAYOUTS = (*FLOW_LAYOUTS, PORTAL_TLM, SETTLEMENT_EXTRACT)
-"""Those that a user may name."""
 LAYOUTS = (
-    *MAPPED_LAYOUTS,
+    *FLOW_LAYOUTS,
     INSIGHTS_REGISTER,
     PHYSICAL_NOTIFICATIONS,
     TLM_RESULTS,

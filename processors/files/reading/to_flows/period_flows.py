@@ -231,7 +231,7 @@ class _Reader:
         fields: dict[str, Any] = {
             self._layout.column(name).field: column
             for name, column in zip(self._layout.labels, zip(*labels, strict=True), strict=True)
-            if all(column)
+            if all(column) or name == self._layout.labels[0]
         }
         fields |= self._table.fixed_fields
         for name in self._layout.measures:
@@ -320,7 +320,8 @@ class _Reader:
     def _gaps(self, rows: Rows) -> list[Fault]:
         """An optional measure is given for all of a flow or for none of it."""
         for name in self._layout.measures:
-            if name in rows and self._layout.column(name).may_be_absent and not self._is_sparse:
+            column = self._layout.column(name)
+            if name in rows and column.may_be_absent and column.absent is None:
                 empty = np.isnan(rows[name])
                 if empty.any() and not empty.all():
                     reason = f"{name} is empty, though other rows of the flow have it."
@@ -368,7 +369,7 @@ class _Reader:
         column = self._layout.column(name)
         if name in self._rows.dictionaries:
             read = self._rows.dictionaries[name].values
-            if not self._is_sparse:
+            if column.absent is None:
                 return tuple(read[code] for code in values[np.argsort(cells)])
             values = np.array([each if isinstance(each, int) else np.nan for each in read])[values]
         if column.may_be_absent and np.isnan(values).all():
