@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from processors.files.reading.elexon import volumes
 from processors.files.reading.elexon.envelope import Envelope, read_envelope
+from processors.files.reading.elexon.party_report import open_party_report
 from processors.files.reading.elexon.settlement_report import open_settlement_report
 from processors.files.reading.elexon.sp04 import open_sp04
 from processors.files.reading.faults import UnreadableError
@@ -15,6 +16,7 @@ _READERS: dict[str, Callable[[InputFile, Envelope, ReadOptions], InputTable | Co
     "C0291002": volumes.open_group_takes,
     "C0421002": volumes.open_unit_volumes,
     "S0061001": volumes.open_interconnector_volumes,
+    "S0141008": open_party_report,
     "S0142008": open_settlement_report,
     "P0142001": open_sp04,
 }

@@ -1,4 +1,4 @@
-"""The records of an S0142 settlement report, as a data frame for each type. The layouts here place its fields."""
+"""The records of a settlement report, as a data frame for each type. The layouts here place its fields."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from processors.files.reading.tables.columns import LINE
 from processors.market import limits
 
 Records = dict[str, pl.DataFrame]
-"""By record type. Each row has its `line`, and the fields that it inherits from the records above it."""
+"""By record type, as an S0142 names it. Each row has its `line`, and what it inherits from those above it."""
 
 _LARGEST = 1e12
 _MOST_RECORDS = 4 * 50 * limits.ROWS_PER_FLOW
@@ -28,6 +28,8 @@ class _Layout(NamedTuple):
     numbers: Mapping[str, int]
     parents: tuple[str, ...] = ()
     """The types whose names it inherits. It comes after one of each."""
+    written_as: str = ""
+    """Its type in the file, where that is not the S0142's."""
 
 
 _OF_PARTY, _OF_UNIT = ("BPH", "SP7"), ("BPH", "SP7", "BP7")
@@ -61,42 +63,69 @@ _LAYOUTS = {
     "MVR": _Layout({"to_party": 1, "account": 2}, {"qce": 3, "fixed": 4, "percent": 5}, _OF_UNIT),
     "BRR": _Layout({}, {}),
 }
-_INHERITED = {"SPI": "period", "SP7": "period", "BPH": "party", "BP7": "bm_unit"}
+_PARTY_LAYOUTS = _LAYOUTS | {
+    "BPH": _LAYOUTS["BPH"]._replace(written_as="SRH"),
+    "SP7": _LAYOUTS["SP7"]._replace(written_as="SPH"),
+    "SPI": _Layout({"buy_gbp_per_mwh": 5, "sell_gbp_per_mwh": 6}, {"sbp": 5, "ssp": 6}, ("SP7",), "SSD"),
+    "SSD": _LAYOUTS["SSD"]._replace(numbers={**_LAYOUTS["SSD"].numbers, "residual": 26}),
+    "APB": _Layout({"bm_unit": 1}, {"qce": 2}, (*_OF_PARTY, "APD")),
+    "BP7": _LAYOUTS["BP7"]._replace(numbers={**_LAYOUTS["BP7"].numbers, "trading_unit_qm": 14}, written_as="BPD"),
+    "BO4": _LAYOUTS["BO4"]._replace(written_as="BOD"),
+}
+"""An S0141 is one party's part of an S0142. It lacks the market's lists, so a few more of its fields are needed."""
+
+_INHERITED = {"SPI": "period", "SP7": "period", "BPH": "party", "BP7": "bm_unit", "APD": "account"}
 _IDS = ("bm_unit", "party", "to_party", "account")
+
+
+def is_of_one_party(envelope: Envelope) -> bool:
+    return envelope.file_type.startswith("S0141")
 
 
 def read_records(source: InputFile, envelope: Envelope, options: ReadOptions) -> Records:
     """A BO4 or MVR also has `unit_row`, the place of its BP7 among the BP7s."""
-    pieces = {kind: [_fields(kind, pl.DataFrame(schema={TEXT: pl.String, LINE: pl.Int64}))] for kind in _LAYOUTS}
-    for block in one_ahead(records(source, envelope, options)):
-        known = block.filter(pl.col(TYPE).is_in([f"{kind}|" for kind in _LAYOUTS]))
-        for (kind,), lines in known.partition_by(TYPE, as_dict=True, include_key=False).items():
-            pieces[kind[:3]].append(_fields(kind[:3], lines))
-        if sum(piece.height for kept in pieces.values() for piece in kept) > _MOST_RECORDS:
-            raise UnreadableError(f"it is past the limit of {limits.ROWS_PER_FLOW:,} BM Units.")
-    found = {kind: pl.concat(pieces.pop(kind), rechunk=True) for kind in _LAYOUTS}
-    for kind in ("SPI", "SP7"):
-        found[kind] = found[kind].with_columns(_numbers(kind, found[kind], "period", pl.Int32))
-    for kind, layout in _LAYOUTS.items():
+    layouts = {
+        kind: layout._replace(written_as=layout.written_as or kind)
+        for kind, layout in (_PARTY_LAYOUTS if is_of_one_party(envelope) else _LAYOUTS).items()
+    }
+    found = _by_type(source, envelope, options, layouts)
+    for kind, layout in layouts.items():
+        if "period" in layout.names:
+            found[kind] = found[kind].with_columns(_numbers(layout, found[kind], "period", pl.Int32))
+    for kind, layout in layouts.items():
         for parent in layout.parents:
-            found[kind] = found[kind].with_columns(_inherited(found, kind, parent))
+            found[kind] = found[kind].with_columns(_inherited(found, layouts, kind, parent))
     return found
 
 
-def _inherited(found: Records, kind: str, parent: str) -> list[pl.Series]:
+def _by_type(source: InputFile, envelope: Envelope, options: ReadOptions, layouts: Mapping[str, _Layout]) -> Records:
+    no_lines = pl.DataFrame(schema={TEXT: pl.String, LINE: pl.Int64})
+    pieces = {kind: [_fields(layout, no_lines)] for kind, layout in layouts.items()}
+    for block in one_ahead(records(source, envelope, options)):
+        known = block.filter(pl.col(TYPE).is_in([f"{layout.written_as}|" for layout in layouts.values()]))
+        by_type = known.partition_by(TYPE, as_dict=True, include_key=False)
+        for kind, layout in layouts.items():
+            if (lines := by_type.get((f"{layout.written_as}|",))) is not None:
+                pieces[kind].append(_fields(layout, lines))
+        if sum(piece.height for kept in pieces.values() for piece in kept) > _MOST_RECORDS:
+            raise UnreadableError(f"it is past the limit of {limits.ROWS_PER_FLOW:,} BM Units.")
+    return {kind: pl.concat(pieces.pop(kind), rechunk=True) for kind in layouts}
+
+
+def _inherited(found: Records, layouts: Mapping[str, _Layout], kind: str, parent: str) -> list[pl.Series]:
     """The columns that each record of one type takes from the nearest `parent` record above it."""
     lines = found[kind][LINE]
     above = np.searchsorted(found[parent][LINE].to_numpy(), lines.to_numpy()) - 1
     if len(above) and above[0] < 0:
-        raise UnreadableError(f"this {kind} record has no {parent} record above it.", lines[0])
+        own, lacking = layouts[kind].written_as, layouts[parent].written_as
+        raise UnreadableError(f"this {own} record has no {lacking} record above it.", lines[0])
     columns = [found[parent][_INHERITED[parent]].gather(above)]
     if parent == "BP7":
         columns.append(pl.Series("unit_row", above))
     return columns
 
 
-def _fields(kind: str, lines: pl.DataFrame) -> pl.DataFrame:
-    layout = _LAYOUTS[kind]
+def _fields(layout: _Layout, lines: pl.DataFrame) -> pl.DataFrame:
     places = {**layout.names, **layout.numbers}
     split = pl.col(TEXT).str.split_exact("|", max(places.values(), default=1))
     texts = lines.lazy().select(LINE, fields=split)
@@ -114,10 +143,10 @@ def _fields(kind: str, lines: pl.DataFrame) -> pl.DataFrame:
     if read.select((sound == pl.col("filled")).all()).item():
         return read.drop("filled")
     rows = texts.collect()
-    return rows.select(LINE, *tidy, *(_numbers(kind, rows, name, pl.Float64) for name in layout.numbers))
+    return rows.select(LINE, *tidy, *(_numbers(layout, rows, name, pl.Float64) for name in layout.numbers))
 
 
-def _numbers(kind: str, rows: pl.DataFrame, name: str, dtype: type[pl.DataType]) -> pl.Series:
+def _numbers(layout: _Layout, rows: pl.DataFrame, name: str, dtype: type[pl.DataType]) -> pl.Series:
     texts = rows[name].cast(pl.String)
     numbers = texts.cast(dtype, strict=False)
     if numbers.null_count() > texts.null_count() + (texts == "").sum():
@@ -126,8 +155,9 @@ def _numbers(kind: str, rows: pl.DataFrame, name: str, dtype: type[pl.DataType])
     is_sound = (numbers.abs() < _LARGEST).fill_null(texts.fill_null("") == "" if dtype == pl.Float64 else False)
     if not is_sound.all():
         at = (~is_sound).arg_true()[0]
-        place = {**_LAYOUTS[kind].names, **_LAYOUTS[kind].numbers}[name]
+        place = {**layout.names, **layout.numbers}[name]
         raise UnreadableError(
-            f"field {place} of this {kind} record, {(texts[at] or '')[:80]!r}, is not a number.", rows[LINE][at]
+            f"field {place} of this {layout.written_as} record, {(texts[at] or '')[:80]!r}, is not a number.",
+            rows[LINE][at],
         )
     return numbers

@@ -1,4 +1,4 @@
-"""S0142, the settlement report: one day and run of the whole market, with every input to Trading Charges."""
+"""A settlement report: one day and run, with every input to Trading Charges. An S0142 has the whole market."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import polars as pl
 
 from processors.files.reading.cells.numbers import NumberStyle
 from processors.files.reading.elexon.envelope import Envelope
-from processors.files.reading.elexon.report_records import Records, read_records
+from processors.files.reading.elexon.report_records import Records, is_of_one_party, read_records
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.sources import InputFile
 from processors.files.reading.options import ReadOptions
@@ -40,6 +40,11 @@ def given_as_other() -> pl.Expr:
     return pl.sum_horizontal("paid", "paid_too") - pl.sum_horizontal("rr", "rr_deviation", "received")
 
 
+def net_as_published() -> pl.Expr:
+    """From APC."""
+    return pl.col("caei") + pl.col("cnd") - pl.col("cbm") - pl.col("rcrc") + given_as_other()
+
+
 @dataclass(frozen=True)
 class ReportDay:
     source: str
@@ -50,9 +55,14 @@ class ReportDay:
     records: Records
 
     @property
+    def party(self) -> str | None:
+        """Whose it is, if it is an S0141."""
+        return self.records["SRH"]["party"][0] if is_of_one_party(self.envelope) else None
+
+    @property
     def system_operator(self) -> str | None:
-        named: str | None = self.records["SRH"]["party"][0]
-        return named
+        """Only an S0142 names it."""
+        return None if is_of_one_party(self.envelope) else self.records["SRH"]["party"][0]
 
     @cached_property
     def units(self) -> pl.DataFrame:
@@ -178,7 +188,10 @@ class ReportDay:
             yield self.reported_units()
         if self.records["APD"].height:
             yield from self.trading_inputs(unit_lookup, options)
-        yield from self._flows(SystemPrices, self.records["SPI"], unit_lookup, options)
+        yield from self.prices(unit_lookup, options)
+
+    def prices(self, unit_lookup: UnitLookup, options: ReadOptions) -> Flows:
+        return self._flows(SystemPrices, self.records["SPI"], unit_lookup, options)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,18 +200,18 @@ class SettlementReport(Composite):
     envelope: Envelope
 
     def read(self, options: ReadOptions) -> ReportDay:
-        return _read(self.file, self.envelope, options)
+        return read_report(self.file, self.envelope, options)
 
 
 def open_settlement_report(source: InputFile, envelope: Envelope, options: ReadOptions) -> SettlementReport:
     def flows(unit_lookup: UnitLookup) -> Flows:
-        return _read(source, envelope, options).flows(unit_lookup, options)
+        return read_report(source, envelope, options).flows(unit_lookup, options)
 
     form = f"Elexon's {envelope.file_type}"
     return SettlementReport(source.name, "a settlement report", form, flows, file=source, envelope=envelope)
 
 
-def _read(source: InputFile, envelope: Envelope, options: ReadOptions) -> ReportDay:
+def read_report(source: InputFile, envelope: Envelope, options: ReadOptions) -> ReportDay:
     found = read_records(source, envelope, options)
     headers = found["SRH"]
     if not headers.height:
@@ -210,6 +223,8 @@ def _read(source: InputFile, envelope: Envelope, options: ReadOptions) -> Report
     for value in run:
         if isinstance(value, Bad):
             raise UnreadableError(f"in the SRH record, {value.reason}", headers[LINE][0])
+    if is_of_one_party(envelope) and headers["party"][0] is None:
+        raise UnreadableError("field 8 of its SRH record is empty, so it is no party's report.", headers[LINE][0])
     day, run_type, run_number = run
     reserve = found["APC"].filter(pl.sum_horizontal(pl.col("rr", "rr_deviation").abs()) > 0)["party"].to_list()
     if reserve or found["BRR"].height:
