@@ -33,9 +33,25 @@ class RunVolumes:
     assumptions: list[str] = field(default_factory=list)
 
 
-def has_run(state: State, day: date, run_type: str) -> bool:
+def has_volumes(state: State, day: date, run_type: str) -> bool:
     kinds = (facts_of(MeteredVolumes), facts_of(SupplierVolumes), STAND_IN, FALLBACK)
     return any(kind.has_any(state, day, run_type) for kind in kinds)
+
+
+def sent_volumes(state: State, day: date, run_type: str) -> Iterator[tuple[str, StandIn]]:
+    """Each with its sender, in order of precedence, since CDCA's files sometimes list supplier units too."""
+    for group in GSP_GROUPS:
+        if sent := state.get(key_of(SupplierVolumes.name, day, run_type, group), SupplierVolumes):
+            yield group, _as_sent(sent, -sent.demand_wh)
+        elif stand_in := STAND_IN.get(state, day, run_type, group):
+            yield group, stand_in
+    for run in (run_type, ""):
+        for flow in state.values_under(key_of(MeteredVolumes.name, day, run), MeteredVolumes):
+            yield flow.sender, _as_sent(flow, flow.volume_wh)
+
+
+def _as_sent(flow: MeteredVolumes | SupplierVolumes, qm_wh: Ints) -> StandIn:
+    return StandIn(bm_units=flow.bm_units, volume_wh=qm_wh, flows=(flow.reference,), parameters={})
 
 
 def assemble(state: State, day: date, run_type: str, register: Register, calendar: Calendar) -> RunVolumes:
@@ -53,7 +69,7 @@ class _Assembly:
 
     def build(self, run_type: str, calendar: Calendar) -> RunVolumes:
         run, unknown = self._run, set[str]()
-        for sender, source in self._sources(run_type):
+        for sender, source in sent_volumes(self._state, self._day, run_type):
             places = self._register.locate(source.bm_units)
             if (places < 0).any():
                 unknown.update(self._register.unknown(source.bm_units))
@@ -70,24 +86,6 @@ class _Assembly:
         run.places = np.flatnonzero(self._taken)
         run.qm_wh = self._qm_wh if self._taken.all() else self._qm_wh[run.places]
         return run
-
-    def _sources(self, run_type: str) -> Iterator[tuple[str, StandIn]]:
-        """In order of precedence, since CDCA's files sometimes list supplier units too."""
-        state, day = self._state, self._day
-        for group in GSP_GROUPS:
-            if sent := state.get(key_of(SupplierVolumes.name, day, run_type, group), SupplierVolumes):
-                yield (
-                    group,
-                    StandIn(bm_units=sent.bm_units, volume_wh=-sent.demand_wh, flows=(sent.reference,), parameters={}),
-                )
-            elif stand_in := STAND_IN.get(state, day, run_type, group):
-                yield group, stand_in
-        for run in (run_type, ""):
-            for flow in state.values_under(key_of(MeteredVolumes.name, day, run), MeteredVolumes):
-                yield (
-                    flow.sender,
-                    StandIn(bm_units=flow.bm_units, volume_wh=flow.volume_wh, flows=(flow.reference,), parameters={}),
-                )
 
     def _parts_of(self, places: Ints) -> set[str]:
         """Secondary units' volumes need not come, so they stand for no part."""
@@ -123,7 +121,9 @@ class _Assembly:
         if fallback is None:
             return False
         in_part = self._register.parts.of_unit == self._register.parts.number[part]
-        earlier_runs = ([source for _, source in self._sources(earlier)] for earlier in runs_before(run_type))
+        earlier_runs = (
+            [source for _, source in sent_volumes(self._state, self._day, earlier)] for earlier in runs_before(run_type)
+        )
         for sources in (*earlier_runs, [fallback]):
             for source in sources:
                 places = self._register.locate(source.bm_units)

@@ -8,7 +8,7 @@ from processors.losses.multipliers import Multipliers
 from processors.market.codes import GSP_GROUPS
 from processors.market.days import periods_where
 from processors.market.errors import some_of
-from processors.market.quantities import Bools, Ints, sum_by
+from processors.market.quantities import Bools, Floats, Ints, sum_by
 from processors.market.register import Register
 
 MOST_LOSSES = 0.10
@@ -20,9 +20,7 @@ def warnings(qm_wh: Ints, places: Ints, register: Register, multipliers: Multipl
     if multipliers.unbalanced.any():
         periods = some_of(periods_where(multipliers.unbalanced))
         yield f"one side has no volume in period {periods}, so loss-adjusted volumes need not balance there"
-    far = np.maximum(multipliers.tlm.max(axis=1) - 1, 1 - multipliers.tlm.min(axis=1)) > FAR_FROM_ONE
-    if far.any():
-        yield f"TLM is more than {FAR_FROM_ONE} from 1 for {some_of(register.names(places[far]))}"
+    yield from far_from_one(multipliers.tlm, places, register)
     primary = (register.types[places] != "V")[:, None]
     generation_wh = (qm_wh * (primary & (qm_wh > 0))).sum(axis=0)
     implausible = ~_is_plausible(multipliers.losses_wh, generation_wh)
@@ -32,6 +30,12 @@ def warnings(qm_wh: Ints, places: Ints, register: Register, multipliers: Multipl
             f"losses are outside 0 to {MOST_LOSSES:.0%} of generation in period {some_of(periods_where(implausible))}"
             + (f"; import and export may be swapped in {suspect}" if suspect else "")
         )
+
+
+def far_from_one(tlm: Floats, places: Ints, register: Register) -> Iterator[str]:
+    far = np.maximum(tlm.max(axis=1) - 1, 1 - tlm.min(axis=1)) > FAR_FROM_ONE
+    if far.any():
+        yield f"TLM is more than {FAR_FROM_ONE} from 1 for {some_of(register.names(places[far]))}"
 
 
 def _is_plausible(losses_wh: Ints, generation_wh: Ints) -> Bools:

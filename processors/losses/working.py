@@ -26,6 +26,8 @@ class LossWorking:
     hedging: Hedging
     multipliers: Multipliers
     lineage: Lineage
+    scope: str | None
+    """None if nothing says that the volumes are the whole market's."""
 
 
 def zone_parts(register: Register, places: Ints) -> Iterator[tuple[str, int, int, Ints]]:
