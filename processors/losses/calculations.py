@@ -3,18 +3,19 @@
 from msgspec.structs import replace
 
 from processors.engine.calculations import Calculation, Stage
-from processors.engine.inputs import Reads, Source, earlier_runs, every_run
+from processors.engine.inputs import Reads, Source, earlier_runs, every_run, own_or_earlier_runs
 from processors.engine.keys import DAY, RUN
 from processors.engine.remarks import FIRST_VERSIONS
 from processors.losses import results
-from processors.losses.facts import BEGUN, PRICED, RUN_ENERGY
-from processors.losses.flows import EstimatedTlmos, ExpectedVolumes, ReportedUnits
+from processors.losses.facts import AWAITS_MARKET, BEGUN, PRICED, RUN_ENERGY
+from processors.losses.flows import EstimatedTlmos, ExpectedVolumes, PortalTlms, PublishedTlms, ReportedUnits
 from processors.losses.indicative_days import put_out_indicative, work_out_indicative
 from processors.losses.runs import put_out_run, report_runs_begun, reported_runs, work_out_run
 from processors.market.calendar import CALENDAR_FLOWS
 from processors.market.flows import MeteredVolumes, SupplierVolumes
+from processors.market.party_report import PartyReport
 from processors.market.standing import REGISTER_FLOWS
-from processors.market.standing_flows import BmUnits, HedgedVolumes, ZonalTlfs
+from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues, ZonalTlfs
 from processors.volumes.facts import FALLBACK, QUALIFYING, SENDER, STAND_IN
 from processors.volumes.qualifying import pass_on_metered_volumes
 
@@ -26,16 +27,19 @@ TLM = Calculation(
     (DAY, RUN),
     work_out_run,
     put_out_run,
-    started_by=[*_VOLUMES, ReportedUnits, Reads(FALLBACK, if_overdue=True)],
+    started_by=[*_VOLUMES, ReportedUnits, PartyReport, PublishedTlms, Reads(FALLBACK, if_overdue=True)],
     reads=[
         *_STANDING,
         *CALENDAR_FLOWS,
         Reads(BmUnits, touches=reported_runs),
         *(Reads(each, runs=earlier_runs, if_overdue=True) for each in _VOLUMES),
+        # Where TLMs come from in own scope.
+        *(Reads(each, runs=own_or_earlier_runs) for each in (PartyReport, PublishedTlms, PortalTlms)),
+        EstimatedTlmos,
         Reads(PRICED, runs=every_run, is_cue=True),
         Reads(FIRST_VERSIONS, is_cue=True),
     ],
-    makes=(RUN_ENERGY,),
+    makes=(RUN_ENERGY, AWAITS_MARKET),
     publishes=(results.FFactorPart, results.TlmPart, results.LossPeriods),
 )
 
@@ -62,7 +66,8 @@ RUNS_BEGUN = Calculation(
     "runs",
     (DAY,),
     report_runs_begun,
-    started_by=[Reads(each, is_cue=True) for each in (*_VOLUMES, FALLBACK)],
+    started_by=[Reads(each, is_cue=True) for each in (*_VOLUMES, FALLBACK, PartyReport, PublishedTlms)],
+    reads=[ParameterValues],
     makes=(BEGUN,),
 )
 

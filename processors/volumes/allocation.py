@@ -35,6 +35,11 @@ from processors.volumes.qualifying import qualifying
 from processors.volumes.results import AllocatedVolumesPart, GroupCorrection, unit_parts
 from processors.volumes.takes import sent_take, take_for
 
+_NOT_IN_OWN_SCOPE = (
+    "with scope=own nothing is allocated, since that takes a whole GSP Group's data, so the aggregators' data and "
+    "meter readings are not used. Give supplier_volumes."
+)
+
 
 @dataclass(frozen=True)
 class AllocationWorking:
@@ -52,6 +57,8 @@ def work_out_allocation(context: Context, job: Job) -> AllocationWorking | Statu
     if not (gathering.senders or (gathering.awaited and _is_ours_and_begun(state, job))):
         return None
     standing = standing_in(state)
+    if standing.parameters_on(day).is_own_scope:
+        return job.done([], [_NOT_IN_OWN_SCOPE]) if gathering.senders else None
     register = standing.register_on(day)
     classes = {row.ccc: row for row in standing.rows(ConsumptionClass)}
     consumption, take = gathering.gather(), take_for(state, day, run_type, group)

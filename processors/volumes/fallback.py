@@ -32,7 +32,7 @@ def offer_reference_day(context: Context, job: Job) -> Iterator[Output]:
     state, day, standing = context.state, job.day, standing_in(context.state)
     register, parameters = standing.register_on(day), standing.parameters_on(day)
     own_parts = {name for name in register.parts.names if job.subject == (name if name in GSP_GROUPS else CVA)}
-    if not own_parts:
+    if not own_parts or parameters.is_own_scope:
         return
     # The reference day is the last resort, so it is offered only for parts that no run so far has brought.
     lacking = own_parts - _parts_brought(state, job, register)

@@ -55,8 +55,8 @@ class _ReferenceDay(NamedTuple):
     volumes: GroupVolumes
 
 
-def work_out_interim(context: Context, job: Job) -> InterimWorking | Status | None:
-    """None when nothing has started the group's II run."""
+def work_out_interim(context: Context, job: Job) -> InterimWorking | StandIn | Status | None:
+    """None when nothing has started the group's II run. In own scope, the volumes that were given go on as they are."""
     state, day, group = context.state, job.day, job.subject
     standing = standing_in(state)
     register, parameters = standing.register_on(day), standing.parameters_on(day)
@@ -64,6 +64,8 @@ def work_out_interim(context: Context, job: Job) -> InterimWorking | Status | No
     is_due = group in register.parts.number and DEADLINE.is_held(state, day, "II", "SVAA")
     if not (actual or is_due or sent_take(state, day, "II", group)):
         return None
+    if parameters.is_own_scope:
+        return _as_given(job, actual, has_take=bool(sent_take(state, day, "II", group)))
     method = parameters.text("ii_method")
     if method != "allocated" or not actual:
         return _estimated(state, job, method, parameters)
@@ -71,6 +73,13 @@ def work_out_interim(context: Context, job: Job) -> InterimWorking | Status | No
         return job.waiting([unregistered(unknown)], actual.flows)
     qm_wh, used = -as_grid(actual.demand_wh, day), lineage(actual.flows, parameters.used)
     return InterimWorking(method, actual.bm_units, qm_wh, None, None, actual.defaulted, (), used)
+
+
+def _as_given(job: Job, actual: GroupVolumes | None, has_take: bool) -> StandIn | Status | None:
+    if actual:
+        return StandIn(bm_units=actual.bm_units, volume_wh=-actual.demand_wh, flows=actual.flows, parameters={})
+    unused = "with scope=own no II volumes are estimated, so the take is not used. Give II supplier_volumes."
+    return job.done([], [unused]) if has_take else None
 
 
 def _estimated(state: State, job: Job, method: str, parameters: Parameters) -> InterimWorking | Status:
@@ -137,7 +146,10 @@ def _reference_data_lacking(state: State, eligible: list[date], group: str) -> I
         yield Missing(flow=GspGroupTake.name, subject=subject, sender="CDCA")
 
 
-def put_out_interim(context: Context, job: Job, working: InterimWorking) -> Iterator[Output]:
+def put_out_interim(context: Context, job: Job, working: InterimWorking | StandIn) -> Iterator[Output]:
+    if isinstance(working, StandIn):
+        yield STAND_IN.new(working, job.day, "II", job.subject)
+        return
     state, day, group, used = context.state, job.day, job.subject, working.lineage
     awaited: tuple[Missing, ...] = ()
     if working.estimate and used.parameters["ii_method"] == "allocated":
