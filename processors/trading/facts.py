@@ -11,6 +11,8 @@ class IiNets(Record, frozen=True, kw_only=True):
 
     net_pence: dict[str, int]
     flows: tuple[str, ...]
+    is_of_everyone: bool = True
+    """A party that it lacks owes nothing. In own scope, that is not known."""
 
 
 TRADERS = FactKind(

@@ -1,18 +1,18 @@
-"""Finding the flows that one run's Trading Charges are made from."""
+"""The flows that one run's Trading Charges are made from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import TypeVar
+from typing import Any, NamedTuple
 
-from processors.engine.facts import standing_in
+from processors.engine.facts import facts_of, standing_in
 from processors.engine.state import State
 from processors.losses.run_energy import RunEnergy
-from processors.market.codes import runs_before
 from processors.market.credit_terms import CREDIT_ORDER, WINDOW_SPAN, Cover
 from processors.market.days import days_between
 from processors.market.flows import DailyFlow, SystemPrices
-from processors.market.records import key_of
+from processors.market.party_report import PartyReport
+from processors.market.quantities import Ints
 from processors.trading.facts import TRADERS
 from processors.trading.flows import (
     Acceptances,
@@ -20,10 +20,28 @@ from processors.trading.flows import (
     Contracts,
     NotifiedVolumes,
     Reallocations,
+    ResidualRates,
+    TradingCharges,
+)
+from processors.trading.serving import Daily, Serving, for_run, run_key, runs_serving, with_reports
+
+_KINDS: tuple[type[DailyFlow], ...] = (
+    Contracts,
+    NotifiedVolumes,
+    Acceptances,
+    BalancingVolumes,
+    Reallocations,
     TradingCharges,
 )
 
-Daily = TypeVar("Daily", bound=DailyFlow)
+
+class Received(NamedTuple):
+    """Energy reallocated to an account from a unit whose volume is not held, as the party's report gives it."""
+
+    party: str
+    account: str
+    bm_unit: str
+    qce_wh: Ints
 
 
 @dataclass(frozen=True)
@@ -33,37 +51,60 @@ class RunInputs:
     energy: RunEnergy
     prices: SystemPrices
     operator: str
-    contracts: Contracts | None = None
-    notified: NotifiedVolumes | None = None
-    acceptances: Acceptances | None = None
-    balancing: BalancingVolumes | None = None
-    reallocations: Reallocations | None = None
-    other: TradingCharges | None = None
+    served: Mapping[type[DailyFlow], Serving[Any]]
+    """Where each of the next six came from."""
+    contracts: Contracts | None
+    notified: NotifiedVolumes | None
+    acceptances: Acceptances | None
+    balancing: BalancingVolumes | None
+    reallocations: Reallocations | None
+    other: TradingCharges | None
+    reports: Sequence[PartyReport] = ()
+    """The run's own. Only own scope has these, or the rest."""
+    rates: ResidualRates | None = None
+    received: Sequence[Received] = ()
 
     @property
     def flows(self) -> list[str]:
         # Only non-delivery reads FPNs.
-        sent = (self.prices, self.contracts, self.acceptances and self.notified, self.acceptances, self.balancing)
-        return [self.energy.reference, *(flow.reference for flow in (*sent, self.reallocations, self.other) if flow)]
+        read = (each for kind, each in self.served.items() if self.acceptances or kind is not NotifiedVolumes)
+        references = [reference for each in read for reference in each.references]
+        others = (each.reference for each in (self.prices, self.rates, *self.reports) if each)
+        return list(filter(None, (self.energy.reference, *references, *others)))
 
 
-def run_key(name: str, day: date, run_type: str) -> str:
-    """An empty run type is the flow that names none."""
-    return key_of(name, day, run_type) if run_type else key_of(name, day)
+def run_inputs(
+    state: State, day: date, run_type: str, energy: RunEnergy, prices: SystemPrices, operator: str
+) -> RunInputs:
+    """A run that only its reports put in own scope is settled from those alone [ours]."""
+    reports = facts_of(PartyReport).values(state, day, run_type) if energy.own else []
+    is_from_reports_alone = bool(reports) and not standing_in(state).parameters_on(day).is_own_scope
 
+    def serving(kind: type[Daily]) -> Serving[Daily]:
+        if is_from_reports_alone:
+            return Serving(kind, None, reports)
+        if energy.own:
+            return with_reports(state, kind, day, runs_serving(run_type))
+        return Serving(kind, for_run(state, kind, day, run_type))
 
-def first_held(state: State, kind: type[Daily], day: date, run_types: Iterable[str]) -> Daily | None:
-    held = (state.get(run_key(kind.name, day, run), kind) for run in run_types)
-    return next(filter(None, held), None)
-
-
-def for_run(state: State, kind: type[Daily], day: date, run_type: str) -> Daily | None:
-    return first_held(state, kind, day, runs_serving(run_type))
-
-
-def runs_serving(run_type: str) -> tuple[str, ...]:
-    """Whose flow a run takes, in order of choice."""
-    return run_type, *runs_before(run_type), ""
+    served: dict[type[DailyFlow], Serving[Any]] = {kind: serving(kind) for kind in _KINDS}
+    rates = for_run(state, ResidualRates, day, run_type) if energy.own else None
+    return RunInputs(
+        day,
+        run_type,
+        energy,
+        prices,
+        operator,
+        served,
+        contracts=served[Contracts].flow,
+        notified=served[NotifiedVolumes].flow,
+        acceptances=served[Acceptances].flow,
+        balancing=served[BalancingVolumes].flow,
+        reallocations=served[Reallocations].flow,
+        other=served[TradingCharges].flow,
+        reports=reports,
+        rates=rates,
+    )
 
 
 def assessed_parties(state: State, day: date, run_type: str) -> set[str]:
