@@ -7,8 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from processors.losses.run_energy import UNKNOWN_STATUS, UnitEnergy
+from processors.market.codes import SUPPLIER_TYPES
 from processors.market.flows import as_grid
 from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Floats, Ints, sum_by
+from processors.market.unit_ids import unit_from_id
 from processors.trading.balancing import Balancing
 from processors.trading.cashflows import Cashflow, priced_grid, without_float_error
 from processors.trading.flows import WHOLE_PPB, Contracts
@@ -34,6 +36,7 @@ class Accounts:
     names: Sequence[Account]
     of_unit: Ints
     of_reallocation: Ints
+    of_received: Ints
     merged: Sequence[str]
     """The parties whose two accounts are taken together, because a unit's status is not known."""
     qace_mwh: Floats
@@ -74,12 +77,13 @@ def reallocate(inputs: RunInputs, energy: UnitEnergy, balancing: Balancing, plac
 
 @dataclass(frozen=True)
 class _Holders:
-    """The accounts, and the place among them of each unit's, each reallocation's and each row of contracts'."""
+    """The accounts, and the place among them of each unit's, reallocation's, row of contracts' and given volume's."""
 
     names: Sequence[Account]
     of_unit: Ints
     of_reallocation: Ints
     of_sale: Ints
+    of_received: Ints
     merged: Sequence[str]
 
 
@@ -96,21 +100,38 @@ def _holders(inputs: RunInputs, moved: Reallocated) -> _Holders:
     led = list(zip(run.lead_parties, run.statuses, strict=True))
     received = [(party, run.statuses[place]) for party, place in zip(moved.parties, moved.places.tolist(), strict=True)]
     sold = _contracted_accounts(inputs.contracts)
+    given = [(each.party, each.account) for each in inputs.received]
     has_two_accounts = bool(inputs.contracts and inputs.contracts.accounts)
-    merged = {party for party, letter in {*led, *received} if letter == UNKNOWN_STATUS} if has_two_accounts else set()
+    # Beside one party's report, another's contracts may name no account.
+    with_one = {party for party, letter in (*sold, *given) if not letter}
+    unsure = {party for party, letter in {*led, *received} if letter == UNKNOWN_STATUS}
+    merged = unsure - with_one if has_two_accounts else set()
 
     def held_in(party: str, letter: str) -> Account:
-        is_kept_apart = has_two_accounts and party not in merged
+        is_kept_apart = has_two_accounts and party not in merged and party not in with_one
         return (party, letter) if is_kept_apart else (party, "")
 
-    kept = {each: held_in(*each) for each in {*led, *received, *sold}}
+    kept = {each: held_in(*each) for each in {*led, *received, *sold, *given}}
     names = sorted(set(kept.values()))
     number = {name: at for at, name in enumerate(names)}
 
     def numbered(accounts: Sequence[Account]) -> Ints:
         return np.array([number[kept[each]] for each in accounts], np.int64)
 
-    return _Holders(names, numbered(led), numbered(received), numbered(sold), sorted(merged))
+    return _Holders(names, numbered(led), numbered(received), numbered(sold), numbered(given), sorted(merged))
+
+
+def _received_mwh(inputs: RunInputs, periods: int) -> tuple[Floats, Floats]:
+    """Each QCE that is taken as given, and its weight, which goes by its unit's id and its own sign [ours]."""
+    qce_mwh = np.array([each.qce_wh for each in inputs.received], float).reshape(-1, periods) / WH_PER_MWH
+    weight_mwh = np.abs(qce_mwh)
+    for row, each in enumerate(inputs.received):
+        unit = unit_from_id(each.bm_unit, inputs.day)
+        if unit and unit.type in SUPPLIER_TYPES:
+            weight_mwh[row] = -qce_mwh[row]
+        elif unit and unit.type == "I":
+            weight_mwh[row] = 0
+    return qce_mwh, weight_mwh
 
 
 def settle_accounts(
@@ -135,7 +156,8 @@ def settle_accounts(
     rows = balancing.places
     tlm = energy.tlm[rows]
     is_secondary = ~is_primary[rows, None]
-    qace = credited(np.where(is_primary, 1.0, 0.0)[:, None])  # T4.6.1
+    given_mwh, given_weight_mwh = _received_mwh(inputs, tlm.shape[1])
+    qace = credited(np.where(is_primary, 1.0, 0.0)[:, None]) + total(given_mwh, holders.of_received)  # T4.6.1
     balancing_wh = np.where(is_secondary, balancing.qsnd_wh, balancing.qbs_wh)
     qabs = total(balancing_wh * tlm / WH_PER_MWH, of_unit[rows])  # T4.6.2
     deviation_wh = np.where(is_secondary, balancing.qde_wh, 0)
@@ -151,11 +173,13 @@ def settle_accounts(
     caei = priced_grid(-qaei * liability, np.where(qaei > 0, ssp, sbp))  # T4.7.1
     shares_residual = np.where(is_primary & ~run.of_type("I"), 1.0, 0.0)[:, None]
     side_signs = np.where(energy.is_delivering, 1.0, -1.0)
-    weight = without_float_error(credited(side_signs * shares_residual)) * liability  # T4.10.2
+    weight = credited(side_signs * shares_residual) + total(given_weight_mwh, holders.of_received)
+    weight = without_float_error(weight) * liability  # T4.10.2
     return Accounts(
         names=names,
         of_unit=of_unit,
         of_reallocation=holders.of_reallocation,
+        of_received=holders.of_received,
         merged=holders.merged,
         qace_mwh=qace,
         qabs_mwh=qabs,

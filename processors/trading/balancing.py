@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.losses.run_energy import UnitEnergy
-from processors.market.flows import as_grid
+from processors.market.flows import NO_BASELINE, as_grid
 from processors.market.quantities import WH_PER_MWH, Bools, Floats, Ints, ratio
 from processors.trading.cashflows import Cashflow, priced
-from processors.trading.flows import MILLIPENCE_PER_POUND, NO_BASELINE
+from processors.trading.flows import MILLIPENCE_PER_POUND
 from processors.trading.inputs import RunInputs
 
 

@@ -12,6 +12,7 @@ class Bill(Record, frozen=True, kw_only=True):
     non_delivery_pence: int | None = None
     residual_pence: int | None = None
     other_pence: int | None = None
+    is_estimate: bool = False
 
     @property
     def net_pence(self) -> int:
@@ -19,9 +20,15 @@ class Bill(Record, frozen=True, kw_only=True):
         paid = self.imbalance_pence + (self.non_delivery_pence or 0) + (self.other_pence or 0)
         return paid - (self.bm_pence or 0) - (self.residual_pence or 0)
 
-    def has_same_charges_as(self, other: "Bill") -> bool:
-        same_balancing = (self.bm_pence is None) == (other.bm_pence is None)
-        return same_balancing and (self.residual_pence is None) == (other.residual_pence is None)
+    @property
+    def lacking(self) -> list[str]:
+        """The charges that could not be worked out."""
+        charges = {
+            "BM Unit cashflow": self.bm_pence,
+            "non-delivery": self.non_delivery_pence,
+            "the residual": self.residual_pence,
+        }
+        return [name for name, pence in charges.items() if pence is None]
 
 
 class Bills(Record, frozen=True, kw_only=True):

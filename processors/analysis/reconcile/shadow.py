@@ -22,7 +22,7 @@ from processors.market.register import Register
 from processors.market.results import Rejection, rejection
 from processors.market.standing import Standing
 from processors.market.standing_flows import BmUnit
-from processors.trading.working import outranked_operator
+from processors.trading.warnings import outranked_operator
 
 _DEVIATIONS = 4
 """Rounding errors add up to more than four standard deviations about once in 16,000 periods."""
