@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from processors.market.quantities import WH_PER_MWH, Ints
+from processors.market.quantities import WH_PER_MWH, Floats, Ints
 from processors.market.records import digest, picked
 from processors.market.results import Lineage, Result
 from processors.trading.results import ImbalancePart, TradingPeriods, UnitChargesPart
@@ -20,15 +20,16 @@ def run_results(working: TradingWorking, parties: Collection[str], used: Lineage
     shown = np.array([at for at, (party, _) in enumerate(working.accounts.names) if party in billed], np.int64)
     parts = [*_imbalance_parts(working, shown, edition, used), *_unit_parts(working, edition, used)]
     yield from parts
-    has_acceptances = inputs.acceptances is not None
+    has_totals = inputs.acceptances is not None and inputs.energy.own is None
+    imbalance_gbp = working.accounts.caei.gbp[shown].sum(axis=0)
     yield TradingPeriods(
         settlement_date=inputs.day,
         run_type=inputs.run_type,
         edition=edition,
         other_parts=len(parts),
-        imbalance_gbp=working.accounts.caei.gbp[shown].sum(axis=0),
-        bm_gbp=balancing.cbm.gbp.sum(axis=0) if has_acceptances else None,
-        non_delivery_gbp=balancing.cnd.gbp.sum(axis=0) if has_acceptances else None,
+        imbalance_gbp=imbalance_gbp if inputs.contracts else np.full_like(imbalance_gbp, np.nan),
+        bm_gbp=balancing.cbm.gbp.sum(axis=0) if has_totals else None,
+        non_delivery_gbp=balancing.cnd.gbp.sum(axis=0) if has_totals else None,
         lineage=used,
     )
 
@@ -52,9 +53,16 @@ def _imbalance_parts(working: TradingWorking, shown: Ints, edition: str, used: L
             contract_mwh=accounts.sold_mwh[rows].ravel(),
             imbalance_mwh=accounts.qaei_mwh[rows].ravel(),
             imbalance_gbp=accounts.caei.gbp[rows].ravel(),
-            residual_gbp=None if working.rcrc is None else working.rcrc.gbp[rows].ravel(),
+            residual_gbp=_residual_gbp(working, rows),
             lineage=used,
         )
+
+
+def _residual_gbp(working: TradingWorking, rows: Ints) -> Floats | None:
+    if working.rcrc is None:
+        return None
+    is_known = working.own_residual.is_known[rows, None] if working.own_residual else True
+    return np.where(is_known, working.rcrc.gbp[rows], np.nan).ravel()
 
 
 def _unit_parts(working: TradingWorking, edition: str, used: Lineage) -> Iterator[UnitChargesPart]:

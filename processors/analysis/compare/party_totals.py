@@ -18,7 +18,7 @@ from processors.losses.results import TlmPart
 from processors.market.flows import as_grid
 from processors.market.quantities import WH_PER_MWH, Floats, in_last_places, round_floats, rounded
 from processors.market.register import Register
-from processors.market.results import ERROR, FAILED, Result, Status
+from processors.market.results import ERROR, FAILED, Result, Status, is_of_own_scope
 from processors.market.standing import Standing
 from processors.trading.results import PartyCharges
 
@@ -49,7 +49,7 @@ class Tally:
     bill_pence: dict[Run, dict[str, int]] = field(default_factory=lambda: defaultdict(dict))
     """Net Trading Charges, by party."""
     partial_bills: set[Run] = field(default_factory=set)
-    """The runs whose bills have no residual."""
+    """The runs that do not have the whole market."""
     problems: list[str] = field(default_factory=list)
     usage: Usage = field(default_factory=Usage)
     has_units_for_parties: bool = False
@@ -121,7 +121,7 @@ def _add_party_receipts(tally: Tally, month: MonthCharges) -> None:
 def _add_bill(tally: Tally, bill: PartyCharges) -> None:
     run = bill.settlement_date, bill.run_type
     tally.bill_pence[run][bill.party] = bill.net_pence
-    if bill.residual_pence is None:
+    if bill.residual_pence is None or is_of_own_scope(bill.lineage):
         tally.partial_bills.add(run)
 
 
