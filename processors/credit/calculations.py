@@ -1,7 +1,7 @@
 """The credit stage's jobs. Every partition is sent each day's facts, and works on its own parties."""
 
 from processors.credit import results
-from processors.credit.days import days_lacking_figures, keep_day_figures
+from processors.credit.days import CONTRACT_FLOWS, days_lacking_figures, keep_day_figures
 from processors.credit.facts import FIGURES, LEVELS, PARTIES
 from processors.credit.flows import MaterialDoubt
 from processors.credit.parties import keep_day_parties
@@ -17,12 +17,14 @@ from processors.engine.calculations import PARTITION, Calculation, Stage
 from processors.engine.facts import HORIZON
 from processors.engine.inputs import EVERY_EARLIER_DAY, Days, Reads, only_runs
 from processors.engine.keys import DAY
+from processors.losses.facts import UNITS_IN_EXTRACT, UNITS_IN_REPORT
 from processors.market.calendar import CALENDAR_FLOWS
 from processors.market.credit_terms import WINDOW_SPAN, CreditCover
+from processors.market.party_report import PartyReport
 from processors.market.standing import REGISTER_FLOWS
 from processors.market.standing_flows import ParameterValues
 from processors.trading.facts import II_NETS
-from processors.trading.flows import Contracts, NotifiedVolumes, Reallocations
+from processors.trading.flows import BilledCharges, NotifiedVolumes, Reallocations
 from processors.volumes.facts import QUALIFYING
 
 _WINDOW = Days(back=WINDOW_SPAN.days)
@@ -32,20 +34,23 @@ DAY_FIGURES = Calculation(
     (DAY, PARTITION),
     keep_day_figures,
     started_by=[
-        Contracts,
+        *CONTRACT_FLOWS,
         NotifiedVolumes,
         Reallocations,
         QUALIFYING,
-        Reads(II_NETS, runs=only_runs("II")),
-        Reads(Contracts, Days(ahead=WINDOW_SPAN.days), is_cue=True, touches=days_lacking_figures),
+        *(Reads(each, runs=only_runs("II")) for each in (II_NETS, BilledCharges)),
+        *(
+            Reads(flow, Days(ahead=WINDOW_SPAN.days), is_cue=True, touches=days_lacking_figures)
+            for flow in CONTRACT_FLOWS
+        ),
     ],
-    reads=[*REGISTER_FLOWS, *CALENDAR_FLOWS],
+    reads=[*REGISTER_FLOWS, *CALENDAR_FLOWS, UNITS_IN_REPORT, UNITS_IN_EXTRACT],
     makes=(FIGURES,),
 )
 
 # It is declared apart, since a position rests on every earlier day's parties but on only a window of figures.
 DAY_PARTIES = Calculation(
-    "credit-day", (DAY, PARTITION), keep_day_parties, started_by=[Contracts], reads=[CreditCover], makes=(PARTIES,)
+    "credit-day", (DAY, PARTITION), keep_day_parties, started_by=CONTRACT_FLOWS, reads=[CreditCover], makes=(PARTIES,)
 )
 
 CREDIT = Calculation(
@@ -57,6 +62,8 @@ CREDIT = Calculation(
     reads=[
         Reads(FIGURES, _WINDOW),
         NotifiedVolumes,
+        PartyReport,
+        Reads(BilledCharges, runs=only_runs("II")),
         CreditCover,
         MaterialDoubt,
         *REGISTER_FLOWS,
@@ -80,7 +87,7 @@ UNUSED_COVER = Calculation(
     "unused-cover",
     (),
     name_unused_cover,
-    started_by=[Reads(each, is_cue=True) for each in (CreditCover, Contracts, HORIZON)],
+    started_by=[Reads(each, is_cue=True) for each in (CreditCover, *CONTRACT_FLOWS, HORIZON)],
 )
 
 CREDIT_STAGE = Stage("credit", (DAY_FIGURES, DAY_PARTIES, CREDIT, CREDIT_LEVELS, UNUSED_COVER))

@@ -23,20 +23,24 @@ from processors.engine.facts import STANDING, facts_of, standing_in
 from processors.engine.keys import FactKey
 from processors.engine.processor import Context, Job
 from processors.engine.state import State
+from processors.losses.facts import UNITS_IN_EXTRACT, UNITS_IN_REPORT, units_by_party
 from processors.market.codes import RUN_TYPES
 from processors.market.credit_terms import CREDIT_ORDER, WINDOW_SPAN
 from processors.market.days import days_between, periods_in
 from processors.market.flows import as_grid
-from processors.market.periods import Period
+from processors.market.party_report import PartyReport
+from processors.market.periods import Dates, Period
 from processors.market.quantities import WH_PER_MWH, Floats, Ints, mwh
 from processors.market.register import Register
 from processors.market.standing_flows import BmUnit
-from processors.trading.facts import II_NETS, IiNets
-from processors.trading.flows import WHOLE_PPB, Contracts, NotifiedVolumes, Reallocations
-from processors.trading.inputs import Daily, first_held
+from processors.trading.facts import II_NETS
+from processors.trading.flows import WHOLE_PPB, BilledCharges, Contracts, NotifiedVolumes, Reallocations
+from processors.trading.serving import Daily, Serving, with_reports
 from processors.volumes.facts import QUALIFYING
 
 ASSESSED, NOTIFIED, METERED = "assessed", "notified", "metered"
+
+CONTRACT_FLOWS = (Contracts, PartyReport)
 
 
 class Term(NamedTuple):
@@ -88,8 +92,12 @@ def _portfolios(register: Register, day: date, is_working_day: bool) -> dict[str
     return dict(portfolios)
 
 
-def earliest(state: State, kind: type[Daily], day: date) -> Daily | None:
-    return first_held(state, kind, day, CREDIT_ORDER)
+def earliest(state: State, kind: type[Daily], day: date) -> Serving[Daily]:
+    return with_reports(state, kind, day, CREDIT_ORDER)
+
+
+def has_contracts(state: State, dates: Dates) -> bool:
+    return any(facts_of(kind).keys_in(state, dates) for kind in CONTRACT_FLOWS)
 
 
 class Assessment:
@@ -110,23 +118,27 @@ class Assessment:
         self._notified: dict[str, _Sent] = {}
         self._metered: dict[str, _Sent] = {}
         self._received: dict[str, list[BmUnit]] = defaultdict(list)
+        self._unregistered = _unregistered_units(state, day, register)
 
-        if contracts := earliest(state, Contracts, day):
+        if contracts := self._read(state, Contracts):
             self._add_contracts(contracts)
-        if notified := earliest(state, NotifiedVolumes, day):
+        if notified := self._read(state, NotifiedVolumes):
             self._add_notified(notified)
         self._add_metered(state)
         # Last, since they are shares of the volumes above.
-        if reallocations := earliest(state, Reallocations, day):
+        if reallocations := self._read(state, Reallocations):
             self._add_reallocations(reallocations)
 
+    def _read(self, state: State, kind: type[Daily]) -> Daily | None:
+        serving = earliest(state, kind, self._day)
+        self.flows.update(serving.references)
+        return serving.flow
+
     def _add_contracts(self, contracts: Contracts) -> None:
-        self.flows.add(contracts.reference)
         for party, sold in zip(contracts.parties, as_grid(contracts.sold_wh, self._day), strict=True):
             self.sold_wh[party] = self.sold_wh[party] + sold if party in self.sold_wh else sold
 
     def _add_notified(self, notified: NotifiedVolumes) -> None:
-        self.flows.add(notified.reference)
         self._notified = _sent(NOTIFIED, notified.bm_units, as_grid(notified.fpn_wh, self._day))
 
     def _add_metered(self, state: State) -> None:
@@ -138,7 +150,6 @@ class Assessment:
                     self.flows.add(held.reference)
 
     def _add_reallocations(self, reallocations: Reallocations) -> None:
-        self.flows.add(reallocations.reference)
         for unit, party, (basis, total_mwh, period_mwh, _) in self._reallocated(reallocations):
             self._received[party].append(unit)
             self.moves[party].append(Term(basis, total_mwh, period_mwh, f"{unit.bm_unit} from {unit.lead_party}"))
@@ -186,7 +197,7 @@ class Assessment:
         yield from (sent.term for sent in map(self._sent_for, own.notifying) if sent)
         yield from self.moves.get(party, ())
 
-    def figures(self, party: str, nets: IiNets | None) -> PartyDay:
+    def figures(self, party: str, net_pence: int | None, is_billed: bool = False) -> PartyDay:
         own = self.portfolios.get(party) or _Portfolio()
         terms = list(self.terms(party))
         sold = self.sold_wh.get(party, np.zeros(self._periods, np.int64))
@@ -198,12 +209,27 @@ class Assessment:
             assessed_mwh=_total_mwh(terms, ASSESSED),
             notified_mwh=_total_mwh(terms, NOTIFIED),
             metered_mwh=_total_mwh(terms, METERED),
-            net_pence=nets.net_pence.get(party, 0) if nets else None,
+            net_pence=net_pence,
+            is_billed=is_billed,
             period_mwh=sold / WH_PER_MWH - sum(each.period_mwh for each in terms),
             unassessable=(*own.unassessable, *lacking),
             unnotified=tuple(unit.bm_unit for unit in notifying if self._sent_for(unit) is None),
             without_secalf=tuple(own.without_secalf),
+            unregistered=tuple(sorted(self._unregistered.get(party, ()))),
         )
+
+    @property
+    def parties(self) -> set[str]:
+        return {*self.portfolios, *self.sold_wh, *self.moves, *self._unregistered}
+
+
+def _unregistered_units(state: State, day: date, register: Register) -> dict[str, set[str]]:
+    """By party, the units that its report or extract has and the register lacks."""
+    found = defaultdict(set)
+    for kind in (UNITS_IN_REPORT, UNITS_IN_EXTRACT):
+        for party, units in units_by_party(state, kind, kind.keys(state, day)):
+            found[party].update(register.unknown(units))
+    return found
 
 
 def _total_mwh(terms: list[Term], basis: str) -> Fraction:
@@ -211,7 +237,7 @@ def _total_mwh(terms: list[Term], basis: str) -> Fraction:
 
 
 def keep_day_figures(context: Context, job: Job) -> Iterator[Output]:
-    if facts_of(Contracts).keys_in(context.state, job.period.dates.widened(ahead=WINDOW_SPAN.days)):
+    if has_contracts(context.state, job.period.dates.widened(ahead=WINDOW_SPAN.days)):
         yield FIGURES.new(_day_figures(context, job.day), job.period)
 
 
@@ -223,14 +249,21 @@ def days_lacking_figures(calculation: Calculation[Any], context: Context, contra
 
 
 def _day_figures(context: Context, day: date) -> DayFigures:
+    """A net that Elexon billed outranks ours [ours]."""
     assessment = Assessment(context.state, day)
-    nets = II_NETS.get(context.state, day)
-    parties = {*assessment.portfolios, *assessment.sold_wh, *assessment.moves, *(nets.net_pence if nets else ())}
+    ours, billed = II_NETS.get(context.state, day), facts_of(BilledCharges).get(context.state, day, "II")
+    billed_pence = billed.net_pence if billed else {}
+    net_pence = (ours.net_pence if ours else {}) | billed_pence
+    of_anyone_else = 0 if ours and ours.is_of_everyone else None
+    parties = filter(context.owns, sorted({*assessment.parties, *net_pence}))
     return DayFigures(
-        parties={party: assessment.figures(party, nets) for party in sorted(parties) if context.owns(party)},
-        nobody=assessment.figures("", nets),
+        parties={
+            party: assessment.figures(party, net_pence.get(party, of_anyone_else), party in billed_pence)
+            for party in parties
+        },
+        nobody=assessment.figures("", of_anyone_else),
         ii_date=standing_in(context.state).calendar.scheduled_date(day, "II"),
         # Lineage is the whole day's, so that it does not depend on how parties are partitioned.
         estimate_flows=tuple(sorted(assessment.flows)),
-        actual_flows=nets.flows if nets else (),
+        actual_flows=(*(ours.flows if ours else ()), *([billed.reference] if billed else ())),
     )

@@ -29,7 +29,9 @@ class PartyDay(Record, frozen=True, kw_only=True):
     metered_mwh: Fraction
     """Those three are after reallocations."""
     net_pence: int | None
-    """Its II Trading Charges. None until the day has balanced II results and prices."""
+    """Its II Trading Charges. None until they are billed, or the day has balanced II results and prices."""
+    is_billed: bool = False
+    """That net is the one that Elexon billed."""
     period_mwh: Floats
     """What each period adds before the II run."""
     unassessable: tuple[str, ...] = ()
@@ -38,6 +40,8 @@ class PartyDay(Record, frozen=True, kw_only=True):
     """Units with no FPN, which count as zero."""
     without_secalf: tuple[str, ...] = ()
     """Export-only supplier units with no SECALF, which are assessed like any other."""
+    unregistered: tuple[str, ...] = ()
+    """Units in its report or extract that the register lacks, which count as zero."""
 
     @property
     def cei_mwh(self) -> Fraction:

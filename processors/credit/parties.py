@@ -16,7 +16,7 @@ from processors.trading.flows import Contracts
 
 
 def keep_day_parties(context: Context, job: Job) -> Iterator[Output]:
-    if contracts := earliest(context.state, Contracts, job.day):
+    if contracts := earliest(context.state, Contracts, job.day).flow:
         covered = sorted(row.party for row in standing_in(context.state).rows_on(Cover, job.day))
         yield PARTIES.new(DayParties(trading=tuple(sorted(set(contracts.parties))), covered=tuple(covered)), job.period)
 

@@ -28,6 +28,7 @@ CREDIT = t.ResultTable(
         t.Heading("material_doubt", "Material doubt", "flag"),
         t.Heading("highest_level", "Highest level that day", "integer", is_added=True),
         t.Heading("cover_for_75_gbp", "Cover for 75% (£)", "money", is_added=True),
+        t.Heading("window_days", "Days added up", "integer", is_added=True),
     ],
 )
 CREDIT_PERIODS = t.ResultTable(
@@ -106,7 +107,7 @@ class CreditPosition(Result, frozen=True, kw_only=True):
         cover = None if self.cover_gbp is None else rounded(self.cover_gbp, 2)
         to_cure = None if self.cover_for_75_pence is None else pounds(self.cover_for_75_pence)
         standing = self.cover_percent, self.level, cover, self.material_doubt, self.highest_level, to_cure
-        yield CREDIT.row(self.as_of_date, self.party, *energy, *standing)
+        yield CREDIT.row(self.as_of_date, self.party, *energy, *standing, len(self.window))
         if self.period_indebtedness_mwh is not None:
             yield CREDIT_PERIODS.block(self.as_of_date, self.party, self.period_indebtedness_mwh, self.period_percents)
 

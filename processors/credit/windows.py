@@ -47,6 +47,19 @@ class CreditWorking:
     material_doubt: bool
     level: int
     lineage: Lineage
+    billed_before: Sequence[date]
+    """Days with billed II charges that the window would hold, if the party's first position were earlier."""
+
+    @property
+    def unassessable(self) -> list[str]:
+        """The units that CEI needs and cannot assess."""
+        return sorted({unit for each in self.window if each.basis == "CEI" for unit in each.figures.unassessable})
+
+    @property
+    def unregistered(self) -> list[str]:
+        """A report of one day shows units that the days on CEI, which have no report yet, must be lacking too."""
+        has_estimates = any(each.basis == "CEI" for each in self.window)
+        return sorted({unit for each in self.window if has_estimates for unit in each.figures.unregistered})
 
     @property
     def warnings(self) -> list[str]:
@@ -56,6 +69,13 @@ class CreditWorking:
             notes.append(f"no FPN for {some_of(units)}, so it counts as zero")
         if units := sorted({unit for figures in estimated for unit in figures.without_secalf}):
             notes.append(f"no SECALF for export-only {some_of(units)}, so its CALF is used, which may miss its exports")
+        if self.unregistered:
+            notes.append(f"no registration for {some_of(self.unregistered)}, so CEI counts it as zero")
+        if self.billed_before:
+            notes.append(
+                f"no position before {self.window[0].day}, so the II charges billed for earlier days are left out. "
+                "Give contracts for those days"
+            )
         return notes
 
     @property
@@ -78,7 +98,7 @@ class _Counted(NamedTuple):
 
 
 class _ByParty(dict[str, _Counted]):
-    """One day's figures, as AEI if there is a price to turn its charges into energy. Each is made when asked for."""
+    """One day's figures, each made when asked for. With a price, a party that has II charges is on AEI."""
 
     def __init__(self, day: date, figures: DayFigures, price: Fraction | None) -> None:
         self._day, self._figures, self._price = day, figures, price
@@ -86,11 +106,8 @@ class _ByParty(dict[str, _Counted]):
     def __missing__(self, party: str) -> _Counted:
         day, price = self._day, self._price
         own = self._figures.parties.get(party, self._figures.nobody)
-        if own.unassessable and not price:
-            raise NotCalculableError(
-                f"CEI needs production, a capacity and a CALF for {some_of(own.unassessable)}. Register them."
-            )
-        each = indebtedness.actual(day, own, price) if price else indebtedness.estimated(day, own)
+        has_charges = own.net_pence is not None
+        each = indebtedness.actual(day, own, price) if price and has_charges else indebtedness.estimated(day, own)
         ratios = [mwh.as_integer_ratio() for mwh in (each.cei_mwh, each.mei_mwh, each.aei_mwh)]
         cei, mei, aei = starmap(truediv, ratios)
         published = CreditDay(settlement_date=day, basis=each.basis, cei_mwh=cei, mei_mwh=mei, aei_mwh=aei)
@@ -107,7 +124,15 @@ class _Day:
         self.at_price = cache(partial(_ByParty, day, self.figures))
 
     def is_actual_on(self, as_of: date) -> bool:
-        return self.figures.ii_date <= as_of and self.figures.nobody.net_pence is not None
+        """For any party."""
+        return self.figures.ii_date <= as_of and bool(self.figures.actual_flows)
+
+    def flows_on(self, as_of: date) -> tuple[str, ...]:
+        figures = self.figures
+        if not self.is_actual_on(as_of):
+            return figures.estimate_flows
+        has_everyone = figures.nobody.net_pence is not None
+        return figures.actual_flows if has_everyone else (*figures.actual_flows, *figures.estimate_flows)
 
 
 def _days_in_window(state: State, as_of: date) -> list[_Day]:
@@ -157,12 +182,21 @@ class Windows:
                 is_actual = each.is_actual_on(self._as_of)
                 its_price = self._standing.parameters_on(each.day).number(_PRICE) if is_actual else None
                 days.append(each.at_price(its_price))
-                flows += each.figures.actual_flows if its_price else each.figures.estimate_flows
+                flows += each.flows_on(self._as_of)
         parameters = self._standing.parameters_on(self._as_of)
         price = parameters.number(_PRICE)
         return _SharedWindow(days, price, lineage(flows, parameters.used))
 
     def work_out(self, party: str) -> CreditWorking:
+        working = self.add_up(party)
+        if working.unassessable:
+            raise NotCalculableError(
+                f"CEI needs production, a capacity and a CALF for {some_of(working.unassessable)}. Register them."
+            )
+        return working
+
+    def add_up(self, party: str) -> CreditWorking:
+        """A unit that cannot be assessed counts as zero."""
         shared = self._window_of(party)
         price = shared.price_gbp_per_mwh
         window, published, ceis, meis, aeis = zip(*[day[party] for day in shared.days], strict=True)
@@ -187,6 +221,11 @@ class Windows:
             material_doubt=bool(claims),
             level=indebtedness.credit_level(total, percent, bool(claims)),
             lineage=self._lineage(shared.lineage, lodged, claims),
+            billed_before=[
+                each.day
+                for each in self._days[: -len(window)]
+                if each.figures.parties.get(party, each.figures.nobody).is_billed
+            ],
         )
 
     def _lineage(self, shared: Lineage, lodged: Cover | None, claims: list[DoubtClaim]) -> Lineage:
