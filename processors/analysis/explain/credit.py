@@ -67,7 +67,8 @@ def _explain_day(sheet: Sheet, working: CreditWorking, state: State) -> Explanat
 
     peak_period = int(working.period_indebtedness_mwh.argmax()) + 1
     sheet.see_also.append(Figure.of("credit", day, party, peak_period))
-    traded_days = [each.day for each in working.window if each.aei_mwh and earliest(state, Contracts, each.day)]
+    on_our_charges = [each.day for each in working.window if each.aei_mwh and not each.figures.is_billed]
+    traded_days = [each for each in on_our_charges if earliest(state, Contracts, each).references]
     sheet.see_also += [Figure.of("trading", each, "II", party) for each in traded_days[-_MOST_LINKS:]]
     sheet.notes.append(_TERMS)
     sheet.notes += [f"There is {warning}." for warning in working.warnings]
@@ -129,7 +130,8 @@ def _set_out_day(sheet: Sheet, each: Contribution) -> None:
     figures, day = each.figures, each.day
     if each.basis == "AEI":
         charges = {"net": pounds(figures.net_pence or 0), "CAP": each.price_gbp_per_mwh}
-        sheet.step(f"AEI[{day}]", "net / CAP", each.aei_mwh, MWH, f"{day}, from its II run", CREDIT, using=charges)
+        meaning = f"{day}, as Elexon billed its II run" if figures.is_billed else f"{day}, from its II run"
+        sheet.step(f"AEI[{day}]", "net / CAP", each.aei_mwh, MWH, meaning, CREDIT, using=charges)
         return
     volumes = {"sold": mwh(figures.sold_wh), "assessed": figures.assessed_mwh, "FPN": figures.notified_mwh}
     meaning = f"{day}, whose II date has not come" if figures.net_pence is not None else f"{day}, with no II charges"

@@ -3,9 +3,12 @@
 import numpy as np
 
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
+from processors.analysis.explain.own_tlms import own_tlm_sheet
 from processors.analysis.explain.sheet import MWH, Explanation, Rule, Sheet
 from processors.losses.calculations import TLM
 from processors.losses.multipliers import Side, trading_unit_volumes
+from processors.losses.own_runs import OwnWorking
+from processors.losses.runs import AwaitingMarket
 from processors.losses.working import LossWorking
 from processors.market.codes import SUPPLIER_TYPES
 from processors.market.days import clock_periods, season_of
@@ -24,19 +27,24 @@ _DELIVERING, _OFFTAKING = "+", "-"
 
 
 def explain_f(pipeline: Pipeline, figure: Figure) -> Explanation:
-    unit = _Unit(_working(pipeline, figure), figure)
+    unit = _Unit(_of_market(_working(pipeline, figure), "hedging"), figure)
     unit.set_out_f()
     return unit.sheet.finish(f"F of {unit.name}, {_when(figure)}", "F", 3, MWH, unit.working.lineage)
 
 
 def explain_tlm(pipeline: Pipeline, figure: Figure) -> Explanation:
-    unit = _Unit(_working(pipeline, figure), figure)
-    unit.set_out_tlm()
-    return unit.sheet.finish(f"TLM of {unit.name}, {_when(figure)}", "TLM", 7, "", unit.working.lineage)
+    working = _working(pipeline, figure)
+    if isinstance(working, OwnWorking):
+        sheet = own_tlm_sheet(working, figure)
+    else:
+        unit = _Unit(working, figure)
+        unit.set_out_tlm()
+        sheet = unit.sheet
+    return sheet.finish(f"TLM of {figure['bm_unit']}, {_when(figure)}", "TLM", 7, "", working.lineage)
 
 
 def explain_period(pipeline: Pipeline, figure: Figure) -> Explanation:
-    working = _working(pipeline, figure)
+    working = _of_market(_working(pipeline, figure), "losses")
     sheet = Sheet(figure)
     multipliers, at = working.multipliers, figure.period - 1
     exempt_wh = int(working.volumes.qm_wh[multipliers.is_exempt, at].sum())
@@ -56,13 +64,22 @@ def _when(figure: Figure) -> str:
     return f"{figure.day} {figure['run_type']} period {figure.period}"
 
 
-def _working(pipeline: Pipeline, figure: Figure) -> LossWorking:
+def _working(pipeline: Pipeline, figure: Figure) -> LossWorking | OwnWorking:
     run = f"{figure['run_type']} run for {figure.day}"
     working = pipeline.work_out(TLM, figure.day, figure["run_type"])
     if working is None:
         raise NothingThenError(f"there is no {run}.", MeteredVolumes.name, SupplierVolumes.name)
+    if isinstance(working, AwaitingMarket):
+        working = working.status
     if isinstance(working, Status):
         raise still_waiting(f"the {run}", working.missing)
+    return working
+
+
+def _of_market(working: LossWorking | OwnWorking, what: str) -> LossWorking:
+    if isinstance(working, OwnWorking):
+        run = f"{working.day} {working.run_type}"
+        raise NoSuchFigureError(f"{run} is in own scope, so it has no {what}, which only the whole market can have")
     return working
 
 

@@ -17,11 +17,15 @@ from processors.trading.balancing import Accepted
 from processors.trading.bills import Bill
 from processors.trading.calculations import INVOICES, TRADING
 from processors.trading.flows import WHOLE_PPB, Contracts
-from processors.trading.invoices import Invoice, RunInvoices
+from processors.trading.invoice_runs import RunInvoices
+from processors.trading.invoices import Invoice
+from processors.trading.residual import OwnResidual
 from processors.trading.runs import RunWorking
 from processors.trading.working import TradingWorking
 
 _ROUNDING = "the periods' figures, to the penny"
+_WEIGHT = "its QCE from delivering units less that from offtaking ones"
+_RCRC = "Its share of the residual, which it receives"
 _MOST_LINKS = 3
 _PERIOD_PLACES = 12
 
@@ -31,12 +35,12 @@ def reallocation_symbol(bm_unit: str, party: str) -> str:
     return f"QCE[{bm_unit} to {party}]"
 
 
-def _working(pipeline: Pipeline, figure: Figure) -> RunWorking:
+def _working(pipeline: Pipeline, figure: Figure, needs_contracts: bool = True) -> RunWorking:
     what = f"{figure.day} {figure['run_type']}"
     run = pipeline.work_out(TRADING, figure.day, figure["run_type"])
-    if isinstance(run, Status):
+    if isinstance(run, Status) and run.missing:
         raise still_waiting(what, run.missing)
-    if run is None or run.charges.inputs.contracts is None:
+    if not isinstance(run, RunWorking) or (needs_contracts and run.charges.inputs.contracts is None):
         raise NothingThenError(
             f"{what} lacks TLMs, prices or contracts, so has no Trading Charges.", Contracts.name, SystemPrices.name
         )
@@ -62,7 +66,8 @@ def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
     run = _working(pipeline, figure)
     invoices = pipeline.work_out(INVOICES, figure.day, figure["run_type"])
     assert isinstance(invoices, RunInvoices), "a run that has a working has bills"
-    _check_party(figure, invoices.by_party)
+    bills = {party: each.bill for party, each in invoices.by_party.items() if each.bill}
+    _check_party(figure, bills)
     party = figure["party"]
     sheet = _sheet(figure, run)
     sheet.notes += [f"Warning: {text}." for text in invoices.warnings]
@@ -70,8 +75,10 @@ def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
     working = run.charges
     account_rows = np.flatnonzero([name == party for name, _ in working.accounts.names])
     balancing_rows = np.flatnonzero(np.isin(working.accounts.of_unit[working.balancing.places], account_rows))
-    _set_out_net(sheet, working, invoices.by_party[party].bill, account_rows, balancing_rows)
+    _set_out_net(sheet, working, bills[party], account_rows, balancing_rows)
     _set_out_invoice(sheet, invoices.by_party[party])
+    if invoices.payment_date:
+        sheet.notes.append(f"The run's invoice is paid on {invoices.payment_date}.")
     _link_largest_cashflows(sheet, working, account_rows, balancing_rows)
     title = f"Net Trading Charges of {party} for {figure.day} {figure['run_type']}"
     return sheet.finish(title, "net", 2, POUNDS, invoices.lineage)
@@ -110,18 +117,25 @@ def _link_largest_cashflows(sheet: Sheet, working: TradingWorking, account_rows:
 
 def _set_out_invoice(sheet: Sheet, invoice: Invoice) -> None:
     party, previous = sheet.figure["party"], invoice.previous
+    net = "net"
+    if invoice.billed_pence is not None:
+        net = sheet.given(
+            "billed", pounds(invoice.billed_pence), POUNDS, "the net that Elexon billed, which outranks ours"
+        )
     if invoice.change_pence is None:
         return
     if invoice.is_refund and invoice.change_pence:
         sheet.notes.append(f"This run has the whole market and {party} is not in it, so its invoices are reversed.")
     if previous:
-        meaning = f"all that earlier runs invoiced, which is its net at {previous.run_type}"
-        sheet.given("before", pounds(previous.bill.net_pence), POUNDS, meaning)
-        sheet.see_also.append(Figure.of("trading", sheet.figure.day, previous.run_type, party))
+        which = "net" if previous.billed_pence is None else "billed net"
+        meaning = f"all that earlier runs invoiced, which is its {which} at {previous.run_type}"
+        sheet.given("before", pounds(previous.net_pence), POUNDS, meaning)
+        if previous.bill:
+            sheet.see_also.append(Figure.of("trading", sheet.figure.day, previous.run_type, party))
     else:
         sheet.given("before", 0, POUNDS, "no earlier run invoiced it")
     change = pounds(invoice.change_pence)
-    sheet.step("change", "net - before", change, POUNDS, "This run's invoice", Rule("T5", ours=True))
+    sheet.step("change", f"{net} - before", change, POUNDS, "This run's invoice", Rule("T5", ours=True))
 
 
 def _set_out_charge(sheet: Sheet, symbol: str, periods: list[Fraction], pence: int, meaning: str, clause: str) -> None:
@@ -182,6 +196,7 @@ class _AccountPeriod:
             self._set_out_credited_energy(place)
             if place in self._balancing_rows:
                 self._set_out_balancing(place)
+        self._give_received()
         self._set_out_imbalance()
         self._set_out_cashflow()
         self._set_out_residual()
@@ -210,6 +225,12 @@ class _AccountPeriod:
         self._reallocated.setdefault(place, []).append(symbol)
         if working.accounts.of_reallocation[move] == self._row:
             self._qace_terms.append(symbol)
+
+    def _give_received(self) -> None:
+        for each, row in zip(self._working.inputs.received, self._working.accounts.of_received, strict=True):
+            if row == self._row:
+                symbol, qce = reallocation_symbol(each.bm_unit, each.party), mwh(int(each.qce_wh[self._at]))
+                self._qace_terms.append(self._sheet.given(symbol, qce, MWH, "reallocated to it, as its report says"))
 
     def _set_out_credited_energy(self, place: int) -> None:
         sheet = self._sheet
@@ -284,14 +305,27 @@ class _AccountPeriod:
         sheet, accounts, rcrc = self._sheet, self._working.accounts, self._working.rcrc
         if rcrc is None:
             return
+        if self._working.own_residual:
+            self._set_out_own_residual(self._working.own_residual, self._own(rcrc.gbp))
+            return
         all_weights = float(accounts.weight_mwh[:, self._at].sum())
         all_caei = float(accounts.caei.gbp[:, self._at].sum())
         weight = self._own(accounts.weight_mwh)
-        sheet.given("weight", weight, MWH, "its QCE from delivering units less that from offtaking ones")
+        sheet.given("weight", weight, MWH, _WEIGHT)
         sheet.given("all weights", all_weights, MWH, "every account's, interconnectors left out")
         sheet.given("all CAEI", all_caei, POUNDS, "every account's imbalance cashflow")
-        meaning = "Its share of the residual, which it receives"
-        sheet.step("RCRC", "weight / all weights x all CAEI", self._own(rcrc.gbp), POUNDS, meaning, Rule("Code T4.10"))
+        sheet.step("RCRC", "weight / all weights x all CAEI", self._own(rcrc.gbp), POUNDS, _RCRC, Rule("Code T4.10"))
+
+    def _set_out_own_residual(self, residual: OwnResidual, rcrc_gbp: float) -> None:
+        sheet, quantity, rate = self._sheet, self._own(residual.quantity), self._own(residual.rate)
+        if residual.is_from_report[self._row]:
+            sheet.given("share", quantity, "", "its share of the residual, as its report says")
+            sheet.given("whole", rate, POUNDS, "the market's whole residual, as its report says")
+            sheet.step("RCRC", "share x whole", rcrc_gbp, POUNDS, _RCRC, Rule("Code T4.10"))
+        elif residual.is_known[self._row]:
+            sheet.given("weight", quantity, MWH, _WEIGHT)
+            sheet.given("rate", rate, PRICE, "the residual for each MWh of weight, as given")
+            sheet.step("RCRC", "weight x rate", rcrc_gbp, POUNDS, _RCRC, Rule("Code T4.10", ours=True))
 
     def _own(self, by_account: Floats) -> float:
         return float(by_account[self._row, self._at])
@@ -323,7 +357,7 @@ def _cut_towards_zero(formula: str, value_mwh: float) -> str:
 
 
 def explain_unit_charge(pipeline: Pipeline, figure: Figure) -> Explanation:
-    run = _working(pipeline, figure)
+    run = _working(pipeline, figure, needs_contracts=False)
     working, unit = run.charges, figure["bm_unit"]
     units = [working.inputs.energy.bm_units[place] for place in working.balancing.places]
     has_acceptance = working.balancing.has_acceptance[:, figure.period - 1]

@@ -15,6 +15,7 @@ from processors.runtime.local import Pipeline
 from processors.volumes.allocation import AllocationWorking
 from processors.volumes.calculations import ALLOCATION, II_VOLUMES
 from processors.volumes.estimates import Estimate
+from processors.volumes.facts import StandIn
 from processors.volumes.flows import GspGroupTake
 from processors.volumes.interim import InterimWorking
 
@@ -38,6 +39,8 @@ def explain_ii_volume(pipeline: Pipeline, figure: Figure) -> Explanation:
         raise NothingThenError(f"{group} has no II run for {day}.", GspGroupTake.name, SupplierVolumes.name)
     if isinstance(working, Status):
         raise still_waiting(f"the II run of {group} for {day}", working.missing)
+    if isinstance(working, StandIn):
+        raise NoSuchFigureError(f"in own scope, the II volumes of {day} are taken as they were given")
     if unit not in working.units:
         where = f"the reference day, {working.reference_date}" if working.estimate else "SVAA's volumes"
         raise NoSuchFigureError(f"{unit} has no II volume on {day}, as it is not in {where}")
