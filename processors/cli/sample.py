@@ -14,6 +14,7 @@ from processors.cli.sources import DAY
 if TYPE_CHECKING:
     from processors.market.flows import Flow
     from processors.market.standing_flows import BmUnit
+    from processors.sample.spec import MarketSpec
 
 
 @click.command()
@@ -31,8 +32,15 @@ if TYPE_CHECKING:
 @click.option("--meters", type=int, help="How many half hourly meters send readings. Default: 12.")
 @click.option("--only", multiple=True, metavar="FEATURE", help="Have just this feature, or `losses`; repeatable.")
 @click.option("--without", multiple=True, metavar="FEATURE", help="Leave a feature out; repeatable.")
-def sample(out: Path, register: Path | None, only: tuple[str, ...], without: tuple[str, ...], **knobs: Any) -> None:
-    """Write a synthetic market as input files, at any size.
+@click.option(
+    "--party",
+    metavar="ID",
+    help="Write only what this party would hold, such as HOMES1. Defaults: 60 days from 2024-02-01; II, SF and R1.",
+)
+def sample(
+    out: Path, register: Path | None, only: tuple[str, ...], without: tuple[str, ...], party: str | None, **knobs: Any
+) -> None:
+    """Write a synthetic market as input files, at any size, or one party's own files.
 
     Every volume, price and rate is invented. There are always volumes for TLMs; the features add to them:
 
@@ -46,13 +54,12 @@ def sample(out: Path, register: Path | None, only: tuple[str, ...], without: tup
       incidents   a correction, a meter gap, a missed deadline, a run left waiting
 
     \b
-    Example, a fortnight of Great Britain's size:
+    Examples, a supplier's files and a fortnight of Great Britain's size:
+      halfhour sample --out mine --party HOMES1
       halfhour sample --out big --units 9400 --days 14 --run SF --only hedging
     """
     from processors.market.errors import UsageError, did_you_mean
-    from processors.sample.files import write_sample
-    from processors.sample.market import sample_flows
-    from processors.sample.own_folder import refilled
+    from processors.sample.party import PARTY_DEFAULTS
     from processors.sample.spec import FEATURES, MarketSpec
 
     # Every sample has losses, so they can be asked for alone but never left out.
@@ -61,11 +68,43 @@ def sample(out: Path, register: Path | None, only: tuple[str, ...], without: tup
             raise UsageError(f"there is no feature called {name!r}.{did_you_mean(name, FEATURES)}")
     if register and knobs["units"] is not None:
         raise UsageError("--register says which units there are, so it cannot go with --units")
+    if party and (only or without or knobs["meters"] is not None):
+        raise UsageError("a party's files have no features or meters, so --party cannot go with those options")
+    given = {name: value for name, value in knobs.items() if value not in (None, ())}
     spec = MarketSpec(
         register=_registered_units(register) if register else None,
         features=set(only or FEATURES) - {"losses", *without},
-        **{name: value for name, value in knobs.items() if value not in (None, ())},
+        **(PARTY_DEFAULTS | given if party else given),
     )
+    if party:
+        _write_party(spec, party.upper(), out)
+    else:
+        _write_market(spec, out)
+    click.echo(f"Next: halfhour run {shlex.quote(str(out))} --out results")
+
+
+def _write_party(spec: "MarketSpec", party: str, out: Path) -> None:
+    from processors.market.errors import counted
+    from processors.sample.files import write_sample
+    from processors.sample.own_folder import refilled
+    from processors.sample.party import party_sample
+
+    own = party_sample(spec, party)
+    with refilled(out) as folder:
+        tables = write_sample(own.records, folder)
+        for name, content in own.reports.items():
+            (folder / name).write_bytes(content)
+    click.echo(
+        f"Wrote {party}'s synthetic files, as they would stand on {own.today}, to {out}: "
+        f"{counted(len(own.reports), 'settlement report')}, and {', '.join(tables)}."
+    )
+
+
+def _write_market(spec: "MarketSpec", out: Path) -> None:
+    from processors.sample.files import write_sample
+    from processors.sample.market import sample_flows
+    from processors.sample.own_folder import refilled
+
     flows = sample_flows(spec)
     with refilled(out) as folder:
         counts = write_sample(_with_progress(flows, spec.all_days), folder)
@@ -73,7 +112,6 @@ def sample(out: Path, register: Path | None, only: tuple[str, ...], without: tup
         f"Wrote a synthetic market, {spec.first_day} to {spec.all_days[-1]}, to {out}: "
         f"{sum(counts.values()):,} rows in {len(counts)} files."
     )
-    click.echo(f"Next: halfhour run {shlex.quote(str(out))} --out results")
 
 
 def _registered_units(path: Path) -> "list[BmUnit]":

@@ -83,7 +83,7 @@ def _day(spec: MarketSpec, fleet: Fleet, allocation: Allocation | None, day: dat
     live = day >= spec.live_days[0]
     first_look = outturn(spec, fleet, day)
     for run_type in spec.runs if live else spec.runs[1:]:
-        actual = first_look if run_type in ("II", "SF") else outturn(spec, fleet, day, run_type)
+        actual = first_look if run_type in spec.first_look_runs else outturn(spec, fleet, day, run_type)
         allocating = allocation if live and run_type == spec.runs[0] else None
         yield from _volumes(spec, actual, run_type, allocating)
     if live and spec.has("credit"):

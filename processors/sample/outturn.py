@@ -82,13 +82,12 @@ class Outturn:
 
 
 def outturn(spec: MarketSpec, fleet: Fleet, day: date, run_type: str = "SF") -> Outturn:
-    """II and SF see the same meters. Each reconciliation moves every unit a little."""
     random = spec.random("outturn", day)
     registered = fleet.registered(day)
     count = len(fleet.rows)
     periods = periods_in(day)
     level = registered * random.uniform(0.98, 1.02, count)
-    if run_type not in ("II", "SF"):
+    if run_type not in spec.first_look_runs:
         level *= spec.random(run_type, day).uniform(0.995, 1.005, count)
 
     cold = 1 + 0.02 * shapes.weather(spec, "cold", day)

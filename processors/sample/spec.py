@@ -43,6 +43,8 @@ class MarketSpec:
     meters: int = 12
     register: Sequence[BmUnit] | None = None
     features: Collection[str] = frozenset(FEATURES)
+    first_look_runs: Collection[str] = ("II", "SF")
+    """The runs that see the same meters. Any other moves every unit a little."""
 
     def __post_init__(self) -> None:
         for name, value, least, most in (

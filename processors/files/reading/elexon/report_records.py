@@ -17,11 +17,14 @@ from processors.market import limits
 Records = dict[str, pl.DataFrame]
 """By record type, as an S0142 names it. Each row has its `line`, and what it inherits from those above it."""
 
+MWH, TLM, PENNY = 0.0005, 0.00000005, 0.005
+"""Half of the last place to which volumes, TLMs and money are published."""
+
 _LARGEST = 1e12
 _MOST_RECORDS = 4 * 50 * limits.ROWS_PER_FLOW
 
 
-class _Layout(NamedTuple):
+class RecordLayout(NamedTuple):
     """Positions count from 1 after the record's type. A later version's fields are empty in an earlier one."""
 
     names: Mapping[str, int]
@@ -34,43 +37,45 @@ class _Layout(NamedTuple):
 
 _OF_PARTY, _OF_UNIT = ("BPH", "SP7"), ("BPH", "SP7", "BP7")
 _CHARGES = {"cbm": 2, "caei": 3, "cnd": 5, "rcrc": 6}
-_LAYOUTS = {
-    "SRH": _Layout({"settlement_date": 1, "run_type": 2, "run_number": 3, "party": 8}, {}),
-    "SPI": _Layout({"period": 1, "buy_gbp_per_mwh": 2, "sell_gbp_per_mwh": 3}, {"sbp": 2, "ssp": 3}),
-    "TRA": _Layout({"trading_unit": 1}, {"volume": 2}, ("SPI",)),
-    "BPI": _Layout({"bm_unit": 1, "trading_unit": 2}, {"fpn": 3, "qm": 4, "tlm": 5}, ("SPI",)),
-    "BPH": _Layout({"party": 8}, {}),
-    "APC": _Layout(
+MARKET_LAYOUTS = {
+    "SRH": RecordLayout({"settlement_date": 1, "run_type": 2, "run_number": 3, "party": 8}, {}),
+    "SPI": RecordLayout({"period": 1, "buy_gbp_per_mwh": 2, "sell_gbp_per_mwh": 3}, {"sbp": 2, "ssp": 3}),
+    "TRA": RecordLayout({"trading_unit": 1}, {"volume": 2}, ("SPI",)),
+    "BPI": RecordLayout({"bm_unit": 1, "trading_unit": 2}, {"fpn": 3, "qm": 4, "tlm": 5}, ("SPI",)),
+    "BPH": RecordLayout({"party": 8}, {}),
+    "APC": RecordLayout(
         {}, _CHARGES | {"cso": 7, "rr": 8, "rr_deviation": 9, "paid": 11, "received": 12, "paid_too": 13}, ("BPH",)
     ),
-    "SP7": _Layout({"period": 1}, {}),
-    "PPC": _Layout({}, _CHARGES, _OF_PARTY),
-    "SSD": _Layout({}, {"cso": 2, "cbm": 8, "caei": 9, "cnd": 10, "qaei": 24, "weights": 25}, _OF_PARTY),
-    "APD": _Layout(
+    "SP7": RecordLayout({"period": 1}, {}),
+    "PPC": RecordLayout({}, _CHARGES, _OF_PARTY),
+    "SSD": RecordLayout({}, {"cso": 2, "cbm": 8, "caei": 9, "cnd": 10, "qaei": 24, "weights": 25}, _OF_PARTY),
+    "APD": RecordLayout(
         {"account": 1},
         {"caei": 3, "rcrc": 5, "sold": 6, "qabs": 7, "qaei": 8, "qace": 9, "share": 10, "qade": 14},
         _OF_PARTY,
     ),
-    "BP7": _Layout(
+    "BP7": RecordLayout(
         {"bm_unit": 1, "trading_unit": 13},
         {"cnd": 3, "fpn": 4, "qbs": 5, "qme": 7, "qm": 8, "qndb": 9, "qndo": 10, "tlf": 11, "tlm": 12}
         | {"baseline": 18, "qde": 19, "wm": 20},
         _OF_PARTY,
     ),
-    "BO4": _Layout(
+    "BO4": RecordLayout(
         {"pair": 1}, {"bid_price": 2, "offer_price": 3, "bid": 4, "offer": 5, "bid_gbp": 14, "offer_gbp": 15}, _OF_UNIT
     ),
-    "MVR": _Layout({"to_party": 1, "account": 2}, {"qce": 3, "fixed": 4, "percent": 5}, _OF_UNIT),
-    "BRR": _Layout({}, {}),
+    "MVR": RecordLayout({"to_party": 1, "account": 2}, {"qce": 3, "fixed": 4, "percent": 5}, _OF_UNIT),
+    "BRR": RecordLayout({}, {}),
 }
-_PARTY_LAYOUTS = _LAYOUTS | {
-    "BPH": _LAYOUTS["BPH"]._replace(written_as="SRH"),
-    "SP7": _LAYOUTS["SP7"]._replace(written_as="SPH"),
-    "SPI": _Layout({"buy_gbp_per_mwh": 5, "sell_gbp_per_mwh": 6}, {"sbp": 5, "ssp": 6}, ("SP7",), "SSD"),
-    "SSD": _LAYOUTS["SSD"]._replace(numbers={**_LAYOUTS["SSD"].numbers, "residual": 26}),
-    "APB": _Layout({"bm_unit": 1}, {"qce": 2}, (*_OF_PARTY, "APD")),
-    "BP7": _LAYOUTS["BP7"]._replace(numbers={**_LAYOUTS["BP7"].numbers, "trading_unit_qm": 14}, written_as="BPD"),
-    "BO4": _LAYOUTS["BO4"]._replace(written_as="BOD"),
+PARTY_LAYOUTS = MARKET_LAYOUTS | {
+    "BPH": MARKET_LAYOUTS["BPH"]._replace(written_as="SRH"),
+    "SP7": MARKET_LAYOUTS["SP7"]._replace(written_as="SPH"),
+    "SPI": RecordLayout({"buy_gbp_per_mwh": 5, "sell_gbp_per_mwh": 6}, {"sbp": 5, "ssp": 6}, ("SP7",), "SSD"),
+    "SSD": MARKET_LAYOUTS["SSD"]._replace(numbers={**MARKET_LAYOUTS["SSD"].numbers, "residual": 26}),
+    "APB": RecordLayout({"bm_unit": 1}, {"qce": 2}, (*_OF_PARTY, "APD")),
+    "BP7": MARKET_LAYOUTS["BP7"]._replace(
+        numbers={**MARKET_LAYOUTS["BP7"].numbers, "trading_unit_qm": 14}, written_as="BPD"
+    ),
+    "BO4": MARKET_LAYOUTS["BO4"]._replace(written_as="BOD"),
 }
 """An S0141 is one party's part of an S0142. It lacks the market's lists, so a few more of its fields are needed."""
 
@@ -86,7 +91,7 @@ def read_records(source: InputFile, envelope: Envelope, options: ReadOptions) ->
     """A BO4 or MVR also has `unit_row`, the place of its BP7 among the BP7s."""
     layouts = {
         kind: layout._replace(written_as=layout.written_as or kind)
-        for kind, layout in (_PARTY_LAYOUTS if is_of_one_party(envelope) else _LAYOUTS).items()
+        for kind, layout in (PARTY_LAYOUTS if is_of_one_party(envelope) else MARKET_LAYOUTS).items()
     }
     found = _by_type(source, envelope, options, layouts)
     for kind, layout in layouts.items():
@@ -98,9 +103,11 @@ def read_records(source: InputFile, envelope: Envelope, options: ReadOptions) ->
     return found
 
 
-def _by_type(source: InputFile, envelope: Envelope, options: ReadOptions, layouts: Mapping[str, _Layout]) -> Records:
+def _by_type(
+    source: InputFile, envelope: Envelope, options: ReadOptions, layouts: Mapping[str, RecordLayout]
+) -> Records:
     no_lines = pl.DataFrame(schema={TEXT: pl.String, LINE: pl.Int64})
-    pieces = {kind: [_fields(layout, no_lines)] for kind, layout in layouts.items()}
+    pieces: dict[str, list[pl.DataFrame]] = {kind: [] for kind in layouts}
     for block in one_ahead(records(source, envelope, options)):
         known = block.filter(pl.col(TYPE).is_in([f"{layout.written_as}|" for layout in layouts.values()]))
         by_type = known.partition_by(TYPE, as_dict=True, include_key=False)
@@ -109,10 +116,13 @@ def _by_type(source: InputFile, envelope: Envelope, options: ReadOptions, layout
                 pieces[kind].append(_fields(layout, lines))
         if sum(piece.height for kept in pieces.values() for piece in kept) > _MOST_RECORDS:
             raise UnreadableError(f"it is past the limit of {limits.ROWS_PER_FLOW:,} BM Units.")
-    return {kind: pl.concat(pieces.pop(kind), rechunk=True) for kind in layouts}
+    return {
+        kind: pl.concat(pieces.pop(kind) or [_fields(layout, no_lines)], rechunk=True)
+        for kind, layout in layouts.items()
+    }
 
 
-def _inherited(found: Records, layouts: Mapping[str, _Layout], kind: str, parent: str) -> list[pl.Series]:
+def _inherited(found: Records, layouts: Mapping[str, RecordLayout], kind: str, parent: str) -> list[pl.Series]:
     """The columns that each record of one type takes from the nearest `parent` record above it."""
     lines = found[kind][LINE]
     above = np.searchsorted(found[parent][LINE].to_numpy(), lines.to_numpy()) - 1
@@ -125,7 +135,7 @@ def _inherited(found: Records, layouts: Mapping[str, _Layout], kind: str, parent
     return columns
 
 
-def _fields(layout: _Layout, lines: pl.DataFrame) -> pl.DataFrame:
+def _fields(layout: RecordLayout, lines: pl.DataFrame) -> pl.DataFrame:
     places = {**layout.names, **layout.numbers}
     split = pl.col(TEXT).str.split_exact("|", max(places.values(), default=1))
     texts = lines.lazy().select(LINE, fields=split)
@@ -146,7 +156,7 @@ def _fields(layout: _Layout, lines: pl.DataFrame) -> pl.DataFrame:
     return rows.select(LINE, *tidy, *(_numbers(layout, rows, name, pl.Float64) for name in layout.numbers))
 
 
-def _numbers(layout: _Layout, rows: pl.DataFrame, name: str, dtype: type[pl.DataType]) -> pl.Series:
+def _numbers(layout: RecordLayout, rows: pl.DataFrame, name: str, dtype: type[pl.DataType]) -> pl.Series:
     texts = rows[name].cast(pl.String)
     numbers = texts.cast(dtype, strict=False)
     if numbers.null_count() > texts.null_count() + (texts == "").sum():
