@@ -34,6 +34,8 @@ def register_of(report: ReportDay, standing: Standing, options: ReadOptions) -> 
     reported = report.reported_units()
     known = standing.nearest_registration(report.day)
     register = Register(as_reported(reported, known.get), standing.zonal_tlfs_on(report.day))
+    if report.party:
+        return register  # Its TLMs and sides are taken as given.
     if lacking := register.names(np.flatnonzero(np.isnan(register.tlf) & (register.types != "I"))):
         raise NotCalculableError(f"the register lacks {some_of(lacking)}, or has no TLF for them")
     if other := [
@@ -84,7 +86,7 @@ def volume_faults(report: ReportDay, unit_lookup: UnitLookup, options: ReadOptio
     """Every TLM depends on every volume, so a unit's gap is named, and any other fault in them is rejected."""
     units = report.units
     periods = periods_in(report.day)
-    if not units.height:
+    if not units.height and not report.party:
         yield rejection("", report.source, 0, "it has no BPI or BP7 record, so there is no TLM to recalculate.")
         return
     is_sound = (
@@ -97,6 +99,15 @@ def volume_faults(report: ReportDay, unit_lookup: UnitLookup, options: ReadOptio
                 yield each
             else:
                 note_gaps(each, options)
+
+
+def published_sides(report: ReportDay, register: Register) -> Bools:
+    """From an S0141: for each of the register's units and periods, whether it is on the delivering side."""
+    units = report.records["BP7"]
+    is_delivering = np.zeros((len(register), periods_in(report.day)), bool)
+    cells = places_in(register, units["bm_unit"]), units["period"].to_numpy() - 1
+    is_delivering[cells] = (units["trading_unit_qm"] > 0).fill_null(False).to_numpy()
+    return is_delivering
 
 
 def shadow_settle(
@@ -128,7 +139,7 @@ def shadow_settle(
         tolerance=_tolerance(qm_wh, sides)[cells],
         side=pl.Series(["offtaking", "delivering", None]).gather(np.where(in_sums, is_delivering[cells], 2)),
     )
-    return compared(report.source, f"its own volumes for {day} {report.run_type}", rows, tolerance), is_delivering
+    return compared(report.source, "each report's own volumes", rows, tolerance), is_delivering
 
 
 def _on_published_sides(ours: Multipliers, published: Floats, qm_wh: Ints, register: Register) -> tuple[Floats, Bools]:

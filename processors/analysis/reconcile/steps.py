@@ -1,7 +1,8 @@
 """Each published figure of Section T, worked out from the published figures that it is made from.
 
 A check gives `ours` and a `tolerance` for every record of one type. The tolerance is what rounding could do: half of
-the figure's own last place, plus half of each input's, carried through the formula.
+the figure's own last place, plus half of each input's, carried through the formula. Any other column that it gives is a
+term of the formula, and is shown in the working.
 """
 
 from collections.abc import Callable
@@ -11,10 +12,8 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from processors.files.reading.elexon.report_records import Records
+from processors.files.reading.elexon.report_records import MWH, PENNY, TLM, Records
 
-MWH, TLM, PENNY = 0.0005, 0.00000005, 0.005
-"""Half of the last place to which volumes, TLMs and money are published."""
 IMBALANCE = "imbalance"
 BM = "BM Unit cashflow"
 NON_DELIVERY = "non-delivery"
@@ -35,18 +34,23 @@ class FieldCheck:
     work: Work
     gbp_each: pl.Expr
     """What one more of the figure costs the party."""
+    formula: str
+    needs_market: bool
+    """It rests on records that only an S0142 has."""
 
 
 CHECKS: list[FieldCheck] = []
 """In the Code's order, so that each comes after those that it is made from."""
 
 
-def _check(record: str, field: str, symbol: str, charge: str, gbp_each: pl.Expr | int) -> Callable[[Work], Work]:
+def _check(
+    record: str, field: str, symbol: str, charge: str, gbp_each: pl.Expr | int, formula: str, needs_market: bool = False
+) -> Callable[[Work], Work]:
     """Adds the function that it decorates to CHECKS."""
     per_unit = gbp_each if isinstance(gbp_each, pl.Expr) else pl.lit(float(gbp_each))
 
     def register(work: Work) -> Work:
-        CHECKS.append(FieldCheck(record, field, symbol, charge, work, per_unit))
+        CHECKS.append(FieldCheck(record, field, symbol, charge, work, per_unit, formula, needs_market))
         return work
 
     return register
@@ -85,17 +89,27 @@ def _joined(records: pl.DataFrame, totals: pl.DataFrame, keys: list[str], *names
     return records.join(totals, on=keys, how="left", maintain_order="left").with_columns(col(names).fill_null(0))
 
 
-@_check("BP7", "qm", "QM under its party", IMBALANCE, -col("sbp"))
+@_check(
+    "BP7", "qm", "QM under its party", IMBALANCE, -col("sbp"), "the unit's QM in the system's list", needs_market=True
+)
 def _qm_under_party(records: Records) -> pl.DataFrame:
     return records["BP7"].select(ours="system_qm", tolerance=0.0)
 
 
-@_check("BP7", "tlm", "TLM under its party", IMBALANCE, -col("qm") * col("sbp"))
+@_check(
+    "BP7",
+    "tlm",
+    "TLM under its party",
+    IMBALANCE,
+    -col("qm") * col("sbp"),
+    "the unit's TLM in the system's list",
+    needs_market=True,
+)
 def _tlm_under_party(records: Records) -> pl.DataFrame:
     return records["BP7"].select(ours="system_tlm", tolerance=0.0)
 
 
-@_check("TRA", "volume", "Trading Unit volume", IMBALANCE, 0)
+@_check("TRA", "volume", "Trading Unit volume", IMBALANCE, 0, "the sum of its primary units' QM", needs_market=True)
 def _trading_unit_volume(records: Records) -> pl.DataFrame:
     keys = ["trading_unit", "period"]
     totals = records["BPI"].filter(~col("is_secondary")).group_by(keys).agg(ours=col("qm").sum(), n=pl.len())
@@ -106,35 +120,39 @@ def _trading_unit_volume(records: Records) -> pl.DataFrame:
     )
 
 
-@_check("BP7", "qme", "QME", NON_DELIVERY, 0)
+@_check("BP7", "qme", "QME", NON_DELIVERY, 0, "the baseline, or else the FPN, + QBS (T4.3.3)")
 def _expected_volume(records: Records) -> pl.DataFrame:
-    return records["BP7"].select(ours=pl.coalesce("baseline", "fpn", 0) + col("qbs"), tolerance=3 * MWH)
+    ours = pl.coalesce("baseline", "fpn", 0) + col("qbs")
+    return records["BP7"].select(ours=ours, tolerance=3 * MWH, baseline="baseline", FPN="fpn", QBS="qbs")
 
 
-@_check("BP7", "qndo", "QNDO", NON_DELIVERY, 0)
+@_check("BP7", "qndo", "QNDO", NON_DELIVERY, 0, "QME - QM, held between 0 and the offers (T4.8.1)")
 def _undelivered_offers(records: Records) -> pl.DataFrame:
     units = _by_unit(records, records["BO4"], offered=col("offer"), n=pl.lit(1.0))
-    return units.select(ours=(col("qme") - col("qm")).clip(0, col("offered")), tolerance=MWH * (3 + col("n")))
+    ours = (col("qme") - col("qm")).clip(0, col("offered"))
+    return units.select(ours=ours, tolerance=MWH * (3 + col("n")), QME="qme", QM="qm", offers="offered")
 
 
-@_check("BP7", "qndb", "QNDB", NON_DELIVERY, 0)
+@_check("BP7", "qndb", "QNDB", NON_DELIVERY, 0, "QME - QM, held between the bids and 0 (T4.8.2)")
 def _undelivered_bids(records: Records) -> pl.DataFrame:
     units = _by_unit(records, records["BO4"], bids=col("bid"), n=pl.lit(1.0))
-    return units.select(ours=(col("qme") - col("qm")).clip(col("bids"), 0), tolerance=MWH * (3 + col("n")))
+    ours = (col("qme") - col("qm")).clip(col("bids"), 0)
+    return units.select(ours=ours, tolerance=MWH * (3 + col("n")), QME="qme", QM="qm", bids="bids")
 
 
 def _cashflow(records: Records, side: str) -> pl.DataFrame:
     price, volume = _given(f"{side}_price"), _given(side)
     tolerance = PENNY + price.abs() * (MWH * col("tlm").abs() + TLM * volume.abs())
-    return _of_unit(records, "BO4", "tlm").select(ours=col("tlm") * volume * price, tolerance=tolerance)
+    pairs = _of_unit(records, "BO4", "tlm")
+    return pairs.select(ours=col("tlm") * volume * price, tolerance=tolerance, TLM="tlm", volume=volume, price=price)
 
 
-@_check("BO4", "offer_gbp", "offer cashflow", BM, -1)
+@_check("BO4", "offer_gbp", "offer cashflow", BM, -1, "TLM x volume x price (T3.10)")
 def _offer_cashflow(records: Records) -> pl.DataFrame:
     return _cashflow(records, "offer")
 
 
-@_check("BO4", "bid_gbp", "bid cashflow", BM, -1)
+@_check("BO4", "bid_gbp", "bid cashflow", BM, -1, "TLM x volume x price (T3.10)")
 def _bid_cashflow(records: Records) -> pl.DataFrame:
     return _cashflow(records, "bid")
 
@@ -150,44 +168,72 @@ def _undelivered(side: str, sign: int, total: str, system_price: str) -> tuple[p
     return undelivered * margin, error
 
 
-@_check("BP7", "cnd", "CND", NON_DELIVERY, 1)
+@_check(
+    "BP7",
+    "cnd",
+    "CND",
+    NON_DELIVERY,
+    1,
+    "TLM x the sum of each pair's undelivered volume x its price's gap from the system's (T4.8.13)",
+)
 def _non_delivery_charge(records: Records) -> pl.DataFrame:
     offers, offer_error = _undelivered("offer", 1, "qndo", "sbp")
     bids, bid_error = _undelivered("bid", -1, "qndb", "ssp")
     pairs = _of_unit(records, "BO4", "qndo", "qndb")
     units = _by_unit(records, pairs, gbp=offers + bids, error=offer_error + bid_error)
-    return units.select(
-        ours=col("tlm") * col("gbp"), tolerance=PENNY + col("tlm").abs() * col("error") + TLM * col("gbp")
-    )
+    tolerance = PENNY + col("tlm").abs() * col("error") + TLM * col("gbp")
+    terms = {"TLM": "tlm", "QNDO": "qndo", "QNDB": "qndb", "SBP": "sbp", "SSP": "ssp", "the sum": "gbp"}
+    return units.select(ours=col("tlm") * col("gbp"), tolerance=tolerance, **terms)
 
 
-@_check("MVR", "qce", "QCE reallocated", IMBALANCE, col("sbp"))
+@_check(
+    "MVR",
+    "qce",
+    "QCE reallocated",
+    IMBALANCE,
+    col("sbp"),
+    "((QM - QBS) x percent / 100 + fixed) x TLM, cut towards zero (T4.5.1)",
+)
 def _reallocated_energy(records: Records) -> pl.DataFrame:
     volume = (col("qm") - _given("qbs")) * _given("percent") / 100 + _given("fixed")
     # The cut itself may take off a whole last place, and the figure that it is compared with is not cut.
     centre = volume * col("tlm") - volume.sign() * MWH
     tolerance = MWH + MWH * col("tlm").abs() * (1 + _given("percent") / 50) + TLM * volume.abs()
-    return _of_unit(records, "MVR", "qm", "qbs", "tlm").select(ours=centre, tolerance=tolerance)
+    moves = _of_unit(records, "MVR", "qm", "qbs", "tlm")
+    return moves.select("percent", "fixed", ours=centre, tolerance=tolerance, QM="qm", QBS="qbs", TLM="tlm")
 
 
 QSND = pl.max_horizontal(pl.min_horizontal(_given("qbs"), _given("qndo")), _given("qndb"))
+HELD_SHARE = (~col("is_secondary")).cast(pl.Float64)
+"""How much of a unit's QM reaches an account. A secondary unit's is already in a supplier's unit."""
+SECONDARY_MWH = pl.when("is_secondary").then((col("qde") * col("wm")).fill_null(0) - QSND).otherwise(0)
+"""What a secondary unit adds to its party's imbalance instead, before losses."""
 
 
-@_check("BP7", "qde", "QDE", IMBALANCE, -col("sbp") * _given("wm"))
+@_check(
+    "BP7",
+    "qde",
+    "QDE",
+    IMBALANCE,
+    -col("sbp") * _given("wm"),
+    "QM - the baseline, in a period in which the unit trades (T4.3AA)",
+)
 def _deviation_volume(records: Records) -> pl.DataFrame:
     # An acceptance alone gives a unit a QDE too (T4.3AA.1). With no WM, none of it reaches the party's imbalance.
     deviates = col("wm").is_not_null() | (col("qde") != 0)
-    return records["BP7"].select(
-        ours=pl.when(deviates).then(col("qm") - col("baseline")).otherwise(0), tolerance=3 * MWH
-    )
+    ours = pl.when(deviates).then(col("qm") - col("baseline")).otherwise(0)
+    return records["BP7"].select("baseline", ours=ours, tolerance=3 * MWH, QM="qm")
 
 
-@_check("BP7", "wm", "WM", IMBALANCE, -col("qde") * col("sbp"))
+@_check(
+    "BP7", "wm", "WM", IMBALANCE, -col("qde") * col("sbp"), "(QDE - QBS + QSND) / QDE, held between 0 and 1 (T4.3C.1)"
+)
 def _deviation_multiplier(records: Records) -> pl.DataFrame:
     size = col("qde").abs()
     half_place = _half_place(records["BP7"]["wm"])
     ours = pl.when(size > 0).then(((col("qde") - _given("qbs") + QSND) / col("qde")).clip(0, 1)).otherwise(0)
-    return records["BP7"].select(ours=ours, tolerance=half_place + 4 * MWH / (size - MWH).clip(1e-9))
+    tolerance = half_place + 4 * MWH / (size - MWH).clip(1e-9)
+    return records["BP7"].select(ours=ours, tolerance=tolerance, QDE="qde", QBS="qbs", QSND=QSND)
 
 
 def _by_account(records: Records, field: str, *parts: pl.DataFrame) -> pl.DataFrame:
@@ -217,7 +263,7 @@ def _credited(records: Records, sign: pl.Expr) -> list[pl.DataFrame]:
     """A reallocation is cut to its last place, so it is exact."""
     moved = _of_unit(records, "MVR", "held_in", "side", "is_secondary")
     exact = {"error": pl.lit(0.0), "n": pl.lit(0.0)}
-    receiving = moved.with_columns(party="to_party", held_in="to_held_in")
+    receiving = records.get("APB", moved.with_columns(party="to_party", held_in="to_held_in"))
     return [
         _adjusted(records["BP7"].filter(sign != 0), col("qm") * sign),
         moved.select(*_ACCOUNT, "account", mwh=-col("qce") * sign, **exact),
@@ -225,19 +271,33 @@ def _credited(records: Records, sign: pl.Expr) -> list[pl.DataFrame]:
     ]
 
 
-@_check("APD", "qace", "QACE", IMBALANCE, -col("sbp"))
+@_check(
+    "APD",
+    "qace",
+    "QACE",
+    IMBALANCE,
+    -col("sbp"),
+    "the sum of its units' QM x TLM, less what is reallocated, plus what it receives (T4.6.1)",
+)
 def _credited_energy(records: Records) -> pl.DataFrame:
-    return _by_account(records, "qace", *_credited(records, (~col("is_secondary")).cast(pl.Float64)))
+    return _by_account(records, "qace", *_credited(records, HELD_SHARE))
 
 
-@_check("APD", "qabs", "QABS", IMBALANCE, col("sbp"))
+@_check(
+    "APD",
+    "qabs",
+    "QABS",
+    IMBALANCE,
+    col("sbp"),
+    "the sum of its units' QBS x TLM, with QSND for a secondary unit's QBS (T4.6.2)",
+)
 def _account_balancing_volume(records: Records) -> pl.DataFrame:
     return _by_account(
         records, "qabs", _adjusted(records["BP7"], pl.when("is_secondary").then(QSND).otherwise(_given("qbs")))
     )
 
 
-@_check("APD", "qade", "QADE", IMBALANCE, -col("sbp"))
+@_check("APD", "qade", "QADE", IMBALANCE, -col("sbp"), "the sum of its secondary units' QDE x WM x TLM (T4.6.2A)")
 def _account_deviation_volume(records: Records) -> pl.DataFrame:
     trading = records["BP7"].filter(col("wm").is_not_null() & col("is_secondary"))
     return _by_account(
@@ -245,15 +305,17 @@ def _account_deviation_volume(records: Records) -> pl.DataFrame:
     )
 
 
-@_check("APD", "qaei", "QAEI", IMBALANCE, -col("sbp"))
+@_check("APD", "qaei", "QAEI", IMBALANCE, -col("sbp"), "QACE + QADE - QABS - sold (T4.6.3)")
 def _account_imbalance(records: Records) -> pl.DataFrame:
-    return records["APD"].select(ours=col("qace") + _given("qade") - _given("qabs") - col("sold"), tolerance=5 * MWH)
+    ours = col("qace") + _given("qade") - _given("qabs") - col("sold")
+    return records["APD"].select(ours=ours, tolerance=5 * MWH, QACE="qace", QADE="qade", QABS="qabs", sold="sold")
 
 
-@_check("APD", "caei", "CAEI", IMBALANCE, 1)
+@_check("APD", "caei", "CAEI", IMBALANCE, 1, "-QAEI x SSP if QAEI is above zero, and otherwise -QAEI x SBP (T4.7.1)")
 def _imbalance_charge(records: Records) -> pl.DataFrame:
     ours = -col("qaei") * pl.when(col("qaei") > 0).then("ssp").otherwise("sbp") * ~col("is_operator")
-    return records["APD"].select(ours=ours, tolerance=PENNY + MWH * pl.max_horizontal(col("sbp", "ssp").abs()))
+    tolerance = PENNY + MWH * pl.max_horizontal(col("sbp", "ssp").abs())
+    return records["APD"].select(ours=ours, tolerance=tolerance, QAEI="qaei", SBP="sbp", SSP="ssp")
 
 
 def _total(
@@ -263,7 +325,15 @@ def _total(
     return _joined(onto, totals, keys, "ours", "n").select("ours", tolerance=half_place * (1 + many(col("n"))))
 
 
-@_check("SSD", "weights", "sum of the weights", RESIDUAL, 0)
+@_check(
+    "SSD",
+    "weights",
+    "sum of the weights",
+    RESIDUAL,
+    0,
+    "every account's delivering QCE less its offtaking QCE (T4.10.2)",
+    needs_market=True,
+)
 def _sum_of_weights(records: Records) -> pl.DataFrame:
     totals = pl.concat(_credited(records, col("side"))).filter(col("party").cast(pl.String) != _operator(records))
     joined = _joined(
@@ -281,32 +351,47 @@ def _with_system(records: Records, field: str) -> pl.DataFrame:
     return records["APD"].join(system, on="period", how="left", maintain_order="left")
 
 
-@_check("APD", "share", "share of the residual", RESIDUAL, 0)
+@_check(
+    "APD",
+    "share",
+    "share of the residual",
+    RESIDUAL,
+    0,
+    "its delivering QCE less its offtaking QCE, over the sum of the weights (T4.10.2)",
+)
 def _share_of_residual(records: Records) -> pl.DataFrame:
     accounts = _with_system(records, "weights").with_columns(weight=col("share") * col("system"))
     worked = _by_account(records | {"APD": accounts}, "weight", *_credited(records, col("side"))).hstack(
-        accounts.select("system", "is_operator")
+        accounts.select("system", "is_operator", "has_sides")
     )
-    ours = col("ours") / col("system") * ~col("is_operator")
-    return worked.select(
-        ours=ours, tolerance=2 * _half_place(accounts["share"]) + (col("tolerance") + MWH) / col("system").abs()
-    )
+    ours = pl.when("has_sides").then(col("ours") / col("system") * ~col("is_operator"))
+    tolerance = 2 * _half_place(accounts["share"]) + (col("tolerance") + MWH) / col("system").abs()
+    return worked.select(ours=ours, tolerance=tolerance, **{"its weight": "ours", "the sum of the weights": "system"})
 
 
-@_check("SSD", "qaei", "sum of QAEI", IMBALANCE, 0)
+@_check(
+    "SSD",
+    "qaei",
+    "sum of QAEI",
+    IMBALANCE,
+    0,
+    "the sum over every account but the System Operator's",
+    needs_market=True,
+)
 def _total_imbalance(records: Records) -> pl.DataFrame:
     return _total(records["APD"].filter(~col("is_operator")), col("qaei"), ["period"], records["SSD"], MWH)
 
 
-@_check("SSD", "caei", "sum of CAEI", RESIDUAL, 0)
+@_check("SSD", "caei", "sum of CAEI", RESIDUAL, 0, "the sum over every account", needs_market=True)
 def _total_imbalance_charge(records: Records) -> pl.DataFrame:
     return _total(records["APD"], col("caei"), ["period"], records["SSD"])
 
 
-@_check("APD", "rcrc", "RCRC", RESIDUAL, -1)
+@_check("APD", "rcrc", "RCRC", RESIDUAL, -1, "share x the whole residual (T4.10)")
 def _residual_cashflow(records: Records) -> pl.DataFrame:
     tolerance = PENNY * (1 + col("share").abs()) + _half_place(records["APD"]["share"]) * col("system").abs()
-    return _with_system(records, "caei").select(ours=col("share") * col("system"), tolerance=tolerance)
+    accounts = _with_system(records, "residual" if "residual" in records["SSD"].columns else "caei")
+    return accounts.select("share", ours=col("share") * col("system"), tolerance=tolerance, residual="system")
 
 
 def _sum_of(source: str, value: pl.Expr, keys: list[str], target: str) -> Work:
@@ -317,8 +402,11 @@ def _check_party_totals(field: str, charge: str, gbp_each: int, source: str, val
     """A party's charge for a period adds up `value` over its `source` records. Its day adds up its periods."""
     for_period = _sum_of(source, value, _PARTY_PERIOD, "PPC")
     for_day = _sum_of("PPC", col(field), ["party"], "APC")
-    _check("PPC", field, f"{field.upper()} for the period", charge, gbp_each)(for_period)
-    _check("APC", field, f"{field.upper()} for the day", charge, gbp_each)(for_day)
+    parts = {"BO4": "offers and bids", "BP7": "units", "APD": "accounts"}[source]
+    _check("PPC", field, f"{field.upper()} for the period", charge, gbp_each, f"the sum over the party's {parts}")(
+        for_period
+    )
+    _check("APC", field, f"{field.upper()} for the day", charge, gbp_each, "the sum over the day's periods")(for_day)
 
 
 _check_party_totals("cbm", BM, -1, "BO4", pl.sum_horizontal("offer_gbp", "bid_gbp"))
@@ -327,22 +415,29 @@ _check_party_totals("caei", IMBALANCE, 1, "APD", col("caei"))
 _check_party_totals("rcrc", RESIDUAL, -1, "APD", col("rcrc"))
 
 
-@_check("SSD", "cbm", "sum of CBM", OPERATOR, 0)
+@_check("SSD", "cbm", "sum of CBM", OPERATOR, 0, "the sum over every party", needs_market=True)
 def _total_bm_cashflow(records: Records) -> pl.DataFrame:
     return _total(records["PPC"], col("cbm"), ["period"], records["SSD"])
 
 
-@_check("SSD", "cnd", "sum of CND", OPERATOR, 0)
+@_check("SSD", "cnd", "sum of CND", OPERATOR, 0, "the sum over every party", needs_market=True)
 def _total_non_delivery_charge(records: Records) -> pl.DataFrame:
     return _total(records["PPC"], col("cnd"), ["period"], records["SSD"])
 
 
-@_check("SSD", "cso", "CSO", OPERATOR, 0)
+@_check("SSD", "cso", "CSO", OPERATOR, 0, "the sum of CBM - the sum of CND (T4.9)")
 def _operator_cashflow(records: Records) -> pl.DataFrame:
-    return records["SSD"].select(ours=col("cbm") - col("cnd"), tolerance=3 * PENNY)
+    return records["SSD"].select(ours=col("cbm") - col("cnd"), tolerance=3 * PENNY, CBM="cbm", CND="cnd")
 
 
-@_check("APC", "cso", "CSO for the day", OPERATOR, 1)
+@_check(
+    "APC",
+    "cso",
+    "CSO for the day",
+    OPERATOR,
+    1,
+    "the sum of the periods' CSO for the System Operator, and 0 for any other party",
+)
 def _operator_cashflow_for_day(records: Records) -> pl.DataFrame:
     periods = records["SSD"].unique("period", keep="first")["cso"]
     return records["APC"].select(

@@ -49,9 +49,7 @@ def open_party_report(source: InputFile, envelope: Envelope, options: ReadOption
 
 def party_flows(report: ReportDay, unit_lookup: UnitLookup, options: ReadOptions) -> Flows:
     """Its prices are the market's, so they go as a flow of their own. A fault in any part rejects the whole."""
-    for kind, lacking in (("APD", "contracts"), ("SSD", "prices")):
-        if not report.records[kind].height:
-            raise UnreadableError(f"it has no {kind} record, so it gives no {lacking}.")
+    report.check_has_bill()
     prices = list(report.prices(unit_lookup, options))
     parts = [*report.volumes(unit_lookup, options), *report.trading_inputs(unit_lookup, options)]
     if faults := [each for each in (*prices, *parts) if isinstance(each, Rejection)]:

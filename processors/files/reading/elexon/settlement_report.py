@@ -64,6 +64,12 @@ class ReportDay:
         """Only an S0142 names it."""
         return None if is_of_one_party(self.envelope) else self.records["SRH"]["party"][0]
 
+    def check_has_bill(self) -> None:
+        """An S0142 without one still gives TLMs, but an S0141 is of no use."""
+        for kind, lacking in (("APD", "contracts"), ("SSD", "prices")):
+            if not self.records[kind].height:
+                raise UnreadableError(f"it has no {kind} record, so it gives no {lacking}.")
+
     @cached_property
     def units(self) -> pl.DataFrame:
         """A row for each unit and period. A unit is listed for the system, and again under its party with its TLF."""
