@@ -1,22 +1,31 @@
 """Checking every charge in a settlement report, so that one difference is reported once, at its cause."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from datetime import date
 
-import numpy as np
 import polars as pl
 from polars import col
 
-from processors.analysis.reconcile.comparisons import DIFFERS, ReportComparison
-from processors.analysis.reconcile.shadow import places_in
+from processors.analysis.reconcile.comparisons import DIFFERS, NOT_COMPARED, ReportComparison
+from processors.analysis.reconcile.differences import (
+    FLOAT_NOISE,
+    FigureCount,
+    as_differences,
+    largest_first,
+    with_terms,
+)
+from processors.analysis.reconcile.own_records import OwnRecords
 from processors.analysis.reconcile.steps import CHECKS, IMBALANCE, FieldCheck
 from processors.files.reading.elexon.report_records import Records
-from processors.files.reading.elexon.settlement_report import ReportDay, given_as_other
+from processors.files.reading.elexon.settlement_report import ReportDay, given_as_other, net_as_published
 from processors.files.reading.tables.columns import LINE
-from processors.market.quantities import Bools, Ints
-from processors.market.register import Register
+from processors.market.codes import RUN_TYPES
 
-_FLOAT_NOISE = 1e-9
+_TLM = "TLM"
+_TLM_WORKING = (
+    "TLM = 1 + TLF + TLMO, with TLMO worked out from the volumes and TLFs of every unit in the report (T2.3)."
+)
 _SUBJECTS = {
     "TRA": ["trading_unit"],
     "APD": ["account"],
@@ -24,81 +33,102 @@ _SUBJECTS = {
     "BO4": ["bm_unit", "pair"],
     "MVR": ["bm_unit", "to_party", "account"],
 }
-DIFFERENCE_COLUMNS = {
-    "party": pl.String,
-    "charge": pl.String,
-    "period": pl.Int64,
-    "subject": pl.String,
-    "figure": pl.String,
-    "overcharge_gbp": pl.Float64,
-    "published": pl.Float64,
-    "ours": pl.Float64,
-    "difference": pl.Float64,
-    "tolerance": pl.Float64,
-    LINE: pl.Int64,
-}
-
-
-class FigureCount(NamedTuple):
-    symbol: str
-    compared: int
-    not_compared: int
-    """For want of an input."""
 
 
 @dataclass(frozen=True)
 class BillCheck:
-    """`overcharge_gbp` is what a difference costs the party, at the buy price for a volume."""
-
-    report: str
+    source: str
+    day: date
+    run_type: str
+    run_number: int
+    owner: str | None
+    """Whose report it is, if it is an S0141."""
     checked: list[FigureCount]
+    has_checked_tlms: bool
     differences: pl.DataFrame
     bills: pl.DataFrame
     """As published."""
+    units: pl.DataFrame
+    """The published figures of each party's units, in the periods in which its accounts have a difference."""
+    parties_with_records: frozenset[str]
+    """Those whose own records it was compared with."""
+    is_synthetic: bool = False
+
+    @property
+    def report(self) -> str:
+        return f"{self.source} ({self.day} {self.run_type})"
+
+    @property
+    def order(self) -> tuple[date, int, int, bool]:
+        """An S0142 outranks an S0141."""
+        return self.day, RUN_TYPES.index(self.run_type), self.run_number, self.owner is None
 
     @property
     def count(self) -> int:
         return sum(each.compared for each in self.checked)
 
-    def by_party(self) -> pl.DataFrame:
-        totals = self.differences.group_by("party", "charge").agg(col("overcharge_gbp").sum(), figures=pl.len())
-        return totals.sort(-col("overcharge_gbp").abs(), "party", "charge", nulls_last=True)
+    @property
+    def figures(self) -> list[str]:
+        """The kinds that were compared."""
+        return [*(each.symbol for each in self.checked if each.compared), *([_TLM] if self.has_checked_tlms else [])]
 
 
 def check_bills(
-    report: ReportDay,
-    register: Register,
-    is_delivering: Bools,
-    tlms: ReportComparison,
-    operator: str,
-    party: str | None,
+    report: ReportDay, published: Records, tlms: ReportComparison | None, own: OwnRecords, party: str | None
 ) -> BillCheck:
-    published = _prepared(report, register, is_delivering, operator)
-    wrong_tlms = tlms.rows.filter(status=DIFFERS)
+    """`published` are its records, prepared. With no `tlms`, those are taken as given."""
+    wrong_tlms = tlms.rows.filter(status=DIFFERS) if tlms else pl.DataFrame()
+    found = [_tlm_differences(report, published, wrong_tlms)] if wrong_tlms.height else []
+    checked = []
+    for check, worked, differs in _steps(report, published, wrong_tlms):
+        found.append(_differences(check, published[check.record].filter(differs), worked.filter(differs)))
+        checked.append(_count(check, published[check.record], worked, party))
+    with_records = own.compare(report, published, party)
+    differences = largest_first(pl.concat([*found, *with_records.differences]))
+    bills = _bills_as_published(published)
+    if party:
+        differences = differences.filter(_concerns(party, published))
+        bills = bills.filter(party=party)
+    return BillCheck(
+        source=report.source,
+        day=report.day,
+        run_type=report.run_type,
+        run_number=report.run_number,
+        owner=report.party,
+        checked=[*checked, *with_records.checked],
+        has_checked_tlms=tlms is not None and tlms.count(NOT_COMPARED) < tlms.rows.height,
+        differences=differences,
+        bills=bills.sort("party"),
+        units=_units_behind(differences, published),
+        parties_with_records=frozenset(with_records.parties),
+    )
+
+
+def _steps(
+    report: ReportDay, published: Records, wrong_tlms: pl.DataFrame
+) -> Iterator[tuple[FieldCheck, pl.DataFrame, pl.Series]]:
+    """Each check, what it works out, and which records differ from that."""
     # Where a figure differs, later ones may follow from it or from what it should have been. Neither is a new fault.
     mended = _with_our_tlms(published, wrong_tlms) if wrong_tlms.height else published
-    found = [_tlm_differences(report, published, wrong_tlms)]
-    checked = []
     for check in CHECKS:
-        rows = published[check.record]
-        worked = check.work(published)
-        differs = _differs(rows[check.field], worked)
+        if check.needs_market and report.party:
+            continue
+        given, worked = published[check.record][check.field], check.work(published)
+        differs = _differs(given, worked)
         if mended is not published and differs.any():
             worked = check.work(mended)
-            differs &= _differs(rows[check.field], worked)
+            differs &= _differs(given, worked)
         if mended is not published or differs.any():
-            right = pl.select(
-                pl.when(differs).then(worked["ours"]).otherwise(mended[check.record][check.field])
-            ).to_series()
-            mended = mended | {check.record: mended[check.record].with_columns(right.alias(check.field))}
-        found.append(_differences(check, rows.hstack(worked).filter(differs)))
-        checked.append(_count(check, rows, worked, party))
-    bills = _bills_as_published(published)
-    differences = pl.concat(found).sort(-col("overcharge_gbp").abs().round(2), "party", "period", LINE, nulls_last=True)
-    if party:
-        differences = differences.filter(col("party").fill_null(party) == party)
-        bills = bills.filter(party=party)
-    return BillCheck(f"{report.source} ({report.day} {report.run_type})", checked, differences, bills.sort("party"))
+            right = pl.select(pl.when(differs).then(worked["ours"]).otherwise(mended[check.record][check.field]))
+            mended = mended | {check.record: mended[check.record].with_columns(right.to_series().alias(check.field))}
+        yield check, worked, differs
+
+
+def _concerns(party: str, records: Records) -> pl.Expr:
+    """Its own figures, its Trading Units' and the market's totals."""
+    trading_units = records["BP7"].filter(party=party)["trading_unit"].cast(pl.String).implode()
+    is_shared = col("subject").is_null() | col("subject").is_in(trading_units)
+    return pl.when(col("party").is_null()).then(is_shared).otherwise(col("party") == party)
 
 
 def _count(check: FieldCheck, rows: pl.DataFrame, worked: pl.DataFrame, party: str | None) -> FigureCount:
@@ -110,33 +140,49 @@ def _count(check: FieldCheck, rows: pl.DataFrame, worked: pl.DataFrame, party: s
 
 
 def _bills_as_published(records: Records) -> pl.DataFrame:
-    net = col("caei") + col("cnd") - col("cbm") - col("rcrc") + given_as_other()
     return records["APC"].select(
-        col("party").cast(pl.String), "caei", "cbm", "cnd", "rcrc", other=given_as_other(), net=net
+        col("party").cast(pl.String), "caei", "cbm", "cnd", "rcrc", other=given_as_other(), net=net_as_published()
     )
+
+
+def _units_behind(differences: pl.DataFrame, records: Records) -> pl.DataFrame:
+    """An account's volumes add up too many terms for a line of working."""
+    of_accounts = differences.filter(col("figure").is_in(["QACE", "QABS", "QADE", "share of the residual"]))
+    keys = col("party").cast(pl.String), col("period").cast(pl.Int64), col("bm_unit").cast(pl.String)
+    units, moves = records["BP7"], records["MVR"]
+    if not of_accounts.height:
+        units, moves, records = units.clear(), moves.clear(), {}
+    received = records.get("APB", moves.with_columns(party="to_party"))
+    rows = [
+        units.select(*keys, "qm", "qbs", "tlm"),
+        moves.select(*keys, moved=-col("qce")),
+        received.select(*keys, moved="qce"),
+    ]
+    behind = pl.concat(rows, how="diagonal").join(of_accounts, on=["party", "period"], how="semi")
+    by_unit = behind.group_by("party", "period", "bm_unit").agg(col("qm", "qbs", "tlm").max(), col("moved").sum())
+    return by_unit.sort("party", "period", "bm_unit")
 
 
 def _differs(published: pl.Series, worked: pl.DataFrame) -> pl.Series:
-    return ((published - worked["ours"]).abs() > worked["tolerance"] + _FLOAT_NOISE).fill_null(False)
+    return ((published - worked["ours"]).abs() > worked["tolerance"] + FLOAT_NOISE).fill_null(False)
 
 
-def _in_columns(rows: pl.DataFrame) -> pl.DataFrame:
-    rows = rows.with_columns(difference=col("ours") - col("published"))
-    return rows.select(
-        (col(n) if n in rows.columns else pl.lit(None)).cast(kind).alias(n) for n, kind in DIFFERENCE_COLUMNS.items()
-    )
-
-
-def _differences(check: FieldCheck, rows: pl.DataFrame) -> pl.DataFrame:
+def _differences(check: FieldCheck, rows: pl.DataFrame, worked: pl.DataFrame) -> pl.DataFrame:
+    """A volume is valued at the buy price."""
+    if not rows.height:
+        return as_differences(pl.DataFrame(schema={"ours": pl.Float64, "published": pl.Float64}))
     names = _SUBJECTS.get(check.record)
-    subject = pl.concat_str(col(names).cast(pl.String), separator=" ") if names else pl.lit(None)
-    return _in_columns(
-        rows.with_columns(
-            subject=subject,
+    terms = [name for name in worked.columns if name not in ("ours", "tolerance")]
+    formula = f"{check.symbol} = {check.formula}"
+    workings = [with_terms(formula, {name: row[name] for name in terms}) for row in worked.iter_rows(named=True)]
+    return as_differences(
+        rows.hstack(worked.select("ours", "tolerance")).with_columns(
+            subject=pl.concat_str(col(names).cast(pl.String), separator=" ") if names else pl.lit(None),
             charge=pl.lit(check.charge),
             figure=pl.lit(check.symbol),
             published=check.field,
             overcharge_gbp=(col(check.field) - col("ours")) * check.gbp_each,
+            working=pl.Series(workings),
         )
     )
 
@@ -146,9 +192,8 @@ def _tlm_differences(report: ReportDay, records: Records, wrong: pl.DataFrame) -
         records["SPI"].select(col("period").cast(pl.Int64), "sbp"), on="period", how="left"
     )
     cost = (col("ours") - col("published")) * col("qm") * col("sbp")
-    return _in_columns(
-        rows.with_columns(subject="bm_unit", charge=pl.lit(IMBALANCE), figure=pl.lit("TLM"), overcharge_gbp=cost)
-    )
+    texts = {"charge": pl.lit(IMBALANCE), "figure": pl.lit(_TLM), "working": pl.lit(_TLM_WORKING)}
+    return as_differences(rows.with_columns(subject="bm_unit", overcharge_gbp=cost, **texts))
 
 
 def _with_our_tlms(records: Records, wrong: pl.DataFrame) -> Records:
@@ -156,70 +201,4 @@ def _with_our_tlms(records: Records, wrong: pl.DataFrame) -> Records:
     units = records["BP7"].join(ours, on=["bm_unit", "period"], how="left", maintain_order="left")
     return records | {
         "BP7": units.with_columns(pl.coalesce("ours", name).alias(name) for name in ("tlm", "system_tlm")).drop("ours")
-    }
-
-
-def _prepared(report: ReportDay, register: Register, is_delivering: Bools, operator: str) -> Records:
-    """The records, with what the checks need to know of each one's period, unit and account."""
-    records = dict(report.records)
-    records |= _with_prices(records, periods=is_delivering.shape[1])
-    for kind in ("BPH", "APC", "APD"):
-        records[kind] = records[kind].with_columns(is_operator=col("party") == operator)
-    # Every party is sent the same market totals. One that differs from the rest stays, to be checked too.
-    records["SSD"] = records["SSD"].drop("party").unique(pl.exclude(LINE), keep="first", maintain_order=True)
-    places = places_in(register, records["BP7"]["bm_unit"])
-    records |= _with_unit_facts(records, register, places, is_delivering)
-    return records | _with_accounts(records, register, places)
-
-
-def _with_prices(records: Records, periods: int) -> Records:
-    prices = np.full((2, periods + 1), np.nan)
-    spi = records["SPI"].filter(col("period").is_between(1, periods))
-    prices[:, spi["period"]] = spi.select("sbp", "ssp").to_numpy().T
-    return {
-        kind: records[kind].with_columns(
-            pl.Series(name, values[records[kind]["period"].clip(0, periods)], nan_to_null=True)
-            for name, values in zip(("sbp", "ssp"), prices, strict=True)
-        )
-        for kind in ("BP7", "BO4", "MVR", "APD")
-    }
-
-
-def _with_unit_facts(records: Records, register: Register, places: Ints, is_delivering: Bools) -> Records:
-    """Each unit's type, side and account, and the volume and TLM that the system's own list gives it."""
-    system = records["BPI"]
-    units = records["BP7"]
-    listed = places_in(register, system["bm_unit"])
-    cells = places, units["period"].to_numpy() - 1
-    for_system = np.full((2, *is_delivering.shape), np.nan)
-    for_system[:, listed, system["period"].to_numpy() - 1] = system.select("qm", "tlm").to_numpy().T
-    statuses = pl.Series([{True: "P", False: "C"}.get(row.production) for row in register.rows], dtype=pl.Categorical)  # type: ignore[arg-type]
-    units = units.with_columns(
-        *(
-            pl.Series(name, values[cells], nan_to_null=True)
-            for name, values in zip(("system_qm", "system_tlm"), for_system, strict=True)
-        ),
-        is_secondary=(register.types == "V")[places],
-        side=np.where(is_delivering[cells], 1.0, -1.0) * ~np.isin(register.types, ("I", "V"))[places],
-        account=statuses.gather(places),
-    )
-    return {"BPI": system.with_columns(is_secondary=(register.types == "V")[listed]), "BP7": units}
-
-
-def _with_accounts(records: Records, register: Register, places: Ints) -> Records:
-    """`held_in` numbers the account that a figure is checked in, and is -1 where a party's two are taken together."""
-    units = records["BP7"]
-    # Status moves no money while the two prices are equal. Then, and where it is unknown, accounts are taken together.
-    unsure = units.filter(col("account").is_null())["party"].unique().implode()
-
-    def held_in(party: str) -> pl.Expr:
-        is_apart = (col("sbp") != col("ssp")) & ~col(party).is_in(unsure)
-        return pl.when(is_apart).then(col("account").to_physical().cast(pl.Int64)).otherwise(-1)
-
-    produces = pl.lit(pl.Series(~register.is_supplier[places])) & (col("side") >= 0) & (col("qm") > 0)
-    likely = pl.coalesce("account", pl.when(produces).then(pl.lit("P")).otherwise(pl.lit("C")).cast(pl.Categorical))
-    return {
-        "BP7": units.with_columns(held_in=held_in("party"), account=likely),
-        "APD": records["APD"].with_columns(held_in=held_in("party")),
-        "MVR": records["MVR"].with_columns(to_held_in=held_in("to_party")),
     }

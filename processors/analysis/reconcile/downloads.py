@@ -12,7 +12,7 @@ from processors.market.codes import GSP_GROUPS
 
 INTERCONNECTOR_ZONE = 16
 _OUR_RESULTS = "our results"
-_NO_RUN = "we have no result for this day and run"
+_NO_RUN = "we have no whole market's result for this day and run"
 
 
 def compare_extract(source: str, published: pl.DataFrame, ours: Ours, tolerance: float | None) -> ReportComparison:

@@ -10,7 +10,7 @@ from processors.flows.publishing import Numbering
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.days import periods_in
 from processors.market.flows import Flow
-from processors.market.results import COMPLETE, Rejection, Status
+from processors.market.results import COMPLETE, Rejection, Status, is_of_own_scope
 from processors.runtime.local import calculate
 
 _KEYS = {"settlement_date": pl.Date, "run_type": pl.String, "period": pl.Int64}
@@ -36,6 +36,12 @@ class Ours:
         self._tlms.append(rows if self._units is None else rows.filter(pl.col("bm_unit").is_in(self._units)))
         self._tlfs.append(rows.filter(period=1).select(*RUN, "bm_unit", "tlf"))
 
+    def drop_runs_without_offsets(self) -> None:
+        """They are in own scope, so their TLMs are Elexon's, and would be checked against themselves."""
+        runs = self.offsets().select(RUN).unique()
+        self._tlms = [rows.join(runs, on=RUN, how="semi") for rows in self._tlms]
+        self._tlfs = [rows.join(runs, on=RUN, how="semi") for rows in self._tlfs]
+
     def tlms(self) -> pl.DataFrame:
         return pl.concat(self._tlms).unique([*PERIOD, "bm_unit"], keep="last")
 
@@ -47,12 +53,12 @@ class Ours:
 
 
 def calculated(flows: Iterable[Flow | Rejection], on_note: Callable[[str], None]) -> Iterator[pl.DataFrame | Rejection]:
-    """What `halfhour run` would give for these flows, by the same processors."""
+    """What `halfhour run` would give for these flows, by the same processors. Own scope works out no TLM."""
     for result in calculate(Numbering().publish(flows)):
         match result:
             case Rejection():
                 yield result
-            case TlmPart():
+            case TlmPart() if not is_of_own_scope(result.lineage):
                 units = pl.DataFrame({"bm_unit": result.bm_units, "tlf": result.tlf})
                 yield units.join(_periods(result), how="cross", maintain_order="left_right").with_columns(
                     tlm=result.tlm

@@ -3,19 +3,19 @@
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
 from msgspec import structs
 
 from processors.analysis.reconcile import downloads
-from processors.analysis.reconcile.bills import BillCheck, check_bills
 from processors.analysis.reconcile.comparisons import ReportComparison
 from processors.analysis.reconcile.ours import Ours, calculated
-from processors.analysis.reconcile.runs import RunMovement, RunSummary, movement
-from processors.analysis.reconcile.shadow import operator_of, register_of, shadow_settle, volume_faults
+from processors.analysis.reconcile.own_records import OwnRecords
+from processors.analysis.reconcile.own_tables import COMPARED_FLOWS, OwnTables
+from processors.analysis.reconcile.report_checks import Found, ReportChecker
 from processors.files.reading import ReadOptions
+from processors.files.reading.elexon.report_records import is_of_one_party
 from processors.files.reading.elexon.settlement_report import SettlementReport
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.opening import Opened, unreadable
@@ -25,16 +25,14 @@ from processors.files.reading.tables.columns import Layout
 from processors.files.reading.tables.layouts import LOSS_PERIOD_RESULTS, PORTAL_TLM, SETTLEMENT_EXTRACT, TLM_RESULTS
 from processors.files.reading.tables.reference import typed_batches
 from processors.files.reading.tables.table import InputTable
-from processors.files.reading.to_flows.spool import Spool
 from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.flows.validation import checked_row
 from processors.market import tables
-from processors.market.errors import InvalidFlowError, NotCalculableError, UsageError, did_you_mean
+from processors.market.errors import InvalidFlowError, UsageError
 from processors.market.flows import Flow
 from processors.market.results import Rejection, rejection
 from processors.market.standing import Standing
 from processors.market.standing_flows import (
-    BmUnits,
     StandingFlow,
     StandingRow,
 )
@@ -53,7 +51,9 @@ class _Files:
     results: list[InputTable]
     """Ours, already written."""
     volumes: list[InputTable]
-    """Every input that is not standing data."""
+    """Every other input that is not standing data."""
+    is_results_folder: bool
+    """The results come with their status, so their loss_periods are there too if they have any."""
 
 
 def reconcile(
@@ -62,7 +62,7 @@ def reconcile(
     parameters: Mapping[str, str] | None = None,
     tolerance: float | None = None,
     party: str | None = None,
-) -> Iterator[ReportComparison | BillCheck | RunMovement | Rejection]:
+) -> Iterator[Found]:
     """A ReportComparison of TLMs for each S0142, Portal TLM file or extract, and a Rejection for each fault.
 
     A report with charges also gives a BillCheck, and two reports of one day give a RunMovement.
@@ -81,22 +81,27 @@ def reconcile(
             raise UsageError("--party needs a settlement report, which says whose each figure is.")
         if files.reports:
             accepted = yield from _accepted(standing)
-            with Spool[RunSummary]() as runs:
-                yield from _check_reports(files.reports, accepted, unit_lookup, options, tolerance, party, runs)
-                yield from _movements(runs, party)
+            own = OwnRecords((yield from _read_own_tables(files, unit_lookup, options)), options)
+            yield from ReportChecker(accepted, own, unit_lookup, options, tolerance, party).check_all(files.reports)
+            for source, text in own.tables.unmatched(party):
+                options.note(source, text)
         if files.downloads:
             our_rows = _our_rows(files, standing, unit_lookup, options)
-            yield from _compare_downloads(files.downloads, our_rows, unit_lookup, tolerance)
+            yield from _compare_downloads(files, our_rows, unit_lookup, tolerance)
 
 
 def _sort_files(opened: Sequence[Opened]) -> _Files:
     inputs = [item for item in opened if isinstance(item, InputTable) and item.layout.flow]
+    published = {layout.name: layout for layout in (PORTAL_TLM, SETTLEMENT_EXTRACT)}
     return _Files(
         opened=opened,
         reports=[item for item in opened if isinstance(item, SettlementReport)],
-        downloads=_of(opened, PORTAL_TLM, SETTLEMENT_EXTRACT),
+        downloads=[
+            replace(item, layout=published[item.layout.name]) for item in inputs if item.layout.name in published
+        ],
         results=_of(opened, TLM_RESULTS, LOSS_PERIOD_RESULTS),
-        volumes=[item for item in inputs if not _is_standing(item)],
+        volumes=[item for item in inputs if not _is_standing(item) and item.layout.name not in published],
+        is_results_folder=any(isinstance(item, Other) and Path(item.source).stem == "status" for item in opened),
     )
 
 
@@ -107,7 +112,9 @@ def _is_standing(item: Opened) -> bool:
 def _check_usable(files: _Files, has_overrides: bool) -> None:
     if not files.reports and not files.downloads:
         why = "".join(f"\n{item.source}: {item.reason}" for item in files.opened if isinstance(item, Rejection))
-        raise UsageError(f"give an S0142 file, a Portal TLM file or a party's extract to reconcile with.{why}")
+        raise UsageError(
+            f"give an S0142 file, an S0141, a Portal TLM file or a party's extract to reconcile with.{why}"
+        )
     if files.results and has_overrides and not files.reports:
         raise UsageError("--set cannot change results that are already written. Give the inputs in their place.")
 
@@ -129,13 +136,27 @@ def _read_standing(
     return standing
 
 
+def _read_own_tables(
+    files: _Files, unit_lookup: UnitLookup, options: ReadOptions
+) -> Generator[Rejection, None, OwnTables]:
+    own = OwnTables()
+    for table in files.volumes:
+        if table.layout.flow in COMPARED_FLOWS:
+            yield from own.add(read_opened(table, unit_lookup, options))
+        else:
+            options.note(table.source, "passed over: only volumes, contracts, FPNs and acceptances are compared.")
+    return own
+
+
 def _our_rows(
     files: _Files, standing: Sequence[Flow], unit_lookup: UnitLookup, options: ReadOptions
 ) -> Iterator[pl.DataFrame | Rejection] | None:
     """Our results as written, or else calculated from the volumes. None if there are neither."""
     if files.results:
         return _rows(files.results)
-    with_volumes: Sequence[Opened] = files.volumes or files.reports
+    of_market = [each for each in files.reports if not is_of_one_party(each.envelope)]
+    # Beside a report, tables of volumes are a party's own records.
+    with_volumes: Sequence[Opened] = of_market if files.reports else files.volumes
     if not with_volumes:
         return None
 
@@ -165,46 +186,6 @@ def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, Standing]:
     return Standing(accepted)
 
 
-def _check_reports(
-    files: Sequence[SettlementReport],
-    standing: Standing,
-    unit_lookup: UnitLookup,
-    options: ReadOptions,
-    tolerance: float | None,
-    party: str | None,
-    runs: Spool[RunSummary],
-) -> Iterator[ReportComparison | BillCheck | Rejection]:
-    """Given several reports, it keeps a summary of each in `runs`."""
-    for file in files:
-        try:
-            report = file.read(options)
-            if faults := list(volume_faults(report, unit_lookup, options)):
-                yield from faults
-                continue
-            if party and party not in (parties := report.records["BPH"]["party"].drop_nulls().to_list()):
-                raise UsageError(f"{file.source} has no party {party!r}.{did_you_mean(party, parties)}")
-            register = register_of(report, standing, options)
-            tlms, is_delivering = shadow_settle(report, register, standing, options, tolerance)
-        except (UnreadableError, *READ_ERRORS) as error:
-            yield unreadable("", file.source, error)
-            continue
-        except NotCalculableError as error:
-            yield rejection(BmUnits.name, file.source, 0, f"{error}.")
-            continue
-        if report.records["APD"].height:
-            operator = operator_of(report, standing, options)
-            yield check_bills(report, register, is_delivering, tlms, operator, party)
-            if len(files) > 1:
-                runs.add(report.day, RunSummary.of(report, operator))
-        yield replace(tlms, rows=tlms.rows.filter(party=party)) if party else tlms
-
-
-def _movements(runs: Spool[RunSummary], party: str | None) -> Iterator[RunMovement]:
-    for _, of_one_day in runs.in_order():
-        for before, after in pairwise(sorted(of_one_day, key=lambda each: each.order)):
-            yield movement(before, after, party)
-
-
 def _of(opened: Iterable[Opened], *layouts: Layout) -> list[InputTable]:
     return [
         item for item in opened if isinstance(item, InputTable) and item.layout.name in {each.name for each in layouts}
@@ -230,18 +211,20 @@ def _read_downloads(files: Iterable[InputTable]) -> Generator[Rejection, None, l
 
 
 def _compare_downloads(
-    files: Sequence[InputTable],
+    files: _Files,
     our_rows: Iterable[pl.DataFrame | Rejection] | None,
     unit_lookup: UnitLookup,
     tolerance: float | None,
 ) -> Iterator[ReportComparison | Rejection]:
-    published = yield from _read_downloads(files)
+    published = yield from _read_downloads(files.downloads)
     ours = Ours({unit for _, rows in published if "bm_unit" in rows.columns for unit in rows["bm_unit"].unique()})
     for item in our_rows or ():
         if isinstance(item, Rejection):
             yield item
         else:
             ours.add(item)
+    if files.is_results_folder:
+        ours.drop_runs_without_offsets()
     for table, rows in published:
         if table.layout.name == PORTAL_TLM.name:
             yield downloads.compare_portal(table.source, rows, ours, unit_lookup, tolerance)
