@@ -13,7 +13,7 @@ DAY = date(2024, 5, 14)
 # Losses are 2, and half fall on each side: the generator's TLM is 1 - 1 / 100, and the load's 1 + 1 / 98.
 MARKET = (
     standing(unit("T_GEN", production=True), unit("T_LOAD", lead_party="LOAD", production=False)),
-    parameters(alpha=0.5),
+    parameters(alpha=0.5, scope="market"),
 )
 
 

@@ -11,8 +11,7 @@ from werkzeug.utils import secure_filename
 
 from processors.analysis import reconcile
 from processors.analysis.reconcile import report
-from processors.analysis.reconcile.bills import BillCheck
-from processors.analysis.reconcile.runs import RunMovement
+from processors.analysis.reconcile.findings import Findings
 from processors.files.reading import ReadOptions, read_inputs
 from processors.files.reading.checking import check_inputs
 from processors.files.reading.inputs import with_notes
@@ -149,26 +148,21 @@ def _findings(upload: Upload, say: Say) -> list[Block]:
 
 
 def _reconciled(upload: Upload) -> list[Block]:
+    findings = Findings()
+    for found in reconcile.reconcile(upload.paths, upload.options):
+        findings.add(found)
     blocks: list[Block] = []
-    for at, item in enumerate(reconcile.reconcile(upload.paths, upload.options)):
-        if isinstance(item, BillCheck):
-            differ = item.differences.height
-            blocks.append(
-                Notice(
-                    f"{item.report}: {item.count:,} figures checked, and {differ:,} differ.",
-                    "bad" if differ else "good",
-                )
-            )
-            tables = {"overcharges": report.by_party_table(item), "differences": report.differences_table(item)}
-            blocks += [Listing(f"{name}-{at}", table, page_rows=15) for name, table in tables.items() if differ]
-        elif isinstance(item, RunMovement):
-            blocks.append(Listing(f"moved-{at}", replace(report.movement_table(item), title=item.title), page_rows=15))
-        elif isinstance(item, reconcile.ReportComparison):
-            agree, differ = item.count(reconcile.AGREES), item.count(reconcile.DIFFERS)
-            blocks.append(
-                Notice(
-                    f"Published TLMs: {agree:,} agree, and {differ:,} differ.",
-                    "good" if agree and not differ else "warn",
-                )
-            )
+    if findings.checks:
+        count, differ = sum(each.count for each in findings.checks), findings.differences.height
+        text = f"{report.span_of(findings)}: {count:,} figures checked, and {differ:,} differ."
+        blocks.append(Notice(text, "bad" if differ else "good"))
+        if differ:
+            blocks.append(Listing("overcharges", report.summary_table(findings.standing), page_rows=15))
+            blocks.append(Listing("differences", report.differences_table(findings), page_rows=15))
+    for tally in findings.tlms.values():
+        agree, differ = tally.counts[reconcile.AGREES], tally.counts[reconcile.DIFFERS]
+        text = f"Published TLMs: {agree:,} agree, and {differ:,} differ."
+        blocks.append(Notice(text, "good" if agree and not differ else "warn"))
+    if findings.movements:
+        blocks.append(Listing("moved", report.movements_table(findings.movements), page_rows=15))
     return blocks
