@@ -11,7 +11,7 @@ from processors.cli.printing import say, show
 from processors.cli.sources import HistoryOptions, source_options
 
 if TYPE_CHECKING:
-    from processors.analysis.compare.movements import Comparison
+    from processors.analysis.compare.movements import Comparison, Measure
 
 
 @click.command()
@@ -29,9 +29,17 @@ if TYPE_CHECKING:
 )
 @click.option("--top", type=click.IntRange(0), default=5, help="Winners, and losers, to print; 0 for all. Default: 5.")
 @click.option("--as-written", is_flag=True, help="Take folders' result files as they stand, with no split by cause.")
+@click.option("--party", metavar="ID", help="Only this party's figures.")
 @source_options(positional=False)
 def compare(
-    a: str, b: str, out: Path | None, by: tuple[str, ...], top: int, as_written: bool, source: HistoryOptions
+    a: str,
+    b: str,
+    out: Path | None,
+    by: tuple[str, ...],
+    top: int,
+    as_written: bool,
+    party: str | None,
+    source: HistoryOptions,
 ) -> None:
     """Show who wins and loses from A to B, in MWh and pounds, and why.
 
@@ -63,7 +71,9 @@ def compare(
             accounted(side.results, dates=source.dates())
         elif (side.results / JOURNAL).is_file():
             accounted(open_history([side.results]), dates=source.dates())
-    comparison = comparing.compare(first, second, source.dates(), priced_by, lambda text: click.echo(text, err=True))
+    comparison = comparing.compare(
+        first, second, source.dates(), priced_by, lambda text: click.echo(text, err=True), party and party.upper()
+    )
     show_comparison(comparison, by, top)
     if out:
         click.echo(f"\nWrote {', '.join(path.name for path in write_comparison(comparison, out))} to {out}")
@@ -72,28 +82,36 @@ def compare(
 
 
 def show_comparison(comparison: "Comparison", by: tuple[str, ...] = ("party",), top: int = 5) -> None:
-    from processors.analysis.compare.tables import headline, moved_positions_table, ranking_table
+    from processors.reports.document import SYNTHETIC
 
     click.echo(f"From {comparison.a} (A) to {comparison.b} (B). Above zero, the party is better off.")
+    if comparison.is_synthetic:
+        say(SYNTHETIC)
     for measure in comparison.measures:
-        click.secho(f"\n{measure.title}", bold=True)
-        say(headline(measure))
-        if measure.has_moved:
-            say(f"{measure.meaning} {measure.pricing}")
-            click.echo()
-            if measure.ranked():
-                for dimension in by:
-                    show(ranking_table(measure, dimension, top))
-            if measure.positions:
-                show(moved_positions_table(measure, top))
-        for note in measure.notes:
-            say(note)
+        _show_measure(measure, by, top)
     if comparison.without_effect:
         click.echo()
     for note in comparison.without_effect:
         say(note)
     for note in comparison.notes:
         say(f"Not compared: {note}")
+
+
+def _show_measure(measure: "Measure", by: tuple[str, ...], top: int) -> None:
+    from processors.analysis.compare.tables import headline, moved_positions_table, ranking_table
+
+    click.secho(f"\n{measure.title}", bold=True)
+    say(headline(measure))
+    if measure.has_moved:
+        say(f"{measure.meaning} {measure.pricing}")
+        click.echo()
+        if measure.ranked():
+            for dimension in by:
+                show(ranking_table(measure, dimension, top))
+        if measure.positions:
+            show(moved_positions_table(measure, top))
+    for note in measure.notes:
+        say(note)
 
 
 @click.group()

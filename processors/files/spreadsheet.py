@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     import polars as pl
 
 Cell = str | int | float | Decimal | date | None
-Kind = Literal["text", "date", "integer", "money", "rate", "volume", "factor", "percent"]
+Kind = Literal["text", "date", "integer", "money", "rate", "price", "volume", "factor", "percent"]
 
-PLACES: dict[Kind, int] = {"integer": 0, "money": 2, "rate": 2, "volume": 3, "factor": 7, "percent": 7}
+PLACES: dict[Kind, int] = {"integer": 0, "money": 2, "rate": 2, "price": 4, "volume": 3, "factor": 7, "percent": 7}
 """Decimal places in a CSV. Money is in pounds and volume in MWh; a percent is held as a fraction.
-A rate is money that keeps any further places it has."""
+A rate is money that keeps any further places it has. A price is pounds for each MWh."""
 
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 _XLSX_FORMATS: dict[Kind, str] = {
@@ -29,6 +29,7 @@ _XLSX_FORMATS: dict[Kind, str] = {
     "integer": "#,##0",
     "money": "#,##0.00",
     "rate": "#,##0.00##########",
+    "price": "#,##0.0000",
     "volume": "#,##0.000",
     "factor": "0.0000000",
     "percent": "0.00%",

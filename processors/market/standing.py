@@ -124,6 +124,11 @@ class Standing:
         return self._once("unit rows", REGISTER_ROWS, build)
 
     @property
+    def party_names(self) -> dict[str, str | None]:
+        """Every Lead Party, with the name that any of its units gives it."""
+        return {row.lead_party: row.party_name for row in sorted(self.unit_rows, key=lambda row: bool(row.party_name))}
+
+    @property
     def qmha_rulings(self) -> list[Ruling[Qmha]]:
         def build() -> list[Ruling[Qmha]]:
             first_rows = {row.bm_unit: row for row in reversed(self.unit_rows)}

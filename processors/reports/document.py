@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from markupsafe import Markup
+
 from processors.files.spreadsheet import Cell, Column, ReportTable, csv_bytes, xlsx_bytes
 from processors.market.errors import UsageError
 from processors.market.results import Lineage
@@ -18,6 +20,7 @@ MEDIA_TYPES = {
 SYNTHETIC = "These data are synthetic. Every volume, price and charge is invented, whatever names they bear."
 
 Field = tuple[Column, Cell]
+SYNTHETIC_FIELD: Field = (Column("data", "Data"), "synthetic")
 _SECTION = Column("section", "Section")
 
 
@@ -30,6 +33,8 @@ class Section:
     tiles: Sequence[tuple[str, str]] = ()
     page_tables: Sequence[ReportTable] = ()
     """The same figures laid out for a page, where that differs."""
+    charts: Sequence[Markup] = ()
+    """For the page alone. They go before the tables."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Report:
 
     def marked(self, is_synthetic: bool) -> "Report":
         """A sample can use real companies' names, so every form of its reports says what it is."""
-        context = [*self.context, (Column("data", "Data"), "synthetic")]
+        context = [*self.context, SYNTHETIC_FIELD]
         return replace(self, context=context, notices=[SYNTHETIC, *self.notices]) if is_synthetic else self
 
     def to_bytes(self, form: str) -> bytes:

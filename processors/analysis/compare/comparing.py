@@ -13,7 +13,7 @@ from processors.analysis.compare.party_totals import Tally, tally_of
 from processors.analysis.compare.steps import CauseApplied
 from processors.analysis.compare.stored_totals import tally_in
 from processors.analysis.history.history import ALL_FLOWS, History
-from processors.analysis.history.standing import is_synthetic
+from processors.analysis.history.standing import REGISTER_NAMES, accepted_standing
 from processors.analysis.replay.finding_results import standing_of
 from processors.analysis.replay.prices import Prices
 from processors.analysis.replay.replaying import results_of
@@ -25,7 +25,7 @@ from processors.losses.calculations import INDICATIVE_TLM
 from processors.losses.flows import EstimatedTlmos
 from processors.market import standing_flows as standing
 from processors.market.codes import RUN_TYPES
-from processors.market.errors import UsageError
+from processors.market.errors import UsageError, did_you_mean
 from processors.market.periods import Dates
 from processors.volumes.flows import ConsumptionClasses, MeterBatch
 
@@ -67,6 +67,7 @@ def compare(
     dates: Dates | None = None,
     priced_by: Sequence[History] = (),
     say: Callable[[str], None] = lambda _: None,
+    party: str | None = None,
 ) -> Comparison:
     """`priced_by` adds histories to take prices, and a folder's parties, from. `say` is told of each recalculation."""
     run_types = _run_types(a, b)
@@ -83,12 +84,37 @@ def compare(
         return tally_of(results_of(results, without=_UNCOMPARED), prices, standing_of(results), as_written)
 
     steps = list(_steps(a, b, tally))
-    found = measures_over(steps, prices, run_types)
+    found = measures_over(_with_positions_of(party, steps) if party else steps, prices, run_types)
     notes = [*_problems(a.label, steps[0].tally), *_problems(b.label, steps[-1].tally)]
-    if not found:
+    if not found and not (party and steps[0].tally.positions):
         raise UsageError("\n".join([_nothing_in_common(a, b, steps), *notes]))
     unused = _without_effect(a.results, b.results, steps, found)
-    return Comparison(a.label, b.label, found, tuple(notes), any(map(is_synthetic, histories)), tuple(unused))
+    standings = [accepted_standing(each, REGISTER_NAMES) for each in histories]
+    names = {each: name for held in standings for each, name in held.party_names.items() if name}
+    shown = tuple(
+        replace(measure, party_names=names) for measure in (_of_party(party, found, steps) if party else found)
+    )
+    return Comparison(
+        a.label, b.label, shown, tuple(notes), any(each.is_synthetic for each in standings), tuple(unused)
+    )
+
+
+def _with_positions_of(party: str, steps: Sequence[CauseApplied]) -> list[CauseApplied]:
+    """So that headroom is taken on the last day on which this party's differs."""
+
+    def narrowed(tally: Tally) -> Tally:
+        return replace(
+            tally, positions={day: {party: own[party]} for day, own in tally.positions.items() if party in own}
+        )
+
+    return [replace(step, tally=narrowed(step.tally)) for step in steps]
+
+
+def _of_party(party: str, found: Sequence[Measure], steps: Sequence[CauseApplied]) -> list[Measure]:
+    if own := [each for measure in found if (each := measure.of_party(party)).movements]:
+        return own
+    known = {each.party for measure in found for each in measure.movements}.union(*steps[0].tally.positions.values())
+    raise UsageError(f"the party {party!r} has no figure on both sides.{did_you_mean(party, known)}")
 
 
 def _run_types(a: ComparedSide, b: ComparedSide) -> tuple[str, str] | None:

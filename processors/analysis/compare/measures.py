@@ -105,10 +105,23 @@ def _energy(
     months = {month_of(day) for day in unpriced}
     cells = [_energy_cells(steps[0].tally, before, months)]
     cells += [_energy_cells(step.tally, after, months) for step in steps[1:]]
-    measure = measure_over(steps, cells, name, title, meaning, " ".join(pricing))
+    measure = _with_volumes(measure_over(steps, cells, name, title, meaning, " ".join(pricing)), steps[0].tally, before)
     if any(step.tally.has_units_for_parties for step in steps):
         return replace(measure, notes=("With no register, BM Units stand for parties. Give the flows with --input.",))
     return measure
+
+
+def _with_volumes(measure: Measure, tally: Tally, runs: Sequence[Run]) -> Measure:
+    has_groups = any(each.gsp_group for each in measure.movements)
+    wh = Counter[Key]()
+    for run in (run for run in runs if run in tally.energy):
+        totals = pl.concat(tally.energy[run]).group_by("party", "gsp_group").agg(pl.col("unsigned_wh").sum())
+        for party, group, unsigned_wh in totals.iter_rows():
+            wh[party, group if has_groups else "", month_of(run[0])] += unsigned_wh
+    movements = (
+        replace(each, volume_kwh=round(wh[each.party, each.gsp_group, each.month] / 1000)) for each in measure.movements
+    )
+    return replace(measure, movements=tuple(movements))
 
 
 def _days(count: int) -> str:
@@ -147,13 +160,12 @@ def _bills(steps: Sequence[CauseApplied], run_types: tuple[str, str] | None) -> 
         steps, cells, "trading", "Trading Charges", meaning, f"In pounds, over {_days(len(before))}."
     )
 
-    partial_runs = a.partial_bills.intersection(before) | b.partial_bills.intersection(after)
-    if not partial_runs:
-        return measure
-    days = sorted({day for day, _ in partial_runs})
-    note = f"The residual is left out on {some_of(days, 3)}, which lacks acceptances or some party's contracts."
+    lacking = a.without_residual.intersection(before) | b.without_residual.intersection(after)
+    days = some_of(sorted({day for day, _ in lacking}), 3)
+    why = "which lacks acceptances or some party's contracts, or in own scope the residual's rates"
+    notes = [f"The residual is left out on {days}, {why}."] if days else []
     unmatched = one_sided("a bill for them", {party for _, party in only_a}, {party for _, party in only_b})
-    return replace(measure, notes=(note, *unmatched))
+    return replace(_with_volumes(measure, a, before), notes=(*notes, *unmatched))
 
 
 def _billed_on_one_side(

@@ -1,8 +1,8 @@
 """What a comparison finds. Amounts are whole kWh and pence, so parts add up exactly."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple, Self
@@ -57,6 +57,14 @@ class Movement:
     after: Amount
     parts: tuple[Amount, ...]
     """One for each of its measure's causes."""
+    volume_kwh: int = 0
+    """The party's loss-adjusted imports and exports in A, added up without their signs."""
+
+    @property
+    def gbp_per_mwh(self) -> Decimal | None:
+        """The change for each MWh of that volume, by which large and small parties can be compared."""
+        pence = self.change.pence
+        return None if pence is None or not self.volume_kwh else rounded(Decimal(10 * pence) / self.volume_kwh, 4)
 
     @property
     def change(self) -> Amount:
@@ -125,6 +133,7 @@ class Measure:
     notes: tuple[str, ...] = ()
     positions: tuple[PositionChange, ...] = ()
     """For credit: each party's percentage and level, which cannot be added up as movements are."""
+    party_names: Mapping[str, str | None] = field(default_factory=dict)
 
     @property
     def has_energy(self) -> bool:
@@ -141,6 +150,13 @@ class Measure:
     @property
     def total(self) -> Movement:
         return self.by()[0]
+
+    def of_party(self, party: str) -> Self:
+        return replace(
+            self,
+            movements=tuple(each for each in self.movements if each.party == party),
+            positions=tuple(each for each in self.positions if each.party == party),
+        )
 
     def by(self, *dimensions: str) -> list[Movement]:
         """Summed over the other dimensions, in the order of these."""
@@ -160,6 +176,7 @@ class Measure:
                 total_of(each.before for each in group),
                 total_of(each.after for each in group),
                 tuple(total_of(parts) for parts in zip(*(each.parts for each in group), strict=True)),
+                sum(each.volume_kwh for each in group),
             )
             for (party, gsp_group, month), group in sorted(groups.items())
         ]

@@ -42,7 +42,7 @@ class Tally:
     """Sums are of integers, so they do not depend on their order."""
 
     energy: dict[Run, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
-    """Each unit's party, gsp_group, and its day's loss-adjusted wh and their value in millipence."""
+    """Each unit's party, gsp_group, and its day's loss-adjusted wh, their value in millipence, and unsigned_wh."""
     net_pence: dict[str, Counter[Holder]] = field(default_factory=lambda: defaultdict(Counter))
     """By month: Supplier Charge receipts less charges."""
     positions: dict[date, dict[str, PartyCredit]] = field(default_factory=lambda: defaultdict(dict))
@@ -50,6 +50,7 @@ class Tally:
     """Net Trading Charges, by party."""
     partial_bills: set[Run] = field(default_factory=set)
     """The runs that do not have the whole market."""
+    without_residual: set[Run] = field(default_factory=set)
     problems: list[str] = field(default_factory=list)
     usage: Usage = field(default_factory=Usage)
     has_units_for_parties: bool = False
@@ -74,6 +75,7 @@ class Tally:
             "party": pl.Series(owners.parties, dtype=pl.String),
             "gsp_group": pl.Series(owners.groups, dtype=pl.String),
             "wh": round_floats(mwh.sum(axis=1) * WH_PER_MWH),
+            "unsigned_wh": round_floats(np.abs(mwh).sum(axis=1) * WH_PER_MWH),
             "millipence": round_floats(value * MILLIPENCE_PER_POUND),
         }
         self.energy[run].append(pl.DataFrame(columns).filter(is_primary))
@@ -123,6 +125,8 @@ def _add_bill(tally: Tally, bill: PartyCharges) -> None:
     tally.bill_pence[run][bill.party] = bill.net_pence
     if bill.residual_pence is None or is_of_own_scope(bill.lineage):
         tally.partial_bills.add(run)
+    if bill.residual_pence is None:
+        tally.without_residual.add(run)
 
 
 def position_of(credit: CreditPosition, as_written: bool = False) -> PartyCredit:

@@ -52,6 +52,7 @@ def tally_in(folder: Path, dates: Dates, prices: Prices, others: Sequence[Histor
             tally.bill_pence[date.fromisoformat(day), run_type][party] = int(Decimal(net) * 100)
             if residual is None:
                 tally.partial_bills.add((date.fromisoformat(day), run_type))
+                tally.without_residual.add((date.fromisoformat(day), run_type))
         _add_credit(tally, folder, dates, standing)
     except (pl.exceptions.PolarsError, ValueError, TypeError, ArithmeticError, OSError) as error:
         raise UsageError(f"the result files in {folder} are not as halfhour wrote them: {error!s:.300}") from None

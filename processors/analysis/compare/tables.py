@@ -12,7 +12,7 @@ from processors.files.spreadsheet import Cell, Column, Kind, ReportTable, csv_by
 from processors.market.errors import some_of
 from processors.market.quantities import pounds
 from processors.reports import charts, html
-from processors.reports.document import SYNTHETIC
+from processors.reports.document import SYNTHETIC, SYNTHETIC_FIELD
 
 PAGE = "comparison.html"
 LABELS = {"party": "Party", "gsp_group": "GSP Group", "month": "Month"}
@@ -36,6 +36,8 @@ class _Unit(NamedTuple):
 
 _MWH = _Unit("mwh", "MWh", "volume")
 _GBP = _Unit("gbp", "£", "money")
+_NAME = Column("party_name", "Name")
+_PER_MWH = Column("change_gbp_per_mwh", "£/MWh", "price")
 
 
 def movements_table(comparison: Comparison, dimensions: Sequence[str] = DIMENSIONS) -> ReportTable:
@@ -46,11 +48,20 @@ def movements_table(comparison: Comparison, dimensions: Sequence[str] = DIMENSIO
         for unit in (_MWH, _GBP)
     ]
     rows = [
-        [measure.name, *_names(each, dimensions), *_both(each.before), *_both(each.after), *_both(each.change)]
+        [
+            measure.name,
+            *_names(each, dimensions),
+            *(figure for amount in (each.before, each.after, each.change) for figure in _both(amount)),
+            measure.party_names.get(each.party),
+            Amount(each.volume_kwh or None, None).mwh,
+            each.gbp_per_mwh,
+        ]
         for measure in comparison.measures
         for each in measure.by(*dimensions)
     ]
-    return ReportTable("Movements", [*_key_columns(dimensions), *amounts], rows)
+    return ReportTable(
+        "Movements", [*_key_columns(dimensions), *amounts, _NAME, _MWH.column("volume", "Volume"), _PER_MWH], rows
+    )
 
 
 def causes_table(comparison: Comparison) -> ReportTable:
@@ -74,14 +85,24 @@ def ranking_table(measure: Measure, dimension: str = "party", most: int | None =
     causes = {at: cause for at, cause in enumerate(measure.causes) if _is_at_work(measure, at)}
     if len(causes) == 1:  # Its column would only repeat the change.
         causes = {}
+    has_prices = any(each.gbp_per_mwh is not None for each in moved)
+    has_names = any(measure.party_names.get(each.party) for each in moved)
     columns = [
         Column(dimension, LABELS[dimension]),
         *(unit.column("change", "Change") for unit in units),
         *(part_unit.column(f"from_{cause.replace(' ', '_')}", f"From {cause}") for cause in causes.values()),
+        *([_PER_MWH] if has_prices else []),
+        *([_NAME] if has_names else []),
     ]
 
     def row(name: str, each: Movement) -> list[Cell]:
-        return [name, *(unit.of(each.change) for unit in units), *(part_unit.of(each.parts[at]) for at in causes)]
+        return [
+            name,
+            *(unit.of(each.change) for unit in units),
+            *(part_unit.of(each.parts[at]) for at in causes),
+            *([each.gbp_per_mwh] if has_prices else []),
+            *([measure.party_names.get(each.party) or ""] if has_names else []),
+        ]
 
     rows = [row(getattr(each, dimension) or "none", each) for each in moved]
     if most and len(moved) > 2 * most + 1:
@@ -129,11 +150,18 @@ def moved_positions_table(measure: Measure, most: int | None = None) -> ReportTa
     party_column, _, *figure_columns = table.columns
     columns = [party_column, *figure_columns]
     rows = [[party, *figures] for party, _, *figures in table.rows]
+    if any(names := [measure.party_names.get(each.party) or "" for each in shown]):
+        columns, rows = [*columns, _NAME], [[*row, name] for row, name in zip(rows, names, strict=True)]
     return ReportTable(table.title, columns, rows, note=note)
 
 
 def all_positions_table(comparison: Comparison) -> ReportTable:
-    return positions_table([each for measure in comparison.measures for each in measure.positions])
+    changes = [(measure, each) for measure in comparison.measures for each in measure.positions]
+    table = positions_table([each for _, each in changes])
+    names = (measure.party_names.get(each.party) for measure, each in changes)
+    return ReportTable(
+        table.title, [*table.columns, _NAME], [[*row, name] for row, name in zip(table.rows, names, strict=True)]
+    )
 
 
 def headline(measure: Measure) -> str:
@@ -182,14 +210,26 @@ def comparison_page(comparison: Comparison) -> str:
     )
 
 
-def write_comparison(comparison: Comparison, out: Path) -> list[Path]:
-    files = {
-        "movements.csv": csv_bytes(movements_table(comparison)),
-        **{f"by_{name}.csv": csv_bytes(movements_table(comparison, [name])) for name in DIMENSIONS},
-        "causes.csv": csv_bytes(causes_table(comparison)),
-        "headroom.csv": csv_bytes(all_positions_table(comparison)),
-        PAGE: comparison_page(comparison).encode(),
+def file_tables(comparison: Comparison) -> dict[str, ReportTable]:
+    """By the file's name, without `.csv`."""
+    tables = {
+        "movements": movements_table(comparison),
+        **{f"by_{name}": movements_table(comparison, [name]) for name in DIMENSIONS},
+        "causes": causes_table(comparison),
+        "headroom": all_positions_table(comparison),
     }
+    if not comparison.is_synthetic:
+        return tables
+    column, mark = SYNTHETIC_FIELD
+    return {
+        name: ReportTable(each.title, [*each.columns, column], [[*row, mark] for row in each.rows])
+        for name, each in tables.items()
+    }
+
+
+def write_comparison(comparison: Comparison, out: Path) -> list[Path]:
+    files = {f"{name}.csv": csv_bytes(table) for name, table in file_tables(comparison).items()}
+    files[PAGE] = comparison_page(comparison).encode()
     out.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         (out / name).write_bytes(content)

@@ -9,9 +9,11 @@ from processors.analysis.history.headings import flow_in
 from processors.analysis.history.history import History
 from processors.flows.validation import checked_row
 from processors.market.errors import InvalidFlowError
-from processors.market.standing import Standing
+from processors.market.standing import REGISTER_FLOWS, Standing
 from processors.market.standing_flows import ParameterValues, StandingFlow, StandingRow
 from processors.market.tables import StandingTable
+
+REGISTER_NAMES = tuple(flow.name for flow in REGISTER_FLOWS)
 
 
 def accepted_standing(history: History, flows: Collection[str]) -> Standing:

@@ -33,9 +33,7 @@ class Registered(NamedTuple):
 
 @lru_cache(maxsize=1)
 def registered(standing: Standing) -> Registered:
-    rows = standing.unit_rows
-    names = {row.lead_party: row.party_name for row in sorted(rows, key=lambda row: bool(row.party_name))}
-    return Registered({row.bm_unit: row for row in rows}, names)
+    return Registered({row.bm_unit: row for row in standing.unit_rows}, standing.party_names)
 
 
 class Directory:
