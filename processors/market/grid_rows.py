@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from processors.market.days import periods_in
 from processors.market.fields import specs_of
-from processors.market.flows import GridFlow, as_grid
+from processors.market.flows import Flow, GridFlow, as_grid
 
 RowLabel = tuple[str, str]
 """Whose row it is, and then any second label, such as a pair or an account. That is empty if there is none."""
@@ -16,7 +16,7 @@ GridRows = dict[RowLabel, dict[str, NDArray[Any]]]
 """Each row's series, by field."""
 
 
-def series_of(kind: type[GridFlow]) -> list[str]:
+def series_of(kind: type[Flow]) -> list[str]:
     return [name for name, spec in specs_of(kind).items() if spec.is_series]
 
 

@@ -17,11 +17,9 @@ from processors.analysis.history.history import History
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, write_journal
 from processors.market.errors import UsageError
-from processors.market.standing_flows import STANDING_FLOWS
 
 CLAIM, READABLE = "claim.json", "explanation.txt"
 _MOST_BYTES = {CLAIM: 16 << 20, READABLE: 16 << 20, JOURNAL: 4 << 30}
-_STANDING = [flow.name for flow in STANDING_FLOWS.values()]
 
 
 class Claim(Stored, frozen=True, kw_only=True):
@@ -99,7 +97,7 @@ def _cautions(claim: Claim, again: Explanation, history: History) -> Iterator[st
         yield f"It was made by halfhour {claim.release}, so its wording is not checked."
     if claim.explanation.rule_version != again.rule_version:
         yield f"It used rule version {claim.explanation.rule_version}; this release has {again.rule_version}."
-    if any(message.offset < 0 for message in history.only(_STANDING)):
+    if any(message.offset < 0 for message in history):
         yield "It is a what-if: a scenario or --set is laid over the flows that were published."
 
 

@@ -75,6 +75,8 @@ class History:
     """What the input files held that could not be made into a flow."""
     eras: tuple[Era, ...] = ()
     is_from_files: bool = False
+    scenario_notes: tuple[str, ...] = ()
+    """What a user should know of how a scenario's daily flows met the history's."""
     _published: tuple[Read, Path | Service] | None = None
 
     def __iter__(self) -> Iterator[Message]:
@@ -113,7 +115,7 @@ class History:
         return replace(self, read=read)
 
     def overlaid(self, overlays: Collection[Message]) -> "History":
-        """With standing data that no one published. Overlays have negative offsets, and come first."""
+        """With flows that no one published. Overlays have negative offsets, and come first."""
 
         def read(wanted: Selection) -> Iterable[Message]:
             return chain((message for message in overlays if message.flow in wanted.flows), self.read(wanted))

@@ -1,4 +1,4 @@
-"""Scenarios: parameters and standing data laid over a history."""
+"""Scenarios: parameters, standing data and daily flows laid over a history."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,14 +7,18 @@ from pathlib import Path
 import msgspec
 import yaml
 
+from processors.analysis.history.daily_changes import DailyChange, changed_flows
 from processors.analysis.history.headings import flow_in
-from processors.analysis.history.history import History
+from processors.analysis.history.history import DAILY, History
+from processors.analysis.history.merging import ADDABLE
+from processors.engine.facts import facts_of
 from processors.flows.codec import Codec
 from processors.flows.messages import Message, messages_for
-from processors.flows.validation import checked_row
+from processors.flows.stages import GRAPH
+from processors.flows.validation import checked_flow, checked_row
 from processors.market import limits
 from processors.market.errors import InvalidFlowError, UsageError, did_you_mean
-from processors.market.flows import Flow
+from processors.market.flows import DailyFlow, Flow
 from processors.market.parameters import check_parameter
 from processors.market.results import Rejection
 from processors.market.standing_flows import STANDING_FLOWS, StandingFlow, StandingRow
@@ -37,6 +41,7 @@ class Scenario:
     """Each holds for all dates."""
     standing: tuple[StandingFlow, ...] = ()
     """Each row replaces the row with the same key, or is added if there is none."""
+    daily: tuple[DailyChange, ...] = ()
 
     def __post_init__(self) -> None:
         try:
@@ -46,21 +51,25 @@ class Scenario:
             raise UsageError(f"{self.name}: {error}") from None
 
     def over(self, history: History) -> History:
-        held = [
-            message for message in history.only([flow.name for flow in STANDING_FLOWS.values()]) if message.offset < 0
-        ]
-        ranks = [
-            row.run_number for each in held if isinstance(flow := flow_in(each), StandingFlow) for row in flow.rows
-        ]
-        run_number = max(_FIRST_RUN_NUMBER, max(ranks, default=0) + 1)
+        kinds = [*STANDING_FLOWS.values(), *(type(each.flow) for each in self.daily)]
+        held = [message for message in history.only([kind.name for kind in kinds]) if message.offset < 0]
+        run_number = max(_FIRST_RUN_NUMBER, max(_run_numbers(held), default=0) + 1)
         if run_number > limits.RUN_NUMBER:
             raise UsageError(f"{history.description} has no room for another scenario. Start from its inputs.")
+        changed = changed_flows(history, self.daily)
+        messages = [*self._messages(run_number), *_daily_messages(changed.flows.values(), run_number)]
         lowest = min((message.offset for message in held), default=0)
-        messages = list(self._messages(run_number))
         overlays = [
             msgspec.structs.replace(each, offset=at) for at, each in enumerate(messages, lowest - len(messages))
         ]
-        return replace(history.overlaid(overlays), description=f"{history.description}, with {self.name}")
+        # Overlays come first, so a flow that one replaces would be named as stale.
+        replaced = {(each.flow, each.key) for each in overlays if each.flow in DAILY}
+        kept = history.where(lambda each: (each.flow, each.key) not in replaced) if replaced else history
+        return replace(
+            kept.overlaid(overlays),
+            description=f"{history.description}, with {self.name}",
+            scenario_notes=(*history.scenario_notes, *changed.notes),
+        )
 
     def _messages(self, run_number: int) -> Iterator[Message]:
         for flow in (*self.standing, msgspec.structs.replace(overrides(self.parameters), source=self.name[:200])):
@@ -81,11 +90,28 @@ class Scenario:
                 raise UsageError(f"{where}: {error}") from None
 
 
+def _run_numbers(messages: Iterable[Message]) -> Iterator[int]:
+    for flow in map(flow_in, messages):
+        if isinstance(flow, StandingFlow):
+            yield from (row.run_number for row in flow.rows)
+        elif isinstance(flow, DailyFlow):
+            yield flow.run_number
+
+
+def _daily_messages(flows: Iterable[DailyFlow], run_number: int) -> Iterator[Message]:
+    for flow in flows:
+        try:
+            yield from messages_for(checked_flow(msgspec.structs.replace(flow, run_number=run_number)), Codec())
+        except InvalidFlowError as error:
+            raise UsageError(f"{flow.source}, laid over {flow.key}: {error}") from None
+
+
 class _File(msgspec.Struct, forbid_unknown_fields=True):
     format: int = SCENARIO_FORMAT
     description: str = ""
     parameters: dict[str, str] = {}
     inputs: list[str] = []
+    add: list[str] = []
 
 
 def ready_names() -> list[str]:
@@ -120,15 +146,6 @@ def with_changes(
     return history
 
 
-def standing_only(items: Iterable[Flow | Rejection]) -> Iterator[StandingFlow]:
-    for item in items:
-        if isinstance(item, Rejection):
-            raise UsageError(f"{item.source} line {item.line}: {item.reason}")
-        if not isinstance(flow := in_rows(item), StandingFlow):
-            raise UsageError(f"{item.source} holds {item.name}; a scenario takes only parameters and standing data")
-        yield flow
-
-
 def _read(path: Path) -> Scenario:
     if path.stat().st_size > SCENARIO_BYTES:
         raise UsageError(f"{path} is past the limit of {SCENARIO_BYTES:,} bytes a scenario. List data under `inputs`.")
@@ -141,15 +158,34 @@ def _read(path: Path) -> Scenario:
         file = msgspec.convert(content, _File, strict=False)
     except (yaml.YAMLError, msgspec.ValidationError, RecursionError) as error:
         raise UsageError(f"{path} is not a scenario, which has {', '.join(_File.__struct_fields__)}: {error}") from None
-    inputs = [path.parent / name for name in file.inputs]
-    if absent := [each for each in inputs if not each.exists()]:
-        raise UsageError(f"{path} lists {absent[0]}, which does not exist")
-    return Scenario(path.stem, file.description, file.parameters, _standing_in(inputs))
+    given, added = (list(_flows_in(path, names)) for names in (file.inputs, file.add))
+    standing = tuple(flow for flow in given if isinstance(flow, StandingFlow))
+    daily = [_as_change(flow, is_added=False) for flow in given if not isinstance(flow, StandingFlow)]
+    daily += [_as_change(flow, is_added=True) for flow in added]
+    return Scenario(path.stem, file.description, file.parameters, standing, tuple(daily))
 
 
-def _standing_in(inputs: list[Path]) -> tuple[StandingFlow, ...]:
-    if not inputs:
-        return ()
+def _flows_in(scenario: Path, names: list[str]) -> Iterator[Flow]:
+    paths = [scenario.parent / name for name in names]
+    if absent := [each for each in paths if not each.exists()]:
+        raise UsageError(f"{scenario} lists {absent[0]}, which does not exist")
+    if not paths:
+        return
     from processors.files.reading import read_inputs
 
-    return tuple(standing_only(read_inputs(inputs)))
+    for item in read_inputs(paths):
+        if isinstance(item, Rejection):
+            raise UsageError(f"{item.source} line {item.line}: {item.reason}")
+        yield in_rows(item)
+
+
+def _as_change(flow: Flow, is_added: bool) -> DailyChange:
+    if is_added and not isinstance(flow, ADDABLE):
+        addable = ", ".join(kind.name for kind in ADDABLE)
+        raise UsageError(f"{flow.source} holds {flow.name}, which cannot be added up. `add` takes {addable}")
+    if not (isinstance(flow, DailyFlow) and flow.has_file and GRAPH.readers_of(facts_of(type(flow)))):
+        raise UsageError(
+            f"{flow.source} holds {flow.name}; a scenario takes only parameters and standing data, "
+            "and daily tables other than meter readings"
+        )
+    return DailyChange(flow, is_added)

@@ -50,6 +50,7 @@ def account_for(
         results = [emission.result for emission in pipeline.settle()]
         window = dates.widened(back=max(each.window_days for each in calculations))
         account = _notes_and_warnings((each for each in results if isinstance(each, Status)), window)
+        account.warnings += history.scenario_notes
         rejections = {each.id: each for each in (*history.unread, *results) if isinstance(each, Rejection)}
         outstanding = _Outstanding(pipeline)
         for each in sorted(rejections.values(), key=lambda each: (each.source, each.line, each.reason)):
