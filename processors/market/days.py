@@ -1,11 +1,14 @@
 """Settlement Days, their periods, seasons and months."""
 
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
+from itertools import groupby
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from processors.market.errors import some_of
 from processors.market.quantities import Bools, Ints
 
 LONDON = ZoneInfo("Europe/London")
@@ -105,3 +108,16 @@ def periods_where(flags: Bools) -> list[int]:
 
 def season_start(day: date) -> date:
     return first_day(add_months(month_of(day), -(day.month % 3)))
+
+
+def _in_stretches(days: Iterable[date]) -> list[str]:
+    """Days that follow one another are written as their first and last."""
+    stretches = []
+    for _, stretch in groupby(enumerate(sorted(set(days))), lambda each: each[1].toordinal() - each[0]):
+        first, *later = (day for _, day in stretch)
+        stretches.append(f"{first} to {later[-1]}" if later else str(first))
+    return stretches
+
+
+def named_days(days: Iterable[date]) -> str:
+    return some_of(_in_stretches(days))

@@ -13,6 +13,7 @@ from processors.engine.keys import MONTH
 from processors.engine.processor import Job
 from processors.flows.stages import GRAPH
 from processors.market.periods import Dates
+from processors.market.results import Result
 from processors.runtime.local import Pipeline
 
 
@@ -24,6 +25,15 @@ def loaded(history: History) -> Iterator[Pipeline]:
             pipeline.feed(message)
         pipeline.end_of_input()
         yield pipeline
+
+
+def settled_for(calculation: Calculation[Any], dates: Dates, pipeline: Pipeline) -> Iterator[Result]:
+    """The results of that calculation's jobs, and of those that they rest on."""
+    ancestors = Ancestors(GRAPH, [Need(calculation, dates)])
+    pipeline.settle_only(
+        lambda each, job: (each is calculation and job.period in dates) or ancestors.has_job(each, job)
+    )
+    return (emission.result for emission in pipeline.settle() if emission.result)
 
 
 def jobs_for(dates: Dates, without: Collection[Calculation[Any]], pipeline: Pipeline) -> Wanted:
