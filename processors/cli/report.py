@@ -9,7 +9,7 @@ import click
 
 from processors.cli.accounting import repeats_a_rejection, tell
 from processors.cli.months import MONTH
-from processors.cli.sources import DAY, HistoryOptions, source_options
+from processors.cli.sources import DAY, HistoryOptions, scenario_options, source_options
 
 if TYPE_CHECKING:
     from processors.analysis.history.history import History
@@ -68,6 +68,7 @@ def report() -> None:
     Each is calculated from the flows in --input, or on the topics. The names of the files written are printed.
 
     \b
+    halfhour report bill 2024-02 --party HOMES1 --input results
     halfhour report charges 2010-05 --input results --format html --format xlsx
     halfhour report statement 2010-05 --party ALFA --kafka localhost:9092
     halfhour report settlement 2010-05-04 --run SF --input results
@@ -128,6 +129,37 @@ def statement(
 
 
 @report.command()
+@click.argument("month", type=MONTH)
+@click.option("--party", metavar="ID", required=True, help="The party whose month it is.")
+@scenario_options
+@_output_options
+def bill(
+    month: str,
+    party: str,
+    scenarios: Sequence[str],
+    sets: Sequence[str],
+    formats: Sequence[str],
+    out: Path,
+    source: HistoryOptions,
+) -> None:
+    """A party's Trading Charges for a month: what it pays, when, and what it has accrued.
+
+    It shows each day, run and charge, what moved between runs and why, the invoices by payment date, the accrual at
+    the month's end, and what each unit earned. Above zero, the party pays.
+    """
+    from processors.analysis.bill.report import bill_report, month_bill
+    from processors.reports import html
+
+    # The accrual rests on every earlier day.
+    history = source.open_for("invoices", scenarios=scenarios, sets=sets)
+    found = month_bill(history, party.upper(), month)
+    for label, pence in found.headlines.items():
+        click.echo(f"{label:<26}{html.pence(pence).replace(html.MINUS, '-'):>18}", err=True)
+    tell([f"Warning: {each}" for each in found.cautions])
+    _write([bill_report(found)], history, formats, out)
+
+
+@report.command()
 @click.argument("day", metavar="DATE", type=DAY)
 @click.option(
     "--run",
@@ -159,11 +191,10 @@ def settlement(
 
 
 def _units_of(history: "History", day: date, party: str | None, unit: str | None) -> set[str]:
-    from processors.analysis.history.standing import accepted_standing
+    from processors.analysis.history.standing import REGISTER_NAMES, accepted_standing
     from processors.market.errors import UsageError, did_you_mean
-    from processors.market.standing_flows import BmUnits, ParameterValues
 
-    rows = accepted_standing(history, [BmUnits.name, ParameterValues.name]).register_on(day).rows
+    rows = accepted_standing(history, REGISTER_NAMES).register_on(day).rows
     parties = {row.lead_party for row in rows}
     if party and party not in parties:
         raise UsageError(f"{party} leads no unit on {day}.{did_you_mean(party, parties)}")

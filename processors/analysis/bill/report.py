@@ -1,0 +1,144 @@
+"""A party's month as a report."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+from processors.analysis.bill import tables
+from processors.analysis.bill.accrual import Accrual, accrual_at
+from processors.analysis.bill.cautions import cautions
+from processors.analysis.bill.ledger import Ledger, ledger_of
+from processors.analysis.history.history import History
+from processors.files.spreadsheet import Column, ReportTable
+from processors.market.quantities import pounds
+from processors.market.results import lineage
+from processors.reports import charts, html
+from processors.reports.document import Report, Section, file_stem
+
+_SIGNS = "Above zero, the party pays. Below zero, it is paid."
+
+
+@dataclass(frozen=True)
+class MonthBill:
+    ledger: Ledger
+    accrual: Accrual
+    cautions: Sequence[str]
+
+    @property
+    def headlines(self) -> dict[str, int]:
+        """In pence, by label. A party with no bills has none."""
+        ledger = self.ledger
+        if not ledger.month_by_day:
+            return {}
+        paid = (each for each in ledger.entries if each.payment_date and str(each.payment_date) in ledger.days)
+        return {
+            "Net for the month's days": sum(each.invoice.net_pence for each in tables.latest_runs(ledger)),
+            "Invoiced for them so far": sum(each.invoice.change_pence or 0 for each in tables.all_runs(ledger)),
+            "Payable during the month": sum(each.invoice.change_pence or 0 for each in paid),
+            f"Accrual at {ledger.days.last}": self.accrual.pence,
+        }
+
+    @property
+    def tables(self) -> dict[str, ReportTable]:
+        ledger = self.ledger
+        headlines = [(label, pounds(pence)) for label, pence in self.headlines.items()]
+        return {
+            "summary": ReportTable("Summary", [Column("item", "Item"), tables.AMOUNT], headlines),
+            "by_charge": tables.by_charge(ledger),
+            "by_run": tables.by_run(ledger),
+            "by_day": tables.by_day_and_run(ledger),
+            "movements": tables.what_moved(ledger),
+            "payments": tables.payments(ledger),
+            "accrual": tables.accrued_days(self.accrual, ledger.days.last),
+            "earnings_by_unit": tables.earnings_by_unit(ledger),
+            "earnings_by_day": tables.earnings_by_day(ledger),
+            "warnings": ReportTable("Warnings", [Column("warning", "Warning")], [[each] for each in self.cautions]),
+        }
+
+
+def month_bill(history: History, party: str, month: str) -> MonthBill:
+    ledger = ledger_of(history, party, month)
+    accrual = accrual_at(ledger.days.last, ledger.entries, ledger.days.first)
+    return MonthBill(ledger, accrual, cautions(ledger, accrual))
+
+
+def bill_report(bill: MonthBill) -> Report:
+    ledger = bill.ledger
+    whose = f"{ledger.party_name} ({ledger.party})" if ledger.party_name else ledger.party
+    return Report(
+        name=file_stem("bill", ledger.month, ledger.party),
+        title="Trading Charges",
+        subtitle=f"{whose}, {ledger.days.first:%B %Y}",
+        context=[(Column("month", "Month"), ledger.month), (Column("party", "Party"), ledger.party)],
+        sections=list(_sections(bill)),
+        lineage=lineage((), ledger.parameters),
+        notices=[_SIGNS if ledger.month_by_day else "The party has no bills this month, so these are its units alone."],
+    )
+
+
+def _sections(bill: MonthBill) -> Iterator[Section]:
+    ledger, named = bill.ledger, bill.tables
+
+    def section(*names: str, charts: Sequence[Markup] = (), tiles: Sequence[tuple[str, str]] = ()) -> Section:
+        shown = [_without_empty_columns(named[name]) for name in names if name != "summary"]
+        return Section([named[name] for name in names], tiles=tiles, page_tables=shown, charts=charts)
+
+    if bill.cautions:
+        yield section("warnings")
+    if ledger.month_by_day:
+        tiles = [(label, html.pence(pence)) for label, pence in bill.headlines.items()]
+        yield section("summary", "by_charge", "by_run", charts=[_net_chart(ledger)], tiles=tiles)
+        yield section("payments", charts=_payments_chart(named["payments"]))
+        yield section("movements", charts=_causes_chart(ledger))
+        yield section("accrual", "by_day")
+    if ledger.unit_days:
+        yield section("earnings_by_unit", "earnings_by_day", charts=_earnings_chart(ledger))
+
+
+def _without_empty_columns(table: ReportTable) -> ReportTable:
+    """A page has less room than a sheet. Its first columns say what a row is about, and always stay."""
+    kept = [at for at in range(len(table.columns)) if at < 2 or any(row[at] for row in table.rows)]
+    rows = [[row[at] for at in kept] for row in table.rows]
+    total = [table.total[at] for at in kept] if table.total else None
+    return ReportTable(table.title, [table.columns[at] for at in kept], rows, total, table.note)
+
+
+def _bars(title: str, labels: Sequence[str], series: dict[str, list[float]]) -> Markup:
+    return charts.bar_chart(labels, series, title=title, unit=f"{title}, £", show=html.money)
+
+
+def _net_chart(ledger: Ledger) -> Markup:
+    latest = tables.latest_runs(ledger)
+    nets = [each.invoice.net_pence / 100 for each in latest]
+    return _bars("Net for each day at its latest run", [f"{each.day:%d %b}" for each in latest], {"Net": nets})
+
+
+def _payments_chart(payments: ReportTable) -> list[Markup]:
+    labels, paid = [str(row[0]) for row in payments.rows], [float(str(row[-1])) for row in payments.rows]
+    return [_bars("Paid on each date", labels, {"Paid": paid})] if paid else []
+
+
+def _causes_chart(ledger: Ledger) -> list[Markup]:
+    moved = {label: pence / 100 for label, pence in tables.pence_by_cause(ledger.moves).items() if pence}
+    if not moved:
+        return []
+    title, series = "What moved the nets between runs", {"Change": list(moved.values())}
+    return [charts.horizontal_bar_chart(list(moved), series, title=title, unit=f"{title}, £", show=html.money)]
+
+
+def _earnings_chart(ledger: Ledger) -> list[Markup]:
+    by_day = {each.day: Counter[str]() for each in ledger.latest_unit_days}
+    for each in ledger.latest_unit_days:
+        by_day[each.day].update(
+            {
+                "Offers earned": each.offer_pence or 0,
+                "Bids earned": each.bid_pence or 0,
+                "Non-delivery cost": each.non_delivery_pence or 0,
+                "Losses cost": each.losses_pence,
+            }
+        )
+    names = dict.fromkeys(name for pence in by_day.values() for name in pence if pence[name])
+    series = {name: [pence[name] / 100 for pence in by_day.values()] for name in names}
+    return [_bars("Units' earnings and costs", [f"{day:%d %b}" for day in by_day], series)] if series else []
