@@ -1,0 +1,1 @@
+"""A party's credit over the days ahead. See `docs/credit.md`."""
