@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
@@ -13,25 +14,35 @@ from typing import Any, Literal, Self, TypeVar
 
 import polars as pl
 
+from processors.analysis import reconcile as _reconcile
+from processors.analysis.bill.report import month_bill
 from processors.analysis.compare import comparing as _compare
-from processors.analysis.compare.movements import DIMENSIONS
-from processors.analysis.compare.tables import all_positions_table, causes_table, movements_table
+from processors.analysis.compare.tables import file_tables
 from processors.analysis.explain import Explanation, Figure, as_text, explain
 from processors.analysis.explain.needs import calculation_of
 from processors.analysis.history.as_of import known_at
 from processors.analysis.history.history import History
 from processors.analysis.history.opening import history_of_flows, open_history
 from processors.analysis.history.scenarios import ready_scenarios, with_changes
+from processors.analysis.outlook.outlook import outlook_of
+from processors.analysis.reconcile.comparisons import COMPARISON_COLUMNS
+from processors.analysis.reconcile.findings import Findings
+from processors.analysis.reconcile.report import differences_frame, movements_table, summary_table
 from processors.analysis.replay.input_account import account_for
 from processors.analysis.replay.replaying import results_of
-from processors.files.reading import read_frames
+from processors.credit.calculations import CREDIT
+from processors.files.reading import ReadOptions, read_frames
 from processors.files.reading.inputs import with_notes
 from processors.files.results.frames import frame_of_rows, frames_of
-from processors.files.spreadsheet import PLACES, ReportTable
+from processors.files.spreadsheet import PLACES, Cell, Kind, ReportTable
 from processors.flows.catalogue import RESULT_TABLES
 from processors.market.errors import HalfhourError, UsageError, some_of
-from processors.market.periods import Dates
+from processors.market.flows import InputNote
+from processors.market.periods import Dates, Period
+from processors.market.quantities import rounded
+from processors.runtime.overrides import parse_settings
 from processors.runtime.settings import KafkaSettings
+from processors.trading.calculations import INVOICES
 
 __all__ = [
     "Explanation",
@@ -42,6 +53,7 @@ __all__ = [
     "compare",
     "load",
     "load_topics",
+    "reconcile",
     "run",
     "scenarios",
 ]
@@ -50,6 +62,7 @@ _Path = str | os.PathLike[str]
 Inputs = _Path | Sequence[_Path] | Mapping[str, Any]
 Output = Literal["polars", "pandas"]
 _T = TypeVar("_T")
+_NOTES = {"source": pl.String, "note": pl.String}
 
 
 class InputWarning(UserWarning):
@@ -75,8 +88,7 @@ class Market:
 
     def between(self, first: date | str | None = None, last: date | str | None = None) -> Self:
         """Only these Settlement Days, both included, and their months."""
-        days = [None if day is None else _moment(day).date() for day in (first, last)]
-        return replace(self, _history=self._history.between(*days))
+        return replace(self, _history=self._history.between(_day(first), _day(last)))
 
     def as_of(self, moment: datetime | str) -> Self:
         """Only what was known then. A time with no offset is UK time."""
@@ -87,6 +99,7 @@ class Market:
 
         Those two and `notes` are there even when they are empty.
         """
+        _warn(self._history.scenario_notes)
         frames = frames_of(results_of(self._history))
         empty = {
             name: frame_of_rows(RESULT_TABLES[name], [])
@@ -104,6 +117,25 @@ class Market:
         _warn(account_for(self._history, [calculation_of(figure)], Dates.of(figure.keys[0])).lines())
         return explain(self._history, figure)
 
+    def bill(self, month: str, party: str) -> dict[str, Any]:
+        """A party's month, such as `bill("2024-02", "HOMES1")`: a frame for each table of `halfhour report bill`."""
+        month, party = _month(month), _party(party)
+        left_out = account_for(self._history, [INVOICES]).lines()
+        found = month_bill(self._history, party, month)
+        _warn([*left_out, *found.cautions])
+        return _in_form({name: _frame(table) for name, table in found.tables.items()}, self._output)
+
+    def outlook(
+        self, party: str, *, sell_mw: float = 0, first: date | str | None = None, last: date | str | None = None
+    ) -> dict[str, Any]:
+        """A party's credit ahead, as `halfhour outlook --json` gives it. The dates limit the extra sale."""
+        party, sell_mw = _party(party), _of_type("sell_mw", sell_mw, float, int, Decimal)
+        sale_days = Dates(first=_day(first) or date.min, last=_day(last) or date.max)
+        left_out = account_for(self._history, [CREDIT]).lines()
+        found = outlook_of(self._history, party, float(sell_mw), sale_days)
+        _warn([*left_out, *found.warnings])
+        return found.as_json()
+
 
 def load(inputs: Inputs, *, output: Output | None = None) -> Market:
     """From input files or folders, a folder of results, an archive, or a mapping of names to data frames.
@@ -115,10 +147,8 @@ def load(inputs: Inputs, *, output: Output | None = None) -> Market:
         frames = {_of_type("a data frame's name", name, str): frame for name, frame in inputs.items()}
         history = history_of_flows(with_notes(partial(read_frames, frames)), "data frames")
         return Market(history, _checked(output or ("pandas" if is_pandas else "polars")))
-    paths = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    if not isinstance(paths, Sequence) or not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise UsageError("give a path, a list of paths, or data frames by name: {'bm_units': frame, ...}")
-    return Market(open_history([Path(path) for path in paths]), _checked(output or "polars"))
+    paths = _paths(inputs, "give a path, a list of paths, or data frames by name: {'bm_units': frame, ...}")
+    return Market(open_history(paths), _checked(output or "polars"))
 
 
 def load_topics(kafka: str | None = None, prefix: str | None = None, *, output: Output = "polars") -> Market:
@@ -132,7 +162,9 @@ def run(inputs: Inputs, *, output: Output | None = None, **parameters: object) -
     return load(inputs, output=output).what_if(**parameters).results()
 
 
-def compare(a: Market, b: Market, *, run_types: tuple[str, str] | None = None) -> dict[str, Any]:
+def compare(
+    a: Market, b: Market, *, run_types: tuple[str, str] | None = None, party: str | None = None
+) -> dict[str, Any]:
     """Winners and losers from `a` to `b`, as a frame for each of the files of `halfhour compare`, and `notes`."""
     a, b = _of_type("a", a, Market), _of_type("b", b, Market)
     if run_types is not None and len(_of_type("run_types", run_types, tuple, list)) != 2:
@@ -141,19 +173,46 @@ def compare(a: Market, b: Market, *, run_types: tuple[str, str] | None = None) -
     left_out = list(dict.fromkeys(line for side in (a, b) for line in account_for(side._history).lines()))
     _warn(left_out)
     found = _compare.compare(
-        _compare.ComparedSide("A", a._history, first), _compare.ComparedSide("B", b._history, second)
+        _compare.ComparedSide("A", a._history, first),
+        _compare.ComparedSide("B", b._history, second),
+        party=_party(party) if party is not None else None,
     )
     _warn(found.without_effect)
     notes = [("", note) for note in (*left_out, *found.notes, *found.without_effect)]
     notes += [(each.name, note) for each in found.measures for note in (each.meaning, each.pricing, *each.notes)]
     frames = {
-        "movements": _frame(movements_table(found)),
-        **{f"by_{name}": _frame(movements_table(found, [name])) for name in DIMENSIONS},
-        "causes": _frame(causes_table(found)),
-        "headroom": _frame(all_positions_table(found)),
+        **{name: _frame(table) for name, table in file_tables(found).items()},
         "notes": pl.DataFrame(notes, ["measure", "note"], orient="row"),
     }
     return _in_form(frames, a._output)
+
+
+def reconcile(
+    inputs: _Path | Sequence[_Path], *, party: str | None = None, output: Output = "polars", **parameters: object
+) -> dict[str, Any]:
+    """Check Elexon's reports, as `halfhour reconcile` does. Look at `rejected` and `notes` among the frames."""
+    paths, output = _paths(inputs, "give a path or a list of paths"), _checked(output)
+    values = parse_settings([f"{name}={_as_text(value)}" for name, value in parameters.items()])
+    findings, notes = Findings(None if party is None else _party(party)), list[InputNote]()
+    differing_tlms = [pl.DataFrame(schema=COMPARISON_COLUMNS)]
+    for found in _reconcile.reconcile(paths, ReadOptions(kept_notes=notes), values, party=findings.party):
+        findings.add(found)
+        if isinstance(found, _reconcile.ReportComparison):
+            differing_tlms.append(found.rows.filter(status=_reconcile.DIFFERS))
+    complaints = [each.complaint for each in findings.rejections]
+    if not findings.has_compared:
+        raise UsageError(f"nothing could be compared. {some_of(complaints)}".strip())
+    _warn(complaints)
+    rejected = [rows for each in findings.rejections for rows in each.table_rows()]
+    frames = {
+        "summary": _frame(summary_table(findings.standing)),
+        "charge_differences": differences_frame(findings),
+        "tlm_differences": pl.concat(differing_tlms),
+        "movements": _frame(movements_table(findings.movements)),
+        "notes": pl.DataFrame([(each.source, each.text) for each in notes], _NOTES, orient="row"),
+        "rejected": frame_of_rows(RESULT_TABLES["rejected"], rejected),
+    }
+    return _in_form(frames, output)
 
 
 def scenarios() -> dict[str, str]:
@@ -170,6 +229,28 @@ def _of_type(name: str, value: _T, *kinds: type) -> _T:
     if not isinstance(value, kinds):
         raise UsageError(f"{name} must be a {kinds[0].__name__}, not a {type(value).__name__}")
     return value
+
+
+def _party(party: str) -> str:
+    return _of_type("party", party, str).upper()
+
+
+def _paths(inputs: object, advice: str) -> list[Path]:
+    paths = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    if not isinstance(paths, Sequence) or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise UsageError(advice)
+    return [Path(path) for path in paths]
+
+
+def _month(month: str) -> str:
+    with suppress(ValueError):
+        if Period.parse(_of_type("month", month, str)).is_month:
+            return month
+    raise UsageError(f"{month!r} is not a month such as 2024-02")
+
+
+def _day(value: date | str | None) -> date | None:
+    return None if value is None else _moment(value).date()
 
 
 def _checked(output: Output) -> Output:
@@ -195,7 +276,14 @@ def _frame(table: ReportTable) -> pl.DataFrame:
     types: dict[str, Any] = {kind: pl.Decimal(38, places) for kind, places in PLACES.items()}
     types |= {"text": pl.String, "date": pl.Date, "integer": pl.Int64}
     schema = {each.name: types[each.kind] for each in table.columns}
-    return pl.DataFrame(table.rows, schema, orient="row")
+    rows = [
+        [_as_held(value, column.kind) for value, column in zip(row, table.columns, strict=True)] for row in table.rows
+    ]
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def _as_held(value: Cell, kind: Kind) -> Cell:
+    return rounded(value, PLACES[kind]) if isinstance(value, float | Decimal) else value
 
 
 def _in_form(frames: Mapping[str, pl.DataFrame], output: Output) -> dict[str, Any]:

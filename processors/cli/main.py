@@ -16,7 +16,7 @@ from processors.market.storage import cause_of, is_disk_full
 
 _SECTIONS = {
     "Files": "demo fetch run check sample reconcile",
-    "Results": "dashboard login status report explain replay compare scenarios study dispute",
+    "Results": "dashboard login status report outlook explain replay compare scenarios study dispute",
     "Settlement": "calendar close-month derive-hedges indicative",
     "The service": "up broker topics worker publish export scheduler rejected reprocess backup restore archive "
     "asyncapi",

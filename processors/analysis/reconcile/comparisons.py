@@ -16,7 +16,7 @@ HALF_A_PLACE = 0.5e-7
 """How far rounding to seven places may move a factor."""
 _FLOAT_NOISE = 1e-12
 
-_COLUMNS = {
+COMPARISON_COLUMNS = {
     "settlement_date": pl.Date,
     "run_type": pl.String,
     "period": pl.Int64,
@@ -63,7 +63,7 @@ def compared(source: str, basis: str, rows: pl.DataFrame, tolerance: float | Non
     """`rows` has `published`, `ours` and `tolerance`, which the user's own replaces."""
     ours = pl.col("ours")
     gap = pl.col("ours") - pl.col("published")
-    rows = rows.with_columns(pl.lit(None).alias(name) for name in _COLUMNS if name not in rows.columns)
+    rows = rows.with_columns(pl.lit(None).alias(name) for name in COMPARISON_COLUMNS if name not in rows.columns)
     rows = rows.with_columns(
         tolerance=pl.when(ours.is_not_null()).then("tolerance" if tolerance is None else tolerance)
     )
@@ -76,5 +76,5 @@ def compared(source: str, basis: str, rows: pl.DataFrame, tolerance: float | Non
     )
     difference = pl.when(gap.abs() < HALF_A_PLACE).then(0.0).otherwise(gap)
     rows = rows.with_columns(status=status, difference=difference, source=pl.lit(source))
-    rows = rows.select(pl.col(name).cast(kind) for name, kind in _COLUMNS.items())
+    rows = rows.select(pl.col(name).cast(kind) for name, kind in COMPARISON_COLUMNS.items())
     return ReportComparison(source, basis, rows)
