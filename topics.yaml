@@ -441,6 +441,12 @@ topics:
     schema: party-charges.avsc
     partitions: 1
     retention: compacted
+  - name: results.party-bills
+    description: "All that is in `results.party-charges`, with the invoice's payment date and the net that Elexon billed."
+    key: settlement_date/run_type/party
+    schema: party-bills.avsc
+    partitions: 1
+    retention: compacted
   - name: results.unit-earnings
     description: "What some units earned from offers and bids in a day's run, and what non-delivery and losses cost them."
     key: settlement_date/run_type/part

@@ -57,7 +57,7 @@ INVOICES = Calculation(
     put_out_invoices,
     started_by=[BILLS, BilledCharges],
     reads=[*(Reads(each, runs=invoiced_before) for each in (BILLS, BilledCharges)), *CALENDAR_FLOWS],
-    publishes=(results.PartyCharges,),
+    publishes=(results.PartyCharges, results.PartyBill),
 )
 
 UNUSED_FLOWS = Calculation(

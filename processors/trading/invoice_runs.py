@@ -16,7 +16,7 @@ from processors.market.results import Lineage, lineage
 from processors.trading.facts import BILLS
 from processors.trading.flows import BilledCharges
 from processors.trading.invoices import Invoice, RunNets, invoice, invoiced_before
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill, PartyCharges
 
 
 @dataclass(frozen=True)
@@ -50,16 +50,21 @@ def work_out_invoices(context: Context, job: Job) -> RunInvoices | None:
 def put_out_invoices(_: Context, job: Job, invoices: RunInvoices) -> Iterator[Output]:
     for party, each in invoices.by_party.items():
         if each.bill:
-            yield PartyCharges(
+            charges = PartyCharges(
                 settlement_date=job.day,
                 run_type=job.run_type,
                 party=party,
-                **asdict(each.bill),
+                **{name: pence for name, pence in asdict(each.bill).items() if name.endswith("_pence")},
                 net_pence=each.bill.net_pence,
                 change_pence=each.change_pence,
+                lineage=invoices.lineage,
+            )
+            yield charges
+            yield PartyBill(
+                **asdict(charges),
                 payment_date=invoices.payment_date,
                 billed_pence=each.billed_pence,
-                lineage=invoices.lineage,
+                is_estimate=each.bill.is_estimate,
             )
     if invoices.warnings:
         yield job.done([], invoices.warnings)

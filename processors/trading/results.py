@@ -218,13 +218,8 @@ class TradingPeriods(_OfRun, frozen=True, kw_only=True):
         yield TRADING_PERIODS.block(self.settlement_date, self.run_type, self.imbalance_gbp, cbm, cnd, cbm - cnd)
 
 
-class PartyCharges(_OfRun, frozen=True, kw_only=True):
-    """One party's Trading Charges for a day's run. A charge that could not be worked out is null."""
-
-    topic = "results.party-charges"
+class _OfParty(_OfRun, frozen=True, kw_only=True):
     identity = ("settlement_date", "run_type", "party")
-    added_fields = ("payment_date", "billed_pence", "is_estimate")
-    tables = (PARTY_CHARGES,)
 
     party: f.Party
     imbalance_pence: int
@@ -242,6 +237,21 @@ class PartyCharges(_OfRun, frozen=True, kw_only=True):
     change_pence: int | None = None
     """The invoice: the net, less all that earlier runs invoiced the party for the day. Null at II, and on a day with no
     SF bills. A net that Elexon billed stands in for ours."""
+
+
+# A field more would change its fingerprint, which stops a reader that has only the released schema.
+class PartyCharges(_OfParty, frozen=True, kw_only=True):
+    """One party's Trading Charges for a day's run. A charge that could not be worked out is null."""
+
+    topic = "results.party-charges"
+
+
+class PartyBill(_OfParty, frozen=True, kw_only=True):
+    """All that is in `results.party-charges`, with the invoice's payment date and the net that Elexon billed."""
+
+    topic = "results.party-bills"
+    tables = (PARTY_CHARGES,)
+
     payment_date: date | None = None
     """When the invoice is paid. Null at II, and for a run with no date."""
     billed_pence: int | None = None

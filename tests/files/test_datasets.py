@@ -11,7 +11,7 @@ from processors.files.reading.formats import json_files
 from processors.losses.results import TlmPart
 from processors.market.results import Rejection
 from processors.trading.flows import NotifiedVolumes, SystemPrices
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 from tests.support.commands import csv_rows, halfhour
 from tests.support.faults import FAULTS, notes_in, results_of
 from tests.support.market import Live
@@ -50,7 +50,7 @@ def saved(request, tmp_path):
 @pytest.mark.parametrize("name", ["mel-read-as-pn", "physical-data-mixed"])
 def test_export_limits_are_named_and_cost_no_non_delivery(name):
     notes = []
-    assert results_of(name, on_note=notes.append).one(PartyCharges, party="GENCO").non_delivery_pence == 0
+    assert results_of(name, on_note=notes.append).one(PartyBill, party="GENCO").non_delivery_pence == 0
     assert "MELS (maximum export limits)" in " ".join(notes)
 
 

@@ -9,7 +9,7 @@ import pytest
 import xlsxwriter
 import xlwt
 
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 from tests.support.faults import FAULTS, results_of
 from tests.support.user_files import flows_of, put, refusal
 
@@ -56,7 +56,7 @@ def charge(cell, party="P"):
 
 
 def test_a_quarter_that_shows_as_25_per_cent_is_reallocated():
-    assert results_of("xlsx-percent-cell").one(PartyCharges, party="TRADER").net_pence == 0
+    assert results_of("xlsx-percent-cell").one(PartyBill, party="TRADER").net_pence == 0
 
 
 @pytest.mark.parametrize("cell", [(0.25, "0%"), (0.25, "0.000%"), (25, '0"%"'), (25, "0\\%"), (25, "0.00"), "25%"])

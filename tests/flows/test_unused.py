@@ -14,7 +14,7 @@ from processors.market.standing_flows import ZonalTlf
 from processors.sample.market import sample_flows
 from processors.sample.spec import MarketSpec
 from processors.trading import flows as f
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 from processors.volumes.flows import GspGroupTake
 from tests.support.commands import halfhour
 from tests.support.faults import FAULTS, notes_in
@@ -50,7 +50,7 @@ def test_a_trading_flow_is_named_until_its_day_has_volumes(flow):
     live.publish(*MARKET, flow)
     assert notes_in(live, "unused-trading") == f"no bill uses the day's {flow.name}, since it has no metered volumes"
     live.publish(volumes(), prices(), contracts(GEN=1), offers((1, 1)))
-    assert notes_in(live, "unused-trading") == "" and live.of(PartyCharges)
+    assert notes_in(live, "unused-trading") == "" and live.of(PartyBill)
 
 
 def test_a_run_that_lacks_prices_and_contracts_asks_for_both():

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from processors import api
 from processors.market.standing_flows import DueDate
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 from tests.own_data.party import (
     CASE_REGISTER,
     DAY,
@@ -50,7 +50,7 @@ def warnings_in(frames):
 def test_an_invoice_is_paid_four_working_days_after_its_run():
     results = run(*BASE, *(flow for run_type in ("II", "SF", "R1", "DF") for flow in own_run(run_type)))
     # 20 and 39 Working Days after Tuesday 14 May, with a bank holiday on the 27th.
-    assert {each.run_type: each.payment_date for each in results.of(PartyCharges)} == {
+    assert {each.run_type: each.payment_date for each in results.of(PartyBill)} == {
         "II": None,
         "SF": date(2024, 6, 12),
         "R1": date(2024, 7, 9),
@@ -60,12 +60,12 @@ def test_an_invoice_is_paid_four_working_days_after_its_run():
 
 def test_a_due_date_for_faa_is_the_payment_date():
     due = DueDate(settlement_date=date(2024, 5, 14), run_type="SF", agent="FAA", due_date=date(2024, 6, 13))
-    assert run(*BASE, *own_run(), standing(due)).one(PartyCharges).payment_date == date(2024, 6, 13)
+    assert run(*BASE, *own_run(), standing(due)).one(PartyBill).payment_date == date(2024, 6, 13)
 
 
 def test_a_billed_net_stands_beside_ours_and_later_runs_are_measured_from_it():
     results = run(*BASE, *own_run(), *own_run("R1", generated=99), billed("SF", GEN=5000), billed("II", GEN=1))
-    bills = {each.run_type: (each.net_pence, each.billed_pence, each.change_pence) for each in results.of(PartyCharges)}
+    bills = {each.run_type: (each.net_pence, each.billed_pence, each.change_pence) for each in results.of(PartyBill)}
     # R1 is 100 - 99 x 0.99 = 1.99 MWh short in each period.
     assert bills == {"SF": (4_800_00, 5_000_00, 5_000_00), "R1": (9_552_00, None, 4_552_00)}
     assert "measured from the net billed at SF, but ours lacks" in notes_in(results, "invoices", run_type="R1")

@@ -16,7 +16,7 @@ from processors.sample.party import figures_of, settled
 from processors.sample.report_text import party_report
 from processors.trading.calculations import TRADING
 from processors.trading.flows import Contracts, Reallocations, ResidualRates, TradingCharges
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 from processors.volumes.flows import GspGroupTake
 from tests.own_data.party import OWN
 from tests.support.market import run
@@ -81,7 +81,7 @@ def test_each_partys_own_tables_give_the_same_bill(seed, units, day):
     for party in sorted({*working.inputs.contracts.parties} - {working.inputs.operator}):
         results = run(*own_data(market, working, party))
         assert results.reasons == []
-        ours = results.one(PartyCharges, party=party, run_type="SF")
+        ours = results.one(PartyBill, party=party, run_type="SF")
         # The published rate is rounded, so a charge may fall on the other side of half a penny.
         assert np.abs(charges(ours) - charges(working.bills[party])).max() <= 1, party
         assert not ours.is_estimate
@@ -96,6 +96,6 @@ def test_each_partys_s0141_gives_the_same_bill(tmp_path_factory, seed, day):
     registers = [flow for flow in market if isinstance(flow, BmUnits)]
     for party in sorted({*working.inputs.contracts.parties} - {working.inputs.operator}):
         report = put(folder, party_report(figures, party, day, "SF", day), f"{party}.txt")
-        ours = run(*registers, *flows_of(report)).one(PartyCharges)
+        ours = run(*registers, *flows_of(report)).one(PartyBill)
         # A TLM is printed to seven places: 5e-8 of 50,000 MWh at £200 is 50p.
         assert np.abs(charges(ours) - charges(working.bills[party])).max() <= 50, party

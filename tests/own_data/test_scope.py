@@ -8,7 +8,7 @@ import pytest
 from processors.losses.flows import EstimatedTlmo
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.results import ERROR, WAITING
-from processors.trading.results import PartyCharges, UnitEarningsPart
+from processors.trading.results import PartyBill, UnitEarningsPart
 from tests.own_data.party import DAY, OWN, REGISTER, contracts, own_run, portal, prices, published, rates
 from tests.support.cases import read_rows
 from tests.support.commands import halfhour
@@ -68,7 +68,7 @@ def test_the_real_extract_gives_its_published_tlms_and_the_right_imbalance(tmp_p
 def test_nothing_is_worked_out_for_the_market():
     results = run(OWN, REGISTER, prices(), contracts(GEN=100), *own_run())
     assert results.of(LossPeriods) == []
-    bill = results.one(PartyCharges)
+    bill = results.one(PartyBill)
     assert (bill.net_pence, bill.residual_pence, bill.is_estimate) == (4_800_00, None, False)
     assert "the residual of GEN is left out" in notes_in(results, "trading")
 
@@ -85,14 +85,14 @@ def test_with_scope_unset_losses_of_over_a_quarter_are_no_market(taken, state):
     register = standing(unit("T_GEN", production=True), unit("T_LOAD", production=False))
     results = run(register, prices(), contracts(GEN=0), metered(DAY, "SF", {"T_GEN": 100, "T_LOAD": taken}))
     assert results.status("trading").state == state
-    assert bool(results.of(PartyCharges)) == (state != ERROR)
+    assert bool(results.of(PartyBill)) == (state != ERROR)
 
 
 def test_each_better_source_of_tlms_takes_over_as_it_comes():
     live = Live()
     live.publish(OWN, REGISTER, prices(), contracts(GEN=100), metered(DAY, "SF", {"T_GEN": 100}))
     assert (live.status("tlm").state, live.status("tlm").missing[0].flow) == (WAITING, "published-tlms")
-    assert live.of(PartyCharges) == []
+    assert live.of(PartyBill) == []
     for source, tlm, is_estimate, note in [
         (ESTIMATE, 0.98, True, "its charges are an estimate"),
         (published("II", T_GEN=0.97), 0.97, False, "it takes II's"),
@@ -100,7 +100,7 @@ def test_each_better_source_of_tlms_takes_over_as_it_comes():
         (published(T_GEN=0.95), 0.95, False, "from published-tlms"),
     ]:
         live.publish(source)
-        bill = live.one(PartyCharges, run_type="SF")
+        bill = live.one(PartyBill, run_type="SF")
         assert (tlm_of(live), bill.is_estimate) == (pytest.approx(tlm), is_estimate)
         assert bill.net_pence == round((1 - tlm) * 100 * 48 * 100_00)
         assert note in notes_in(live, "tlm", run_type="SF")
@@ -138,23 +138,23 @@ def test_an_interconnector_needs_no_published_tlm():
 def test_the_residual_is_the_weight_at_the_given_rate(delivering, residual_pence):
     # 99 MWh x £2 x 48. An export on the offtaking side weighs against its party.
     flows = metered(DAY, "SF", {"T_GEN": 100}), published(T_GEN=0.99, delivering=delivering), rates(2)
-    assert run(OWN, REGISTER, prices(), contracts(GEN=99), *flows).one(PartyCharges).residual_pence == residual_pence
+    assert run(OWN, REGISTER, prices(), contracts(GEN=99), *flows).one(PartyBill).residual_pence == residual_pence
 
 
 def test_who_is_billed_when_the_register_is_the_whole_markets():
     register = standing(unit("T_GEN"), unit("T_IDLE"), unit("T_RIVAL", lead_party="RIVAL"), unit("T_X", lead_party="X"))
     results = run(OWN, register, prices(), contracts(GEN=100, RIVAL=-60, TRADER=-40), *own_run())
-    nets = {each.party: each.net_pence for each in results.of(PartyCharges, run_type="SF")}
+    nets = {each.party: each.net_pence for each in results.of(PartyBill, run_type="SF")}
     assert nets == {"GEN": 4_800_00, "TRADER": -40 * 48 * 100_00}
     notes = notes_in(results, "trading", run_type="SF")
     assert "RIVAL leads units, so is not billed" in notes and "T_IDLE has no volumes" in notes
     assert "TRADER leads no unit on any day held" in notes
-    assert results.one(PartyCharges, party="GEN").residual_pence is None, "these contracts add up to zero by chance"
+    assert results.one(PartyBill, party="GEN").residual_pence is None, "these contracts add up to zero by chance"
 
 
 def test_a_party_with_no_units_is_billed_at_ii_and_sf_on_its_contracts():
     results = run(OWN, prices(), contracts(TRADER=2))
-    assert {each.run_type: each.net_pence for each in results.of(PartyCharges)} == {"II": 9_600_00, "SF": 9_600_00}
+    assert {each.run_type: each.net_pence for each in results.of(PartyBill)} == {"II": 9_600_00, "SF": 9_600_00}
 
 
 def test_energy_reallocated_from_a_unit_that_is_not_held_is_named_as_missing():
@@ -167,4 +167,4 @@ def test_energy_reallocated_from_a_unit_that_is_not_held_is_named_as_missing():
 def test_a_unit_has_its_earnings_with_no_contracts():
     results = run(OWN, REGISTER, prices(), *own_run())
     assert results.one(UnitEarningsPart).losses_pence.tolist() == [48 * 100_00]
-    assert results.of(PartyCharges) == []
+    assert results.of(PartyBill) == []

@@ -15,7 +15,7 @@ from processors.market.results import WAITING
 from processors.sample.market import MarketSpec, sample_flows
 from processors.trading import flows as f
 from processors.trading.accounts import cut_to_kwh
-from processors.trading.results import ImbalancePart, PartyCharges, TradingPeriods
+from processors.trading.results import ImbalancePart, PartyBill, TradingPeriods
 from tests.support.commands import halfhour
 from tests.support.faults import notes_in
 from tests.support.histories import history
@@ -28,7 +28,7 @@ EXAMPLE = (*MARKET, volumes(), prices(), FPN, offers((15, 120), (5, 200)), reall
 
 def test_the_rules_worked_example():
     results = run(*EXAMPLE, contracts(GEN=60, LOAD=-60))
-    part, bill = results.one(ImbalancePart), results.one(PartyCharges, party="GEN")
+    part, bill = results.one(ImbalancePart), results.one(PartyBill, party="GEN")
     figures = (part.credited_mwh, part.balancing_mwh, part.imbalance_mwh, part.imbalance_gbp)
     assert [each[0] for each in figures] == pytest.approx([72.601, 19.8, -7.199, 719.90])
     assert (bill.imbalance_pence, bill.bm_pence, bill.non_delivery_pence) == (48 * 719_90, 48 * 2772_00, 48 * 594_00)
@@ -44,11 +44,11 @@ def test_the_cut_towards_zero_is_exact(mwh, percent, kwh):
 
 def test_a_party_with_its_own_data_gets_what_that_allows_and_is_told_the_rest():
     alone = run(*MARKET, volumes(), prices(), contracts(GEN=100))
-    bill = alone.one(PartyCharges)
+    bill = alone.one(PartyBill)
     assert (bill.party, bill.imbalance_pence, bill.bm_pence, bill.residual_pence) == ("GEN", 48 * 100_00, None, None)
     assert "need acceptances" in notes_in(alone, "trading")
     with_acceptances = run(*EXAMPLE, contracts(GEN=60))
-    assert (with_acceptances.one(PartyCharges).bm_pence, with_acceptances.one(PartyCharges).residual_pence) == (
+    assert (with_acceptances.one(PartyBill).bm_pence, with_acceptances.one(PartyBill).residual_pence) == (
         48 * 2772_00,
         None,
     )
@@ -58,15 +58,15 @@ def test_a_party_with_its_own_data_gets_what_that_allows_and_is_told_the_rest():
 def test_two_accounts_pay_two_prices_where_one_would_net_off():
     flows = (*MARKET, volumes(), prices(buy=100, sell=60))
     # 99 MWh is credited to the Production account. Sold from the Consumption account, it is long and short at once.
-    assert run(*flows, contracts(("C",), GEN=99)).one(PartyCharges).imbalance_pence == 48 * 99 * (100 - 60) * 100
-    assert run(*flows, contracts(GEN=99)).one(PartyCharges).imbalance_pence == 0
+    assert run(*flows, contracts(("C",), GEN=99)).one(PartyBill).imbalance_pence == 48 * 99 * (100 - 60) * 100
+    assert run(*flows, contracts(GEN=99)).one(PartyBill).imbalance_pence == 0
 
 
 def test_a_run_takes_its_own_flow_or_the_latest_earlier_one_and_invoices_the_change():
     live = Live()
     live.publish(*MARKET, prices(), contracts(GEN=100), *(volumes(each) for each in ("II", "SF", "R1", "R2")))
     live.publish(contracts(run_type="R1", GEN=101))
-    bills = [live.one(PartyCharges, run_type=each) for each in ("II", "SF", "R1", "R2")]
+    bills = [live.one(PartyBill, run_type=each) for each in ("II", "SF", "R1", "R2")]
     day = 48 * 100_00  # Short by 1 MWh in each period.
     assert [(each.net_pence, each.change_pence) for each in bills] == [
         (day, None),
@@ -106,7 +106,7 @@ def test_a_bad_row_is_refused_with_its_cause(header, rows, reason, tmp_path):
 def test_money_is_conserved(seed, is_hedged):
     spec = MarketSpec(seed=seed, days=1, run_types=["SF"], features=["credit", *["hedging"] * is_hedged])
     results = run(*sample_flows(spec))
-    bills, totals = results.of(PartyCharges), results.one(TradingPeriods)
+    bills, totals = results.of(PartyBill), results.one(TradingPeriods)
     nets = sum(each.net_pence - each.other_pence for each in bills)
     assert nets / 100 == pytest.approx(-(totals.bm_gbp - totals.non_delivery_gbp).sum(), abs=0.02 * len(bills))
     assert sum(each.residual_pence - each.imbalance_pence for each in bills) == pytest.approx(0, abs=len(bills))

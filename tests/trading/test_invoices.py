@@ -13,7 +13,7 @@ from processors.market.results import FAILED, Status
 from processors.market.standing_flows import RunTiming
 from processors.trading import flows as f
 from processors.trading import invoices
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 from tests.support.commands import halfhour
 from tests.support.faults import FAULTS, notes_in, results_of
 from tests.support.histories import history
@@ -22,7 +22,7 @@ from tests.trading.market import DAY, MARKET, contracts, offers, prices, volumes
 
 
 def changes(results, party):
-    return {each.run_type: each.change_pence for each in results.of(PartyCharges, party=party)}
+    return {each.run_type: each.change_pence for each in results.of(PartyBill, party=party)}
 
 
 def test_a_party_that_misses_a_run_is_not_invoiced_twice():
@@ -34,7 +34,7 @@ def test_a_party_that_misses_a_run_is_not_invoiced_twice():
 
 def test_with_no_sf_the_change_is_empty_and_sf_is_named():
     results = results_of("run-without-earlier")
-    assert {each.change_pence for each in results.of(PartyCharges)} == {None}
+    assert {each.change_pence for each in results.of(PartyBill)} == {None}
     assert "no SF bills" in notes_in(results, "invoices")
     shown = halfhour("explain", "trading", DAY, "R1", "GEN", "-i", FAULTS / "run-without-earlier")
     assert shown.exit_code == 0 and "no SF bills" in shown.output and "This run's invoice" not in shown.output
@@ -92,7 +92,7 @@ def test_changes_add_up_to_the_last_net_as_parties_leave_and_return(first, later
             contracts(run_type=run_type, GEN=(0 if is_whole else 1) - sum(sold.values()), **sold),
             f.TradingCharges(settlement_date=DAY, run_type=run_type, rows=rows),
         ]
-    bills = sorted(run(*flows).of(PartyCharges), key=lambda each: RUN_TYPES.index(each.run_type))
+    bills = sorted(run(*flows).of(PartyBill), key=lambda each: RUN_TYPES.index(each.run_type))
     assert {each.run_type for each in bills} == {"SF", *later}
     invoiced = Counter()
     for bill in bills:

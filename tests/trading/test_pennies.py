@@ -14,7 +14,7 @@ from processors.market.flows import SystemPrices
 from processors.market.quantities import in_last_places, rounded
 from processors.market.results import ERROR, Status
 from processors.trading import flows as f
-from processors.trading.results import ImbalancePart, PartyCharges, UnitChargesPart
+from processors.trading.results import ImbalancePart, PartyBill, UnitChargesPart
 from tests.support import charges
 from tests.support.cases import read_rows
 from tests.support.commands import halfhour
@@ -55,7 +55,7 @@ def test_what_is_left_when_large_terms_cancel_gets_the_right_penny(mwh, price, l
     sold = contracts(TRADER=day_of(mwh, "0.0001", -mwh))
     flows = [*MARKET, LOSSLESS, prices_from(price, left * 10_000, price), sold]
     expected = left.quantize(Decimal("0.01"), ROUND_HALF_UP)
-    assert run(*flows).one(PartyCharges).net_pence == expected * 100
+    assert run(*flows).one(PartyBill).net_pence == expected * 100
     assert Decimal(explain(history(flows), f"trading/{DAY}/SF/TRADER").value) == expected
 
 
@@ -64,7 +64,7 @@ def test_a_tie_in_what_is_left_of_an_accounts_volumes_rounds_away_from_zero(sign
     # 98 MWh at a TLM of 1 + 1 / 98 is 99. LOAD is 0.001 MWh out in one period, at £5.
     bought = day_of(-99 + sign * Decimal("0.001"), rest=-99)
     results = run(*MARKET, volumes(), prices(5, 5), contracts(LOAD=bought))
-    assert results.one(PartyCharges).net_pence == sign
+    assert results.one(PartyBill).net_pence == sign
     assert in_last_places(results.one(ImbalancePart).imbalance_gbp, 2)[0] == sign
 
 
@@ -80,7 +80,7 @@ def test_ties_in_bm_cashflow_non_delivery_and_the_residual_round_away_from_zero(
     flows = [*MARKET, LOSSLESS, unequal, accepted, fpn, sold]
     results = run(*flows)
     # CBM is 0.5 x (87.35 - 87.32), CND 0.5 x (87.35 - 87.34), and each party has half of 87.34 - 87.31.
-    bill = results.one(PartyCharges, party="GEN")
+    bill = results.one(PartyBill, party="GEN")
     assert (bill.bm_pence, bill.non_delivery_pence, bill.residual_pence) == (2, 1, 2)
     part = results.one(UnitChargesPart)
     assert (rounded(part.bm_gbp[0], 2), rounded(part.non_delivery_gbp[0], 2)) == (Decimal("0.02"), Decimal("0.01"))
@@ -94,10 +94,10 @@ def test_a_reallocation_is_not_cut_short_by_a_tlm_that_no_float_holds():
 
 def test_the_largest_volumes_and_prices_give_the_bill_or_an_error():
     flows = [*MARKET, LOSSLESS, prices(10**6, 10**6)]
-    assert run(*flows, contracts(TRADER=day_of(10**6))).one(PartyCharges).net_pence == 10**14
+    assert run(*flows, contracts(TRADER=day_of(10**6))).one(PartyBill).net_pence == 10**14
     results = run(*flows, contracts(TRADER=10**6))
     status = results.status("trading")
-    assert (status.state, results.of(PartyCharges)) == (ERROR, [])
+    assert (status.state, results.of(PartyBill)) == (ERROR, [])
     assert "imbalance charge of TRADER" in status.notes[0] and "£1,000,000,000,000" in status.notes[0]
 
 

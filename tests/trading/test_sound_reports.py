@@ -9,7 +9,7 @@ from processors.files.reading import read_inputs
 from processors.losses.flows import ReportedUnits
 from processors.losses.results import TlmPart
 from processors.market.results import Rejection
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 from tests.support.cases import read_rows
 from tests.support.commands import halfhour
 from tests.support.faults import FAULTS, results_of
@@ -51,7 +51,7 @@ def test_run_gives_its_tlms_and_imbalance_charges(name):
     in_period_1 = records[: records.index(first(records, "SPI", "2"))]
     tlms = {fields[1]: float(fields[5]) for fields in in_period_1 if fields[0] == "BPI"}
     assert results.cells(TlmPart, "tlm") == pytest.approx(tlms, abs=1e-6)
-    for bill in results.of(PartyCharges):
+    for bill in results.of(PartyBill):
         header = next(fields for fields in records if fields[0] == "BPH" and fields[8] == bill.party)
         # The volumes are rounded: at most 0.002 MWh in each of 48 periods, at up to £160.
         assert bill.imbalance_pence / 100 == pytest.approx(float(first(records, "APC", after=header)[3]), abs=15.36)

@@ -15,7 +15,7 @@ from processors.market.flows import as_grid
 from processors.market.quantities import Floats
 from processors.market.records import key_of
 from processors.market.results import Result
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 
 _BILL, _CHARGE, _RECEIPT = "Net Trading Charges (£)", "Supplier Charge (£)", "Receipt (£)"
 _HEADROOM, _USED, _LEVEL = "Credit headroom (£)", "Cover used (%)", "Credit level"
@@ -63,7 +63,7 @@ def _figure_of(name: Name, period: int) -> str:
 
 def _figures(result: Result, party: str) -> Iterator[tuple[Name, Floats]]:
     match result:
-        case PartyCharges() if result.party == party:
+        case PartyBill() if result.party == party:
             yield _one(_BILL, result.net_pence / 100, "trading", result.settlement_date, result.run_type, party)
         case CreditPosition() if result.party == party:
             figure = "credit", result.as_of_date, party

@@ -20,7 +20,7 @@ from processors.market.quantities import WH_PER_MWH, Floats, in_last_places, rou
 from processors.market.register import Register
 from processors.market.results import ERROR, FAILED, Result, Status, is_of_own_scope
 from processors.market.standing import Standing
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 
 Run = tuple[date, str]
 Holder = tuple[str, str]
@@ -91,7 +91,7 @@ def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_w
                 _add_supplier_charges(tally, result)
             case MonthCharges():
                 _add_party_receipts(tally, result)
-            case PartyCharges():
+            case PartyBill():
                 _add_bill(tally, result)
             case CreditPosition():
                 tally.positions[result.as_of_date][result.party] = position_of(result, as_written)
@@ -120,7 +120,7 @@ def _add_party_receipts(tally: Tally, month: MonthCharges) -> None:
         net_pence[receipt.party, ""] += receipt.receipt_pence
 
 
-def _add_bill(tally: Tally, bill: PartyCharges) -> None:
+def _add_bill(tally: Tally, bill: PartyBill) -> None:
     run = bill.settlement_date, bill.run_type
     tally.bill_pence[run][bill.party] = bill.net_pence
     if bill.residual_pence is None or is_of_own_scope(bill.lineage):

@@ -18,7 +18,7 @@ from processors.flows.catalogue import RESULT_TABLES
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.errors import UsageError
 from processors.market.results import Lineage, Result
-from processors.trading.results import ImbalancePart, PartyCharges, UnitChargesPart
+from processors.trading.results import ImbalancePart, PartyBill, UnitChargesPart
 from processors.volumes.results import IiVolumesPart
 
 
@@ -68,7 +68,7 @@ _HOMES = {
         | {"AEI": "aei_mwh", "CEI": "cei_mwh", "MEI": "mei_mwh"},
     ),
     "trading": Home(
-        PartyCharges,
+        PartyBill,
         "party_charges",
         {"net": "net_gbp", "CAEI": "imbalance_gbp", "CBM": "bm_gbp", "CND": "non_delivery_gbp"}
         | {"RCRC": "residual_gbp", "change": "change_gbp"},

@@ -11,15 +11,15 @@ from processors.credit.results import CreditPosition
 from processors.market.records import pack
 from processors.market.results import COMPLETE, Rejection, Result, Status
 from processors.market.standing import Standing
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 from processors.web.read_model import summaries
 from processors.web.read_model.editions import FAMILIES, Address, EditionScope, edition_of, is_whole, size_of
 from processors.web.read_model.snapshot import RESTATED, Snapshot
 
-FORMAT = 2
+FORMAT = 3
 """Raise it when the tables, or a record that they hold, change. A model of another format is rebuilt."""
 
-TOPICS = (Status.topic, Rejection.topic, CreditPosition.topic, PartyCharges.topic, *FAMILIES)
+TOPICS = (Status.topic, Rejection.topic, CreditPosition.topic, PartyBill.topic, *FAMILIES)
 """Allocated volumes are not among them: they hold gross volumes, which Parties must not see."""
 
 Change = tuple[str, str, Result | None]

@@ -10,7 +10,7 @@ from processors.web.read_model.datasets import DAY, DAYS, LEAD_PARTY, PERIOD, RU
 from processors.web.read_model.query import Query
 from processors.web.read_model.snapshot import Snapshot
 
-party_charges = plain(results.PartyCharges, results.PARTY_CHARGES, f"{DAYS} run party", "party")
+party_charges = plain(results.PartyBill, results.PARTY_CHARGES, f"{DAYS} run party", "party")
 imbalances = plain(results.ImbalancePart, results.IMBALANCES, f"{DAYS} run party", "party")
 trading_periods = plain(results.TradingPeriods, results.TRADING_PERIODS, f"{DAYS} run", MARKET)
 credit_periods = plain(CreditPosition, CREDIT_PERIODS, f"{DAYS} party", "party")
