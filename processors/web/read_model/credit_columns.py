@@ -48,7 +48,7 @@ def _as_declared(heading: Heading) -> CreditColumn:
 
 
 def _as_released(declared: CreditColumn) -> CreditColumn:
-    """Where the API or the stored model differs from the files. Both have been released, so they stay so."""
+    """Where a column is not just the position's field, or the API differs from the files as both were released."""
     match declared.column.name:
         case "as_of_date":
             return replace(declared, sql_name="day")
@@ -57,6 +57,8 @@ def _as_released(declared: CreditColumn) -> CreditColumn:
             return replace(declared, column=fraction, show=lambda percent: percent / 100)
         case "highest_level":
             return replace(declared, column=Column("highest_level", "Highest level", "integer"))
+        case "window_days":
+            return replace(declared, read=lambda position: len(position.window))
         case "cover_for_75_gbp":
             in_pence = attrgetter("cover_for_75_pence")
             return replace(declared, sql_name="cure_pence", sql_type="INTEGER", read=in_pence, show=pounds)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import islice
-from typing import cast
+from typing import Any, cast
 
 from processors.files.results.frames import stream_frames
 from processors.files.spreadsheet import Cell, Column, Kind, ReportTable, is_blank
@@ -76,7 +76,8 @@ def dataset(
 def plain(kind: type[Result], table: ResultTable, optional: str, owner: str) -> Dataset:
     """A result's table just as it is declared, for the days or months, run and party asked for."""
     names = [each.name for each in table.columns]
-    pounds = [at for at, each in enumerate(table.columns) if each.kind == "pounds"]
+    by_kind: dict[str, Callable[[Any], Cell]] = {"pounds": as_money, "flag": yes_or_no}
+    converted = {at: by_kind[each.kind] for at, each in enumerate(table.columns) if each.kind in by_kind}
 
     def rows(view: Snapshot, query: Query) -> Iterator[Row]:
         span = query.months if "reporting_month" in kind.identity else query.days
@@ -84,8 +85,8 @@ def plain(kind: type[Result], table: ResultTable, optional: str, owner: str) -> 
         for frame in (frame for each, frame in stream_frames(results) if each is table):
             chosen = frame.filter(party=query.party) if query.party and "party" in names else frame
             for row in map(list, chosen.iter_rows()):
-                for at in pounds:
-                    row[at] = as_money(row[at])
+                for at, convert in converted.items():
+                    row[at] = convert(row[at])
                 yield row
 
     rows.__name__ = table.name

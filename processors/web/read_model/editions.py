@@ -7,7 +7,7 @@ from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.flows.catalogue import RESULT_TYPES
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.records import key_of, parts_of
-from processors.market.results import Result
+from processors.market.results import Result, is_of_own_scope
 from processors.trading.results import ImbalancePart, TradingPeriods, UnitChargesPart
 from processors.volumes.results import IiVolumesPart
 
@@ -21,6 +21,9 @@ FAMILIES = {
     SupplierCharges.topic: "charges",
     Statement.topic: "statements",
 }
+
+_UNCOUNTED = 0
+"""The size of a run's TLMs in own scope, which have no totals to count them. They show once all are of one edition."""
 
 _PERIODS = ("settlement_date", "as_of_date", "reporting_month", "statement_month", "period")
 _SUBJECTS = ("zone", "gsp_group", "supplier", "party", "subject")
@@ -71,6 +74,8 @@ def size_of(result: Result | None) -> int | None:
     match result:
         case LossPeriods():
             return result.tlm_parts + 1
+        case TlmPart() if is_of_own_scope(result.lineage):
+            return _UNCOUNTED
         case TradingPeriods():
             return result.other_parts + 1
         case MonthCharges():
@@ -86,4 +91,4 @@ def is_whole(parts: Sequence[tuple[str, int | None]]) -> bool:
     """Each part is an edition and a size. No parts at all is a whole withdrawal."""
     editions = {edition for edition, _ in parts}
     sizes = {size for _, size in parts if size is not None}
-    return not parts or (len(editions) == 1 and sizes == {len(parts)})
+    return not parts or (len(editions) == 1 and sizes in ({len(parts)}, {_UNCOUNTED}))
