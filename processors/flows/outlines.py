@@ -59,7 +59,8 @@ def differences(held: Outline, held_labels: Sequence[str], now: Outline, labels:
         ),
         "they differ in period": (periods + 1).tolist() if before.keys() == after.keys() else [],
     }
-    return "; ".join(f"{words} {some_of(names)}" for words, names in found.items() if names) or "a value differs"
+    named = {words: [name or "a row with no name" for name in names] for words, names in found.items() if names}
+    return "; ".join(f"{words} {some_of(names)}" for words, names in named.items()) or "a value differs"
 
 
 def _checksums_of_series(flow: DailyFlow, row_count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -67,7 +67,7 @@ RUNS_BEGUN = Calculation(
     (DAY,),
     report_runs_begun,
     started_by=[Reads(each, is_cue=True) for each in (*_VOLUMES, FALLBACK, PartyReport, PublishedTlms)],
-    reads=[ParameterValues],
+    reads=[Reads(ParameterValues, is_cue=True)],
     makes=(BEGUN,),
 )
 

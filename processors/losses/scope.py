@@ -8,7 +8,7 @@ from processors.losses.flows import ReportedUnits
 from processors.losses.multipliers import Multipliers
 from processors.market.codes import MARKET, OWN
 from processors.market.days import periods_where
-from processors.market.errors import some_of
+from processors.market.errors import noun_for, some_of
 from processors.market.parameters import Parameters
 from processors.market.party_report import PartyReport
 from processors.market.quantities import WH_PER_MWH
@@ -34,7 +34,7 @@ def why_not_a_market(multipliers: Multipliers) -> str:
     """Empty if the volumes could be the whole market's."""
     delivered_wh, taken_wh = multipliers.delivering.qm_wh, multipliers.offtaking.qm_wh
     if one_sided := periods_where((delivered_wh == 0) != (taken_wh == 0)):
-        return f"period {some_of(one_sided, 3)} has volumes on one side only"
+        return f"its volumes are on one side only in {noun_for(len(one_sided), 'period')} {some_of(one_sided, 3)}"
     losses, delivered = (int(each.sum()) / WH_PER_MWH for each in (multipliers.losses_wh, delivered_wh))
     if abs(losses) > MOST_LOSSES * delivered:
         return f"the day's losses would be {losses:,.0f} MWh, of {delivered:,.0f} MWh delivered"

@@ -6,13 +6,15 @@ days and between runs, so that a flow left out changes a figure. A new type of f
 
 from datetime import date
 from decimal import Decimal
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from msgspec.structs import replace
 
 from processors.charges.flows import AnnualTake
 from processors.credit.flows import DoubtClaim
-from processors.losses.flows import EstimatedTlmo, EstimatedTlmos, ExpectedVolumes, ReportedUnit, ReportedUnits
+from processors.losses.flows import EstimatedTlmo, ExpectedVolumes, ReportedUnit, ReportedUnits
 from processors.market import flows as f
 from processors.market import standing_flows as s
 from processors.market.credit_terms import Cover
@@ -39,8 +41,10 @@ from processors.volumes.flows import (
     ProfileCoefficients,
 )
 from processors.volumes.meters.batches import batch_of
+from tests.own_data import party as own
 from tests.support import charges
 from tests.support.market import day, deadline, grid, metered, parameters, standing, supplier, take, unit, wh
+from tests.support.user_files import flows_of
 
 START = date(2004, 1, 1)
 GAP = 6
@@ -269,6 +273,31 @@ def trading():
     ]
 
 
+def own_data():
+    """One party's runs, each with its TLMs from another source, and a net that Elexon billed."""
+    on = own.DAY
+    return [
+        own.OWN,
+        standing(unit("T_GEN", zone="_A", production=True, gc_mw=200.0, wd_calf=0.5, nwd_calf=0.5)),
+        parameters(credit_assessment_price=50),
+        standing(EstimatedTlmo(effective_from=day("2024-04-01"), tlmo_delivering=-0.02, tlmo_offtaking=0.03)),
+        *(metered(on, run_type, {"T_GEN": mwh}) for run_type, mwh in (("II", 99), ("SF", 98), ("R1", 97), ("R2", 96))),
+        *(own.portal(zone_1=(1.04, 0.96)), own.published("R1", T_GEN=0.97), own.prices(), own.rates(2)),
+        *(
+            own.contracts(GEN=100),
+            own.contracts("2024-05-22", GEN=90),
+            own.billed("SF", GEN=5),
+            own.billed("II", GEN=7),
+        ),
+    ]
+
+
+def own_report():
+    """A run from an S0141, with energy that is reallocated to its party."""
+    with TemporaryDirectory() as folder:
+        return flows_of(own.s0141(Path(folder), "SU02"))
+
+
 def archived():
     """May is behind the horizon, so `ABSENT` has its figure."""
     flows = [standing(unit("T_1"), *suppliers()), *sent("2010-05-25", "SF", 100), *sent("2010-06-01", "SF", 110)]
@@ -303,6 +332,8 @@ _DAILY = (
     one_kind_late,
     credit,
     trading,
+    own_data,
+    own_report,
     archived,
 )
 MARKETS = {build.__name__: (build(),) for build in _DAILY} | {"restated": restated()}
@@ -312,7 +343,6 @@ ABSENT = {"archived": ["losses 2010-05-25 SF 1"], "one_kind_late": ["losses 2010
 """Figures that may be withheld because of some other flow, and must then not be explained."""
 
 NO_FIGURE_RESTS_ON = {
-    EstimatedTlmos.name,
     ExpectedVolumes.name,
     s.CalendarMonths.name,
     Reprocess.name,

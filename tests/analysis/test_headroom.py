@@ -41,7 +41,7 @@ def test_a_higher_price_takes_headroom_and_raises_the_level():
 def test_python_and_a_partys_own_figures_give_the_same():
     market = api.load(FOLDER)
     (row,) = api.compare(market, market.what_if(credit_assessment_price=100))["headroom"].rows()
-    assert row == ("MINE", date(2024, 3, 28), 328_000, 40_000, Decimal("67.2"), 96, 0, 2)
+    assert row == ("MINE", date(2024, 3, 28), 328_000, 40_000, Decimal("67.2"), 96, 0, 2, None)
     base = open_history([FOLDER])
     moved = figures_that_moved(base, with_changes(base, parameters={"credit_assessment_price": "100"}), "MINE")
     assert {each.meaning: (each.before, each.after) for each in moved if "2024-03-28" in each.figure} == {

@@ -109,7 +109,7 @@ def test_scenario_file_lays_standing_data_over_the_history(tmp_path):
         ("parameter: {alpha: 1}", "unknown field `parameter`"),
         ("format: 2\nnew: thing", "has format 2"),
         ("inputs: [absent.csv]", "absent.csv, which does not exist"),
-        ("inputs: [takes.csv]", "takes only parameters and standing data"),
+        ("inputs: [days.csv]", "takes only parameters and standing data"),
         ("[", "is not a scenario"),
         ("", "is not a scenario"),
         ("#" * 100_001, "past the limit"),
@@ -117,8 +117,7 @@ def test_scenario_file_lays_standing_data_over_the_history(tmp_path):
     ids=lambda value: value[:24],
 )
 def test_bad_scenario_file_is_refused(tmp_path, text, says):
-    rows = "".join(f"{DAY},SF,_A,{period},1\n" for period in range(1, 49))
-    (tmp_path / "takes.csv").write_text(f"settlement_date,run_type,gsp_group,period,take_mwh\n{rows}")
+    (tmp_path / "days.csv").write_text("reporting_month,supplier,gsp_group,serial,days\n2010-05,ALFA,_A,SP04,3\n")
     (tmp_path / "bad.yaml").write_text(text)
     with pytest.raises(UsageError, match=says):
         load_scenario(tmp_path / "bad.yaml")

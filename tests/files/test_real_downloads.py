@@ -21,10 +21,13 @@ REGISTER = "reg_bm_units_2024-03.csv"
 
 
 def test_every_real_file_is_recognised_and_sound():
-    result = CliRunner().invoke(check, [str(real_data(REGISTER).parent)])
-    assert result.exit_code == 0, result.output
-    assert "not read" not in result.stdout
-    assert "s0142_extract_2023-03-30.csv: an extract of the settlement report" in result.stdout
+    # The zoned file has other rows for the same runs as the two older layouts, and so would conflict with them.
+    zoned = real_data("portal_tlm_layout_zoned.csv")
+    for files in ([zoned], sorted(set(zoned.parent.iterdir()) - {zoned, zoned.with_name("README.md")})):
+        result = CliRunner().invoke(check, [str(each) for each in files])
+        assert result.exit_code == 0, result.output
+        assert "not read" not in result.stdout
+    assert "s0142_extract_2023-03-30.csv: published_tlms" in result.stdout
 
 
 def test_the_portal_register():

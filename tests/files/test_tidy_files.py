@@ -72,6 +72,30 @@ EXAMPLES = {
         "buy_gbp_per_mwh",
         Decimal("87.69279"),
     ),
+    "published_tlms": (
+        "settlement_date,run_type,period,bm_unit,published_tlm,delivering",
+        "2024-01-15,SF,{},T_A-1,0.9876543,true",
+        "tlm",
+        0.9876543,
+    ),
+    "portal_tlm": (
+        "Settlement Date,Settlement Run Type,Settlement Period,Zone,Off Taking,Delivering",
+        "15/01/2024,SF,{},3,1.01,0.99",
+        "offtaking",
+        1.01,
+    ),
+    "residual_rates": (
+        "settlement_date,period,residual_gbp_per_mwh",
+        "2024-01-15,{},-0.12345",
+        "residual_gbp_per_mwh",
+        Decimal("-0.12345"),
+    ),
+    "billed_charges": (
+        "settlement_date,run_type,party,billed_gbp",
+        "2024-01-15,II,P,-4.5",
+        "billed_gbp",
+        Decimal("-4.5"),
+    ),
     "aggregated_consumption": (
         "settlement_date,run_type,aggregator,bm_unit,ccc,period,volume_mwh",
         "2024-01-15,SF,AG,2__AX,1,{},0.0001",
@@ -155,6 +179,7 @@ def test_every_flow_that_an_agent_sends_has_a_file():
         "reprocess",
         "input-notes",
         "reported-units",
+        "party-reports",  # An S0141 becomes one.
         "meter-batches",  # A large file of meters becomes these.
     }
 

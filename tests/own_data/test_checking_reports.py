@@ -40,7 +40,7 @@ def test_a_wrong_charge_is_found_with_its_day_and_run(tmp_path):
     for kind, nth in (("APD", 5), ("PPC", 3), ("APC", 1)):
         lines = with_added(lines, kind, 3, 250, nth)
     result, rows = checked(tmp_path, s0141(tmp_path, "SU01", lines=lines))
-    assert result.exit_code == 1 and "£250.0" in result.output.split("\n\n")[0]
+    assert result.exit_code == 1 and "overcharged" in " ".join(result.stdout.splitlines()[:3]).lower()
     (row,) = rows
     assert (row["figure"], row["settlement_date"], row["run_type"]) == ("CAEI", "2026-02-17", "SF")
     assert float(row["overcharge_gbp"]) == pytest.approx(250, abs=0.1)

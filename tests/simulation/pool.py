@@ -21,6 +21,7 @@ from processors.market import standing_flows as s
 from processors.market.credit_terms import Cover
 from processors.market.events import Horizon, MonthClose
 from processors.market.flows import SystemPrices
+from processors.market.party_report import PartyReport
 from processors.trading.flows import Acceptances, Contracts, NotifiedVolumes, Reallocations
 from processors.volumes.flows import (
     AggregatedConsumption,
@@ -32,6 +33,7 @@ from processors.volumes.flows import (
     MeterReadings,
     ProfileCoefficients,
 )
+from tests.own_data import party as own
 from tests.support.market import day, deadline, grid, metered, parameters, standing, supplier, take, unit, wh
 
 START = date(2004, 1, 1)
@@ -160,6 +162,39 @@ def credit():
     ]
 
 
+def own_data():
+    """A party's own runs, as its scope and its sources of TLMs come and go."""
+    return [
+        parameters(SUNDAY, scope="own", credit_assessment_price=50),
+        standing(EstimatedTlmo(effective_from=START, tlmo_delivering=-0.01, tlmo_offtaking=0.01)),
+        *(flow for on in (SUNDAY, HOLIDAY) for flow in (own.prices(on=on), own.contracts(on, GEN=90, SUP=-50, BARE=1))),
+        *(metered(SUNDAY, run_type, {"T_1": mwh}) for run_type, mwh in (("II", 99), ("SF", 98), ("R1", 97))),
+        supplier(SUNDAY, "SF", {"2__A1": 50}),
+        own.published("SF", SUNDAY, T_1=0.98),
+        replace(own.published("SF", SUNDAY, T_1=0.97), run_number=2),
+        replace(own.portal("II", zone_1=(1.04, 0.96)), settlement_date=day(SUNDAY)),
+        replace(own.rates(2), settlement_date=day(SUNDAY)),
+        *(own.billed(run_type, SUNDAY, GEN=gbp) for run_type, gbp in (("II", 7), ("SF", 5), ("R2", 3))),
+        report(SUNDAY, "R1", "SUP", "2__A1"),
+        report(HOLIDAY, "II", "BARE", "T_2"),
+    ]
+
+
+def report(on, run_type, party, bm_unit):
+    rows = [("sold_wh", party, wh(-9)), ("tlm_ppb", bm_unit, 1_010_000_000), ("volume_wh", bm_unit, wh(-10))]
+    figures, subjects, values = zip(*rows, strict=True)
+    return PartyReport(
+        settlement_date=day(on),
+        run_type=run_type,
+        party=party,
+        figures=figures,
+        subjects=subjects,
+        details=("",) * len(rows),
+        values=np.repeat(values, 48),
+        other_gbp=Decimal(0),
+    )
+
+
 def charges():
     def late(month, days, run_number=1):
         return SerialDays(
@@ -189,7 +224,7 @@ def charges():
     ]
 
 
-THEMES = {theme.__name__: theme() for theme in (losses, allocation, credit, charges)}
+THEMES = {theme.__name__: theme() for theme in (losses, allocation, credit, own_data, charges)}
 HORIZONS = [Horizon(first_month=month) for month in ("2010-08", "2010-09", "2011-05")]
 """Under the last, the market's days are no longer held at all."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
-from processors.analysis.explain.own_tlms import own_tlm_sheet
+from processors.analysis.explain.own_tlms import own_f_sheet, own_tlm_sheet
 from processors.analysis.explain.sheet import MWH, Explanation, Rule, Sheet
 from processors.losses.calculations import TLM
 from processors.losses.multipliers import Side, trading_unit_volumes
@@ -27,9 +27,14 @@ _DELIVERING, _OFFTAKING = "+", "-"
 
 
 def explain_f(pipeline: Pipeline, figure: Figure) -> Explanation:
-    unit = _Unit(_of_market(_working(pipeline, figure), "hedging"), figure)
-    unit.set_out_f()
-    return unit.sheet.finish(f"F of {unit.name}, {_when(figure)}", "F", 3, MWH, unit.working.lineage)
+    working = _working(pipeline, figure)
+    if isinstance(working, OwnWorking):
+        sheet = own_f_sheet(working, figure)
+    else:
+        unit = _Unit(working, figure)
+        unit.set_out_f()
+        sheet = unit.sheet
+    return sheet.finish(f"F of {figure['bm_unit']}, {_when(figure)}", "F", 3, MWH, working.lineage)
 
 
 def explain_tlm(pipeline: Pipeline, figure: Figure) -> Explanation:
@@ -44,7 +49,10 @@ def explain_tlm(pipeline: Pipeline, figure: Figure) -> Explanation:
 
 
 def explain_period(pipeline: Pipeline, figure: Figure) -> Explanation:
-    working = _of_market(_working(pipeline, figure), "losses")
+    working = _working(pipeline, figure)
+    if isinstance(working, OwnWorking):
+        run = f"{working.day} {working.run_type}"
+        raise NoSuchFigureError(f"{run} is in own scope, so it has no losses, which only the whole market can have")
     sheet = Sheet(figure)
     multipliers, at = working.multipliers, figure.period - 1
     exempt_wh = int(working.volumes.qm_wh[multipliers.is_exempt, at].sum())
@@ -73,13 +81,6 @@ def _working(pipeline: Pipeline, figure: Figure) -> LossWorking | OwnWorking:
         working = working.status
     if isinstance(working, Status):
         raise still_waiting(f"the {run}", working.missing)
-    return working
-
-
-def _of_market(working: LossWorking | OwnWorking, what: str) -> LossWorking:
-    if isinstance(working, OwnWorking):
-        run = f"{working.day} {working.run_type}"
-        raise NoSuchFigureError(f"{run} is in own scope, so it has no {what}, which only the whole market can have")
     return working
 
 

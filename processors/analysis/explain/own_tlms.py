@@ -9,12 +9,25 @@ from processors.market.quantities import mwh
 _OWN_SCOPE = Rule("a party's own data", ours=True)
 
 
-def own_tlm_sheet(working: OwnWorking, figure: Figure) -> Sheet:
-    volumes, tlms, unit = working.volumes, working.tlms, figure["bm_unit"]
+def _row_of(working: OwnWorking, unit: str) -> int:
+    volumes = working.volumes
     held = volumes.register.names(volumes.places[volumes.has_volumes])
     if unit not in held:
         raise not_among("that run has no volumes for", unit, held)
-    row = volumes.bm_units.index(unit)
+    return volumes.bm_units.index(unit)
+
+
+def own_f_sheet(working: OwnWorking, figure: Figure) -> Sheet:
+    qm_wh = working.volumes.qm_wh[_row_of(working, figure["bm_unit"]), figure.period - 1]
+    sheet = Sheet(figure)
+    sheet.given("QM", mwh(int(qm_wh)), MWH, "the unit's metered volume; export is positive")
+    sheet.step("F", "0", 0, MWH, "Hedging needs the whole market, so none is worked out", _OWN_SCOPE)
+    return sheet
+
+
+def own_tlm_sheet(working: OwnWorking, figure: Figure) -> Sheet:
+    volumes, tlms, unit = working.volumes, working.tlms, figure["bm_unit"]
+    row = _row_of(working, unit)
     cell = row, figure.period - 1
     if tlms.source_of[cell] == NO_SOURCE:
         raise NoSuchFigureError(f"{unit} has no volume in that period, and no TLM is published for it")
