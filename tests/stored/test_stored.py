@@ -4,6 +4,7 @@
 state after the journal's first two thirds, as a changelog holds it. `1-meters` is the same for a history of meters in
 several buckets, and `2` is that history in state format 2. `2-trading` and `3` have some days of Trading Charges, in
 formats 2 and 3, and so has `4`. `5` has meters whose rejections are mended, but for one, in the last third.
+`5-trading` is the history of `4` in format 5, and `6` has parties' own data and S0141s.
 """
 
 import gzip
@@ -22,7 +23,7 @@ from processors.flows.stages import STAGES
 from processors.losses.results import TlmPart
 from processors.market.results import FAILED, Rejection, Status
 from processors.runtime import local
-from processors.trading.results import PartyCharges
+from processors.trading.results import PartyBill
 from processors.volumes.results import EstimatedReadingsPart, GroupCorrection
 from tests.analysis.markets import MARKETS
 from tests.support.market import Live, Results
@@ -112,9 +113,9 @@ def test_version_1_state_carries_on_to_the_same_results(monkeypatch):
     assert {each.lineage.rule_version for each in resumed.of(Statement, statement_month="2010-01")} == {"1"}
 
 
-@pytest.mark.parametrize("folder", ["2-trading", "3", "4"])
+@pytest.mark.parametrize("folder", ["2-trading", "3", "4", "5-trading", "6"])
 def test_stored_trading_charges_carry_on_to_the_same_results(folder, monkeypatch):
-    assert carried_on(VERSION_1.with_name(folder), monkeypatch).of(PartyCharges)
+    assert carried_on(VERSION_1.with_name(folder), monkeypatch).of(PartyBill)
 
 
 def test_upgrading_from_format_2_mends_invoices_and_statuses_with_nothing_sent_again(monkeypatch):
@@ -122,7 +123,7 @@ def test_upgrading_from_format_2_mends_invoices_and_statuses_with_nothing_sent_a
     upgraded = Live()
     upgraded.latest = Published()
     upgraded.settle()
-    assert upgraded.one(PartyCharges, settlement_date="2024-05-14", run_type="R2", party="LOAD").change_pence == 0
+    assert upgraded.one(PartyBill, settlement_date="2024-05-14", run_type="R2", party="LOAD").change_pence == 0
     assert not upgraded.status("trading", period="2024-05-15").restated
     assert "no reallocations came for 2024-05-16" in upgraded.status("trading", period="2024-05-16").notes[-1]
     assert upgraded.status("trading", period="2024-05-17").missing[0].flow == "system-prices"
