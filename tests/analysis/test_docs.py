@@ -1,10 +1,12 @@
-"""The tutorial's commands and the Python page's examples, run as written."""
+"""The tutorials' commands and the Python page's examples, run as written."""
 
 import re
 import shlex
+from decimal import Decimal
 
 import pytest
 
+from tests.support.cases import read_rows
 from tests.support.commands import halfhour
 from tests.support.shared import ROOT
 
@@ -34,6 +36,29 @@ def test_tutorial(here):
     assert (here / "p253" / "comparison.html").is_file()
     assert (here / "dearer" / "credit.csv").read_text().splitlines()[1].startswith("2024-04-01")
     assert "Confirmed" in checked
+
+
+def test_party_tutorial(here):
+    done = [halfhour(*shlex.split(line)[1:]) for line in "".join(blocks("party-tutorial.md", "sh")).splitlines()]
+    assert [each.exit_code for each in done] == [0, 1, 0, 0, 0, 0]
+    _, checked, _, bill, outlook, buying = (" ".join(each.output.split()) for each in done)
+    page = (ROOT / "docs" / "party-tutorial.md").read_text(encoding="utf-8")
+    assert [
+        amount for amount in re.findall(r"£[\d,]+\.\d\d|[\d.]{5}%", page) if amount not in checked + bill + outlook
+    ] == []
+    assert len(done[1].stdout.splitlines()) < 24 and "overcharged" in done[1].stdout.splitlines()[1]
+
+    standing = [row for row in read_rows(here / "checked" / "charge_differences.csv") if row["superseded"] == "false"]
+    planted = [("2024-02-10", 20), ("2024-02-20", 12)]
+    assert [(row["settlement_date"], round(abs(float(row["difference"])), 3)) for row in standing] == planted
+    assert (here / "checked" / "query-HOMES1.html").is_file() and (
+        here / "reports" / "bill-2024-02-HOMES1.html"
+    ).is_file()
+
+    february = [row for row in read_rows(here / "results" / "party_charges.csv") if row["settlement_date"] < "2024-03"]
+    unpaid = sum(Decimal(row["change_gbp"]) for row in february if row["payment_date"] > "2024-02-29")
+    assert f"Accrual at 2024-02-29 £{unpaid:,}" in bill
+    assert "Above 80% Thu 2024-03-28 11:00" in outlook and "Above 80% Never" in buying
 
 
 def test_python_examples(here, capsys):

@@ -10,7 +10,7 @@ from processors.cli.main import main
 from tests.support.commands import halfhour
 from tests.support.shared import ROOT
 
-PAGES = [page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if page.name != "tutorial.md"]
+PAGES = [page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if "tutorial" not in page.name]
 SERVING = {"up", "dashboard", "broker", "worker", "topics", "publish", "export", "rejected", "fetch", "login"}
 FETCHED = {"gb", "reports"}
 
