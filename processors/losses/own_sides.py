@@ -13,6 +13,7 @@ from processors.market.errors import some_of
 from processors.market.quantities import Bools, Ints
 
 _BASE_TRADING_UNITS = [base_trading_unit(group) for group in GSP_GROUPS]
+_SAY_SIDE = "The column `delivering` of published_tlms gives a side"
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,16 @@ def assumptions(volumes: OwnVolumes, is_assumed: Bools) -> Iterator[str]:
     """`is_assumed` has a value for each unit."""
     register, is_in_base = volumes.register, _is_in_base(volumes)
     if in_base := register.names(volumes.places[is_assumed & is_in_base]):
-        yield f"no side is published for {some_of(in_base)}, so its Base Trading Unit is taken to be offtaking"
+        yield (
+            f"no side is published for {some_of(in_base)}, so its Base Trading Unit is taken to be offtaking. "
+            f"{_SAY_SIDE}"
+        )
     trading_unit, unheld = register.trading_units.of_unit, _unheld(volumes)
     others = volumes.places[is_assumed & ~is_in_base]
     if lacking := register.names(unheld[np.isin(trading_unit[unheld], trading_unit[others])]):
         yield (
             f"no side is published for {some_of(register.names(others))}, so it goes by the units that are held, "
-            f"though its Trading Unit also has {some_of(lacking)}"
+            f"though its Trading Unit also has {some_of(lacking)}. {_SAY_SIDE}"
         )
 
 

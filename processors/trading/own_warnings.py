@@ -13,11 +13,21 @@ from processors.market.quantities import WH_PER_MWH, pounds, to_pence
 from processors.trading.flows import Acceptances
 from processors.trading.own_inputs import left_out
 from processors.trading.own_parties import OwnParties
+from processors.trading.own_signs import reversed_signs
 from processors.trading.warnings import about_accounts
 from processors.trading.working import TradingWorking
 
 _ROUNDING_MWH, _ROUNDING_GBP = 0.001, 0.05
 """The most that a report's rounding could move each volume, and each period's charges."""
+
+
+def about_own_units(working: TradingWorking) -> Iterator[str]:
+    """These hold even with no contracts."""
+    run = working.inputs.energy
+    assert run.own
+    if idle := run.own.without_volumes:
+        yield f"{some_of(idle)} has no volumes, and counts as zero"
+    yield from reversed_signs(working)
 
 
 def about_own_bills(working: TradingWorking, parties: OwnParties) -> Iterator[str]:
@@ -33,14 +43,11 @@ def about_own_bills(working: TradingWorking, parties: OwnParties) -> Iterator[st
 
 def _about_parties(working: TradingWorking, parties: OwnParties) -> Iterator[str]:
     inputs = working.inputs
-    assert inputs.energy.own
     if parties.on_contracts_alone:
         named = unmatched(parties.on_contracts_alone, set(inputs.energy.lead_parties))
         yield f"{named} leads no unit on any day held, so is billed on its contracts alone"
     if parties.awaited:
         yield f"{some_of(parties.awaited)} leads units, so is not billed until its metered volumes come"
-    if idle := inputs.energy.own.without_volumes:
-        yield f"{some_of(idle)} has no volumes, and counts as zero"
     if unbilled := unmatched((row.party for row in (inputs.other.rows if inputs.other else ())), parties.billed):
         yield f"the other charges of {unbilled} are not used, since it is not billed"
     reporting = {each.party for each in inputs.reports}

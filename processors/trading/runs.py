@@ -27,7 +27,7 @@ from processors.trading.facts import BILLS, II_NETS, IiNets
 from processors.trading.inputs import RunInputs, assessed_parties, run_inputs
 from processors.trading.own_inputs import for_held_units, left_out
 from processors.trading.own_parties import is_begun_by_contracts, own_parties
-from processors.trading.own_warnings import about_own_bills
+from processors.trading.own_warnings import about_own_bills, about_own_units
 from processors.trading.run_results import run_results
 from processors.trading.serving import for_run, runs_serving, with_reports
 from processors.trading.warnings import about_market_bills, about_units, outranked_operator
@@ -87,13 +87,14 @@ def _in_the_market(state: State, charges: TradingWorking, used: Lineage) -> RunW
 
 
 def _in_own_scope(state: State, job: Job, charges: TradingWorking, used: Lineage) -> RunWorking | Status:
+    of_units = [*about_units(charges), *about_own_units(charges)]
     if charges.inputs.contracts is None:
-        return RunWorking(charges, [], [*about_units(charges), *left_out(charges.inputs, [])], used)
+        return RunWorking(charges, [], [*of_units, *left_out(charges.inputs, [])], used)
     parties = own_parties(state, charges.inputs)
     if not parties.billed:
         volumes = Missing(flow=MeteredVolumes.name, subject=f"of {some_of(parties.awaited)}", sender="SAA")
         return job.waiting([volumes], used.flows)
-    return RunWorking(charges, parties.billed, [*about_units(charges), *about_own_bills(charges, parties)], used)
+    return RunWorking(charges, parties.billed, [*of_units, *about_own_bills(charges, parties)], used)
 
 
 def _billed_parties(state: State, charges: TradingWorking) -> list[str]:

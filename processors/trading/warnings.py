@@ -18,9 +18,21 @@ def about_units(working: TradingWorking) -> Iterator[str]:
     yield from _uncertain_inputs(inputs)
     if inputs.acceptances and inputs.acceptances.bm_units and inputs.notified is None:
         yield "no FPNs have come, so non-delivery is measured from zero"
+    elif unnotified := _accepted_without_fpn(working):
+        yield f"{some_of(unnotified)} has acceptances but no FPN, so its non-delivery is measured from zero"
     notifying = inputs.notified.bm_units if inputs.acceptances and inputs.notified else ()
     if strays := unmatched(notifying, set(inputs.energy.bm_units)):
         yield f"the FPN of {strays} is not used, since no such unit is registered"
+
+
+def _accepted_without_fpn(working: TradingWorking) -> list[str]:
+    """A baseline stands in for one, and a report gives every FPN that there is."""
+    inputs, balancing = working.inputs, working.balancing
+    lacks_level = balancing.has_acceptance.any(axis=1) & ~balancing.expected_wh.any(axis=1)
+    lacks_level &= ~inputs.energy.of_type("V")[balancing.places]
+    given = {unit for flow in (inputs.notified, *inputs.reports) if flow for unit in flow.bm_units}
+    units = (inputs.energy.bm_units[place] for place in balancing.places[lacks_level])
+    return [unit for unit in units if unit not in given]
 
 
 def about_market_bills(working: TradingWorking, billed: Collection[str]) -> Iterator[str]:

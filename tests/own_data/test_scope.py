@@ -8,15 +8,16 @@ import pytest
 from processors.losses.flows import EstimatedTlmo
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.results import ERROR, WAITING
+from processors.trading.flows import NotifiedVolumes
 from processors.trading.results import PartyBill, UnitEarningsPart
 from tests.own_data.party import DAY, OWN, REGISTER, contracts, own_run, portal, prices, published, rates
 from tests.support.cases import read_rows
 from tests.support.commands import halfhour
 from tests.support.faults import FAULTS, notes_in
-from tests.support.market import Live, metered, parameters, run, standing, supplier, unit
+from tests.support.market import Live, day, grid, metered, parameters, run, standing, supplier, unit
 from tests.support.shared import real_data
 from tests.support.user_files import put
-from tests.trading.market import reallocated
+from tests.trading.market import offers, reallocated
 
 ESTIMATE = standing(EstimatedTlmo(effective_from=date(2024, 4, 1), tlmo_delivering=-0.02, tlmo_offtaking=0.03))
 
@@ -168,3 +169,28 @@ def test_a_unit_has_its_earnings_with_no_contracts():
     results = run(OWN, REGISTER, prices(), *own_run())
     assert results.one(UnitEarningsPart).losses_pence.tolist() == [48 * 100_00]
     assert results.of(PartyBill) == []
+
+
+def fpns(**mwh):
+    return NotifiedVolumes(settlement_date=day(DAY), bm_units=tuple(mwh), fpn_wh=grid(DAY, mwh.values()))
+
+
+@pytest.mark.parametrize(
+    ("volumes", "notified", "warning"),
+    [
+        ({"T_GEN": 100, "T_B": 1}, {"T_GEN": 90}, ""),
+        ({"T_B": 1}, {"T_GEN": 90}, "T_GEN has no volumes, and counts as zero"),
+        ({"T_GEN": 100, "T_B": 1}, {"T_B": 1}, "T_GEN has acceptances but no FPN"),
+        ({"T_GEN": -100, "T_B": 1}, {"T_GEN": 90}, "the volumes of T_GEN run against its FPN and acceptances"),
+    ],
+)
+def test_what_would_spoil_a_units_earnings_is_named_even_with_no_contracts(volumes, notified, warning):
+    flows = standing(unit("T_GEN"), unit("T_B")), metered(DAY, "SF", volumes), published(T_GEN=1, T_B=1)
+    notes = notes_in(run(OWN, prices(), offers((10, 150)), fpns(**notified), *flows), "trading")
+    assert warning in notes and bool(notes) == bool(warning)
+
+
+@pytest.mark.parametrize(("sold", "is_named"), [(-95, True), (95, False), (0, False), (-20, False)])
+def test_contracts_that_double_the_imbalance_may_have_a_reversed_sign(sold, is_named):
+    results = run(OWN, REGISTER, prices(), contracts(GEN=sold), *own_run())
+    assert ("a sign may be reversed" in notes_in(results, "trading")) == is_named
