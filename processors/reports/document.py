@@ -31,7 +31,7 @@ class Section:
     tables: Sequence[ReportTable]
     subject: Field | None = None
     tiles: Sequence[tuple[str, str]] = ()
-    page_tables: Sequence[ReportTable] = ()
+    page_tables: Sequence[ReportTable] | None = None
     """The same figures laid out for a page, where that differs."""
     charts: Sequence[Markup] = ()
     """For the page alone. They go before the tables."""

@@ -138,8 +138,9 @@ def test_a_reallocation_moves_both_parties_in_a_whole_market(tmp_path):
 
 def test_the_charges_add_up_to_the_net(tmp_path):
     flows = *BASE, *own_run(), offers((10, 150)), rates(1), billed("SF", GEN=-20000)
-    charges = dict(bill_of(tmp_path, *flows)["by_charge"].rows())
-    assert charges == {
+    frames = bill_of(tmp_path, *flows)
+    assert "where it is £3,712.00 higher" in warnings_in(frames)
+    assert dict(frames["by_charge"].rows()) == {
         "Imbalance": 52_320,  # (100 - 90 x 0.99) x 48 x £100
         "BM Unit cashflow": -71_280,  # 10 x 0.99 x 48 x £150
         "Non-delivery": 0,
@@ -168,8 +169,12 @@ def test_a_month_from_reports_has_a_page_with_charts_a_workbook_and_a_csv(tmp_pa
 def test_a_generator_with_no_contracts_has_its_units_month():
     frames = api.load(FAULTS / "battery-alone").what_if(scope="own").bill("2021-03", "BATT")
     (earned,) = frames["earnings_by_unit"].to_dicts()
-    assert (earned["offer_gbp"] + earned["bid_gbp"], earned["basis"]) == (Decimal("9380.03"), "estimate")
-    assert frames["summary"].height == 0
+    assert (earned["earned_gbp"], earned["basis"]) == (Decimal("9380.03"), "estimate")
+    assert frames["summary"].rows() == [
+        ("Units earned by balancing", earned["earned_gbp"]),
+        ("Units' losses cost", Decimal("75.15")),
+    ]
+    assert "2021-03-01 to 2021-03-09, 2021-03-11 to 2021-03-31, so the earnings lack" in warnings_in(frames)
 
 
 @pytest.mark.parametrize(
@@ -188,3 +193,12 @@ def test_a_month_that_is_not_there_says_why(month, party, complaint, tmp_path):
 def test_a_month_that_is_no_market_names_scope():
     with pytest.raises(api.HalfhourError, match="scope=own"):
         api.load(FAULTS / "battery-alone").bill("2021-03", "BATT")
+
+
+def test_a_day_that_has_only_reached_ii_is_not_said_to_wait_for_sf(tmp_path):
+    assert "metered-volumes" not in warnings_in(bill_of(tmp_path, *BASE, *own_run("II")))
+
+
+def test_a_report_of_the_markets_losses_says_that_the_run_is_in_own_scope(tmp_path):
+    result = halfhour("report", "settlement", DAY, "-i", folder_of(tmp_path / "history", [*BASE, *own_run()]))
+    assert result.exit_code == 2 and "is in own scope" in result.output

@@ -1,6 +1,5 @@
 """What a reader must know before relying on a party's month."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
 
@@ -8,7 +7,8 @@ from processors.analysis.bill.accrual import Accrual
 from processors.analysis.bill.ledger import Ledger
 from processors.analysis.bill.tables import all_runs, latest_runs
 from processors.analysis.replay.status_lines import status_lines
-from processors.market.days import named_days
+from processors.market.days import days_between, named_days
+from processors.market.quantities import pounds
 from processors.trading.invoices import FIRST_INVOICED
 
 
@@ -53,24 +53,23 @@ def _about_nets(ledger: Ledger) -> Iterator[str]:
     ours = {each.day: each.invoice.bill for each in latest_runs(ledger) if each.invoice.billed_pence is None}
     if estimated := [day for day, bill in ours.items() if bill and bill.is_estimate]:
         yield f"The net for {named_days(estimated)} is an estimate, since it rests on an indicative TLM or price."
-    days_lacking = defaultdict(list)
-    for day, bill in ours.items():
-        if bill and bill.lacking:
-            days_lacking[", ".join(bill.lacking)].append(day)
-    for charges, days in days_lacking.items():
-        yield f"The net for {named_days(days)} leaves out what could not be worked out: {charges}."
-    if differing := list(_days_billed_otherwise(ledger)):
-        yield f"Elexon's billed net differs from ours for {named_days(differing)}. The totals use Elexon's."
-
-
-def _days_billed_otherwise(ledger: Ledger) -> Iterator[date]:
-    for entry in all_runs(ledger):
-        if entry.invoice.bill and entry.invoice.bill.net_pence != entry.invoice.net_pence:
-            yield entry.day
+    gaps = [
+        (each.day, each.invoice.net_pence - bill.net_pence) for each in all_runs(ledger) if (bill := each.invoice.bill)
+    ]
+    if differing := [(day, pence) for day, pence in gaps if pence]:
+        day, pence = max(differing, key=lambda each: abs(each[1]))
+        yield (
+            f"Elexon's billed net differs from ours for {named_days(day for day, _ in differing)}, and most on {day}, "
+            f"where it is £{pounds(abs(pence)):,} {'higher' if pence > 0 else 'lower'}. The totals use Elexon's."
+        )
 
 
 def _about_earnings(ledger: Ledger) -> Iterator[str]:
     days = ledger.latest_unit_days
+    held = {each.day for each in days}
+    absent = [day for day in days_between(ledger.days.first, ledger.days.last) if day not in held]
+    if absent and not ledger.month_by_day:  # With bills, the days that have no net have been named.
+        yield f"There are no volumes with TLMs and prices for {named_days(absent)}, so the earnings lack those days."
     lacking = [each.day for each in days if each.offer_wh is None]
     if lacking and len(lacking) < len(days):
         yield f"There are no acceptances for {named_days(lacking)}, so the units' earnings have only losses then."

@@ -10,9 +10,12 @@ from processors.analysis.bill.accrual import Entry, runs_by_day
 from processors.analysis.bill.own_runs import summary_of
 from processors.analysis.history.history import History
 from processors.analysis.movement import CAUSES, RunSummary, movement
-from processors.analysis.replay.selection import loaded, settled_for
+from processors.analysis.replay.selection import loaded, settled
 from processors.analysis.replay.status_lines import status_lines
+from processors.charges.calculations import CHARGES, STATEMENT
+from processors.credit.calculations import CREDIT_STAGE
 from processors.engine.facts import standing_in
+from processors.losses.calculations import INDICATIVE_TLM, RUNS_BEGUN, TLM
 from processors.market.calendar import Calendar
 from processors.market.codes import RUN_TYPES
 from processors.market.days import month_of
@@ -21,12 +24,13 @@ from processors.market.periods import Dates
 from processors.market.quantities import WH_PER_MWH
 from processors.market.results import ERROR, FAILED, WAITING, Result, Status
 from processors.runtime.local import Pipeline
-from processors.trading.calculations import INVOICES, TRADING
+from processors.trading.calculations import INVOICES, TRADING, TRADING_STAGE
 from processors.trading.invoice_runs import RunInvoices
 from processors.trading.results import UnitEarningsPart
 from processors.trading.runs import RunWorking
 
-_STATUSES = ("tlm", TRADING.name, INVOICES.name)
+_STATUSES = [TLM.name, RUNS_BEGUN.name, *(each.name for each in TRADING_STAGE.calculations)]
+_UNNEEDED = (*CREDIT_STAGE.calculations, CHARGES, STATEMENT, INDICATIVE_TLM)
 
 
 class Move(NamedTuple):
@@ -66,6 +70,12 @@ class UnitDay(NamedTuple):
     bid_pence: int | None
     non_delivery_pence: int | None
 
+    @property
+    def earned_pence(self) -> int | None:
+        if self.offer_pence is None:
+            return None
+        return self.offer_pence + (self.bid_pence or 0) - (self.non_delivery_pence or 0)
+
 
 @dataclass
 class Ledger:
@@ -102,7 +112,7 @@ def ledger_of(history: History, party: str, month: str) -> Ledger:
     ledger = Ledger(party, month)
     for era in history.by_era():
         with loaded(era) as pipeline:
-            for result in settled_for(INVOICES, era.dates, pipeline):
+            for result in settled(pipeline, era.dates, without=_UNNEEDED):
                 _keep(ledger, result, era.dates & ledger.days)
             entries = list(_entries(ledger, pipeline, era.dates))
             ledger.entries += entries

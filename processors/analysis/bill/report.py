@@ -17,7 +17,7 @@ from processors.market.results import lineage
 from processors.reports import charts, html
 from processors.reports.document import Report, Section, file_stem
 
-_SIGNS = "Above zero, the party pays. Below zero, it is paid."
+_SIGNS = "A charge above zero is paid by the party, and one below zero is paid to it."
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,21 @@ class MonthBill:
 
     @property
     def headlines(self) -> dict[str, int]:
-        """In pence, by label. A party with no bills has none."""
+        """In pence, by label."""
+        return (self._bill_headlines() if self.ledger.month_by_day else {}) | self._unit_headlines()
+
+    def _unit_headlines(self) -> dict[str, int]:
+        days = self.ledger.latest_unit_days
+        has_balanced = any(each.offer_wh or each.bid_wh for each in days)
+        earned = {"Units earned by balancing": sum(each.earned_pence or 0 for each in days)} if has_balanced else {}
+        return earned | ({"Units' losses cost": sum(each.losses_pence for each in days)} if days else {})
+
+    def _bill_headlines(self) -> dict[str, int]:
         ledger = self.ledger
-        if not ledger.month_by_day:
-            return {}
         paid = (each for each in ledger.entries if each.payment_date and str(each.payment_date) in ledger.days)
         return {
             "Net for the month's days": sum(each.invoice.net_pence for each in tables.latest_runs(ledger)),
-            "Invoiced for them so far": sum(each.invoice.change_pence or 0 for each in tables.all_runs(ledger)),
+            "Invoices of the runs held": sum(each.invoice.change_pence or 0 for each in tables.all_runs(ledger)),
             "Payable during the month": sum(each.invoice.change_pence or 0 for each in paid),
             f"Accrual at {ledger.days.last}": self.accrual.pence,
         }
@@ -81,15 +88,16 @@ def bill_report(bill: MonthBill) -> Report:
 def _sections(bill: MonthBill) -> Iterator[Section]:
     ledger, named = bill.ledger, bill.tables
 
-    def section(*names: str, charts: Sequence[Markup] = (), tiles: Sequence[tuple[str, str]] = ()) -> Section:
-        shown = [_without_empty_columns(named[name]) for name in names if name != "summary"]
-        return Section([named[name] for name in names], tiles=tiles, page_tables=shown, charts=charts)
+    def section(*names: str, charts: Sequence[Markup] = ()) -> Section:
+        shown = [_without_empty_columns(named[name]) for name in names]
+        return Section([named[name] for name in names], page_tables=shown, charts=charts)
 
+    tiles = [(label, html.pence(pence)) for label, pence in bill.headlines.items()]
+    yield Section([named["summary"]], tiles=tiles, page_tables=[])
     if bill.cautions:
         yield section("warnings")
     if ledger.month_by_day:
-        tiles = [(label, html.pence(pence)) for label, pence in bill.headlines.items()]
-        yield section("summary", "by_charge", "by_run", charts=[_net_chart(ledger)], tiles=tiles)
+        yield section("by_charge", "by_run", charts=[_net_chart(ledger)])
         yield section("payments", charts=_payments_chart(named["payments"]))
         yield section("movements", charts=_causes_chart(ledger))
         yield section("accrual", "by_day")

@@ -33,6 +33,7 @@ _EARNINGS = [
     Column("offer_gbp", "Offers earned (£)", "money"),
     Column("bid_gbp", "Bids earned (£)", "money"),
     Column("non_delivery_gbp", "Non-delivery cost (£)", "money"),
+    Column("earned_gbp", "Earned in all (£)", "money"),
     Column("lost_mwh", "Losses (MWh)", "volume"),
     Column("losses_gbp", "Losses cost (£)", "money"),
 ]
@@ -187,6 +188,7 @@ def _earned(days: Sequence[UnitDay]) -> list[Cell]:
         _gbp(_total(each.offer_pence for each in days)),
         _gbp(_total(each.bid_pence for each in days)),
         _gbp(_total(each.non_delivery_pence for each in days)),
+        _gbp(_total(each.earned_pence for each in days)),
         _mwh(sum(each.lost_wh for each in days)),
         _gbp(sum(each.losses_pence for each in days)),
         "estimate" if any(each.is_estimate for each in days) else "ours",

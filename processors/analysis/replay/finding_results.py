@@ -113,7 +113,9 @@ def _no_run(
     history: History, day: date, run_type: str | None, of_day: Iterable[Status], calculated: Collection[str]
 ) -> HalfhourError:
     if stuck := [each for each in of_day if run_type in (None, each.run_type)]:
-        return HalfhourError(" ".join(map(why_not, stuck)))
+        if all(each.state == COMPLETE for each in stuck):
+            return UsageError(f"{day} is in own scope, so it has no losses or hedging, which need the whole market")
+        return HalfhourError(" ".join(why_not(each) for each in stuck if each.state != COMPLETE))
     others = f". It has {', '.join(sorted(calculated, key=RUN_TYPES.index))}." if calculated else ""
     run = f"{run_type} run" if run_type else "run"
     return UsageError(f"{history.description} has no {run} for {day}{others}")

@@ -27,12 +27,8 @@ def loaded(history: History) -> Iterator[Pipeline]:
         yield pipeline
 
 
-def settled_for(calculation: Calculation[Any], dates: Dates, pipeline: Pipeline) -> Iterator[Result]:
-    """The results of that calculation's jobs, and of those that they rest on."""
-    ancestors = Ancestors(GRAPH, [Need(calculation, dates)])
-    pipeline.settle_only(
-        lambda each, job: (each is calculation and job.period in dates) or ancestors.has_job(each, job)
-    )
+def settled(pipeline: Pipeline, dates: Dates, without: Collection[Calculation[Any]]) -> Iterator[Result]:
+    pipeline.settle_only(jobs_for(dates, without, pipeline))
     return (emission.result for emission in pipeline.settle() if emission.result)
 
 
