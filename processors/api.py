@@ -62,6 +62,7 @@ _Path = str | os.PathLike[str]
 Inputs = _Path | Sequence[_Path] | Mapping[str, Any]
 Output = Literal["polars", "pandas"]
 _T = TypeVar("_T")
+_MOST_WARNINGS = 10
 _NOTES = {"source": pl.String, "note": pl.String}
 
 
@@ -126,7 +127,7 @@ class Market:
         return _in_form({name: _frame(table) for name, table in found.tables.items()}, self._output)
 
     def outlook(
-        self, party: str, *, sell_mw: float = 0, first: date | str | None = None, last: date | str | None = None
+        self, party: str, sell_mw: float = 0, first: date | str | None = None, last: date | str | None = None
     ) -> dict[str, Any]:
         """A party's credit ahead, as `halfhour outlook --json` gives it. The dates limit the extra sale."""
         party, sell_mw = _party(party), _of_type("sell_mw", sell_mw, float, int, Decimal)
@@ -222,7 +223,8 @@ def scenarios() -> dict[str, str]:
 
 def _warn(lines: Sequence[str]) -> None:
     if lines:
-        warnings.warn(some_of(lines, 10), InputWarning, stacklevel=3)
+        more = [f"and {len(lines) - _MOST_WARNINGS:,} more"] if len(lines) > _MOST_WARNINGS else []
+        warnings.warn("\n".join([*lines[:_MOST_WARNINGS], *more]), InputWarning, stacklevel=3)
 
 
 def _of_type(name: str, value: _T, *kinds: type) -> _T:

@@ -49,18 +49,18 @@ def outlook(
     if as_json:
         click.echo(json.dumps(found.as_json(), indent=2))
         return
-    for line in _heading(found):
+    for line in _heading(found, [*scenarios, *sets]):
         say(line)
     click.echo()
     for label, text in _answers(found):
         say(f"{label:<14}{text}", hang=" " * 14)
-    if notes := [*_about_overdue_days(found), *(f"Warning: {each}" for each in found.warnings)]:
+    if found.warnings:
         click.echo()
-    for note in notes:
-        say(note)
+    for warning in found.warnings:
+        say(f"Warning: {warning}")
 
 
-def _heading(found: "Outlook") -> Iterator[str]:
+def _heading(found: "Outlook", changes: Sequence[str]) -> Iterator[str]:
     from processors.reports.document import SYNTHETIC
 
     ahead, sale = found.ahead, found.sale
@@ -71,6 +71,8 @@ def _heading(found: "Outlook") -> Iterator[str]:
     if sale.mw:
         deal = "sale" if sale.mw > 0 else "purchase"
         yield f"It includes an extra {deal} of {abs(float(sale.mw)):,g} MW, {sale.days.first} to {sale.days.last}."
+    if changes:
+        yield f"It is with {', '.join(changes)}."
     if ahead.standing.is_synthetic:
         yield SYNTHETIC
 
@@ -86,9 +88,13 @@ def _answers(found: "Outlook") -> Iterator[tuple[str, str]]:
         yield f"Above {percent}%", f"{_when(first)}{already}" if first else "Never"
     peak = peak_of(half_hours)
     yield "Peak", f"{_size(peak)}, {_when(peak)}"
-    yield "Cover", _advice(found, half_hours)
+    is_in_doubt = found.overdue_days and found.lodge_pence(half_hours) < 0
+    yield "Cover", _advice(found, half_hours) + (", but only if CEI holds: see the warning" if is_in_doubt else "")
     room = room_mw(half_hours)
     yield "Room to sell", f"{room:,} MW more, {days.first} to {days.last}, up to 80%" if room else "None under 80%"
+    if again := found.at_mean_aei:
+        at_mean = f"With the days that lack II charges at the party's mean, the peak is {_size(peak_of(again))}."
+        yield "At mean AEI", f"{at_mean} {_advice(found, again)}."
 
 
 def _when(half_hour: "HalfHour") -> str:
@@ -114,20 +120,6 @@ def _advice(found: "Outlook", half_hours: Sequence["HalfHour"]) -> str:
     if lodge < 0:
         return f"{pence(-lodge)} may be withdrawn, for a peak of at most 75%"
     return "None to lodge" if found.may_withdraw else "None to lodge. No withdrawal is advised: see the warnings"
-
-
-def _about_overdue_days(found: "Outlook") -> Iterator[str]:
-    from processors.analysis.outlook.projection import peak_of
-    from processors.market.days import named_days
-
-    if not found.overdue_days:
-        return
-    yield (
-        f"There are no II charges for {named_days(found.overdue_days)}, which stay on CEI past their II date. "
-        "That flatters a party whose real charges run higher."
-    )
-    if again := found.at_mean_aei:
-        yield f"With each at the party's mean AEI, the peak is {_size(peak_of(again))}. {_advice(found, again)}."
 
 
 COMMANDS = [outlook]

@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from processors.files.reading import ReadOptions
     from processors.market.flows import InputNote
 
+_WHAT_TO_GIVE = (
+    " Give results or inputs for the same days and runs. TLMs can be checked only against the whole market's. "
+    "To set your own tables beside the nets that you were billed, use `halfhour report bill`."
+)
+
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(path_type=Path))
@@ -75,8 +80,7 @@ def reconcile(
     if out:
         _write_reports(out, findings)
     if not findings.has_compared:
-        hint = "" if findings.rejections else " Give results or inputs for the same days and runs."
-        raise UsageError(f"nothing could be compared.{hint}")
+        raise UsageError("nothing could be compared." + ("" if findings.rejections else _WHAT_TO_GIVE))
     if not findings.all_agree:
         raise SystemExit(1)
 

@@ -144,3 +144,9 @@ def test_a_scenario_that_adds_the_sale_gives_the_same_answer(tmp_path):
     assert selling.outlook("MINE")["first_above_80"] == {"date": "2024-03-28", "period": 47}
     (moved,) = api.compare(market, selling, party="mine")["movements"].to_dicts()
     assert moved["change_gbp"] == -96 * 20 * 70
+
+
+def test_ii_charges_under_a_mistyped_id_are_named(tmp_path):
+    found = outlook(tmp_path, standing(UNIT), cover(1_000_000), *short_by_1(8), billed("II", FIRST, MYNE=1))
+    told = " ".join(found["warnings"])
+    assert "given for MYNE (nearest: MINE)" in told and "no II charges for 2024-06-01 to 2024-06-02" in told

@@ -69,8 +69,8 @@ def other_doubts(ahead: PositionsAhead) -> Iterator[str]:
         yield f"A claim of material doubt is open on {named_days(claimed)}, so the level is not raised then."
     if units := sorted({unit for each in last.window if each.basis == "CEI" for unit in each.figures.without_secalf}):
         yield f"Export-only {some_of(units)} has no SECALF, so its CALF is used, which may miss its exports."
-    for text in ahead.standing.register_on(days.last).out_of_season(days.last, "CALFs"):
-        yield text[0].upper() + text[1:]
+    for text in (*ahead.slips, *ahead.standing.register_on(days.last).out_of_season(days.last, "CALFs")):
+        yield f"{text[0].upper()}{text[1:].removesuffix('.')}."
     # A net that Elexon billed is sound, whatever is amiss in ours.
     worked_out = {str(each.day) for each in first.window if not each.figures.is_billed}
     yield from status_lines(each for each in ahead.ii_statuses if each.period in worked_out)

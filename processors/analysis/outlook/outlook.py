@@ -87,7 +87,7 @@ def outlook_of(history: History, party: str, sell_mw: float, sale_days: Dates) -
         overdue_days=overdue,
         at_mean_aei=_at_mean_aei(ahead, by_day) if overdue else [],
         may_withdraw=not missing,
-        warnings=[*_about_sale(sale_days, ahead.days), *missing, *doubts.other_doubts(ahead)],
+        warnings=[*_about_sale(sale_days, ahead.days), *missing, *doubts.other_doubts(ahead), *_about_overdue(overdue)],
     )
 
 
@@ -106,3 +106,8 @@ def _about_sale(asked: Dates, held: Dates) -> list[str]:
     if date.min < asked.first < held.first or held.last < asked.last < date.max:
         return [f"The sale counts only on the outlook's days, which are {held.first} to {held.last}."]
     return []
+
+
+def _about_overdue(days: Sequence[date]) -> list[str]:
+    text = f"There are no II charges for {named_days(days)}, which stay on CEI past their II date."
+    return [f"{text} If the real charges run higher, so will the position."] if days else []

@@ -5,21 +5,28 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from processors.analysis.history.history import History
-from processors.analysis.replay.selection import loaded, settled_for
-from processors.credit.calculations import CREDIT
+from processors.analysis.replay.selection import loaded, settled
+from processors.charges.calculations import CHARGES, STATEMENT
+from processors.credit.calculations import CREDIT, CREDIT_LEVELS
 from processors.credit.days import Assessment
 from processors.credit.facts import FIGURES, PARTIES
 from processors.credit.parties import with_positions
 from processors.credit.positions import DayPositions
+from processors.credit.warnings import market_warnings
 from processors.credit.windows import CreditWorking
 from processors.engine.facts import standing_in
 from processors.engine.state import State
+from processors.losses.calculations import INDICATIVE_TLM
+from processors.market.credit_terms import WINDOW_SPAN
 from processors.market.errors import UsageError, did_you_mean
 from processors.market.periods import Dates
 from processors.market.results import Status
 from processors.market.standing import Standing
 from processors.runtime.local import Pipeline
-from processors.trading.calculations import TRADING
+from processors.trading.calculations import INVOICES, TRADING
+
+_UNNEEDED = (CREDIT, CREDIT_LEVELS, INVOICES, CHARGES, STATEMENT, INDICATIVE_TLM)
+"""Positions are worked out afterwards, for the one party alone."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,8 @@ class PositionsAhead:
     has_assessable_unit: bool
     standing: Standing
     ii_statuses: Sequence[Status]
+    slips: Sequence[str]
+    """Warnings of ids in credit's inputs that may be this party's, mistyped."""
 
     @property
     def days(self) -> Dates:
@@ -45,9 +54,9 @@ class PositionsAhead:
 
 def positions_ahead(history: History, party: str) -> PositionsAhead:
     """From the II date of the party's latest II charge. If its contracts end before that, just its last position."""
-    held = replace(history.by_era()[-1], dates=Dates(last=history.dates.last)) if history.eras else history
+    held = replace(history.by_era()[-1] if history.eras else history, dates=Dates(last=history.dates.last))
     with loaded(held) as pipeline:
-        results = settled_for(CREDIT, history.dates, pipeline)
+        results = settled(pipeline, held.dates, without=_UNNEEDED)
         statuses = [each for each in results if isinstance(each, Status) and _is_of_ii_charges(each)]
         state = pipeline.state_for(CREDIT)
         standing = standing_in(state)
@@ -65,6 +74,7 @@ def positions_ahead(history: History, party: str) -> PositionsAhead:
             has_assessable_unit=any(Assessment(state, ahead[-1]).terms(party, by_unit=True)),
             standing=standing,
             ii_statuses=statuses,
+            slips=_slips(state, party, [day for day in days if day >= ahead[0] - WINDOW_SPAN]),
         )
 
 
@@ -85,6 +95,11 @@ def _position_days(state: State, party: str, history: History) -> list[date]:
 def _charged_days(state: State, party: str, last: date) -> list[date]:
     days = {key.period.first: FIGURES.read(state, key) for key in FIGURES.keys_in(state, Dates(last=last))}
     return [day for day, figures in days.items() if figures.parties.get(party, figures.nobody).net_pence is not None]
+
+
+def _slips(state: State, party: str, days: Sequence[date]) -> list[str]:
+    warnings = (text for day in days for text in market_warnings(state, day))
+    return list(dict.fromkeys(text for text in warnings if f"(nearest: {party})" in text))
 
 
 def _position(pipeline: Pipeline, party: str, day: date) -> CreditWorking:

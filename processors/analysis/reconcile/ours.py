@@ -7,6 +7,7 @@ import polars as pl
 
 from processors.analysis.reconcile.comparisons import PERIOD, RUN
 from processors.flows.publishing import Numbering
+from processors.losses.flows import PublishedTlms
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.days import periods_in
 from processors.market.flows import Flow
@@ -67,7 +68,7 @@ def calculated(flows: Iterable[Flow | Rejection], on_note: Callable[[str], None]
                 yield _periods(result).with_columns(
                     tlmo_delivering=result.tlmo_delivering, tlmo_offtaking=result.tlmo_offtaking
                 )
-            case Status(calculation="tlm"):
+            case Status(calculation="tlm") if all(each.flow != PublishedTlms.name for each in result.missing):
                 run = f"{result.period} {result.run_type}"
                 if result.state != COMPLETE and result.missing:
                     lacking = sorted({missing.flow for missing in result.missing})

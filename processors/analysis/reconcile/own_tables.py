@@ -86,9 +86,10 @@ class OwnTables:
             )
         whose = f"{party}'s part of its day's report" if party else "its day's report"
         for (source, kind), subjects in strays.items():
-            if subjects:
-                named = unmatched(subjects, self._in_reports[kind] - subjects)
-                yield source, f"{named} is not in {whose}, or has a later table, so its rows are not compared."
+            if unknown := unmatched(subjects, self._in_reports[kind]):
+                yield source, f"{unknown} is not in {whose}, so its rows are not compared."
+            if known := some_of(sorted(subjects & self._in_reports[kind])):
+                yield source, f"on some days {known} has a later table, or no report, so those rows are not compared."
 
 
 def _subjects(flow: GridFlow) -> tuple[str, ...]:
