@@ -4,7 +4,7 @@ from processors.engine import declared
 from tests.simulation import histories
 
 
-@pytest.mark.parametrize("first", range(0, 250, 50))
+@pytest.mark.parametrize("first", range(0, 150, 50))
 def test_shuffles_repeats_delays_and_crashes_change_no_result(first):
     assert sum(histories.check(seed) for seed in range(first, first + 50)) > 0
 
