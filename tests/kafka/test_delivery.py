@@ -1,6 +1,7 @@
 """Other programs' transactions, and events that arrive before what they cover."""
 
 import pytest
+from confluent_kafka import OFFSET_INVALID, Message
 from msgspec.structs import replace
 
 from processors.charges.flows import Sp08Energy
@@ -11,10 +12,11 @@ from processors.market.standing_flows import BmUnits
 from processors.runtime.kafka import progress
 from processors.runtime.kafka.admin import apply_topics
 from processors.runtime.kafka.cluster import Cluster, Place
-from processors.runtime.kafka.errors import WorkerError
+from processors.runtime.kafka.errors import ClusterError, WorkerError
 from processors.runtime.kafka.publisher import Publisher, publish_flows
 from processors.runtime.kafka.reading import lag, read_flows, read_results, wait_until_idle
 from processors.runtime.kafka.rejected import read_rejections
+from processors.runtime.kafka.sending import Sender
 from processors.runtime.kafka.store import whole_values
 from processors.runtime.local import calculate
 from processors.sample.market import MarketSpec, sample_flows
@@ -179,3 +181,10 @@ def test_readings_that_a_worker_has_released_are_read_again_from_kafka(settings,
         place = Place("changelog.meters", 0)
         held = {entry.key: entry.value for entry in cluster.read(place, 0, cluster.ends([place])[place])}
     assert {key.split("/")[1] for key in whole_values(held) if key.startswith("meter-readings/")} == {str(DAYS[1])}
+
+
+def test_a_delivery_with_no_offset_is_not_taken_as_stored(settings):
+    sender = Sender(Cluster(settings))
+    sender._receipts.note(None, Message(topic="flows.contracts", partition=0, offset=OFFSET_INVALID))
+    with pytest.raises(ClusterError, match="contracts: it gave no offset"):
+        sender.flush()

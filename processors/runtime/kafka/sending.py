@@ -12,6 +12,9 @@ from processors.runtime.kafka.errors import ClusterError
 
 _KAFKA_DEFAULT_LIMIT = 1_048_588
 _RECORD_OVERHEAD = 200
+_UNCONFIRMED = KafkaError(KafkaError._FAIL, "it gave no offset for it, so it may not be stored. Send it again")
+"""librdkafka takes a failed request as stored once a later one succeeds, and reports it with no offset. That is
+wrong of a producer's first request to a partition, since the broker has no sequence yet to hold the later one to."""
 
 
 def room_in(topic: str) -> int:
@@ -26,13 +29,14 @@ class _Receipts:
         self.delivered: list[tuple[str, int, int, int]] | None = None
 
     def note(self, error: KafkaError | None, message: KafkaMessage) -> None:
-        if error is None:
-            self.ends[message.topic(), message.partition()] = (message.offset() or 0) + 1
+        offset = message.offset()
+        if error is None and offset is not None:
+            self.ends[message.topic(), message.partition()] = offset + 1
             if self.delivered is not None:
                 place = message.topic() or "", message.partition() or 0
-                self.delivered.append((*place, message.offset() or 0, message.timestamp()[1]))
+                self.delivered.append((*place, offset, message.timestamp()[1]))
         elif self.failure is None:
-            self.failure = message.topic(), error
+            self.failure = message.topic(), error or _UNCONFIRMED
 
 
 class Sender:
@@ -46,6 +50,7 @@ class Sender:
         self._known: set[str] = set()
         usual = {
             "enable.idempotence": True,
+            "max.in.flight.requests.per.connection": 1,  # So that a later request seldom overtakes a failed one.
             "linger.ms": 2,
             "message.max.bytes": max(map(room_in, topics())) + _RECORD_OVERHEAD,
             "batch.size": 900_000,
