@@ -14,6 +14,10 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _CHECK_EVERY_S = 0.2
 
 
+class _Stop(KeyboardInterrupt):
+    """If a plain one passes through `exec`, as in making a dataclass, Python dies by SIGINT even if it is caught."""
+
+
 class Supervisor:
     """A stop signal or a part's death interrupts the main thread, whatever it is doing. Then `parts` is closed."""
 
@@ -53,7 +57,7 @@ class Supervisor:
     def _interrupt(self, *_: object) -> None:
         if not self._is_closing:
             self._is_interrupted = True
-            raise KeyboardInterrupt
+            raise _Stop
 
     def _keep_checking(self) -> None:
         while not self._is_closing:

@@ -95,3 +95,11 @@ def test_wrong_usage_starts_nothing(tmp_path):
     assert "would be read as input" in refusal(tmp_path, ".")
     assert "cannot share port" in refusal(tmp_path, "--port", 20_001, "--kafka-port", 20_001)
     assert [path.name for path in tmp_path.iterdir()] == ["notes.csv"]
+
+
+def test_a_stop_that_comes_while_generated_code_runs_still_exits_with_0(tmp_path):
+    (tmp_path / "stopped.py").write_text(
+        "from processors.cli.supervising import Supervisor\n"
+        "Supervisor().run(lambda: exec('import signal; signal.raise_signal(signal.SIGTERM)'))\n"
+    )
+    assert subprocess.run([sys.executable, "-m", "stopped"], cwd=tmp_path).returncode == 0
