@@ -132,8 +132,8 @@ class Market:
         """A party's credit ahead, as `halfhour outlook --json` gives it. The dates limit the extra sale."""
         party, sell_mw = _party(party), _of_type("sell_mw", sell_mw, float, int, Decimal)
         sale_days = Dates(first=_day(first) or date.min, last=_day(last) or date.max)
-        left_out = account_for(self._history, [CREDIT]).lines()
         found = outlook_of(self._history, party, float(sell_mw), sale_days)
+        left_out = account_for(self._history, [CREDIT], Dates(first=found.ahead.days.first)).lines()
         _warn([*left_out, *found.warnings])
         return found.as_json()
 

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from processors.cli.accounting import accounted
 from processors.cli.printing import say
 from processors.cli.sources import DAY, HistoryOptions, scenario_options, source_options
+from processors.market.errors import HalfhourError
 
 if TYPE_CHECKING:
     from processors.analysis.outlook.outlook import Outlook
@@ -44,8 +46,13 @@ def outlook(
     from processors.analysis.outlook.outlook import outlook_of
     from processors.market.periods import Dates
 
-    history = source.open_for("credit", scenarios=scenarios, sets=sets)
-    found = outlook_of(history, party.upper(), sell, Dates(first=sell_from or date.min, last=sell_to or date.max))
+    history = source.open(scenarios, sets)
+    try:
+        found = outlook_of(history, party.upper(), sell, Dates(first=sell_from or date.min, last=sell_to or date.max))
+    except HalfhourError:
+        accounted(history, ["credit"])  # A rejected file may be the cause.
+        raise
+    accounted(history, ["credit"], Dates(first=found.ahead.days.first))
     if as_json:
         click.echo(json.dumps(found.as_json(), indent=2))
         return

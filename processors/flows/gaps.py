@@ -6,7 +6,8 @@ from itertools import groupby
 from processors.engine.remarks import Remark
 from processors.engine.state import State
 from processors.flows.versions import flows_of, keys_held, scope_of
-from processors.market.flows import VersionedFlow
+from processors.market.flows import SystemPrices, VersionedFlow
+from processors.market.party_report import PartyReport
 from processors.market.periods import Period
 
 LONGEST_GAP_DAYS, LONGEST_GAP_MONTHS = 91, 3
@@ -20,13 +21,23 @@ def gaps_named_on(state: State, period: Period) -> Iterator[Remark]:
     for flow in flows_of(period):
         series = _series_in(state, flow, period)
         for run_type in sorted(series):
-            if absent := _absent_before(state, flow, run_type, period):
+            absent = _absent_before(state, flow, run_type, period)
+            if absent and not _is_for_want_of_reports(state, flow, run_type, period, absent):
                 yield Remark(flow=flow.name, text=_described(flow, run_type, absent), period=period.text, is_gap=True)
         if flow.is_none_if_absent and not series:
             after = _next_with(state, flow, _ANY_RUN, period)
             # Replays and archives hold whole months, so a result may rest on later days of its own month, and no more.
             if after and after.month == period.month and (absent := _absent_before(state, flow, _ANY_RUN, after)):
                 yield Remark(flow=flow.name, text=_described(flow, _ANY_RUN, absent), period=period.text)
+
+
+def _is_for_want_of_reports(
+    state: State, flow: type[VersionedFlow], run_type: str, period: Period, absent: list[Period]
+) -> bool:
+    """An S0141 brings its run's prices, so a missing report is one gap and not two."""
+    if flow is not SystemPrices or run_type not in _series_in(state, PartyReport, period):
+        return False
+    return absent == _absent_before(state, PartyReport, run_type, period)
 
 
 def periods_affected_by(state: State, flow: type[VersionedFlow], period: Period, run_type: str) -> list[Period]:

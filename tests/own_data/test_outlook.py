@@ -150,3 +150,18 @@ def test_ii_charges_under_a_mistyped_id_are_named(tmp_path):
     found = outlook(tmp_path, standing(UNIT), cover(1_000_000), *short_by_1(8), billed("II", FIRST, MYNE=1))
     told = " ".join(found["warnings"])
     assert "given for MYNE (nearest: MINE)" in told and "no II charges for 2024-06-01 to 2024-06-02" in told
+
+
+def test_a_gap_before_the_first_window_is_not_repeated(tmp_path):
+    sold = short_by_1(45)
+    flows = [
+        PRICE,
+        standing(UNIT),
+        cover(1_000_000),
+        sold[0],
+        *sold[2:30],
+        *sold[31:],
+        billed("II", days(35)[-1], MINE=1),
+    ]
+    told = halfhour("outlook", "MINE", "-i", folder_of(tmp_path / "history", flows)).stderr
+    assert "no contracts came for 2024-07-01" in told and "2024-06-02" not in told

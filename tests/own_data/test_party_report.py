@@ -64,3 +64,11 @@ def test_a_report_that_is_cut_short_is_refused(tmp_path):
     report = s0141(tmp_path, "SU01")
     report.write_bytes(b"".join(report.read_bytes().splitlines(True)[:100]))
     assert "footer" in refusal(report).reason
+
+
+def test_a_missing_report_is_named_once(tmp_path):
+    for day in ("20260217", "20260219"):
+        s0141(tmp_path / day, "TRD0", lines=[line.replace("20260217", day) for line in s0141_lines("TRD0")])
+    shown = halfhour("run", tmp_path / "20260217", tmp_path / "20260219", "--out", tmp_path / "out").output
+    (gap,) = (line for line in shown.splitlines() if "came for" in line)
+    assert "no SF party-reports came for 2026-02-18" in gap
