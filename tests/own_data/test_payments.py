@@ -202,3 +202,8 @@ def test_a_day_that_has_only_reached_ii_is_not_said_to_wait_for_sf(tmp_path):
 def test_a_report_of_the_markets_losses_says_that_the_run_is_in_own_scope(tmp_path):
     result = halfhour("report", "settlement", DAY, "-i", folder_of(tmp_path / "history", [*BASE, *own_run()]))
     assert result.exit_code == 2 and "is in own scope" in result.output
+
+
+def test_a_day_with_only_a_billed_net_is_named_as_missing_from_the_earnings(tmp_path):
+    told = warnings_in(bill_of(tmp_path, *BASE, *own_run(), billed("SF", "2024-05-15", GEN=1)))
+    assert "no volumes with TLMs and prices for 2024-05-15, so the earnings lack" in told
