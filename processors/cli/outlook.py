@@ -71,9 +71,7 @@ def _heading(found: "Outlook", changes: Sequence[str]) -> Iterator[str]:
     from processors.reports.document import SYNTHETIC
 
     ahead, sale = found.ahead, found.sale
-    name = ahead.standing.party_names.get(ahead.party)
-    whose = f"{name} ({ahead.party})" if name else ahead.party
-    yield f"Credit outlook for {whose}, {ahead.days.first} to {ahead.days.last}"
+    yield f"Credit outlook for {ahead.standing.party_label(ahead.party)}, {ahead.days.first} to {ahead.days.last}"
     yield f"II charges are known up to {ahead.latest_charged}." if ahead.latest_charged else "No II charge is known."
     if sale.mw:
         deal = "sale" if sale.mw > 0 else "purchase"

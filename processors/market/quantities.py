@@ -41,6 +41,14 @@ def pounds(pence: int) -> Decimal:
     return Decimal(pence).scaleb(-2)
 
 
+def pounds_if_known(pence: int | None) -> Decimal | None:
+    return None if pence is None else pounds(pence)
+
+
+def mwh_if_known(wh: int | None) -> Decimal | None:
+    return None if wh is None else Decimal(wh).scaleb(-6)
+
+
 def mwh(wh: int) -> Fraction:
     return Fraction(wh, WH_PER_MWH)
 

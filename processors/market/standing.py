@@ -128,6 +128,9 @@ class Standing:
         """Every Lead Party, with the name that any of its units gives it."""
         return {row.lead_party: row.party_name for row in sorted(self.unit_rows, key=lambda row: bool(row.party_name))}
 
+    def party_label(self, party: str) -> str:
+        return f"{name} ({party})" if (name := self.party_names.get(party)) else party
+
     @property
     def qmha_rulings(self) -> list[Ruling[Qmha]]:
         def build() -> list[Ruling[Qmha]]:

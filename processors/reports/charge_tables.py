@@ -7,7 +7,7 @@ from decimal import Decimal
 from processors.charges.results import GroupCharge, MonthCharges, Statement, SupplierCharges
 from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.market.codes import SERIALS, SP08_SERIALS
-from processors.market.quantities import pounds
+from processors.market.quantities import mwh_if_known, pounds, pounds_if_known
 
 _BEFORE_P157, _OPTION_1 = "p99", "p157-1"
 _LATENESS = ("SP01", "SP02")
@@ -32,14 +32,6 @@ _UNCAPPED = _money("uncapped", "Before the cap")
 _CHARGE = _money("charge", "Charged")
 _RECEIPT = _money("receipt", "Received")
 _NET = _money("net", "Net payable")
-
-
-def _mwh(wh: int | None) -> Decimal | None:
-    return None if wh is None else Decimal(wh).scaleb(-6)
-
-
-def _pounds(pence: int | None) -> Decimal | None:
-    return None if pence is None else pounds(pence)
 
 
 def _totalled(title: str, columns: Sequence[Column], rows: Sequence[Sequence[Cell]], note: str = "") -> ReportTable:
@@ -100,7 +92,7 @@ def apportionment_ratios(own: SupplierCharges) -> ReportTable:
         shares = {each.serial: each for each in group.serials if each.serial in serials}
         ratios = [shares[serial].apportionment_ratio if serial in shares else None for serial in serials]
         uncapped = sum(each.charge_pence for each in shares.values())
-        rows.append((group.gsp_group, pounds(uncapped), _pounds(group.cap_pence), *ratios))
+        rows.append((group.gsp_group, pounds(uncapped), pounds_if_known(group.cap_pence), *ratios))
     note = "A ratio is the serial's part of the charges that the cap applies to. This is halfhour's reading."
     return ReportTable("Apportionment Ratios", [_GROUP, _UNCAPPED, _money("cap", "Cap"), *columns], rows, note=note)
 
@@ -125,7 +117,7 @@ def trading_groups(month: MonthCharges, own: SupplierCharges) -> ReportTable:
     groups = [group for group in month.group_totals if group.gsp_group in mine]
     fields: dict[Column, Sequence[Cell]] = {_GROUP: [group.gsp_group for group in groups]}
     if month.regime == _BEFORE_P157:
-        caps = [_pounds(group.group_cap_pence) for group in groups]
+        caps = [pounds_if_known(group.group_cap_pence) for group in groups]
         fields[_money("group_liability_cap", "GSP Group Monthly Liability Cap")] = caps
     if month.regime == _OPTION_1:
         averages = [group.average_performance for group in groups]
@@ -139,12 +131,14 @@ def trading_caps(month: MonthCharges, own: SupplierCharges) -> ReportTable:
     """P157 6.4.1.3 replaces the Supplier Group Monthly Liability Cap with the price and the Supplier Monthly Cap."""
     groups = own.groups
     share = "Effective Market Share" if month.regime == _OPTION_1 else "Share of non half hourly energy"
-    caps = [_pounds(group.cap_pence) for group in groups]
+    caps = [pounds_if_known(group.cap_pence) for group in groups]
     fields: dict[Column, Sequence[Cell]] = {
         _GROUP: [group.gsp_group for group in groups],
         Column("performance", "SP08a performance at RF", "percent"): [group.performance for group in groups],
         Column("market_share", share, "percent"): [group.effective_market_share for group in groups],
-        Column("cap_take_mwh", "Supplier Cap Take (MWh)", "volume"): [_mwh(group.cap_take_wh) for group in groups],
+        Column("cap_take_mwh", "Supplier Cap Take (MWh)", "volume"): [
+            mwh_if_known(group.cap_take_wh) for group in groups
+        ],
     }
     if month.regime == _BEFORE_P157:
         fields[_money("supplier_liability_cap", "Supplier Group Monthly Liability Cap")] = caps
@@ -152,7 +146,9 @@ def trading_caps(month: MonthCharges, own: SupplierCharges) -> ReportTable:
         price = _price(month.lineage.parameters.get("credit_assessment_price"))
         fields[Column("credit_assessment_price", "Credit Assessment Price (£/MWh)", "rate")] = [price] * len(groups)
         fields[_money("supplier_monthly_cap", "Supplier Monthly Cap")] = caps
-        fields[_money("net_liability", "Net liability")] = [_pounds(group.net_liability_pence) for group in groups]
+        fields[_money("net_liability", "Net liability")] = [
+            pounds_if_known(group.net_liability_pence) for group in groups
+        ]
     return _by_column("Supplier", fields)
 
 
@@ -195,8 +191,8 @@ def performance_analysis(own: SupplierCharges) -> ReportTable:
             each.serial,
             each.run_type,
             each.days,
-            _mwh(each.actual_wh),
-            _mwh(each.total_wh),
+            mwh_if_known(each.actual_wh),
+            mwh_if_known(each.total_wh),
             (each.actual_wh or 0) / each.total_wh if each.total_wh else None,
             each.standard,
             each.shortfall_mwh,

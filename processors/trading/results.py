@@ -7,7 +7,7 @@ import numpy as np
 
 from processors.market import fields as f
 from processors.market import result_tables as t
-from processors.market.quantities import WH_PER_MWH, Floats, Ints, pounds
+from processors.market.quantities import WH_PER_MWH, Floats, Ints, pounds_if_known
 from processors.market.results import Lineage, Result
 
 _MONEY = {"imbalance_gbp": "Imbalance (£)", "bm_gbp": "BM Unit cashflow (£)", "non_delivery_gbp": "Non-delivery (£)"}
@@ -261,8 +261,8 @@ class PartyBill(_OfParty, frozen=True, kw_only=True):
 
     def table_rows(self) -> Iterator[t.Rows]:
         charges = self.imbalance_pence, self.bm_pence, self.non_delivery_pence, self.residual_pence, self.other_pence
-        money = (None if each is None else pounds(each) for each in (*charges, self.net_pence, self.change_pence))
-        billed = None if self.billed_pence is None else pounds(self.billed_pence)
+        money = map(pounds_if_known, (*charges, self.net_pence, self.change_pence))
+        billed = pounds_if_known(self.billed_pence)
         keys = self.settlement_date, self.run_type, self.party
         yield PARTY_CHARGES.row(*keys, *money, self.payment_date, billed, self.is_estimate)
 

@@ -2,7 +2,6 @@
 
 import io
 import json
-import re
 
 from fastavro import schemaless_reader
 
@@ -19,7 +18,7 @@ from tests.support.cases import files_in
 from tests.support.commands import halfhour
 from tests.support.service import running_service, settled_results
 from tests.support.shared import ROOT
-from tests.web.sites import client_of, finished, links_in, until, words_of
+from tests.web.sites import client_of, one_of_each_kind_of_page, until
 
 
 def test_the_topics_give_the_same_files_bill_and_outlook(settings, tmp_path):
@@ -56,15 +55,8 @@ def test_no_page_of_the_dashboard_fails_in_own_scope(tmp_path):
     run([*own_data(), *read_inputs([s0141(tmp_path, "SU02")])], tmp_path / "results")
     with open_source(tmp_path / "results") as source:
         until(source.loaded.is_set)
-        client, waiting, seen = client_of(source), ["/", "/parties/GEN", "/parties/SU02"], set()
-        while waiting:
-            url = waiting.pop()
-            kind = re.sub(r"(?<!figure)(?<!csv)=[^&]*|(?<=\w)/\d.*", "", url)
-            if kind not in seen and not re.search(r"sort-|page-|scenario=|/methods|/maintenance$", url):
-                seen.add(kind)
-                response = finished(client, url)
-                assert response.status_code == 200, (url, words_of(response))
-                waiting += links_in(response) if response.mimetype == "text/html" else []
+        client = client_of(source)
+        assert "/explain?figure=tlm" in one_of_each_kind_of_page(client, "/", "/parties/GEN", "/parties/SU02")
         rows = client.get("/api/v1/party-charges?party=GEN&first=2024-05-14&last=2024-05-14").json["rows"]
     assert [(row["payment_date"], row["billed_gbp"]) for row in rows if row["run_type"] == "SF"] == [
         ("2024-06-12", "5.00")

@@ -71,3 +71,18 @@ def publish(client, url, after=None, /, reason="Agreed", **fields):
 
 def sign_in(client, url="/login", password=PASSWORD, name=NAME):
     return submit(client, url, name=name, password=password)
+
+
+def one_of_each_kind_of_page(client, *first_urls):
+    """Follows links, and gives each kind of address that it meets, having checked that it answers."""
+    waiting, kinds = list(first_urls), set()
+    while waiting:
+        url = waiting.pop()
+        kind = re.sub(r"(?<!figure)(?<!csv)=[^&]*|(?<=\w)/\d.*", "", url)
+        if kind in kinds or re.search(r"sort-|page-|scenario=|/methods|/maintenance$", url):
+            continue
+        kinds.add(kind)
+        response = finished(client, url)
+        assert response.status_code == 200, (url, words_of(response))
+        waiting += links_in(response) if response.mimetype == "text/html" else []
+    return kinds

@@ -10,7 +10,7 @@ from processors.web.server import open_source
 from tests.support import market
 from tests.support.cases import read_rows
 from tests.support.shared import ROOT
-from tests.web.sites import client_of, finished, links_in, table, until, words_of
+from tests.web.sites import client_of, finished, links_in, one_of_each_kind_of_page, table, until, words_of
 
 DAY = "2010-05-04"
 
@@ -28,16 +28,7 @@ def two_units(name="T_GEN", party="GEN", generated_mwh=100):
 
 
 def test_every_kind_of_link_leads_somewhere(source_of):
-    client = client_of(source_of("sample"))
-    waiting, seen = ["/"], {}
-    while waiting:
-        url = waiting.pop()
-        kind = re.sub(r"(?<!figure)(?<!csv)=[^&]*|(?<=\w)/\d.*", "", url)
-        if kind in seen or re.search(r"sort-|page-|scenario=|/methods|/maintenance$", url):
-            continue
-        response = seen[kind] = finished(client, url)
-        assert response.status_code == 200, (url, words_of(response))
-        waiting += links_in(response) if response.mimetype == "text/html" else []
+    seen = one_of_each_kind_of_page(client_of(source_of("sample")), "/")
     paths = {kind.partition("?")[0] for kind in seen}
     assert paths >= PAGES.keys() - {"/interim/methods", "/search"}
     explained = {kind.partition("=")[2] for kind in seen if kind.startswith("/explain?") and "csv" not in kind}

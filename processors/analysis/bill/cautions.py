@@ -57,7 +57,7 @@ def _about_accrual(ledger: Ledger, accrual: Accrual) -> Iterator[str]:
 
 
 def _is_paid_by(ledger: Ledger, day: date, at: date) -> bool:
-    return (ledger.calendar.payment_date(day, FIRST_INVOICED) or date.max) <= at
+    return (ledger.standing.calendar.payment_date(day, FIRST_INVOICED) or date.max) <= at
 
 
 def _about_estimates(ledger: Ledger) -> Iterator[str]:

@@ -16,13 +16,13 @@ from processors.charges.calculations import CHARGES, STATEMENT
 from processors.credit.calculations import CREDIT_STAGE
 from processors.engine.facts import standing_in
 from processors.losses.calculations import INDICATIVE_TLM, RUNS_BEGUN, TLM
-from processors.market.calendar import Calendar
 from processors.market.codes import RUN_TYPES
 from processors.market.days import month_of
 from processors.market.errors import MOST_NAMED, HalfhourError, UsageError, did_you_mean, some_of
 from processors.market.periods import Dates
 from processors.market.quantities import WH_PER_MWH
 from processors.market.results import ERROR, FAILED, WAITING, Result, Status
+from processors.market.standing import Standing
 from processors.runtime.local import Pipeline
 from processors.trading.calculations import INVOICES, TRADING, TRADING_STAGE
 from processors.trading.invoice_runs import RunInvoices
@@ -81,8 +81,7 @@ class UnitDay(NamedTuple):
 class Ledger:
     party: str
     month: str
-    party_name: str | None = None
-    calendar: Calendar = field(default_factory=Calendar)
+    standing: Standing = field(default_factory=Standing)
     entries: list[Entry] = field(default_factory=list)
     """Of every day held, since other days are paid on the same dates and count in the accrual."""
     moves: list[Move] = field(default_factory=list)
@@ -119,9 +118,8 @@ def ledger_of(history: History, party: str, month: str) -> Ledger:
             for day, runs in runs_by_day(entries).items():
                 if str(day) in ledger.days:
                     ledger.moves += _moves(pipeline, party, runs)
-            standing = standing_in(pipeline.state_for(INVOICES))
-            ledger.calendar, ledger.party_name = standing.calendar, standing.party_names.get(party)
-            ledger.known_parties |= standing.party_names.keys()
+            ledger.standing = standing_in(pipeline.state_for(INVOICES))
+            ledger.known_parties |= ledger.standing.party_names.keys()
     if not (ledger.month_by_day or ledger.unit_days):
         raise _nothing_to_show(ledger, history)
     return ledger

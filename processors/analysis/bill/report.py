@@ -73,11 +73,10 @@ def month_bill(history: History, party: str, month: str) -> MonthBill:
 
 def bill_report(bill: MonthBill) -> Report:
     ledger = bill.ledger
-    whose = f"{ledger.party_name} ({ledger.party})" if ledger.party_name else ledger.party
     return Report(
         name=file_stem("bill", ledger.month, ledger.party),
         title="Trading Charges",
-        subtitle=f"{whose}, {ledger.days.first:%B %Y}",
+        subtitle=f"{ledger.standing.party_label(ledger.party)}, {ledger.days.first:%B %Y}",
         context=[(Column("month", "Month"), ledger.month), (Column("party", "Party"), ledger.party)],
         sections=list(_sections(bill)),
         lineage=lineage((), ledger.parameters),

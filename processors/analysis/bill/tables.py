@@ -10,7 +10,7 @@ from processors.analysis.bill.ledger import Ledger, Move, UnitDay
 from processors.analysis.movement import CAUSES
 from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.market.codes import RUN_TYPES
-from processors.market.quantities import pounds
+from processors.market.quantities import mwh_if_known, pounds, pounds_if_known
 from processors.trading.bills import Bill
 
 _DAY, _RUN = Column("settlement_date", "Day", "date"), Column("run_type", "Run")
@@ -37,14 +37,6 @@ _EARNINGS = [
     Column("lost_mwh", "Losses (MWh)", "volume"),
     Column("losses_gbp", "Losses cost (£)", "money"),
 ]
-
-
-def _gbp(pence: int | None) -> Decimal | None:
-    return None if pence is None else pounds(pence)
-
-
-def _mwh(wh: int | None) -> Decimal | None:
-    return None if wh is None else Decimal(wh).scaleb(-6)
 
 
 def _total(values: Iterable[int | None]) -> int | None:
@@ -75,7 +67,7 @@ def by_charge(ledger: Ledger) -> ReportTable:
     net = sum(each.net_pence for each in invoices)
     if any(each.billed_pence is not None for each in invoices):
         totals[_ONLY_BILLED] = net - (_total(totals.values()) or 0)
-    rows = [(label, _gbp(pence)) for label, pence in totals.items()]
+    rows = [(label, pounds_if_known(pence)) for label, pence in totals.items()]
     note = "Each day counts at its latest run. A charge with no amount could not be worked out, or was not given."
     return ReportTable("By charge", [Column("charge", "Charge"), AMOUNT], rows, ["Net", pounds(net)], note)
 
@@ -86,8 +78,8 @@ def by_run(ledger: Ledger) -> ReportTable:
     for run_type in RUN_TYPES:
         if own := [each.invoice for each in entries if each.run_type == run_type]:
             net, invoiced = sum(each.net_pence for each in own), _total(each.change_pence for each in own)
-            rows.append((run_type, len(own), pounds(net), _gbp(invoiced)))
-    total = ["All", None, None, _gbp(_total(each.invoice.change_pence for each in entries))]
+            rows.append((run_type, len(own), pounds(net), pounds_if_known(invoiced)))
+    total = ["All", None, None, pounds_if_known(_total(each.invoice.change_pence for each in entries))]
     note = "II is never invoiced. Every later run invoices its net, less what earlier runs invoiced."
     return ReportTable("By run", [_RUN, _DAYS, _NET, _INVOICE], rows, total, note)
 
@@ -97,7 +89,13 @@ def by_day_and_run(ledger: Ledger) -> ReportTable:
         invoice, bill = entry.invoice, entry.invoice.bill
         nets = bill.net_pence if bill else None, invoice.billed_pence, invoice.net_pence, invoice.change_pence
         basis = "billed" if invoice.billed_pence is not None else "estimate" if bill and bill.is_estimate else "ours"
-        return [entry.day, entry.run_type, *map(_gbp, (*_paid_pence(bill), *nets)), entry.payment_date, basis]
+        return [
+            entry.day,
+            entry.run_type,
+            *map(pounds_if_known, (*_paid_pence(bill), *nets)),
+            entry.payment_date,
+            basis,
+        ]
 
     charges = [Column(name, f"{label} (£)", "money") for name, label in _CHARGES.items()]
     nets = Column("our_net_gbp", "Our net (£)", "money"), Column("billed_gbp", "Billed (£)", "money"), _NET
@@ -182,15 +180,15 @@ def accrued_days(accrual: Accrual, at: date) -> ReportTable:
 
 def _earned(days: Sequence[UnitDay]) -> list[Cell]:
     return [
-        _mwh(sum(each.metered_wh for each in days)),
-        _mwh(_total(each.offer_wh for each in days)),
-        _mwh(_total(each.bid_wh for each in days)),
-        _gbp(_total(each.offer_pence for each in days)),
-        _gbp(_total(each.bid_pence for each in days)),
-        _gbp(_total(each.non_delivery_pence for each in days)),
-        _gbp(_total(each.earned_pence for each in days)),
-        _mwh(sum(each.lost_wh for each in days)),
-        _gbp(sum(each.losses_pence for each in days)),
+        mwh_if_known(sum(each.metered_wh for each in days)),
+        mwh_if_known(_total(each.offer_wh for each in days)),
+        mwh_if_known(_total(each.bid_wh for each in days)),
+        pounds_if_known(_total(each.offer_pence for each in days)),
+        pounds_if_known(_total(each.bid_pence for each in days)),
+        pounds_if_known(_total(each.non_delivery_pence for each in days)),
+        pounds_if_known(_total(each.earned_pence for each in days)),
+        mwh_if_known(sum(each.lost_wh for each in days)),
+        pounds_if_known(sum(each.losses_pence for each in days)),
         "estimate" if any(each.is_estimate for each in days) else "ours",
     ]
 
