@@ -63,7 +63,6 @@ def tune_process() -> None:
 
 
 for _module in pkgutil.iter_modules(cli.__path__):
-    # Those two have no commands, and import what `--help` must not wait for.
-    if _module.name != "main" and _module.name not in ("tour", "reconcile_text"):
+    if _module.name not in ("main", "tour"):  # The tour imports every stage, which `--help` must not wait for.
         for _command in getattr(importlib.import_module(f"{cli.__name__}.{_module.name}"), "COMMANDS", ()):
             main.add_command(_command)

@@ -57,8 +57,8 @@ def reconcile(
     halfhour reconcile tlm_from_portal.csv results
     """
     from processors.analysis import reconcile as reconciling
+    from processors.analysis.reconcile import text as reconcile_text
     from processors.analysis.reconcile.findings import Findings
-    from processors.cli import reconcile_text
     from processors.market.errors import UsageError
     from processors.runtime.overrides import parse_settings
 

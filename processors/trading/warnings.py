@@ -26,7 +26,7 @@ def about_units(working: TradingWorking) -> Iterator[str]:
 
 
 def _accepted_without_fpn(working: TradingWorking) -> list[str]:
-    """A baseline stands in for one, and a report gives every FPN that there is."""
+    """Not a unit with a baseline, nor a secondary unit, which goes by one. A report gives every FPN that there is."""
     inputs, balancing = working.inputs, working.balancing
     lacks_level = balancing.has_acceptance.any(axis=1) & ~balancing.expected_wh.any(axis=1)
     lacks_level &= ~inputs.energy.of_type("V")[balancing.places]

@@ -29,7 +29,7 @@ from processors.trading.invoice_runs import RunInvoices
 from processors.trading.results import UnitEarningsPart
 from processors.trading.runs import RunWorking
 
-_STATUSES = [TLM.name, RUNS_BEGUN.name, *(each.name for each in TRADING_STAGE.calculations)]
+_CALCULATIONS_QUOTED = [TLM.name, RUNS_BEGUN.name, *(each.name for each in TRADING_STAGE.calculations)]
 _UNNEEDED = (*CREDIT_STAGE.calculations, CHARGES, STATEMENT, INDICATIVE_TLM)
 
 
@@ -112,7 +112,7 @@ def ledger_of(history: History, party: str, month: str) -> Ledger:
     for era in history.by_era():
         with loaded(era) as pipeline:
             for result in settled(pipeline, era.dates, without=_UNNEEDED):
-                _keep(ledger, result, era.dates & ledger.days)
+                _keep_if_of_month(ledger, result, era.dates & ledger.days)
             entries = list(_entries(ledger, pipeline, era.dates))
             ledger.entries += entries
             for day, runs in runs_by_day(entries).items():
@@ -125,10 +125,10 @@ def ledger_of(history: History, party: str, month: str) -> Ledger:
     return ledger
 
 
-def _keep(ledger: Ledger, result: Result, days: Dates) -> None:
+def _keep_if_of_month(ledger: Ledger, result: Result, days: Dates) -> None:
     if days.is_empty:
         return
-    if isinstance(result, Status) and result.calculation in _STATUSES and result.period in days:
+    if isinstance(result, Status) and result.calculation in _CALCULATIONS_QUOTED and result.period in days:
         ledger.statuses.append(result)
     elif isinstance(result, UnitEarningsPart) and str(result.settlement_date) in days:
         ledger.unit_days += _unit_days(result, ledger.party)

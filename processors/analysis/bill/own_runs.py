@@ -34,7 +34,8 @@ def _bill(bill: Bill) -> pl.DataFrame:
 
 def _accounts(working: TradingWorking, party: str) -> pl.DataFrame:
     accounts, periods = working.accounts, len(working.sbp)
-    rows = [at for at, (holder, _) in enumerate(accounts.names) if holder == party != working.inputs.operator]
+    pays_for_imbalance = party != working.inputs.operator
+    rows = [at for at, (holder, _) in enumerate(accounts.names) if holder == party and pays_for_imbalance]
     return pl.DataFrame(
         {
             "period": np.tile(np.arange(1, periods + 1), len(rows)),

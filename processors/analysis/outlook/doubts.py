@@ -59,7 +59,8 @@ def other_doubts(ahead: PositionsAhead) -> Iterator[str]:
             f"The contracts end on {days.last}, before the II date of the latest II charge, so this is only the last "
             "position. Give contracts for the days ahead."
         )
-    if short := [day for day, each in ahead.by_day.items() if len(each.window) < WINDOW_DAYS == len(last.window)]:
+    short = [day for day, each in ahead.by_day.items() if len(each.window) < WINDOW_DAYS]
+    if short and len(short) < len(ahead.by_day):  # If all are, that is a reason not to withdraw, and has been said.
         yield f"The positions on {named_days(short)} add up fewer than {WINDOW_DAYS} days."
     if first.billed_before:
         yield f"The II charges billed for {named_days(first.billed_before)} are left out. Give those days' contracts."
@@ -69,7 +70,7 @@ def other_doubts(ahead: PositionsAhead) -> Iterator[str]:
         yield f"A claim of material doubt is open on {named_days(claimed)}, so the level is not raised then."
     if units := sorted({unit for each in last.window if each.basis == "CEI" for unit in each.figures.without_secalf}):
         yield f"Export-only {some_of(units)} has no SECALF, so its CALF is used, which may miss its exports."
-    for text in (*ahead.slips, *ahead.standing.register_on(days.last).out_of_season(days.last, "CALFs")):
+    for text in (*ahead.mistyped_ids, *ahead.standing.register_on(days.last).out_of_season(days.last, "CALFs")):
         yield f"{text[0].upper()}{text[1:].removesuffix('.')}."
     # A net that Elexon billed is sound, whatever is amiss in ours.
     worked_out = {str(each.day) for each in first.window if not each.figures.is_billed}

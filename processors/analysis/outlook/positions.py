@@ -41,7 +41,7 @@ class PositionsAhead:
     has_assessable_unit: bool
     standing: Standing
     ii_statuses: Sequence[Status]
-    slips: Sequence[str]
+    mistyped_ids: Sequence[str]
     """Warnings of ids in credit's inputs that may be this party's, mistyped."""
 
     @property
@@ -74,7 +74,7 @@ def positions_ahead(history: History, party: str) -> PositionsAhead:
             has_assessable_unit=any(Assessment(state, ahead[-1]).terms(party, by_unit=True)),
             standing=standing,
             ii_statuses=statuses,
-            slips=_slips(state, party, [day for day in days if day >= ahead[0] - WINDOW_SPAN]),
+            mistyped_ids=_mistyped_ids(state, party, [day for day in days if day >= ahead[0] - WINDOW_SPAN]),
         )
 
 
@@ -97,7 +97,7 @@ def _charged_days(state: State, party: str, last: date) -> list[date]:
     return [day for day, figures in days.items() if figures.parties.get(party, figures.nobody).net_pence is not None]
 
 
-def _slips(state: State, party: str, days: Sequence[date]) -> list[str]:
+def _mistyped_ids(state: State, party: str, days: Sequence[date]) -> list[str]:
     warnings = (text for day in days for text in market_warnings(state, day))
     return list(dict.fromkeys(text for text in warnings if f"(nearest: {party})" in text))
 
