@@ -17,9 +17,7 @@ from processors.analysis.history.folders import (
     check_files,
     days_archived,
     journals_history,
-    sync,
     volumes_in,
-    write_stored,
 )
 from processors.analysis.history.headings import flow_in, period_of
 from processors.analysis.history.history import DAILY, covered_by
@@ -37,6 +35,7 @@ from processors.analysis.replay.verification import (
 )
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, write_journal
+from processors.files.manifests import sync, write_stored
 from processors.files.results.writing import write_results
 from processors.flows.messages import Message
 from processors.flows.validation import checked_flow

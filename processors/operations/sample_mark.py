@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from processors.analysis.history.folders import Stored, read_stored, sync, write_stored
+from processors.files.manifests import Stored, read_stored, sync, write_stored
 
 _FILE = "sample.json"
 

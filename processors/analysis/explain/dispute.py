@@ -12,10 +12,11 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from processors.analysis.explain import Explanation, Figure, MismatchError, as_text, explain, inputs_to
-from processors.analysis.history.folders import Stored, decode_stored, journal_history, write_stored
+from processors.analysis.history.folders import journal_history
 from processors.analysis.history.history import History
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, write_journal
+from processors.files.manifests import Stored, decode_stored, write_stored
 from processors.market.errors import UsageError
 
 CLAIM, READABLE = "claim.json", "explanation.txt"

@@ -1,11 +1,9 @@
 """Histories on disk: a folder of results with its journal, and an archive."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import TypeVar
 
 import msgspec
 import pyarrow as pa
@@ -15,21 +13,16 @@ from processors.analysis.history.history import Era, History, Selection
 from processors.analysis.history.journals import selected_from
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, JournalWriter
+from processors.files.manifests import Stored, decode_stored, read_stored
 from processors.flows.messages import Message
 from processors.market.days import first_day
 from processors.market.errors import UsageError
 from processors.market.events import Horizon, Position
 from processors.market.periods import Dates
-from processors.market.records import Record
 
-FORMAT = 1
 _SCOPE = b"halfhour.scope"
 """In the metadata of a journal that serves only some days."""
 MANIFEST = "archive.json"
-
-
-class Stored(Record, frozen=True, kw_only=True):
-    format: int = FORMAT
 
 
 class StoredSpan(Stored, frozen=True, kw_only=True):
@@ -61,25 +54,7 @@ def days_archived(first_month: str, horizon: str) -> Dates:
     return Dates(first=first_day(first_month) if first_month else date.min, last=first_day(horizon) - timedelta(days=1))
 
 
-AnyStored = TypeVar("AnyStored", bound=Stored)
 Volume = tuple[Path, Manifest]
-
-
-def write_stored(path: Path, stored: Stored) -> None:
-    path.write_bytes(msgspec.json.format(msgspec.json.encode(stored)) + b"\n")
-
-
-def decode_stored(data: bytes, kind: type[AnyStored], place: object) -> AnyStored:
-    try:
-        if (version := msgspec.json.decode(data, type=Stored).format) > FORMAT:
-            raise UsageError(f"{place} has format {version}; this release reads {FORMAT}. Upgrade it.")
-        return msgspec.json.decode(data, type=kind)
-    except msgspec.DecodeError as error:
-        raise UsageError(f"cannot read {place}: {error}") from None
-
-
-def read_stored(path: Path, kind: type[AnyStored]) -> AnyStored:
-    return decode_stored(path.read_bytes(), kind, path)
 
 
 class _ScopedJournal(JournalWriter):
@@ -154,14 +129,3 @@ def check_files(folder: Path, manifest: Manifest, names: Sequence[str]) -> None:
     for name in names:
         if not (folder / name).is_file() or sha256_of(folder / name) != manifest.sha256.get(name):
             raise UsageError(f"{folder / name} is missing or has changed since it was archived. Restore it.")
-
-
-def sync(*paths: Path) -> None:
-    """Onto the disk, before anything relies on their being there."""
-    for path in paths:
-        if path.is_file() or os.name == "posix":
-            descriptor = os.open(path, os.O_RDWR if path.is_file() else os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
-from processors.analysis.history.folders import sync, write_stored
 from processors.charges.facts import ISSUED
 from processors.engine.state import STATE_FORMAT
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, JournalWriter, read_journal
+from processors.files.manifests import sync, write_stored
 from processors.flows.catalogue import FLOW_TYPES, changelog_topic, flow_topic, is_in_first_release
 from processors.flows.messages import Message
 from processors.market.errors import HalfhourError, UsageError

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from processors.analysis.history.folders import Stored, read_stored, sync, write_stored
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, read_journal
+from processors.files.manifests import Stored, read_stored, sync, write_stored
 from processors.flows.messages import Message
 from processors.market.errors import UsageError
 from processors.market.events import Position
