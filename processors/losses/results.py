@@ -1,6 +1,7 @@
 """What the losses stage publishes, and its tables."""
 
 from collections.abc import Iterator
+from math import isnan
 
 import numpy as np
 
@@ -95,7 +96,8 @@ class TlmPart(Result, frozen=True, kw_only=True):
 
     def table_rows(self) -> Iterator[t.Rows]:
         f_mwh, hedge_mwh = (np.zeros(len(self.tlm)) if each is None else each for each in (self.f_mwh, self.hedge_mwh))
-        figures = (self.metered_wh / WH_PER_MWH, f_mwh, self.tlf.tolist(), self.tlm, hedge_mwh, self.loss_adjusted_mwh)
+        tlf = [None if isnan(each) else each for each in self.tlf.tolist()]  # A unit in own scope need not have one.
+        figures = (self.metered_wh / WH_PER_MWH, f_mwh, tlf, self.tlm, hedge_mwh, self.loss_adjusted_mwh)
         yield TLM.block(self.settlement_date, self.run_type, self.bm_units, *figures)
 
 
