@@ -42,7 +42,7 @@ class JournalWriter:
     """Values must be in Avro's single-object encoding, so that reading them back needs no registry."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         with self._writing():
             self._writer = pq.ParquetWriter(
                 path, _SCHEMA, compression="lz4", use_dictionary=False, write_statistics=False
@@ -56,20 +56,23 @@ class JournalWriter:
     def __exit__(self, error_type: object, *_: object) -> None:
         try:
             if error_type is None:
-                self._flush()
-                with self._writing():
-                    self._writer.close()
+                self.close()
         finally:
             with suppress(OSError):  # The first error is the one to report.
                 self._writer.close()
             self._writer.is_open = False  # Or it would try again as it is collected, and print that it could not.
+
+    def close(self) -> None:
+        self._flush()
+        with self._writing():
+            self._writer.close()
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            raise HalfhourError(f"cannot write {JOURNAL} in {self._path.parent}: {cause_of(error)}") from None
+            raise HalfhourError(f"cannot write {JOURNAL} in {self.path.parent}: {cause_of(error)}") from None
 
     def add(self, message: Message) -> None:
         self._rows.append(asdict(message))

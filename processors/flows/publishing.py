@@ -32,10 +32,15 @@ def with_meters_as(items: Iterable[Flow | Rejection], *, batches: bool) -> Itera
 
 
 class Numbering:
-    """Gives messages the offsets that they would have on empty topics."""
+    """Gives messages the offsets that they would have on empty topics, or on topics with those `ends`."""
 
-    def __init__(self) -> None:
+    def __init__(self, ends: Iterable[Position] = ()) -> None:
         self._next: Counter[tuple[str, int]] = Counter()
+        self.skip_to(ends)
+
+    def skip_to(self, ends: Iterable[Position]) -> None:
+        for end in ends:
+            self._next[end.flow, end.partition] = max(end.offset, self._next[end.flow, end.partition])
 
     def ends(self) -> tuple[Position, ...]:
         return tuple(Position(flow=flow, partition=at, offset=self._next[flow, at]) for flow, at in flow_partitions())
@@ -50,7 +55,7 @@ class Numbering:
                 events.append(item)
             else:
                 yield from self._numbered(item)
-        for event in sorted(events, key=_publishing_order):
+        for event in sorted(events, key=publishing_order):
             yield from self._numbered(replace(event, covers=self.ends()))
 
     def _unread(self, rejected: Rejection) -> Iterator[Message | Rejection]:
@@ -85,6 +90,6 @@ def note_on(rejected: Rejection, outcome: str) -> InputNote:
     )
 
 
-def _publishing_order(event: Event) -> tuple[int, float, str]:
+def publishing_order(event: Event) -> tuple[int, float, str]:
     closed_at = event.closed_at.timestamp() if isinstance(event, MonthClose) else 0
     return [kind.name for kind in EVENTS].index(event.name), closed_at, event.key

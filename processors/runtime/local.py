@@ -1,13 +1,13 @@
 """The single-process runner: the same tasks as a worker's, with no broker between them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self
 
-from processors.engine.calculations import Calculation, Working
+from processors.engine.calculations import Calculation, Output, Working
 from processors.engine.declared import DeclaredProcessor, Wanted
 from processors.engine.processor import Job
-from processors.engine.state import State
-from processors.engine.task import FactOut, ResultOut, Task
+from processors.engine.state import State, Store
+from processors.engine.task import Fact, FactOut, ResultOut, Task
 from processors.flows.catalogue import first_stage
 from processors.flows.codec import Codec
 from processors.flows.intake_task import IntakeTask
@@ -26,9 +26,16 @@ _ONE_PARTITION_EACH = dict.fromkeys(STAGES, 1)
 class Pipeline:
     """Feed it messages, settle, and repeat. Feed each horizon before any message that was published after it."""
 
-    def __init__(self, codec: Codec | None = None, on_receipt: Callable[[Receipt], None] = lambda _: None) -> None:
+    def __init__(
+        self,
+        codec: Codec | None = None,
+        on_receipt: Callable[[Receipt], None] = lambda _: None,
+        stores: Mapping[str, Store] | None = None,
+    ) -> None:
+        """With no `stores` it starts from nothing. With only some stages' stores, it can only `work_out` their jobs."""
         self._on_receipt = on_receipt
-        self._stores = {stage: ScratchStore() for stage in STAGES}
+        self._scratch = {} if stores else {stage: ScratchStore() for stage in STAGES}
+        self._stores = stores or self._scratch
         self.tasks: dict[str, Task[Any]] = {
             stage: build_task(stage, 0, _ONE_PARTITION_EACH, State(store), codec or Codec())
             for stage, store in self._stores.items()
@@ -39,17 +46,27 @@ class Pipeline:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for store in self._stores.values():
+        for store in self._scratch.values():
             store.close()
 
     def feed(self, message: Message) -> None:
         for stage in (READINGS_INTAKE, INTAKE) if message.flow == Horizon.name else (first_stage(message.flow),):
-            self._intake(stage).receive_message(message)
+            self.intake(stage).receive_message(message)
             self._commit(stage)
+
+    def give(self, stage: str, fact: Fact) -> None:
+        """For a fact that no stage makes, such as a statement that was issued earlier."""
+        self.tasks[stage].receive(fact)
+        self._commit(stage)
+
+    def take_results(self) -> list[ResultOut]:
+        """What has been put out since the last call. Before anything is settled, that is intake's rejections."""
+        results, self._results = self._results, []
+        return results
 
     def end_of_input(self) -> None:
         """Nothing more is coming, so no event need wait."""
-        intake = self._intake(INTAKE)
+        intake = self.intake()
         for flow, partition in flow_partitions():
             intake.advance(Position(flow=flow, partition=partition, offset=2**62))
         self._commit(INTAKE)
@@ -58,12 +75,12 @@ class Pipeline:
         """Stage by stage, so that each due job is settled once."""
         for stage, task in self.tasks.items():
             while True:
-                results, self._results = self._results, []
-                yield from results
+                yield from self.take_results()
                 if (job := task.settle_next()) is None:
                     break
                 self._commit(stage)
                 on_job(job)
+            self._commit(stage)  # Even a stage with no jobs has noted its versions.
 
     def settle_only(self, is_wanted: Wanted) -> None:
         """From now on, every other job is settled as having nothing to say."""
@@ -78,10 +95,15 @@ class Pipeline:
         job = calculation.job_on(task.context, Period.parse(str(period)), run_type, subject)
         return task.processor.work_out(calculation, job)
 
+    def outputs_of(self, calculation: Calculation[Any], job: Job) -> list[Output]:
+        """What the job gives from the facts that are now held. Nothing is put out."""
+        processor: DeclaredProcessor = self.tasks[GRAPH.stage_of(calculation).name].processor
+        return processor.outputs_of(calculation, job)
+
     def state_for(self, calculation: Calculation[Any]) -> State:
         return self.tasks[GRAPH.stage_of(calculation).name].state
 
-    def _intake(self, stage: str) -> IntakeTask:
+    def intake(self, stage: str = INTAKE) -> IntakeTask:
         task = self.tasks[stage]
         assert isinstance(task, IntakeTask)
         return task

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from processors.flows.catalogue import RESULT_TABLES
 from processors.market.days import periods_in
@@ -32,8 +33,8 @@ def _series(column: Heading, cells: Sequence[Any]) -> pl.Series:
     return pl.Series(column.name, cells, _TYPES[column.kind])
 
 
-def frame_of_blocks(table: ResultTable, blocks: Sequence[Cells]) -> pl.DataFrame:
-    """The blocks are of one day and run. Their rows are laid out by period, and then by their other keys."""
+def frame_of_blocks(table: ResultTable, blocks: Sequence[Cells], *, period_last: bool = False) -> pl.DataFrame:
+    """The blocks are of one day and run. Their rows go by period and then by their other keys, or the other way."""
     has_periods = PERIOD in table.keys
     columns = [column for column in table.columns if column != PERIOD]
     periods = periods_in(blocks[0][0]) if has_periods else 1
@@ -53,13 +54,18 @@ def frame_of_blocks(table: ResultTable, blocks: Sequence[Cells]) -> pl.DataFrame
 
     keys = pl.DataFrame([by_row(column) for column in table.keys if column != PERIOD and varies(column)])
     order = keys.with_row_index().sort(keys.columns)["index"].to_numpy() if keys.width else np.arange(sum(sizes))
-    row_of_line = pl.Series(np.tile(order, periods))
+
+    def lines_of(rows_by_periods: NDArray[Any]) -> NDArray[Any]:
+        grid = np.broadcast_to(rows_by_periods, (len(order), periods))
+        return (grid if period_last else grid.T).flatten()
+
+    row_of_line = pl.Series(lines_of(order[:, np.newaxis]))
 
     def series(column: Heading) -> pl.Series | pl.Expr:
         if column == PERIOD:
-            return pl.Series(column.name, np.repeat(np.arange(1, periods + 1, dtype=np.int32), len(order)))
+            return pl.Series(column.name, lines_of(np.arange(1, periods + 1, dtype=np.int32)))
         if isinstance(first := by_column[column][0], np.ndarray):
-            cells = np.concatenate(by_column[column]).reshape(-1, periods)[order].T.ravel()
+            cells = lines_of(np.concatenate(by_column[column]).reshape(-1, periods)[order])
             return pl.Series(column.name, cells, nan_to_null=True)
         if varies(column):
             return (keys[column.name] if column.name in keys else by_row(column)).gather(row_of_line)
