@@ -1,12 +1,13 @@
 """Writing result tables to a folder."""
 
+import shutil
 import tempfile
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from msgspec.structs import replace
 
+from processors.files.kept_layout import ON_FIRST_USE, is_kept, is_within_own_subfolder
 from processors.files.reading.tables.own_files import own_result
 from processors.files.results.frames import stream_frames
 from processors.files.spreadsheet import FORMULA_MARKS, text_column
@@ -26,6 +28,8 @@ from processors.market.storage import cause_of
 
 FILE_FORMATS = ("csv", "parquet")
 
+Frames = Iterable[tuple[ResultTable, pl.DataFrame]]
+
 _ROWS_WAITING = 600_000
 
 
@@ -36,6 +40,12 @@ class Summary:
     statuses: list[Status] = field(default_factory=list)
     """Those that are not simply complete."""
     rejections: dict[str, Rejection] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, results: Iterable[Result]) -> Self:
+        summary = cls()
+        deque(summary.watch(results), maxlen=0)
+        return summary
 
     @property
     def exit_status(self) -> int:
@@ -152,16 +162,43 @@ class _Backlog:
 
 
 def make_folder(out: Path) -> None:
+    if is_kept(out):
+        raise UsageError(
+            f"{out} keeps a history, which these results would not match. "
+            "Add to it with `halfhour run INPUT --into`, or choose another --out."
+        )
+    if is_within_own_subfolder(out):
+        raise UsageError(f"{out} is among a kept folder's own files. Choose another --out.")
     try:
         out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=out).close()
     except OSError as error:
         raise UsageError(f"cannot use {out} for results: {error.strerror}") from None
-    for path in (out / f"{name}.{file_format}" for name in RESULT_TABLES for file_format in FILE_FORMATS):
-        if path.exists() and not _is_result(path):
+    for path in _named_like_results(out):
+        if not _is_result(path):
             raise UsageError(
                 f"{path} is not a result of ours, and would be replaced. Move it, or choose another --out."
             )
+
+
+def _named_like_results(folder: Path) -> Iterator[Path]:
+    paths = (folder / f"{name}.{file_format}" for name in RESULT_TABLES for file_format in FILE_FORMATS)
+    return filter(Path.exists, paths)
+
+
+def result_files(folder: Path) -> list[Path]:
+    """Those that are ours, and not a user's files of the same names."""
+    return list(filter(_is_result, _named_like_results(folder)))
+
+
+def remove_results(folder: Path) -> None:
+    for path in result_files(folder):
+        path.unlink()
+    _remove_what_was_stored(folder)
+
+
+def _remove_what_was_stored(folder: Path) -> None:
+    shutil.rmtree(folder / ON_FIRST_USE, ignore_errors=True)
 
 
 def _is_result(path: Path) -> bool:
@@ -178,29 +215,34 @@ def _is_result(path: Path) -> bool:
 
 def write_results(results: Iterable[Result], out: Path, file_format: str = "csv") -> Summary:
     """Replace the folder's result files, once all are whole. Each topic's results must come in key order."""
-    make_folder(out)
     summary = Summary()
+    summary.rows = write_frames(stream_frames(summary.watch(results)), out, file_format)
+    return summary
+
+
+def write_frames(frames: Frames, out: Path, file_format: str) -> Counter[str]:
+    """The same from tables in sorted pieces. It gives the number of rows by file name."""
+    make_folder(out)
     partial = {name: out / f".{name}.{file_format}.partial" for name in RESULT_TABLES}
     try:
-        rows = _write_tables(summary.watch(results), partial, file_format)
+        rows = _write_tables(frames, partial, file_format)
         _replace_results(out, {name: partial[name] for name in rows}, file_format)
     except OSError as error:
         raise HalfhourError(f"could not write the results to {out}: {cause_of(error)}") from None
     finally:
         for path in partial.values():
             path.unlink(missing_ok=True)
-    summary.rows.update({f"{name}.{file_format}": count for name, count in rows.items()})
-    return summary
+    return Counter({f"{name}.{file_format}": count for name, count in rows.items()})
 
 
-def _write_tables(results: Iterable[Result], paths: Mapping[str, Path], file_format: str) -> Counter[str]:
+def _write_tables(frames: Frames, paths: Mapping[str, Path], file_format: str) -> Counter[str]:
     """How many rows each table has. One with none gets no file."""
     rows = Counter[str]()
     files: dict[str, _File] = {}
     try:
         with ThreadPoolExecutor(1) as thread:
             backlog = _Backlog(thread)
-            for table, frame in stream_frames(results):
+            for table, frame in frames:
                 if table.name not in files:
                     path = paths[table.name]
                     files[table.name] = _CsvFile(path, table) if file_format == "csv" else _ParquetFile(path)
@@ -214,6 +256,7 @@ def _write_tables(results: Iterable[Result], paths: Mapping[str, Path], file_for
 
 
 def _replace_results(out: Path, written: Mapping[str, Path], file_format: str) -> None:
+    _remove_what_was_stored(out)
     for name in RESULT_TABLES:
         for stale_format in FILE_FORMATS:
             (out / f"{name}.{stale_format}").unlink(missing_ok=True)
