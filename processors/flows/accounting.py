@@ -94,20 +94,26 @@ class InputAccounts:
 
     def report(self, job: Job) -> Iterator[Addressed]:
         """Everything amiss with one period's flows, as a status and as facts for the stages that it bears on."""
-        held = list(held_for(self._state, job.period))
-        found = [
-            *gaps_named_on(self._state, job.period),
-            *unmatched_funding(job.period, partial(self._latest_labels, job.period), self._parties),
-        ]
-        found += self._state.values_under(key_of(_DROPPED, job.period), Remark)
-        found += self._state.values_under(key_of(_FILLED, job.period), Remark)
-        if notes := [*(each.text for each in found), *dict.fromkeys(_outranked_files(held))]:
+        held, found = list(held_for(self._state, job.period)), self._remarks(job.period)
+        if notes := [each.text for each in (*found, *dict.fromkeys(_outranked_files(held)))]:
             yield job.done([], notes)
         yield from _first_versions(job.period, held)
         refusals = self._refusals.outstanding(job.period)
         yield from send_to_buckets(job.period, (each for each in refusals if each.meters))
         remarks = [*found, *remarks_on((each for each in refusals if not each.meters), scope_of_refusal)]
         yield from remark_sends(GRAPH, NewRemarks(REMARKS.key(job.period), remarks))
+
+    def warnings(self, period: Period) -> list[Remark]:
+        """The notes of that period's status, each with the flow that it is about."""
+        return [*self._remarks(period), *_outranked_files(held_for(self._state, period))]
+
+    def _remarks(self, period: Period) -> list[Remark]:
+        return [
+            *gaps_named_on(self._state, period),
+            *unmatched_funding(period, partial(self._latest_labels, period), self._parties),
+            *self._state.values_under(key_of(_DROPPED, period), Remark),
+            *self._state.values_under(key_of(_FILLED, period), Remark),
+        ]
 
     def report_notes(self, job: Job) -> Iterator[Addressed]:
         yield job.done([], self._state.read(key_of(_NOTED, job.subject), list[str]))
@@ -134,7 +140,7 @@ class InputAccounts:
         return self._labels(month, outlines[max(outlines, key=int)]) if outlines else ()
 
 
-def _outranked_files(held: Iterable[HeldVersions]) -> Iterator[str]:
+def _outranked_files(held: Iterable[HeldVersions]) -> Iterator[Remark]:
     """A correction on a topic is routine, and so are two runs in one file. A file that is set aside may be a slip."""
     for versions in held:
         *earlier, latest = sorted(versions.outlines, key=int)
@@ -143,7 +149,8 @@ def _outranked_files(held: Iterable[HeldVersions]) -> Iterator[str]:
             source = versions.outlines[number].source
             if source != standing and not is_place_in_topic(source):
                 where = "" if is_place_in_topic(standing) else f" in {standing}"
-                yield f"run {number} of {versions.flow} in {source} is outranked by run {latest}{where}"
+                text = f"run {number} of {versions.flow} in {source} is outranked by run {latest}{where}"
+                yield Remark(flow=versions.flow, text=text)
 
 
 def _first_versions(period: Period, held: Iterable[HeldVersions]) -> Iterator[Send]:

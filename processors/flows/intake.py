@@ -60,7 +60,7 @@ class Intake:
         self._tables: dict[str, StandingTable[StandingRow]] = {}
         self.sequencer = Sequencer(context.state)
         self.parts = Parts(context.state)
-        self.refusals = Refusals(context.state, self._run_held)
+        self.refusals = Refusals(context.state, self.run_held)
         self.accounts = InputAccounts(context.state, self.refusals, self._parties)
         self._reports: dict[JobKind, Callable[[Job], Iterable[Addressed]]] = {
             PARTS_JOB: self.parts.report,
@@ -167,6 +167,18 @@ class Intake:
             return False
         raise ConflictError(clash_of(flow), about_held=self.accounts.describe_conflict(flow))
 
+    def would_conflict(self, flow: VersionedFlow) -> bool:
+        """The flow must be whole and checked."""
+        stored = self._digests_held(flow.name, flow.key).get(flow.run_number)
+        try:
+            self._is_news(flow, ContentDigests.of(flow, content_digest), stored)
+        except ConflictError:
+            return True
+        return False
+
+    def row_would_conflict(self, name: str, row: StandingRow) -> bool:
+        return self._table(name).conflicts_with(row)
+
     def _send_monthly(self, flow: MonthlyFlow, origin: Position) -> Iterator[Send]:
         """Every version and copy goes on, since a statement takes only what was made before its close."""
         fact = monthly_fact(flow, origin)
@@ -209,7 +221,8 @@ class Intake:
         stored = self._state.get(_digests_key(name, key), dict[str, str]) or {}
         return {int(number): digests for number, digests in stored.items()}
 
-    def _run_held(self, name: str, key: str) -> int:
+    def run_held(self, name: str, key: str) -> int:
+        """The highest run number that has been accepted for a flow or a standing row, or 0."""
         if versions := self._digests_held(name, key):
             return max(versions)
 

@@ -86,10 +86,6 @@ class IntakeTask(Task[Intake]):
     def refusal_of(self, rejected: Rejection) -> Refusal:
         return refusal_of(rejected, meters_in(rejected, self._codec))
 
-    def is_outstanding(self, refusal: Refusal) -> bool:
-        refusals = self.processor.refusals
-        return refusals.is_outstanding(refusals.as_held(refusal))
-
     def progress(self, flow: str, partition: int) -> int:
         return self._sequencer.progress(flow, partition)
 

@@ -98,6 +98,12 @@ class StandingTable(Generic[Row]):
         versions[row.rank] = kept
         return kept != held
 
+    def conflicts_with(self, row: Row) -> bool:
+        if (held := self._versions.get(row.key, {}).get(row.rank)) is None:
+            return False
+        before, now = content_of(held.row), content_of(row)
+        return _fuller_of(before, now, _differing_fields(before, now)) is None
+
     def versions(self) -> list[Version[Row]]:
         return [version for versions in self._versions.values() for version in versions.values()]
 

@@ -8,6 +8,8 @@ from processors.market.errors import InvalidFlowError, UsageError
 from processors.market.parameters import ALWAYS, check_parameter
 from processors.market.standing_flows import Parameter, ParameterValues
 
+SET_SOURCE = "--set"
+
 
 def parse_settings(pairs: Iterable[str]) -> dict[str, str]:
     split = [pair.partition("=") for pair in pairs]
@@ -36,4 +38,4 @@ def overrides(settings: Mapping[str, str], run_number: int = 1) -> ParameterValu
         except InvalidFlowError as error:
             raise UsageError(f"--set: {error}") from None
         rows.append(Parameter(name=name, value=value, effective_from=ALWAYS, for_all_dates=True, run_number=run_number))
-    return ParameterValues(rows=tuple(rows), source="--set")
+    return ParameterValues(rows=tuple(rows), source=SET_SOURCE)

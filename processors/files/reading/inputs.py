@@ -20,7 +20,7 @@ from processors.files.reading.to_flows.period_flows import read_period_flows
 from processors.files.reading.to_flows.row_flows import read_row_flows
 from processors.files.reading.to_flows.standing_rows import read_standing
 from processors.files.reading.to_flows.unit_lookup import UnitLookup
-from processors.market.flows import Flow, InputNote, VersionedFlow
+from processors.market.flows import Flow, VersionedFlow
 from processors.market.results import Rejection, rejection
 from processors.market.standing_flows import BmUnits
 from processors.volumes.flows import Meters
@@ -58,8 +58,9 @@ def with_notes(
     read: Callable[[ReadOptions], Iterable[Flow | Rejection]], options: ReadOptions | None = None
 ) -> Iterator[Flow | Rejection]:
     """What is read, and then the reader's notes as flows, so that they stay with the results."""
-    notes: list[InputNote] = []
-    return chain(read(replace(options or ReadOptions(), kept_notes=notes)), notes)
+    options = options or ReadOptions()
+    notes = [] if options.kept_notes is None else options.kept_notes
+    return chain(read(replace(options, kept_notes=notes)), notes)
 
 
 def note_gaps(flow: Flow, options: ReadOptions) -> None:
@@ -70,13 +71,18 @@ def note_gaps(flow: Flow, options: ReadOptions) -> None:
 
 def open_paths(paths: Sequence[Path], options: ReadOptions, scratch: Scratch) -> list[Opened]:
     mappings = Mappings(options)
-    opened = [
-        item
-        for source in find_sources(paths, scratch)
-        if not mappings.is_mapping_file(source)
-        for item in open_source(source, options, scratch, mappings.chooser(source))
-    ]
-    mappings.note_unused(paths, opened)
+    opened: list[Opened] = []
+    has_opened_all = True
+    for source in find_sources(paths, scratch):
+        if mappings.is_mapping_file(source):
+            continue
+        choose = mappings.chooser(source)
+        if options.is_wanted and source.path and not options.is_wanted(source.path, source.name, choose(source.name)):
+            has_opened_all = False
+        else:
+            opened += open_source(source, options, scratch, choose)
+    if has_opened_all:  # Or a mapping that seems unused may be for a file that was left unread.
+        mappings.note_unused(paths, opened)
     return opened
 
 

@@ -43,6 +43,8 @@ class ReadOptions:
     """Told of what was passed over or assumed, in sentences that start with the file's name."""
     kept_notes: list[InputNote] | None = None
     """If given, each note is added to it as well."""
+    is_wanted: Callable[[Path, str, FileMapping | None], bool] | None = None
+    """Asked of each file, with its path, its name and its entry in a mapping file. One that is not is left unread."""
 
     def with_mapping(self, mapping: FileMapping) -> Self:
         """What is said of one file outranks what is said of all."""
@@ -53,6 +55,12 @@ class ReadOptions:
             decimal_mark=DECIMAL_MARKS.get(mapping.decimal_mark, self.decimal_mark),
             time_zone=mapping.time_zone or self.time_zone,
         )
+
+    @property
+    def as_said(self) -> dict[str, object]:
+        """What the user has said that bears on how a file is read, but for a mapping file's entries."""
+        names = ("encoding", "decimal_mark", "period_columns", "time_zone", "run_type", "mapping", "sp04_standard")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def note(self, source: str, text: str) -> None:
         if self.kept_notes is not None:

@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NoReturn
 
+from processors.files.kept_layout import is_own_subfolder
 from processors.files.reading import limits
 from processors.files.reading.faults import UnreadableError
 from processors.market.errors import UsageError
@@ -110,7 +111,7 @@ def _folder_sources(folder: Path, top: Path) -> Iterator[InputFile]:
     for path, is_folder in entries:
         if is_folder and path.is_symlink():
             yield refusing(path, "it is a link to a folder, which is not followed. Name that folder as an input.")
-        elif is_folder:
+        elif is_folder and not is_own_subfolder(path):
             yield from _folder_sources(path, top)
         elif path.is_file() or not path.exists():
             yield file_source(path, path.relative_to(top).as_posix(), named=False)
