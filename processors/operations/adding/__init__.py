@@ -1,0 +1,1 @@
+"""`halfhour run --into`: adding flows to a kept folder, as a service would take them."""

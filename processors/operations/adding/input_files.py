@@ -1,0 +1,117 @@
+"""Which input files a kept folder has already taken, and so need not read."""
+
+import hashlib
+import time
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+import xxhash
+from msgspec.structs import replace
+
+from processors.files.reading import ReadOptions
+from processors.files.reading.mappings import FileMapping
+from processors.market.records import digest, pack
+from processors.market.results import Rejection
+from processors.store.additions import Addition, TakenFile
+
+_SETTLED_NS = 2_000_000_000
+"""A file that changed more lately than this could change again without its times showing it."""
+
+
+class ContentDigests:
+    """A file is read for its digest only if the file system shows that it has been touched."""
+
+    def __init__(self, memo: Path) -> None:
+        self._memo = memo
+        self._known: dict[str, tuple[str, str]] = {}
+        """By place: what the file system said of the file, and its digest then."""
+        with suppress(OSError, msgspec.DecodeError):
+            self._known = msgspec.json.decode(memo.read_bytes(), type=dict[str, tuple[str, str]])
+
+    def of(self, path: Path, place: str) -> str:
+        stat = path.stat()
+        signature = f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}"
+        earlier_signature, content = self._known.get(place, ("", ""))
+        if earlier_signature != signature:
+            is_settled = time.time_ns() - stat.st_ctime_ns > _SETTLED_NS
+            with path.open("rb") as file:
+                content = hashlib.file_digest(file, xxhash.xxh3_128).hexdigest()
+            self._known[place] = (signature if is_settled else ""), content
+        return content
+
+    def save(self) -> None:
+        """Losing it costs only time."""
+        with suppress(OSError):
+            self._memo.write_bytes(msgspec.json.encode(self._known))
+
+
+class InputFiles:
+    def __init__(
+        self,
+        additions: Sequence[Addition],
+        contents: ContentDigests,
+        options: ReadOptions,
+        outstanding: Collection[str],
+        restate: bool,
+    ) -> None:
+        """`outstanding` has the ids of the rejections that have been neither mended nor dismissed."""
+        taken = [file for addition in additions for file in addition.manifest.files]
+        self._by_place = {file.place: file for file in taken}
+        self._by_content = {(file.name, file.content): file for file in taken}
+        self._contents, self._options, self._restate = contents, options, restate
+        self._outstanding = frozenset(outstanding)
+        self.read: list[TakenFile] = []
+        self.skipped: list[TakenFile] = []
+        self.read_otherwise: list[str] = []
+        """The names of files that were skipped, and had been taken with other options than today's."""
+
+    def is_wanted(self, path: Path, name: str, mapping: FileMapping | None) -> bool:
+        place = digest(bytes(path.resolve()))
+        try:
+            file = TakenFile(name=name, place=place, content=self._contents.of(path, place), options=self._how(mapping))
+        except OSError:
+            return True  # The reader will say why it cannot be read.
+        earlier = self._by_place.get(place) or self._by_content.get((name, file.content))
+        if earlier is None or earlier.content != file.content or self._deserves_another_try(earlier, file):
+            self.read.append(file)
+            return True
+        self.skipped.append(earlier)
+        if _has_new_options(earlier, file):
+            self.read_otherwise.append(name)
+        return False
+
+    def _how(self, mapping: FileMapping | None) -> str:
+        said = self._options.as_said | ({"entry": mapping} if mapping else {})
+        return digest(pack(said)) if said else ""
+
+    def _deserves_another_try(self, earlier: TakenFile, file: TakenFile) -> bool:
+        """What could not be read may be readable now, given a register or an option."""
+        if self._outstanding.intersection(earlier.unread):
+            return True
+        is_unfinished = bool(self._outstanding.intersection(earlier.rejections)) or _has_new_options(earlier, file)
+        return self._restate and is_unfinished
+
+    def records(self, rejections: Collection[Rejection], unread: Collection[str]) -> Iterator[TakenFile]:
+        """Of the files that were read, those whose record is not already in the journal."""
+        for file in self.read:
+            own = sorted(each.id for each in rejections if _is_from(each, file))
+            record = replace(file, rejections=tuple(own), unread=tuple(each for each in own if each in unread))
+            if record != self._by_place.get(file.place):
+                yield record
+
+    def earlier_rejections(self) -> Iterable[str]:
+        """The ids of those that the files which were read had the last time."""
+        replaced = (self._by_place.get(file.place) for file in self.read)
+        return [each for earlier in replaced if earlier for each in earlier.rejections]
+
+
+def _has_new_options(earlier: TakenFile, file: TakenFile) -> bool:
+    """Leaving out an option that only earlier files needed changes nothing."""
+    return file.options not in ("", earlier.options)
+
+
+def _is_from(rejected: Rejection, file: TakenFile) -> bool:
+    """A sheet, or a member of an archive, has its file's name and then its own."""
+    return rejected.source.startswith(file.name)
