@@ -1,4 +1,4 @@
-"""Histories on disk: a folder of results with its journal, and an archive."""
+"""Histories on disk: a folder of results with its journal, a kept folder, and an archive."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ import msgspec
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from processors.analysis.history.history import Era, History, Selection
+from processors.analysis.history.history import Era, History, Kept, Selection
 from processors.analysis.history.journals import selected_from
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, JournalWriter
@@ -19,6 +19,7 @@ from processors.market.days import first_day
 from processors.market.errors import UsageError
 from processors.market.events import Horizon, Position
 from processors.market.periods import Dates
+from processors.store.additions import journals_in, latest_origin
 
 _SCOPE = b"halfhour.scope"
 """In the metadata of a journal that serves only some days."""
@@ -64,7 +65,7 @@ class _ScopedJournal(JournalWriter):
 
 def write_history(journal: Path, history: History) -> None:
     with _ScopedJournal(journal) as writer:
-        if history.eras or history.dates != Dates():
+        if not history.is_whole:
             writer.limit_to(StoredSpan(dates=history.dates, eras=history.eras))
         for message in history:
             writer.add(message)
@@ -81,6 +82,12 @@ def journal_history(journal: Path, description: str) -> History:
 
 def folder_history(folder: Path) -> History:
     return journal_history(folder / JOURNAL, str(folder)).with_results_in(folder)
+
+
+def kept_history(folder: Path) -> History:
+    """What is added later is not part of it."""
+    origin = latest_origin(folder)
+    return journals_history(journals_in(folder, origin), str(folder)).with_results_in(Kept(folder, origin))
 
 
 def volumes_in(archive: Path) -> list[Volume]:

@@ -63,6 +63,16 @@ class Service(NamedTuple):
     ends: tuple[Position, ...]
 
 
+class Kept(NamedTuple):
+    """A kept folder, and the last addition that it had when a history was taken from it."""
+
+    folder: Path
+    origin: str
+
+
+ResultsPlace = Path | Kept | Service
+
+
 @dataclass(frozen=True)
 class History:
     """It can be iterated any number of times. Each selection gives a new history, and keeps the offsets."""
@@ -77,7 +87,7 @@ class History:
     is_from_files: bool = False
     scenario_notes: tuple[str, ...] = ()
     """What a user should know of how a scenario's daily flows met the history's."""
-    _published: tuple[Read, Path | Service] | None = None
+    _published: tuple[Read, ResultsPlace] | None = None
 
     def __iter__(self) -> Iterator[Message]:
         messages = self.read(Selection(ALL_FLOWS))
@@ -86,13 +96,18 @@ class History:
         spans = with_inputs(self.dates)
         return (each for each in messages if each.flow not in spans or period_of(each) in spans[each.flow])
 
-    def with_results_in(self, place: Path | Service) -> "History":
+    def with_results_in(self, place: ResultsPlace) -> "History":
         return replace(self, _published=(self.read, place))
 
     @property
-    def results_place(self) -> Path | Service | None:
+    def results_place(self) -> ResultsPlace | None:
         """Where the results of just these flows were published. A selection or a what-if has no such place."""
         return self._published[1] if self._published and self._published[0] is self.read else None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the results of all its days are wanted, from all its flows."""
+        return self.dates == Dates() and not self.eras
 
     def between(self, first: date | None, last: date | None) -> "History":
         if first and last and first > last:

@@ -11,7 +11,7 @@ from processors.flows.messages import Message
 from processors.market.errors import UsageError
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=2048)
 def _headings_by_row(*_file: object) -> dict[int, Heading]:
     return {}
 

@@ -9,10 +9,17 @@ from functools import partial
 from pathlib import Path
 
 from processors.analysis.history.as_of import known_at
-from processors.analysis.history.folders import archive_history, archive_volumes, folder_history, journal_history
+from processors.analysis.history.folders import (
+    archive_history,
+    archive_volumes,
+    folder_history,
+    journal_history,
+    kept_history,
+)
 from processors.analysis.history.history import History, Selection, Service
 from processors.analysis.history.journals import selected_from
 from processors.files.journal import JOURNAL, JournalWriter
+from processors.files.kept_layout import is_kept
 from processors.files.reading import ReadOptions, read_inputs
 from processors.files.reading.inputs import with_notes
 from processors.flows.messages import Message
@@ -66,6 +73,8 @@ def _from_paths(paths: list[Path], read_options: ReadOptions | None) -> History:
 
 
 def _stored(path: Path) -> History | None:
+    if is_kept(path):
+        return kept_history(path)
     if volumes := archive_volumes(path):
         return archive_history(path, volumes)
     if (path / JOURNAL).is_file():
