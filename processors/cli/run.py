@@ -4,7 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
+from processors.cli.adding import add_and_report
 from processors.cli.inputs import input_options, readable_inputs
 from processors.cli.progress import Progress
 from processors.cli.summary import print_summary
@@ -18,10 +20,18 @@ if TYPE_CHECKING:
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
 @click.option(
     "--out",
-    required=True,
     metavar="DIR",
     type=click.Path(file_okay=False, path_type=Path),
     help="The folder for results. Its earlier results are replaced.",
+)
+@click.option(
+    "--into",
+    metavar="DIR",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="In place of --out, a folder that keeps its history. The inputs are added to it.",
+)
+@click.option(
+    "--restate", is_flag=True, help="With --into, take a changed flow as a correction, and not as a conflict."
 )
 @click.option(
     "--set",
@@ -40,7 +50,9 @@ if TYPE_CHECKING:
 @input_options
 def run(
     inputs: tuple[Path, ...],
-    out: Path,
+    out: Path | None,
+    into: Path | None,
+    restate: bool,
     settings: tuple[str, ...],
     kafka: str | None,
     prefix: str | None,
@@ -52,6 +64,9 @@ def run(
     Each INPUT is a file or a folder of files, recognised by content. The summary says what is still waiting, and for
     which flow.
 
+    With --into, only the files that the folder has not taken are read, and only what they touch is calculated. The
+    summary and the exit status are then about those files.
+
     Exit status: 0 all accepted; 1 something was rejected or could not be calculated, and the rest is done; 2 wrong
     usage, nothing readable, or nothing to write.
     """
@@ -61,11 +76,25 @@ def run(
     if prefix and not kafka:
         raise UsageError("--prefix names topics, so it needs --kafka")
     parameters = parse_settings(settings)
+    if into and not out:
+        _check_options_of_into(kafka)
+        raise SystemExit(add_and_report(inputs, into, read_options, parameters, restate))
+    if into or not out:
+        raise UsageError("give --out DIR to write the results of these files, or --into DIR to add them to a history")
+    if restate:
+        raise UsageError("--restate replaces what a folder already holds, so it needs --into")
     with Progress() as progress:
         items = readable_inputs(inputs, read_options)
         summary = job.run(items, out, parameters, file_format, kafka, prefix, progress)
     print_summary(summary, out)
     raise SystemExit(summary.exit_status if summary.rows.keys() - {f"notes.{file_format}"} else 2)
+
+
+def _check_options_of_into(kafka: str | None) -> None:
+    if kafka:
+        raise UsageError("--into needs no broker. To add files to a service, use `halfhour publish`.")
+    if click.get_current_context().get_parameter_source("file_format") is not ParameterSource.DEFAULT:
+        raise UsageError("--into always keeps Parquet, so it takes no --format. `halfhour export -i` writes either.")
 
 
 COMMANDS = [run]
