@@ -2,24 +2,25 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
+
+import msgspec
 
 from processors.analysis.history.headings import period_of
 from processors.analysis.history.history import DAILY, History
 from processors.analysis.replay.selection import loaded
+from processors.analysis.replay.stored import stored_for
 from processors.engine.calculations import Calculation
 from processors.engine.graph import Reach
 from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.gaps import LONGEST_GAP_DAYS
-from processors.flows.intake_task import IntakeTask
-from processors.flows.refusals import scope_of_refusal
-from processors.flows.stages import GRAPH, INTAKE
+from processors.flows.stages import GRAPH
 from processors.flows.versions import scope_of
-from processors.market.periods import Dates
-from processors.market.results import NOTES, Rejection, Status
+from processors.market.periods import Dates, Period
+from processors.market.results import INPUTS, NOTES, Rejection, Status
 from processors.runtime.local import Pipeline
-from processors.volumes.meters.calculations import REJECTED_METERS
+from processors.runtime.outstanding import STAGES_THAT_KNOW, outstanding_among
+from processors.store.snapshot import Snapshot
 
 
 @dataclass
@@ -45,28 +46,65 @@ def account_for(
 ) -> InputAccount:
     """Daily flows are checked only as far back as the calculations can reach from those dates."""
     dates, reach = history.dates & (dates or Dates()), GRAPH.reach_of(*calculations)
-    with loaded(_worth_checking(history, dates, reach)) as pipeline:
-        pipeline.settle_only(lambda calculation, _: calculation.judges_inputs)
-        results = [emission.result for emission in pipeline.settle()]
-        window = dates.widened(back=max(each.window_days for each in calculations))
-        account = _notes_and_warnings((each for each in results if isinstance(each, Status)), window)
-        account.warnings += history.scenario_notes
-        rejections = {each.id: each for each in (*history.unread, *results) if isinstance(each, Rejection)}
-        outstanding = _Outstanding(pipeline)
-        for each in sorted(rejections.values(), key=lambda each: (each.source, each.line, each.reason)):
-            bears = _could_be_read(each, dates, reach) and each in outstanding
-            (account.bearing if bears else account.other).append(each)
-    return account
-
-
-def _worth_checking(history: History, dates: Dates, reach: Mapping[str, Reach]) -> History:
+    window = dates.widened(back=max(each.window_days for each in calculations))
     # A gap is known by the day after it.
     checked = {
         flow: each.further(Reach(LONGEST_GAP_DAYS)).back_from(dates.whole_months()) for flow, each in reach.items()
     }
-    return replace(history, dates=Dates(), eras=()).where(
-        lambda each: each.flow not in DAILY or (each.flow in checked and period_of(each) in checked[each.flow])
-    )
+    with stored_for(history) as stored:
+        judged = _as_stored(stored, checked, window) if stored else _judged_again(history, checked)
+    account = _notes_and_warnings(judged.statuses, window)
+    account.warnings += history.scenario_notes
+    for each in sorted(judged.rejections, key=lambda each: (each.source, each.line, each.reason)):
+        bears = _could_be_read(each, dates, reach) and each.id in judged.outstanding
+        (account.bearing if bears else account.other).append(each)
+    return account
+
+
+class _Judged(NamedTuple):
+    """What the jobs that judge inputs have to say."""
+
+    statuses: list[Status]
+    rejections: list[Rejection]
+    outstanding: set[str]
+    """The ids of those that have been neither mended nor dismissed."""
+
+
+def _is_checked(flow: str, period: Period | str, checked: Mapping[str, Dates]) -> bool:
+    return flow not in DAILY or (flow in checked and period in checked[flow])
+
+
+def _judged_again(history: History, checked: Mapping[str, Dates]) -> _Judged:
+    whole = replace(history, dates=Dates(), eras=())
+    with loaded(whole.where(lambda each: _is_checked(each.flow, period_of(each), checked))) as pipeline:
+        pipeline.settle_only(lambda calculation, _: calculation.judges_inputs)
+        results = [emission.result for emission in pipeline.settle()]
+        rejections = {each.id: each for each in (*history.unread, *results) if isinstance(each, Rejection)}
+        statuses = [each for each in results if isinstance(each, Status)]
+        return _Judged(statuses, list(rejections.values()), outstanding_among(rejections.values(), pipeline))
+
+
+def _as_stored(stored: Snapshot, checked: Mapping[str, Dates], window: Dates) -> _Judged:
+    judges = {INPUTS, NOTES, *(each.name for each in GRAPH.calculations if each.judges_inputs)}
+    statuses = [each for each in stored.within(Status, window) if each.calculation in judges]
+    rejections = [
+        each
+        for each in stored.results(Rejection)
+        if each.offset is None or _is_checked(each.flow, scope_of(each.flow, each.flow_key).period, checked)
+    ]
+    if not rejections and all(each.calculation != INPUTS for each in statuses):
+        return _Judged(statuses, [], set())  # Intake's keys are many, and are not needed.
+    with stored.pipeline(*STAGES_THAT_KNOW) as pipeline:
+        statuses = [_on_checked_flows(each, pipeline, checked) for each in statuses]
+        return _Judged(statuses, rejections, outstanding_among(rejections, pipeline))
+
+
+def _on_checked_flows(status: Status, pipeline: Pipeline, checked: Mapping[str, Dates]) -> Status:
+    if status.calculation != INPUTS:
+        return status
+    warnings = pipeline.intake().processor.accounts.warnings(Period.parse(status.period))
+    notes = tuple(each.text for each in warnings if _is_checked(each.flow, status.period, checked))
+    return msgspec.structs.replace(status, notes=notes)
 
 
 def _notes_and_warnings(statuses: Iterable[Status], window: Dates) -> InputAccount:
@@ -85,20 +123,3 @@ def _could_be_read(rejected: Rejection, dates: Dates, reach: Mapping[str, Reach]
         return True
     period = scope_of(rejected.flow, rejected.flow_key).period
     return rejected.flow in reach and period in reach[rejected.flow].back_from(dates)
-
-
-class _Outstanding:
-    """The rejections that have been neither mended nor dismissed."""
-
-    def __init__(self, pipeline: Pipeline) -> None:
-        intake = pipeline.tasks[INTAKE]
-        assert isinstance(intake, IntakeTask)
-        self._intake = intake
-        self._of_meters = cache(partial(pipeline.work_out, REJECTED_METERS))
-
-    def __contains__(self, rejected: Rejection) -> bool:
-        refusal = self._intake.refusal_of(rejected)
-        if not refusal.meters:
-            return self._intake.is_outstanding(refusal)
-        unmended = self._of_meters(scope_of_refusal(refusal).period)
-        return isinstance(unmended, dict) and refusal.id in unmended

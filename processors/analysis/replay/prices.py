@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Self
 
 import numpy as np
 
 from processors.analysis.history.history import History
 from processors.engine.facts import standing_in
+from processors.engine.state import State
 from processors.market.codes import RUN_TYPES
 from processors.market.days import periods_in
 from processors.market.events import Horizon
@@ -16,7 +18,8 @@ from processors.market.quantities import Floats
 from processors.market.standing import Standing
 from processors.market.standing_flows import ParameterValues
 from processors.runtime.local import Pipeline
-from processors.trading.calculations import TRADING
+from processors.store.snapshot import Snapshot
+from processors.trading.calculations import TRADING, TRADING_STAGE
 
 SYSTEM_PRICES = "system prices (the mean of buy and sell in each period)"
 ASSESSMENT_PRICE = "the Credit Assessment Price"
@@ -39,10 +42,20 @@ class Prices:
                 for message in history.only({SystemPrices.name, ParameterValues.name, Horizon.name}):
                     pipeline.feed(message)
                 state = pipeline.state_for(TRADING)
-                held = state.values_under(SystemPrices.name, SystemPrices)
-                held.sort(key=lambda each: ("", *RUN_TYPES).index(each.run_type or ""))  # The latest run's stand.
-                self._system = {prices.settlement_date: prices for prices in held} | self._system
-                self._standing.append(standing_in(state))
+                self._add(state, standing_in(state))
+
+    @classmethod
+    def stored_in(cls, snapshot: Snapshot) -> Self:
+        prices = cls([])
+        with snapshot.state(TRADING_STAGE.name, SystemPrices.name) as state:
+            prices._add(state, snapshot.accepted_standing([ParameterValues.name]))
+        return prices
+
+    def _add(self, trading: State, standing: Standing) -> None:
+        held = trading.values_under(SystemPrices.name, SystemPrices)
+        held.sort(key=lambda each: ("", *RUN_TYPES).index(each.run_type or ""))  # The latest run's stand.
+        self._system = {prices.settlement_date: prices for prices in held} | self._system
+        self._standing.append(standing)
 
     def on(self, day: date) -> DayPrice | None:
         if prices := self._system.get(day):
