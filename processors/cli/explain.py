@@ -20,7 +20,7 @@ _FIGURE = click.argument("words", metavar="FIGURE...", nargs=-1, required=True)
 def _history_for(figure: "Figure", source: HistoryOptions, scenarios: Sequence[str], sets: Sequence[str]) -> "History":
     from processors.analysis.explain.needs import calculation_of
 
-    return source.open_for(calculation_of(figure).kind, period=figure.keys[0], scenarios=scenarios, sets=sets)
+    return source.open_stored(calculation_of(figure).kind, period=figure.keys[0], scenarios=scenarios, sets=sets)
 
 
 @click.command()

@@ -4,6 +4,8 @@ import sys
 import time
 from typing import Self
 
+STORING = "Storing results, just this once. "
+
 _QUIET_SECONDS = 2
 _LOG_SECONDS = 10
 
@@ -11,7 +13,8 @@ _LOG_SECONDS = 10
 class Progress:
     """Silent for quick work. A terminal gets one line that changes; a log gets a line every ten seconds."""
 
-    def __init__(self) -> None:
+    def __init__(self, lead: str = "") -> None:
+        self._lead = lead
         self._next_at = time.monotonic() + _QUIET_SECONDS
         self._is_terminal = sys.stderr.isatty()
 
@@ -25,6 +28,6 @@ class Progress:
     def __call__(self, text: str) -> None:
         if (now := time.monotonic()) >= self._next_at:
             self._next_at = now + (0.1 if self._is_terminal else _LOG_SECONDS)
-            text = "".join(filter(str.isprintable, text))
+            text = "".join(filter(str.isprintable, self._lead + text))
             sys.stderr.write(f"\r\x1b[K{text[:78]}" if self._is_terminal else f"{text}\n")
             sys.stderr.flush()

@@ -46,10 +46,11 @@ def _warn(note: str) -> None:
 
 
 def _write(reports: Iterable["Report"], history: "History", formats: Sequence[str], out: Path) -> None:
-    from processors.analysis.history.standing import is_synthetic
+    from processors.analysis.replay.stored import standing_for
     from processors.market.errors import HalfhourError
+    from processors.market.standing_flows import ParameterValues
 
-    is_sample = is_synthetic(history)
+    is_sample = standing_for(history, [ParameterValues.name]).is_synthetic
     for each in (report.marked(is_sample) for report in reports):
         for form in dict.fromkeys(formats):
             path = out / f"{each.name}.{form}"
@@ -65,7 +66,7 @@ def _write(reports: Iterable["Report"], history: "History", formats: Sequence[st
 def report() -> None:
     """Write reports and statements, as HTML, CSV or xlsx.
 
-    Each is calculated from the flows in --input, or on the topics. The names of the files written are printed.
+    Each is made from the results or flows in --input, or from the topics. The names of the files written are printed.
 
     \b
     halfhour report bill 2024-02 --party HOMES1 --input results
@@ -98,7 +99,7 @@ def charges(
     from processors.reports.charge_tables import adjustment_pence
     from processors.reports.supplier_charges import charges_report
 
-    history = source.open_for("charges", period=month)
+    history = source.open_stored("charges", period=month)
     totals, suppliers, statements = month_charges(history, month, _warn)
     adjusted = {each.party for each in statements if adjustment_pence(each)}
     reports = []
@@ -122,7 +123,7 @@ def statement(
     from processors.analysis.replay.finding_results import month_statements
     from processors.reports.supplier_charges import statement_report
 
-    history = source.open_for("statement", period=month)
+    history = source.open_stored("statement", period=month)
     issued = month_statements(history, month, party, _warn)
     reports = [statement_report(issued)] if combined else (statement_report([each]) for each in issued)
     _write(reports, history, formats, out)
@@ -151,7 +152,7 @@ def bill(
     from processors.reports import html
 
     # The accrual rests on every earlier day.
-    history = source.open_for("invoices", scenarios=scenarios, sets=sets)
+    history = source.open_stored("invoices", scenarios=scenarios, sets=sets)
     found = month_bill(history, party.upper(), month)
     for label, pence in found.headlines.items():
         click.echo(f"{label:<26}{html.pence(pence).replace(html.MINUS, '-'):>18}", err=True)
@@ -183,7 +184,7 @@ def settlement(
     from processors.analysis.replay.finding_results import settlement_run
     from processors.reports.settlement import settlement_report
 
-    history = source.open_for("tlm", period=day)
+    history = source.open_stored("tlm", period=day)
     party = party and party.upper()
     unit = unit and unit.upper()
     units = _units_of(history, day, party, unit) if party or unit else None
@@ -191,10 +192,11 @@ def settlement(
 
 
 def _units_of(history: "History", day: date, party: str | None, unit: str | None) -> set[str]:
-    from processors.analysis.history.standing import REGISTER_NAMES, accepted_standing
+    from processors.analysis.history.standing import REGISTER_NAMES
+    from processors.analysis.replay.stored import standing_for
     from processors.market.errors import UsageError, did_you_mean
 
-    rows = accepted_standing(history, REGISTER_NAMES).register_on(day).rows
+    rows = standing_for(history, REGISTER_NAMES).register_on(day).rows
     parties = {row.lead_party for row in rows}
     if party and party not in parties:
         raise UsageError(f"{party} leads no unit on {day}.{did_you_mean(party, parties)}")

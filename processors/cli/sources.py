@@ -13,6 +13,7 @@ import click
 from processors.cli.accounting import accounted
 from processors.cli.inputs import input_options
 from processors.cli.options import kafka_options
+from processors.cli.progress import STORING, Progress
 
 if TYPE_CHECKING:
     from processors.analysis.history.history import History
@@ -76,13 +77,21 @@ class HistoryOptions:
         )
         return with_changes(history, changes)
 
-    def open_for(
-        self, *kinds: str, period: object = None, scenarios: Sequence[str] = (), sets: Sequence[str] = ()
+    def open_for(self, *kinds: str) -> "History":
+        """As `open`, and tells the user what the inputs of these calculations left out."""
+        return accounted(self.open(), kinds)
+
+    def open_stored(
+        self, kind: str, period: object = None, scenarios: Sequence[str] = (), sets: Sequence[str] = ()
     ) -> "History":
-        """As `open`, and tells the user what the inputs of these calculations, for that day or month, left out."""
+        """As `open_for`, for a command that reads a folder's stored results. The first to need them stores them."""
+        from processors.analysis.replay.stored import store_for_next_time
         from processors.market.periods import Dates
 
-        return accounted(self.open(scenarios, sets), kinds, Dates.of(period) if period else None)
+        history = self.open(scenarios, sets)
+        with Progress(STORING) as progress:
+            store_for_next_time(history, progress)
+        return accounted(history, [kind], Dates.of(period) if period else None)
 
 
 def scenario_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -10,6 +10,7 @@ import click
 from processors.cli.accounting import IN_DOUBT
 from processors.cli.options import kafka_options
 from processors.cli.printing import csv_option, save, say, show
+from processors.cli.progress import STORING, Progress
 from processors.cli.sources import DAY, HistoryOptions
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def status(
     today = today or local_date(datetime.now(UTC))
     if results and kafka:
         raise UsageError("give a folder of results or --kafka, but not both")
-    everything = report.read_statuses(results) if results else _live_statuses(kafka, prefix)
+    everything = _statuses_in(results) if results else _live_statuses(kafka, prefix)
     statuses = report.Filter(today, dates, span.run_types, states, senders, overdue).apply(everything)
     if csv_path:
         save(csv_bytes(report.item_table(statuses, today)), csv_path)
@@ -85,6 +86,18 @@ def status(
     _say_details(report.details(statuses, today, arrived))
     if silent := report.silent_days(everything, dates, span.run_types):
         say(f"No {' or '.join(span.run_types) or 'settlement'} run has begun for {some_of(silent)}.")
+
+
+def _statuses_in(results: Path) -> list["Status"]:
+    from processors.analysis.replay.stored import reading_folder
+    from processors.files.kept_layout import is_kept
+    from processors.market.results import NOTES, Status
+    from processors.operations.schedule.status import read_statuses
+
+    if not is_kept(results):
+        return read_statuses(results)
+    with Progress(STORING) as progress, reading_folder(results, progress) as stored:
+        return [each for each in stored.results(Status) if each.calculation != NOTES]
 
 
 def _live_statuses(kafka: str | None, prefix: str | None) -> list["Status"]:

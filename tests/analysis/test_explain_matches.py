@@ -125,8 +125,9 @@ def test_each_kind_of_figure_is_checked_against_its_result_file(tmp_path, name, 
         assert explain(open_history([tmp_path]), figure).checked_against == (published,)
 
 
-def test_faulty_selection_gives_no_explanation_and_no_pack(folder, tmp_path, overlook):
+def test_faulty_selection_gives_no_explanation_and_no_pack(folder, tmp_path, overlook, monkeypatch):
     overlook("qmha")
+    monkeypatch.setattr("processors.analysis.replay.stored.own_store", lambda _: None)  # As if it were read-only.
     done = halfhour("explain", HEDGED_TLM, "-i", folder)
     assert done.exit_code == 1
     assert "there, but 0.98" in done.output and "Given" not in done.output

@@ -1,9 +1,10 @@
 """Gathering one party's invoices from a history, with a month's movements and its units' earnings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from processors.analysis.bill.accrual import Entry, runs_by_day
@@ -12,6 +13,7 @@ from processors.analysis.history.history import History
 from processors.analysis.movement import CAUSES, RunSummary, movement
 from processors.analysis.replay.selection import loaded, settled
 from processors.analysis.replay.status_lines import status_lines
+from processors.analysis.replay.stored import stored_for
 from processors.charges.calculations import CHARGES, STATEMENT
 from processors.credit.calculations import CREDIT_STAGE
 from processors.engine.facts import standing_in
@@ -110,8 +112,8 @@ class Ledger:
 def ledger_of(history: History, party: str, month: str) -> Ledger:
     ledger = Ledger(party, month)
     for era in history.by_era():
-        with loaded(era) as pipeline:
-            for result in settled(pipeline, era.dates, without=_UNNEEDED):
+        with _settled_trading(era, ledger.days) as (pipeline, results):
+            for result in results:
                 _keep_if_of_month(ledger, result, era.dates & ledger.days)
             entries = list(_entries(ledger, pipeline, era.dates))
             ledger.entries += entries
@@ -123,6 +125,18 @@ def ledger_of(history: History, party: str, month: str) -> Ledger:
     if not (ledger.month_by_day or ledger.unit_days):
         raise _nothing_to_show(ledger, history)
     return ledger
+
+
+@contextmanager
+def _settled_trading(history: History, days: Dates) -> Iterator[tuple[Pipeline, Iterable[Result]]]:
+    """Results that include those of the days, and a pipeline that has the trading stage's facts once they are read."""
+    with stored_for(history) as stored:
+        if stored:
+            with stored.pipeline(TRADING_STAGE.name) as pipeline:
+                yield pipeline, chain(stored.within(Status, days), stored.within(UnitEarningsPart, days))
+            return
+    with loaded(history) as pipeline:
+        yield pipeline, settled(pipeline, history.dates, without=_UNNEEDED)
 
 
 def _keep_if_of_month(ledger: Ledger, result: Result, days: Dates) -> None:

@@ -1,4 +1,4 @@
-"""Calculating just enough for one figure, handing its working to be set out, and having it checked."""
+"""Finding the facts behind one figure, handing its working to be set out, and having it checked."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,16 +14,18 @@ from processors.analysis.explain.checking import (
     is_affordable,
 )
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, nearest_periods
-from processors.analysis.explain.needs import era_of, needs_of
+from processors.analysis.explain.needs import calculation_of, era_of, needs_of
 from processors.analysis.explain.published import Published, published_for
 from processors.analysis.explain.sheet import Explanation
 from processors.analysis.history.headings import heading_of
-from processors.analysis.history.history import History
+from processors.analysis.history.history import History, Kept
 from processors.analysis.replay.selection import loaded
+from processors.analysis.replay.stored import stored_for
 from processors.engine.archiving import is_archived
 from processors.engine.facts import horizon_in
 from processors.files.journal import JOURNAL
-from processors.flows.stages import INTAKE
+from processors.files.kept_layout import CACHE
+from processors.flows.stages import GRAPH
 from processors.market.errors import HalfhourError, NotCalculableError
 from processors.market.periods import Period
 from processors.runtime.local import Pipeline
@@ -89,6 +91,8 @@ def _cause(history: History, figure: Figure, worked: Explanation | HalfhourError
         "the result was changed since, or made under other rules. `halfhour replay` recalculates results, and "
         f"--input FOLDER/{JOURNAL} explains a folder's flows under today's rules."
     )
+    if isinstance(kept := history.results_place, Kept):
+        stale = f"the result was changed since. Delete {kept.folder / CACHE}, and it will be worked out again."
     if published.name == FULL_CALCULATION:
         return fault
     if not is_affordable(history):
@@ -98,8 +102,11 @@ def _cause(history: History, figure: Figure, worked: Explanation | HalfhourError
 
 
 def work_out(history: History, figure: Figure) -> Explanation:
-    """From the selected flows alone, and not yet checked."""
-    with _worked_up_to(history, figure) as pipeline:
+    """From the stored facts of its own job, or else from the selected flows alone. It is not yet checked."""
+    with _holding_facts_of(history, figure) as pipeline:
+        horizon = horizon_in(pipeline.state_for(calculation_of(figure)))
+        if is_archived(Period.parse(figure.keys[0]), horizon):
+            raise NoSuchFigureError(f"{figure.keys[0]} is before the horizon, {horizon}. Explain it from the archive.")
         try:
             return _EXPLAINERS[figure.kind](pipeline, figure)
         except NothingThenError as error:
@@ -113,13 +120,15 @@ def inputs_to(history: History, figure: Figure) -> History:
 
 
 @contextmanager
-def _worked_up_to(history: History, figure: Figure) -> Iterator[Pipeline]:
+def _holding_facts_of(history: History, figure: Figure) -> Iterator[Pipeline]:
+    with stored_for(history) as stored:
+        if stored:
+            with stored.pipeline(GRAPH.stage_of(calculation_of(figure)).name) as pipeline:
+                yield pipeline
+            return
     needs = needs_of(history, figure)
     with loaded(needs.history) as pipeline:
         pipeline.settle_only(needs.jobs)
-        horizon = horizon_in(pipeline.tasks[INTAKE].state)
-        if is_archived(Period.parse(figure.keys[0]), horizon):
-            raise NoSuchFigureError(f"{figure.keys[0]} is before the horizon, {horizon}. Explain it from the archive.")
         for _ in pipeline.settle():
             pass
         yield pipeline

@@ -1,4 +1,4 @@
-"""Finding a figure's row where it was published: in result files, on the topics, or among results at hand."""
+"""Finding a figure's row where it was published: in files, in a store, on the topics, or among results at hand."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -9,15 +9,19 @@ import polars as pl
 
 from processors.analysis.explain.figures import Figure
 from processors.analysis.history.folders import archive_volumes, current_volumes
-from processors.analysis.history.history import History, Service
+from processors.analysis.history.history import History, Kept, Service
+from processors.analysis.replay.stored import stored_for
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.credit.results import CreditPosition
+from processors.files.kept_layout import RESULTS
 from processors.files.results.frames import stream_frames
 from processors.files.results.writing import FILE_FORMATS
 from processors.flows.catalogue import RESULT_TABLES
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.errors import UsageError
 from processors.market.results import Lineage, Result
+from processors.store.snapshot import Snapshot
+from processors.store.tables import MESSAGE
 from processors.trading.results import ImbalancePart, PartyBill, UnitChargesPart
 from processors.volumes.results import IiVolumesPart
 
@@ -121,6 +125,10 @@ def published_for(history: History, figure: Figure) -> Published | None:
     match history.results_place:
         case Service() as service:
             return _on_topics(service, figure)
+        case Kept():
+            with stored_for(history) as stored:
+                name = f"the published {RESULTS}/{home_of(figure).table}"
+                return Published(name, row_in_store(stored, figure)) if stored else None
         case Path() as folder:
             volumes = current_volumes(archive_volumes(folder))
             held = [path for path, manifest in volumes if figure.keys[0] in manifest.era.dates]
@@ -138,6 +146,15 @@ def row_among(results: Iterable[Result], figure: Figure) -> Row | None:
     return None
 
 
+def row_in_store(stored: Snapshot, figure: Figure) -> Row | None:
+    home, period = home_of(figure), figure.keys[0]
+    run = figure["run_type"] if "run_type" in home.result.identity else ""
+    if not (files := stored.files(home.table, period, period, run)):
+        return None
+    row = next(_rows(stored.scan(files), figure, MESSAGE.name), None)
+    return Row(row, stored.lineage_of(home.result, str(row[MESSAGE.name]))) if row else None
+
+
 def _could_hold(result: Result, keys: Mapping[str, str]) -> bool:
     return all(str(getattr(result, name)) == keys[name] for name in result.identity if name in keys)
 
@@ -151,13 +168,13 @@ def _keys(figure: Figure) -> dict[str, str]:
     }
 
 
-def _rows(table: pl.LazyFrame, figure: Figure) -> Iterator[dict[str, str | None]]:
+def _rows(table: pl.LazyFrame, figure: Figure, *more_columns: str) -> Iterator[dict[str, str | None]]:
     # In a CSV, an apostrophe guards text that a spreadsheet would run.
     same = [
         pl.col(name).cast(pl.String).fill_null("").is_in([key, f"'{key}"] if key else [""])
         for name, key in _keys(figure).items()
     ]
-    columns = pl.col(home_of(figure).columns.values()).cast(pl.String)
+    columns = pl.col(*home_of(figure).columns.values(), *more_columns).cast(pl.String)
     return table.filter(*same).select(columns).collect(engine="streaming").iter_rows(named=True)
 
 

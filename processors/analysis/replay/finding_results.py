@@ -6,6 +6,7 @@ from typing import Any
 
 from processors.analysis.history.history import DAILY, History
 from processors.analysis.replay.replaying import results_of
+from processors.analysis.replay.stored import stored_for
 from processors.charges.calculations import CHARGES, STATEMENT
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.engine.calculations import Calculation
@@ -64,7 +65,13 @@ def _pass_on(found: Iterable[Status], warn: Warn) -> None:
 
 
 def _month_results(history: History, month: str, calculation: Calculation[Any], warn: Warn) -> list[Result]:
-    results = list(results_of(history.only(CHARGES_FLOWS).between(first_day(month), last_day(month))))
+    history = history.between(first_day(month), last_day(month))
+    with stored_for(history) as stored:
+        if stored and not history.dates.is_empty:
+            kinds = (MonthCharges, SupplierCharges, Statement, Status)
+            results: list[Result] = [each for kind in kinds for each in stored.results(kind, month)]
+        else:
+            results = list(results_of(history.only(CHARGES_FLOWS)))
     _pass_on(statuses(results, calculation, month), warn)
     return results
 
@@ -98,15 +105,25 @@ def settlement_run(
     history: History, day: date, run_type: str | None = None, warn: Warn = None
 ) -> tuple[LossPeriods, list[FFactorPart]]:
     """Without a run type, the latest that has been calculated."""
-    results = [
-        each for each in results_of(history.between(day, day)) if isinstance(each, LossPeriods | FFactorPart | Status)
-    ]
+    results = _loss_results(history.between(day, day), day)
     runs = {each.run_type: each for each in results if isinstance(each, LossPeriods)}
     chosen, of_day = run_type or max(runs, key=RUN_TYPES.index, default=""), statuses(results, TLM, day)
     if chosen not in runs:
         raise _no_run(history, day, run_type, of_day, runs)
     _pass_on((each for each in of_day if each.run_type == chosen), warn)
     return runs[chosen], [each for each in results if isinstance(each, FFactorPart)]
+
+
+def _loss_results(history: History, day: date) -> list[Result]:
+    with stored_for(history) as stored:
+        if not stored or history.dates.is_empty:
+            return [each for each in results_of(history) if isinstance(each, LossPeriods | FFactorPart | Status)]
+        runs = list(stored.results(LossPeriods, str(day)))
+        # F factors have no table of their own, so they come from the runs' facts.
+        with stored.pipeline(GRAPH.stage_of(TLM).name) as pipeline:
+            jobs = (TLM.job(day, run.run_type) for run in runs)
+            factors = [each for job in jobs for each in pipeline.outputs_of(TLM, job) if isinstance(each, FFactorPart)]
+        return [*runs, *factors, *stored.results(Status, str(day))]
 
 
 def _no_run(
