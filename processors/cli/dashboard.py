@@ -29,7 +29,7 @@ DEMO_RESULTS = Path("halfhour-demo", "results")
     "--state",
     type=click.Path(path_type=Path),
     metavar="DIR",
-    help="Keep the read model here, for a quick restart. Default: a temporary folder.",
+    help="Keep a service's results here, for a quick restart. Default: a temporary folder.",
 )
 def dashboard(
     results: Path | None,

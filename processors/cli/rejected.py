@@ -8,8 +8,10 @@ import click
 
 from processors.cli.options import kafka_options
 from processors.cli.printing import escaped
+from processors.cli.progress import STORING, Progress
 
 if TYPE_CHECKING:
+    from processors.market.results import Rejection
     from processors.runtime.settings import KafkaSettings
 
 _LISTED = ("id", "flow", "source", "line", "reason", "partition", "offset")
@@ -25,29 +27,69 @@ def _settings(kafka: str | None, prefix: str | None) -> "KafkaSettings":
     return KafkaSettings.from_environment(kafka or before.get("kafka"), prefix or before.get("prefix"))
 
 
+def _kept_folder(folder: Path | None, kafka: str | None, prefix: str | None) -> Path | None:
+    from processors.analysis.replay.stored import check_is_kept
+    from processors.market.errors import UsageError
+
+    parent = click.get_current_context().parent
+    if folder := folder or (parent.params.get("folder") if parent else None):
+        if kafka or prefix:
+            raise UsageError("give a folder with --input, or Kafka's address and prefix, but not both")
+        check_is_kept(folder)
+    return folder
+
+
+def _listed_in(folder: Path) -> list["Rejection"]:
+    from processors.analysis.replay.stored import reading_folder
+    from processors.market.results import Rejection
+
+    with Progress(STORING) as progress, reading_folder(folder, progress) as stored:
+        return list(stored.results(Rejection))
+
+
+def _listed_on_kafka(settings: "KafkaSettings", wait: bool) -> list["Rejection"]:
+    from processors.cli.waiting import wait_for_workers
+    from processors.runtime.kafka.rejected import read_rejections
+
+    if wait:
+        wait_for_workers(settings)
+    return list(read_rejections(settings))
+
+
+_FOLDER = click.option(
+    "--input",
+    "-i",
+    "folder",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="A folder that `run --into` has added to. Without it, the service on Kafka.",
+)
+
+
 @click.group(invoke_without_command=True)
+@_FOLDER
 @kafka_options
 @click.option("--wait", is_flag=True, help="First let the workers finish with all that has been published.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
 @click.pass_context
-def rejected(context: click.Context, kafka: str | None, prefix: str | None, wait: bool, as_json: bool) -> None:
+def rejected(
+    context: click.Context, folder: Path | None, kafka: str | None, prefix: str | None, wait: bool, as_json: bool
+) -> None:
     """List the messages and rows that were refused, and why.
 
     \b
-    To repair one:
+    To repair one on Kafka:
       halfhour rejected save ID --out flow.json
       (edit flow.json)
       halfhour rejected resubmit ID --repaired flow.json
     """
+    if folder and context.invoked_subcommand not in (None, "dismiss"):
+        raise click.UsageError("with a folder, mend the file and add it again with `halfhour run --into`")
     if context.invoked_subcommand:
         return
-    from processors.cli.waiting import wait_for_workers
-    from processors.runtime.kafka.rejected import read_rejections
-
-    settings = _settings(kafka, prefix)
-    if wait:
-        wait_for_workers(settings)
-    rows = [{name: getattr(each, name) for name in _LISTED} for each in read_rejections(settings)]
+    kept = _kept_folder(folder, kafka, prefix)
+    listed = _listed_in(kept) if kept else _listed_on_kafka(_settings(kafka, prefix), wait)
+    rows = [{name: getattr(each, name) for name in _LISTED} for each in listed]
     for row in sorted(rows, key=lambda row: (row["flow"], row["source"], row["line"])):
         if as_json:
             click.echo(json.dumps(row))
@@ -114,9 +156,15 @@ def resubmit(ids: tuple[str, ...], kafka: str | None, prefix: str | None, repair
 
 @rejected.command()
 @click.argument("ids", metavar="ID...", nargs=-1, required=True)
+@_FOLDER
 @kafka_options
-def dismiss(ids: tuple[str, ...], kafka: str | None, prefix: str | None) -> None:
-    """Take rejections off the list without sending anything. The messages stay on their flow topics."""
+def dismiss(ids: tuple[str, ...], folder: Path | None, kafka: str | None, prefix: str | None) -> None:
+    """Take rejections off the list without sending anything. The messages stay on their topics, or in the journal."""
+    if kept := _kept_folder(folder, kafka, prefix):
+        from processors.operations.adding import adding
+
+        click.echo(f"Dismissed {adding.dismiss(kept, ids):,}")
+        return
     from processors.runtime.kafka import rejected as rejections
 
     settings = _settings(kafka, prefix)

@@ -1,4 +1,4 @@
-"""`halfhour worker`, `publish` and `export`: a running service, part by part."""
+"""`halfhour worker` and `publish`: a running service, part by part."""
 
 from collections import Counter
 from pathlib import Path
@@ -132,39 +132,4 @@ def _show_verdicts(settings: "KafkaSettings", sent: "Publisher", since: int, rul
     return bool(refused)
 
 
-@click.command()
-@kafka_options
-@click.option(
-    "--out", type=click.Path(file_okay=False, path_type=Path), required=True, metavar="DIR", help="Folder for results."
-)
-@click.option("--wait", is_flag=True, help="First let the workers finish with all that has been published.")
-@click.option(
-    "--timeout",
-    type=click.FloatRange(min=0, min_open=True),
-    default=60,
-    show_default=True,
-    metavar="SECONDS",
-    help="Give up waiting after this long with no progress.",
-)
-@click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv", show_default=True)
-def export(kafka: str | None, prefix: str | None, out: Path, wait: bool, timeout: float, file_format: str) -> None:
-    """Write the latest results to files, as they all stood at one moment.
-
-    The exit status is 1 if something was rejected or could not be calculated.
-    """
-    from processors.cli.summary import print_summary
-    from processors.cli.waiting import wait_for_workers
-    from processors.files.results.writing import write_results
-    from processors.runtime.kafka.reading import check_inputs, read_results
-    from processors.runtime.settings import KafkaSettings
-
-    settings = KafkaSettings.from_environment(kafka, prefix)
-    if wait:
-        wait_for_workers(settings, timeout)
-    check_inputs(settings)
-    summary = write_results(read_results(settings), out, file_format)
-    print_summary(summary, out)
-    raise SystemExit(summary.exit_status)
-
-
-COMMANDS = [worker, publish, export]
+COMMANDS = [worker, publish]

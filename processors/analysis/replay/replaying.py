@@ -1,6 +1,7 @@
 """Recalculating a history, or some of its days."""
 
 from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,13 @@ def replay_to_folder(
     history: History, out: Path, file_format: str = "csv", results: Iterator[Result] | None = None
 ) -> Summary:
     """Write the results, and beside them the history, so that the folder can be explained and compared in turn."""
+    with journal_beside_results(history, out):
+        return write_results(results or results_of(history), out, file_format)
+
+
+@contextmanager
+def journal_beside_results(history: History, out: Path) -> Iterator[None]:
+    """The block writes the results."""
     if (out / MANIFEST).exists() or any(out.glob(f"*/{MANIFEST}")):
         raise UsageError(f"{out} is an archive, which is never overwritten. Write to another folder.")
     make_folder(out)
@@ -48,8 +56,7 @@ def replay_to_folder(
     try:
         # First, or a full disk could leave new results beside an old journal.
         write_history(partial_journal, history)
-        summary = write_results(results or results_of(history), out, file_format)
+        yield
         partial_journal.replace(out / JOURNAL)
     finally:
         partial_journal.unlink(missing_ok=True)
-    return summary
