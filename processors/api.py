@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -28,18 +28,21 @@ from processors.analysis.outlook.outlook import outlook_of
 from processors.analysis.reconcile.comparisons import COMPARISON_COLUMNS
 from processors.analysis.reconcile.findings import Findings
 from processors.analysis.reconcile.report import differences_frame, movements_table, summary_table
+from processors.analysis.replay.exporting import frames_for
 from processors.analysis.replay.input_account import account_for
-from processors.analysis.replay.replaying import results_of
+from processors.analysis.replay.stored import store_for_next_time
 from processors.credit.calculations import CREDIT
-from processors.files.reading import ReadOptions, read_frames
+from processors.files.reading import ReadOptions, read_frames, read_inputs
 from processors.files.reading.inputs import with_notes
-from processors.files.results.frames import frame_of_rows, frames_of
+from processors.files.results.frames import frame_of_rows
 from processors.files.spreadsheet import PLACES, Cell, Kind, ReportTable
 from processors.flows.catalogue import RESULT_TABLES
 from processors.market.errors import HalfhourError, UsageError, some_of
 from processors.market.flows import InputNote
 from processors.market.periods import Dates, Period
 from processors.market.quantities import rounded
+from processors.market.results import REJECTED_TABLE, Rejection
+from processors.operations.adding import adding
 from processors.runtime.overrides import parse_settings
 from processors.runtime.settings import KafkaSettings
 from processors.trading.calculations import INVOICES
@@ -49,6 +52,7 @@ __all__ = [
     "HalfhourError",
     "InputWarning",
     "Market",
+    "add",
     "as_text",
     "compare",
     "load",
@@ -63,7 +67,7 @@ Inputs = _Path | Sequence[_Path] | Mapping[str, Any]
 Output = Literal["polars", "pandas"]
 _T = TypeVar("_T")
 _MOST_WARNINGS = 10
-_NOTES = {"source": pl.String, "note": pl.String}
+_INPUTS_ADVICE = "give a path, a list of paths, or data frames by name: {'bm_units': frame, ...}"
 
 
 class InputWarning(UserWarning):
@@ -101,7 +105,7 @@ class Market:
         Those two and `notes` are there even when they are empty.
         """
         _warn(self._history.scenario_notes)
-        frames = frames_of(results_of(self._history))
+        frames = frames_for(self._history)
         empty = {
             name: frame_of_rows(RESULT_TABLES[name], [])
             for name in ("status", "notes", "rejected")
@@ -115,12 +119,14 @@ class Market:
         """The working behind one figure, such as `explain("tlm", "2024-03-25", "SF", 17, "T_ALPHA-1")`."""
         words = [key.date() if isinstance(key, datetime) else key for key in keys]
         figure = Figure.of(_of_type("kind", kind, str), *words) if keys else Figure.parse(_of_type("kind", kind, str))
+        store_for_next_time(self._history)
         _warn(account_for(self._history, [calculation_of(figure)], Dates.of(figure.keys[0])).lines())
         return explain(self._history, figure)
 
     def bill(self, month: str, party: str) -> dict[str, Any]:
         """A party's month, such as `bill("2024-02", "HOMES1")`: a frame for each table of `halfhour report bill`."""
         month, party = _month(month), _party(party)
+        store_for_next_time(self._history)
         left_out = account_for(self._history, [INVOICES]).lines()
         found = month_bill(self._history, party, month)
         _warn([*left_out, *found.cautions])
@@ -139,17 +145,39 @@ class Market:
 
 
 def load(inputs: Inputs, *, output: Output | None = None) -> Market:
-    """From input files or folders, a folder of results, an archive, or a mapping of names to data frames.
+    """From input files or folders, a folder that `run` wrote, an archive, or a mapping of names to data frames.
 
     Data frames come back as pandas if pandas went in, and otherwise as polars, unless `output` says which.
     """
+    output = _output_for(inputs, output)
     if isinstance(inputs, Mapping):
-        is_pandas = any(type(frame).__module__.startswith("pandas") for frame in inputs.values())
-        frames = {_of_type("a data frame's name", name, str): frame for name, frame in inputs.items()}
-        history = history_of_flows(with_notes(partial(read_frames, frames)), "data frames")
-        return Market(history, _checked(output or ("pandas" if is_pandas else "polars")))
-    paths = _paths(inputs, "give a path, a list of paths, or data frames by name: {'bm_units': frame, ...}")
-    return Market(open_history(paths), _checked(output or "polars"))
+        return Market(history_of_flows(with_notes(_reader_of(inputs)), "data frames"), output)
+    return Market(open_history(_paths(inputs, _INPUTS_ADVICE)), output)
+
+
+def add(
+    inputs: Inputs, into: _Path, *, restate: bool = False, output: Output | None = None, **parameters: object
+) -> dict[str, Any]:
+    """Add files or data frames to a kept folder, as `halfhour run --into` does. `load` then opens that folder.
+
+    It gives frames called `flows`, `results`, `rejected` and `notes`, which say what became of these inputs.
+    """
+    output, kept = _output_for(inputs, output), Path(_of_type("into", into, str, os.PathLike))
+    notes = list[InputNote]()
+    options = ReadOptions(kept_notes=notes)
+    restate = _of_type("restate", restate, bool)
+    added = adding.add(kept, _reader_of(inputs), options, _settings(parameters), restate=restate)
+    rejections = added.summary.rejections.values()
+    _warn([*added.notes, *(f"Rejected: {each.complaint}" for each in rejections)])
+    flows = [(each.flow, each.key, each.source, each.outcome.value) for each in added.flows]
+    results = [(*file, change.value) for file, change in added.results.items()]
+    frames = {
+        "flows": _text_frame(flows, "flow", "key", "source", "outcome"),
+        "results": _text_frame(results, "table", "period", "run_type", "change"),
+        "rejected": _rejected_frame(rejections),
+        "notes": _text_frame([(each.source, each.text) for each in notes], "source", "note"),
+    }
+    return _in_form(frames, output)
 
 
 def load_topics(kafka: str | None = None, prefix: str | None = None, *, output: Output = "polars") -> Market:
@@ -193,7 +221,7 @@ def reconcile(
 ) -> dict[str, Any]:
     """Check Elexon's reports, as `halfhour reconcile` does. Look at `rejected` and `notes` among the frames."""
     paths, output = _paths(inputs, "give a path or a list of paths"), _checked(output)
-    values = parse_settings([f"{name}={_as_text(value)}" for name, value in parameters.items()])
+    values = _settings(parameters)
     findings, notes = Findings(None if party is None else _party(party)), list[InputNote]()
     differing_tlms = [pl.DataFrame(schema=COMPARISON_COLUMNS)]
     for found in _reconcile.reconcile(paths, ReadOptions(kept_notes=notes), values, party=findings.party):
@@ -204,14 +232,13 @@ def reconcile(
     if not findings.has_compared:
         raise UsageError(f"nothing could be compared. {some_of(complaints)}".strip())
     _warn(complaints)
-    rejected = [rows for each in findings.rejections for rows in each.table_rows()]
     frames = {
         "summary": _frame(summary_table(findings.standing)),
         "charge_differences": differences_frame(findings),
         "tlm_differences": pl.concat(differing_tlms),
         "movements": _frame(movements_table(findings.movements)),
-        "notes": pl.DataFrame([(each.source, each.text) for each in notes], _NOTES, orient="row"),
-        "rejected": frame_of_rows(RESULT_TABLES["rejected"], rejected),
+        "notes": _text_frame([(each.source, each.text) for each in notes], "source", "note"),
+        "rejected": _rejected_frame(findings.rejections),
     }
     return _in_form(frames, output)
 
@@ -242,6 +269,30 @@ def _paths(inputs: object, advice: str) -> list[Path]:
     if not isinstance(paths, Sequence) or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise UsageError(advice)
     return [Path(path) for path in paths]
+
+
+def _reader_of(inputs: Inputs) -> adding.Read:
+    if isinstance(inputs, Mapping):
+        return partial(read_frames, {_of_type("a data frame's name", name, str): inputs[name] for name in inputs})
+    return partial(read_inputs, _paths(inputs, _INPUTS_ADVICE))
+
+
+def _output_for(inputs: Inputs, output: Output | None) -> Output:
+    frames = inputs.values() if isinstance(inputs, Mapping) else ()
+    is_pandas = any(type(frame).__module__.startswith("pandas") for frame in frames)
+    return _checked(output or ("pandas" if is_pandas else "polars"))
+
+
+def _settings(parameters: Mapping[str, object]) -> dict[str, str]:
+    return parse_settings([f"{name}={_as_text(value)}" for name, value in parameters.items()])
+
+
+def _text_frame(rows: Sequence[Sequence[str]], *columns: str) -> pl.DataFrame:
+    return pl.DataFrame(rows, dict.fromkeys(columns, pl.String), orient="row")
+
+
+def _rejected_frame(rejections: Iterable[Rejection]) -> pl.DataFrame:
+    return frame_of_rows(REJECTED_TABLE, [rows.cells for each in rejections for rows in each.table_rows()])
 
 
 def _month(month: str) -> str:
