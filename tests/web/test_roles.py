@@ -3,7 +3,6 @@
 import re
 from datetime import date
 from decimal import Decimal
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,10 +12,12 @@ from processors.cli.main import main
 from processors.market.flows import SystemPrices
 from processors.market.standing import Standing
 from processors.runtime.run import run
+from processors.store.result_store import ResultStore
 from processors.trading.flows import Contracts, Reallocations
 from processors.web.app import FOR_PARTIES
 from processors.web.read_model.dataset import DATASETS
 from processors.web.read_model.directory import Directory
+from processors.web.read_model.view import ResultsView
 from processors.web.server import open_source
 from processors.web.ui.logins import parsed, read_logins, stored_form
 from tests.support import market
@@ -137,8 +138,10 @@ def test_only_the_lead_party_sees_the_volumes_behind_a_reallocation(tmp_path, un
 
 
 @pytest.mark.parametrize("unit", ["T_1", "Hull to Leeds", "T.1"])
-def test_a_rivals_id_is_known_in_a_note_whatever_it_is_made_of(unit):
+def test_a_rivals_id_is_known_in_a_note_whatever_it_is_made_of(unit, tmp_path):
     standing = Standing([market.standing(market.unit(unit, lead_party="GEN"), market.unit("2__A1", "G"))])
     for viewer, is_rival in (("GEN", False), ("SUP", True)):
-        view = SimpleNamespace(standing=standing, viewer=viewer, rows=lambda *_: [], runs_between=lambda *_: [])
-        assert Directory(view).names_a_rival(f"no FPN for {unit}, so it counts as zero") is is_rival
+        empty = ResultStore(tmp_path)
+        with empty.connection() as db:
+            view = ResultsView(empty.places, db, standing, viewer)
+            assert Directory(view).names_a_rival(f"no FPN for {unit}, so it counts as zero") is is_rival

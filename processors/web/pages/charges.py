@@ -19,7 +19,7 @@ from processors.reports.supplier_charges import REPORTS, charges_report, stateme
 from processors.web.read_model import datasets
 from processors.web.read_model.dataset import NotYoursError
 from processors.web.read_model.query import Query, url
-from processors.web.read_model.snapshot import Snapshot
+from processors.web.read_model.view import ResultsView
 from processors.web.ui.blocks import (
     Block,
     Chart,
@@ -118,7 +118,7 @@ def statements(request: PageRequest) -> Page:
     )
 
 
-def report(view: Snapshot, name: str, query: Query) -> Report:
+def report(view: ResultsView, name: str, query: Query) -> Report:
     if view.viewer and name not in _FOR_ONE_PARTY:
         raise NotYoursError
     if name == STATEMENT:
@@ -134,7 +134,7 @@ def report(view: Snapshot, name: str, query: Query) -> Report:
     return charges_report(name, month, suppliers, query.party, statements)
 
 
-def _month(view: Snapshot, month: MonthCharges, query: Query) -> list[Block]:
+def _month(view: ResultsView, month: MonthCharges, query: Query) -> list[Block]:
     table = datasets.supplier_charges.table(view, query)
     money = [column.name for column in table.columns if column.kind == "money"]
     links: dict[str, Linker] = figures(table, explained("charge", *_KEYS))
@@ -185,7 +185,7 @@ def _notices(month: MonthCharges) -> Sequence[str]:
     return charges_report("serials", msgspec.structs.replace(month, suppliers=()), []).notices
 
 
-def restatement(view: Snapshot, month: MonthCharges, query: Query, listed_as: str = "restated") -> list[Block]:
+def restatement(view: ResultsView, month: MonthCharges, query: Query, listed_as: str = "restated") -> list[Block]:
     """Where the month as last calculated differs from all that statements have billed for it."""
     name = month.reporting_month
     if name not in view.periods(Statement):
@@ -212,7 +212,7 @@ def restatement(view: Snapshot, month: MonthCharges, query: Query, listed_as: st
     return [Listing(listed_as, table, links, {"reporting_month"}, page_rows=10)] if rows else []
 
 
-def _billed_pence(view: Snapshot, month: str, party: str | None) -> Counter[Account]:
+def _billed_pence(view: ResultsView, month: str, party: str | None) -> Counter[Account]:
     """Charges less receipts for a month, on its own statement and every later one."""
     billed = Counter[Account]()
     for statement in view.between(Statement, month, "9", subject=party):
@@ -222,7 +222,7 @@ def _billed_pence(view: Snapshot, month: str, party: str | None) -> Counter[Acco
     return billed
 
 
-def _calculated_pence(view: Snapshot, month: MonthCharges, party: str | None) -> Counter[Account]:
+def _calculated_pence(view: ResultsView, month: MonthCharges, party: str | None) -> Counter[Account]:
     net = Counter({(each.party, ""): -each.receipt_pence for each in month.party_receipts})
     for own in view.results(SupplierCharges, month.reporting_month, subject=party):
         net.update({(own.supplier, each.gsp_group): each.charge_pence - each.receipt_pence for each in own.groups})

@@ -54,7 +54,7 @@ def credit(request: PageRequest) -> Page:
         return request.nothing_yet("Credit", "credit positions", advice)
     day = request.query.day or days[-1]
     party = request.query.party
-    table = datasets.credit.table(request.view, Query(day=day), "At the end of the day")
+    table = trading_datasets.credit.table(request.view, Query(day=day), "At the end of the day")
     parties = column_of(table, "party")
     if party and party not in request.directory.parties:
         abort(redirect(party_page(party)))
@@ -136,7 +136,7 @@ def _risk(row: Named) -> tuple[float, float]:
 
 def _trend(request: PageRequest, day: str, party: str) -> ReportTable:
     first = str(date.fromisoformat(day) - _TREND)
-    return datasets.credit.table(request.view, Query(first=first, last=day, party=party), "Day by day")
+    return trading_datasets.credit.table(request.view, Query(first=first, last=day, party=party), "Day by day")
 
 
 def _cover_chart(trends: Sequence[ReportTable]) -> Chart:

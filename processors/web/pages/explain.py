@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, Step, describe_check, explain, with_unit
-from processors.analysis.explain.published import Published, home_of, row_among
+from processors.analysis.explain.published import Published, row_in_store
 from processors.analysis.explain.trading import reallocation_symbol
 from processors.files.spreadsheet import Column, ReportTable
 from processors.web.pages.variants import Variant
@@ -92,10 +92,10 @@ def _without_rivals_numbers(steps: tuple[Step, ...], directory: Directory, viewe
 def _as_shown(source: ResultsSource, figure: Figure) -> Explanation:
     """A live dashboard can always be a moment behind, so where it differs the topics decide."""
     history = source.history()
-    may_be_behind = source.is_live or not source.loaded.is_set()
-    with source.model.snapshot() as view:
-        row = row_among(view.results(home_of(figure).result, figure.keys[0], figure["run_type"] or None), figure)
-    return without_gross(explain(history, figure, shown=Published("the dashboard", row, lambda: may_be_behind)))
+    with source.viewing() as view:
+        row, origin = row_in_store(view, figure), view.edition.origin
+    shown = Published("the dashboard", row, lambda: source.may_lag(history, origin))
+    return without_gross(explain(history, figure, shown=shown))
 
 
 def page(request: PageRequest) -> Page:
@@ -139,7 +139,8 @@ def page(request: PageRequest) -> Page:
         Listing(
             "parameters",
             _table("Parameters", "Name Value", list(found.parameters.items())),
-            {"name": lambda row: url("/maintenance/parameters", name=row["name"])},
+            # A statement's parameters have their month before their name.
+            {"name": lambda row: url("/maintenance/parameters", name=row["name"].split()[-1])},
             half=True,
         ),
     ]

@@ -83,7 +83,7 @@ def overview(request: PageRequest) -> Page:
         ),
         Listing("days", replace(table, rows=table.rows[::-1]), figures(table, to_day), page_rows=28),
     ]
-    groups = [group for (group,) in request.view.rows("SELECT DISTINCT gsp_group FROM interim_days ORDER BY 1")]
+    groups = request.view.subjects(IiVolumesPart)
     return Page(
         _TITLE,
         blocks,

@@ -6,9 +6,10 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from processors.files.spreadsheet import ReportTable
-from processors.losses.results import LossPeriods
+from processors.losses.results import LossPeriods, TlmPart
 from processors.market.days import periods_in
 from processors.reports import html
+from processors.store.summaries import UNIT_DAYS
 from processors.web.pages.search import matches
 from processors.web.pages.unit_range import range_blocks
 from processors.web.read_model import datasets
@@ -69,7 +70,7 @@ def _for_a_run(
                 return request.nothing_yet(title, "TLMs", advice)
             wanted = [each for each in view.periods(LossPeriods, asked.run) if each <= (asked.last or "9")]
             day = asked.day or (wanted or days)[-1]
-            runs = view.runs(LossPeriods, day)
+            runs = view.runs(day)
             query = replace(asked, day=day, run=asked.run or (runs or ["SF"])[-1])
             if run := view.one(LossPeriods, day, query.run):
                 built = page(request, query, run)
@@ -104,7 +105,7 @@ def overview(request: PageRequest, query: Query, run: LossPeriods) -> Page:
         view, Query(first=str(day - _TREND), last=str(day + _TREND), run=query.run), "By day"
     )
     total = datasets.loss_days.table(view, Query(day=query.day, run=query.run))
-    (units,) = view.rows("SELECT count(*) FROM unit_days WHERE day = ? AND run = ?", [query.day, query.run])[0]
+    units = view.rows_of(view.files(UNIT_DAYS, str(day), str(day), query.run), ["bm_unit"]).height
     tiles = [
         Tile("Losses (MWh)", html.volume(column_of(total, "losses_mwh")[0]), "#periods"),
         Tile("Of delivering volume", html.percent(column_of(total, "loss_fraction")[0]), "#periods"),
@@ -149,9 +150,6 @@ def units(request: PageRequest, query: Query, run: LossPeriods) -> Page:
         # The day and the run are hidden, so the label goes under the unit.
         total = {**named_total(table), "settlement_date": "", "bm_unit": "Total"}
         table = replace(table, total=list(total.values()))
-    found = request.view.rows(
-        "SELECT DISTINCT zone FROM zone_periods WHERE day = ? AND run = ?", [query.day, query.run]
-    )
     periods = [str(period) for period in range(1, periods_in(run.settlement_date) + 1)]
     return Page(
         "BM Units",
@@ -165,7 +163,7 @@ def units(request: PageRequest, query: Query, run: LossPeriods) -> Page:
             )
         ],
         filters=[
-            choice("zone", "Zone", query.zone, sorted(zone for (zone,) in found), "All"),
+            choice("zone", "Zone", query.zone, request.view.subjects(TlmPart, query.day, query.run), "All"),
             choice("period", "Period", query.period, periods, "All"),
             Field("search", "Unit or party", query.search, kind="search"),
             Field("party", "", query.party, kind="hidden"),

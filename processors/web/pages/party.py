@@ -14,13 +14,15 @@ from processors.market.days import last_day
 from processors.market.periods import Dates
 from processors.market.results import DEFAULTED, ERROR, FAILED, WAITING
 from processors.reports import html
+from processors.store.snapshot import RESTATED
+from processors.store.summaries import UNIT_DAYS
 from processors.web.pages import charges, search
 from processors.web.pages.credit import LEVEL_TONES, LEVELS, LEVELS_NOTE
 from processors.web.pages.variants import Variant, moved_figures
 from processors.web.read_model import datasets, loss_costs, trading_datasets
 from processors.web.read_model.dataset import NotYoursError, all_of
 from processors.web.read_model.query import Query, url
-from processors.web.read_model.snapshot import RESTATED
+from processors.web.read_model.view import equal, files_of
 from processors.web.ui.blocks import (
     Block,
     Chart,
@@ -147,8 +149,7 @@ def _losses(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]])
     secondary = [unit for unit, row in request.directory.rows.items() if row.type == "V" and row.lead_party == party]
     rows = [
         (day, run, float(lost.sum()), loss_costs.cost_of(lost, day, request.source.prices))
-        for day, run in reversed(runs)
-        if (lost := loss_costs.lost_by_party(request.view, day, run, party, secondary)) is not None
+        for (day, run), lost in reversed(loss_costs.lost_by_party(request.view, runs, party, secondary).items())
     ]
     if not rows:
         return _Part()
@@ -177,7 +178,7 @@ def _credit(request: PageRequest, query: Query) -> _Part:
     why = explanation("credit", positions[-1].as_of_date, query.party)
     used = "No cover" if last.cover_percent is None else html.percent(last.cover_percent / 100)
     tiles = [Tile(f"Cover used, {last.as_of_date}", used, why, LEVEL_TONES[last.level])]
-    days = datasets.credit.table(request.view, query, "Credit at the end of each day")
+    days = trading_datasets.credit.table(request.view, query, "Credit at the end of each day")
     to_day = {"as_of_date": linked("/credit", day="as_of_date", party="party")}
     links = figures(days, explained("credit", "as_of_date", "party")) | to_day
     listing = Listing("credit", replace(days, rows=days.rows[::-1]), links, {"party"}, page_rows=7)
@@ -268,14 +269,13 @@ def _restated(request: PageRequest, query: Query, bills: ReportTable) -> tuple[b
 
 def _units(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -> Listing:
     known = request.directory
-    own = "unit_days INDEXED BY unit_days_by_party WHERE day = ? AND run = ? AND party = ?"
-    sql = f"SELECT unit, metered_mwh, loss_adjusted_mwh FROM {own}"
+    figures_of_days = ["bm_unit", "metered_mwh", "loss_adjusted_mwh"]
+    days = request.view.rows_of(files_of(UNIT_DAYS, runs), figures_of_days, *equal(lead_party=query.party))
     metered_mwh: dict[str, float] = {}
     lost_mwh: dict[str, float] = {}
-    for run in runs:
-        for unit, metered, adjusted in request.view.rows(sql, [*run, query.party]):
-            metered_mwh[unit] = metered_mwh.get(unit, 0.0) + metered
-            lost_mwh[unit] = lost_mwh.get(unit, 0.0) + metered - adjusted
+    for unit, metered, adjusted in days.iter_rows():
+        metered_mwh[unit] = metered_mwh.get(unit, 0.0) + metered
+        lost_mwh[unit] = lost_mwh.get(unit, 0.0) + metered - adjusted
     units = sorted({*metered_mwh, *(unit for unit, row in known.rows.items() if row.lead_party == query.party)})
     units.sort(key=lambda unit: -abs(metered_mwh.get(unit, 0)))
     columns = [

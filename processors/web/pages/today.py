@@ -11,10 +11,11 @@ from processors.market.days import describe_length, first_day, is_clock_change, 
 from processors.market.periods import Period
 from processors.market.references import Reference
 from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING, Status
+from processors.store.snapshot import RESTATED
 from processors.web.read_model import datasets
 from processors.web.read_model.dataset import Row
 from processors.web.read_model.query import Query, url
-from processors.web.read_model.snapshot import RESTATED, STATES, Snapshot
+from processors.web.read_model.view import STATES, ResultsView
 from processors.web.ui.blocks import Block, Link, Listing, Named, Page, Panel, Tile, Tiles, choice, steps
 from processors.web.ui.page_request import PageRequest
 
@@ -53,7 +54,7 @@ def today(request: PageRequest) -> Page:
     return Page("Today", blocks, filters=filters, links=steps(months, month, lambda other: url("/", month=other)))
 
 
-def _periods_with_statuses(view: Snapshot) -> list[Period]:
+def _periods_with_statuses(view: ResultsView) -> list[Period]:
     """Earliest first."""
     return [Period.parse(text) for text in view.periods(Status)]
 
@@ -107,18 +108,15 @@ def _tiles(request: PageRequest, rejected: int) -> Tiles:
     return Tiles(tiles if lag is None else [*tiles, tile("Lag", sum(lag.values()), "lag", "warn")])
 
 
-def _warnings(view: Snapshot, month: str) -> Listing:
+def _warnings(view: ResultsView, month: str) -> Listing:
     statuses = list(view.between(Status, month, f"{month}-31"))[::-1]
     warned = [_noted(each) for each in statuses if each.warnings and each.state not in (ERROR, FAILED)]
     table = ReportTable(f"Warnings in {first_day(month):%B %Y}", _NOTES, warned)
     return Listing("warnings", table, {"period": _most_telling}, page_rows=10)
 
 
-def _calendar(view: Snapshot, month: str) -> Panel:
-    found = view.rows(
-        "SELECT DISTINCT period, run, state FROM results WHERE topic = ? AND pending = 0 AND period BETWEEN ? AND ?",
-        [Status.topic, f"{month}-01", f"{month}-31"],
-    )
+def _calendar(view: ResultsView, month: str) -> Panel:
+    found = view.states_between(f"{month}-01", f"{month}-31")
     states: dict[str, dict[str, str]] = defaultdict(dict)
     for period, run, state in sorted(found, key=lambda row: STATES.index(row[2])):
         states[period][run] = state
@@ -137,7 +135,7 @@ def _calendar(view: Snapshot, month: str) -> Panel:
     return Panel("calendar", f"{start:%B %Y}", values, table)
 
 
-def _months(view: Snapshot, periods: list[Period]) -> ReportTable:
+def _months(view: ResultsView, periods: list[Period]) -> ReportTable:
     statuses = [each for period in reversed(periods) if period.is_month for each in view.results(Status, period.text)]
     columns = [Column("period", "Month"), Column("calculation", "Calculation"), Column("state", "State")]
     rows = [

@@ -64,10 +64,8 @@ def _latest_runs(request: PageRequest, unit: str, metered: Metered, accepted: Re
     periods: dict[tuple[str, str], list[Named]] = defaultdict(list)
     for row in named_rows(accepted):
         periods[row["settlement_date"], row["run_type"]].append(row)
-    for day in reversed(list(metered)):
-        *_, run = metered[day]
-        lost = loss_costs.lost_by_units(request.view, day, run, [unit])
-        assert lost is not None
+    latest = [(day, list(runs)[-1]) for day, runs in metered.items()]
+    for (day, run), lost in reversed(loss_costs.lost_by_unit(request.view, latest, unit).items()):
         yield {
             "settlement_date": day,
             "run_type": run,

@@ -1,1 +1,1 @@
-"""The latest results in SQLite, and the tables that pages and the API take from it."""
+"""The tables that pages and the API take from the stored results."""

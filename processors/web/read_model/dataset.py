@@ -6,17 +6,17 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any, cast
 
-from processors.files.results.frames import stream_frames
+import polars as pl
+
 from processors.files.spreadsheet import Cell, Column, Kind, ReportTable, is_blank
 from processors.market.errors import HalfhourError, UsageError
 from processors.market.quantities import rounded
-from processors.market.result_tables import Heading, ResultTable
-from processors.market.results import Result
+from processors.market.result_tables import MONTH, RUN, Heading, ResultTable
 from processors.web.read_model.query import Query
-from processors.web.read_model.snapshot import Snapshot
+from processors.web.read_model.view import ResultsView, equal
 
 Row = Sequence[Cell]
-Rows = Callable[[Snapshot, Query], Iterable[Row]]
+Rows = Callable[[ResultsView, Query], Iterable[Row]]
 
 MARKET = "the whole market"
 YES, NO = "yes", "no"
@@ -40,7 +40,7 @@ class Dataset:
     owner: str | None = None
     """The column that says whose each row is, or MARKET. With neither, it is closed to a party's login."""
 
-    def table(self, view: Snapshot, query: Query, title: str = "", note: str = "") -> ReportTable:
+    def table(self, view: ResultsView, query: Query, title: str = "", note: str = "") -> ReportTable:
         if absent := [name for name in self.required if getattr(query, name) is None]:
             raise UsageError(f"{self.name} needs {' and '.join(absent)}")
         if view.viewer and (self.owner is None or query.party not in (None, view.viewer)):
@@ -73,21 +73,28 @@ def dataset(
     return register
 
 
-def plain(kind: type[Result], table: ResultTable, optional: str, owner: str) -> Dataset:
+def table_rows(
+    view: ResultsView, query: Query, table: ResultTable, columns: Sequence[str], *conditions: pl.Expr
+) -> pl.DataFrame:
+    """Of a stored table, for the days or months and the run asked for, in the order of its keys."""
+    span = query.months if MONTH in table.keys else query.days
+    files = view.files(table.name, *span, query.run if RUN in table.keys else None)
+    found = view.rows_of(files, columns, *conditions, most=MOST_ROWS + 1)
+    return found.sort([key.name for key in table.keys]) if files else found
+
+
+def plain(table: ResultTable, optional: str, owner: str) -> Dataset:
     """A result's table just as it is declared, for the days or months, run and party asked for."""
     names = [each.name for each in table.columns]
     by_kind: dict[str, Callable[[Any], Cell]] = {"pounds": as_money, "flag": yes_or_no}
     converted = {at: by_kind[each.kind] for at, each in enumerate(table.columns) if each.kind in by_kind}
 
-    def rows(view: Snapshot, query: Query) -> Iterator[Row]:
-        span = query.months if "reporting_month" in kind.identity else query.days
-        results = view.between(kind, *span, query.run, query.party if "party" in kind.identity else None)
-        for frame in (frame for each, frame in stream_frames(results) if each is table):
-            chosen = frame.filter(party=query.party) if query.party and "party" in names else frame
-            for row in map(list, chosen.iter_rows()):
-                for at, convert in converted.items():
-                    row[at] = convert(row[at])
-                yield row
+    def rows(view: ResultsView, query: Query) -> Iterator[Row]:
+        own = equal(party=query.party) if "party" in names else []
+        for row in map(list, table_rows(view, query, table, names, *own).iter_rows()):
+            for at, convert in converted.items():
+                row[at] = convert(row[at])
+            yield row
 
     rows.__name__ = table.name
     columns = map(column_for, table.columns)

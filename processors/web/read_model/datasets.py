@@ -2,30 +2,31 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from operator import itemgetter
-from typing import Any
+from datetime import date
 
 import numpy as np
+import polars as pl
 
 from processors.charges.results import PARTY_RECEIPTS, MonthCharges, Statement, SupplierCharges
-from processors.credit.results import CREDIT
 from processors.files.spreadsheet import Column
-from processors.losses.results import LossPeriods, TlmPart
+from processors.losses.results import TLM, LossPeriods
+from processors.market.codes import RUN_TYPES
 from processors.market.days import ORDINARY_PERIODS, describe_length, periods_in
 from processors.market.errors import UsageError
 from processors.market.quantities import WH_PER_MWH, pounds
 from processors.market.results import DEFAULTED, WAITING, Rejection, Status
-from processors.web.read_model.credit_columns import CREDIT_COLUMNS
+from processors.store.summaries import INTERIM_UNITS, UNIT_DAYS, ZONE_PERIODS
+from processors.store.tables import TableFile
+from processors.volumes.results import II_VOLUMES
 from processors.web.read_model.dataset import MARKET, MOST_ROWS, Row, all_of, dataset, plain, too_many_rows, yes_or_no
 from processors.web.read_model.directory import registered
 from processors.web.read_model.query import Query
-from processors.web.read_model.snapshot import Snapshot, where
-from processors.web.read_model.summaries import interim_of
+from processors.web.read_model.view import ResultsView, equal, files_of
 
 DAYS = "day month first last"
-_BY_PERIOD_AND_UNIT = itemgetter(2, 3)
-"""The order of a run's rows of `tlm`."""
-party_receipts = plain(MonthCharges, PARTY_RECEIPTS, "month first last party", "party")
+_DAY_AS_TEXT = pl.col("settlement_date").cast(pl.String)
+_ACCURACY_WH = ("ii_wh", "sf_wh", "sf_magnitude_wh", "error_wh")
+party_receipts = plain(PARTY_RECEIPTS, "month first last party", "party")
 
 
 def _mwh(wh: int | None) -> float | None:
@@ -60,7 +61,7 @@ def calculation_of(status: Status) -> Row:
     *all_of("text", state="State", restated="Restated", missing="Missing", notes="Notes", arrived="Arrived"),
     optional=DAYS,
 )
-def status(view: Snapshot, query: Query) -> Iterator[Row]:
+def status(view: ResultsView, query: Query) -> Iterator[Row]:
     for each in view.between(Status, query.day or query.month or query.first or "", query.days[1]):
         details = ("; ".join(texts) for texts in (each.awaited, each.notes, each.arrived))
         yield *calculation_of(each), each.state, yes_or_no(each.restated), *details
@@ -72,7 +73,7 @@ def status(view: Snapshot, query: Query) -> Iterator[Row]:
     *all_of("text", state="State", flow="Flow", flow_subject="Of", sender="From"),
     Column("due_date", "Due", "date"),
 )
-def missing(view: Snapshot, query: Query) -> Iterator[Row]:
+def missing(view: ResultsView, query: Query) -> Iterator[Row]:
     for each in reversed(list(view.statuses_in(WAITING, DEFAULTED))):
         for flow in each.missing:
             yield *calculation_of(each), each.state, flow.flow, flow.subject, flow.sender, flow.due_date
@@ -84,7 +85,7 @@ def missing(view: Snapshot, query: Query) -> Iterator[Row]:
     Column("line", "Line", "integer"),
     *all_of("text", flow="Flow", reason="Reason", id="Id"),
 )
-def rejected(view: Snapshot, query: Query) -> Iterable[Row]:
+def rejected(view: ResultsView, query: Query) -> Iterable[Row]:
     return sorted((each.source, each.line, each.flow, each.reason, each.id) for each in view.results(Rejection))
 
 
@@ -99,7 +100,7 @@ def rejected(view: Snapshot, query: Query) -> Iterable[Row]:
     optional=f"{DAYS} run",
     owner=MARKET,
 )
-def loss_periods(view: Snapshot, query: Query) -> Iterator[Row]:
+def loss_periods(view: ResultsView, query: Query) -> Iterator[Row]:
     for run in view.between(LossPeriods, *query.days, query.run):
         factors = (run.alf_delivering, run.alf_offtaking, run.tlmo_delivering, run.tlmo_offtaking)
         for period, figures in enumerate(np.column_stack([run.losses_wh / WH_PER_MWH, *factors]).tolist(), 1):
@@ -116,7 +117,7 @@ def loss_periods(view: Snapshot, query: Query) -> Iterator[Row]:
     optional=f"{DAYS} run",
     owner=MARKET,
 )
-def loss_days(view: Snapshot, query: Query) -> Iterator[Row]:
+def loss_days(view: ResultsView, query: Query) -> Iterator[Row]:
     for run in view.between(LossPeriods, *query.days, query.run):
         losses = int(run.losses_wh.sum())
         delivered = int(run.delivering_wh.sum())
@@ -134,9 +135,10 @@ def loss_days(view: Snapshot, query: Query) -> Iterator[Row]:
     optional=f"{DAYS} run",
     owner=MARKET,
 )
-def zone_tlms(view: Snapshot, query: Query) -> Iterator[Row]:
-    for run in view.runs_between(*query.days, query.run):
-        yield from view.rows("SELECT * FROM zone_periods WHERE day = ? AND run = ? ORDER BY zone, period", run)
+def zone_tlms(view: ResultsView, query: Query) -> Iterator[Row]:
+    files = files_of(ZONE_PERIODS, view.runs_between(*query.days, query.run))
+    columns = [_DAY_AS_TEXT, pl.col("run_type", "zone", "period", "tlm", "exporting_tlm", "importing_tlm")]
+    return view.rows_of(files, columns, most=MOST_ROWS + 1).iter_rows()
 
 
 @dataset(
@@ -153,26 +155,30 @@ def zone_tlms(view: Snapshot, query: Query) -> Iterator[Row]:
     optional=f"{DAYS} run party zone unit search",
     owner="lead_party",
 )
-def unit_days(view: Snapshot, query: Query) -> Iterator[Row]:
-    columns = "day, run, unit, party, zone, metered_mwh, f_mwh, tlf, lowest_tlm, highest_tlm, loss_adjusted_mwh"
-    rows = registered(view.standing).rows
-    for day, run, unit, party, *figures in _of_units(view, query, columns):
-        if _finds(view, query, unit, party):
-            yield day, run, unit, party, *figures, rows[unit].name if unit in rows else None
+def unit_days(view: ResultsView, query: Query) -> Iterator[Row]:
+    files = view.run_files(UNIT_DAYS, *query.days, query.run)
+    columns = [_DAY_AS_TEXT, pl.col(column.name for column in unit_days.columns[1:-1])]
+    registration = registered(view.standing).rows
+    for day, run, unit, *rest in view.rows_of(files, columns, *_of_units(view, query), most=MOST_ROWS + 1).iter_rows():
+        yield day, run, unit, *rest, registration[unit].name if unit in registration else None
 
 
-def _of_units(view: Snapshot, query: Query, columns: str) -> Iterator[tuple[Any, ...]]:
-    for day, run in view.runs_between(*query.days, query.run):
-        condition, values = where(day=day, run=run, zone=query.zone, unit=query.unit, party=query.party)
-        index = "INDEXED BY unit_days_by_party" if query.party and not query.unit else ""
-        yield from view.rows(f"SELECT {columns} FROM unit_days {index} WHERE {condition} ORDER BY unit", values)
-
-
-def _finds(view: Snapshot, query: Query, unit: str, party: str) -> bool:
+def _of_units(view: ResultsView, query: Query) -> list[pl.Expr]:
+    """Conditions that pick the units asked for."""
+    conditions = equal(zone=query.zone, bm_unit=query.unit, lead_party=query.party)
     if not query.search:
-        return True
+        return conditions
     rows, party_names = registered(view.standing)
-    return query.finds(unit, party, party_names.get(party) or "", (unit in rows and rows[unit].name) or "")
+    by_name = {
+        "bm_unit": [unit for unit, row in rows.items() if query.finds(row.name or "")],
+        "lead_party": [party for party, name in party_names.items() if query.finds(name or "")],
+    }
+    is_found = (
+        pl.col(column).str.to_lowercase().str.contains(query.search.casefold(), literal=True)
+        | pl.col(column).is_in(named)
+        for column, named in by_name.items()
+    )
+    return [*conditions, pl.any_horizontal(is_found)]
 
 
 @dataset(
@@ -190,48 +196,18 @@ def _finds(view: Snapshot, query: Query, unit: str, party: str) -> bool:
     optional=f"{DAYS} run party unit period zone search",
     owner="lead_party",
 )
-def tlm(view: Snapshot, query: Query) -> Iterator[Row]:
-    keys: dict[tuple[str, str], set[str]] = {}
-    units = _of_units(view, query, "day, run, unit, party, part")
-    found = ((day, run, key) for day, run, unit, party, key in units if _finds(view, query, unit, party))
-    for count, (day, run, key) in enumerate(found):
-        if count * (1 if query.period else ORDINARY_PERIODS) > MOST_ROWS:
-            raise too_many_rows("tlm")
-        keys.setdefault((day, run), set()).add(key)
-    for own in keys.values():
-        rows = (row for key in own for row in _tlm_rows(view, view.keyed(TlmPart, key), query))
-        yield from sorted(rows, key=_BY_PERIOD_AND_UNIT)
-
-
-def _tlm_rows(view: Snapshot, part: TlmPart, query: Query) -> Iterator[Row]:
-    count = periods_in(part.settlement_date)
-    if int(query.period or 1) > count:
-        if not query.day:
-            return
-        raise UsageError(f"{describe_length(part.settlement_date)}, so there is no period {query.period}")
-    periods = [int(query.period)] if query.period else range(1, count + 1)
-    wanted = [
-        (row, period)
-        for row, unit in enumerate(part.bm_units)
-        if query.unit in (None, unit) and query.party in (None, part.lead_parties[row])
-        if _finds(view, query, unit, part.lead_parties[row])
-        for period in periods
-    ]
-    cells = np.array([row * count + period - 1 for row, period in wanted], dtype=np.int64)
-    f, hedge = (np.zeros(len(cells)) if each is None else each[cells] for each in (part.f_mwh, part.hedge_mwh))
-    metered = part.metered_wh[cells] / WH_PER_MWH
-    tlf = part.tlf[cells // count]
-    figures = np.column_stack([metered, f, tlf, part.tlm[cells], hedge, part.loss_adjusted_mwh[cells]])
-    for (row, period), own in zip(wanted, figures.tolist(), strict=True):
-        yield (
-            str(part.settlement_date),
-            part.run_type,
-            period,
-            part.bm_units[row],
-            part.lead_parties[row],
-            part.zone,
-            *own,
-        )
+def tlm(view: ResultsView, query: Query) -> Iterator[Row]:
+    period, own = int(query.period) if query.period else None, _of_units(view, query)
+    units = view.rows_of(view.run_files(UNIT_DAYS, *query.days, query.run), [_DAY_AS_TEXT, "run_type"], *own)
+    if units.height * (1 if period else ORDINARY_PERIODS) > MOST_ROWS:
+        raise too_many_rows("tlm")
+    runs = list(dict.fromkeys(units.iter_rows()))
+    if runs and query.day and period and period > periods_in(day := date.fromisoformat(query.day)):
+        raise UsageError(f"{describe_length(day)}, so there is no period {period}")
+    columns = [_DAY_AS_TEXT, pl.col(column.name for column in tlm.columns[1:])]
+    found = view.rows_of(files_of(TLM.name, runs), columns, *own, *equal(period=period))
+    in_order = [DAY.name, pl.col(RUN.name).cast(pl.Enum(RUN_TYPES)), PERIOD.name, UNIT.name]
+    return (found.sort(in_order) if runs else found).iter_rows()
 
 
 def accuracy(ii_wh: int, sf_wh: int | None = None, magnitude_wh: int | None = None, error_wh: int | None = None) -> Row:
@@ -249,22 +225,27 @@ def accuracy(ii_wh: int, sf_wh: int | None = None, magnitude_wh: int | None = No
     optional=f"{DAYS} group",
     owner=MARKET,
 )
-def ii_accuracy(view: Snapshot, query: Query) -> Iterator[Row]:
-    condition, values = where(gsp_group=query.group)
-    sql = f"SELECT * FROM interim_days WHERE day BETWEEN ? AND ? AND {condition} ORDER BY day, gsp_group"
-    for day, group, method, reference, *totals_wh in view.rows(sql, [*query.days, *values]):
+def ii_accuracy(view: ResultsView, query: Query) -> Iterator[Row]:
+    units = view.rows_of(view.files(INTERIM_UNITS, *query.days), [pl.all()], *equal(gsp_group=query.group))
+    if units.is_empty():
+        return
+    totals = (pl.when(pl.col(name).has_nulls()).then(None).otherwise(pl.sum(name)).alias(name) for name in _ACCURACY_WH)
+    groups = units.group_by(_DAY_AS_TEXT, "gsp_group").agg(
+        pl.first("method", "reference_date").cast(pl.String), *totals
+    )
+    for day, group, method, reference, *totals_wh in groups.sort("settlement_date", "gsp_group").iter_rows():
         yield day, group, method, reference, *accuracy(*totals_wh)
 
 
+def _interim_units(view: ResultsView, query: Query, unit: str | None = None) -> pl.DataFrame:
+    files = view.files(INTERIM_UNITS, str(query.day), str(query.day))
+    return view.rows_of(files, ["bm_unit", *_ACCURACY_WH], *equal(gsp_group=query.group, bm_unit=unit))
+
+
 @dataset("Each supplier unit's II volume for a day against SF.", DAY, GROUP, UNIT, *ACCURACY, required="day group")
-def ii_units(view: Snapshot, query: Query) -> Iterator[Row]:
-    if interim := interim_of(view, str(query.day), str(query.group)):
-        ii, sf = interim.ii_wh, interim.sf_wh
-        totals = np.column_stack(
-            [grid.sum(axis=1) for grid in ([ii] if sf is None else [ii, sf, abs(sf), abs(ii - sf)])]
-        )
-        for unit, own in sorted(zip(interim.units, totals.tolist(), strict=True)):
-            yield query.day, query.group, unit, *accuracy(*own)
+def ii_units(view: ResultsView, query: Query) -> Iterator[Row]:
+    for unit, *totals_wh in _interim_units(view, query).iter_rows():
+        yield query.day, query.group, unit, *accuracy(*totals_wh)
 
 
 @dataset(
@@ -275,25 +256,20 @@ def ii_units(view: Snapshot, query: Query) -> Iterator[Row]:
     *all_of("volume", ii_mwh="II (MWh)", sf_mwh="SF (MWh)", difference_mwh="II - SF (MWh)"),
     required="day group unit",
 )
-def ii_volumes(view: Snapshot, query: Query) -> Iterator[Row]:
-    if (interim := interim_of(view, str(query.day), str(query.group))) and query.unit in interim.units:
-        row = interim.units.index(query.unit)
-        for at, ii in enumerate(interim.ii_wh[row].tolist()):
-            sf = None if interim.sf_wh is None else int(interim.sf_wh[row, at])
-            yield query.day, at + 1, query.unit, _mwh(ii), _mwh(sf), None if sf is None else _mwh(ii - sf)
+def ii_volumes(view: ResultsView, query: Query) -> Iterator[Row]:
+    if (totals := _interim_units(view, query, query.unit)).is_empty():
+        return
+    day = str(query.day)
 
+    def wh_by_period(file: TableFile, *conditions: pl.Expr) -> dict[int, int]:
+        in_wh = (pl.col("metered_mwh") * WH_PER_MWH).round().cast(pl.Int64)
+        return dict(view.rows_of([file], ["period", in_wh], *equal(bm_unit=query.unit), *conditions).rows())
 
-@dataset(
-    f"{CREDIT.description} `cover_fraction` is 0.8 at 80%.",
-    *(each.column for each in CREDIT_COLUMNS),
-    optional=f"{DAYS} party",
-    owner="party",
-)
-def credit(view: Snapshot, query: Query) -> Iterator[Row]:
-    condition, values = where(party=query.party)
-    sql = f"SELECT * FROM credit WHERE day BETWEEN ? AND ? AND {condition} ORDER BY day, party"
-    for row in view.rows(sql, [*query.days, *values]):
-        yield [column.shown(value) for column, value in zip(CREDIT_COLUMNS, row, strict=True)]
+    has_sf = totals["sf_wh"][0] is not None
+    sf_wh = wh_by_period(TableFile(TLM.name, day, "SF"), *equal(zone=query.group, defaulted=False)) if has_sf else {}
+    for period, ii in wh_by_period(TableFile(II_VOLUMES.name, day, "")).items():
+        sf = sf_wh.get(period, 0) if has_sf else None
+        yield day, period, query.unit, _mwh(ii), _mwh(sf), None if sf is None else _mwh(ii - sf)
 
 
 @dataset(
@@ -309,12 +285,12 @@ def credit(view: Snapshot, query: Query) -> Iterator[Row]:
     optional="month first last party group",
     owner="supplier",
 )
-def supplier_charges(view: Snapshot, query: Query) -> Iterator[Row]:
+def supplier_charges(view: ResultsView, query: Query) -> Iterator[Row]:
     for month in view.between(MonthCharges, *query.months):
         yield from _charges_in(view, month, replace(query, month=month.reporting_month))
 
 
-def _charges_in(view: Snapshot, month: MonthCharges, query: Query) -> Iterator[Row]:
+def _charges_in(view: ResultsView, month: MonthCharges, query: Query) -> Iterator[Row]:
     averages = {group.gsp_group: group.average_performance for group in month.group_totals}
     standard = None if month.sp08a_standard is None else float(month.sp08a_standard)
     for supplier in view.results(SupplierCharges, query.month, subject=query.party):
@@ -338,7 +314,7 @@ def _charges_in(view: Snapshot, month: MonthCharges, query: Query) -> Iterator[R
     optional="month first last party",
     owner="party",
 )
-def statements(view: Snapshot, query: Query) -> Iterator[Row]:
+def statements(view: ResultsView, query: Query) -> Iterator[Row]:
     for statement in view.between(Statement, *query.months, subject=query.party):
         for line in statement.lines:
             money = map(pounds, (line.charge_pence, line.receipt_pence, line.interest_pence, line.net_pence))

@@ -9,7 +9,9 @@ from typing import NamedTuple
 from processors.market.codes import GSP_GROUP_NAMES
 from processors.market.standing import Standing
 from processors.market.standing_flows import BmUnit
-from processors.web.read_model.snapshot import Snapshot
+from processors.store.snapshot import EARLIEST, LATEST
+from processors.store.summaries import UNIT_DAYS
+from processors.web.read_model.view import ResultsView
 
 PARTY, GROUP, UNIT = "Party", "GSP Group", "BM Unit"
 
@@ -37,20 +39,19 @@ def registered(standing: Standing) -> Registered:
 
 
 class Directory:
-    def __init__(self, view: Snapshot) -> None:
+    def __init__(self, view: ResultsView) -> None:
         self._view = view
         self.rows, self._party_names = registered(view.standing)
 
     @cached_property
     def parties(self) -> dict[str, str | None]:
-        return {party: None for (party,) in self._view.rows("SELECT party FROM parties")} | self._party_names
+        return dict.fromkeys(self._view.parties()) | self._party_names
 
     @cached_property
     def lead_parties(self) -> dict[str, str]:
         """By unit: the register's, or else the latest run's."""
-        latest = self._view.runs_between("0", "9")[-1:]
-        sql = "SELECT unit, party FROM unit_days WHERE day = ? AND run = ?"
-        settled = dict(self._view.rows(sql, latest[0])) if latest else {}
+        latest = self._view.run_files(UNIT_DAYS, EARLIEST, LATEST)[-1:]
+        settled: dict[str, str] = dict(self._view.rows_of(latest, ["bm_unit", "lead_party"]).rows())
         return settled | {unit: row.lead_party for unit, row in self.rows.items()}
 
     def unit_name(self, unit: str) -> str | None:

@@ -8,7 +8,7 @@ from processors.market.parameters import DEFINITIONS
 from processors.web.read_model.dataset import MARKET, Row, all_of, dataset
 from processors.web.read_model.datasets import LEAD_PARTY, UNIT
 from processors.web.read_model.query import Query
-from processors.web.read_model.snapshot import Snapshot
+from processors.web.read_model.view import ResultsView
 
 _REGISTER = [
     UNIT,
@@ -29,7 +29,7 @@ _FLAGS = all_of("text", hed="HED", production="Production", credit_qualifying="C
     optional="day party unit search",
     owner="lead_party",
 )
-def register(view: Snapshot, query: Query) -> Iterator[Row]:
+def register(view: ResultsView, query: Query) -> Iterator[Row]:
     standing = view.standing
     for row in standing.register_on(date.fromisoformat(query.day)).rows if query.day else standing.unit_rows:
         if query.unit in (None, row.bm_unit) and query.finds(
@@ -45,6 +45,6 @@ def register(view: Snapshot, query: Query) -> Iterator[Row]:
     optional="day",
     owner=MARKET,
 )
-def parameters(view: Snapshot, query: Query) -> Iterator[Row]:
+def parameters(view: ResultsView, query: Query) -> Iterator[Row]:
     in_force = view.standing.parameters_on(date.fromisoformat(query.day) if query.day else limits.LAST_DATE)
     return ((name, in_force.optional(name), own.meaning) for name, own in DEFINITIONS.items())
