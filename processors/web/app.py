@@ -314,7 +314,7 @@ class _Site:
         query = Query.parse(arguments)
         if g.party and query.party not in (None, g.party):
             raise NotYoursError
-        with self._source.model.snapshot(self._source.standing, g.party) as view:
+        with self._source.viewing(g.party) as view:
             yield PageRequest(
                 view=view,
                 source=self._source,

@@ -6,7 +6,7 @@ import socket
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,16 +15,19 @@ from filelock import FileLock, Timeout
 from waitress import wasyncore
 from waitress.server import create_server
 
+from processors.analysis.replay.stored import check_has_history
 from processors.market.errors import HalfhourError, UsageError
 from processors.runtime.settings import KafkaSettings
+from processors.store.result_store import ResultStore
 from processors.web.app import MOST_UPLOAD_BYTES, create_app
-from processors.web.read_model.model import ReadModel
-from processors.web.sources.folder_source import FolderSource, check_folder
+from processors.web.sources.folder_source import FolderSource
 from processors.web.sources.kafka_source import KafkaSource, identity_of
 from processors.web.sources.source import ResultsSource
 from processors.web.ui.access import Policy
 
-MODEL_FILE = "dashboard.sqlite"
+STORE = "dashboard-store"
+_EARLIER_STORE = "dashboard.sqlite"
+"""What earlier releases kept in the state folder. They lock it under this name, so we do too."""
 _THREADS = 8
 
 
@@ -46,22 +49,24 @@ def log_plainly() -> None:
 
 @contextmanager
 def open_source(results: Path | KafkaSettings, state: Path | None = None) -> Iterator[ResultsSource]:
-    """With no `state`, the read model lasts only as long as the block."""
+    """`state` holds the results that a folder does not hold itself. With none, they last only as long as the block."""
     if isinstance(results, Path):
-        check_folder(results)
+        check_has_history(results)
     else:
         identity_of(results)  # A wrong address or prefix is better told now than on a page.
     with ExitStack() as stack:
         state = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="halfhour-dashboard-")))
         try:
             state.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(state / f"{MODEL_FILE}.lock", timeout=0))
+            stack.enter_context(FileLock(state / f"{_EARLIER_STORE}.lock", timeout=0))
+            for suffix in ("", "-wal", "-shm"):
+                (state / f"{_EARLIER_STORE}{suffix}").unlink(missing_ok=True)
         except Timeout:
             raise UsageError(f"another dashboard is using {state}. Give each its own --state.") from None
         except OSError as error:
-            raise UsageError(f"cannot keep the read model in {state}: {error.strerror}") from None
-        model = stack.enter_context(closing(ReadModel(state / MODEL_FILE)))
-        with FolderSource(model, results) if isinstance(results, Path) else KafkaSource(model, results) as source:
+            raise UsageError(f"cannot keep results in {state}: {error.strerror}") from None
+        store = ResultStore(state / STORE)
+        with FolderSource(results, store) if isinstance(results, Path) else KafkaSource(store, results) as source:
             yield source
 
 

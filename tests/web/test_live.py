@@ -220,7 +220,7 @@ def test_a_scenario_says_when_flows_have_come_since(service, editor):
 def test_only_committed_results_are_shown_and_a_kept_model_follows_its_topics(settings, service, tmp_path):
     def reasons(source):
         until(source.loaded.is_set)
-        with source.model.snapshot() as view:
+        with source.viewing() as view:
             return sorted(each.reason for each in view.results(Rejection))
 
     apply_topics(settings)
@@ -239,7 +239,7 @@ def test_only_committed_results_are_shown_and_a_kept_model_follows_its_topics(se
 
     publish_flows(settings, [rejection("", "", 1, "second")])
     with open_source(settings, tmp_path) as source:
-        assert (reasons(source), source.model.revision) == (["first", "second"], 1)  # One batch, and no rebuild.
+        assert (reasons(source), source.revision) == (["first", "second"], 1)  # One batch, and no rebuild.
     with open_source(service.settings, tmp_path) as source:
         assert "first" not in reasons(source)
 

@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 from processors.market.days import LONDON
 from processors.market.records import digest
 from processors.market.results import Rejection
-from processors.web.read_model.snapshot import STATES
+from processors.web.read_model.view import STATES
 from processors.web.sources.source import ResultsSource
 
 _BRIEF_S = 10
@@ -43,7 +43,7 @@ class _Freshness(NamedTuple):
 def pulse_of(source: ResultsSource) -> Pulse:
     moment = None if source.current_at is None else datetime.fromtimestamp(source.current_at, UTC)
     freshness = _freshness(source, _age(moment))
-    revision = digest([source.started, source.model.revision, source.flows_mark, *freshness])
+    revision = digest([source.started, source.revision, source.flows_mark, *freshness])
     return Pulse(revision, *freshness, moment.isoformat(timespec="seconds") if moment else None)
 
 
@@ -83,7 +83,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         source = self._source
-        with source.model.snapshot() as view:
+        with source.store.reading() as view:
             states = view.count_by_state()
             rejected = view.count(Rejection)
         current = source.loaded.is_set() and not (source.problem or source.delay)

@@ -9,6 +9,7 @@ from confluent_kafka import TopicCollection
 
 from processors.analysis.history.history import History
 from processors.analysis.history.opening import open_history
+from processors.analysis.history.standing import accepted_standing
 from processors.analysis.history.topics import topics_history
 from processors.analysis.replay.prices import Prices
 from processors.flows.catalogue import topics
@@ -24,7 +25,8 @@ from processors.runtime.kafka.publisher import Publisher, flow_ends, publish_flo
 from processors.runtime.kafka.reading import follow_results
 from processors.runtime.settings import KafkaSettings
 from processors.runtime.topic_settings import TopicSettings
-from processors.web.read_model.model import TOPICS, ReadModel
+from processors.store.result_store import ResultStore
+from processors.web.sources.following import TOPICS, Following
 from processors.web.sources.source import MAINTAINED, ResultsSource
 
 _KAFKA_DELETE_RETENTION_MS = 86_400_000
@@ -52,14 +54,14 @@ class KafkaSource(ResultsSource):
     is_live = True
     _pause_s = 2.0
 
-    def __init__(self, model: ReadModel, settings: KafkaSettings) -> None:
-        super().__init__(model, f"{settings.prefix} at {settings.bootstrap}")
+    def __init__(self, store: ResultStore, settings: KafkaSettings) -> None:
+        super().__init__(store, f"{settings.prefix} at {settings.bootstrap}")
         self._settings = settings
         self._standing_ends: list[Position] | None = None
         self._price_ends: list[Position] | None = None
         self._standing_lock = threading.RLock()
         self._asked_at = self._moved_at = time.monotonic()
-        self._revision = 0
+        self._revision_seen = 0
 
     @property
     def delay(self) -> str:
@@ -72,6 +74,9 @@ class KafkaSource(ResultsSource):
 
     def history(self) -> History:
         return open_history(settings=self._settings)
+
+    def may_lag(self, history: History, origin: str) -> bool:
+        return True
 
     @contextmanager
     def changing(self) -> Iterator[None]:
@@ -93,23 +98,22 @@ class KafkaSource(ResultsSource):
 
     def _follow(self) -> None:
         origin = identity_of(self._settings)
-        model = self.model
-        # Compaction forgets a withdrawal in time, so a model left for longer might keep a result that has gone.
-        too_old = time.time() - float(model.fact("read_at") or 0) > _withdrawals_kept_s(self._settings)
-        if too_old or model.fact("origin") != origin:
+        following = Following(self.store, origin)
+        # Compaction forgets a withdrawal in time, so a store left for longer might keep a result that has gone.
+        if not following.may_carry_on(within_s=_withdrawals_kept_s(self._settings)):
             self.loaded.clear()
             self._standing_ends = None
-            model.clear()
-            model.note("origin", origin)
-            model.note("read_at", str(time.time()))
+            following.start_again()
+            self.revision += 1
         self._refresh_standing()
         checked_at = time.monotonic()
-        with closing(follow_results(self._settings, model.positions(), TOPICS)) as batches:
+        with closing(follow_results(self._settings, following.positions(), TOPICS)) as batches:
             for batch in batches:
                 self._recovered(self._follow)
                 if batch:
                     ends = {(update.topic, update.partition): update.offset + 1 for update in batch}
-                    model.apply(((update.topic, update.key, update.result) for update in batch), ends)
+                    following.apply(((update.topic, update.key, update.result) for update in batch), ends)
+                    self.revision += 1
                 else:
                     self.loaded.set()
                 if self._stopping.is_set():
@@ -119,7 +123,7 @@ class KafkaSource(ResultsSource):
                         return
                     checked_at = time.monotonic()
                     if not batch:
-                        model.note("read_at", str(time.time()))
+                        following.apply((), has_read_all=True)
 
     def _watch(self) -> None:
         before = self.lag or {}
@@ -131,10 +135,10 @@ class KafkaSource(ResultsSource):
             raise
         self._asked_at = time.monotonic()
         is_idle = not any(now.values())
-        has_moved = any(now[stage] < before.get(stage, 0) for stage in now) or self.model.revision != self._revision
+        has_moved = any(now[stage] < before.get(stage, 0) for stage in now) or self.revision != self._revision_seen
         if is_idle or has_moved:
             self._moved_at = self._asked_at
-            self._revision = self.model.revision
+            self._revision_seen = self.revision
         if is_idle and self.loaded.is_set() and not self.problem:
             self.current_at = asked_at
         self._refresh_standing()
@@ -144,7 +148,7 @@ class KafkaSource(ResultsSource):
             ends = flow_ends(self._settings)
             maintained = [end for end in ends if end.flow in MAINTAINED]
             if maintained != self._standing_ends:
-                self._read_standing(topics_history(self._settings, maintained))
+                self._show_standing(accepted_standing(topics_history(self._settings, maintained), MAINTAINED))
                 self._standing_ends = maintained
             if (priced := [end for end in ends if end.flow in _PRICED]) != self._price_ends:
                 self.prices = Prices([topics_history(self._settings, priced)])

@@ -1,20 +1,21 @@
-"""What keeps the read model up to date, and what pages may ask of it."""
+"""What keeps the stored results up to date, and what pages may ask of it."""
 
 import logging
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Self
 
 from processors.analysis.history.history import History
-from processors.analysis.history.standing import accepted_standing
 from processors.analysis.replay.prices import Prices
 from processors.charges.flows import PerformanceTargets
 from processors.market.errors import HalfhourError
 from processors.market.standing import Standing
 from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues
-from processors.web.read_model.model import ReadModel
+from processors.store.result_store import ResultStore
+from processors.web.read_model.view import ResultsView
 
 log = logging.getLogger(__name__)
 
@@ -22,18 +23,24 @@ MAINTAINED = tuple(flow.name for flow in (ParameterValues, PerformanceTargets, B
 _STOP_S = 15.0
 
 
+class ResultsGoneError(HalfhourError):
+    """It passes once the source has noticed."""
+
+
 class ResultsSource(ABC):
-    """Inside a `with` block, its threads feed the model. An outage is shown on the pages and tried again."""
+    """Inside a `with` block, its threads feed the store. An outage is shown on the pages and tried again."""
 
     is_live = False
     _pause_s = 1.0
 
-    def __init__(self, model: ReadModel, name: str) -> None:
-        self.model = model
+    def __init__(self, store: ResultStore, name: str) -> None:
+        self.store = store
+        self.revision = 0
+        """Goes up whenever something that a page could show has changed."""
         self.name = name
         self.started = time.time()
         self.loaded = threading.Event()
-        """Set while the model holds all that there was when it last started reading."""
+        """Set while the store holds all that there was when it last started reading."""
         self.lag: Mapping[str, int] | None = None
         """Messages that the workers have yet to deal with, by stage. None where that is not known."""
         self.standing = Standing()
@@ -66,6 +73,20 @@ class ResultsSource(ABC):
         """Why the results may have stopped following the flows, though nothing has failed."""
         return ""
 
+    @contextmanager
+    def viewing(self, viewer: str | None = None) -> Iterator[ResultsView]:
+        """The results as they stand, for one request. `viewer` is the party of a party's login."""
+        store, was_loaded = self.store, self.loaded.is_set()
+        with store.connection() as db:
+            view = ResultsView(store.places, db, self.standing, viewer)
+            if was_loaded and not view.edition.revision:  # No results at all would pass for the answer.
+                raise ResultsGoneError("The stored results have been removed, and are being worked out again.")
+            yield view
+
+    @abstractmethod
+    def may_lag(self, history: History, origin: str) -> bool:
+        """Whether results that were stored with that origin may be from other flows than the history's."""
+
     @abstractmethod
     def history(self) -> History:
         """The flows as they stand now."""
@@ -90,7 +111,6 @@ class ResultsSource(ABC):
     def _recovered(self, duty: Callable[[], None]) -> None:
         self._problems.pop(duty.__name__, None)
 
-    def _read_standing(self, history: History) -> None:
-        standing = accepted_standing(history, MAINTAINED)
+    def _show_standing(self, standing: Standing) -> None:
         standing.qmha_rulings  # noqa: B018  Worked out here, so that no page waits for it.
         self.standing = standing

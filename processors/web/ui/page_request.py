@@ -11,7 +11,7 @@ from processors.market import limits
 from processors.market.days import last_day
 from processors.web.read_model.directory import Directory
 from processors.web.read_model.query import Query, url
-from processors.web.read_model.snapshot import Snapshot
+from processors.web.read_model.view import ResultsView
 from processors.web.sources.source import ResultsSource
 from processors.web.ui.blocks import Block, Empty, Link, Notice, Page, Panel
 from processors.web.ui.drafts import Drafts
@@ -31,7 +31,7 @@ class Queues:
 
 @dataclass(frozen=True)
 class PageRequest:
-    view: Snapshot
+    view: ResultsView
     source: ResultsSource
     queues: Queues
     path: str
