@@ -1,6 +1,7 @@
 """One party's share of a run's working, in the form in which two runs are set side by side."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -17,7 +18,7 @@ _HOLDING = ("qm", "qbs", "tlm", "share", "fixed", "deviation")
 
 def summary_of(working: TradingWorking, party: str, bill: Bill) -> RunSummary:
     inputs = working.inputs
-    frames = _accounts(working, party), pl.concat(_holdings(working, party)), _bill(bill)
+    frames = _accounts(working, party), _as_frame(list(_holdings(working, party)), len(working.sbp)), _bill(bill)
     return RunSummary(inputs.day, inputs.run_type, 0, *(each.with_columns(party=pl.lit(party)) for each in frames))
 
 
@@ -49,20 +50,42 @@ def _accounts(working: TradingWorking, party: str) -> pl.DataFrame:
     )
 
 
-def _holdings(working: TradingWorking, party: str) -> Iterator[pl.DataFrame]:
+class _Holding(NamedTuple):
+    bm_unit: str
+    reallocated_to: str
+    figures: Mapping[str, Floats | float]
+    """Of those named in `_HOLDING`, the ones that are not zero."""
+
+
+def _as_frame(holdings: Sequence[_Holding], periods: int) -> pl.DataFrame:
+    """One frame for them all, since a large party has hundreds."""
+    row_of_line = np.repeat(np.arange(len(holdings)), periods)
+    figures = {
+        name: np.concatenate([np.zeros(periods) + each.figures.get(name, 0.0) for each in holdings])
+        for name in _HOLDING
+    }
+    return pl.DataFrame(
+        {
+            "period": np.tile(np.arange(1, periods + 1), len(holdings)),
+            "bm_unit": pl.Series([each.bm_unit for each in holdings]).gather(row_of_line),
+            "reallocated_to": pl.Series([each.reallocated_to for each in holdings]).gather(row_of_line),
+            **figures,
+        }
+    )
+
+
+def _holdings(working: TradingWorking, party: str) -> Iterator[_Holding]:
     inputs, run, energy, balancing = working.inputs, working.inputs.energy, working.energy, working.balancing
-    periods, is_primary = len(working.sbp), ~run.of_type("V")
+    is_primary = ~run.of_type("V")
     qm_mwh = energy.qm_wh / WH_PER_MWH
     qbs_mwh, deviation_mwh = np.zeros_like(qm_mwh), np.zeros_like(qm_mwh)
     qbs_mwh[balancing.places] = balancing.qbs_wh / WH_PER_MWH
     deviation_mwh[balancing.places] = (balancing.qde_wh * balancing.wm - balancing.qsnd_wh) / WH_PER_MWH
 
-    def holding(unit: str, reallocated_to: str, **figures: Floats | float) -> pl.DataFrame:
-        columns = {name: np.zeros(periods) + figures.get(name, 0.0) for name in _HOLDING}
-        labels = {"bm_unit": unit, "reallocated_to": reallocated_to}
-        return pl.DataFrame({"period": np.arange(1, periods + 1), **labels, **columns})
+    def holding(unit: str, reallocated_to: str, **figures: Floats | float) -> _Holding:
+        return _Holding(unit, reallocated_to, figures)
 
-    def of_unit(place: int, reallocated_to: str, **figures: Floats | float) -> pl.DataFrame:
+    def of_unit(place: int, reallocated_to: str, **figures: Floats | float) -> _Holding:
         volumes = {"qm": qm_mwh[place], "qbs": qbs_mwh[place], "tlm": energy.tlm[place]}
         return holding(run.bm_units[place], reallocated_to, **volumes, **figures)
 
