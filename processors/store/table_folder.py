@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import shutil
 import sys
 from collections.abc import Collection, Iterator
 from io import BytesIO
@@ -94,6 +95,8 @@ class TableFolder:
             if staying := [name for name in (*names, *links) if f"{within}/{name}" not in replaced]:
                 (self._draft / within).mkdir(parents=True, exist_ok=True)
             try:
+                if (self._draft / within).is_dir():
+                    shutil.copystat(folder, self._draft / within)  # Whoever could read it still can.
                 for name in staying:
                     os.link(f"{folder}/{name}", f"{self._draft}/{within}/{name}", follow_symlinks=False)
             except (OSError, NotImplementedError) as error:

@@ -1,1 +1,1 @@
-"""The dashboard: a read model fed from the result topics or a results folder, and the pages and API that read it."""
+"""The dashboard: results stored from a service's topics or in a folder, and the pages and API that read them."""

@@ -241,7 +241,7 @@ def test_nothing_readable_starts_no_folder():
 
 def test_a_folder_of_the_users_own_is_not_taken_over():
     save_register()
-    (KEPT / "results").mkdir(parents=True)
+    (KEPT / "results" / "mine").mkdir(parents=True)
     assert "kept/results is in the way" in add().words and names_in(KEPT) == ["results"]
 
 

@@ -98,11 +98,14 @@ def test_a_users_file_stays_and_a_withdrawn_run_goes(can_swap, monkeypatch):
         monkeypatch.setattr(table_folder, "_swapped", lambda *_: False)
     start(MONDAY, TUESDAY)
     (KEPT / "results" / "mine.sql").write_text("SELECT 1")
+    (KEPT / "results").chmod(0o750)
     # With no value after Monday, Tuesday cannot be calculated.
     save("alpha.csv", "name,effective_from,effective_to,value", f"alpha,2024-01-01,{MONDAY},0.45")
     done = add()
     assert (done.exit_code, losses()) == (1, {MONDAY: 10}) and f"Restated results: {TUESDAY} (SF)" in done.words
-    assert (KEPT / "results" / "mine.sql").read_text() == "SELECT 1"
+    assert (KEPT / "results" / "mine.sql").read_text() == "SELECT 1" and (
+        KEPT / "results"
+    ).stat().st_mode & 0o777 == 0o750
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ def check_may_be_kept(folder: Path) -> None:
     if is_within_own_subfolder(folder):
         raise UsageError(f"{folder} is among another kept folder's own files. {advice}")
     for path in (folder / name for name in (ADDITIONS, RESULTS, CACHE)):
-        if path.exists() and not is_own_subfolder(path):
+        if _holds_anything(path) and not is_own_subfolder(path):
             raise UsageError(f"{path} is in the way, and halfhour did not put it there. {advice}")
     if (folder / JOURNAL).is_file():
         if not folder_history(folder).is_whole:
@@ -39,6 +39,10 @@ def check_may_be_kept(folder: Path) -> None:
     elif results := result_files(folder):
         names = some_of([path.name for path in results], 3)
         raise UsageError(f"{folder} has results ({names}) but no {JOURNAL} to work them out from. {advice}")
+
+
+def _holds_anything(path: Path) -> bool:
+    return any(path.iterdir()) if path.is_dir() else path.exists()
 
 
 def adopt(folder: Path, sender: Sender, draft: Draft, addition: Path) -> Iterator[str]:

@@ -1,6 +1,5 @@
 """One addition to a kept folder, from taking the lock to the commit."""
 
-import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
@@ -11,7 +10,7 @@ from processors.charges.facts import ISSUED
 from processors.engine.state import STATE_FORMAT
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, JournalWriter, read_journal, write_journal
-from processors.files.kept_layout import ADDITIONS, is_kept
+from processors.files.kept_layout import CACHE_TAG, is_kept
 from processors.market.results import Rejection
 from processors.operations.adding.adopting import check_may_be_kept
 from processors.operations.adding.sending import Sender
@@ -40,13 +39,17 @@ def new_addition(kept: Path, purpose: str, on_progress: OnProgress) -> Iterator[
 
 
 def _tidy_unless_kept(store: ResultStore, was_there: bool) -> None:
-    if not is_kept(store.places.root):
-        shutil.rmtree(store.places.cache, ignore_errors=True)
-        with suppress(OSError):
-            (store.places.root / ADDITIONS).rmdir()
-        with suppress(OSError):
-            if not was_there:
-                store.places.root.rmdir()
+    """After a first addition that came to nothing."""
+    root, cache = store.places.root, store.places.cache
+    if is_kept(root):
+        return
+    with suppress(OSError):
+        # The tag goes last, or a kill would leave a cache that does not seem to be ours.
+        for path in sorted(cache.iterdir(), key=lambda path: path.name == CACHE_TAG):
+            path.unlink()
+        cache.rmdir()
+        if not was_there:
+            root.rmdir()
 
 
 class NewAddition:

@@ -31,7 +31,7 @@ class Restater:
         """`earlier` has what other additions renumbered."""
         self._intake, self._earlier, self._is_asked = intake, earlier, is_asked
         self._flows_renumbered = {name.partition("/")[0] for name in earlier}
-        self._seen: set[tuple[str, str]] = set()
+        self._seen: set[str] = set()
         self.renumbered: dict[str, int] = {}
 
     def numbered(self, flow: Flow) -> Flow:
@@ -61,8 +61,8 @@ class Restater:
         as_given = f"{name}/{key}/{item.run_number}"
         item = replace(item, run_number=self.renumbered.get(as_given) or self._earlier.get(as_given, item.run_number))
         # Of two that differ in one addition, nothing says which is the later. Nor may it outrank a later run number.
-        may_restate = (name, key) not in self._seen and item.run_number == self._intake.run_held(name, key)
-        self._seen.add((name, key))
+        may_restate = as_given not in self._seen and item.run_number == self._intake.run_held(name, key)
+        self._seen.add(as_given)
         if self._is_asked and may_restate and conflicts(item):
             item = replace(item, run_number=item.run_number + 1)
             self.renumbered[as_given] = item.run_number
