@@ -97,6 +97,13 @@ def test_a_later_run_that_mends_a_difference_takes_it_out_of_the_total(tmp_path)
     assert frames["movements"]["change"].to_list() == [-250]
 
 
+def test_python_lists_what_could_not_be_read(tmp_path):
+    (tmp_path / "stray.csv").write_text("item,count\nmilk,2\n")
+    with pytest.warns(api.InputWarning, match="stray.csv"):
+        frames = api.reconcile([s0141(tmp_path, "SU01"), tmp_path / "stray.csv"])
+    assert frames["rejected"].select("source", "line").rows() == [("stray.csv", 1)]
+
+
 def test_the_query_has_the_working_and_no_other_partys_data(tmp_path):
     contracts = own_table(tmp_path, "contracts", "GEN01", sold_mwh="1.5")
     checked(tmp_path, S0142, contracts)

@@ -28,6 +28,11 @@ def test_a_report_alone_gives_its_partys_bill(party, tmp_path):
     assert not (tmp_path / "out" / "loss_periods.csv").exists()
 
 
+def test_a_unit_that_is_not_registered_has_an_empty_tlf(tmp_path):
+    halfhour("run", s0141(tmp_path, "SU01"), "--out", tmp_path / "out")
+    assert {row["tlf"] for row in read_rows(tmp_path / "out" / "tlm.csv")} == {""}
+
+
 def test_several_parties_reports_add_up(tmp_path):
     parties = sorted(EXPECTED.keys() - {"NGC"})
     reports = [s0141(tmp_path, party) for party in parties]
