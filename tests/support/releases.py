@@ -30,12 +30,18 @@ class Release:
         self.name, self._environment = name, {"PYTHONPATH": str(folder)}
 
     def run(self, settings, *arguments):
-        return subprocess.run(
-            [sys.executable, "-P", "-m", "processors", *map(str, arguments)],
-            env=os.environ | settings.to_environment() | self._environment,
-            capture_output=True,
-            text=True,
-        )
+        """With no settings, it is told of no service."""
+        return subprocess.run(**self._call(settings, arguments), capture_output=True)
+
+    def start(self, *arguments):
+        return subprocess.Popen(**self._call(None, arguments), stdout=subprocess.PIPE)
+
+    def _call(self, settings, arguments):
+        return {
+            "args": [sys.executable, "-P", "-m", "processors", *map(str, arguments)],
+            "env": os.environ | (settings.to_environment() if settings else {}) | self._environment,
+            "text": True,
+        }
 
     @contextmanager
     def worker(self, settings, folder):
