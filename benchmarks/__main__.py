@@ -6,17 +6,8 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import charges, endurance, files, meters, stream, stream_peers
-from benchmarks.harness import Bench, report, settle_disk
-
-
-def pages(bench):
-    """The dashboard's pages, with a year of results."""
-    from benchmarks import dashboard
-
-    for page, seconds in dashboard.measure(bench.register_path).items():
-        report(f"Dashboard: {page}", f"{seconds * 1000:.0f} ms")
-
+from benchmarks import charges, endurance, files, kept_folders, meters, stream, stream_peers
+from benchmarks.harness import Bench, settle_disk
 
 BENCHMARKS = {
     each.__name__: each
@@ -36,7 +27,7 @@ BENCHMARKS = {
         endurance.archived_monthly,
         meters.meters_on_kafka,
         meters.largest_bucket,
-        pages,
+        kept_folders.kept_folders,
     )
 }
 

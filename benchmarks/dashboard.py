@@ -1,74 +1,95 @@
-"""How long the dashboard takes to answer each page, with a year of II and SF runs.
-
-    python -m benchmarks.dashboard [--register FILE] [--days N]
+"""How long the dashboard takes to open on a kept folder, and to answer each page.
 
 Each figure is the median of five whole HTTP requests on loopback. No page is cached, and each explanation is of
 another figure. Scenarios are not measured.
 """
 
-import argparse
-import tempfile
+import re
+import subprocess
 import time
-from datetime import date
+from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from statistics import median
 from urllib.request import ProxyHandler, build_opener
 
-from processors.cli.main import tune_process
-from processors.files.journal import JOURNAL, write_journal
-from processors.files.reading import read_inputs
-from processors.flows.publishing import Numbering
-from processors.sample.market import MarketSpec, sample_flows
+import polars as pl
+
+from benchmarks.harness import HALFHOUR
 from processors.web.read_model.query import url
-from processors.web.server import serving
-from processors.web.sources.source import ResultsSource
-from processors.web.ui.access import Policy
 
-FIRST_DAY = date(2024, 5, 1)
-SYNTHETIC_UNITS = 5391
-"""As many as the register of March 2024 has."""
-DAYS, REQUESTS = 365, 5
+REQUESTS = 5
 
 
-def measure(register_path: Path | None, days: int = DAYS) -> dict[str, float]:
-    """Seconds by page. The volumes are synthetic, and with no register so are the units."""
-    tune_process()  # As `halfhour dashboard` does.
-    register = register_path and [row for flow in read_inputs([register_path]) for row in flow.rows]
-    spec = MarketSpec(
-        units=SYNTHETIC_UNITS,
-        register=register,
-        first_day=FIRST_DAY,
-        days=days,
-        features=("hedging", "credit", "charges"),
-    )
-    with tempfile.TemporaryDirectory(prefix="halfhour-benchmark-") as folder:
-        write_journal(Path(folder) / JOURNAL, Numbering().publish(sample_flows(spec)))
-        with serving(Path(folder), Policy()) as dashboard:
-            while not dashboard.source.loaded.wait(1):
-                if dashboard.source.problem:
-                    raise RuntimeError(dashboard.source.problem)
-            pages = _pages(dashboard.source, spec.all_days)
-            times = {name: [_seconds(dashboard.url + path) for _ in range(REQUESTS)] for name, path in pages.items()}
-            party = pages["The largest party's month"].rpartition("/")[2]
-            figures = {
-                "losses": "losses/{}/SF/17",
-                "bill": f"trading/{{}}/SF/{party}",
-                "credit": f"credit/{{}}/{party}",
-            }
-            for kind, figure in figures.items():
-                addresses = (url("/api/v1/explanation", figure=figure.format(day)) for day in spec.all_days[-REQUESTS:])
-                times[f"An explanation: {kind}"] = [_seconds(dashboard.url + path) for path in addresses]
-            return {name: median(seconds) for name, seconds in times.items()}
+@contextmanager
+def _opened(kept: Path, *options):
+    """Its address, once it has read its results."""
+    command = [*HALFHOUR, "dashboard", kept, "--port", "0", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            address = re.search(r"http://\S+", process.stdout.readline())[0]
+            while b'"ok"' not in build_opener(ProxyHandler({})).open(f"{address}/healthz").read():
+                time.sleep(0.02)
+            yield address
+        finally:
+            process.terminate()
 
 
-def _pages(source: ResultsSource, days: list[date]) -> dict[str, str]:
-    with source.model.snapshot() as view:
-        ((runs,),) = view.rows("SELECT count(DISTINCT day || run) FROM zone_periods")
-        if runs != 2 * len(days):
-            raise RuntimeError(f"{runs} of {2 * len(days)} runs were calculated, so the pages would be too light")
-        ((unit, party),) = view.rows("SELECT unit, party FROM unit_days WHERE zone = '_A' AND f_mwh <> 0 LIMIT 1")
-        sql = "SELECT party FROM unit_days WHERE day = ? GROUP BY party ORDER BY count(*) DESC LIMIT 1"
-        ((largest,),) = view.rows(sql, [str(days[-1])])
+def seconds_to_open(kept: Path, state: Path) -> float:
+    """From starting the command until its first page has come, whole."""
+    started = time.perf_counter()
+    with _opened(kept, "--state", state) as address:
+        _seconds(address)
+        return time.perf_counter() - started
+
+
+def measure(kept: Path) -> dict[str, float]:
+    """Seconds by page."""
+    with _opened(kept) as address:
+        times = {name: median(_seconds(address + path) for _ in range(REQUESTS)) for name, path in _pages(kept).items()}
+        for kind, figures in figures_in(kept).items():
+            seconds = [_seconds(address + url("/api/v1/explanation", figure=figure)) for figure in figures]
+            times |= {f"explaining {kind}": median(seconds), f"explaining {kind}, the slowest": max(seconds)}
+    return times
+
+
+def _latest(kept: Path, table: str) -> pl.DataFrame:
+    return pl.read_parquet(max((kept / "results" / table).iterdir()))
+
+
+def largest_party(kept: Path) -> str:
+    return _latest(kept, "tlm")["lead_party"].mode().min()
+
+
+def figures_in(kept: Path) -> dict[str, list[str]]:
+    """Of each kind, some of the latest day's or month's. They are the largest party's, where it has any."""
+    party = largest_party(kept)
+
+    def figures(kind, table, keys, *conditions):
+        rows = _latest(kept, table).filter(*conditions or [True]).select(keys.split()).drop_nulls()
+        return ["/".join(map(str, (kind, *row))) for row in rows.tail(REQUESTS).rows()]
+
+    run, own = "settlement_date run_type", pl.col("party") == party
+    days = [path.stem for path in sorted((kept / "results" / "credit").iterdir())[-REQUESTS:]]
+    return {
+        "f": figures("f", "tlm", f"{run} period bm_unit", pl.col("f_mwh") != 0),
+        "tlm": figures("tlm", "tlm", f"{run} period bm_unit", pl.col("lead_party") == party),
+        "losses": [f"losses/{day}/SF/17" for day in days],
+        "ii-volume": figures("ii-volume", "ii_volumes", "settlement_date period bm_unit"),
+        "trading": [f"trading/{day}/SF/{party}" for day in days],
+        "imbalance": figures("imbalance", "imbalances", f"{run} period party account", own),
+        "unit-charge": figures("unit-charge", "unit_charges", f"{run} period bm_unit"),
+        "credit": [f"credit/{day}/{party}" for day in days],
+        "charge": figures("charge", "supplier_charges", "reporting_month supplier gsp_group"),
+        "receipt": figures("receipt", "party_receipts", "reporting_month party"),
+        "statement": figures("statement", "statements", "statement_month reporting_month party gsp_group"),
+    }
+
+
+def _pages(kept: Path) -> dict[str, str]:
+    hedged = _latest(kept, "tlm").filter(pl.col("f_mwh") != 0, zone="_A")
+    last_day, unit, party = hedged.select("settlement_date", "bm_unit", "lead_party").row(0)
+    largest = largest_party(kept)
     return {
         "The largest party's month": f"/parties/{largest}",
         "Search": "/search?q=gas",
@@ -78,6 +99,7 @@ def _pages(source: ResultsSource, days: list[date]) -> dict[str, str]:
         "Every unit, for a day": "/losses/units",
         "Every unit in a period, sorted": "/losses/units?period=35&sort-units=-tlm",
         "One unit": url("/losses/unit", unit=unit),
+        "One unit's month": url("/losses/unit", unit=unit, first=last_day - timedelta(days=30), last=last_day),
         "Interim volumes": "/interim",
         "A group's interim volumes": url("/interim/day", group="_A", unit=unit),
         "Credit": "/credit",
@@ -90,7 +112,7 @@ def _pages(source: ResultsSource, days: list[date]) -> dict[str, str]:
         "The register": "/maintenance/units",
         "A unit's registration": url("/maintenance/units", unit=unit),
         "QMHA": "/maintenance/qmha",
-        "API, a unit's TLMs": url("/api/v1/tlm", day=days[-1], run="SF", unit=unit),
+        "API, a unit's TLMs": url("/api/v1/tlm", day=last_day, run="SF", unit=unit),
     }
 
 
@@ -105,12 +127,3 @@ def _seconds(address: str) -> float:
     if b'class="card empty"' in page:
         raise RuntimeError(f"{address} has nothing to show")
     return seconds
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--register", type=Path, help="Elexon's register of BM Units. Default: synthetic units.")
-    parser.add_argument("--days", type=int, default=DAYS)
-    given = parser.parse_args()
-    for name, seconds in measure(given.register, given.days).items():
-        print(f"{name:<34}{seconds * 1000:6.0f} ms")
