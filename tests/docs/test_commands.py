@@ -40,6 +40,9 @@ def test_commands_run_on_the_demo(page, demo, monkeypatch):
     monkeypatch.chdir(demo)
     for words in commands_in(page):
         check_options(words)
-        if not (words[0] in SERVING or "--kafka" in words or FETCHED.intersection(words[1:2])):
+        is_serving = words[0] in SERVING and "-i" not in words
+        if not (is_serving or "--kafka" in words or FETCHED.intersection(words[1:2])):
             done = halfhour(*words)
             assert done.exit_code == 0, f"{shlex.join(words)}\n{done.output}"
+    if page.name == "kept-folders.md":
+        exec(re.search(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)[1], {})
