@@ -2,7 +2,9 @@
 
 import pytest
 
+from processors.runtime.run import run
 from tests.own_data.party import CASE, CASE_REGISTER, S0142, s0141, s0141_lines, with_added
+from tests.simulation import pool
 from tests.support.cases import read_rows
 from tests.support.commands import halfhour
 from tests.support.user_files import refusal
@@ -28,8 +30,8 @@ def test_a_report_alone_gives_its_partys_bill(party, tmp_path):
     assert not (tmp_path / "out" / "loss_periods.csv").exists()
 
 
-def test_a_unit_that_is_not_registered_has_an_empty_tlf(tmp_path):
-    halfhour("run", s0141(tmp_path, "SU01"), "--out", tmp_path / "out")
+def test_a_unit_with_no_tlf_in_its_report_or_a_register_has_an_empty_one(tmp_path):
+    run([pool.report("2024-05-13", "SF", "BARE", "T_2")], tmp_path / "out")
     assert {row["tlf"] for row in read_rows(tmp_path / "out" / "tlm.csv")} == {""}
 
 
