@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from processors.cli.options import kafka_options
+from processors.cli.options import kafka_options, kept_folder_option
 from processors.cli.progress import STORING, Progress
 from processors.cli.sources import DAY
 from processors.cli.summary import print_summary
@@ -17,14 +17,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.option(
-    "--input",
-    "-i",
-    "folder",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="A folder that `run --into` has added to. Without it, the results on Kafka.",
-)
+@kept_folder_option
 @kafka_options
 @click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), required=True, metavar="DIR", help="Folder for results."

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
 
 import click
@@ -20,3 +21,13 @@ def kafka_options(command: _Command) -> _Command:
         "--prefix", metavar="NAME", help="Start of every topic's name. Default: $HALFHOUR_PREFIX, or halfhour."
     )
     return kafka(prefix(command))
+
+
+kept_folder_option = click.option(
+    "--input",
+    "-i",
+    "folder",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="A folder that `run --into` has added to. Without it, the service on Kafka.",
+)

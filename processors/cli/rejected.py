@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from processors.cli.options import kafka_options
+from processors.cli.options import kafka_options, kept_folder_option
 from processors.cli.printing import escaped
 from processors.cli.progress import STORING, Progress
 
@@ -56,18 +56,8 @@ def _listed_on_kafka(settings: "KafkaSettings", wait: bool) -> list["Rejection"]
     return list(read_rejections(settings))
 
 
-_FOLDER = click.option(
-    "--input",
-    "-i",
-    "folder",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="A folder that `run --into` has added to. Without it, the service on Kafka.",
-)
-
-
 @click.group(invoke_without_command=True)
-@_FOLDER
+@kept_folder_option
 @kafka_options
 @click.option("--wait", is_flag=True, help="First let the workers finish with all that has been published.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
@@ -156,7 +146,7 @@ def resubmit(ids: tuple[str, ...], kafka: str | None, prefix: str | None, repair
 
 @rejected.command()
 @click.argument("ids", metavar="ID...", nargs=-1, required=True)
-@_FOLDER
+@kept_folder_option
 @kafka_options
 def dismiss(ids: tuple[str, ...], folder: Path | None, kafka: str | None, prefix: str | None) -> None:
     """Take rejections off the list without sending anything. The messages stay on their topics, or in the journal."""

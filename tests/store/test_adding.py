@@ -162,7 +162,9 @@ def test_another_day_under_the_same_name_does_not_clear_a_rejection():
     save_generation("latest.csv", {TUESDAY: "many"})
     add()
     save_generation("latest.csv", {WEDNESDAY: 100})
-    assert add().exit_code == 0 and "latest.csv line 2" in listed()[0]
+    done = add()
+    assert done.exit_code == 0 and "earlier rejections of latest.csv still stand" in done.words
+    assert "latest.csv line 2" in listed()[0]
 
 
 def test_a_stray_file_casts_doubt_until_it_is_dismissed():
@@ -259,3 +261,16 @@ def test_python_adds_files_and_frames_and_a_market_stays_as_it_was_loaded():
     after = api.load(KEPT).results()
     assert (after["loss_periods"]["losses_mwh"][0], after["rejected"].height) == (110, 0)
     assert before.results()["loss_periods"]["losses_mwh"][0] == 10
+
+
+def test_new_rows_beside_a_fault_that_is_already_listed_are_kept():
+    def add_parameters(*rows):
+        frame = pl.DataFrame(rows, ["name", "effective_from", "value"], orient="row")
+        with pytest.warns(api.InputWarning, match="already has run number 1"):
+            api.add({"parameters": frame}, KEPT)
+
+    start(MONDAY)
+    conflicting = ("alpha", "2020-01-01", "0.45"), ("alpha", "2020-01-01", "0.3")
+    add_parameters(*conflicting)
+    add_parameters(*conflicting, ("alpha", MONDAY, "0.2"))
+    assert generator_tlm() == pytest.approx((0, 1 - 0.2 * 10 / 100))

@@ -61,6 +61,7 @@ def add(
         sender = addition.sender
         if addition.adopts:
             added.notes += adopt(kept, sender, addition.draft, addition.folder)
+            addition.listed = {each.id: each for each in sender.rejections}
             sender.reports.clear()
         contents = ContentDigests(addition.store.places.cache / "input-files.json")
         outstanding = addition.outstanding()
@@ -79,7 +80,7 @@ def add(
 
         records = list(files.records(rejections.values(), {each.id for each in unread}))
         _describe(added, addition, files, rejections)
-        has_news = any(each.outcome in (Outcome.NEW, Outcome.RESTATED) for each in added.flows)
+        has_news = any(_may_be_news(each, files) for each in added.flows)
         if addition.adopts or has_news or records or added.cleared or rejections.keys() - addition.listed.keys():
             added.number = addition.commit(records, restater.renumbered)
         contents.save()
@@ -122,6 +123,11 @@ def _check_something_was_read(addition: NewAddition, flows: Sequence[SentFlow], 
         raise UsageError(f"nothing readable among the inputs{reasons}")
 
 
+def _may_be_news(flow: SentFlow, files: InputFiles) -> bool:
+    """Even a rejected flow can have sound rows. Of a file's, its record tells whether we have had them."""
+    return flow.outcome in (Outcome.NEW, Outcome.RESTATED) or not (flow.is_needless or files.gave(flow.source))
+
+
 def _dismiss(sender: Sender, rejections: Sequence[Rejection]) -> None:
     for rejected in rejections:
         sender.send(note_on(rejected, DISMISSED))
@@ -134,6 +140,11 @@ def _describe(added: Added, addition: NewAddition, files: InputFiles, rejections
     outstanding = addition.outstanding()
     of_skipped = [addition.listed[each] for file in files.skipped for each in file.rejections if each in outstanding]
     added.summary = Summary.of([*addition.sender.reports.values(), *rejections.values(), *of_skipped])
+    if others := sorted({addition.listed[each].source for each in outstanding - added.summary.rejections.keys()}):
+        added.notes.append(
+            f"earlier rejections of {some_of(others)} still stand, so answers that they bear on are in doubt. "
+            "`halfhour rejected -i` lists them, to be mended or dismissed."
+        )
     if files.read_otherwise:
         added.notes.append(
             f"{some_of(files.read_otherwise)} had been taken with other options or another mapping than these. "

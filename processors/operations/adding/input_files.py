@@ -96,10 +96,13 @@ class InputFiles:
     def records(self, rejections: Collection[Rejection], unread: Collection[str]) -> Iterator[TakenFile]:
         """Of the files that were read, those whose record is not already in the journal."""
         for file in self.read:
-            own = sorted(each.id for each in rejections if _is_from(each, file))
+            own = sorted(each.id for each in rejections if _is_from(each.source, file))
             record = replace(file, rejections=tuple(own), unread=tuple(each for each in own if each in unread))
             if record != self._by_place.get(file.place):
                 yield record
+
+    def gave(self, source: str) -> bool:
+        return any(_is_from(source, file) for file in self.read)
 
     def earlier_rejections(self) -> Iterable[str]:
         """The ids of those that the files which were read had the last time."""
@@ -112,6 +115,6 @@ def _has_new_options(earlier: TakenFile, file: TakenFile) -> bool:
     return file.options not in ("", earlier.options)
 
 
-def _is_from(rejected: Rejection, file: TakenFile) -> bool:
+def _is_from(source: str, file: TakenFile) -> bool:
     """A sheet, or a member of an archive, has its file's name and then its own."""
-    return rejected.source.startswith(file.name)
+    return source.startswith(file.name)

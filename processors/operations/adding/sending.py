@@ -37,8 +37,10 @@ class SentFlow:
     key: str
     source: str
     outcome: Outcome
-    restates: tuple[str, ...] = ()
+    restates: tuple[str, ...]
     """The keys, of the flow or of its rows, whose earlier versions it replaced."""
+    is_needless: bool
+    """It is certain to have changed nothing."""
 
 
 @dataclass(frozen=True)
@@ -98,17 +100,17 @@ class Sender:
 
     def sent(self) -> list[SentFlow]:
         """Only once settled, since the verdicts on meters come last."""
-        found = []
-        for each in self._in_flight:
-            outcome = self._outcome_of(each)
-            restates = each.replaces if outcome is not Outcome.REPEAT else ()
-            found.append(SentFlow(each.flow, each.key, each.source, outcome, restates))
-        return found
+        return [
+            SentFlow(each.flow, each.key, each.source, self._outcome_of(each), each.replaces, self._is_needless(each))
+            for each in self._in_flight
+        ]
 
     def needless(self) -> set[Position]:
-        """The messages that changed nothing, and need not be journalled."""
-        repeats = (each for each in self._in_flight if self._outcome_of(each) is Outcome.REPEAT)
-        return {origin for each in repeats if not each.repeat_matters for origin in each.origins}
+        """The messages that need not be journalled."""
+        return {origin for each in self._in_flight if self._is_needless(each) for origin in each.origins}
+
+    def _is_needless(self, flow: _InFlight) -> bool:
+        return self._outcome_of(flow) is Outcome.REPEAT and not flow.repeat_matters
 
     def _send_flow(self, flow: Flow) -> None:
         intake, versions = self.calculating.pipeline.intake().processor, versions_in(flow)
