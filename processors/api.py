@@ -168,7 +168,7 @@ def add(
     restate = _of_type("restate", restate, bool)
     added = adding.add(kept, _reader_of(inputs), options, _settings(parameters), restate=restate)
     rejections = added.summary.rejections.values()
-    _warn([*added.notes, *(f"Rejected: {each.complaint}" for each in rejections)])
+    _warn([*added.warnings, *(f"Rejected: {each.complaint}" for each in rejections)])
     flows = [(each.flow, each.key, each.source, each.outcome.value) for each in added.flows]
     results = [(*file, change.value) for file, change in added.results.items()]
     frames = {

@@ -30,8 +30,6 @@ def add_and_report(
 
     with Progress() as progress:
         added = add(into, partial(read_inputs, inputs), options, parameters, restate=restate, on_progress=progress)
-    for note in added.notes:
-        click.echo(f"Note: {escaped(note)}", err=True)
     files = f"{counted(added.files_read, 'file')} read, {added.files_skipped:,} already taken"
     click.echo(f"Added to {into}: {files}." if added.number else f"Nothing new for {into}: {files}.")
     _print_flows(added.flows)
@@ -39,9 +37,13 @@ def add_and_report(
         changed = [file for file, own in added.results.items() if own is change]
         _print_results(f"{change.value.capitalize()} results", changed)
     if added.cleared:
-        click.echo(f"No longer rejected: {escaped(some_of(sorted({each.source for each in added.cleared})))}")
+        click.echo(
+            f"Replaced, and so no longer rejected: {escaped(some_of(sorted({each.source for each in added.cleared})))}"
+        )
     print_problems(added.summary, f"which `halfhour status {into}` and `halfhour rejected -i {into}` list")
     _advise(added, into, restate)
+    for warning in added.warnings:
+        click.echo(f"Warning: {escaped(warning)}", err=True)
     return added.summary.exit_status
 
 
@@ -92,8 +94,13 @@ def _days_and_runs(files: Sequence["TableFile"]) -> str:
 
 
 def _advise(added: "Added", into: Path, restate: bool) -> None:
+    from processors.flows.meter_intake import METER_FLOWS
+
     rejections = added.summary.rejections.values()
-    if not restate and any(each.cause is Cause.CONFLICT and each.mended_by for each in rejections):
+    conflicting = {each.flow for each in rejections if each.cause is Cause.CONFLICT and each.mended_by}
+    if of_meters := conflicting & {flow.name for flow in METER_FLOWS}:
+        click.echo("To correct meters or readings, give them a higher run_number, as with --value run_number=2.")
+    if not restate and conflicting - of_meters:
         click.echo("If a changed file is to replace what the folder holds, run this again with --restate.")
-    elif rejections:
+    elif rejections and not of_meters:
         click.echo(f"Mend the file and run this again, or dismiss it: `halfhour rejected -i {into}` gives its id.")

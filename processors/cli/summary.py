@@ -46,8 +46,9 @@ def print_problems(summary: "Summary", rest_is: str = "") -> None:
     _section("Waiting", lines([WAITING], _needs), statuses)
     _section("Estimated until the data come", lines([COMPLETE], _needs), statuses)
     _section("Defaulted at a deadline", lines([DEFAULTED], _needs), statuses)
-    _section("Warnings", lines([COMPLETE, DEFAULTED, WAITING], _warnings), statuses)
-    _section("Could not be calculated", lines([ERROR, FAILED], _warnings), statuses)
+    warnings = _pointing_below if rejections else lambda status: list(status.warnings)
+    _section("Warnings", lines([COMPLETE, DEFAULTED, WAITING], warnings), statuses)
+    _section("Could not be calculated", lines([ERROR, FAILED], warnings), statuses)
     _section("Rejected", [each.complaint for each in rejections], rest_is or "in the rejected file")
 
 
@@ -55,7 +56,7 @@ def _needs(status: "Status") -> list[str]:
     return [f"needs {_some(status.awaited)}"] if status.missing else []
 
 
-def _warnings(status: "Status") -> list[str]:
+def _pointing_below(status: "Status") -> list[str]:
     """Rejections have a section of their own, so a note that names one only points there."""
     from processors.market.results import NoteKind
 

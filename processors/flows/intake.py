@@ -38,7 +38,7 @@ from processors.market.flows import (
 from processors.market.records import key_of, pack
 from processors.market.results import rejection
 from processors.market.standing_flows import StandingFlow, StandingRow
-from processors.market.tables import StandingTable
+from processors.market.tables import StandingTable, Version
 from processors.upgrades.fuller_copies import ContentDigests
 
 log = logging.getLogger(__name__)
@@ -178,6 +178,9 @@ class Intake:
 
     def row_would_conflict(self, name: str, row: StandingRow) -> bool:
         return self._table(name).conflicts_with(row)
+
+    def row_versions(self, name: str) -> list[Version[StandingRow]]:
+        return self._table(name).versions()
 
     def _send_monthly(self, flow: MonthlyFlow, origin: Position) -> Iterator[Send]:
         """Every version and copy goes on, since a statement takes only what was made before its close."""

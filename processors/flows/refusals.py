@@ -90,9 +90,9 @@ class Refusals:
 
     def is_outstanding(self, refusal: Refusal) -> bool:
         """As far as intake can tell. One that has meters may since have been mended in their buckets."""
-        return not (self.is_dismissed(refusal.id) or self._is_mended(refusal))
+        return not (self.is_dismissed(refusal.id) or self.is_mended(refusal))
 
-    def _is_mended(self, refusal: Refusal) -> bool:
+    def is_mended(self, refusal: Refusal) -> bool:
         if refusal.meters or not refusal.mended_by:
             return False
         if refusal.flow == MeterReadings.name:

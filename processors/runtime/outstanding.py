@@ -12,13 +12,18 @@ from processors.volumes.meters.calculations import REJECTED_METERS
 STAGES_THAT_KNOW = (INTAKE, GRAPH.stage_of(REJECTED_METERS).name)
 
 
-def outstanding_among(rejections: Iterable[Rejection], pipeline: Pipeline) -> set[str]:
-    """Their ids. The pipeline must have those stages, settled."""
+def outstanding_among(rejections: Iterable[Rejection], pipeline: Pipeline, *, are_listed: bool = False) -> set[str]:
+    """Their ids. The pipeline must have those stages, settled.
+
+    Dismissal takes a rejection off a store's list. So if they `are_listed`, one that was dismissed has come again.
+    """
     intake, unmended_on = pipeline.intake(), cache(partial(pipeline.work_out, REJECTED_METERS))
     refusals = intake.processor.refusals
 
     def is_outstanding(rejected: Rejection) -> bool:
         refusal = refusals.as_held(intake.refusal_of(rejected))
+        if are_listed and refusals.is_dismissed(refusal.id):
+            return not refusals.is_mended(refusal)
         if not refusal.meters:
             return refusals.is_outstanding(refusal)
         unmended = unmended_on(scope_of_refusal(refusal).period)

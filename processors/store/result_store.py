@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from processors.files.kept_layout import CACHE_TAG
 from processors.market.days import LONDON
-from processors.market.errors import HalfhourError
+from processors.market.errors import HalfhourError, UsageError
 from processors.market.storage import cause_of
 from processors.store import index
 from processors.store.draft import Draft, drafting
@@ -28,10 +28,6 @@ _DAMAGE = (index.DamagedIndexError, sqlite3.DatabaseError, pl.exceptions.Compute
 
 class UnwritableError(HalfhourError):
     """The store is not ours to write, though it may be read."""
-
-
-class BusyError(HalfhourError):
-    """Another writer has the store."""
 
 
 class ResultStore:
@@ -70,7 +66,7 @@ class ResultStore:
                 finally:
                     holder.unlink(missing_ok=True)
         except Timeout:
-            raise BusyError(
+            raise UsageError(
                 f"{self.places.root} is being written by {_named_in(holder)}. Try when that ends."
             ) from None
         except _DAMAGE as error:

@@ -7,9 +7,12 @@ from pathlib import Path
 import duckdb
 import polars as pl
 import pytest
+from msgspec.structs import replace
 
 from processors import api
 from processors.files.journal import read_journal
+from processors.market.results import rejection
+from tests.simulation import pool
 from tests.store.downloads import (
     KEPT,
     MONDAY,
@@ -27,6 +30,7 @@ from tests.store.downloads import (
     start,
 )
 from tests.support.commands import halfhour
+from tests.support.kept import add_flows, tables_of
 
 
 def test_only_new_files_are_read_and_only_their_days_are_written():
@@ -152,7 +156,7 @@ def test_a_file_that_was_cut_short_stops_being_rejected_once_it_is_whole():
     save_day(TUESDAY)
     done = add()
     assert (done.exit_code, losses(), listed()) == (0, {MONDAY: 10, TUESDAY: 10}, [])
-    assert f"No longer rejected: {path.name}" in done.words
+    assert f"no longer rejected: {path.name}" in done.words
     shutil.rmtree(KEPT / "cache")
     assert listed() == []
 
@@ -199,7 +203,7 @@ def test_an_option_for_todays_file_is_not_applied_to_files_already_taken():
     save_without_run(TUESDAY)
     done = add("--run-type", "SF")
     assert "supplier-volumes 1 0 0 0" in done.words and f"{MONDAY}.csv had been taken with other options" in done.words
-    assert "Note" not in add().words
+    assert "Warning" not in add().words
 
 
 def test_a_kept_folder_among_the_inputs_is_not_read_as_input():
@@ -274,3 +278,56 @@ def test_new_rows_beside_a_fault_that_is_already_listed_are_kept():
     add_parameters(*conflicting)
     add_parameters(*conflicting, ("alpha", MONDAY, "0.2"))
     assert generator_tlm() == pytest.approx((0, 1 - 0.2 * 10 / 100))
+
+
+def test_an_unreadable_file_stays_listed_when_its_name_is_used_for_another_day():
+    start()
+    save_generation("latest.csv", {MONDAY: 100})
+    add()
+    save("latest.csv", "<html>Service unavailable</html>")
+    add()
+    save_generation("latest.csv", {WEDNESDAY: 100})
+    assert "earlier rejections of latest.csv still stand" in add().words and len(listed()) == 1
+
+
+def test_a_conflict_that_comes_again_after_its_dismissal_can_be_restated():
+    start(MONDAY)
+    save_generation("more.csv", {MONDAY: 120})
+    add()
+    halfhour("rejected", "dismiss", listed()[0].split()[0], "-i", KEPT)
+    save_generation("more.csv", {MONDAY: 120, TUESDAY: 100})
+    assert add().exit_code == halfhour("explain", "losses", MONDAY, "SF", 1, "-i", KEPT).exit_code == 1
+    assert (add("--restate").exit_code, losses(), listed()) == (0, {MONDAY: 30}, [])
+
+
+def test_a_parameter_that_an_earlier_set_hides_is_named():
+    start(MONDAY)
+    assert "Warning" not in add("--set", "alpha=0.5").words
+    save("alpha.csv", "name,effective_from,value", "alpha,2024-01-01,0.4")
+    assert "not used, since the folder was given --set alpha=0.5" in add().words
+
+
+def test_what_a_restated_file_no_longer_gives_is_said_to_stand():
+    start()
+    save("cover.csv", "party,effective_from,cover_gbp", f"GEN,{MONDAY},5")
+    save("sold.csv", "party,period,sold_mwh", *(f"GEN,{at},1" for at in range(1, 49)))
+    add("--value", f"settlement_date={MONDAY}")
+    save("cover.csv", "party,effective_from,cover_gbp", f"GEN,{TUESDAY},5")
+    words = add("--value", f"settlement_date={TUESDAY}", "--restate").words
+    assert f"cover.csv no longer has GEN {MONDAY}." in words and "sold.csv gave new flows" in words
+
+
+def test_a_close_before_its_returns_is_warned_of_and_stands():
+    *flows, january, _ = pool.charges()
+    (warning,) = add_flows(KEPT, *flows[:3], january).warnings
+    assert warning.startswith("2010-01 is now closed, and its statement never changes, though it has no flows to bill.")
+    (warning,) = add_flows(KEPT, *flows).warnings
+    assert "charges of 2010-01 have changed since" in warning and "statements" not in tables_of(KEPT)
+
+
+def test_a_close_beside_a_rejected_return_or_in_the_future_is_warned_of():
+    *flows, january, august = pool.charges()
+    unread = rejection("serial-days", "days.csv", 2, "not a number", "2010-08/SUP/SP01", 1)
+    late = replace(august, closed_at=august.closed_at.replace(year=2099))
+    (warning,) = add_flows(KEPT, *flows, january, late, unread).warnings
+    assert "though it lacks what was rejected in days.csv and its close is dated 2099-09-10" in warning

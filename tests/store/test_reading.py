@@ -180,7 +180,7 @@ def test_statements_that_todays_rules_do_not_give_are_named_and_kept():
     run(pool.charges(), KEPT)
     written = (KEPT / "statements.csv").read_text().replace("36.00", "35.00")
     (KEPT / "statements.csv").write_text(written)
-    assert "statements.csv differs" in add_flows(KEPT).notes[-1]
+    assert "statements.csv differs" in add_flows(KEPT).warnings[-1]
     assert (KEPT / "journal" / "000001" / "earlier-statements.csv").read_text() == written
 
 

@@ -27,7 +27,7 @@ def test_a_second_writer_is_refused_by_name_and_readers_carry_on():
     start(MONDAY)
     with ResultStore(KEPT).as_only_writer("the morning job", wait=False):
         done = add()
-        assert done.exit_code == 1 and f"being written by the morning job (process {os.getpid()} of" in done.words
+        assert done.exit_code == 2 and f"being written by the morning job (process {os.getpid()} of" in done.words
         assert halfhour("explain", "losses", MONDAY, "SF", 1, "-i", KEPT).exit_code == 0
 
 

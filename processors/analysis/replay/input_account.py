@@ -96,7 +96,7 @@ def _as_stored(stored: Snapshot, checked: Mapping[str, Dates], window: Dates) ->
         return _Judged(statuses, [], set())  # Intake's keys are many, and are not needed.
     with stored.pipeline(*STAGES_THAT_KNOW) as pipeline:
         statuses = [_on_checked_flows(each, pipeline, checked) for each in statuses]
-        return _Judged(statuses, rejections, outstanding_among(rejections, pipeline))
+        return _Judged(statuses, rejections, outstanding_among(rejections, pipeline, are_listed=True))
 
 
 def _on_checked_flows(status: Status, pipeline: Pipeline, checked: Mapping[str, Dates]) -> Status:

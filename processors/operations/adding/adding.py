@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
-from processors.engine.facts import standing_in
 from processors.files.reading import ReadOptions
 from processors.files.reading.inputs import with_notes
 from processors.files.results.writing import Summary
@@ -14,6 +13,7 @@ from processors.market.errors import UsageError, some_of
 from processors.market.flows import DISMISSED, Flow
 from processors.market.results import REJECTED_TABLE, Rejection, Status
 from processors.market.standing_flows import BmUnit
+from processors.operations.adding import cautions
 from processors.operations.adding.adopting import adopt
 from processors.operations.adding.clearing import put_right
 from processors.operations.adding.input_files import ContentDigests, InputFiles
@@ -40,7 +40,7 @@ class Added:
     results: dict[TableFile, Change] = field(default_factory=dict)
     cleared: Sequence[Rejection] = ()
     """Earlier rejections of files that have now come without them."""
-    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     summary: Summary = field(default_factory=Summary)
     """The statuses that changed, and the rejections of these inputs that still stand."""
 
@@ -60,7 +60,7 @@ def add(
     with new_addition(kept, "`halfhour run --into`", on_progress) as addition:
         sender = addition.sender
         if addition.adopts:
-            added.notes += adopt(kept, sender, addition.draft, addition.folder)
+            added.warnings += adopt(kept, sender, addition.draft, addition.folder)
             addition.listed = {each.id: each for each in sender.rejections}
             sender.reports.clear()
         contents = ContentDigests(addition.store.places.cache / "input-files.json")
@@ -69,7 +69,10 @@ def add(
         earlier = {name: number for each in addition.earlier for name, number in each.manifest.renumbered.items()}
         restater = Restater(sender.calculating.pipeline.intake().processor, earlier, restate)
 
-        options = replace(options, register=(*options.register, *_register_held(sender)), is_wanted=files.is_wanted)
+        # Files of volumes need the register, to say which flow each unit's rows belong to.
+        options = replace(
+            options, register=(*options.register, *addition.standing.rows(BmUnit)), is_wanted=files.is_wanted
+        )
         unread = _send(addition, restater, chain(set_for_all_dates, with_notes(read, options)))
         sender.settle()
         added.flows = sender.sent()
@@ -79,7 +82,7 @@ def add(
         _dismiss(sender, added.cleared)
 
         records = list(files.records(rejections.values(), {each.id for each in unread}))
-        _describe(added, addition, files, rejections)
+        _describe(added, addition, files, rejections, restater)
         has_news = any(_may_be_news(each, files) for each in added.flows)
         if addition.adopts or has_news or records or added.cleared or rejections.keys() - addition.listed.keys():
             added.number = addition.commit(records, restater.renumbered)
@@ -95,11 +98,6 @@ def dismiss(kept: Path, ids: Collection[str]) -> int:
         _dismiss(addition.sender, [addition.listed[each] for each in dict.fromkeys(ids)])
         addition.commit()
     return len(set(ids))
-
-
-def _register_held(sender: Sender) -> list[BmUnit]:
-    """Files of volumes need it, to say which flow each unit's rows belong to."""
-    return standing_in(sender.calculating.pipeline.intake().state).rows(BmUnit)
 
 
 def _send(addition: NewAddition, restater: Restater, items: Iterable[Flow | Rejection]) -> list[Rejection]:
@@ -134,19 +132,17 @@ def _dismiss(sender: Sender, rejections: Sequence[Rejection]) -> None:
     sender.settle()
 
 
-def _describe(added: Added, addition: NewAddition, files: InputFiles, rejections: Mapping[str, Rejection]) -> None:
+def _describe(
+    added: Added, addition: NewAddition, files: InputFiles, rejections: Mapping[str, Rejection], restater: Restater
+) -> None:
     added.files_read, added.files_skipped = len(files.read), len(files.skipped)
     added.results = {file: change for file, change in addition.draft.changes() if file.name not in _NOT_FIGURES}
-    outstanding = addition.outstanding()
-    of_skipped = [addition.listed[each] for file in files.skipped for each in file.rejections if each in outstanding]
+    earlier = {each: addition.listed[each] for each in addition.outstanding() - {each.id for each in added.cleared}}
+    of_skipped = [earlier[each] for file in files.skipped for each in file.rejections if each in earlier]
     added.summary = Summary.of([*addition.sender.reports.values(), *rejections.values(), *of_skipped])
-    if others := sorted({addition.listed[each].source for each in outstanding - added.summary.rejections.keys()}):
-        added.notes.append(
-            f"earlier rejections of {some_of(others)} still stand, so answers that they bear on are in doubt. "
-            "`halfhour rejected -i` lists them, to be mended or dismissed."
-        )
-    if files.read_otherwise:
-        added.notes.append(
-            f"{some_of(files.read_otherwise)} had been taken with other options or another mapping than these. "
-            "Add --restate to read them again."
-        )
+    added.warnings += [
+        *cautions.about_files(files, added.flows, restater.left_standing),
+        *cautions.about_overrides(addition, added.flows),
+        *cautions.about_statements(addition, [*earlier.values(), *rejections.values()], added.results),
+        *cautions.about_earlier_rejections(earlier[each] for each in earlier.keys() - added.summary.rejections.keys()),
+    ]

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from processors.market.results import Rejection
-from processors.operations.adding.input_files import InputFiles
+from processors.operations.adding.input_files import InputFiles, is_from
 from processors.operations.adding.new_addition import NewAddition
-from processors.operations.adding.sending import SentFlow
+from processors.operations.adding.sending import Outcome, SentFlow
 
 
 def put_right(
@@ -21,14 +21,21 @@ def put_right(
     cleared = {each.id for each in mended if each.source in sources}
 
     keys = addition.sender.keys_sent | {(each.flow, each.flow_key) for each in rejections.values()}
-    of_files_read = (addition.listed[each] for each in files.earlier_rejections() if each in addition.listed)
-    cleared |= {each.id for each in of_files_read if _has_come_again(each, keys)}
+    for earlier, file in files.read_again():
+        own = [each for each in sent if is_from(each.source, file)]
+        # A name such as latest.txt is used for one day after another, so its new file need not be the old one mended.
+        is_other_data = files.has_held_other_data(file) and earlier.content != file.content and _are_all_new(own)
+        for rejected in (addition.listed[each] for each in earlier.rejections if each in addition.listed):
+            if _has_come_again(rejected, keys) if rejected.mended_by else not is_other_data:
+                cleared.add(rejected.id)
     return [addition.listed[each] for each in sorted(cleared - rejections.keys())]
 
 
+def _are_all_new(flows: Sequence[SentFlow]) -> bool:
+    """Standing data have no key, and are not for one day."""
+    return all(each.key and each.outcome is Outcome.NEW for each in flows)
+
+
 def _has_come_again(rejected: Rejection, keys: set[tuple[str, str]]) -> bool:
-    """A file of the same name may now hold other days. With no key, the whole file was at fault."""
     whole_flow, _, _ = rejected.flow_key.rpartition("/")  # A reading's key is its flow's, and then the meter.
-    return not rejected.mended_by or not keys.isdisjoint(
-        {(rejected.flow, rejected.flow_key), (rejected.flow, whole_flow)}
-    )
+    return not keys.isdisjoint({(rejected.flow, rejected.flow_key), (rejected.flow, whole_flow)})

@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -60,6 +60,7 @@ class InputFiles:
         taken = [file for addition in additions for file in addition.manifest.files]
         self._by_place = {file.place: file for file in taken}
         self._by_content = {(file.name, file.content): file for file in taken}
+        self._sound_contents = {(file.place, file.content) for file in taken if not file.unread}
         self._contents, self._options, self._restate = contents, options, restate
         self._outstanding = frozenset(outstanding)
         self.read: list[TakenFile] = []
@@ -96,18 +97,29 @@ class InputFiles:
     def records(self, rejections: Collection[Rejection], unread: Collection[str]) -> Iterator[TakenFile]:
         """Of the files that were read, those whose record is not already in the journal."""
         for file in self.read:
-            own = sorted(each.id for each in rejections if _is_from(each.source, file))
+            own = sorted(each.id for each in rejections if is_from(each.source, file))
             record = replace(file, rejections=tuple(own), unread=tuple(each for each in own if each in unread))
             if record != self._by_place.get(file.place):
                 yield record
 
     def gave(self, source: str) -> bool:
-        return any(_is_from(source, file) for file in self.read)
+        return any(is_from(source, file) for file in self.read)
 
-    def earlier_rejections(self) -> Iterable[str]:
-        """The ids of those that the files which were read had the last time."""
-        replaced = (self._by_place.get(file.place) for file in self.read)
-        return [each for earlier in replaced if earlier for each in earlier.rejections]
+    def was_read_otherwise(self, source: str) -> bool:
+        """Whether it is of a file that has not changed, and was taken whole with other options."""
+        return any(
+            is_from(source, file) and earlier.content == file.content and not earlier.unread
+            for earlier, file in self.read_again()
+            if earlier.options != file.options
+        )
+
+    def read_again(self) -> list[tuple[TakenFile, TakenFile]]:
+        """Each file that was read, after the last one that was taken from its place."""
+        return [(self._by_place[file.place], file) for file in self.read if file.place in self._by_place]
+
+    def has_held_other_data(self, file: TakenFile) -> bool:
+        """Whether a different file was once read without fault from its place."""
+        return any(place == file.place and content != file.content for place, content in self._sound_contents)
 
 
 def _has_new_options(earlier: TakenFile, file: TakenFile) -> bool:
@@ -115,6 +127,6 @@ def _has_new_options(earlier: TakenFile, file: TakenFile) -> bool:
     return file.options not in ("", earlier.options)
 
 
-def _is_from(source: str, file: TakenFile) -> bool:
+def is_from(source: str, file: TakenFile) -> bool:
     """A sheet, or a member of an archive, has its file's name and then its own."""
     return source.startswith(file.name)

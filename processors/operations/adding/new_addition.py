@@ -7,11 +7,13 @@ from pathlib import Path
 
 from processors.charges.calculations import STATEMENT
 from processors.charges.facts import ISSUED
+from processors.engine.facts import standing_in
 from processors.engine.state import STATE_FORMAT
 from processors.files.checksums import sha256_of
 from processors.files.journal import JOURNAL, JournalWriter, read_journal, write_journal
 from processors.files.kept_layout import CACHE_TAG, is_kept
 from processors.market.results import Rejection
+from processors.market.standing import Standing
 from processors.operations.adding.adopting import check_may_be_kept
 from processors.operations.adding.sending import Sender
 from processors.runtime.outstanding import outstanding_among
@@ -74,9 +76,14 @@ class NewAddition:
             self.listed = {each.id: each for each in snapshot.results(Rejection)} if earlier else {}
             """The rejections that were on the list before it began."""
 
+    @property
+    def standing(self) -> Standing:
+        """With the rows that have been sent so far."""
+        return standing_in(self.sender.calculating.pipeline.intake().state)
+
     def outstanding(self) -> set[str]:
-        """The ids of the listed rejections that have been neither mended nor dismissed. Ask only when settled."""
-        return outstanding_among(self.listed.values(), self.sender.calculating.pipeline)
+        """The ids of the listed rejections that have not been mended. Ask only when settled."""
+        return outstanding_among(self.listed.values(), self.sender.calculating.pipeline, are_listed=True)
 
     def commit(self, files: Sequence[TakenFile] = (), renumbered: Mapping[str, int] | None = None) -> int:
         """Gives its number."""

@@ -15,6 +15,8 @@ from processors.market.errors import InvalidFlowError
 from processors.market.flows import AnyFlow, Flow, GridFlow, VersionedFlow
 from processors.market.records import key_of
 from processors.market.standing_flows import StandingFlow, StandingRow
+from processors.market.tables import describe_key
+from processors.runtime.overrides import SET_SOURCE
 
 Versioned = TypeVar("Versioned", VersionedFlow, StandingRow)
 
@@ -33,6 +35,8 @@ class Restater:
         self._flows_renumbered = {name.partition("/")[0] for name in earlier}
         self._seen: set[str] = set()
         self.renumbered: dict[str, int] = {}
+        self.left_standing: dict[str, list[str]] = {}
+        """By source, the standing rows that it once gave and now lacks. Noted only if restating is asked for."""
 
     def numbered(self, flow: Flow) -> Flow:
         """Meters are judged in their buckets, long after they are numbered, so they are left as they are."""
@@ -40,10 +44,19 @@ class Restater:
             return flow
         with suppress(InvalidFlowError):  # Intake will say what is wrong with it.
             if isinstance(flow, StandingFlow):
+                self._note_rows_left(flow)
                 return replace(flow, rows=tuple(self._numbered_row(flow.name, row) for row in _rows_as_sent(flow)))
             if isinstance(flow, VersionedFlow) and not flow.is_bare_request:
                 return self._numbered(flow.name, flow.key, flow, self._flow_conflicts)
         return flow
+
+    def _note_rows_left(self, flow: StandingFlow) -> None:
+        if not self._is_asked or flow.source == SET_SOURCE:
+            return
+        given = {row.key for row in flow.rows}
+        left = (each.row for each in self._intake.row_versions(flow.name) if each.source == flow.source)
+        if rows := sorted({describe_key(row) for row in left if row.key not in given}):
+            self.left_standing[flow.source] = rows
 
     def _flow_conflicts(self, flow: VersionedFlow) -> bool:
         parts = _as_sent(flow)

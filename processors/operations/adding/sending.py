@@ -15,7 +15,9 @@ from processors.flows.messages import Message
 from processors.flows.publishing import Numbering, publishing_order
 from processors.market.events import Event, MonthClose, Position
 from processors.market.flows import Flow, InputNote, MonthlyFlow
+from processors.market.records import key_of
 from processors.market.results import REFUSED, REPEAT, Receipt, Rejection, Status
+from processors.market.standing_flows import StandingRow
 from processors.operations.adding.restating import versions_in
 from processors.store.calculating import Calculating, OnProgress
 from processors.store.draft import Draft
@@ -73,6 +75,9 @@ class Sender:
     @property
     def rejections(self) -> list[Rejection]:
         return [each for each in self.reports.values() if isinstance(each, Rejection)]
+
+    def has_sent(self, flow: str, row: StandingRow) -> bool:
+        return (flow, key_of(*row.key)) in self.keys_sent
 
     def pass_on(self, message: Message) -> None:
         """One that already has its offset."""
