@@ -227,6 +227,7 @@ def test_a_kept_folder_among_the_inputs_is_not_read_as_input():
         ("run downloads --into kept --format csv", "always keeps Parquet"),
         ("run downloads --into kept --kafka local", "needs no broker"),
         ("export -i downloads --out a", "not a folder that `halfhour run --into` has added to"),
+        ("compare kept kept --as-written", "`halfhour export -i` first"),
         ("export -i kept --out a --wait", "not both"),
         ("export --out a --from 2024-05-13", "need --input"),
     ],

@@ -11,6 +11,7 @@ from processors.analysis.history.history import History
 from processors.analysis.history.opening import open_history
 from processors.analysis.history.scenarios import ready_names, with_changes
 from processors.files.journal import JOURNAL
+from processors.files.kept_layout import is_kept
 from processors.market.codes import RUN_TYPES
 from processors.market.errors import UsageError, did_you_mean
 from processors.runtime.overrides import parse_settings
@@ -35,6 +36,8 @@ def _side(word: str, base: Callable[[], History], as_of: datetime | None, as_wri
     if name and run_type in RUN_TYPES:
         return replace(_side(name, base, as_of, as_written), label=word, run_type=run_type)
     path = Path(word)
+    if as_written and is_kept(path):
+        raise UsageError(f"--as-written compares result files. Write those of {word} with `halfhour export -i` first.")
     if path.is_dir():
         written = has_result_files(path) and (as_written or not (path / JOURNAL).is_file())
         return ComparedSide(word, path if written else open_history([path], as_of=as_of))

@@ -4,9 +4,10 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 
 from processors.charges.calculations import STATEMENT
-from processors.charges.closes import statements_in
+from processors.charges.closes import first_closes
 from processors.charges.results import SUPPLIER_CHARGES
-from processors.charges.statements import IssuedStatement
+from processors.charges.view import View
+from processors.engine.state import State
 from processors.flows.versions import scope_of
 from processors.market.errors import some_of
 from processors.market.results import Rejection
@@ -25,24 +26,24 @@ def about_statements(
     addition: NewAddition, rejections: Collection[Rejection], changed: Iterable[TableFile]
 ) -> Iterator[str]:
     """`rejections` are all that still stand."""
-    closed_before = statement_months(addition.earlier)
-    for statement in statements_in(addition.sender.calculating.pipeline.state_for(STATEMENT)):
-        if statement.statement_month not in closed_before and (faults := list(_faults_of(statement, rejections))):
-            month = statement.statement_month
+    closed_before, state = statement_months(addition.earlier), addition.sender.calculating.pipeline.state_for(STATEMENT)
+    for month in (month for month in first_closes(state) if month not in closed_before):
+        if faults := list(_faults_of_close(state, month, rejections)):
             yield f"{month} is now closed, and its statement never changes, though {' and '.join(faults)}. {_UNDO}"
     months = [file.period for file in changed if file.name == SUPPLIER_CHARGES.name and file.period in closed_before]
     if months:
         yield f"the charges of {some_of(months)} have changed since they were closed. A later close bills the change."
 
 
-def _faults_of(statement: IssuedStatement, rejections: Iterable[Rejection]) -> Iterator[str]:
-    month = statement.statement_month
-    if not statement.left_out and all(each.reporting_month != month for each in statement.months):
+def _faults_of_close(state: State, month: str, rejections: Iterable[Rejection]) -> Iterator[str]:
+    close = first_closes(state)[month]
+    _, flows = View(state, close).inputs(month)
+    if not flows:
         yield "it has no flows to bill"
     if sources := {each.source for each in rejections if scope_of(each.flow, each.flow_key).period.text == month}:
         yield f"it lacks what was rejected in {some_of(sorted(sources))}"
-    if statement.closed_at > datetime.now(UTC):
-        yield f"its close is dated {statement.closed_at.date()}, which is in the future"
+    if close.closed_at > datetime.now(UTC):
+        yield f"its close is dated {close.closed_at.date()}, which is in the future"
 
 
 def about_overrides(addition: NewAddition, sent: Collection[SentFlow]) -> Iterator[str]:
