@@ -36,7 +36,7 @@ class TableFolder:
         self._live, self._draft = live, draft
         self._removed = parquet_files(live, tables) if is_fresh else set()
         self._is_fresh = is_fresh
-        self._is_complete = False
+        self._has_every_file = False
         self.changed: dict[TableFile, bool] = {}
         """Whether each file that has been written or removed is now there."""
         draft.mkdir(parents=True)
@@ -68,11 +68,11 @@ class TableFolder:
     def prepare(self, at_once: bool) -> None:
         """Do all that needs room on the disk. To be put in place `at_once`, the draft gets links to all that stays."""
         sync(*(self._draft / path for path in self._written()))
-        self._is_complete = at_once and (not self._live.exists() or self._link_the_rest())
+        self._has_every_file = at_once and (not self._live.exists() or self._link_the_rest())
         sync(*filter(Path.is_dir, self._draft.iterdir()), self._draft)
 
     def install(self) -> None:
-        if self._is_complete and _swapped(self._draft, self._live):
+        if self._has_every_file and _swapped(self._draft, self._live):
             sync(self._live.parent)
             return
         self._live.mkdir(exist_ok=True)

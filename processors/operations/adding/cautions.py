@@ -12,7 +12,7 @@ from processors.flows.versions import scope_of
 from processors.market.errors import some_of
 from processors.market.results import Rejection
 from processors.market.standing_flows import Parameter, ParameterValues
-from processors.operations.adding.input_files import InputFiles
+from processors.operations.adding.input_files import InputFiles, is_from
 from processors.operations.adding.new_addition import NewAddition
 from processors.operations.adding.sending import Outcome, SentFlow
 from processors.runtime.overrides import SET_SOURCE
@@ -58,12 +58,13 @@ def about_overrides(addition: NewAddition, sent: Collection[SentFlow]) -> Iterat
 
 def about_files(files: InputFiles, sent: Iterable[SentFlow], left_standing: Mapping[str, list[str]]) -> Iterator[str]:
     """Nothing withdraws a flow or a row. `left_standing` has, by source, the rows that it no longer gives."""
-    if files.read_otherwise:
+    if files.skipped_despite_options:
         yield (
-            f"{some_of(files.read_otherwise)} had been taken with other options or another mapping than these. "
+            f"{some_of(files.skipped_despite_options)} had been taken with other options or another mapping than these. "
             "Add --restate to read them again."
         )
-    if moved := {each.source for each in sent if each.outcome is Outcome.NEW and files.was_read_otherwise(each.source)}:
+    with_new_flows = {each.source for each in sent if each.outcome is Outcome.NEW}
+    if moved := {each for file in files.read_another_way() for each in with_new_flows if is_from(each, file)}:
         yield (
             f"with these options, {some_of(sorted(moved))} gave new flows. Any that it gave before for other days or "
             f"runs still stand. {_UNDO}"

@@ -26,7 +26,8 @@ def put_right(
         # A name such as latest.txt is used for one day after another, so its new file need not be the old one mended.
         is_other_data = files.has_held_other_data(file) and earlier.content != file.content and _are_all_new(own)
         for rejected in (addition.listed[each] for each in earlier.rejections if each in addition.listed):
-            if _has_come_again(rejected, keys) if rejected.mended_by else not is_other_data:
+            names_its_flow = bool(rejected.mended_by)
+            if (names_its_flow and _has_come_again(rejected, keys)) or not (names_its_flow or is_other_data):
                 cleared.add(rejected.id)
     return [addition.listed[each] for each in sorted(cleared - rejections.keys())]
 

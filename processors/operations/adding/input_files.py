@@ -65,7 +65,7 @@ class InputFiles:
         self._outstanding = frozenset(outstanding)
         self.read: list[TakenFile] = []
         self.skipped: list[TakenFile] = []
-        self.read_otherwise: list[str] = []
+        self.skipped_despite_options: list[str] = []
         """The names of files that were skipped, and had been taken with other options than today's."""
 
     def is_wanted(self, path: Path, name: str, mapping: FileMapping | None) -> bool:
@@ -80,7 +80,7 @@ class InputFiles:
             return True
         self.skipped.append(earlier)
         if _has_new_options(earlier, file):
-            self.read_otherwise.append(name)
+            self.skipped_despite_options.append(name)
         return False
 
     def _how(self, mapping: FileMapping | None) -> str:
@@ -105,13 +105,13 @@ class InputFiles:
     def gave(self, source: str) -> bool:
         return any(is_from(source, file) for file in self.read)
 
-    def was_read_otherwise(self, source: str) -> bool:
-        """Whether it is of a file that has not changed, and was taken whole with other options."""
-        return any(
-            is_from(source, file) and earlier.content == file.content and not earlier.unread
+    def read_another_way(self) -> list[TakenFile]:
+        """Those that have not changed, and had been taken whole with other options."""
+        return [
+            file
             for earlier, file in self.read_again()
-            if earlier.options != file.options
-        )
+            if earlier.content == file.content and earlier.options != file.options and not earlier.unread
+        ]
 
     def read_again(self) -> list[tuple[TakenFile, TakenFile]]:
         """Each file that was read, after the last one that was taken from its place."""

@@ -73,9 +73,8 @@ class Following:
             with self._store.draft() as draft:
                 _put_whole_editions(draft, changes)
                 offsets = [(*place, offset) for place, offset in positions.items()]
-                _put(
-                    draft.facts(_OWNER), _PROGRESS, _Progress(offsets, time.time() if has_read_all else before.read_at)
-                )
+                read_at = time.time() if has_read_all else before.read_at
+                _put(draft.facts(_OWNER), _PROGRESS, _Progress(offsets, read_at))
                 draft.commit(self._origin, at_once=False)
 
     def _progress(self) -> _Progress:
