@@ -58,9 +58,9 @@ def about_overrides(addition: NewAddition, sent: Collection[SentFlow]) -> Iterat
 
 def about_files(files: InputFiles, sent: Iterable[SentFlow], left_standing: Mapping[str, list[str]]) -> Iterator[str]:
     """Nothing withdraws a flow or a row. `left_standing` has, by source, the rows that it no longer gives."""
-    if files.skipped_despite_options:
+    if skipped := files.skipped_despite_options:
         yield (
-            f"{some_of(files.skipped_despite_options)} had been taken with other options or another mapping than these. "
+            f"{some_of(skipped)} had been taken with other options or another mapping than these. "
             "Add --restate to read them again."
         )
     with_new_flows = {each.source for each in sent if each.outcome is Outcome.NEW}
