@@ -1,6 +1,6 @@
 """Settlement Days, their periods, seasons and months."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import groupby
@@ -13,6 +13,7 @@ from processors.market.quantities import Bools, Ints
 
 LONDON = ZoneInfo("Europe/London")
 HALF_HOUR = timedelta(minutes=30)
+PERIOD_SECONDS = 1800
 ORDINARY_PERIODS = 48
 _EPOCH = date(1970, 1, 1)
 SEASONS = ("spring", "summer", "autumn", "winter")
@@ -51,6 +52,11 @@ def is_clock_change(day: date) -> bool:
 def period_start(day: date, period: int) -> datetime:
     """Local time with its offset, so that the hour that repeats in October can be told apart."""
     return (start_of(day) + (period - 1) * HALF_HOUR).astimezone(LONDON)
+
+
+def seconds_at(day: date, period: int) -> int:
+    """The start of a period, in seconds since 1970 began. The period after the day's last starts at its end."""
+    return int(start_of(day).timestamp()) + (period - 1) * PERIOD_SECONDS
 
 
 def clock_periods(day: date) -> Ints:
@@ -121,3 +127,14 @@ def _in_stretches(days: Iterable[date]) -> list[str]:
 
 def named_days(days: Iterable[date]) -> str:
     return some_of(_in_stretches(days))
+
+
+def spans(periods: Sequence[int]) -> str:
+    """As in "periods 1 to 4 and 9". They must be in order."""
+    parts: list[str] = []
+    for _, pairs in groupby(enumerate(periods), key=lambda pair: pair[1] - pair[0]):
+        run = [period for _, period in pairs]
+        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
+    parts = parts if len(parts) <= 10 else [*parts[:9], "others"]
+    listed = f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
+    return f"{'period' if len(periods) == 1 else 'periods'} {listed}"

@@ -1,7 +1,7 @@
 """Exact quantities: energy in whole Wh, money in whole pence."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -114,6 +114,18 @@ def add_share_to_kwh(base: NDArray[Any], amount: NDArray[Any], weight: NDArray[A
         exact = int(base[at]) + Fraction(int(amount[at]) * int(weight[at]), int(total[at]))
         rounded[at] = round_half_away(exact / WH_PER_KWH)
     return rounded * WH_PER_KWH
+
+
+class Labels:
+    """A name for each unit, numbered for summing. Numbers follow the names' order."""
+
+    def __init__(self, per_unit: Sequence[str]) -> None:
+        self.names = sorted(set(per_unit))
+        self.number = {name: number for number, name in enumerate(self.names)}
+        self.of_unit: Ints = np.array([self.number[name] for name in per_unit], dtype=np.int64)
+
+    def __len__(self) -> int:
+        return len(self.names)
 
 
 def sum_by(values: NDArray[Number], labels: Ints, count: int) -> NDArray[Number]:

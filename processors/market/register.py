@@ -12,23 +12,11 @@ from numpy.typing import NDArray
 from processors.market.codes import CVA, INTERCONNECTORS, SUPPLIER_TYPES, base_trading_unit
 from processors.market.days import season_start
 from processors.market.errors import some_of
-from processors.market.quantities import Bools, Floats, Ints
+from processors.market.quantities import Bools, Floats, Ints, Labels
 from processors.market.records import digest, located, picked
 from processors.market.references import reference_by_digest
 from processors.market.standing_flows import BmUnit
 from processors.market.tables import content_of
-
-
-class Labels:
-    """A name for each unit, numbered for summing. Numbers follow the names' order."""
-
-    def __init__(self, per_unit: Sequence[str]) -> None:
-        self.names = sorted(set(per_unit))
-        self.number = {name: number for number, name in enumerate(self.names)}
-        self.of_unit: Ints = np.array([self.number[name] for name in per_unit], dtype=np.int64)
-
-    def __len__(self) -> int:
-        return len(self.names)
 
 
 def tlfs_by_group(units: Iterable[tuple[BmUnit, float]]) -> dict[str | None, Counter[float]]:

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from processors.market.days import periods_where
 from processors.market.errors import some_of
-from processors.market.quantities import Bools, Floats, Ints, add_share_to_kwh, round_floats, sum_by
-from processors.market.register import Labels
+from processors.market.quantities import Bools, Floats, Ints, Labels, add_share_to_kwh, round_floats, sum_by
 from processors.volumes.flows import ConsumptionClass
 
 PLAUSIBLE_CORRECTION = (0.75, 1.25)

@@ -8,10 +8,9 @@ import numpy as np
 from processors.files.reading.faults import Fault
 from processors.files.reading.tables.columns import LINE
 from processors.files.reading.tables.table import GapRule
-from processors.files.reading.to_flows.period_faults import spans
 from processors.files.reading.to_flows.period_rows import PeriodRows, Rows, combined, groups, take
 from processors.market import limits
-from processors.market.days import describe_length, periods_in
+from processors.market.days import describe_length, periods_in, spans
 from processors.market.errors import some_of
 from processors.market.quantities import Bools
 

@@ -1,9 +1,9 @@
 """Saying what is wrong with a day's periods."""
 
 from collections.abc import Mapping, Sequence
-from itertools import groupby
 
 from processors.files.reading.faults import Fault
+from processors.market.days import spans
 
 _ADVICE_ON_REPEATS = (
     " Give a correction a higher run_number, and import and export their own ids. A mapping file can pass over one "
@@ -43,13 +43,3 @@ def _remedy(missing: Sequence[int], extra: Sequence[int]) -> str:
     if 0 in extra:
         return "Periods are numbered from 1: if these are from 0, add 1 to each."
     return " ".join(f"{verb} {spans(periods)}." for verb, periods in (("Add", missing), ("Remove", extra)) if periods)
-
-
-def spans(periods: Sequence[int]) -> str:
-    parts: list[str] = []
-    for _, pairs in groupby(enumerate(periods), key=lambda pair: pair[1] - pair[0]):
-        run = [period for _, period in pairs]
-        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
-    parts = parts if len(parts) <= 10 else [*parts[:9], "others"]
-    listed = f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
-    return f"{'period' if len(periods) == 1 else 'periods'} {listed}"
