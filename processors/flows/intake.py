@@ -30,9 +30,9 @@ from processors.market.flows import (
     REJECTED,
     DailyFlow,
     Flow,
-    GridFlow,
     InputNote,
     MonthlyFlow,
+    PartedFlow,
     VersionedFlow,
 )
 from processors.market.records import key_of, pack
@@ -125,9 +125,9 @@ class Intake:
                 yield from self._accept_note(flow)
             case StandingFlow():
                 yield from self._accept_rows(flow, message)
-            case GridFlow(parts=parts) if parts > 1:
+            case PartedFlow(parts=parts) if parts > 1:
                 yield from self._accept_part(flow, message, is_reread)
-            case GridFlow():
+            case PartedFlow():
                 yield from self._accept_version(replace(flow, batch=""), message, is_reread)
             case VersionedFlow():
                 yield from self._accept_version(flow, message, is_reread)
@@ -193,7 +193,7 @@ class Intake:
         for key in self._state.between(_COPIES, _COPIES):
             self._state.delete(key)
 
-    def _accept_part(self, part: GridFlow, message: Message, is_reread: bool) -> Iterator[Send]:
+    def _accept_part(self, part: PartedFlow, message: Message, is_reread: bool) -> Iterator[Send]:
         if self.parts.is_repeat(part):
             self.was_repeat = True
             return

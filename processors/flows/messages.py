@@ -16,7 +16,19 @@ from processors.market import limits
 from processors.market.days import periods_in
 from processors.market.errors import InvalidFlowError
 from processors.market.events import Deadlines, Position
-from processors.market.flows import Flow, Grid, GridFlow, VersionedFlow, take_rows
+from processors.market.fields import specs_of
+from processors.market.flows import (
+    ColumnFlow,
+    Columns,
+    Flow,
+    Grid,
+    GridFlow,
+    Parted,
+    PartedFlow,
+    VersionedFlow,
+    some_rows_of,
+    take_rows,
+)
 from processors.market.records import Record, digest
 from processors.market.standing_flows import Qmha, StandingFlow
 from processors.volumes.flows import Meter, MeterBatch, MeterReadings
@@ -24,6 +36,7 @@ from processors.volumes.meters.batches import some_rows
 
 _VALUES_PER_PART = 100_000
 _ROWS_PER_MESSAGE = 2_000
+_COLUMN_ROWS_PER_PART = 4_000
 _QMHA_PER_MESSAGE = 400
 """Fewer, since each row has two values for every period."""
 _MOST_PERIODS = 50
@@ -94,16 +107,17 @@ def content_digest(flow: VersionedFlow) -> str:
     return digest(replace(flow, source="", line=0, created_at=None))
 
 
-def join_parts(parts: Sequence[Grid]) -> Grid:
+def join_parts(parts: Sequence[Parted]) -> Parted:
     first = parts[0]
     changes: dict[str, Any] = {"part": 1, "parts": 1, "batch": ""}
-    for field in (*first.row_fields, *first.grid_fields):
+    arrays = (name for name, spec in specs_of(type(first)).items() if spec.is_series or spec.is_column)
+    for field in dict.fromkeys((*first.row_fields, *arrays)):
         pieces = [getattr(part, field) for part in parts]
         if all(piece is None for piece in pieces):
             continue
         if any(piece is None for piece in pieces):
             raise InvalidFlowError(f"some of its parts have {field} and some do not")
-        changes[field] = tuple(chain(*pieces)) if field in first.row_fields else np.concatenate(pieces)
+        changes[field] = tuple(chain(*pieces)) if isinstance(pieces[0], tuple) else np.concatenate(pieces)
     return replace(first, **changes)
 
 
@@ -116,7 +130,7 @@ def _split(flow: Flow) -> Iterator[tuple[str, int, Flow]]:
         case MeterBatch() if _has_even_columns(flow):
             for key, partition, places in packed(flow.meters, _partitions_of(flow), _ROWS_PER_MESSAGE):
                 yield key, partition, some_rows(flow, places)
-        case GridFlow() if _is_well_shaped(flow) and flow.parts == 1:
+        case PartedFlow(parts=1):
             yield from ((flow.key, 0, part) for part in _numbered_parts(flow))
         case StandingFlow():
             for rows in _row_batches(flow):
@@ -132,13 +146,13 @@ def _partitions_of(flow: Flow) -> int:
     return topics()[flow_topic(flow.name)].partitions
 
 
-def _has_even_columns(batch: MeterBatch) -> bool:
-    return len({len(column) for column in batch.columns.values()}) == 1
+def _has_even_columns(flow: MeterBatch | ColumnFlow) -> bool:
+    return len({len(column) for column in flow.columns.values()}) == 1
 
 
 def _is_well_shaped(flow: GridFlow) -> bool:
     """A flow of the wrong shape is sent whole, for intake to reject with the reason."""
-    rows = len(getattr(flow, flow.row_fields[0]))
+    rows = len(flow.row_subjects)
     return (
         limits.FIRST_DATE <= flow.settlement_date <= limits.LAST_DATE
         and all(len(labels) == rows for field in flow.row_fields if (labels := getattr(flow, field)) is not None)
@@ -149,18 +163,30 @@ def _is_well_shaped(flow: GridFlow) -> bool:
     )
 
 
-def _numbered_parts(flow: Grid) -> Iterator[Grid]:
-    parts = _grid_parts(flow)
+def _numbered_parts(flow: PartedFlow) -> Iterator[PartedFlow]:
+    parts: Sequence[PartedFlow] = [flow]
+    if isinstance(flow, GridFlow) and _is_well_shaped(flow):
+        parts = _grid_parts(flow)
+    elif isinstance(flow, ColumnFlow) and _has_even_columns(flow):
+        parts = _column_parts(flow)
     batch = content_digest(flow) if len(parts) > 1 else ""
     return (replace(part, part=number, parts=len(parts), batch=batch) for number, part in enumerate(parts, 1))
 
 
 def _grid_parts(flow: Grid) -> list[Grid]:
-    rows = range(len(getattr(flow, flow.row_fields[0])))
+    rows = range(len(flow.row_subjects))
     size = _VALUES_PER_PART // (_MOST_PERIODS * len(flow.grid_fields))
     if len(rows) <= size:
         return [flow]
     return [take_rows(flow, rows[start : start + size]) for start in range(0, len(rows), size)]
+
+
+def _column_parts(flow: Columns) -> list[Columns]:
+    count = len(flow.row_subjects)
+    if count <= _COLUMN_ROWS_PER_PART:
+        return [flow]
+    starts = range(0, count, _COLUMN_ROWS_PER_PART)
+    return [some_rows_of(flow, np.arange(start, min(start + _COLUMN_ROWS_PER_PART, count))) for start in starts]
 
 
 def _row_batches(flow: StandingFlow) -> Iterator[tuple[Any, ...]]:

@@ -7,7 +7,8 @@ import xxhash
 
 from processors.market.days import periods_in
 from processors.market.errors import some_of
-from processors.market.flows import DailyFlow, GridFlow, VersionedFlow
+from processors.market.flows import ColumnFlow, DailyFlow, GridFlow, PartedFlow, VersionedFlow
+from processors.market.quantities import Labels
 from processors.market.records import Record, digest, pack
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -25,6 +26,8 @@ class Outline(Record, frozen=True, kw_only=True):
 
 def labels_of(flow: VersionedFlow) -> Sequence[str]:
     """What names each row, such as its BM Unit or party."""
+    if isinstance(flow, ColumnFlow):
+        return sorted(set(flow.row_subjects))
     if not isinstance(flow, GridFlow):
         return [row.label for row in getattr(flow, "rows", ())]
     columns = [labels for field in flow.row_fields if (labels := getattr(flow, field)) is not None]
@@ -32,7 +35,9 @@ def labels_of(flow: VersionedFlow) -> Sequence[str]:
 
 
 def outline_of(flow: VersionedFlow, labels: Sequence[str]) -> Outline:
-    if isinstance(flow, DailyFlow) and not hasattr(flow, "rows"):
+    if isinstance(flow, ColumnFlow):
+        rows, periods = _checksums_of_subjects(flow), np.zeros(0, np.uint64)
+    elif isinstance(flow, DailyFlow) and not hasattr(flow, "rows"):
         rows, periods = _checksums_of_series(flow, len(labels))
     else:
         rows = np.array([xxhash.xxh3_64_intdigest(pack(row)) for row in getattr(flow, "rows", ())], np.uint64)
@@ -63,6 +68,17 @@ def differences(held: Outline, held_labels: Sequence[str], now: Outline, labels:
     return "; ".join(f"{words} {some_of(names)}" for words, names in named.items()) or "a value differs"
 
 
+def _checksums_of_subjects(flow: ColumnFlow) -> np.ndarray:
+    """One for all the rows of each."""
+    subjects = Labels(flow.row_subjects)
+    of_rows = np.ones(len(flow.row_subjects), np.uint64)
+    for column in _series_of(flow):
+        of_rows = (of_rows ^ (of_rows >> np.uint64(32))) * _MIXER + column
+    sums = np.zeros(len(subjects), np.uint64)
+    np.add.at(sums, subjects.of_unit, of_rows)
+    return sums
+
+
 def _checksums_of_series(flow: DailyFlow, row_count: int) -> tuple[np.ndarray, np.ndarray]:
     """One for each labelled row, and one for each period."""
     period_count = periods_in(flow.settlement_date)
@@ -77,13 +93,13 @@ def _checksums_of_series(flow: DailyFlow, row_count: int) -> tuple[np.ndarray, n
 
 
 def _series_of(flow: DailyFlow) -> list[np.ndarray]:
-    """Each field that has a value for every period, as 64-bit words."""
+    """Each field that has a number for every period or row, as 64-bit words."""
     found = []
     for name in flow.__struct_fields__:
         value = getattr(flow, name)
         if isinstance(value, np.ndarray):
             found.append(value.view(np.uint64))
-        elif isinstance(value, tuple) and not isinstance(flow, GridFlow):
+        elif isinstance(value, tuple) and not isinstance(flow, PartedFlow):
             found.append(np.array(value, np.float64).view(np.uint64))
     return found
 

@@ -6,9 +6,8 @@ from processors.engine.processor import Job, JobKind
 from processors.engine.state import State
 from processors.flows.messages import content_digest
 from processors.flows.versions import clash_of
-from processors.market import limits
 from processors.market.errors import Cause, ConflictError, InvalidFlowError, some_of
-from processors.market.flows import GridFlow
+from processors.market.flows import PartedFlow
 from processors.market.periods import Period
 from processors.market.records import Record, key_of, parts_of
 from processors.market.results import Missing, Status
@@ -22,7 +21,7 @@ class _Refused(Record, frozen=True, kw_only=True):
     is_conflict: bool
 
 
-def job_of(part: GridFlow) -> Job:
+def job_of(part: PartedFlow) -> Job:
     """The job that reports on the part's batch."""
     batch = key_of(part.name, part.key, part.run_number, part.batch, part.parts)
     return Job(PARTS_JOB, Period.of_day(part.settlement_date), getattr(part, "run_type", None) or "", batch)
@@ -36,11 +35,11 @@ def _sizes_key(job: Job) -> str:
     return f"{_key(_HELD, job)}-rows"
 
 
-def _part_key(part: GridFlow) -> str:
+def _part_key(part: PartedFlow) -> str:
     return f"{_key(_HELD, job_of(part))}/{part.part:04}"
 
 
-def _refused_again(part: GridFlow, refused: _Refused) -> InvalidFlowError:
+def _refused_again(part: PartedFlow, refused: _Refused) -> InvalidFlowError:
     if not refused.is_conflict:
         return InvalidFlowError(refused.reason)
     error = InvalidFlowError(refused.reason.removeprefix(Cause.CONFLICT.value), Cause.CONFLICT)
@@ -52,7 +51,7 @@ class Parts:
     def __init__(self, state: State) -> None:
         self._state = state
 
-    def is_repeat(self, part: GridFlow) -> bool:
+    def is_repeat(self, part: PartedFlow) -> bool:
         """A part that comes again does not wait for the others to. If its whole flow was refused, so is it."""
         job = job_of(part)
         if joined := self._state.get(_key(_JOINED, job), list[str]):
@@ -67,12 +66,12 @@ class Parts:
             raise _refused_again(part, refused)
         return True
 
-    def add(self, part: GridFlow) -> list[GridFlow]:
+    def add(self, part: PartedFlow) -> list[PartedFlow]:
         """All the parts of its batch, in order, if this is the last to come. Until then, none."""
-        job, rows = job_of(part), len(getattr(part, part.row_fields[0]))
+        job, rows = job_of(part), len(part.row_subjects)
         sizes = (self._state.get(_sizes_key(job), dict[str, int]) or {}) | {str(part.part): rows}
-        if sum(sizes.values()) > limits.ROWS_PER_FLOW:
-            raise InvalidFlowError(f"its parts are past the limit of {limits.ROWS_PER_FLOW:,} rows a flow")
+        if sum(sizes.values()) > part.most_rows:
+            raise InvalidFlowError(f"its parts are past the limit of {part.most_rows:,} rows a flow")
         self._state.put(_sizes_key(job), sizes)
         self._state.put(_part_key(part), part)
         if len(sizes) < part.parts:
@@ -83,7 +82,7 @@ class Parts:
         self._state.put(_key(_JOINED, job), [content_digest(each) for each in parts])
         return parts
 
-    def note_refusal(self, part: GridFlow, error: InvalidFlowError) -> None:
+    def note_refusal(self, part: PartedFlow, error: InvalidFlowError) -> None:
         """The whole flow that this part completed was refused."""
         refused = _Refused(reason=str(error), is_conflict=error.cause is Cause.CONFLICT)
         self._state.put(_key(_REFUSED, job_of(part)), refused)

@@ -33,9 +33,9 @@ def _faults_in_identity(flow: type[Flow]) -> Iterator[str]:
 def _unread_fields(flow: type[Flow]) -> Iterator[str]:
     """A file has a line for each row or period, so it has no place for a value of the whole flow."""
     specs = f.specs_of(flow)
-    if not (flow.has_file and (f.row_type(flow) or any(spec.is_series for spec in specs.values()))):
+    if not (flow.has_file and (f.row_type(flow) or any(spec.is_series or spec.is_column for spec in specs.values()))):
         return
     placed = {*flow.identity, *getattr(flow, "row_fields", ()), *VersionedFlow.__struct_fields__}
     for name, spec in specs.items():
-        if not (name in placed or spec.is_series or spec.in_files == "never"):
+        if not (name in placed or spec.is_series or spec.is_column or spec.in_files == "never"):
             yield f"has one {name} for all its lines in a file. Make it a series, or part of its rows or identity"

@@ -18,7 +18,18 @@ from processors.market.days import describe_length, month_of, periods_in
 from processors.market.errors import InvalidFlowError, did_you_mean, some_of
 from processors.market.events import Event, Horizon, MonthClose
 from processors.market.fields import Spec, specs_of
-from processors.market.flows import AnyFlow, Checked, DailyFlow, FlowRow, GridFlow, VersionedFlow, take_rows
+from processors.market.flows import (
+    AnyFlow,
+    Checked,
+    ColumnFlow,
+    Columns,
+    DailyFlow,
+    FlowRow,
+    GridFlow,
+    VersionedFlow,
+    some_rows_of,
+    take_rows,
+)
 from processors.market.parameters import check_parameter
 from processors.market.standing_flows import DatedRow, Parameter
 from processors.market.tables import Row
@@ -94,6 +105,8 @@ def _numbers(field: str, values: Any, spec: Spec) -> None:
     if spec.absent is not None and not spec.least <= spec.absent <= spec.most:
         values = np.asarray(values)
         values = values[values != spec.absent]
+    if spec.is_column and spec.in_files != "required":
+        values = values[~np.isnan(values)]
     if len(values):
         _number(field, np.min(values), spec)
         _number(field, np.max(values), spec)
@@ -104,7 +117,7 @@ _CHECKS: dict[str, Callable[[str, Any, Spec], None] | None] = {
     **dict.fromkeys(("text", "parameter"), _text),
     **dict.fromkeys(("choice", "zone", "direction"), _choice),
     **dict.fromkeys(("date", "moment"), _day),
-    **dict.fromkeys(("whole", "float", "decimal", "scaled", "flags", "financial year"), _number),
+    **dict.fromkeys(("whole", "float", "decimal", "scaled", "flags", "seconds", "period", "financial year"), _number),
     **dict.fromkeys(("flag", "production", "end date"), None),
     "month": _month,
     **dict.fromkeys(("id or empty", "zone number"), _name_or_empty),
@@ -160,6 +173,8 @@ def checked_flow(flow: AnyFlow) -> AnyFlow:
     if isinstance(flow, Event):
         for row in rows:
             _checked(row)
+    elif isinstance(flow, ColumnFlow):
+        return _checked_columns(flow)
     elif isinstance(flow, GridFlow):
         return take_rows(flow, order) if (order := _row_order(flow)) else flow
     return replace(flow, rows=_checked_rows(rows)) if isinstance(flow, VersionedFlow) and rows else flow
@@ -175,6 +190,20 @@ def _checked_rows(rows: Sequence[FlowRow]) -> tuple[FlowRow, ...]:
         except InvalidFlowError as error:
             raise InvalidFlowError(f"{' '.join(filter(None, name))}: {error}") from None
     return tuple(by_name[name] for name in sorted(by_name))
+
+
+def _checked_columns(flow: Columns) -> Columns:
+    """With its rows in order."""
+    lengths = {name: len(column) for name, column in flow.columns.items()}
+    count = len(flow.row_subjects)
+    uneven = [name for name, length in lengths.items() if length != count]
+    _require(not uneven, f"it has {count:,} {flow.row_fields[0]}, but another number of {some_of(uneven)}")
+    _require(flow.part <= flow.parts, f"it is part {flow.part} of only {flow.parts}")
+    _require(count <= flow.most_rows, f"it is past the limit of {flow.most_rows:,} rows a flow")
+    flow = some_rows_of(flow, flow.row_order())
+    if fault := next(flow.row_faults(), None):
+        raise InvalidFlowError(fault.reason)
+    return flow
 
 
 def _check_shape(flow: DailyFlow) -> None:
@@ -194,7 +223,7 @@ def _check_shape(flow: DailyFlow) -> None:
 def _checked_row_count(flow: GridFlow) -> int:
     _require(flow.part <= flow.parts, f"it is part {flow.part} of only {flow.parts}")
     count, *others = (len(labels) for field in flow.row_fields if (labels := getattr(flow, field)) is not None)
-    _require(count <= limits.ROWS_PER_FLOW, f"it is past the limit of {limits.ROWS_PER_FLOW:,} rows a flow")
+    _require(count <= flow.most_rows, f"it is past the limit of {flow.most_rows:,} rows a flow")
     _require(set(others) <= {count}, f"{' and '.join(flow.row_fields)} differ in length")
     return count
 

@@ -38,6 +38,8 @@ class Spec:
     """An id of this many digits may be typed with spaces."""
     is_series: bool = False
     """It has a value for each period."""
+    is_column: bool = False
+    """It has a value for each row of a `ColumnFlow`."""
     column: str = ""
     """Its name in a file, if that is not the field's."""
     also: tuple[str, ...] = ()
@@ -108,7 +110,7 @@ def factor(most: int = 1) -> Spec:
     return Spec("float", -most, most, unit="%")
 
 
-SERIES, FLAG = Spec(is_series=True), Spec("flag")
+SERIES, COLUMN, FLAG = Spec(is_series=True), Spec(is_column=True), Spec("flag")
 EXPORTED, IMPORTED = Spec(positive="export"), Spec(positive="import")
 NO_COLUMN, REQUIRED = Spec(in_files="never"), Spec(in_files="required")
 MAY_BE_EMPTY, OPTIONAL = Spec(in_files="may be empty"), Spec(in_files="optional")

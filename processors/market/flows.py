@@ -4,10 +4,10 @@ A flow's class is its declaration: its annotations give each field's unit, range
 Its schema in `schemas/` is written from them and from its docstrings.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from processors.market import codes, limits
 from processors.market import fields as f
 from processors.market.days import periods_in
-from processors.market.quantities import Ints, Number
+from processors.market.quantities import Ints, Labels, Number
 from processors.market.records import Record, key_of, picked
 from processors.market.references import Reference
 
@@ -87,18 +87,18 @@ class MonthlyFlow(VersionedFlow, frozen=True, kw_only=True):
 
 class DailyFlow(VersionedFlow, frozen=True, kw_only=True):
     identity: ClassVar[tuple[str, ...]] = ("settlement_date",)
+    bears_on_day_before: ClassVar[bool] = False
+    """The jobs of the day before may read it, so replays and archives that end on that day take it too."""
 
     settlement_date: f.SettlementDate
 
 
-class GridFlow(DailyFlow, frozen=True, kw_only=True):
-    """Rows by periods: each series holds the first row's periods, then the second's, and so on.
-
-    A large one travels in parts that share a `batch`.
-    """
+class PartedFlow(DailyFlow, frozen=True, kw_only=True):
+    """A large one travels in parts that share a `batch`."""
 
     row_fields: ClassVar[tuple[str, ...]]
-    """Each holds one label a row; together they identify the row."""
+    """Each holds one label a row; together they identify the row. The first says whose row it is."""
+    most_rows: ClassVar[int] = limits.ROWS_PER_FLOW
     last_in_schema: ClassVar[tuple[str, ...]] = ("part", "parts", "batch", "source", "line")
 
     part: f.Part = 1
@@ -107,8 +107,46 @@ class GridFlow(DailyFlow, frozen=True, kw_only=True):
     """The same in every part of one sending, and different in any other sending of that flow."""
 
     @property
+    def row_subjects(self) -> tuple[str, ...]:
+        """Whose each row is."""
+        subjects: tuple[str, ...] = getattr(self, self.row_fields[0])
+        return subjects
+
+
+class GridFlow(PartedFlow, frozen=True, kw_only=True):
+    """Rows by periods: each series holds the first row's periods, then the second's, and so on."""
+
+    @property
     def grid_fields(self) -> list[str]:
         return [name for name, spec in f.specs_of(type(self)).items() if spec.is_series]
+
+
+class RowFault(NamedTuple):
+    row: int
+    """From 0."""
+    reason: str
+    other_row: int | None = None
+    """The one that it clashes with."""
+
+
+class ColumnFlow(PartedFlow, frozen=True, kw_only=True):
+    """Too many rows to be a record each, and not one for each period: each field marked `COLUMN` is an array."""
+
+    is_sparse: ClassVar[bool] = True
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name, spec in f.specs_of(type(self)).items() if spec.is_column}
+
+    def row_order(self) -> Ints:
+        """The order that sorts the rows by their `row_fields`."""
+        labels = [getattr(self, field) for field in self.row_fields[1:]]
+        order: Ints = np.lexsort((*reversed(labels), Labels(self.row_subjects).of_unit))
+        return order
+
+    def row_faults(self) -> Iterator[RowFault]:
+        """The rows must be in order, and each value within its limits."""
+        return iter(())
 
 
 def _key_with_any_run(flow: DailyFlow) -> str:
@@ -144,6 +182,16 @@ def as_grid(values: NDArray[Number], day: date) -> NDArray[Number]:
 
 
 Grid = TypeVar("Grid", bound=GridFlow)
+Columns = TypeVar("Columns", bound=ColumnFlow)
+Parted = TypeVar("Parted", bound=PartedFlow)
+
+
+def some_rows_of(flow: Columns, rows: Ints) -> Columns:
+    changes = {
+        name: picked(column, rows) if isinstance(column, tuple) else column[rows]
+        for name, column in flow.columns.items()
+    }
+    return replace(flow, **changes)
 
 
 def take_rows(flow: Grid, rows: Sequence[int] | Ints) -> Grid:

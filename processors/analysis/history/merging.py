@@ -6,7 +6,17 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from processors.market.flows import DailyFlow, GridFlow, MeteredVolumes, SupplierVolumes, SystemPrices
+from processors.flows.messages import join_parts
+from processors.market.flows import (
+    ColumnFlow,
+    DailyFlow,
+    GridFlow,
+    MeteredVolumes,
+    PartedFlow,
+    SupplierVolumes,
+    SystemPrices,
+    some_rows_of,
+)
 from processors.market.grid_rows import GridRows, fields_for, rows_in, series_of
 from processors.trading.flows import Contracts, NotifiedVolumes
 from processors.volumes.flows import GspGroupTake
@@ -23,6 +33,8 @@ def merged(held: DailyFlow, given: DailyFlow, is_added: bool) -> DailyFlow:
         new = _in_accounts_of(old, new) if isinstance(held, Contracts) else new
         rows = _summed(old, new) if is_added else _replaced(old, new)
         changes = fields_for(type(held), held.settlement_date, rows)
+    elif isinstance(held, ColumnFlow) and isinstance(given, ColumnFlow):
+        return _with_subjects_replaced(held, given)
     elif hasattr(held, "rows"):
         by_label = {row.label: row for flow in (held, given) for row in getattr(flow, "rows", ())}
         changes = {"rows": tuple(by_label.values())}
@@ -33,7 +45,13 @@ def merged(held: DailyFlow, given: DailyFlow, is_added: bool) -> DailyFlow:
 
 
 def subjects_in(flow: DailyFlow) -> set[str]:
-    return set(getattr(flow, flow.row_fields[0])) if isinstance(flow, GridFlow) else set()
+    return set(flow.row_subjects) if isinstance(flow, PartedFlow) else set()
+
+
+def _with_subjects_replaced(held: ColumnFlow, given: ColumnFlow) -> ColumnFlow:
+    others = some_rows_of(held, np.flatnonzero(~np.isin(held.row_subjects, given.row_subjects)))
+    both = join_parts([others, given])
+    return some_rows_of(both, both.row_order())
 
 
 def _replaced(old: GridRows, new: GridRows) -> GridRows:

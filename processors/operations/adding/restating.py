@@ -12,7 +12,7 @@ from processors.flows.messages import decoded, join_parts, messages_for
 from processors.flows.meter_intake import METER_FLOWS
 from processors.flows.validation import checked_flow, checked_row
 from processors.market.errors import InvalidFlowError
-from processors.market.flows import AnyFlow, Flow, GridFlow, VersionedFlow
+from processors.market.flows import AnyFlow, Flow, PartedFlow, VersionedFlow
 from processors.market.records import key_of
 from processors.market.standing_flows import StandingFlow, StandingRow
 from processors.market.tables import describe_key
@@ -60,8 +60,8 @@ class Restater:
 
     def _flow_conflicts(self, flow: VersionedFlow) -> bool:
         parts = _as_sent(flow)
-        grids = [each for each in parts if isinstance(each, GridFlow)]
-        return self._intake.would_conflict(checked_flow(join_parts(grids) if grids else parts[0]))
+        to_join = [each for each in parts if isinstance(each, PartedFlow)]
+        return self._intake.would_conflict(checked_flow(join_parts(to_join) if to_join else parts[0]))
 
     def _numbered_row(self, name: str, row: StandingRow) -> StandingRow:
         try:

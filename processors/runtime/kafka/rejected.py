@@ -17,7 +17,7 @@ from processors.flows.publishing import note_on
 from processors.flows.validation import checked_flow, checked_row
 from processors.market import limits
 from processors.market.errors import HalfhourError, InvalidFlowError, UsageError, did_you_mean
-from processors.market.flows import DISMISSED, Flow, GridFlow
+from processors.market.flows import DISMISSED, Flow, PartedFlow
 from processors.market.results import Rejection
 from processors.market.standing_flows import StandingFlow
 from processors.runtime.kafka.cluster import Cluster, Place
@@ -98,7 +98,7 @@ def resubmit(settings: KafkaSettings, refused: Rejection, repaired: Flow | None 
         # A rejection's id rests on its source. With a new one, dismissing this rejection cannot hide the next.
         flow = replace(repaired, source=f"{refused.source[: limits.TEXT_CHARACTERS - len(_REPAIRED)]}{_REPAIRED}")
         messages = messages_for(flow, Codec())
-    if isinstance(flow, GridFlow) and flow.parts > 1:
+    if isinstance(flow, PartedFlow) and flow.parts > 1:
         raise HalfhourError(
             f"Rejection {refused.id} is one of {flow.parts} parts. Publish the whole flow again with a higher "
             f"run number, then run `halfhour rejected dismiss {refused.id}`."
