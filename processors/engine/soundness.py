@@ -72,9 +72,13 @@ def _faults_in_reach(reads: Reads, stage: Stage, calculation: Calculation[Any]) 
     is_of_own_job = not calculation.is_dated or (reads.days == SAME_DAY and reads.runs is own_run)
     if reads.kind in calculation.makes and not is_of_own_job:
         yield " from its own jobs of other days or runs, so a replay could not tell how far back to start"
-    is_looking_ahead = reads.days.ahead or not calculation.is_dated
+    is_looking_ahead = reads.days.ahead > _days_ahead_allowed(reads) or not calculation.is_dated
     if DAY in reads.kind.parts and is_looking_ahead and not reads.is_cue:
         yield " of later days, which a replay or an archive would not have"
+
+
+def _days_ahead_allowed(reads: Reads) -> int:
+    return 1 if getattr(reads.source, "bears_on_day_before", False) else 0
 
 
 def _is_of_own_partition(reads: Reads, stage: Stage, calculation: Calculation[Any]) -> bool:

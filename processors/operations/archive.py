@@ -20,7 +20,7 @@ from processors.analysis.history.folders import (
     volumes_in,
 )
 from processors.analysis.history.headings import flow_in, period_of
-from processors.analysis.history.history import DAILY, covered_by
+from processors.analysis.history.history import DAILY, READ_A_DAY_EARLY, covered_by
 from processors.analysis.history.topics import topics_history
 from processors.analysis.replay.live import Live, live_results
 from processors.analysis.replay.replaying import results_of
@@ -39,7 +39,7 @@ from processors.files.manifests import sync, write_stored
 from processors.files.results.writing import write_results
 from processors.flows.messages import Message
 from processors.flows.validation import checked_flow
-from processors.market.days import add_months, month_of
+from processors.market.days import add_months, first_day, month_of
 from processors.market.errors import HalfhourError, InvalidFlowError, UsageError
 from processors.market.events import Horizon, Position
 from processors.market.results import COMPLETE, DEFAULTED, RULE_VERSION, Result, Status
@@ -87,6 +87,8 @@ def archive(
 
 def _belongs(message: Message, horizon: str) -> bool:
     """Everything but later days: standing data, monthly flows and events are small, and any month may need them."""
+    if message.flow in READ_A_DAY_EARLY:
+        return period_of(message) <= first_day(horizon).isoformat()
     return message.flow not in DAILY or period_of(message) < horizon
 
 

@@ -21,6 +21,7 @@ from processors.runtime.settings import KafkaSettings
 
 ALL_FLOWS = frozenset(FLOW_TYPES)
 DAILY = frozenset(name for name, flow in FLOW_TYPES.items() if issubclass(flow, DailyFlow))
+READ_A_DAY_EARLY = frozenset(name for name in DAILY if getattr(FLOW_TYPES[name], "bears_on_day_before", False))
 
 HeadingTest = Callable[[str, Heading], bool]
 """Whether a message of that flow, with that heading, is wanted."""
@@ -46,7 +47,8 @@ def with_inputs(dates: Dates) -> dict[str, Dates]:
     """For each daily flow, the days on which it can bear on the results of these dates, or on their months'."""
     days = dates.whole_months().widened(back=GRAPH.look_back_days)
     unlimited = {flow for flow, reach in GRAPH.reach_of(*GRAPH.calculations).items() if reach.is_unlimited}
-    return {flow: Dates(last=days.last) if flow in unlimited else days for flow in DAILY}
+    spans = {flow: Dates(last=days.last) if flow in unlimited else days for flow in DAILY}
+    return spans | {flow: spans[flow].widened(ahead=1) for flow in READ_A_DAY_EARLY}
 
 
 class Era(Record, frozen=True, kw_only=True):
