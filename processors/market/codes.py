@@ -24,6 +24,8 @@ AGENTS = ("collector", "aggregator", "CDCA", "SVAA", "SAA")
 FAA = "FAA"
 """The Funds Administration Agent, which collects and pays a run's invoices. It sends no flow, so it has no deadline."""
 
+PUBLISHED, CALCULATED = "published", "calculated"
+"""Whose prices a bill takes first."""
 MARKET, OWN = "market", "own"
 """The values of `scope`: whether a day's inputs are the whole market's, or only some parties'."""
 

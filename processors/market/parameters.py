@@ -7,7 +7,7 @@ from datetime import date
 from fractions import Fraction
 
 from processors.market import limits
-from processors.market.codes import MARKET, OWN
+from processors.market.codes import CALCULATED, MARKET, OWN, PUBLISHED
 from processors.market.errors import InvalidFlowError, NotCalculableError, did_you_mean
 from processors.market.standing_flows import Parameter
 from processors.market.tables import in_force
@@ -66,6 +66,39 @@ def _always(value: str) -> tuple[tuple[date, str], ...]:
     return ((date.min, value),)
 
 
+def _changed_on(day: date, before: str, after: str) -> tuple[tuple[date, str], ...]:
+    return (date.min, before), (day, after)
+
+
+_PRICE = "imbalance prices"
+_REFERENCE_VOLUME = _number(Fraction(1, 1000), 1_000_000)
+PRICE_PARAMETERS = {
+    "dmat_mwh": Definition(
+        "DMAT: an action of less than this takes no part in the price",
+        _PRICE,
+        _number(0, 1_000_000),
+        _changed_on(date(2019, 4, 1), "1", "0.1"),
+    ),
+    "cadl_minutes": Definition(
+        "CADL: a chain of acceptances that is shorter than this is flagged",
+        f"{_PRICE} from derived stacks",
+        _number(0, 1_440),
+        _changed_on(date(2019, 4, 1), "15", "10"),
+    ),
+    "par_mwh": Definition(
+        "PAR: how much of the dearest volume sets the price",
+        _PRICE,
+        _REFERENCE_VOLUME,
+        _changed_on(date(2018, 11, 1), "50", "1"),
+    ),
+    "rpar_mwh": Definition(
+        "RPAR: how much of the dearest unflagged volume sets the replacement price",
+        _PRICE,
+        _REFERENCE_VOLUME,
+        _always("1"),
+    ),
+}
+
 DEFINITIONS = {
     "alpha": Definition("The share of losses borne by delivering Trading Units", "TLMs", _FRACTION, _always("0.45")),
     "interconnectors_exempt": Definition(
@@ -121,6 +154,13 @@ DEFINITIONS = {
         "Yearly simple interest on restated charges, as a fraction",
         "statements that adjust an earlier month",
         _FRACTION,
+    ),
+    **PRICE_PARAMETERS,
+    "price_source": Definition(
+        "Whose prices a bill takes, on a day that has both",
+        "Trading Charges on days for which halfhour has worked out prices",
+        _one_of(PUBLISHED, CALCULATED),
+        _always(PUBLISHED),
     ),
 }
 

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-Kind = Literal["text", "date", "integer", "flag", "volume", "factor", "fraction", "percentage", "money", "pounds"]
+Kind = Literal[
+    "text", "date", "integer", "flag", "volume", "factor", "fraction", "percentage", "money", "pounds", "price"
+]
 """Money is exact to the penny. Pounds are unrounded, and like other floats are rounded only in a CSV file."""
 
-PLACES: dict[Kind, int] = {"volume": 3, "factor": 7, "fraction": 7, "percentage": 2, "pounds": 2}
+PLACES: dict[Kind, int] = {"volume": 3, "factor": 7, "fraction": 7, "percentage": 2, "pounds": 2, "price": 5}
 
 
 class Heading(NamedTuple):
