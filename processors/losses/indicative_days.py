@@ -21,7 +21,7 @@ from processors.market.quantities import Floats, Ints
 from processors.market.records import key_of
 from processors.market.register import Register
 from processors.market.results import Lineage, Status, lineage, unregistered
-from processors.market.standing import reference_to
+from processors.market.standing import Standing, reference_to
 
 
 @dataclass(frozen=True)
@@ -45,16 +45,22 @@ def work_out_indicative(context: Context, job: Job) -> IndicativeWorking | Statu
         if expected:
             raise NotCalculableError(f"no estimated TLMO is in force on {day}. Add it to the standing data.")
         return None
-    register, parameters = standing.register_on(day), standing.parameters_on(day)
-    units = expected.bm_units if expected else ()
-    if unknown := register.unknown(units):
+    if unknown := standing.register_on(day).unknown(expected.bm_units if expected else ()):
         return job.waiting([unregistered(unknown)])
-    places = register.locate(units)
+    return indicative_working(standing, day, estimates[0], expected)
+
+
+def indicative_working(
+    standing: Standing, day: date, estimate: EstimatedTlmo, expected: ExpectedVolumes | None
+) -> IndicativeWorking:
+    """Every unit with expected volumes must be registered."""
+    register, parameters = standing.register_on(day), standing.parameters_on(day)
+    places = register.locate(expected.bm_units if expected else ())
     expected_wh = as_grid(expected.expected_wh if expected else np.empty(0, np.int64), day)
-    plain = indicative_tlms(register, estimates[0], parameters.flag("interconnectors_exempt"))
+    plain = indicative_tlms(register, estimate, parameters.flag("interconnectors_exempt"))
     hedging = hedging_on(day, expected_wh, places, register, standing, parameters)
-    hedged_tlm = with_expected_hedge(plain, expected_wh, places, register, hedging, estimates[0])
-    flows = [*register.tlf_references, *reference_to(estimates), *reference_to(hedging.qmha.values())]
+    hedged_tlm = with_expected_hedge(plain, expected_wh, places, register, hedging, estimate)
+    flows = [*register.tlf_references, *reference_to([estimate]), *reference_to(hedging.qmha.values())]
     used = lineage([*flows, expected.reference] if expected else flows, parameters.used)
     return IndicativeWorking(register, plain, places, expected_wh, hedging, hedged_tlm, used)
 
