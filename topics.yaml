@@ -237,6 +237,55 @@ topics:
     schema: system-prices.avsc
     partitions: 1
     retention: forever
+  - name: flows.published-stacks
+    description: "One side of a period's stack of balancing actions, as Elexon publishes it."
+    sender: BMRA
+    key: settlement_date/period/side
+    schema: published-stacks.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.notified-levels
+    description: "PN: each unit's Physical Notification for a period, as levels in MW."
+    sender: BMRA
+    key: settlement_date/period
+    schema: notified-levels.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.bid-offer-pairs
+    description: "BOD: each unit's bids and offers for a period."
+    sender: BMRA
+    key: settlement_date/period
+    schema: bid-offer-pairs.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.accepted-levels
+    description: "BOALF: a day's acceptances, as levels in MW."
+    sender: BMRA
+    key: settlement_date
+    schema: accepted-levels.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.adjustment-actions
+    description: "DISBSAD: a period's balancing actions from outside the Balancing Mechanism."
+    sender: BMRA
+    key: settlement_date/period
+    schema: adjustment-actions.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.market-index
+    description: "MID: each provider's market index price and volume for a period."
+    sender: BMRA
+    key: settlement_date/period
+    schema: market-index.avsc
+    partitions: 1
+    retention: forever
+  - name: flows.price-adjusters
+    description: "A period's price adjusters and reserve scarcity price."
+    sender: BMRA
+    key: settlement_date/period
+    schema: price-adjusters.avsc
+    partitions: 1
+    retention: forever
   - name: flows.trading-charges
     description: "A day's Trading Charges that are taken as given."
     sender: SAA
@@ -417,6 +466,18 @@ topics:
     schema: ii-volumes.avsc
     partitions: 1
     retention: compacted
+  - name: results.price-stack
+    description: "A period's balancing actions, and what is left of each after each stage of the price."
+    key: settlement_date/period/part
+    schema: price-stack.avsc
+    partitions: 1
+    retention: compacted
+  - name: results.imbalance-prices
+    description: "A period's Net Imbalance Volume and imbalance price. It follows the period's stack."
+    key: settlement_date/period
+    schema: imbalance-prices.avsc
+    partitions: 1
+    retention: compacted
   - name: results.imbalances
     description: "Some accounts' energy imbalance and its cashflows in each period, unrounded."
     key: settlement_date/run_type/part
@@ -550,6 +611,11 @@ topics:
     key: the fact's key
     partitions: 2
     retention: transit
+  - name: internal.prices
+    description: "Packed facts for the prices stage (by Settlement Day). Not for other readers."
+    key: the fact's key
+    partitions: 2
+    retention: transit
   - name: internal.losses
     description: "Packed facts for the losses stage (by Settlement Day). Not for other readers."
     key: the fact's key
@@ -597,6 +663,11 @@ topics:
     retention: compacted
   - name: changelog.volumes
     description: "The volumes stage's state and checkpoints. Not for other readers."
+    key: the state's key
+    partitions: 2
+    retention: compacted
+  - name: changelog.prices
+    description: "The prices stage's state and checkpoints. Not for other readers."
     key: the state's key
     partitions: 2
     retention: compacted

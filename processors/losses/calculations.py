@@ -7,7 +7,7 @@ from processors.engine.inputs import Reads, Source, earlier_runs, every_run, own
 from processors.engine.keys import DAY, RUN
 from processors.engine.remarks import FIRST_VERSIONS
 from processors.losses import results
-from processors.losses.facts import AWAITS_MARKET, BEGUN, PRICED, RUN_ENERGY
+from processors.losses.facts import AWAITS_MARKET, BEGUN, PRICED, PRICED_BY_US, RUN_ENERGY
 from processors.losses.flows import EstimatedTlmos, ExpectedVolumes, PortalTlms, PublishedTlms, ReportedUnits
 from processors.losses.indicative_days import put_out_indicative, work_out_indicative
 from processors.losses.runs import put_out_run, report_runs_begun, reported_runs, work_out_run
@@ -20,6 +20,7 @@ from processors.volumes.facts import FALLBACK, QUALIFYING, SENDER, STAND_IN
 from processors.volumes.qualifying import pass_on_metered_volumes
 
 _STANDING: tuple[Source, ...] = (*REGISTER_FLOWS, HedgedVolumes, ZonalTlfs)
+INDICATIVE_TLM_INPUTS: tuple[Source, ...] = (ExpectedVolumes, *_STANDING, EstimatedTlmos)
 _VOLUMES = (MeteredVolumes, SupplierVolumes, STAND_IN)
 
 TLM = Calculation(
@@ -37,6 +38,7 @@ TLM = Calculation(
         *(Reads(each, runs=own_or_earlier_runs) for each in (PartyReport, PublishedTlms, PortalTlms)),
         EstimatedTlmos,
         Reads(PRICED, runs=every_run, is_cue=True),
+        Reads(PRICED_BY_US, is_cue=True),
         Reads(FIRST_VERSIONS, is_cue=True),
     ],
     makes=(RUN_ENERGY, AWAITS_MARKET),

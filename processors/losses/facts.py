@@ -11,6 +11,8 @@ from processors.market.party_report import PartyReport
 
 PRICED = FactKind("priced", (DAY, RUN), bool, from_flows=(SystemPrices,), extract=lambda _: True)
 """Every unit's volumes are a lot to send, and with no prices there are no Trading Charges to send them for."""
+PRICED_BY_US = FactKind("priced-by-us", (DAY,), bool)
+"""The prices stage has a price for every period of the day."""
 RUN_ENERGY = FactKind("run-energy", (DAY, RUN), RunEnergy)
 AWAITS_MARKET = FactKind("awaits-market", (DAY, RUN), bool)
 """With `scope` unset, the run waits for other parts of the market. A party with only its own would wait for ever."""

@@ -14,7 +14,7 @@ from processors.engine.remarks import has_correction
 from processors.engine.state import State
 from processors.losses.assembly import assemble, has_volumes
 from processors.losses.f_factors import Hedging, f_factors, gamma_on
-from processors.losses.facts import AWAITS_MARKET, BEGUN, PRICED, RUN_ENERGY
+from processors.losses.facts import AWAITS_MARKET, BEGUN, PRICED, PRICED_BY_US, RUN_ENERGY
 from processors.losses.flows import PortalTlms, PublishedTlms, ReportedUnits
 from processors.losses.multipliers import transmission_loss_multipliers
 from processors.losses.own_runs import OwnWorking, energy_of_own_run, own_notes, own_results, work_out_own_run
@@ -144,7 +144,7 @@ def _put_out_own(state: State, job: Job, working: OwnWorking) -> Iterator[Output
 def _put_out_market(state: State, job: Job, working: LossWorking) -> Iterator[Output]:
     volumes = working.volumes
     yield from loss_results(working)
-    if PRICED.keys_in(state, job.period.dates):
+    if PRICED.keys_in(state, job.period.dates) or PRICED_BY_US.is_held(state, job.period):
         reported = _reported(state, job)
         is_restated = has_correction(state, job.period, volumes.flows)
         energy = run_energy(working, is_restated, reported.system_operator if reported else None)

@@ -12,7 +12,7 @@ from processors.market.errors import Cause, some_of
 from processors.market.records import Record, digest, key_of
 from processors.market.result_tables import Heading, ResultTable, Rows, all_of
 
-RULE_VERSION = "7"
+RULE_VERSION = "8"
 """Raise it when a rule's answer changes: workers then recalculate all that they hold."""
 
 

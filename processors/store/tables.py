@@ -12,12 +12,13 @@ from processors.losses.results import TLM, FFactorPart, IndicativeTlmPart, TlmPa
 from processors.market import result_tables as t
 from processors.market.records import parts_of
 from processors.market.results import Result, period_field
+from processors.prices.results import PriceStackPart
 from processors.trading.results import UNIT_CHARGES, ImbalancePart, PartyCharges, UnitChargesPart
 from processors.volumes.results import AllocatedVolumesPart, EstimatedReadingsPart, IiVolumesPart
 
 BULKY = (
     *(TlmPart, IndicativeTlmPart, ImbalancePart, UnitChargesPart),
-    *(IiVolumesPart, AllocatedVolumesPart, EstimatedReadingsPart),
+    *(IiVolumesPart, AllocatedVolumesPart, EstimatedReadingsPart, PriceStackPart),
 )
 """These are held only as rows, with their lineage in the index. The index holds any other result whole."""
 NOT_STORED = (FFactorPart, PartyCharges)
