@@ -9,6 +9,7 @@ from processors.market.credit_terms import WINDOW_SPAN, CreditCover
 from processors.market.party_report import PartyReport
 from processors.market.standing import REGISTER_FLOWS
 from processors.market.standing_flows import BmUnits, ParameterValues
+from processors.prices.facts import CALCULATED_DAY
 from processors.trading import own_parties, results
 from processors.trading.facts import BILLS, II_NETS, TRADERS
 from processors.trading.flows import RUN_FLOWS, BilledCharges, Contracts
@@ -39,6 +40,7 @@ TRADING = Calculation(
     reads=[
         *(Reads(flow, runs=own_or_earlier_runs) for flow in RUN_FLOWS),
         Reads(PartyReport, runs=own_or_earlier_runs),
+        CALCULATED_DAY,
         Reads(TRADERS, Days(back=WINDOW_SPAN.days), every_run),
         Reads(AWAITS_MARKET, is_cue=True),
         CreditCover,
@@ -68,7 +70,7 @@ UNUSED_FLOWS = Calculation(
     reads=[
         # The first price or cover, whatever its date, has credit use every day's contracts.
         *(Reads(each, EVERY_DAY, is_cue=True) for each in (CreditCover, ParameterValues)),
-        *(Reads(each, is_cue=True) for each in (PartyReport, REPORTED_LEADS)),
+        *(Reads(each, is_cue=True) for each in (PartyReport, REPORTED_LEADS, CALCULATED_DAY)),
         *_WHO_LEADS_UNITS,
     ],
 )

@@ -60,7 +60,7 @@ def unit_earnings(working: TradingWorking, used: Lineage) -> Iterator[UnitEarnin
             offer_pence=offer_pence[rows] if has_acceptances else None,
             bid_pence=bid_pence[rows] if has_acceptances else None,
             non_delivery_pence=non_delivery_pence[rows] if has_acceptances else None,
-            estimated=units if inputs.prices.is_indicative else tuple(unit for unit in estimated if unit in units),
+            estimated=units if inputs.is_estimate else tuple(unit for unit in estimated if unit in units),
             lineage=used,
         )
 

@@ -19,8 +19,7 @@ from processors.market.flows import (
     SystemPrices,
     as_grid,
 )
-from processors.market.quantities import Ints, sum_by, to_pence
-from processors.market.register import Labels
+from processors.market.quantities import Ints, Labels, sum_by, to_pence
 
 MILLIPENCE_PER_POUND, WHOLE_PPB = 10**5, 10**9
 

@@ -1,7 +1,7 @@
 """The flows that one run's Trading Charges are made from."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -13,6 +13,8 @@ from processors.market.days import days_between
 from processors.market.flows import DailyFlow, SystemPrices
 from processors.market.party_report import PartyReport
 from processors.market.quantities import Ints
+from processors.prices.facts import CALCULATED_DAY, CalculatedDay
+from processors.trading.calculated import RunPrices, our_acceptances
 from processors.trading.facts import TRADERS
 from processors.trading.flows import (
     Acceptances,
@@ -49,7 +51,7 @@ class RunInputs:
     day: date
     run_type: str
     energy: RunEnergy
-    prices: SystemPrices
+    priced: RunPrices
     operator: str
     served: Mapping[type[DailyFlow], Serving[Any]]
     """Where each of the next six came from."""
@@ -63,18 +65,29 @@ class RunInputs:
     """The run's own. Only own scope has these, or the rest."""
     rates: ResidualRates | None = None
     received: Sequence[Received] = ()
+    calculated: CalculatedDay | None = None
+    """What the prices stage worked out, if the run's prices or acceptances are from there."""
+    about_acceptances: Sequence[str] = ()
+
+    @property
+    def prices(self) -> SystemPrices:
+        return self.priced.flow
+
+    @property
+    def is_estimate(self) -> bool:
+        return self.prices.is_indicative or self.calculated is not None
 
     @property
     def flows(self) -> list[str]:
         # Only non-delivery reads FPNs.
         read = (each for kind, each in self.served.items() if self.acceptances or kind is not NotifiedVolumes)
         references = [reference for each in read for reference in each.references]
-        others = (each.reference for each in (self.prices, self.rates, *self.reports) if each)
-        return list(filter(None, (self.energy.reference, *references, *others)))
+        others = (each.reference for each in (self.rates, *self.reports) if each)
+        return list(filter(None, (self.energy.reference, self.priced.reference, *references, *others)))
 
 
 def run_inputs(
-    state: State, day: date, run_type: str, energy: RunEnergy, prices: SystemPrices, operator: str
+    state: State, day: date, run_type: str, energy: RunEnergy, prices: RunPrices, operator: str
 ) -> RunInputs:
     """A run that only its reports put in own scope is settled from those alone [ours]."""
     reports = facts_of(PartyReport).values(state, day, run_type) if energy.own else []
@@ -88,6 +101,9 @@ def run_inputs(
         return Serving(kind, for_run(state, kind, day, run_type))
 
     served: dict[type[DailyFlow], Serving[Any]] = {kind: serving(kind) for kind in _KINDS}
+    ours = CALCULATED_DAY.get(state, day)
+    may_take_ours = served[Acceptances].table is None and not is_from_reports_alone
+    about_acceptances = _serve_ours(served, day, ours, energy) if ours and may_take_ours else ()
     rates = for_run(state, ResidualRates, day, run_type) if energy.own else None
     return RunInputs(
         day,
@@ -104,7 +120,23 @@ def run_inputs(
         other=served[TradingCharges].flow,
         reports=reports,
         rates=rates,
+        calculated=ours if prices.is_ours or served[Acceptances].calculated_from else None,
+        about_acceptances=about_acceptances,
     )
+
+
+def _serve_ours(
+    served: dict[type[DailyFlow], Serving[Any]], day: date, ours: CalculatedDay, energy: RunEnergy
+) -> Sequence[str]:
+    """Put our acceptances, and the FPNs that go with them, in place of tables that are absent. Gives the warnings."""
+    reporting = {each.party for each in served[Acceptances].reports}
+    if reporting and reporting.issuperset(energy.lead_parties):
+        return ()
+    found = our_acceptances(day, ours, energy, has_fpns=served[NotifiedVolumes].table is not None)
+    for kind, table in ((Acceptances, found.acceptances), (NotifiedVolumes, found.notified)):
+        if table and served[kind].table is None:
+            served[kind] = replace(served[kind], table=table, calculated_from=ours.reference)
+    return found.warnings
 
 
 def assessed_parties(state: State, day: date, run_type: str) -> set[str]:

@@ -12,8 +12,8 @@ from processors.engine.processor import Context, Job
 from processors.engine.state import State
 from processors.losses.facts import BEGUN, REPORTED_LEADS, UNITS_IN_EXTRACT, UNITS_IN_REPORT, units_by_party
 from processors.market.codes import OWN
-from processors.market.flows import SystemPrices
 from processors.market.standing_flows import Parameter
+from processors.trading.calculated import prices_for
 from processors.trading.flows import Contracts
 from processors.trading.inputs import RunInputs
 from processors.trading.serving import for_run
@@ -68,7 +68,7 @@ def is_begun_by_contracts(state: State, day: date, run_type: str) -> bool:
     if not standing_in(state).parameters_on(day).is_own_scope:
         return False
     begun, contracts = BEGUN.get(state, day) or [], for_run(state, Contracts, day, run_type)
-    if run_type in begun or not (contracts and for_run(state, SystemPrices, day, run_type)):
+    if run_type in begun or not (contracts and prices_for(state, day, run_type)):
         return False
     if contracts.run_type == run_type:
         return True

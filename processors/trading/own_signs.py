@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from processors.market.errors import some_of
-from processors.market.quantities import Bools, Floats, Ints, sum_by
-from processors.market.register import Labels
+from processors.market.quantities import Bools, Floats, Ints, Labels, sum_by
 from processors.trading.working import TradingWorking
 
 _LEAST_GAIN = 4

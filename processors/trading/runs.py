@@ -20,8 +20,10 @@ from processors.market.flows import MeteredVolumes, SystemPrices
 from processors.market.party_report import PartyReport
 from processors.market.results import WAITING, Lineage, Missing, Status, lineage
 from processors.market.standing_flows import BmUnits
+from processors.prices.facts import CALCULATED_DAY
 from processors.trading import flows
 from processors.trading.bills import Bills
+from processors.trading.calculated import lacking_prices, prices_for
 from processors.trading.earnings import unit_earnings
 from processors.trading.facts import BILLS, II_NETS, IiNets
 from processors.trading.inputs import RunInputs, assessed_parties, run_inputs
@@ -50,15 +52,15 @@ class RunWorking:
 def work_out_charges(context: Context, job: Job) -> RunWorking | Status | None:
     """None until the run has TLMs, and while nothing suggests that it is to be billed."""
     state, day, run_type = context.state, job.day, job.run_type
-    energy, prices = _energy_of(state, job), for_run(state, SystemPrices, day, run_type)
+    standing = standing_in(state)
+    parameters = standing.parameters_on(day)
+    energy, prices = _energy_of(state, job), prices_for(state, day, run_type, parameters)
     if prices is None or energy is None:
         return _waiting(state, job, has_prices=prices is not None)
     if energy.not_a_market:
         if _is_asked_for(state, job):
             raise NotCalculableError(f"this is not a whole market, since {energy.not_a_market}. {SET_SCOPE}.")
         return None
-    standing = standing_in(state)
-    parameters = standing.parameters_on(day)
     operator = energy.system_operator or parameters.text("system_operator").upper()
     inputs = run_inputs(state, day, run_type, energy, prices, operator)
     if energy.own:
@@ -66,9 +68,10 @@ def work_out_charges(context: Context, job: Job) -> RunWorking | Status | None:
     if unknown := unregistered_units(inputs):
         return job.waiting([Missing(flow=BmUnits.name, subject=unknown, sender="CRA")], inputs.flows)
     charges = trading_charges(inputs)
+    read = (inputs.calculated.parameters if inputs.calculated else {}) | parameters.used
     if energy.own:
-        return _in_own_scope(state, job, charges, lineage(inputs.flows, parameters.used | {"scope": OWN}))
-    return _in_the_market(state, charges, lineage(inputs.flows, parameters.used))
+        return _in_own_scope(state, job, charges, lineage(inputs.flows, read | {"scope": OWN}))
+    return _in_the_market(state, charges, lineage(inputs.flows, read))
 
 
 def _energy_of(state: State, job: Job) -> RunEnergy | None:
@@ -129,6 +132,7 @@ def _waiting(state: State, job: Job, has_prices: bool) -> Status | None:
     missing = []
     if not has_prices:
         missing.append(Missing(flow=SystemPrices.name, subject=job.run_type, sender="SAA"))
+        notes += filter(None, [lacking_prices(CALCULATED_DAY.get(state, job.day))])
     if not (has_prices or has_contracts):
         missing.append(_NO_CONTRACTS)
     return job.status(WAITING, missing=missing, notes=notes) if missing or notes else None
@@ -149,11 +153,14 @@ def put_out_charges(context: Context, job: Job, working: RunWorking) -> Iterator
     if inputs.contracts:
         bills = {party: charges.bills.get(party, charges.nobody) for party in working.billed}
         yield BILLS.new(Bills(by_party=bills, nobody=charges.nobody, lineage=used), job.period, job.run_type)
-        yield replace(job.done(used.flows, working.warnings), restated=inputs.energy.is_restated)
+        is_restated = inputs.energy.is_restated or bool(inputs.calculated and inputs.calculated.is_restated)
+        yield replace(job.done(used.flows, working.warnings), restated=is_restated)
     elif _is_asked_for(context.state, job):
         parties = sorted(set(inputs.energy.lead_parties))
         no_contracts = replace(_NO_CONTRACTS, subject=f"of {some_of(parties)}") if inputs.energy.own else _NO_CONTRACTS
         yield job.status(WAITING, used.flows, [no_contracts], working.warnings)
+    elif inputs.calculated or inputs.about_acceptances:
+        yield job.done(used.flows, working.warnings)  # Open data give units' earnings, and ask for no bill.
 
 
 def _ii_nets(working: RunWorking) -> IiNets:

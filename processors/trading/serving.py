@@ -25,10 +25,13 @@ class Serving(Generic[Daily]):
     table: Daily | None
     reports: Sequence[PartyReport] = ()
     """Each takes the place of its own party's rows in the table."""
+    calculated_from: str = ""
+    """If the table is no flow that was published, what a lineage names in its place."""
 
     @property
     def references(self) -> list[str]:
-        return [each.reference for each in (self.table, *self.reports) if each]
+        of_table = [self.calculated_from or self.table.reference] if self.table else []
+        return [*of_table, *(each.reference for each in self.reports)]
 
     @cached_property
     def flow(self) -> Daily | None:

@@ -13,6 +13,7 @@ from processors.market.codes import OWN, RUN_TYPES
 from processors.market.credit_terms import CREDIT_ORDER, is_credit_wanted
 from processors.market.flows import DailyFlow, SystemPrices
 from processors.market.party_report import PartyReport
+from processors.prices.facts import CALCULATED_DAY
 from processors.trading import flows
 from processors.trading.own_parties import is_begun_by_contracts
 from processors.trading.serving import run_key, runs_serving
@@ -45,7 +46,8 @@ def _unused(state: State, day: date) -> Iterator[tuple[str, str]]:
             is_for_own_scope = run in _runs_used(runs, begun, is_read_by_credit=False)
             why = f"that needs scope={OWN}" if is_for_own_scope else _why_unused(run, begun, is_own)
             yield f"{run} {kind.name}".strip(), why
-    if begun and held[flows.NotifiedVolumes] and not (held[flows.Acceptances] or held[flows.Contracts] or reported):
+    has_acceptances = held[flows.Acceptances] or CALCULATED_DAY.is_held(state, day)
+    if begun and held[flows.NotifiedVolumes] and not (has_acceptances or held[flows.Contracts] or reported):
         yield flows.NotifiedVolumes.name, "it has no acceptances or contracts"
 
 

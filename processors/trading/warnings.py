@@ -50,8 +50,8 @@ def about_accounts(working: TradingWorking, billed: Collection[str]) -> Iterator
 def _uncertain_inputs(inputs: RunInputs) -> Iterator[str]:
     if not inputs.energy.is_balanced:
         yield "one side of the market has no volume in some period, so the TLMs that these charges use may be far out"
-    if inputs.prices.is_indicative:
-        yield "the prices are indicative ones from Insights, and not this run's own, so the bill is an estimate"
+    yield from inputs.priced.warnings
+    yield from inputs.about_acceptances
     if inputs.energy.is_defaulted:
         yield "some of its metered volumes are defaults"
     if inputs.energy.has_few_parties:

@@ -11,8 +11,7 @@ from msgspec.structs import replace
 from processors.losses.run_energy import RunEnergy, UnitEnergy
 from processors.market import limits
 from processors.market.errors import NotCalculableError, some_of, unmatched
-from processors.market.quantities import Floats, Ints, to_pence
-from processors.market.register import Labels
+from processors.market.quantities import Floats, Ints, Labels, to_pence
 from processors.trading.accounts import Accounts, Reallocated, reallocate, settle_accounts
 from processors.trading.balancing import Balancing, balance
 from processors.trading.bills import Bill
@@ -89,7 +88,7 @@ def _marked(
     run = inputs.energy
     is_estimated = np.isin(run.bm_units, run.own.estimated) if run.own else np.zeros(len(run.bm_units), bool)
     rows = [*accounts.of_unit[is_estimated], *accounts.of_reallocation[is_estimated[moved.places]]]
-    estimated = set(bills) if inputs.prices.is_indicative else {accounts.names[row][0] for row in rows}
+    estimated = set(bills) if inputs.is_estimate else {accounts.names[row][0] for row in rows}
     marked = bills | {party: replace(bills[party], is_estimate=True) for party in estimated}
     if residual:
         known = {party for party, _ in compress(accounts.names, residual.is_known)}
