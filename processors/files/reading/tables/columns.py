@@ -131,12 +131,15 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "end date": dates.read_end_date,
     "month": dates.read_month,
     "moment": dates.read_moment,
+    "seconds": lambda text: round(dates.read_moment(text).timestamp()),
     "financial year": dates.read_financial_year,
 }
 
 
 def column_for(field: str, spec: Spec) -> Column:
     kind: Callable[[str], Any] | Number
+    if spec.form == "period":
+        return PERIOD
     if spec.form == "scaled":
         kind = Number(
             "energy", spec.least // spec.scale, spec.most // spec.scale, spec.unit, spec.places, spec.scale, spec.rounds

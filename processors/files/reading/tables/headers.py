@@ -17,6 +17,7 @@ from processors.files.reading.tables.layouts import LAYOUTS, METERED_VOLUMES
 from processors.files.reading.tables.period_columns import Run, period_columns
 from processors.files.reading.tables.row_marks import Mark
 from processors.market.errors import some_of
+from processors.prices.flows import PRICE_INPUTS
 from processors.volumes.flows import MeterReadings
 
 _COMMON = {"bm_unit", "gsp_group", "run_type", "period", "party"}
@@ -50,6 +51,7 @@ class Header:
     renamed: dict[int, str] = field(default_factory=dict)
     """By place, the headings that a mapping replaces."""
     is_mapped: bool = False
+    other_datasets: tuple[str, ...] = ()
 
     @property
     def names(self) -> set[str]:
@@ -272,6 +274,8 @@ def _best_fit(tried: Sequence[Header], row: Sequence[str], options: ReadOptions)
         return None
     most = max(header.rank for header in whole)
     equals = [header for header in whole if header.rank == most]
+    # The price's inputs have such plain headings as `id` and `volume`, which any table might have by chance.
+    equals = [header for header in equals if header.layout.flow not in PRICE_INPUTS] or equals
     best = equals[0]
     if any(_is_more_likely(other, best, row) for other in tried):
         return None

@@ -10,6 +10,14 @@ from processors.flows.catalogue import FLOW_TYPES
 from processors.losses.flows import PortalTlms, PublishedTlms
 from processors.market.flows import MeteredVolumes, SupplierVolumes, SystemPrices
 from processors.market.standing_flows import BmUnits, HedgedVolumes, Holidays, ParameterValues
+from processors.prices.flows import (
+    AcceptedLevels,
+    Adjustments,
+    BidOfferPairs,
+    MarketIndex,
+    PriceAdjusters,
+    PublishedStack,
+)
 from processors.trading.flows import NotifiedVolumes
 from processors.volumes.flows import GspGroupTake
 
@@ -98,10 +106,27 @@ B1610 = replace(
     columns=tuple(_OF_B1610.get(column.name, column) for column in METERED_VOLUMES.columns),
     is_converted=True,
 )
-INSIGHTS_PRICES = replace(SYSTEM_PRICES, name="insights_prices", is_converted=True)
+PRICE_ADJUSTERS = layout_of(PriceAdjusters)
+ADJUSTER_COLUMNS = [each for each in PRICE_ADJUSTERS.columns if each.name.endswith("_gbp_per_mwh")]
+NIV = Column("niv_mwh", Number("float", -(10**6), 10**6, "MWh"), ("net imbalance volume mwh", "net imbalance volume"))
+PUBLISHED_PRICES = replace(
+    SYSTEM_PRICES, columns=(*SYSTEM_PRICES.columns, *map(Column.optional, (*ADJUSTER_COLUMNS, NIV)))
+)
+"""Elexon's tables of prices also have inputs to the price, and a NIV to reconcile with."""
+INSIGHTS_PRICES = replace(PUBLISHED_PRICES, name="insights_prices", is_converted=True)
+
+
+def with_nameless_units(layout: Layout) -> Layout:
+    """Insights has records of units that have no Elexon id."""
+    columns = (replace(each, may_be_empty=True) if each.name == "bm_unit" else each for each in layout.columns)
+    return replace(layout, columns=tuple(columns))
+
+
+STACKS, ADJUSTMENTS, MARKET_INDEX = map(layout_of, (PublishedStack, Adjustments, MarketIndex))
+BOD, BOALF = (with_nameless_units(layout_of(flow)) for flow in (BidOfferPairs, AcceptedLevels))
 
 LAYOUTS = (
-    *FLOW_LAYOUTS,
+    *(PUBLISHED_PRICES if layout is SYSTEM_PRICES else layout for layout in FLOW_LAYOUTS),
     INSIGHTS_REGISTER,
     PHYSICAL_NOTIFICATIONS,
     TLM_RESULTS,

@@ -129,6 +129,8 @@ def _scaled(kind: Number, floats: Floats) -> tuple[Floats, Bools]:
     if kind.rounds:
         with np.errstate(over="ignore"):
             return floats * kind.wh_each, is_sound
+    if kind.form == "whole":
+        is_sound &= floats == np.rint(floats)
     if kind.form != "energy":
         return floats + 0.0, is_sound
     scale = 10**kind.places

@@ -52,6 +52,15 @@ class InputTable:
     """What each of its flows has, besides its columns."""
     lists_every_unit: bool = False
     """It is B1610."""
+    names: frozenset[str] = frozenset()
+    """The layout's columns that it has."""
+    for_price: "InputTable | None" = None
+    """The same rows as an input to the imbalance price, which needs no whole days."""
+    is_beside_price_inputs: bool = False
+    with_niv: "InputTable | None" = None
+    """The same prices with their Net Imbalance Volumes, for `reconcile`."""
+    other_datasets: Sequence[str] = ()
+    """Those of Insights that the file also holds, and that must be read as tables of their own."""
 
     @classmethod
     def of(cls, source: str, header: Header, batches: Callable[[], Iterator[pl.DataFrame]], **more: Any) -> Self:
@@ -65,6 +74,8 @@ class InputTable:
             unnamed_periods=is_unnamed,
             is_timed=is_timed,
             is_mapped=header.is_mapped,
+            names=frozenset(header.names),
+            other_datasets=header.other_datasets,
             **more,
         )
 
