@@ -7,20 +7,24 @@ from pathlib import Path
 from typing import Any
 
 from processors.files.reading.elexon.actual_volumes import with_their_units
+from processors.files.reading.elexon.published_prices import unread_figures
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.frames import open_frame
 from processors.files.reading.formats.mapping_choice import Mappings
 from processors.files.reading.formats.opening import Opened, open_source, unreadable
 from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist, find_sources
 from processors.files.reading.options import ReadOptions
-from processors.files.reading.tables.layouts import BM_UNITS
+from processors.files.reading.tables.layouts import BM_UNITS, NIV
 from processors.files.reading.tables.table import Composite, InputTable
+from processors.files.reading.to_flows.column_flows import read_column_flows
 from processors.files.reading.to_flows.meter_rows import read_meters
+from processors.files.reading.to_flows.part_days import marked_if_beside_price_inputs, without_part_days
 from processors.files.reading.to_flows.period_flows import read_period_flows
 from processors.files.reading.to_flows.row_flows import read_row_flows
 from processors.files.reading.to_flows.standing_rows import read_standing
 from processors.files.reading.to_flows.unit_lookup import UnitLookup
-from processors.market.flows import Flow, VersionedFlow
+from processors.market.errors import some_of
+from processors.market.flows import ColumnFlow, Flow, VersionedFlow
 from processors.market.results import Rejection, rejection
 from processors.market.standing_flows import BmUnits
 from processors.volumes.flows import Meters
@@ -51,7 +55,7 @@ def read_frames(frames: Mapping[str, Any], options: ReadOptions | None = None) -
             opened.append(open_frame(name, frame, options))
         except UnreadableError as error:
             opened.append(unreadable("", name, error))
-    return _read_all(opened, options)
+    return _read_all(marked_if_beside_price_inputs(opened), options)
 
 
 def with_notes(
@@ -83,7 +87,7 @@ def open_paths(paths: Sequence[Path], options: ReadOptions, scratch: Scratch) ->
             opened += open_source(source, options, scratch, choose)
     if has_opened_all:  # Or a mapping that seems unused may be for a file that was left unread.
         mappings.note_unused(paths, opened)
-    return opened
+    return marked_if_beside_price_inputs(opened)
 
 
 def registers_first(opened: Iterable[Opened]) -> list[Opened]:
@@ -136,8 +140,28 @@ def _flows(table: InputTable, unit_lookup: UnitLookup, options: ReadOptions) -> 
         return read_meters(table)
     if not issubclass(table.layout.flow, VersionedFlow):
         return read_standing(table)
+    if issubclass(table.layout.flow, ColumnFlow):
+        return read_column_flows(table, options)
+    if unread := unread_figures(table):
+        use = " Only `halfhour reconcile` reads the NIV." if NIV.name in unread else ""
+        options.note(table.source, f"no result uses its {some_of(unread)}.{use}")
+    if table.for_price:
+        return _with_price_inputs(table, table.for_price, unit_lookup, options)
     if table.lists_every_unit:
         return with_their_units(read_period_flows(table, unit_lookup, options))
     if table.layout.measures:
         return read_period_flows(table, unit_lookup, options)
     return read_row_flows(table, unit_lookup, options)
+
+
+def _with_price_inputs(
+    table: InputTable, for_price: InputTable, unit_lookup: UnitLookup, options: ReadOptions
+) -> Iterator[Flow | Rejection]:
+    """Both are read from the same rows, so a fault is reported once."""
+    has_faults = False
+    for item in read_period_flows(without_part_days(table, options), unit_lookup, options):
+        has_faults |= isinstance(item, Rejection)
+        yield item
+    for item in _flows(for_price, unit_lookup, options):
+        if not (has_faults and isinstance(item, Rejection)):
+            yield item

@@ -37,6 +37,8 @@ class ReadOptions:
     """Which of a P0142 return's three counts is charged."""
     ignore_checksums: bool = False
     accept_test_files: bool = False
+    dataset: str | None = None
+    """Of a reply from Insights that mixes several, the one to read. Unset, it is the first."""
     faults_per_flow: int = 1
     """How many of a rejected flow's faults are listed."""
     on_note: Callable[[str], None] | None = None

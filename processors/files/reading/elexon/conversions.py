@@ -6,9 +6,11 @@ from processors.files.reading.cells.names import fold
 from processors.files.reading.elexon.actual_volumes import as_metered_volumes
 from processors.files.reading.elexon.insights import as_indicative_prices, as_register
 from processors.files.reading.elexon.notifications import as_notified_volumes
+from processors.files.reading.elexon.published_prices import with_other_figures_apart
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables import layouts
 from processors.files.reading.tables.table import VOLUME_GAPS, InputTable
+from processors.market.flows import SystemPrices
 
 _CONVERSIONS = {
     layouts.INSIGHTS_REGISTER.name: as_register,
@@ -21,6 +23,8 @@ _ABV_HEADINGS = {"metervolume", "importexportindicator", "cdcarunnumber"}
 
 def converted(table: InputTable, options: ReadOptions) -> InputTable:
     if table.layout.is_converted:
-        return _CONVERSIONS[table.layout.name](table, options)
+        table = _CONVERSIONS[table.layout.name](table, options)
+    if table.layout.flow is SystemPrices:
+        return with_other_figures_apart(table)
     is_abv = table.layout.flow is layouts.METERED_VOLUMES.flow and _ABV_HEADINGS.issubset(map(fold, table.headings))
-    return replace(table, gaps=VOLUME_GAPS) if is_abv else table
+    return replace(table, gaps=table.gaps or VOLUME_GAPS) if is_abv else table

@@ -11,33 +11,39 @@ from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import Layout
 from processors.files.reading.tables.headers import Header, candidates, recognise
 from processors.files.reading.tables.layouts import (
+    ADJUSTMENTS,
     B1610,
+    BOALF,
+    BOD,
     INSIGHTS_PRICES,
+    MARKET_INDEX,
     METERED_VOLUMES,
     NOTIFIED_VOLUMES,
     PHYSICAL_NOTIFICATIONS,
-    SYSTEM_PRICES,
+    STACKS,
 )
 from processors.files.reading.tables.mark_words import ACTIVE
 from processors.files.reading.tables.row_marks import DATASET, OTHER_DATASET, Mark
 from processors.files.reading.tables.spare_columns import Scan, distinct_cells
 from processors.market.errors import some_of
 
-_READ = {
-    "B1610": (B1610, METERED_VOLUMES),
-    "PN": (PHYSICAL_NOTIFICATIONS, NOTIFIED_VOLUMES),
-    "DISEBSP": (INSIGHTS_PRICES, SYSTEM_PRICES),
+_READ: dict[str, tuple[Layout, ...]] = {
+    "B1610": (METERED_VOLUMES, B1610),
+    "PN": (NOTIFIED_VOLUMES, PHYSICAL_NOTIFICATIONS),
+    "DISEBSP": (INSIGHTS_PRICES,),
+    "ISPSTACK": (STACKS,),
+    "BOD": (BOD,),
+    "BOALF": (BOALF,),
+    "DISBSAD": (ADJUSTMENTS,),
+    "MID": (MARKET_INDEX,),
 }
-"""Each as Insights gives it, and as one of our own tables that a user has made from it."""
+"""Each as Insights gives it. Before that comes any stricter table of ours that a user may have made from it."""
 _NOT_READ = {
     "MELS": "maximum export limits",
     "MILS": "maximum import limits",
     "MELS or MILS": "export or import limits",
     "QPN": "quiescent notifications",
-    "BOD": "bids and offers",
-    "BOALF": "acceptances as levels",
     "QAS": "balancing services volumes",
-    "MID": "market index data",
 }
 _SPELLINGS = {"FPN": "PN", "PHYSICALNOTIFICATION": "PN", "PHYSICALNOTIFICATIONS": "PN", "MEL": "MELS", "MIL": "MILS"}
 _ONLY_IN_INSIGHTS = {"levelfrom", "nationalgridbmunit", "nationalgridbmunitid", "publishtime"}
@@ -62,18 +68,19 @@ def insights_header(
     names = list(dict.fromkeys(map(_name, in_records or stated))) or _by_its_fields(row)
     used = [name for name in names if name in _READ]
     others = [name for name in names if name not in _READ]
-    if len(used) > 1:
+    if len(used) > 1 and place is None:
         raise UnreadableError(f"it holds both {used[0]} and {used[1]}. Keep each in a file of its own.")
     if not used:
         if not _is_another_of_insights(others, row, options):
             return None
         return Other(source, f"Insights' {_described(others)}, which halfhour does not use")
-    header = _header(used[0], row, options)
-    if others:
-        options.note(source, f"only its {used[0]} records are used. It also holds {_described(others)}.")
+    chosen, *later = [options.dataset] if options.dataset in used else used
+    header = _header(chosen, row, options)
+    if others and chosen == used[0]:
+        options.note(source, f"only its {' and '.join(used)} records are used. It also holds {_described(others)}.")
     if place is None:
         return header
-    return replace(header, marks=(_dataset_mark(used[0], place),))
+    return replace(header, marks=(_dataset_mark(chosen, place),), other_datasets=tuple(later))
 
 
 def _place_of_dataset(row: Sequence[str]) -> int | None:
@@ -127,13 +134,10 @@ def _described(names: Sequence[str]) -> str:
 
 
 def _header(name: str, row: Sequence[str], options: ReadOptions) -> Header:
-    as_given, as_ours = _READ[name]
-    # A user's own table is strict. Prices are indicative in any form.
-    layouts: list[Layout] = [as_given] if as_given is INSIGHTS_PRICES else [as_ours, as_given]
-    for layout in layouts:
+    for layout in _READ[name]:
         if header := recognise(row, options, [layout]):
             return header
-    lacking = candidates(row, options, [as_given])[0].missing
+    lacking = candidates(row, options, _READ[name][-1:])[0].missing
     if lacking == ["run_type"]:
         raise UnreadableError(NO_RUN_TYPE)
     raise UnreadableError(f"it is Insights' {name}, but has no {' or '.join(lacking)} column.")

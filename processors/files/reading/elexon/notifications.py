@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from processors.files.reading.cells.names import NOTHING
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, IS_PARTIAL, LINE, layout_of
@@ -12,6 +13,7 @@ from processors.files.reading.tables.reference import typed_batches
 from processors.files.reading.tables.table import GapRule, InputTable
 from processors.market.days import HALF_HOUR, start_of
 from processors.market.results import Rejection
+from processors.prices.flows import NotifiedLevels
 from processors.trading.flows import NotifiedVolumes
 
 _KEY = ["settlement_date", "bm_unit", "period"]
@@ -37,7 +39,19 @@ def as_notified_volumes(table: InputTable, options: ReadOptions) -> InputTable:
             yield _areas(segments.drop_nulls(["bm_unit", "level_from", "level_to"]))
 
     form = f"Insights' PN, as {table.form}"
-    return replace(table, layout=layout_of(NotifiedVolumes), batches=batches, form=form, gaps=_GAPS)
+    layout = layout_of(NotifiedVolumes)
+    return replace(table, layout=layout, batches=batches, form=form, gaps=_GAPS, for_price=_as_levels(table))
+
+
+def _as_levels(table: InputTable) -> InputTable:
+    def batches() -> Iterator[pl.DataFrame]:
+        """Like the FPN, they pass over a record that lacks its unit or a level."""
+        cells = pl.col("bm_unit", "level_from", "level_to").cast(pl.String).str.strip_chars().str.to_lowercase()
+        for batch in table.batches():
+            whole = batch.filter(pl.all_horizontal(~cells.is_in(["", *NOTHING])))
+            yield whole.rename({"level_from": "from_mw", "level_to": "to_mw"})
+
+    return replace(table, layout=layout_of(NotifiedLevels), batches=batches)
 
 
 def _areas(segments: pl.DataFrame) -> pl.DataFrame:

@@ -19,7 +19,10 @@ from processors.files.reading.tables.layouts import HOLIDAYS
 from processors.files.reading.tables.table import InputTable
 
 _DIVISION = "england-and-wales"
-_UTF8_LIST = re.compile(rb'(\xef\xbb\xbf)?\s*(?P<wrapped>\{\s*"data"\s*:\s*)?\[\s*\{\s*"')
+_UTF8_LIST = re.compile(
+    rb'(\xef\xbb\xbf)?\s*(?P<wrapped>\{\s*(?:"metadata"\s*:\s*\{[^{}]{0,999}\}\s*,\s*)?"data"\s*:\s*)?\[\s*\{\s*"'
+)
+_SHOWS_WHAT_IT_IS = re.compile(rb'"(dataset|acceptanceNumber|acceptanceId|pairId)"', re.IGNORECASE)
 _BATCH_RECORDS = 20_000
 _BATCH_CHARACTERS = 8_000_000
 _NOT_RECORDS = "it is JSON, but not a list of records that halfhour knows."
@@ -32,8 +35,8 @@ def is_json(start: str) -> bool:
 
 def open_json(source: InputFile, options: ReadOptions, scratch: Scratch) -> InputTable | Other:
     """A record's `line` is its number, from 1."""
-    if _is_long_list(source):
-        return _open_long_list(source, options, scratch)
+    if (opening := _opening_of_long_list(source)) is not None:
+        return _open_long_list(source, opening, options, scratch)
     document = _load(source, options)
     if isinstance(document, dict) and "format" in document and document.keys() & {"dates", "horizon"}:
         return Other(source.name, "halfhour's own record of a history")
@@ -42,6 +45,8 @@ def open_json(source: InputFile, options: ReadOptions, scratch: Scratch) -> Inpu
         document = document.get(_DIVISION, document.get("data", document))
     if isinstance(document, dict) and "events" in document:
         return _holidays(source.name, document)
+    if document == [] and datasets:
+        return Other(source.name, "a reply from Insights with no records")
     if not (isinstance(document, list) and document and all(isinstance(record, dict) for record in document)):
         return Other(source.name, _NOT_RECORDS, unknown=True)
     return open_frame(source.name, _frame(document), options, "JSON", datasets)
@@ -61,20 +66,22 @@ def _frame(records: Sequence[dict[str, Any]]) -> pl.DataFrame:
     return pl.DataFrame([_column(name, [record.get(name) for record in records]) for name in names])
 
 
-def _is_long_list(source: InputFile) -> bool:
+def _opening_of_long_list(source: InputFile) -> bytes | None:
+    """All that comes before its records' `[`. None if it is short, or no such list."""
     with source.open() as stream:
         start = stream.read(STREAMED_PAST_BYTES + 1)
     if len(start) <= STREAMED_PAST_BYTES or not (found := _UTF8_LIST.match(start)):
-        return False
-    # A reply's metadata come after its records, so one that is streamed must say in each record what it is.
-    return not found["wrapped"] or b'"dataset"' in start[:1024].lower()
+        return None
+    opening = found["wrapped"] or b""
+    # A reply's metadata may come after its records, so one that is streamed must show in each record what it is.
+    return opening if not opening or _SHOWS_WHAT_IT_IS.search(start[:2048]) else None
 
 
-def _open_long_list(source: InputFile, options: ReadOptions, scratch: Scratch) -> InputTable | Other:
+def _open_long_list(source: InputFile, opening: bytes, options: ReadOptions, scratch: Scratch) -> InputTable | Other:
     """It is parsed once, a batch of records at a time, into temporary files."""
     names: dict[str, None] = {}
     pieces = []
-    for records in _batches(source):
+    for records in _batches(source, opening):
         frame = _frame(records)
         names |= dict.fromkeys(frame.columns)
         if len(names) > limits.COLUMNS:
@@ -91,11 +98,11 @@ def _open_long_list(source: InputFile, options: ReadOptions, scratch: Scratch) -
     return open_columns(source.name, list(names), slices, "JSON", options)
 
 
-def _batches(source: InputFile) -> Iterator[list[dict[str, Any]]]:
+def _batches(source: InputFile, opening: bytes) -> Iterator[list[dict[str, Any]]]:
     batch = []
     characters = 0
     with source.open() as stream:
-        for record, length in LongList(stream).records():
+        for record, length in LongList(stream, lists_before=opening.count(b"[")).records():
             if not isinstance(record, dict):
                 raise UnreadableError(_NOT_RECORDS)
             batch.append(record)

@@ -80,9 +80,10 @@ def _inside(nest: list[Any] | dict[str, Any]) -> Iterable[Any]:
 
 
 class LongList:
-    """A list in UTF-8 that opens at the stream's first `[`. Only a few megabytes of it are held at once."""
+    """A list in UTF-8 that opens near the stream's start. Only a few megabytes of it are held at once."""
 
-    def __init__(self, stream: IO[bytes]) -> None:
+    def __init__(self, stream: IO[bytes], lists_before: int = 0) -> None:
+        self._lists_before = lists_before
         self._reader = io.TextIOWrapper(stream, "utf-8-sig", newline="")
         self._text = ""
         self._at = 0
@@ -110,7 +111,7 @@ class LongList:
     def _opening(self) -> str:
         """All up to the list's `[`."""
         opening = ""
-        while not opening.endswith("[") and (mark := self._mark()):
+        while opening.count("[") <= self._lists_before and (mark := self._mark()):
             opening += mark
         return opening
 

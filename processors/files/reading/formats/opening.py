@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from processors.files.reading import limits
 from processors.files.reading.elexon.best_view import joined_prices, price_in, sheet_layout
@@ -70,7 +71,7 @@ def open_source(
         return prose
     entry = choose(source.name)
     try:
-        opened = list(_open(source, options.with_mapping(entry) if entry else options, scratch, choose, depth))
+        opened = list(_each_dataset(source, options.with_mapping(entry) if entry else options, scratch, choose, depth))
     except (UnreadableError, *READ_ERRORS) as error:
         opened = [unreadable("", source.name, error)]
     if not source.named and _MAYBE_PROSE.fullmatch(source.name) and not any(map(_holds_data, opened)):
@@ -78,6 +79,20 @@ def open_source(
     if entry and not any(isinstance(item, InputTable) and item.is_mapped for item in opened):
         return [_misfit(item, entry) if isinstance(item, InputTable) and item.headings else item for item in opened]
     return opened
+
+
+def _each_dataset(
+    source: InputFile, options: ReadOptions, scratch: Scratch, choose: Chooser, depth: int
+) -> Iterator[Opened]:
+    """A reply from Insights that mixes several is opened once for each."""
+    for item in _open(source, options, scratch, choose, depth):
+        if not (isinstance(item, InputTable) and item.other_datasets):
+            yield item
+            continue
+        yield replace(item, other_datasets=())
+        for dataset in item.other_datasets:
+            again = _open(source, replace(options, dataset=dataset), scratch, choose, depth)
+            yield from (each for each in again if each.source == item.source)
 
 
 def _misfit(table: InputTable, entry: FileMapping) -> Rejection:
