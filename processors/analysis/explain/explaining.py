@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from msgspec.structs import replace
 
-from processors.analysis.explain import charges, credit, losses, statements, trading, volumes
+from processors.analysis.explain import charges, credit, losses, prices, statements, trading, volumes
 from processors.analysis.explain.checking import (
     FULL_CALCULATION,
     MismatchError,
@@ -35,6 +35,7 @@ _EXPLAINERS: dict[str, Callable[[Pipeline, Figure], Explanation]] = {
     "tlm": losses.explain_tlm,
     "losses": losses.explain_period,
     "ii-volume": volumes.explain_ii_volume,
+    "price": prices.explain_price,
     "trading": trading.explain_bill,
     "imbalance": trading.explain_imbalance,
     "unit-charge": trading.explain_unit_charge,

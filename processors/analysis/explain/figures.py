@@ -28,6 +28,7 @@ KINDS = {
     "tlm": FigureKind(_UNIT_PERIOD, "a BM Unit's Transmission Loss Multiplier"),
     "losses": FigureKind(_UNIT_PERIOD[:3], "a period's losses, loss factors and TLMOs"),
     "ii-volume": FigureKind(("settlement_date", "period", "bm_unit"), "a supplier unit's volume in the II run"),
+    "price": FigureKind(("settlement_date", "period"), "a period's imbalance price"),
     "trading": FigureKind(("settlement_date", "run_type", "party"), "a party's Trading Charges for a day"),
     "imbalance": FigureKind((*_UNIT_PERIOD[:3], "party", "account"), "an account's imbalance and its cashflows", 1),
     "unit-charge": FigureKind(_UNIT_PERIOD, "a BM Unit's cashflow and non-delivery charge"),

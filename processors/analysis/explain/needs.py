@@ -21,12 +21,14 @@ from processors.market.events import Deadlines, Horizon
 from processors.market.flows import AnyFlow, DailyFlow, MonthlyFlow
 from processors.market.periods import Dates
 from processors.market.standing_flows import Holidays
+from processors.prices.calculations import PRICES
 from processors.trading.calculations import INVOICES, TRADING
 from processors.volumes.calculations import II_VOLUMES
 
 _CALCULATIONS: dict[str, Calculation[Any]] = {
     **dict.fromkeys(("f", "tlm", "losses"), TLM),
     "ii-volume": II_VOLUMES,
+    "price": PRICES,
     "trading": INVOICES,
     **dict.fromkeys(("imbalance", "unit-charge"), TRADING),
     "credit": CREDIT,

@@ -20,6 +20,7 @@ from processors.flows.catalogue import RESULT_TABLES
 from processors.losses.results import LossPeriods, TlmPart
 from processors.market.errors import UsageError
 from processors.market.results import Lineage, Result
+from processors.prices.results import ImbalancePrice
 from processors.store.snapshot import Snapshot
 from processors.store.tables import MESSAGE
 from processors.trading.results import ImbalancePart, PartyBill, UnitChargesPart
@@ -65,6 +66,7 @@ _HOMES = {
         | {"ALF+": "alf_delivering", "ALF-": "alf_offtaking"},
     ),
     "ii-volume": Home(IiVolumesPart, "ii_volumes", {"QM": "metered_mwh"}),
+    "price": Home(ImbalancePrice, "imbalance_prices", {"price": "price_gbp_per_mwh", "NIV": "niv_mwh"}),
     "credit": Home(
         CreditPosition,
         "credit",

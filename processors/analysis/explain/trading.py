@@ -55,6 +55,8 @@ def _check_party(figure: Figure, parties: Collection[str]) -> None:
 def _sheet(figure: Figure, run: RunWorking) -> Sheet:
     sheet = Sheet(figure)
     sheet.notes += [f"Warning: {text}." for text in run.warnings]
+    if figure["period"] and run.charges.inputs.priced.is_ours:
+        sheet.see_also.append(Figure.of("price", figure.day, figure.period))
     return sheet
 
 
