@@ -87,6 +87,8 @@ def show_comparison(comparison: "Comparison", by: tuple[str, ...] = ("party",), 
     click.echo(f"From {comparison.a} (A) to {comparison.b} (B). Above zero, the party is better off.")
     if comparison.is_synthetic:
         say(SYNTHETIC)
+    for note in comparison.about_prices:
+        say(note)
     for measure in comparison.measures:
         _show_measure(measure, by, top)
     if comparison.without_effect:

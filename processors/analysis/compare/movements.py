@@ -197,6 +197,8 @@ class Comparison:
     is_synthetic: bool = False
     without_effect: tuple[str, ...] = ()
     """What either side's scenarios set to no effect, and why."""
+    about_prices: tuple[str, ...] = ()
+    """Whose imbalance prices the bills use, and how those moved."""
 
     def measure(self, name: str) -> Measure:
         found = {measure.name: measure for measure in self.measures}

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from processors.market.quantities import WH_PER_MWH, Floats, in_last_places, rou
 from processors.market.register import Register
 from processors.market.results import ERROR, FAILED, Result, Status, is_of_own_scope
 from processors.market.standing import Standing
+from processors.prices.results import ImbalancePrice
 from processors.trading.results import PartyBill
 
 Run = tuple[date, str]
@@ -51,6 +53,8 @@ class Tally:
     partial_bills: set[Run] = field(default_factory=set)
     """The runs that do not have the whole market."""
     without_residual: set[Run] = field(default_factory=set)
+    prices: dict[tuple[date, int], Decimal] = field(default_factory=dict)
+    """Our imbalance prices, by day and period."""
     problems: list[str] = field(default_factory=list)
     usage: Usage = field(default_factory=Usage)
     has_units_for_parties: bool = False
@@ -93,6 +97,8 @@ def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_w
                 _add_party_receipts(tally, result)
             case PartyBill():
                 _add_bill(tally, result)
+            case ImbalancePrice():
+                tally.prices[result.settlement_date, result.period] = result.gbp_per_mwh
             case CreditPosition():
                 tally.positions[result.as_of_date][result.party] = position_of(result, as_written)
             case Status() if result.state in (ERROR, FAILED):

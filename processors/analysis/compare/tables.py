@@ -205,6 +205,7 @@ def comparison_page(comparison: Comparison) -> str:
         title="Winners and losers",
         subtitle=subtitle,
         notes=[SYNTHETIC, *comparison.notes] if comparison.is_synthetic else comparison.notes,
+        about_prices=comparison.about_prices,
         without_effect=comparison.without_effect,
         sections=sections,
     )
