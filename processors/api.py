@@ -27,6 +27,7 @@ from processors.analysis.history.scenarios import ready_scenarios, with_changes
 from processors.analysis.outlook.outlook import outlook_of
 from processors.analysis.reconcile.comparisons import COMPARISON_COLUMNS
 from processors.analysis.reconcile.findings import Findings
+from processors.analysis.reconcile.price_report import price_table
 from processors.analysis.reconcile.report import differences_frame, movements_table, summary_table
 from processors.analysis.replay.exporting import frames_for
 from processors.analysis.replay.input_account import account_for
@@ -207,7 +208,7 @@ def compare(
         party=_party(party) if party is not None else None,
     )
     _warn(found.without_effect)
-    notes = [("", note) for note in (*left_out, *found.notes, *found.without_effect)]
+    notes = [("", note) for note in (*left_out, *found.notes, *found.about_prices, *found.without_effect)]
     notes += [(each.name, note) for each in found.measures for note in (each.meaning, each.pricing, *each.notes)]
     frames = {
         **{name: _frame(table) for name, table in file_tables(found).items()},
@@ -236,6 +237,7 @@ def reconcile(
         "summary": _frame(summary_table(findings.standing)),
         "charge_differences": differences_frame(findings),
         "tlm_differences": pl.concat(differing_tlms),
+        "prices": _frame(price_table(findings.prices)),
         "movements": _frame(movements_table(findings.movements)),
         "notes": _text_frame([(each.source, each.text) for each in notes], "source", "note"),
         "rejected": _rejected_frame(findings.rejections),

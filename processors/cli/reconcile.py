@@ -26,7 +26,7 @@ _WHAT_TO_GIVE = (
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
-    help="Write every TLM comparison and each charge that differs as CSV, a report, and a query to send.",
+    help="Write as CSV each TLM and price compared and each charge that differs, with a report and a query to send.",
 )
 @click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a parameter for all dates.")
 @click.option(
@@ -45,16 +45,18 @@ def reconcile(
     party: str | None,
     read_options: "ReadOptions",
 ) -> None:
-    """Check Elexon's Trading Charges and TLMs: published, ours and the difference.
+    """Check Elexon's Trading Charges, TLMs and imbalance prices: published, ours and the difference.
 
     A settlement report, S0141 or S0142, is checked from its own figures, and against any of your own volumes,
     contracts, FPNs and acceptances. A Portal TLM file or a party's extract is compared with a folder of results, or
-    with what other inputs give. Files may come in any order.
+    with what other inputs give. A price stack is worked through again, and each stage, NIV and the price are
+    compared. Files may come in any order.
     Exit status: 0 all agree, 1 something differs or was rejected, 2 nothing to compare.
 
     \b
     halfhour reconcile my_reports my_contracts.csv --out checked
     halfhour reconcile tlm_from_portal.csv results
+    halfhour reconcile stacks.json system-prices.json
     """
     from processors.analysis import reconcile as reconciling
     from processors.analysis.reconcile import text as reconcile_text
@@ -87,11 +89,16 @@ def reconcile(
 
 def _write_reports(out: Path, findings: "Findings") -> None:
     from processors.analysis.reconcile import report
+    from processors.analysis.reconcile.price_report import PRICE_FILE, price_table
+    from processors.files.spreadsheet import csv_bytes
     from processors.market.errors import some_of
     from processors.reports.document import MEDIA_TYPES
 
     if findings.tlms:
         click.echo(f"Every comparison of a TLM is in {out / 'reconciliation.csv'}.")
+    if findings.prices:
+        _write(out / PRICE_FILE, csv_bytes(price_table(findings.prices)))
+        click.echo(f"Each period's price is in {out / PRICE_FILE}.")
     if not findings.checks:
         return
     _write(out / "charge_differences.csv", report.differences_csv(findings))

@@ -10,6 +10,7 @@ from polars import col
 from processors.analysis.reconcile.bills import BillCheck
 from processors.analysis.reconcile.comparisons import AGREES, DIFFERS, ReportComparison
 from processors.analysis.reconcile.differences import DIFFERENCE_COLUMNS, FigureCount, largest_first
+from processors.analysis.reconcile.prices import PriceCheck
 from processors.analysis.reconcile.report_checks import Found
 from processors.analysis.reconcile.runs import RunMovement
 from processors.market.results import Rejection
@@ -45,6 +46,7 @@ class Findings:
     party: str | None = None
     checks: list[BillCheck] = field(default_factory=list)
     movements: list[RunMovement] = field(default_factory=list)
+    prices: list[PriceCheck] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
     tlms: dict[str, TlmTally] = field(default_factory=dict)
     """By where our figures came from."""
@@ -55,6 +57,8 @@ class Findings:
                 self.checks.append(found)
             case RunMovement():
                 self.movements.append(found)
+            case PriceCheck():
+                self.prices.append(found)
             case ReportComparison():
                 self.tlms.setdefault(found.basis, TlmTally()).add(found)
             case _:
@@ -62,9 +66,8 @@ class Findings:
 
     @property
     def has_compared(self) -> bool:
-        return any(each.count for each in self.checks) or any(
-            each.counts[AGREES] + each.counts[DIFFERS] for each in self.tlms.values()
-        )
+        tlms = any(each.counts[AGREES] + each.counts[DIFFERS] for each in self.tlms.values())
+        return tlms or any(each.count for each in self.checks) or any(each.periods for each in self.prices)
 
     @property
     def is_synthetic(self) -> bool:
@@ -72,9 +75,9 @@ class Findings:
 
     @property
     def all_agree(self) -> bool:
-        return not (
-            self.differences.height or self.rejections or any(each.counts[DIFFERS] for each in self.tlms.values())
-        )
+        tlms_differ = any(each.counts[DIFFERS] for each in self.tlms.values())
+        prices_differ = any(period.first_difference for each in self.prices for period in each.periods)
+        return not (self.differences.height or self.rejections or tlms_differ or prices_differ)
 
     @cached_property
     def checked(self) -> list[FigureCount]:

@@ -13,6 +13,7 @@ from processors.analysis.reconcile.comparisons import ReportComparison
 from processors.analysis.reconcile.ours import Ours, calculated
 from processors.analysis.reconcile.own_records import OwnRecords
 from processors.analysis.reconcile.own_tables import COMPARED_FLOWS, OwnTables
+from processors.analysis.reconcile.prices import bears_on_prices, check_prices, has_actions
 from processors.analysis.reconcile.report_checks import Found, ReportChecker
 from processors.files.reading import ReadOptions
 from processors.files.reading.elexon.report_records import is_of_one_party
@@ -52,6 +53,8 @@ class _Files:
     """Ours, already written."""
     volumes: list[InputTable]
     """Every other input that is not standing data."""
+    for_prices: list[InputTable]
+    """What imbalance prices are worked out from and compared with. Empty unless some have actions."""
     is_results_folder: bool
     """The results come with their status, so their loss_periods are there too if they have any."""
 
@@ -65,7 +68,8 @@ def reconcile(
 ) -> Iterator[Found]:
     """A ReportComparison of TLMs for each S0142, Portal TLM file or extract, and a Rejection for each fault.
 
-    A report with charges also gives a BillCheck, and two reports of one day give a RunMovement.
+    A report with charges also gives a BillCheck, and two reports of one day give a RunMovement. Each day with
+    balancing actions gives a PriceCheck.
     """
     options = options or ReadOptions()
     check_exist(paths)
@@ -88,19 +92,32 @@ def reconcile(
         if files.downloads:
             our_rows = _our_rows(files, standing, unit_lookup, options)
             yield from _compare_downloads(files, our_rows, unit_lookup, tolerance)
+        if files.for_prices:
+            yield from check_prices(files.for_prices, standing, unit_lookup, options)
+        for table in () if files.reports or files.downloads else (*files.volumes, *files.results):
+            options.note(table.source, "passed over: there is no settlement report or TLM file to compare it with.")
 
 
 def _sort_files(opened: Sequence[Opened]) -> _Files:
     inputs = [item for item in opened if isinstance(item, InputTable) and item.layout.flow]
+    reports = [item for item in opened if isinstance(item, SettlementReport)]
     published = {layout.name: layout for layout in (PORTAL_TLM, SETTLEMENT_EXTRACT)}
+    for_prices = list(filter(bears_on_prices, inputs)) if has_actions(inputs) else []
+    # PNs give FPNs too, which a settlement report is checked against.
+    only_for_prices = [each for each in for_prices if not (each.layout.flow in COMPARED_FLOWS and reports)]
     return _Files(
         opened=opened,
-        reports=[item for item in opened if isinstance(item, SettlementReport)],
+        reports=reports,
         downloads=[
             replace(item, layout=published[item.layout.name]) for item in inputs if item.layout.name in published
         ],
         results=_of(opened, TLM_RESULTS, LOSS_PERIOD_RESULTS),
-        volumes=[item for item in inputs if not _is_standing(item) and item.layout.name not in published],
+        volumes=[
+            item
+            for item in inputs
+            if not _is_standing(item) and item.layout.name not in published and item not in only_for_prices
+        ],
+        for_prices=for_prices,
         is_results_folder=any(isinstance(item, Other) and Path(item.source).stem == "status" for item in opened),
     )
 
@@ -110,12 +127,11 @@ def _is_standing(item: Opened) -> bool:
 
 
 def _check_usable(files: _Files, has_overrides: bool) -> None:
-    if not files.reports and not files.downloads:
+    if not (files.reports or files.downloads or files.for_prices):
         why = "".join(f"\n{item.source}: {item.reason}" for item in files.opened if isinstance(item, Rejection))
-        raise UsageError(
-            f"give an S0142 file, an S0141, a Portal TLM file or a party's extract to reconcile with.{why}"
-        )
-    if files.results and has_overrides and not files.reports:
+        kinds = "an S0142 file, an S0141, a Portal TLM file, a party's extract or a price stack"
+        raise UsageError(f"give {kinds} to reconcile with.{why}")
+    if files.results and has_overrides and not (files.reports or files.for_prices):
         raise UsageError("--set cannot change results that are already written. Give the inputs in their place.")
 
 

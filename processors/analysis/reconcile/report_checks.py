@@ -7,6 +7,7 @@ from processors.analysis.reconcile.bills import BillCheck, check_bills
 from processors.analysis.reconcile.comparisons import ReportComparison
 from processors.analysis.reconcile.own_records import OwnRecords
 from processors.analysis.reconcile.preparing import prepared
+from processors.analysis.reconcile.prices import PriceCheck
 from processors.analysis.reconcile.runs import ReportedRun, RunMovement, movements, reported_run
 from processors.analysis.reconcile.shadow import operator_of, published_sides, register_of, shadow_settle, volume_faults
 from processors.files.reading import ReadOptions
@@ -21,7 +22,7 @@ from processors.market.results import Rejection, rejection
 from processors.market.standing import Standing
 from processors.market.standing_flows import BmUnits
 
-Found = ReportComparison | BillCheck | RunMovement | Rejection
+Found = ReportComparison | BillCheck | RunMovement | PriceCheck | Rejection
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 from processors.analysis.reconcile import AGREES, DIFFERS
 from processors.analysis.reconcile.findings import MOST_SHOWN, Findings, TlmTally, at_stake, by_party
+from processors.analysis.reconcile.price_report import price_summary
 from processors.analysis.reconcile.report import TLMS_AS_GIVEN, span_of
 from processors.analysis.reconcile.runs import CAUSES, RunMovement
 from processors.market.errors import counted, some_of
@@ -21,6 +22,7 @@ def summary(findings: Findings) -> Iterator[str]:
         yield from _charges(findings)
     for basis, tally in findings.tlms.items():
         yield from _tlms(basis, tally)
+    yield from price_summary(findings.prices)
     if any(each.owner for each in findings.checks):
         yield TLMS_AS_GIVEN
     if findings.movements:
