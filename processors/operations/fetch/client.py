@@ -30,6 +30,10 @@ class NotFetchedError(HalfhourError):
     """One thing could not be had. The others may still be."""
 
 
+class NotFoundError(NotFetchedError):
+    """The service says that there is no such thing."""
+
+
 class ServiceError(HalfhourError):
     """The service is out of reach for now, so there is no use in asking for more."""
 
@@ -159,7 +163,8 @@ class Client(logging.Filter):
             wait = reply.headers.get("Retry-After", "")
             raise BadReplyError(answered, float(wait) if wait.isdecimal() else 0)
         if reply.status_code != HTTPStatus.OK:
-            raise NotFetchedError(f"{what} could not be had from {self.service}: {answered}.")
+            kind = NotFoundError if reply.status_code == HTTPStatus.NOT_FOUND else NotFetchedError
+            raise kind(f"{what} could not be had from {self.service}: {answered}.")
 
 
 def _is_web_address(address: str) -> bool:

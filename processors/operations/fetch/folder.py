@@ -44,14 +44,14 @@ class Folder:
         if path.is_file() and path.stat().st_size and not again:
             return Outcome(FetchState.HELD, name, path)
         try:
-            self._save(path, download())
+            self.save(path, download())
         except NotFetchedError as error:
             return Outcome(FetchState.MISSING, str(error))
         except NotPublishedError as error:
             return Outcome(FetchState.NOT_YET, str(error))
         return Outcome(FetchState.FETCHED, name, path)
 
-    def _save(self, path: Path, content: bytes) -> None:
+    def save(self, path: Path, content: bytes) -> None:
         # A hidden name, which readers pass over if the process is killed before the rename.
         partial = self.path / f".{uuid.uuid4().hex}.part"
         try:
