@@ -1,31 +1,32 @@
 """Elexon's Insights service: metered volumes, Physical Notifications, system prices and the register."""
 
-import gzip
 import re
-import zlib
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from functools import partial
-from pathlib import Path
-from typing import TypeVar
 
 import msgspec
 
 from processors.files.reading.to_flows.elexon_gaps import is_cut_short
 from processors.market.days import HALF_HOUR, periods_in, start_of
 from processors.market.errors import some_of
-from processors.operations.fetch.client import MOST_REPLY_BYTES, BadReplyError, Client, NotFetchedError
-from processors.operations.fetch.folder import Folder, NotPublishedError, Outcome
+from processors.operations.fetch.client import BadReplyError, Client
+from processors.operations.fetch.folder import Folder, Outcome
+from processors.operations.fetch.price_data import PriceData
+from processors.operations.fetch.replies import (
+    SYSTEM_PRICES,
+    between,
+    decoded,
+    file_name,
+    not_whole_yet,
+    packed,
+    unpacked,
+)
 
 ADDRESS = "https://data.elexon.co.uk/bmrs/api/v1"
 REGISTER = "bmunits.json.gz"
 DATASETS = ("B1610", "PN")
-DAYS_TO_PUBLISH = 14
-"""B1610 follows the II run by a few days. A day that is still not whole after this long is called missing [ours]."""
-
 _RUN_TYPE = re.compile(rb'"settlementRunType"\s*:\s*"(\w+)"')
-
-Shape = TypeVar("Shape")
 
 
 class _Placed(msgspec.Struct, rename="camel"):
@@ -42,32 +43,44 @@ class _Unit(msgspec.Struct, rename="camel"):
 
 
 class Insights:
-    def __init__(self, client: Client, folder: Folder) -> None:
+    def __init__(
+        self, client: Client, folder: Folder, price_data: PriceData | None = None, *, has_volumes: bool = True
+    ) -> None:
+        """Without volumes, it fetches only what the price data need."""
+        self._price_data, self._has_volumes = price_data, has_volumes
         self._client = client
         self._folder = folder
         self._of_one_run: set[str] = set()
 
     def fetch(self, days: Sequence[date], today: date) -> Iterator[Outcome]:
-        yield self._folder.obtain(REGISTER, self._register)
+        if self._has_volumes:
+            yield self._folder.obtain(REGISTER, self._register)
         for day in days:
-            for dataset in DATASETS:
-                name = f"{dataset}_{day}.json.gz"
-                again = dataset == "B1610" and self._is_held_half_refreshed(name)
-                yield self._folder.obtain(name, partial(self._dataset, dataset, day, today), again=again)
-            yield self._folder.obtain(f"system-prices_{day}.json.gz", partial(self._prices, day, today))
+            if day < today:
+                yield from self._whole_day(day, today)
+            if self._price_data:
+                yield from self._price_data.fetch(day, today)
+
+    def _whole_day(self, day: date, today: date) -> Iterator[Outcome]:
+        for_price = ("PN",) if self._price_data and self._price_data.needs_pns else ()
+        for dataset in DATASETS if self._has_volumes else for_price:
+            name = file_name(dataset, day)
+            again = dataset == "B1610" and self._is_held_half_refreshed(name)
+            yield self._folder.obtain(name, partial(self._dataset, dataset, day, today), again=again)
+        yield self._folder.obtain(file_name(SYSTEM_PRICES, day), partial(self._prices, day, today))
 
     def _is_held_half_refreshed(self, name: str) -> bool:
         """An earlier release kept such files."""
-        if name not in self._of_one_run and len(_run_types(_unpacked(self._folder.path / name))) > 1:
+        if name not in self._of_one_run and len(_run_types(unpacked(self._folder.path / name))) > 1:
             return True
         self._of_one_run.add(name)
         return False
 
     def _register(self) -> bytes:
         def read(body: bytes) -> bytes:
-            if not _decoded(body, list[_Unit]):
+            if not decoded(body, list[_Unit]):
                 raise BadReplyError("its reply lists no unit")
-            return _packed(body)
+            return packed(body)
 
         return self._client.get("The register", "/reference/bmunits/all", {}, read)
 
@@ -75,44 +88,34 @@ class Insights:
         what = f"{dataset} for {day}"
 
         def read(body: bytes) -> bytes:
-            records = zip(_decoded(body, list[msgspec.Raw]), _decoded(body, list[_Placed]), strict=True)
+            records = zip(decoded(body, list[msgspec.Raw]), decoded(body, list[_Placed]), strict=True)
             kept = [(raw, placed) for raw, placed in records if placed.settlement_date[:10] == day.isoformat()]
             _check_whole(what, day, today, [placed for _, placed in kept], may_have_gaps=dataset == "PN")
             of_day = msgspec.json.encode([raw for raw, _ in kept])
             if len(runs := _run_types(of_day)) > 1:
-                raise _not_whole_yet(
+                raise not_whole_yet(
                     f"{what} is partly {' and partly '.join(runs)}, since Elexon is replacing one run with the next. "
                     "Ask again later.",
                     day,
                     today,
                 )
-            return _packed(of_day)
+            return packed(of_day)
 
         # We do not know whether the ends are included, nor which time of a period they are compared with.
         start, end = start_of(day) - HALF_HOUR, start_of(day + timedelta(days=1)) + HALF_HOUR
-        query = {"from": f"{start:%Y-%m-%dT%H:%MZ}", "to": f"{end:%Y-%m-%dT%H:%MZ}"}
-        return self._client.get(what, f"/datasets/{dataset}/stream", query, read)
+        return self._client.get(what, f"/datasets/{dataset}/stream", between(start, end), read)
 
     def _prices(self, day: date, today: date) -> bytes:
         what = f"The table of system prices for {day}"
 
         def read(body: bytes) -> bytes:
-            prices = _decoded(body, _Prices).data
+            prices = decoded(body, _Prices).data
             if any(price.settlement_date[:10] != day.isoformat() for price in prices):
                 raise BadReplyError("its reply is for another day")
             _check_whole(what, day, today, prices)
-            return _packed(body)
+            return packed(body)
 
         return self._client.get(what, f"/balancing/settlement/system-prices/{day}", {}, read)
-
-
-def _decoded(body: bytes, shape: type[Shape]) -> Shape:
-    try:
-        return msgspec.json.decode(body, type=shape)
-    except msgspec.ValidationError as error:
-        raise BadReplyError(f"its reply is not laid out as expected ({error})") from None
-    except msgspec.DecodeError:
-        raise BadReplyError("its reply is cut short, or is not JSON") from None
 
 
 def _check_whole(what: str, day: date, today: date, records: Sequence[_Placed], may_have_gaps: bool = False) -> None:
@@ -120,27 +123,10 @@ def _check_whole(what: str, day: date, today: date, records: Sequence[_Placed], 
     lacking = sorted(set(range(1, periods_in(day) + 1)) - {record.settlement_period for record in records})
     is_partial = is_cut_short(lacking, periods_in(day)) if may_have_gaps else bool(lacking)
     if is_partial:
-        raise _not_whole_yet(
+        raise not_whole_yet(
             f"{what} lacks period {some_of(lacking)}." if records else f"{what} has no records.", day, today
         )
 
 
-def _not_whole_yet(fault: str, day: date, today: date) -> Exception:
-    return NotPublishedError(fault) if (today - day).days <= DAYS_TO_PUBLISH else NotFetchedError(fault)
-
-
 def _run_types(records: bytes) -> list[str]:
     return sorted(run.decode() for run in set(_RUN_TYPE.findall(records)))
-
-
-def _unpacked(path: Path) -> bytes:
-    """Empty for a file that is absent or damaged, which is for its reader to report."""
-    try:
-        with gzip.open(path) as stream:
-            return stream.read(MOST_REPLY_BYTES)
-    except (OSError, EOFError, zlib.error):
-        return b""
-
-
-def _packed(body: bytes) -> bytes:
-    return gzip.compress(body, compresslevel=3, mtime=0)
