@@ -12,7 +12,7 @@ from werkzeug.exceptions import NotFound
 from processors.analysis.explain import Explanation
 from processors.files.spreadsheet import Cell, Column, is_blank
 from processors.market.errors import UsageError, did_you_mean
-from processors.web.read_model import datasets, standing_datasets, trading_datasets  # noqa: F401  They fill DATASETS.
+from processors.web.read_model import datasets, price_datasets, standing_datasets, trading_datasets  # noqa: F401  They fill DATASETS.
 from processors.web.read_model.dataset import DATASETS, Dataset
 from processors.web.read_model.query import ARGUMENTS, url
 from processors.web.sources.health import FRESHNESS, Pulse
@@ -75,6 +75,7 @@ def openapi() -> Json:
         "name": "A parameter to set for all dates",
         "value": "Its value",
         "uncorrected": "Anything, for the figure before any correction",
+        "our_prices": "Anything, to put calculated imbalance prices before published ones",
     }
     parameters = [figure, *(_parameter(*each) for each in variant.items())]
     explaining = _operation("explanation", "How one figure was worked out.", parameters, explanation)

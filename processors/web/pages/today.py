@@ -165,6 +165,8 @@ def _results_of(row: Named) -> str | None:
             return url("/losses", day=period, run=row["run_type"])
         case "ii-volumes" if has_results:
             return url("/interim/day", day=period, group=row["subject"])
+        case "prices" if has_results:
+            return url("/prices", day=period)
         case "charges":
             return url("/charges", month=period)
         case "statement":

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Self
 
 from processors.analysis.compare.party_figures import figures_that_moved
+from processors.analysis.compare.price_changes import at_our_prices
 from processors.analysis.history.history import History
 from processors.analysis.history.scenarios import Scenario, ready_scenarios, setting, with_changes
 from processors.analysis.history.uncorrected import uncorrected
@@ -31,11 +32,13 @@ class Variant:
     name: str = ""
     value: str = ""
     uncorrected: str = ""
+    our_prices: str = ""
 
     @classmethod
     def parse(cls, arguments: Mapping[str, str]) -> Self:
         """A scenario is chosen only by name: an address must never choose a file to read."""
-        scenario, name, value, original = (arguments.get(each, "").strip()[:200] for each in cls.__dataclass_fields__)
+        given = (arguments.get(each, "").strip()[:200] for each in cls.__dataclass_fields__)
+        scenario, name, value, original, our_prices = given
         if scenario and scenario not in ready():
             raise UsageError(f"there is no scenario called {scenario[:80]!r}")
         if value and not name:
@@ -43,7 +46,7 @@ class Variant:
         if name:
             name, value = as_parameter(name, value)
             check_parameter(name, value)
-        return cls(scenario, name, value, "yes" if original else "")
+        return cls(scenario, name, value, "yes" if original else "", "yes" if our_prices else "")
 
     @property
     def scenarios(self) -> list[Scenario]:
@@ -56,11 +59,13 @@ class Variant:
     def label(self) -> str:
         names = ["the flows before any correction"] if self.uncorrected else []
         names += [each.name for each in self.scenarios]
-        return " and ".join(names) or "the flows as they are"
+        label = " and ".join(names) or "the flows as they are"
+        return f"{label}, at calculated prices" if self.our_prices else label
 
     def over(self, history: History) -> History:
         history = uncorrected(history) if self.uncorrected else history
-        return with_changes(history, self.scenarios) if self.scenarios else history
+        history = with_changes(history, self.scenarios) if self.scenarios else history
+        return at_our_prices(history) if self.our_prices else history
 
     def explanation(self, figure: str, path: str = "/explain") -> str:
         return url(path, figure=figure, **vars(self))

@@ -9,7 +9,7 @@ from processors.analysis.compare.movements import Comparison, Measure
 from processors.analysis.compare.tables import headline, moved_positions_table, movements_table, ranking_table
 from processors.files.spreadsheet import Column, ReportTable
 from processors.market.errors import InvalidFlowError, UsageError
-from processors.market.parameters import DEFINITIONS
+from processors.market.parameters import DEFINITIONS, PRICE_PARAMETERS
 from processors.market.periods import Dates
 from processors.reports import charts, html
 from processors.web.pages.variants import Variant, moved_figures, ready
@@ -51,6 +51,9 @@ def page(request: PageRequest) -> Page:
     if after == Variant():
         error_text = "Choose a scenario, or a parameter and its value." if "scenario" in given else ""
         return Page(_TITLE, [_catalogue()], form=replace(form, error=error_text))
+
+    if after.name in PRICE_PARAMETERS:
+        before, after = (replace(side, our_prices="yes") for side in (before, after))
 
     first, last = (date.fromisoformat(each) if each else None for each in (query.first, query.last))
     source = request.source
@@ -95,6 +98,7 @@ def _form(given: Mapping[str, str], query: Query) -> Form:
 
 def _findings(comparison: Comparison, to_figures: Linker) -> list[Block]:
     blocks: list[Block] = [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
+    blocks += map(Notice, comparison.about_prices)
     for measure in comparison.measures:
         blocks += _measure(measure, to_figures)
     table = _moved(movements_table(comparison))

@@ -11,7 +11,7 @@ import polars as pl
 from processors.files.spreadsheet import Cell, Column, Kind, ReportTable, is_blank
 from processors.market.errors import HalfhourError, UsageError
 from processors.market.quantities import rounded
-from processors.market.result_tables import MONTH, RUN, Heading, ResultTable
+from processors.market.result_tables import MONTH, PLACES, RUN, Heading, ResultTable
 from processors.web.read_model.query import Query
 from processors.web.read_model.view import ResultsView, equal
 
@@ -21,7 +21,13 @@ Rows = Callable[[ResultsView, Query], Iterable[Row]]
 MARKET = "the whole market"
 YES, NO = "yes", "no"
 MOST_ROWS = 500_000
-_KINDS: dict[str, Kind] = {"flag": "text", "fraction": "percent", "percentage": "volume", "pounds": "money"}
+_KINDS: dict[str, Kind] = {
+    "flag": "text",
+    "fraction": "percent",
+    "percentage": "volume",
+    "pounds": "money",
+    "price": "rate",
+}
 
 
 class NotYoursError(HalfhourError):
@@ -83,14 +89,16 @@ def table_rows(
     return found.sort([key.name for key in table.keys]) if files else found
 
 
-def plain(table: ResultTable, optional: str, owner: str) -> Dataset:
-    """A result's table just as it is declared, for the days or months, run and party asked for."""
+def plain(table: ResultTable, optional: str, owner: str | None, required: str = "") -> Dataset:
+    """A result's table just as it is declared, for the days or months, run, period and party asked for."""
     names = [each.name for each in table.columns]
-    by_kind: dict[str, Callable[[Any], Cell]] = {"pounds": as_money, "flag": yes_or_no}
+    by_kind: dict[str, Callable[[Any], Cell]] = {"pounds": as_money, "flag": yes_or_no, "price": _as_price}
     converted = {at: by_kind[each.kind] for at, each in enumerate(table.columns) if each.kind in by_kind}
 
     def rows(view: ResultsView, query: Query) -> Iterator[Row]:
         own = equal(party=query.party) if "party" in names else []
+        if query.period and "period" in optional.split():
+            own += equal(period=int(query.period))
         for row in map(list, table_rows(view, query, table, names, *own).iter_rows()):
             for at, convert in converted.items():
                 row[at] = convert(row[at])
@@ -98,7 +106,7 @@ def plain(table: ResultTable, optional: str, owner: str) -> Dataset:
 
     rows.__name__ = table.name
     columns = map(column_for, table.columns)
-    return dataset(table.description, *columns, optional=optional, owner=owner)(rows)
+    return dataset(table.description, *columns, required=required, optional=optional, owner=owner)(rows)
 
 
 def column_for(heading: Heading) -> Column:
@@ -107,6 +115,10 @@ def column_for(heading: Heading) -> Column:
 
 def yes_or_no(flag: object) -> str:
     return YES if flag else NO
+
+
+def _as_price(gbp_per_mwh: float | None) -> float | None:
+    return None if gbp_per_mwh is None else float(rounded(gbp_per_mwh, PLACES["price"]))
 
 
 def as_money(gbp: float | None) -> Decimal | None:

@@ -4,18 +4,20 @@ from collections.abc import Sequence
 
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.losses.results import LossPeriods, TlmPart
-from processors.market.records import key_of
+from processors.market.records import key_of, parts_of
 from processors.market.results import Result, is_of_own_scope
+from processors.prices.results import ImbalancePrice, PriceStackPart
 from processors.store.tables import Address
 from processors.trading.results import ImbalancePart, TradingPeriods, UnitChargesPart
 from processors.volumes.results import IiVolumesPart
 
-RUN, INTERIM = "run", "interim"
+RUN, INTERIM, PRICE = "run", "interim", "price"
 FAMILIES = {
     LossPeriods.topic: RUN,
     TlmPart.topic: RUN,
     IiVolumesPart.topic: INTERIM,
     **dict.fromkeys((TradingPeriods.topic, ImbalancePart.topic, UnitChargesPart.topic), "trading"),
+    **dict.fromkeys((ImbalancePrice.topic, PriceStackPart.topic), PRICE),
     MonthCharges.topic: "charges",
     SupplierCharges.topic: "charges",
     Statement.topic: "statements",
@@ -29,6 +31,9 @@ def scope_of(topic: str, key: str) -> str | None:
     """It is the same for all the messages of one calculation. None for a result that stands alone."""
     if (family := FAMILIES.get(topic)) is None:
         return None
+    if family == PRICE:
+        day, period, *_ = parts_of(key)
+        return key_of(family, day, period)
     address = Address.of(topic, key)
     return key_of(family, address.period, address.subject if family == INTERIM else address.run)
 
@@ -47,6 +52,8 @@ def size_of(result: Result | None) -> int | None:
             return _UNCOUNTED
         case TradingPeriods():
             return result.other_parts + 1
+        case ImbalancePrice():
+            return result.stack_parts + 1
         case MonthCharges():
             return len(result.suppliers) + 1
         case IiVolumesPart():

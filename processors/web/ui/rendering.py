@@ -24,6 +24,7 @@ _SECTIONS = (
     Link("Parties", "/parties"),
     Link("Losses", "/losses"),
     Link("Interim", "/interim"),
+    Link("Prices", "/prices"),
     Link("Credit", "/credit"),
     Link("Supplier Charges", "/charges"),
     Link("What if", "/what-if"),
