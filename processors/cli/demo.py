@@ -63,6 +63,7 @@ def demo(out: Path) -> None:
     click.secho("Try next", bold=True)
     for command in (
         f"explain tlm {tour.DAY} SF {tour.PERIOD} {tour.HEDGED_STATION} -i {folder_name}",
+        f"explain price {tour.DAY} {tour.PERIOD} -i {folder_name}",
         f"dashboard {folder_name}",
         f"status {folder_name} --from {spec.all_days[-3]}",
         f"study {folder_name} --out {shlex.quote(str(out / 'study'))}",

@@ -50,6 +50,7 @@ def sample(
       allocation  aggregators' data, profiles and meter readings
       indicative  estimated TLMO and expected volumes
       credit      the inputs to Trading Charges, cover and a doubt claim
+      prices      two days of stacks for the imbalance price
       charges     three months of Supplier Charges, with a restatement
       incidents   a correction, a meter gap, a missed deadline, a run left waiting
 

@@ -45,7 +45,7 @@ def _table(title: str, frame: pl.LazyFrame, note: str, **columns: tuple[str, Kin
 
 
 def result_tables(results: Path) -> list[ReportTable]:
-    return [_losses(results), _interim(results), _bills(results), _charges(results), _credit(results)]
+    return [_losses(results), _interim(results), _prices(results), _bills(results), _charges(results), _credit(results)]
 
 
 def _losses(results: Path) -> ReportTable:
@@ -81,6 +81,25 @@ def _interim(results: Path) -> ReportTable:
         reference_date=("From", "date"),
         ii_mwh=("II MWh", "volume"),
         sf_mwh=("SF MWh", "volume"),
+    )
+
+
+def _prices(results: Path) -> ReportTable:
+    of_period = {"settlement_date": str(DAY), "period": PERIOD}
+    niv, price = (
+        _read(results, "imbalance_prices").filter(**of_period).select("niv_mwh", "price_gbp_per_mwh").collect().row(0)
+    )
+    stack = pl.scan_csv(results / "price_stack.csv", glob=False, schema_overrides={"action": pl.String})
+    return _table(
+        f"The imbalance price: the stack of {DAY}, period {PERIOD}",
+        stack.filter(**of_period).sort("side", "stack_gbp_per_mwh"),
+        f"A number is an adjustment. The Net Imbalance Volume is {niv:,.3f} MWh, and the price is £{price:,.2f} a MWh.",
+        side=("Side", "text"),
+        action=("Action", "text"),
+        volume_mwh=("MWh", "volume"),
+        stack_gbp_per_mwh=("£/MWh", "money"),
+        after_niv_mwh=("After NIV", "volume"),
+        outcome=("Outcome", "text"),
     )
 
 

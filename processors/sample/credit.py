@@ -10,8 +10,7 @@ from processors.credit.flows import DoubtClaim, MaterialDoubt
 from processors.market.credit_terms import Cover, CreditCover
 from processors.market.days import ORDINARY_PERIODS, periods_in
 from processors.market.flows import Flow, SystemPrices
-from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, pounds, sum_by
-from processors.market.register import Labels
+from processors.market.quantities import WH_PER_KWH, WH_PER_MWH, Labels, pounds, sum_by
 from processors.market.standing_flows import BmUnit
 from processors.sample import shapes
 from processors.sample.fleet import LOSS_RATE, Fleet

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import starmap
 from pathlib import Path
 from typing import TextIO
 
@@ -12,11 +13,11 @@ import numpy as np
 import polars as pl
 
 from processors.files.reading.tables.columns import layout_of
-from processors.files.spreadsheet import as_text
+from processors.files.spreadsheet import as_text, is_blank
 from processors.market import standing_flows
 from processors.market.days import periods_in
 from processors.market.fields import specs_of
-from processors.market.flows import DailyFlow, Flow, MeteredVolumes, MonthlyFlow
+from processors.market.flows import ColumnFlow, DailyFlow, Flow, MeteredVolumes, MonthlyFlow
 from processors.market.quantities import WH_PER_KWH, WH_PER_MWH
 from processors.trading.flows import Acceptances
 from processors.volumes.flows import (
@@ -61,6 +62,9 @@ def _layout(flow: Flow) -> tuple[str, dict[str, str]]:
     """The file's name, and the field of each column. Only volumes are ever corrected in a sample's daily flows."""
     layout = layout_of(type(flow))
     unset = {*_NEVER_SET}
+    unset |= {
+        column.field for column in layout.columns if column.name.startswith("published_") and column.may_be_absent
+    }
     if not isinstance(flow, MonthlyFlow):
         unset.add("created_at")
     if isinstance(flow, DailyFlow):
@@ -79,6 +83,8 @@ def _rows(flow: Flow) -> tuple[str, Iterable[str], list[Sequence[object]]]:
     if isinstance(flow, standing_flows.HedgedVolumes):
         return "qmha", _QMHA_COLUMNS, list(_qmha_rows(flow))
     stem, columns = _layout(flow)
+    if isinstance(flow, ColumnFlow):
+        return stem, columns, _rows_of_columns(flow, columns)
     return (
         stem,
         columns,
@@ -87,6 +93,21 @@ def _rows(flow: Flow) -> tuple[str, Iterable[str], list[Sequence[object]]]:
             for row in getattr(flow, "rows", (flow,))
         ],
     )
+
+
+def _rows_of_columns(flow: ColumnFlow, columns: Mapping[str, str]) -> list[Sequence[object]]:
+    specs = specs_of(type(flow))
+
+    def cells(name: str, field: str) -> list[str]:
+        spec, value = specs[field], getattr(flow, field)
+        if not spec.is_column:
+            return [_text(name, value)] * len(flow.row_subjects)
+        if spec.form == "flags":
+            return [_text(name, bool(each)) for each in value]
+        values = value if isinstance(value, tuple) else value.tolist()
+        return ["" if each == spec.absent or is_blank(each) else _text(name, each) for each in values]
+
+    return list(zip(*starmap(cells, columns.items()), strict=True))
 
 
 def _qmha_rows(flow: standing_flows.HedgedVolumes) -> Iterator[Sequence[object]]:

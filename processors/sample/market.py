@@ -18,6 +18,7 @@ from processors.sample.fleet import Fleet
 from processors.sample.hedging import hedging_flows, with_hedging_terms
 from processors.sample.incidents import with_incidents
 from processors.sample.outturn import Outturn, outturn
+from processors.sample.prices import price_flows, priced_days
 from processors.sample.register import zone_tlf
 from processors.sample.spec import FEATURES, MarketSpec
 
@@ -86,8 +87,10 @@ def _day(spec: MarketSpec, fleet: Fleet, allocation: Allocation | None, day: dat
         actual = first_look if run_type in spec.first_look_runs else outturn(spec, fleet, day, run_type)
         allocating = allocation if live and run_type == spec.runs[0] else None
         yield from _volumes(spec, actual, run_type, allocating)
-    if live and spec.has("credit"):
-        yield from credit_daily(spec, first_look)
+    for_bills = list(credit_daily(spec, first_look)) if live and spec.has("credit") else []
+    yield from for_bills
+    if spec.has("prices") and day in priced_days(spec):
+        yield from price_flows(spec, day, for_bills)
     if day == spec.all_days[-1] and spec.has("indicative"):
         places = first_look.places(fleet.types != "E")
         expected = first_look.forecast_wh(places, spec.random("expected", day))

@@ -20,6 +20,7 @@ FEATURES = {
     "allocation": "aggregators' data, profiles and meter readings for the earliest run",
     "indicative": "estimated TLMO and expected volumes",
     "credit": "Trading Charges' inputs, cover and a material doubt claim",
+    "prices": "two days of stacks for the imbalance price",
     "charges": "three months of Supplier Charges, with closes and a restatement",
     "incidents": "a late correction, a meter gap, a missed deadline and a run left waiting",
 }
