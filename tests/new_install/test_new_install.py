@@ -29,7 +29,8 @@ def halfhour(tmp_path_factory):
     folder = tmp_path_factory.mktemp("install")
     succeed(sys.executable, "-m", "build", "--no-isolation", "--wheel", "--outdir", folder, ROOT)
     succeed(os.environ.get("HALFHOUR_TEST_PYTHON", sys.executable), "-m", "venv", folder / "venv")
-    succeed(folder / "venv" / "bin" / "pip", "install", *folder.glob("*.whl"))
+    # Python compiles what is imported, which is a small part of what is installed.
+    succeed(folder / "venv" / "bin" / "pip", "install", "--no-compile", *folder.glob("*.whl"))
     return folder / "venv" / "bin" / "halfhour"
 
 
