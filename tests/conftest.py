@@ -1,7 +1,6 @@
 """Fixtures for every test: real Apache Kafka, and repeatable property tests."""
 
 import os
-import uuid
 
 import hypothesis
 import pytest
@@ -9,6 +8,7 @@ import pytest
 from processors.runtime.broker import LocalBroker
 from processors.runtime.settings import KafkaSettings
 from tests.support.docker_broker import docker_broker
+from tests.support.shared_broker import own_prefix
 
 hypothesis.settings.register_profile(
     "repeatable",
@@ -46,4 +46,5 @@ def broker(request, tmp_path_factory):
 @pytest.fixture
 def settings(broker):
     """The shared broker, under a topic prefix that no other test uses."""
-    return KafkaSettings(broker.bootstrap, prefix=f"test-{uuid.uuid4().hex[:12]}")
+    with own_prefix(broker) as settings:
+        yield settings
