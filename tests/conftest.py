@@ -5,10 +5,9 @@ import os
 import hypothesis
 import pytest
 
-from processors.runtime.broker import LocalBroker
 from processors.runtime.settings import KafkaSettings
 from tests.support.docker_broker import docker_broker
-from tests.support.shared_broker import own_prefix
+from tests.support.shared_broker import own_prefix, throwaway_broker
 
 hypothesis.settings.register_profile(
     "repeatable",
@@ -38,9 +37,8 @@ def broker(request, tmp_path_factory):
         with docker_broker() as container:
             yield container
     else:
-        with LocalBroker(tmp_path_factory.mktemp("broker")) as local:
+        with throwaway_broker(tmp_path_factory.mktemp("broker")) as local:
             yield local
-            local.kill()  # Nothing here is worth a clean shutdown's wait.
 
 
 @pytest.fixture
