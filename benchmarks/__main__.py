@@ -6,7 +6,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import charges, endurance, files, kept_folders, meters, stream, stream_peers
+from benchmarks import charges, endurance, files, kept_folders, meters, prices, stream, stream_peers
 from benchmarks.harness import Bench, settle_disk
 
 BENCHMARKS = {
@@ -17,6 +17,7 @@ BENCHMARKS = {
         files.scaling,
         files.meters,
         files.settlement_report,
+        prices.prices,
         charges.closed_months,
         stream_peers.day_through_kafka,
         stream.a_year_in_state,
