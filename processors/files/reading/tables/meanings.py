@@ -15,12 +15,14 @@ from processors.files.reading.tables import clock, units
 from processors.files.reading.tables.columns import Layout
 from processors.files.reading.tables.guesses import proviso
 from processors.files.reading.tables.headers import Header, near_misses
+from processors.files.reading.tables.layouts import INSIGHTS_PRICES
 from processors.files.reading.tables.row_marks import Spare, marks_in
 from processors.files.reading.tables.spare_columns import distinct_cells, has_negatives
 from processors.files.reading.tables.stated_units import as_stated, with_sign
 from processors.files.reading.tables.surroundings import Surroundings
 from processors.files.reading.tables.titles import check_signs
 from processors.market.errors import some_of
+from processors.prices.flows import PRICE_INPUTS
 from processors.volumes.flows import MeterReadings
 
 FROM_ZERO = "its periods are numbered from 0, so period 0 is read as Settlement Period 1."
@@ -35,6 +37,12 @@ _OTHER_SCALE = re.compile(r"%|per ?cent|p|pence|p/kwh|(£|gbp)/kwh|(£|gbp) ?(k|
 _MULTIPLIER_HEADING = re.compile(r"(meter|ct)?multiplier|scal(e|ing)factor")
 _FUEL_HEADING = re.compile(r"(fuel|utility|commodity)(type)?")
 _LETTER_FOR_EACH_PERIOD = re.compile(r"(?=.*M)[A-Z]{46,50}")
+_SPARE_IN_PRICE_DATA = re.compile(
+    "startTime|createdDateTime|nationalGridBmUnit|sequenceNumber|repricedIndicator|tlmAdjusted(Volume|Cost)"
+    "|settlementPeriod(From|To)|deemedBoFlag|amendmentFlag|partyId|assetId|isTendered|service|bsadDefaulted"
+    "|priceDerivationCode|replacementPrice(ReferenceVolume)?|total(SystemTagged)?(Accepted|Adjustment)[A-Za-z]+Volume"
+)
+"""Fields that Insights always gives with prices and their inputs. No result needs them, so they are not noted."""
 
 
 Cells = Mapping[int, Sequence[str]]
@@ -220,6 +228,8 @@ def _note_unused(header: Header, around: Surroundings, spare: Cells, options: Re
         advice = f"Is it meant to be {name}?{proviso(header.layout.column(name))}"
         options.note(around.source, f"the column {typed!r} is ignored. {advice}")
     used = set(header.used)
+    if header.layout.flow in PRICE_INPUTS or header.layout.name == INSIGHTS_PRICES.name:
+        used |= {at for at in spare if _SPARE_IN_PRICE_DATA.fullmatch(around.headings[at])}
     unused = [
         around.name(at)
         for at, cells in spare.items()
