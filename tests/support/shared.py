@@ -15,3 +15,8 @@ def real_data(name):
         pytest.skip(f"there is no folder of real data at {DATA}: see docs/development.md")
     assert path.exists(), f"the folder of real data lacks {name}"
     return path
+
+
+def real_price_data(name):
+    """The folder `price-data` lies beside the folder of real data."""
+    return real_data(f"../price-data/{name}").resolve()
