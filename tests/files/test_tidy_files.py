@@ -16,6 +16,7 @@ from processors.files.results.frames import frame_of_rows
 from processors.flows.catalogue import FLOW_TYPES, RESULT_TABLES
 from processors.flows.publishing import Numbering
 from processors.market.errors import UsageError
+from processors.market.flows import ColumnFlow
 from processors.market.results import Rejection
 from processors.market.standing_flows import BmUnit
 from processors.volumes.flows import MISSING_READING
@@ -158,11 +159,20 @@ EXAMPLES = {
         "closed_at",
         datetime(2006, 7, 1, 9, tzinfo=UTC),
     ),
+    "price_adjusters": (
+        "settlement_date,period,buy_adjuster_gbp_per_mwh,sell_adjuster_gbp_per_mwh",
+        "2024-01-15,3,1.5,0",
+        "buy_adjuster_gbp_per_mwh",
+        1.5,
+    ),
     "deadlines": ("settlement_date,run_type,agent", "2024-01-15,II,cdca", "agent", "CDCA"),
 }
 
 
-@pytest.mark.parametrize("layout", FLOW_LAYOUTS, ids=lambda layout: layout.name)
+# Those whose rows are held as columns are in tests/prices/test_files.py.
+@pytest.mark.parametrize(
+    "layout", [each for each in FLOW_LAYOUTS if not issubclass(each.flow, ColumnFlow)], ids=lambda layout: layout.name
+)
 def test_each_kind_of_file_gives_a_flow_that_can_be_published(tmp_path, layout):
     header, row, field, expected = EXAMPLES[layout.name]
     rows = [row.format(period) for period in range(1, 49)] if "{}" in row else [row]
