@@ -14,7 +14,7 @@ from processors.market.days import periods_in, spans
 from processors.market.errors import some_of
 from processors.market.flows import SystemPrices
 from processors.market.grid_rows import GridRows, fields_for
-from processors.market.parameters import Parameters
+from processors.market.parameters import PRICE_PARAMETERS, Parameters
 from processors.market.quantities import WH_PER_MWH, round_floats
 from processors.prices.facts import CALCULATED_DAY, AcceptedVolumes, CalculatedDay
 from processors.trading.flows import MILLIPENCE_PER_POUND, Acceptances, NotifiedVolumes
@@ -48,11 +48,22 @@ def prices_for(state: State, day: date, run_type: str, parameters: Parameters | 
     if parameters.given("price_source") == CALCULATED:
         why = lacking_prices(ours) or "halfhour has calculated none for the day"
         warnings.append(f"price_source is calculated, but {why}, so the bill is at the day's system-prices")
+    elif ours and (names := _changes_that_miss_the_bill(parameters, ours, given)):
+        warnings.append(
+            f"{' and '.join(names)} cannot move the bill, which is at the day's system-prices. Set price_source to "
+            "calculated to bill at halfhour's prices, or to published to say that this is meant"
+        )
     if given.is_indicative:
         warnings.append(
             "the prices are indicative ones from Insights, and not this run's own, so the bill is an estimate"
         )
     return RunPrices(given, given.reference, warnings=tuple(warnings))
+
+
+def _changes_that_miss_the_bill(parameters: Parameters, ours: CalculatedDay, given: SystemPrices) -> list[str]:
+    if parameters.given("price_source") or ours.gbp_per_mwh in (None, given.buy_gbp_per_mwh):
+        return []
+    return [name for name in PRICE_PARAMETERS if parameters.given(name)]
 
 
 def lacking_prices(ours: CalculatedDay | None) -> str:

@@ -39,7 +39,7 @@ def about_prices(a: PeriodPrices, b: PeriodPrices, are_ours_on_both_sides: bool)
         if whole:
             yield (
                 f"Both sides bill {named_days(whole)} at halfhour's calculated prices, in place of any published ones. "
-                "Other days have no calculated price for some period, so keep their published prices."
+                "A day that lacks a calculated price for some period keeps its published prices."
             )
         else:
             yield "Both sides would bill at halfhour's calculated prices, but no day has one for every period."
