@@ -37,6 +37,7 @@ def test_every_kind_of_link_leads_somewhere(source_of):
         "tlm",
         "losses",
         "ii-volume",
+        "price",
         "credit",
         "charge",
         "receipt",

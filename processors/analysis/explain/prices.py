@@ -131,6 +131,7 @@ def _set_out_price(sheet: Sheet, working: PeriodWorking) -> None:
 
 def _about_the_stack(working: PeriodWorking) -> Iterator[str]:
     stack = working.stack
+    yield "This is halfhour's calculation of the price. `halfhour reconcile` compares it with Elexon's."
     if stack.is_published:
         yield "The actions are those of the stack that was supplied."
     else:
