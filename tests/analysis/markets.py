@@ -42,6 +42,7 @@ from processors.volumes.flows import (
 )
 from processors.volumes.meters.batches import batch_of
 from tests.own_data import party as own
+from tests.support import balancing as b
 from tests.support import charges
 from tests.support.market import day, deadline, grid, metered, parameters, standing, supplier, take, unit, wh
 from tests.support.user_files import flows_of
@@ -298,6 +299,33 @@ def own_report():
         return flows_of(own.s0141(Path(folder), "SU02"))
 
 
+def prices():
+    """A published stack, one that is derived and rests on the next day's acceptances, and one at the Market Price."""
+    on, action = "2024-05-14", b.Action
+    short = b.Acceptance("T_1", 1, 170, [(174, 130), (180, 130)])
+    expected = ExpectedVolumes(settlement_date=day("2024-05-16"), bm_units=("T_1",), expected_wh=grid(on, [-9]))
+    return [
+        standing(unit("T_1", tlf=0.01)),
+        standing(EstimatedTlmo(effective_from=START, tlmo_delivering=-0.01, tlmo_offtaking=0.02)),
+        *(b.notified(GAP, T_1=100), b.pairs(GAP, T_1={1: (50, 80, 70)}), b.accepted(short)),
+        b.accepted(short._replace(number=2, points=[(-1260, 130), (-1200, 130)], issued=-1270), on="2024-05-15"),
+        *(b.adjustments(GAP, (-1, -20)), b.adjusters(GAP, buy=2.0), b.index(GAP, (44, 1))),
+        *b.stack(GAP, action("T_1", 0.5, 90, tlm=b.NONE), action("1", 5, 60), on="2024-05-16"),
+        *(expected, *b.stack(GAP, on="2024-05-17"), b.index(GAP, (45, 1), on="2024-05-17")),
+    ]
+
+
+def billed_at_our_prices():
+    actions = {period: [b.Action("1", 9, 50 + period)] for period in range(1, 49)}
+    actions[GAP].append(b.Action("T_1", 5, 70))
+    return [
+        standing(unit("T_1", production=True), *suppliers()),
+        *sent(b.DAY, "SF", 100),
+        *(flow for period in actions for flow in b.stack(period, *actions[period])),
+        b.notified(GAP, T_1=196),
+    ]
+
+
 def archived():
     """May is behind the horizon, so `ABSENT` has its figure."""
     flows = [standing(unit("T_1"), *suppliers()), *sent("2010-05-25", "SF", 100), *sent("2010-06-01", "SF", 110)]
@@ -334,6 +362,8 @@ _DAILY = (
     trading,
     own_data,
     own_report,
+    prices,
+    billed_at_our_prices,
     archived,
 )
 MARKETS = {build.__name__: (build(),) for build in _DAILY} | {"restated": restated()}
@@ -343,7 +373,6 @@ ABSENT = {"archived": ["losses 2010-05-25 SF 1"], "one_kind_late": ["losses 2010
 """Figures that may be withheld because of some other flow, and must then not be explained."""
 
 NO_FIGURE_RESTS_ON = {
-    ExpectedVolumes.name,
     s.CalendarMonths.name,
     Reprocess.name,
     f.InputNote.name,

@@ -24,6 +24,7 @@ KINDS_BY_TABLE = {
     "loss_periods": ["losses"],
     "tlm": ["tlm", "f"],
     "ii_volumes": ["ii-volume"],
+    "imbalance_prices": ["price"],
     "party_charges": ["trading"],
     "imbalances": ["imbalance"],
     "unit_charges": ["unit-charge"],
@@ -117,7 +118,7 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize("file_format", ["csv", "parquet"])
-@pytest.mark.parametrize("name", ["hedged", "credit", "restated"])
+@pytest.mark.parametrize("name", ["hedged", "credit", "restated", "prices"])
 def test_each_kind_of_figure_is_checked_against_its_result_file(tmp_path, name, file_format):
     replay_to_folder(market(name), tmp_path, file_format)
     for figure in {(each.kind, len(each.keys)): each for each in figures_in(name)}.values():

@@ -24,6 +24,7 @@ from processors.flows.codec import Codec
 from processors.flows.stages import GRAPH
 from processors.losses.calculations import TLM
 from processors.market.events import Event
+from processors.market.flows import ColumnFlow
 from processors.market.periods import Dates, Period
 from processors.market.records import Record, pack
 from processors.market.results import Status
@@ -77,6 +78,9 @@ def settled(name):
 
 def halved(name, value):
     """Every quantity changes, and the flow stays valid."""
+    if isinstance(value, ColumnFlow):
+        amounts = {field: each for field, each in value.columns.items() if getattr(each, "dtype", None) == np.float64}
+        return replace(value, **{field: each / 2 for field, each in amounts.items()})
     if isinstance(value, Record):
         return replace(value, **{field: halved(field, each) for field, each in asdict(value).items()})
     if isinstance(value, tuple):

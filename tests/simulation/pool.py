@@ -34,6 +34,7 @@ from processors.volumes.flows import (
     ProfileCoefficients,
 )
 from tests.own_data import party as own
+from tests.support import balancing as b
 from tests.support.market import day, deadline, grid, metered, parameters, standing, supplier, take, unit, wh
 
 START = date(2004, 1, 1)
@@ -195,6 +196,24 @@ def report(on, run_type, party, bm_unit):
     )
 
 
+def prices():
+    """Stacks that are derived, then published and corrected, and acceptances on both sides of a midnight."""
+    on, next_day, pairs = "2016-08-08", "2016-08-09", {1: (50, 80, 70)}
+    short = b.Acceptance("T_1", 1, 1430, [(1434, 130), (1440, 130)])
+    return [
+        standing(EstimatedTlmo(effective_from=START, tlmo_delivering=-0.01, tlmo_offtaking=0.01)),
+        *(b.notified(period, each, T_1=100) for period, each in ((47, on), (48, on), (1, next_day))),
+        *(b.pairs(period, each, T_1=pairs) for period, each in ((47, on), (48, on), (1, next_day))),
+        b.accepted(short, on=on),
+        b.accepted(short._replace(number=2, issued=-2, points=[(0, 130), (20, 140)]), on=next_day),
+        *(b.adjustments(48, (-1, -20), on=on), b.adjusters(48, buy=2.0, on=on)),
+        *(b.index(period, (44, 1), on=on) for period in (47, 48)),
+        *b.stack(47, b.Action("T_1", 5, 90, tlm=b.NONE), b.Action("1", -2, 10), on=on),
+        *b.stack(47, on=on, run_number=2),
+        parameters(on, cadl_minutes=5, price_source="calculated"),
+    ]
+
+
 def charges():
     def late(month, days, run_number=1):
         return SerialDays(
@@ -224,7 +243,7 @@ def charges():
     ]
 
 
-THEMES = {theme.__name__: theme() for theme in (losses, allocation, credit, own_data, charges)}
+THEMES = {theme.__name__: theme() for theme in (losses, allocation, credit, own_data, prices, charges)}
 HORIZONS = [Horizon(first_month=month) for month in ("2010-08", "2010-09", "2011-05")]
 """Under the last, the market's days are no longer held at all."""
 
