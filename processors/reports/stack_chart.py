@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+from processors.reports.html import MINUS
 from processors.reports.svg import FAINT, GRID, INK, Canvas, Scale, compact
 
 _LEFT, _RIGHT = 14.0, 99.0
@@ -56,7 +57,7 @@ def stack_chart(title: str, actions: Sequence[StackedAction], price: float) -> M
 
     for tick in scale.ticks:
         canvas.rule(_LEFT, _RIGHT, scale.y(tick), GRID)
-        canvas.text(_LEFT - 1, scale.y(tick) + 4, f"£{scale.label(tick)}", "end", FAINT)
+        canvas.text(_LEFT - 1, scale.y(tick) + 4, f"{MINUS if tick < 0 else ''}£{scale.label(abs(tick))}", "end", FAINT)
     for block in sorted(blocks, key=lambda each: each.outcome == _SETS_PRICE):
         left, right = sorted((x(block.start_mwh), x(block.end_mwh)))
         width = max(right - left, _THINNEST if block.outcome == _SETS_PRICE else 0)

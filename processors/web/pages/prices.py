@@ -1,5 +1,6 @@
 """The imbalance price: a day's prices and NIVs, and one period's stack."""
 
+from dataclasses import replace
 from datetime import date
 
 from processors.files.spreadsheet import ReportTable
@@ -128,7 +129,9 @@ def _furthest_first(table: ReportTable) -> ReportTable:
     """Those that set the price lead."""
     places = [[column.name for column in table.columns].index(stage) for stage in _STAGES]
     rows = sorted(table.rows, key=lambda row: -sum(bool(row[at]) for at in places))
-    return ReportTable(table.title, table.columns, rows)
+    # An acceptance's number is a name, so it has no thousands separator.
+    columns = [replace(each, kind="text") if each.name == "acceptance" else each for each in table.columns]
+    return ReportTable(table.title, columns, rows)
 
 
 def _links(request: PageRequest) -> dict[str, Linker]:
