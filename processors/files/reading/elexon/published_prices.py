@@ -27,8 +27,9 @@ def with_other_figures_apart(table: InputTable) -> InputTable:
 
 
 def unread_figures(table: InputTable) -> list[str]:
-    """Those of its columns that give no flow."""
+    """Those of its columns that give no flow, but for the NIV that Insights always gives."""
     read = [column.name for column in ADJUSTER_COLUMNS] if table.for_price else []
+    read += [NIV.name] if table.fixed_fields.get("is_indicative") else []
     return [name for name in _OTHER_FIGURES if name in table.names and name not in read] if table.with_niv else []
 
 
