@@ -45,6 +45,7 @@ class Feed:
         self._said: set[str] = set()
         self._sent: set[Path] = set()
         self._flows_sent: set[str] = set()
+        self._revisions: set[Path] = set()
 
     def look(self, first: date, last: date) -> bool:
         """Whether all that should be there is held, and was sent if that was asked for."""
@@ -59,8 +60,10 @@ class Feed:
             counts[outcome.state] += 1
             if outcome.path:
                 held.append(outcome.path)
-            if outcome.path and outcome.state is FetchState.FETCHED:
-                self._sent.discard(outcome.path)
+                if outcome.state is FetchState.FETCHED:
+                    self._sent.discard(outcome.path)
+                if outcome.is_revision:
+                    self._revisions.add(outcome.path)
             if outcome.state is not FetchState.HELD:
                 self._say_once(f"{outcome.state.value.capitalize()}: {outcome.text}", is_fault=not outcome.path)
         if latest < last < date.max:
@@ -90,7 +93,8 @@ class Feed:
         paths = list(dict.fromkeys([self._register, *unsent])) if self._register else unsent
         options = ReadOptions(on_note=lambda note: self._say_once(f"Note: {note}", is_fault=True))
         sending: set[str] = set()
-        sent = publish_flows(self._settings, self._not_yet_sent(read_inputs(paths, options), sending))
+        items = self._unless_revised(read_inputs(paths, options), [each for each in held if each in self._revisions])
+        sent = publish_flows(self._settings, self._not_yet_sent(items, sending))
         self._sent.update(unsent)
         self._flows_sent |= sending
         for refused in sent.rejections:
@@ -98,6 +102,19 @@ class Feed:
         published = counted(sent.messages.total(), "message")
         click.echo(f"Published {published}. Rejected while reading: {len(sent.rejections):,}.")
         return not sent.rejections
+
+    def _unless_revised(
+        self, items: Iterable["Flow | Rejection"], revisions: list[Path]
+    ) -> Iterator["Flow | Rejection"]:
+        """A whole day's file has each period as run 1, which would conflict with the run 1 sent during that day."""
+        from processors.files.reading import read_inputs
+        from processors.prices.flows import PRICE_INPUTS
+
+        revised = read_inputs(revisions) if revisions else ()
+        latest = {(each.name, each.key): each.run_number for each in revised if isinstance(each, PRICE_INPUTS)}
+        for item in items:
+            if not (isinstance(item, PRICE_INPUTS) and item.run_number < latest.get((item.name, item.key), 0)):
+                yield item
 
     def _not_yet_sent(self, items: Iterable["Flow | Rejection"], sending: set[str]) -> Iterator["Flow | Rejection"]:
         """A file of today's is read whole at each look, though most of its periods have been sent."""

@@ -153,6 +153,8 @@ def _fetcher(service: str, out: Path, options: dict[str, Any]) -> Fetcher:
                 "--run, --also tlm and --also prices are for the Portal. Insights gives each day's latest run, and "
                 "has --also stacks and --also balancing."
             )
+        if options["also"] and options["only"]:
+            raise UsageError("--also fetches metered volumes and --only does not. Use one of them, twice if need be.")
         client = opened(Client("Insights", os.environ.get("HALFHOUR_INSIGHTS_URL") or insights.ADDRESS, manners))
         wanted = {*options["also"], *options["only"]}
         price_data = PriceData(client, Folder(out), wanted, now) if wanted else None

@@ -24,6 +24,8 @@ class Outcome:
     state: FetchState
     text: str
     path: Path | None = None
+    is_revision: bool = False
+    """Its flows take the place of those that another file has for the same periods."""
 
 
 class NotPublishedError(Exception):

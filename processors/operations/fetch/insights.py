@@ -12,7 +12,7 @@ from processors.market.days import HALF_HOUR, periods_in, start_of
 from processors.market.errors import some_of
 from processors.operations.fetch.client import BadReplyError, Client
 from processors.operations.fetch.folder import Folder, Outcome
-from processors.operations.fetch.price_data import PriceData
+from processors.operations.fetch.price_data import PriceData, give_way_to_whole_day
 from processors.operations.fetch.replies import (
     SYSTEM_PRICES,
     between,
@@ -67,7 +67,12 @@ class Insights:
             name = file_name(dataset, day)
             again = dataset == "B1610" and self._is_held_half_refreshed(name)
             yield self._folder.obtain(name, partial(self._dataset, dataset, day, today), again=again)
-        yield self._folder.obtain(file_name(SYSTEM_PRICES, day), partial(self._prices, day, today))
+        # Prices that were kept while their stacks could still be revised might not go with those stacks.
+        prices = file_name(SYSTEM_PRICES, day)
+        is_early = self._price_data and self._price_data.may_still_change(day, today)
+        if not is_early or (self._folder.path / prices).is_file():
+            yield self._folder.obtain(prices, partial(self._prices, day, today))
+        yield from give_way_to_whole_day(self._folder, day)
 
     def _is_held_half_refreshed(self, name: str) -> bool:
         """An earlier release kept such files."""
