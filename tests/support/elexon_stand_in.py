@@ -41,7 +41,7 @@ def _registered(unit, kind, party, status, group):
 
 
 class StandIn(ThreadingHTTPServer):
-    """`faults[word]` lists what goes wrong with the next requests whose path holds that word."""
+    """`faults[word]` lists what goes wrong with the next requests whose path holds that word. Bytes are a reply."""
 
     daemon_threads = True
 
@@ -67,6 +67,7 @@ class StandIn(ThreadingHTTPServer):
         self.server_close()
 
     def answer(self, path, query):
+        """None if there is no such thing."""
         if path.startswith(("/p114/", "/file/")) and query.get("key") != KEY:
             return f"Scripting Error: the key {query.get('key')} is not known\r\n".encode()
         if path == "/p114/list":
@@ -75,7 +76,8 @@ class StandIn(ThreadingHTTPServer):
             return next(files[query["filename"]] for files in self.made.values() if query["filename"] in files)
         if path.startswith("/file/download/"):
             return self.other_files[path.rpartition("/")[2]]
-        reply = self._insights(path, query)
+        if (reply := self._insights(path, query)) is None:
+            return None
         return json.dumps(self.altered(reply) if "/datasets/" in path else reply).encode()
 
     def _insights(self, path, query):
@@ -116,6 +118,10 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.asked.append((address.path, query))
         faults = next((each for word, each in self.server.faults.items() if word in address.path and each), [None])
         fault, body = faults.pop(0), self.server.answer(address.path, query)
+        if body is None:
+            fault = 404
+        elif isinstance(fault, bytes):
+            body = fault
         if fault == "silent":
             self.server.closing.wait(5)
             return
