@@ -62,6 +62,15 @@ def _not_covered(working: DayWorking) -> Iterator[str]:
     if uncovered:
         named = [f"{unit} ({spans(uncovered[unit])})" for unit in sorted(uncovered)]
         yield f"there is no PN or bid-offer data for {some_of(named)}"
+    if unpriced := list(_unpriced_acceptances(working)):
+        yield f"the stack has no price for {some_of(unpriced)}"
+
+
+def _unpriced_acceptances(working: DayWorking) -> Iterator[str]:
+    for period, each in working.stacked.items():
+        actions = each.stack.actions
+        rows = np.flatnonzero(np.isnan(actions.gbp_per_mwh) & ~actions.is_adjustment)
+        yield from (f"{actions.name_of(row)} (period {period})" for row in rows.tolist())
 
 
 def _accepted_volumes(working: DayWorking) -> AcceptedVolumes:
@@ -86,7 +95,7 @@ def _by_pair(actions: Actions) -> Iterator[tuple[str, int, bool, Floats]]:
     accepted = actions.at(~actions.is_adjustment)
     units, unit_of = np.unique(accepted.names, return_inverse=True)
     keys, group = np.unique(np.column_stack([unit_of, accepted.pairs, accepted.is_buy]), axis=0, return_inverse=True)
-    amounts = accepted.volume_mwh, accepted.volume_mwh * np.nan_to_num(accepted.gbp_per_mwh)
+    amounts = accepted.volume_mwh, accepted.volume_mwh * accepted.gbp_per_mwh
     sums = np.column_stack([np.bincount(group.ravel(), each, len(keys)) for each in amounts])
     names = units.tolist()
     return (

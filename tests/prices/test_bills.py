@@ -108,6 +108,13 @@ def test_derived_acceptances_are_used_only_if_all_of_the_days_are_covered():
     assert "are not used, since there is no PN or bid-offer data for T_GEN (period 10)" in notes(results)
 
 
+def test_an_acceptance_that_a_stack_gives_no_price_is_not_billed_at_zero():
+    last = b.stack(48, Action("T_GEN", 10, b.NONE), Action("1", 5, 60))
+    results = run(*DAY_OF_MARKET, *stacks(range(1, 48)), *last, b.notified(48, T_GEN=190), prices())
+    assert bill(results).bm_pence is None
+    assert "the stack has no price for T_GEN acceptance 1 pair 1 (period 48)" in notes(results)
+
+
 def test_prices_alone_start_no_bill():
     assert {each.calculation for each in run(*MARKET, *stacks()).of(Status)} == {"prices"}
 
