@@ -58,8 +58,9 @@ def test_only_the_pns_of_a_mixed_reply_are_used_even_if_they_come_last(saved):
     records = records_in("physical-data-mixed/physical.json")
     others = [each for each in records if each["dataset"] != "PN"]
     unreadable = others[0] | {"timeFrom": "never"}
-    [flow] = flows_of(saved([unreadable, *others * 20, *(each for each in records if each["dataset"] == "PN")]))
-    assert set(flow.fpn_wh) == {100_000_000}
+    fpns, *levels = flows_of(saved([unreadable, *others * 20, *(each for each in records if each["dataset"] == "PN")]))
+    assert set(fpns.fpn_wh) == {100_000_000}
+    assert [set(each.from_mw) for each in levels] == [{200}] * 48
 
 
 @pytest.mark.parametrize("dataset", ["MILS", "QPN", "SOMETHINGNEW"])

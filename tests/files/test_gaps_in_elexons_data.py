@@ -46,7 +46,7 @@ def b1610(unit, periods=EVERY_PERIOD, run="SF", mwh=1):
     ],
 )
 def test_an_fpn_is_completed_by_the_codes_rule(tmp_path, segments, mwh):
-    [flow] = flows_of(put(tmp_path, json.dumps([*(segment(at) for at in EVERY_PERIOD if at != 9), *segments])))
+    flow, *_ = flows_of(put(tmp_path, json.dumps([*(segment(at) for at in EVERY_PERIOD if at != 9), *segments])))
     assert list(flow.fpn_wh) == [50_000_000] * 8 + [mwh * 1_000_000] + [50_000_000] * 39
     assert flow.gaps.endswith("T_A-1 in period 9")
 
@@ -69,7 +69,9 @@ def test_the_bill_that_rests_on_a_gap_names_it():
 @pytest.mark.parametrize(("periods", "units"), [([1, 2], ["T_A-1"]), (range(3, 49), ["T_A-1", "T_B-1"])])
 def test_a_day_of_pns_that_is_cut_short_is_rejected(tmp_path, periods, units):
     records = [segment(period, unit=unit) for period in periods for unit in units]
-    assert "by fetching the day again" in refusal(put(tmp_path, json.dumps(records))).reason
+    flows, [refused] = read(put(tmp_path, json.dumps(records)))
+    assert "by fetching the day again" in refused.reason
+    assert [(flow.name, flow.period) for flow in flows] == [("notified-levels", period) for period in periods]
 
 
 def test_a_unit_that_lacks_the_long_days_last_hour_counts_as_zero():

@@ -66,7 +66,7 @@ def test_one_bad_standing_row_costs_no_other():
         (replace(metered(DAY, "SF", {"A": 1, "B": 1}), bm_units=("A", "A")), "A appears more than once"),
         (metered(DAY, "SF", {"T\n1": 1}), "printable characters"),
         (supplier(DAY, "SF", {"U1": 1}, {"U1": -1}), "gross_wh must be from 0"),
-        (parameters(alpah="0.5"), "Did you mean alpha?"),
+        (parameters(alpah="0.5"), "Did you mean alpha"),
         (parameters(gamma="1/0"), "gamma must be a number"),
         (standing(unit("T_1", tlf=float("nan"))), "tlf must be from -1 to 1"),
     ],
