@@ -17,11 +17,13 @@ from processors.losses.results import LossPeriods
 from processors.market.results import Rejection
 from processors.market.standing_flows import BmUnits
 from processors.operations import archive as archiving
+from processors.prices.results import ImbalancePrice
 from processors.runtime.kafka.cluster import Cluster, places_of
 from processors.runtime.kafka.publisher import publish_flows
 from processors.runtime.kafka.reading import read_results
 from processors.sample.market import sample_flows
 from processors.sample.spec import MarketSpec
+from tests.support import balancing as b
 from tests.support import charges
 from tests.support.commands import halfhour
 from tests.support.histories import register, run_of
@@ -140,6 +142,23 @@ def test_archive(settings, tmp_path, monkeypatch):
     assert "never overwritten" in halfhour("replay", tmp_path / "again", "--out", folder).output
     (folder / "0002-before-2010-06" / "tlm.parquet").write_bytes(b"")
     assert "has changed since it was archived" in halfhour("replay", folder, "--verify").output
+
+
+def test_prices_on_each_side_of_a_horizon_keep_the_acceptances_of_the_other(settings, tmp_path):
+    """Each acceptance is shorter than CADL alone, and would be repriced at the Market Price of £40."""
+    flows = []
+    for on_day, period, start in (("2020-05-31", 48, 1434), ("2020-06-01", 1, 0)):
+        acceptance = b.Acceptance("T_1", period, start - 2, [(start, 130), (start + 6, 130)])
+        flows += [b.notified(period, on_day, T_1=100), b.pairs(period, on_day, T_1={1: (50, 80, 70)})]
+        flows += [b.index(period, (40, 1), on=on_day), b.accepted(acceptance, on=on_day)]
+    with running_service(settings, tmp_path):
+        publish_flows(settings, flows)
+        assert [each.gbp_per_mwh for each in Results(settled_results(settings)).of(ImbalancePrice)] == [80, 80]
+        on(settings, "archive", "--out", tmp_path / "archive", "--before", "2020-06")
+        live = Results(settled_results(settings)).one(ImbalancePrice)
+        assert (live.settlement_date, live.gbp_per_mwh) == (date(2020, 6, 1), 80)
+        assert "Verified: all" in on(settings, "replay", "--verify")
+    assert ": 80.00000" in halfhour("explain", "price/2020-05-31/48", "-i", tmp_path / "archive").output
 
 
 def test_default_horizon_is_a_month_boundary_28_months_back():

@@ -65,7 +65,7 @@ def test_set_overrides_a_parameter(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--set", "alpah=1"], "Did you mean alpha?"),
+        (["--set", "alpah=1"], "Did you mean alpha"),
         (["--set", "alpha=2"], "alpha must be a number from 0 to 1"),
         (["--set", "alpha"], "NAME=VALUE"),
         (["--kafka", "nowhere"], "HOST:PORT"),

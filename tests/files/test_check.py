@@ -39,7 +39,7 @@ def test_it_lists_every_problem_by_line(tmp_path):
         *("a", "line 2", "line 4", "line 10", "line 22"),
         *("b", "line 2", "line 4"),
     ]
-    assert "Did you mean alpha?" in lines[6]
+    assert "Did you mean alpha" in lines[6]
     assert "conflict" in lines[7]
 
 

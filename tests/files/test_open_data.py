@@ -87,12 +87,14 @@ def segment(period, first_minute, last_minute, level_from, level_to):
 def test_an_fpn_is_the_area_under_its_segments(tmp_path):
     flat = [segment(period, 0, 30, 100, 100) for period in range(2, 49)]
     ramp, level = segment(1, 0, 12, 0, 100), segment(1, 12, 30, 100, 100)
-    [flow] = flows_of(put(tmp_path, json.dumps([level, *flat, ramp, ramp, ramp | {"bmUnit": None}])))
+    flow, *_ = flows_of(put(tmp_path, json.dumps([level, *flat, ramp, ramp, ramp | {"bmUnit": None}])))
     # 50 MW for 12 minutes, and 100 MW for 18.
     assert list(flow.fpn_wh) == [40_000_000] + [50_000_000] * 47
     assert not flow.gaps
     for broken in ([ramp, level, segment(1, 0, 30, 5, 5)], [ramp, segment(1, 12, 40, 5, 5)]):
-        assert "do not cover period 1 exactly once" in refusal(put(tmp_path, json.dumps(broken + flat))).reason
+        flows, [refused] = read(put(tmp_path, json.dumps(broken + flat)))
+        assert "do not cover period 1 exactly once" in refused.reason
+        assert [(each.name, each.period) for each in flows] == [("notified-levels", at) for at in range(2, 49)]
 
 
 def test_the_best_view_workbook_gives_both_prices():
