@@ -1,6 +1,7 @@
 """What a user may say about their files."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -69,4 +70,6 @@ class ReadOptions:
             most = limits.TEXT_CHARACTERS
             self.kept_notes.append(InputNote(outcome=NOTE, source=source[:most], text=text[:most]))
         if self.on_note:
-            self.on_note(f"{source}: {text}")
+            # Notes are told while a file is read, so a closed pipe would be taken for damage to that file.
+            with suppress(BrokenPipeError):
+                self.on_note(f"{source}: {text}")
