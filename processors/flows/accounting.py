@@ -14,7 +14,7 @@ from processors.flows.messages import is_place_in_topic
 from processors.flows.outlines import Outline, differences, labels_of, outline_of
 from processors.flows.refusals import Refusals, scope_of_refusal, send_to_buckets
 from processors.flows.stages import GRAPH
-from processors.flows.versions import HeldVersions, held_for, outlines_key, periods_held, scope_of
+from processors.flows.versions import HeldVersions, held_for, keys_held, outlines_key, periods_held, scope_of
 from processors.market.errors import some_of
 from processors.market.flows import DISMISSED, InputNote, MonthlyFlow, VersionedFlow
 from processors.market.periods import UNDATED, Period
@@ -120,6 +120,13 @@ class InputAccounts:
 
     def report_notes(self, job: Job) -> Iterator[Addressed]:
         yield job.done([], self._state.read(key_of(_NOTED, job.subject), list[str]))
+
+    def keys_from(self, source: str, flow: str, period: Period) -> Iterator[str]:
+        """Those of the period whose latest version came from that source."""
+        for key in keys_held(self._state, flow, period):
+            outlines = self._outlines(flow, key)
+            if outlines[max(outlines, key=int)].source == source:
+                yield key
 
     def _outlines(self, flow: str, key: str) -> dict[str, Outline]:
         return self._state.get(outlines_key(flow, key), dict[str, Outline]) or {}

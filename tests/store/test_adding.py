@@ -318,6 +318,20 @@ def test_what_a_restated_file_no_longer_gives_is_said_to_stand():
     assert f"cover.csv no longer has GEN {MONDAY}." in words and "sold.csv gave new flows" in words
 
 
+def test_a_flow_that_a_mended_row_has_left_is_said_to_stand():
+    def stack(second_mwh):
+        header = "settlement_date,period,action,acceptance,pair,volume_mwh,original_gbp_per_mwh"
+        save("stack.csv", header, f"{MONDAY},9,1,,,10,60", f"{MONDAY},9,2,,,{second_mwh},90")
+
+    start()
+    stack(-20)
+    add()
+    stack(-25)
+    assert "no longer gives" not in add("--restate").words
+    stack(25)
+    assert f"stack.csv no longer gives published-stacks {MONDAY}/9/bid." in add("--restate").words
+
+
 def test_a_close_before_its_returns_is_warned_of_and_stands():
     *flows, january, _ = pool.charges()
     (warning,) = add_flows(KEPT, *flows[:3], january).warnings

@@ -142,6 +142,7 @@ def _describe(
     added.summary = Summary.of([*addition.sender.reports.values(), *rejections.values(), *of_skipped])
     added.warnings += [
         *cautions.about_files(files, added.flows, restater.left_standing),
+        *cautions.about_flows_left(restater.flows_left_standing()),
         *cautions.about_overrides(addition, added.flows),
         *cautions.about_statements(addition, [*earlier.values(), *rejections.values()], added.results),
         *cautions.about_earlier_rejections(earlier[each] for each in earlier.keys() - added.summary.rejections.keys()),

@@ -73,6 +73,12 @@ def about_files(files: InputFiles, sent: Iterable[SentFlow], left_standing: Mapp
         yield f"{source} no longer has {some_of(rows)}. Such rows still stand, so end or correct them in the file."
 
 
+def about_flows_left(left_standing: Mapping[str, list[str]]) -> Iterator[str]:
+    """Mending a row's period, run or side moves it to another flow, and may leave its old one with no rows."""
+    for source, flows in left_standing.items():
+        yield f"{source} no longer gives {some_of(flows)}. Such flows still count, until they are corrected. {_UNDO}"
+
+
 def about_earlier_rejections(rejections: Iterable[Rejection]) -> Iterator[str]:
     if sources := sorted({each.source for each in rejections}):
         yield (

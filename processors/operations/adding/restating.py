@@ -1,5 +1,6 @@
 """`--restate`: a changed flow or row under a run number that is taken gets the next one, and keeps it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TypeVar
@@ -11,8 +12,10 @@ from processors.flows.intake import Intake
 from processors.flows.messages import decoded, join_parts, messages_for
 from processors.flows.meter_intake import METER_FLOWS
 from processors.flows.validation import checked_flow, checked_row
+from processors.flows.versions import scope_of
 from processors.market.errors import InvalidFlowError
 from processors.market.flows import AnyFlow, Flow, PartedFlow, VersionedFlow
+from processors.market.periods import Period
 from processors.market.records import key_of
 from processors.market.standing_flows import StandingFlow, StandingRow
 from processors.market.tables import describe_key
@@ -37,6 +40,15 @@ class Restater:
         self.renumbered: dict[str, int] = {}
         self.left_standing: dict[str, list[str]] = {}
         """By source, the standing rows that it once gave and now lacks. Noted only if restating is asked for."""
+        self._keys_given: dict[tuple[str, str, Period], set[str]] = defaultdict(set)
+
+    def flows_left_standing(self) -> dict[str, list[str]]:
+        """By source, the flows that it once gave and now lacks, on the days for which it still gives their like."""
+        left: dict[str, list[str]] = defaultdict(list)
+        for (source, name, period), given in self._keys_given.items():
+            held = self._intake.accounts.keys_from(source, name, period)
+            left[source] += [f"{name} {key}" for key in held if key not in given]
+        return {source: flows for source, flows in left.items() if flows}
 
     def numbered(self, flow: Flow) -> Flow:
         """Meters are judged in their buckets, long after they are numbered, so they are left as they are."""
@@ -47,6 +59,8 @@ class Restater:
                 self._note_rows_left(flow)
                 return replace(flow, rows=tuple(self._numbered_row(flow.name, row) for row in _rows_as_sent(flow)))
             if isinstance(flow, VersionedFlow) and not flow.is_bare_request:
+                if self._is_asked:
+                    self._keys_given[flow.source, flow.name, scope_of(flow.name, flow.key).period].add(flow.key)
                 return self._numbered(flow.name, flow.key, flow, self._flow_conflicts)
         return flow
 
