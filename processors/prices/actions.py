@@ -24,8 +24,8 @@ class Actions:
     volume_mwh: Floats
     """Above zero for a buy action, such as an offer, and below for a sell action. Never zero."""
     gbp_per_mwh: Floats
-    is_flagged: Bools
-    """By CADL or by the System Operator: the first-stage flag [Code T-1 3 to 5]."""
+    has_cadl_flag: Bools
+    has_so_flag: Bools
     has_stor_flag: Bools
     scarcity_gbp_per_mwh: Floats
     tlm: Floats
@@ -36,6 +36,11 @@ class Actions:
     @property
     def is_buy(self) -> Bools:
         return self.volume_mwh > 0
+
+    @property
+    def is_flagged(self) -> Bools:
+        """The first-stage flag [Code T-1 3 to 5]."""
+        return self.has_cadl_flag | self.has_so_flag
 
     @property
     def is_adjustment(self) -> Bools:
@@ -74,7 +79,8 @@ def published_actions(stack: PublishedStack) -> Actions:
         pairs=stack.pairs,
         volume_mwh=stack.volume_mwh,
         gbp_per_mwh=stack.original_gbp_per_mwh,
-        is_flagged=(stack.cadl_flags | stack.so_flags) > 0,
+        has_cadl_flag=stack.cadl_flags > 0,
+        has_so_flag=stack.so_flags > 0,
         has_stor_flag=stack.stor_flags > 0,
         scarcity_gbp_per_mwh=stack.scarcity_gbp_per_mwh,
         tlm=stack.tlm,
@@ -90,7 +96,8 @@ def adjustment_actions(sent: Adjustments) -> Actions:
         pairs=np.full(len(rows), NO_PAIR),
         volume_mwh=sent.volume_mwh[rows],
         gbp_per_mwh=sent.cost_gbp[rows] / sent.volume_mwh[rows],
-        is_flagged=sent.so_flags[rows] > 0,
+        has_cadl_flag=np.zeros(len(rows), bool),
+        has_so_flag=sent.so_flags[rows] > 0,
         has_stor_flag=sent.stor_flags[rows] > 0,
         scarcity_gbp_per_mwh=np.full(len(rows), np.nan),
         tlm=np.full(len(rows), np.nan),

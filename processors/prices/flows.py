@@ -110,9 +110,7 @@ class PublishedStack(_OfPeriod, frozen=True, kw_only=True):
     stor_flags: _StorFlags
     scarcity_gbp_per_mwh: Annotated[_Prices, f.heading("", "reserve scarcity price"), f.OPTIONAL]
     """The reserve scarcity price, or NaN for none."""
-    tlm: Annotated[
-        Floats, f.Spec("float", -1000, 1000), f.heading("", "transmission loss multiplier"), f.COLUMN, f.OPTIONAL
-    ]
+    tlm: Annotated[Floats, f.Spec("float", -2, 2), f.heading("", "transmission loss multiplier"), f.COLUMN, f.OPTIONAL]
     """The Transmission Loss Multiplier, or NaN for none."""
     published_dmat_mwh: Annotated[_Published, f.heading("", "dmat adjusted volume")]
     """What Elexon has left after de minimis tagging, or NaN. Like the next four, it is only to reconcile with."""

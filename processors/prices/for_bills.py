@@ -18,7 +18,10 @@ from processors.prices.stacks import Lack
 from processors.prices.warnings import went_without
 from processors.prices.working import DayWorking
 
-_OF_VOLUMES = (Lack.OFFERS, Lack.BIDS, Lack.REPLACEMENT_RESERVE, Lack.DAY_BEFORE)
+_OF_VOLUMES = (
+    *(Lack.OFFERS, Lack.BIDS, Lack.ACCEPTANCES, Lack.USUAL_PAIRS, Lack.PAIR_ON_A_SIDE),
+    *(Lack.REPLACEMENT_RESERVE, Lack.DAY_BEFORE),
+)
 """The lacks that bear on accepted volumes, and do not stop bills from using them."""
 _UNCOVERED = (Lack.PN, Lack.PAIRS)
 

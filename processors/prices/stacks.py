@@ -18,6 +18,7 @@ from processors.market.quantities import Bools
 from processors.prices.acceptances import RELATED_PERIODS, Issued, cadl_flags, issued_in
 from processors.prices.accepted_volumes import derive
 from processors.prices.actions import Actions, adjustment_actions, joined, published_actions
+from processors.prices.doubts import with_no_pair_on_a_side, with_unusual_pairs
 from processors.prices.flows import (
     BID,
     OFFER,
@@ -42,6 +43,10 @@ class Lack(Enum):
     ADJUSTERS = "price adjusters, which are taken as 0"
     PN = "the PN of {}, whose acceptances are left out"
     PAIRS = "the bid-offer data of {}, whose acceptances are left out"
+    ACCEPTANCES = "any acceptance, which is rare, so check that the day's list is whole"
+    USUAL_PAIRS = "usual bid-offer data for {}, since a bid is priced above its offer or a pair's number is skipped"
+    PAIR_ON_A_SIDE = "any pair on one side of the PN of {}, whose volume there is priced at 0"
+    PRICE = "the price of an acceptance of {}, which is therefore flagged"
     REPLACEMENT_RESERVE = "the Replacement Reserve acceptances of {}, which are not derived"
     TLM = "the TLM of {}, which is taken as 1"
     HEDGE = "the hedge in the TLM of {}, which needs expected volumes"
@@ -118,8 +123,11 @@ class DayInputs:
     def published_stack(self, period: int) -> Stack:
         sides = self.published[period]
         absent = {OFFER, BID} - {each.side for each in sides}
-        lacks: Lacks = {Lack.OFFERS if side == OFFER else Lack.BIDS: () for side in absent}
-        return Stack(joined(list(map(published_actions, sides))), True, sides, lacks)
+        lacks: dict[Lack, Sequence[str]] = {Lack.OFFERS if side == OFFER else Lack.BIDS: () for side in sorted(absent)}
+        actions = joined(list(map(published_actions, sides)))
+        if unpriced := actions.names[np.isnan(actions.gbp_per_mwh) & ~actions.is_adjustment].tolist():
+            lacks[Lack.PRICE] = unpriced
+        return Stack(actions, True, sides, lacks)
 
     def derived_stack(self, period: int, cadl_minutes: float) -> Stack:
         if cadl_minutes not in self._cadl_flags:
@@ -131,6 +139,8 @@ class DayInputs:
             Lack.PN: derived.without_pn,
             Lack.PAIRS: derived.without_pairs,
             Lack.REPLACEMENT_RESERVE: derived.replacement_reserve,
+            Lack.USUAL_PAIRS: sorted(with_unusual_pairs(pairs).intersection(derived.actions.names.tolist())),
+            Lack.PAIR_ON_A_SIDE: with_no_pair_on_a_side(derived.actions, pairs),
         }
         lacks: dict[Lack, Sequence[str]] = {lack: units for lack, units in of_units.items() if units}
         lacks |= dict.fromkeys([*([] if adjustments else [Lack.ADJUSTMENTS]), *self._days_lacking(period)], ())

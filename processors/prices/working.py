@@ -125,6 +125,8 @@ def _derived_stack(inputs: DayInputs, period: int, parameters: Parameters) -> St
     stack = inputs.derived_stack(period, float(parameters.number("cadl_minutes")))
     if parameters.is_own_scope and len(set(inputs.pairs[period].bm_units)) < _FEWEST_UNITS_OF_A_MARKET:
         return replace(stack, lacks={**stack.lacks, Lack.MARKET: ()})
+    if not inputs.units_accepted_in(period):
+        return replace(stack, lacks={**stack.lacks, Lack.ACCEPTANCES: ()})
     return stack
 
 

@@ -92,7 +92,10 @@ def test_balancing_data_alone_give_the_prices_of_a_short_day(elexon, tmp_path):
     assert found.prices == usual_prices(46)
     assert [float(row["niv_mwh"]) for row in found.imbalance_prices[:5]] == [10, -10, 0, 12, 10]
     assert {row["stack"] for row in found.imbalance_prices} == {"derived"}
-    assert found.warnings == ["periods 1, 2 and 5 to 46 went without the TLM of T_GEN-1, which is taken as 1"]
+    assert found.warnings == [
+        "period 3 went without any acceptance, which is rare, so check that the day's list is whole; "
+        "periods 1, 2 and 5 to 46 went without the TLM of T_GEN-1, which is taken as 1"
+    ]
     assert "Note:" not in found.output
 
 

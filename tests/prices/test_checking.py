@@ -76,6 +76,7 @@ def test_explain_says_which_action_set_the_price_and_why_each_other_did_not(tmp_
         "being less than DMAT": "T_TINY",
     }.items():
         assert f"{reason}: {unit} acceptance 1" in words
+    assert "(6.000 MWh at 300 £/MWh, SO flagged)" in words and "8.000 MWh left after NIV tagging" in words
 
 
 def test_explain_names_the_periods_that_have_a_price(tmp_path):

@@ -139,6 +139,34 @@ def test_acceptances_that_are_left_out_are_named():
     ]
 
 
+def test_periods_with_no_acceptance_at_all_are_named_since_the_list_may_be_cut_short():
+    flows = [flow for period in (10, 11, 12) for flow in (*submitted(period), b.index(period, (40, 1)))]
+    results = run(*TLMS, *flows, b.accepted(raised(1, 270, 300)))
+    assert prices(results) == {10: 80, 11: 40, 12: 40}
+    assert [note.partition(",")[0] for note in notes(results)] == ["periods 11 and 12 went without any acceptance"]
+
+
+@pytest.mark.parametrize(
+    ("pairs", "price", "doubt"),
+    [
+        ({1: (50, 70, 80)}, 70, "usual bid-offer data for T_1"),
+        ({2: (50, 80, 70)}, 80, "usual bid-offer data for T_1"),
+        ({-1: PAIRS[-1]}, 0, "any pair on one side of the PN of T_1"),
+        ({1: (50, 0, 0)}, 0, ""),
+    ],
+)
+def test_doubtful_bid_offer_data_are_used_and_named_if_they_have_accepted_volume(pairs, price, doubt):
+    pn, _, *others = submitted(10)
+    results = run(*TLMS, pn, b.pairs(10, T_1=pairs, IDLE={3: (5, 1, 2)}), *others, b.accepted(raised(1, 270, 300)))
+    assert prices(results) == {10: price}
+    assert [note.partition(",")[0] for note in notes(results)] == [f"period 10 went without {doubt}"] * bool(doubt)
+
+
+def test_an_acceptance_with_no_price_is_named_though_an_adjustment_may_have_none():
+    results = run(*b.stack(7, Action("T_1", 5, NONE), Action("1", 5, NONE), Action("T_2", 5, 70)), b.adjusters(7))
+    assert notes(results) == ["period 7 went without the price of an acceptance of T_1, which is therefore flagged"]
+
+
 def test_an_acceptance_on_the_next_day_can_lift_a_cadl_flag_before_midnight():
     live = Live()
     live.publish(*TLMS, *submitted(48), b.index(48, (40, 1)), b.accepted(raised(1, 1434, 1440)))

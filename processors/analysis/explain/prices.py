@@ -172,9 +172,20 @@ def _named(working: PeriodWorking, is_chosen: Bools, prices: Floats) -> str:
 
     def named(row: int) -> str:
         price = "with no price" if np.isnan(prices[row]) else f"at {prices[row]:,.10g} £/MWh"
-        is_flagged = pricing.stays_flagged[row] and pricing.after_arbitrage_mwh[row]
-        mark = ", flagged and repriced" if pricing.is_repriced[row] else ", flagged" if is_flagged else ""
-        return f"{actions.name_of(row)} ({actions.volume_mwh[row]:,.3f} MWh {price}{mark})"
+        facts = [f"{actions.volume_mwh[row]:,.3f} MWh {price}"]
+        if pricing.stays_flagged[row] and pricing.after_arbitrage_mwh[row]:
+            facts.append(
+                "SO flagged"
+                if actions.has_so_flag[row]
+                else "CADL flagged"
+                if actions.has_cadl_flag[row]
+                else "flagged"
+            )
+        if 0 < abs(pricing.after_niv_mwh[row]) < abs(actions.volume_mwh[row]):
+            facts.append(f"{pricing.after_niv_mwh[row]:,.3f} MWh left after NIV tagging")
+        if pricing.is_repriced[row]:
+            facts.append("repriced")
+        return f"{actions.name_of(row)} ({', '.join(facts)})"
 
     more = f"; and {len(rows) - _MOST_NAMED:,} more, which price_stack lists" if len(rows) > _MOST_NAMED else ""
     return "; ".join(map(named, rows[:_MOST_NAMED].tolist())) + more
