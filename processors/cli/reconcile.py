@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 _WHAT_TO_GIVE = (
     " Give results or inputs for the same days and runs. TLMs can be checked only against the whole market's. "
-    "To set your own tables beside the nets that you were billed, use `halfhour report bill`."
+    "To set your own tables beside the nets that you were billed, use `halfhour report bill`. "
+    "A price stack needs Elexon's adjusted volumes in it, or its system prices beside it."
 )
 
 

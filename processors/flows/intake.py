@@ -28,6 +28,7 @@ from processors.market.events import Event, Position
 from processors.market.flows import (
     DISMISSED,
     REJECTED,
+    ColumnFlow,
     DailyFlow,
     Flow,
     InputNote,
@@ -165,7 +166,12 @@ class Intake:
             return True
         if digests.repeats(stored):
             return False
-        raise ConflictError(clash_of(flow), about_held=self.accounts.describe_conflict(flow))
+        clash, about_held = clash_of(flow), self.accounts.describe_conflict(flow)
+        if isinstance(flow, ColumnFlow):
+            # Insights gives these in pieces, and a piece that is sent as a correction would replace the others.
+            advice = "If each has some of the rows, put them in one file. To replace them all, raise the run number."
+            raise ConflictError(clash, about_held, advice)
+        raise ConflictError(clash, about_held)
 
     def would_conflict(self, flow: VersionedFlow) -> bool:
         """The flow must be whole and checked."""

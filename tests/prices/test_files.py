@@ -39,6 +39,7 @@ def segment(start, end, issued=0, mw=10):
         (STACK + "2024-01-15,1,offer,T_1,7,,5,80", 2, "needs both an acceptance and a pair"),
         (STACK + OFFER + "2024-01-15,1,offer,T_2,7,1,lots,80", 3, "'lots'"),
         (STACK + "2024-01-15,49,offer,T_1,7,1,5,80", 2, "no period 49"),
+        (STACK.replace("\n", ",tlm\n") + OFFER.replace("\n", ",98"), 2, "tlm '98'"),
         (BOD + pair(0, 20) + pair(10, 30), 3, "from 2024-01-15 00:10:00 UTC overlaps another: here and on line 2"),
         (BOD + pair(20, 10), 2, "ends before it starts"),
         (BOD + pair(0, 40), 2, "lies outside period 1"),
@@ -84,6 +85,53 @@ def test_a_side_past_the_limit_is_refused(tmp_path):
 
 def test_a_segment_that_insights_gives_twice_counts_once(tmp_path):
     [flow] = flows_of(put(tmp_path, BOALF + segment(5, 20) * 2))
+    assert flow.bm_units == ("T_1",)
+
+
+def accepted_on(day, *hours, zone="Z"):
+    times = (f"2024-06-{day}T{hour:02}:00:00{zone}" for hour in hours)
+    return "".join(
+        f"2024-06-{day},T_1,{day}{at},{time},{time},{time.replace(':00:', ':30:')},9,9\n"
+        for at, time in enumerate(times)
+    )
+
+
+def test_the_edges_of_other_days_in_a_download_are_not_taken_for_their_lists(tmp_path):
+    # In summer, a day ends at 23:00 UTC.
+    put(tmp_path, BOALF + accepted_on(10, 22) + accepted_on(11, 1, 5, 9, 13, 17, 21) + accepted_on(12, 0), "11.csv")
+    put(tmp_path, BOALF + accepted_on(12, 0, 5, 9) + accepted_on(13, 12), "12.csv")
+    flows = flows_of(tmp_path)
+    assert [(flow.settlement_date.day, len(flow.bm_units)) for flow in flows] == [(11, 8), (12, 3), (13, 1)]
+    assert run(*flows).reasons == []
+
+
+def test_a_days_acceptances_in_two_files_are_not_to_be_mended_by_a_run_number(tmp_path):
+    put(tmp_path, BOALF + accepted_on(11, 5), "a.csv")
+    put(tmp_path, BOALF + accepted_on(11, 9), "b.csv")
+    [reason] = run(*flows_of(tmp_path)).reasons
+    assert "put them in one file" in reason
+
+
+@pytest.mark.parametrize(("zone", "said", "is_noted"), [("", None, True), ("", "gmt", False), ("+01:00", None, False)])
+def test_summer_times_with_no_offset_are_noted(tmp_path, zone, said, is_noted):
+    notes = []
+    flows_of(put(tmp_path, BOALF + accepted_on(11, 9, zone=zone)), on_note=notes.append, time_zone=said)
+    assert ["read as UTC" in note for note in notes] == [True] * is_noted
+
+
+def test_a_file_of_pns_for_each_period_is_noted_once(tmp_path):
+    notes, header = [], "settlementDate,settlementPeriod,bmUnit,timeFrom,timeTo,levelFrom,levelTo,dataset\n"
+    put(tmp_path, f"{header}2024-01-15,1,T_1,{at(0, 30)},5,5,PN", "1.csv")
+    put(tmp_path, f"{header}2024-01-15,2,T_1,{at(30, 59)},5,5,PN", "2.csv")
+    assert [flow.period for flow in flows_of(tmp_path, on_note=notes.append)] == [1, 2]
+    assert ["only part of 2024-01-15" in note for note in notes] == [True]
+
+
+def test_a_note_that_cannot_be_shown_is_no_fault_in_the_file(tmp_path):
+    def closed_pipe(_):
+        raise BrokenPipeError
+
+    [flow] = flows_of(put(tmp_path, BOALF + accepted_on(11, 9, zone="")), on_note=closed_pipe)
     assert flow.bm_units == ("T_1",)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, Self
 
 import polars as pl
@@ -57,6 +58,8 @@ class InputTable:
     for_price: "InputTable | None" = None
     """The same rows as an input to the imbalance price, which needs no whole days."""
     is_beside_price_inputs: bool = False
+    part_days_noted: set[tuple[str, date]] = field(default_factory=set)
+    """By flow. The tables of one reading share it, so that a file for each period is not noted 48 times."""
     with_niv: "InputTable | None" = None
     """The same prices with their Net Imbalance Volumes, for `reconcile`."""
     other_datasets: Sequence[str] = ()

@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from processors.files.reading.cells.dates import read_clock
 from processors.files.reading.cells.numbers import Number
 from processors.files.reading.faults import Fault, reject_whole
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, LINE, Bad, Column
 from processors.files.reading.tables.parsing import Dictionary, ParsedRow, measure
 from processors.files.reading.tables.table import InputTable
+from processors.files.reading.to_flows.acceptance_days import AcceptanceDays
 from processors.files.reading.to_flows.spool import Spool
 from processors.files.reading.to_flows.unplaced_rows import Strays
+from processors.market.days import LONDON
 from processors.market.fields import specs_of
 from processors.market.flows import ColumnFlow, Flow, some_rows_of
 from processors.market.results import Rejection
-from processors.prices.flows import BID, OFFER, PublishedStack
+from processors.prices.flows import BID, OFFER, AcceptedLevels, PublishedStack
 
 _TYPES: dict[str, Any] = {
     "date": pl.Date,
@@ -30,10 +33,22 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("whole", "period", "seconds", "flags"), pl.Int64),
 }
 _MOST_FAULTS = 10_000
+_READ_AS_UTC = (
+    "its times have no offset, so they are read as UTC, as Elexon gives them. If they are British Summer Time, add "
+    "+01:00 to each. If not, --time-zone gmt says so."
+)
 
 
 def read_column_flows(table: InputTable, options: ReadOptions) -> Iterator[Flow | Rejection]:
     return _Reader(table, options).flows()
+
+
+def _may_be_summer_time(cell: object) -> bool:
+    try:
+        moment = read_clock(str(cell).strip())
+    except ValueError:
+        return False
+    return moment.tzinfo is None and bool(LONDON.dst(moment))
 
 
 class _Reader:
@@ -45,21 +60,35 @@ class _Reader:
         self._dictionaries = {column.name: Dictionary(column, table.style) for column in table.layout.columns}
         self._strays = Strays(table)
         self._passed_over: Counter[str] = Counter()
+        self._acceptance_days = AcceptanceDays()
+        self._has_doubtful_times = False
 
     def flows(self) -> Iterator[Flow | Rejection]:
         with Spool[pl.DataFrame]() as spool:
-            for batch in self._table.batches():
-                if batch.height:
-                    rows = self._placed(self._without_idle_rows(self._typed(batch)))
-                    for (day,), of_day in rows.partition_by("settlement_date", as_dict=True).items():
-                        spool.add(day, of_day)
+            self._spool_by_day(spool)
             yield from self._strays.rejections()
-            for _, pieces in spool.in_order():
-                by_key = pl.concat(pieces).partition_by(self._keys, as_dict=True)
+            moves = self._acceptance_days.moves()
+            for day in sorted({moves.get(each, each) for each in spool.keys}):
+                pieces = [piece for each in spool.keys if moves.get(each, each) == day for piece in spool.pieces(each)]
+                rows = pl.concat(pieces).with_columns(settlement_date=day)
+                by_key = rows.partition_by(self._keys, as_dict=True)
                 for key in sorted(by_key):
                     yield from self._flow(dict(zip(self._keys, key, strict=True)), by_key[key])
         for what, count in self._passed_over.items():
             self._options.note(self._table.source, f"{what} are passed over: {count:,}.")
+        if self._has_doubtful_times:
+            self._options.note(self._table.source, _READ_AS_UTC)
+
+    def _spool_by_day(self, spool: Spool[pl.DataFrame]) -> None:
+        for batch in (each for each in self._table.batches() if each.height):
+            rows = self._placed(self._without_idle_rows(self._typed(batch)))
+            for (day,), of_day in rows.partition_by("settlement_date", as_dict=True).items():
+                spool.add(day, of_day)
+                if self._kind is AcceptedLevels:
+                    self._acceptance_days.add(day, of_day)
+            # Other segments name their period, so one that is an hour out is refused.
+            if self._kind is AcceptedLevels and self._options.time_zone != "gmt":
+                self._has_doubtful_times |= any(map(_may_be_summer_time, batch["time_from"].gather([0, -1])))
 
     def _typed(self, batch: pl.DataFrame) -> pl.DataFrame:
         """Columns are named for their fields. A cell that is empty or bad is null, and a row has its first fault."""

@@ -17,9 +17,12 @@ from processors.prices.flows import PRICE_INPUTS
 
 def marked_if_beside_price_inputs(opened: Iterable[Any]) -> list[Any]:
     items = list(opened)
-    if not any(isinstance(each, InputTable) and each.layout.flow in PRICE_INPUTS for each in items):
-        return items
-    return [replace(each, is_beside_price_inputs=True) if isinstance(each, InputTable) else each for each in items]
+    is_beside = any(isinstance(each, InputTable) and each.layout.flow in PRICE_INPUTS for each in items)
+    noted: set[tuple[str, date]] = set()
+    return [
+        replace(each, is_beside_price_inputs=is_beside, part_days_noted=noted) if isinstance(each, InputTable) else each
+        for each in items
+    ]
 
 
 def without_part_days(table: InputTable, options: ReadOptions) -> InputTable:
@@ -34,11 +37,13 @@ def without_part_days(table: InputTable, options: ReadOptions) -> InputTable:
         is_for_price = table.is_beside_price_inputs or sum(map(len, periods.values())) == 1
         is_one_unit = len({unit for batch in held for unit in batch.get_column("bm_unit", default=())}) == 1
         part_days = [day for day in periods if is_for_price and _is_part(table, day, periods[day], is_one_unit)]
-        if part_days:
+        flow = table.layout.flow_name
+        if unnoted := [day for day in part_days if (flow, day) not in table.part_days_noted]:
+            table.part_days_noted.update((flow, day) for day in unnoted)
             options.note(
                 table.source,
-                f"it has only part of {named_days(part_days)}. That serves the imbalance price, but gives no "
-                f"{table.layout.flow_name} for Trading Charges or credit.",
+                f"it has only part of {named_days(unnoted)}. Such files serve the imbalance price, but {flow} for "
+                "Trading Charges or credit need the whole day in one file.",
             )
         is_of_part_day = pl.col("settlement_date").is_in([cell for day in part_days for cell in spellings[day]])
         kept = (batch.filter(~is_of_part_day.fill_null(False)) for batch in held)
