@@ -82,7 +82,7 @@ def test_swapped_signs_are_blamed_on_the_likely_part():
 def test_a_result_names_its_flows_and_parameters():
     used = run(UNITS, metered(DAY, "SF", {"T_1": 100}, run_number=3), DEMAND).one(LossPeriods).lineage
     assert used.flows[1:] == (f"metered-volumes/{DAY}/SF/CDCA#3", f"supplier-volumes/{DAY}/SF/_A#1")
-    assert (used.flows[0][:9], used.parameters["alpha"], used.rule_version) == ("bm-units@", "0.45", "7")
+    assert (used.flows[0][:9], used.parameters["alpha"], used.rule_version) == ("bm-units@", "0.45", "8")
 
 
 def test_a_missing_part_is_defaulted_from_the_previous_run_and_replaced_when_it_comes():

@@ -40,13 +40,14 @@ def test_a_figure_shown_is_the_one_in_the_result_file(demo):
     assert [*row[3:8], row[9]] in [line.split() for line in shown.splitlines()]
 
 
-def test_the_explanation_that_it_suggests_works(demo):
+@pytest.mark.parametrize(("kind", "words"), [("tlm", "T_GEN-1"), ("price", "Set the price")])
+def test_the_explanations_that_it_suggests_work(demo, kind, words):
     folder, shown = demo
-    (command,) = (line for line in shown.splitlines() if line.startswith("  halfhour explain"))
+    (command,) = (line for line in shown.splitlines() if line.startswith(f"  halfhour explain {kind}"))
     with chdir(folder):
         result = CliRunner().invoke(main, shlex.split(command)[1:])
     assert result.exit_code == 0, result.output
-    assert "T_GEN-1" in result.stdout
+    assert words in result.stdout
 
 
 @pytest.mark.parametrize("name", ["input", "results"])

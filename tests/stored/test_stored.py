@@ -52,10 +52,9 @@ def stores_in(folder):
     for values in msgspec.msgpack.decode(gzip.decompress((folder / "state.msgpack.gz").read_bytes())):
         stores.append(MemoryStore())
         stores[-1].write(values)
-    if folder.name.startswith("1"):
-        stores.insert(STAGES.index("trading") - 1, MemoryStore())
-    if folder.name < "5":
-        stores.insert(STAGES.index("verdicts"), MemoryStore())
+    for stage, first_format in (("verdicts", "5"), ("prices", "7"), ("trading", "2")):
+        if folder.name < first_format:
+            stores.insert(STAGES.index(stage), MemoryStore())
     assert sum(len(State(store).between("", "")) for store in stores) > 100
     return stores
 

@@ -4,7 +4,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.cases import read_rows
 from tests.web.sites import client_of
 
-ARGUMENTS = {"day": "2024-03-22", "run": "SF", "month": "2024-02", "group": "_A", "unit": "2__AHO01000"}
+ARGUMENTS = {"day": "2024-03-25", "run": "SF", "month": "2024-02", "group": "_A", "unit": "2__AHO01000"}
 TYPES = {"string": str, "integer": int, "number": (int, float), "null": type(None)}
 
 
