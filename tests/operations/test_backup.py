@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -143,6 +144,18 @@ def test_an_archive_carries_on_after_a_restore_to_a_new_prefix_and_refuses_anoth
     apply_topics(other)
     publish_flows(other, flows * 2)
     assert "other topics than these" in archive(other, "2010-08").stderr
+
+
+def test_a_long_gap_is_restored_after_a_short_one(settings, tmp_path):
+    """Another program's transactions leave one offset after a commit, and two for an abort."""
+    apply_topics(settings)
+    for days, commit in ((1, True), (2, True), (3, False), (4, True)):
+        in_transaction(settings, charges.days("ALFA", "SP04", {"_A": days}, run_number=days), commit)
+    with running_service(settings, tmp_path):
+        assert on(settings, "backup", "--out", tmp_path / "backup").exit_code == 0
+    other = replace(settings, prefix=f"{settings.prefix}x")
+    assert on(other, "restore", tmp_path / "backup").exit_code == 0
+    assert flow_ends(other) == flow_ends(settings)
 
 
 def test_an_interrupted_restore_is_unusable_until_it_is_run_again(settings, backed_up, tmp_path, monkeypatch):

@@ -101,13 +101,18 @@ class _Writer:
         self._cluster = cluster
         self._codec = codec_for(cluster.settings)
         # Every message is sent as it was stored, and the filler must be able to send one that is too large.
-        roomy = {"message.max.bytes": 4 * max(map(room_in, _FLOW_TOPICS))}
-        self._sender = Sender(cluster, roomy, keeps_offsets=True)
-        self._filler = Sender(cluster, roomy | {"transactional.id": f"{cluster.settings.prefix}.operator"}).producer
-        with cluster.asking("to begin a transaction"):
-            self._filler.init_transactions(ELECTION_TIMEOUT_S)
+        self._roomy = {"message.max.bytes": 4 * max(map(room_in, _FLOW_TOPICS))}
+        self._sender = Sender(cluster, self._roomy, keeps_offsets=True)
+        self._renew_filler()
         self._next = cluster.ends(places_of(_FLOW_TOPICS))
         self._expected: set[tuple[Place, int, int]] = set()
+
+    def _renew_filler(self) -> None:
+        transactional = {"transactional.id": f"{self._cluster.settings.prefix}.operator"}
+        self._filler = Sender(self._cluster, self._roomy | transactional).producer
+        with self._cluster.asking("to begin a transaction"):
+            self._filler.init_transactions(ELECTION_TIMEOUT_S)
+        self._refused_in: set[Place] = set()
 
     def put(self, message: Message) -> None:
         place = Place(flow_topic(message.flow), message.partition)
@@ -127,6 +132,11 @@ class _Writer:
             return
         self.finish()
         topic = self._cluster.full_name(place.topic)
+        if gap == 1:
+            self._refused_in.add(place)
+        elif place in self._refused_in:
+            # A refused record uses up a sequence number, so Kafka would refuse that producer's later ones too.
+            self._renew_filler()
         # An aborted transaction leaves its records and one marker. If Kafka refused its record, just the marker.
         fillers = [b""] * min(gap - 1, 50_000) or [bytes(2 * room_in(place.topic))]
         with self._cluster.asking(f"to fill a gap in {topic}"):
