@@ -56,6 +56,13 @@ def test_the_first_stage_that_differs_is_named(tmp_path, changed, stage, action)
     assert row["action"].startswith(action) and stage in " ".join(result.stdout.split())
 
 
+def test_published_prices_of_a_day_with_no_stack_are_named(tmp_path):
+    put(tmp_path, f"{PRICES}\n2024-01-16,9,70,70,5,0,0", "in/next-day.csv")
+    result = halfhour("reconcile", files(tmp_path))
+    assert "Of 1 period, 1 agrees and 0 differ." in result.stdout
+    assert "the published prices of 2024-01-16 are not compared" in result.stderr
+
+
 def test_a_stack_with_nothing_to_compare_is_no_success(tmp_path):
     stack = put(
         tmp_path, "settlement_date,period,action,acceptance,pair,volume_mwh,original_gbp_per_mwh\n2024-01-15,9,1,,,5,50"

@@ -41,7 +41,7 @@ def _of_one_basis(basis: str, periods: Sequence[PeriodCheck]) -> Iterator[str]:
     differing = [(each, each.first_difference) for each in periods if each.first_difference]
     yield f"Imbalance prices {basis}, {named_days(each.day for each in periods)}:"
     agreeing = len(periods) - len(differing)
-    yield f"  Of {counted(len(periods), 'period')}, {agreeing:,} agree and {len(differing):,} differ."
+    yield f"  Of {counted(len(periods), 'period')}, {_doing(agreeing, 'agree')} and {_doing(len(differing), 'differ')}."
     prices = sum(each.published.gbp_per_mwh is not None for each in periods)
     nivs = sum(each.published.niv_mwh is not None for each in periods)
     actions = sum(each.actions_compared for each in periods)
@@ -51,6 +51,10 @@ def _of_one_basis(basis: str, periods: Sequence[PeriodCheck]) -> Iterator[str]:
         yield f"  {check.day} period {check.period}: {_described(difference)}{_effect(check, difference)}"
     if len(differing) > _MOST_SHOWN:
         yield f"  and {len(differing) - _MOST_SHOWN:,} more, which --out lists."
+
+
+def _doing(count: int, verb: str) -> str:
+    return f"1 {verb}s" if count == 1 else f"{count:,} {verb}"
 
 
 def _described(difference: Difference) -> str:

@@ -18,7 +18,7 @@ from processors.files.reading.tables.table import InputTable
 from processors.files.reading.to_flows.unit_lookup import UnitLookup
 from processors.flows.publishing import Numbering
 from processors.losses.flows import ExpectedVolumes
-from processors.market.days import spans
+from processors.market.days import named_days, spans
 from processors.market.errors import NotCalculableError
 from processors.market.flows import Flow
 from processors.market.periods import Dates
@@ -31,6 +31,7 @@ from processors.runtime.local import Pipeline
 
 _Published = dict[tuple[date, int], PublishedPrice]
 _OUR_PRICES = "our prices"
+_WITH_ACTIONS = (PublishedStack, BidOfferPairs, AcceptedLevels)
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def bears_on_prices(table: InputTable) -> bool:
 
 
 def has_actions(tables: Iterable[InputTable]) -> bool:
-    return any(table.layout.flow in (PublishedStack, BidOfferPairs, AcceptedLevels) for table in tables)
+    return any(table.layout.flow in _WITH_ACTIONS for table in tables)
 
 
 def check_prices(
@@ -62,8 +63,11 @@ def check_prices(
                 pipeline.feed(message)
         yield from (each.result for each in pipeline.take_results() if isinstance(each.result, Rejection))
         state = pipeline.state_for(PRICES)
-        kinds = (PublishedStack, BidOfferPairs, AcceptedLevels)
-        for day in sorted({key.period.first for kind in kinds for key in facts_of(kind).keys_in(state, Dates())}):
+        days = {key.period.first for kind in _WITH_ACTIONS for key in facts_of(kind).keys_in(state, Dates())}
+        if other_days := {day for day, _ in published} - days:
+            text = f"the published prices of {named_days(other_days)} are not compared, for want of any stack."
+            options.note(_OUR_PRICES, text)
+        for day in sorted(days):
             try:
                 yield _check_day(pipeline, day, published, options)
             except NotCalculableError as error:
