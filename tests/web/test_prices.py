@@ -39,6 +39,13 @@ def test_the_api_gives_each_periods_price_and_explains_it(source):
     assert "Set the price: T_SET" in words_of(finished(client, f"/explain?figure=price/{DAY}/9"))
 
 
+def test_a_what_if_on_par_says_how_prices_move_and_that_no_day_is_billed_at_them(source):
+    words = words_of(finished(client_of(source), "/what-if?name=par_mwh&value=50"))
+    assert "no day has one for every period" in words
+    # After NIV tagging, 8 MWh at £60 and 20 at £40 are left.
+    assert "from £60.00000 to £45.71429" in words
+
+
 def test_a_period_with_no_price_says_what_it_needs(source):
     assert "Period 10 has no price" in words_of(client_of(source).get(f"/prices?day={DAY}&period=10"))
 

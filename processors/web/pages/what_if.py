@@ -99,6 +99,7 @@ def _form(given: Mapping[str, str], query: Query) -> Form:
 def _findings(comparison: Comparison, to_figures: Linker) -> list[Block]:
     blocks: list[Block] = [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
     blocks += map(Notice, comparison.about_prices)
+    blocks += map(Notice, comparison.about_prices)
     for measure in comparison.measures:
         blocks += _measure(measure, to_figures)
     table = _moved(movements_table(comparison))
