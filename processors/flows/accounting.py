@@ -26,7 +26,7 @@ from processors.market.tables import describe_place
 INPUTS_JOB, NOTES_JOB = JobKind(INPUTS), JobKind(NOTES)
 _DROPPED, _FILLED, _LABELS, _NOTED = "dropped", "filled", "labels", "noted"
 
-_PART_DAY_FILE = "-so-far_"
+SO_FAR = "-so-far"
 """In the name of a file that `halfhour fetch` keeps only until its day is whole."""
 
 
@@ -157,7 +157,7 @@ def _outranked_files(held: Iterable[HeldVersions]) -> Iterator[Remark]:
         standing = versions.outlines[latest].source
         for number in earlier:
             source = versions.outlines[number].source
-            if source != standing and not is_place_in_topic(source) and _PART_DAY_FILE not in source:
+            if source != standing and not is_place_in_topic(source) and f"{SO_FAR}_" not in source:
                 where = "" if is_place_in_topic(standing) else f" in {standing}"
                 text = f"run {number} of {versions.flow} in {source} is outranked by run {latest}{where}"
                 yield Remark(flow=versions.flow, text=text)

@@ -13,7 +13,7 @@ from processors.market.quantities import Bools, Ints
 
 LONDON = ZoneInfo("Europe/London")
 HALF_HOUR = timedelta(minutes=30)
-PERIOD_SECONDS = 1800
+PERIOD_SECONDS, SECONDS_IN_HOUR = 1800, 3600
 ORDINARY_PERIODS = 48
 _EPOCH = date(1970, 1, 1)
 SEASONS = ("spring", "summer", "autumn", "winter")

@@ -8,10 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from processors.market.days import PERIOD_SECONDS
+from processors.market.days import PERIOD_SECONDS, SECONDS_IN_HOUR
 from processors.market.quantities import Bools, Floats, Ints, ratio
 
-SECONDS_IN_HOUR = 3600
 _SPACING = 2048
 """Each unit's period is laid on one axis, this many seconds after the last unit's."""
 

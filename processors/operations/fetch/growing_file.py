@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from processors.flows.accounting import SO_FAR
 from processors.market.errors import UsageError
 from processors.operations.fetch.folder import FetchState, Folder, Outcome
 from processors.operations.fetch.replies import file_name, packed, unpacked
@@ -35,7 +36,7 @@ class GrowingFile:
     def __init__(self, folder: Folder, what: str, day: date) -> None:
         self._folder = folder
         self.finished, self.so_far, self.revised = (
-            folder.path / file_name(name, day) for name in (what, f"{what}-so-far", f"{what}-revised")
+            folder.path / file_name(name, day) for name in (what, f"{what}{SO_FAR}", f"{what}-revised")
         )
         self._flows: dict[int, _Flow] = {}
         self._was_asked = self._has_changed = False

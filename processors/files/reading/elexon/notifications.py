@@ -11,13 +11,12 @@ from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import FAULT, IS_PARTIAL, LINE, layout_of
 from processors.files.reading.tables.reference import typed_batches
 from processors.files.reading.tables.table import GapRule, InputTable
-from processors.market.days import HALF_HOUR, start_of
+from processors.market.days import HALF_HOUR, SECONDS_IN_HOUR, start_of
 from processors.market.results import Rejection
 from processors.prices.flows import NotifiedLevels
 from processors.trading.flows import NotifiedVolumes
 
 _KEY = ["settlement_date", "bm_unit", "period"]
-_SECONDS_IN_HOUR = 3600
 _GAPS = GapRule(
     "gaps in Physical Notifications are filled by the Code's rule (T3.2), which is zero until a period's first level "
     "and then its last level held",
@@ -78,7 +77,7 @@ def _areas(segments: pl.DataFrame) -> pl.DataFrame:
     mw_seconds = (level_from + level_to) / 2 * (until - since) + (level_to + pl.col("next_level")) / 2 * gap_after
     areas = lines.group_by(_KEY).agg(
         pl.col(LINE).min(),
-        fpn_mwh=mw_seconds.sum() / _SECONDS_IN_HOUR,
+        fpn_mwh=mw_seconds.sum() / SECONDS_IN_HOUR,
         is_sound=((since >= 0) & (until >= since) & (gap_after >= 0)).all(),
         has_gap=(since.min() > 0) | (gap_after > 0).any(),
     )

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from processors.market.days import seconds_at
+from processors.market.days import SECONDS_IN_HOUR, seconds_at
 
-_NEAR_SECONDS = 3 * 3600
+_NEAR_SECONDS = 3 * SECONDS_IN_HOUR
 _TIMES_AS_MANY = 5
 
 
