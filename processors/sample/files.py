@@ -19,6 +19,7 @@ from processors.market.days import periods_in
 from processors.market.fields import specs_of
 from processors.market.flows import ColumnFlow, DailyFlow, Flow, MeteredVolumes, MonthlyFlow
 from processors.market.quantities import WH_PER_KWH, WH_PER_MWH
+from processors.prices.flows import PublishedStack
 from processors.trading.flows import Acceptances
 from processors.volumes.flows import (
     MISSING_READING,
@@ -62,9 +63,8 @@ def _layout(flow: Flow) -> tuple[str, dict[str, str]]:
     """The file's name, and the field of each column. Only volumes are ever corrected in a sample's daily flows."""
     layout = layout_of(type(flow))
     unset = {*_NEVER_SET}
-    unset |= {
-        column.field for column in layout.columns if column.name.startswith("published_") and column.may_be_absent
-    }
+    if isinstance(flow, PublishedStack):  # An invented stack has none of Elexon's answers.
+        unset |= {column.field for column in layout.columns if column.name.startswith("published_")}
     if not isinstance(flow, MonthlyFlow):
         unset.add("created_at")
     if isinstance(flow, DailyFlow):

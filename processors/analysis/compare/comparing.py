@@ -84,12 +84,13 @@ def compare(
         say(f"Calculating {label}")
         return tally_of(results_of(results, without=_UNCOMPARED), prices, standing_of(results), as_written)
 
-    priced_alike = _priced_alike(a, b)
-    steps = list(_steps(*priced_alike or (a, b), tally))
-    of_prices = tuple(about_prices(steps[0].tally.prices, steps[-1].tally.prices, bool(priced_alike)))
+    repriced = _both_at_our_prices(a, b)
+    first_side, last_side = repriced or (a, b)
+    steps = list(_steps(first_side, last_side, tally))
+    price_notes = tuple(about_prices(steps[0].tally.prices, steps[-1].tally.prices, repriced is not None))
     found = measures_over(_with_positions_of(party, steps) if party else steps, prices, run_types)
     notes = [*_problems(a.label, steps[0].tally), *_problems(b.label, steps[-1].tally)]
-    if not (found or of_prices) and not (party and steps[0].tally.positions):
+    if not (found or price_notes) and not (party and steps[0].tally.positions):
         raise UsageError("\n".join([_nothing_in_common(a, b, steps), *notes]))
     unused = _without_effect(a.results, b.results, steps, found)
     standings = [accepted_standing(each, REGISTER_NAMES) for each in histories]
@@ -98,11 +99,11 @@ def compare(
         replace(measure, party_names=names) for measure in (_of_party(party, found, steps) if party else found)
     )
     return Comparison(
-        a.label, b.label, shown, tuple(notes), any(each.is_synthetic for each in standings), tuple(unused), of_prices
+        a.label, b.label, shown, tuple(notes), any(each.is_synthetic for each in standings), tuple(unused), price_notes
     )
 
 
-def _priced_alike(a: ComparedSide, b: ComparedSide) -> tuple[ComparedSide, ComparedSide] | None:
+def _both_at_our_prices(a: ComparedSide, b: ComparedSide) -> tuple[ComparedSide, ComparedSide] | None:
     """None unless they differ in a parameter of the price."""
     if isinstance(a.results, Path) or isinstance(b.results, Path):
         return None
@@ -154,10 +155,8 @@ def _without_effect(
     new_in_b = [each for key, each in in_b.items() if in_a.get(key) != each]
     first, last = steps[0].tally, steps[-1].tally
     usage_a, usage_b = first.usage.beside(last.usage), last.usage.beside(first.usage)
-    has_moved = any(measure.has_moved for measure in found) or (first.extent, first.prices) != (
-        last.extent,
-        last.prices,
-    )
+    have_totals_moved = any(measure.has_moved for measure in found)
+    has_moved = have_totals_moved or first.extent != last.extent or first.prices != last.prices
     nothing_moved = not (has_moved or usage_a.has_errors)
     return [
         *without_effect(only_a, a, usage_a, b, nothing_moved),
