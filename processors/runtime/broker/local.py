@@ -161,6 +161,8 @@ class LocalBroker:
     def freeze(self) -> None:
         """Stop answering without closing a connection, as a stalled machine would, until `thaw`."""
         os.kill(self.pid, signal.SIGSTOP)
+        # Its other threads go on answering until the signal has reached them all.
+        os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
 
     def thaw(self) -> None:
         os.kill(self.pid, signal.SIGCONT)
