@@ -9,10 +9,14 @@ import pytest
 from processors.files.reading import read_inputs
 from processors.runtime.run import run
 from processors.sample.market import MarketSpec, sample_flows
-from processors.web.server import open_source
+from processors.web.server import open_source, serving
+from processors.web.ui.access import Policy
 from processors.web.ui.logins import LOGIN, LOGIN_FILE
 from tests.support.shared import ROOT
-from tests.web.sites import until
+from tests.web.browsing import Browsing, live_dashboard
+from tests.web.sites import LOGINS, until
+
+SAMPLE = MarketSpec(units=20, days=30)
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +33,7 @@ def folder_of(tmp_path_factory):
     def folder(name):
         if not (root / name).exists():
             case = ROOT / "tests" / "cases" / name / "input"
-            run(sample_flows(MarketSpec(units=20, days=30)) if name == "sample" else read_inputs([case]), root / name)
+            run(sample_flows(SAMPLE) if name == "sample" else read_inputs([case]), root / name)
         return root / name
 
     return folder
@@ -66,3 +70,32 @@ def browser():
     ]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=executable, args=offline)
+
+
+@pytest.fixture
+def browsing(browser):
+    """Opens tabs. Anything on a console fails the test: a breach of the Content-Security-Policy would be there."""
+    browsing = Browsing(browser)
+    yield browsing
+    browsing.close()
+    assert browsing.complaints == []
+
+
+@pytest.fixture(scope="session")
+def folder_sample(folder_of):
+    with serving(folder_of("sample"), Policy(logins=LOGINS)) as dashboard:
+        until(dashboard.source.loaded.is_set)
+        yield dashboard
+
+
+@pytest.fixture(scope="session")
+def live_sample(broker, tmp_path_factory):
+    """Tests share it, so they publish nothing to it."""
+    with live_dashboard(broker, tmp_path_factory.mktemp("service"), sample_flows(SAMPLE)) as dashboard:
+        yield dashboard
+
+
+@pytest.fixture(params=["folder_sample", "live_sample"])
+def sample_site(request):
+    """A running dashboard of the synthetic market: on a folder, and then on a service."""
+    return request.getfixturevalue(request.param)

@@ -11,14 +11,11 @@ from processors.files.spreadsheet import Cell, Column, ReportTable
 from processors.losses.results import LossPeriods
 from processors.market.codes import RUN_TYPES
 from processors.market.days import last_day
-from processors.market.periods import Dates
 from processors.market.results import DEFAULTED, ERROR, FAILED, WAITING
 from processors.reports import html
-from processors.store.snapshot import RESTATED
 from processors.store.summaries import UNIT_DAYS
-from processors.web.pages import charges, search
+from processors.web.pages import restatements, search
 from processors.web.pages.credit import LEVEL_TONES, LEVELS, LEVELS_NOTE
-from processors.web.pages.variants import Variant, moved_figures
 from processors.web.read_model import datasets, loss_costs, trading_datasets
 from processors.web.read_model.dataset import NotYoursError, all_of
 from processors.web.read_model.query import Query, url
@@ -44,7 +41,6 @@ from processors.web.ui.blocks import (
     linked,
     named_rows,
     named_total,
-    party_page,
     table_of,
     totalled,
 )
@@ -86,7 +82,7 @@ def page(request: PageRequest, party: str) -> Page:
     bills = trading_datasets.party_charges.table(view, query, "Trading Charges by day and run")
     runs = sorted(dict(view.runs_between(*query.days)).items())
     parts = [_bill(bills), _losses(request, query, runs), _credit(request, query), _supplier_charges(request, query)]
-    is_working, restated = _restated(request, query, bills)
+    is_working, restated = restatements.restated(request, query, bills)
     tiles = [tile for part in parts for tile in part.tiles]
     blocks = [block for part in parts for block in part.blocks]
     top: Block = Tiles(tiles) if tiles else Notice("It has no results for these days. Choose others.")
@@ -227,44 +223,6 @@ def _supplier_charges(request: PageRequest, query: Query) -> _Part:
     shown = [each for each in listings if each.table.rows]
     label = "Supplier Charges, to pay" if net >= 0 else "Supplier Charges, to receive"
     return _Part([Tile(label, html.money(abs(net)), f"#{shown[0].name}")], shown)
-
-
-def _later_runs(bills: ReportTable) -> list[Block]:
-    """The bills that a run after SF changed, latest first."""
-    rows = [
-        {**row, "before_gbp": row["net_gbp"] - row["change_gbp"], "after_gbp": row["net_gbp"]}
-        for row in reversed(named_rows(bills))
-        if row["run_type"] not in ("II", "SF") and row["change_gbp"]
-    ]
-    if not rows:
-        return []
-    columns = [
-        *columns_named(bills, "settlement_date", "run_type", "party"),
-        *all_of("money", before_gbp="Before (£)", after_gbp="After (£)", change_gbp="Change (£)"),
-    ]
-    table = table_of("Restated by a later run", columns, rows)
-    return [Listing("later-runs", table, figures(table, _BILL), {"party"}, page_rows=10)]
-
-
-def _restated(request: PageRequest, query: Query, bills: ReportTable) -> tuple[bool, list[Block]]:
-    """Whether it is still being worked out, and what later runs, restated months and corrections have changed."""
-    party = str(query.party)
-    blocks = _later_runs(bills)
-    for month in request.view.between(MonthCharges, *query.months):
-        blocks += charges.restatement(request.view, month, query, f"restated-{month.reporting_month}")
-    days = request.view.days_in(*query.days, RESTATED)
-    if days and "corrections" in request.arguments:
-        dates = Dates(first=date.fromisoformat(days[0]), last=date.fromisoformat(days[-1]))
-        is_working, moved = moved_figures(
-            request, party, Variant(uncorrected="yes"), Variant(), dates, "Restated by corrections"
-        )
-        return is_working, [*blocks, *moved]
-    if days:
-        link = Link(
-            "Show before and after", party_page(party, first=query.first, last=query.last, corrections=1) + "#moved"
-        )
-        blocks.append(Notice(f"Corrections have restated {len(days)} of these days.", "info", link))
-    return False, blocks
 
 
 def _units(request: PageRequest, query: Query, runs: Sequence[tuple[str, str]]) -> Listing:

@@ -56,7 +56,7 @@ class KafkaSource(ResultsSource):
 
     def __init__(self, store: ResultStore, settings: KafkaSettings) -> None:
         super().__init__(store, f"{settings.prefix} at {settings.bootstrap}")
-        self._settings = settings
+        self.settings = settings
         self._standing_ends: list[Position] | None = None
         self._price_ends: list[Position] | None = None
         self._standing_lock = threading.RLock()
@@ -73,7 +73,7 @@ class KafkaSource(ResultsSource):
         return ""
 
     def history(self) -> History:
-        return open_history(settings=self._settings)
+        return open_history(settings=self.settings)
 
     def may_lag(self, history: History, origin: str) -> bool:
         return True
@@ -86,10 +86,10 @@ class KafkaSource(ResultsSource):
             yield
 
     def publish_all(self, flows: Iterable[Flow | Rejection]) -> Publisher:
-        return publish_flows(self._settings, flows)
+        return publish_flows(self.settings, flows)
 
     def publish(self, flow: StandingFlow) -> None:
-        if refused := publish_flows(self._settings, [flow]).rejections:
+        if refused := publish_flows(self.settings, [flow]).rejections:
             raise InvalidFlowError(refused[0].reason)
         self._refresh_standing()
 
@@ -97,17 +97,17 @@ class KafkaSource(ResultsSource):
         return [self._follow, self._watch]
 
     def _follow(self) -> None:
-        origin = identity_of(self._settings)
+        origin = identity_of(self.settings)
         following = Following(self.store, origin)
         # Compaction forgets a withdrawal in time, so a store left for longer might keep a result that has gone.
-        if not following.may_carry_on(within_s=_withdrawals_kept_s(self._settings)):
+        if not following.may_carry_on(within_s=_withdrawals_kept_s(self.settings)):
             self.loaded.clear()
             self._standing_ends = None
             following.start_again()
             self.revision += 1
         self._refresh_standing()
         checked_at = time.monotonic()
-        with closing(follow_results(self._settings, following.positions(), TOPICS)) as batches:
+        with closing(follow_results(self.settings, following.positions(), TOPICS)) as batches:
             for batch in batches:
                 self._recovered(self._follow)
                 if batch:
@@ -119,7 +119,7 @@ class KafkaSource(ResultsSource):
                 if self._stopping.is_set():
                     return
                 if time.monotonic() - checked_at > _CHECK_EVERY_S:
-                    if identity_of(self._settings) != origin:
+                    if identity_of(self.settings) != origin:
                         return
                     checked_at = time.monotonic()
                     if not batch:
@@ -129,7 +129,7 @@ class KafkaSource(ResultsSource):
         before = self.lag or {}
         asked_at = time.time()
         try:
-            self.lag = now = lag(self._settings)
+            self.lag = now = lag(self.settings)
         except Exception:
             self.lag = None
             raise
@@ -145,12 +145,12 @@ class KafkaSource(ResultsSource):
 
     def _refresh_standing(self) -> None:
         with self._standing_lock:
-            ends = flow_ends(self._settings)
+            ends = flow_ends(self.settings)
             maintained = [end for end in ends if end.flow in MAINTAINED]
             if maintained != self._standing_ends:
-                self._show_standing(accepted_standing(topics_history(self._settings, maintained), MAINTAINED))
+                self._show_standing(accepted_standing(topics_history(self.settings, maintained), MAINTAINED))
                 self._standing_ends = maintained
             if (priced := [end for end in ends if end.flow in _PRICED]) != self._price_ends:
-                self.prices = Prices([topics_history(self._settings, priced)])
+                self.prices = Prices([topics_history(self.settings, priced)])
                 self._price_ends = priced
             self.flows_mark = sum(end.offset for end in ends)
