@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 from confluent_kafka import TopicCollection
 
@@ -13,7 +13,8 @@ from processors.analysis.history.standing import accepted_standing
 from processors.analysis.history.topics import topics_history
 from processors.analysis.replay.prices import Prices
 from processors.flows.catalogue import topics
-from processors.market.errors import InvalidFlowError
+from processors.flows.stages import STAGES
+from processors.market.errors import HalfhourError, InvalidFlowError
 from processors.market.events import Position
 from processors.market.flows import Flow, SystemPrices
 from processors.market.records import digest
@@ -86,12 +87,20 @@ class KafkaSource(ResultsSource):
             yield
 
     def publish_all(self, flows: Iterable[Flow | Rejection]) -> Publisher:
-        return publish_flows(self.settings, flows)
+        publisher = publish_flows(self.settings, flows)
+        self.note_publication()
+        return publisher
 
     def publish(self, flow: StandingFlow) -> None:
         if refused := publish_flows(self.settings, [flow]).rejections:
             raise InvalidFlowError(refused[0].reason)
-        self._refresh_standing()
+        self.note_publication()
+
+    def note_publication(self) -> None:
+        """Call it once flows have been published. The figures are not current until they show their effect."""
+        self.lag = {**(self.lag or {}), STAGES[0]: max(1, (self.lag or {}).get(STAGES[0], 0))}
+        with suppress(HalfhourError):  # The flows have gone, and the watch will report an outage.
+            self._refresh_standing()
 
     def _duties(self) -> Sequence[Callable[[], None]]:
         return [self._follow, self._watch]
