@@ -22,6 +22,12 @@ class Entry(NamedTuple):
     def run_type(self) -> str:
         return self.invoice.run_type
 
+    @property
+    def billed_beyond_ours_pence(self) -> int | None:
+        """None unless there are both Elexon's net and a bill of ours."""
+        ours, billed = self.invoice.bill, self.invoice.billed_pence
+        return None if ours is None or billed is None else billed - ours.net_pence
+
     def is_payable_by(self, day: date) -> bool:
         return self.payment_date is not None and self.payment_date <= day
 

@@ -1,9 +1,9 @@
-"""What a reader must know before relying on a party's month."""
+"""What a reader must know before relying on a party's ledger."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
-from processors.analysis.bill.accrual import Accrual, Entry
+from processors.analysis.bill.accrual import Accrual
 from processors.analysis.bill.ledger import Ledger
 from processors.analysis.bill.tables import all_runs, latest_runs
 from processors.analysis.replay.status_lines import status_lines
@@ -13,30 +13,41 @@ from processors.trading.invoices import FIRST_INVOICED
 
 
 def cautions(ledger: Ledger, accrual: Accrual) -> list[str]:
-    if not ledger.month_by_day:
+    if not ledger.by_day:
         return [*_about_earnings(ledger, already_named=()), *status_lines(ledger.statuses)]
     return [
-        *_about_days_not_held(ledger, accrual),
-        *_about_accrual(ledger, accrual),
-        *_about_estimates(ledger),
-        *_about_billed_nets(ledger),
+        *about_days_without_net(accrual),
+        *about_earlier_days(ledger),
+        *about_accrual(ledger, accrual),
+        *about_estimates(ledger),
+        *about_billed_nets(ledger),
         *_about_earnings(ledger, already_named=accrual.without_net),
         *status_lines(ledger.statuses),
     ]
 
 
-def _about_days_not_held(ledger: Ledger, accrual: Accrual) -> Iterator[str]:
+def about_days_without_net(accrual: Accrual) -> Iterator[str]:
     if accrual.without_net:
         yield f"There is no net for {named_days(accrual.without_net)}, so the accrual and the totals lack those days."
-    first_counted = min(ledger.days.first, *(each.day for each in ledger.entries))
-    last_not_held = first_counted - timedelta(days=1)
+
+
+def about_earlier_days(ledger: Ledger) -> Iterator[str]:
+    last_not_held = _last_not_held(ledger)
     if not _is_paid_by(ledger, last_not_held, ledger.days.first - timedelta(days=1)):
-        lacking = "what is payable during the month"
-        lacking += "" if _is_paid_by(ledger, last_not_held, ledger.days.last) else ", and from the accrual"
+        lacking = f"what is payable during the {ledger.span}"
+        lacking += ", and from the accrual" if accrual_lacks_earlier_days(ledger) else ""
         yield f"No day up to {last_not_held} is held, so those days' invoices are missing from {lacking}."
 
 
-def _about_accrual(ledger: Ledger, accrual: Accrual) -> Iterator[str]:
+def accrual_lacks_earlier_days(ledger: Ledger) -> bool:
+    return not _is_paid_by(ledger, _last_not_held(ledger), ledger.days.last)
+
+
+def _last_not_held(ledger: Ledger) -> date:
+    return min(ledger.days.first, *(each.day for each in ledger.entries)) - timedelta(days=1)
+
+
+def about_accrual(ledger: Ledger, accrual: Accrual) -> Iterator[str]:
     if accrual.left_out:
         yield (
             f"The accrual leaves out {named_days(accrual.left_out)}, since what earlier runs invoiced is not known. "
@@ -45,8 +56,8 @@ def _about_accrual(ledger: Ledger, accrual: Accrual) -> Iterator[str]:
     at_ii = [each.latest.day for each in accrual.days if each.latest.run_type == "II"]
     if overdue := [day for day in at_ii if _is_paid_by(ledger, day, ledger.days.last)]:
         yield (
-            f"II is the latest run held for {named_days(overdue)}, though {FIRST_INVOICED} was payable by the month's "
-            f"end. The accrual counts those days as unpaid until {FIRST_INVOICED} is given."
+            f"II is the latest run held for {named_days(overdue)}, though {FIRST_INVOICED} was payable by the "
+            f"{ledger.span}'s end. The accrual counts those days as unpaid until {FIRST_INVOICED} is given."
         )
     known = (each for each in ledger.entries if each.invoice.change_pence and each.day <= ledger.days.last)
     if undated := [each.day for each in known if each.payment_date is None]:
@@ -57,31 +68,25 @@ def _about_accrual(ledger: Ledger, accrual: Accrual) -> Iterator[str]:
 
 
 def _is_paid_by(ledger: Ledger, day: date, at: date) -> bool:
-    return (ledger.standing.calendar.payment_date(day, FIRST_INVOICED) or date.max) <= at
+    return (ledger.calendar.payment_date(day, FIRST_INVOICED) or date.max) <= at
 
 
-def _about_estimates(ledger: Ledger) -> Iterator[str]:
+def about_estimates(ledger: Ledger) -> Iterator[str]:
     ours = {each.day: each.invoice.bill for each in latest_runs(ledger) if each.invoice.billed_pence is None}
     if estimated := [day for day, bill in ours.items() if bill and bill.is_estimate]:
         yield f"The net for {named_days(estimated)} is an estimate, since it rests on an indicative TLM or price."
 
 
-def _about_billed_nets(ledger: Ledger) -> Iterator[str]:
-    differing = [each for each in all_runs(ledger) if _billed_beyond_ours_pence(each)]
-    if not differing:
+def about_billed_nets(ledger: Ledger) -> Iterator[str]:
+    gaps = [(each, pence) for each in all_runs(ledger) if (pence := each.billed_beyond_ours_pence)]
+    if not gaps:
         return
-    largest = max(differing, key=lambda each: abs(_billed_beyond_ours_pence(each)))
-    pence = _billed_beyond_ours_pence(largest)
+    largest, pence = max(gaps, key=lambda gap: abs(gap[1]))
     yield (
-        f"Elexon's billed net differs from ours for {named_days(each.day for each in differing)}, and the totals use "
+        f"Elexon's billed net differs from ours for {named_days(each.day for each, _ in gaps)}, and the totals use "
         f"Elexon's. The largest gap is at {largest.day} {largest.run_type}, where it is £{pounds(abs(pence)):,} "
         f"{'higher' if pence > 0 else 'lower'}."
     )
-
-
-def _billed_beyond_ours_pence(entry: Entry) -> int:
-    ours = entry.invoice.bill
-    return entry.invoice.net_pence - ours.net_pence if ours else 0
 
 
 def _about_earnings(ledger: Ledger, already_named: Sequence[date]) -> Iterator[str]:

@@ -7,7 +7,7 @@ from datetime import date
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from processors.analysis.bill.accrual import Entry, runs_by_day
+from processors.analysis.bill.accrual import Accrual, Entry, accrual_at, runs_by_day
 from processors.analysis.bill.own_runs import summary_of
 from processors.analysis.history.history import History
 from processors.analysis.movement import CAUSES, RunSummary, movement
@@ -18,6 +18,7 @@ from processors.charges.calculations import CHARGES, STATEMENT
 from processors.credit.calculations import CREDIT_STAGE
 from processors.engine.facts import standing_in
 from processors.losses.calculations import INDICATIVE_TLM, RUNS_BEGUN, TLM
+from processors.market.calendar import Calendar
 from processors.market.codes import RUN_TYPES
 from processors.market.days import month_of
 from processors.market.errors import MOST_NAMED, HalfhourError, UsageError, did_you_mean, some_of
@@ -31,7 +32,7 @@ from processors.trading.invoice_runs import RunInvoices
 from processors.trading.results import UnitEarningsPart
 from processors.trading.runs import RunWorking
 
-_CALCULATIONS_QUOTED = [TLM.name, RUNS_BEGUN.name, *(each.name for each in TRADING_STAGE.calculations)]
+CALCULATIONS_QUOTED = [TLM.name, RUNS_BEGUN.name, *(each.name for each in TRADING_STAGE.calculations)]
 _UNNEEDED = (*CREDIT_STAGE.calculations, CHARGES, STATEMENT, INDICATIVE_TLM)
 
 
@@ -81,8 +82,11 @@ class UnitDay(NamedTuple):
 
 @dataclass
 class Ledger:
+    """A party's account for some days: a month in a report, and any range on the dashboard."""
+
     party: str
-    month: str
+    days: Dates
+    calendar: Calendar = field(default_factory=Calendar)
     standing: Standing = field(default_factory=Standing)
     entries: list[Entry] = field(default_factory=list)
     """Of every day held, since other days are paid on the same dates and count in the accrual."""
@@ -94,11 +98,27 @@ class Ledger:
     known_parties: set[str] = field(default_factory=set)
 
     @property
-    def days(self) -> Dates:
-        return Dates.of(self.month)
+    def month(self) -> str:
+        """That of its first day."""
+        return month_of(self.days.first)
 
     @property
-    def month_by_day(self) -> dict[date, list[Entry]]:
+    def span(self) -> str:
+        """What a sentence calls its days."""
+        return "month" if self.days == Dates.of(self.month) else "range"
+
+    @property
+    def accrual(self) -> Accrual:
+        return accrual_at(self.days.last, self.entries, self.days.first)
+
+    @property
+    def payable_pence(self) -> int:
+        """During its days, whichever days the invoices are for."""
+        paid = (each for each in self.entries if each.payment_date and str(each.payment_date) in self.days)
+        return sum(each.invoice.change_pence or 0 for each in paid)
+
+    @property
+    def by_day(self) -> dict[date, list[Entry]]:
         return runs_by_day(each for each in self.entries if str(each.day) in self.days)
 
     @property
@@ -110,7 +130,7 @@ class Ledger:
 
 
 def ledger_of(history: History, party: str, month: str) -> Ledger:
-    ledger = Ledger(party, month)
+    ledger = Ledger(party, Dates.of(month))
     for era in history.by_era():
         with _settled_trading(era, ledger.days) as (pipeline, results):
             for result in results:
@@ -121,8 +141,9 @@ def ledger_of(history: History, party: str, month: str) -> Ledger:
                 if str(day) in ledger.days:
                     ledger.moves += _moves(pipeline, party, runs)
             ledger.standing = standing_in(pipeline.state_for(INVOICES))
+            ledger.calendar = ledger.standing.calendar
             ledger.known_parties |= ledger.standing.party_names.keys()
-    if not (ledger.month_by_day or ledger.unit_days):
+    if not (ledger.by_day or ledger.unit_days):
         raise _nothing_to_show(ledger, history)
     return ledger
 
@@ -142,7 +163,7 @@ def _settled_trading(history: History, days: Dates) -> Iterator[tuple[Pipeline, 
 def _keep_if_of_month(ledger: Ledger, result: Result, days: Dates) -> None:
     if days.is_empty:
         return
-    if isinstance(result, Status) and result.calculation in _CALCULATIONS_QUOTED and result.period in days:
+    if isinstance(result, Status) and result.calculation in CALCULATIONS_QUOTED and result.period in days:
         ledger.statuses.append(result)
     elif isinstance(result, UnitEarningsPart) and str(result.settlement_date) in days:
         ledger.unit_days += _unit_days(result, ledger.party)

@@ -1,17 +1,18 @@
 """A party's month as a report."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from markupsafe import Markup
 
 from processors.analysis.bill import tables
-from processors.analysis.bill.accrual import Accrual, accrual_at
+from processors.analysis.bill.accrual import Accrual
 from processors.analysis.bill.cautions import cautions
 from processors.analysis.bill.ledger import Ledger, ledger_of
 from processors.analysis.history.history import History
 from processors.files.spreadsheet import Column, ReportTable
+from processors.market.days import days_between
 from processors.market.quantities import pounds
 from processors.market.results import lineage
 from processors.reports import charts, html
@@ -29,7 +30,7 @@ class MonthBill:
     @property
     def headlines(self) -> dict[str, int]:
         """In pence, by label."""
-        return (self._bill_headlines() if self.ledger.month_by_day else {}) | self._unit_headlines()
+        return (self._bill_headlines() if self.ledger.by_day else {}) | self._unit_headlines()
 
     def _unit_headlines(self) -> dict[str, int]:
         days = self.ledger.latest_unit_days
@@ -39,11 +40,10 @@ class MonthBill:
 
     def _bill_headlines(self) -> dict[str, int]:
         ledger = self.ledger
-        paid = (each for each in ledger.entries if each.payment_date and str(each.payment_date) in ledger.days)
         return {
-            "Net for the month's days": sum(each.invoice.net_pence for each in tables.latest_runs(ledger)),
+            "Net for the month's days": tables.net_pence(ledger),
             "Invoices of the runs held": sum(each.invoice.change_pence or 0 for each in tables.all_runs(ledger)),
-            "Payable during the month": sum(each.invoice.change_pence or 0 for each in paid),
+            "Payable during the month": ledger.payable_pence,
             f"Accrual at {ledger.days.last}": self.accrual.pence,
         }
 
@@ -67,7 +67,7 @@ class MonthBill:
 
 def month_bill(history: History, party: str, month: str) -> MonthBill:
     ledger = ledger_of(history, party, month)
-    accrual = accrual_at(ledger.days.last, ledger.entries, ledger.days.first)
+    accrual = ledger.accrual
     return MonthBill(ledger, accrual, cautions(ledger, accrual))
 
 
@@ -80,7 +80,7 @@ def bill_report(bill: MonthBill) -> Report:
         context=[(Column("month", "Month"), ledger.month), (Column("party", "Party"), ledger.party)],
         sections=list(_sections(bill)),
         lineage=lineage((), ledger.parameters),
-        notices=[_SIGNS if ledger.month_by_day else "The party has no bills this month, so these are its units alone."],
+        notices=[_SIGNS if ledger.by_day else "The party has no bills this month, so these are its units alone."],
     )
 
 
@@ -95,8 +95,8 @@ def _sections(bill: MonthBill) -> Iterator[Section]:
     yield Section([named["summary"]], tiles=tiles, page_tables=[])
     if bill.cautions:
         yield section("warnings")
-    if ledger.month_by_day:
-        yield section("by_charge", "by_run", charts=[_net_chart(ledger)])
+    if ledger.by_day:
+        yield section("by_charge", "by_run", charts=[net_chart(ledger)])
         yield section("payments", charts=_payments_chart(named["payments"]))
         yield section("movements", charts=_causes_chart(ledger))
         yield section("accrual", "by_day")
@@ -112,14 +112,19 @@ def _without_empty_columns(table: ReportTable) -> ReportTable:
     return ReportTable(table.title, [table.columns[at] for at in kept], rows, total, table.note)
 
 
-def _bars(title: str, labels: Sequence[str], series: dict[str, list[float]]) -> Markup:
+def _bars(title: str, labels: Sequence[str], series: Mapping[str, charts.Values]) -> Markup:
     return charts.bar_chart(labels, series, title=title, unit=f"{title}, £", show=html.money)
 
 
-def _net_chart(ledger: Ledger) -> Markup:
-    latest = tables.latest_runs(ledger)
-    nets = [each.invoice.net_pence / 100 for each in latest]
-    return _bars("Net for each day at its latest run", [f"{each.day:%d %b}" for each in latest], {"Net": nets})
+def net_chart(ledger: Ledger) -> Markup:
+    """A day with no net is a gap. Where Elexon's nets are given, they stand beside ours."""
+    latest = {each.day: each.invoice for each in tables.latest_runs(ledger)}
+    days = list(days_between(min(latest), max(latest)))
+    ours = {day: each.bill.net_pence / 100 for day, each in latest.items() if each.bill}
+    billed = {day: each.billed_pence / 100 for day, each in latest.items() if each.billed_pence is not None}
+    named = {"Our net": ours, "Billed by Elexon": billed}
+    series = {name: [nets.get(day) for day in days] for name, nets in named.items() if nets}
+    return _bars("Net for each day at its latest run", [f"{day:%d %b}" for day in days], series)
 
 
 def _payments_chart(payments: ReportTable) -> list[Markup]:

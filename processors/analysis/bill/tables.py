@@ -1,4 +1,4 @@
-"""The tables of a party's month. Above zero the party pays, except in its units' earnings."""
+"""The tables of a party's ledger. Above zero the party pays, except in its units' earnings."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -25,7 +25,7 @@ _CHARGES = {
     "residual_paid_gbp": "Residual",
     "other_gbp": "Other",
 }
-_ONLY_BILLED = "Billed beyond ours"
+ONLY_BILLED = "Billed beyond ours"
 _EARNINGS = [
     Column("metered_mwh", "Metered (MWh)", "volume"),
     Column("offer_mwh", "Offers (MWh)", "volume"),
@@ -53,20 +53,25 @@ def _paid_pence(bill: Bill | None) -> list[int | None]:
 
 
 def latest_runs(ledger: Ledger) -> list[Entry]:
-    return [runs[-1] for runs in ledger.month_by_day.values()]
+    return [runs[-1] for runs in ledger.by_day.values()]
 
 
 def all_runs(ledger: Ledger) -> list[Entry]:
-    return [each for runs in ledger.month_by_day.values() for each in runs]
+    return [each for runs in ledger.by_day.values() for each in runs]
+
+
+def net_pence(ledger: Ledger) -> int:
+    """With each day at its latest run, and Elexon's billed net in place of ours."""
+    return sum(each.invoice.net_pence for each in latest_runs(ledger))
 
 
 def by_charge(ledger: Ledger) -> ReportTable:
     invoices = [each.invoice for each in latest_runs(ledger)]
     by_day = [_paid_pence(each.bill) for each in invoices]
     totals = {label: _total(day[at] for day in by_day) for at, label in enumerate(_CHARGES.values())}
-    net = sum(each.net_pence for each in invoices)
+    net = net_pence(ledger)
     if any(each.billed_pence is not None for each in invoices):
-        totals[_ONLY_BILLED] = net - (_total(totals.values()) or 0)
+        totals[ONLY_BILLED] = net - (_total(totals.values()) or 0)
     rows = [(label, pounds_if_known(pence)) for label, pence in totals.items()]
     note = "Each day counts at its latest run. A charge with no amount could not be worked out, or was not given."
     return ReportTable("By charge", [Column("charge", "Charge"), AMOUNT], rows, ["Net", pounds(net)], note)
@@ -107,14 +112,14 @@ def by_day_and_run(ledger: Ledger) -> ReportTable:
 def pence_by_cause(moves: Sequence[Move]) -> dict[str, int]:
     """By each cause's label."""
     by_cause = {label: sum(each.pence_by_cause.get(name, 0) for each in moves) for name, label in CAUSES.items()}
-    return by_cause | {_ONLY_BILLED: sum(each.only_billed_pence for each in moves)}
+    return by_cause | {ONLY_BILLED: sum(each.only_billed_pence for each in moves)}
 
 
 def what_moved(ledger: Ledger) -> ReportTable:
     def amounts(moves: Sequence[Move]) -> list[Decimal]:
         return [pounds(each) for each in (sum(move.change_pence for move in moves), *pence_by_cause(moves).values())]
 
-    causes = CAUSES | {"only_billed": _ONLY_BILLED}
+    causes = CAUSES | {"only_billed": ONLY_BILLED}
     columns = [
         _DAY,
         Column("from_run_type", "From"),
@@ -147,12 +152,12 @@ def payments(ledger: Ledger) -> ReportTable:
     dates = sorted({*of_month, *(each for each in of_others if str(each) in ledger.days)})
     columns = [
         _PAID_ON,
-        Column("this_month_gbp", "For this month's days (£)", "money"),
+        Column("this_month_gbp", f"For this {ledger.span}'s days (£)", "money"),
         Column("other_months_gbp", "For other days (£)", "money"),
         Column("paid_gbp", "In all (£)", "money"),
     ]
     note = (
-        "These are the dates in the month, and those on which its days are paid. They are approximate, unless "
+        f"These are the dates in the {ledger.span}, and those on which its days are paid. They are approximate, unless "
         "due dates for FAA are given. Elexon holds back a total of under £500 until it grows or the quarter ends, "
         "which is not shown here."
     )
