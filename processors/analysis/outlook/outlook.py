@@ -67,11 +67,20 @@ def _percent(half_hour: HalfHour) -> float | None:
 
 
 def outlook_of(history: History, party: str, sell_mw: float, sale_days: Dates) -> Outlook:
+    check_sale(sell_mw, sale_days)  # Before the long part.
+    return with_sale(positions_ahead(history, party), sell_mw, sale_days)
+
+
+def check_sale(sell_mw: float, sale_days: Dates) -> None:
     if not abs(sell_mw) <= MOST_MW:
         raise UsageError(f"the extra sale must be between -{MOST_MW:,} and {MOST_MW:,} MW, not {sell_mw}")
     if sale_days.is_empty:
         raise UsageError(f"the sale's first day, {sale_days.first}, is after its last, {sale_days.last}")
-    ahead = positions_ahead(history, party)
+
+
+def with_sale(ahead: PositionsAhead, sell_mw: float, sale_days: Dates) -> Outlook:
+    """It is quick, so one set of positions serves any number of sales."""
+    check_sale(sell_mw, sale_days)
     sale = Sale(Fraction(Decimal(str(sell_mw))), sale_days & ahead.days)
     if not any(str(day) in sale_days for day in ahead.by_day):
         raise UsageError(

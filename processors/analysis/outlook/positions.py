@@ -1,13 +1,15 @@
 """Finding a party's credit positions ahead in a history."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 
 from processors.analysis.history.history import History
 from processors.analysis.replay.selection import loaded, settled
+from processors.analysis.replay.stored import stored_for
 from processors.charges.calculations import CHARGES, STATEMENT
-from processors.credit.calculations import CREDIT, CREDIT_LEVELS
+from processors.credit.calculations import CREDIT, CREDIT_LEVELS, CREDIT_STAGE
 from processors.credit.days import Assessment
 from processors.credit.facts import FIGURES, PARTIES
 from processors.credit.parties import with_positions
@@ -20,13 +22,12 @@ from processors.losses.calculations import INDICATIVE_TLM
 from processors.market.credit_terms import WINDOW_SPAN
 from processors.market.errors import UsageError, did_you_mean
 from processors.market.periods import Dates
-from processors.market.results import Status
+from processors.market.results import Result, Status
 from processors.market.standing import Standing
 from processors.runtime.local import Pipeline
 from processors.trading.calculations import INVOICES, TRADING
 
-_UNNEEDED = (CREDIT, CREDIT_LEVELS, INVOICES, CHARGES, STATEMENT, INDICATIVE_TLM)
-"""Positions are worked out afterwards, for the one party alone."""
+_UNNEEDED = (CREDIT_LEVELS, INVOICES, CHARGES, STATEMENT, INDICATIVE_TLM)
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,20 @@ class PositionsAhead:
         return self.standing.calendar.scheduled_date(day, "II")
 
 
-def positions_ahead(history: History, party: str) -> PositionsAhead:
-    """From the II date of the party's latest II charge. If its contracts end before that, just its last position."""
+def positions_ahead(history: History, party: str, charged_day: date = date.min) -> PositionsAhead:
+    """From the II date of the party's latest II charge. If its contracts end before that, just its last position.
+
+    The outlook starts after any day for which the party has an II charge. Giving one saves working out the days before.
+    """
     held = replace(history.by_era()[-1] if history.eras else history, dates=Dates(last=history.dates.last))
-    with loaded(held) as pipeline:
-        results = settled(pipeline, held.dates, without=_UNNEEDED)
+    with _settled_credit(held, charged_day) as (pipeline, results):
         statuses = [each for each in results if isinstance(each, Status) and _is_of_ii_charges(each)]
         state = pipeline.state_for(CREDIT)
         standing = standing_in(state)
         days = _position_days(state, party, history)
         latest_charged = max(_charged_days(state, party, days[-1]), default=None)
+        if (latest_charged or date.min) < charged_day:  # That charge has since been withdrawn.
+            return positions_ahead(history, party)
         start = standing.calendar.scheduled_date(latest_charged, "II") if latest_charged else days[0]
         ahead = [day for day in days if day >= start] or days[-1:]
         return PositionsAhead(
@@ -76,6 +81,21 @@ def positions_ahead(history: History, party: str) -> PositionsAhead:
             ii_statuses=statuses,
             mistyped_ids=_mistyped_ids(state, party, [day for day in days if day >= ahead[0] - WINDOW_SPAN]),
         )
+
+
+@contextmanager
+def _settled_credit(history: History, since: date) -> Iterator[tuple[Pipeline, Iterable[Result]]]:
+    """Results that include statuses, and a pipeline that has the credit stage's facts once they are read."""
+    needed = Dates(first=since, last=history.dates.last)
+    with stored_for(history) as stored:
+        if stored:
+            with stored.pipeline(CREDIT_STAGE.name) as pipeline:
+                yield pipeline, stored.within(Status, needed.widened(back=WINDOW_SPAN.days))
+            return
+    # Positions are worked out afterwards. They are asked for here only to bring in the earlier days that they rest on.
+    without = (*_UNNEEDED, CREDIT) if since == date.min else _UNNEEDED
+    with loaded(replace(history, dates=needed)) as pipeline:
+        yield pipeline, settled(pipeline, needed, without)
 
 
 def _is_of_ii_charges(status: Status) -> bool:
