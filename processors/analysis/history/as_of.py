@@ -6,10 +6,8 @@ from datetime import date, datetime
 
 import msgspec
 
-from processors.analysis.history.headings import flow_in
+from processors.analysis.history.headings import flow_in, with_flow
 from processors.analysis.history.history import History
-from processors.flows.catalogue import flow_topic
-from processors.flows.codec import Codec
 from processors.flows.messages import Message
 from processors.market.calendar import CALENDAR_ROWS, Calendar
 from processors.market.days import LONDON, local_date
@@ -102,5 +100,4 @@ def _with_rows(message: Message, flow: StandingFlow | Deadlines, rows: Iterable[
     if (kept := tuple(rows)) == flow.rows:
         yield message
     elif kept:
-        value = Codec().encode(flow_topic(flow.name), msgspec.structs.replace(flow, rows=kept))
-        yield msgspec.structs.replace(message, value=value)
+        yield with_flow(message, msgspec.structs.replace(flow, rows=kept))

@@ -50,7 +50,9 @@ def flow_differences(before: VersionedFlow | None, after: VersionedFlow) -> list
 
 
 def row_differences(before: StandingRow | None, after: StandingRow) -> list[Difference]:
-    found = _between((), _cells_of(before) if before else {}, _cells_of(after))
+    found = list(_between((), _cells_of(before) if before else {}, _cells_of(after)))
+    if before is None and not found:  # Some rows, such as a claim of material doubt, are nothing but their key.
+        found = [Difference("", "", "", "", None, "added")]
     return [each._replace(subject=str(after.key[0]), row=describe_key(after)) for each in found]
 
 

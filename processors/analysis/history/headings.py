@@ -5,6 +5,7 @@ from io import BytesIO
 from typing import Any
 
 from fastavro import parse_schema, schemaless_reader
+from msgspec.structs import replace
 
 from processors.flows.catalogue import flow_topic, schema_of
 from processors.flows.codec import Codec
@@ -25,6 +26,11 @@ def flow_in(message: Message) -> Flow | None:
         return None
     assert isinstance(flow, Flow)
     return flow
+
+
+def with_flow(message: Message, flow: Flow) -> Message:
+    """At the same place in its topic."""
+    return replace(message, value=_CODEC.encode(flow_topic(flow.name), flow))
 
 
 def heading_of(message: Message) -> Heading:
