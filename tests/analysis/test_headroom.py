@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from processors import api
 from processors.analysis.compare.comparing import ComparedSide, compare
-from processors.analysis.compare.party_figures import figures_that_moved
+from processors.analysis.compare.party_figures import moves_of_party
 from processors.analysis.compare.tables import headline
 from processors.analysis.history.opening import open_history
 from processors.analysis.history.scenarios import Scenario, with_changes
@@ -43,12 +43,13 @@ def test_python_and_a_partys_own_figures_give_the_same():
     (row,) = api.compare(market, market.what_if(credit_assessment_price=100))["headroom"].rows()
     assert row == ("MINE", date(2024, 3, 28), 328_000, 40_000, Decimal("67.2"), 96, 0, 2, None)
     base = open_history([FOLDER])
-    moved = figures_that_moved(base, with_changes(base, parameters={"credit_assessment_price": "100"}), "MINE")
-    assert {each.meaning: (each.before, each.after) for each in moved if "2024-03-28" in each.figure} == {
-        "Credit level": (0, 2),
-        "Credit headroom (£)": (328_000, 40_000),
-        "Cover used (%)": (67.2, 96),
-    }
+    moves = moves_of_party(base, with_changes(base, parameters={"credit_assessment_price": "100"}), "MINE")
+    key, *sides = moves.positions[-1]
+    assert key.as_figure() == "credit/2024-03-28/MINE"
+    assert [(each.level, each.headroom_pence, each.cover_percent) for each in sides] == [
+        (0, 32_800_000, Decimal("67.2")),
+        (2, 4_000_000, 96),
+    ]
 
 
 def test_more_cover_is_more_headroom():

@@ -9,7 +9,7 @@ import xxhash
 
 from processors.analysis.compare.measures import measures_over
 from processors.analysis.compare.movements import Comparison, Measure
-from processors.analysis.compare.party_totals import Tally, tally_of
+from processors.analysis.compare.party_totals import UNCOMPARED, Tally, tally_of
 from processors.analysis.compare.price_changes import about_prices, at_our_prices, differ_in_price_parameters
 from processors.analysis.compare.steps import CauseApplied
 from processors.analysis.compare.stored_totals import tally_in
@@ -19,10 +19,7 @@ from processors.analysis.replay.finding_results import standing_of
 from processors.analysis.replay.prices import Prices
 from processors.analysis.replay.replaying import results_of
 from processors.analysis.replay.without_effect import scenario_rows, without_effect
-from processors.charges.calculations import CLOSE, STATEMENT
 from processors.charges.flows import AnnualTakes, PerformanceTargets
-from processors.credit.calculations import CREDIT_LEVELS
-from processors.losses.calculations import INDICATIVE_TLM
 from processors.losses.flows import EstimatedTlmos
 from processors.market import standing_flows as standing
 from processors.market.codes import RUN_TYPES
@@ -49,8 +46,6 @@ _STANDING = frozenset(flow.name for flow in standing.STANDING_FLOWS.values()) | 
 CAUSES = {"volumes": ALL_FLOWS - _STANDING, "registration": _STANDING - _PARAMETERS, "parameters": _PARAMETERS}
 """The flows behind each cause, in the order in which they are swapped from A's to B's."""
 NOT_SPLIT = "all causes"
-_UNCOMPARED = (CLOSE, STATEMENT, INDICATIVE_TLM, CREDIT_LEVELS)
-"""Jobs that no measure reads. Statements alone would take longer than the charges."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +77,7 @@ def compare(
         if isinstance(results, Path):
             return tally_in(results, dates, prices, histories)
         say(f"Calculating {label}")
-        return tally_of(results_of(results, without=_UNCOMPARED), prices, standing_of(results), as_written)
+        return tally_of(results_of(results, without=UNCOMPARED), prices, standing_of(results), as_written)
 
     repriced = _both_at_our_prices(a, b)
     first_side, last_side = repriced or (a, b)

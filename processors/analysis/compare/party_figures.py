@@ -1,90 +1,198 @@
-"""Which of one party's own figures differ between two histories. Each is named as `explain` names it."""
+"""Parties' own figures one by one, and which of them differ between two sets of results."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from processors.analysis.compare.party_totals import position_of
+from processors.analysis.compare.measures import latest_after_ii
+from processors.analysis.compare.movements import PartyCredit
+from processors.analysis.compare.party_totals import UNCOMPARED, are_primary, is_of_part_of_the_market, position_of
 from processors.analysis.history.history import History
+from processors.analysis.replay.finding_results import standing_of
 from processors.analysis.replay.replaying import results_of
 from processors.charges.results import MonthCharges, SupplierCharges
 from processors.credit.results import CreditPosition
 from processors.losses.results import TlmPart
+from processors.market.days import periods_in
 from processors.market.flows import as_grid
 from processors.market.quantities import Floats
 from processors.market.records import key_of
 from processors.market.results import Result
+from processors.market.standing import Standing
 from processors.trading.results import PartyBill
 
-_BILL, _CHARGE, _RECEIPT = "Net Trading Charges (£)", "Supplier Charge (£)", "Receipt (£)"
-_HEADROOM, _USED, _LEVEL = "Credit headroom (£)", "Cover used (%)", "Credit level"
-_INDEBTEDNESS, _VOLUME = "Energy Indebtedness (MWh)", "Loss-adjusted volume (MWh)"
-_ORDER = (_BILL, _CHARGE, _RECEIPT, _LEVEL, _HEADROOM, _USED, _INDEBTEDNESS, _VOLUME)
-_LEAST_CHANGE = 0.0005
+Value = TypeVar("Value")
+
+BILL, CHARGE, RECEIPT, POSITION, VOLUME = "trading", "charge", "receipt", "credit", "tlm"
+"""As `explain` names them."""
+_NOISE_MWH = 1e-7
 
 
-class Name(NamedTuple):
-    """What a number is, and the keys of the figure that explains it."""
+class Occasion(NamedTuple):
+    """All the figures of one kind for one day's run, one day or one month."""
 
-    meaning: str
-    keys: tuple[object, ...]
-
-
-class MovedFigure(NamedTuple):
-    meaning: str
-    figure: str
-    before: float | None
-    after: float | None
+    kind: str
+    period: str
+    run_type: str = ""
 
 
-def figures_that_moved(before: History, after: History, party: str) -> list[MovedFigure]:
-    """Money first. A unit's run is shown by the period that moved most."""
-    sides = [dict(each for result in results_of(side) for each in _figures(result, party)) for side in (before, after)]
-    moved = []
-    names = sorted(sides[0].keys() | sides[1].keys(), key=lambda name: (_ORDER.index(name.meaning), key_of(*name.keys)))
-    for name in names:
-        was, now = (side.get(name) for side in sides)
-        change = np.abs((0 if now is None else now) - (0 if was is None else was))
-        at = int(change.argmax())
-        if change[at] >= _LEAST_CHANGE:
-            values = (None if each is None else float(each[at]) for each in (was, now))
-            moved.append(MovedFigure(name.meaning, _figure_of(name, period=at + 1), *values))
-    return moved
+class FigureKey(NamedTuple):
+    occasion: Occasion
+    party: str
+    detail: str = ""
+    """A GSP Group or a BM Unit. Empty for the party's whole."""
+
+    def as_figure(self, settlement_period: int = 1) -> str | None:
+        """As `explain` takes it. A party's whole volume has no explanation, and a unit's has one for each period."""
+        kind, period, run_type = self.occasion
+        if kind == VOLUME:
+            return key_of(kind, period, run_type, settlement_period, self.detail) if self.detail else None
+        return key_of(*filter(None, (kind, period, run_type, self.party, self.detail)))
 
 
-def _figure_of(name: Name, period: int) -> str:
-    """Only a unit's volume has periods."""
-    if name.meaning != _VOLUME:
-        return key_of(*name.keys)
-    kind, day, run_type, unit = name.keys
-    return key_of(kind, day, run_type, period, unit)
+@dataclass
+class Figures:
+    pence: dict[FigureKey, int] = field(default_factory=dict)
+    """Bills, charges and receipts, each with its published sign."""
+    positions: dict[FigureKey, PartyCredit] = field(default_factory=dict)
+    volumes_mwh: dict[FigureKey, Floats] = field(default_factory=dict)
+    """Loss-adjusted, in each period."""
+    occasions: set[Occasion] = field(default_factory=set)
+    """Those that any party has a figure for."""
+    partial: set[Occasion] = field(default_factory=set)
+    """Of those, the ones on which a party with no figure is not known to have nothing."""
+
+    def is_known(self, key: FigureKey, held: Mapping[FigureKey, object]) -> bool:
+        return key.occasion in self.occasions and (key in held or key.occasion not in self.partial)
 
 
-def _figures(result: Result, party: str) -> Iterator[tuple[Name, Floats]]:
+def figures_in(results: Iterable[Result], standing: Standing, party: str | None = None) -> Figures:
+    """One party's volumes go unit by unit. With no party they are everyone's, and each party's units are added up."""
+    figures = Figures()
+
+    def is_wanted(occasion: Occasion, owner: str) -> bool:
+        figures.occasions.add(occasion)
+        return party in (None, owner)
+
+    for result in results:
+        for key, pence in _money_in(result):
+            if is_wanted(key.occasion, key.party):
+                figures.pence[key] = pence
+        match result:
+            case PartyBill() if is_of_part_of_the_market(result):
+                figures.partial.add(Occasion(BILL, str(result.settlement_date), result.run_type))
+            case MonthCharges():
+                figures.occasions |= {Occasion(kind, result.reporting_month) for kind in (CHARGE, RECEIPT)}
+            case CreditPosition():
+                figures.partial.add(occasion := Occasion(POSITION, str(result.as_of_date)))
+                if is_wanted(occasion, result.party):
+                    figures.positions[FigureKey(occasion, result.party)] = position_of(result)
+            case TlmPart():
+                _add_volumes(figures, result, standing, party)
+    return figures
+
+
+def _money_in(result: Result) -> list[tuple[FigureKey, int]]:
     match result:
-        case PartyBill() if result.party == party:
-            yield _one(_BILL, result.net_pence / 100, "trading", result.settlement_date, result.run_type, party)
-        case CreditPosition() if result.party == party:
-            figure = "credit", result.as_of_date, party
-            yield _one(_LEVEL, result.level, *figure)
-            yield _one(_HEADROOM, (position_of(result).headroom_pence or 0) / 100, *figure)
-            if result.cover_percent is not None:
-                yield _one(_USED, result.cover_percent, *figure)
-            yield _one(_INDEBTEDNESS, result.indebtedness_mwh, *figure)
-        case SupplierCharges() if result.supplier == party:
-            for own in result.groups:
-                yield _one(_CHARGE, own.charge_pence / 100, "charge", result.reporting_month, party, own.gsp_group)
-                yield _one(_RECEIPT, own.receipt_pence / 100, "receipt", result.reporting_month, party, own.gsp_group)
+        case PartyBill():
+            run = Occasion(BILL, str(result.settlement_date), result.run_type)
+            return [(FigureKey(run, result.party), result.net_pence)]
+        case SupplierCharges():
+            return [
+                (FigureKey(Occasion(kind, result.reporting_month), result.supplier, own.gsp_group), pence)
+                for own in result.groups
+                for kind, pence in ((CHARGE, own.charge_pence), (RECEIPT, own.receipt_pence))
+            ]
         case MonthCharges():
-            for each in (each for each in result.party_receipts if each.party == party):
-                yield _one(_RECEIPT, each.receipt_pence / 100, "receipt", result.reporting_month, party)
-        case TlmPart():
-            adjusted = as_grid(result.loss_adjusted_mwh, result.settlement_date)
-            for row in (row for row, lead in enumerate(result.lead_parties) if lead == party):
-                keys = "tlm", result.settlement_date, result.run_type, result.bm_units[row]
-                yield Name(_VOLUME, keys), adjusted[row].copy()
+            month = Occasion(RECEIPT, result.reporting_month)
+            return [(FigureKey(month, each.party), each.receipt_pence) for each in result.party_receipts]
+    return []
 
 
-def _one(meaning: str, value: float, *keys: object) -> tuple[Name, Floats]:
-    return Name(meaning, keys), np.array([value], float)
+def _add_volumes(figures: Figures, part: TlmPart, standing: Standing, party: str | None) -> None:
+    day = part.settlement_date
+    figures.occasions.add(run := Occasion(VOLUME, str(day), part.run_type))
+    is_primary = are_primary(part.bm_units, standing.register_on(day))
+    rows = zip(part.bm_units, part.lead_parties, as_grid(part.loss_adjusted_mwh, day), is_primary, strict=True)
+    for unit, lead_party, mwh, is_counted in rows:
+        if is_counted and party in (None, lead_party):
+            key = FigureKey(run, lead_party, unit if party else "")
+            figures.volumes_mwh[key] = figures.volumes_mwh.get(key, 0) + mwh
+
+
+class Moved(NamedTuple, Generic[Value]):
+    key: FigureKey
+    before: Value
+    after: Value
+
+
+def gain_pence(moved: Moved[int]) -> int:
+    """Above zero, the party is better off: it pays less, or receives more."""
+    change = moved.after - moved.before
+    return change if moved.key.occasion.kind == RECEIPT else -change
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The figures that differ, each kind in order of its keys. One that only one side can give is left out."""
+
+    pence: list[Moved[int]]
+    positions: list[Moved[PartyCredit]]
+    volumes_mwh: list[Moved[Floats]]
+    final_runs: frozenset[Occasion]
+    """For bills and for volumes, each day's latest run after II that both sides have. Totals count only these."""
+
+    @property
+    def keys(self) -> list[FigureKey]:
+        return [each.key for moved in (self.pence, self.positions, self.volumes_mwh) for each in moved]
+
+    def of_party(self, party: str) -> Self:
+        def own(moved: list[Moved[Value]]) -> list[Moved[Value]]:
+            return [each for each in moved if each.key.party == party]
+
+        return type(self)(own(self.pence), own(self.positions), own(self.volumes_mwh), self.final_runs)
+
+    def money(self, *kinds: str) -> list[Moved[int]]:
+        return [each for each in self.pence if each.key.occasion.kind in kinds]
+
+    @property
+    def final_bills(self) -> list[Moved[int]]:
+        return [each for each in self.pence if each.key.occasion in self.final_runs]
+
+
+def moves_between(before: Figures, after: Figures) -> Moves:
+    def known(was: Mapping[FigureKey, object], now: Mapping[FigureKey, object]) -> list[FigureKey]:
+        return [key for key in sorted({*was, *now}) if before.is_known(key, was) and after.is_known(key, now)]
+
+    pence = [Moved(key, before.pence.get(key, 0), after.pence.get(key, 0)) for key in known(before.pence, after.pence)]
+    positions = [
+        Moved(key, before.positions[key], after.positions[key]) for key in known(before.positions, after.positions)
+    ]
+    volumes = [_volume(key, before, after) for key in known(before.volumes_mwh, after.volumes_mwh)]
+    return Moves(
+        [each for each in pence if each.before != each.after],
+        [each for each in positions if each.before != each.after],
+        [each for each in volumes if np.abs(each.after - each.before).max() > _NOISE_MWH],
+        _final_runs(before.occasions & after.occasions),
+    )
+
+
+def _volume(key: FigureKey, before: Figures, after: Figures) -> Moved[Floats]:
+    nothing = np.zeros(periods_in(date.fromisoformat(key.occasion.period)))
+    return Moved(key, before.volumes_mwh.get(key, nothing), after.volumes_mwh.get(key, nothing))
+
+
+def _final_runs(occasions: set[Occasion]) -> frozenset[Occasion]:
+    def of_kind(kind: str) -> list[Occasion]:
+        runs = [(date.fromisoformat(each.period), each.run_type) for each in occasions if each.kind == kind]
+        return [Occasion(kind, str(day), run_type) for day, run_type in latest_after_ii(runs)]
+
+    return frozenset([*of_kind(BILL), *of_kind(VOLUME)])
+
+
+def moves_of_party(before: History, after: History, party: str) -> Moves:
+    was, now = (figures_in(results_of(side, without=UNCOMPARED), standing_of(side), party) for side in (before, after))
+    return moves_between(was, now)

@@ -13,11 +13,14 @@ import polars as pl
 from processors.analysis.compare.movements import PartyCredit
 from processors.analysis.replay.prices import Prices
 from processors.analysis.replay.without_effect import Usage
+from processors.charges.calculations import CLOSE, STATEMENT
 from processors.charges.results import MonthCharges, SupplierCharges
+from processors.credit.calculations import CREDIT_LEVELS
 from processors.credit.results import CreditPosition
+from processors.losses.calculations import INDICATIVE_TLM
 from processors.losses.results import TlmPart
 from processors.market.flows import as_grid
-from processors.market.quantities import WH_PER_MWH, Floats, in_last_places, round_floats, rounded
+from processors.market.quantities import WH_PER_MWH, Bools, Floats, in_last_places, round_floats, rounded
 from processors.market.register import Register
 from processors.market.results import ERROR, FAILED, Result, Status, is_of_own_scope
 from processors.market.standing import Standing
@@ -29,6 +32,13 @@ Holder = tuple[str, str]
 """A party and a GSP Group, which is empty for a Trading Party's receipt and for credit."""
 
 MILLIPENCE_PER_POUND = 100_000
+UNCOMPARED = (CLOSE, STATEMENT, INDICATIVE_TLM, CREDIT_LEVELS)
+"""Jobs that no measure reads. Statements alone would take longer than the charges."""
+
+
+def are_primary(units: Sequence[str], register: Register) -> Bools:
+    """A secondary unit's energy is already in a supplier's unit, so totals leave it out."""
+    return ~np.isin(register.locate(units), np.flatnonzero(register.types == "V"))
 
 
 class Owners(NamedTuple):
@@ -68,8 +78,7 @@ class Tally:
         return [set(self.energy), set(self.net_pence), *by_party]
 
     def add_energy(self, run: Run, owners: Owners, mwh: Floats, prices: Prices, register: Register) -> None:
-        """`mwh` is units by periods. A secondary unit is left out, as its energy is already in a supplier's unit."""
-        is_primary = ~np.isin(register.locate(owners.units), np.flatnonzero(register.types == "V"))
+        """`mwh` is units by periods."""
         day, _ = run
         price = prices.on(day)
         if self.as_written:
@@ -82,7 +91,7 @@ class Tally:
             "unsigned_wh": round_floats(np.abs(mwh).sum(axis=1) * WH_PER_MWH),
             "millipence": round_floats(value * MILLIPENCE_PER_POUND),
         }
-        self.energy[run].append(pl.DataFrame(columns).filter(is_primary))
+        self.energy[run].append(pl.DataFrame(columns).filter(are_primary(owners.units, register)))
 
 
 def tally_of(results: Iterable[Result], prices: Prices, standing: Standing, as_written: bool = False) -> Tally:
@@ -129,10 +138,15 @@ def _add_party_receipts(tally: Tally, month: MonthCharges) -> None:
 def _add_bill(tally: Tally, bill: PartyBill) -> None:
     run = bill.settlement_date, bill.run_type
     tally.bill_pence[run][bill.party] = bill.net_pence
-    if bill.residual_pence is None or is_of_own_scope(bill.lineage):
+    if is_of_part_of_the_market(bill):
         tally.partial_bills.add(run)
     if bill.residual_pence is None:
         tally.without_residual.add(run)
+
+
+def is_of_part_of_the_market(bill: PartyBill) -> bool:
+    """Then a party with no bill in its run is not known to owe nothing."""
+    return bill.residual_pence is None or is_of_own_scope(bill.lineage)
 
 
 def position_of(credit: CreditPosition, as_written: bool = False) -> PartyCredit:

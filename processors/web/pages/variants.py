@@ -5,20 +5,14 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Self
 
-from processors.analysis.compare.party_figures import figures_that_moved
 from processors.analysis.compare.price_changes import at_our_prices
 from processors.analysis.history.history import History
 from processors.analysis.history.scenarios import Scenario, ready_scenarios, setting, with_changes
 from processors.analysis.history.uncorrected import uncorrected
-from processors.files.spreadsheet import Column, ReportTable
 from processors.market.errors import UsageError
 from processors.market.parameters import check_parameter
-from processors.market.periods import Dates
 from processors.runtime.overrides import as_parameter
-from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import url
-from processors.web.ui.blocks import Block, Linker, Listing
-from processors.web.ui.page_request import PageRequest
 
 
 @cache
@@ -69,27 +63,3 @@ class Variant:
 
     def explanation(self, figure: str, path: str = "/explain") -> str:
         return url(path, figure=figure, **vars(self))
-
-
-def moved_figures(
-    request: PageRequest, party: str, before: Variant, after: Variant, dates: Dates, title: str
-) -> tuple[bool, list[Block]]:
-    """Whether it is still being worked out, and a party's figures that differ, each leading to its explanation."""
-    source = request.source
-
-    def work(_: object) -> list[tuple[str, str, float | None, float | None, float]]:
-        history = source.history().between(dates.first, dates.last)
-        moved = figures_that_moved(before.over(history), after.over(history), party)
-        return [(*each, (each.after or 0) - (each.before or 0)) for each in moved]
-
-    job, blocks = request.study(("figures", party, before, after, dates), work)
-    if job.value is not None:
-        columns = [Column("meaning", "What"), Column("figure", "Figure")]
-        columns += all_of("volume", before="Before", after="After", change="Change")
-        links: dict[str, Linker] = {
-            "before": lambda row: before.explanation(row["figure"]),
-            "after": lambda row: after.explanation(row["figure"]),
-        }
-        table = ReportTable(title, columns, job.value, note="A unit's run is shown by the period that moved most.")
-        blocks.append(Listing("moved", table, links, page_rows=20, none="None of its figures differs."))
-    return not job.done.is_set(), blocks

@@ -1,6 +1,6 @@
 """What if: a scenario laid over the flows, and who wins and loses by it. Nothing is published."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -12,17 +12,16 @@ from processors.market.errors import InvalidFlowError, UsageError
 from processors.market.parameters import DEFINITIONS, PRICE_PARAMETERS
 from processors.market.periods import Dates
 from processors.reports import charts, html
-from processors.web.pages.variants import Variant, moved_figures, ready
+from processors.web.pages.variants import Variant, ready
+from processors.web.pages.what_if_party import party_under
 from processors.web.read_model.query import Query, url
 from processors.web.ui.blocks import (
     Block,
     Chart,
     Field,
     Form,
-    Link,
     Linker,
     Listing,
-    Named,
     Notice,
     Page,
     Panel,
@@ -58,30 +57,27 @@ def page(request: PageRequest) -> Page:
     first, last = (date.fromisoformat(each) if each else None for each in (query.first, query.last))
     source = request.source
     dates = Dates(first=first or date.min, last=last or date.max)
-    subtitle = f"From {before.label} (A) to {after.label} (B)."
     if query.party and "figures" in given:
-        is_working, moved = moved_figures(
-            request, query.party, before, after, dates, f"{query.party}'s figures that move"
-        )
-        back = Link("Winners and losers", url(request.path, **{**given, "party": None, "figures": None}))
-        return Page(_TITLE, moved, subtitle, links=[back], working=is_working)
+        return party_under(request, query.party, before, after, dates)
 
     def work(say: Say) -> Comparison:
         history = source.history()
         a, b = (ComparedSide(side.label, side.over(history)) for side in (before, after))
         return compare(a, b, dates, say=say)
 
-    def to_figures(row: Named) -> str:
-        return url(request.path, **{**given, "party": row["party"], "figures": 1})
+    def to_figures(measure: str) -> Linker:
+        scenario = {name: value for name, value in given.items() if not name.startswith(("sort-", "page-", "again"))}
+        return lambda row: url(
+            request.path, **{**scenario, "party": row["party"], "figures": row.get("measure", measure)}
+        )
 
     job, blocks = request.study((before, after, dates), work)
     if job.value:
         scenarios = [*before.scenarios, *after.scenarios]
         blocks += [Notice(f"{each.name}: {each.description}") for each in scenarios if each.description]
         blocks += _findings(_for_viewer(request, job.value), to_figures)
-    return Page(
-        _TITLE, blocks, f"{subtitle} Above zero, a party is better off.", form=form, working=not job.done.is_set()
-    )
+    subtitle = f"From {before.label} (A) to {after.label} (B). Above zero, a party is better off."
+    return Page(_TITLE, blocks, subtitle, form=form, working=not job.done.is_set())
 
 
 def _form(given: Mapping[str, str], query: Query) -> Form:
@@ -96,14 +92,14 @@ def _form(given: Mapping[str, str], query: Query) -> Form:
     return Form("Run a scenario", fields, "Run", "get", note="It calculates on a copy. Live results do not change.")
 
 
-def _findings(comparison: Comparison, to_figures: Linker) -> list[Block]:
+def _findings(comparison: Comparison, to_figures: Callable[[str], Linker]) -> list[Block]:
     blocks: list[Block] = [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
     blocks += map(Notice, comparison.about_prices)
-    blocks += map(Notice, comparison.about_prices)
     for measure in comparison.measures:
-        blocks += _measure(measure, to_figures)
+        blocks += _measure(measure, to_figures(measure.name))
     table = _moved(movements_table(comparison))
-    return [*blocks, Listing("movements", table, figures(table, to_figures), page_rows=20, none="Nothing moves.")]
+    # A row here is one month's or one GSP Group's, so its figures are not those that the party's page adds up to.
+    return [*blocks, Listing("movements", table, {"party": to_figures("")}, page_rows=20, none="Nothing moves.")]
 
 
 def _for_viewer(request: PageRequest, comparison: Comparison) -> Comparison:
@@ -147,8 +143,14 @@ def _measure(measure: Measure, to_figures: Linker) -> list[Block]:
         table = ranking_table(measure)
         blocks += [
             Chart(title, svg),
-            Listing(measure.name, table, figures(table, to_figures), page_rows=2 * _CHARTED + 2, half=True),
+            Listing(
+                measure.name,
+                table,
+                {**figures(table, to_figures), "party": to_figures},
+                page_rows=2 * _CHARTED + 2,
+                half=True,
+            ),
         ]
     if (positions := moved_positions_table(measure)).rows:
-        blocks.append(Listing("positions", positions, page_rows=2 * _CHARTED))
+        blocks.append(Listing("positions", positions, {"party": to_figures}, page_rows=2 * _CHARTED))
     return blocks
