@@ -1,0 +1,1 @@
+"""What corrections have done to parties' figures, and which did it. See `docs/dashboard.md`."""
