@@ -1,65 +1,86 @@
-"""What has restated one party's figures: later runs, months calculated again, and corrections."""
+"""What has restated one party's figures: later runs, Supplier Charges billed again, and corrections."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date
 
-from processors.charges.results import MonthCharges
-from processors.files.spreadsheet import ReportTable
+from processors.charges.results import MonthCharges, Statement
+from processors.files.spreadsheet import Column, ReportTable
+from processors.market.days import add_months
 from processors.market.periods import Dates
-from processors.store.snapshot import RESTATED
-from processors.web.pages import charges
-from processors.web.pages.variants import Variant, moved_figures
-from processors.web.read_model.dataset import all_of
-from processors.web.read_model.query import Query
-from processors.web.ui.blocks import (
-    Block,
-    Link,
-    Listing,
-    Notice,
-    columns_named,
-    explained,
-    figures,
-    named_rows,
-    party_page,
-    table_of,
-)
+from processors.market.quantities import pounds
+from processors.web.pages import changed_inputs, charges, corrections
+from processors.web.read_model import datasets
+from processors.web.read_model.dataset import Row, all_of
+from processors.web.read_model.query import Query, url
+from processors.web.read_model.view import ResultsView
+from processors.web.ui.blocks import Block, Listing, columns_named, explained, figures, named_rows, table_of
 from processors.web.ui.page_request import PageRequest
 
-_BILL = explained("trading", "settlement_date", "run_type", "party")
+MONTHS_BACK = 12
+"""A month's Supplier Charges are restated long after its days have left a page's range."""
 
 
-def _later_runs(bills: ReportTable) -> list[Block]:
+def restated(request: PageRequest, query: Query, bills: ReportTable) -> tuple[bool, list[Block]]:
+    """Whether the page must wait for a calculation, and what to show meanwhile."""
+    view, party = request.view, str(query.party)
+    first_month, last_month = query.months
+    held = view.periods(MonthCharges)
+    months = [month for month in held if add_months(first_month, -MONTHS_BACK) <= month <= last_month]
+    days = Dates(first=date.fromisoformat(str(query.first)), last=date.fromisoformat(str(query.last)))
+    is_working, corrected = corrections.of_party(request, party, days, months)
+    return is_working, [
+        *corrected,
+        *_later_runs(bills),
+        *_adjustments(view, party, months),
+        *_unbilled(view, party, months),
+    ]
+
+
+def _later_runs(bills: ReportTable) -> Iterator[Block]:
     """The bills that a run after SF changed, latest first."""
     rows = [
         {**row, "before_gbp": row["net_gbp"] - row["change_gbp"], "after_gbp": row["net_gbp"]}
         for row in reversed(named_rows(bills))
         if row["run_type"] not in ("II", "SF") and row["change_gbp"]
     ]
-    if not rows:
-        return []
     columns = [
         *columns_named(bills, "settlement_date", "run_type", "party"),
         *all_of("money", before_gbp="Before (£)", after_gbp="After (£)", change_gbp="Change (£)"),
     ]
-    table = table_of("Restated by a later run", columns, rows)
-    return [Listing("later-runs", table, figures(table, _BILL), {"party"}, page_rows=10)]
+    if rows:
+        note = "Above zero, the party pays. A figure leads to the rows that changed since the run before."
+        table = table_of("Restated by a later run", columns, rows, note)
+        why = figures(table, explained("trading", "settlement_date", "run_type", "party"))
+        yield Listing("later-runs", table, why, {"party"}, page_rows=10)
 
 
-def restated(request: PageRequest, query: Query, bills: ReportTable) -> tuple[bool, list[Block]]:
-    """Whether it is still being worked out, and what later runs, restated months and corrections have changed."""
-    party = str(query.party)
-    blocks = _later_runs(bills)
-    for month in request.view.between(MonthCharges, *query.months):
-        blocks += charges.restatement(request.view, month, query, f"restated-{month.reporting_month}")
-    days = request.view.days_in(*query.days, RESTATED)
-    if days and "corrections" in request.arguments:
-        dates = Dates(first=date.fromisoformat(days[0]), last=date.fromisoformat(days[-1]))
-        is_working, moved = moved_figures(
-            request, party, Variant(uncorrected="yes"), Variant(), dates, "Restated by corrections"
-        )
-        return is_working, [*blocks, *moved]
-    if days:
-        link = Link(
-            "Show before and after", party_page(party, first=query.first, last=query.last, corrections=1) + "#moved"
-        )
-        blocks.append(Notice(f"Corrections have restated {len(days)} of these days.", "info", link))
-    return False, blocks
+def _adjustments(view: ResultsView, party: str, months: list[str]) -> Iterator[Block]:
+    """What later statements have billed for these months, latest first."""
+    lines = defaultdict(list)
+    for statement in view.between(Statement, months[0], "9", subject=party) if months else ():
+        for line in statement.lines:
+            if line.reporting_month in months and line.reporting_month != statement.statement_month:
+                pence = line.net_pence, line.charge_pence, line.receipt_pence, line.interest_pence
+                lines[line.reporting_month, statement.statement_month].append(pence)
+    rows: list[Row] = [
+        (month, *(pounds(sum(each)) for each in zip(*own, strict=True)), statement_month)
+        for (month, statement_month), own in sorted(lines.items(), reverse=True)
+    ]
+    amounts = all_of(
+        "money", net_gbp="To pay (£)", charge_gbp="Charges (£)", receipt_gbp="Receipts (£)", interest_gbp="Interest (£)"
+    )
+    if rows:
+        note = "Each amount is a change from what had been billed. Below zero, the party is paid back."
+        columns = [datasets.MONTH, *amounts, Column("statement_month", "On the statement for")]
+        table = ReportTable("Supplier Charges restated on a later statement", columns, rows, note=note)
+        links = figures(table, lambda row: url("/charges/statements", month=row["statement_month"], party=party))
+        yield Listing("adjustments", table, links, page_rows=6)
+
+
+def _unbilled(view: ResultsView, party: str, months: list[str]) -> Iterator[Block]:
+    for month in view.between(MonthCharges, months[0], months[-1]) if months else ():
+        yield from charges.restatement(view, month, Query(party=party), f"restated-{month.reporting_month}")
+
+
+corrections_behind = changed_inputs.behind

@@ -1,0 +1,74 @@
+"""Beside an explanation: the rows that changed among its inputs, where its lineage has only numbers and digests."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from processors.analysis.explain import Explanation, Figure
+from processors.analysis.explain.needs import calculation_of, era_of
+from processors.analysis.history.corrections import Correction
+from processors.analysis.restatement.bearing import Bearing
+from processors.analysis.restatement.later_runs import changes_in_run
+from processors.engine.ancestors import Need
+from processors.market.days import month_of
+from processors.market.periods import Dates
+from processors.store.snapshot import RESTATED
+from processors.web.pages.corrected_rows import corrected_rows
+from processors.web.pages.variants import Variant
+from processors.web.sources.source import ResultsSource
+from processors.web.ui.blocks import Block, Notice
+from processors.web.ui.jobs import BusyError, Jobs, Say
+from processors.web.ui.page_request import PageRequest
+
+T = TypeVar("T")
+
+
+class _Changes(NamedTuple):
+    corrected: list[Correction]
+    since_last_run: list[Correction]
+
+
+_searches: Jobs[_Changes] = Jobs(patience_s=2)
+
+
+def announced(source: ResultsSource, work: Callable[[Say], T]) -> Callable[[Say], T]:
+    def announcing(say: Say) -> T:
+        try:
+            return work(say)
+        finally:
+            source.revision += 1  # So that a page that is open fetches the answer.
+
+    return announcing
+
+
+def behind(request: PageRequest, found: Explanation) -> list[Block]:
+    figure, source, mark = Figure.parse(found.figure), request.source, request.source.flows_mark
+    need = Need(calculation_of(figure), Dates.of(figure.keys[0]), figure["run_type"])
+    is_later_run = figure.kind == "trading" and figure["run_type"] not in ("II", "SF")
+    if not (is_later_run or Variant.parse(request.arguments).uncorrected or _is_restated(request, need)):
+        return []
+
+    def work(_: Say) -> _Changes:
+        history = era_of(source.history(), figure.keys[0])
+        since_last_run = changes_in_run(history, figure.day, figure["run_type"]) if is_later_run else ()
+        return _Changes(Bearing(history, [need]).directly_on(need), list(since_last_run))
+
+    try:
+        job = _searches.get(
+            (source.started, need, is_later_run), mark, announced(source, work), lambda old: old.flows_mark != mark
+        )
+    except BusyError as error:
+        return [Notice(f"What has changed among its inputs is not shown. {error}", "warn")]
+    if job.value is None:
+        return [Notice(request.complaint(job.error), "warn") if job.error else Notice("Looking for changed inputs.")]
+    party = figure["party"] or request.directory.lead_parties.get(figure["bm_unit"], "")
+    listings = [
+        corrected_rows(request, "since-last-run", "What changed since the run before", job.value.since_last_run, party),
+        corrected_rows(request, "corrected", "Corrections among its inputs", job.value.corrected, party),
+    ]
+    return [each for each in listings if each.table.rows]
+
+
+def _is_restated(request: PageRequest, need: Need) -> bool:
+    window = need.dates.widened(back=need.calculation.window_days)
+    states = request.view.states_between(month_of(window.first), str(window.last))
+    return any(state == RESTATED and period in window and need.run_type in ("", run) for period, run, state in states)
