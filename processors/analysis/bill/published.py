@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Self
 
 from processors.analysis.bill.accrual import Entry
@@ -31,7 +32,11 @@ class Billing:
     nets: Mapping[tuple[date, str], Mapping[str, int]] = field(default_factory=dict)
     """Elexon's, in pence, by day and run and then by party."""
 
-    FLOWS = frozenset(flow.name for flow in (BilledCharges, *CALENDAR_FLOWS, Horizon))
+    FLOWS = frozenset([BilledCharges.name, Horizon.name, *(flow.name for flow in CALENDAR_FLOWS)])
+
+    @cached_property
+    def parties(self) -> set[str]:
+        return {party for by_party in self.nets.values() for party in by_party}
 
     @classmethod
     def of(cls, history: History) -> Self:

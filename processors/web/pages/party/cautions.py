@@ -1,0 +1,86 @@
+"""What makes the totals on a party's page unsafe. What leaves them sound is for Today to tell."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+from msgspec.structs import replace
+
+from processors.analysis.bill import cautions
+from processors.analysis.bill.ledger import CALCULATIONS_QUOTED, Ledger
+from processors.analysis.replay.status_lines import status_lines
+from processors.market.codes import RUN_TYPES
+from processors.market.results import COMPLETE, ERROR, FAILED, Status
+from processors.trading.calculations import INVOICES
+from processors.web.pages.party.billing import Reading
+from processors.web.pages.party.part import Part
+from processors.web.read_model.directory import Directory
+from processors.web.read_model.query import url
+from processors.web.ui.blocks import Link, Notice
+from processors.web.ui.page_request import PageRequest
+
+_MOST_LINES = 3
+
+
+def part(request: PageRequest, ledger: Ledger, runs: Mapping[str, str], reading: Reading) -> Part:
+    """`runs` has each day's latest run with TLMs."""
+    notices = [*_about_reading(reading), *_about_nets(ledger), *_about_runs(request, ledger, runs)]
+    return Part(blocks=notices, is_working=reading.is_working)
+
+
+def _about_reading(reading: Reading) -> Iterator[Notice]:
+    if reading.is_working or reading.has_failed:
+        state = "are being read" if reading.is_working else "could not be read just now"
+        yield Notice(f"Elexon's billed nets {state}, so a run with no bill of ours may be missing.", "warn")
+
+
+def _about_nets(ledger: Ledger) -> Iterator[Notice]:
+    if ledger.by_day:
+        texts = [*cautions.about_days_without_net(ledger.accrual), *cautions.about_estimates(ledger)]
+        yield from (Notice(text, "warn") for text in texts)
+        link = Link("See the differences", "#billed")
+        yield from (Notice(text, "warn", link) for text in cautions.about_billed_nets(ledger))
+
+
+def _about_runs(request: PageRequest, ledger: Ledger, runs: Mapping[str, str]) -> Iterator[Notice]:
+    statuses = [_for_party(each, ledger.party, request.directory) for each in _behind_totals(request, ledger, runs)]
+    statuses = [each for each in statuses if each.missing or each.warnings]
+    if not statuses:
+        return
+    lines = status_lines(statuses)
+    shown = request.for_viewer(lines)[:_MOST_LINES]
+    if more := len(lines) - len(shown):
+        shown.append(f"Warnings on these days' runs that are not shown here: {more:,}.")
+    day = max(each.period for each in statuses)
+    yield from (Notice(text, "warn") for text in shown[:-1])
+    yield Notice(shown[-1], "warn", Link(f"See {day}", url("/day", day=day)))
+
+
+def _behind_totals(request: PageRequest, ledger: Ledger, runs: Mapping[str, str]) -> Iterator[Status]:
+    """A run that a later one has replaced is past mattering, and one that waits to replace another is just early."""
+    used = {day: {run} for day, run in runs.items()}
+    for day, entries in ledger.by_day.items():
+        used.setdefault(str(day), set()).add(entries[-1].run_type)
+    said_of_accrual = set(map(str, ledger.accrual.left_out))
+    for status in request.view.between(Status, *ledger.days.as_text()):
+        if status.calculation not in CALCULATIONS_QUOTED:
+            continue
+        if status.calculation == INVOICES.name and status.period in said_of_accrual:
+            continue
+        own = used.get(status.period)
+        if own is None or status.run_type in own or not status.run_type or _has_failed_since(status, own):
+            yield status
+
+
+def _has_failed_since(status: Status, used: set[str]) -> bool:
+    return status.state in (ERROR, FAILED) and RUN_TYPES.index(status.run_type) > min(map(RUN_TYPES.index, used))
+
+
+def _for_party(status: Status, party: str, directory: Directory) -> Status:
+    """A run that is complete keeps only the notes that are about this party, or about no party at all."""
+
+    def concerns_it(note: str) -> bool:
+        owners = {directory.lead_parties.get(word, word) for word in re.findall(r"[\w-]+", note)}
+        is_cut_short = re.search(r"and [\d,]+ more", note) is not None
+        return party in owners or is_cut_short or owners.isdisjoint(directory.parties)
+
+    return replace(status, notes=tuple(filter(concerns_it, status.warnings))) if status.state == COMPLETE else status
