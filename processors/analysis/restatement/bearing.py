@@ -15,7 +15,7 @@ class Bearing:
     """The corrections among the flows that some jobs rest on. `history` is narrowed to those flows."""
 
     def __init__(self, history: History, needs: Sequence[Need]) -> None:
-        self._circumstances = circumstances_of(history, needs[0])
+        self._circumstances = circumstances_of(history, needs[0]) if needs else None
         ancestors = Ancestors(GRAPH, needs, self._circumstances)
         self.history = flows_among(history, ancestors)
         self.corrections = corrections_in(self.history, sorted(ancestors.flows))

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from processors.analysis.compare.party_figures import (
     BILL,
@@ -18,25 +17,27 @@ from processors.analysis.compare.party_figures import (
     figures_in,
     moves_between,
 )
+from processors.analysis.explain.needs import flows_among
 from processors.analysis.history.corrections import Correction
 from processors.analysis.history.history import History
 from processors.analysis.history.uncorrected import without
 from processors.analysis.replay.finding_results import standing_of
-from processors.analysis.replay.replaying import results_of
+from processors.analysis.replay.selection import loaded
 from processors.analysis.restatement.bearing import Bearing
 from processors.charges.calculations import CHARGES
 from processors.credit.calculations import CREDIT
-from processors.engine.ancestors import Need
+from processors.engine.ancestors import Ancestors, Need
 from processors.engine.calculations import Calculation
+from processors.engine.keys import MONTH
+from processors.engine.processor import Job
 from processors.flows.stages import GRAPH
 from processors.losses.calculations import TLM
 from processors.market.days import days_between
 from processors.market.periods import Dates
-from processors.market.results import Result
+from processors.market.results import Result, period_of_result
 from processors.trading.calculations import INVOICES, TRADING
 
-_NO_DAYS = Dates(first=date(2000, 1, 2), last=date(1999, 12, 31))
-_DAILY = (CREDIT, INVOICES, TLM)
+NO_DAYS = Dates(first=date.max, last=date.min)
 _WORKED_OUT_BY: dict[str, Calculation[Any]] = {
     VOLUME: TLM,
     BILL: TRADING,
@@ -56,62 +57,86 @@ class Cause:
     """For each occasion on which a figure moved, the corrections that it rests on."""
 
 
+class Spans(NamedTuple):
+    """The days of each kind of figure."""
+
+    settled: Dates
+    credit: Dates
+    months: Dates
+
+
 @dataclass(frozen=True)
 class Restatement:
     moves: Moves
     """From the first version of every flow to the latest. In pounds, the causes' moves add up to these."""
     causes: Sequence[Cause]
-    days: Dates
-    months: Dates
-    """Of those asked for, the stretches that a correction can reach. Only they were calculated."""
+    reached: Spans
+    """Of the days asked for, the stretches that a correction can reach. Only they were calculated."""
     now: Figures
     """With every correction made."""
 
 
-def restatement_of(
-    history: History, days: Dates, months: Sequence[str], say: Callable[[str], None] = lambda _: None
-) -> Restatement:
-    """Every party's, for the figures of these days and for the Supplier Charges of these months."""
-    days &= history.dates
-    by_month = [Dates.of(month) for month in months if month in history.dates]
-    bearing = Bearing(history, [*(Need(each, days) for each in _DAILY), *(Need(CHARGES, each) for each in by_month)])
-    by_day = [Dates.of(day) for day in days_between(days.first, days.last)] if bearing.corrections else []
-    days_reached, months_reached = _reached(bearing, by_day, _DAILY), _reached(bearing, by_month, [CHARGES])
+def restatement_of(history: History, asked: Spans, say: Callable[[str], None] = lambda _: None) -> Restatement:
+    """Every party's."""
+    asked = Spans(*(each & history.dates for each in asked))
+    bearing = Bearing(history, [need for need in _needs(asked) if not need.dates.is_empty])
+    reached = Spans(
+        _reached(bearing, TRADING, asked.settled),
+        _reached(bearing, CREDIT, asked.credit),
+        _reached(bearing, CHARGES, asked.months),
+    )
     names = sorted({each.cause for each in bearing.corrections})
 
     def figures_without(causes: Sequence[str]) -> Figures:
         undone = without(bearing.history, (each for each in bearing.corrections if each.cause in causes))
-        results = chain(_results(undone, days_reached, _DAILY), _results(undone, months_reached, [CHARGES]))
-        return figures_in(results, standing_of(undone))
+        return figures_in(_results(undone, _needs(reached)), standing_of(undone))
 
     say("Calculating the figures before any correction")
     steps = [figures_without(names)]
     for made, name in enumerate(names, 1):
         say(f"Making the corrections to {name}")
         steps.append(figures_without(names[made:]))
-    causes = list(_causes(names, steps, bearing))
-    return Restatement(moves_between(steps[0], steps[-1]), causes, days_reached, months_reached, steps[-1])
+    return Restatement(moves_between(steps[0], steps[-1]), list(_causes(names, steps, bearing)), reached, steps[-1])
 
 
-def _reached(bearing: Bearing, periods: Sequence[Dates], calculations: Sequence[Calculation[Any]]) -> Dates:
-    """From the first to the last of the days or months that some correction bears on."""
+def _needs(spans: Spans) -> list[Need]:
+    return [
+        Need(CREDIT, spans.credit),
+        Need(INVOICES, spans.settled),
+        Need(TLM, spans.settled),
+        Need(CHARGES, spans.months),
+    ]
+
+
+def _reached(bearing: Bearing, calculation: Calculation[Any], dates: Dates) -> Dates:
+    """From the first to the last of the days that some correction bears on."""
+    days = map(Dates.of, days_between(dates.first, dates.last)) if bearing.corrections else ()
+    periods = list(dict.fromkeys(day.whole_months() if MONTH in calculation.per else day for day in days))
 
     def is_reached(period: Dates) -> bool:
-        return any(bearing.on(Need(calculation, period)) for calculation in calculations)
+        return bool(bearing.on(Need(calculation, period)))
 
     if first := next(filter(is_reached, periods), None):
         return Dates(first=first.first, last=next(filter(is_reached, reversed(periods))).last)
-    return _NO_DAYS
+    return NO_DAYS
 
 
-def _results(history: History, dates: Dates, wanted: Sequence[Calculation[Any]]) -> Iterator[Result]:
-    """Only those of the jobs that are wanted, and not those of the jobs that they rest on."""
-    if dates.is_empty:
-        return iter(())
-    others = [each for each in GRAPH.calculations if each not in wanted]
-    kinds = tuple(kind for each in wanted for kind in each.publishes)
-    results = results_of(history.between(dates.first, dates.last), without=others)
-    return (result for result in results if isinstance(result, kinds))
+def _results(history: History, needs: Sequence[Need]) -> Iterator[Result]:
+    """Just those of the jobs that are needed, and not those of the jobs that they rest on."""
+    needs = [need for need in needs if not need.dates.is_empty]
+    dates_of = {kind: need.dates for need in needs for kind in need.calculation.publishes}
+    ancestors = Ancestors(GRAPH, needs)
+
+    def is_wanted(calculation: Calculation[Any], job: Job) -> bool:
+        is_needed = any(calculation is need.calculation and job.period in need.dates for need in needs)
+        return is_needed or ancestors.has_job(calculation, job)
+
+    for era in history.by_era() if needs else ():
+        with loaded(flows_among(replace(era, dates=Dates()), ancestors)) as pipeline:
+            pipeline.settle_only(is_wanted)
+            for result in filter(None, (emission.result for emission in pipeline.settle())):
+                if type(result) in dates_of and period_of_result(result) in dates_of[type(result)] & era.dates:
+                    yield result
 
 
 def _causes(names: Sequence[str], steps: Sequence[Figures], bearing: Bearing) -> Iterator[Cause]:

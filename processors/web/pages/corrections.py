@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from processors.analysis.compare.party_figures import BILL, CHARGE, RECEIPT, FigureKey, Moves, figures_in, gain_pence
 from processors.analysis.history.corrections import Correction
-from processors.analysis.restatement.restating import Cause, Restatement, restatement_of
+from processors.analysis.restatement.restating import Cause, Restatement, Spans, restatement_of
 from processors.charges.results import MonthCharges, SupplierCharges
 from processors.credit.results import CreditPosition
 from processors.files.spreadsheet import Column, ReportTable
 from processors.market.credit_terms import WINDOW_DAYS
+from processors.market.days import month_of
 from processors.market.errors import counted, some_of
 from processors.market.periods import Dates
 from processors.market.quantities import pounds
@@ -25,7 +26,7 @@ from processors.web.pages.corrected_rows import SeenChange, corrected_rows
 from processors.web.pages.moved_figures import MovedFigures, new_levels
 from processors.web.pages.variants import Variant
 from processors.web.read_model.dataset import Row, all_of
-from processors.web.read_model.query import url
+from processors.web.read_model.query import is_day, url
 from processors.web.read_model.view import ResultsView
 from processors.web.ui.blocks import Block, Link, Listing, Notice, totalled
 from processors.web.ui.jobs import BackgroundJob, BusyError, Jobs, Say
@@ -40,14 +41,14 @@ class _Checked(NamedTuple):
 _checks: Jobs[_Checked] = Jobs(patience_s=0.2)
 
 
-def of_party(request: PageRequest, party: str, days: Dates, months: Sequence[str]) -> tuple[bool, list[Block]]:
+def of_party(request: PageRequest, party: str, spans: Spans) -> tuple[bool, list[Block]]:
     """Whether the page must wait, and a notice if its figures have moved. The argument `corrections` asks for them."""
     is_asked = "corrections" in request.arguments
-    signs = _signs_of_corrections(request.view, party, days, months)
+    signs = _signs_of_corrections(request.view, party, spans)
     if not (signs or is_asked):
         return False, []
     try:
-        job = _check(request, party, days, months, signs)
+        job = _check(request, party, spans, signs)
     except BusyError:
         return False, [Notice("Other days are being checked for corrections. Reload the page to check these.", "warn")]
     if not job.done.is_set():
@@ -63,35 +64,34 @@ def of_party(request: PageRequest, party: str, days: Dates, months: Sequence[str
     summary = f"Corrections to {some_of([each.name for each in causes])} have moved its figures. {_effects(moves)}"
     if is_asked:
         return False, [Notice(summary), *_before_and_after(request, party, moves, causes)]
-    address = url(request.path, **{**request.arguments, "first": days.first, "last": days.last, "corrections": 1})
+    first, last = spans.settled.as_text()
+    address = url(request.path, **{**request.arguments, "first": first, "last": last, "corrections": 1})
     return False, [Notice(summary, link=Link("Show before and after", f"{address}#causes"))]
 
 
-def _signs_of_corrections(view: ResultsView, party: str, days: Dates, months: Sequence[str]) -> frozenset[object]:
+def _signs_of_corrections(view: ResultsView, party: str, spans: Spans) -> frozenset[object]:
     """What the stored results say of corrections that may reach these figures. With none, nothing is calculated."""
-    window = days.widened(back=WINDOW_DAYS)
-    states = view.states_between(min([str(window.first), *months]), str(days.last))
+    window = Dates(first=spans.settled.first, last=max(spans.settled.last, spans.credit.last)).widened(back=WINDOW_DAYS)
+    states = view.states_between(month_of(min(window.first, spans.months.first)), str(window.last))
     restated = [(period, run) for period, run, state in states if state == RESTATED]
     restated += [(each.period, each.run_type) for each in view.statuses_in(DEFAULTED) if each.restated]
     # Contracts for a day that has had no run yet are in no status, and yet move credit.
-    positions = view.between(CreditPosition, *days.as_text(), subject=party)
-    references = map(Reference.parse, {text for each in positions for text in each.lineage.flows if "#" in text})
+    positions = view.between(CreditPosition, *spans.credit.as_text(), subject=party)
+    references = map(Reference.parse, {text for each in positions for text in each.lineage.flows})
     return frozenset(
         [
-            *((period, run) for period, run in restated if period in months or (run and period in window)),
+            *((period, run) for period, run in restated if period in (window if is_day(period) else spans.months)),
             *(each for each in references if (each.run_number or 1) > 1),
         ]
     )
 
 
-def _check(
-    request: PageRequest, party: str, days: Dates, months: Sequence[str], signs: frozenset[object]
-) -> BackgroundJob[_Checked]:
+def _check(request: PageRequest, party: str, spans: Spans, signs: frozenset[object]) -> BackgroundJob[_Checked]:
     """A service's flows come all day, so it is done again only when they may have changed this party's answer."""
     source, mark = request.source, request.source.flows_mark
 
     def work(say: Say) -> _Checked:
-        return _Checked(restatement_of(source.history(), days, months, say), signs)
+        return _Checked(restatement_of(source.history(), spans, say), signs)
 
     def is_out_of_date(old: BackgroundJob[_Checked]) -> bool:
         if old.flows_mark == mark:
@@ -100,19 +100,19 @@ def _check(
             old.value and signs <= old.value.signs and _is_as_stored(request.view, old.value.restatement, party)
         )
 
-    return _checks.get((source.started, days, tuple(months)), mark, announced(source, work), is_out_of_date)
+    return _checks.get((source.started, spans), mark, announced(source, work), is_out_of_date)
 
 
 def _is_as_stored(view: ResultsView, restatement: Restatement, party: str) -> bool:
     """Whether its money and credit, with every correction made, are still those of the stored results."""
     if not restatement.causes:
         return True
-    days, months = restatement.days.as_text(), restatement.months.as_text(by_month=True)
+    settled, credit, months = restatement.reached
     results: Iterator[Result] = chain(
-        view.between(PartyBill, *days, subject=party),
-        view.between(CreditPosition, *days, subject=party),
-        view.between(SupplierCharges, *months, subject=party),
-        view.between(MonthCharges, *months),
+        view.between(PartyBill, *settled.as_text(), subject=party),
+        view.between(CreditPosition, *credit.as_text(), subject=party),
+        view.between(SupplierCharges, *months.as_text(by_month=True), subject=party),
+        view.between(MonthCharges, *months.as_text(by_month=True)),
     )
     stored, calculated = figures_in(results, view.standing, party), restatement.now
     shown = {**stored.pence, **stored.positions}

@@ -4,11 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 
+from processors.analysis.restatement.restating import Spans
 from processors.charges.results import MonthCharges, Statement
 from processors.files.spreadsheet import Column, ReportTable
-from processors.market.days import add_months
-from processors.market.periods import Dates
+from processors.market.credit_terms import WINDOW_SPAN
+from processors.market.days import add_months, first_day, month_of
+from processors.market.periods import Dates, Period
 from processors.market.quantities import pounds
+from processors.store.snapshot import LATEST, RESTATED
 from processors.web.pages import changed_inputs, charges, corrections
 from processors.web.read_model import datasets
 from processors.web.read_model.dataset import Row, all_of
@@ -24,17 +27,22 @@ MONTHS_BACK = 12
 def restated(request: PageRequest, query: Query, bills: ReportTable) -> tuple[bool, list[Block]]:
     """Whether the page must wait for a calculation, and what to show meanwhile."""
     view, party = request.view, str(query.party)
-    first_month, last_month = query.months
-    held = view.periods(MonthCharges)
-    months = [month for month in held if add_months(first_month, -MONTHS_BACK) <= month <= last_month]
     days = Dates(first=date.fromisoformat(str(query.first)), last=date.fromisoformat(str(query.last)))
-    is_working, corrected = corrections.of_party(request, party, days, months)
-    return is_working, [
-        *corrected,
-        *_later_runs(bills),
-        *_adjustments(view, party, months),
-        *_unbilled(view, party, months),
-    ]
+    months = Dates(first=first_day(add_months(month_of(days.first), -MONTHS_BACK)), last=days.last).whole_months()
+    # A day's bill stays in credit for weeks, so its restatement is followed past the page's last day.
+    spans = Spans(days, days.widened(ahead=WINDOW_SPAN.days), _from_first_restated(view, months, days))
+    is_working, corrected = corrections.of_party(request, party, spans)
+    billed_again = [*_adjustments(view, party, months), *_unbilled(view, party, months)]
+    return is_working, [*corrected, *_later_runs(bills), *billed_again]
+
+
+def _from_first_restated(view: ResultsView, months: Dates, days: Dates) -> Dates:
+    """The months of the days, and back as far as any that a correction has restated."""
+    states = view.states_between(*months.as_text(by_month=True))
+    restated = [Period.parse(period) for period, _, state in states if state == RESTATED]
+    return Dates(
+        first=min([days.first, *(each.first for each in restated if each.is_month)]), last=days.last
+    ).whole_months()
 
 
 def _later_runs(bills: ReportTable) -> Iterator[Block]:
@@ -55,10 +63,10 @@ def _later_runs(bills: ReportTable) -> Iterator[Block]:
         yield Listing("later-runs", table, why, {"party"}, page_rows=10)
 
 
-def _adjustments(view: ResultsView, party: str, months: list[str]) -> Iterator[Block]:
+def _adjustments(view: ResultsView, party: str, months: Dates) -> Iterator[Block]:
     """What later statements have billed for these months, latest first."""
     lines = defaultdict(list)
-    for statement in view.between(Statement, months[0], "9", subject=party) if months else ():
+    for statement in view.between(Statement, month_of(months.first), LATEST, subject=party):
         for line in statement.lines:
             if line.reporting_month in months and line.reporting_month != statement.statement_month:
                 pence = line.net_pence, line.charge_pence, line.receipt_pence, line.interest_pence
@@ -78,8 +86,8 @@ def _adjustments(view: ResultsView, party: str, months: list[str]) -> Iterator[B
         yield Listing("adjustments", table, links, page_rows=6)
 
 
-def _unbilled(view: ResultsView, party: str, months: list[str]) -> Iterator[Block]:
-    for month in view.between(MonthCharges, months[0], months[-1]) if months else ():
+def _unbilled(view: ResultsView, party: str, months: Dates) -> Iterator[Block]:
+    for month in view.between(MonthCharges, *months.as_text(by_month=True)):
         yield from charges.restatement(view, month, Query(party=party), f"restated-{month.reporting_month}")
 
 
