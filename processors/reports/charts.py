@@ -83,16 +83,20 @@ def bar_chart(
     title: str,
     unit: str = "",
     show: Show | None = None,
+    short_axis: bool = False,
     height: int = 220,
     width: int | None = None,
 ) -> Markup:
-    """Upright bars from zero, with the series grouped side by side at each label. Labels are thinned to fit."""
+    """Upright bars from zero, with the series grouped side by side at each label. Labels are thinned to fit.
+
+    With `short_axis`, the axis reads 40k whatever `show` is, so that on a phone it stays clear of the bars.
+    """
     canvas = Canvas(title, width)
     if not (values := _known(series, len(labels))):
         return canvas.empty()
     top = _legend(canvas, series, unit)
     scale = Scale.around([0, *values], top, top + height)
-    _value_axis(canvas, scale, show)
+    _value_axis(canvas, scale, None if short_axis else show)
     slot = (_RIGHT - _LEFT) / len(labels)
     bar = min(slot * 0.8 / len(series), 12)
     middles = [_LEFT + slot * (at + 0.5) for at in range(len(labels))]

@@ -113,7 +113,7 @@ def _without_empty_columns(table: ReportTable) -> ReportTable:
 
 
 def _bars(title: str, labels: Sequence[str], series: Mapping[str, charts.Values]) -> Markup:
-    return charts.bar_chart(labels, series, title=title, unit=f"{title}, £", show=html.money)
+    return charts.bar_chart(labels, series, title=title, unit=f"{title}, £", show=html.money, short_axis=True)
 
 
 def net_chart(ledger: Ledger) -> Markup:
