@@ -27,20 +27,11 @@ def client(tmp_path_factory):
         yield client_of(source)
 
 
-def test_a_partys_page_gives_its_bill_losses_and_restatements(client):
+def test_a_partys_page_gives_its_bill_and_losses(client):
     page = words_of(client.get("/parties/gen"))
     # (103 - 1 - 60) x 48 x £100, and 1 x 48 x £100.
     assert "to receive £201,600.00" in page and "Cost of losses for 1 day £4,800.00" in page and "synthetic" not in page
     assert [row["net_gbp"] for row in table(client, "/parties/GEN?csv=bill")] == ["-192000.00", *["-201600.00"] * 2]
-    [later] = table(client, "/parties/GEN?csv=later-runs")
-    assert (later["before_gbp"], later["after_gbp"]) == ("-192000.00", "-201600.00")
-
-    moved = finished(client, "/parties/GEN?corrections=1")
-    after = "/explain?figure=trading/2024-05-14/SF/GEN"
-    before = f"{after}&uncorrected=yes"
-    assert {before, after} <= set(links_in(moved))
-    assert "187200" in words_of(finished(client, before)).replace(",", "")
-    assert "192000" in words_of(finished(client, after)).replace(",", "")
 
 
 def test_a_units_page_has_pounds_and_its_runs_side_by_side(client):

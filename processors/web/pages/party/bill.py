@@ -106,7 +106,10 @@ def _by_run(bills: ReportTable, rows: Sequence[Named], has_billed: bool) -> List
     latest = total("Latest", list({row["settlement_date"]: row for row in rows}.values()))
     note = "Above zero, the net is paid. Latest takes each day's latest run. The change is what a run invoices."
     if has_billed:
-        note += " The net in all and the change use Elexon's billed net where that is given, and otherwise ours."
+        note += (
+            " The net in all and the change use Elexon's billed net where that is given, and otherwise ours."
+            " With no bill of ours, the whole of a billed net is beyond ours."
+        )
     columns = [datasets.RUN, Column("days", "Days", "integer"), *amounts, _BEYOND, _IN_ALL]
     table = table_of("Trading Charges by run", columns, [*by_run, {**latest, "change_gbp": None}], note)
     links = figures(table, lambda _: "#days") | {_BEYOND.name: lambda _: "#billed"}

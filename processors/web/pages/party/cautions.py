@@ -1,19 +1,17 @@
 """What makes the totals on a party's page unsafe. What leaves them sound is for Today to tell."""
 
-import re
 from collections.abc import Iterator, Mapping
-
-from msgspec.structs import replace
 
 from processors.analysis.bill import cautions
 from processors.analysis.bill.ledger import CALCULATIONS_QUOTED, Ledger
 from processors.analysis.replay.status_lines import status_lines
 from processors.market.codes import RUN_TYPES
-from processors.market.results import COMPLETE, ERROR, FAILED, Status
+from processors.market.errors import counted
+from processors.market.results import ERROR, FAILED, Status
 from processors.trading.calculations import INVOICES
 from processors.web.pages.party.billing import Reading
 from processors.web.pages.party.part import Part
-from processors.web.read_model.directory import Directory
+from processors.web.pages.party.statuses import told_to
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import Link, Notice
 from processors.web.ui.page_request import PageRequest
@@ -42,14 +40,12 @@ def _about_nets(ledger: Ledger) -> Iterator[Notice]:
 
 
 def _about_runs(request: PageRequest, ledger: Ledger, runs: Mapping[str, str]) -> Iterator[Notice]:
-    statuses = [_for_party(each, ledger.party, request.directory) for each in _behind_totals(request, ledger, runs)]
-    statuses = [each for each in statuses if each.missing or each.warnings]
-    if not statuses:
+    if not (statuses := told_to(request, ledger.party, _behind_totals(request, ledger, runs))):
         return
     lines = status_lines(statuses)
-    shown = request.for_viewer(lines)[:_MOST_LINES]
-    if more := len(lines) - len(shown):
-        shown.append(f"Warnings on these days' runs that are not shown here: {more:,}.")
+    shown, more = lines[:_MOST_LINES], lines[_MOST_LINES:]
+    if more:
+        shown.append(f"These days' runs have {counted(len(more), 'other warning')}.")
     day = max(each.period for each in statuses)
     yield from (Notice(text, "warn") for text in shown[:-1])
     yield Notice(shown[-1], "warn", Link(f"See {day}", url("/day", day=day)))
@@ -73,14 +69,3 @@ def _behind_totals(request: PageRequest, ledger: Ledger, runs: Mapping[str, str]
 
 def _has_failed_since(status: Status, used: set[str]) -> bool:
     return status.state in (ERROR, FAILED) and RUN_TYPES.index(status.run_type) > min(map(RUN_TYPES.index, used))
-
-
-def _for_party(status: Status, party: str, directory: Directory) -> Status:
-    """A run that is complete keeps only the notes that are about this party, or about no party at all."""
-
-    def concerns_it(note: str) -> bool:
-        owners = {directory.lead_parties.get(word, word) for word in re.findall(r"[\w-]+", note)}
-        is_cut_short = re.search(r"and [\d,]+ more", note) is not None
-        return party in owners or is_cut_short or owners.isdisjoint(directory.parties)
-
-    return replace(status, notes=tuple(filter(concerns_it, status.warnings))) if status.state == COMPLETE else status

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from processors.analysis.bill.ledger import Ledger
 from processors.credit.results import CreditPosition
+from processors.market.credit_terms import WINDOW_DAYS
 from processors.reports import html
 from processors.web.pages.credit import LEVEL_TONES, LEVELS, LEVELS_NOTE
 from processors.web.pages.party.part import PAGE_ROWS, Part
@@ -39,7 +40,24 @@ def part(request: PageRequest, query: Query, ledger: Ledger) -> Part:
     days = replace(days, rows=days.rows[::-1], note="A day leads to its half hours.")
     points = [point for position in positions[-_MOST_PLOTTED_DAYS:] for point in _points(position)]
     has_cover = any(each.cover_gbp for each in positions)
-    return Part(tiles, [plot(points, has_cover, "by half hour"), Listing("credit", days, links, {"party"}, PAGE_ROWS)])
+    listing = Listing("credit", days, links, _hidden(positions), PAGE_ROWS, half=True)
+    return Part(tiles, [plot(points, has_cover, "by half hour"), listing])
+
+
+def _hidden(positions: Sequence[CreditPosition]) -> set[str]:
+    """The Credit page has every column. Those that qualify a figure are shown here when they do."""
+    qualifies = {
+        "material_doubt": any(each.material_doubt for each in positions),
+        "window_days": any(len(each.window) < WINDOW_DAYS for each in positions),
+    }
+    return {
+        "party",
+        "cei_mwh",
+        "mei_mwh",
+        "aei_mwh",
+        "cover_for_75_gbp",
+        *(name for name in qualifies if not qualifies[name]),
+    }
 
 
 def _tile(position: CreditPosition, href: str) -> Tile:
@@ -77,5 +95,4 @@ def plot(points: Sequence[Point], has_cover: bool, when: str) -> Chart:
         details=[clock_time(each.day, each.period) for each in points],
         levels=LEVELS if has_cover else (),
         from_zero=True,
-        half=False,
     )

@@ -25,7 +25,8 @@ Lost = dict[DayAndRun, tuple[float, Decimal | None]]
 
 def part(request: PageRequest, query: Query, runs: Mapping[str, str]) -> Part:
     """`runs` has each day's latest run with TLMs."""
-    losses, units = _losses(request, query, runs), _units(request, query, runs)
+    with_pages = set(request.view.runs_between(*query.days))  # The Losses pages show only these.
+    losses, units = _losses(request, query, runs, with_pages), _units(request, query, runs, bool(with_pages))
     if not losses.table.rows:
         return Part(blocks=[losses, units])
     total = named_total(losses.table)
@@ -37,7 +38,7 @@ def part(request: PageRequest, query: Query, runs: Mapping[str, str]) -> Part:
     return Part([tile], [replace(losses, half=True), replace(units, half=True)])
 
 
-def _losses(request: PageRequest, query: Query, runs: Mapping[str, str]) -> Listing:
+def _losses(request: PageRequest, query: Query, runs: Mapping[str, str], with_pages: set[DayAndRun]) -> Listing:
     party = str(query.party)
     lost = _as_settled(request.view, query, runs)
     lost |= _as_valued(request, party, [run for run in runs.items() if run not in lost])
@@ -49,10 +50,12 @@ def _losses(request: PageRequest, query: Query, runs: Mapping[str, str]) -> List
         Column("cost_gbp", "Cost (£)", "money"),
     ]
     table = totalled(ReportTable("What losses cost it", columns, rows, note=loss_costs.PRICING), "lost_mwh", "cost_gbp")
-    links = figures(
-        table, lambda row: url("/losses/units", day=row["settlement_date"], run=row["run_type"], party=party)
-    )
-    return Listing("losses", table, links, page_rows=PAGE_ROWS)
+
+    def to_units(row: Named) -> str | None:
+        day, run = row["settlement_date"], row["run_type"]
+        return url("/losses/units", day=day, run=run, party=party) if (day, run) in with_pages else None
+
+    return Listing("losses", table, figures(table, to_units), page_rows=PAGE_ROWS)
 
 
 def _as_settled(view: ResultsView, query: Query, runs: Mapping[str, str]) -> Lost:
@@ -74,7 +77,7 @@ def _as_valued(request: PageRequest, party: str, runs: list[DayAndRun]) -> Lost:
     }
 
 
-def _units(request: PageRequest, query: Query, runs: Mapping[str, str]) -> Listing:
+def _units(request: PageRequest, query: Query, runs: Mapping[str, str], have_pages: bool) -> Listing:
     known = request.directory
     figures_of_days = ["bm_unit", "metered_mwh", "loss_adjusted_mwh"]
     days = request.view.rows_of(files_of(UNIT_DAYS, runs.items()), figures_of_days, *equal(lead_party=query.party))
@@ -96,7 +99,7 @@ def _units(request: PageRequest, query: Query, runs: Mapping[str, str]) -> Listi
     table = ReportTable(title, columns, rows, total, "From each day's latest run. Export is positive.")
 
     def to_unit(row: Named) -> str | None:
-        if row["bm_unit"] not in metered_mwh:
+        if not (have_pages and row["bm_unit"] in metered_mwh):
             return None
         return url("/losses/unit", unit=row["bm_unit"], first=query.first, last=query.last)
 

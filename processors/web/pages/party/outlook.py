@@ -18,6 +18,7 @@ from processors.reports.html import MINUS
 from processors.web.pages.credit import LEVEL_TONES
 from processors.web.pages.party import credit
 from processors.web.pages.party.part import Part
+from processors.web.pages.party.statuses import told_to
 from processors.web.read_model import datasets
 from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import ARGUMENTS, Query, is_day
@@ -71,7 +72,7 @@ def _worked_out(request: PageRequest, query: Query, latest: CreditPosition) -> P
     notices = tuple(_staying_here(each) for each in said if isinstance(each, Notice))
     if job.value is None:
         return Part(blocks=[_card(request, query, notices=notices)])
-    found = with_sale(job.value, *sale)
+    found = with_sale(replace(job.value, ii_statuses=told_to(request, party, job.value.ii_statuses)), *sale)
     points = list(map(_point, found.half_hours))
     rows = [(*point, each.level) for point, each in zip(points, found.half_hours, strict=True)]
     card = _card(
@@ -84,8 +85,8 @@ def _worked_out(request: PageRequest, query: Query, latest: CreditPosition) -> P
         warnings=list(_warnings(request, found)),
     )
     has_cover = any(each.cover_gbp for each in found.half_hours)
-    ahead = credit.plot(points, has_cover, "in the half hours ahead")
-    return Part(blocks=[replace(card, table=ReportTable("", _COLUMNS, rows)), ahead])
+    plot = replace(credit.plot(points, has_cover, "in the half hours ahead"), half=False)
+    return Part(blocks=[replace(card, table=ReportTable("", _COLUMNS, rows)), plot])
 
 
 def _point(half_hour: HalfHour) -> credit.Point:

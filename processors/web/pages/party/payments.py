@@ -11,7 +11,7 @@ from processors.reports import html
 from processors.web.pages.party.part import PAGE_ROWS, Part, owed_tile
 from processors.web.read_model import datasets
 from processors.web.read_model.query import is_day, url
-from processors.web.ui.blocks import Block, Listing, Named, Notice, explanation, party_page, totalled
+from processors.web.ui.blocks import Block, Listing, Named, Notice, explanation, named_rows, party_page, totalled
 from processors.web.ui.page_request import PageRequest
 
 _PAID = "paid"
@@ -50,13 +50,15 @@ def _why(ledger: Ledger, row: Named) -> str | None:
 
 def _payments(request: PageRequest, ledger: Ledger, caveats: list[str]) -> Listing:
     table = tables.payments(ledger)
-    payable = f"Above zero, the party pays. {html.pence(ledger.payable_pence)} is payable during the {ledger.span}."
+    said = ["Above zero, the party pays.", f"{html.pence(ledger.payable_pence)} is payable during the {ledger.span}."]
+    if later := [row for row in named_rows(table) if row["payment_date"] > ledger.days.last]:
+        said.append(f"The next of these payments is {html.money(later[0]['paid_gbp'])} on {later[0]['payment_date']}.")
 
     def to_invoices(row: Named) -> str:
         view = {**request.arguments, "first": ledger.days.first, "last": ledger.days.last, _PAID: row["payment_date"]}
         return f"{url(party_page(ledger.party), **view)}#invoices"
 
-    table = replace(table, note=" ".join([payable, *caveats, table.note]))
+    table = replace(table, note=" ".join([*said, *caveats, table.note]))
     return Listing("payments", table, {"payment_date": to_invoices, "paid_gbp": to_invoices}, page_rows=PAGE_ROWS)
 
 

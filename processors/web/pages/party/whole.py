@@ -44,8 +44,8 @@ def page(request: PageRequest, party: str) -> Page:
         bill.part(ledger, bills),
         Part(blocks=restated, is_working=is_working),
         payments.part(request, ledger),
-        credit.part(request, query, ledger),
         outlook.part(request, query),
+        credit.part(request, query, ledger),
         supplier_charges.part(request, query),
         losses.part(request, query, runs),
     ]
@@ -79,7 +79,7 @@ def _range(request: PageRequest, entries: Sequence[Entry]) -> Query:
     span = request.span(settled or view.periods(CreditPosition) or months)
     if asked.first or asked.month or not settled:
         return span
-    first_held = min(settled)
+    first_held = min(billed or settled)
     return replace(span, first=first_held) if str(span.first) < first_held <= str(span.last) else span
 
 
