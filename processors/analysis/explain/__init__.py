@@ -1,5 +1,6 @@
 """Why a figure is what it is, from the same working that its result was published from."""
 
+from processors.analysis.explain.breakdowns import Breakdown
 from processors.analysis.explain.checking import MismatchError
 from processors.analysis.explain.explaining import explain, inputs_to
 from processors.analysis.explain.figures import KINDS, Figure, NoSuchFigureError
@@ -8,6 +9,7 @@ from processors.analysis.explain.text import as_json, as_text, describe_check, h
 
 __all__ = [
     "KINDS",
+    "Breakdown",
     "Explanation",
     "Figure",
     "Given",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among, still_waiting
-from processors.analysis.explain.serials import set_out_serial
+from processors.analysis.explain.serials import break_down_serials, set_out_serial
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
 from processors.charges.calculations import CHARGES
 from processors.charges.flows import SupplierCapTakes
@@ -51,6 +51,7 @@ def set_out_charge(sheet: Sheet, month: MonthWorking) -> None:
         _Supplier(month, sheet).set_out_p99_charge()
     else:
         _Supplier(month, sheet).set_out_p157_charge()
+    break_down_serials(sheet, month, sheet.figure["party"], sheet.figure["gsp_group"])
 
 
 def set_out_receipt(sheet: Sheet, month: MonthWorking) -> None:

@@ -1,7 +1,11 @@
 """Setting out a party's credit position."""
 
+from collections.abc import Collection
+from datetime import date
+
 import numpy as np
 
+from processors.analysis.explain.breakdowns import UNITS, WHEN, Across, Line, half_hour
 from processors.analysis.explain.figures import Figure, NothingThenError, not_among
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
 from processors.credit import calculations
@@ -70,11 +74,33 @@ def _explain_day(sheet: Sheet, working: CreditWorking, state: State) -> Explanat
     on_our_charges = [each.day for each in working.window if each.aei_mwh and not each.figures.is_billed]
     traded_days = [each for each in on_our_charges if earliest(state, Contracts, each).references]
     sheet.see_also += [Figure.of("trading", each, "II", party) for each in traded_days[-_MOST_LINKS:]]
+    _break_down_window(sheet, working, traded_days)
     sheet.notes.append(_TERMS)
     sheet.notes += [f"There is {warning}." for warning in working.warnings]
     if working.cover_percent is None:
         return sheet.finish(f"Energy Indebtedness of {party}, with no cover, on {day}", "EI", 3, MWH, working.lineage)
     return sheet.finish(f"Credit Cover Percentage of {party} on {day}", "CCP", 2, "%", working.lineage)
+
+
+def _break_down_window(sheet: Sheet, working: CreditWorking, traded_days: Collection[date]) -> None:
+    party = sheet.figure["party"]
+
+    def line(each: Contribution) -> Line:
+        parts = {"cei_mwh": each.cei_mwh, "mei_mwh": each.mei_mwh, "aei_mwh": each.aei_mwh}
+        cells = {"settlement_date": str(each.day), "basis": each.basis, "added_mwh": sum(parts.values()), **parts}
+        if each.day in traded_days:
+            return Line(cells, Figure.of("trading", each.day, "II", party))
+        is_today = each.day == sheet.figure.day
+        return Line(cells, Figure.of("credit", each.day, party, len(each.figures.period_mwh)) if is_today else None)
+
+    columns = [
+        Across("settlement_date", "Day", "date"),
+        Across("basis", "Basis"),
+        Across("added_mwh", "Adds (MWh)", "volume", sheet["EI"]),
+        *(Across(f"{name.lower()}_mwh", f"{name} (MWh)", "volume", sheet[name]) for name in ("CEI", "MEI", "AEI")),
+    ]
+    lines = [line(each) for each in reversed(working.window)]
+    sheet.break_down("days", "The days that are added up", columns, lines, "Above zero, the party owes energy.")
 
 
 def _set_out_indebtedness(sheet: Sheet, working: CreditWorking) -> None:
@@ -93,6 +119,7 @@ def _explain_period(sheet: Sheet, working: CreditWorking, assessment: Assessment
     figure, today = sheet.figure, working.window[-1]
     if today.basis == "CEI":
         _set_out_day_so_far(sheet, today, assessment)
+        _break_down_day_so_far(sheet, working)
     else:
         sheet.given("today", today.aei_mwh, MWH, "the day's AEI, since its II run is already due")
     before = working.indebtedness_mwh - today.cei_mwh - today.mei_mwh - today.aei_mwh
@@ -112,18 +139,45 @@ def _explain_period(sheet: Sheet, working: CreditWorking, assessment: Assessment
 def _set_out_day_so_far(sheet: Sheet, today: Contribution, assessment: Assessment) -> None:
     """The figure's period unit by unit, and the day up to it period by period."""
     party, at = sheet.figure["party"], sheet.figure.period - 1
-    credited = []
+    credited, lines = [], []
     for term in assessment.terms(party, by_unit=True):
         if term.total_mwh or np.any(term.period_mwh):
             by_period = np.broadcast_to(term.period_mwh, len(today.figures.period_mwh))
             symbol = f"{term.basis}[{term.meaning}]"
             credited.append(sheet.given(symbol, float(by_period[at]), MWH, _MEANINGS[term.basis]))
+            lines.append(Line({"bm_unit": term.meaning, "basis": term.basis, "credited_mwh": sheet[symbol]}))
     sold_wh = assessment.sold_wh.get(party)
     sheet.given("sold", mwh(0 if sold_wh is None else int(sold_wh[at])), MWH, "net contracts sold in the period")
     periods = today.figures.period_mwh[: at + 1].tolist()
     sheet.step("this period", " - ".join(["sold", *credited]), periods[at], MWH, "What the period adds", CREDIT)
     earlier = {"earlier periods": periods[:at]}
     sheet.step("today", "earlier periods + this period", sum(periods), MWH, "The day so far", CREDIT, using=earlier)
+    columns = [
+        Across("bm_unit", "BM Unit"),
+        Across("credited_mwh", "Credited (MWh)", "volume", sheet["sold"] - sheet["this period"]),
+        Across("basis", "Basis"),
+    ]
+    lines.sort(key=lambda line: -abs(line.cells["credited_mwh"]))
+    note = "The half hour adds what the party sold, less what it is credited with."
+    sheet.break_down(UNITS, "Its BM Units, largest first", columns, lines, note)
+
+
+def _break_down_day_so_far(sheet: Sheet, working: CreditWorking) -> None:
+    figure = sheet.figure
+    added, owed = working.window[-1].figures.period_mwh, working.period_indebtedness_mwh
+    lines = [
+        Line(
+            {**half_hour(figure.day, period), "added_mwh": added[period - 1], "indebtedness_mwh": owed[period - 1]},
+            Figure.of("credit", figure.day, figure["party"], period),
+        )
+        for period in range(figure.period, 0, -1)
+    ]
+    columns = [
+        *WHEN,
+        Across("added_mwh", "Adds (MWh)", "volume", sheet["today"]),
+        Across("indebtedness_mwh", "Indebtedness (MWh)", "volume"),
+    ]
+    sheet.break_down("day-so-far", "The day so far", columns, lines, "")
 
 
 def _set_out_day(sheet: Sheet, each: Contribution) -> None:

@@ -48,7 +48,7 @@ def write_pack(history: History, figure: Figure, path: Path) -> Explanation:
         packed = explain(journal_history(folder / JOURNAL, history.description), figure, in_full=True)
         if found := _differences(explanation, packed):
             raise MismatchError(f"a fault in halfhour: the flows chosen for the pack differ: {'; '.join(found)}")
-        explanation = replace(packed, checked_against=explanation.checked_against)
+        explanation = _as_claimed(packed, explanation.checked_against)
         claim = Claim(release=version("halfhour"), flows_sha256=sha256_of(folder / JOURNAL), explanation=explanation)
         write_stored(folder / CLAIM, claim)
         (folder / READABLE).write_text(as_text(explanation), encoding="utf-8", newline="\n")
@@ -84,6 +84,11 @@ def check_pack(path: Path, own: History | None = None) -> Finding:
     return Finding(claimed, again, tuple(differences), tuple(cautions))
 
 
+def _as_claimed(explanation: Explanation, checked_against: tuple[str, ...]) -> Explanation:
+    """A claim has no breakdowns. They only repeat its steps, and packs that were made without them must still hold."""
+    return replace(explanation, checked_against=checked_against, breakdowns=())
+
+
 def _is_from_this_release(claim: Claim, again: Explanation) -> bool:
     """A pack that names no check is from before they were made, whatever release it names."""
     return (
@@ -103,7 +108,7 @@ def _cautions(claim: Claim, again: Explanation, history: History) -> Iterator[st
 
 
 def _differences_in_wording(claimed: Explanation, readable: bytes, again: Explanation) -> list[str]:
-    expected = replace(again, checked_against=claimed.checked_against)
+    expected = _as_claimed(again, claimed.checked_against)
     is_same = {CLAIM: claimed == expected, READABLE: readable == as_text(expected).encode()}
     return [f"{name} is not what the flows give" for name in is_same if not is_same[name]]
 

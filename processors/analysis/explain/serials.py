@@ -2,6 +2,9 @@
 
 from fractions import Fraction
 
+from msgspec.structs import asdict
+
+from processors.analysis.explain.breakdowns import Across, Line
 from processors.analysis.explain.sheet import MWH, POUNDS, Rule, Sheet
 from processors.charges.returns import Assessed
 from processors.charges.working import MonthWorking
@@ -23,6 +26,33 @@ def set_out_serial(
         and group in (None, each.performance.gsp_group)
     ]
     sheet.step(serial, f"round({' + '.join(parts)}, 2)", pounds(pence), POUNDS, f"{serial}, to the penny", SERIAL)
+
+
+def break_down_serials(sheet: Sheet, month: MonthWorking, supplier: str, group: str) -> None:
+    """The supplier's serials in the group, and those over every group that the sheet has, largest first."""
+    spread = {serial for serial in month.late_pence.get(supplier, {}) if serial in sheet}
+    own = [
+        each
+        for each in month.assessed
+        if each.supplier == supplier and (each.performance.gsp_group == group or each.performance.serial in spread)
+    ]
+    columns = [
+        Across("serial", "Serial"),
+        Across("charge_gbp", "Before caps (£)", "money"),
+        Across("gsp_group", "GSP Group"),
+        Across("run_type", "Run"),
+        Across("shortfall_mwh", "Short (MWh)", "volume"),
+        Across("days", "Days", "integer"),
+        Across("rate_gbp", "Rate (£)", "rate"),
+        Across("relief", "Relief", "percent"),
+    ]
+    lines = [
+        Line({**asdict(each.performance), "charge_gbp": each.charge})
+        for each in sorted(own, key=lambda each: -each.charge)
+        if each.charge
+    ]
+    note = "SP01 and SP02 are added up over all of the supplier's groups, and then spread over them." if spread else ""
+    sheet.break_down("serials", "What it is charged for, largest first", columns, lines, note)
 
 
 def _set_out_days(sheet: Sheet, each: Assessed) -> str:

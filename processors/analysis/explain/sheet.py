@@ -1,12 +1,13 @@
 """An explanation, and the sheet on which one is set out and checked."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from processors.analysis.explain.arithmetic import as_decimal, evaluate, in_full
+from processors.analysis.explain.breakdowns import Across, Breakdown, BreakdownColumn, BreakdownRow, Line
 from processors.analysis.explain.figures import Figure
 from processors.market.errors import HalfhourError
 from processors.market.quantities import round_half_away
@@ -15,6 +16,9 @@ from processors.market.results import Lineage, Missing
 
 MWH, POUNDS, PRICE = "MWh", "£", "£/MWh"
 _TOLERANCE, _NOISE, _MOST_ALLOWED = Fraction(1, 10**8), Fraction(1, 10**9), Fraction(1, 10**4)
+_MOST_ROUNDING_GBP = Fraction(2, 100)
+"""A bill's four charges are each rounded by up to half a penny."""
+_CELL_DIGITS = 15
 _Terms = Mapping[str, list[Fraction]]
 
 
@@ -66,6 +70,8 @@ class Explanation(Record, frozen=True, kw_only=True):
     rule_version: str
     checked_against: tuple[str, ...] = ()
     """What was found to have the same figure: a published result, or the full calculation. Empty for nothing."""
+    breakdowns: tuple[Breakdown, ...] = ()
+    """The terms of its long sums, as tables."""
 
     def values_by_symbol(self) -> dict[str, str]:
         return {each.symbol: each.value for each in self.givens} | {each.symbol: each.value for each in self.steps}
@@ -85,6 +91,7 @@ class Sheet:
         self._values: dict[str, Fraction] = {}
         self._givens: list[Given] = []
         self._steps: list[Step] = []
+        self._breakdowns: list[Breakdown] = []
 
     def __getitem__(self, symbol: str) -> Fraction:
         return self._values[symbol]
@@ -144,6 +151,25 @@ class Sheet:
         formula, penny = f"floor({formula}, 2) + penny", {"penny": Fraction(1, 100) if _exact(value) > floored else 0}
         return self.step(symbol, formula, value, POUNDS, meaning, Rule(clause, ours=True), using=penny)
 
+    def break_down(self, name: str, title: str, columns: Sequence[Across], lines: Sequence[Line], note: str) -> None:
+        """Each column that has a total must add up to it. With no lines, there is no table."""
+        if lines:
+            checked = tuple(self._checked(column, lines) for column in columns)
+            rows = tuple(_as_row(line, columns) for line in lines)
+            self._breakdowns.append(Breakdown(name=name, title=title, columns=checked, rows=rows, note=note))
+
+    def _checked(self, column: Across, lines: Sequence[Line]) -> BreakdownColumn:
+        total = None if column.total is None else _cell(column.total)
+        if total is not None:
+            added = sum((_exact(line.cells.get(column.name, 0)) for line in lines), Fraction(0))
+            allowed = _MOST_ALLOWED + (_MOST_ROUNDING_GBP if column.kind == "money" else 0)
+            if abs(added - _exact(column.total)) > allowed:
+                raise DriftError(
+                    f"a fault in halfhour: explaining {self.figure}, {column.name} adds up to {as_decimal(added)}, "
+                    f"but the calculation has {total}"
+                )
+        return BreakdownColumn(name=column.name, label=column.label, kind=column.kind, total=total)
+
     def note_defaults(self, defaulted: Iterable[Missing]) -> None:
         self.notes += [
             f"Defaulted: {each.flow} ({each.subject}) had not come from {each.sender}." for each in defaulted
@@ -164,6 +190,7 @@ class Sheet:
             flows=lineage.flows,
             parameters=dict(lineage.parameters),
             rule_version=lineage.rule_version,
+            breakdowns=tuple(self._breakdowns),
         )
 
     def _terms(self, using: Mapping[str, Any]) -> _Terms:
@@ -181,6 +208,20 @@ class Sheet:
         raise DriftError(
             f"a fault in halfhour: explaining {self.figure}, {formula} is {numbers}, but the calculation has {expected}"
         )
+
+
+def _as_row(line: Line, columns: Sequence[Across]) -> BreakdownRow:
+    values = {column.name: line.cells.get(column.name) for column in columns}
+    return BreakdownRow(
+        cells={name: _cell(value) for name, value in values.items() if value not in (None, "")},
+        figure=str(line.figure) if line.figure else None,
+        cell_figures={name: str(figure) for name, figure in line.cell_figures.items()},
+    )
+
+
+def _cell(value: Any) -> str:
+    """With more figures than a step has, so that rounding it again gives the penny that the result files have."""
+    return value if isinstance(value, str) else as_decimal(_exact(value), _CELL_DIGITS)
 
 
 def _substituted(formula: str, terms: _Terms, show: Callable[[Fraction], str]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from processors.analysis.explain.figures import Figure, NoSuchFigureError, NothingThenError, not_among, still_waiting
 from processors.analysis.explain.sheet import MWH, POUNDS, PRICE, Explanation, Rule, Sheet
+from processors.analysis.explain.trading_breakdowns import UnitParts, break_down_day
 from processors.market.flows import SystemPrices, as_grid
 from processors.market.quantities import WH_PER_MWH, Floats, Ints, mwh, pounds
 from processors.market.results import Status
@@ -78,6 +79,7 @@ def explain_bill(pipeline: Pipeline, figure: Figure) -> Explanation:
     account_rows = np.flatnonzero([name == party for name, _ in working.accounts.names])
     balancing_rows = np.flatnonzero(np.isin(working.accounts.of_unit[working.balancing.places], account_rows))
     _set_out_net(sheet, working, bills[party], account_rows, balancing_rows)
+    break_down_day(sheet, working, account_rows.tolist(), bills[party].other_pence)
     _set_out_invoice(sheet, invoices.by_party[party])
     if invoices.payment_date:
         sheet.notes.append(f"The run's invoice is paid on {invoices.payment_date}.")
@@ -186,6 +188,7 @@ class _AccountPeriod:
         self._qade_terms: list[str] = []
         self._reallocated: dict[int, list[str]] = {}
         """By place, the symbols of what each unit reallocates."""
+        self._parts = UnitParts(sheet)
 
     def set_out(self) -> None:
         accounts = self._working.accounts
@@ -202,6 +205,7 @@ class _AccountPeriod:
         self._set_out_imbalance()
         self._set_out_cashflow()
         self._set_out_residual()
+        self._parts.break_down()
 
     def _set_out_reallocation(self, move: int) -> None:
         working, at = self._working, self._at
@@ -227,12 +231,14 @@ class _AccountPeriod:
         self._reallocated.setdefault(place, []).append(symbol)
         if working.accounts.of_reallocation[move] == self._row:
             self._qace_terms.append(symbol)
+            self._add_part(place, credited_mwh=qce, reallocated_mwh=qce)
 
     def _give_received(self) -> None:
         for each, row in zip(self._working.inputs.received, self._working.accounts.of_received, strict=True):
             if row == self._row:
                 symbol, qce = reallocation_symbol(each.bm_unit, each.party), mwh(int(each.qce_wh[self._at]))
                 self._qace_terms.append(self._sheet.given(symbol, qce, MWH, "reallocated to it, as its report says"))
+                self._parts.add(each.bm_unit, has_tlm=False, credited_mwh=qce, reallocated_mwh=qce)
 
     def _set_out_credited_energy(self, place: int) -> None:
         sheet = self._sheet
@@ -243,10 +249,12 @@ class _AccountPeriod:
         qm = self._qm_mwh(place)
         symbol = f"QCE[{self._unit(place)}]"
         formula = " - ".join(["QM x TLM" if qm else "H", *reallocated])
-        left = adjusted - float(sum(sheet[each] for each in reallocated))
+        given_away = float(sum(sheet[each] for each in reallocated))
+        left = adjusted - given_away
         numbers = {"QM": qm, "TLM": self._tlm(place), "H": adjusted}
         sheet.step(symbol, formula, left, MWH, "Left to the Lead Party", Rule("Code T4.5.1 b"), using=numbers)
         self._qace_terms.append(symbol)
+        self._add_own_part(place, credited_mwh=left, **({"reallocated_mwh": -given_away} if reallocated else {}))
         if qm and len(sheet.see_also) < _MOST_LINKS:
             self._link("tlm", place)
 
@@ -260,6 +268,7 @@ class _AccountPeriod:
             self._set_out_balancing_volume(place, "QBS", float(balancing.qbs_wh[cell]) / WH_PER_MWH)
         if balancing.has_acceptance[cell]:
             self._link("unit-charge", place)
+            self._add_own_part(place, bm_gbp=balancing.cbm.gbp[cell], non_delivery_gbp=balancing.cnd.gbp[cell])
 
     def _set_out_balancing_volume(self, place: int, name: str, volume_mwh: float) -> None:
         if not volume_mwh:
@@ -270,6 +279,7 @@ class _AccountPeriod:
         rule = Rule("Code T4.6.2")
         self._sheet.step(symbol, f"{name} x TLM", volume_mwh * tlm, MWH, "Its balancing volume", rule, using=numbers)
         self._qabs_terms.append(symbol)
+        self._add_own_part(place, balancing_mwh=volume_mwh * tlm)
 
     def _set_out_deviation(self, place: int, qde_mwh: float, wm: float) -> None:
         if not qde_mwh:
@@ -280,6 +290,15 @@ class _AccountPeriod:
         rule = Rule("Code T4.3AA, T4.3C.1")
         self._sheet.step(symbol, "QDE x WM x TLM", qde_mwh * wm * tlm, MWH, "What it traded", rule, using=numbers)
         self._qade_terms.append(symbol)
+        self._add_own_part(place, deviation_mwh=qde_mwh * wm * tlm)
+
+    def _add_own_part(self, place: int, **amounts: float) -> None:
+        self._parts.meter(self._unit(place), self._qm_mwh(place), self._tlm(place))
+        self._add_part(place, **amounts)
+
+    def _add_part(self, place: int, **amounts: float) -> None:
+        has_tlm = bool(self._working.energy.loss_adjusted_mwh[place, self._at])
+        self._parts.add(self._unit(place), has_tlm, **amounts)
 
     def _set_out_imbalance(self) -> None:
         sheet, accounts = self._sheet, self._working.accounts
