@@ -38,6 +38,10 @@ def registered(standing: Standing) -> Registered:
     return Registered({row.bm_unit: row for row in standing.unit_rows}, standing.party_names)
 
 
+def _label(known_as: str, name: str | None) -> str:
+    return f"{name} ({known_as})" if name and name != known_as else known_as
+
+
 class Directory:
     def __init__(self, view: ResultsView) -> None:
         self._view = view
@@ -57,8 +61,14 @@ class Directory:
     def unit_name(self, unit: str) -> str | None:
         return self.rows[unit].name if unit in self.rows else None
 
+    def party_name(self, party: str) -> str | None:
+        return self._party_names.get(party)
+
+    def unit_label(self, unit: str) -> str:
+        return _label(unit, self.unit_name(unit))
+
     def party_label(self, party: str) -> str:
-        return f"{name} ({party})" if (name := self._party_names.get(party)) else party
+        return _label(party, self.party_name(party))
 
     def search(self, text: str) -> list[Found]:
         """Every word must be in the id or the name. An exact id comes first, and then parties."""

@@ -41,5 +41,8 @@ def clock_time(day: date, period: int) -> str:
     return f"{day}, period {period}, from {period_start(day, period):%H:%M %Z}"
 
 
-def period_plot(title: str, day: date, periods: Sequence[int], series: Mapping[str, charts.Values]) -> Chart:
-    return line_plot(title, periods, series, details=[clock_time(day, period) for period in periods])
+def period_plot(
+    title: str, day: date, periods: Sequence[int], series: Mapping[str, charts.Values], *, from_zero: bool = False
+) -> Chart:
+    details = [clock_time(day, period) for period in periods]
+    return line_plot(title, periods, series, details=details, from_zero=from_zero)
