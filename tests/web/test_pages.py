@@ -117,7 +117,7 @@ def test_tables_sort_and_page_but_download_whole(source_of):
     client, url = client_of(source_of("sample")), "/losses?run=SF&sort-days=-losses_mwh"
     days = sorted(table(client, f"{url}&csv=days"), key=lambda row: -float(row["losses_mwh"]))
     second_page = client.get(f"{url}&page-days=2").text.partition('id="days"')[2]
-    assert re.findall(r"<td>(2024-\d\d-\d\d)</td>", second_page) == [row["settlement_date"] for row in days[14:28]]
+    assert re.findall(r"<td[^>]*>(2024-\d\d-\d\d)</td>", second_page) == [row["settlement_date"] for row in days[14:28]]
     assert len(days) == 29
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from processors.files.spreadsheet import Cell, Column, ReportTable, is_blank
 from processors.reports import html
@@ -19,6 +19,9 @@ _TONES = {
 }
 _WRAP_FROM = 32
 """Shorter text stays on one line."""
+_PHONE_CHARACTERS = 40
+_TRACKS = (4, 3)
+"""The numbers of equal parts into which the stylesheet can divide a phone's width."""
 
 
 class ListingHeading(NamedTuple):
@@ -33,6 +36,9 @@ class ListingCell(NamedTuple):
     style: str
     href: str | None = None
     tone: str = ""
+
+
+_Styled = TypeVar("_Styled", ListingHeading, ListingCell)
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,7 @@ def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
     sort_name = f"sort-{listing.name}"
     page_name = f"page-{listing.name}"
     names = [column.name for column in table.columns]
-    shown = [(at, column) for at, column in enumerate(table.columns) if column.name not in listing.hidden]
+    shown = _on_screen(listing)
 
     def here(changes: Mapping[str, object]) -> str:
         return f"{url(path, **{**arguments, **changes})}#{listing.name}"
@@ -75,14 +81,54 @@ def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
         hrefs = {name: by_linker[linker] for name, linker in listing.links.items()}
         return [_shown(row[at], column, hrefs.get(column.name)) for at, column in shown]
 
-    return Window(
+    whole = Window(
         headings=[heading(column) for _, column in shown],
         rows=[cells(row) for row in visible],
-        total=[_shown(table.total[at], column, None) for at, column in shown] if table.total else [],
+        total=_total(table.total, shown) if table.total else [],
         place=f"{start + 1:,} to {start + len(visible):,} of {len(rows):,}" if pages > 1 else "",
         previous=here({page_name: page - 1}) if page > 1 else "",
         next=here({page_name: page + 1}) if page < pages else "",
     )
+    return _folded_for_phones(whole)
+
+
+def _on_screen(listing: Listing) -> list[tuple[int, Column]]:
+    """Each with its place. A download gains columns at its end, so a name or a time there is brought up front."""
+    shown = [(at, column) for at, column in enumerate(listing.table.columns) if column.name not in listing.hidden]
+    if len(shown) > 2 and shown[-1][1].name in ("name", "from"):
+        shown.insert(1, shown.pop())
+    return shown
+
+
+def _total(total: Sequence[Cell], shown: Sequence[tuple[int, Column]]) -> list[ListingCell]:
+    """Its label is in the first column, which may be hidden."""
+    first, *rest = [_shown(total[at], column, None) for at, column in shown]
+    return [first if first.text else first._replace(text=str(total[0])), *rest]
+
+
+def _folded_for_phones(whole: Window) -> Window:
+    """In a table too wide for a phone, each cell says how many tracks it spans. Every row then folds alike."""
+    columns = zip(whole.headings, *whole.rows, *([whole.total] if whole.total else []), strict=True)
+    lengths = [
+        1 + max(map(len, (*heading.label.replace("-", "- ").split(), *(cell.text for cell in cells))))
+        for heading, *cells in columns
+    ]
+    if sum(lengths) <= _PHONE_CHARACTERS or len(lengths) == 1:
+        return whole
+    tracks = min(_TRACKS, key=lambda tracks: math.ceil(sum(_span(length, tracks) for length in lengths) / tracks))
+    styles = [f"of{tracks} span{_span(length, tracks)}" for length in lengths]
+
+    def sized(row: Sequence[_Styled]) -> list[_Styled]:
+        return [each._replace(style=f"{each.style} {more}".strip()) for each, more in zip(row, styles, strict=False)]
+
+    return replace(whole, headings=sized(whole.headings), rows=list(map(sized, whole.rows)), total=sized(whole.total))
+
+
+def _span(characters: int, tracks: int) -> int:
+    """Prose has a line to itself. A name wraps instead, so that it can share one with its id."""
+    if characters > 1.5 * _PHONE_CHARACTERS:
+        return tracks
+    return min(math.ceil(characters * tracks / _PHONE_CHARACTERS), 2)
 
 
 def in_order(table: ReportTable, sort: str) -> ReportTable:
