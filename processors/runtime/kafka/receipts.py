@@ -25,21 +25,45 @@ def receipts_end(settings: KafkaSettings) -> int:
         return cluster.stable_ends([_RECEIPTS])[_RECEIPTS]
 
 
+class Receipts:
+    """Those for some messages, as far as they have come."""
+
+    def __init__(self, settings: KafkaSettings, sent: Collection[Position], since: int) -> None:
+        self._settings, self._next = settings, since
+        self._by_message: dict[Position, Receipt | None] = dict.fromkeys(sent)
+
+    @property
+    def found(self) -> list[Receipt]:
+        return [each for each in self._by_message.values() if each]
+
+    @property
+    def awaited(self) -> list[Position]:
+        return [message for message, receipt in self._by_message.items() if not receipt]
+
+    def collect(self, *, without_waiting: bool = False) -> None:
+        """Reads on from the last call. Unless `without_waiting`, it waits for transactions that are open."""
+        codec = codec_for(self._settings)
+        with Cluster(self._settings) as cluster:
+            end = (cluster.stable_ends if without_waiting else cluster.ends)([_RECEIPTS])[_RECEIPTS]
+            for record in cluster.read(_RECEIPTS, self._next, end):
+                receipt = codec.decode(Receipt.topic, record.value or b"")
+                assert isinstance(receipt, Receipt)
+                message = Position(flow=receipt.flow, partition=receipt.partition, offset=receipt.offset)
+                if message in self._by_message:
+                    self._by_message[message] = receipt
+        self._next = max(self._next, end)
+
+
 def receipts_for(settings: KafkaSettings, sent: Collection[Position], since: int) -> list[Receipt]:
     """Call it once the workers have caught up."""
-    codec = codec_for(settings)
-    found = dict[Position, Receipt]()
-    with Cluster(settings) as cluster:
-        for record in cluster.read(_RECEIPTS, since, cluster.ends([_RECEIPTS])[_RECEIPTS]):
-            receipt = codec.decode(Receipt.topic, record.value or b"")
-            assert isinstance(receipt, Receipt)
-            found[Position(flow=receipt.flow, partition=receipt.partition, offset=receipt.offset)] = receipt
-    if lacking := [f"{each.flow}[{each.partition}]@{each.offset}" for each in sent if each not in found]:
+    receipts = Receipts(settings, sent, since)
+    receipts.collect()
+    if lacking := [f"{each.flow}[{each.partition}]@{each.offset}" for each in receipts.awaited]:
         raise ClusterError(
             f"There is no receipt for {some_of(lacking)}. "
             "Check that every worker runs this release, and that `halfhour status` shows no failure."
         )
-    return [found[each] for each in sent]
+    return receipts.found
 
 
 class LaterRulings:
