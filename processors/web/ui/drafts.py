@@ -1,4 +1,4 @@
-"""What a user has sent and has yet to publish: a change, or some files."""
+"""What a user has sent and has yet to publish, such as a change or some files, or is waiting to hear of."""
 
 import secrets
 import threading

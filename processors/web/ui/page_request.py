@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from processors.analysis.explain import Explanation
 from processors.market import limits
 from processors.market.days import last_day
+from processors.market.errors import UsageError
 from processors.web.read_model.directory import Directory
 from processors.web.read_model.query import Query, url
 from processors.web.read_model.view import ResultsView
@@ -22,10 +23,12 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Queues:
-    """What outlasts a request. There are two queues, so that an explanation never waits behind a scenario."""
+    """What outlasts a request. There are several queues, so that nothing quick waits behind a scenario."""
 
     explanations: Jobs[Explanation] = field(default_factory=lambda: Jobs(patience_s=3.0))
     studies: Jobs[Any] = field(default_factory=lambda: Jobs(patience_s=0.2))
+    lookups: Jobs[Any] = field(default_factory=lambda: Jobs(patience_s=1.0))
+    """Short questions to Kafka, which must not hold a request for long if it is not answering."""
     drafts: Drafts[Any] = field(default_factory=Drafts)
 
 
@@ -70,7 +73,12 @@ class PageRequest:
         return Page(title, [Empty(f"No {what} yet", advice)])
 
     def complaint(self, error: Exception) -> str:
+        """Only a mistake in what was asked is told to a party. Any other error may name an address or a folder."""
         text = sentence(str(error))
+        if not self.view.viewer:
+            return text
+        if not isinstance(error, UsageError):
+            return "That cannot be worked out at present. Try again later, or tell whoever runs this dashboard."
         return "There is no such figure, or it cannot be worked out." if self.directory.names_a_rival(text) else text
 
     def study(self, key: object, work: Callable[[Say], T]) -> tuple[BackgroundJob[T], list[Block]]:
