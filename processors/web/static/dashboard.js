@@ -29,6 +29,15 @@ function isInUse(region) {
     || (!selection.isCollapsed && region.contains(selection.anchorNode));
 }
 
+// A form is replaced only by another edition of it, as when a review is done, and keeps the text that was typed.
+function replaceForm(region, fresh) {
+  if (region.dataset.edition === fresh.dataset.edition) return;
+  const typed = [...region.querySelectorAll("input[type=text]")];
+  region.dataset.edition = fresh.dataset.edition;
+  region.replaceChildren(...fresh.childNodes);
+  for (const { name, value } of typed) region.querySelector(`[name="${name}"]`)?.setAttribute("value", value);
+}
+
 function replaceRegion(region, fresh) {
   const href = region.contains(document.activeElement) && document.activeElement.getAttribute("href");
   const offsets = [...region.querySelectorAll("[id] > .scroll")].map((box) => [box.parentNode.id, box.scrollLeft]);
@@ -67,7 +76,7 @@ async function poll() {
     if (working || pulse.revision !== revision) await refresh();
     for (const [region, fresh] of held) {
       if (isInUse(region)) continue;
-      replaceRegion(region, fresh);
+      ("edition" in region.dataset ? replaceForm : replaceRegion)(region, fresh);
       held.delete(region);
     }
     const delay = held.has(document.getElementById("blocks")) ? "Paused while you select" : working && "Calculating";

@@ -105,9 +105,17 @@ def choice(name: str, label: str, value: str | None, values: Sequence[str], anyt
     return Field(name, label, value, options)
 
 
+class Confirmation(NamedTuple):
+    """A box that must be ticked."""
+
+    name: str
+    label: str
+    is_ticked: bool = False
+
+
 @dataclass(frozen=True)
 class Form:
-    """It stands outside the part of a page that refreshes, so that nothing typed is lost."""
+    """A page that refreshes leaves it alone, so that nothing typed is lost."""
 
     title: str
     fields: Sequence[Field]
@@ -120,6 +128,11 @@ class Form:
     note: str = ""
     cancel: str = ""
     """Where to go instead of sending it."""
+    notices: Sequence[Notice] = ()
+    """What follows from its error."""
+    confirmations: Sequence[Confirmation] = ()
+    edition: str = ""
+    """A form that comes last is replaced on an open page when this changes. Its typed text is carried over."""
 
 
 @dataclass(frozen=True)
