@@ -45,21 +45,21 @@ def words_of(response):
 
 
 def hidden_in(response):
-    found = re.findall(r'<input type="hidden" name="(token|seen|confirms|was)" value="([^"]*)"', response.text)
+    found = re.findall(r'<input type="hidden" name="(token|seen|confirms|reviewed|was)" value="([^"]*)"', response.text)
     return {name: html.unescape(value) for name, value in found}
 
 
 def filled_in(response):
     """What a browser would send from the page's form, its reason aside."""
     form = response.text.partition('<div class="fields">')[2].partition("</form>")[0]
-    typed = re.findall(r'<input type="\w+" name="(\w+)" value="([^"]*)"', form)
+    typed = re.findall(r'<input type="(?!checkbox)\w+" name="(\w+)" value="([^"]*)"', form)
     chosen = re.findall(r'<select name="(\w+)">(?:(?!</select>).)*?value="([^"]*)" selected', form)
     return {name: html.unescape(value) for name, value in typed + chosen if name != "reason"}
 
 
 def submit(client, url, after=None, /, **fields):
     """Fills in the form at `url`, or the one in the response `after`."""
-    return client.post(url, data=hidden_in(after or client.get(url)) | fields)
+    return client.post(url, data=hidden_in(after or finished(client, url)) | fields)
 
 
 def publish(client, url, after=None, /, reason="Agreed", **fields):

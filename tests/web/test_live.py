@@ -3,6 +3,7 @@
 import io
 import uuid
 from datetime import UTC, datetime
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -24,6 +25,7 @@ from processors.web.ui.logins import stored_form
 from tests.support import market
 from tests.support.service import running_service
 from tests.support.shared import ROOT
+from tests.web.browsing import live_dashboard, rows_in
 from tests.web.sites import (
     LOGINS,
     NAME,
@@ -41,7 +43,6 @@ from tests.web.sites import (
 )
 
 DAY = "2010-05-04"
-PATIENCE_MS = 60_000
 
 
 @pytest.fixture(scope="module")
@@ -74,58 +75,49 @@ def editor(service):
     return client
 
 
+def opened(browsing, site, path):
+    tab = browsing.tab(site.url, path)
+    tab.evaluate("window.neverReloaded = true")
+    return tab
+
+
 @pytest.fixture
-def open_tab(browser, service):
-    context, complaints = browser.new_context(base_url=service.url), []
-    context.set_default_timeout(PATIENCE_MS)
-    context.on("console", lambda message: complaints.append(message.text))
-    context.on("weberror", lambda error: complaints.append(error.error))
-
-    def opened(path):
-        tab = context.new_page()
-        tab.goto(path)
-        tab.evaluate("window.neverReloaded = true")
-        return tab
-
-    yield opened
-    context.close()
-    assert complaints == []  # A breach of the Content-Security-Policy would be among them.
+def untouched(broker, tmp_path):
+    """Once anyone has changed standing data, every run shows as restated. So this is not the shared service."""
+    units = market.standing(market.unit("T_GEN"), market.unit("2__ASUP", "G"))
+    with live_dashboard(broker, tmp_path, [units]) as dashboard:
+        yield SimpleNamespace(settings=dashboard.source.settings, url=dashboard.url)
 
 
-def row_in(tab, section, *texts):
-    rows = tab.locator(f"#{section} tbody tr")
-    for text in texts:
-        rows = rows.filter(has_text=text)
-    return rows
-
-
-def test_publishing_a_flow_changes_an_open_page(service, open_tab):
+def test_publishing_a_flow_changes_an_open_page(untouched, browsing):
+    service, open_tab = untouched, partial(opened, browsing, untouched)
     today, losses = open_tab("/?month=2010-05"), open_tab("/losses")
     losses.get_by_text("No TLMs yet").wait_for()
 
     publish_flows(service.settings, [market.metered(DAY, "SF", {"T_GEN": 100})])
     today.get_by_label("SF waiting").wait_for()
-    row_in(today, "missing", DAY, "supplier-volumes", "SVAA").wait_for()
+    rows_in(today, "missing", DAY, "supplier-volumes", "SVAA").wait_for()
 
     publish_flows(service.settings, [market.supplier(DAY, "SF", {"2__ASUP": 90})])
     today.get_by_label("SF complete").wait_for()
-    row_in(losses, "days", "480.000").wait_for()  # 10 MWh in each of 48 periods.
+    rows_in(losses, "days", "480.000").wait_for()  # 10 MWh in each of 48 periods.
 
     publish_flows(service.settings, [market.metered(DAY, "SF", {"T_GEN": 110}, run_number=2)])
     today.get_by_label("SF restated").wait_for()
-    row_in(losses, "days", "960.000").wait_for()
+    rows_in(losses, "days", "960.000").wait_for()
     assert today.evaluate("window.neverReloaded") and losses.evaluate("window.neverReloaded")
 
-    row_in(losses, "periods").first.get_by_role("link", name="20.000").click()
+    rows_in(losses, "periods").first.get_by_role("link", name="20.000").click()
     losses.get_by_text(f"metered-volumes/{DAY}/SF/CDCA#2").wait_for()
 
 
-def test_editing_a_price_restates_the_charges(service, open_tab):
+def test_editing_a_price_restates_the_charges(service, browsing):
+    open_tab = partial(opened, browsing, service)
     charges = open_tab("/charges?month=2006-05")
     # SU03 is at its cap in _B: 0.01 x £56 x 2,497.527 MWh.
-    row_in(charges, "charges", "SU03", "_B", "1,398.62").wait_for()
+    rows_in(charges, "charges", "SU03", "_B", "1,398.62").wait_for()
     statement = open_tab("/charges/statements?month=2006-05&party=SU03")
-    row_in(statement, "lines", "_B", "1,398.62").wait_for()
+    rows_in(statement, "lines", "_B", "1,398.62").wait_for()
 
     screen = open_tab("/maintenance/parameters?name=credit_assessment_price")
     screen.locator("main").get_by_role("link", name="Sign in").click()
@@ -137,19 +129,19 @@ def test_editing_a_price_restates_the_charges(service, open_tab):
     screen.get_by_role("textbox", name="Reason").fill("Keyed twice over")
     screen.get_by_role("button", name="Review").click()
     screen.get_by_role("heading", name="What changes").wait_for()
-    assert row_in(screen, "fields").all_inner_texts() == ["value\t56\t28"]
+    assert rows_in(screen, "fields").all_inner_texts() == ["value\t56\t28\tfrom 2006-05-01 on"]
     screen.get_by_text("This restates").wait_for()
-    row_in(screen, "charges", "SU03").wait_for()
+    rows_in(screen, "charges", "SU03").wait_for()
     screen.get_by_role("button", name="Publish").click()
-    row_in(screen, "history", "28", "applied", NAME, "Keyed twice over").wait_for()
-    row_in(screen, "history", "56", "replaced").wait_for()
+    rows_in(screen, "history", "28", "applied", NAME, "Keyed twice over").wait_for()
+    rows_in(screen, "history", "56", "replaced").wait_for()
 
     # 0.01 x £28 x 2,497.527 MWh.
-    row_in(charges, "charges", "SU03", "_B", "699.31").wait_for()
-    row_in(charges, "restated", "SU03", "_B", "1,398.62", "\N{MINUS SIGN}699.31").wait_for()
+    rows_in(charges, "charges", "SU03", "_B", "699.31").wait_for()
+    rows_in(charges, "restated", "SU03", "_B", "1,398.62", "\N{MINUS SIGN}699.31").wait_for()
     assert charges.evaluate("window.neverReloaded")
     statement.reload()
-    assert row_in(statement, "lines", "_B", "1,398.62").count() == 1
+    assert rows_in(statement, "lines", "_B", "1,398.62").count() == 1
 
     charges.set_viewport_size({"width": 360, "height": 640})
     assert charges.evaluate("document.documentElement.scrollWidth") == 360
@@ -160,7 +152,7 @@ def test_a_breach_is_published_only_once_confirmed_with_a_reason(service, editor
     change = {"bm_unit": "T_LATE", "lead_party": "GEN", "type": "T", "effective_from": "2015-01-01", "hed": "true"}
     before = flow_ends(service.settings)
     review = submit(editor, url, **change).location
-    assert "HED does not change once it is set" in words_of(editor.get(review))
+    assert "HED does not change once it is set" in words_of(finished(editor, review))
     assert "A confirmation needs a reason" in words_of(submit(editor, review))
     assert submit(editor, review, reason="Agreed", confirms="others").status_code == 422
     assert flow_ends(service.settings) == before
@@ -184,7 +176,7 @@ def test_qmha_is_pasted_checked_and_published(editor):
     whole = "\r\n".join(lines)
     assert "is not a BM Unit" in words_of(submit(editor, url, subject="T_GENE", season="winter", volumes=whole))
     review = submit(editor, url, subject="2__ASUP", season="winter", volumes=whole).location
-    assert "this is type G" in words_of(editor.get(review))
+    assert "this is type G" in words_of(finished(editor, review))
     assert publish(editor, url, **group, volumes=whole).status_code == 303
     assert "48, 48.5, -0.0001</textarea>" in editor.get(url).text
     assert [row["export_mwh"] for row in table(editor, f"{url}&csv=history")] == ["1200.000"]  # 48 x 49 / 2 + 24
@@ -248,16 +240,20 @@ def rows_of(editor, unit, *names):
     return [tuple(row[name] for name in names) for row in editor.get(f"/api/v1/register?unit={unit}").json["rows"]]
 
 
-def test_correcting_an_old_row_changes_only_what_was_typed_and_can_be_reverted(editor):
+def test_an_earlier_from_date_publishes_and_reviews_all_that_the_form_shows_and_can_be_reverted(editor):
     url, names = "/maintenance/units?unit=T_OLD", ("lead_party", "tlf", "gc_mw")
     # The form is filled from the latest row, whose owner and TLF differ.
     typed = filled_in(editor.get(url)) | {"effective_from": "2015-01-01", "gc_mw": "11"}
     review = submit(editor, url, **typed).location
-    assert table(editor, f"{review}&csv=fields") == [{"field": "gc_mw", "before": "10.0", "after": "11.0"}]
+    finished(editor, review)
+    assert [tuple(row.values()) for row in table(editor, f"{review}&csv=fields")] == [
+        (*change, "from 2015-01-01 to 2019-12-31")
+        for change in (("lead_party", "GEN", "BUYER"), ("tlf", "0.01", "0.02"), ("gc_mw", "10", "11"))
+    ]
     assert "A change to the past needs a reason" in words_of(submit(editor, review))
     assert submit(editor, review, reason="Misread").status_code == 303
-    assert rows_of(editor, "T_OLD", *names) == [("GEN", 0.01, 11), ("BUYER", 0.02, 20)]
-    assert filled_in(editor.get(f"{url}&row=2015-01-01"))["lead_party"] == "GEN"
+    assert rows_of(editor, "T_OLD", *names) == [("BUYER", 0.02, 11), ("BUYER", 0.02, 20)]
+    assert filled_in(editor.get(f"{url}&row=2015-01-01"))["gc_mw"] == "11.0"
 
     [revert] = [link for link in links_in(editor.get(url)) if "revert=" in link]
     publish(editor, revert, **filled_in(editor.get(revert)))
@@ -279,7 +275,7 @@ def test_a_first_back_dated_breach_is_confirmed_too(editor):
     review = submit(
         editor, url, **filled_in(editor.get(url)) | {"effective_from": "2014-01-01", "hed": "true"}
     ).location
-    assert "this breaks P109's registration rules" in words_of(editor.get(review))
+    assert "this breaks P109's registration rules" in words_of(finished(editor, review))
 
 
 def test_only_an_operator_publishes_what_was_dropped_in(service):

@@ -2,29 +2,41 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-from itertools import zip_longest
 from typing import Any
 
 import flask
 import msgspec
 from flask import abort, redirect
+from werkzeug.exceptions import NotFound
 
 from processors.files.spreadsheet import Cell, Column, ReportTable
-from processors.market.errors import HalfhourError, InvalidFlowError, UsageError
+from processors.market.errors import HalfhourError, InvalidFlowError, UsageError, counted, some_of
+from processors.market.records import key_of
 from processors.market.registration_rules import Ruling
 from processors.market.standing import Standing
-from processors.market.standing_flows import STANDING_FLOWS, BmUnit, DatedRow, Parameter, Qmha, StandingRow
-from processors.market.tables import Version
+from processors.market.standing_flows import BmUnit, Parameter, Qmha, StandingRow
+from processors.market.tables import Version, describe_key
 from processors.web.maintenance import changes
-from processors.web.maintenance.entries import SubmittedForm, qmha_text, qmha_volumes
+from processors.web.maintenance.alterations import UNSET, between
+from processors.web.maintenance.entries import SubmittedForm, qmha_text
+from processors.web.maintenance.publications import MOST_REASON_CHARACTERS
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import Field, Form, Link, Linker, Listing, Notice
 from processors.web.ui.logins import LOGIN
 from processors.web.ui.page_request import PageRequest, sentence
 
 _REASON = Field("reason", "Reason", kind="wide", hint="Kept in the history. A change to the past needs one.")
+_CLASH = (
+    "This has changed since the form was opened, so nothing was published. "
+    "What you typed is kept, and any field that you left alone is up to date. Check both, and review it again."
+)
+_MOST_CLASHES = 5
+
+Texts = dict[str, str]
+"""What a form's fields hold, by name."""
 
 
 def form_for(
@@ -39,84 +51,95 @@ def form_for(
 ) -> Form:
     """The form to show. If it was sent and is sound, this goes to the page for reviewing it and does not return.
 
-    It carries the values that it was filled with, so that only what the user altered is changed.
+    The row is just what the form showed. It carries the values that it was first filled with as well, so that after
+    a clash what the user altered can be laid over the other's change.
     """
     standing = request.source.standing
-    posted = request.posted
-    was = {field.name: field.value or "" for field in fields}
-    shown: dict[str, str] = {}
-    error = ""
-    if posted is not None and request.user:
-        try:
-            was, shown, before = _laid_over(standing, kind, fields, posted)
-            row = read(SubmittedForm(shown))
-            change = changes.Change(_with_season(row, before), before, subject, posted.get("seen", ""), page_of(row))
-            changes.breaches_of(standing, changes.signed(standing, change, request.user, ""))
-            if before and before.key == row.key and not differences(change):
-                raise InvalidFlowError("Nothing has been changed")
-        except HalfhourError as refusal:
-            error = sentence(str(refusal))
-            shown = shown or {field.name: posted.get(field.name, "") for field in fields}
-        else:
-            key = request.queues.drafts.add(request.user, change)
-            abort(redirect(url("/maintenance/review", change=key, reason=posted.get("reason", "")[:1000]), 303))
-    elif number := request.arguments.get("revert"):
-        was, shown = _reverting(standing, kind, subject, fields, number)
+    filled = shown = {field.name: field.value or "" for field in fields}
+    if version := request.arguments.get("revert"):
+        filled, shown = _reverting(standing, kind, subject, list(filled), version)
         title = "Revert a change"
-    filled = [replace(field, value=shown.get(field.name, field.value)) for field in fields]
+    hidden = {"seen": changes.mark(standing, kind, subject), "was": json.dumps(filled)}
+    form = Form(title, [], "Review", hidden=hidden, locked=_lock(request), note=note)
+    posted = _brought_back(request, kind) if request.posted is None else request.posted
+    if posted:
+        was = _as_first_filled(posted)
+        shown = {name: posted.get(name, was.get(name, "")) for name in filled}
+        if others := changes.others_since(standing, kind, subject, posted):
+            shown = filled | {name: text for name, text in shown.items() if text.split() != was.get(name, "").split()}
+            form = replace(form, error=_CLASH, notices=clash_notices(standing, others))
+        else:
+            error = "" if request.posted is None else _send_for_review(request, subject, shown, read, page_of)
+            form = replace(form, error=error, hidden={name: posted.get(name, "") for name in hidden})
     reason = replace(_REASON, value=posted.get("reason") if posted else None)
-    hidden = {"seen": changes.mark(standing, kind, subject), "was": json.dumps(was)}
-    return Form(title, [*filled, reason], "Review", hidden=hidden, error=error, locked=_lock(request), note=note)
+    return replace(form, fields=[*(replace(field, value=shown[field.name]) for field in fields), reason])
 
 
-def texts_of(row: StandingRow | None, names: Iterable[str]) -> dict[str, str]:
+def _brought_back(request: PageRequest, kind: type[StandingRow]) -> Mapping[str, str] | None:
+    """The form as it was sent for review, if the user has come back to it from there."""
+    with suppress(NotFound):
+        change = request.queues.drafts.get(request.user, request.arguments.get("change", ""), changes.Change)
+        if isinstance(change.row, kind):
+            return {**change.posted, "reason": request.arguments.get("reason", "")}
+    return None
+
+
+def _view_in(arguments: Mapping[str, str]) -> dict[str, str]:
+    """Without those that bring back a form."""
+    return {name: value for name, value in arguments.items() if name not in ("change", "reason")}
+
+
+def _send_for_review(
+    request: PageRequest,
+    subject: str | None,
+    shown: Texts,
+    read: Callable[[SubmittedForm], StandingRow],
+    page_of: Callable[[Any], str],
+) -> str:
+    """It returns only to say what is wrong."""
+    standing, posted = request.source.standing, dict(request.posted or {})
+    try:
+        row = read(SubmittedForm(shown))
+        before = changes.row_at(standing, type(row), changes.key_by_name(row))
+        change = changes.Change(
+            _with_season(row, before), subject, posted, request.path, _view_in(request.arguments), page_of(row)
+        )
+        changes.drawn_up(standing, change, request.user or "")
+        if before and before.key == row.key and not between(before, change.row):
+            raise InvalidFlowError("Nothing has been changed")
+    except HalfhourError as refusal:
+        return sentence(str(refusal))
+    key, reason = request.queues.drafts.add(request.user, change), posted.get("reason", "")[:MOST_REASON_CHARACTERS]
+    return abort(redirect(url("/maintenance/review", change=key, reason=reason), 303))
+
+
+def clash_notices(standing: Standing, others: Sequence[Version[StandingRow]]) -> list[Notice]:
+    """What others have published while a form was open."""
+
+    def described(version: Version[StandingRow]) -> str:
+        row = version.row
+        before = changes.row_at(changes.standing_before(standing, version), type(row), changes.key_by_name(row))
+        altered = [f"{name} from {was or UNSET} to {now}" for name, was, now in between(before, row)]
+        who = row.changed_by or version.source or "Someone"
+        why = f" Their reason: {row.reason}" if row.reason else ""
+        return f"{who} published {describe_key(row)}: {some_of(altered, 20) or 'the same values'}.{why}"
+
+    earlier = len(others) - _MOST_CLASHES
+    more = [f"Before those came {counted(earlier, 'other change')}, which the history lists."] if earlier > 0 else []
+    return [Notice(text, "warn") for text in (*map(described, others[-_MOST_CLASHES:]), *more)]
+
+
+def texts_of(row: StandingRow | None, names: Iterable[str]) -> Texts:
     if isinstance(row, Qmha):
         return {"subject": row.subject, "season": row.season, "volumes": qmha_text(row)}
     return {name: as_typed(getattr(row, name, None)) or "" for name in names}
 
 
-def differences(change: changes.Change) -> list[tuple[str, str, str]]:
-    """Each field that changes, before and after."""
-    if isinstance(change.row, Qmha):
-        before = qmha_volumes(change.before if isinstance(change.before, Qmha) else None)
-        pairs = enumerate(zip_longest(before, qmha_volumes(change.row), fillvalue=""), 1)
-        return [(f"period {at}", was, now) for at, (was, now) in pairs if was != now]
-    names = [name for name in change.row.__struct_fields__ if name not in StandingRow.__struct_fields__]
-    was, now = texts_of(change.before, names), texts_of(change.row, names)
-    return [
-        (name, was[name], now[name])
-        for name in names
-        if was[name] != now[name] and (change.before or now[name] != "false")
-    ]
-
-
-def _laid_over(
-    standing: Standing, kind: type[StandingRow], fields: Sequence[Field], posted: Mapping[str, str]
-) -> tuple[dict[str, str], dict[str, str], StandingRow | None]:
-    """The changed row's values as they stand now, those values with the user's changes, and that row."""
-    names = [field.name for field in fields]
-    was = _as_first_filled(posted)
-    key = _posted_key(SubmittedForm(posted), [name for name in kind.identity if name in names])
-    before = changes.row_at(standing, kind, key)
-    now = texts_of(before, names) if before else {name: was.get(name, "") for name in names}
-    if isinstance(before, DatedRow) and before.effective_from != key["effective_from"]:
-        now["effective_to"] = ""  # A new row does not end where the one before it did.
-    typed = {name: posted[name] for name in names if name in posted}
-    meant = {
-        name: text for name, text in typed.items() if name in kind.identity or text.split() != was.get(name, "").split()
-    }
-    return now, now | meant, before
-
-
-def _as_first_filled(posted: Mapping[str, str]) -> dict[str, str]:
+def _as_first_filled(posted: Mapping[str, str]) -> Texts:
     try:
-        return msgspec.json.decode(posted.get("was") or "{}", type=dict[str, str])
+        return msgspec.json.decode(posted.get("was") or "{}", type=Texts)
     except msgspec.DecodeError:
-        raise InvalidFlowError("That form is damaged. Open the page again") from None
-
-
-def _posted_key(form: SubmittedForm, names: Iterable[str]) -> dict[str, object]:
-    return {name: form.day(name) if name == "effective_from" else form.optional(name) for name in names}
+        raise UsageError("That form is damaged. Open the page again") from None
 
 
 def _with_season(row: StandingRow, before: StandingRow | None) -> StandingRow:
@@ -126,21 +149,22 @@ def _with_season(row: StandingRow, before: StandingRow | None) -> StandingRow:
     return row
 
 
+def _id_of(version: Version[StandingRow]) -> str:
+    return key_of(*version.row.key, version.row.run_number)
+
+
 def _reverting(
-    standing: Standing, kind: type[StandingRow], subject: str | None, fields: Sequence[Field], load: str
-) -> tuple[dict[str, str], dict[str, str]]:
-    """A row is never removed. It is corrected to its previous version, or to what was in force before it was added."""
-    versions = changes.versions_of(standing, kind, subject)
-    names = [field.name for field in fields]
-    undone = next((each for each in versions if str(each.load) == load and each.row.changed_by), None)
+    standing: Standing, kind: type[StandingRow], subject: str | None, names: Sequence[str], wanted: str
+) -> tuple[Texts, Texts]:
+    """The row as it is, and with the change undone. `wanted` is a version's id, or the number of its change.
+
+    A row is never removed. It is corrected to its previous version, or to what was in force before it was added.
+    """
+    versions = (each for each in changes.versions_of(standing, kind, subject) if each.row.changed_by)
+    undone = next((each for each in versions if wanted in (_id_of(each), str(each.load))), None)
     if undone is None:
         raise UsageError("there is no such change to revert")
-    rest = Standing(
-        STANDING_FLOWS[kind](rows=(each.row,))
-        for each in sorted(versions, key=lambda each: each.load)
-        if each.load < undone.load
-    )
-    key = changes.key_by_name(undone.row)
+    rest, key = changes.standing_before(standing, undone), changes.key_by_name(undone.row)
     previous = changes.row_at(rest, kind, key)
     earlier = texts_of(previous, names)
     if previous is None and isinstance(undone.row, Parameter):
@@ -193,6 +217,11 @@ def history(
     """Latest first. Unless `cells` gives them, the columns are the row's fields."""
     breaches = {(each.version.row.key, each.version.row.rank): each.breaches for each in rulings if each.breaches}
     applied = [each.row for each in versions if each.row.confirmed or (each.row.key, each.row.rank) not in breaches]
+    # A form's other rows only resume what its first would have ended, so it is that one which is reverted.
+    in_date_order = sorted(
+        (each for each in versions if each.source == changes.SOURCE), key=lambda each: changes.start_of(each.row)
+    )
+    first_typed = {each.load: each for each in reversed(in_date_order)}
     current = {row.key: row.rank for row in sorted(applied, key=lambda row: row.rank)}
 
     def line(version: Version[Any]) -> Sequence[Cell]:
@@ -209,8 +238,8 @@ def history(
         own = cells(row) if cells else cells_of(row, columns)
         why = " ".join(filter(None, [row.reason, f"(Breach: {'; '.join(broken)}.)" if broken else ""]))
         trail = row.run_number, state, row.changed_by or version.source or None, row.created_at, why or None
-        revert = (version.load, "Revert") if row.changed_by and is_applied else (None, None)
-        return *own, *trail, *revert
+        may_revert = row.changed_by and is_applied and first_typed.get(version.load, version) is version
+        return *own, *trail, *((version.load, "Revert", _id_of(version)) if may_revert else (None, None, None))
 
     trail = [
         Column("run_number", "Version", "integer"),
@@ -220,10 +249,10 @@ def history(
         Column("reason", "Reason"),
         Column("change", "Change", "integer"),
         Column("revert", ""),
+        Column("version_id", "Version's id"),
     ]
     rows = [line(version) for version in sorted(versions, key=lambda version: version.load)[::-1]]
-    links: dict[str, Linker] = {
-        "revert": lambda row: url(flask.request.path, **{**flask.request.args.to_dict(), "revert": row["change"]})
-    }
+    here = _view_in(flask.request.args)
+    links: dict[str, Linker] = {"revert": lambda row: url(flask.request.path, **{**here, "revert": row["version_id"]})}
     table = ReportTable("History", [*columns, *trail], rows)
-    return Listing("history", table, links, {"change"}, page_rows=25, none="Nothing has been sent.")
+    return Listing("history", table, links, {"change", "version_id"}, page_rows=25, none="Nothing has been sent.")

@@ -36,7 +36,7 @@ from processors.web.ui.page_request import PageRequest
 from processors.web.ui.plots import line_plot
 
 _DATES = [Field("effective_from", "From", kind="date", required=True), Field("effective_to", "Until", kind="date")]
-_DATED = "A new From date adds a row, which supersedes earlier ones. An existing one corrects that row."
+_DATED = "A new From date adds a row, which supersedes earlier ones. An existing one replaces that row."
 _FLAG = ("true", "false")
 _UNIT_FIELDS = [
     Field("bm_unit", "BM Unit", required=True),

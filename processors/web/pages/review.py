@@ -1,131 +1,83 @@
-"""A change before it is published: the fields that change, the days restated, and who gains and loses."""
+"""A change from a maintenance form, before it is published."""
 
-from dataclasses import replace
-from datetime import date
+from flask import abort, redirect
 
-from flask import abort, flash, redirect
-
-from processors.analysis.compare.comparing import ComparedSide, compare
-from processors.analysis.compare.movements import Comparison
-from processors.analysis.compare.tables import headline, moved_positions_table, ranking_table
-from processors.analysis.history.scenarios import Scenario, with_changes
-from processors.files.spreadsheet import ReportTable
-from processors.market.days import season_of
-from processors.market.errors import HalfhourError
-from processors.market.periods import Dates
-from processors.market.records import digest
-from processors.market.results import Status
-from processors.market.standing_flows import STANDING_FLOWS, Qmha, StandingRow
+from processors.market.standing_flows import Parameter, StandingRow
 from processors.market.tables import describe_key
-from processors.web.maintenance import changes
-from processors.web.pages.editing import differences
-from processors.web.read_model.dataset import all_of
-from processors.web.read_model.query import is_day
-from processors.web.sources.kafka_source import KafkaSource
-from processors.web.ui.blocks import Block, Field, Form, Link, Listing, Notice, Page
-from processors.web.ui.jobs import Say
-from processors.web.ui.page_request import PageRequest, sentence
+from processors.web.maintenance.changes import Change, drawn_up, start_of
+from processors.web.maintenance.publications import MOST_REASON_CHARACTERS
+from processors.web.maintenance.reviews import Author, Review
+from processors.web.maintenance.timelines import resumptions
+from processors.web.pages import outcome
+from processors.web.pages.editing import clash_notices
+from processors.web.pages.review_blocks import UNSETS, alterations_listing
+from processors.web.pages.reviewing import Offer, here_with, reason_given, review_page
+from processors.web.read_model.query import url
+from processors.web.ui.blocks import Block, Field, Form, Link, Notice, Page
+from processors.web.ui.page_request import PageRequest
+
+_TITLE = "Review a change"
 
 
 def page(request: PageRequest) -> Page:
+    if "sent" in request.arguments:
+        return outcome.page(request)
     key = request.arguments.get("change", "")
-    source = request.source
-    change = request.queues.drafts.get(request.user, key, changes.Change)
-    reason = (request.arguments if request.posted is None else request.posted).get("reason", "").strip()
-    error = ""
-    assert request.user and isinstance(source, KafkaSource)
-    try:
-        if request.posted is not None:
-            changes.make(source, change, request.user, reason, request.posted.get("confirms", ""))
-            request.queues.drafts.discard(key)
-            flash(f"Published {describe_key(change.row)}. The results that it touches are being calculated again.")
-            abort(redirect(change.back, 303))
-        changes.signed(source.standing, change, request.user, "")
-    except changes.StaleError:
-        text = "This has changed since the form was opened, so nothing was published. Start again from what it is now."
-        return Page(
-            "Review a change",
-            [Notice(text, "bad", Link("Open it", change.back)), _fields(change)],
-            status=200 if request.posted is None else 409,
-        )
-    except HalfhourError as refusal:
-        error = sentence(str(refusal))
-    breaches = changes.breaches_of(source.standing, changes.signed(source.standing, change, request.user, ""))
-    field = Field("reason", "Reason", reason, kind="wide", required=change.is_to_the_past or bool(breaches))
-    button = "Confirm and publish" if breaches else "Publish"
-    form = Form(
-        "", [field], button, hidden={"confirms": digest(breaches)}, error=error, breaches=breaches, cancel=change.back
+    change = request.queues.drafts.get(request.user, key, Change)
+    assert request.user
+    standing, title = request.source.standing, describe_key(change.row)
+    if change.others_since(standing):
+        return _clashed(request, key, change)
+    later = resumptions(standing, change.row)
+    resumes = bool(later) and "resume" in request.arguments
+    flow, breaches = drawn_up(standing, change, request.user, resumes)
+
+    def describe(review: Review) -> list[Block]:
+        fields = alterations_listing(review.alterations, "What changes", ("field", "before", "after", "when"))
+        if not resumes:
+            return [fields]
+        text = f"A second row is published with it, to resume {_resumed(later[0])}."
+        return [Notice(text, link=Link("Leave it unset instead", here_with(request, resume=None))), fields]
+
+    def unless_overtaken() -> None:
+        if change.others_since(request.source.standing):
+            abort(redirect(_form_of(request, key, change), 303))
+
+    resume = {UNSETS: Link(f"Resume {_resumed(later[0])}", here_with(request, resume="yes"))} if later else {}
+    offer = Offer(
+        key,
+        title,
+        lambda _: [flow],
+        Author(request.user, is_made_here=True),
+        change.back,
+        describe,
+        variant=resumes,
+        breaches=breaches,
+        alternatives=resume,
+        before_sending=unless_overtaken,
     )
-    is_working, effects = _effects(request, key, change)
-    blocks = [_fields(change), *effects]
-    return Page(
-        "Review a change",
-        blocks,
-        describe_key(change.row),
-        form=form,
-        status=422 if error else 200,
-        working=is_working,
-        form_last=True,
-    )
+    return review_page(request, offer, Page(_TITLE, [], title, links=[Link("Edit", _form_of(request, key, change))]))
 
 
-def _fields(change: changes.Change) -> Listing:
-    table = ReportTable(
-        "What changes", all_of("text", field="Field", before="Before", after="After"), differences(change)
-    )
-    return Listing("fields", table, page_rows=50)
+def _resumed(row: StandingRow) -> str:
+    earlier = f"the earlier value, {row.value}," if isinstance(row, Parameter) else "the earlier row"
+    return f"{earlier} from {start_of(row)}"
 
 
-def _effects(request: PageRequest, key: str, change: changes.Change) -> tuple[bool, list[Block]]:
-    source = request.source
-    row = change.row
-    dates = Dates(first=change.first_day, last=changes.last_day_of(source.standing, row))
-    spans = _spans_restated(request, row, dates)
-    if not spans:
-        return False, [Notice("No day or month that has results is restated.", "good")]
-
-    def work(say: Say) -> Comparison:
-        history = source.history()
-        scenario = Scenario("the change", standing=(STANDING_FLOWS[type(row)](rows=(row,)),))
-        # Credit and reference days carry a change past its own dates.
-        return compare(
-            ComparedSide("now", history),
-            ComparedSide("after", with_changes(history, [scenario])),
-            Dates(first=dates.first),
-            say=say,
-        )
-
-    job, blocks = request.study(key, work)
-    if comparison := job.value:
-        blocks += _gains_and_losses(comparison)
-    return not job.done.is_set(), [Notice(f"This restates {'; and '.join(spans)}.", "warn"), *blocks]
+def _form_of(request: PageRequest, key: str, change: Change) -> str:
+    """The form again, with what was typed in it."""
+    reason = reason_given(request)[:MOST_REASON_CHARACTERS]
+    return url(change.form_path, **change.form_arguments, change=key, reason=reason)
 
 
-def _spans_restated(request: PageRequest, row: StandingRow, dates: Dates) -> list[str]:
-    reached = [period for period in request.view.periods(Status) if period in dates]
-    days = [period for period in reached if is_day(period)]
-    months = [period for period in reached if not is_day(period)]
-    if isinstance(row, Qmha):
-        days = [day for day in days if season_of(date.fromisoformat(day)) == row.season]
-    return [
-        f"{len(own):,} {noun}, from {own[0]} to {own[-1]}"
-        for noun, own in (("Settlement Days", days), ("reporting months", months))
-        if own
-    ]
-
-
-def _gains_and_losses(comparison: Comparison) -> list[Block]:
-    blocks: list[Block] = [Notice(note, "warn") for note in (*comparison.notes, *comparison.without_effect)]
-    moved = [measure for measure in comparison.measures if measure.has_moved]
-    for measure in moved:
-        table = replace(
-            ranking_table(measure),
-            title=f"Who gains and loses: {measure.title}",
-            note=f"{headline(measure)} {measure.meaning} {' '.join(measure.notes)}".strip(),
-        )
-        blocks.append(Listing(measure.name, table, page_rows=10))
-        if measure.positions:
-            blocks.append(Listing("positions", moved_positions_table(measure), page_rows=10))
-    if not moved:
-        blocks.append(Notice("No party gains or loses.", "good"))
-    return blocks
+def _clashed(request: PageRequest, key: str, change: Change) -> Page:
+    """The way back is a form, so that a reason which is being typed on an open page goes back too."""
+    if request.posted is not None:
+        abort(redirect(_form_of(request, key, change), 303))
+    standing = request.source.standing
+    text = "This has changed since the form was opened, so it cannot be published as it is."
+    reason = Field("reason", "Reason", reason_given(request), kind="wide")
+    note = "It has all that you typed."
+    form = Form("", [reason], "Return to your form", cancel=change.back, note=note, edition="clashed")
+    blocks = [Notice(text, "bad"), *clash_notices(standing, change.others_since(standing))]
+    return Page(_TITLE, blocks, describe_key(change.row), form=form, form_last=True)
