@@ -12,6 +12,7 @@ from processors.files.spreadsheet import Cell, Column
 from processors.web.pages.variants import Variant
 from processors.web.read_model.directory import Directory
 from processors.web.ui.blocks import Block, Chart, Linker, Listing, Named, named_rows, table_of
+from processors.web.ui.listings import blank_columns
 from processors.web.ui.plots import period_plot
 
 _PAGE_ROWS = {HALF_HOURS: 24}
@@ -37,8 +38,9 @@ def _listing(breakdown: Breakdown, variant: Variant, directory: Directory) -> Li
     if totals := {each.name: Decimal(each.total) for each in breakdown.columns if each.total}:
         table = replace(table, total=["Total", *(totals.get(column.name, "") for column in columns[1:])])
     links = {column.name: _linker(breakdown.rows, column.name, variant) for column in columns}
-    empty = {column.name for column in columns if not any(row[column.name] for row in rows)}
-    return Listing(breakdown.name, table, links, {_FIGURE.name, *empty}, _PAGE_ROWS.get(breakdown.name, 15))
+    return Listing(
+        breakdown.name, table, links, {_FIGURE.name, *blank_columns(table)}, _PAGE_ROWS.get(breakdown.name, 15)
+    )
 
 
 def _named(row: BreakdownRow, columns: Sequence[BreakdownColumn]) -> Named:

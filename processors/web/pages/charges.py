@@ -36,11 +36,14 @@ from processors.web.ui.blocks import (
     column_of,
     explained,
     figures,
+    linked,
     named_rows,
     party_page,
     steps,
+    totalled,
 )
 from processors.web.ui.page_request import PageRequest
+from processors.web.ui.views import hidden, keeps_its_view
 
 STATEMENT = "statement"
 _FOR_ONE_PARTY = (STATEMENT, "serials", "apportionment", "trading")
@@ -54,6 +57,7 @@ _KEYS = ("reporting_month", "supplier", "gsp_group")
 _PERFORMANCE = {"performance", "standard", "group_average", "effective_market_share"}
 
 
+@keeps_its_view
 def overview(request: PageRequest) -> Page:
     view = request.view
     if not (months := view.periods(MonthCharges)) and not request.query.month:
@@ -62,8 +66,8 @@ def overview(request: PageRequest) -> Page:
     chosen = request.query.month or months[-1]
     query = Query(month=chosen, party=request.query.party, group=request.query.group)
     filters = [choice("month", "Month", chosen, months)]
-    links = steps(months, chosen, lambda other: url("/charges", month=other, party=query.party, group=query.group))
-    links.append(Link("Statements", url("/charges/statements", party=query.party)))
+    links = steps(months, chosen, lambda other: url("/charges", month=other))
+    links.append(Link("Statements", url("/charges/statements", month=chosen, party=query.party, group=query.group)))
     if (month := view.one(MonthCharges, chosen)) is None:
         blocks: list[Block] = [Notice(f"{chosen} has not been calculated.", "warn")]
         if not view.viewer:
@@ -71,7 +75,7 @@ def overview(request: PageRequest) -> Page:
             blocks.append(
                 Listing("status", status, hidden={"run_type", "subject", "arrived"}, none="No flow has come for it.")
             )
-        return Page(_TITLE, blocks, filters=filters, links=links)
+        return Page(_TITLE, blocks, filters=[*filters, *hidden(party=query.party, group=query.group)], links=links)
     if query.party and query.party not in request.directory.parties:
         abort(redirect(party_page(query.party)))
     filters += [
@@ -81,41 +85,52 @@ def overview(request: PageRequest) -> Page:
     return Page(_TITLE, _month(view, month, query), f"{first_day(chosen):%B %Y}", filters, links)
 
 
+@keeps_its_view
 def statements(request: PageRequest) -> Page:
     view = request.view
     party = request.query.party
-    if not (months := view.periods(Statement)):
+    months = view.periods(Statement)
+    if not (month := request.query.month or max(months, default=None)):
         return request.nothing_yet("Statements", "statements", "Closing a month issues its statements.")
-    month = request.query.month or months[-1]
-    issued = list(view.results(Statement, month, subject=view.viewer))
     if party and party not in request.directory.parties:
         abort(redirect(party_page(party)))
+    issued = list(view.results(Statement, month, subject=view.viewer))
+    if month in months:
+        blocks = _issued(view, month, party, issued)
+        subtitle = f"Issued {html.cell(issued[0].closed_at)}. A statement never changes." if issued else ""
+    else:
+        blocks, subtitle = [_not_issued(month, months, party)], "Not issued"
+    links = steps(months, month, lambda other: url("/charges/statements", month=other))
+    if month in view.periods(MonthCharges):
+        links.append(Link(_TITLE, url("/charges", month=month, party=party, group=request.query.group)))
+    filters = [
+        choice("month", "Month", month, months),
+        choice("party", "Party", party, [each.party for each in issued], "All"),
+        *hidden(group=request.query.group),
+    ]
+    return Page(f"Statements for {first_day(month):%B %Y}", blocks, subtitle, filters, links)
+
+
+def _issued(view: ResultsView, month: str, party: str | None, issued: Sequence[Statement]) -> list[Block]:
     lines = datasets.statements.table(view, Query(month=month, party=party), "Lines", _STATEMENT_NOTE)
     why = explained("statement", "statement_month", "reporting_month", "party", "gsp_group")
     blocks: list[Block] = []
     if not party:
         totals = charge_tables.statement_totals(month, issued)
-
-        def to_party(row: Named) -> str:
-            return url("/charges/statements", month=month, party=row["party"])
-
+        to_party = linked("/charges/statements", party="party")
         blocks.append(Listing("totals", totals, {**figures(totals, to_party), "party": to_party}, page_rows=25))
-    blocks.append(Listing("lines", _totalled(lines), figures(lines, why), {"statement_month"}))
+    none = f"This month's close billed nothing to {party or 'any party'}."
+    blocks.append(Listing("lines", _totalled(lines), figures(lines, why), {"statement_month"}, none=none))
     if lines.rows:
-        blocks.append(_downloads({STATEMENT: f"Statement for {party or 'every party'}"}, month, party))
-    return Page(
-        "Statements",
-        blocks,
-        subtitle=f"Issued {html.cell(issued[0].closed_at)}. A statement never changes." if issued else "Not issued",
-        filters=[
-            choice("month", "Month", month, months),
-            choice("party", "Party", party, [each.party for each in issued], "All"),
-        ],
-        links=[
-            *steps(months, month, lambda other: url("/charges/statements", month=other, party=party)),
-            Link(_TITLE, url("/charges", month=month)),
-        ],
-    )
+        blocks.append(_downloads({STATEMENT: f"Statement for {party or 'every party'}, {month}"}, month, party))
+    return blocks
+
+
+def _not_issued(month: str, months: Sequence[str], party: str | None) -> Notice:
+    """Another month's statements are offered, and never put in its place."""
+    latest = [Link(f"See the latest, {each}", url("/charges/statements", month=each, party=party)) for each in months]
+    text = f"{first_day(month):%B %Y} has no statements. Closing a month issues them."
+    return Notice(text, link=latest[-1] if latest else None)
 
 
 def report(view: ResultsView, name: str, query: Query) -> Report:
@@ -203,6 +218,8 @@ def restatement(view: ResultsView, month: MonthCharges, query: Query, listed_as:
     table = ReportTable(f"Restated since {name} was billed", columns, rows, note=note)
 
     def why(row: Named) -> str | None:
+        if (row["party"], row["gsp_group"] or "") not in now:
+            return None
         return explained("charge" if row["gsp_group"] else "receipt", "reporting_month", "party", "gsp_group")(row)
 
     links: dict[str, Linker] = {
@@ -252,12 +269,7 @@ def _net_chart(table: ReportTable) -> Chart:
 
 
 def _totalled(table: ReportTable) -> ReportTable:
-    summed = [column.kind == "money" and column.name != "cap_gbp" for column in table.columns]
-    total = [
-        sum(column_of(table, column.name)) if add else "" for column, add in zip(table.columns, summed, strict=True)
-    ]
-    total[1] = "Total"  # The first column is the month, which pages hide.
-    return replace(table, total=total)
+    return totalled(table, *(each.name for each in table.columns if each.kind == "money" and each.name != "cap_gbp"))
 
 
 def _downloads(titles: dict[str, str], month: str, party: str | None) -> Panel:

@@ -34,6 +34,7 @@ from processors.web.ui.blocks import (
 from processors.web.ui.jobs import Say
 from processors.web.ui.page_request import PageRequest
 from processors.web.ui.plots import line_plot, period_plot
+from processors.web.ui.views import hidden, keeps_its_view
 
 _TITLE = "Interim volumes"
 _NEEDS = "An II run needs the day's GSP Group Take, and SVAA's volumes or a reference day's SF data."
@@ -41,6 +42,7 @@ _ERROR = "Error is the sum of |II - SF| over supplier units and periods, as a sh
 _DAYS_SHOWN = 35
 
 
+@keeps_its_view
 def overview(request: PageRequest) -> Page:
     if not (days := request.view.periods(IiVolumesPart)):
         return request.nothing_yet(_TITLE, "II volumes", _NEEDS)
@@ -78,7 +80,7 @@ def overview(request: PageRequest) -> Page:
         Listing(
             "groups",
             by_group,
-            figures(by_group, lambda row: url("/interim", first=first, last=last, group=row["gsp_group"]) + "#days"),
+            figures(by_group, lambda row: url("/interim", group=row["gsp_group"]) + "#days"),
             none=awaited,
         ),
         Listing("days", replace(table, rows=table.rows[::-1]), figures(table, to_day), page_rows=28),
@@ -88,10 +90,11 @@ def overview(request: PageRequest) -> Page:
         _TITLE,
         blocks,
         filters=[*_dates(query), choice("group", "GSP Group", query.group, groups, "All")],
-        links=[Link("Compare the methods", url("/interim/methods", first=first, last=last))],
+        links=[Link("Compare the methods", url("/interim/methods", first=first, last=last, group=query.group))],
     )
 
 
+@keeps_its_view
 def day(request: PageRequest) -> Page:
     view = request.view
     if not (days := view.periods(IiVolumesPart)):
@@ -103,17 +106,17 @@ def day(request: PageRequest) -> Page:
     units = datasets.ii_units.table(view, query, "Supplier units")
     to_unit = linked("/interim/day", day="settlement_date", group="gsp_group", unit="bm_unit")
     blocks: list[Block] = []
-    if query.unit in column_of(units, "bm_unit"):
-        periods = datasets.ii_volumes.table(view, query, f"{query.unit} by period")
+    unit = query.unit if query.unit in column_of(units, "bm_unit") else None
+    if unit:
+        periods = datasets.ii_volumes.table(view, query, f"{unit} by period")
         series = {"II": column_of(periods, "ii_mwh"), "SF": column_of(periods, "sf_mwh")}
         links = {
             **figures(periods, explained("ii-volume", "settlement_date", "period", "bm_unit")),
-            "sf_mwh": lambda row: explanation("tlm", chosen, "SF", row["period"], query.unit),
+            # A unit that the SF run lacks counts as zero, and has no figure there.
+            "sf_mwh": lambda row: explanation("tlm", chosen, "SF", row["period"], unit) if row["sf_mwh"] else None,
         }
         blocks += [
-            period_plot(
-                f"{query.unit}: II and SF (MWh)", date.fromisoformat(chosen), column_of(periods, "period"), series
-            ),
+            period_plot(f"{unit}: II and SF (MWh)", date.fromisoformat(chosen), column_of(periods, "period"), series),
             Listing("periods", periods, links, {"settlement_date", "bm_unit"}),
         ]
     links = {**figures(units, to_unit), "bm_unit": to_unit}
@@ -124,11 +127,19 @@ def day(request: PageRequest) -> Page:
         f"II volumes of {group}",
         blocks,
         subtitle=(f"Method: {method}" if method else "") + (f", from {reference}" if reference else ""),
-        filters=[choice("day", "Day", chosen, days), choice("group", "GSP Group", group, list(map(str, groups)))],
-        links=steps(days, chosen, lambda other: url("/interim/day", day=other, group=group, unit=query.unit)),
+        filters=[
+            choice("day", "Day", chosen, days),
+            choice("group", "GSP Group", group, list(map(str, groups))),
+            *hidden(unit=unit),
+        ],
+        links=[
+            *steps(days, chosen, lambda other: url("/interim/day", day=other)),
+            Link(_TITLE, url("/interim", last=chosen, group=group)),
+        ],
     )
 
 
+@keeps_its_view
 def methods(request: PageRequest) -> Page:
     query = request.query
     source = request.source
@@ -152,7 +163,9 @@ def methods(request: PageRequest) -> Page:
             *(Listing(name, report.error_table(study, name), page_rows=15, half=True) for name in report.DIMENSIONS),
         ]
     subtitle = "The same days, calculated again by each method"
-    return Page("II methods compared", blocks, subtitle, _dates(query), working=not job.done.is_set())
+    filters = [*_dates(query), *hidden(group=query.group)]
+    back = Link(_TITLE, url("/interim", first=query.first, last=query.last, group=query.group))
+    return Page("II methods compared", blocks, subtitle, filters, [back], working=not job.done.is_set())
 
 
 def _dates(query: Query) -> list[Field]:

@@ -10,6 +10,7 @@ from processors.prices.flows import NO_ACCEPTANCE, NO_PAIR, action_name
 from processors.prices.results import PRICE_STACK, ImbalancePrice
 from processors.reports import html
 from processors.reports.stack_chart import StackedAction, stack_chart
+from processors.web.pages.runs import period_within
 from processors.web.read_model import price_datasets
 from processors.web.read_model.dataset import table_rows
 from processors.web.read_model.query import Query, url
@@ -32,6 +33,7 @@ from processors.web.ui.blocks import (
 )
 from processors.web.ui.page_request import PageRequest
 from processors.web.ui.plots import clock_time, period_plot
+from processors.web.ui.views import keeps_its_view
 
 _TITLE = "Imbalance prices"
 _NEEDS = "A period needs its published stack, or PNs, bid-offer data and acceptances. `halfhour fetch` brings them."
@@ -43,14 +45,15 @@ _PICTURE = (
 _DERIVATIONS = {"P": "Short", "N": "Long", "K": "Balanced", "L": "Balanced"}
 
 
+@keeps_its_view
 def page(request: PageRequest) -> Page:
     view = request.view
     if not (days := view.periods(ImbalancePrice)):
         return request.nothing_yet(_TITLE, "imbalance prices", _NEEDS)
     day = request.query.day or days[-1]
     prices = {each.period: each for each in sorted(view.results(ImbalancePrice, day), key=lambda each: each.period)}
-    period = int(request.query.period or max(prices, default=1))
-    blocks: list[Block] = [*_tiles(request, prices.get(period)), *_notices(request, day)]
+    period, stood_in = period_within(day, int(request.query.period or max(prices, default=1)))
+    blocks: list[Block] = [*_tiles(request, prices.get(period)), *stood_in, *_notices(request, day)]
     if prices:
         blocks += _day_charts(date.fromisoformat(day), prices)
     if period in prices:
@@ -64,7 +67,7 @@ def page(request: PageRequest) -> Page:
         blocks,
         subtitle=clock_time(date.fromisoformat(day), period),
         filters=[choice("day", "Day", day, days), choice("period", "Period", str(period), list(map(str, prices)))],
-        links=steps(days, day, lambda other: url("/prices", day=other, period=request.query.period)),
+        links=steps(days, day, lambda other: url("/prices", day=other)),
     )
 
 

@@ -18,10 +18,12 @@ from processors.web.read_model.query import Query, url
 from processors.web.read_model.view import STATES, ResultsView
 from processors.web.ui.blocks import Block, Link, Listing, Named, Page, Panel, Tile, Tiles, choice, steps
 from processors.web.ui.page_request import PageRequest
+from processors.web.ui.views import keeps_its_view
 
 _NOTES = [*datasets.CALCULATION, Column("state", "State"), Column("notes", "Notes")]
 
 
+@keeps_its_view
 def today(request: PageRequest) -> Page:
     view = request.view
     periods = _periods_with_statuses(view)
@@ -65,6 +67,7 @@ def _latest_month(periods: list[Period]) -> str:
     return candidates[-1].month.text if candidates else ""
 
 
+@keeps_its_view
 def day(request: PageRequest) -> Page:
     view = request.view
     days = [period.text for period in _periods_with_statuses(view) if period.is_day]

@@ -11,7 +11,8 @@ from processors.market.periods import Period
 from processors.market.results import COMPLETE, DEFAULTED, ERROR, FAILED, WAITING
 from processors.market.standing import Standing
 from processors.store.places import Places
-from processors.store.snapshot import RESTATED, Snapshot
+from processors.store.snapshot import EARLIEST, LATEST, RESTATED, Snapshot
+from processors.store.summaries import UNIT_DAYS
 from processors.store.tables import TableFile
 
 STATES = (COMPLETE, RESTATED, DEFAULTED, WAITING, ERROR, FAILED)
@@ -34,6 +35,17 @@ class ResultsView(Snapshot):
     def runs_between(self, first: str, last: str, run: str | None = None) -> list[DayAndRun]:
         """Each day and run that has the whole market's losses, in order."""
         return [(file.period, file.run) for file in self.run_files(LOSS_PERIODS.name, first, last, run)]
+
+    def unit_runs(self, unit: str | None = None) -> list[DayAndRun]:
+        """Each day and run that has TLMs, in order. Those of one party's own data have no losses.
+
+        With a `unit`, only those in which the viewer may see its volumes. Finding them reads every run.
+        """
+        files = self.run_files(UNIT_DAYS, EARLIEST, LATEST)
+        if unit is None:
+            return [(file.period, file.run) for file in files]
+        own = self.rows_of(files, ["settlement_date", "run_type"], *equal(bm_unit=unit, lead_party=self.viewer))
+        return [(str(day), run) for day, run in own.iter_rows()]
 
     def run_files(self, name: str, first: str, last: str, run: str | None = None) -> list[TableFile]:
         """A day's runs are in the order in which they are made."""

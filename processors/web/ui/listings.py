@@ -20,7 +20,7 @@ _TONES = {
 _WRAP_FROM = 32
 """Shorter text stays on one line."""
 _PHONE_CHARACTERS = 40
-_TRACKS = (4, 3)
+_TRACKS = (3, 4)
 """The numbers of equal parts into which the stylesheet can divide a phone's width."""
 
 
@@ -94,7 +94,8 @@ def window(listing: Listing, path: str, arguments: Mapping[str, str]) -> Window:
 
 def _on_screen(listing: Listing) -> list[tuple[int, Column]]:
     """Each with its place. A download gains columns at its end, so a name or a time there is brought up front."""
-    shown = [(at, column) for at, column in enumerate(listing.table.columns) if column.name not in listing.hidden]
+    hidden = {*listing.hidden, *blank_columns(listing.table, "name")}
+    shown = [(at, column) for at, column in enumerate(listing.table.columns) if column.name not in hidden]
     if len(shown) > 2 and shown[-1][1].name in ("name", "from"):
         shown.insert(1, shown.pop())
     return shown
@@ -115,7 +116,7 @@ def _folded_for_phones(whole: Window) -> Window:
     ]
     if sum(lengths) <= _PHONE_CHARACTERS or len(lengths) == 1:
         return whole
-    tracks = min(_TRACKS, key=lambda tracks: math.ceil(sum(_span(length, tracks) for length in lengths) / tracks))
+    tracks = min(_TRACKS, key=lambda tracks: _lines(lengths, tracks))
     styles = [f"of{tracks} span{_span(length, tracks)}" for length in lengths]
 
     def sized(row: Sequence[_Styled]) -> list[_Styled]:
@@ -124,11 +125,26 @@ def _folded_for_phones(whole: Window) -> Window:
     return replace(whole, headings=sized(whole.headings), rows=list(map(sized, whole.rows)), total=sized(whole.total))
 
 
+def _lines(lengths: Sequence[int], tracks: int) -> int:
+    lines, free = 0, 0
+    for span in (_span(length, tracks) for length in lengths):
+        if span > free:
+            lines, free = lines + 1, tracks
+        free -= span
+    return lines
+
+
 def _span(characters: int, tracks: int) -> int:
     """Prose has a line to itself. A name wraps instead, so that it can share one with its id."""
     if characters > 1.5 * _PHONE_CHARACTERS:
         return tracks
     return min(math.ceil(characters * tracks / _PHONE_CHARACTERS), 2)
+
+
+def blank_columns(table: ReportTable, *among: str) -> set[str]:
+    """Of the columns named, or else of all, those that hold nothing but blanks and zeros."""
+    asked = [(at, column.name) for at, column in enumerate(table.columns) if column.name in among or not among]
+    return {name for at, name in asked if not any(row[at] for row in table.rows)}
 
 
 def in_order(table: ReportTable, sort: str) -> ReportTable:
