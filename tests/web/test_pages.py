@@ -28,7 +28,7 @@ def two_units(name="T_GEN", party="GEN", generated_mwh=100):
 
 
 def test_every_kind_of_link_leads_somewhere(source_of):
-    seen = one_of_each_kind_of_page(client_of(source_of("sample")), "/")
+    seen = one_of_each_kind_of_page(client_of(source_of("sample")), "/", "/losses/unit?unit=T_GEN-1")
     paths = {kind.partition("?")[0] for kind in seen}
     assert paths >= PAGES.keys() - {"/interim/methods", "/search"}
     explained = {kind.partition("=")[2] for kind in seen if kind.startswith("/explain?") and "csv" not in kind}
@@ -132,14 +132,14 @@ def test_reports_download(source_of, form, start):
     ("url", "status", "words"),
     [
         ("/losses?day=2024-02-30", 400, "day must be a date"),
-        ("/losses/units?day=2024-03-01&period=49", 400, "there is no period 49"),
+        ("/losses/units?day=2024-03-01&period=49", 200, "there is no period 49"),
         ("/losses?day=2001-01-01", 200, "No SF run for 2001-01-01"),
         ("/losses/unit?unit=NOBODY", 404, "No such unit"),
         ("/interim?first=2024-03-02&last=2024-03-01", 400, "is after the last"),
         ("/interim?last=2001-01-01", 200, "None of these days"),
         ("/credit?day=2001-01-01", 200, "No data to show"),
         ("/charges?month=2001-01", 200, "2001-01 has not been calculated"),
-        ("/charges/statements?month=2001-01", 200, "Not issued"),
+        ("/charges/statements?month=2001-01", 200, "January 2001 has no statements"),
         ("/explain?figure=tlm/2024-03-01/SF/1/NOBODY", 404, "No such figure"),
         ("/explain", 400, "A figure is one of"),
         ("/what-if?scenario=pyproject.toml", 400, "no scenario called"),

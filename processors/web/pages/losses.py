@@ -1,8 +1,8 @@
-"""Losses: TLM by zone and period, TLMO and losses over time, and each unit's F and TLM."""
+"""Losses: TLM by zone and period, TLMO and losses over time, and a run's units."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from processors.files.spreadsheet import ReportTable
@@ -10,16 +10,16 @@ from processors.losses.results import LossPeriods, TlmPart
 from processors.market.days import periods_in
 from processors.reports import html
 from processors.store.summaries import UNIT_DAYS
-from processors.web.pages.search import matches
-from processors.web.pages.unit_range import range_blocks
+from processors.web.pages.runs import NEEDS, ChosenRun, chosen_run, period_within
+from processors.web.pages.unit import unit as unit
+from processors.web.pages.unit import unit_links
 from processors.web.read_model import datasets
 from processors.web.read_model.query import Query, url
+from processors.web.read_model.view import ResultsView
 from processors.web.ui.blocks import (
     Block,
     Chart,
-    Empty,
     Field,
-    Link,
     Listing,
     Notice,
     Page,
@@ -31,13 +31,12 @@ from processors.web.ui.blocks import (
     explained,
     figures,
     linked,
-    named_total,
     party_page,
-    steps,
     totalled,
 )
 from processors.web.ui.page_request import PageRequest
-from processors.web.ui.plots import clock_time, line_plot, period_plot
+from processors.web.ui.plots import clock_time, line_plot
+from processors.web.ui.views import hidden, keeps_its_view
 
 _TREND = timedelta(days=45)
 """Either side of the chosen day."""
@@ -54,48 +53,24 @@ class Shade(NamedTuple):
     style: str
 
 
-def _for_a_run(
-    title: str,
-) -> Callable[[Callable[[PageRequest, Query, LossPeriods], Page]], Callable[[PageRequest], Page]]:
-    """Chooses the day and run, the latest by default, and gives the page its ways to choose others."""
-
-    def decorate(page: Callable[[PageRequest, Query, LossPeriods], Page]) -> Callable[[PageRequest], Page]:
-        def with_run(request: PageRequest) -> Page:
-            view = request.view
-            asked = request.query
-            if not (days := view.periods(LossPeriods)):
-                advice = (
-                    "A run needs the register, CVA and interconnector volumes, and each GSP Group's supplier volumes."
-                )
-                return request.nothing_yet(title, "TLMs", advice)
-            wanted = [each for each in view.periods(LossPeriods, asked.run) if each <= (asked.last or "9")]
-            day = asked.day or (wanted or days)[-1]
-            runs = view.runs(day)
-            query = replace(asked, day=day, run=asked.run or (runs or ["SF"])[-1])
-            if run := view.one(LossPeriods, day, query.run):
-                built = page(request, query, run)
-            else:
-                status = Notice("See what has come for this day.", link=Link("Status", url("/day", day=day)))
-                built = Page(title, [Empty(f"No {query.run} run for {day}", "Choose another day or run."), status])
-            kept = {name: request.arguments.get(name) for name in ("zone", "unit", "party", "search", "side")}
-            around = steps(
-                view.periods(LossPeriods, query.run),
-                day,
-                lambda other: url(request.path, day=other, run=query.run, **kept),
-            )
-            filters = [choice("day", "Day", day, days), choice("run", "Run", query.run, runs)]
-            filters += built.filters or [Field(name, "", value, kind="hidden") for name, value in kept.items() if value]
-            warning = Notice("Some volumes were defaulted.", "warn", Link("See which", url("/day", day=day)))
-            blocks = [warning, *built.blocks] if run and run.defaulted else built.blocks
-            return replace(built, filters=filters, blocks=blocks, links=[*around, *built.links])
-
-        return with_run
-
-    return decorate
+@keeps_its_view
+def overview(request: PageRequest) -> Page:
+    if (chosen := chosen_run(request)) is None:
+        return request.nothing_yet("Losses", "TLMs", NEEDS)
+    if losses := chosen.losses:
+        return chosen.around(_market(chosen, losses))
+    return chosen.around(_units(chosen) if chosen.exists else Page("Losses", chosen.absent(), links=chosen.steps()))
 
 
-@_for_a_run("Losses")
-def overview(request: PageRequest, query: Query, run: LossPeriods) -> Page:
+@keeps_its_view
+def units(request: PageRequest) -> Page:
+    if (chosen := chosen_run(request)) is None:
+        return request.nothing_yet("BM Units", "TLMs", NEEDS)
+    return chosen.around(_units(chosen))
+
+
+def _market(chosen: ChosenRun, run: LossPeriods) -> Page:
+    request, query = chosen.request, chosen.query
     view = request.view
     day = run.settlement_date
     side = request.arguments.get("side", "")
@@ -132,97 +107,44 @@ def overview(request: PageRequest, query: Query, run: LossPeriods) -> Page:
         "Losses",
         blocks,
         filters=[Field("side", "Heat map of", side, list(_SIDES.items()))],
-        links=[Link("Find a unit", url("/losses/units", day=query.day, run=query.run))],
+        links=[*chosen.steps(), chosen.link("Find a unit", "/losses/units")],
     )
 
 
-@_for_a_run("BM Units")
-def units(request: PageRequest, query: Query, run: LossPeriods) -> Page:
-    query = replace(query, unit=None)
-    to_unit = linked("/losses/unit", unit="bm_unit", day="settlement_date", run="run_type")
+def _units(chosen: ChosenRun) -> Page:
+    view, query = chosen.request.view, replace(chosen.query, unit=None)
+    blocks: list[Block] = []
     if query.period:
-        table = datasets.tlm.table(request.view, query, f"Period {query.period}")
-        links = _unit_links(table)
-    else:
-        table = datasets.unit_days.table(request.view, query, "The whole day")
-        links = figures(table, to_unit)
-        table = totalled(table, "metered_mwh", "f_mwh", "loss_adjusted_mwh")
-        # The day and the run are hidden, so the label goes under the unit.
-        total = {**named_total(table), "settlement_date": "", "bm_unit": "Total"}
-        table = replace(table, total=list(total.values()))
-    periods = [str(period) for period in range(1, periods_in(run.settlement_date) + 1)]
+        period, blocks = period_within(chosen.day, int(query.period))
+        query = replace(query, period=str(period))
+    if chosen.exists and not chosen.losses:
+        blocks.append(Notice("One party's own data give its units' TLMs, but not the market's losses."))
+    periods = [str(period) for period in range(1, periods_in(date.fromisoformat(chosen.day)) + 1)]
     return Page(
         "BM Units",
-        [
-            Listing(
-                "units",
-                table,
-                {**links, "bm_unit": to_unit, "lead_party": lambda row: party_page(row["lead_party"])},
-                {*_KEYS, "period"},
-                none="No unit matches.",
-            )
-        ],
+        [*blocks, _unit_listing(view, query)] if chosen.exists else chosen.absent(),
         filters=[
-            choice("zone", "Zone", query.zone, request.view.subjects(TlmPart, query.day, query.run), "All"),
+            choice("zone", "Zone", query.zone, view.subjects(TlmPart, query.day, query.run), "All"),
             choice("period", "Period", query.period, periods, "All"),
             Field("search", "Unit or party", query.search, kind="search"),
-            Field("party", "", query.party, kind="hidden"),
+            *hidden(party=query.party),
         ],
-        links=[Link("Losses", url("/losses", day=query.day, run=query.run))],
+        links=[*chosen.steps(), *([chosen.link("Losses", "/losses")] if chosen.losses else [])],
     )
 
 
-@_for_a_run("BM Unit")
-def unit(request: PageRequest, query: Query, run: LossPeriods) -> Page:
-    back = Link("All units", url("/losses/units", day=query.day, run=query.run))
-    known = request.directory
-    name = query.unit or "?"
-    if name not in known.rows and name.upper() in known.lead_parties:
-        name = name.upper()
-    table = datasets.tlm.table(
-        request.view, Query(day=query.day, run=query.run, unit=name), f"{query.day} {query.run}, by period"
-    )
-    span = replace(request.span([str(query.day)]), unit=name)
-    over_range = range_blocks(request, span)
-    if not (table.rows or over_range):
-        absent = Empty("No such unit in this run", "A registered unit that sent no volumes has no TLM.")
-        return Page(name, [absent, matches(request, "Near matches", known.near(name))], links=[back], status=404)
-    periods = column_of(table, "period")
-    day = run.settlement_date
-    volumes = {"Metered": column_of(table, "metered_mwh"), "F, hedged": column_of(table, "f_mwh")}
-    blocks: list[Block] = [
-        *over_range,
-        period_plot(f"Metered volume and F on {day} (MWh)", day, periods, volumes),
-        period_plot(f"TLM on {day}", day, periods, {"TLM": column_of(table, "tlm")}),
-        Listing(
-            "periods",
-            table,
-            _unit_links(table),
-            {*_KEYS, "bm_unit", "lead_party", "zone"},
-            none="It has no volumes in this run.",
-        ),
-    ]
-    leads = [
-        Link(known.party_label(party), party_page(party, first=span.first, last=span.last))
-        for party in column_of(table, "lead_party")[:1]
-    ]
-    return Page(
-        name,
-        blocks,
-        subtitle=", ".join(
-            filter(None, [known.unit_name(name), *(f"zone {zone}" for zone in column_of(table, "zone")[:1])])
-        ),
-        filters=[
-            Field("unit", "", name, kind="hidden"),
-            Field("first", "Totals from", span.first, kind="date"),
-            Field("last", "Until", span.last, kind="date"),
-        ],
-        links=[*leads, back, Link("Registration", url("/maintenance/units", unit=name))],
-    )
-
-
-def _unit_links(table: ReportTable) -> dict[str, Callable[..., str | None]]:
-    return figures(table, explained("tlm", *_PERIOD, "bm_unit")) | {"f_mwh": explained("f", *_PERIOD, "bm_unit")}
+def _unit_listing(view: ResultsView, query: Query) -> Listing:
+    to_unit = linked("/losses/unit", unit="bm_unit", day="settlement_date", run="run_type")
+    if query.period:
+        table = datasets.tlm.table(view, query, f"Period {query.period}")
+        links = unit_links(table)
+    else:
+        table = totalled(
+            datasets.unit_days.table(view, query, "The whole day"), "metered_mwh", "f_mwh", "loss_adjusted_mwh"
+        )
+        links = figures(table, to_unit)
+    links |= {"bm_unit": to_unit, "lead_party": lambda row: party_page(row["lead_party"], last=query.day)}
+    return Listing("units", table, links, {*_KEYS, "period"}, none="No unit matches.")
 
 
 def _charts(table: ReportTable, across: str, by: str, details: Sequence[str] = ()) -> list[Chart]:

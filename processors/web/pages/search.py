@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from flask import abort, redirect
 
 from processors.files.spreadsheet import Column, ReportTable
-from processors.losses.results import LossPeriods
+from processors.losses.results import TlmPart
 from processors.web.read_model import directory
 from processors.web.read_model.dataset import all_of
 from processors.web.read_model.query import url
@@ -24,14 +24,15 @@ def search(request: PageRequest) -> Page:
 
 
 def matches(request: PageRequest, title: str, found: Sequence[directory.Found]) -> Listing:
-    has_runs = bool(request.view.count(LossPeriods))
+    latest = request.view.unit_runs()[-1:]
+    zones = [zone for day, run in latest for zone in request.view.subjects(TlmPart, day, run)]
 
-    def page_of(row: Named) -> str:
+    def page_of(row: Named) -> str | None:
         if row["kind"] == directory.PARTY:
             return party_page(row["id"])
         if row["kind"] == directory.GROUP:
-            return url("/losses/units", zone=row["id"])
-        return url("/losses/unit" if has_runs or request.view.viewer else "/maintenance/units", unit=row["id"])
+            return url("/losses/units", zone=row["id"]) if row["id"] in zones else None
+        return url("/losses/unit", unit=row["id"])
 
     rows = [(each.id, each.name, each.kind, each.lead_party) for each in found]
     table = ReportTable(title, all_of("text", id="Id", name="Name", kind="Kind", lead_party="Lead Party"), rows)

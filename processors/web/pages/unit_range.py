@@ -41,22 +41,24 @@ def range_blocks(request: PageRequest, query: Query) -> list[Block]:
     metered: dict[str, dict[str, float]] = defaultdict(dict)
     for row in named_rows(datasets.unit_days.table(request.view, query)):
         metered[row["settlement_date"]][row["run_type"]] = row["metered_mwh"]
-    if not metered:
-        return []
     accepted = trading_datasets.unit_charges.table(request.view, query, "Acceptances")
-    amounts = [*_LOSSES, *_CASHFLOWS] if accepted.rows else _LOSSES
-    latest = _latest_runs(request, str(query.unit), metered, accepted)
-    days = table_of("Each day's latest run", [datasets.DAY, datasets.RUN, *amounts], latest, loss_costs.PRICING)
-    days = totalled(days, *(column.name for column in amounts))
-    blocks: list[Block] = [
-        _tiles(amounts, named_total(days)),
-        Listing("days", days, figures(days, partial(_to_periods, query, None)), page_rows=7),
-        _run_by_run(query, metered),
-    ]
+    blocks = _totals(request, query, metered, accepted) if metered else []
     if accepted.rows:
         why = figures(accepted, explained("unit-charge", "settlement_date", "run_type", "period", "bm_unit"))
         blocks.append(Listing("acceptances", accepted, why, {"bm_unit", "lead_party"}, page_rows=7))
     return blocks
+
+
+def _totals(request: PageRequest, query: Query, metered: Metered, accepted: ReportTable) -> list[Block]:
+    amounts = [*_LOSSES, *_CASHFLOWS] if accepted.rows else _LOSSES
+    latest = _latest_runs(request, str(query.unit), metered, accepted)
+    days = table_of("Each day's latest run", [datasets.DAY, datasets.RUN, *amounts], latest, loss_costs.PRICING)
+    days = totalled(days, *(column.name for column in amounts))
+    return [
+        _tiles(amounts, named_total(days)),
+        Listing("days", days, figures(days, partial(_to_periods, None)), page_rows=7),
+        _run_by_run(metered),
+    ]
 
 
 def _latest_runs(request: PageRequest, unit: str, metered: Metered, accepted: ReportTable) -> Iterator[Named]:
@@ -81,15 +83,13 @@ def _tiles(amounts: Sequence[Column], total: Named) -> Tiles:
     return Tiles([Tile(column.label, html.cell(total[column.name], column.kind), "#days") for column in known])
 
 
-def _run_by_run(query: Query, metered: Metered) -> Listing:
+def _run_by_run(metered: Metered) -> Listing:
     runs = [run for run in RUN_TYPES if any(run in own for own in metered.values())]
     rows = [(day, *map(metered[day].get, runs)) for day in reversed(list(metered))]
     table = ReportTable("Metered MWh, run by run", [datasets.DAY, *(Column(run, run, "volume") for run in runs)], rows)
-    return Listing("runs", table, {run: partial(_to_periods, query, run) for run in runs}, page_rows=7)
+    return Listing("runs", table, {run: partial(_to_periods, run) for run in runs}, page_rows=7)
 
 
-def _to_periods(query: Query, run: str | None, row: Named) -> str:
+def _to_periods(run: str | None, row: Named) -> str:
     """With no `run`, the row's own."""
-    run = run or row["run_type"]
-    page = url("/losses/unit", unit=query.unit, day=row["settlement_date"], run=run, first=query.first, last=query.last)
-    return f"{page}#periods"
+    return url("/losses/unit", day=row["settlement_date"], run=run or row["run_type"]) + "#periods"
