@@ -24,8 +24,12 @@ class HalfHour(NamedTuple):
     period: int
 
     def __str__(self) -> str:
+        return f"{self.day} {self.clock_time}"
+
+    @property
+    def clock_time(self) -> str:
         """When it starts. The zone tells apart the hour that repeats in October."""
-        return f"{period_start(self.day, self.period):%Y-%m-%d %H:%M %Z}"
+        return f"{period_start(self.day, self.period):%H:%M %Z}"
 
     @property
     def following(self) -> "HalfHour":
@@ -47,12 +51,12 @@ class Spell:
 
 
 def spells_on(view: ResultsView, day: date, party: str | None = None) -> list[Spell]:
-    """Each that touches the day, however long ago it began. By party, line and time."""
+    """Each of the viewer's that touches the day, however long ago it began. By party, line and time."""
     files = view.files(CREDIT_PERIODS.name, str(day), str(day))
     if not files:
         return []
     above = [_is_above(line).sort_by("period").alias(str(line)) for line in LINES]
-    own = view.scan(files).filter(*equal(party=party) or [pl.lit(True)])
+    own = view.scan(files).filter(*equal(party=view.viewer or party) or [pl.lit(True)])
     spells = [
         spell
         for name, *by_line in own.group_by("party").agg(above).sort("party").collect().iter_rows()
@@ -61,6 +65,15 @@ def spells_on(view: ResultsView, day: date, party: str | None = None) -> list[Sp
     ]
     traced = _traced_back(view, day, [spell for spell in spells if spell.first.period == 1])
     return [traced.get(spell, spell) for spell in spells]
+
+
+def most_telling(spells: Sequence[Spell]) -> dict[tuple[str, int], Spell]:
+    """By party and line, the spell that lasts to the day's end, or else the day's first."""
+    telling: dict[tuple[str, int], Spell] = {}
+    for spell in spells:
+        if spell.fell_back is None or (spell.party, spell.line_percent) not in telling:
+            telling[spell.party, spell.line_percent] = spell
+    return telling
 
 
 def cover_to_add(cover_for_75_gbp: Decimal | None, lodged_gbp: Decimal | None) -> Decimal | None:
