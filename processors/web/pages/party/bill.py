@@ -82,7 +82,7 @@ def _row(party: str, entry: Entry, stored: Named) -> Named:
     }
 
 
-def why(row: Named) -> str | None:
+def _why(row: Named) -> str | None:
     """Elexon's net alone has no working."""
     has_ours = row["net_gbp"] is not None
     return explanation("trading", row["settlement_date"], row["run_type"], row["party"]) if has_ours else None
@@ -90,7 +90,7 @@ def why(row: Named) -> str | None:
 
 def _by_run(bills: ReportTable, rows: Sequence[Named], has_billed: bool) -> Listing:
     ours = columns_named(bills, *_CHARGES, "net_gbp")
-    amounts = [*ours, *columns_named(bills, "change_gbp")]
+    [change] = columns_named(bills, "change_gbp")
 
     def sums(columns: Sequence[Column], of: Sequence[Named]) -> Named:
         table = totalled(table_of("", [datasets.RUN, *columns], of), *(each.name for each in columns))
@@ -98,7 +98,7 @@ def _by_run(bills: ReportTable, rows: Sequence[Named], has_billed: bool) -> List
 
     def total(name: str, own: Sequence[Named]) -> Named:
         our_sums = sums(ours, [row for row in own if row["net_gbp"] is not None])
-        all_sums = sums([amounts[-1], _IN_ALL], own)
+        all_sums = sums([change, _IN_ALL], own)
         beyond = all_sums[_IN_ALL.name] - (our_sums["net_gbp"] or 0)
         return {**our_sums, **all_sums, _BEYOND.name: beyond, "run_type": name, "days": len(own)}
 
@@ -110,7 +110,7 @@ def _by_run(bills: ReportTable, rows: Sequence[Named], has_billed: bool) -> List
             " The net in all and the change use Elexon's billed net where that is given, and otherwise ours."
             " With no bill of ours, the whole of a billed net is beyond ours."
         )
-    columns = [datasets.RUN, Column("days", "Days", "integer"), *amounts, _BEYOND, _IN_ALL]
+    columns = [datasets.RUN, Column("days", "Days", "integer"), *ours, change, _BEYOND, _IN_ALL]
     table = table_of("Trading Charges by run", columns, [*by_run, {**latest, "change_gbp": None}], note)
     links = figures(table, lambda _: "#days") | {_BEYOND.name: lambda _: "#billed"}
     hidden = {*_all_nothing(table, _CHARGES), *([] if has_billed else [_BEYOND.name, _IN_ALL.name])}
@@ -118,12 +118,11 @@ def _by_run(bills: ReportTable, rows: Sequence[Named], has_billed: bool) -> List
 
 
 def _by_day(bills: ReportTable, rows: Sequence[Named]) -> Listing:
-    note = "A charge is empty where its inputs have not come."
     table = table_of(bills.title, bills.columns, reversed(rows))
     hidden = {"party", *_all_nothing(table, [*_CHARGES, "billed_gbp", "estimate"])}
     if any(None in column_of(table, name) for name in _CHARGES if name not in hidden):
-        table = replace(table, note=note)
-    return Listing("days", table, figures(table, why), hidden, PAGE_ROWS)
+        table = replace(table, note="A charge is empty where its inputs have not come.")
+    return Listing("days", table, figures(table, _why), hidden, PAGE_ROWS)
 
 
 def _beside_ours(bills: ReportTable, billed: Sequence[Named]) -> Listing:
@@ -139,7 +138,7 @@ def _beside_ours(bills: ReportTable, billed: Sequence[Named]) -> Listing:
     if any(row["net_gbp"] is None for row in billed):
         note += " Where ours is empty, we lack the inputs to work it out."
     table = table_of("What Elexon billed, beside ours", columns, ranked, note)
-    return Listing("billed", table, {"difference_gbp": why, "net_gbp": why}, {"party"}, PAGE_ROWS)
+    return Listing("billed", table, {"difference_gbp": _why, "net_gbp": _why}, {"party"}, PAGE_ROWS)
 
 
 def _all_nothing(table: ReportTable, names: Collection[str]) -> list[str]:

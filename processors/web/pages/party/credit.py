@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from typing import NamedTuple
 
 from processors.analysis.bill.ledger import Ledger
@@ -69,12 +69,12 @@ def _since(request: PageRequest, ledger: Ledger) -> Iterator[Tile]:
     """Bills lag credit by a week or more. So a range that ends with the last bill also gives the latest position."""
     if any(each.day > ledger.days.last for each in ledger.entries):
         return
-    if (latest := latest_position(request, ledger.party, ledger.days.last + timedelta(days=1))) is not None:
+    if (latest := latest_position(request, ledger.party)) and latest.as_of_date > ledger.days.last:
         yield _tile(latest, url("/credit", day=latest.as_of_date, party=ledger.party))
 
 
-def latest_position(request: PageRequest, party: str, since: date = date.min) -> CreditPosition | None:
-    days = (day for day in reversed(request.view.periods(CreditPosition)) if day >= since.isoformat())
+def latest_position(request: PageRequest, party: str) -> CreditPosition | None:
+    days = reversed(request.view.periods(CreditPosition))
     return next(filter(None, (request.view.one(CreditPosition, day, subject=party) for day in days)), None)
 
 

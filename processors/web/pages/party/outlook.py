@@ -25,6 +25,7 @@ from processors.web.read_model.query import ARGUMENTS, Query, is_day
 from processors.web.ui.blocks import Field, Notice, Panel
 from processors.web.ui.jobs import BusyError
 from processors.web.ui.page_request import PageRequest, sentence
+from processors.web.ui.views import hidden
 
 _NAME = "outlook"
 """Of its section, of its download, and of the argument that asks for it."""
@@ -43,7 +44,7 @@ _COLUMNS = [
 
 def kept_fields(request: PageRequest) -> list[Field]:
     """For another form to carry, so that choosing other days does not lose the outlook."""
-    return [Field(name, "", text, kind="hidden") for name in _ARGUMENTS if (text := request.arguments.get(name))]
+    return hidden(**{name: request.arguments.get(name) for name in _ARGUMENTS})
 
 
 def part(request: PageRequest, query: Query) -> Part:

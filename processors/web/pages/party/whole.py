@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from processors.analysis.bill.accrual import Entry
 from processors.analysis.bill.ledger import Ledger
@@ -19,11 +20,16 @@ from processors.web.read_model.dataset import NotYoursError
 from processors.web.read_model.query import Query, url
 from processors.web.ui.blocks import Block, Empty, Field, Link, Listing, Notice, Page, Tiles
 from processors.web.ui.page_request import PageRequest
+from processors.web.ui.views import keeps_its_view
 
 _MOST_STATEMENTS = 3
 
 
 def page(request: PageRequest, party: str) -> Page:
+    return keeps_its_view(partial(_page, party=party))(request)
+
+
+def _page(request: PageRequest, party: str) -> Page:
     view, reading = request.view, billing_of(request.source)
     known = {*request.directory.parties, *reading.billing.parties}
     party = party if party in known else party.upper()
