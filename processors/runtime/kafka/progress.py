@@ -37,13 +37,19 @@ def watching(settings: KafkaSettings, check: Callable[[], None]) -> Iterator[Non
 def lag(settings: KafkaSettings) -> dict[str, int]:
     """By stage, the offsets that are not yet dealt with. It is 0 only if the stage has nothing to do."""
     with Cluster(settings) as cluster:
-        cluster.require(_INPUTS)
-        ends, done = cluster.ends(places_of(_INPUTS)), cluster.group_offsets(places_of(_INPUTS))
-        stable = cluster.stable_ends(ends)
-        return {
-            stage: sum(_behind(cluster, place, done, stable[place], ends[place]) for place in _inputs_of(stage))
-            for stage in STAGES
-        }
+        return lag_on(cluster)
+
+
+def lag_on(cluster: Cluster) -> dict[str, int]:
+    cluster.require(_INPUTS)
+    # Ends are read last. Otherwise a stage could finish in between, and what it handed on would not be counted.
+    done = cluster.group_offsets(places_of(_INPUTS))
+    ends = cluster.ends(done)
+    stable = cluster.stable_ends(ends)
+    return {
+        stage: sum(_behind(cluster, place, done, stable[place], ends[place]) for place in _inputs_of(stage))
+        for stage in STAGES
+    }
 
 
 def wait_until_idle(

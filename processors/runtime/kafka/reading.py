@@ -1,7 +1,7 @@
 """Reading flows and results back. Only committed records are seen, and no group's offsets are touched."""
 
 import time
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -125,10 +125,12 @@ def follow_results(
     settings: KafkaSettings,
     positions: Mapping[tuple[str, int], int] | None = None,
     topics: Iterable[str] | None = None,
+    on_end: Callable[[Place, int], None] = lambda *_: None,
 ) -> Generator[list[Update], None, None]:
     """Batches of updates, for ever. An empty batch, about five a second, means that all has been read.
 
     `positions` gives the next offset to read for a (topic, partition). The others are read from their start.
+    `on_end` is told the offset whenever a partition's end is met. All before it is in the next batch, or an earlier.
     """
     codec = codec_for(settings)
     names = _result_topics(topics)
@@ -147,7 +149,8 @@ def follow_results(
                     size += len(record.value or b"") + 1_000
                     behind.add(record.place)
                 elif is_end(message):
-                    behind.discard(cluster.place_of(message))
+                    behind.discard(place := cluster.place_of(message))
+                    on_end(place, message.offset() or 0)
             if batch or not behind:
                 yield batch
             else:
