@@ -1,6 +1,7 @@
 """A folder as the source. Its stored results are read where they lie."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from processors.analysis.history.history import History, Kept
@@ -28,14 +29,21 @@ class FolderSource(ResultsSource):
     """It follows the folder as it is added to or replaced. The `spare` store serves one that cannot be written."""
 
     def __init__(self, folder: Path, spare: ResultStore) -> None:
-        super().__init__(spare, str(folder))
-        self._folder, self._spare = folder, spare
-        self._tried: tuple[str, Edition] | None = None
+        super().__init__(spare, str(folder), [str(folder.absolute())])
+        # In full, since a relative path such as `results` could not be told from the other words of an error.
+        self._folder, self._spare = folder.absolute(), spare
+        self._tried: tuple[float, str, Edition] | None = None
         self._failure: Exception | None = None
+
+    def is_current(self) -> bool:
+        try:
+            return changed_at(self._folder) == self.current_at
+        except OSError:
+            return False
 
     def history(self) -> History:
         check_has_history(self._folder)
-        return open_history([self._folder])
+        return replace(open_history([self._folder]), description="the folder")
 
     def may_lag(self, history: History, origin: str) -> bool:
         is_of_other_flows = isinstance(history.results_place, Kept) and history.results_place.origin != origin
@@ -45,10 +53,12 @@ class FolderSource(ResultsSource):
         return [self._load_if_changed]
 
     def _load_if_changed(self) -> None:
-        if (now := (origin_of(self._folder), self.store.edition)) != self._tried:
+        check_has_history(self._folder)
+        as_of = changed_at(self._folder)  # Read first, so that it is never that of an addition which is not shown.
+        if (now := (as_of, origin_of(self._folder), self.store.edition)) != self._tried:
             self._tried, self._failure = now, None
             try:
-                self._load()
+                self._load(as_of)
             except _StoppingError:
                 return
             except Exception as error:
@@ -56,7 +66,7 @@ class FolderSource(ResultsSource):
         if self._failure:  # The same files would only fail the same way.
             raise self._failure.with_traceback(None)
 
-    def _load(self) -> None:
+    def _load(self, as_of: float) -> None:
         own = own_store(self._folder)
         if not (own and is_up_to_date(self._folder, own)):
             self.loaded.clear()
@@ -68,10 +78,10 @@ class FolderSource(ResultsSource):
             else:
                 standing, self.prices = accepted_standing(self.history(), MAINTAINED), Prices([self.history()])
         self._show_standing(standing)
-        self._tried = edition.origin, edition
-        self.current_at = changed_at(self._folder)
+        self._tried = as_of, edition.origin, edition
         self.flows_mark += 1
         self.revision += 1
+        self.current_at = as_of
         self.loaded.set()
 
     def _stop_if_asked(self, _: str) -> None:

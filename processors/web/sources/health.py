@@ -40,33 +40,40 @@ class _Freshness(NamedTuple):
     state: str
 
 
-def pulse_of(source: ResultsSource) -> Pulse:
-    moment = None if source.current_at is None else datetime.fromtimestamp(source.current_at, UTC)
-    freshness = _freshness(source, _age(moment))
+def pulse_of(source: ResultsSource, *, is_for_party: bool = False) -> Pulse:
+    """A party is told that something is wrong, but not what: the cause may say where Kafka or the folder is."""
+    freshness = _freshness(source, is_for_party)
+    moment = _last_current(source)
     revision = digest([source.started, source.revision, source.flows_mark, *freshness])
     return Pulse(revision, *freshness, moment.isoformat(timespec="seconds") if moment else None)
 
 
-def _age(moment: datetime | None) -> str:
-    if moment is None:
+def _last_current(source: ResultsSource) -> datetime | None:
+    return None if source.current_at is None else datetime.fromtimestamp(source.current_at, UTC)
+
+
+def _age(source: ResultsSource) -> str:
+    if (moment := _last_current(source)) is None:
         return "They have not been up to date since the dashboard started."
     return f"They were last up to date at {moment.astimezone(LONDON):%H:%M:%S %Z on %d %B %Y}."
 
 
-def _freshness(source: ResultsSource, age: str) -> _Freshness:
+def _freshness(source: ResultsSource, is_for_party: bool) -> _Freshness:
     if problem := source.problem or source.delay:
-        warning = f"These figures may be out of date. {problem.rstrip('.')}. {age}"
-        return _Freshness("Not up to date", "bad", warning, "stale")
+        cause = "The dashboard is not getting new results" if is_for_party else problem.rstrip(".")
+        return _Freshness(
+            "Not up to date", "bad", f"These figures may be out of date. {cause}. {_age(source)}", "stale"
+        )
     if not source.loaded.is_set():
         warning = "Results are still being read, so these figures are incomplete."
         return _Freshness("Reading", "warn", warning, "reading")
-    if not source.is_live:
-        return _Freshness("Folder", "info", "", "current")
-    if lag := sum((source.lag or {}).values()):
-        is_long = time.time() - (source.current_at or source.started) > _BRIEF_S
-        warning = f"The workers are catching up with these figures. {age}" if is_long else ""
-        return _Freshness(f"Live, {lag:,} to go", "warn", warning, "behind")
-    return _Freshness("Live", "good", "", "current")
+    if source.is_current():
+        label, tone = ("Live", "good") if source.is_live else ("Folder", "info")
+        return _Freshness(label, tone, "", "current")
+    lag = sum((source.lag or {}).values())
+    is_long = source.is_live and time.time() - (source.current_at or source.started) > _BRIEF_S
+    warning = f"These figures do not yet show the latest flows. {_age(source)}" if is_long else ""
+    return _Freshness(f"Live, {lag:,} to go" if lag else "Updating", "warn", warning, "behind")
 
 
 class Metrics(Collector):

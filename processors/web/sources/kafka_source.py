@@ -1,9 +1,11 @@
 """A running service as the source: its committed results, its workers' lag, and a way to publish a change."""
 
+import re
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 
 from confluent_kafka import TopicCollection
 
@@ -12,21 +14,20 @@ from processors.analysis.history.opening import open_history
 from processors.analysis.history.standing import accepted_standing
 from processors.analysis.history.topics import topics_history
 from processors.analysis.replay.prices import Prices
-from processors.flows.catalogue import topics
-from processors.flows.stages import STAGES
+from processors.flows.catalogue import FLOW_TYPES, flow_topic, topics
 from processors.market.errors import HalfhourError, InvalidFlowError
 from processors.market.events import Position
 from processors.market.flows import Flow, SystemPrices
 from processors.market.records import digest
 from processors.market.results import Rejection
 from processors.market.standing_flows import ParameterValues, StandingFlow
-from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, Cluster
-from processors.runtime.kafka.progress import lag
-from processors.runtime.kafka.publisher import Publisher, flow_ends, publish_flows
+from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, Cluster, Place
+from processors.runtime.kafka.publisher import Publisher, flow_ends_on, publish_flows
 from processors.runtime.kafka.reading import follow_results
 from processors.runtime.settings import KafkaSettings
 from processors.runtime.topic_settings import TopicSettings
 from processors.store.result_store import ResultStore
+from processors.web.sources.currency import Currency
 from processors.web.sources.following import TOPICS, Following
 from processors.web.sources.source import MAINTAINED, ResultsSource
 
@@ -56,13 +57,24 @@ class KafkaSource(ResultsSource):
     _pause_s = 2.0
 
     def __init__(self, store: ResultStore, settings: KafkaSettings) -> None:
-        super().__init__(store, f"{settings.prefix} at {settings.bootstrap}")
+        places = filter(None, [settings.bootstrap, settings.registry_url])
+        super().__init__(store, f"{settings.prefix} at {settings.bootstrap}", places)
         self.settings = settings
         self._standing_ends: list[Position] | None = None
         self._price_ends: list[Position] | None = None
         self._standing_lock = threading.RLock()
         self._asked_at = self._moved_at = time.monotonic()
         self._revision_seen = 0
+        self._currency = Currency()
+
+    @property
+    def lag(self) -> Mapping[str, int] | None:
+        return self._currency.lag
+
+    def is_current(self) -> bool:
+        if self._currency.is_current:
+            self._currency.ask_for_look()
+        return self._currency.is_current
 
     @property
     def delay(self) -> str:
@@ -74,7 +86,11 @@ class KafkaSource(ResultsSource):
         return ""
 
     def history(self) -> History:
-        return open_history(settings=self.settings)
+        return replace(open_history(settings=self.settings), description="the service")
+
+    def for_party(self, text: str) -> str:
+        """Topics go without their prefix."""
+        return re.sub(rf"{re.escape(self.settings.prefix)}\.(?=\w)", "", super().for_party(text))
 
     def may_lag(self, history: History, origin: str) -> bool:
         return True
@@ -98,7 +114,7 @@ class KafkaSource(ResultsSource):
 
     def note_publication(self) -> None:
         """Call it once flows have been published. The figures are not current until they show their effect."""
-        self.lag = {**(self.lag or {}), STAGES[0]: max(1, (self.lag or {}).get(STAGES[0], 0))}
+        self._currency.note_publication()
         with suppress(HalfhourError):  # The flows have gone, and the watch will report an outage.
             self._refresh_standing()
 
@@ -111,12 +127,13 @@ class KafkaSource(ResultsSource):
         # Compaction forgets a withdrawal in time, so a store left for longer might keep a result that has gone.
         if not following.may_carry_on(within_s=_withdrawals_kept_s(self.settings)):
             self.loaded.clear()
-            self._standing_ends = None
+            self._standing_ends, self._currency.stored_to = None, {}
             following.start_again()
             self.revision += 1
         self._refresh_standing()
         checked_at = time.monotonic()
-        with closing(follow_results(self.settings, following.positions(), TOPICS)) as batches:
+        read_to: dict[Place, int] = {}
+        with closing(follow_results(self.settings, following.positions(), TOPICS, read_to.__setitem__)) as batches:
             for batch in batches:
                 self._recovered(self._follow)
                 if batch:
@@ -125,6 +142,7 @@ class KafkaSource(ResultsSource):
                     self.revision += 1
                 else:
                     self.loaded.set()
+                self._currency.stored_to = read_to.copy()
                 if self._stopping.is_set():
                     return
                 if time.monotonic() - checked_at > _CHECK_EVERY_S:
@@ -135,26 +153,35 @@ class KafkaSource(ResultsSource):
                         following.apply((), has_read_all=True)
 
     def _watch(self) -> None:
+        with Cluster(self.settings) as cluster:
+            cluster.is_closing = self._stopping
+            try:
+                while not self._stopping.is_set():
+                    self._look(cluster)
+                    self._recovered(self._watch)
+            except Exception:
+                self._currency.forget()
+                raise
+
+    def _look(self, cluster: Cluster) -> None:
         before = self.lag or {}
-        asked_at = time.time()
-        try:
-            self.lag = now = lag(self.settings)
-        except Exception:
-            self.lag = None
-            raise
+        current_at = self._currency.look(cluster, on_growth=lambda: self._refresh_standing_on(cluster))
+        self.current_at = current_at or self.current_at
         self._asked_at = time.monotonic()
-        is_idle = not any(now.values())
+        now = self.lag or {}
         has_moved = any(now[stage] < before.get(stage, 0) for stage in now) or self.revision != self._revision_seen
-        if is_idle or has_moved:
+        if has_moved or not any(now.values()):
             self._moved_at = self._asked_at
             self._revision_seen = self.revision
-        if is_idle and self.loaded.is_set() and not self.problem:
-            self.current_at = asked_at
-        self._refresh_standing()
 
     def _refresh_standing(self) -> None:
+        with Cluster(self.settings) as cluster:
+            self._refresh_standing_on(cluster)
+
+    def _refresh_standing_on(self, cluster: Cluster) -> None:
         with self._standing_lock:
-            ends = flow_ends(self.settings)
+            cluster.require([flow_topic(flow) for flow in FLOW_TYPES])
+            ends = flow_ends_on(cluster)
             maintained = [end for end in ends if end.flow in MAINTAINED]
             if maintained != self._standing_ends:
                 self._show_standing(accepted_standing(topics_history(self.settings, maintained), MAINTAINED))

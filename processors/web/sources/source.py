@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Self
 
@@ -20,6 +20,7 @@ from processors.web.read_model.view import ResultsView
 log = logging.getLogger(__name__)
 
 MAINTAINED = tuple(flow.name for flow in (ParameterValues, PerformanceTargets, BmUnits, HedgedVolumes))
+UNAVAILABLE = "That cannot be worked out at present. Try again later, or tell whoever runs this dashboard."
 _STOP_S = 15.0
 
 
@@ -33,16 +34,16 @@ class ResultsSource(ABC):
     is_live = False
     _pause_s = 1.0
 
-    def __init__(self, store: ResultStore, name: str) -> None:
+    def __init__(self, store: ResultStore, name: str, places: Iterable[str]) -> None:
+        """`places` are the addresses and paths that its errors may give."""
         self.store = store
         self.revision = 0
         """Goes up whenever something that a page could show has changed."""
         self.name = name
+        self._places = [*places, str(store.places.root)]
         self.started = time.time()
         self.loaded = threading.Event()
         """Set while the store holds all that there was when it last started reading."""
-        self.lag: Mapping[str, int] | None = None
-        """Messages that the workers have yet to deal with, by stage. None where that is not known."""
         self.standing = Standing()
         """The standing data of the maintenance screens."""
         self.flows_mark = 0
@@ -73,6 +74,15 @@ class ResultsSource(ABC):
         """Why the results may have stopped following the flows, though nothing has failed."""
         return ""
 
+    @property
+    def lag(self) -> Mapping[str, int] | None:
+        """Messages that the workers have yet to deal with, by stage. None where that is not known."""
+        return None
+
+    @abstractmethod
+    def is_current(self) -> bool:
+        """Whether the stored results show the effect of every flow that has come before this call."""
+
     @contextmanager
     def viewing(self, viewer: str | None = None) -> Iterator[ResultsView]:
         """The results as they stand, for one request. `viewer` is the party of a party's login."""
@@ -83,13 +93,17 @@ class ResultsSource(ABC):
                 raise ResultsGoneError("The stored results have been removed, and are being worked out again.")
             yield view
 
+    def for_party(self, text: str) -> str:
+        """A message as a party's login may have it, which is without word of where anything is kept."""
+        return UNAVAILABLE if any(place in text for place in self._places) else text
+
     @abstractmethod
     def may_lag(self, history: History, origin: str) -> bool:
         """Whether results that were stored with that origin may be from other flows than the history's."""
 
     @abstractmethod
     def history(self) -> History:
-        """The flows as they stand now."""
+        """The flows as they stand now. Messages quote its description, so that does not say where they are."""
 
     @abstractmethod
     def _duties(self) -> Sequence[Callable[[], None]]:
