@@ -1,6 +1,5 @@
 """Who may read and who may change: logins, sessions, and the guards against other sites."""
 
-import hmac
 import ipaddress
 import secrets
 import threading
@@ -10,13 +9,13 @@ from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
 from flask import request, session
-from werkzeug.exceptions import BadRequest, Forbidden, TooManyRequests
+from werkzeug.exceptions import BadRequest, Forbidden
 
 from processors.market.errors import UsageError
+from processors.web.ui.guessing import Passwords
 from processors.web.ui.logins import LOGIN, OPERATOR, Login, is_same, parsed
 
 SESSION_S = 12 * 3600
-MOST_FAILURES, FAILURE_WINDOW_S = 10, 60
 
 HEADERS = {
     "Content-Security-Policy": (
@@ -46,11 +45,15 @@ class Policy:
     """Host names, other than localhost, by which browsers reach it."""
     https: bool = False
     """A proxy in front serves it over HTTPS."""
+    proxy: str | None = None
+    """The address of a proxy whose X-Forwarded-For is believed."""
 
     def __post_init__(self) -> None:
         parsed(self.logins)
         if self.host != "localhost" and _address(self.host) is None:
             raise UsageError(f"--host takes an IP address, such as 127.0.0.1, not {self.host!r}")
+        if self.proxy is not None and _address(self.proxy) is None:
+            raise UsageError(f"--trusted-proxy takes an IP address, such as 127.0.0.1, not {self.proxy!r}")
         if self.is_exposed and not self.logins:
             raise UsageError(
                 "A dashboard that other machines can reach needs a login. "
@@ -61,7 +64,7 @@ class Policy:
     def is_exposed(self) -> bool:
         """Then reading needs a login too. A proxy exposes it as surely as an address does."""
         address = _address(self.host)
-        return bool(self.names or self.https or (address and not address.is_loopback))
+        return bool(self.names or self.https or self.proxy or (address and not address.is_loopback))
 
     def answers_to(self, host_header: str) -> bool:
         """Another site can point its own name at this machine, but it cannot be an IP address or localhost."""
@@ -80,10 +83,8 @@ class Gate:
         self._logins = parsed(policy.logins)
         # A party would otherwise see everything by signing out.
         self.needs_login = policy.is_exposed or any(each.role != OPERATOR for each in self._logins.values())
-        self._proved: dict[str, bytes] = {}
-        self._pepper = secrets.token_bytes(32)
+        self._passwords = Passwords(self._logins)
         self._sessions: dict[str, tuple[str, float]] = {}
-        self._failures: list[tuple[str | None, float]] = []
         self._lock = threading.Lock()
 
     @property
@@ -137,23 +138,4 @@ class Gate:
         session.clear()
 
     def _knows(self, name: str, password: str) -> bool:
-        with self._lock:
-            now = time.monotonic()
-            client = request.remote_addr
-            self._failures = [(other, when) for other, when in self._failures if now - when < FAILURE_WINDOW_S]
-            if sum(other == client for other, _ in self._failures) >= MOST_FAILURES:
-                raise TooManyRequests("Too many wrong passwords. Wait a minute.", retry_after=FAILURE_WINDOW_S)
-            if not (known := self._is_right(name, password)):
-                self._failures.append((client, now))
-            return known
-
-    def _is_right(self, name: str, password: str) -> bool:
-        """Hashing is slow on purpose, so a program that sends its password with every request pays for it once."""
-        proof = hmac.digest(self._pepper, password.encode(errors="replace"), "sha256")
-        if hmac.compare_digest(proof, self._proved.get(name, b"")):
-            return True
-        # An unknown name takes as long as a known one.
-        login = self._logins.get(name) or next(iter(self._logins.values()), None)
-        if is_right := bool(login and login.accepts(password) and login.name == name):
-            self._proved[name] = proof
-        return is_right
+        return self._passwords.is_right(request.remote_addr or "", name, password)
