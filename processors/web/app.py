@@ -4,10 +4,11 @@ import logging
 import re
 import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from urllib.parse import quote
 
 import msgspec
 from flask import Flask, Response, g, jsonify, redirect, request
@@ -20,6 +21,7 @@ from processors.market.errors import HalfhourError, UsageError
 from processors.market.records import digest
 from processors.reports.html import STYLESHEET
 from processors.web import api
+from processors.web.login_parties import page_of_unknown_party
 from processors.web.pages import (
     charges,
     credit,
@@ -39,8 +41,10 @@ from processors.web.read_model.dataset import DATASETS, NotYoursError
 from processors.web.read_model.query import Query, url
 from processors.web.sources.health import Metrics, pulse_of
 from processors.web.sources.source import ResultsSource
+from processors.web.ui import wrong_arguments
 from processors.web.ui.access import HEADERS, Gate, Policy
 from processors.web.ui.blocks import Empty, Field, Form, Notice, Page, party_page
+from processors.web.ui.discretion import error_for_party, explanation_for_party
 from processors.web.ui.logins import LOGIN, OPERATOR
 from processors.web.ui.page_request import PageRequest, Queues, sentence
 from processors.web.ui.rendering import as_csv, as_html, attachment
@@ -105,7 +109,8 @@ FOR_PARTIES = frozenset(
 )
 """The routes that keep to a party's own figures and the market's. Any other is closed to a party's login."""
 
-_OPEN = ("/login", "/logout", "/healthz", "/static/")
+_WITHOUT_FIGURES = ("/healthz", "/static/")
+_OPEN = ("/login", "/logout", *_WITHOUT_FIGURES)
 _FOR_PROGRAMS = ("/api/", "/metrics", "/pulse", "/healthz")
 _OWN_PATH = re.compile(r"/(?!/)[A-Za-z0-9/?&=%+_.~-]*")
 
@@ -127,14 +132,14 @@ def create_app(source: ResultsSource, policy: Policy) -> Flask:
     app.register_error_handler(Exception, site.failed)
     for path, build in (PAGES | SCREENS).items():
         app.add_url_rule(path, path, partial(site.page, build), methods=["GET", "POST"] if path in SCREENS else ["GET"])
-    app.add_url_rule("/parties/<path:name>", "party", lambda name: site.page(partial(party.page, party=name)))
+    app.add_url_rule("/parties/<path:name>", "party", lambda name: site.page(partial(_party_page, name)))
     app.add_url_rule("/files", "files", partial(site.page, files.page), methods=["GET", "POST"])
     app.add_url_rule("/login", view_func=site.login, methods=["GET", "POST"])
     app.add_url_rule("/logout", view_func=site.logout, methods=["POST"])
     app.add_url_rule("/maintenance", "maintenance", lambda: redirect(next(iter(SCREENS))))
     app.add_url_rule("/reports/<name>.<form>", view_func=site.report)
     app.add_url_rule("/static/page.css", "shell", lambda: Response(STYLESHEET.read_bytes(), mimetype="text/css"))
-    app.add_url_rule("/pulse", "pulse", lambda: jsonify(pulse_of(source)._asdict()))
+    app.add_url_rule("/pulse", "pulse", lambda: jsonify(g.pulse._asdict()))
     app.add_url_rule("/healthz", view_func=site.health)
     app.add_url_rule("/metrics", view_func=site.scrape)
     app.add_url_rule(f"{api.ROOT}/openapi.json", view_func=api.openapi)
@@ -143,7 +148,12 @@ def create_app(source: ResultsSource, policy: Policy) -> Flask:
     return app
 
 
-def _refusal_for(error: Exception) -> exceptions.HTTPException:
+def _party_page(name: str, page_request: PageRequest) -> Page:
+    return (name == g.party and page_of_unknown_party(page_request)) or party.page(page_request, name)
+
+
+def _refusal_for(error: Exception, source: ResultsSource) -> exceptions.HTTPException:
+    text = error_for_party(error, source) if g.get("party") else str(error)
     match error:
         case exceptions.RequestEntityTooLarge():
             return type(error)(f"That is past the limit of {request.max_content_length:,} bytes.")
@@ -152,13 +162,19 @@ def _refusal_for(error: Exception) -> exceptions.HTTPException:
         case NotYoursError():
             return exceptions.Forbidden(str(error))
         case NoSuchFigureError():
-            return exceptions.NotFound(str(error))
+            return exceptions.NotFound(text)
         case UsageError():
-            return exceptions.BadRequest(str(error))
+            return exceptions.BadRequest(text)
         case HalfhourError():
-            return exceptions.ServiceUnavailable(str(error))
+            return exceptions.ServiceUnavailable(text)
     log.error("%s failed", request.path, exc_info=error)
     return exceptions.InternalServerError("A fault in halfhour. The dashboard's log has the details.")
+
+
+def _refusing(response: Response, refusal: exceptions.HTTPException) -> Response:
+    response.status_code = refusal.code or 500
+    response.headers.update([header for header in refusal.get_headers() if header[0] != "Content-Type"])
+    return response
 
 
 def _admit_party(party: str) -> AnyResponse | None:
@@ -185,9 +201,7 @@ class _Site:
         self._metrics = Metrics(source)
 
     def admit(self) -> AnyResponse | None:
-        # The pulse is taken first, so that a change made while a page is built brings a refresh.
         g.started = time.perf_counter()
-        pulse = pulse_of(self._source)
         g.login = login = self._gate.identify()
         g.party = login and login.party
         may_read = login or not self._gate.needs_login
@@ -196,7 +210,9 @@ class _Site:
         self._gate.check_request()
         if not may_read:
             return _admit_without_login()
-        g.pulse = pulse
+        if not request.path.startswith(_WITHOUT_FIGURES):
+            # It is taken before the figures are read, so it never claims more than they show.
+            g.pulse = pulse_of(self._source, is_for_party=bool(g.party))
         return _admit_party(g.party) if g.party else None
 
     def finish(self, response: Response) -> Response:
@@ -205,7 +221,7 @@ class _Site:
         # Not for the pulse: a browser would put up its own password box.
         if response.status_code == exceptions.Unauthorized.code and request.path.startswith(("/api/", "/metrics")):
             response.headers["WWW-Authenticate"] = 'Basic realm="halfhour", charset="UTF-8"'
-        if (pulse := g.get("pulse")) and not request.path.startswith("/static/"):
+        if pulse := g.get("pulse"):
             response.headers.update({"Halfhour-Freshness": pulse.state, "Halfhour-As-Of": pulse.as_of or "unknown"})
             response.headers["Halfhour-Synthetic"] = str(self._source.standing.is_synthetic).lower()
         route = request.url_rule.rule if request.url_rule else "unknown"
@@ -213,14 +229,13 @@ class _Site:
         return response
 
     def failed(self, error: Exception) -> AnyResponse:
-        refusal = _refusal_for(error)
+        refusal = _refusal_for(error, self._source)
         if request.path.startswith(_FOR_PROGRAMS):
             response = jsonify(error=refusal.description)
         else:
-            response = self._html(Page(refusal.name, [Empty("", sentence(refusal.description or ""))]))
-        response.status_code = refusal.code or 500
-        response.headers.update([header for header in refusal.get_headers() if header[0] != "Content-Type"])
-        return response
+            title = wrong_arguments.TITLE if isinstance(refusal, exceptions.BadRequest) else refusal.name
+            response = self._html(Page(title, [Empty("", sentence(refusal.description or ""))]))
+        return _refusing(response, refusal)
 
     def page(self, build: Callable[[PageRequest], Page]) -> Response:
         if request.method == "POST" and request.path in SCREENS and not (self._may_change and self._source.is_live):
@@ -229,11 +244,21 @@ class _Site:
             )
         if "csv" in request.args:
             self._require_loaded()
-        with self._page_request() as page_request:
-            page = build(page_request)
+        try:
+            with self._page_request() as page_request:
+                page = build(page_request)
+        except UsageError as error:
+            form_of = partial(self._page_for_its_form, build)
+            return self._html(
+                wrong_arguments.page_to_correct(error, quote(request.path), request.args.to_dict(), form_of)
+            )
         if "csv" in request.args:
             return as_csv(page, request.args["csv"], self._source.standing.is_synthetic)
         return self._html(page)
+
+    def _page_for_its_form(self, build: Callable[[PageRequest], Page], arguments: Mapping[str, str]) -> Page:
+        with self._page_request(arguments) as page_request:
+            return build(wrong_arguments.for_its_form(page_request))
 
     def report(self, name: str, form: str) -> Response:
         with self._page_request() as page_request:
@@ -258,24 +283,29 @@ class _Site:
                 error = job.error or HalfhourError()
                 kind = NoSuchFigureError if isinstance(error, NoSuchFigureError) else HalfhourError
                 raise kind(page_request.complaint(error)) if g.party else error
-            return Response(
-                msgspec.json.encode(explain.for_viewer(page_request, job.value)), mimetype="application/json"
-            )
+            found = explain.for_viewer(page_request, job.value)
+        found = explanation_for_party(found, self._source) if g.party else found
+        return Response(msgspec.json.encode(found), mimetype="application/json")
 
     def login(self) -> AnyResponse:
         if not self._gate.policy.logins:
             return self._html(Page("Sign in", [Notice(f"There is no login. Start the dashboard with {LOGIN} set.")]))
-        name = request.form.get("name", "")
-        tried = request.method == "POST"
-        if tried and self._gate.sign_in(name, request.form.get("password", "")):
-            wanted = request.args.get("next", "")
-            return redirect(wanted if _OWN_PATH.fullmatch(wanted) else "/", 303)
+        if request.method != "POST":
+            return self._sign_in_page()
+        try:
+            if not self._gate.sign_in(request.form.get("name", ""), request.form.get("password", "")):
+                raise exceptions.Forbidden("That name and password do not match.")
+        except (exceptions.Forbidden, exceptions.TooManyRequests) as refusal:
+            return _refusing(self._sign_in_page(refusal.description), refusal)
+        wanted = request.args.get("next", "")
+        return redirect(wanted if _OWN_PATH.fullmatch(wanted) else "/", 303)
+
+    def _sign_in_page(self, error: str = "") -> Response:
         fields = [
-            Field("name", "Name", name, kind="user", required=True),
+            Field("name", "Name", request.form.get("name", ""), kind="user", required=True),
             Field("password", "Password", kind="password", required=True),
         ]
-        form = Form("", fields, "Sign in", error="That name and password do not match." if tried else "")
-        return self._html(Page("Sign in", [], form=form, status=403 if tried else 200))
+        return self._html(Page("Sign in", [], form=Form("", fields, "Sign in", error=error)))
 
     def logout(self) -> AnyResponse:
         self._gate.sign_out()
@@ -305,15 +335,15 @@ class _Site:
                 or path.startswith(("/parties/", "/reports/", api.ROOT))
             )
 
-        return as_html(page, self._gate, g.get("pulse"), self._source, may_open)
+        return as_html(page, self._gate, g.get("pulse"), self._source, may_open, is_for_party=bool(g.get("party")))
 
     @property
     def _may_change(self) -> bool:
         return bool(self._gate.user and g.login and g.login.role == OPERATOR)
 
     @contextmanager
-    def _page_request(self) -> Iterator[PageRequest]:
-        arguments = request.args.to_dict()
+    def _page_request(self, arguments: Mapping[str, str] | None = None) -> Iterator[PageRequest]:
+        arguments = request.args.to_dict() if arguments is None else arguments
         query = Query.parse(arguments)
         if g.party and query.party not in (None, g.party):
             raise NotYoursError

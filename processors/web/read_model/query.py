@@ -1,7 +1,7 @@
 """What a URL asks for. Pages and the API share these names."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, Self
@@ -21,6 +21,24 @@ def is_day(text: str) -> bool:
     return day.isoformat() == text and limits.FIRST_DATE <= day <= limits.LAST_DATE
 
 
+class ArgumentError(UsageError):
+    """Its text is for a program, which knows arguments by name. A page puts it in the words of its form."""
+
+    def __init__(self, text: str, wording: str, *quoted: str) -> None:
+        """`wording` has an argument's name in braces where it is to be named, and empty braces for each of `quoted`."""
+        super().__init__(text)
+        self._wording, self._quoted = wording, quoted
+
+    def in_words_of(self, labels: Mapping[str, str]) -> str:
+        """`labels` are those of the form's fields, by argument."""
+        return self._wording.format(*self._quoted, **{name: _called(name, labels.get(name)) for name in ARGUMENTS})
+
+
+def _called(name: str, label: str | None) -> str:
+    noun = f"{name} day" if name in _RANGE else name
+    return f"{noun} ({label})" if label and label.casefold() != noun else noun
+
+
 class Argument(NamedTuple):
     expected: str
     accepts: Callable[[str], object]
@@ -32,6 +50,7 @@ def _name(what: str) -> Argument:
     )
 
 
+_RANGE = ("first", "last")
 _YEARS = f"from {limits.FIRST_DATE.year} to {limits.LAST_DATE.year}"
 _DAY = Argument(f"a date such as 2024-03-25, {_YEARS}", is_day)
 ARGUMENTS = {
@@ -66,14 +85,10 @@ class Query:
     @classmethod
     def parse(cls, given: Mapping[str, str]) -> Self:
         """An empty value is no value, as a form sends it."""
-        values = {name: text for name in ARGUMENTS if (text := given.get(name, "").strip())}
-        for name, text in values.items():
-            if not ARGUMENTS[name].accepts(text):
-                raise UsageError(f"{name} must be {ARGUMENTS[name].expected}, not {text[:80]!r}")
-        query = cls(**values)
-        if query.first and query.last and query.first > query.last:
-            raise UsageError(f"the first day, {query.first}, is after the last, {query.last}")
-        return query
+        values = _values_in(given)
+        for _, error in _faults_in(values):
+            raise error
+        return cls(**values)
 
     @property
     def days(self) -> tuple[str, str]:
@@ -89,6 +104,27 @@ class Query:
 
     def finds(self, *names: str) -> bool:
         return not self.search or any(self.search.casefold() in name.casefold() for name in names)
+
+
+def without_wrong(given: Mapping[str, str]) -> dict[str, str]:
+    """The arguments, less those that `Query.parse` refuses."""
+    wrong = {name for names, _ in _faults_in(_values_in(given)) for name in names}
+    return {name: text for name, text in given.items() if name not in wrong}
+
+
+def _values_in(given: Mapping[str, str]) -> dict[str, str]:
+    return {name: text for name in ARGUMENTS if (text := given.get(name, "").strip())}
+
+
+def _faults_in(values: Mapping[str, str]) -> Iterator[tuple[Sequence[str], ArgumentError]]:
+    for name, text in values.items():
+        if not ARGUMENTS[name].accepts(text):
+            rule = f"must be {ARGUMENTS[name].expected}, not {text[:80]!r}"
+            yield [name], ArgumentError(f"{name} {rule}", f"The {{{name}}} {{}}", rule)
+    first, last = (values.get(name, "") for name in _RANGE)
+    if is_day(first) and is_day(last) and first > last:
+        text = f"the first day, {first}, is after the last, {last}"
+        yield _RANGE, ArgumentError(text, "The {first}, {}, is after the {last}, {}. Change one of them", first, last)
 
 
 def _narrowest(firsts: list[str | None], lasts: list[str | None]) -> tuple[str, str]:

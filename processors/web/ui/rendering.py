@@ -15,6 +15,7 @@ from processors.web.sources.health import Pulse
 from processors.web.sources.source import ResultsSource
 from processors.web.ui.access import Gate
 from processors.web.ui.blocks import Link, Listing, Page, Panel
+from processors.web.ui.discretion import page_for_party
 from processors.web.ui.listings import in_order, window
 
 TEMPLATES = Path(__file__).parents[1] / "templates"
@@ -40,9 +41,16 @@ _SCREENS = (
 
 
 def as_html(
-    page: Page, gate: Gate, pulse: Pulse | None, source: ResultsSource, may_open: Callable[[str], bool]
+    page: Page,
+    gate: Gate,
+    pulse: Pulse | None,
+    source: ResultsSource,
+    may_open: Callable[[str], bool],
+    *,
+    is_for_party: bool,
 ) -> Response:
     """With no `pulse`, the page says nothing of the service and does not refresh."""
+    page = page_for_party(page, source) if is_for_party else page
     path = quote(request.path)
     arguments = request.args.to_dict() | page.pinned
     section = "/" if path == "/day" else f"/{path.split('/')[1]}"
@@ -53,7 +61,7 @@ def as_html(
             page=page,
             title=page.title,
             pulse=pulse,
-            source_name=source.name if pulse else "",
+            source_name=source.name if pulse and not is_for_party else "",
             synthetic=SYNTHETIC if pulse and source.standing.is_synthetic else "",
             sections=[link for link in _SECTIONS if pulse and may_open(link.href)],
             screens=[link for link in _SCREENS if pulse and section == "/maintenance" and may_open(link.href)],
