@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from processors.cli.options import kafka_options
+from processors.market.errors import UsageError
 
 if TYPE_CHECKING:
     from processors.runtime.settings import KafkaSettings
@@ -24,6 +25,12 @@ DEMO_RESULTS = Path("halfhour-demo", "results")
 @click.option("--host", default="127.0.0.1", metavar="ADDRESS", help="Where to listen. Default: 127.0.0.1.")
 @click.option("--allow-host", "names", multiple=True, metavar="NAME", help="A host name that browsers use; repeatable.")
 @click.option("--https", is_flag=True, help="A proxy in front serves HTTPS, so send the cookie over that alone.")
+@click.option(
+    "--trusted-proxy",
+    "proxy",
+    metavar="ADDRESS",
+    help="The address of a proxy in front that sets X-Forwarded-For, so that its clients can be told apart.",
+)
 @click.option("--login-file", type=click.Path(path_type=Path), help="Logins, as `halfhour login add` writes them.")
 @click.option(
     "--state",
@@ -39,6 +46,7 @@ def dashboard(
     host: str,
     names: tuple[str, ...],
     https: bool,
+    proxy: str | None,
     login_file: Path | None,
     state: Path | None,
 ) -> None:
@@ -58,8 +66,11 @@ def dashboard(
     from processors.web.ui.access import Policy
     from processors.web.ui.logins import read_logins
 
-    policy = Policy(host, read_logins(login_file), names, https)
-    chosen = _chosen(results, kafka, prefix)
+    policy = Policy(host, read_logins(login_file), names, https, proxy)
+    if (chosen := chosen_results(results, kafka, prefix)) is None:
+        raise UsageError(
+            "there is nothing to show. Give a results folder or --kafka HOST:PORT, or run `halfhour demo` first."
+        )
     log_plainly()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), serving(chosen, policy, port, state) as running:
@@ -70,8 +81,7 @@ def dashboard(
             time.sleep(3600)
 
 
-def _chosen(results: Path | None, kafka: str | None, prefix: str | None) -> "Path | KafkaSettings":
-    from processors.market.errors import UsageError
+def chosen_results(results: Path | None, kafka: str | None, prefix: str | None) -> "Path | KafkaSettings | None":
     from processors.runtime.settings import KafkaSettings
 
     if results:
@@ -80,11 +90,7 @@ def _chosen(results: Path | None, kafka: str | None, prefix: str | None) -> "Pat
         return results
     if kafka or prefix or os.environ.get("HALFHOUR_KAFKA"):
         return KafkaSettings.from_environment(kafka, prefix)
-    if DEMO_RESULTS.is_dir():
-        return DEMO_RESULTS
-    raise UsageError(
-        "there is nothing to show. Give a results folder or --kafka HOST:PORT, or run `halfhour demo` first."
-    )
+    return DEMO_RESULTS if DEMO_RESULTS.is_dir() else None
 
 
 COMMANDS = [dashboard]

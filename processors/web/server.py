@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,12 @@ from processors.market.errors import HalfhourError, UsageError
 from processors.runtime.settings import KafkaSettings
 from processors.store.result_store import ResultStore
 from processors.web.app import MOST_UPLOAD_BYTES, create_app
+from processors.web.login_parties import warn_of_unknown_parties
 from processors.web.sources.folder_source import FolderSource
 from processors.web.sources.kafka_source import KafkaSource, identity_of
 from processors.web.sources.source import ResultsSource
 from processors.web.ui.access import Policy
+from processors.web.ui.logins import parsed
 
 STORE = "dashboard-store"
 _EARLIER_STORE = "dashboard.sqlite"
@@ -84,6 +87,7 @@ def serving(
             threads=_THREADS,
             ident="halfhour",
             max_request_body_size=2 * MOST_UPLOAD_BYTES,
+            **_behind_proxy(policy),
         )
         stopping = threading.Event()
 
@@ -93,14 +97,27 @@ def serving(
 
         thread = threading.Thread(target=answer, daemon=True)
         thread.start()
+        checking = threading.Thread(
+            target=warn_of_unknown_parties, args=(parsed(policy.logins).values(), source, stopping), daemon=True
+        )
+        checking.start()
         host = f"[{policy.host}]" if ":" in policy.host else policy.host
         try:
             yield Dashboard(f"http://{host}:{listener.getsockname()[1]}", source, thread)
         finally:
             stopping.set()
             thread.join()
+            checking.join()
             server.task_dispatcher.shutdown()
             wasyncore.close_all(channels)
+
+
+def _behind_proxy(policy: Policy) -> dict[str, Any]:
+    """Waitress takes the last address in X-Forwarded-For, which the proxy wrote. From others it drops the header."""
+    options: dict[str, Any] = {"url_scheme": "https" if policy.https else "http"}
+    if policy.proxy:
+        options |= {"trusted_proxy": str(ip_address(policy.proxy)), "trusted_proxy_headers": {"x-forwarded-for"}}
+    return options
 
 
 def _listening(host: str, port: int) -> socket.socket:

@@ -1,8 +1,16 @@
+from base64 import b64encode
+from contextlib import closing
+from http.client import HTTPConnection
+from types import SimpleNamespace
+
 import pytest
+from werkzeug.exceptions import TooManyRequests
 
 from processors.market.errors import UsageError
-from processors.web.ui.access import MOST_FAILURES, Policy
-from processors.web.ui.logins import LOGIN, read_logins
+from processors.web.server import serving
+from processors.web.ui.access import Policy
+from processors.web.ui.guessing import MOST_FOR_A_NAME, MOST_FROM_A_CLIENT, MOST_IN_ALL, WINDOW_S, Passwords
+from processors.web.ui.logins import LOGIN, parsed, read_logins
 from tests.web.sites import LOGINS, NAME, PASSWORD, client_of, hidden_in, sign_in, submit
 
 
@@ -17,7 +25,9 @@ def exposed(source):
     return client_of(source, host="0.0.0.0", logins=LOGINS, names=["dash.example"])
 
 
-@pytest.mark.parametrize("way", [{"host": "0.0.0.0"}, {"host": "::"}, {"names": ["dash.example"]}, {"https": True}])
+@pytest.mark.parametrize(
+    "way", [{"host": "0.0.0.0"}, {"host": "::"}, {"names": ["dash.example"]}, {"https": True}, {"proxy": "::1"}]
+)
 def test_it_is_not_exposed_without_a_login(way):
     with pytest.raises(UsageError, match="needs a login"):
         Policy(**way)
@@ -69,8 +79,62 @@ def test_signing_in_never_leads_to_another_site(exposed, elsewhere):
 
 
 def test_guessing_is_slowed(exposed):
-    assert {sign_in(exposed, password="wrong").status_code for _ in range(MOST_FAILURES)} == {403}
-    assert sign_in(exposed).status_code == 429
+    assert {sign_in(exposed, password=f"guess {n}").status_code for n in range(MOST_FOR_A_NAME)} == {403}
+    refused = sign_in(exposed)
+    assert (refused.status_code, refused.headers["Retry-After"]) == (429, "60")
+    assert "Too many wrong passwords" in refused.text and f'name="name" value="{NAME}"' in refused.text
+    assert exposed.get("/metrics", auth=(NAME, PASSWORD)).status_code == 429
+
+
+def test_a_stale_password_shuts_out_nobody_and_is_logged_once(exposed, caplog):
+    assert {exposed.get("/metrics", auth=(NAME, "stale")).status_code for _ in range(2 * MOST_FROM_A_CLIENT)} == {401}
+    assert sign_in(exposed).status_code == 303
+    assert caplog.messages == [f"A wrong password for {NAME} came from 127.0.0.1."]
+
+
+@pytest.fixture
+def clock():
+    return SimpleNamespace(now=0)
+
+
+@pytest.fixture
+def passwords(clock):
+    return Passwords(parsed({"one": PASSWORD, "two": PASSWORD}), lambda: clock.now)
+
+
+def test_guesses_count_against_one_name_from_one_client_for_a_minute(passwords, clock):
+    for n in range(MOST_FOR_A_NAME):
+        assert passwords.is_right("here", "one", PASSWORD)  # Its owner's use of it gives a guesser no more tries.
+        assert not passwords.is_right("here", "one", f"guess {n}")
+    with pytest.raises(TooManyRequests):
+        passwords.is_right("here", "one", PASSWORD)
+    assert passwords.is_right("here", "two", PASSWORD) and passwords.is_right("there", "one", PASSWORD)
+    clock.now = WINDOW_S
+    assert passwords.is_right("here", "one", PASSWORD)
+
+
+@pytest.mark.parametrize(("most", "client"), [(MOST_FROM_A_CLIENT, "here"), (MOST_IN_ALL, "client {}")])
+def test_trying_many_names_is_bounded_but_spares_a_login_in_use(passwords, most, client):
+    assert passwords.is_right("here", "one", PASSWORD)
+    assert not any(passwords.is_right(client.format(n), f"name {n}", "guess") for n in range(most))
+    with pytest.raises(TooManyRequests):
+        passwords.is_right("here", "two", PASSWORD)
+    assert passwords.is_right("here", "one", PASSWORD)
+
+
+@pytest.mark.parametrize(("proxy", "status"), [(None, 429), ("127.0.0.2", 429), ("127.0.0.1", 200)])
+def test_only_a_declared_proxy_is_believed_about_its_clients(folder_of, proxy, status):
+    with serving(folder_of("p157-charges"), Policy(logins=LOGINS, https=True, proxy=proxy)) as dashboard:
+
+        def answer(password, forwarded):
+            login = b64encode(f"{NAME}:{password}".encode()).decode()
+            with closing(HTTPConnection(dashboard.url.removeprefix("http://"))) as http:
+                http.request("GET", "/pulse", headers={"Authorization": f"Basic {login}", "X-Forwarded-For": forwarded})
+                return http.getresponse().status
+
+        # A proxy adds the last address. The client may have written any before it.
+        assert {answer(f"guess {n}", f"192.0.2.{n}, 192.0.2.100") for n in range(MOST_FOR_A_NAME)} == {401}
+        assert (answer(PASSWORD, "192.0.2.100"), answer(PASSWORD, "192.0.2.200")) == (429, status)
 
 
 def test_a_form_needs_its_own_token_and_its_own_site(exposed):

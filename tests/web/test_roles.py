@@ -1,6 +1,8 @@
 """A party's login sees its own figures and the market's. Every route is tried, so a new one cannot slip past."""
 
 import re
+import shutil
+from contextlib import chdir
 from datetime import date
 from decimal import Decimal
 
@@ -9,6 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from processors.cli.main import main
+from processors.files.journal import JOURNAL
 from processors.market.flows import SystemPrices
 from processors.market.standing import Standing
 from processors.runtime.run import run
@@ -18,7 +21,8 @@ from processors.web.app import FOR_PARTIES
 from processors.web.read_model.dataset import DATASETS
 from processors.web.read_model.directory import Directory
 from processors.web.read_model.view import ResultsView
-from processors.web.server import open_source
+from processors.web.server import open_source, serving
+from processors.web.ui.access import Policy
 from processors.web.ui.logins import parsed, read_logins, stored_form
 from tests.support import market
 from tests.web.sites import PASSWORD, client_of, finished, links_in, sign_in, table, until, words_of
@@ -56,6 +60,7 @@ def test_no_route_shows_a_rival(party, source_of):
         for arguments in ("", "?month=2024-02", "?day=2024-03-22&group=_A", "?day=2024-03-22&run=SF&period=3", "?q=1"):
             response = finished(party, address + arguments)
             assert not RIVALS.findall(response.text), address + arguments
+            assert source_of("sample").name not in response.text, address + arguments
             assert response.status_code < 500 and (rule in (*FOR_PARTIES, "/") or response.status_code == 403)
         if rule.startswith(("/credit", "/charges", "/reports", "/api/v1/<", "/losses", "/what-if")):
             assert party.get(f"{address}?party={RIVAL}").status_code in (400, 403), address
@@ -112,6 +117,59 @@ def test_a_login_is_added_hashed_beside_those_of_an_older_file(tmp_path):
     old, new = parsed(read_logins(path)).values()
     assert (old.role, old.accepts("a plain password")) == ("operator", True)
     assert (new.role, new.party, new.accepts(PASSWORD), new.accepts(new.secret)) == ("party", "A$B", True, False)
+
+
+@pytest.mark.parametrize(
+    ("party", "results", "status", "words"),
+    [
+        ("homes1", "sample", 0, None),
+        ("TRADER1", "sample", 0, None),  # It has no units, so it is not in the register.
+        ("HOMSE1", "sample", 2, "Did you mean HOMES1"),
+        ("HOMSE1", None, 0, "the party HOMSE1 was not checked"),
+    ],
+)
+def test_a_party_is_checked_before_a_password_is_asked_for(folder_of, tmp_path, party, results, status, words):
+    command = ["login", "add", "new", "--login-file", "logins", "--role", "party", "--party", party]
+    command += ["--results", str(folder_of(results))] if results else []
+    with chdir(tmp_path):
+        result = CliRunner().invoke(main, command, input=f"{PASSWORD}\n" * 2)
+    assert result.exit_code == status and (words in result.output if words else "Warning" not in result.output)
+    assert ("Password" in result.output) == (tmp_path / "logins").exists() == (status == 0)
+
+
+def test_a_party_that_is_not_in_the_default_results_is_added_with_a_warning(folder_of, tmp_path, monkeypatch):
+    monkeypatch.setattr("processors.cli.dashboard.DEMO_RESULTS", folder_of("sample"))
+    command = ["login", "add", "new", "--login-file", str(tmp_path / "logins"), "--role", "party", "--party", "HOMSE1"]
+    result = CliRunner().invoke(main, command, input=f"{PASSWORD}\n" * 2)
+    assert result.exit_code == 0 and "Did you mean HOMES1" in result.output.partition("Password")[0]
+
+
+def test_the_operator_and_its_user_are_told_of_a_login_whose_party_is_unknown(folder_of, caplog):
+    logins = LOGINS | {"typo": stored_form(PASSWORD, "party", "OFFCIE1")}
+    with serving(folder_of("sample"), Policy(logins=logins)) as dashboard:
+        until(lambda: caplog.messages)
+        client = client_of(dashboard.source, logins=logins)
+        sign_in(client, name="typo")
+        page = words_of(client.get("/", follow_redirects=True))
+    [warning] = caplog.messages
+    assert "The login typo will see no figures" in warning and f"Did you mean {RIVAL}" in warning
+    assert "Your login is for the party OFFCIE1" in page and not RIVALS.search(page)
+
+
+def test_a_party_is_not_told_where_the_folder_is_or_what_is_wrong_with_it(folder_of, tmp_path):
+    folder = shutil.copytree(folder_of("p157-charges"), tmp_path / "private")
+    logins = {"supplier": stored_form(PASSWORD, "party", "SU00"), "operator": PASSWORD}
+    addresses = ("/pulse", "/charges", "/login", "/absent", "/what-if?name=alpha&value=0.5")
+    addresses += tuple(f"{path}?figure=charge/2006-05/SU00/_A" for path in ("/explain", "/api/v1/explanation"))
+    with open_source(folder) as source:
+        until(source.loaded.is_set)
+        (folder / JOURNAL).unlink()
+        until(lambda: source.problem)
+        for name, is_told in (("supplier", False), ("operator", True)):
+            client = client_of(source, logins=logins)
+            sign_in(client, name=name)
+            assert {"private" in finished(client, address).text for address in addresses} == {is_told}
+            assert "These figures may be out of date" in client.get("/charges").text
 
 
 @pytest.mark.parametrize("unit", ["T_1", "Hull to Leeds"])

@@ -52,11 +52,15 @@ def is_same(one: str, other: str) -> bool:
     return hmac.compare_digest(*(hashlib.sha256(each.encode(errors="replace")).digest() for each in (one, other)))
 
 
+def check_role(role: str, party: str | None) -> None:
+    if (role == PARTY) != bool(party):
+        raise UsageError("give --party with the role party, and with no other")
+
+
 def stored_form(password: str, role: str, party: str | None = None) -> str:
     if len(password) < SHORTEST_PASSWORD:
         raise UsageError(f"a password has at least {SHORTEST_PASSWORD} characters")
-    if (role == PARTY) != bool(party):
-        raise UsageError("give --party with the role party, and with no other")
+    check_role(role, party)
     return (
         f"{_MARK}{_FORMAT}${role}${quote((party or '').upper(), safe='')}${generate_password_hash(password, 'scrypt')}"
     )
