@@ -78,3 +78,15 @@ def test_what_if_pack_says_so(tmp_path):
 def test_pack_gives_the_same_explanation_as_the_whole_history(sample, tmp_path, words):
     write_pack(sample, Figure.parse(words), tmp_path / "pack.zip")
     assert check_pack(tmp_path / "pack.zip").recalculated == explain(sample, words)
+
+
+def test_pack_made_before_explanations_had_breakdowns_still_holds(sample, tmp_path):
+    def as_it_was(content):
+        claim = json.loads(content)
+        assert claim["explanation"].pop("breakdowns") == []
+        return json.dumps(claim)
+
+    write_pack(sample, Figure.parse("charge 2024-01 MIXED1 _A"), tmp_path / "pack.zip")
+    rewrite(tmp_path / "pack.zip", "claim.json", as_it_was)
+    finding = check_pack(tmp_path / "pack.zip")
+    assert finding.recalculated.breakdowns and (finding.differences, finding.cautions) == ((), ())
