@@ -98,7 +98,7 @@ def test_a_party_with_its_own_data_finds_its_bill_payments_and_outlook(own_site,
     shows(tiles, "3 days, 2 as Elexon billed, to pay£11,000.00", f"Accrual at {WEDNESDAY}, to pay£11,000.00")
     shows(tiles, "Cost of losses for 2 days£9,600.00", "Cover used, 2024-05-224.80%")
     expect(tab.locator(".card").first.locator("svg.chart")).to_be_visible()
-    gap, lacking, earlier = tab.locator("#blocks > .notice").all_inner_texts()
+    earlier, gap, lacking = tab.locator("#blocks > .notice").all_inner_texts()
     assert "£200.00 higher" in gap and "no acceptances" in lacking and "No day up to 2024-05-12 is held" in earlier
 
     # R1 invoices 5,200 - 5,000, on the 39th Working Day.
@@ -183,6 +183,14 @@ def test_a_waiting_run_is_named_only_where_a_total_lacks_it(client_for, login, s
     assert said not in words_of(client.get("/parties/GEN"))
     page = words_of(client.get(f"/parties/GEN?last={WEDNESDAY}"))
     assert f"{WEDNESDAY} (R1): {said}" in page and ("T_NEW" in page) == (not login)
+
+
+def test_a_fault_in_one_partys_credit_is_not_told_to_another(client_for):
+    no_capacity = standing(unit("T_BARE", lead_party="BARE", production=True))
+    sold = contracts(MONDAY, GEN=100, BARE=1)
+    client = client_for(*own_data()[:4], no_capacity, sold)
+    assert "it cannot be calculated" in words_of(client.get("/parties/BARE"))
+    assert "T_BARE" not in client.get("/parties/GEN").text
 
 
 def test_a_statement_is_of_the_month_on_show(source_of):

@@ -40,10 +40,10 @@ def chart(ledger: Ledger) -> Part:
     return Part(blocks=[Panel("bill-chart", "Its bill", {"chart": net_chart(ledger)}, table)])
 
 
-def part(ledger: Ledger, bills: ReportTable) -> Part:
-    """`bills` are the stored rows of our own bills."""
+def parts(ledger: Ledger, bills: ReportTable) -> tuple[Part, Part]:
+    """The totals, and the days that make them up. `bills` are the stored rows of our own bills."""
     if not ledger.by_day:
-        return Part()
+        return Part(), Part()
     stored = {(str(row["settlement_date"]), row["run_type"]): row for row in named_rows(bills)}
     blank = dict.fromkeys(column.name for column in bills.columns)
     entries = tables.all_runs(ledger)
@@ -51,11 +51,10 @@ def part(ledger: Ledger, bills: ReportTable) -> Part:
     billed = [row for row in rows if row["billed_gbp"] is not None]
     if billed:
         bills = replace(bills, columns=[_OURS if each.name == _OURS.name else each for each in bills.columns])
-    label = f"Trading Charges for {count_of_days(len(ledger.by_day))}{_basis(ledger) if billed else ''}"
-    return Part(
-        [owed_tile(label, pounds(tables.net_pence(ledger)), "#bill")],
-        [_by_run(bills, rows, bool(billed)), _beside_ours(bills, billed), _by_day(bills, rows)],
-    )
+    label = f"Bill for {count_of_days(len(ledger.by_day))}{_basis(ledger) if billed else ''}"
+    tile = owed_tile(label, pounds(tables.net_pence(ledger)), "#bill")
+    totals = Part([tile], [_by_run(bills, rows, bool(billed)), _beside_ours(bills, billed)])
+    return totals, Part(blocks=[_by_day(bills, rows)])
 
 
 def _basis(ledger: Ledger) -> str:

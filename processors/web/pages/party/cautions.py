@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from processors.analysis.bill import cautions
 from processors.analysis.bill.ledger import CALCULATIONS_QUOTED, Ledger
 from processors.analysis.replay.status_lines import status_lines
+from processors.credit.calculations import CREDIT
 from processors.market.codes import RUN_TYPES
 from processors.market.errors import counted
 from processors.market.results import ERROR, FAILED, Status
@@ -25,6 +26,19 @@ def part(request: PageRequest, ledger: Ledger, runs: Mapping[str, str], reading:
     return Part(blocks=notices, is_working=reading.is_working)
 
 
+def of_accrual(ledger: Ledger) -> Iterator[str]:
+    accrual = ledger.accrual
+    yield from cautions.about_days_without_net(accrual)
+    if cautions.accrual_lacks_earlier_days(ledger):
+        yield from cautions.about_earlier_days(ledger)
+    yield from cautions.about_accrual(ledger, accrual)
+
+
+def of_payments_alone(ledger: Ledger) -> list[str]:
+    """No total is the worse for these, so they are only a note under the payments."""
+    return [] if cautions.accrual_lacks_earlier_days(ledger) else list(cautions.about_earlier_days(ledger))
+
+
 def _about_reading(reading: Reading) -> Iterator[Notice]:
     if reading.is_working or reading.has_failed:
         state = "are being read" if reading.is_working else "could not be read just now"
@@ -33,7 +47,7 @@ def _about_reading(reading: Reading) -> Iterator[Notice]:
 
 def _about_nets(ledger: Ledger) -> Iterator[Notice]:
     if ledger.by_day:
-        texts = [*cautions.about_days_without_net(ledger.accrual), *cautions.about_estimates(ledger)]
+        texts = [*of_accrual(ledger), *cautions.about_estimates(ledger)]
         yield from (Notice(text, "warn") for text in texts)
         link = Link("See the differences", "#billed")
         yield from (Notice(text, "warn", link) for text in cautions.about_billed_nets(ledger))
@@ -58,7 +72,7 @@ def _behind_totals(request: PageRequest, ledger: Ledger, runs: Mapping[str, str]
         used.setdefault(str(day), set()).add(entries[-1].run_type)
     said_of_accrual = set(map(str, ledger.accrual.left_out))
     for status in request.view.between(Status, *ledger.days.as_text()):
-        if status.calculation not in CALCULATIONS_QUOTED:
+        if status.calculation not in (*CALCULATIONS_QUOTED, CREDIT.name):
             continue
         if status.calculation == INVOICES.name and status.period in said_of_accrual:
             continue

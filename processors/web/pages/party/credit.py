@@ -47,6 +47,7 @@ def part(request: PageRequest, query: Query, ledger: Ledger) -> Part:
 def _hidden(positions: Sequence[CreditPosition]) -> set[str]:
     """The Credit page has every column. Those that qualify a figure are shown here when they do."""
     qualifies = {
+        "highest_level": any(each.highest_level != each.level for each in positions),
         "material_doubt": any(each.material_doubt for each in positions),
         "window_days": any(len(each.window) < WINDOW_DAYS for each in positions),
     }

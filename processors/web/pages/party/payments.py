@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 from datetime import date
+from decimal import Decimal
 
-from processors.analysis.bill import cautions, tables
+from processors.analysis.bill import tables
 from processors.analysis.bill.ledger import Ledger
 from processors.files.spreadsheet import Column, ReportTable
 from processors.market.quantities import pounds
 from processors.reports import html
+from processors.web.pages.party import cautions
 from processors.web.pages.party.part import PAGE_ROWS, Part, owed_tile
 from processors.web.read_model import datasets
 from processors.web.read_model.query import is_day, url
-from processors.web.ui.blocks import Block, Listing, Named, Notice, explanation, named_rows, party_page, totalled
+from processors.web.ui.blocks import Listing, Named, explanation, named_rows, party_page, totalled
 from processors.web.ui.page_request import PageRequest
 
 _PAID = "paid"
@@ -22,22 +24,19 @@ def part(request: PageRequest, ledger: Ledger) -> Part:
     if not ledger.by_day:
         return Part()
     accrual, at = ledger.accrual, ledger.days.last
-    doubts, of_earlier_days = list(cautions.about_accrual(ledger, accrual)), list(cautions.about_earlier_days(ledger))
-    if cautions.accrual_lacks_earlier_days(ledger):
-        doubts, of_earlier_days = [*of_earlier_days, *doubts], []
     accrued = tables.accrued_days(accrual, at)
     accrued = replace(accrued, title=f"Accrual at {at}", rows=accrued.rows[::-1])
     links = dict.fromkeys(["net_gbp", "accrued_gbp"], lambda row: _why(ledger, row))
-    paid = _payments(request, ledger, of_earlier_days)
+    paid = _payments(request, ledger)
     are_both_shown = bool(paid.table.rows and accrued.rows)
-    blocks: list[Block] = [
-        *(Notice(text, "warn") for text in doubts),
+    blocks = [
         replace(paid, half=are_both_shown),
         Listing("accrual", accrued, links, page_rows=PAGE_ROWS, half=are_both_shown),
     ]
     if is_day(chosen := request.arguments.get(_PAID, "")):
         blocks.append(_invoices(ledger, date.fromisoformat(chosen)))
-    href, tone = "#accrual" if accrued.rows else "", "warn" if doubts or accrual.without_net else ""
+    href = "#accrual" if accrued.rows else ""
+    tone = "warn" if any(cautions.of_accrual(ledger)) else ""
     return Part([owed_tile(accrued.title, pounds(accrual.pence), href, tone)], blocks)
 
 
@@ -48,18 +47,24 @@ def _why(ledger: Ledger, row: Named) -> str | None:
     return explanation("trading", *run, ledger.party) if is_ours else None
 
 
-def _payments(request: PageRequest, ledger: Ledger, caveats: list[str]) -> Listing:
+def _payments(request: PageRequest, ledger: Ledger) -> Listing:
     table = tables.payments(ledger)
-    said = ["Above zero, the party pays.", f"{html.pence(ledger.payable_pence)} is payable during the {ledger.span}."]
+    during = _in_words(pounds(ledger.payable_pence))
+    said = ["Above zero, the party pays.", f"During the {ledger.span} {during}."]
     if later := [row for row in named_rows(table) if row["payment_date"] > ledger.days.last]:
-        said.append(f"The next of these payments is {html.money(later[0]['paid_gbp'])} on {later[0]['payment_date']}.")
+        said.append(f"Next, on {later[0]['payment_date']}, {_in_words(later[0]['paid_gbp'])}.")
 
     def to_invoices(row: Named) -> str:
         view = {**request.arguments, "first": ledger.days.first, "last": ledger.days.last, _PAID: row["payment_date"]}
         return f"{url(party_page(ledger.party), **view)}#invoices"
 
-    table = replace(table, note=" ".join([*said, *caveats, table.note]))
+    table = replace(table, note=" ".join([*said, *cautions.of_payments_alone(ledger), table.note]))
     return Listing("payments", table, {"payment_date": to_invoices, "paid_gbp": to_invoices}, page_rows=PAGE_ROWS)
+
+
+def _in_words(gbp: Decimal) -> str:
+    """In a sentence, a minus sign can be left at the end of a line."""
+    return f"it {'pays' if gbp >= 0 else 'receives'} {html.money(abs(gbp))}"
 
 
 def _invoices(ledger: Ledger, paid_on: date) -> Listing:

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from processors.market.results import COMPLETE, Status
+from processors.credit.calculations import CREDIT
+from processors.market.results import COMPLETE, NoteKind, Status
 from processors.web.read_model.directory import Directory
 from processors.web.ui.page_request import PageRequest
 
@@ -22,14 +23,15 @@ def told_to(request: PageRequest, party: str, statuses: Iterable[Status]) -> lis
 
 
 def _about(party: str, status: Status, directory: Directory) -> Status:
-    """A run that is complete loses the notes that are only of other parties."""
+    """A run that is not complete bears on everyone. Credit is party by party, and an error of one's stops no other."""
+    is_credit, is_complete = status.calculation == CREDIT.name, status.state == COMPLETE
 
-    def is_of_others(note: str) -> bool:
-        named = _parties_in(note, directory)
-        return bool(named) and party not in named and not _CUT_SHORT.search(note)
+    def bears_on_it(note: str) -> bool:
+        if not (named := _parties_in(note, directory)):
+            return not (is_credit and is_complete) or NoteKind.of(note) is NoteKind.REJECTED_INPUT
+        return party in named or bool(_CUT_SHORT.search(note)) or not (is_credit or is_complete)
 
-    notes = tuple(note for note in status.warnings if status.state != COMPLETE or not is_of_others(note))
-    return replace(status, notes=notes)
+    return replace(status, notes=tuple(filter(bears_on_it, status.warnings)))
 
 
 def _for_login(party: str, status: Status, directory: Directory) -> Status:

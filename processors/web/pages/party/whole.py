@@ -44,11 +44,13 @@ def _page(request: PageRequest, party: str) -> Page:
     bills = trading_datasets.party_charges.table(view, query, "Trading Charges by day and run")
     runs = {file.period: file.run for file in view.run_files(TLM.name, *query.days)}
     is_working, restated = restatements.restated(request, query, bills)
+    totals, by_day = bill.parts(ledger, bills)
     parts = [
         bill.chart(ledger),
         cautions.part(request, ledger, runs, reading),
-        bill.part(ledger, bills),
+        totals,
         Part(blocks=restated, is_working=is_working),
+        by_day,
         payments.part(request, ledger),
         outlook.part(request, query),
         credit.part(request, query, ledger),
