@@ -39,14 +39,13 @@ def _in_flow(verdict: Verdict) -> Iterator[Alteration]:
     if isinstance(before, VersionedFlow) and isinstance(after, VersionedFlow):
         dropped = set(verdict.dropped)
         for each in flow_differences(before, after):
-            now = DROPPED if each.subject in dropped else each.after
+            now = DROPPED if {each.subject, each.row} & dropped else each.after
             yield Alteration(each.column, each.before, now, each.periods, each.row, verdict.item.label)
 
 
 def _in_stretch(stretch: Stretch) -> Iterator[Alteration]:
-    for field, before, after in between(
-        stretch.before and undated(stretch.before), stretch.after and undated(stretch.after)
-    ):
+    was, now = (row and undated(row) for row in (stretch.before, stretch.after))
+    for field, before, after in between(was, now):
         yield Alteration(field, before, after, stretch.when, stretch.name)
 
 

@@ -54,7 +54,7 @@ class _Watched:
 def effects_of(
     history: History, messages: Sequence[Message], rows: Sequence[SourcedRow], dates: Dates, say: Callable[[str], None]
 ) -> Effects:
-    """The messages come after the history, as they would on the topics. `rows` are the changes among them."""
+    """The messages come after the history, as they would on the topics. Any of `rows` that is idle is named."""
     before = _within(history, dates)
     after = replace(
         before, read=lambda wanted: chain(before.read(wanted), (each for each in messages if each.flow in wanted.flows))

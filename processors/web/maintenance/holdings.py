@@ -121,7 +121,7 @@ class Holdings:
                 raise ConflictError("The month has already been closed", place, "A month is closed only once.")
             return False
         if not (isinstance(old, VersionedFlow) and isinstance(new, VersionedFlow)):
-            return True
+            return getattr(old, "rows", None) != getattr(new, "rows", None)
         stored, digests = _digests(old).stored, _digests(new)
         if digests.repeats(stored):
             return False
@@ -154,11 +154,17 @@ def _joined(held: Item | None, item: Item) -> Item:
 def flows_in(messages: Iterable[Message]) -> Iterator[Flow]:
     """Versioned flows come whole, and only if they are sound. Meters come as rows."""
     messages = list(messages)
-    for flow in (flow_in(each) for each in messages if not _is_versioned(each)):
-        if flow:
-            with suppress(InvalidFlowError, OverflowError):
-                yield checked_flow(in_rows(flow))
+    yield from filter(None, (sound_flow_in(each) for each in messages if not _is_versioned(each)))
     yield from whole_flows(filter(_is_versioned, messages))
+
+
+def sound_flow_in(message: Message) -> Flow | None:
+    """It may be one part of a flow. Standing rows are checked later, one by one."""
+    flow = flow_in(message)
+    with suppress(InvalidFlowError, OverflowError):
+        if flow and not (isinstance(flow, MeterBatch) and flow.shape_fault()):
+            return checked_flow(in_rows(flow))
+    return None
 
 
 def _is_versioned(message: Message) -> bool:

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from processors.flows.catalogue import FLOW_TYPES
 from processors.market.results import REFUSED
+from processors.market.standing_flows import StandingFlow
 from processors.runtime.kafka.publisher import publish_flows
 from processors.runtime.kafka.receipts import Receipts, receipts_end
+from processors.volumes.flows import MeterReadings
 from processors.web.maintenance.publications import notes_recording
 from processors.web.maintenance.reviews import Review
 from processors.web.sources.kafka_source import KafkaSource
@@ -22,7 +25,15 @@ class Sent:
     @property
     def refusals(self) -> list[str]:
         refused = (each for each in self.receipts.found if each.outcome == REFUSED)
-        return [*(f"{each.flow}: {each.reason}" for each in refused), *self.set_aside]
+        return [*(each.reason for each in refused), *self.set_aside]
+
+    @property
+    def may_be_partly_accepted(self) -> bool:
+        """A message of rows is rejected if any of them is, and the others are still accepted."""
+        return any(
+            each.outcome != REFUSED or issubclass(FLOW_TYPES[each.flow], StandingFlow | MeterReadings)
+            for each in self.receipts.found
+        )
 
     @property
     def is_all_accepted(self) -> bool:

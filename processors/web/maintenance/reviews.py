@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from processors.analysis.history.headings import flow_in, period_of
+from processors.analysis.history.headings import period_of
 from processors.analysis.history.history import History
 from processors.analysis.history.topics import topics_history
 from processors.analysis.replay.without_effect import SourcedRow
@@ -26,7 +26,7 @@ from processors.runtime.kafka.reading import read_flows
 from processors.runtime.settings import KafkaSettings
 from processors.web.maintenance.alterations import Alteration, alterations_in
 from processors.web.maintenance.effects import Effects, effects_of
-from processors.web.maintenance.holdings import Holdings, flow_names_of
+from processors.web.maintenance.holdings import Holdings, flow_names_of, sound_flow_in
 from processors.web.maintenance.items import Item, Subject, items_in, subjects_in
 from processors.web.maintenance.verdicts import Judgement, Outcome
 
@@ -117,7 +117,7 @@ class Review:
         clashing, bearing = [], []
         for message in read_flows(settings, since=self.ends):
             period = period_of(message)
-            flow = flow_in(message) if message.flow in names or not period else None
+            flow = sound_flow_in(message) if message.flow in names or not period else None
             if flow:
                 clashing += [item.label for item in items_in(flow, subjects) if self._is_news(item)]
             if dates.is_empty:
@@ -147,7 +147,7 @@ def review_of(read: Read, author: Author, settings: KafkaSettings, say: Callable
     known = {item.subject for item in held}
     messages = _as_published(author.signed(flows, known, _ANY_REASON), ends)
     judgement = holdings.judge(messages)
-    effects, failure = _effects(history, messages, judgement, say)
+    effects, failure = _effects(history, messages, judgement, author, say)
     versions = {(item.key, item.rank) for item in held}
     return Review(author, flows, ends, versions, known, judgement, alterations_in(judgement), effects, failure)
 
@@ -158,12 +158,13 @@ def _as_published(flows: Iterable[Flow | Rejection], ends: Iterable[Position]) -
 
 
 def _effects(
-    history: History, messages: Sequence[Message], judgement: Judgement, say: Callable[[str], None]
+    history: History, messages: Sequence[Message], judgement: Judgement, author: Author, say: Callable[[str], None]
 ) -> tuple[Effects, str]:
     """A failure must not stop the very change that would mend it, so it is given and not raised."""
     if not judgement.effective:
         return Effects(), ""
-    changes = [(each.item.source, each.item.content) for each in judgement.effective if each.before]
+    # A typed row that no result reads is likely a slip. A file is bound to have some.
+    changes = [(each.item.source, each.item.content) for each in judgement.effective if author.is_made_here]
     rows = [SourcedRow(source, row) for source, row in changes if isinstance(row, StandingRow)]
     try:
         return effects_of(history, messages, rows, _dates_reached(judgement), say), ""

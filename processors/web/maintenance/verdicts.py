@@ -6,7 +6,7 @@ from datetime import date
 from enum import Enum
 from functools import cached_property
 
-from processors.analysis.history.differences import dropped_subjects
+from processors.flows.outlines import labels_of
 from processors.market.events import MonthClose
 from processors.market.flows import Flow, VersionedFlow
 from processors.market.standing_flows import StandingRow
@@ -50,10 +50,10 @@ class Verdict:
 
     @cached_property
     def dropped(self) -> list[str]:
-        """A correction replaces the whole flow, so the units or parties that it lacks are gone."""
+        """A correction replaces the whole flow, so the rows that it lacks are gone, even if their unit has others."""
         before, after = self.before, self.item.content
         if isinstance(before, VersionedFlow) and isinstance(after, VersionedFlow):
-            return dropped_subjects(before, after)
+            return sorted(label.strip() for label in {*labels_of(before)} - {*labels_of(after)})
         return []
 
 
