@@ -83,7 +83,7 @@ def opened(browsing, site, path):
 
 @pytest.fixture
 def untouched(broker, tmp_path):
-    """Once anyone has changed standing data, every run shows as restated. So this is not the shared service."""
+    """Not the shared service: another test changes QMHA there, which has no dates and so restates every run."""
     units = market.standing(market.unit("T_GEN"), market.unit("2__ASUP", "G"))
     with live_dashboard(broker, tmp_path, [units]) as dashboard:
         yield SimpleNamespace(settings=dashboard.source.settings, url=dashboard.url)

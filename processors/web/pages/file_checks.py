@@ -10,13 +10,14 @@ from processors.analysis.reconcile.findings import Findings
 from processors.files.reading import ReadOptions
 from processors.files.reading.checking import FileReport, check_inputs
 from processors.files.spreadsheet import Column, ReportTable
-from processors.market.errors import UsageError
+from processors.market.errors import UsageError, some_of
 from processors.web.maintenance.verdicts import Judgement
 from processors.web.pages.reading_options import for_the_page
-from processors.web.pages.review_blocks import detail_of
 from processors.web.read_model.dataset import all_of
 from processors.web.ui.blocks import Block, Listing, Notice
 from processors.web.ui.jobs import Say
+
+_MOST_DROPPED = 100
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,17 @@ class Checks:
             (each.source, each.what or "not read", each.first, each.last, each.sound.total(), len(each.faults))
             for each in self.reports
         ]
-        return Listing("files", ReportTable("What they are", columns, rows))
+        return Listing("files", ReportTable("What they are", columns, rows), page_rows=15)
 
     def _problems(self, judgement: Judgement | None) -> Listing:
         rows = [(each.source, line, for_the_page(reason)) for each in self.reports for line, reason in each.faults]
         named = {(source, line) for source, line, _ in rows}
         for each in judgement.verdicts if judgement else ():
             place = each.item.source, each.item.content.line
-            if each.dropped or (each.is_refused and place not in named):
-                rows.append((*place, f"{each.item.label}: {detail_of(each)}"))
+            if each.dropped:
+                rows.append((*place, f"{each.item.label} drops {some_of(each.dropped, _MOST_DROPPED)}."))
+            elif each.is_refused and place not in named:
+                rows.append((*place, f"{each.item.label}: {each.why}"))
         columns = [Column("file", "File"), Column("line", "Line", "integer"), Column("reason", "Reason")]
         none = "None." if judgement else "None in reading them. They have not been compared with what a service holds."
         return Listing("problems", ReportTable("Problems", columns, rows), page_rows=20, none=none)

@@ -107,7 +107,7 @@ def parameters(request: PageRequest) -> Page:
     if not request.view.viewer:  # An operator's reasons may name anyone.
         blocks.append(history(versions_of(standing, Parameter, name), _columns(fields)))
     filters = [choice("name", "Parameter", name, list(DEFINITIONS), "All"), Field("day", "On", str(day), kind="date")]
-    return _page("Parameters", blocks, form, filters)
+    return _page(request, "Parameters", blocks, form, filters)
 
 
 def _parameters_in_force(standing: Standing, day: date, names: Sequence[str], overridden: set[str]) -> ReportTable:
@@ -142,7 +142,7 @@ def targets(request: PageRequest) -> Page:
         Listing("in-force", table, links, none="None. There are no default rates."),
         history(versions_of(standing, PerformanceTarget, None), columns),
     ]
-    return _page("Performance targets", blocks, form, [Field("day", "On", str(day), kind="date")])
+    return _page(request, "Performance targets", blocks, form, [Field("day", "On", str(day), kind="date")])
 
 
 def units(request: PageRequest) -> Page:
@@ -174,7 +174,7 @@ def _all_units(request: PageRequest) -> Page:
 def _new_unit(request: PageRequest) -> Page:
     _start_to_correct(request, starts=())
     form = _unit_form(request, "Register a unit", _UNIT_FIELDS)
-    return replace(_page("A new BM Unit", [], form), links=[Link("All units", request.path)])
+    return replace(_page(request, "A new BM Unit", [], form), links=[Link("All units", request.path)])
 
 
 def _one_unit(request: PageRequest, unit: str) -> Page:
@@ -197,7 +197,7 @@ def _one_unit(request: PageRequest, unit: str) -> Page:
         Link("F and TLM", url("/losses/unit", unit=unit)),
         Link("QMHA", url(_QMHA, subject=unit)),
     ]
-    return replace(_page(unit, [_unit_history(request, versions, by_start)], form), links=links)
+    return replace(_page(request, unit, [_unit_history(request, versions, by_start)], form), links=links)
 
 
 def _start_to_correct(request: PageRequest, starts: Collection[str]) -> str | None:
@@ -281,7 +281,9 @@ def qmha(request: PageRequest) -> Page:
     blocks: list[Block] = (
         _qmha_periods(held) if held else [Notice(f"{subject} has no QMHA for {season}, so its F is 0.")]
     )
-    page = _page(f"QMHA: {subject}", [*blocks, past], form, [*filters, choice("season", "Season", season, SEASONS)])
+    page = _page(
+        request, f"QMHA: {subject}", [*blocks, past], form, [*filters, choice("season", "Season", season, SEASONS)]
+    )
     return replace(page, links=[Link("All subjects", _QMHA)])
 
 
@@ -301,8 +303,9 @@ def _qmha_periods(row: Qmha) -> list[Block]:
     return [plot, Listing("periods", table, page_rows=8, half=True)]
 
 
-def _page(title: str, blocks: Sequence[Block], form: Form, filters: Sequence[Field] = ()) -> Page:
-    return Page(title, blocks, filters=filters, form=form, status=422 if form.error or form.breaches else 200)
+def _page(request: PageRequest, title: str, blocks: Sequence[Block], form: Form, filters: Sequence[Field] = ()) -> Page:
+    is_refused = form.error and request.posted is not None
+    return Page(title, blocks, filters=filters, form=form, status=422 if is_refused else 200)
 
 
 def _day(request: PageRequest) -> date:

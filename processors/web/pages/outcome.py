@@ -38,22 +38,22 @@ def page(request: PageRequest) -> Page:
         _collect(request, sent)
     awaited, refusals = len(sent.receipts.awaited), [for_the_page(each) for each in sent.refusals]
     blocks: list[Block] = []
-    if awaited:
-        text = f"The workers have yet to give a receipt for {counted(awaited, 'message')}. Do not send it again."
-        blocks.append(Notice(f"Sent, not yet confirmed. {text}", "warn"))
     if refusals:
         start = "Rejected:" if len(refusals) == 1 else f"There were {len(refusals):,} rejections. The first:"
-        blocks.append(Notice(f"{start} {refusals[0]}", "bad"))
+        blocks.append(Notice(f"{start} {refusals[0].rstrip('.')}.", "bad"))
     if len(refusals) > 1:
         table = ReportTable("Rejected", [Column("reason", "Reason")], [(each,) for each in refusals])
         blocks.append(Listing("rejected", table, page_rows=20))
     if awaited:
-        blocks.append(Panel("working", "", {"progress": "Waiting for the workers"}))
+        title = "Sent, not yet confirmed"
+        text = f"The workers have yet to give a receipt for {counted(awaited, 'message')}. Do not send it again."
+        blocks += [Notice(text, "warn"), Panel("working", "", {"progress": "Waiting for the workers"})]
     elif refusals:
-        blocks.append(Notice(f"Whatever else it had was taken. {_receipts(sent)}"))
+        title = "Not all accepted" if sent.may_be_partly_accepted else "Rejected"
+        blocks += [Notice("Any other flow or row that it had was accepted.")] if sent.may_be_partly_accepted else []
     else:
+        title = "Published"
         blocks.append(Notice(_accepted(sent), "good"))
-    title = "Not all accepted" if refusals else "Sent, not yet confirmed" if awaited else "Published"
     return Page(title, blocks, sent.title, links=[Link("Back", sent.back)], working=bool(awaited))
 
 
@@ -63,10 +63,7 @@ def _collect(request: PageRequest, sent: Sent) -> None:
 
 
 def _accepted(sent: Sent) -> str:
-    return f"Published {sent.title}. {_receipts(sent)} The results that it touches are being calculated again."
-
-
-def _receipts(sent: Sent) -> str:
     counts = Counter(each.outcome for each in sent.receipts.found)
-    repeats = f", and took {counts[REPEAT]:,} as repeated" if counts[REPEAT] else ""
-    return f"The service accepted {counts[ACCEPTED]:,} of {counted(counts.total(), 'message')} in full{repeats}."
+    repeats = f", and already had {counts[REPEAT]:,}" if counts[REPEAT] else ""
+    receipts = f"The service accepted {counted(counts[ACCEPTED], 'message')}{repeats}."
+    return f"Published {sent.title}. {receipts} The results that it touches are being calculated again."

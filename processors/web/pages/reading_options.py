@@ -21,7 +21,7 @@ class Control(NamedTuple):
     label: str
     choices: tuple[str, ...] = ()
     """With none, it takes text."""
-    hint: str = ""
+    example: str = ""
 
     @property
     def name(self) -> str:
@@ -29,17 +29,16 @@ class Control(NamedTuple):
 
 
 _YES = ("yes",)
-_SEVERAL = "Put ; between several"
 CONTROLS = (
     Control("--decimal-mark", "Decimal mark", tuple(DECIMAL_MARKS)),
     Control("--time-zone", "Times of day", ("gmt", "local")),
     Control("--run-type", "Run type", tuple(RUN_TYPES)),
-    Control("--encoding", "Encoding", hint="Such as cp1250"),
-    Control("--period-columns", "Period columns hold"),
-    Control("--table", "Table"),
-    Control("--column", "Columns", hint=_SEVERAL),
-    Control("--value", "Values", hint=_SEVERAL),
-    Control("--ignore-column", "Ignore columns", hint=_SEVERAL),
+    Control("--encoding", "Encoding", example="cp1250"),
+    Control("--period-columns", "Period columns hold", example="demand_mwh"),
+    Control("--table", "Table", example="meter_readings"),
+    Control("--column", "Columns", example="meter=MPAN; period=Slot"),
+    Control("--value", "Values", example="collector=ACME"),
+    Control("--ignore-column", "Ignore columns", example="Site; Check"),
     Control("--sp04-standard", "SP04 standard", ("1", "2", "3")),
     Control("--ignore-checksums", "Ignore checksums", _YES),
     Control("--accept-test-files", "Accept test files", _YES),
@@ -49,22 +48,31 @@ USUAL = CONTROLS[:2]
 
 _BY_FLAG = {control.flag: control for control in CONTROLS}
 _FLAG = re.compile(rf"(?<![\w-])({'|'.join(_BY_FLAG)})(?![\w-])")
-_MAPPING_FLAGS = ("--table", "--column", "--value", "--ignore-column")
+_MAPPING_FLAGS = {"--table", "--column", "--value", "--ignore-column"}
+_NEXT_COLUMN = re.compile(r"(=(?:'[^']*'|\S+)) --column ")
+_A_VALUE = re.compile(r" ([A-Z]{2,}|\d|\w+[=_])")
+"""A word in capitals, a number, a pair or one of our names, unlike the words of a sentence."""
 
 
 def for_the_page(text: str) -> str:
-    return _FLAG.sub(lambda found: f"“{_BY_FLAG[found[0]].label}”", text)
+    def control_for(found: re.Match[str]) -> str:
+        control, rest = _BY_FLAG[found[0]], found.string[found.end() : found.end() + 80]
+        has_value = _A_VALUE.match(rest) or rest.lstrip().startswith(control.choices)
+        return f"“{control.label}”{' set to' if has_value else ''}"
+
+    return _FLAG.sub(control_for, _NEXT_COLUMN.sub(r"\1; ", text))
 
 
 def advised_in(texts: Iterable[str]) -> set[Control]:
     """What a table is, and which its columns are, go together."""
     flags = {flag for text in texts for flag in _FLAG.findall(text)}
-    return {_BY_FLAG[flag] for flag in (flags.union(_MAPPING_FLAGS) if flags & {*_MAPPING_FLAGS} else flags)}
+    return {_BY_FLAG[flag] for flag in (flags | _MAPPING_FLAGS if flags & _MAPPING_FLAGS else flags)}
 
 
 def said_in(arguments: Mapping[str, str]) -> dict[str, str]:
     """By name, the controls that have been set."""
     said = {control.name: text for control in CONTROLS if (text := arguments.get(control.name, "").strip())}
+    # The form once sent the mark itself.
     as_word = {mark: word for word, mark in DECIMAL_MARKS.items()}
     return {name: as_word.get(text, text) if name == "decimal_mark" else text for name, text in said.items()}
 
@@ -77,7 +85,7 @@ def fields_for(controls: Iterable[Control], said: Mapping[str, str]) -> list[Fie
 
 def _field(control: Control, value: str | None) -> Field:
     if not control.choices:
-        return Field(control.name, control.label, value, hint=control.hint)
+        return Field(control.name, control.label, value, example=control.example)
     unset = "no" if control.choices == _YES else "As the file says"
     return choice(control.name, control.label, value, control.choices, unset)
 

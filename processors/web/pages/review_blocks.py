@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from processors.analysis.compare.party_totals import describe_status
 from processors.analysis.compare.tables import headline, moved_positions_table, ranking_table
 from processors.files.spreadsheet import Column, ReportTable
 from processors.market.errors import counted, some_of
 from processors.market.periods import Period
+from processors.market.results import Status
 from processors.web.maintenance.alterations import MOST_ALTERATIONS, Alteration
 from processors.web.maintenance.reviews import Review
-from processors.web.maintenance.verdicts import Judgement, Outcome, Verdict
+from processors.web.maintenance.verdicts import Judgement, Outcome
 from processors.web.read_model.dataset import all_of
 from processors.web.ui.blocks import Block, Confirmation, Listing, Notice
 
@@ -47,7 +47,7 @@ def cautions_in(review: Review) -> Iterator[Caution]:
         count = counted(len(stopped), "calculation")
         yield Caution(
             f"After this, {count} cannot be made, and any gains and losses leave that out. "
-            f"{'The first is' if len(stopped) > 1 else 'It is'} {describe_status(stopped[0]).rstrip('.')}.",
+            f"{'The first is' if len(stopped) > 1 else 'It is'} {_why_stopped(stopped[0])}.",
             Confirmation("stops", f"Publish though {count} cannot then be made"),
         )
     if review.failure:
@@ -57,14 +57,15 @@ def cautions_in(review: Review) -> Iterator[Caution]:
         )
 
 
+def _why_stopped(status: Status) -> str:
+    """Its other notes are warnings that it had already."""
+    cause = "; ".join(f"waiting for {each}" for each in status.awaited[:3]) or next(iter(status.notes), status.state)
+    return f"{status.title}: {cause.rstrip('.')}"
+
+
 def refusal_notices(judgement: Judgement) -> list[Notice]:
-    refused = [each for each in judgement.verdicts if each.is_refused]
-    if not refused:
-        return []
-    first = f"{refused[0].item.label} ({refused[0].outcome.value}): {refused[0].why}"
-    if len(refused) == 1:
-        return [Notice(f"The service will not apply {first}", "bad")]
-    return [Notice(f"The service will not apply {len(refused):,} of these flows or rows. The first is {first}", "bad")]
+    refused = [f"{each.item.label} ({each.outcome.value})" for each in judgement.verdicts if each.is_refused]
+    return [Notice(f"The service will not apply {some_of(refused, 3)}.", "bad")] if refused else []
 
 
 def verdicts_listing(judgement: Judgement, title: str) -> Listing:
@@ -76,22 +77,20 @@ def verdicts_listing(judgement: Judgement, title: str) -> Listing:
         Column("file", "From"),
     ]
     rows = [
-        (each.outcome.value, each.item.label, detail_of(each), each.item.run_number, each.item.source)
-        for each in verdicts
+        (each.outcome.value, each.item.label, each.why, each.item.run_number, each.item.source) for each in verdicts
     ]
     counts = Counter(each.outcome.value for each in verdicts)
     note = f"In all: {', '.join(f'{count:,} {outcome}' for outcome, count in counts.items())}." if len(rows) > 1 else ""
-    return Listing("verdicts", ReportTable(title, columns, rows, note=note), page_rows=10, none="Nothing.")
-
-
-def detail_of(verdict: Verdict) -> str:
-    return f"{verdict.why} It drops {some_of(verdict.dropped, 100)}." if verdict.dropped else verdict.why
+    hidden = {"file"} if len({each.item.source for each in verdicts}) < 2 else set()
+    table = ReportTable(title, columns, rows, note=note)
+    return Listing("verdicts", table, hidden=hidden, page_rows=10, none="Nothing.")
 
 
 def alterations_listing(alterations: Sequence[Alteration], title: str, names: Sequence[str]) -> Listing:
-    """`names` are the columns. One with nothing in it is only in the download."""
+    """`names` are the columns. One that would say nothing is only in the download."""
     rows = [[getattr(each, name) for name in names] for each in alterations]
-    empty = {name for name in ("when", "row", "flow") if not any(getattr(each, name) for each in alterations)}
+    empty = {name for name in ("when", "row") if not any(getattr(each, name) for each in alterations)}
+    empty |= {"flow"} if len({each.flow for each in alterations}) < 2 else set()
     note = f"Only the first {MOST_ALTERATIONS:,} are listed." if len(rows) == MOST_ALTERATIONS else ""
     table = ReportTable(title, [Column(name, _LABELS[name]) for name in names], rows, note=note)
     return Listing("fields", table, hidden=empty, page_rows=50 if len(rows) <= 50 else 20, none="No value changes.")
@@ -117,7 +116,7 @@ def effects_blocks(review: Review) -> list[Block]:
         if measure.positions:
             blocks.append(Listing("positions", moved_positions_table(measure), page_rows=10))
     if len(effects.stopped) > 1:
-        rows = [(describe_status(each),) for each in effects.stopped]
+        rows = [(_why_stopped(each),) for each in effects.stopped]
         table = ReportTable("What cannot then be calculated", [Column("calculation", "Calculation")], rows)
         blocks.append(Listing("stopped", table, page_rows=5))
     if not (effects.measures or effects.stopped):

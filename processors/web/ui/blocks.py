@@ -94,6 +94,8 @@ class Field:
     kind: str = "text"
     hint: str = ""
     required: bool = False
+    example: str = ""
+    """Shown in a box that is empty."""
 
 
 def choice(name: str, label: str, value: str | None, values: Sequence[str], anything: str = "") -> Field:
