@@ -94,7 +94,8 @@ def test_all_that_its_pages_lead_to_is_its_own(party):
     ],
 )
 def test_a_rivals_figure_is_forbidden(party, source_of, address):
-    assert until(lambda: finished(client_of(source_of("sample")), address).status_code == 200)
+    reader = client_of(source_of("sample"))
+    assert until(lambda: finished(reader, address).status_code == 200)
     assert party.get(address).status_code == 403
 
 
@@ -159,7 +160,7 @@ def test_the_operator_and_its_user_are_told_of_a_login_whose_party_is_unknown(fo
 def test_a_party_is_not_told_where_the_folder_is_or_what_is_wrong_with_it(folder_of, tmp_path):
     folder = shutil.copytree(folder_of("p157-charges"), tmp_path / "private")
     logins = {"supplier": stored_form(PASSWORD, "party", "SU00"), "operator": PASSWORD}
-    addresses = ("/pulse", "/charges", "/login", "/absent", "/what-if?name=alpha&value=0.5")
+    addresses = ("/pulse", "/parties/SU00", "/charges", "/login", "/absent", "/what-if?name=alpha&value=0.5")
     addresses += tuple(f"{path}?figure=charge/2006-05/SU00/_A" for path in ("/explain", "/api/v1/explanation"))
     with open_source(folder) as source:
         until(source.loaded.is_set)

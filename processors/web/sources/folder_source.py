@@ -1,7 +1,6 @@
 """A folder as the source. Its stored results are read where they lie."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from processors.analysis.history.history import History, Kept
@@ -41,9 +40,9 @@ class FolderSource(ResultsSource):
         except OSError:
             return False
 
-    def history(self) -> History:
+    def _open_history(self) -> History:
         check_has_history(self._folder)
-        return replace(open_history([self._folder]), description="the folder")
+        return open_history([self._folder])
 
     def may_lag(self, history: History, origin: str) -> bool:
         is_of_other_flows = isinstance(history.results_place, Kept) and history.results_place.origin != origin

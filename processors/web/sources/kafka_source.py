@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
 
 from confluent_kafka import TopicCollection
 
@@ -85,8 +84,8 @@ class KafkaSource(ResultsSource):
             return f"The workers have {waiting:,} messages to go, and have stopped or are making no progress."
         return ""
 
-    def history(self) -> History:
-        return replace(open_history(settings=self.settings), description="the service")
+    def _open_history(self) -> History:
+        return open_history(settings=self.settings)
 
     def for_party(self, text: str) -> str:
         """Topics go without their prefix."""

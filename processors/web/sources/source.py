@@ -6,12 +6,13 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Self
 
 from processors.analysis.history.history import History
 from processors.analysis.replay.prices import Prices
 from processors.charges.flows import PerformanceTargets
-from processors.market.errors import HalfhourError
+from processors.market.errors import HalfhourError, UsageError
 from processors.market.standing import Standing
 from processors.market.standing_flows import BmUnits, HedgedVolumes, ParameterValues
 from processors.store.result_store import ResultStore
@@ -93,6 +94,14 @@ class ResultsSource(ABC):
                 raise ResultsGoneError("The stored results have been removed, and are being worked out again.")
             yield view
 
+    def history(self) -> History:
+        """The flows as they stand now. Messages quote its description, so that does not say where they are."""
+        try:
+            history = self._open_history()
+        except UsageError as error:  # A folder or a topic has gone, which is no mistake of whoever is asking.
+            raise HalfhourError(str(error)) from None
+        return replace(history, description="the service" if self.is_live else "the folder")
+
     def for_party(self, text: str) -> str:
         """A message as a party's login may have it, which is without word of where anything is kept."""
         return UNAVAILABLE if any(place in text for place in self._places) else text
@@ -102,8 +111,7 @@ class ResultsSource(ABC):
         """Whether results that were stored with that origin may be from other flows than the history's."""
 
     @abstractmethod
-    def history(self) -> History:
-        """The flows as they stand now. Messages quote its description, so that does not say where they are."""
+    def _open_history(self) -> History: ...
 
     @abstractmethod
     def _duties(self) -> Sequence[Callable[[], None]]:
