@@ -46,7 +46,7 @@ def _noting_days_left_out(
     return replace(measure, notes=measure.notes + one_sided("them", in_a, in_b))
 
 
-def latest_after_ii(runs: Iterable[Run]) -> list[Run]:
+def _latest_after_ii(runs: Iterable[Run]) -> list[Run]:
     """Each day's, in order of days."""
     in_order = sorted(runs, key=lambda each: RUN_TYPES.index(each[1]))
     return sorted({day: run for day, run in in_order if run in _AFTER_II}.items())
@@ -61,7 +61,7 @@ def _from_run_to_run(
 
 
 def _settled(steps: Sequence[CauseApplied], prices: Prices) -> Measure | None:
-    runs = latest_after_ii(steps[0].tally.energy.keys() & steps[-1].tally.energy.keys())
+    runs = _latest_after_ii(steps[0].tally.energy.keys() & steps[-1].tally.energy.keys())
     used = ", ".join(sorted({run for _, run in runs}, key=RUN_TYPES.index))
     meaning = f"Loss-adjusted volume in each day's latest run after II that both have ({used})."
     measure = _energy(steps, runs, runs, prices, "energy", "Settled energy", meaning)
@@ -146,7 +146,7 @@ def _bills(steps: Sequence[CauseApplied], run_types: tuple[str, str] | None) -> 
     if run_types:
         before, after = _from_run_to_run(a.bill_pence, b.bill_pence, *run_types)
     else:
-        before = after = latest_after_ii(a.bill_pence.keys() & b.bill_pence.keys())
+        before = after = _latest_after_ii(a.bill_pence.keys() & b.bill_pence.keys())
     if not before:
         return None
 

@@ -7,7 +7,6 @@ from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from processors.analysis.compare.measures import latest_after_ii
 from processors.analysis.compare.movements import PartyCredit
 from processors.analysis.compare.party_totals import UNCOMPARED, are_primary, is_of_part_of_the_market, position_of
 from processors.analysis.history.history import History
@@ -16,6 +15,7 @@ from processors.analysis.replay.replaying import results_of
 from processors.charges.results import MonthCharges, SupplierCharges
 from processors.credit.results import CreditPosition
 from processors.losses.results import TlmPart
+from processors.market.codes import RUN_TYPES
 from processors.market.days import periods_in
 from processors.market.flows import as_grid
 from processors.market.quantities import Floats
@@ -143,7 +143,7 @@ class Moves:
     positions: list[Moved[PartyCredit]]
     volumes_mwh: list[Moved[Floats]]
     final_runs: frozenset[Occasion]
-    """For bills and for volumes, each day's latest run after II that both sides have. Totals count only these."""
+    """For bills and for volumes, each day's latest run that both sides have. Totals count only these."""
 
     @property
     def keys(self) -> list[FigureKey]:
@@ -163,7 +163,9 @@ class Moves:
         return [each for each in self.pence if each.key.occasion in self.final_runs]
 
 
-def moves_between(before: Figures, after: Figures) -> Moves:
+def moves_between(before: Figures, after: Figures, *, counts_ii: bool = False) -> Moves:
+    """With `counts_ii`, a day that has only had its II run counts in the totals, as it does in a party's bill."""
+
     def known(was: Mapping[FigureKey, object], now: Mapping[FigureKey, object]) -> list[FigureKey]:
         return [key for key in sorted({*was, *now}) if before.is_known(key, was) and after.is_known(key, now)]
 
@@ -176,7 +178,7 @@ def moves_between(before: Figures, after: Figures) -> Moves:
         [each for each in pence if each.before != each.after],
         [each for each in positions if each.before != each.after],
         [each for each in volumes if np.abs(each.after - each.before).max() > _NOISE_MWH],
-        _final_runs(before.occasions & after.occasions),
+        _final_runs(before.occasions & after.occasions, counts_ii),
     )
 
 
@@ -185,12 +187,10 @@ def _volume(key: FigureKey, before: Figures, after: Figures) -> Moved[Floats]:
     return Moved(key, before.volumes_mwh.get(key, nothing), after.volumes_mwh.get(key, nothing))
 
 
-def _final_runs(occasions: set[Occasion]) -> frozenset[Occasion]:
-    def of_kind(kind: str) -> list[Occasion]:
-        runs = [(date.fromisoformat(each.period), each.run_type) for each in occasions if each.kind == kind]
-        return [Occasion(kind, str(day), run_type) for day, run_type in latest_after_ii(runs)]
-
-    return frozenset([*of_kind(BILL), *of_kind(VOLUME)])
+def _final_runs(occasions: set[Occasion], counts_ii: bool) -> frozenset[Occasion]:
+    runs = [each for each in occasions if each.run_type and (counts_ii or each.run_type != "II")]
+    runs.sort(key=lambda each: RUN_TYPES.index(each.run_type))
+    return frozenset({(each.kind, each.period): each for each in runs}.values())
 
 
 def moves_of_party(before: History, after: History, party: str) -> Moves:

@@ -96,7 +96,8 @@ def restatement_of(history: History, asked: Spans, say: Callable[[str], None] = 
     for made, name in enumerate(names, 1):
         say(f"Making the corrections to {name}")
         steps.append(figures_without(names[made:]))
-    return Restatement(moves_between(steps[0], steps[-1]), list(_causes(names, steps, bearing)), reached, steps[-1])
+    moves = moves_between(steps[0], steps[-1], counts_ii=True)
+    return Restatement(moves, list(_causes(names, steps, bearing)), reached, steps[-1])
 
 
 def _needs(spans: Spans) -> list[Need]:
@@ -146,7 +147,7 @@ def _causes(names: Sequence[str], steps: Sequence[Figures], bearing: Bearing) ->
     for name, step in zip(names, steps[1:], strict=True):
         together.append(name)
         if compared <= step.occasions:
-            moves = moves_between(earlier, replace(step, occasions=compared))
+            moves = moves_between(earlier, replace(step, occasions=compared), counts_ii=True)
             occasions = {key.occasion for key in moves.keys}
             yield Cause(" and ".join(together), moves, {each: _behind(each, together, bearing) for each in occasions})
             earlier, together = step, []

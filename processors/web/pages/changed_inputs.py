@@ -12,7 +12,7 @@ from processors.engine.ancestors import Need
 from processors.market.days import month_of
 from processors.market.periods import Dates
 from processors.store.snapshot import RESTATED
-from processors.web.pages.corrected_rows import corrected_rows
+from processors.web.pages.corrected_rows import changes_and_rows
 from processors.web.pages.variants import Variant
 from processors.web.sources.source import ResultsSource
 from processors.web.ui.blocks import Block, Notice
@@ -61,11 +61,11 @@ def behind(request: PageRequest, found: Explanation) -> list[Block]:
     if job.value is None:
         return [Notice(request.complaint(job.error), "warn") if job.error else Notice("Looking for changed inputs.")]
     party = figure["party"] or request.directory.lead_parties.get(figure["bm_unit"], "")
-    listings = [
-        corrected_rows(request, "since-last-run", "What changed since the run before", job.value.since_last_run, party),
-        corrected_rows(request, "corrected", "Corrections among its inputs", job.value.corrected, party),
+    corrected, since_last_run = job.value
+    return [
+        *changes_and_rows(request, "since-last-run", "What changed since the run before", since_last_run, party),
+        *changes_and_rows(request, "corrected", "Corrections among its inputs", corrected, party),
     ]
-    return [each for each in listings if each.table.rows]
 
 
 def _is_restated(request: PageRequest, need: Need) -> bool:

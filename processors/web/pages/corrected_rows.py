@@ -11,7 +11,7 @@ from processors.market.fields import specs_of
 from processors.market.flows import SupplierVolumes, SystemPrices
 from processors.trading.flows import ResidualRates
 from processors.web.read_model.dataset import all_of
-from processors.web.ui.blocks import Listing
+from processors.web.ui.blocks import Listing, named_rows
 from processors.web.ui.page_request import PageRequest
 
 MOST_ROWS = 20_000
@@ -30,32 +30,29 @@ _OF_THE_MARKET = {
     )
 }
 """Flows that are no party's. Of any other, a party's login sees only its own rows."""
-_COLUMNS = all_of(
-    "text",
-    row="Row",
-    before="Before",
-    after="After",
-    column="Column",
-    periods="Periods",
-    flow="Flow",
-    key="For",
-    versions="Versions",
-    sender="Sent by",
-    source="Source",
-    reason="Reason",
-)
+_CHANGES = all_of("text", flow="Flow", sender="Sent by", versions="Versions", source="Source", reason="Reason")
+_ROWS = all_of("text", row="Row", before="Before", after="After", column="Column", periods="Periods", flow="In")
 
 
-def corrected_rows(request: PageRequest, name: str, title: str, changes: Iterable[Correction], party: str) -> Listing:
-    """The rows of `party` come first."""
-    owned = [each for change in changes for each in SeenChange(request, change).rows()]
+def changes_and_rows(
+    request: PageRequest, name: str, title: str, changes: Iterable[Correction], party: str
+) -> list[Listing]:
+    """Who sent each flow, and then its rows. The rows of `party` come first."""
+    seen = [SeenChange(request, each) for each in changes if each.differences]
+    owned = [each for change in seen for each in change.rows()]
     rows = [cells for _, cells in sorted(owned, key=lambda each: each[0] != party)]
-    note = "An empty value is one that the version lacks."
+    note = "A dash is a value that the version lacks."
     if len(rows) > MOST_ROWS:
         note += f" Only the first {MOST_ROWS:,} of {len(rows):,} are listed."
-    unused = {column.name for at, column in enumerate(_COLUMNS) if not any(row[at] for row in rows)}
-    table = ReportTable(title, _COLUMNS, rows[:MOST_ROWS], note=note)
-    return Listing(name, table, hidden=unused - {"before", "after"}, page_rows=10)
+    tables = {
+        name: ReportTable(title, _CHANGES, [each.about() for each in seen]),
+        f"{name}-rows": ReportTable(f"{title}, row by row", _ROWS, rows[:MOST_ROWS], note=note),
+    }
+    return [Listing(each, table, hidden=_unused(table), page_rows=8) for each, table in tables.items() if seen]
+
+
+def _unused(table: ReportTable) -> set[str]:
+    return {name for name in ("periods", "source", "reason") if not any(row.get(name) for row in named_rows(table))}
 
 
 @dataclass(frozen=True)
@@ -80,23 +77,23 @@ class SeenChange:
 
     def rows(self) -> Iterator[tuple[str | None, list[Cell]]]:
         """Whose each is, and its cells."""
-        change, about = self.change, self._about()
+        change, name = self.change, str(self)
         is_any_withheld = False
         for each in change.differences:
             owner = self._owner_of(each.subject)
             if self._may_see(owner) and self._unless_of_a_rival(" ".join(filter(None, each))):
                 before, after = (WITHHELD, WITHHELD) if each.column == _GROSS else (each.before, each.after)
-                yield owner, [each.row or change.flow, before, after, each.column or None, each.periods or None, *about]
+                yield owner, [each.row or change.flow, before, after, each.column or None, each.periods or None, name]
             else:
                 is_any_withheld = True
         if is_any_withheld:
-            yield None, ["Other parties' rows", WITHHELD, WITHHELD, None, None, *about]
+            yield None, ["Other parties' rows", WITHHELD, WITHHELD, None, None, name]
 
-    def _about(self) -> list[Cell]:
+    def about(self) -> list[Cell]:
         change = self.change
         # A file's name or an operator's reason may name anyone.
         source, reason = (None, None) if self.request.view.viewer else (change.source or None, change.reason or None)
-        return [change.flow, self.label, change.versions, self._unless_of_a_rival(change.sender), source, reason]
+        return [str(self), self._unless_of_a_rival(change.sender), change.versions, source, reason]
 
     def _may_see(self, owner: str | None) -> bool:
         viewer = self.request.view.viewer

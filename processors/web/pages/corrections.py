@@ -22,7 +22,7 @@ from processors.reports import html
 from processors.store.snapshot import RESTATED
 from processors.trading.results import PartyBill
 from processors.web.pages.changed_inputs import announced
-from processors.web.pages.corrected_rows import SeenChange, corrected_rows
+from processors.web.pages.corrected_rows import SeenChange, changes_and_rows
 from processors.web.pages.moved_figures import MovedFigures, new_levels
 from processors.web.pages.variants import Variant
 from processors.web.read_model.dataset import Row, all_of
@@ -148,7 +148,7 @@ def _before_and_after(request: PageRequest, party: str, moves: Moves, causes: Se
 
     moved = MovedFigures(moves, Variant(uncorrected="yes"), Variant(), cause_of)
     yield _by_cause(causes)
-    yield corrected_rows(request, "corrected", "What was corrected", names, party)
+    yield from changes_and_rows(request, "corrected", "What was corrected", names, party)
     yield from (*moved.trading(), *moved.charges(), *moved.credit())
     if not moves.money(BILL):
         yield from (*moved.energy(request.source.prices), *moved.interim(request.source.prices))

@@ -51,8 +51,13 @@ class MovedFigures:
         nets = all_of("money", before_gbp="Net before (£)", after_gbp="Net after (£)")
         columns = [datasets.DAY, _GAIN, *nets, datasets.RUN]
         for name, title, bills, note in (
-            ("bills", "each day's latest run after II", final, f"{_SIGNS} A net above zero is one that it pays."),
-            ("ii-bills", "II runs", interim, "II is never invoiced, so these are not in the total. They move credit."),
+            ("bills", "each day's latest run", final, f"{_SIGNS} A net above zero is one that it pays."),
+            (
+                "ii-bills",
+                "II runs",
+                interim,
+                "II is never invoiced, so these do not add to the gain above. They move credit.",
+            ),
             (
                 "earlier-bills",
                 "earlier runs",
@@ -84,7 +89,7 @@ class MovedFigures:
 
     def energy(self, prices: Prices) -> Iterator[Listing]:
         final, _, _ = _by_standing_of_run(self.moves.volumes_mwh, self.moves)
-        return self._volumes("energy", "Settled energy, each day's latest run after II", final, prices)
+        return self._volumes("energy", "Settled energy, each day's latest run", final, prices)
 
     def interim(self, prices: Prices) -> Iterator[Listing]:
         _, interim, _ = _by_standing_of_run(self.moves.volumes_mwh, self.moves)
@@ -166,7 +171,7 @@ def _explained_under(variant: Variant) -> Linker:
 def _by_standing_of_run(
     moved: Sequence[Moved[Value]], moves: Moves
 ) -> tuple[list[Moved[Value]], list[Moved[Value]], list[Moved[Value]]]:
-    """Those of each day's latest run after II, those of II, and the rest."""
+    """Those of the runs that count, then the other II runs, and then the rest."""
     final = [each for each in moved if each.key.occasion in moves.final_runs]
     others = [each for each in moved if each.key.occasion not in moves.final_runs]
     interim = [each for each in others if each.key.occasion.run_type == "II"]
