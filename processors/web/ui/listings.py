@@ -9,6 +9,7 @@ from processors.files.spreadsheet import Cell, Column, ReportTable, is_blank
 from processors.reports import html
 from processors.web.read_model.query import url
 from processors.web.ui.blocks import Listing
+from processors.web.ui.folding import folding_styles, width_of
 
 _TONES = {
     **dict.fromkeys(("complete", "applied"), "good"),
@@ -19,9 +20,6 @@ _TONES = {
 }
 _WRAP_FROM = 32
 """Shorter text stays on one line."""
-_PHONE_CHARACTERS = 40
-_TRACKS = (3, 4)
-"""The numbers of equal parts into which the stylesheet can divide a phone's width."""
 
 
 class ListingHeading(NamedTuple):
@@ -108,37 +106,15 @@ def _total(total: Sequence[Cell], shown: Sequence[tuple[int, Column]]) -> list[L
 
 
 def _folded_for_phones(whole: Window) -> Window:
-    """In a table too wide for a phone, each cell says how many tracks it spans. Every row then folds alike."""
     columns = zip(whole.headings, *whole.rows, *([whole.total] if whole.total else []), strict=True)
-    lengths = [
-        1 + max(map(len, (*heading.label.replace("-", "- ").split(), *(cell.text for cell in cells))))
-        for heading, *cells in columns
-    ]
-    if sum(lengths) <= _PHONE_CHARACTERS or len(lengths) == 1:
-        return whole
-    tracks = min(_TRACKS, key=lambda tracks: _lines(lengths, tracks))
-    styles = [f"of{tracks} span{_span(length, tracks)}" for length in lengths]
+    styles = folding_styles([width_of(heading.label, (cell.text for cell in cells)) for heading, *cells in columns])
 
-    def sized(row: Sequence[_Styled]) -> list[_Styled]:
+    def styled(row: Sequence[_Styled]) -> list[_Styled]:
         return [each._replace(style=f"{each.style} {more}".strip()) for each, more in zip(row, styles, strict=False)]
 
-    return replace(whole, headings=sized(whole.headings), rows=list(map(sized, whole.rows)), total=sized(whole.total))
-
-
-def _lines(lengths: Sequence[int], tracks: int) -> int:
-    lines, free = 0, 0
-    for span in (_span(length, tracks) for length in lengths):
-        if span > free:
-            lines, free = lines + 1, tracks
-        free -= span
-    return lines
-
-
-def _span(characters: int, tracks: int) -> int:
-    """Prose has a line to itself. A name wraps instead, so that it can share one with its id."""
-    if characters > 1.5 * _PHONE_CHARACTERS:
-        return tracks
-    return min(math.ceil(characters * tracks / _PHONE_CHARACTERS), 2)
+    return replace(
+        whole, headings=styled(whole.headings), rows=list(map(styled, whole.rows)), total=styled(whole.total)
+    )
 
 
 def blank_columns(table: ReportTable, *among: str) -> set[str]:
