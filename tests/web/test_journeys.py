@@ -62,11 +62,16 @@ def test_from_a_companys_name_to_its_bill_and_why(tab):
     assert "Invented Household" in tab.locator("h1").inner_text()
     assert tab.get_by_text("These data are synthetic").is_visible()
     tab.wait_for_url("**/parties/EXAMPLE?first=*&last=2024-03-21")
-    net = tab.locator("#days tbody tr").first.get_by_role("link").nth(5)
+    column = tab.locator("#days th").all_inner_texts().index("Net (£)")
+    net = tab.locator("#days tbody td").nth(column).get_by_role("link")
     shown = net.inner_text().replace(",", "").replace("\N{MINUS SIGN}", "")
     net.click()
     tab.get_by_role("heading", name="Net Trading Charges of EXAMPLE").wait_for()
     assert shown in tab.locator(".tiles").inner_text().replace(",", "")
+
+    tab.goto("/explain?figure=imbalance/2024-03-21/SF/36/EXAMPLE/C")
+    tab.locator("#units").wait_for()
+    assert tab.evaluate("document.documentElement.scrollHeight") < 4_000
 
 
 def test_from_a_stations_name_to_a_chart_that_the_keyboard_reads_and_zooms(tab):

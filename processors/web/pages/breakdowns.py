@@ -33,7 +33,7 @@ def _listing(breakdown: Breakdown, variant: Variant, directory: Directory) -> Li
     rows = [_named(row, breakdown.columns) for row in breakdown.rows]
     if breakdown.name == UNITS:
         columns.append(_NAME)
-        rows = [{**row, _NAME.name: _name_of(row["bm_unit"], directory)} for row in rows]
+        rows = [{**row, _NAME.name: directory.unit_name(row["bm_unit"]) or ""} for row in rows]
     table = table_of(breakdown.title, columns, rows, breakdown.note)
     if totals := {each.name: Decimal(each.total) for each in breakdown.columns if each.total}:
         table = replace(table, total=["Total", *(totals.get(column.name, "") for column in columns[1:])])
@@ -51,12 +51,6 @@ def _value(text: str | None, column: BreakdownColumn) -> Cell:
     if text is None or column.kind in ("text", "date"):
         return text
     return int(text) if column.kind == "integer" else Decimal(text)
-
-
-def _name_of(unit: str, directory: Directory) -> str:
-    """Elexon's register gives many units their id for a name."""
-    name = directory.unit_name(unit)
-    return name if name and name != unit else ""
 
 
 def _linker(rows: Sequence[BreakdownRow], column: str, variant: Variant) -> Linker:

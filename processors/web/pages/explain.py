@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, describe_check, explain, with_unit
 from processors.analysis.explain.published import Published, row_in_store
 from processors.files.spreadsheet import Column, ReportTable
+from processors.web.pages import restatements
 from processors.web.pages.breakdowns import breakdown_blocks
 from processors.web.pages.variants import Variant
 from processors.web.pages.withholding import check_owner, without_gross
@@ -12,7 +13,7 @@ from processors.web.pages.withholding import for_viewer as for_viewer
 from processors.web.pages.working import working_panel
 from processors.web.read_model.query import url
 from processors.web.sources.source import ResultsSource
-from processors.web.ui.blocks import Block, Empty, Link, Listing, Notice, Page, Tile, Tiles, party_page
+from processors.web.ui.blocks import Block, Empty, Link, Listing, Notice, Page, Panel, Tile, Tiles, party_page
 from processors.web.ui.jobs import BackgroundJob
 from processors.web.ui.page_request import PageRequest, working
 
@@ -56,12 +57,14 @@ def page(request: PageRequest) -> Page:
     blocks: list[Block] = [
         Tiles([Tile("Result", with_unit(found.value, found.unit)), Tile("Rule version", found.rule_version)]),
         *_notices(found, variant),
+        *restatements.corrections_behind(request, found),
         *breakdown_blocks(found, variant, request.directory),
         working_panel(request, found.steps),
         *_inputs(found, figure, variant),
     ]
     as_json = Link("JSON", variant.explanation(found.figure, "/api/v1/explanation"))
-    return Page(found.title, blocks, links=[*_ways_back(request, figure, variant), as_json])
+    is_working = any(isinstance(block, Panel) and block.name == "working" for block in blocks)
+    return Page(found.title, blocks, links=[*_ways_back(request, figure, variant), as_json], working=is_working)
 
 
 def _notices(found: Explanation, variant: Variant) -> Iterator[Notice]:

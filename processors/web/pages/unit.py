@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 from processors.files.spreadsheet import ReportTable
-from processors.web.pages.runs import ChosenRun, chosen_run
+from processors.web.pages.runs import NEEDS, ChosenRun, chosen_run
 from processors.web.pages.search import matches
 from processors.web.pages.unit_range import range_blocks
 from processors.web.read_model import datasets
@@ -52,7 +52,10 @@ def unit(request: PageRequest) -> Page:
         chosen = chosen_run(request, own_runs)
         assert chosen
         return _in_a_run(chosen, name, _periods(chosen, name))
-    if name in known.rows and request.view.viewer in (None, known.rows[name].lead_party):
+    is_registered = name in known.rows and request.view.viewer in (None, known.rows[name].lead_party)
+    if not (request.source.loaded.is_set() and (chosen or is_registered)):
+        return request.nothing_yet("BM Unit", "TLMs", NEEDS)
+    if is_registered:
         return _without_volumes(request, name)
     absent = Empty("No such unit", "It is not in the register, and no run has volumes for it.")
     near = matches(request, "Near matches", known.near(name))
@@ -118,7 +121,13 @@ def _without_volumes(request: PageRequest, name: str) -> Page:
     )
     accepted = range_blocks(request, span)
     links = [_lead_party(request, row.lead_party, request.query), _registration(name)]
-    return Page(name, [registered, *accepted], row.name or "", _filters(span) if accepted else [], links)
+    return Page(
+        name,
+        [registered, *accepted],
+        request.directory.unit_name(name) or "",
+        _filters(span) if accepted else [],
+        links,
+    )
 
 
 def _filters(span: Query) -> list[Field]:

@@ -39,7 +39,7 @@ def registered(standing: Standing) -> Registered:
 
 
 def _label(known_as: str, name: str | None) -> str:
-    return f"{name} ({known_as})" if name and name != known_as else known_as
+    return f"{name} ({known_as})" if name else known_as
 
 
 class Directory:
@@ -59,7 +59,9 @@ class Directory:
         return settled | {unit: row.lead_party for unit, row in self.rows.items()}
 
     def unit_name(self, unit: str) -> str | None:
-        return self.rows[unit].name if unit in self.rows else None
+        """Elexon's register gives many units their id for a name, which is then no name."""
+        name = self.rows[unit].name if unit in self.rows else None
+        return None if name == unit else name
 
     def party_name(self, party: str) -> str | None:
         return self._party_names.get(party)
