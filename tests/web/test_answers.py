@@ -226,8 +226,10 @@ def test_links_and_filters_keep_the_view(sample_site, browsing):
     assert chosen(tab, "run", "side", "sort-periods") == ["SF", "importing_tlm", "-losses_mwh"]
 
 
-def test_a_download_is_never_of_another_run(source_of):
-    assert client_of(source_of("sample")).get("/losses?day=2024-03-05&run=II&csv=periods").status_code == 404
+def test_a_download_is_never_of_another_run_or_period(source_of):
+    client = client_of(source_of("sample"))
+    assert client.get("/losses?day=2024-03-05&run=II&csv=periods").status_code == 404
+    assert client.get("/losses/units?day=2024-03-05&period=49&csv=units").status_code == 400
 
 
 def test_a_partys_own_units_have_pages_without_the_markets_losses(tmp_path):
@@ -238,6 +240,7 @@ def test_a_partys_own_units_have_pages_without_the_markets_losses(tmp_path):
     with open_source(tmp_path) as source:
         until(source.loaded.is_set)
         client = client_of(source)
+        assert "but not the market's losses" in words_of(client.get("/losses"))
         for page in ("/search?q=T_GEN", "/losses"):
             unit = next(link for link in links_in(client.get(page)) if link.startswith("/losses/unit?"))
             # 48 x 10 MWh, of which 1% is lost.

@@ -113,13 +113,14 @@ def _market(chosen: ChosenRun, run: LossPeriods) -> Page:
 
 def _units(chosen: ChosenRun) -> Page:
     view, query = chosen.request.view, replace(chosen.query, unit=None)
+    day = date.fromisoformat(chosen.day)
     blocks: list[Block] = []
     if query.period:
-        period, blocks = period_within(chosen.day, int(query.period))
+        period, blocks = period_within(chosen.request, chosen.day, int(query.period))
         query = replace(query, period=str(period))
-    if chosen.exists and not chosen.losses:
+    if view.standing.parameters_on(day).is_own_scope:
         blocks.append(Notice("One party's own data give its units' TLMs, but not the market's losses."))
-    periods = [str(period) for period in range(1, periods_in(date.fromisoformat(chosen.day)) + 1)]
+    periods = [str(period) for period in range(1, periods_in(day) + 1)]
     return Page(
         "BM Units",
         [*blocks, _unit_listing(view, query)] if chosen.exists else chosen.absent(),

@@ -52,7 +52,7 @@ def page(request: PageRequest) -> Page:
         return request.nothing_yet(_TITLE, "imbalance prices", _NEEDS)
     day = request.query.day or days[-1]
     prices = {each.period: each for each in sorted(view.results(ImbalancePrice, day), key=lambda each: each.period)}
-    period, stood_in = period_within(day, int(request.query.period or max(prices, default=1)))
+    period, stood_in = period_within(request, day, int(request.query.period or max(prices, default=1)))
     blocks: list[Block] = [*_tiles(request, prices.get(period)), *stood_in, *_notices(request, day)]
     if prices:
         blocks += _day_charts(date.fromisoformat(day), prices)

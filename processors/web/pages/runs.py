@@ -64,7 +64,7 @@ class ChosenRun:
 def chosen_run(request: PageRequest, preferred: Sequence[DayAndRun] = ()) -> ChosenRun | None:
     """By default the latest, or the latest of those `preferred`. None if there are no runs.
 
-    A day that lacks the run asked for gives its latest instead, except in a download, which could not say so.
+    A day that lacks the run asked for gives its latest instead.
     """
     if not (held := request.view.unit_runs()):
         return None
@@ -73,14 +73,19 @@ def chosen_run(request: PageRequest, preferred: Sequence[DayAndRun] = ()) -> Cho
     latest_day, latest_run = (fitting or preferred or held)[-1]
     day = asked.day or latest_day
     runs = [run for each, run in held if each == day]
-    if asked.run and (asked.run in runs or not runs or "csv" in request.arguments):
+    if asked.run and (asked.run in runs or not runs or _is_download(request)):
         return ChosenRun(request, day, asked.run, held)
     return ChosenRun(request, day, latest_run if day == latest_day else (runs or ["SF"])[-1], held)
 
 
-def period_within(day: str, asked: int) -> tuple[int, list[Block]]:
+def period_within(request: PageRequest, day: str, asked: int) -> tuple[int, list[Block]]:
     """A view can be carried to a shorter day, whose last period then stands in. With what to say of that."""
     on = date.fromisoformat(day)
-    if asked <= periods_in(on):
+    if asked <= periods_in(on) or _is_download(request):
         return asked, []
     return periods_in(on), [Notice(f"{describe_length(on)}, so there is no period {asked}. This is its last.")]
+
+
+def _is_download(request: PageRequest) -> bool:
+    """Nothing stands in for what a download asks for, since a file could not say so."""
+    return "csv" in request.arguments
