@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from processors.analysis.history.corrections import corrections_in
-from processors.analysis.history.differences import dropped_subjects, flow_differences
+from processors.analysis.history.differences import flow_differences
 from processors.analysis.history.headings import flow_in
 from processors.analysis.history.history import history_of
 from processors.analysis.history.scenarios import with_changes
@@ -37,7 +37,6 @@ def test_a_difference_is_in_the_units_of_the_files_and_dropped_rows_come_first()
         ("T_B", "periods 1 to 48", "volume_mwh", "2.5", None),
         ("T_A", "periods 47 and 48", "volume_mwh", "10", "12"),
     ]
-    assert dropped_subjects(before, after) == ["T_B"]
 
 
 def test_energy_that_differs_all_day_is_summed_up_but_prices_never_are():

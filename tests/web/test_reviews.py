@@ -28,6 +28,7 @@ from processors.web.read_model.query import Query
 from processors.web.ui.page_request import PageRequest, Queues
 from tests.support import market
 from tests.support.shared import ROOT
+from tests.trading.market import contracts
 
 DAY = "2024-05-14"
 
@@ -89,14 +90,20 @@ def test_a_verdict_agrees_with_the_receipt(held, sent, outcome, receipt):
 
 
 def test_a_row_is_dropped_even_if_its_party_keeps_another():
-    def contracts(*accounts, run_number=1):
+    def of_gen(*accounts, run_number=1):
         sold = market.grid(DAY, [1] * len(accounts))
         day, parties = market.day(DAY), ("GEN",) * len(accounts)
         return Contracts(settlement_date=day, parties=parties, accounts=accounts, sold_wh=sold, run_number=run_number)
 
-    judgement = judged([contracts("C", "P")], contracts("P", run_number=2))
+    judgement = judged([of_gen("C", "P")], of_gen("P", run_number=2))
     assert judgement.verdicts[0].dropped == ["GEN C"]
     assert [(each.row, each.before, each.after) for each in alterations_in(judgement)] == [("GEN C", "1", "dropped")]
+
+
+@pytest.mark.parametrize("earlier_run", [None, "SF"])
+def test_a_runs_first_flow_drops_the_rows_that_only_the_run_before_had(earlier_run):
+    [verdict] = judged([contracts(run_type=earlier_run, GEN=1, LOAD=-1)], contracts(run_type="R1", GEN=2)).verdicts
+    assert (verdict.outcome.value, verdict.dropped) == ("new", ["LOAD"])
 
 
 def test_a_target_with_an_until_date_is_compared_with_what_is_in_force_on_each_day():

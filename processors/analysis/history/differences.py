@@ -56,12 +56,6 @@ def row_differences(before: StandingRow | None, after: StandingRow) -> list[Diff
     return [each._replace(subject=str(after.key[0]), row=describe_key(after)) for each in found]
 
 
-def dropped_subjects(before: VersionedFlow, after: VersionedFlow) -> list[str]:
-    """The units, parties or the like that have rows before and none after."""
-    had, has = ({label[0] for label in _rows_of(flow) if label} for flow in (before, after))
-    return sorted(had - has)
-
-
 def _rows_of(flow: VersionedFlow) -> dict[_Label, _Cells]:
     """What is in no row has an empty label."""
     rows: dict[_Label, _Cells] = {(): _cells_of(flow)}

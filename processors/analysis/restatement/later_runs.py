@@ -1,6 +1,6 @@
 """What a later run's flows say in place of those of the run before."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 from processors.analysis.history.corrections import FlowChange
@@ -20,13 +20,20 @@ _IN_ORDER = (None, *RUN_TYPES)
 def changes_in_run(history: History, day: date, run_type: str) -> Iterator[FlowChange]:
     """Each flow that the run's bills rest on and that is the run's own, beside its like in the latest earlier run."""
     of_day = history.headed(lambda _, heading: heading.get(DAY) == day)
-    for name in sorted(GRAPH.reach_of(TRADING)):
-        if RUN in FLOW_TYPES[name].identity:
-            latest = [versions[-1] for versions in versions_in(of_day, name).values()]
-            for flow in (each for each in latest if getattr(each, RUN) == run_type):
-                earlier = [each for each in latest if _subject(each) == _subject(flow) and _rank(each) < _rank(flow)]
-                if earlier:
-                    yield FlowChange(max(earlier, key=_rank), flow)
+    for name in sorted(name for name in GRAPH.reach_of(TRADING) if RUN in FLOW_TYPES[name].identity):
+        latest = [versions[-1] for versions in versions_in(of_day, name).values()]
+        for flow in latest:
+            if getattr(flow, RUN) == run_type and (earlier := of_the_run_before(flow, latest)):
+                yield FlowChange(earlier, flow)
+
+
+def of_the_run_before(flow: VersionedFlow, held: Iterable[VersionedFlow]) -> VersionedFlow | None:
+    """The latest version of the same flow for the latest earlier run."""
+    if RUN not in flow.identity:
+        return None
+    alike = (each for each in held if each.name == flow.name and _subject(each) == _subject(flow))
+    earlier = (each for each in alike if _rank(each) < _rank(flow))
+    return max(earlier, key=lambda each: (_rank(each), each.run_number), default=None)
 
 
 def _rank(flow: VersionedFlow) -> int:

@@ -11,8 +11,9 @@ from processors.analysis.history.headings import Heading, flow_in
 from processors.analysis.history.history import History
 from processors.analysis.history.standing import REGISTER_NAMES
 from processors.analysis.history.versions import whole_flows
+from processors.analysis.restatement.later_runs import of_the_run_before
 from processors.engine.archiving import is_archived
-from processors.engine.keys import DAY, MONTH
+from processors.engine.keys import DAY, MONTH, RUN
 from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.messages import Message, content_digest
 from processors.flows.validation import checked_flow, checked_row
@@ -38,7 +39,9 @@ class Holdings:
         self._tables: dict[str, StandingTable[StandingRow]] = defaultdict(StandingTable)
         self._standing_flows: list[StandingFlow] = []
         self._horizon = ""
-        for flow in flows_in(_bearing_on(subjects, history)):
+        flows = list(flows_in(_bearing_on(subjects, history)))
+        self._of_runs = [flow for flow in flows if isinstance(flow, VersionedFlow) and RUN in flow.identity]
+        for flow in flows:
             # P109's rules for a row read the parameters and its unit's registration.
             self._take_all(flow, None if flow.name in REGISTER_NAMES else subjects)
         horizons = map(flow_in, history.only([Horizon.name]))
@@ -81,7 +84,8 @@ class Holdings:
                 return Verdict(item, Outcome.NEW, before=before.on(content.effective_from, content))
         if isinstance(stood, StandingRow | VersionedFlow) and not _are_apart(stood, content):
             return Verdict(item, Outcome.CORRECTION, f"It replaces run number {stood.run_number}.", stood)
-        return Verdict(item, Outcome.NEW)
+        earlier_run = of_the_run_before(content, self._of_runs) if isinstance(content, VersionedFlow) else None
+        return Verdict(item, Outcome.NEW, earlier_run=earlier_run)
 
     def _take_all(self, flow: Flow, subjects: Container[Subject] | None = None) -> list[tuple[Item, Verdict | None]]:
         """Each item, with the reason if it is not taken."""

@@ -33,6 +33,8 @@ class Verdict:
     why: str = ""
     before: StandingRow | Flow | None = None
     """What it takes the place of: its earlier version, or for a new dated row the one in force on its first day."""
+    earlier_run: VersionedFlow | None = None
+    """For a run's first flow, its like in the run before, whose rows it must have too."""
 
     @property
     def takes_effect(self) -> bool:
@@ -50,8 +52,8 @@ class Verdict:
 
     @cached_property
     def dropped(self) -> list[str]:
-        """A correction replaces the whole flow, so the rows that it lacks are gone, even if their unit has others."""
-        before, after = self.before, self.item.content
+        """A flow replaces the whole of the last, so the rows that it lacks are gone, even if their unit has others."""
+        before, after = self.before or self.earlier_run, self.item.content
         if isinstance(before, VersionedFlow) and isinstance(after, VersionedFlow):
             return sorted(label.strip() for label in {*labels_of(before)} - {*labels_of(after)})
         return []

@@ -34,7 +34,7 @@ def cautions_in(review: Review) -> Iterator[Caution]:
         where = dropping[0].item.label if len(dropping) == 1 else counted(len(dropping), "flow")
         yield Caution(
             f"This drops {some_of(dropped, _MOST_DROPPED)} from {where}. "
-            "A correction replaces the whole flow, so it must have every row that is to stay.",
+            "A correction, or a later run, replaces the whole flow, so it must have every row that is to stay.",
             Confirmation("drops", f"Drop the rows of {some_of(dropped, 3)}"),
         )
     if unset := [each for each in review.judgement.stretches if each.is_unset]:
