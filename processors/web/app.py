@@ -35,7 +35,9 @@ from processors.web.pages import (
     review,
     search,
     today,
+    unit,
     what_if,
+    withholding,
 )
 from processors.web.read_model.dataset import DATASETS, NotYoursError
 from processors.web.read_model.query import Query, url
@@ -58,7 +60,7 @@ PAGES: dict[str, Callable[[PageRequest], Page]] = {
     "/parties": search.parties,
     "/losses": losses.overview,
     "/losses/units": losses.units,
-    "/losses/unit": losses.unit,
+    "/losses/unit": unit.unit,
     "/interim": interim.overview,
     "/interim/day": interim.day,
     "/interim/methods": interim.methods,
@@ -283,7 +285,7 @@ class _Site:
                 error = job.error or HalfhourError()
                 kind = NoSuchFigureError if isinstance(error, NoSuchFigureError) else HalfhourError
                 raise kind(page_request.complaint(error)) if g.party else error
-            found = explain.for_viewer(page_request, job.value)
+            found = withholding.for_viewer(page_request, job.value)
         found = explanation_for_party(found, self._source) if g.party else found
         return Response(msgspec.json.encode(found), mimetype="application/json")
 

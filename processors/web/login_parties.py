@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 
 from processors.market.errors import HalfhourError, did_you_mean
+from processors.web.pages.party.billing import known_parties
 from processors.web.read_model.directory import Directory
 from processors.web.sources.source import ResultsSource
 from processors.web.ui.blocks import Empty, Page
@@ -58,7 +59,7 @@ def _parties_if_current(source: ResultsSource) -> Collection[str]:
 def page_of_unknown_party(request: PageRequest) -> Page | None:
     """For a login whose own party is not known. It offers no near matches, which would be other parties."""
     party = request.view.viewer
-    if party is None or party in request.directory.parties or not request.source.loaded.is_set():
+    if party is None or party in known_parties(request) or not request.source.loaded.is_set():
         return None
     advice = (
         f"Your login is for the party {party}, and these results have no party with that id. If the id is wrong, ask "

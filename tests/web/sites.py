@@ -78,7 +78,7 @@ def one_of_each_kind_of_page(client, *first_urls):
     waiting, kinds = list(first_urls), set()
     while waiting:
         url = waiting.pop()
-        kind = re.sub(r"(?<!figure)(?<!csv)=[^&]*|(?<=\w)/\d.*", "", url)
+        kind = re.sub(r"(?<!figure)(?<!csv)=[^&]*|(?<=\w)/\d.*|(?<=/parties/)[^?]+", "", url)
         if kind in kinds or re.search(r"sort-|page-|scenario=|/methods|/maintenance$", url):
             continue
         kinds.add(kind)

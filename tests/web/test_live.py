@@ -227,7 +227,7 @@ def test_only_committed_results_are_shown_and_a_kept_model_follows_its_topics(se
     with open_source(settings, tmp_path) as source:
         assert reasons(source) == ["first"]
         until(lambda: source.lag)
-        assert "Live, 2 to go" in client_of(source).get("/").text  # It has no worker.
+        assert "Updating, 2 to go" in client_of(source).get("/").text  # It has no worker.
 
     publish_flows(settings, [rejection("", "", 1, "second")])
     with open_source(settings, tmp_path) as source:

@@ -1,7 +1,6 @@
 """Beside an explanation: the rows that changed among its inputs, where its lineage has only numbers and digests."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from processors.analysis.explain import Explanation, Figure
 from processors.analysis.explain.needs import calculation_of, era_of
@@ -14,12 +13,11 @@ from processors.market.periods import Dates
 from processors.store.snapshot import RESTATED
 from processors.web.pages.corrected_rows import changes_and_rows
 from processors.web.pages.variants import Variant
-from processors.web.sources.source import ResultsSource
 from processors.web.ui.blocks import Block, Notice
-from processors.web.ui.jobs import BusyError, Jobs, Say
-from processors.web.ui.page_request import PageRequest
+from processors.web.ui.jobs import BackgroundJob, BusyError, Say
+from processors.web.ui.page_request import PageRequest, working
 
-T = TypeVar("T")
+_CORRECTED, _SINCE = "corrected", "since-last-run"
 
 
 class _Changes(NamedTuple):
@@ -27,23 +25,12 @@ class _Changes(NamedTuple):
     since_last_run: list[Correction]
 
 
-_searches: Jobs[_Changes] = Jobs(patience_s=2)
-
-
-def announced(source: ResultsSource, work: Callable[[Say], T]) -> Callable[[Say], T]:
-    def announcing(say: Say) -> T:
-        try:
-            return work(say)
-        finally:
-            source.revision += 1  # So that a page that is open fetches the answer.
-
-    return announcing
-
-
-def behind(request: PageRequest, found: Explanation) -> list[Block]:
+def changes_behind(request: PageRequest, found: Explanation) -> list[Block]:
     figure, source, mark = Figure.parse(found.figure), request.source, request.source.flows_mark
     need = Need(calculation_of(figure), Dates.of(figure.keys[0]), figure["run_type"])
     is_later_run = figure.kind == "trading" and figure["run_type"] not in ("II", "SF")
+    if not request.arguments.get("csv", _CORRECTED).startswith((_CORRECTED, _SINCE)):
+        return []  # Another table's download does not wait for these.
     if not (is_later_run or Variant.parse(request.arguments).uncorrected or _is_restated(request, need)):
         return []
 
@@ -53,18 +40,18 @@ def behind(request: PageRequest, found: Explanation) -> list[Block]:
         return _Changes(Bearing(history, [need]).directly_on(need), list(since_last_run))
 
     try:
-        job = _searches.get(
-            (source.started, need, is_later_run), mark, announced(source, work), lambda old: old.flows_mark != mark
+        job: BackgroundJob[_Changes] = request.queues.changes.get(
+            (need, is_later_run), mark, work, lambda old: old.flows_mark != mark
         )
     except BusyError as error:
         return [Notice(f"What has changed among its inputs is not shown. {error}", "warn")]
     if job.value is None:
-        return [Notice(request.complaint(job.error), "warn") if job.error else Notice("Looking for changed inputs.")]
+        return [Notice(request.complaint(job.error), "warn") if job.error else working(job)]
     party = figure["party"] or request.directory.lead_parties.get(figure["bm_unit"], "")
     corrected, since_last_run = job.value
     return [
-        *changes_and_rows(request, "since-last-run", "What changed since the run before", since_last_run, party),
-        *changes_and_rows(request, "corrected", "Corrections among its inputs", corrected, party),
+        *changes_and_rows(request, _SINCE, "What changed since the run before", since_last_run, party),
+        *changes_and_rows(request, _CORRECTED, "Corrections among its inputs", corrected, party),
     ]
 
 

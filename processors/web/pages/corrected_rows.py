@@ -10,12 +10,12 @@ from processors.market import standing_flows as standing
 from processors.market.fields import specs_of
 from processors.market.flows import SupplierVolumes, SystemPrices
 from processors.trading.flows import ResidualRates
+from processors.web.pages.withholding import WITHHELD
 from processors.web.read_model.dataset import all_of
 from processors.web.ui.blocks import Listing, named_rows
 from processors.web.ui.page_request import PageRequest
 
 MOST_ROWS = 20_000
-WITHHELD = "withheld"
 _GROSS = specs_of(SupplierVolumes)["gross_wh"].column
 _OF_THE_MARKET = {
     flow.name

@@ -21,7 +21,6 @@ from processors.market.results import DEFAULTED, Result
 from processors.reports import html
 from processors.store.snapshot import RESTATED
 from processors.trading.results import PartyBill
-from processors.web.pages.changed_inputs import announced
 from processors.web.pages.corrected_rows import SeenChange, changes_and_rows
 from processors.web.pages.moved_figures import MovedFigures, new_levels
 from processors.web.pages.variants import Variant
@@ -29,7 +28,7 @@ from processors.web.read_model.dataset import Row, all_of
 from processors.web.read_model.query import is_day, url
 from processors.web.read_model.view import ResultsView
 from processors.web.ui.blocks import Block, Link, Listing, Notice, totalled
-from processors.web.ui.jobs import BackgroundJob, BusyError, Jobs, Say
+from processors.web.ui.jobs import BackgroundJob, BusyError, Say
 from processors.web.ui.page_request import PageRequest, working
 
 
@@ -38,12 +37,11 @@ class _Checked(NamedTuple):
     signs: frozenset[object]
 
 
-_checks: Jobs[_Checked] = Jobs(patience_s=0.2)
-
-
 def of_party(request: PageRequest, party: str, spans: Spans) -> tuple[bool, list[Block]]:
     """Whether the page must wait, and a notice if its figures have moved. The argument `corrections` asks for them."""
     is_asked = "corrections" in request.arguments
+    if "csv" in request.arguments and not is_asked:
+        return False, []
     signs = _signs_of_corrections(request.view, party, spans)
     if not (signs or is_asked):
         return False, []
@@ -100,7 +98,7 @@ def _check(request: PageRequest, party: str, spans: Spans, signs: frozenset[obje
             old.value and signs <= old.value.signs and _is_as_stored(request.view, old.value.restatement, party)
         )
 
-    return _checks.get((source.started, spans), mark, announced(source, work), is_out_of_date)
+    return request.queues.unasked.get(spans, mark, request.announced(work), is_out_of_date)
 
 
 def _is_as_stored(view: ResultsView, restatement: Restatement, party: str) -> bool:

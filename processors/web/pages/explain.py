@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, describe_check, explain, with_unit
 from processors.analysis.explain.published import Published, row_in_store
 from processors.files.spreadsheet import Column, ReportTable
-from processors.web.pages import restatements
 from processors.web.pages.breakdowns import breakdown_blocks
+from processors.web.pages.changed_inputs import changes_behind
 from processors.web.pages.variants import Variant
-from processors.web.pages.withholding import check_owner, without_gross
-from processors.web.pages.withholding import for_viewer as for_viewer
+from processors.web.pages.withholding import check_owner, for_viewer, without_gross
 from processors.web.pages.working import working_panel
 from processors.web.read_model.query import url
 from processors.web.sources.source import ResultsSource
@@ -57,7 +56,7 @@ def page(request: PageRequest) -> Page:
     blocks: list[Block] = [
         Tiles([Tile("Result", with_unit(found.value, found.unit)), Tile("Rule version", found.rule_version)]),
         *_notices(found, variant),
-        *restatements.corrections_behind(request, found),
+        *changes_behind(request, found),
         *breakdown_blocks(found, variant, request.directory),
         working_panel(request, found.steps),
         *_inputs(found, figure, variant),

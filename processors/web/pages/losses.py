@@ -11,7 +11,6 @@ from processors.market.days import periods_in
 from processors.reports import html
 from processors.store.summaries import UNIT_DAYS
 from processors.web.pages.runs import NEEDS, ChosenRun, chosen_run, period_within
-from processors.web.pages.unit import unit as unit
 from processors.web.pages.unit import unit_links
 from processors.web.read_model import datasets
 from processors.web.read_model.query import Query, url

@@ -12,7 +12,7 @@ from processors.market.days import add_months, first_day, month_of
 from processors.market.periods import Dates, Period
 from processors.market.quantities import pounds
 from processors.store.snapshot import LATEST, RESTATED
-from processors.web.pages import changed_inputs, charges, corrections
+from processors.web.pages import charges, corrections
 from processors.web.read_model import datasets
 from processors.web.read_model.dataset import Row, all_of
 from processors.web.read_model.query import Query, url
@@ -89,6 +89,3 @@ def _adjustments(view: ResultsView, party: str, months: Dates) -> Iterator[Block
 def _unbilled(view: ResultsView, party: str, months: Dates) -> Iterator[Block]:
     for month in view.between(MonthCharges, *months.as_text(by_month=True)):
         yield from charges.restatement(view, month, Query(party=party), f"restated-{month.reporting_month}")
-
-
-corrections_behind = changed_inputs.behind

@@ -44,7 +44,7 @@ def pulse_of(source: ResultsSource, *, is_for_party: bool = False) -> Pulse:
     """A party is told that something is wrong, but not what: the cause may say where Kafka or the folder is."""
     freshness = _freshness(source, is_for_party)
     moment = _last_current(source)
-    revision = digest([source.started, source.revision, source.flows_mark, *freshness])
+    revision = digest([source.started, source.revision, source.answered_at, source.flows_mark, *freshness])
     return Pulse(revision, *freshness, moment.isoformat(timespec="seconds") if moment else None)
 
 
@@ -73,7 +73,7 @@ def _freshness(source: ResultsSource, is_for_party: bool) -> _Freshness:
     lag = sum((source.lag or {}).values())
     is_long = source.is_live and time.time() - (source.current_at or source.started) > _BRIEF_S
     warning = f"These figures do not yet show the latest flows. {_age(source)}" if is_long else ""
-    return _Freshness(f"Live, {lag:,} to go" if lag else "Updating", "warn", warning, "behind")
+    return _Freshness(f"Updating, {lag:,} to go" if lag else "Updating", "warn", warning, "behind")
 
 
 class Metrics(Collector):

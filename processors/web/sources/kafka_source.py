@@ -1,9 +1,9 @@
-"""A running service as the source: its committed results, its workers' lag, and a way to publish a change."""
+"""A running service as the source: its committed results, its workers' lag and its standing data."""
 
 import re
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 
 from confluent_kafka import TopicCollection
@@ -14,14 +14,13 @@ from processors.analysis.history.standing import accepted_standing
 from processors.analysis.history.topics import topics_history
 from processors.analysis.replay.prices import Prices
 from processors.flows.catalogue import FLOW_TYPES, flow_topic, topics
-from processors.market.errors import HalfhourError, InvalidFlowError
+from processors.market.errors import HalfhourError
 from processors.market.events import Position
-from processors.market.flows import Flow, SystemPrices
+from processors.market.flows import SystemPrices
 from processors.market.records import digest
-from processors.market.results import Rejection
-from processors.market.standing_flows import ParameterValues, StandingFlow
+from processors.market.standing_flows import ParameterValues
 from processors.runtime.kafka.cluster import REQUEST_TIMEOUT_S, Cluster, Place
-from processors.runtime.kafka.publisher import Publisher, flow_ends_on, publish_flows
+from processors.runtime.kafka.publisher import flow_ends_on
 from processors.runtime.kafka.reading import follow_results
 from processors.runtime.settings import KafkaSettings
 from processors.runtime.topic_settings import TopicSettings
@@ -100,16 +99,6 @@ class KafkaSource(ResultsSource):
         with self._standing_lock:
             self._refresh_standing()
             yield
-
-    def publish_all(self, flows: Iterable[Flow | Rejection]) -> Publisher:
-        publisher = publish_flows(self.settings, flows)
-        self.note_publication()
-        return publisher
-
-    def publish(self, flow: StandingFlow) -> None:
-        if refused := publish_flows(self.settings, [flow]).rejections:
-            raise InvalidFlowError(refused[0].reason)
-        self.note_publication()
 
     def note_publication(self) -> None:
         """Call it once flows have been published. The figures are not current until they show their effect."""

@@ -40,6 +40,8 @@ class ResultsSource(ABC):
         self.store = store
         self.revision = 0
         """Goes up whenever something that a page could show has changed."""
+        self.answered_at = 0.0
+        """When a calculation that pages do not wait for last ended."""
         self.name = name
         self._places = [*places, str(store.places.root)]
         self.started = time.time()

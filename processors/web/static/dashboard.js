@@ -3,6 +3,7 @@
 
 const EVERY_MS = 1000;
 const PATIENCE_MS = 30000;
+const UPDATING = { label: "Updating", tone: "warn", warning: "" };
 let revision = document.body.dataset.revision;
 let isLeaving = false;
 let working = "working" in document.body.dataset;
@@ -73,6 +74,8 @@ async function poll() {
     if (!response.ok) throw new Error(`the pulse answered ${response.status}`);
     const pulse = await response.json();
     if (isLeaving) return;
+    // Until the page has been fetched again, it is not what the pulse calls current.
+    if (pulse.revision !== revision) showPulse(pulse.state === "current" ? UPDATING : pulse);
     if (working || pulse.revision !== revision) await refresh();
     for (const [region, fresh] of held) {
       if (isInUse(region)) continue;

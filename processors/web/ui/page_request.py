@@ -1,5 +1,6 @@
 """What a page is given to answer one request."""
 
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -9,12 +10,12 @@ from typing import Any, TypeVar
 from processors.analysis.explain import Explanation
 from processors.market import limits
 from processors.market.days import last_day
-from processors.market.errors import UsageError
 from processors.web.read_model.directory import Directory
 from processors.web.read_model.query import Query, url
 from processors.web.read_model.view import ResultsView
 from processors.web.sources.source import ResultsSource
 from processors.web.ui.blocks import Block, Empty, Link, Notice, Page, Panel
+from processors.web.ui.discretion import error_for_party
 from processors.web.ui.drafts import Drafts
 from processors.web.ui.jobs import BackgroundJob, Jobs, Say
 
@@ -28,7 +29,11 @@ class Queues:
     explanations: Jobs[Explanation] = field(default_factory=lambda: Jobs(patience_s=3.0))
     studies: Jobs[Any] = field(default_factory=lambda: Jobs(patience_s=0.2))
     lookups: Jobs[Any] = field(default_factory=lambda: Jobs(patience_s=1.0))
-    """Short questions to Kafka, which must not hold a request for long if it is not answering."""
+    """Short readings of the source, which must not hold a request for long if Kafka is not answering."""
+    changes: Jobs[Any] = field(default_factory=lambda: Jobs(patience_s=1.0))
+    """Searches for the rows that changed behind an explanation."""
+    unasked: Jobs[Any] = field(default_factory=lambda: Jobs(patience_s=0.2))
+    """What a page starts by itself and does not wait for, which must not take the place of what a user asked for."""
     drafts: Drafts[Any] = field(default_factory=Drafts)
 
 
@@ -73,12 +78,7 @@ class PageRequest:
         return Page(title, [Empty(f"No {what} yet", advice)])
 
     def complaint(self, error: Exception) -> str:
-        """Only a mistake in what was asked is told to a party. Any other error may name an address or a folder."""
-        text = sentence(str(error))
-        if not self.view.viewer:
-            return text
-        if not isinstance(error, UsageError):
-            return "That cannot be worked out at present. Try again later, or tell whoever runs this dashboard."
+        text = sentence(error_for_party(error, self.source) if self.view.viewer else str(error))
         return "There is no such figure, or it cannot be worked out." if self.directory.names_a_rival(text) else text
 
     def study(self, key: object, work: Callable[[Say], T]) -> tuple[BackgroundJob[T], list[Block]]:
@@ -92,6 +92,18 @@ class PageRequest:
             link = Link("Run it again", url(self.path, **{**self.arguments, "again": job.id}))
             notices.append(Notice("Flows have arrived since this was calculated.", "warn", link))
         return job, notices
+
+    def announced(self, work: Callable[[Say], T]) -> Callable[[Say], T]:
+        """For a job that a page does not wait for: an open page fetches itself again once it is done."""
+        source = self.source
+
+        def announcing(say: Say) -> T:
+            try:
+                return work(say)
+            finally:
+                source.answered_at = time.time()
+
+        return announcing
 
 
 def working(job: BackgroundJob[Any]) -> Panel:

@@ -28,7 +28,7 @@ class _NoJobs(Jobs[Any]):
 
 
 def for_its_form(request: PageRequest) -> PageRequest:
-    queues = replace(request.queues, explanations=_NoJobs(0), studies=_NoJobs(0))
+    queues = replace(request.queues, explanations=_NoJobs(0), studies=_NoJobs(0), unasked=_NoJobs(0))
     return replace(request, queues=queues, posted=None)
 
 

@@ -8,6 +8,7 @@ from processors.analysis.history.history import Service
 from processors.market.events import Position
 from processors.web.sources.source import ResultsSource
 from processors.web.ui.jobs import Jobs
+from processors.web.ui.page_request import PageRequest
 
 _PATIENCE_S = 2.0
 
@@ -52,3 +53,8 @@ _READERS = WeakKeyDictionary[ResultsSource, _Reader]()
 
 def billing_of(source: ResultsSource) -> Reading:
     return _READERS.setdefault(source, _Reader()).reading(source)
+
+
+def known_parties(request: PageRequest) -> set[str]:
+    """With those that have nothing but billed nets."""
+    return {*request.directory.parties, *billing_of(request.source).billing.parties}

@@ -13,7 +13,7 @@ from processors.losses.results import TLM, TlmPart
 from processors.market.days import last_day
 from processors.web.pages import restatements, search
 from processors.web.pages.party import bill, cautions, credit, losses, outlook, payments, supplier_charges
-from processors.web.pages.party.billing import billing_of
+from processors.web.pages.party.billing import billing_of, known_parties
 from processors.web.pages.party.part import Part, dates_of
 from processors.web.read_model import trading_datasets
 from processors.web.read_model.dataset import NotYoursError
@@ -31,7 +31,7 @@ def page(request: PageRequest, party: str) -> Page:
 
 def _page(request: PageRequest, party: str) -> Page:
     view, reading = request.view, billing_of(request.source)
-    known = {*request.directory.parties, *reading.billing.parties}
+    known = known_parties(request)
     party = party if party in known else party.upper()
     if view.viewer not in (None, party):
         raise NotYoursError
