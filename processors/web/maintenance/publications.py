@@ -34,7 +34,8 @@ _MOST_TITLE_CHARACTERS = 500
 _REVERTED = "reverted in Files"
 _SOURCE = re.compile(r"(?P<title>.*) \(Files, (?P<at>\d{4}-\d\d-\d\dT[\d:.]+\+00:00)\)", re.DOTALL)
 _TEXT = re.compile(r"published by (?P<user>[^:]*)(: (?P<reason>.*))?", re.DOTALL)
-_OFFSETS = re.compile(r"(\d{1,9})/(\d{1,18})/(\d{1,18})")
+_FORMAT = 1
+_OFFSETS = re.compile(rf"files-{_FORMAT}/(\d{{1,9}})/(\d{{1,18}})/(\d{{1,18}})")
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def notes_recording(title: str, user: str, reason: str, stored: Iterable[Positio
     ordered = enumerate(sorted((each.flow, each.partition, each.offset) for each in stored))
     for (flow, partition, _), run in groupby(ordered, key=lambda pair: (*pair[1][:2], pair[1][2] - pair[0])):
         offsets = [offset for _, (_, _, offset) in run]
-        place = f"{partition}/{offsets[0]}/{offsets[-1] + 1}"
+        place = f"files-{_FORMAT}/{partition}/{offsets[0]}/{offsets[-1] + 1}"
         yield InputNote(outcome=NOTE, source=source, text=text, flow=flow, flow_key=place)
 
 
