@@ -1,14 +1,13 @@
 """Using a running dashboard in a real browser."""
 
-import uuid
 from contextlib import contextmanager
 
 from processors.runtime.kafka.progress import wait_until_idle
 from processors.runtime.kafka.publisher import publish_flows
-from processors.runtime.settings import KafkaSettings
 from processors.web.server import serving
 from processors.web.ui.access import Policy
 from tests.support.service import running_service
+from tests.support.shared_broker import own_prefix
 from tests.web.sites import LOGINS, NAME, PASSWORD, until
 
 PATIENCE_MS = 60_000
@@ -18,8 +17,7 @@ PHONE = {"width": 360, "height": 640}
 @contextmanager
 def live_dashboard(broker, folder, flows, logins=LOGINS):
     """A worker and a dashboard on topics of their own, once the flows have been calculated and their results read."""
-    settings = KafkaSettings(broker.bootstrap, prefix=f"test-{uuid.uuid4().hex[:12]}")
-    with running_service(settings, folder):
+    with own_prefix(broker) as settings, running_service(settings, folder):
         publish_flows(settings, flows)
         wait_until_idle(settings)
         with serving(settings, Policy(logins=logins)) as dashboard:
