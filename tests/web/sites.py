@@ -73,12 +73,18 @@ def sign_in(client, url="/login", password=PASSWORD, name=NAME):
     return submit(client, url, name=name, password=password)
 
 
+def kind_of(url):
+    """Without its values, but for a figure's kind and a table's name. A party's table is one whatever else is open."""
+    kind = re.sub(r"(?<!figure)(?<!csv)=[^&]*|(?<=\w)/\d[^&]*|(?<=/parties/)[^?]+", "", url)
+    return re.sub(r"(?<=/parties/\?).*(?=csv=)", "", kind)
+
+
 def one_of_each_kind_of_page(client, *first_urls):
     """Follows links, and gives each kind of address that it meets, having checked that it answers."""
     waiting, kinds = list(first_urls), set()
     while waiting:
         url = waiting.pop()
-        kind = re.sub(r"(?<!figure)(?<!csv)=[^&]*|(?<=\w)/\d.*|(?<=/parties/)[^?]+", "", url)
+        kind = kind_of(url)
         if kind in kinds or re.search(r"sort-|page-|scenario=|/methods|/maintenance$", url):
             continue
         kinds.add(kind)

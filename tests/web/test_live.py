@@ -1,7 +1,6 @@
 """The dashboard on a running service: real Kafka, a real worker and, where it matters, a real browser."""
 
 import io
-import uuid
 from datetime import UTC, datetime
 from functools import partial
 from types import SimpleNamespace
@@ -17,7 +16,6 @@ from processors.runtime.kafka.admin import apply_topics
 from processors.runtime.kafka.cluster import Cluster, Place
 from processors.runtime.kafka.publisher import flow_ends, publish_flows
 from processors.runtime.kafka.sending import Sender
-from processors.runtime.settings import KafkaSettings
 from processors.web.server import open_source, serving
 from processors.web.sources import kafka_source
 from processors.web.ui.access import Policy
@@ -25,6 +23,7 @@ from processors.web.ui.logins import stored_form
 from tests.support import market
 from tests.support.service import running_service
 from tests.support.shared import ROOT
+from tests.support.shared_broker import own_prefix
 from tests.web.browsing import live_dashboard, rows_in
 from tests.web.sites import (
     LOGINS,
@@ -48,8 +47,7 @@ DAY = "2010-05-04"
 @pytest.fixture(scope="module")
 def service(broker, tmp_path_factory):
     """Each test keeps to its own subjects, so they may run in any order."""
-    settings = KafkaSettings(broker.bootstrap, prefix=f"test-{uuid.uuid4().hex[:12]}")
-    with running_service(settings, tmp_path_factory.mktemp("service")):
+    with own_prefix(broker) as settings, running_service(settings, tmp_path_factory.mktemp("service")):
         later = market.day("2015-01-01")
         units = [
             market.unit("T_GEN"),

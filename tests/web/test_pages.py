@@ -31,7 +31,8 @@ def test_every_kind_of_link_leads_somewhere(source_of):
     seen = one_of_each_kind_of_page(client_of(source_of("sample")), "/", "/losses/unit?unit=T_GEN-1")
     paths = {kind.partition("?")[0] for kind in seen}
     assert paths >= PAGES.keys() - {"/interim/methods", "/search"}
-    explained = {kind.partition("=")[2] for kind in seen if kind.startswith("/explain?") and "csv" not in kind}
+    explanations = [kind for kind in seen if kind.startswith("/explain?") and "csv" not in kind]
+    explained = {kind.partition("=")[2].partition("&")[0] for kind in explanations}
     assert explained == {
         "f",
         "tlm",

@@ -25,7 +25,7 @@ from processors.web.server import open_source, serving
 from processors.web.ui.access import Policy
 from processors.web.ui.logins import parsed, read_logins, stored_form
 from tests.support import market
-from tests.web.sites import PASSWORD, client_of, finished, links_in, sign_in, table, until, words_of
+from tests.web.sites import PASSWORD, client_of, finished, kind_of, links_in, sign_in, table, until, words_of
 
 OWN, RIVAL, RIVALS_UNIT = "HOMES1", "OFFICE1", "2__AOF01000"
 DAY = date(2024, 5, 14)
@@ -70,7 +70,7 @@ def test_all_that_its_pages_lead_to_is_its_own(party):
     waiting, seen = [f"/parties/{OWN}", "/what-if?name=alpha&value=0.5&first=2024-03-25&last=2024-03-25"], set()
     while waiting:
         address = waiting.pop()
-        kind = re.sub(r"(?<!figure)(?<!csv)=[^&]*|(?<=\w)/\d[^&]*", "", address)
+        kind = kind_of(address)
         if kind not in seen and not re.search(r"sort-|page-|scenario=", address):
             seen.add(kind)
             response = finished(party, address)
