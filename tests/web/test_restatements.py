@@ -12,6 +12,7 @@ from processors.runtime.run import run
 from processors.web.server import open_source, serving
 from processors.web.ui.access import Policy
 from processors.web.ui.logins import stored_form
+from tests.own_data.party import billed
 from tests.support.market import metered, parameters, standing, supplier, unit
 from tests.trading.market import DAY, contracts, prices
 from tests.web.browsing import PHONE, fits_the_screen, live_dashboard, rows_in, sign_in_at
@@ -161,6 +162,20 @@ def test_a_later_run_leads_to_the_rows_that_changed_but_never_to_gross_volumes(l
     assert [(row["row"], row["before"], row["after"]) for row in rows] == [
         ("T_GEN", "50", "51"),
         ("2__A", "withheld", "withheld"),
+    ]
+
+
+def test_a_later_run_is_measured_in_the_nets_that_were_billed(tmp_path):
+    nets = (billed(run_type, DAY, GEN=gbp) for run_type, gbp in (("SF", -45_000), ("R1", -49_000), ("R2", -48_500)))
+    run([*market(), metered(DAY, "R1", VOLUMES | {"T_GEN": 51}), *nets], tmp_path)
+    with open_source(tmp_path) as source:
+        until(source.loaded.is_set)
+        client = client_of(source)
+        until(lambda: "What Elexon billed" in client.get("/parties/GEN").text)
+        rows = table(client, "/parties/GEN?csv=later-runs")
+    assert [(row["run_type"], row["before_gbp"], row["after_gbp"], row["change_gbp"]) for row in rows] == [
+        ("R2", "-49000.00", "-48500.00", "500.00"),
+        ("R1", "-45000.00", "-49000.00", "-4000.00"),
     ]
 
 

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date
 
+from processors.analysis.bill.ledger import Ledger
+from processors.analysis.bill.tables import all_runs
 from processors.analysis.restatement.restating import Spans
 from processors.charges.results import MonthCharges, Statement
 from processors.files.spreadsheet import Column, ReportTable
@@ -12,28 +13,28 @@ from processors.market.days import add_months, first_day, month_of
 from processors.market.periods import Dates, Period
 from processors.market.quantities import pounds
 from processors.store.snapshot import LATEST, RESTATED
+from processors.trading.invoices import FIRST_INVOICED
 from processors.web.pages import charges, corrections
 from processors.web.read_model import datasets
 from processors.web.read_model.dataset import Row, all_of
 from processors.web.read_model.query import Query, url
 from processors.web.read_model.view import ResultsView
-from processors.web.ui.blocks import Block, Listing, columns_named, explained, figures, named_rows, table_of
+from processors.web.ui.blocks import Block, Listing, explanation, figures
 from processors.web.ui.page_request import PageRequest
 
 MONTHS_BACK = 12
 """A month's Supplier Charges are restated long after its days have left a page's range."""
 
 
-def restated(request: PageRequest, query: Query, bills: ReportTable) -> tuple[bool, list[Block]]:
+def restated(request: PageRequest, ledger: Ledger) -> tuple[bool, list[Block]]:
     """Whether the page must wait for a calculation, and what to show meanwhile."""
-    view, party = request.view, str(query.party)
-    days = Dates(first=date.fromisoformat(str(query.first)), last=date.fromisoformat(str(query.last)))
+    view, party, days = request.view, ledger.party, ledger.days
     months = Dates(first=first_day(add_months(month_of(days.first), -MONTHS_BACK)), last=days.last).whole_months()
     # A day's bill stays in credit for weeks, so its restatement is followed past the page's last day.
     spans = Spans(days, days.widened(ahead=WINDOW_SPAN.days), _from_first_restated(view, months, days))
     is_working, corrected = corrections.of_party(request, party, spans)
     billed_again = [*_adjustments(view, party, months), *_unbilled(view, party, months)]
-    return is_working, [*corrected, *_later_runs(bills), *billed_again]
+    return is_working, [*corrected, *_later_runs(ledger), *billed_again]
 
 
 def _from_first_restated(view: ResultsView, months: Dates, days: Dates) -> Dates:
@@ -45,22 +46,28 @@ def _from_first_restated(view: ResultsView, months: Dates, days: Dates) -> Dates
     ).whole_months()
 
 
-def _later_runs(bills: ReportTable) -> Iterator[Block]:
-    """The bills that a run after SF changed, latest first."""
-    rows = [
-        {**row, "before_gbp": row["net_gbp"] - row["change_gbp"], "after_gbp": row["net_gbp"]}
-        for row in reversed(named_rows(bills))
-        if row["run_type"] not in ("II", "SF") and row["change_gbp"]
-    ]
-    columns = [
-        *columns_named(bills, "settlement_date", "run_type", "party"),
-        *all_of("money", before_gbp="Before (£)", after_gbp="After (£)", change_gbp="Change (£)"),
-    ]
-    if rows:
-        note = "Above zero, the party pays. A figure leads to the rows that changed since the run before."
-        table = table_of("Restated by a later run", columns, rows, note)
-        why = figures(table, explained("trading", "settlement_date", "run_type", "party"))
-        yield Listing("later-runs", table, why, {"party"}, page_rows=10)
+def _later_runs(ledger: Ledger) -> Iterator[Block]:
+    """The nets that a run after SF changed, latest first."""
+    entries = [each for each in reversed(all_runs(ledger)) if each.run_type != FIRST_INVOICED]
+    changes = [(each, change) for each in entries if (change := each.invoice.change_pence)]
+    if not changes:
+        return
+    rows: list[Row] = []
+    for entry, change in changes:
+        after = entry.invoice.net_pence
+        rows.append((entry.day, entry.run_type, pounds(after - change), pounds(after), pounds(change)))
+    amounts = all_of("money", before_gbp="Before (£)", after_gbp="After (£)", change_gbp="Change (£)")
+    note = "Above zero, the party pays. A figure leads to the rows that changed since the run before."
+    if any(each.invoice.billed_pence is not None for each in all_runs(ledger)):
+        note += " Where Elexon's billed net is given, it stands in for ours."
+    table = ReportTable("Restated by a later run", [datasets.DAY, datasets.RUN, *amounts], rows, note=note)
+    workings = {
+        (each.day, each.run_type): explanation("trading", each.day, each.run_type, ledger.party)
+        for each in entries
+        if each.invoice.bill
+    }
+    why = figures(table, lambda row: workings.get((row["settlement_date"], row["run_type"])))
+    yield Listing("later-runs", table, why, page_rows=10)
 
 
 def _adjustments(view: ResultsView, party: str, months: Dates) -> Iterator[Block]:

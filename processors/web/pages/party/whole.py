@@ -43,7 +43,7 @@ def _page(request: PageRequest, party: str) -> Page:
     ledger = Ledger(party, dates_of(query), reading.billing.calendar, entries=entries)
     bills = trading_datasets.party_charges.table(view, query, "Trading Charges by day and run")
     runs = {file.period: file.run for file in view.run_files(TLM.name, *query.days)}
-    is_working, restated = restatements.restated(request, query, bills)
+    is_working, restated = restatements.restated(request, ledger)
     totals, by_day = bill.parts(ledger, bills)
     parts = [
         bill.chart(ledger),
