@@ -54,6 +54,11 @@ def period_start(day: date, period: int) -> datetime:
     return (start_of(day) + (period - 1) * HALF_HOUR).astimezone(LONDON)
 
 
+def starting_time(day: date, period: int) -> str:
+    """Such as `01:30 BST`. The zone tells apart the hour that repeats in October."""
+    return f"{period_start(day, period):%H:%M %Z}"
+
+
 def seconds_at(day: date, period: int) -> int:
     """The start of a period, in seconds since 1970 began. The period after the day's last starts at its end."""
     return int(start_of(day).timestamp()) + (period - 1) * PERIOD_SECONDS

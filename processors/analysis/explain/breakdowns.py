@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from processors.analysis.explain.figures import Figure
 from processors.files.spreadsheet import Kind
-from processors.market.days import period_start
+from processors.market.days import starting_time
 from processors.market.records import Record
 
 
@@ -58,4 +58,4 @@ WHEN = (Across("period", "Period", "integer"), Across("from", "From"))
 
 def half_hour(day: date, period: int) -> dict[str, object]:
     """The cells of `WHEN`."""
-    return {"period": period, "from": f"{period_start(day, period):%H:%M %Z}"}
+    return {"period": period, "from": starting_time(day, period)}

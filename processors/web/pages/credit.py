@@ -45,7 +45,6 @@ from processors.web.ui.page_request import PageRequest
 from processors.web.ui.plots import line_plot
 from processors.web.ui.views import keeps_its_view
 
-LEVELS = LINES
 LEVELS_NOTE = f"The dashed lines are at {LEVEL_1_PERCENT}% and {LEVEL_2_PERCENT}%."
 LEVEL_TONES = {0: "", 1: "warn", 2: "bad"}
 _TREND = timedelta(days=60)
@@ -104,7 +103,7 @@ def _all_parties(request: PageRequest, day: str, table: ReportTable) -> list[Blo
     return [
         Tiles(tiles),
         crossings(everyone, spells_on(request.view, date.fromisoformat(day)), links),
-        Panel("cover", "Cover used, highest first", {"meters": meters, "levels": LEVELS}, half=True),
+        Panel("cover", "Cover used, highest first", {"meters": meters, "levels": LINES}, half=True),
         _cover_chart([_trend(request, day, party) for party in covered[:_CHARTED]]),
         Listing("parties", everyone, links, _DOWNLOAD_ONLY, page_rows=25),
     ]
@@ -183,4 +182,4 @@ def _cover_chart(trends: Sequence[ReportTable]) -> Chart:
     for trend in trends:
         used = dict(zip(column_of(trend, "as_of_date"), column_of(trend, "cover_fraction"), strict=True))
         series[column_of(trend, "party")[0]] = [None if used.get(day) is None else 100 * used[day] for day in days]
-    return line_plot("Credit Cover Percentage", days, series, LEVELS_NOTE, levels=LEVELS, from_zero=True)
+    return line_plot("Credit Cover Percentage", days, series, LEVELS_NOTE, levels=LINES, from_zero=True)

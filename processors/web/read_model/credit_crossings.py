@@ -11,7 +11,7 @@ import polars as pl
 
 from processors.credit.indebtedness import LEVEL_1_PERCENT, LEVEL_2_PERCENT
 from processors.credit.results import CREDIT_PERIODS
-from processors.market.days import period_start, periods_in
+from processors.market.days import periods_in, starting_time
 from processors.web.read_model.view import ResultsView, equal
 
 LINES = (LEVEL_1_PERCENT, LEVEL_2_PERCENT)
@@ -28,8 +28,7 @@ class HalfHour(NamedTuple):
 
     @property
     def clock_time(self) -> str:
-        """When it starts. The zone tells apart the hour that repeats in October."""
-        return f"{period_start(self.day, self.period):%H:%M %Z}"
+        return starting_time(self.day, self.period)
 
     @property
     def following(self) -> "HalfHour":

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from processors.files.spreadsheet import is_blank
-from processors.market.days import period_start
+from processors.market.days import starting_time
 from processors.reports import charts
 from processors.web.ui.blocks import Chart
 
@@ -37,8 +37,7 @@ def line_plot(
 
 
 def clock_time(day: date, period: int) -> str:
-    """With its zone, so that the hour that repeats in October can be told apart."""
-    return f"{day}, period {period}, from {period_start(day, period):%H:%M %Z}"
+    return f"{day}, period {period}, from {starting_time(day, period)}"
 
 
 def period_plot(

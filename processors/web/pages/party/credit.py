@@ -9,9 +9,10 @@ from processors.analysis.bill.ledger import Ledger
 from processors.credit.results import CreditPosition
 from processors.market.credit_terms import WINDOW_DAYS
 from processors.reports import html
-from processors.web.pages.credit import LEVEL_TONES, LEVELS, LEVELS_NOTE
+from processors.web.pages.credit import LEVEL_TONES, LEVELS_NOTE
 from processors.web.pages.party.part import PAGE_ROWS, Part
 from processors.web.read_model import trading_datasets
+from processors.web.read_model.credit_crossings import LINES
 from processors.web.read_model.query import Query, url
 from processors.web.ui.blocks import Chart, Listing, Tile, explained, explanation, figures, linked
 from processors.web.ui.page_request import PageRequest
@@ -94,6 +95,6 @@ def plot(points: Sequence[Point], has_cover: bool, when: str) -> Chart:
         {name: [each.cover_percent if has_cover else each.owed_mwh for each in points]},
         LEVELS_NOTE if has_cover else "",
         details=[clock_time(each.day, each.period) for each in points],
-        levels=LEVELS if has_cover else (),
+        levels=LINES if has_cover else (),
         from_zero=True,
     )
