@@ -15,7 +15,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import polars as pl
 
-from benchmarks.harness import HALFHOUR
+from benchmarks.harness import HALFHOUR, require
 from processors.web.read_model.query import url
 
 REQUESTS = 5
@@ -28,7 +28,7 @@ def _opened(kept: Path, *options):
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             address = re.search(r"http://\S+", process.stdout.readline())[0]
-            while b'"ok"' not in build_opener(ProxyHandler({})).open(f"{address}/healthz").read():
+            while b'"ok"' not in _fetched(f"{address}/healthz"):
                 time.sleep(0.02)
             yield address
         finally:
@@ -51,6 +51,18 @@ def measure(kept: Path) -> dict[str, float]:
             seconds = [_seconds(address + url("/api/v1/explanation", figure=figure)) for figure in figures]
             times |= {f"explaining {kind}": median(seconds), f"explaining {kind}, the slowest": max(seconds)}
     return times
+
+
+def seconds_to_restate(kept: Path, party: str) -> float:
+    """From asking for a party's before and after, until its page says what corrections have moved."""
+    with _opened(kept) as address:
+        started = time.perf_counter()
+        page = b"<progress"
+        while b"<progress" in page:
+            page = _fetched(address + url(f"/parties/{party}", corrections=1))
+            time.sleep(0.5)
+        require(b"Restated by corrections" in page, f"no correction moved {party}")
+        return time.perf_counter() - started
 
 
 def _latest(kept: Path, table: str) -> pl.DataFrame:
@@ -116,13 +128,16 @@ def _pages(kept: Path) -> dict[str, str]:
     }
 
 
+def _fetched(address: str) -> bytes:
+    with build_opener(ProxyHandler({})).open(address) as response:
+        return response.read()
+
+
 def _seconds(address: str) -> float:
-    opener = build_opener(ProxyHandler({}))
     started = time.perf_counter()
     page = b""
     while not page:  # An explanation answers with nothing while it is being worked out.
-        with opener.open(address) as response:
-            page = response.read()
+        page = _fetched(address)
     seconds = time.perf_counter() - started
     if b'class="card empty"' in page:
         raise RuntimeError(f"{address} has nothing to show")

@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import median
 
 import polars as pl
+from msgspec.structs import replace
 
 from benchmarks import dashboard
 from benchmarks.harness import FIRST_DAY, HALFHOUR, in_turn, report, require, whole_process
@@ -14,7 +15,7 @@ from benchmarks.service import local_broker, new_topics
 from processors.analysis.history.opening import open_history
 from processors.analysis.replay.live import publish_results
 from processors.analysis.replay.replaying import results_of
-from processors.market.flows import DailyFlow
+from processors.market.flows import DailyFlow, MeteredVolumes
 from processors.operations.adding.adding import add
 from processors.sample.files import write_sample
 from processors.sample.market import MarketSpec, sample_flows
@@ -34,6 +35,7 @@ def kept_folders(bench):
     _explain(month, year, whole_run)
     for page, seconds in dashboard.measure(year).items():
         report(f"Dashboard with a year: {page}", f"{seconds * 1000:.0f} ms")
+    _restate(bench, year)
     _follow_kafka(bench, month)
 
 
@@ -135,6 +137,19 @@ def _explain(month, year, whole_run):
     report("`report bill`", _beside(*(cost.seconds for cost in in_turn(*bills, times=1)), whole_run))
     statuses = ([*HALFHOUR, "status", kept] for kept in (month, year))
     report("`status`", _beside(*(cost.seconds for cost in in_turn(*statuses, times=ROUNDS)), whole_run))
+
+
+def _restate(bench, year):
+    """The day is early in the page's month, so that the credit of most of its days moves too."""
+    day = FIRST_DAY + timedelta(days=YEAR - 25)
+    first = next(
+        flow
+        for flow in sample_flows(_market(bench, YEAR + ROUNDS))
+        if isinstance(flow, MeteredVolumes) and (flow.settlement_date, flow.run_type) == (day, "SF")
+    )
+    add(year, lambda _: [replace(first, run_number=2, volume_wh=first.volume_wh * 101 // 100)])
+    seconds = dashboard.seconds_to_restate(year, dashboard.largest_party(year))
+    report("Dashboard with a year: before and after a day's corrected volumes", f"{seconds:.0f} s")
 
 
 def _follow_kafka(bench, month):
