@@ -41,7 +41,7 @@ def changes_and_rows(
     seen = [SeenChange(request, each) for each in changes if each.differences]
     owned = [each for change in seen for each in change.rows()]
     rows = [cells for _, cells in sorted(owned, key=lambda each: each[0] != party)]
-    note = "A dash is a value that the version lacks."
+    note = "A dash before or after is a value that the version lacks."
     if len(rows) > MOST_ROWS:
         note += f" Only the first {MOST_ROWS:,} of {len(rows):,} are listed."
     tables = {
