@@ -12,8 +12,10 @@ from processors import api
 from processors.files.reading import read_inputs
 from processors.market.credit_terms import Cover
 from processors.market.days import days_between
+from processors.market.standing_flows import Parameter
 from processors.runtime.kafka.publisher import publish_flows
 from processors.runtime.run import run
+from processors.sample.market import MarketSpec, sample_flows
 from processors.web.server import open_source, serving
 from processors.web.ui.access import Policy
 from processors.web.ui.logins import stored_form
@@ -25,6 +27,7 @@ from tests.web.sites import NAME, PASSWORD, client_of, finished, links_in, sign_
 
 pytestmark = pytest.mark.filterwarnings("ignore::processors.api.InputWarning")
 MONDAY, TUESDAY, WEDNESDAY = "2024-05-13", "2024-05-14", "2024-05-15"
+TWO_UNITS = {"T_GEN": 99, "T_TWO": 1}
 
 
 def own_data():
@@ -191,6 +194,24 @@ def test_a_fault_in_one_partys_credit_is_not_told_to_another(client_for):
     client = client_for(*own_data()[:4], no_capacity, sold)
     assert "it cannot be calculated" in words_of(client.get("/parties/BARE"))
     assert "T_BARE" not in client.get("/parties/GEN").text
+
+
+def test_a_warning_of_one_day_is_not_spread_over_the_credit_that_follows(client_for):
+    corrected = [replace(metered(MONDAY, "SF", {"T_GEN": 99}), run_number=2), metered(MONDAY, "SF", TWO_UNITS)]
+    flows = [each for each in own_data() if (each.name, each.key) != (corrected[0].name, corrected[0].key)]
+    client = client_for(*flows, standing(unit("T_TWO", zone="_A")), *reversed(corrected))
+    page = words_of(client.get("/parties/GEN"))
+    assert f"{MONDAY} (SF): run 2 of metered-volumes" in page and page.count("drops T_TWO") == 1
+    assert f"Credit on {TUESDAY} to {WEDNESDAY}: run 2" in words_of(client.get(f"/parties/GEN?first={TUESDAY}"))
+
+
+def test_a_month_that_cannot_be_calculated_is_not_left_out_in_silence(client_for):
+    flows = list(sample_flows(MarketSpec(days=1, first_day=date(2024, 3, 1), features=("charges",))))
+    ended = Parameter(name="spdf", value="0.6", effective_from=date(2024, 2, 1), effective_to=date(2024, 2, 29))
+    client = client_for(*flows, standing(ended))
+    assert "Supplier Charges for 2024-03 cannot be calculated" in words_of(client.get("/parties/HOMES1"))
+    assert "cannot be calculated" not in words_of(client.get("/parties/HOMES1?first=2024-02-01&last=2024-02-29"))
+    assert "no spdf is in force on 2024-03-01" in words_of(client.get("/charges"))
 
 
 def test_a_statement_is_of_the_month_on_show(source_of):

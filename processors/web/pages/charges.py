@@ -7,12 +7,14 @@ from dataclasses import replace
 import msgspec
 from flask import abort, redirect
 
+from processors.charges.calculations import CHARGES
 from processors.charges.results import MonthCharges, Statement, SupplierCharges
 from processors.charges.statements import Account
 from processors.files.spreadsheet import Column, ReportTable
 from processors.market.days import first_day
 from processors.market.errors import UsageError
 from processors.market.quantities import pounds
+from processors.market.results import ERROR, FAILED
 from processors.reports import charge_tables, charts, html
 from processors.reports.document import MEDIA_TYPES, Report
 from processors.reports.supplier_charges import REPORTS, charges_report, statement_report
@@ -60,7 +62,8 @@ _PERFORMANCE = {"performance", "standard", "group_average", "effective_market_sh
 @keeps_its_view
 def overview(request: PageRequest) -> Page:
     view = request.view
-    if not (months := view.periods(MonthCharges)) and not request.query.month:
+    months = sorted({*view.periods(MonthCharges), *months_in_error(view)})
+    if not months and not request.query.month:
         advice = "A month is calculated once its Supplier Cap Takes (P0120002) have come. Today lists what it lacks."
         return request.nothing_yet(_TITLE, _TITLE, advice)
     chosen = request.query.month or months[-1]
@@ -83,6 +86,11 @@ def overview(request: PageRequest) -> Page:
         choice("group", "GSP Group", query.group, [each.gsp_group for each in month.group_totals], "All"),
     ]
     return Page(_TITLE, _month(view, month, query), f"{first_day(chosen):%B %Y}", filters, links)
+
+
+def months_in_error(view: ResultsView) -> list[str]:
+    """They have no results, so without a word of them a total would just be short."""
+    return sorted(each.period for each in view.statuses_in(ERROR, FAILED) if each.calculation == CHARGES.name)
 
 
 @keeps_its_view

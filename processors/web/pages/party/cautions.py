@@ -1,6 +1,8 @@
 """What makes the totals on a party's page unsafe. What leaves them sound is for Today to tell."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+
+from msgspec.structs import replace
 
 from processors.analysis.bill import cautions
 from processors.analysis.bill.ledger import CALCULATIONS_QUOTED, Ledger
@@ -10,6 +12,7 @@ from processors.market.codes import RUN_TYPES
 from processors.market.errors import counted
 from processors.market.results import ERROR, FAILED, Status
 from processors.trading.calculations import INVOICES
+from processors.web.pages.charges import months_in_error
 from processors.web.pages.party.billing import Reading
 from processors.web.pages.party.part import Part
 from processors.web.pages.party.statuses import told_to
@@ -23,6 +26,7 @@ _MOST_LINES = 3
 def part(request: PageRequest, ledger: Ledger, runs: Mapping[str, str], reading: Reading) -> Part:
     """`runs` has each day's latest run with TLMs."""
     notices = [*_about_reading(reading), *_about_nets(ledger), *_about_runs(request, ledger, runs)]
+    notices += _about_months(request, ledger)
     return Part(blocks=notices, is_working=reading.is_working)
 
 
@@ -53,16 +57,35 @@ def _about_nets(ledger: Ledger) -> Iterator[Notice]:
         yield from (Notice(text, "warn", link) for text in cautions.about_billed_nets(ledger))
 
 
+def _about_months(request: PageRequest, ledger: Ledger) -> Iterator[Notice]:
+    for month in months_in_error(request.view):
+        if month in ledger.days.whole_months():
+            text = f"Supplier Charges for {month} cannot be calculated, so no figure here includes them."
+            yield Notice(text, "warn", None if request.view.viewer else Link("See why", url("/charges", month=month)))
+
+
 def _about_runs(request: PageRequest, ledger: Ledger, runs: Mapping[str, str]) -> Iterator[Notice]:
-    if not (statuses := told_to(request, ledger.party, _behind_totals(request, ledger, runs))):
+    of_runs, of_credit = (
+        told_to(request, ledger.party, each) for each in _runs_and_credit(_behind_totals(request, ledger, runs))
+    )
+    if not (lines := [*status_lines(of_runs), *(f"Credit on {line}" for line in status_lines(of_credit))]):
         return
-    lines = status_lines(statuses)
     shown, more = lines[:_MOST_LINES], lines[_MOST_LINES:]
     if more:
         shown.append(f"These days' runs have {counted(len(more), 'other warning')}.")
-    day = max(each.period for each in statuses)
+    day = max(each.period for each in of_runs or of_credit)
     yield from (Notice(text, "warn") for text in shown[:-1])
     yield Notice(shown[-1], "warn", Link(f"See {day}", url("/day", day=day)))
+
+
+def _runs_and_credit(statuses: Iterable[Status]) -> tuple[list[Status], list[Status]]:
+    """Credit repeats a run's warning for weeks, which would hide the day that it is about."""
+    of_runs: list[Status] = []
+    of_credit: list[Status] = []
+    for status in statuses:
+        (of_credit if status.calculation == CREDIT.name else of_runs).append(status)
+    said = {note for each in of_runs for note in each.notes}
+    return of_runs, [replace(each, notes=tuple(note for note in each.notes if note not in said)) for each in of_credit]
 
 
 def _behind_totals(request: PageRequest, ledger: Ledger, runs: Mapping[str, str]) -> Iterator[Status]:
