@@ -12,6 +12,7 @@ from processors.market.flows import SystemPrices
 from processors.runtime.kafka.admin import apply_topics
 from processors.runtime.kafka.publisher import flow_ends, publish_flows
 from processors.web.maintenance import reviews
+from processors.web.maintenance.publications import publications_in
 from processors.web.server import serving
 from processors.web.ui.access import Policy
 from processors.web.ui.logins import stored_form
@@ -146,6 +147,7 @@ def test_a_conflict_is_foretold_and_its_rejection_is_red(site, browsing):
     rows_in(tab, "verdicts", "new").wait_for()
     press(tab, "Publish")
     tab.locator(".notice.good", has_text="Published metered.csv").wait_for()
+    published = len(publications_in(site.source.history()))
     tab.goto("/files")
     rows_in(tab, "history").first.get_by_role("link", name="Revert").click()
     tab.get_by_text("It was the first version").wait_for()
@@ -156,6 +158,7 @@ def test_a_conflict_is_foretold_and_its_rejection_is_red(site, browsing):
     press(tab, "Publish")
     tab.locator(".notice.bad", has_text="already has run number 1 with different content").wait_for()
     assert not tab.locator(".notice.good").count()
+    assert len(publications_in(site.source.history())) == published
 
 
 def test_advice_names_a_control_that_the_page_has(sample_site, browsing):

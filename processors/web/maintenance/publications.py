@@ -113,7 +113,7 @@ def reversal_of(judgement: Judgement, history: History) -> Reversal:
     holdings = Holdings(history, {each.item.subject for each in judgement.effective})
     flows: list[Flow] = []
     rows: dict[type[StandingRow], list[StandingRow]] = defaultdict(list)
-    kept = []
+    kept = [(each.item.label, "It never took effect.") for each in judgement.verdicts if each.is_refused]
     for verdict in judgement.effective:
         highest, before = holdings.highest_run_number(verdict.item), verdict.before
         if why := _why_not(verdict, highest):

@@ -139,8 +139,9 @@ def _send(request: PageRequest, source: KafkaSource, offer: Offer, review: Revie
                 notices=[Notice(since, "warn", Link("Review it again", review_again))],
                 confirmations=[*form.confirmations, _OVERTAKEN],
             )
+        is_recorded = offer.is_from_files and bool(review.judgement.effective)
         try:
-            sent = publish(source, review, reason_given(request), offer.title, offer.back, offer.is_from_files)
+            sent = publish(source, review, reason_given(request), offer.title, offer.back, is_recorded)
         except HalfhourError as failure:
             text = "Some of it may have been sent. A new review will show that as a repeat."
             notice = Notice(text, "warn", Link("Review it again", review_again))
