@@ -127,7 +127,7 @@ def test_from_a_bill_to_its_worst_half_hour_and_the_units_in_it(site, browsing):
     total = cells(tab.locator("#half-hours tfoot tr"))
     # 48 x 2 MWh long less 5 short is 91 MWh, at £50.
     assert total[3:] == [f"{MINUS}4,550.00", "91.000", "", f"{MINUS}4,550.00"]
-    assert "-£4550.00" in tab.locator(".tiles").inner_text()
+    assert f"{MINUS}£4,550.00" in tab.locator(".tiles").inner_text()
 
     follow(tab, "Imbalance (£)")
     worst = cells(rows_in(tab, "half-hours").first)

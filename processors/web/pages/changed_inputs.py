@@ -18,6 +18,7 @@ from processors.web.ui.jobs import BackgroundJob, BusyError, Say
 from processors.web.ui.page_request import PageRequest, working
 
 _CORRECTED, _SINCE = "corrected", "since-last-run"
+_NOT_ALL_MOVE_IT = "Some may leave this figure as it was. A party's page says which moved its figures, and by how much."
 
 
 class _Changes(NamedTuple):
@@ -31,7 +32,8 @@ def changes_behind(request: PageRequest, found: Explanation) -> list[Block]:
     is_later_run = figure.kind == "trading" and figure["run_type"] not in ("II", "SF")
     if not request.arguments.get("csv", _CORRECTED).startswith((_CORRECTED, _SINCE)):
         return []  # Another table's download does not wait for these.
-    if not (is_later_run or Variant.parse(request.arguments).uncorrected or _is_restated(request, need)):
+    is_uncorrected = Variant.parse(request.arguments).uncorrected
+    if not (is_later_run or is_uncorrected or _is_restated(request, need)):
         return []
 
     def work(_: Say) -> _Changes:
@@ -49,9 +51,10 @@ def changes_behind(request: PageRequest, found: Explanation) -> list[Block]:
         return [Notice(request.complaint(job.error), "warn") if job.error else working(job)]
     party = figure["party"] or request.directory.lead_parties.get(figure["bm_unit"], "")
     corrected, since_last_run = job.value
+    title = "Corrections that are undone here" if is_uncorrected else "Corrections among its inputs"
     return [
         *changes_and_rows(request, _SINCE, "What changed since the run before", since_last_run, party),
-        *changes_and_rows(request, _CORRECTED, "Corrections among its inputs", corrected, party),
+        *changes_and_rows(request, _CORRECTED, title, corrected, party, _NOT_ALL_MOVE_IT),
     ]
 
 

@@ -1,5 +1,6 @@
 """The rows that corrections changed, from what to what, as far as the viewer may see them."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,18 +36,19 @@ _ROWS = all_of("text", row="Row", before="Before", after="After", column="Column
 
 
 def changes_and_rows(
-    request: PageRequest, name: str, title: str, changes: Iterable[Correction], party: str
+    request: PageRequest, name: str, title: str, changes: Iterable[Correction], party: str, note: str = ""
 ) -> list[Listing]:
     """Who sent each flow, and then its rows. The rows of `party` come first."""
     seen = [SeenChange(request, each) for each in changes if each.differences]
-    owned = [each for change in seen for each in change.rows()]
+    times_changed = Counter(map(str, seen))
+    owned = [each for change in seen for each in change.rows(with_versions=times_changed[str(change)] > 1)]
     rows = [cells for _, cells in sorted(owned, key=lambda each: each[0] != party)]
-    note = "A dash before or after is a value that the version lacks."
+    rows_note = "A dash before or after is a value that the version lacks."
     if len(rows) > MOST_ROWS:
-        note += f" Only the first {MOST_ROWS:,} of {len(rows):,} are listed."
+        rows_note += f" Only the first {MOST_ROWS:,} of {len(rows):,} are listed."
     tables = {
-        name: ReportTable(title, _CHANGES, [each.about() for each in seen]),
-        f"{name}-rows": ReportTable(f"{title}, row by row", _ROWS, rows[:MOST_ROWS], note=note),
+        name: ReportTable(title, _CHANGES, [each.about() for each in seen], note=note),
+        f"{name}-rows": ReportTable(f"{title}, row by row", _ROWS, rows[:MOST_ROWS], note=rows_note),
     }
     return [Listing(each, table, hidden=_unused(table), page_rows=8) for each, table in tables.items() if seen]
 
@@ -75,9 +77,10 @@ class SeenChange:
             may_see = self._whole_owner is None or self._may_see(self._whole_owner)
         return self._unless_of_a_rival(change.label) if may_see else None
 
-    def rows(self) -> Iterator[tuple[str | None, list[Cell]]]:
+    def rows(self, with_versions: bool) -> Iterator[tuple[str | None, list[Cell]]]:
         """Whose each is, and its cells."""
-        change, name = self.change, str(self)
+        change = self.change
+        name = f"{self}, {change.versions}" if with_versions else str(self)
         is_any_withheld = False
         for each in change.differences:
             owner = self._owner_of(each.subject)

@@ -1,10 +1,14 @@
 """Why a figure is what it is."""
 
+import re
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 
 from processors.analysis.explain import Explanation, Figure, NoSuchFigureError, describe_check, explain, with_unit
 from processors.analysis.explain.published import Published, row_in_store
+from processors.analysis.explain.sheet import POUNDS
 from processors.files.spreadsheet import Column, ReportTable
+from processors.reports import html
 from processors.web.pages.breakdowns import breakdown_blocks
 from processors.web.pages.changed_inputs import changes_behind
 from processors.web.pages.variants import Variant
@@ -54,7 +58,7 @@ def page(request: PageRequest) -> Page:
     found = for_viewer(request, job.value)
     figure, variant = Figure.parse(found.figure), Variant.parse(request.arguments)
     blocks: list[Block] = [
-        Tiles([Tile("Result", with_unit(found.value, found.unit)), Tile("Rule version", found.rule_version)]),
+        Tiles([Tile("Result", _result(found)), Tile("Rule version", found.rule_version)]),
         *_notices(found, variant),
         *changes_behind(request, found),
         *breakdown_blocks(found, variant, request.directory),
@@ -64,6 +68,12 @@ def page(request: PageRequest) -> Page:
     as_json = Link("JSON", variant.explanation(found.figure, "/api/v1/explanation"))
     is_working = any(isinstance(block, Panel) and block.name == "working" for block in blocks)
     return Page(found.title, blocks, links=[*_ways_back(request, figure, variant), as_json], working=is_working)
+
+
+def _result(found: Explanation) -> str:
+    """To the penny, it is written as on the page that led here."""
+    is_money = found.unit == POUNDS and re.fullmatch(r"-?\d+\.\d\d", found.value)
+    return html.money(Decimal(found.value)) if is_money else with_unit(found.value, found.unit)
 
 
 def _notices(found: Explanation, variant: Variant) -> Iterator[Notice]:

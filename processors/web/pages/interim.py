@@ -169,7 +169,7 @@ def methods(request: PageRequest) -> Page:
 
 
 def _dates(query: Query) -> list[Field]:
-    return [Field("first", "From", query.first, kind="date"), Field("last", "To", query.last, kind="date")]
+    return [Field("first", "From", query.first, kind="date"), Field("last", "Until", query.last, kind="date")]
 
 
 def _hundredths(fraction: object) -> float | None:

@@ -50,13 +50,16 @@ class MovedFigures:
         final, interim, superseded = _by_standing_of_run(self.moves.money(BILL), self.moves)
         nets = all_of("money", before_gbp="Net before (£)", after_gbp="Net after (£)")
         columns = [datasets.DAY, _GAIN, *nets, datasets.RUN]
+        of_final = f"{_SIGNS} A net above zero is one that it pays."
+        if any(each.key.occasion.run_type == "II" for each in final):
+            of_final += " A day that has had only its II run counts at that, as in the party's bill."
         for name, title, bills, note in (
-            ("bills", "each day's latest run", final, f"{_SIGNS} A net above zero is one that it pays."),
+            ("bills", "each day's latest run", final, of_final),
             (
                 "ii-bills",
                 "II runs",
                 interim,
-                "II is never invoiced, so these do not add to the gain above. They move credit.",
+                "These are never invoiced, and are not in the gain above. They move credit.",
             ),
             (
                 "earlier-bills",

@@ -103,7 +103,7 @@ def _by_run(bills: ReportTable, rows: Sequence[Named], has_billed: bool) -> List
 
     by_run = [total(run, own) for run in RUN_TYPES if (own := [row for row in rows if row["run_type"] == run])]
     latest = total("Latest", list({row["settlement_date"]: row for row in rows}.values()))
-    note = "Above zero, the net is paid. Latest takes each day's latest run. The change is what a run invoices."
+    note = "Above zero, the party pays. Latest takes each day's latest run. The change is what a run invoices."
     if has_billed:
         note += (
             " The net in all and the change use Elexon's billed net where that is given, and otherwise ours."

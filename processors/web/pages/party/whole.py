@@ -48,8 +48,9 @@ def _page(request: PageRequest, party: str) -> Page:
     parts = [
         bill.chart(ledger),
         cautions.part(request, ledger, runs, reading),
+        Part(blocks=[each for each in restated if isinstance(each, Notice)]),
         totals,
-        Part(blocks=restated, is_working=is_working),
+        Part(blocks=[each for each in restated if not isinstance(each, Notice)], is_working=is_working),
         by_day,
         payments.part(request, ledger),
         outlook.part(request, query),
