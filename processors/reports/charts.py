@@ -128,7 +128,7 @@ def horizontal_bar_chart(
         return canvas.empty()
     y = top = _legend(canvas, series, unit) - 12
     low, high = min(0, *values), max(0, *values)
-    room = 100 - 100 * min(7 * max(len((show or compact)(value)) for value in values) + 8, 150) / (width or 400)
+    room = 100 - 100 * min(7 * max(len((show or compact)(value)) for value in values) + 8, 150) / (width or 280)
     per_unit = room / (high - low or 1)
     zero = -low * per_unit
     for at, label in enumerate(labels):

@@ -11,6 +11,10 @@ let working = "working" in document.body.dataset;
 // The address takes the day and run that were chosen by default, so that a copy of it shows the same figures.
 if (document.body.dataset.address) history.replaceState(null, "", document.body.dataset.address + location.hash);
 
+// On a phone the sections scroll sideways, and the current one may start off the screen.
+const section = document.querySelector(".bar nav [aria-current]");
+if (section) section.parentNode.scrollLeft = section.offsetLeft + section.offsetWidth - section.parentNode.clientWidth;
+
 function showPulse({ label, tone, warning, as_of: asOf }) {
   const time = document.getElementById("as-of");
   if (time && asOf) time.textContent = asOf;
