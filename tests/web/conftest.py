@@ -17,6 +17,8 @@ from tests.web.browsing import Browsing, live_dashboard
 from tests.web.sites import LOGINS, until
 
 SAMPLE = MarketSpec(units=20, days=30)
+# The headless shell is the same engine, and opens a page with less than half the work.
+BROWSERS = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
 
 
 @pytest.fixture(autouse=True)
@@ -57,7 +59,7 @@ def source_of(folder_of):
 @pytest.fixture(scope="module")
 def browser():
     """For one module only: Playwright holds the thread's event loop, which other tests need."""
-    executable = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    executable = next(filter(None, map(shutil.which, BROWSERS)), None)
     if executable is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the path")
     from playwright.sync_api import sync_playwright
