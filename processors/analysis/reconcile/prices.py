@@ -11,7 +11,7 @@ from processors.files.reading import ReadOptions
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.opening import unreadable
 from processors.files.reading.formats.sources import READ_ERRORS
-from processors.files.reading.inputs import read_opened
+from processors.files.reading.opened_flows import read_opened
 from processors.files.reading.tables.layouts import NIV
 from processors.files.reading.tables.parsing import parsed_rows
 from processors.files.reading.tables.table import InputTable

@@ -13,7 +13,8 @@ from processors.files.reading.elexon.settlement_report import SettlementReport
 from processors.files.reading.faults import Fault, UnreadableError
 from processors.files.reading.formats.opening import Opened, unreadable
 from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist
-from processors.files.reading.inputs import note_gaps, open_paths, read_opened, registers_first
+from processors.files.reading.inputs import note_gaps, open_paths, registers_first
+from processors.files.reading.opened_flows import read_opened
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.layouts import METERED_VOLUMES, PORTAL_TLM, SETTLEMENT_EXTRACT
 from processors.files.reading.tables.reference import typed_batches

@@ -10,8 +10,12 @@ from processors.files.reading.mappings import FileMapping
 from processors.market import limits
 from processors.market.flows import NOTE, InputNote
 from processors.market.standing_flows import BmUnit
+from processors.work.cores import Cores
+from processors.work.progress import OnProgress, OnShare, quietly
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+SHARE_FOR_PARSING = 0.5
+"""About this much of a file's time goes on parsing it, and the rest on its flows, which all come after that."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +52,18 @@ class ReadOptions:
     """If given, each note is added to it as well."""
     is_wanted: Callable[[Path, str, FileMapping | None], bool] | None = None
     """Asked of each file, with its path, its name and its entry in a mapping file. One that is not is left unread."""
+    held_notes: list[tuple[str, str]] | None = None
+    """If given, each note's source and text go here and nowhere else, to be told later or by another process."""
+    cores: Cores | None = None
+    on_progress: OnProgress = quietly
+    on_share: OnShare = quietly
+    """The readers tell it how far they have got with the file in hand."""
+
+    def for_a_helper(self) -> Self:
+        """Without what belongs to this process."""
+        return replace(
+            self, on_note=None, kept_notes=None, is_wanted=None, cores=None, on_progress=quietly, on_share=quietly
+        )
 
     def with_mapping(self, mapping: FileMapping) -> Self:
         """What is said of one file outranks what is said of all."""
@@ -66,6 +82,9 @@ class ReadOptions:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def note(self, source: str, text: str) -> None:
+        if self.held_notes is not None:
+            self.held_notes.append((source, text))
+            return
         if self.kept_notes is not None:
             most = limits.TEXT_CHARACTERS
             self.kept_notes.append(InputNote(outcome=NOTE, source=source[:most], text=text[:most]))

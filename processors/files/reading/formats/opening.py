@@ -53,6 +53,11 @@ _MAYBE_PROSE = re.compile(r"(.*/)?(readme|licen[cs]e|notes)(\.txt)?|.*\.log", re
 """Passed over in a folder, unless it holds a table."""
 
 
+def size_of(item: Opened) -> int:
+    """The bytes that it has to read."""
+    return item.size if isinstance(item, InputTable | Composite) else 0
+
+
 def unreadable(flow: str, source: str, error: Exception) -> Rejection:
     """It raises if the fault is not the file's. Reading writes nothing but temporary files."""
     if isinstance(error, OSError) and is_disk_full(error):

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
 
 from processors.files.reading.cells.names import fold, tidy
 from processors.files.reading.cells.numbers import Number, NumberStyle, style_of
+from processors.files.reading.mappings import FileMapping
 from processors.files.reading.options import ReadOptions
 from processors.files.reading.tables.columns import Layout
 from processors.files.reading.tables.headers import Header
@@ -29,6 +31,16 @@ class GapRule:
 
 
 VOLUME_GAPS = GapRule("gaps in Elexon's volumes count as zero")
+
+
+@dataclass(frozen=True)
+class FileOnDisk:
+    """All that another process needs in order to open a file again."""
+
+    path: Path
+    name: str
+    named: bool
+    mapping: FileMapping | None
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,10 @@ class InputTable:
     """The same prices with their Net Imbalance Volumes, for `reconcile`."""
     other_datasets: Sequence[str] = ()
     """Those of Insights that the file also holds, and that must be read as tables of their own."""
+    size: int = 0
+    """Its share of the bytes of its file."""
+    on_disk: FileOnDisk | None = None
+    """Set if it is all that its file holds, and is quick to open again."""
 
     @classmethod
     def of(cls, source: str, header: Header, batches: Callable[[], Iterator[pl.DataFrame]], **more: Any) -> Self:
@@ -95,6 +111,9 @@ class Composite:
     about: str
     form: str
     flows: Callable[[UnitLookup], Iterator[Flow | Rejection]]
+    size: int = 0
+    on_disk: FileOnDisk | None = None
+    """Those two are as a table's."""
 
 
 def number_places(header: Header) -> list[int]:

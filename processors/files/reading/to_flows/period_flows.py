@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from processors.files.reading.cells.names import fold
 from processors.files.reading.cells.numbers import Number
 from processors.files.reading.faults import Fault, reject_whole
-from processors.files.reading.options import ReadOptions
+from processors.files.reading.options import SHARE_FOR_PARSING, ReadOptions
 from processors.files.reading.tables.columns import FAULT, IS_EXPORT, IS_PARTIAL, LINE
 from processors.files.reading.tables.headers import held_by_periods
 from processors.files.reading.tables.layouts import BM_UNIT, METERED_VOLUMES, SUPPLIER_VOLUMES
@@ -111,6 +111,7 @@ class _Reader:
             self._first_period = self._numbered_from({where.day for where in spool.keys})
             for day, portions in self._rows.days(spool):
                 yield from self._day(day, (self._placed(day, rows) if by_unit else rows for rows in portions))
+                self._options.on_share(SHARE_FOR_PARSING + (1 - SHARE_FOR_PARSING) * self._rows.share_given)
         yield from self._rows.strays.rejections()
         if self._idle_zeros:
             self._options.note(

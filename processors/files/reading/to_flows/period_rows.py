@@ -82,6 +82,8 @@ class PeriodRows:
         self.strays = Strays(table)
         self.rounded = 0
         self._sizes = Counter[Bin]()
+        self.share_given = 0.0
+        """Of all the rows, by `days`."""
 
     def value(self, rows: Rows, name: str, at: int = 0) -> Any:
         return self.dictionaries[name].values[rows[name][at]] if name in rows else None
@@ -137,8 +139,11 @@ class PeriodRows:
 
     def days(self, spool: Spool[Rows]) -> Iterator[tuple[date, Iterator[Rows]]]:
         """Each day, or each collector's day, with its portions. All of one meter's rows are in one portion."""
-        for (day, _), bins in groupby(sorted(self._sizes), key=lambda where: (where.day, where.collector)):
-            portions = self._portions(list(bins))
+        total = self._sizes.total()
+        for (day, _), of_day in groupby(sorted(self._sizes), key=lambda where: (where.day, where.collector)):
+            bins = list(of_day)
+            self.share_given += sum(self._sizes[where] for where in bins) / total
+            portions = self._portions(bins)
             yield day, (_joined([piece for where in each for piece in spool.pieces(where)]) for each in portions)
 
     def _portions(self, bins: list[Bin]) -> Iterator[list[Bin]]:
