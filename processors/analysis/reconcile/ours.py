@@ -1,11 +1,13 @@
 """Our own TLMs, from a folder of results or freshly calculated."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from processors.analysis.reconcile.comparisons import PERIOD, RUN
+from processors.files.reading import ReadOptions
 from processors.flows.publishing import Numbering
 from processors.losses.flows import PublishedTlms
 from processors.losses.results import LossPeriods, TlmPart
@@ -13,6 +15,7 @@ from processors.market.days import periods_in
 from processors.market.flows import Flow
 from processors.market.results import COMPLETE, Rejection, Status, is_of_own_scope
 from processors.runtime.local import calculate
+from processors.work.cores import ONE_CORE
 
 _KEYS = {"settlement_date": pl.Date, "run_type": pl.String, "period": pl.Int64}
 _TLMS = {**_KEYS, "bm_unit": pl.String, "tlf": pl.Float64, "tlm": pl.Float64}
@@ -53,9 +56,10 @@ class Ours:
         return pl.concat(self._offsets).unique(PERIOD, keep="last")
 
 
-def calculated(flows: Iterable[Flow | Rejection], on_note: Callable[[str], None]) -> Iterator[pl.DataFrame | Rejection]:
+def calculated(flows: Iterable[Flow | Rejection], options: ReadOptions) -> Iterator[pl.DataFrame | Rejection]:
     """What `halfhour run` would give for these flows, by the same processors. Own scope works out no TLM."""
-    for result in calculate(Numbering().publish(flows)):
+    on_note = partial(options.note, "our results")
+    for result in calculate(Numbering().publish(flows), None, options.on_progress, options.cores or ONE_CORE):
         match result:
             case Rejection():
                 yield result

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
@@ -35,13 +36,26 @@ class _Key(NamedTuple):
     """Empty for a table that names none."""
 
 
+@dataclass
+class RowsUsed:
+    matched: dict[_Key, set[str]] = field(default_factory=dict)
+    """The subjects of each table that have been set beside a report."""
+    in_reports: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    """By kind, the subjects that the reports have."""
+
+    def add(self, other: "RowsUsed") -> None:
+        for key, subjects in other.matched.items():
+            self.matched.setdefault(key, set()).update(subjects)
+        for kind, subjects in other.in_reports.items():
+            self.in_reports[kind] |= subjects
+
+
 class OwnTables:
     """Each frame has a row for each `subject`, which is a unit or a party, `detail` and `period`."""
 
     def __init__(self) -> None:
         self._flows: dict[_Key, list[GridFlow]] = defaultdict(list)
-        self._matched: dict[_Key, set[str]] = {}
-        self._in_reports: dict[str, set[str]] = defaultdict(set)
+        self.used = RowsUsed()
 
     def add(self, flows: Iterable[Flow | Rejection]) -> Iterator[Rejection]:
         for flow in flows:
@@ -56,16 +70,16 @@ class OwnTables:
 
     def serving(self, kind: str, day: date, run_type: str, subjects: Collection[str]) -> pl.DataFrame | None:
         """The rows of these subjects. Volumes are of the run itself; any other table serves as it does in a bill."""
-        self._in_reports[kind].update(subjects)
+        self.used.in_reports[kind].update(subjects)
         keys = [_Key(kind, day, run) for run in ((run_type, "") if kind == VOLUMES else runs_serving(run_type))]
         pieces: list[pl.DataFrame] = []
         for key in (key for key in keys if key in self._flows):
-            self._matched.setdefault(key, set())
+            self.used.matched.setdefault(key, set())
             # A correction has a higher run number.
             for flow in sorted(self._flows[key], key=lambda flow: -flow.run_number):
                 taken = {subject for piece in pieces for subject in piece["subject"].unique()}
                 if wanted := set(_subjects(flow)).intersection(subjects) - taken:
-                    self._matched[key] |= wanted
+                    self.used.matched[key] |= wanted
                     pieces.append(_frame(flow).filter(col("subject").is_in(wanted)))
         return pl.concat(pieces) if pieces else None
 
@@ -75,8 +89,8 @@ class OwnTables:
         strays: dict[tuple[str, str], set[str]] = defaultdict(set)
         for key, flows in self._flows.items():
             for flow in flows:
-                if key in self._matched:
-                    strays[flow.source, key.kind] |= set(_subjects(flow)) - self._matched[key]
+                if key in self.used.matched:
+                    strays[flow.source, key.kind] |= set(_subjects(flow)) - self.used.matched[key]
                 else:
                     days[flow.source].add(f"{key.day} {key.run_type}".strip())
         for source, without_report in days.items():
@@ -86,9 +100,9 @@ class OwnTables:
             )
         whose = f"{party}'s part of its day's report" if party else "its day's report"
         for (source, kind), subjects in strays.items():
-            if unknown := unmatched(subjects, self._in_reports[kind]):
+            if unknown := unmatched(subjects, self.used.in_reports[kind]):
                 yield source, f"{unknown} is not in {whose}, so its rows are not compared."
-            if known := some_of(sorted(subjects & self._in_reports[kind])):
+            if known := some_of(sorted(subjects & self.used.in_reports[kind])):
                 yield source, f"on some days {known} has a later table, or no report, so those rows are not compared."
 
 

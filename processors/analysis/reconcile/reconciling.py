@@ -9,9 +9,9 @@ import polars as pl
 from msgspec import structs
 
 from processors.analysis.reconcile import downloads
+from processors.analysis.reconcile.all_reports import check_all
 from processors.analysis.reconcile.comparisons import ReportComparison
 from processors.analysis.reconcile.ours import Ours, calculated
-from processors.analysis.reconcile.own_records import OwnRecords
 from processors.analysis.reconcile.own_tables import COMPARED_FLOWS, OwnTables
 from processors.analysis.reconcile.prices import bears_on_prices, check_prices, has_actions
 from processors.analysis.reconcile.report_checks import Found, ReportChecker
@@ -21,7 +21,8 @@ from processors.files.reading.elexon.settlement_report import SettlementReport
 from processors.files.reading.faults import UnreadableError
 from processors.files.reading.formats.opening import Opened, unreadable
 from processors.files.reading.formats.sources import READ_ERRORS, Other, Scratch, check_exist
-from processors.files.reading.inputs import open_paths, read_opened, registers_first
+from processors.files.reading.inputs import open_paths, registers_first
+from processors.files.reading.opened_flows import read_opened
 from processors.files.reading.tables.columns import Layout
 from processors.files.reading.tables.layouts import LOSS_PERIOD_RESULTS, PORTAL_TLM, SETTLEMENT_EXTRACT, TLM_RESULTS
 from processors.files.reading.tables.reference import typed_batches
@@ -32,7 +33,6 @@ from processors.market import tables
 from processors.market.errors import InvalidFlowError, UsageError
 from processors.market.flows import Flow
 from processors.market.results import Rejection, rejection
-from processors.market.standing import Standing
 from processors.market.standing_flows import (
     StandingFlow,
     StandingRow,
@@ -85,9 +85,9 @@ def reconcile(
             raise UsageError("--party needs a settlement report, which says whose each figure is.")
         if files.reports:
             accepted = yield from _accepted(standing)
-            own = OwnRecords((yield from _read_own_tables(files, unit_lookup, options)), options)
-            yield from ReportChecker(accepted, own, unit_lookup, options, tolerance, party).check_all(files.reports)
-            for source, text in own.tables.unmatched(party):
+            own = yield from _read_own_tables(files, unit_lookup, options)
+            yield from check_all(ReportChecker(accepted, own, unit_lookup, options, tolerance, party), files.reports)
+            for source, text in own.unmatched(party):
                 options.note(source, text)
         if files.downloads:
             our_rows = _our_rows(files, standing, unit_lookup, options)
@@ -181,10 +181,10 @@ def _our_rows(
         for item in with_volumes:
             yield from read_opened(item, unit_lookup, options)
 
-    return calculated(flows(), lambda note: options.note("our results", note))
+    return calculated(flows(), options)
 
 
-def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, Standing]:
+def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, list[StandingFlow]]:
     """Standing data as intake would take it."""
     held: dict[str, tables.StandingTable[StandingRow]] = defaultdict(tables.StandingTable)
     accepted = []
@@ -199,7 +199,7 @@ def _accepted(flows: Iterable[Flow]) -> Generator[Rejection, None, Standing]:
             except InvalidFlowError as error:
                 yield rejection(flow.name, flow.source, row.line, str(error))
         accepted.append(structs.replace(flow, rows=tuple(rows)))
-    return Standing(accepted)
+    return accepted
 
 
 def _of(opened: Iterable[Opened], *layouts: Layout) -> list[InputTable]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -28,6 +28,8 @@ class Envelope:
     footer: str
     sequence: str = ""
     test_flag: str = ""
+    first_record: str = ""
+    """The one after the header."""
 
 
 class _Footer(NamedTuple):
@@ -40,8 +42,10 @@ def is_flat_file(head: bytes) -> bool:
 
 
 def read_envelope(head: bytes) -> Envelope:
-    fields = [field.strip() for field in head.lstrip().split(b"\n", 1)[0].decode().split("|")]
-    return _neta_envelope(fields) if fields[0] == "AAA" else _pool_envelope(fields)
+    header, _, rest = head.lstrip().partition(b"\n")
+    fields = [field.strip() for field in header.decode().split("|")]
+    envelope = _neta_envelope(fields) if fields[0] == "AAA" else _pool_envelope(fields)
+    return replace(envelope, first_record=rest.partition(b"\n")[0].decode(errors="replace"))
 
 
 def _neta_envelope(fields: list[str]) -> Envelope:

@@ -205,6 +205,13 @@ class SettlementReport(Composite):
     file: InputFile
     envelope: Envelope
 
+    @property
+    def day(self) -> date | None:
+        """Going by its first record alone. None if that does not say."""
+        kind, *fields = self.envelope.first_record.split("|")
+        day = METERED_VOLUMES.column("settlement_date").read(fields[0], NumberStyle()) if fields else None
+        return day if kind == "SRH" and isinstance(day, date) else None
+
     def read(self, options: ReadOptions) -> ReportDay:
         return read_report(self.file, self.envelope, options)
 
