@@ -99,6 +99,11 @@ class Calculation(Generic[Working]):
         is_month_of_days = MONTH in self.per and any(DAY in reads.kind.parts for reads in self.inputs)
         return self.window_days > 0 or is_month_of_days
 
+    @cached_property
+    def has_independent_jobs(self) -> bool:
+        """None of its jobs reads what another makes or keeps, so they can be worked out side by side."""
+        return not (self.bookkeeping or any(reads.kind in self.makes for reads in self.inputs))
+
     def may_make(self, kind: FactKind[Any], run_type: str) -> bool:
         return kind in self.makes and run_type in self.made_only_in.get(kind, (run_type,))
 

@@ -7,7 +7,7 @@ from processors.engine.calculations import Calculation, Output, Stage, Working
 from processors.engine.graph import Graph
 from processors.engine.keys import NewFact
 from processors.engine.permit import JobPermit
-from processors.engine.processor import Addressed, Context, Job, Once
+from processors.engine.processor import Addressed, Context, Job, JobKind, Once
 from processors.engine.remarks import NewRemarks, StatusRules, period_remarked_on, with_remarks
 from processors.engine.routing import deliveries, remark_sends
 from processors.engine.touching import jobs_touched
@@ -43,11 +43,20 @@ class DeclaredProcessor:
         with self._context.state.limited_to(JobPermit(calculation, job)):
             return calculation.work_out(self._context, job)
 
+    def has_independent_jobs(self, kind: JobKind) -> bool:
+        return kind in self._of_kind and all(each.has_independent_jobs for each in self._of_kind[kind])
+
+    def wanted_of(self, job: Job) -> list[int]:
+        """Which of the calculations of its name are to be settled, by their places among them."""
+        return [at for at, calculation in enumerate(self._of_kind[job.kind]) if self.is_wanted(calculation, job)]
+
     def settle(self, job: Job) -> list[Addressed]:
+        return self.settle_some(job, self.wanted_of(job))
+
+    def settle_some(self, job: Job, wanted: Iterable[int]) -> list[Addressed]:
         addressed: list[Addressed] = []
-        for calculation in self._of_kind[job.kind]:
-            if self.is_wanted(calculation, job):
-                addressed += self._addressed(self.outputs_of(calculation, job), JobPermit(calculation, job))
+        for calculation in (self._of_kind[job.kind][at] for at in wanted):
+            addressed += self._addressed(self.outputs_of(calculation, job), JobPermit(calculation, job))
         return addressed
 
     def outputs_of(self, calculation: Calculation[Any], job: Job) -> list[Output]:

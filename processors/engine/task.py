@@ -21,7 +21,7 @@ from processors.engine.processor import (
 )
 from processors.engine.state import STATE_FORMAT, State
 from processors.market.errors import Cause, HalfhourError, NotCalculableError, UndeclaredError
-from processors.market.records import Record, digest, key_of, pack, pack_compactly
+from processors.market.records import Record, digest, key_of, pack, pack_compactly, parts_of
 from processors.market.results import ERROR, FAILED, Result
 
 AnyProcessor = TypeVar("AnyProcessor", bound=Processor, covariant=True)
@@ -118,16 +118,26 @@ class Task(Generic[AnyProcessor]):
         due = self.state.first_under(_DUE)
         if due is None:
             return None
-        self.state.delete(due)
         job = Job.ending(due)
+        self.state.delete(due)
         if job.kind == _ARCHIVING:
             self._archive()
         elif job.kind == _ROUTING:
             self._route(job.subject)
         else:
-            outputs = self._guarded(job, lambda: self.processor.settle(job))
-            self._reconcile(job, self.processor.with_remarks(job, outputs))
+            self.settle(job, lambda: self.processor.settle(job))
         return job
+
+    def next_alike(self) -> list[Job]:
+        """The next due job and the others of its kind, in the order in which they would be settled."""
+        due = self.state.first_under(_DUE)
+        return [] if due is None else list(map(Job.ending, self.state.under(key_of(*parts_of(due)[:2]))))
+
+    def settle(self, job: Job, outputs_of: Callable[[], list[Addressed]], is_final: bool = False) -> None:
+        """If it `is_final`, the job will never be settled again, so its results need not be remembered."""
+        self.state.delete(self._due_key(job))
+        outputs = self.processor.with_remarks(job, self._guarded(job, outputs_of))
+        self._reconcile(job, outputs, is_final)
 
     def take_emissions(self) -> list[Emission]:
         emissions, self._emissions, self.emitted_bytes = self._emissions, [], 0
@@ -173,9 +183,11 @@ class Task(Generic[AnyProcessor]):
 
     def make_due(self, jobs: Iterable[Job]) -> None:
         for job in jobs:
-            key = f"{_DUE}/{self._kinds.index(job.kind):02}/{job.key}"
-            if key not in self.state:
+            if (key := self._due_key(job)) not in self.state:
                 self.state.put_raw(key, b"1")
+
+    def _due_key(self, job: Job) -> str:
+        return f"{_DUE}/{self._kinds.index(job.kind):02}/{job.key}"
 
     def _guarded(self, job: Job, work: Callable[[], list[Addressed]]) -> list[Addressed]:
         """A job that cannot be done withdraws its results and says why: a stale figure is worse than none."""
@@ -193,13 +205,13 @@ class Task(Generic[AnyProcessor]):
             note = f"{Cause.FAULT.value}{error!r:.500}. The inputs are kept; `halfhour reprocess` tries again."
             return [job.status(FAILED, notes=[note])]
 
-    def _reconcile(self, job: Job, outputs: list[Addressed]) -> None:
+    def _reconcile(self, job: Job, outputs: list[Addressed], is_final: bool = False) -> None:
         """Put out what differs from the job's last outputs, and withdraw what it no longer gives."""
         ledger_key = f"{LEDGER}/{job.key}"
         before = dict(self.state.get(ledger_key, _Ledger) or ())
         if is_archived(job.period, horizon_in(self.state)):
             outputs = [each for each in outputs if not isinstance(each, Result)]
-        now = self._put_out_changes(outputs, before)
+        now = self._put_out_changes(outputs, before, is_final)
         for address in before:
             if address not in now:
                 self._emit(address, None, None)
@@ -208,12 +220,17 @@ class Task(Generic[AnyProcessor]):
         elif now != before or ledger_key not in self.state:
             self.state.put(ledger_key, list(now.items()))
 
-    def _put_out_changes(self, outputs: list[Addressed], before: Mapping[_Address, str]) -> dict[_Address, str]:
+    def _put_out_changes(
+        self, outputs: list[Addressed], before: Mapping[_Address, str], is_final: bool
+    ) -> dict[_Address, str]:
         """Gives the digests of the outputs that stand."""
         now = {}
         for output in outputs:
             if isinstance(output, Once) or (isinstance(output, Send | Keep) and output.for_good):
                 self.put_out(output)
+                continue
+            if is_final and isinstance(output, Result):
+                self._emissions.append(ResultOut(output.topic, output.key, output))
                 continue
             address, packed = _address_of(output)
             now[address] = digest(packed)

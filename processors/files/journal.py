@@ -101,6 +101,14 @@ def read_journal(path: Path) -> Iterator[Message]:
     return (message for _, message in chosen_from(path, lambda _row, _flow: True))
 
 
+def count_messages(path: Path) -> int:
+    """0 if it cannot be read, which reading it will report."""
+    try:
+        return int(pq.read_metadata(path).num_rows)
+    except (OSError, pa.ArrowException):
+        return 0
+
+
 def last_messages(paths: Iterable[Path]) -> list[Message]:
     """Of each partition, the message with the highest offset in any of these journals, without its value."""
     frames = [

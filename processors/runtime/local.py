@@ -1,6 +1,8 @@
-"""The single-process runner: the same tasks as a worker's, with no broker between them."""
+"""The runner for files: the same tasks as a worker's, with no broker between them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from itertools import islice
 from typing import Any, Self
 
 from processors.engine.calculations import Calculation, Output, Working
@@ -18,9 +20,14 @@ from processors.market.events import Horizon, Position
 from processors.market.periods import UNDATED, Period
 from processors.market.results import Receipt, Rejection, Result, Status
 from processors.runtime.scratch_store import ScratchStore
+from processors.runtime.shared_jobs import Outputs, shared_out
 from processors.runtime.stages import build_task
+from processors.work.cores import ONE_CORE, Cores
+from processors.work.progress import Headway, OnProgress, quietly
 
 _ONE_PARTITION_EACH = dict.fromkeys(STAGES, 1)
+_BYTES_SETTLED_A_SECOND = 8 << 20
+"""Roughly, of messages. It only decides when helpers are started."""
 
 
 class Pipeline:
@@ -31,16 +38,25 @@ class Pipeline:
         codec: Codec | None = None,
         on_receipt: Callable[[Receipt], None] = lambda _: None,
         stores: Mapping[str, Store] | None = None,
+        cores: Cores = ONE_CORE,
     ) -> None:
-        """With no `stores` it starts from nothing. With only some stages' stores, it can only `work_out` their jobs."""
+        """With no `stores` it starts from nothing. With only some stages' stores, it can only `work_out` their jobs.
+
+        Helpers can read only the stores that it makes itself, so with `stores` it calculates on one core.
+        """
         self._on_receipt = on_receipt
-        self._scratch = {} if stores else {stage: ScratchStore() for stage in STAGES}
+        self._cores = ONE_CORE if stores else cores
+        self._fed_bytes = 0
+        self._scratch = {} if stores else {stage: self._new_store() for stage in STAGES}
         self._stores = stores or self._scratch
         self.tasks: dict[str, Task[Any]] = {
             stage: build_task(stage, 0, _ONE_PARTITION_EACH, State(store), codec or Codec())
             for stage, store in self._stores.items()
         }
         self._results: list[ResultOut] = []
+
+    def _new_store(self) -> ScratchStore:
+        return ScratchStore(self._cores.new_path() if self._cores.count > 1 else None)
 
     def __enter__(self) -> Self:
         return self
@@ -53,6 +69,10 @@ class Pipeline:
         for stage in (READINGS_INTAKE, INTAKE) if message.flow == Horizon.name else (first_stage(message.flow),):
             self.intake(stage).receive_message(message)
             self._commit(stage)
+        # Helpers start now, so as to be ready when there are jobs for them.
+        self._fed_bytes += len(message.value or b"")
+        self._cores.get_help(self._fed_bytes / _BYTES_SETTLED_A_SECOND, shared_out.__module__)
+        self._cores.check()
 
     def give(self, stage: str, fact: Fact) -> None:
         """For a fact that no stage makes, such as a statement that was issued earlier."""
@@ -71,16 +91,36 @@ class Pipeline:
             intake.advance(Position(flow=flow, partition=partition, offset=2**62))
         self._commit(INTAKE)
 
-    def settle(self, on_job: Callable[[Job], None] = lambda _: None) -> Iterator[ResultOut]:
-        """Stage by stage, so that each due job is settled once."""
+    def settle(self, on_progress: OnProgress = quietly, *, is_final: bool = False) -> Iterator[ResultOut]:
+        """Stage by stage, so that each due job is settled once. It `is_final` if this is its only settling."""
+        yield from self.take_results()
         for stage, task in self.tasks.items():
-            while True:
-                yield from self.take_results()
-                if (job := task.settle_next()) is None:
-                    break
-                self._commit(stage)
-                on_job(job)
+            while jobs := task.next_alike():
+                then = self._stages_due_after(stage)
+                for done, job in enumerate(self._settle_alike(stage, jobs, is_final), 1):
+                    self._commit(stage)
+                    item = " ".join(filter(None, (job.period.text, job.run_type)))
+                    on_progress(Headway(f"Calculating {job.kind}", item, done / len(jobs), then))
+                    yield from self.take_results()
             self._commit(stage)  # Even a stage with no jobs has noted its versions.
+
+    def _settle_alike(self, stage: str, jobs: list[Job], is_final: bool) -> Iterator[Job]:
+        task = self.tasks[stage]
+        processor = task.processor
+        if not (stage in GRAPH.stages and processor.has_independent_jobs(jobs[0].kind)):
+            # Each may make another due, and that one may come first.
+            yield from islice(iter(task.settle_next, None), len(jobs))
+            return
+        works: Iterator[Callable[[], Outputs]] = (partial(processor.settle, job) for job in jobs)
+        if self._cores.count > 1:
+            works = shared_out(jobs, stage, processor, self._scratch[stage], self._cores)
+        for job, outputs_of in zip(jobs, works, strict=True):
+            task.settle(job, outputs_of, is_final)
+            yield job
+
+    def _stages_due_after(self, stage: str) -> str:
+        later = STAGES[STAGES.index(stage) + 1 :]
+        return ", ".join(each for each in later if each in self.tasks and self.tasks[each].has_due_jobs)
 
     def settle_only(self, is_wanted: Wanted) -> None:
         """From now on, every other job is settled as having nothing to say."""
@@ -125,11 +165,14 @@ class Pipeline:
 
 
 def calculate(
-    messages: Iterable[Message | Rejection], codec: Codec | None = None, on_job: Callable[[Job], None] = lambda _: None
+    messages: Iterable[Message | Rejection],
+    codec: Codec | None = None,
+    on_progress: OnProgress = quietly,
+    cores: Cores = ONE_CORE,
 ) -> Iterator[Result]:
     """The final results of a whole history. Each topic's come in the order of their days and runs."""
     unread = set()
-    with Pipeline(codec) as pipeline:
+    with Pipeline(codec, cores=cores) as pipeline:
         for message in messages:
             if isinstance(message, Rejection):
                 unread.add((message.topic, message.key))
@@ -137,7 +180,7 @@ def calculate(
             else:
                 pipeline.feed(message)
         pipeline.end_of_input()
-        for emission in pipeline.settle(on_job):
+        for emission in pipeline.settle(on_progress, is_final=True):
             assert emission.result, "a job that is settled once has nothing to withdraw"
             if (emission.topic, emission.key) not in unread:
                 yield emission.result

@@ -1,6 +1,6 @@
 """The main job: flows in, result files out, in one process or through Kafka."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from itertools import chain
 from pathlib import Path
@@ -13,8 +13,8 @@ from processors.market.flows import Flow
 from processors.market.results import Rejection
 from processors.runtime.local import calculate
 from processors.runtime.overrides import overrides
-
-OnProgress = Callable[[str], None]
+from processors.work.cores import ONE_CORE, Cores
+from processors.work.progress import OnProgress, quietly
 
 
 def run(
@@ -24,15 +24,16 @@ def run(
     file_format: str = "csv",
     kafka: str | None = None,
     prefix: str | None = None,
-    on_progress: OnProgress = lambda _: None,
+    on_progress: OnProgress = quietly,
+    cores: Cores = ONE_CORE,
 ) -> Summary:
     """`kafka` is "local" or an address. The folder also gets a journal of the flows, for explaining and replaying."""
     make_folder(out)
     if prefix:  # The topics are kept, so other programs may read them.
         items = with_meters_as(items, batches=False)
-    with _journalled(Numbering().publish(chain([overrides(settings or {})], items)), out, on_progress) as messages:
+    with _journalled(Numbering().publish(chain([overrides(settings or {})], items)), out) as messages:
         if kafka is None:
-            results = calculate(messages, on_job=lambda job: on_progress(f"Calculating {job}"))
+            results = calculate(messages, on_progress=on_progress, cores=cores)
             return write_results(results, out, file_format)
 
         # Imported here so that a run in one process does not pay for the Kafka clients.
@@ -49,9 +50,7 @@ def run(
 
 
 @contextmanager
-def _journalled(
-    messages: Iterable[Message | Rejection], out: Path, on_progress: OnProgress
-) -> Iterator[Iterator[Message | Rejection]]:
+def _journalled(messages: Iterable[Message | Rejection], out: Path) -> Iterator[Iterator[Message | Rejection]]:
     """The journal is whole before any result is replaced, and takes its name only once they all have been."""
     partial = out / f".{JOURNAL}.partial"
 
@@ -60,7 +59,6 @@ def _journalled(
             for message in messages:
                 if isinstance(message, Message):
                     journal.add(message)
-                    on_progress(f"Reading {message.flow} {(message.key or b'').decode()}")
                 yield message
 
     try:

@@ -11,12 +11,7 @@ from processors.market.flows import DISMISSED, InputNote
 from processors.market.results import Receipt, Rejection
 from processors.runtime.local import Pipeline
 from processors.store.draft import Draft
-
-OnProgress = Callable[[str], None]
-
-
-def quietly(_: object) -> None:
-    pass
+from processors.work.progress import OnProgress, quietly
 
 
 class Calculating:
@@ -34,7 +29,6 @@ class Calculating:
         self._dismissed: set[str] = set()
 
     def feed(self, message: Message) -> None:
-        self._on_progress(f"Reading {message.flow} {(message.key or b'').decode(errors='replace')}")
         self.pipeline.feed(message)
         refused = self.pipeline.take_results()
         self._dismissed.difference_update(each.key for each in refused)  # A fault that is sent again is listed again.
@@ -45,7 +39,7 @@ class Calculating:
 
     def settle(self) -> None:
         self.pipeline.end_of_input()
-        self._keep(self.pipeline.settle(lambda job: self._on_progress(f"Calculating {job}")))
+        self._keep(self.pipeline.settle(self._on_progress))
 
     def _keep(self, outputs: Iterable[ResultOut]) -> None:
         for output in outputs:

@@ -10,9 +10,10 @@ from processors.files.kept_layout import ADDITIONS
 from processors.files.results.writing import remove_results
 from processors.market.errors import UsageError
 from processors.store.additions import Addition, additions_in, latest_origin, number_in
-from processors.store.calculating import Calculating, OnProgress, quietly
+from processors.store.calculating import Calculating
 from processors.store.result_store import ResultStore
 from processors.store.snapshot import Snapshot
+from processors.work.progress import Headway, OnProgress, quietly
 
 
 def catch_up(kept: Path, store: ResultStore, on_progress: OnProgress = quietly) -> None:
@@ -27,10 +28,11 @@ def catch_up(kept: Path, store: ResultStore, on_progress: OnProgress = quietly) 
         return
     with store.draft(is_fresh=not done) as draft:
         calculating = Calculating(draft, on_progress)
-        for addition in additions[done:]:
+        for at, addition in enumerate(additions[done:]):
             for statement in addition.statements():
                 calculating.pipeline.give(CHARGES_STAGE.name, statement)
             for message in addition.messages():
+                on_progress(Headway("Taking in the flows", share=at / (len(additions) - done)))
                 calculating.feed(message)
         calculating.settle()
         if store.places.root == kept:

@@ -26,6 +26,8 @@ from processors.market.codes import RUN_TYPES
 from processors.market.errors import UsageError, did_you_mean
 from processors.market.periods import Dates
 from processors.volumes.flows import ConsumptionClasses, MeterBatch
+from processors.work.cores import ONE_CORE, Cores
+from processors.work.progress import OnProgress, quietly
 
 _PARAMETERS = frozenset(
     flow.name
@@ -64,6 +66,8 @@ def compare(
     priced_by: Sequence[History] = (),
     say: Callable[[str], None] = lambda _: None,
     party: str | None = None,
+    on_progress: OnProgress = quietly,
+    cores: Cores = ONE_CORE,
 ) -> Comparison:
     """`priced_by` adds histories to take prices, and a folder's parties, from. `say` is told of each recalculation."""
     run_types = _run_types(a, b)
@@ -77,7 +81,8 @@ def compare(
         if isinstance(results, Path):
             return tally_in(results, dates, prices, histories)
         say(f"Calculating {label}")
-        return tally_of(results_of(results, without=UNCOMPARED), prices, standing_of(results), as_written)
+        calculated = results_of(results, on_progress, UNCOMPARED, cores)
+        return tally_of(calculated, prices, standing_of(results), as_written)
 
     repriced = _both_at_our_prices(a, b)
     first_side, last_side = repriced or (a, b)

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from processors.analysis.history.history import Era, History, Kept, Selection
 from processors.analysis.history.journals import selected_from
 from processors.files.checksums import sha256_of
-from processors.files.journal import JOURNAL, JournalWriter
+from processors.files.journal import JOURNAL, JournalWriter, count_messages
 from processors.files.manifests import Stored, decode_stored, read_stored
 from processors.flows.messages import Message
 from processors.market.days import first_day
@@ -20,6 +20,7 @@ from processors.market.errors import UsageError
 from processors.market.events import Horizon, Position
 from processors.market.periods import Dates
 from processors.store.additions import journals_in, latest_origin
+from processors.work.progress import OnProgress, quietly
 
 _SCOPE = b"halfhour.scope"
 """In the metadata of a journal that serves only some days."""
@@ -63,11 +64,11 @@ class _ScopedJournal(JournalWriter):
         self._writer.add_key_value_metadata({_SCOPE: msgspec.json.encode(scope)})
 
 
-def write_history(journal: Path, history: History) -> None:
+def write_history(journal: Path, history: History, on_progress: OnProgress = quietly) -> None:
     with _ScopedJournal(journal) as writer:
         if not history.is_whole:
             writer.limit_to(StoredSpan(dates=history.dates, eras=history.eras))
-        for message in history:
+        for message in history.watched("Copying the flows", on_progress):
             writer.add(message)
 
 
@@ -120,7 +121,7 @@ def journals_history(journals: Sequence[Path], description: str) -> History:
             for journal in journals if each.flows else ():
                 yield from selected_from(journal, each)
 
-    return History(read, description)
+    return History(read, description, count_messages=lambda: sum(map(count_messages, journals)))
 
 
 def archive_history(path: Path, volumes: Sequence[Volume]) -> History:

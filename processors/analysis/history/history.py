@@ -18,6 +18,7 @@ from processors.market.periods import Dates
 from processors.market.records import Record
 from processors.market.results import Rejection
 from processors.runtime.settings import KafkaSettings
+from processors.work.progress import OnProgress, each_of, quietly
 
 ALL_FLOWS = frozenset(FLOW_TYPES)
 DAILY = frozenset(name for name, flow in FLOW_TYPES.items() if issubclass(flow, DailyFlow))
@@ -89,6 +90,8 @@ class History:
     is_from_files: bool = False
     scenario_notes: tuple[str, ...] = ()
     """What a user should know of how a scenario's daily flows met the history's."""
+    count_messages: Callable[[], int | None] = lambda: None
+    """About how many it has, before any selection."""
     _published: tuple[Read, ResultsPlace] | None = None
 
     def __iter__(self) -> Iterator[Message]:
@@ -97,6 +100,10 @@ class History:
             return iter(messages)
         spans = with_inputs(self.dates)
         return (each for each in messages if each.flow not in spans or period_of(each) in spans[each.flow])
+
+    def watched(self, step: str, on_progress: OnProgress) -> Iterator[Message]:
+        """Its messages, with progress told as they are taken."""
+        return iter(self) if on_progress is quietly else each_of(self, step, on_progress, self.count_messages())
 
     def with_results_in(self, place: ResultsPlace) -> "History":
         return replace(self, _published=(self.read, place))

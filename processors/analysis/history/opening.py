@@ -18,7 +18,7 @@ from processors.analysis.history.folders import (
 )
 from processors.analysis.history.history import History, Selection, Service
 from processors.analysis.history.journals import selected_from
-from processors.files.journal import JOURNAL, JournalWriter
+from processors.files.journal import JOURNAL, JournalWriter, count_messages
 from processors.files.kept_layout import is_kept
 from processors.files.reading import ReadOptions, read_inputs
 from processors.files.reading.inputs import with_notes
@@ -54,7 +54,7 @@ def open_history(
 def history_of_flows(flows: Iterable[Flow | Rejection], description: str = "flows") -> History:
     """As if they were published in this order, to empty topics."""
     spool = _Spool(Numbering().publish(flows))
-    return History(spool.read, description, unread=tuple(spool.unread), is_from_files=True)
+    return History(spool.read, description, unread=tuple(spool.unread), is_from_files=True, count_messages=spool.count)
 
 
 def _from_paths(paths: list[Path], read_options: ReadOptions | None) -> History:
@@ -104,6 +104,9 @@ class _Spool:
                     self.unread.append(item)
                 else:
                     journal.add(item)
+
+    def count(self) -> int:
+        return count_messages(self._path)
 
     def read(self, wanted: Selection) -> Iterator[Message]:
         yield from selected_from(self._path, wanted)

@@ -61,7 +61,11 @@ def topics_history(settings: KafkaSettings, ends: Sequence[Position] | None = No
             own = seen[end.flow, end.partition]
             own.end = max(own.end, end.offset)
 
-    return History(read, f"{settings.prefix}.flows.* at {settings.bootstrap}")
+    return History(
+        read,
+        f"{settings.prefix}.flows.* at {settings.bootstrap}",
+        count_messages=lambda: sum(end.offset for end in fixed),
+    )
 
 
 def with_unread(history: History, settings: KafkaSettings) -> History:

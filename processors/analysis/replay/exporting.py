@@ -15,7 +15,8 @@ from processors.files.results.frames import frames_of
 from processors.files.results.writing import Frames, Summary, write_frames
 from processors.market.result_tables import ResultTable
 from processors.market.results import Rejection, Status
-from processors.store.calculating import OnProgress, quietly
+from processors.work.cores import ONE_CORE, Cores
+from processors.work.progress import Headway, OnProgress, quietly
 
 
 def export_folder(
@@ -40,16 +41,16 @@ def export_folder(
 
 def _announced(frames: Frames, on_progress: OnProgress) -> Iterator[tuple[ResultTable, pl.DataFrame]]:
     for table, frame in frames:
-        on_progress(f"Writing {table.name} {frame[0, 0]}")
+        on_progress(Headway(f"Writing {table.name}", str(frame[0, 0])))
         yield table, frame
 
 
-def frames_for(history: History) -> dict[str, pl.DataFrame]:
+def frames_for(history: History, cores: Cores = ONE_CORE) -> dict[str, pl.DataFrame]:
     """Whole tables, by name. They are read if they are stored, and otherwise worked out."""
     if isinstance(history.results_place, Kept):
         store_for_next_time(history)
     with stored_for(history) as stored:
         if not stored:
-            return frames_of(results_of(history))
+            return frames_of(results_of(history, cores=cores))
         by_table = groupby(stored.frames(history.dates), key=lambda piece: piece[0].name)
         return {name: pl.concat(frame for _, frame in pieces) for name, pieces in by_table}

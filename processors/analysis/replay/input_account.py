@@ -21,6 +21,7 @@ from processors.market.results import INPUTS, NOTES, Rejection, Status
 from processors.runtime.local import Pipeline
 from processors.runtime.outstanding import STAGES_THAT_KNOW, outstanding_among
 from processors.store.snapshot import Snapshot
+from processors.work.progress import OnProgress, quietly
 
 
 @dataclass
@@ -42,7 +43,10 @@ class InputAccount:
 
 
 def account_for(
-    history: History, calculations: Collection[Calculation[Any]] = tuple(GRAPH.calculations), dates: Dates | None = None
+    history: History,
+    calculations: Collection[Calculation[Any]] = tuple(GRAPH.calculations),
+    dates: Dates | None = None,
+    on_progress: OnProgress = quietly,
 ) -> InputAccount:
     """Daily flows are checked only as far back as the calculations can reach from those dates."""
     dates, reach = history.dates & (dates or Dates()), GRAPH.reach_of(*calculations)
@@ -52,7 +56,7 @@ def account_for(
         flow: each.further(Reach(LONGEST_GAP_DAYS)).back_from(dates.whole_months()) for flow, each in reach.items()
     }
     with stored_for(history) as stored:
-        judged = _as_stored(stored, checked, window) if stored else _judged_again(history, checked)
+        judged = _as_stored(stored, checked, window) if stored else _judged_again(history, checked, on_progress)
     account = _notes_and_warnings(judged.statuses, window)
     account.warnings += history.scenario_notes
     for each in sorted(judged.rejections, key=lambda each: (each.source, each.line, each.reason)):
@@ -74,11 +78,11 @@ def _is_checked(flow: str, period: Period | str, checked: Mapping[str, Dates]) -
     return flow not in DAILY or (flow in checked and period in checked[flow])
 
 
-def _judged_again(history: History, checked: Mapping[str, Dates]) -> _Judged:
+def _judged_again(history: History, checked: Mapping[str, Dates], on_progress: OnProgress) -> _Judged:
     whole = replace(history, dates=Dates(), eras=())
-    with loaded(whole.where(lambda each: _is_checked(each.flow, period_of(each), checked))) as pipeline:
+    with loaded(whole.where(lambda each: _is_checked(each.flow, period_of(each), checked)), on_progress) as pipeline:
         pipeline.settle_only(lambda calculation, _: calculation.judges_inputs)
-        results = [emission.result for emission in pipeline.settle()]
+        results = [emission.result for emission in pipeline.settle(on_progress)]
         rejections = {each.id: each for each in (*history.unread, *results) if isinstance(each, Rejection)}
         statuses = [each for each in results if isinstance(each, Status)]
         return _Judged(statuses, list(rejections.values()), outstanding_among(rejections.values(), pipeline))

@@ -15,13 +15,15 @@ from processors.flows.stages import GRAPH
 from processors.market.periods import Dates
 from processors.market.results import Result
 from processors.runtime.local import Pipeline
+from processors.work.cores import ONE_CORE, Cores
+from processors.work.progress import OnProgress, quietly
 
 
 @contextmanager
-def loaded(history: History) -> Iterator[Pipeline]:
+def loaded(history: History, on_progress: OnProgress = quietly, cores: Cores = ONE_CORE) -> Iterator[Pipeline]:
     """A pipeline that has been fed the history and is ready to settle."""
-    with Pipeline() as pipeline:
-        for message in history:
+    with Pipeline(cores=cores) as pipeline:
+        for message in history.watched("Taking in the flows", on_progress):
             pipeline.feed(message)
         pipeline.end_of_input()
         yield pipeline

@@ -20,10 +20,11 @@ from processors.market.records import digest
 from processors.market.results import Rejection
 from processors.market.standing import Standing
 from processors.store.additions import latest_origin
-from processors.store.calculating import Calculating, OnProgress, quietly
+from processors.store.calculating import Calculating
 from processors.store.kept import catch_up
 from processors.store.result_store import ResultStore, UnwritableError
 from processors.store.snapshot import Snapshot
+from processors.work.progress import OnProgress, quietly
 
 
 def check_has_history(folder: Path) -> None:
@@ -92,11 +93,11 @@ def _store_from_journal(folder: Path, store: ResultStore, on_progress: OnProgres
     with store.draft(is_fresh=True) as draft:
         if history.is_whole:
             calculating = Calculating(draft, on_progress, on_result=note_rejection)
-            for message in history:
+            for message in history.watched("Taking in the flows", on_progress):
                 calculating.feed(message)
             calculating.settle()
         else:  # Only some of its jobs are settled, so its facts would not serve an explanation.
-            for result in results_of(history, lambda job: on_progress(f"Calculating {job}")):
+            for result in results_of(history, on_progress):
                 draft.put(result.topic, result.key, result)
                 note_rejection(ResultOut(result.topic, result.key, result))
         for rejected in listed_only_in(folder, rejections):

@@ -25,6 +25,8 @@ from processors.market.periods import Dates
 from processors.market.results import ERROR, FAILED, Rejection, Result, Status
 from processors.reports.document import SYNTHETIC
 from processors.trading.flows import Contracts, NotifiedVolumes, TradingCharges
+from processors.work.cores import ONE_CORE, Cores
+from processors.work.progress import OnProgress, quietly
 
 _REFERENCE_REACH = timedelta(weeks=13)
 _NO_BEARING = (
@@ -96,13 +98,20 @@ def run_study(
     assumptions: Assumptions | None = None,
     methods: Sequence[str] = METHODS,
     on_method: Callable[[str], None] = lambda _: None,
+    on_progress: OnProgress = quietly,
+    cores: Cores = ONE_CORE,
 ) -> Study:
     assumptions = assumptions or Assumptions()
     calendar = calendar_of(history)
     measurer = Measurer(
         calendar, standing_of(history).register_on, _prices(history, assumptions), assumptions.near_zero
     )
-    found, faults = _measure(history, measurer, methods, on_method)
+
+    def results_by(method: str) -> Iterator[Result]:
+        on_method(method)
+        return results_of(_by_method(history, method), on_progress, cores=cores)
+
+    found, faults = _measure(history, measurer, methods, results_by)
     caveats = [f"Some input could not be used: {some_of(sorted(faults), 2)}"] if faults else []
     if not any(found[method] for method in methods):
         why = (
@@ -130,15 +139,14 @@ def run_study(
 
 
 def _measure(
-    history: History, measurer: Measurer, methods: Sequence[str], on_method: Callable[[str], None]
+    history: History, measurer: Measurer, methods: Sequence[str], results_by: Callable[[str], Iterator[Result]]
 ) -> tuple[dict[str, list[Error]], set[str]]:
     """Each method's errors, and the input that could not be used. The measurer always needs `scaled`."""
     faults = {_describe(rejection) for rejection in history.unread}
     found = {}
     for method in METHODS:
         if method == "scaled" or method in methods:
-            on_method(method)
-            measured = measurer.errors(method, _noting_faults(_results(history, method), faults))
+            measured = measurer.errors(method, _noting_faults(results_by(method), faults))
             found[method] = [error for error in measured if error.settlement_date.isoformat() in history.dates]
     return found, faults
 
@@ -162,11 +170,11 @@ def _day_and_group(error: Error) -> tuple[date, str]:
     return error.settlement_date, error.gsp_group
 
 
-def _results(history: History, method: str) -> Iterator[Result]:
+def _by_method(history: History, method: str) -> History:
     needed = history.only(ALL_FLOWS - {flow.name for flow in _NO_BEARING})
     first = max(history.dates.first, date.min + _REFERENCE_REACH) - _REFERENCE_REACH
     with_reference_days = replace(needed, dates=Dates(first=first, last=history.dates.last))
-    return results_of(with_changes(with_reference_days, parameters={"ii_method": method}))
+    return with_changes(with_reference_days, parameters={"ii_method": method})
 
 
 def _describe(rejection: Rejection) -> str:

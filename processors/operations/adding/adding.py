@@ -21,9 +21,9 @@ from processors.operations.adding.new_addition import NewAddition, new_addition
 from processors.operations.adding.restating import Restater
 from processors.operations.adding.sending import Outcome, Sender, SentFlow
 from processors.runtime.overrides import SET_SOURCE, overrides
-from processors.store.calculating import OnProgress, quietly
 from processors.store.draft import Change
 from processors.store.tables import TableFile
+from processors.work.progress import OnProgress, quietly
 
 Read = Callable[[ReadOptions], Iterable[Flow | Rejection]]
 
@@ -71,7 +71,10 @@ def add(
 
         # Files of volumes need the register, to say which flow each unit's rows belong to.
         options = replace(
-            options, register=(*options.register, *addition.standing.rows(BmUnit)), is_wanted=files.is_wanted
+            options,
+            register=(*options.register, *addition.standing.rows(BmUnit)),
+            is_wanted=files.is_wanted,
+            on_progress=on_progress,
         )
         unread = _send(addition, restater, chain(set_for_all_dates, with_notes(read, options)))
         sender.settle()

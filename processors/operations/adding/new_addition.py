@@ -19,10 +19,10 @@ from processors.operations.adding.sending import Sender
 from processors.runtime.outstanding import outstanding_among
 from processors.store import additions
 from processors.store.additions import Addition, Manifest, TakenFile
-from processors.store.calculating import OnProgress
 from processors.store.draft import Draft
 from processors.store.kept import catch_up, remove_adopted_files
 from processors.store.result_store import ResultStore
+from processors.work.progress import OnProgress
 
 
 @contextmanager

@@ -19,9 +19,10 @@ from processors.market.records import key_of
 from processors.market.results import REFUSED, REPEAT, Receipt, Rejection, Status
 from processors.market.standing_flows import StandingRow
 from processors.operations.adding.restating import versions_in
-from processors.store.calculating import Calculating, OnProgress
+from processors.store.calculating import Calculating
 from processors.store.draft import Draft
 from processors.volumes.flows import MeterReadings
+from processors.work.progress import OnProgress
 
 
 class Outcome(Enum):

@@ -18,6 +18,7 @@ from processors.analysis.replay.stored import (
 from processors.store.result_store import ResultStore
 from processors.store.snapshot import Edition
 from processors.web.sources.source import MAINTAINED, ResultsSource
+from processors.work.progress import Headway
 
 
 class _StoppingError(Exception):
@@ -83,6 +84,6 @@ class FolderSource(ResultsSource):
         self.current_at = as_of
         self.loaded.set()
 
-    def _stop_if_asked(self, _: str) -> None:
+    def _stop_if_asked(self, _: Headway) -> None:
         if self._stopping.is_set():
             raise _StoppingError
