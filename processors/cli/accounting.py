@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from processors.cli.printing import escaped
+from processors.cli.progress import Progress
 
 if TYPE_CHECKING:
     from processors.analysis.history.history import History
@@ -23,7 +24,8 @@ def accounted(history: "History", kinds: Iterable[str] = (), dates: "Dates | Non
     from processors.flows.stages import GRAPH
 
     calculations = [calculation for kind in kinds for calculation in GRAPH.named(kind)]
-    account = account_for(history, calculations or GRAPH.calculations, dates)
+    with Progress("Checking the inputs. ") as progress:
+        account = account_for(history, calculations or GRAPH.calculations, dates, progress)
     account.warnings = [note for note in account.warnings if not repeats_a_rejection(note)]
     # The notes on files that were read just now have been shown already.
     tell(account.lines(with_notes=not history.is_from_files))

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 import click
 
 from processors.cli.accounting import accounted
+from processors.cli.jobs import jobs_option
 from processors.cli.printing import say, show
+from processors.cli.progress import Progress, announce
 from processors.cli.sources import HistoryOptions, source_options
 
 if TYPE_CHECKING:
     from processors.analysis.compare.movements import Comparison, Measure
+    from processors.work.cores import Cores
 
 
 @click.command()
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
 @click.option("--top", type=click.IntRange(0), default=5, help="Winners, and losers, to print; 0 for all. Default: 5.")
 @click.option("--as-written", is_flag=True, help="Take folders' result files as they stand, with no split by cause.")
 @click.option("--party", metavar="ID", help="Only this party's figures.")
+@jobs_option
 @source_options(positional=False)
 def compare(
     a: str,
@@ -39,6 +43,7 @@ def compare(
     top: int,
     as_written: bool,
     party: str | None,
+    cores: "Cores",
     source: HistoryOptions,
 ) -> None:
     """Show who wins and loses from A to B, in MWh and pounds, and why.
@@ -61,9 +66,12 @@ def compare(
     from processors.analysis.compare.tables import write_comparison
     from processors.analysis.history.opening import open_history
     from processors.files.journal import JOURNAL
+    from processors.files.reading import ReadOptions
 
-    base = cache(source.open)
-    first, second, priced_by = sides_named(a, b, base, source.as_of, as_written)
+    base = cache(source.reading_on(cores).open)
+    with Progress() as progress:
+        of_folders = ReadOptions(cores=cores, on_progress=progress)
+        first, second, priced_by = sides_named(a, b, base, source.as_of, as_written, of_folders)
     if source.paths and isinstance(first.results, Path):
         priced_by.append(base())
     for side in (first, second):
@@ -71,9 +79,10 @@ def compare(
             accounted(side.results, dates=source.dates())
         elif (side.results / JOURNAL).is_file():
             accounted(open_history([side.results]), dates=source.dates())
-    comparison = comparing.compare(
-        first, second, source.dates(), priced_by, lambda text: click.echo(text, err=True), party and party.upper()
-    )
+    with Progress() as progress:
+        comparison = comparing.compare(
+            first, second, source.dates(), priced_by, announce, party and party.upper(), progress, cores
+        )
     show_comparison(comparison, by, top)
     if out:
         click.echo(f"\nWrote {', '.join(path.name for path in write_comparison(comparison, out))} to {out}")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from processors.cli.progress import announce
 from processors.market.codes import RUN_TYPES
 from processors.market.errors import UsageError, some_of
 
@@ -105,7 +106,7 @@ _AS_THEY_ARE = (
 
 
 def _show_note(note: str) -> None:
-    click.echo(f"Note: {note}", err=True)
+    announce(f"Note: {note}")
 
 
 def input_options(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,5 +1,7 @@
 """`halfhour reconcile`."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,13 +9,18 @@ from typing import TYPE_CHECKING
 import click
 
 from processors.cli.inputs import input_options
+from processors.cli.jobs import jobs_option
 from processors.cli.printing import escaped
+from processors.cli.progress import Progress
 
 if TYPE_CHECKING:
     from processors.analysis.reconcile.findings import Findings
+    from processors.analysis.reconcile.report_checks import Found
     from processors.files.reading import ReadOptions
     from processors.market.flows import InputNote
+    from processors.work.cores import Cores
 
+_TLM_FILE = "reconciliation.csv"
 _WHAT_TO_GIVE = (
     " Give results or inputs for the same days and runs. TLMs can be checked only against the whole market's. "
     "To set your own tables beside the nets that you were billed, use `halfhour report bill`. "
@@ -37,6 +44,7 @@ _WHAT_TO_GIVE = (
     help="The largest difference in TLM that agrees. Default: what published precision allows.",
 )
 @click.option("--party", metavar="ID", help="Only this party's figures, and the market's totals.")
+@jobs_option
 @input_options
 def reconcile(
     inputs: tuple[Path, ...],
@@ -44,6 +52,7 @@ def reconcile(
     settings: tuple[str, ...],
     tolerance: float | None,
     party: str | None,
+    cores: "Cores",
     read_options: "ReadOptions",
 ) -> None:
     """Check Elexon's Trading Charges, TLMs and imbalance prices: published, ours and the difference.
@@ -68,13 +77,10 @@ def reconcile(
     parameters, findings = parse_settings(settings), Findings(party and party.upper())
     notes: list[InputNote] = []
     click.echo("Reading and recalculating...", err=True)
-    options = replace(read_options, on_note=None, kept_notes=notes)
     try:
-        for found in reconciling.reconcile(inputs, options, parameters, tolerance, findings.party):
-            if out and isinstance(found, reconciling.ReportComparison):
-                is_first = not findings.tlms
-                _write(out / "reconciliation.csv", found.csv(header=is_first).encode(), is_added=not is_first)
-            findings.add(found)
+        with Progress() as progress:
+            options = replace(read_options, on_note=None, kept_notes=notes, cores=cores, on_progress=progress)
+            _gather(reconciling.reconcile(inputs, options, parameters, tolerance, findings.party), findings, out)
         for line in reconcile_text.summary(findings):
             click.echo(escaped(line))
     finally:
@@ -88,6 +94,25 @@ def reconcile(
         raise SystemExit(1)
 
 
+def _gather(found: Iterable["Found"], findings: "Findings", out: Path | None) -> None:
+    """The TLMs compared are too many to hold, so they are written as they come. They take their name once whole."""
+    from processors.analysis.reconcile import ReportComparison
+
+    partial = out and out / f".{_TLM_FILE}.partial"
+    try:
+        for each in found:
+            if partial and isinstance(each, ReportComparison):
+                is_first = not findings.tlms
+                _write(partial, each.csv(header=is_first).encode(), is_added=not is_first)
+            findings.add(each)
+        if partial and findings.tlms:
+            partial.replace(partial.with_name(_TLM_FILE))
+    finally:
+        if partial:
+            with suppress(OSError):
+                partial.unlink()
+
+
 def _write_reports(out: Path, findings: "Findings") -> None:
     from processors.analysis.reconcile import report
     from processors.analysis.reconcile.price_report import PRICE_FILE, price_table
@@ -96,7 +121,7 @@ def _write_reports(out: Path, findings: "Findings") -> None:
     from processors.reports.document import MEDIA_TYPES
 
     if findings.tlms:
-        click.echo(f"Every comparison of a TLM is in {out / 'reconciliation.csv'}.")
+        click.echo(f"Every comparison of a TLM is in {out / _TLM_FILE}.")
     if findings.prices:
         _write(out / PRICE_FILE, csv_bytes(price_table(findings.prices)))
         click.echo(f"Each period's price is in {out / PRICE_FILE}.")

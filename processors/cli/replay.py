@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import click
 
+from processors.cli.jobs import jobs_option
 from processors.cli.printing import say
 from processors.cli.progress import Progress
 from processors.cli.sources import HistoryOptions, scenario_options, source_options
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from processors.analysis.replay.verification import Fingerprints, Verification
     from processors.files.results.writing import Summary
     from processors.market.results import Result
+    from processors.work.cores import Cores
 
 
 class _Destination(NamedTuple):
@@ -39,6 +41,7 @@ class _Destination(NamedTuple):
 @click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv", show_default=True)
 @click.option("--out-prefix", metavar="NAME", help="Write to result topics under this prefix, in place of files.")
 @click.option("--verify", is_flag=True, help="Check that the replay gives exactly the live, or the archived, results.")
+@jobs_option
 @scenario_options
 @source_options()
 def replay(
@@ -46,6 +49,7 @@ def replay(
     file_format: str,
     out_prefix: str | None,
     verify: bool,
+    cores: "Cores",
     scenarios: Sequence[str],
     sets: Sequence[str],
     source: HistoryOptions,
@@ -64,19 +68,19 @@ def replay(
     _check_usage(source, out, out_prefix, verify, bool(scenarios or sets))
     destination = _Destination(out, file_format, out_prefix)
     if verify:
-        _verify(source, destination)
+        _verify(source.reading_on(cores), destination, cores)
     else:
-        _recalculate(source, scenarios, sets, destination)
+        _recalculate(source.reading_on(cores), scenarios, sets, destination, cores)
 
 
 def _recalculate(
-    source: HistoryOptions, scenarios: Sequence[str], sets: Sequence[str], destination: _Destination
+    source: HistoryOptions, scenarios: Sequence[str], sets: Sequence[str], destination: _Destination, cores: "Cores"
 ) -> NoReturn:
     from processors.analysis.replay.without_effect import Usage, scenario_rows, without_effect
 
     history = _with_unread(source.open(scenarios, sets), source)
     usage = Usage()
-    summary = _replay(history, source, destination, usage.watch)
+    summary = _replay(history, source, destination, usage.watch, cores)
     if scenarios or sets:
         as_published = history.where(lambda message: message.offset >= 0)
         for note in without_effect(scenario_rows(history).values(), history, usage, as_published):
@@ -84,13 +88,13 @@ def _recalculate(
     raise SystemExit(summary.exit_status)
 
 
-def _verify(source: HistoryOptions, destination: _Destination) -> None:
+def _verify(source: HistoryOptions, destination: _Destination, cores: "Cores") -> None:
     from processors.analysis.replay.verification import noting, verdict_on, within
 
     history, held, holder = _to_verify(source)
     history = _with_unread(history, source)
     found: Fingerprints = {}
-    _replay(history, source, destination, lambda results: noting(results, found))
+    _replay(history, source, destination, lambda results: noting(results, found), cores)
     # An archive's results are those of its days and months; hedging terms and the audit trail stay live.
     found, held = (within(each, history.dates, undated=not source.paths) for each in (found, held))
     verdict = _verdict_under_old_rules(source, history) or verdict_on(found, held, holder)
@@ -112,6 +116,7 @@ def _replay(
     source: HistoryOptions,
     destination: _Destination,
     watch: Callable[[Iterator["Result"]], Iterator["Result"]],
+    cores: "Cores",
 ) -> "Summary":
     """Every result passes through `watch`, whether or not it is then written anywhere."""
     from processors.analysis.replay.replaying import replay_to_folder, results_of
@@ -119,8 +124,8 @@ def _replay(
 
     folder, file_format, prefix = destination
     with Progress() as progress:
-        results = watch(results_of(history, lambda job: progress(f"Calculating {job}")))
-        summary = replay_to_folder(history, folder, file_format, results) if folder else Summary()
+        results = watch(results_of(history, progress, cores=cores))
+        summary = replay_to_folder(history, folder, file_format, results, progress) if folder else Summary()
         if prefix:
             _publish(source, prefix, summary.watch(results))
         deque(results, maxlen=0)

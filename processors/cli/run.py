@@ -1,5 +1,6 @@
 """`halfhour run`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,12 +9,14 @@ from click.core import ParameterSource
 
 from processors.cli.adding import add_and_report
 from processors.cli.inputs import input_options, readable_inputs
+from processors.cli.jobs import jobs_option
 from processors.cli.progress import Progress
 from processors.cli.summary import print_summary
 from processors.market.errors import UsageError
 
 if TYPE_CHECKING:
     from processors.files.reading import ReadOptions
+    from processors.work.cores import Cores
 
 
 @click.command()
@@ -47,6 +50,7 @@ if TYPE_CHECKING:
 )
 @click.option("--prefix", metavar="NAME", help="With --kafka, use and keep these topics. Default: throwaway ones.")
 @click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv", show_default=True)
+@jobs_option
 @input_options
 def run(
     inputs: tuple[Path, ...],
@@ -57,6 +61,7 @@ def run(
     kafka: str | None,
     prefix: str | None,
     file_format: str,
+    cores: "Cores",
     read_options: "ReadOptions",
 ) -> None:
     """Calculate all that the files allow, and write the results.
@@ -75,7 +80,7 @@ def run(
 
     if prefix and not kafka:
         raise UsageError("--prefix names topics, so it needs --kafka")
-    parameters = parse_settings(settings)
+    parameters, read_options = parse_settings(settings), replace(read_options, cores=cores)
     if into and not out:
         _check_options_of_into(kafka)
         raise SystemExit(add_and_report(inputs, into, read_options, parameters, restate))
@@ -84,8 +89,8 @@ def run(
     if restate:
         raise UsageError("--restate replaces what a folder already holds, so it needs --into")
     with Progress() as progress:
-        items = readable_inputs(inputs, read_options)
-        summary = job.run(items, out, parameters, file_format, kafka, prefix, progress)
+        items = readable_inputs(inputs, replace(read_options, on_progress=progress))
+        summary = job.run(items, out, parameters, file_format, kafka, prefix, progress, cores)
     print_summary(summary, out)
     raise SystemExit(summary.exit_status if summary.rows.keys() - {f"notes.{file_format}"} else 2)
 

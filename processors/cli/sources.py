@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from processors.files.reading import ReadOptions
     from processors.market.periods import Dates
     from processors.runtime.settings import KafkaSettings
+    from processors.work.cores import Cores
 
 
 class _Iso(click.ParamType):
@@ -56,6 +57,9 @@ class HistoryOptions:
 
         return KafkaSettings.from_environment(self.kafka, self.prefix)
 
+    def reading_on(self, cores: "Cores") -> "HistoryOptions":
+        return replace(self, read_options=self.read_options and replace(self.read_options, cores=cores))
+
     def dates(self) -> "Dates":
         from processors.market.periods import Dates
 
@@ -72,9 +76,11 @@ class HistoryOptions:
             changes.append(setting(parse_settings(sets)))
         from_topics = not self.paths and (self.kafka or os.environ.get("HALFHOUR_KAFKA"))
         settings = self.settings() if from_topics else None
-        history = open_history(
-            self.paths, settings, first=self.first, last=self.last, as_of=self.as_of, read_options=self.read_options
-        )
+        with Progress() as progress:
+            options = self.read_options and replace(self.read_options, on_progress=progress)
+            history = open_history(
+                self.paths, settings, first=self.first, last=self.last, as_of=self.as_of, read_options=options
+            )
         return with_changes(history, changes)
 
     def open_for(self, *kinds: str) -> "History":

@@ -1,11 +1,17 @@
 """`halfhour study`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from processors.cli.jobs import jobs_option
 from processors.cli.printing import save, say, show
+from processors.cli.progress import Progress, announce
 from processors.cli.sources import HistoryOptions, source_options
+
+if TYPE_CHECKING:
+    from processors.work.cores import Cores
 
 _PARTIES_SHOWN = 10
 
@@ -38,7 +44,8 @@ _PARTIES_SHOWN = 10
     type=float,
     help="Value errors at this many £/MWh. Default: System Prices, else the Credit Assessment Price (ours).",
 )
-def study(source: HistoryOptions, out: Path | None, methods: tuple[str, ...], **assumed: float) -> None:
+@jobs_option
+def study(source: HistoryOptions, out: Path | None, methods: tuple[str, ...], cores: "Cores", **assumed: float) -> None:
     """Measure each II method's error against SF, and its cost in credit cover.
 
     INPUT is input files, a folder of results or an archive; without it, the flow topics. The history is recalculated
@@ -54,12 +61,16 @@ def study(source: HistoryOptions, out: Path | None, methods: tuple[str, ...], **
     from processors.analysis.study.study import run_study
 
     assumptions = Assumptions(**assumed)
-    found = run_study(
-        source.open_for("tlm", "credit"),
-        assumptions,
-        tuple(dict.fromkeys(methods)) or METHODS,
-        on_method=lambda method: click.echo(f"Calculating II volumes by the {method} method", err=True),
-    )
+    history = source.reading_on(cores).open_for("tlm", "credit")
+    with Progress() as progress:
+        found = run_study(
+            history,
+            assumptions,
+            tuple(dict.fromkeys(methods)) or METHODS,
+            on_method=lambda method: announce(f"Calculating II volumes by the {method} method"),
+            on_progress=progress,
+            cores=cores,
+        )
     say(report.headline(found))
     click.echo()
     for dimension in report.DIMENSIONS:
