@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
+from processors.credit.ratios import Ratios
 from processors.market.codes import SUPPLIER_TYPES
-from processors.market.quantities import Floats, mwh
+from processors.market.quantities import WH_PER_MWH, Bools, Floats, Ints
 from processors.market.records import Record
 from processors.market.standing_flows import BmUnit
 
@@ -42,14 +43,6 @@ class PartyDay(Record, frozen=True, kw_only=True):
     """Export-only supplier units with no SECALF, which are assessed like any other."""
     unregistered: tuple[str, ...] = ()
     """Units in its report or extract that the register lacks, which count as zero."""
-
-    @property
-    def cei_mwh(self) -> Fraction:
-        return mwh(self.sold_wh) - self.notified_mwh - self.assessed_mwh
-
-    @property
-    def mei_mwh(self) -> Fraction:
-        return -self.metered_mwh
 
 
 class Contribution(Record, frozen=True, kw_only=True):
@@ -88,43 +81,41 @@ def _half_hour_at(load_factor: float | None, capacity_mw: float | None) -> Fract
     return Fraction(Decimal(repr(load_factor)) * Decimal(repr(capacity_mw))) / 2
 
 
+class Indebtedness(NamedTuple):
+    """In MWh, with a row for each party."""
+
+    cei: Ratios
+    mei: Ratios
+    aei: Ratios
+
+    def plus(self, other: "Indebtedness") -> "Indebtedness":
+        return Indebtedness(self.cei + other.cei, self.mei + other.mei, self.aei + other.aei)
+
+    def take(self, rows: Ints) -> "Indebtedness":
+        return Indebtedness(self.cei.take(rows), self.mei.take(rows), self.aei.take(rows))
+
+
+def of_one_day(parties: Sequence[PartyDay], is_actual: Bools, price: Fraction | None) -> Indebtedness:
+    """AEI = II Trading Charges / that day's Credit Assessment Price. Once it counts, it replaces CEI and MEI."""
+    sold = Ratios.of(each.sold_wh for each in parties) / WH_PER_MWH
+    notified = Ratios.of(each.notified_mwh for each in parties)
+    assessed = Ratios.of(each.assessed_mwh for each in parties)
+    metered = Ratios.of(each.metered_mwh for each in parties)
+    charges_gbp = Ratios.of(each.net_pence or 0 for each in parties) / 100
+    return Indebtedness(
+        cei=(sold - notified - assessed).where(~is_actual),
+        mei=-metered.where(~is_actual),
+        aei=(charges_gbp / price if price else charges_gbp).where(is_actual),
+    )
+
+
 def exact_sum(values: Iterable[Fraction]) -> Fraction:
-    """A window's figures have few denominators between them, so this is many times quicker than `sum`."""
-    return sum_of_ratios([value.as_integer_ratio() for value in values])
-
-
-def sum_of_ratios(ratios: Sequence[tuple[int, int]]) -> Fraction:
+    """A party's figures have few denominators between them, so this is many times quicker than `sum`."""
+    ratios = [value.as_integer_ratio() for value in values]
     if not ratios:
         return _ZERO
-    numerators, denominators = zip(*ratios, strict=True)
-    common = math.lcm(*set(denominators))
-    return Fraction(sum(map(mul, numerators, map(common.__floordiv__, denominators))), common)
-
-
-def estimated(day: date, figures: PartyDay) -> Contribution:
-    return Contribution(
-        day=day,
-        basis="CEI",
-        figures=figures,
-        price_gbp_per_mwh=None,
-        cei_mwh=figures.cei_mwh,
-        mei_mwh=figures.mei_mwh,
-        aei_mwh=_ZERO,
-    )
-
-
-def actual(day: date, figures: PartyDay, price: Fraction) -> Contribution:
-    """AEI = II Trading Charges / that day's Credit Assessment Price."""
-    aei = Fraction(figures.net_pence or 0, 100) / price
-    return Contribution(
-        day=day,
-        basis="AEI",
-        figures=figures,
-        price_gbp_per_mwh=price,
-        cei_mwh=_ZERO,
-        mei_mwh=_ZERO,
-        aei_mwh=aei,
-    )
+    common = math.lcm(*{denominator for _, denominator in ratios})
+    return Fraction(sum(numerator * (common // denominator) for numerator, denominator in ratios), common)
 
 
 def cover_percent(indebtedness_mwh: Fraction, price: Fraction, cover_gbp: Decimal | None) -> Fraction | None:
@@ -136,11 +127,11 @@ def cover_to_cure_pence(indebtedness_mwh: Fraction, price: Fraction) -> int:
     return max(math.ceil(indebtedness_mwh * price * 100 * 100 / CURE_PERCENT), 0)
 
 
-def through_the_day(window: Sequence[Contribution], total_mwh: Fraction) -> Floats:
-    """Indebtedness at the end of each period: the earlier days, and the last day so far [P253]."""
-    today = window[-1]
-    still_to_come = np.cumsum(today.figures.period_mwh[::-1])[::-1] - today.figures.period_mwh
-    return float(total_mwh) - still_to_come * (today.basis == "CEI")
+def still_to_come(parties: Sequence[PartyDay], is_actual: Bools) -> Floats:
+    """What the rest of the day adds after each period, so that a period's position has the day so far [P253]."""
+    period_mwh = np.stack([each.period_mwh for each in parties])
+    later_mwh: Floats = np.cumsum(period_mwh[:, ::-1], axis=1)[:, ::-1] - period_mwh
+    return later_mwh * ~is_actual[:, np.newaxis]
 
 
 def credit_level(indebtedness_mwh: Fraction, percent: Fraction | None, material_doubt: bool) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from processors.market import fields as f
 from processors.market import result_tables as t
 from processors.market.quantities import Floats, pounds, rounded
-from processors.market.records import Record
+from processors.market.records import Record, pack, unpack
 from processors.market.results import Lineage, Result
 
 _AS_OF, _LEVEL = t.Heading("as_of_date", "Day", "date"), t.Heading("level", "Level", "integer")
@@ -95,6 +95,10 @@ class CreditPosition(Result, frozen=True, kw_only=True):
     """The highest level at the end of any period of the day."""
     cover_for_75_pence: int | None = None
     """The cover that would bring the day-end percentage to 75."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """From a helper process it comes packed, since unpickling its window's records is several times slower."""
+        return unpack, (pack(self), CreditPosition)
 
     @property
     def period_percents(self) -> Floats:

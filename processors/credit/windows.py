@@ -5,37 +5,39 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache, partial
-from itertools import starmap
-from operator import truediv
+from functools import cached_property, reduce
 from typing import NamedTuple
 
+import numpy as np
+
 from processors.credit import indebtedness
-from processors.credit.facts import FIGURES, DayFigures
+from processors.credit.counted_days import NOBODY, CountedDay, days_in_window
 from processors.credit.flows import DoubtClaim
-from processors.credit.indebtedness import Contribution, exact_sum, sum_of_ratios
+from processors.credit.indebtedness import Contribution, Indebtedness, PartyDay, exact_sum
 from processors.credit.parties import first_positions
 from processors.credit.results import CreditDay, CreditPosition
 from processors.engine.facts import STANDING, standing_in
 from processors.engine.processor import Context
-from processors.engine.state import State
 from processors.market import limits
 from processors.market.credit_terms import WINDOW_SPAN, Cover
-from processors.market.days import days_between
 from processors.market.errors import NotCalculableError, some_of
 from processors.market.quantities import Floats
+from processors.market.records import located
 from processors.market.results import Lineage, lineage
 from processors.market.standing import reference_to
 from processors.market.tables import in_force
 
 _PRICE = "credit_assessment_price"
+_FAR_BELOW_LEVEL_1 = (indebtedness.LEVEL_1_PERCENT - 10) / 100
+"""As a share of cover. Below it, floats are sure enough."""
 
 
 @dataclass(frozen=True)
 class CreditWorking:
-    window: Sequence[Contribution]
-    published_window: tuple[CreditDay, ...]
-    """The same days, as a position has them."""
+    party: str
+    days: Sequence[CountedDay]
+    has_caveats: bool
+    """On some day of the window, one of its units lacks something."""
     cei_mwh: Fraction
     mei_mwh: Fraction
     aei_mwh: Fraction
@@ -50,20 +52,32 @@ class CreditWorking:
     billed_before: Sequence[date]
     """Days with billed II charges that the window would hold, if the party's first position were earlier."""
 
+    @cached_property
+    def window(self) -> Sequence[Contribution]:
+        return [day.contribution(self.party) for day in self.days]
+
+    @property
+    def published_window(self) -> tuple[CreditDay, ...]:
+        return tuple([day.published[day.row_of.get(self.party, NOBODY)] for day in self.days])
+
+    @property
+    def _estimated(self) -> list[PartyDay]:
+        """The days on CEI, if any day has a caveat."""
+        return [each.figures for each in self.window if each.basis == "CEI"] if self.has_caveats else []
+
     @property
     def unassessable(self) -> list[str]:
         """The units that CEI needs and cannot assess."""
-        return sorted({unit for each in self.window if each.basis == "CEI" for unit in each.figures.unassessable})
+        return sorted({unit for figures in self._estimated for unit in figures.unassessable})
 
     @property
     def unregistered(self) -> list[str]:
         """A report of one day shows units that the days on CEI, which have no report yet, must be lacking too."""
-        has_estimates = any(each.basis == "CEI" for each in self.window)
-        return sorted({unit for each in self.window if has_estimates for unit in each.figures.unregistered})
+        return sorted({unit for each in self.window for unit in each.figures.unregistered}) if self._estimated else []
 
     @property
     def warnings(self) -> list[str]:
-        estimated = [each.figures for each in self.window if each.basis == "CEI"]
+        estimated = self._estimated
         notes = []
         if units := sorted({unit for figures in estimated for unit in figures.unnotified}):
             notes.append(f"no FPN for {some_of(units)}, so it counts as zero")
@@ -73,7 +87,7 @@ class CreditWorking:
             notes.append(f"no registration for {some_of(self.unregistered)}, so CEI counts it as zero")
         if self.billed_before:
             notes.append(
-                f"no position before {self.window[0].day}, so the II charges billed for earlier days are left out. "
+                f"no position before {self.days[0].day}, so the II charges billed for earlier days are left out. "
                 "Give contracts for those days"
             )
         return notes
@@ -81,76 +95,20 @@ class CreditWorking:
     @property
     def highest_level(self) -> int:
         """Periods are summed in floats, so their peak is rounded: one that is exactly at a level is not above it."""
-        peak = Fraction(Decimal(f"{self.period_indebtedness_mwh.max():.7f}"))
+        peak_mwh = self.period_indebtedness_mwh.max()
+        if self.cover_gbp and peak_mwh * float(self.price_gbp_per_mwh) < _FAR_BELOW_LEVEL_1 * float(self.cover_gbp):
+            return self.level
+        peak = Fraction(Decimal(f"{peak_mwh:.7f}"))
         percent = indebtedness.cover_percent(peak, self.price_gbp_per_mwh, self.cover_gbp)
         return max(self.level, indebtedness.credit_level(peak, percent and round(percent, 6), self.material_doubt))
-
-
-class _Counted(NamedTuple):
-    """What one day adds to one party's windows, in each form that they need."""
-
-    contribution: Contribution
-    published: CreditDay
-    cei: tuple[int, int]
-    mei: tuple[int, int]
-    aei: tuple[int, int]
-    """Those three are a numerator and a denominator, which are quicker to add up than fractions."""
-
-
-class _ByParty(dict[str, _Counted]):
-    """One day's figures, each made when asked for. With a price, a party that has II charges is on AEI."""
-
-    def __init__(self, day: date, figures: DayFigures, price: Fraction | None) -> None:
-        self._day, self._figures, self._price = day, figures, price
-
-    def __missing__(self, party: str) -> _Counted:
-        day, price = self._day, self._price
-        own = self._figures.parties.get(party, self._figures.nobody)
-        has_charges = own.net_pence is not None
-        each = indebtedness.actual(day, own, price) if price and has_charges else indebtedness.estimated(day, own)
-        ratios = [mwh.as_integer_ratio() for mwh in (each.cei_mwh, each.mei_mwh, each.aei_mwh)]
-        cei, mei, aei = starmap(truediv, ratios)
-        published = CreditDay(settlement_date=day, basis=each.basis, cei_mwh=cei, mei_mwh=mei, aei_mwh=aei)
-        self[party] = counted = _Counted(each, published, *ratios)
-        return counted
-
-
-class _Day:
-    """One day's figures, as they count on the 29 days whose windows hold it."""
-
-    def __init__(self, state: State, day: date) -> None:
-        self.day = day
-        self.figures = state.read(FIGURES.key(day), DayFigures)
-        self.at_price = cache(partial(_ByParty, day, self.figures))
-
-    def is_actual_on(self, as_of: date) -> bool:
-        """For any party."""
-        return self.figures.ii_date <= as_of and bool(self.figures.actual_flows)
-
-    def flows_on(self, as_of: date) -> tuple[str, ...]:
-        figures = self.figures
-        if not self.is_actual_on(as_of):
-            return figures.estimate_flows
-        has_everyone = figures.nobody.net_pence is not None
-        return figures.actual_flows if has_everyone else (*figures.actual_flows, *figures.estimate_flows)
-
-
-def _days_in_window(state: State, as_of: date) -> list[_Day]:
-    """Each is kept for the next window, which mostly has the same days."""
-    kept: dict[date, _Day] = state.derived(FIGURES.name, "days", dict)
-    days = days_between(as_of - WINDOW_SPAN, as_of)
-    for stale in kept.keys() - set(days):
-        del kept[stale]
-    for day in days:
-        if day not in kept:
-            kept[day] = _Day(state, day)
-    return [kept[day] for day in days]
 
 
 class _SharedWindow(NamedTuple):
     """What is the same for every party whose window starts on one day."""
 
-    days: list[_ByParty]
+    days: list[CountedDay]
+    totals: Indebtedness
+    with_caveats: set[str]
     price_gbp_per_mwh: Fraction
     lineage: Lineage
 
@@ -162,7 +120,9 @@ class Windows:
         state = context.state
         self._as_of = as_of
         self._standing = standing_in(state)
-        self._days = _days_in_window(state, as_of)
+        self._days = days_in_window(state, as_of)
+        parties = dict.fromkeys(party for each in self._days for party in each.figures.parties)
+        self._row_of = {party: row for row, party in enumerate(parties)}
         self._covers = {row.party: row for row in self._standing.rows_on(Cover, as_of)}
         self._by_first_day: dict[date, _SharedWindow] = {}
         self._first_positions = first_positions(context)
@@ -185,7 +145,15 @@ class Windows:
                 flows += each.flows_on(self._as_of)
         parameters = self._standing.parameters_on(self._as_of)
         price = parameters.number(_PRICE)
-        return _SharedWindow(days, price, lineage(flows, parameters.used))
+        totals = reduce(Indebtedness.plus, map(self._in_rows, days))
+        with_caveats = set[str]().union(*(day.with_caveats for day in days))
+        return _SharedWindow(days, totals, with_caveats, price, lineage(flows, parameters.used))
+
+    def _in_rows(self, day: CountedDay) -> Indebtedness:
+        """Its figures, with a row for each party that any day of the window has."""
+        if day.row_of == self._row_of:
+            return day.mwh
+        return day.mwh.take(np.append(located(self._row_of, day.row_of), NOBODY))
 
     def work_out(self, party: str) -> CreditWorking:
         working = self.add_up(party)
@@ -199,8 +167,8 @@ class Windows:
         """A unit that cannot be assessed counts as zero."""
         shared = self._window_of(party)
         price = shared.price_gbp_per_mwh
-        window, published, ceis, meis, aeis = zip(*[day[party] for day in shared.days], strict=True)
-        cei, mei, aei = sum_of_ratios(ceis), sum_of_ratios(meis), sum_of_ratios(aeis)
+        row, today = self._row_of.get(party, NOBODY), shared.days[-1]
+        cei, mei, aei = (column.at(row) for column in shared.totals)
         total = exact_sum((cei, mei, aei))
         limits.check_money(float(total) * float(price), "its indebtedness")
         lodged = self._covers.get(party)
@@ -208,13 +176,14 @@ class Windows:
         percent = indebtedness.cover_percent(total, price, cover)
         claims = [row for row in self._standing.rows(DoubtClaim) if row.party == party and in_force([row], self._as_of)]
         return CreditWorking(
-            window=window,
-            published_window=published,
+            party=party,
+            days=shared.days,
+            has_caveats=party in shared.with_caveats,
             cei_mwh=cei,
             mei_mwh=mei,
             aei_mwh=aei,
             indebtedness_mwh=total,
-            period_indebtedness_mwh=indebtedness.through_the_day(window, total),
+            period_indebtedness_mwh=float(total) - today.still_to_come_mwh[today.row_of.get(party, NOBODY)],
             price_gbp_per_mwh=price,
             cover_gbp=cover,
             cover_percent=percent,
@@ -223,7 +192,7 @@ class Windows:
             lineage=self._lineage(shared.lineage, lodged, claims),
             billed_before=[
                 each.day
-                for each in self._days[: -len(window)]
+                for each in self._days[: -len(shared.days)]
                 if each.figures.parties.get(party, each.figures.nobody).is_billed
             ],
         )
