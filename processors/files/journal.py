@@ -10,7 +10,6 @@ from typing import Self
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
-from msgspec.structs import asdict
 
 from processors.flows.catalogue import FLOW_TYPES
 from processors.flows.messages import Message
@@ -75,7 +74,7 @@ class JournalWriter:
             raise HalfhourError(f"cannot write {JOURNAL} in {self.path.parent}: {cause_of(error)}") from None
 
     def add(self, message: Message) -> None:
-        self._rows.append(asdict(message))
+        self._rows.append({name: getattr(message, name) for name in _COLUMNS})
         self._bytes += len(message.value or b"")
         if self._bytes > _ROW_GROUP_BYTES:
             self._flush()

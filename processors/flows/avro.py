@@ -65,10 +65,7 @@ class AvroLayout:
     def write(self, out: BytesIO, record: Record) -> None:
         for section in self._sections:
             if isinstance(section, _Fields):
-                values = {name: getattr(record, name) for name in section.names}
-                schemaless_writer(
-                    out, section.schema, msgspec.to_builtins(values, builtin_types=_NATIVE), disable_tuple_notation=True
-                )
+                _write_fields(out, section, record)
                 continue
             array = getattr(record, section.field)
             if section.nullable:
@@ -90,6 +87,18 @@ class AvroLayout:
             raise ValueError(f"{len(data) - source.tell():,} bytes follow the end of the record")
         return msgspec.convert(values, self._kind, dec_hook=_to_array)
 
+    def as_read(self, record: Record) -> Record:
+        """What reading it back would give. Avro changes no array, so only the other fields are written and read."""
+        values: dict[str, Any] = {}
+        for section in self._sections:
+            if isinstance(section, _Fields):
+                _write_fields(written := BytesIO(), section, record)
+                written.seek(0)
+                values |= _read_record(written, section.schema)
+            else:
+                values[section.field] = getattr(record, section.field)
+        return msgspec.convert(values, self._kind, dec_hook=_to_array)
+
     def _read_sections(self, source: BytesIO, data: bytes) -> dict[str, Any]:
         values: dict[str, Any] = {}
         for section in self._sections:
@@ -106,6 +115,11 @@ class AvroLayout:
             else:
                 values[section.field] = read_array(source, data, section.items)
         return values
+
+
+def _write_fields(out: BytesIO, section: _Fields, record: Record) -> None:
+    values = msgspec.to_builtins({name: getattr(record, name) for name in section.names}, builtin_types=_NATIVE)
+    schemaless_writer(out, section.schema, values, disable_tuple_notation=True)
 
 
 def _read_record(source: BytesIO, writer_schema: Schema, reader_schema: Schema | None = None) -> dict[str, Any]:

@@ -69,6 +69,11 @@ def _layout(topic: str) -> AvroLayout:
     return AvroLayout(record_type(topic), schema_of(topic))
 
 
+def as_decoded(topic: str, record: Record) -> Record:
+    """What its message would be decoded to, for far less work if it is mostly arrays."""
+    return _layout(topic).as_read(record)
+
+
 class Codec:
     def __init__(self, framing: Framing | None = None) -> None:
         self.framing = framing or SingleObject()

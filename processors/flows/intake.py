@@ -21,7 +21,7 @@ from processors.flows.refusals import Refusals
 from processors.flows.rows import rejected, sound_rows
 from processors.flows.sequencer import EVENTS_JOB, Sequencer, check_covers
 from processors.flows.stages import GRAPH
-from processors.flows.validation import checked_flow
+from processors.flows.validation import checked_flow, checked_whole
 from processors.flows.versions import clash_of
 from processors.market.errors import Cause, ConflictError, InvalidFlowError
 from processors.market.events import Event, Position
@@ -207,7 +207,7 @@ class Intake:
         self.touched.append(job_of(part))
         if parts:
             try:
-                yield from self._accept_version(checked_flow(join_parts(parts)), message, is_reread)
+                yield from self._accept_version(checked_whole(join_parts(parts)), message, is_reread)
             except InvalidFlowError as error:
                 self.parts.note_refusal(part, error)
                 raise

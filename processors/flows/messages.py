@@ -7,11 +7,11 @@ from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from processors.flows.buckets import bucket_of, packed
 from processors.flows.catalogue import flow_topic, topics
-from processors.flows.codec import Codec
+from processors.flows.codec import Codec, as_decoded
 from processors.market import limits
 from processors.market.days import periods_in
 from processors.market.errors import InvalidFlowError
@@ -66,6 +66,12 @@ class Message(Record, frozen=True, kw_only=True):
         return f"{flow_topic(self.flow)}[{self.partition}]@{self.offset}"
 
 
+class FreshMessage(Message, frozen=True, kw_only=True):
+    """One that this process has just encoded, and so need not decode."""
+
+    content: Flow
+
+
 def is_place_in_topic(source: str) -> bool:
     """Whether a flow's source is a `Message.place`, and not a name that its sender gave."""
     return re.fullmatch(r"flows\.[a-z0-9-]+\[\d+\]@-?\d+", source) is not None
@@ -76,20 +82,28 @@ def decoded(message: Message, codec: Codec) -> Flow:
     if message.value is None:
         raise InvalidFlowError("a tombstone withdraws nothing: send the flow again with a higher run number")
     check_size(message.value)
-    flow = codec.decode(flow_topic(message.flow), message.value)
+    topic = flow_topic(message.flow)
+    flow = (
+        as_decoded(topic, message.content) if isinstance(message, FreshMessage) else codec.decode(topic, message.value)
+    )
     assert isinstance(flow, Flow)
     return flow if flow.source else replace(flow, source=message.place)
 
 
-def messages_for(flow: Flow, codec: Codec) -> list[Message]:
-    """All of a flow's messages, or an InvalidFlowError and none. Whoever publishes them gives them offsets."""
+def messages_for(flow: Flow, codec: Codec, *, is_for_here: bool = False) -> list[Message]:
+    """All of a flow's messages, or an InvalidFlowError and none. Whoever publishes them gives them offsets.
+
+    If it `is_for_here`, this process is to take them in.
+    """
     topic = flow_topic(flow.name)
-    messages = []
+    messages: list[Message] = []
     try:
         for key, partition, part in _split(flow):
             value = codec.encode(topic, part)
             check_size(value)
-            messages.append(Message(flow=part.name, partition=partition, key=key.encode(), value=value))
+            message = Message(flow=part.name, partition=partition, key=key.encode(), value=value)
+            is_of_arrays = isinstance(part, GridFlow | ColumnFlow | MeterBatch)
+            messages.append(FreshMessage(**asdict(message), content=part) if is_for_here and is_of_arrays else message)
     except (ValueError, TypeError, OverflowError) as error:
         raise InvalidFlowError(f"a value does not fit {topics()[topic].schema}: {error!s:.200}") from None
     return messages

@@ -26,6 +26,7 @@ from processors.market.flows import (
     DailyFlow,
     FlowRow,
     GridFlow,
+    Parted,
     VersionedFlow,
     some_rows_of,
     take_rows,
@@ -144,11 +145,16 @@ def _checked(record: AnyRecord) -> AnyRecord:
                 plain[field] = _plain(value)
             elif isinstance(value, tuple) and value and isinstance(value[0], Decimal):
                 plain[field] = tuple(map(_plain, value))
+    _check_together(record)
+    return replace(record, **plain) if plain else record
+
+
+def _check_together(record: Checked) -> None:
+    """The checks that take in more than one value."""
     if isinstance(record, DailyFlow):
         _check_shape(record)
     if fault := record.fault():
         raise InvalidFlowError(fault)
-    return replace(record, **plain) if plain else record
 
 
 def checked_row(row: Row) -> Row:
@@ -173,10 +179,21 @@ def checked_flow(flow: AnyFlow) -> AnyFlow:
     if isinstance(flow, Event):
         for row in rows:
             _checked(row)
-    elif isinstance(flow, ColumnFlow):
+    return _in_order(flow)
+
+
+def checked_whole(joined: Parted) -> Parted:
+    """As `checked_flow`, for a flow whose parts have each had their values checked."""
+    _check_together(joined)
+    return _in_order(joined)
+
+
+def _in_order(flow: AnyFlow) -> AnyFlow:
+    if isinstance(flow, ColumnFlow):
         return _checked_columns(flow)
-    elif isinstance(flow, GridFlow):
+    if isinstance(flow, GridFlow):
         return take_rows(flow, order) if (order := _row_order(flow)) else flow
+    rows = getattr(flow, "rows", ())
     return replace(flow, rows=_checked_rows(rows)) if isinstance(flow, VersionedFlow) and rows else flow
 
 

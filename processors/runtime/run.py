@@ -31,7 +31,9 @@ def run(
     make_folder(out)
     if prefix:  # The topics are kept, so other programs may read them.
         items = with_meters_as(items, batches=False)
-    with _journalled(Numbering().publish(chain([overrides(settings or {})], items)), out) as messages:
+    with _journalled(
+        Numbering(is_for_here=kafka is None).publish(chain([overrides(settings or {})], items)), out
+    ) as messages:
         if kafka is None:
             results = calculate(messages, on_progress=on_progress, cores=cores)
             return write_results(results, out, file_format)

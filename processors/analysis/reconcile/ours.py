@@ -59,7 +59,9 @@ class Ours:
 def calculated(flows: Iterable[Flow | Rejection], options: ReadOptions) -> Iterator[pl.DataFrame | Rejection]:
     """What `halfhour run` would give for these flows, by the same processors. Own scope works out no TLM."""
     on_note = partial(options.note, "our results")
-    for result in calculate(Numbering().publish(flows), None, options.on_progress, options.cores or ONE_CORE):
+    for result in calculate(
+        Numbering(is_for_here=True).publish(flows), None, options.on_progress, options.cores or ONE_CORE
+    ):
         match result:
             case Rejection():
                 yield result
