@@ -50,6 +50,8 @@ class Calculation(Generic[Working]):
     """Besides statuses, rejections and receipts, which any job may."""
     bookkeeping: tuple[str, ...] = ()
     """The kinds of key that it reads and writes for itself. They touch no job."""
+    keeps_jobs_apart: bool = False
+    """Though it has bookkeeping, no job reads what another that is due writes, except inside `State.apply`."""
 
     run_types: tuple[str, ...] = RUN_TYPES
     made_only_in: Mapping[FactKind[Any], tuple[str, ...]] = field(default_factory=dict)
@@ -102,7 +104,8 @@ class Calculation(Generic[Working]):
     @cached_property
     def has_independent_jobs(self) -> bool:
         """None of its jobs reads what another makes or keeps, so they can be worked out side by side."""
-        return not (self.bookkeeping or any(reads.kind in self.makes for reads in self.inputs))
+        reads_own_facts = any(reads.kind in self.makes for reads in self.inputs)
+        return self.keeps_jobs_apart or not (self.bookkeeping or reads_own_facts)
 
     def may_make(self, kind: FactKind[Any], run_type: str) -> bool:
         return kind in self.makes and run_type in self.made_only_in.get(kind, (run_type,))

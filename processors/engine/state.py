@@ -190,6 +190,10 @@ class State:
             self._changes[key] = None
         self._forget(key)
 
+    def apply(self, change: Callable[["State"], None]) -> None:
+        """For a job's last change, to keys that other jobs change too. A helper pickles it and sends it back."""
+        change(self)
+
     def take_changes(self) -> Changes:
         """Hand the changes to the runtime, which must write them to the store before this state is read again."""
         changes, self._changes, self._created, self.changed_bytes = self._changes, {}, set(), 0

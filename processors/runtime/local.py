@@ -113,7 +113,7 @@ class Pipeline:
             return
         works: Iterator[Callable[[], Outputs]] = (partial(processor.settle, job) for job in jobs)
         if self._cores.count > 1:
-            works = shared_out(jobs, stage, processor, self._scratch[stage], self._cores)
+            works = shared_out(jobs, stage, task, self._scratch[stage], self._cores)
         for job, outputs_of in zip(jobs, works, strict=True):
             task.settle(job, outputs_of, is_final)
             yield job

@@ -53,10 +53,10 @@ class ScratchStore:
                 self._held[key] = self._spill(key, value)
 
     def index(self) -> StoreIndex:
-        """It serves for each key until that key is next written."""
         assert self._path
         extents = {key: held if isinstance(held, tuple) else self._spill(key, held) for key, held in self._held.items()}
         self._held.update(extents)
+        self._rooms.clear()  # So that nothing in the index is ever written over.
         return StoreIndex(self._path, extents)
 
     def _spill(self, key: str, value: bytes) -> _Extent:

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 from processors.engine.declared import DeclaredProcessor
 from processors.engine.processor import Addressed, Context, Job
-from processors.engine.state import State
+from processors.engine.state import Changes, State
+from processors.engine.task import Task
 from processors.flows.stages import GRAPH
 from processors.runtime.scratch_store import ScratchStore, StoreCopy, StoreIndex
 from processors.work.cores import Cores
 from processors.work.errands import Parcel
 
 Outputs = list[Addressed]
+_Change = Callable[[State], None]
 
 
 class _Order(NamedTuple):
@@ -20,34 +22,85 @@ class _Order(NamedTuple):
     wanted: list[int]
 
 
+class _Worked(NamedTuple):
+    """A job's outputs, and what has still to be done to the stage's state."""
+
+    outputs: Outputs
+    written: Changes = {}  # noqa: RUF012
+    to_apply: Sequence[_Change] = ()
+
+
+_Outcome = _Worked | Exception | None
+"""None if it failed in a helper."""
+
+
 def shared_out(
-    jobs: Sequence[Job], stage: str, processor: DeclaredProcessor, store: ScratchStore, cores: Cores
+    jobs: Sequence[Job], stage: str, task: Task[DeclaredProcessor], store: ScratchStore, cores: Cores
 ) -> Iterator[Callable[[], Outputs]]:
-    """For each job in turn, what gives its outputs. One that failed is tried again then, so that its task sees why."""
+    """For each job in turn, what settles it."""
     facts = cache(lambda: cores.parcel(store.index()))
 
-    def elsewhere(orders: Sequence[_Order]) -> Callable[[], list[Outputs | None]]:
+    def here(order: _Order) -> _Outcome:
+        try:
+            return _Worked(task.processor.settle_some(*order))
+        except Exception as error:
+            return error
+
+    def elsewhere(orders: Sequence[_Order]) -> Callable[[], list[_Outcome]]:
         return partial(_in_a_helper, stage, facts(), orders)
 
-    orders = [_Order(job, processor.wanted_of(job)) for job in jobs]
-    attempts = cores.in_order(orders, partial(_attempt, processor), elsewhere, __name__)
-    for job, outputs in zip(jobs, attempts, strict=True):
-        yield partial(processor.settle, job) if outputs is None else outputs.copy
+    orders = [_Order(job, task.processor.wanted_of(job)) for job in jobs]
+    for job, outcome in zip(jobs, cores.in_order(orders, here, elsewhere, __name__), strict=True):
+        yield partial(_outputs_of, job, outcome, task)
 
 
-def _attempt(processor: DeclaredProcessor, order: _Order) -> Outputs | None:
-    try:
-        return processor.settle_some(*order)
-    except Exception:
-        return None
+def _outputs_of(job: Job, outcome: _Outcome, task: Task[DeclaredProcessor]) -> Outputs:
+    """A job that failed in a helper is tried again here, so that it fails just as it would on one core."""
+    if outcome is None:
+        return task.processor.settle(job)
+    if isinstance(outcome, Exception):
+        raise outcome
+    for key, value in outcome.written.items():
+        if value is None:
+            task.state.delete(key)
+        else:
+            task.state.put_raw(key, value)
+    for change in outcome.to_apply:
+        task.state.apply(change)
+    return outcome.outputs
 
 
-def _in_a_helper(stage: str, facts: Parcel[StoreIndex], orders: Sequence[_Order]) -> list[Outputs | None]:
-    processor = _processor_on(stage, facts)
-    return [_attempt(processor, order) for order in orders]
+def _in_a_helper(stage: str, facts: Parcel[StoreIndex], orders: Sequence[_Order]) -> list[_Outcome]:
+    return [_copy_of(stage, facts).work_out(order) for order in orders]
 
 
-@lru_cache(maxsize=1)
-def _processor_on(stage: str, facts: Parcel[StoreIndex]) -> DeclaredProcessor:
-    context = Context(State(StoreCopy(facts.copy())), margin_months=GRAPH.margin_months)
-    return DeclaredProcessor(GRAPH, GRAPH.stages[stage], context)
+class _StateCopy(State):
+    """It notes what only the stage's own state can do."""
+
+    def __init__(self, store: StoreCopy) -> None:
+        super().__init__(store)
+        self.to_apply: list[_Change] = []
+
+    def apply(self, change: _Change) -> None:
+        self.to_apply.append(change)
+
+
+class _StageCopy:
+    def __init__(self, stage: str, facts: Parcel[StoreIndex]) -> None:
+        self._store = StoreCopy(facts.copy())
+        self._state = _StateCopy(self._store)
+        context = Context(self._state, margin_months=GRAPH.margin_months)
+        self._processor = DeclaredProcessor(GRAPH, GRAPH.stages[stage], context)
+
+    def work_out(self, order: _Order) -> _Worked | None:
+        try:
+            outputs = self._processor.settle_some(*order)
+        except Exception:
+            outputs = None
+        written, to_apply = self._state.take_changes(), self._state.to_apply
+        self._store.write(written)
+        self._state.to_apply = []
+        return None if outputs is None else _Worked(outputs, written, to_apply)
+
+
+_copy_of = lru_cache(maxsize=1)(_StageCopy)

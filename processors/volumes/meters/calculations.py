@@ -36,6 +36,7 @@ METER_REGISTRATION = Calculation(
     started_by=[METER_ROWS, Reads(REFUSED_EARLIER, is_cue=True, touches=touching.screening_of_refusal)],
     makes=(ROSTER, VERDICT, UNMENDED),
     bookkeeping=(_REGISTRATION_INDEX, ticket_of(METER_ROWS.name)),
+    keeps_jobs_apart=True,
     judges_inputs=True,
 )
 
@@ -50,6 +51,7 @@ SCREENING = Calculation(
     ],
     makes=(VERDICT, UNMENDED),
     bookkeeping=(_READINGS_INDEX, ticket_of(BUCKET_READINGS.name), SCREENED),
+    keeps_jobs_apart=True,
     judges_inputs=True,
 )
 
@@ -73,6 +75,7 @@ READINGS = Calculation(
     makes=(COUNTED, METER_TOTALS),
     publishes=(results.EstimatedReadingsPart,),
     bookkeeping=(_REGISTRATION_INDEX, _READINGS_INDEX, COUNT, ESTIMATES, SUMS),
+    keeps_jobs_apart=True,  # The totals fall due only once a bucket has been counted.
 )
 
 RELEASE = Calculation[None](

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -111,13 +111,10 @@ class Counting:
         count = self._recount(held, redone, before, after, is_stuck)
         kept = held_estimates.without(redone)
         estimates = kept.plus(fresh)
-        sums = dict(self._new_sums(before.sums(held_estimates), after.sums(fresh)))
-
-        self._state.put(self._key(COUNT), count)
-        for key, group_sums in sums.items():
-            self._put_or_delete(key, group_sums)
+        own: dict[str, Record | None] = {self._key(COUNT): count}
         if changed is None or fresh.meters or len(kept.meters) < len(held_estimates.meters):
-            self._put_or_delete(self._key(ESTIMATES), None if estimates is NO_ESTIMATES else estimates)
+            own[self._key(ESTIMATES)] = None if estimates is NO_ESTIMATES else estimates
+        self._state.apply(partial(_keep, own, self._day, before.sums(held_estimates), after.sums(fresh)))
         return count, estimates
 
     def _starting_point(self) -> tuple[Count, Estimates, Tags | None]:
@@ -127,12 +124,6 @@ class Counting:
         if held is None or held.rule_version != RULE_VERSION:
             return Count(), NO_ESTIMATES, None
         return held, estimates, np.unique(np.concatenate(list(self._changed_since(held, estimates))))
-
-    def _put_or_delete(self, key: str, value: Record | None) -> None:
-        if value is None:
-            self._state.delete(key)
-        else:
-            self._state.put(key, value)
 
     def registered_meters(self) -> list[str]:
         return list(RegistrationVersions(*self._registrations.take()).in_force(self._day).meters.tolist())
@@ -192,10 +183,20 @@ class Counting:
             unknown=tuple(sorted((set(held.unknown) - redone) | after.unregistered())),
         )
 
-    def _new_sums(self, before: dict[str, Sums], after: dict[str, Sums]) -> Iterator[tuple[str, Sums | None]]:
-        for group in sorted(before.keys() | after.keys()):
-            key = key_of(SUMS, self._day, group)
-            yield key, combined([self._state.get(key, Sums), after.get(group)], before.get(group))
+
+def _keep(
+    own: dict[str, Record | None], day: date, before: dict[str, Sums], after: dict[str, Sums], state: State
+) -> None:
+    """Write the bucket's `own` keys, and move the day's sums from what its changed meters gave to what they give."""
+    changes = dict(own)
+    for group in sorted(before.keys() | after.keys()):
+        key = key_of(SUMS, day, group)
+        changes[key] = combined([state.get(key, Sums), after.get(group)], before.get(group))
+    for key, value in changes.items():
+        if value is None:
+            state.delete(key)
+        else:
+            state.put(key, value)
 
 
 def _named_again(held: Named, redone: set[str], after: _MeterDays, is_stuck: Bools) -> Named:
