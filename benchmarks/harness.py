@@ -52,7 +52,7 @@ class Cost:
 
 
 def in_turn(*commands, times):
-    """Each command's median wall time and peak resident memory. Taking turns evens out a machine whose speed drifts."""
+    """Each command's median wall time and peak memory. Taking turns evens out a machine whose speed drifts."""
     rounds = [[_once([str(each) for each in command]) for command in commands] for _ in range(times)]
     return [
         Cost(median(cost.seconds for cost in costs), median(cost.megabytes for cost in costs))
@@ -64,23 +64,19 @@ def whole_process(*command, times=1):
     return in_turn(command, times=times)[0]
 
 
-# A child's peak memory starts from its parent's, so a small process stands between it and the benchmark.
-_MEASURE = """
-import os, subprocess, sys, time
-started = time.perf_counter()
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=sys.stderr).pid, 0)
-print(time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
-sys.exit(os.waitstatus_to_exitcode(status))
-"""
-
-
 def _once(command):
+    arguments = [sys.executable, Path(__file__).with_name("measure.py"), *command]
     with tempfile.TemporaryFile("w+") as log:
-        done = subprocess.run([sys.executable, "-c", _MEASURE, *command], stdout=subprocess.PIPE, stderr=log, text=True)
+        done = subprocess.run(arguments, stdout=subprocess.PIPE, stderr=log, text=True)
         if done.returncode:
             log.seek(0)
             raise SystemExit(f"{' '.join(command)} failed:\n{log.read()[-2000:]}")
     return Cost(*map(float, done.stdout.split()))
+
+
+def on_one_core(command):
+    """Its threads are held to that core too, which `--jobs 1` alone does not do."""
+    return ["taskset", "--cpu-list", min(os.sched_getaffinity(0)), *command]
 
 
 def report(work, figure):
