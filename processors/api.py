@@ -47,6 +47,7 @@ from processors.operations.adding import adding
 from processors.runtime.overrides import parse_settings
 from processors.runtime.settings import KafkaSettings
 from processors.trading.calculations import INVOICES
+from processors.work.cores import Cores
 
 __all__ = [
     "Explanation",
@@ -81,6 +82,7 @@ class Market:
 
     _history: History
     _output: Output
+    _jobs: int = 1
 
     def __repr__(self) -> str:
         return f"<Market: {self._history.description}>"
@@ -106,7 +108,8 @@ class Market:
         Those two and `notes` are there even when they are empty.
         """
         _warn(self._history.scenario_notes)
-        frames = frames_for(self._history)
+        with Cores(self._jobs) as cores:
+            frames = frames_for(self._history, cores)
         empty = {
             name: frame_of_rows(RESULT_TABLES[name], [])
             for name in ("status", "notes", "rejected")
@@ -145,15 +148,17 @@ class Market:
         return found.as_json()
 
 
-def load(inputs: Inputs, *, output: Output | None = None) -> Market:
+def load(inputs: Inputs, *, output: Output | None = None, jobs: int = 1) -> Market:
     """From input files or folders, a folder that `run` wrote, an archive, or a mapping of names to data frames.
 
     Data frames come back as pandas if pandas went in, and otherwise as polars, unless `output` says which.
+    `jobs` is how many cores to use, for reading the files and for the market's `results` and `compare`.
     """
-    output = _output_for(inputs, output)
+    output, jobs = _output_for(inputs, output), _core_count(jobs)
     if isinstance(inputs, Mapping):
-        return Market(history_of_flows(with_notes(_reader_of(inputs)), "data frames"), output)
-    return Market(open_history(_paths(inputs, _INPUTS_ADVICE)), output)
+        return Market(history_of_flows(with_notes(_reader_of(inputs)), "data frames"), output, jobs)
+    with Cores(jobs) as cores:
+        return Market(open_history(_paths(inputs, _INPUTS_ADVICE), read_options=ReadOptions(cores=cores)), output, jobs)
 
 
 def add(
@@ -181,15 +186,18 @@ def add(
     return _in_form(frames, output)
 
 
-def load_topics(kafka: str | None = None, prefix: str | None = None, *, output: Output = "polars") -> Market:
+def load_topics(
+    kafka: str | None = None, prefix: str | None = None, *, output: Output = "polars", jobs: int = 1
+) -> Market:
     """From the flow topics as they stand now. Settings that are not given come from HALFHOUR_* variables."""
     kafka, prefix = _of_type("kafka", kafka, str, NoneType), _of_type("prefix", prefix, str, NoneType)
-    return Market(open_history(settings=KafkaSettings.from_environment(kafka, prefix)), _checked(output))
+    output, jobs = _checked(output), _core_count(jobs)
+    return Market(open_history(settings=KafkaSettings.from_environment(kafka, prefix)), output, jobs)
 
 
-def run(inputs: Inputs, *, output: Output | None = None, **parameters: object) -> dict[str, Any]:
+def run(inputs: Inputs, *, output: Output | None = None, jobs: int = 1, **parameters: object) -> dict[str, Any]:
     """Short for `load(inputs).what_if(**parameters).results()`. Look at `rejected` and `status` among the frames."""
-    return load(inputs, output=output).what_if(**parameters).results()
+    return load(inputs, output=output, jobs=jobs).what_if(**parameters).results()
 
 
 def compare(
@@ -202,11 +210,13 @@ def compare(
     first, second = run_types or (None, None)
     left_out = list(dict.fromkeys(line for side in (a, b) for line in account_for(side._history).lines()))
     _warn(left_out)
-    found = _compare.compare(
-        _compare.ComparedSide("A", a._history, first),
-        _compare.ComparedSide("B", b._history, second),
-        party=_party(party) if party is not None else None,
-    )
+    with Cores(max(a._jobs, b._jobs)) as cores:
+        found = _compare.compare(
+            _compare.ComparedSide("A", a._history, first),
+            _compare.ComparedSide("B", b._history, second),
+            party=_party(party) if party is not None else None,
+            cores=cores,
+        )
     _warn(found.without_effect)
     notes = [("", note) for note in (*left_out, *found.notes, *found.about_prices, *found.without_effect)]
     notes += [(each.name, note) for each in found.measures for note in (each.meaning, each.pricing, *each.notes)]
@@ -218,17 +228,24 @@ def compare(
 
 
 def reconcile(
-    inputs: _Path | Sequence[_Path], *, party: str | None = None, output: Output = "polars", **parameters: object
+    inputs: _Path | Sequence[_Path],
+    *,
+    party: str | None = None,
+    output: Output = "polars",
+    jobs: int = 1,
+    **parameters: object,
 ) -> dict[str, Any]:
     """Check Elexon's reports, as `halfhour reconcile` does. Look at `rejected` and `notes` among the frames."""
     paths, output = _paths(inputs, "give a path or a list of paths"), _checked(output)
     values = _settings(parameters)
     findings, notes = Findings(None if party is None else _party(party)), list[InputNote]()
     differing_tlms = [pl.DataFrame(schema=COMPARISON_COLUMNS)]
-    for found in _reconcile.reconcile(paths, ReadOptions(kept_notes=notes), values, party=findings.party):
-        findings.add(found)
-        if isinstance(found, _reconcile.ReportComparison):
-            differing_tlms.append(found.rows.filter(status=_reconcile.DIFFERS))
+    with Cores(_core_count(jobs)) as cores:
+        options = ReadOptions(kept_notes=notes, cores=cores)
+        for found in _reconcile.reconcile(paths, options, values, party=findings.party):
+            findings.add(found)
+            if isinstance(found, _reconcile.ReportComparison):
+                differing_tlms.append(found.rows.filter(status=_reconcile.DIFFERS))
     complaints = [each.complaint for each in findings.rejections]
     if not findings.has_compared:
         raise UsageError(f"nothing could be compared. {some_of(complaints)}".strip())
@@ -260,6 +277,12 @@ def _of_type(name: str, value: _T, *kinds: type) -> _T:
     if not isinstance(value, kinds):
         raise UsageError(f"{name} must be a {kinds[0].__name__}, not a {type(value).__name__}")
     return value
+
+
+def _core_count(jobs: int) -> int:
+    if isinstance(jobs, bool) or _of_type("jobs", jobs, int) < 1:
+        raise UsageError(f"jobs is how many cores to use, such as 1 or 8, not {jobs!r}")
+    return jobs
 
 
 def _party(party: str) -> str:
