@@ -14,9 +14,10 @@ from hypothesis import strategies as st
 from processors.flows.avro_arrays import read_array, read_strings, write_array, write_strings
 from processors.flows.catalogue import FLOW_TYPES, RESULT_TYPES, flow_topic, schema_of, topics
 from processors.flows.codec import Codec
-from processors.flows.messages import Message
+from processors.flows.messages import FreshMessage, Message, decoded
 from processors.flows.publishing import Numbering
 from processors.market.errors import Cause
+from processors.market.records import pack
 from processors.market.results import FAILED, Rejection, Status
 from processors.runtime.local import calculate
 from tests.simulation import pool
@@ -110,6 +111,15 @@ def test_every_message_is_plain_avro_that_survives_a_round_trip():
             by_fastavro(schema_of(topic), fastavro.schemaless_reader(BytesIO(data[10:]), schema_of(topic))) == data[10:]
         )
         assert codec.encode(topic, codec.decode(topic, data)) == data
+
+
+def test_a_flow_that_is_taken_in_where_it_was_encoded_is_what_decoding_would_give():
+    flows = [*pool.registration(), *(flow for theme in pool.THEMES.values() for flow in theme)]
+    pairs = list(zip(Numbering(is_for_here=True).publish(flows), messages(), strict=True))
+    assert len({fresh.flow for fresh, _ in pairs if isinstance(fresh, FreshMessage)}) > 5
+    for fresh, plain in pairs:
+        assert fresh.value == plain.value
+        assert pack(decoded(fresh, Codec())) == pack(decoded(plain, Codec()))
 
 
 def test_damaged_messages_are_accepted_or_rejected_and_never_break_a_processor():
