@@ -14,9 +14,10 @@ BENCHMARKS = {
     for each in (
         files.start_up,
         files.fortnight,
+        files.month,
         files.scaling,
         files.meters,
-        files.settlement_report,
+        files.settlement_reports,
         prices.prices,
         charges.closed_months,
         stream_peers.day_through_kafka,

@@ -1,5 +1,7 @@
 """Whole processes, from files to files."""
 
+import dataclasses
+import filecmp
 import gzip
 import shutil
 import subprocess
@@ -7,7 +9,17 @@ import sys
 
 import polars as pl
 
-from benchmarks.harness import HALFHOUR, PEERS, in_turn, report, require, settle_disk, whole_process
+from benchmarks.harness import (
+    HALFHOUR,
+    PEERS,
+    in_turn,
+    on_one_core,
+    report,
+    report_sixteen_cores,
+    require,
+    settle_disk,
+    whole_process,
+)
 from processors.sample.files import write_sample
 from processors.sample.market import sample_flows
 from tests.support.settlement_report import settlement_report as synthetic_report
@@ -40,6 +52,23 @@ def fortnight(bench):
         report(f"14 days, {ours.height:,} rows: {name}", cost)
 
 
+def month(bench):
+    """A month with Trading Charges and credit, CSV to CSV, on one core and on all."""
+    run = [*HALFHOUR, "run", _inputs(bench, bench.market(31, features=("hedging", "credit"))), "--out"]
+    alone, shared = bench.folder / "alone", bench.folder / "shared"
+    one, every = in_turn(on_one_core([*run, alone]), [*run, shared], times=5)
+    names = {path.name for folder in (alone, shared) for path in folder.iterdir()}
+    require(all(filecmp.cmp(alone / name, shared / name, shallow=False) for name in names), "cores change the results")
+    _report_cores("A month with Trading Charges and credit", one, every)
+    report_sixteen_cores("The same", [*run, shared], one)
+
+
+def _report_cores(work, one, every):
+    report(f"{work}, on one core", one)
+    ratios = f"{one.seconds / every.seconds:.2f}x as fast, in {every.megabytes / one.megabytes:.2f}x the memory"
+    report("The same, on all", f"{every}; {ratios}")
+
+
 def scaling(bench):
     """Ten times the units, and ten times the days."""
     base = _run(bench, bench.market(7, 9_400), times=3)
@@ -60,30 +89,46 @@ def meters(bench):
         (inputs / f"{name}.csv").unlink()
     out, theirs = bench.folder / "out", bench.folder / "duckdb.parquet"
     duckdb = [sys.executable, PEERS / "duckdb_meters.py", inputs, theirs]
-    peer, cost = in_turn(duckdb, [*HALFHOUR, "run", inputs, "--out", out], times=1)
+    run = [*HALFHOUR, "run", inputs, "--out", out]
+    peer, one, cost = in_turn(duckdb, on_one_core(run), run, times=3)
     sums = pl.read_parquet(theirs).group_by("gsp_group", "period").agg(pl.sum("mwh"))
     both = pl.read_csv(out / "group_corrections.csv").join(sums, on=["gsp_group", "period"])
     require(both.height == sums.height, "DuckDB has other groups")
     require((both["uncorrected_mwh"] - both["mwh"]).abs().max() < 0.001, "DuckDB has other totals")
     report("A day of a million meters: DuckDB", peer)
     report("The same: halfhour", f"{cost}; {cost.seconds / peer.seconds:.1f}x the time")
+    _report_cores("The same", one, cost)
+    report_sixteen_cores("The same", run, one)
 
 
-def settlement_report(bench):
-    """Reconciling a whole S0142 of the real size, beside DuckDB reading it."""
-    spec = bench.market(1, 9_400, features=("credit",))
-    text = synthetic_report(sample_flows(spec), spec.first_day, padding=685_000)
-    (path := bench.folder / "S0142.gz").write_bytes(gzip.compress(text, 6))
-    duckdb, out = [sys.executable, PEERS / "duckdb_report.py", path], bench.folder / "out"
-    whole_process(*HALFHOUR, "run", path, "--out", out, "--format", "parquet")
-    metered, imbalance = map(float, subprocess.run(duckdb, capture_output=True, check=True).stdout.split())
+def settlement_reports(bench):
+    """Reconciling one S0142 of the real size, and ten, beside DuckDB reading them."""
+    paths = [_report_file(bench, day) for day in bench.market(10).all_days]
+    duckdb, out = [sys.executable, PEERS / "duckdb_report.py"], bench.folder / "out"
+    whole_process(*HALFHOUR, "run", paths[0], "--out", out, "--format", "parquet")
+    metered, imbalance = map(float, subprocess.run([*duckdb, paths[0]], capture_output=True, check=True).stdout.split())
     require(abs(pl.read_parquet(out / "tlm.parquet")["metered_mwh"].sum() - metered) < 0.001, "other volumes")
     ours = pl.read_parquet(out / "imbalances.parquet")["imbalance_gbp"]
     require(abs(ours.sum() - imbalance) < 0.005 * len(ours), "other imbalance cashflows")
-    theirs, cost = in_turn(duckdb, [*HALFHOUR, "reconcile", path], times=5)
-    records = text.count(b"\n")
+
+    records = gzip.decompress(paths[0].read_bytes()).count(b"\n")
+    theirs, cost = in_turn([*duckdb, paths[0]], [*HALFHOUR, "reconcile", paths[0]], times=5)
     report(f"A report of {records:,} records: DuckDB", theirs)
     report("The same: halfhour reconcile", f"{cost}; {cost.seconds / theirs.seconds:.1f}x the time")
+
+    reconcile = [*HALFHOUR, "reconcile", *paths]
+    theirs, one, cost = in_turn([*duckdb, *paths], on_one_core(reconcile), reconcile, times=3)
+    report("Ten such reports: DuckDB", theirs)
+    report("The same: halfhour reconcile", f"{cost}; {cost.seconds / theirs.seconds:.1f}x the time")
+    _report_cores("The same", one, cost)
+    report_sixteen_cores("The same", reconcile, one)
+
+
+def _report_file(bench, day):
+    spec = dataclasses.replace(bench.market(1, 9_400, features=("credit",)), first_day=day)
+    path = bench.folder / f"S0142_{day}.gz"
+    path.write_bytes(gzip.compress(synthetic_report(sample_flows(spec), day, padding=685_000), 6))
+    return path
 
 
 def start_up(bench):

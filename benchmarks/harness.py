@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -46,6 +46,8 @@ class Bench:
 class Cost:
     seconds: float
     megabytes: float
+    main_seconds: float
+    """The main thread's CPU time, to the nearest half second. No number of cores could beat it."""
 
     def __str__(self):
         return f"{self.seconds:.2f} s, {self.megabytes:,.0f} MB"
@@ -54,10 +56,7 @@ class Cost:
 def in_turn(*commands, times):
     """Each command's median wall time and peak memory. Taking turns evens out a machine whose speed drifts."""
     rounds = [[_once([str(each) for each in command]) for command in commands] for _ in range(times)]
-    return [
-        Cost(median(cost.seconds for cost in costs), median(cost.megabytes for cost in costs))
-        for costs in zip(*rounds, strict=True)
-    ]
+    return [Cost(*map(median, zip(*map(astuple, costs), strict=True))) for costs in zip(*rounds, strict=True)]
 
 
 def whole_process(*command, times=1):
@@ -77,6 +76,13 @@ def _once(command):
 def on_one_core(command):
     """Its threads are held to that core too, which `--jobs 1` alone does not do."""
     return ["taskset", "--cpu-list", min(os.sched_getaffinity(0)), *command]
+
+
+def report_sixteen_cores(work, command, one_core):
+    """With as many helpers as 16 cores would have, the main thread keeps only what cannot be shared."""
+    cost = whole_process(*command, "--jobs", 16)
+    at_best = f"at best {one_core.seconds / cost.main_seconds:.1f}x as fast as one core"
+    report(f"{work}, with --jobs 16", f"main thread {cost.main_seconds:.1f} s, so {at_best}; {cost.megabytes:,.0f} MB")
 
 
 def report(work, figure):

@@ -10,7 +10,7 @@ import polars as pl
 from msgspec.structs import replace
 
 from benchmarks import dashboard
-from benchmarks.harness import FIRST_DAY, HALFHOUR, in_turn, report, require, whole_process
+from benchmarks.harness import FIRST_DAY, HALFHOUR, in_turn, on_one_core, report, require, whole_process
 from benchmarks.service import local_broker, new_topics
 from processors.analysis.history.opening import open_history
 from processors.analysis.replay.live import publish_results
@@ -56,8 +56,7 @@ def _megabytes(folder):
 
 def _whole_run(bench):
     inputs = _written(sample_flows(_market(bench, MONTH)), bench.folder / "inputs")
-    on_one_core = ["taskset", "--cpu-list", "0", *HALFHOUR]
-    cost = whole_process(*on_one_core, "run", inputs, "--out", bench.folder / "whole", "--format", "parquet")
+    cost = whole_process(*on_one_core(HALFHOUR), "run", inputs, "--out", bench.folder / "whole", "--format", "parquet")
     report(f"`run --out` on {MONTH} days, on one core", f"{cost}; {_megabytes(bench.folder / 'whole'):,.0f} MB on disk")
     return cost.seconds
 

@@ -1,4 +1,4 @@
-"""Runs a command, and prints its seconds and the peak resident megabytes of all its processes together.
+"""Runs a command, and prints its seconds, the peak megabytes of all its processes, and its main thread's CPU seconds.
 
 A child's peak memory starts from its parent's, so this small process stands between the command and the benchmark.
 """
@@ -16,7 +16,7 @@ SAMPLE_SECONDS = 0.05
 SAMPLES_PER_SEARCH = 10
 
 
-def watch(process, totals):
+def watch(process, totals, main_seconds):
     """Libraries that several processes share are counted in each."""
     while True:
         with suppress(psutil.Error):
@@ -24,13 +24,15 @@ def watch(process, totals):
             for _ in range(SAMPLES_PER_SEARCH):
                 totals.append(sum(each.memory_info().rss for each in family))
                 time.sleep(SAMPLE_SECONDS)
+            main = next(thread for thread in process.threads() if thread.id == process.pid)
+            main_seconds.append(main.user_time + main.system_time)
         time.sleep(SAMPLE_SECONDS)
 
 
-started, totals = time.perf_counter(), []
+started, totals, main_seconds = time.perf_counter(), [], [0]
 command = subprocess.Popen(sys.argv[1:], stdout=sys.stderr)
-threading.Thread(target=watch, args=(psutil.Process(command.pid), totals), daemon=True).start()
+threading.Thread(target=watch, args=(psutil.Process(command.pid), totals, main_seconds), daemon=True).start()
 _, status, usage = os.wait4(command.pid, 0)
 largest_alone = usage.ru_maxrss * (1 if sys.platform == "darwin" else 2**10)
-print(time.perf_counter() - started, max([largest_alone, *totals]) / 2**20)
+print(time.perf_counter() - started, max([largest_alone, *totals]) / 2**20, main_seconds[-1])
 sys.exit(os.waitstatus_to_exitcode(status))

@@ -3,6 +3,7 @@
 import dataclasses
 import shutil
 import time
+from contextlib import contextmanager
 from datetime import date
 from statistics import median, quantiles
 
@@ -10,7 +11,7 @@ import psutil
 import pyarrow.parquet as pq
 from msgspec.structs import replace
 
-from benchmarks.harness import HALFHOUR, report, require, settle_disk, whole_process
+from benchmarks.harness import HALFHOUR, in_turn, on_one_core, report, report_sixteen_cores, require, settle_disk
 from benchmarks.service import Stopwatch, local_broker, messages_by_day, new_topics, workers
 from processors.flows.catalogue import flow_topic
 from processors.flows.codec import Codec
@@ -94,10 +95,15 @@ def _broker_cpu():
 
 def replay_a_year(bench):
     """365 days of 9,400 units, from the topics to Parquet: TLMs alone, and with Trading Charges and credit."""
-    for features in (("hedging",), ("hedging", "credit")):
-        _replay(bench, _with_parties(bench.market(365, 9_400, features), 480))
-        for name in ("broker", "replayed"):
-            shutil.rmtree(bench.folder / name)
+    with _replaying(bench, ("hedging",)) as replay:
+        tlms_on_one, tlms = in_turn(on_one_core(replay), replay, times=1)
+    with _replaying(bench, ("hedging", "credit")) as replay:
+        one, every = in_turn(on_one_core(replay), replay, times=1)
+        report_sixteen_cores("With Trading Charges and credit", replay, one)
+    report("TLMs alone, on one core", tlms_on_one)
+    report("The same, on all", tlms)
+    report("With Trading Charges and credit, on one core", one)
+    report("The same, on all", f"{every}; {every.seconds / tlms_on_one.seconds:.2f}x the time of TLMs alone on one")
 
 
 def _with_parties(spec, count):
@@ -111,23 +117,21 @@ def _with_parties(spec, count):
     return dataclasses.replace(spec, register=register)
 
 
-def _replay(bench, spec):
-    out = bench.folder / "replayed"
+@contextmanager
+def _replaying(bench, features):
+    """It gives the command, and afterwards checks what that wrote."""
+    spec, out = _with_parties(bench.market(365, 9_400, features), 480), bench.folder / "replayed"
     with local_broker(bench) as broker:
-        settings = new_topics(broker, "replay")
-        publish_flows(settings, sample_flows(spec))
+        publish_flows(new_topics(broker, "replay"), sample_flows(spec))
         settle_disk()
-        cost = whole_process(
-            *HALFHOUR, "replay", "--kafka", broker.bootstrap, "--prefix", "replay", "--out", out, "--format", "parquet"
-        )
+        yield [*HALFHOUR, "replay", "--kafka", broker.bootstrap, "--prefix", "replay", "--out", out, "--format=parquet"]
     rows = pq.read_metadata(out / "tlm.parquet").num_rows
     require(rows % sum(map(periods_in, spec.all_days)) == 0, "the replay lacks some periods")
     bills = out / "party_charges.parquet"
     parties = len(pq.read_table(bills, columns=["party"])["party"].unique()) if bills.exists() else 0
-    report(
-        f"A year's replay to Parquet, {rows:,} TLMs and the bills of {parties} parties",
-        f"{cost}; wrote {(out / 'tlm.parquet').stat().st_size / 1e9:.1f} GB",
-    )
+    report("A year's replay to Parquet", f"{rows:,} TLMs, and the bills of {parties} parties")
+    for name in ("broker", "replayed"):
+        shutil.rmtree(bench.folder / name)
 
 
 def largest_market(bench):

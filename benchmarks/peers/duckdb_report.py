@@ -1,4 +1,4 @@
-"""DuckDB reads a settlement report, and adds up every unit's metered volume and every account's imbalance cashflow."""
+"""DuckDB reads settlement reports, and adds up every unit's metered volume and every account's imbalance cashflow."""
 
 import sys
 
@@ -13,4 +13,4 @@ FROM (
 )
 """
 
-print(*duckdb.execute(QUERY, [sys.argv[1], COLUMNS]).fetchone())
+print(*duckdb.execute(QUERY, [sys.argv[1:], COLUMNS]).fetchone())
