@@ -56,7 +56,7 @@ class Pipeline:
         self._results: list[ResultOut] = []
 
     def _new_store(self) -> ScratchStore:
-        return ScratchStore(self._cores.new_path() if self._cores.count > 1 else None)
+        return ScratchStore(self._cores.new_path()) if self._cores.count > 1 else ScratchStore()
 
     def __enter__(self) -> Self:
         return self
