@@ -6,6 +6,7 @@ import importlib
 import os
 import pkgutil
 import signal
+import sys
 
 import click
 
@@ -60,6 +61,8 @@ def tune_process() -> None:
     atexit.register(gc.freeze)  # Nor need it look through them all on the way out.
     # No rule needs threads for linear algebra, and idle ones spin on a core that reading could use.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Threads that read and write make many short calls, and would wait 5 ms for Python's lock after each.
+    sys.setswitchinterval(0.0005)
 
 
 for _module in pkgutil.iter_modules(cli.__path__):

@@ -100,13 +100,12 @@ class _File(Protocol):
 
 
 class _CsvFile:
-    def __init__(self, path: Path, table: ResultTable) -> None:
+    def __init__(self, path: Path) -> None:
         self._file = path.open("wb")
-        self._table = table
         self._started = False
 
     def write(self, frame: pl.DataFrame) -> None:
-        for_csv(self._table, frame).write_csv(self._file, include_header=not self._started)
+        frame.write_csv(self._file, include_header=not self._started)
         self._started = True
 
     def close(self) -> None:
@@ -239,14 +238,16 @@ def _write_tables(frames: Frames, paths: Mapping[str, Path], file_format: str) -
     """How many rows each table has. One with none gets no file."""
     rows = Counter[str]()
     files: dict[str, _File] = {}
+    is_csv = file_format == "csv"
     try:
         with ThreadPoolExecutor(1) as thread:
             backlog = _Backlog(thread)
             for table, frame in frames:
                 if table.name not in files:
                     path = paths[table.name]
-                    files[table.name] = _CsvFile(path, table) if file_format == "csv" else _ParquetFile(path)
-                backlog.add(files[table.name], frame)
+                    files[table.name] = _CsvFile(path) if is_csv else _ParquetFile(path)
+                # The writing thread is the slower of the two, so this one does the rounding.
+                backlog.add(files[table.name], for_csv(table, frame) if is_csv else frame)
                 rows[table.name] += frame.height
             backlog.finish()
     finally:
