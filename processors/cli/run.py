@@ -1,8 +1,11 @@
 """`halfhour run`."""
 
+import functools
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
@@ -17,6 +20,26 @@ from processors.market.errors import UsageError
 if TYPE_CHECKING:
     from processors.files.reading import ReadOptions
     from processors.work.cores import Cores
+
+_HEAD_START_BYTES = 50 << 20
+
+
+def _with_head_start(command: Callable[..., None]) -> Callable[..., None]:
+    """For large files, one helper imports the readers while this process does. `--into` may read none of them."""
+
+    @functools.wraps(command)
+    def started(*, inputs: tuple[Path, ...], out: Path | None, cores: "Cores", **others: Any) -> None:
+        with suppress(OSError):  # Reading will name the file.
+            if out and _csv_bytes(inputs) > _HEAD_START_BYTES:
+                cores.start_helpers(1, "processors.files.reading")
+        command(inputs=inputs, out=out, cores=cores, **others)
+
+    return started
+
+
+def _csv_bytes(inputs: Iterable[Path]) -> int:
+    files = (file for path in inputs for file in (path.iterdir() if path.is_dir() else [path]))
+    return sum(file.stat().st_size for file in files if file.suffix == ".csv")
 
 
 @click.command()
@@ -51,6 +74,7 @@ if TYPE_CHECKING:
 @click.option("--prefix", metavar="NAME", help="With --kafka, use and keep these topics. Default: throwaway ones.")
 @click.option("--format", "file_format", type=click.Choice(["csv", "parquet"]), default="csv", show_default=True)
 @jobs_option
+@_with_head_start
 @input_options
 def run(
     inputs: tuple[Path, ...],

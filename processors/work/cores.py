@@ -72,10 +72,13 @@ class Cores:
 
     def get_help(self, seconds: float, module: str, most: int | None = None) -> bool:
         """Start as many helpers as that much work is worth. `module` has its code. False if it is best not shared."""
-        wanted = min(self.count - 1, int(seconds / WORTH_A_HELPER_SECONDS), self.count if most is None else most)
-        while len(self._helpers) < wanted:
-            self._helpers.append(Helper(self._offers, self.folder, module))
+        self.start_helpers(min(int(seconds / WORTH_A_HELPER_SECONDS), self.count if most is None else most), module)
         return bool(self._helpers) and seconds >= WORTH_SHARING_SECONDS
+
+    def start_helpers(self, wanted: int, module: str) -> None:
+        """Until there are that many, or one for every other core."""
+        while len(self._helpers) < min(wanted, self.count - 1):
+            self._helpers.append(Helper(self._offers, self.folder, module))
 
     def check(self) -> None:
         """Raises if a helper has died."""

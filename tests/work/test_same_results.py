@@ -78,6 +78,15 @@ def test_a_small_job_starts_no_helper(tmp_path, monkeypatch):
     assert not started
 
 
+def test_a_helper_that_was_started_early_and_is_not_needed_changes_nothing(tmp_path, monkeypatch):
+    alone = outcome("run", FAULTS / "half-penny", out=tmp_path / "alone", jobs=1)
+    started, helper = [], cores.Helper
+    monkeypatch.setattr(cores, "Helper", lambda *arguments: started.append(arguments) or helper(*arguments))
+    monkeypatch.setattr("processors.cli.run._HEAD_START_BYTES", 0)
+    assert outcome("run", FAULTS / "half-penny", out=tmp_path / "shared", jobs=16) == alone
+    assert len(started) == 1
+
+
 UNGUARDED = """
 import sys, pytest
 from processors import api
