@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from processors.analysis.sums import sum_in_order
 from processors.files.reading.elexon.report_records import MWH, PENNY
 from processors.market.codes import RUN_TYPES
 from processors.market.quantities import in_last_places
@@ -79,7 +80,7 @@ def movement(before: RunSummary, after: RunSummary, party: str | None) -> RunMov
 
 
 def _both(before: pl.DataFrame, after: pl.DataFrame, *keys: str) -> pl.DataFrame:
-    return after.join(before, on=keys, how="full", coalesce=True, suffix="_before")
+    return after.join(before, on=keys, how="full", coalesce=True, suffix="_before", maintain_order="left_right")
 
 
 def _now(name: str) -> pl.Expr:
@@ -114,9 +115,9 @@ def _energy_by_cause(holdings: pl.DataFrame) -> pl.DataFrame:
     metered = _change("qm") * _then("share") + pl.when(_change("qm") != 0).then(_change("deviation")).otherwise(0)
     other = (now - then - metered).round(9)
     return rows.group_by(_PARTY_PERIOD).agg(
-        metering=(metered * _then("tlm")).sum(),
-        other_energy=(other * _then("tlm")).sum(),
-        losses=(now * _change("tlm")).sum(),
+        metering=sum_in_order(metered * _then("tlm")),
+        other_energy=sum_in_order(other * _then("tlm")),
+        losses=sum_in_order(now * _change("tlm")),
         rows_moved=((now != then) | (_change("tlm") != 0)).sum(),
     )
 
@@ -130,7 +131,7 @@ def _imbalance_by_cause(accounts: pl.DataFrame, energy: pl.DataFrame) -> pl.Data
     rows = accounts.with_columns(*_unchanged_if_absent("sbp", pl.lit(True)), *_unchanged_if_absent("ssp", pl.lit(True)))
     at_later_prices = charge(_then("qaei"), "sbp", "ssp")
     has_moved = pl.any_horizontal(_change(name) != 0 for name in ("qaei", "caei", "sbp", "ssp"))
-    periods = rows.group_by(_PARTY_PERIOD).agg(
+    periods = rows.group_by(_PARTY_PERIOD, maintain_order=True).agg(
         prices=(at_later_prices - charge(_then("qaei"), "sbp_before", "ssp_before")).sum(),
         by_volume_gbp=(charge(_now("qaei"), "sbp", "ssp") - at_later_prices).sum(),
         price=pl.when(_now("qaei").sum() > 0).then(col("ssp").first()).otherwise(col("sbp").first()),
@@ -138,7 +139,7 @@ def _imbalance_by_cause(accounts: pl.DataFrame, energy: pl.DataFrame) -> pl.Data
         published_mwh=_change("qaei").sum(),
         tolerance=(has_moved * 2 * (PENNY + MWH * pl.max_horizontal(col("sbp", "ssp").abs()))).sum(),
     )
-    periods = periods.join(energy, on=_PARTY_PERIOD, how="left").fill_null(0)
+    periods = periods.join(energy, on=_PARTY_PERIOD, how="left", maintain_order="left").fill_null(0)
     left_mwh = col("published_mwh") - pl.sum_horizontal("metering", "losses", "contracts", "other_energy")
     is_rounding = left_mwh.abs() <= 2 * MWH * (3 + 2 * col("rows_moved"))
     periods = periods.with_columns(unexplained=pl.when(is_rounding).then(0).otherwise(left_mwh))
@@ -148,7 +149,8 @@ def _imbalance_by_cause(accounts: pl.DataFrame, energy: pl.DataFrame) -> pl.Data
     in_pounds = {
         name: -col(name) * col("price") + (left_gbp * col(name).abs() / size_mwh).fill_nan(0) for name in _OF_VOLUME
     }
-    return periods.with_columns(**in_pounds, rounding=0.0).group_by("party").agg(col(*_OF_IMBALANCE, "tolerance").sum())
+    by_party = periods.with_columns(**in_pounds, rounding=0.0).group_by("party")
+    return by_party.agg(sum_in_order(col(*_OF_IMBALANCE, "tolerance")))
 
 
 def _in_whole_pence(rows: pl.DataFrame) -> pl.DataFrame:
@@ -167,6 +169,6 @@ def _in_whole_pence(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _units_that_moved_most(holdings: pl.DataFrame) -> pl.DataFrame:
-    units = holdings.filter(reallocated_to="").group_by("party", "bm_unit").agg(unit_mwh=_change("qm").sum())
+    units = holdings.filter(reallocated_to="").group_by("party", "bm_unit").agg(unit_mwh=sum_in_order(_change("qm")))
     moved = units.filter(col("unit_mwh").abs() > 1e-6).sort(-col("unit_mwh").abs(), "bm_unit")
     return moved.unique("party", keep="first")

@@ -17,6 +17,7 @@ from processors.analysis.reconcile.differences import (
 )
 from processors.analysis.reconcile.own_records import OwnRecords
 from processors.analysis.reconcile.steps import CHECKS, IMBALANCE, FieldCheck
+from processors.analysis.sums import sum_in_order
 from processors.files.reading.elexon.report_records import Records
 from processors.files.reading.elexon.settlement_report import ReportDay, given_as_other, net_as_published
 from processors.files.reading.tables.columns import LINE
@@ -158,8 +159,9 @@ def _units_behind(differences: pl.DataFrame, records: Records) -> pl.DataFrame:
         moves.select(*keys, moved=-col("qce")),
         received.select(*keys, moved="qce"),
     ]
-    behind = pl.concat(rows, how="diagonal").join(of_accounts, on=["party", "period"], how="semi")
-    by_unit = behind.group_by("party", "period", "bm_unit").agg(col("qm", "qbs", "tlm").max(), col("moved").sum())
+    in_period = ["party", "period"]
+    behind = pl.concat(rows, how="diagonal").join(of_accounts, on=in_period, how="semi", maintain_order="left")
+    by_unit = behind.group_by(*in_period, "bm_unit").agg(col("qm", "qbs", "tlm").max(), sum_in_order(col("moved")))
     return by_unit.sort("party", "period", "bm_unit")
 
 

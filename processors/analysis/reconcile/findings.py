@@ -123,7 +123,7 @@ def _is_checked_in(check: BillCheck) -> pl.Expr:
 
 def by_party(differences: pl.DataFrame, *more_keys: str) -> pl.DataFrame:
     keys = [*more_keys, "party", "charge"]
-    totals = differences.group_by(keys).agg(col("overcharge_gbp").round(2).sum(), figures=pl.len())
+    totals = differences.group_by(keys).agg(col("overcharge_gbp").round(2).sum().round(2), figures=pl.len())
     return totals.sort(-col("overcharge_gbp").abs(), *keys, nulls_last=True)
 
 

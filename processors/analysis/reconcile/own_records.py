@@ -21,6 +21,7 @@ from processors.analysis.reconcile.unit_effects import (
     with_accepted,
     with_unit_field,
 )
+from processors.analysis.sums import sum_in_order
 from processors.files.reading import ReadOptions
 from processors.files.reading.elexon.report_records import MWH, PENNY, Records
 from processors.files.reading.elexon.settlement_report import ReportDay
@@ -110,9 +111,9 @@ def _beside_units(records: Records, own: pl.DataFrame, **more: pl.Expr) -> pl.Da
 
 def _compare_accepted(records: Records, own: pl.DataFrame, side: str) -> pl.DataFrame:
     """A unit's pairs are taken together, since a party may number them otherwise: their volume, or else its price."""
-    gbp = (col(side) * col(f"{side}_price")).sum()
-    ours = own.group_by("subject", "period").agg(col("source").first(), our_mwh=col(side).sum(), our_gbp=gbp)
-    theirs = records["BO4"].group_by(UNIT_PERIOD).agg(its_mwh=col(side).sum(), its_gbp=gbp, pairs=pl.len())
+    mwh, gbp = sum_in_order(col(side)), sum_in_order(col(side) * col(f"{side}_price"))
+    ours = own.group_by("subject", "period").agg(col("source").first(), our_mwh=mwh, our_gbp=gbp)
+    theirs = records["BO4"].group_by(UNIT_PERIOD).agg(its_mwh=mwh, its_gbp=gbp, pairs=pl.len())
     rows = _beside_units(records, ours).join(theirs, on=UNIT_PERIOD, how="left", maintain_order="left").fill_null(0)
     rows = rows.filter((col("our_mwh") != 0) | (col("its_mwh") != 0))
     tolerance_mwh = MWH * col("pairs").clip(1)

@@ -25,7 +25,7 @@ class ReportedRun(NamedTuple):
 def reported_run(report: ReportDay, operator: str) -> ReportedRun:
     records = report.records
     accounts = records["APD"].filter(col("party") != operator).select(*_PARTY_PERIOD, "account", "qaei", "sold", "caei")
-    accounts = accounts.join(records["SPI"].select("period", "sbp", "ssp"), on="period")
+    accounts = accounts.join(records["SPI"].select("period", "sbp", "ssp"), on="period", maintain_order="left")
     bills = records["APC"].select("party", "caei", "cbm", "cnd", "rcrc", other=given_as_other())
     frames = (each.with_columns(col(pl.Categorical).cast(pl.String)) for each in (accounts, _holdings(report), bills))
     return ReportedRun(report.party, RunSummary(report.day, report.run_type, report.run_number, *frames))

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from processors.analysis.sums import sum_in_order
 from processors.files.reading.elexon.report_records import MWH, PENNY, TLM, Records
 
 IMBALANCE = "imbalance"
@@ -23,6 +24,7 @@ OPERATOR = "System Operator"
 Work = Callable[[Records], pl.DataFrame]
 
 _PARTY_PERIOD, _ACCOUNT = ["party", "period"], ["party", "period", "held_in"]
+_PARTS_ADDED = sum_in_order(col("mwh", "error", "n"))
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def _tlm_under_party(records: Records) -> pl.DataFrame:
 @_check("TRA", "volume", "Trading Unit volume", IMBALANCE, 0, "the sum of its primary units' QM", needs_market=True)
 def _trading_unit_volume(records: Records) -> pl.DataFrame:
     keys = ["trading_unit", "period"]
-    totals = records["BPI"].filter(~col("is_secondary")).group_by(keys).agg(ours=col("qm").sum(), n=pl.len())
+    totals = records["BPI"].filter(~col("is_secondary")).group_by(keys).agg(ours=sum_in_order(col("qm")), n=pl.len())
     return (
         records["TRA"]
         .join(totals, on=keys, how="left", maintain_order="left")
@@ -242,10 +244,10 @@ def _by_account(records: Records, field: str, *parts: pl.DataFrame) -> pl.DataFr
     Accounts taken together share one difference. It is laid on the one that is furthest from its own likely parts.
     """
     own = [*_PARTY_PERIOD, "account"]
-    by_account = pl.concat(parts).group_by(*_ACCOUNT, "account").agg(col("mwh", "error", "n").sum())
-    totals = by_account.group_by(_ACCOUNT).agg(col("mwh", "error", "n").sum())
+    by_account = pl.concat(parts).group_by(*_ACCOUNT, "account", maintain_order=True).agg(_PARTS_ADDED)
+    totals = by_account.group_by(_ACCOUNT).agg(_PARTS_ADDED)
     accounts = _joined(records["APD"], totals, _ACCOUNT, "mwh", "error", "n")
-    accounts = _joined(accounts, by_account.group_by(own).agg(likely=col("mwh").sum()), own, "likely")
+    accounts = _joined(accounts, by_account.group_by(own).agg(likely=sum_in_order(col("mwh"))), own, "likely")
     is_furthest = (col("likely") - _given(field)).abs().rank("ordinal", descending=True).over(_ACCOUNT) == 1
     gap = (col("mwh") - col(field).sum().over(_ACCOUNT)) * is_furthest
     return accounts.select(
@@ -321,7 +323,7 @@ def _imbalance_charge(records: Records) -> pl.DataFrame:
 def _total(
     rows: pl.DataFrame, value: pl.Expr, keys: list[str], onto: pl.DataFrame, half_place: float = PENNY
 ) -> pl.DataFrame:
-    totals = rows.group_by(keys).agg(ours=value.sum(), n=pl.len().cast(pl.Float64))
+    totals = rows.group_by(keys).agg(ours=sum_in_order(value), n=pl.len().cast(pl.Float64))
     return _joined(onto, totals, keys, "ours", "n").select("ours", tolerance=half_place * (1 + many(col("n"))))
 
 
@@ -336,9 +338,7 @@ def _total(
 )
 def _sum_of_weights(records: Records) -> pl.DataFrame:
     totals = pl.concat(_credited(records, col("side"))).filter(col("party").cast(pl.String) != _operator(records))
-    joined = _joined(
-        records["SSD"], totals.group_by("period").agg(col("mwh", "error", "n").sum()), ["period"], "mwh", "error", "n"
-    )
+    joined = _joined(records["SSD"], totals.group_by("period").agg(_PARTS_ADDED), ["period"], "mwh", "error", "n")
     return joined.select(ours="mwh", tolerance=col("error") + MWH * (1 + 1.1 * many(col("n"))))
 
 
