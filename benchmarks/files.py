@@ -98,7 +98,6 @@ def meters(bench):
     report("A day of a million meters: DuckDB", peer)
     report("The same: halfhour", f"{cost}; {cost.seconds / peer.seconds:.1f}x the time")
     _report_cores("The same", one, cost)
-    report_sixteen_cores("The same", run, one)
 
 
 def settlement_reports(bench):
@@ -121,7 +120,7 @@ def settlement_reports(bench):
     report("Ten such reports: DuckDB", theirs)
     report("The same: halfhour reconcile", f"{cost}; {cost.seconds / theirs.seconds:.1f}x the time")
     _report_cores("The same", one, cost)
-    report_sixteen_cores("The same", reconcile, one)
+    report_sixteen_cores("The same", reconcile, one, pieces=len(paths))
 
 
 def _report_file(bench, day):

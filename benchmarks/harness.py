@@ -47,7 +47,7 @@ class Cost:
     seconds: float
     megabytes: float
     main_seconds: float
-    """The main thread's CPU time, to the nearest half second. No number of cores could beat it."""
+    """The CPU time of the command's own process, without its helpers."""
 
     def __str__(self):
         return f"{self.seconds:.2f} s, {self.megabytes:,.0f} MB"
@@ -78,11 +78,16 @@ def on_one_core(command):
     return ["taskset", "--cpu-list", min(os.sched_getaffinity(0)), *command]
 
 
-def report_sixteen_cores(work, command, one_core):
-    """With as many helpers as 16 cores would have, the main thread keeps only what cannot be shared."""
-    cost = whole_process(*command, "--jobs", 16)
-    at_best = f"at best {one_core.seconds / cost.main_seconds:.1f}x as fast as one core"
-    report(f"{work}, with --jobs 16", f"main thread {cost.main_seconds:.1f} s, so {at_best}; {cost.megabytes:,.0f} MB")
+def report_sixteen_cores(work, command, one_core, pieces=16):
+    """Amdahl's law, from the work that stays in the command's own process. Like the whole, it is timed on one core."""
+    arguments = command[len(HALFHOUR) :]
+    leaving_all = on_one_core([sys.executable, "-m", "benchmarks.unshared", *arguments, "--jobs", 2])
+    unshared = whole_process(*leaving_all).main_seconds / one_core.seconds
+    gain = 1 / (unshared + (1 - unshared) / pieces)
+    memory = whole_process(*command, "--jobs", 16).megabytes
+    report(
+        f"{work}, on 16 cores", f"{unshared:.0%} is not shared, so an estimated {gain:.1f}x as fast; {memory:,.0f} MB"
+    )
 
 
 def report(work, figure):

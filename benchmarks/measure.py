@@ -1,4 +1,4 @@
-"""Runs a command, and prints its seconds, the peak megabytes of all its processes, and its main thread's CPU seconds.
+"""Runs a command, and prints its seconds, the peak megabytes of all its processes, and its own process's CPU seconds.
 
 A child's peak memory starts from its parent's, so this small process stands between the command and the benchmark.
 """
@@ -23,9 +23,8 @@ def watch(process, totals, main_seconds):
             family = [process, *process.children(recursive=True)]
             for _ in range(SAMPLES_PER_SEARCH):
                 totals.append(sum(each.memory_info().rss for each in family))
+                main_seconds.append(process.cpu_times().user + process.cpu_times().system)
                 time.sleep(SAMPLE_SECONDS)
-            main = next(thread for thread in process.threads() if thread.id == process.pid)
-            main_seconds.append(main.user_time + main.system_time)
         time.sleep(SAMPLE_SECONDS)
 
 
