@@ -2,8 +2,11 @@
 
 import functools
 import os
+import signal
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -18,6 +21,30 @@ def _limit_threads(_context: click.Context, _option: click.Parameter, jobs: int 
     return jobs or usable_cores()
 
 
+class _Terminated(BaseException):
+    pass
+
+
+def _raise_terminated(*_: object) -> None:
+    raise _Terminated
+
+
+@contextmanager
+def _clearing_up_on_sigterm() -> Iterator[None]:
+    """The signal still ends the process, but only once the block has removed its temporary files."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, _raise_terminated)
+    try:
+        yield
+    except _Terminated:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGTERM)
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def jobs_option(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command `cores`. However it ends, its helpers end with it."""
 
@@ -25,7 +52,7 @@ def jobs_option(command: Callable[..., None]) -> Callable[..., None]:
     def with_cores(*args: Any, jobs: int, **kwargs: Any) -> None:
         from processors.work.cores import Cores
 
-        with Cores(jobs) as cores:
+        with _clearing_up_on_sigterm(), Cores(jobs) as cores:
             command(*args, cores=cores, **kwargs)
 
     option = click.option(

@@ -44,9 +44,10 @@ def ctrl_c(command, helper):
     [
         (ctrl_c, 130, "Interrupted."),
         (lambda command, helper: helper.kill(), 1, "Error: a helper process was ended by signal 9 (Killed), so"),
+        (lambda command, helper: command.terminate(), -signal.SIGTERM, ""),
         (lambda command, helper: command.kill(), -signal.SIGKILL, ""),
     ],
-    ids=["Ctrl-C", "a helper is killed", "the command is killed"],
+    ids=["Ctrl-C", "a helper is killed", "SIGTERM", "the command is killed"],
 )
 def test_stopping_a_run(stop, status, message, tmp_path):
     out, temporary = tmp_path / "out", tmp_path / "temporary"
@@ -71,7 +72,8 @@ def test_stopping_a_run(stop, status, message, tmp_path):
 
     assert command.returncode == status
     assert message in said and "Traceback" not in said
-    assert {name: content for name, content in files_in(out).items() if status > 0 or name[0] != "."} == before
+    could_clear_up = status != -signal.SIGKILL
+    assert {name: content for name, content in files_in(out).items() if could_clear_up or name[0] != "."} == before
     assert list(temporary.iterdir()) == []
 
 
