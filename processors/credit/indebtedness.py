@@ -18,7 +18,6 @@ from processors.market.standing_flows import BmUnit
 LEVEL_1_PERCENT, LEVEL_2_PERCENT = 80, 90
 CURE_PERCENT = 75
 SECALF_FROM = date(2015, 6, 25)
-_ZERO = Fraction(0)
 
 
 class PartyDay(Record, frozen=True, kw_only=True):
@@ -111,11 +110,7 @@ def of_one_day(parties: Sequence[PartyDay], is_actual: Bools, price: Fraction | 
 
 def exact_sum(values: Iterable[Fraction]) -> Fraction:
     """A party's figures have few denominators between them, so this is many times quicker than `sum`."""
-    ratios = [value.as_integer_ratio() for value in values]
-    if not ratios:
-        return _ZERO
-    common = math.lcm(*{denominator for _, denominator in ratios})
-    return Fraction(sum(numerator * (common // denominator) for numerator, denominator in ratios), common)
+    return Ratios.of(values).total()
 
 
 def cover_percent(indebtedness_mwh: Fraction, price: Fraction, cover_gbp: Decimal | None) -> Fraction | None:

@@ -52,6 +52,9 @@ class Ratios:
     def at(self, row: int) -> Fraction:
         return Fraction(self.numerators[row], self.denominator)
 
+    def total(self) -> Fraction:
+        return Fraction(sum(self.numerators), self.denominator)
+
     def floats(self) -> list[float]:
         """Each is the float nearest to its exact figure."""
         return list(self.numerators / self.denominator)
