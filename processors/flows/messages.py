@@ -90,10 +90,10 @@ def decoded(message: Message, codec: Codec) -> Flow:
     return flow if flow.source else replace(flow, source=message.place)
 
 
-def messages_for(flow: Flow, codec: Codec, *, is_for_here: bool = False) -> list[Message]:
+def messages_for(flow: Flow, codec: Codec, *, skips_decoding: bool = False) -> list[Message]:
     """All of a flow's messages, or an InvalidFlowError and none. Whoever publishes them gives them offsets.
 
-    If it `is_for_here`, this process is to take them in.
+    With `skips_decoding`, a message of arrays also holds its flow, for this process to take in as it is.
     """
     topic = flow_topic(flow.name)
     messages: list[Message] = []
@@ -103,7 +103,9 @@ def messages_for(flow: Flow, codec: Codec, *, is_for_here: bool = False) -> list
             check_size(value)
             message = Message(flow=part.name, partition=partition, key=key.encode(), value=value)
             is_of_arrays = isinstance(part, GridFlow | ColumnFlow | MeterBatch)
-            messages.append(FreshMessage(**asdict(message), content=part) if is_for_here and is_of_arrays else message)
+            messages.append(
+                FreshMessage(**asdict(message), content=part) if skips_decoding and is_of_arrays else message
+            )
     except (ValueError, TypeError, OverflowError) as error:
         raise InvalidFlowError(f"a value does not fit {topics()[topic].schema}: {error!s:.200}") from None
     return messages

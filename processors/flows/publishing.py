@@ -34,9 +34,9 @@ def with_meters_as(items: Iterable[Flow | Rejection], *, batches: bool) -> Itera
 class Numbering:
     """Gives messages the offsets that they would have on empty topics, or on topics with those `ends`."""
 
-    def __init__(self, ends: Iterable[Position] = (), *, is_for_here: bool = False) -> None:
-        """With `is_for_here`, this process is to take the messages in."""
-        self._is_for_here = is_for_here
+    def __init__(self, ends: Iterable[Position] = (), *, skips_decoding: bool = False) -> None:
+        """`skips_decoding` is for messages that this process will take in itself."""
+        self._skips_decoding = skips_decoding
         self._next: Counter[tuple[str, int]] = Counter()
         self.skip_to(ends)
 
@@ -67,7 +67,7 @@ class Numbering:
 
     def _numbered(self, flow: Flow) -> Iterator[Message | Rejection]:
         try:
-            messages = messages_for(flow, Codec(), is_for_here=self._is_for_here)
+            messages = messages_for(flow, Codec(), skips_decoding=self._skips_decoding)
         except InvalidFlowError as error:
             key, run_number = (flow.key, flow.run_number) if isinstance(flow, VersionedFlow) else ("", 0)
             yield from self._unread(rejection(flow.name, flow.source, flow.line, str(error), key, run_number))

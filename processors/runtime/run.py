@@ -32,7 +32,7 @@ def run(
     if prefix:  # The topics are kept, so other programs may read them.
         items = with_meters_as(items, batches=False)
     with _journalled(
-        Numbering(is_for_here=kafka is None).publish(chain([overrides(settings or {})], items)), out
+        Numbering(skips_decoding=kafka is None).publish(chain([overrides(settings or {})], items)), out
     ) as messages:
         if kafka is None:
             results = calculate(messages, on_progress=on_progress, cores=cores)

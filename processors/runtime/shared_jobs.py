@@ -17,9 +17,10 @@ Outputs = list[Addressed]
 _Change = Callable[[State], None]
 
 
-class _Order(NamedTuple):
+class _Assignment(NamedTuple):
     job: Job
     wanted: list[int]
+    """Which of its kind's calculations to settle. A helper cannot tell which a replay has left out."""
 
 
 class _Worked(NamedTuple):
@@ -40,17 +41,17 @@ def shared_out(
     """For each job in turn, what settles it."""
     facts = cache(lambda: cores.parcel(store.index()))
 
-    def here(order: _Order) -> _Outcome:
+    def here(assignment: _Assignment) -> _Outcome:
         try:
-            return _Worked(task.processor.settle_some(*order))
+            return _Worked(task.processor.settle_some(*assignment))
         except Exception as error:
             return error
 
-    def elsewhere(orders: Sequence[_Order]) -> Callable[[], list[_Outcome]]:
-        return partial(_in_a_helper, stage, facts(), orders)
+    def elsewhere(assignments: Sequence[_Assignment]) -> Callable[[], list[_Outcome]]:
+        return partial(_in_a_helper, stage, facts(), assignments)
 
-    orders = [_Order(job, task.processor.wanted_of(job)) for job in jobs]
-    for job, outcome in zip(jobs, cores.in_order(orders, here, elsewhere, __name__), strict=True):
+    assignments = [_Assignment(job, task.processor.wanted_of(job)) for job in jobs]
+    for job, outcome in zip(jobs, cores.in_order(assignments, here, elsewhere, __name__), strict=True):
         yield partial(_outputs_of, job, outcome, task)
 
 
@@ -70,8 +71,8 @@ def _outputs_of(job: Job, outcome: _Outcome, task: Task[DeclaredProcessor]) -> O
     return outcome.outputs
 
 
-def _in_a_helper(stage: str, facts: Parcel[StoreIndex], orders: Sequence[_Order]) -> list[_Outcome]:
-    return [_copy_of(stage, facts).work_out(order) for order in orders]
+def _in_a_helper(stage: str, facts: Parcel[StoreIndex], assignments: Sequence[_Assignment]) -> list[_Outcome]:
+    return [_copy_of(stage, facts).work_out(assignment) for assignment in assignments]
 
 
 class _StateCopy(State):
@@ -92,9 +93,9 @@ class _StageCopy:
         context = Context(self._state, margin_months=GRAPH.margin_months)
         self._processor = DeclaredProcessor(GRAPH, GRAPH.stages[stage], context)
 
-    def work_out(self, order: _Order) -> _Worked | None:
+    def work_out(self, assignment: _Assignment) -> _Worked | None:
         try:
-            outputs = self._processor.settle_some(*order)
+            outputs = self._processor.settle_some(*assignment)
         except Exception:
             outputs = None
         written, to_apply = self._state.take_changes(), self._state.to_apply

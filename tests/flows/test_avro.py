@@ -115,7 +115,7 @@ def test_every_message_is_plain_avro_that_survives_a_round_trip():
 
 def test_a_flow_that_is_taken_in_where_it_was_encoded_is_what_decoding_would_give():
     flows = [*pool.registration(), *(flow for theme in pool.THEMES.values() for flow in theme)]
-    pairs = list(zip(Numbering(is_for_here=True).publish(flows), messages(), strict=True))
+    pairs = list(zip(Numbering(skips_decoding=True).publish(flows), messages(), strict=True))
     assert len({fresh.flow for fresh, _ in pairs if isinstance(fresh, FreshMessage)}) > 5
     for fresh, plain in pairs:
         assert fresh.value == plain.value

@@ -103,7 +103,9 @@ class History:
 
     def watched(self, step: str, on_progress: OnProgress) -> Iterator[Message]:
         """Its messages, with progress told as they are taken."""
-        return iter(self) if on_progress is quietly else each_of(self, step, on_progress, self.count_messages())
+        if on_progress is quietly:  # Counting them may open every journal.
+            return iter(self)
+        return each_of(self, step, on_progress, self.count_messages())
 
     def with_results_in(self, place: ResultsPlace) -> "History":
         return replace(self, _published=(self.read, place))

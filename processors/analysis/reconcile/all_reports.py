@@ -25,7 +25,7 @@ _BYTES_CHECKED_A_SECOND = 5 << 20
 """Roughly, of a compressed report. It only decides when helpers are started."""
 
 
-class _Order(NamedTuple):
+class _Assignment(NamedTuple):
     file: SettlementReport
     keeps_run: bool
 
@@ -54,31 +54,32 @@ def check_all(checker: ReportChecker, files: Sequence[SettlementReport]) -> Iter
             yield from movements(of_one_day, party)
 
 
-def _orders(files: Sequence[SettlementReport]) -> list[_Order]:
+def _assignments(files: Sequence[SettlementReport]) -> list[_Assignment]:
     """A run is slow to keep, and of no use unless another report may be of the same day."""
     of_day = Counter(file.day for file in files)
-    return [_Order(file, len(files) > 1 and (of_day[file.day] > 1 or None in of_day)) for file in files]
+    return [_Assignment(file, len(files) > 1 and (of_day[file.day] > 1 or None in of_day)) for file in files]
 
 
 def _checked_in_order(checker: ReportChecker, files: Sequence[SettlementReport]) -> Iterator[CheckedReport]:
-    cores = (all(file.on_disk for file in files) and checker.options.cores) or ONE_CORE
+    can_open_again = all(file.on_disk for file in files)
+    cores = checker.options.cores if checker.options.cores and can_open_again else ONE_CORE
     parcel = cache(lambda: cores.parcel(replace(checker, options=checker.options.for_a_helper())))
 
-    def here(order: _Order) -> _Answer:
-        return _Answer(checker.check(*order), RowsUsed())
+    def here(assignment: _Assignment) -> _Answer:
+        return _Answer(checker.check(*assignment), RowsUsed())
 
-    def elsewhere(orders: Sequence[_Order]) -> Callable[[], list[_Answer]]:
-        return partial(_in_a_helper, parcel(), [(file.on_disk, keeps) for file, keeps in orders if file.on_disk])
+    def elsewhere(assignments: Sequence[_Assignment]) -> Callable[[], list[_Answer]]:
+        return partial(_in_a_helper, parcel(), [(file.on_disk, keeps) for file, keeps in assignments if file.on_disk])
 
     seconds_each = fmean(file.size for file in files) / _BYTES_CHECKED_A_SECOND
-    for answer in cores.in_order(_orders(files), here, elsewhere, __name__, seconds_each):
+    for answer in cores.in_order(_assignments(files), here, elsewhere, __name__, seconds_each):
         checker.own.used.add(answer.own_rows_used)
         yield answer.checked
 
 
-def _in_a_helper(parcel: Parcel[ReportChecker], orders: Sequence[tuple[FileOnDisk, bool]]) -> list[_Answer]:
+def _in_a_helper(parcel: Parcel[ReportChecker], assignments: Sequence[tuple[FileOnDisk, bool]]) -> list[_Answer]:
     checker = parcel.copy()
-    return [_Answer(_checked_again(checker, *order), checker.own.used) for order in orders]
+    return [_Answer(_checked_again(checker, *assignment), checker.own.used) for assignment in assignments]
 
 
 def _checked_again(checker: ReportChecker, file: FileOnDisk, keeps_run: bool) -> CheckedReport:

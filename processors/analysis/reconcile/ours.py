@@ -60,7 +60,7 @@ def calculated(flows: Iterable[Flow | Rejection], options: ReadOptions) -> Itera
     """What `halfhour run` would give for these flows, by the same processors. Own scope works out no TLM."""
     on_note = partial(options.note, "our results")
     for result in calculate(
-        Numbering(is_for_here=True).publish(flows), None, options.on_progress, options.cores or ONE_CORE
+        Numbering(skips_decoding=True).publish(flows), None, options.on_progress, options.cores or ONE_CORE
     ):
         match result:
             case Rejection():

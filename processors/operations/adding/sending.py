@@ -63,7 +63,7 @@ class Sender:
         self, draft: Draft, spool: JournalWriter, ends: Iterable[Position], now: datetime, on_progress: OnProgress
     ) -> None:
         self.calculating = Calculating(draft, on_progress, self._note_receipt, self._note_result)
-        self.numbering = Numbering(ends, is_for_here=True)
+        self.numbering = Numbering(ends, skips_decoding=True)
         self.reports: dict[tuple[str, str], Status | Rejection] = {}
         """By topic and key, the statuses and rejections that have been put out and still stand."""
         self.keys_sent: set[tuple[str, str]] = set()
