@@ -41,9 +41,9 @@ def with_their_file(held: Sequence[Opened], source: InputFile, choose: Chooser) 
             yield item
             continue
         # Opening JSON, a workbook or an archive is much of the work of reading it.
-        is_quick = len(held) == 1 and item.source == source.name and "JSON" not in item.form
+        is_quick_to_open = len(held) == 1 and item.source == source.name and "JSON" not in item.form
         # A name such as /dev/stdin means another file in another process.
-        path = source.path.resolve() if source.path and is_quick else None
+        path = source.path.resolve() if source.path and is_quick_to_open else None
         on_disk = FileOnDisk(path, source.name, source.named, choose(source.name)) if path and path.is_file() else None
         yield replace(item, size=source.size // len(held), on_disk=on_disk)
 
